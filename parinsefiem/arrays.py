@@ -1,0 +1,32 @@
+"""Array types and small helpers shared by all layers. Points and vectors in the plane are complex numbers, x + iy."""
+
+import math
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[Any]
+
+
+def storage_type(tolerance: float) -> type[np.floating]:
+    """Single precision where its rounding stays well below the tolerance: it halves the memory traffic."""
+    return np.float32 if tolerance >= 1e-6 else np.float64
+
+
+def dot(a: Array, b: Array) -> Array:
+    """The scalar product of vectors held as complex numbers."""
+    return a.real * b.real + a.imag * b.imag
+
+
+def cross(a: Array, b: Array) -> Array:
+    """a × b of vectors held as complex numbers."""
+    return a.real * b.imag - a.imag * b.real
+
+
+def lagrange(fractions: Array, width: int) -> Array:
+    """Interpolation weights (points, width) on an even number of equal steps, within the middle step."""
+    offsets = fractions[:, None] + (width // 2 - 1) - np.arange(width)
+    terms = np.array([(-1.0) ** j * math.comb(width - 1, j) for j in range(width)])
+    terms = terms / np.where(offsets == 0, 1e-100, offsets)
+    return terms / terms.sum(axis=1, keepdims=True)

@@ -1,0 +1,1 @@
+"""The homogeneous solution: a double layer potential and its integral equation."""

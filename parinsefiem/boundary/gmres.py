@@ -1,0 +1,118 @@
+"""GMRES on the boundary equation, by PETSc where it is installed and by SciPy elsewhere."""
+
+import importlib.util
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import linalg
+
+from ..arrays import Array
+from ..errors import Error
+from ..parallel.world import World
+from .matrix import FastOperator
+
+MOST_ITERATIONS = 400
+RESTART = 100
+
+Map = Callable[[Array], Array]
+
+
+def petsc_available() -> bool:
+    return importlib.util.find_spec("petsc4py") is not None
+
+
+class ScipyGMRES:
+    """Every rank runs the same iteration on whole vectors; only the products are shared out."""
+
+    def __init__(self, operator: FastOperator, preconditioner: Map, tolerance: float) -> None:
+        self._operator, self._preconditioner, self._tolerance = operator, preconditioner, tolerance
+        self.iterations = 0
+
+    def __call__(self, velocity: Array, guess: Array) -> Array:
+        def product(x: Array) -> Array:
+            self.iterations += 1
+            return self._operator(self._preconditioner(np.ascontiguousarray(x).view(complex))).view(float)
+
+        # Preconditioned on the right, so that the residual which stops it is the true one.
+        size = 2 * len(velocity)
+        correction, failed = linalg.gmres(
+            linalg.LinearOperator((size, size), product, dtype=float),
+            (velocity - self._operator(guess)).view(float),
+            rtol=0,
+            atol=self._tolerance * np.linalg.norm(velocity),
+            restart=RESTART,
+            maxiter=MOST_ITERATIONS // RESTART,
+        )
+        if failed:
+            raise _not_converged(f"{MOST_ITERATIONS} iterations")
+        return guess + self._preconditioner(correction.view(complex))
+
+    def close(self) -> None:
+        """Nothing is held outside Python."""
+
+
+class _Shell:
+    """What PETSc calls for a product with the matrix, or with the preconditioner."""
+
+    def __init__(self, operator: FastOperator, preconditioner: Map) -> None:
+        self._operator, self._preconditioner = operator, preconditioner
+
+    def _whole(self, x: Any) -> Array:
+        return self._operator.whole(np.array(x.array_r, float).view(complex))
+
+    def mult(self, matrix: Any, x: Any, y: Any) -> None:
+        y.array[:] = self._operator.rows(self._whole(x)).view(float)
+
+    def apply(self, preconditioner: Any, x: Any, y: Any) -> None:
+        y.array[:] = self._preconditioner(self._whole(x))[self._operator.nodes].view(float)
+
+
+class PetscGMRES:
+    """A shell matrix spread over the ranks by panels. Options such as -ksp_monitor come from PETSC_OPTIONS."""
+
+    def __init__(self, world: World, operator: FastOperator, preconditioner: Map, tolerance: float) -> None:
+        from petsc4py import PETSc
+
+        PETSc.Sys.popSignalHandler()  # it would turn a request to stop into a crash
+        self._operator, self.iterations = operator, 0
+        shell = _Shell(operator, preconditioner)
+        sizes = 2 * int(operator.nodes.stop - operator.nodes.start), PETSc.DETERMINE
+        self._matrix = PETSc.Mat().createPython((sizes, sizes), shell, comm=world.comm)
+        self._matrix.setUp()
+        self._x, self._b = self._matrix.createVecs()
+        self._ksp = ksp = PETSc.KSP().create(world.comm)
+        ksp.setOperators(self._matrix)
+        ksp.setType("gmres")
+        ksp.setGMRESRestart(RESTART)
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(shell)
+        ksp.setTolerances(rtol=tolerance, max_it=MOST_ITERATIONS)
+        ksp.setInitialGuessNonzero(True)
+        try:
+            ksp.setFromOptions()
+            ksp.setUp()
+        except PETSc.Error as error:
+            raise Error(f"PETSc refused the options in PETSC_OPTIONS: {error}") from None
+        self._reasons = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+
+    def __call__(self, velocity: Array, guess: Array) -> Array:
+        own = self._operator.nodes
+        self._b.array[:], self._x.array[:] = velocity[own].view(float), guess[own].view(float)
+        self._ksp.solve(self._b, self._x)
+        self.iterations += self._ksp.getIterationNumber()
+        if (reason := self._ksp.getConvergedReason()) <= 0:
+            raise _not_converged(f"{self._ksp.getIterationNumber()} iterations ({self._reasons[reason]})")
+        return self._operator.whole(np.array(self._x.array_r, float).view(complex))
+
+    def close(self) -> None:
+        for item in (self._ksp, self._matrix, self._x, self._b):
+            item.destroy()
+
+
+def _not_converged(after: str) -> Error:
+    return Error(
+        f"GMRES did not converge on the boundary equation in {after}. "
+        "Loosen solver.tolerance, or give more panels to boundaries that nearly touch."
+    )

@@ -1,0 +1,1 @@
+"""What users write: case files, expressions and their defaults."""

@@ -1,0 +1,75 @@
+"""Where a case comes from: a built-in name, a TOML file or a dictionary, with settings laid over it."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import CaseError
+from .expressions import suggestion
+from .schema import Table, boundary_names
+from .text import read_text
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def builtin_cases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+
+
+def read_source(source: Source) -> tuple[Table, Path, str]:
+    """The unchecked document, the folder that its paths are relative to, and a name for it."""
+    if isinstance(source, Mapping):
+        return _copy(source), Path.cwd(), "case"
+    path, folder = Path(source), Path(source).absolute().parent
+    if not os.path.exists(path) or os.path.isdir(path):
+        known = builtin_cases()
+        if str(source) not in known:
+            raise CaseError(f"{source}: neither a file nor a built-in case; {suggestion(str(source), known)}")
+        path = known[str(source)]
+    try:
+        return tomllib.loads(read_text(path)), folder, path.stem
+    except RecursionError:
+        raise CaseError(f"{path}: not valid TOML: it is nested too deeply") from None
+    except ValueError as error:
+        hint = r"; write a path with / or in 'single quotes'" if "\\" in str(error) or "hex" in str(error) else ""
+        raise CaseError(f"{path}: not valid TOML: {error}{hint}") from None
+
+
+def _copy(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copy(part) for key, part in value.items()}
+    return [_copy(part) for part in value] if isinstance(value, list | tuple) else value
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE from the command line. The value is TOML, or else a bare word."""
+    key, equals, value = (part.strip() for part in setting.partition("="))
+    if not equals or not key:
+        raise CaseError(f"--set {setting}: expected KEY=VALUE, such as time.end=10")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        if value[:1] in ("[", "{", '"', "'"):
+            raise CaseError(f"{key}: {value[:60]} is not a TOML value; quote expressions, as in [\"-y\", \"x\"]") from None
+        return key, value
+
+
+def apply_setting(document: Table, key: str, value: Any) -> None:
+    """Set section.key or boundary.NAME.key. A path that is set is relative to the working folder."""
+    section, _, rest = key.partition(".")
+    if not rest:
+        raise CaseError(f"{key}: expected a dotted key, such as time.end or boundary.cylinder.radius")
+    table = document.setdefault(section, {})
+    if section == "boundary" and isinstance(table, list):
+        name, _, rest = rest.rpartition(".")
+        names = [str(known) for known in boundary_names(table)]
+        if name not in names:
+            raise CaseError(f"{key}: no boundary is named {name or rest!r}; {suggestion(name or rest, names)}")
+        table = table[names.index(name)]
+    if not isinstance(table, dict):
+        raise CaseError(f"{section}: expected a table, not {repr(table)[:60]}")
+    if rest in ("reynolds", "viscosity"):
+        table.pop("reynolds", None), table.pop("viscosity", None)
+    table[rest] = os.path.abspath(value) if rest in ("path", "start_from") and isinstance(value, str) else value

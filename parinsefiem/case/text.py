@@ -1,0 +1,46 @@
+"""Reading a text file however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from ..errors import CaseError
+
+MOST_BYTES = 16 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise CaseError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if len(data) > MOST_BYTES:
+        raise CaseError(f"{path} is larger than the limit of {MOST_BYTES // 2**20} MB")
+    return decode(data, str(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    """UTF-8, UTF-16 or a Windows code page, with plain newlines and spaces.
+
+    Code pages cannot be told apart, but they agree on digits, signs and keys: only titles and names differ.
+    """
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 4 * data.count(0) > len(data):
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise CaseError(f"{name} is not whole {encoding.upper()} text") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a\0")  # the end-of-file marks of old editors
+    if "\0" in text:
+        raise CaseError(f"{name} is not a text file; save it as text or CSV")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").replace("\N{NO-BREAK SPACE}", " ")

@@ -1,0 +1,91 @@
+"""Numba kernels, cached safely when many processes start at once.
+
+Numba's own cache sits beside the source, which may be read-only; it is not locked; and it misses changes
+to a kernel that another file's kernel calls. So each kernel gets a folder in the user's cache, named by a
+hash of all the source that it can see, and the first process to need it compiles it under a file lock.
+"""
+
+import contextlib
+import fcntl
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+
+REORDER = {"reassoc", "contract", "nsz"}  # lets sums vectorise, and still propagates NaN
+
+
+@functools.cache
+def cache_root() -> Path | None:
+    """The first usable folder of $PARINSEFIEM_CACHE, the user's cache and the temporary folder."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for name in (
+        os.environ.get("PARINSEFIEM_CACHE"),
+        f"{user_cache}/parinsefiem",
+        f"{tempfile.gettempdir()}/parinsefiem-{os.getuid()}",
+    ):
+        with contextlib.suppress(OSError):
+            if name:
+                os.makedirs(name, mode=0o700, exist_ok=True)
+                # The cache holds machine code, so another user's folder will not do.
+                if os.stat(name).st_uid == os.getuid() and os.access(name, os.W_OK):
+                    return Path(name)
+    return None
+
+
+@functools.cache
+def _sources(module: str) -> frozenset[str]:
+    """The files of a module and of the modules whose kernels it imports."""
+    called = {value.__module__ for value in vars(sys.modules[module]).values() if hasattr(value, "py_func")}
+    return frozenset({str(sys.modules[module].__file__)}).union(*map(_sources, called - {module}))
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
+    digest = hashlib.sha256(repr((sys.version, numba.__version__, processor)).encode())
+    for name in sorted(_sources(module) | {__file__}):
+        digest.update(repr((name, os.stat(name).st_mtime)).encode() + Path(name).read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Mark a helper that is compiled as part of the kernels that call it."""
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+def kernel(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function on import. In the signature, REAL and COMPLEX stand for either precision."""
+    signatures = sorted(
+        {signature.replace("REAL", r).replace("COMPLEX", c) for r, c in (("f4", "c8"), ("f8", "c16"))}
+    )
+    build = functools.partial(numba.njit, signatures, error_model="numpy", fastmath=reorder and REORDER)
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        root = cache_root()
+        if root is None:
+            return build()(function)
+        folder = root / f"{function.__name__}-{_fingerprint(function.__module__)}"
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            if (folder / "ready").exists():
+                return build(cache=True)(function)
+            folder.mkdir(exist_ok=True)
+            with open(folder / "lock", "w") as lock:
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                compiled = build(cache=True)(function)
+                (folder / "ready").touch()
+            return compiled
+        except Exception:  # a full disk, no locks, or a damaged entry: the cache is only a convenience
+            return build()(function)
+        finally:
+            numba.config.CACHE_DIR = before
+
+    return decorate

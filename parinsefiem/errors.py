@@ -1,0 +1,22 @@
+"""Failures that a user can act on.
+
+Each is raised on every rank at once, so that all can leave together. Any other exception aborts the job.
+"""
+
+
+class Error(Exception):
+    """A failure with a message for the user, such as a full disk."""
+
+    exit_status = 1
+
+
+class CaseError(Error):
+    """Bad input. The message names the key or the line, and the cause."""
+
+    exit_status = 2
+
+
+class DivergedError(Error):
+    """The flow has grown without bound."""
+
+    exit_status = 3

@@ -1,0 +1,1 @@
+"""Curves, panels and the grid that they float on."""

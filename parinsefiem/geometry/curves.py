@@ -1,0 +1,113 @@
+"""Smooth closed curves, all held as Fourier series so that positions and derivatives agree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, cross, lagrange
+from ..errors import CaseError
+
+MOST_SAMPLES = 2**17
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """z(s) = Σ c_k exp(iks) for s in [0, 2π), counter-clockwise, with k from −n to n."""
+
+    coefficients: Array
+
+    @classmethod
+    def from_function(cls, function: Callable[[Array], Array]) -> "Curve":
+        """Fit a smooth 2π-periodic function to rounding."""
+        count = 1024
+        while True:
+            points = function(2 * np.pi * np.arange(count) / count)
+            if not np.isfinite(points).all():
+                raise CaseError("the curve has points that are not finite")
+            series = np.fft.fftshift(np.fft.fft(points))[1:] / count
+            tail = np.abs(series[np.abs(_modes(series)) > count // 4]).max() / (np.abs(points).max() or 1)
+            if tail < 1e-16 or (count == MOST_SAMPLES and tail < 1e-13):
+                return cls.from_series(series)
+            if count == MOST_SAMPLES:
+                raise CaseError('the curve has a corner or a jump; shape = "file" rounds corners')
+            count *= 2
+
+    @classmethod
+    def from_series(cls, series: Array) -> "Curve":
+        """Drop the modes that are only rounding, and turn the curve counter-clockwise."""
+        size, modes = np.abs(series), _modes(series)
+        series = np.where(size > 1e-16 * size.max(), series, 0)
+        area = np.sum(modes * size**2)
+        if not abs(area) > 1e-10 * np.sum(size[modes != 0] ** 2):
+            raise CaseError("the curve encloses no area, or crosses itself")
+        series = series[np.abs(modes) <= np.abs(modes[series != 0]).max()]
+        return cls(series if area > 0 else series[::-1].copy())
+
+    def __call__(self, s: Array, derivative: int = 0) -> Array:
+        """The curve, or a derivative of it, at parameters of any shape."""
+        modes = _modes(self.coefficients)
+        series = self.coefficients * (1j * modes) ** derivative
+        present = np.flatnonzero(series)
+        if len(present) <= 32:
+            return np.exp(1j * np.multiply.outer(s, modes[present])) @ series[present]
+        return _sum_series(series, np.ravel(s)).reshape(np.shape(s))
+
+    def placed(self, center: complex, degrees: float) -> "Curve":
+        """The curve turned about the origin, then moved to `center`."""
+        series = self.coefficients * np.exp(1j * np.radians(degrees))
+        series[len(series) // 2] += center
+        return Curve(series)
+
+    @cached_property
+    def parameters(self) -> Array:
+        """Equally spaced parameters that follow every bend."""
+        count = int(np.clip(2 ** np.ceil(np.log2(4 * len(self.coefficients))), 512, 2**15))
+        return 2 * np.pi * np.arange(count) / count
+
+    @cached_property
+    def polygon(self) -> Array:
+        return self(self.parameters)
+
+    @cached_property
+    def length(self) -> float:
+        return float(2 * np.pi * np.abs(self(self.parameters, 1)).mean())
+
+    @property
+    def area(self) -> float:
+        return float(np.pi * np.sum(_modes(self.coefficients) * np.abs(self.coefficients) ** 2))
+
+    def curvature(self, s: Array) -> Array:
+        velocity = self(s, 1)
+        return cross(velocity, self(s, 2)) / np.abs(velocity) ** 3
+
+    def equal_arcs(self, count: int) -> Array:
+        """count + 1 parameters from 0 to 2π that cut the curve into arcs of nearly equal length."""
+        s = np.linspace(0, 2 * np.pi, 2 * max(len(self.parameters), 4 * count) + 1)
+        arcs = np.append(0, np.cumsum(np.abs(self((s[1:] + s[:-1]) / 2, 1))))
+        return np.interp(np.linspace(0, arcs[-1], count + 1), arcs, s)
+
+    def nearest(self, points: Array) -> tuple[Array, Array]:
+        """For each point, the nearest point of the curve and the distance to it, positive outside."""
+        s = self.parameters[[np.abs(self.polygon - point).argmin() for point in points]]
+        for _ in range(12):
+            velocity = self(s, 1)
+            step = ((points - self(s)) / velocity).real
+            s = s + np.clip(step, -self.parameters[1], self.parameters[1])
+        feet = self(s)
+        return feet, np.copysign(np.abs(points - feet), cross(points - feet, self(s, 1)))
+
+
+def _sum_series(series: Array, s: Array) -> Array:
+    """A long series to rounding, as a table of its values and 16-point interpolation."""
+    count = 2 ** int(np.ceil(np.log2(8 * len(series))))
+    padded = np.zeros(count, complex)
+    padded[_modes(series)] = series
+    cell, fraction = np.divmod(s * count / (2 * np.pi), 1)
+    stencils = (cell.astype(int)[:, None] + np.arange(-7, 9)) % count
+    return np.einsum("ij,ij->i", np.fft.ifft(padded, norm="forward")[stencils], lagrange(fraction, 16))
+
+
+def _modes(series: Array) -> Array:
+    return np.arange(len(series)) - len(series) // 2

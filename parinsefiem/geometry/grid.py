@@ -1,0 +1,58 @@
+"""The uniform periodic grid, cut into slabs of rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from ..arrays import Array
+from .curves import Curve
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Points origin + spacing · (i + ij). A field has shape (ny, nx), and flat index j · nx + i."""
+
+    origin: complex
+    spacing: float
+    nx: int
+    ny: int
+
+    @classmethod
+    def around(cls, curves: Sequence[Curve], spacing: float, margin: int) -> "Grid":
+        """A grid with `margin` points to spare on each side, and sizes that suit the FFT.
+
+        Its points are multiples of the spacing, so grids of related spacings share points.
+        """
+        polygon = curves[0].polygon
+        first, sizes = [], []
+        for values in (polygon.real, polygon.imag):
+            low = int(np.floor(values.min() / spacing + 1e-6))
+            high = int(np.ceil(values.max() / spacing - 1e-6))
+            sizes.append(2 * next_fast_len((high - low) // 2 + 1 + margin, real=True))
+            first.append(low - (sizes[-1] - (high - low)) // 2)
+        return cls(spacing * complex(*first), spacing, *sizes)
+
+    @property
+    def x(self) -> Array:
+        return self.origin.real + self.spacing * np.arange(self.nx)
+
+    @property
+    def y(self) -> Array:
+        return self.origin.imag + self.spacing * np.arange(self.ny)
+
+    def points(self, indices: Array) -> Array:
+        """The positions of flat indices."""
+        return self.origin + self.spacing * (indices % self.nx + 1j * (indices // self.nx))
+
+    def slab(self, rows: slice) -> Array:
+        """The positions of whole rows, (rows, nx)."""
+        return self.x + 1j * self.y[rows, None]
+
+    def block(self, low: complex, high: complex) -> Array:
+        """The flat indices of the points in a rectangle, in increasing order."""
+        a, b = (low - self.origin) / self.spacing, (high - self.origin) / self.spacing
+        columns = np.arange(max(int(np.ceil(a.real)), 0), min(int(np.floor(b.real)) + 1, self.nx))
+        rows = np.arange(max(int(np.ceil(a.imag)), 0), min(int(np.floor(b.imag)) + 1, self.ny))
+        return (rows[:, None] * self.nx + columns).ravel()

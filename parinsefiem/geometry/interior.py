@@ -1,0 +1,63 @@
+"""Which grid points lie in the fluid."""
+
+import numpy as np
+import pyfmmlib
+
+from ..arrays import Array
+from ..parallel.world import World
+from .grid import Grid
+from .panels import NODES, ORDER, Boundary, as_pairs, tree_of
+from .preimage import preimages
+
+
+def in_fluid(boundary: Boundary, points: Array) -> Array:
+    """Whether each point is in the fluid. One within rounding of the boundary counts as on it, so in.
+
+    Away from the boundary, the Laplace double layer of a unit density is 1 in the fluid and 0 outside. Its
+    quadrature fails within a node spacing or so, and there the preimage under the nearest panel decides.
+    """
+    inside = np.zeros(len(points), bool)
+    reach = 2 * boundary.weights.max()
+    distance, node = tree_of(boundary.points).query(as_pairs(points), k=4, distance_upper_bound=reach)
+    close = np.isfinite(distance[:, 0])
+    if not close.all():
+        potential = pyfmmlib.fmm_part(
+            "P",
+            iprec=-1,
+            kernel=pyfmmlib.LaplaceKernel(),
+            sources=as_pairs(boundary.points),
+            dip_charge=boundary.weights / (2 * np.pi),
+            dipvec=as_pairs(boundary.normals),
+            target=as_pairs(points[~close]),
+        )
+        inside[~close] = np.abs(potential.real) > 0.5
+    inside[close] = _beside_panels(boundary, points[close], node[close])
+    return inside
+
+
+def _beside_panels(boundary: Boundary, points: Array, nodes: Array) -> Array:
+    """The side of the truly nearest panel, among those of the nearest nodes (n, k)."""
+    nodes = np.where(nodes < len(boundary.points), nodes, nodes[:, :1])
+    least, inside = np.full(len(points), np.inf), np.zeros(len(points), bool)
+    rounding = 1e-14 * np.abs(boundary.points).max()
+    order = np.argsort(nodes.ravel() // ORDER, kind="stable")
+    panels, firsts = np.unique(nodes.ravel()[order] // ORDER, return_index=True)
+    for panel, members in zip(panels, np.split(order // nodes.shape[1], firsts[1:])):
+        members = np.unique(members)
+        own = boundary.points[ORDER * panel : ORDER * (panel + 1)]
+        slopes = boundary.slopes[panel]
+        t = preimages(points[members], boundary.starts[panel], boundary.series[panel], own, slopes)
+        foot = np.clip(t.real, -1, 1)
+        speed = np.interp(foot, NODES, np.abs(slopes))
+        distance = np.abs(t - foot) * speed
+        nearer = distance < least[members]
+        least[members[nearer]] = distance[nearer]
+        inside[members[nearer]] = (t.imag * speed > -rounding)[nearer]
+    return inside
+
+
+def fluid_mask(world: World, boundary: Boundary, grid: Grid) -> Array:
+    """The whole grid's mask, (ny, nx), for set-up. Each rank classifies its own rows."""
+    slab = grid.slab(world.share(grid.ny))
+    own = in_fluid(boundary, slab.ravel()).reshape(slab.shape)
+    return world.join(own, np.diff(world.bounds(grid.ny)))

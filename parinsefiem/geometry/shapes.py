@@ -1,0 +1,50 @@
+"""The analytic shapes of a case file, centred on the origin."""
+
+import numpy as np
+
+from ..arrays import Array
+from .curves import Curve
+
+
+def ellipse(a: float, b: float) -> Curve:
+    return Curve(np.array([(a - b) / 2, 0, (a + b) / 2], complex))
+
+
+def superellipse(a: float, b: float, power: float) -> Curve:
+    """|x/a|^power + |y/b|^power = 1."""
+
+    def point(s: Array) -> Array:
+        x, y = np.cos(s), np.sin(s)
+        larger = np.maximum(np.abs(x), np.abs(y))  # scaled, so that a high power cannot underflow
+        norm = larger * (np.abs(x / larger) ** power + np.abs(y / larger) ** power) ** (1 / power)
+        return (a * x + 1j * b * y) / norm
+
+    return Curve.from_function(point)
+
+
+def starfish(radius: float, amplitude: float, arms: int) -> Curve:
+    """radius · (1 + amplitude · cos(arms · s)) · exp(is)."""
+    series = np.zeros(2 * arms + 3, complex)
+    series[arms + 2] = radius
+    series[[2, 2 * arms + 2]] += radius * amplitude / 2
+    return Curve(series)
+
+
+def rounded_box(width: float, height: float, corner_radius: float) -> Curve:
+    """A rectangle smoothed along its length by a Gaussian of deviation corner_radius / 2.
+
+    A corner looks like a fillet of that radius. The sides are straight to 2e-5 radii at two radii from a
+    corner, and to rounding at four.
+    """
+    corners = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
+    perimeter = 2 * (width + height)
+    vertices = height / 2 + np.array([0, width, width + height, 2 * width + height])
+    deviation = np.pi * corner_radius / perimeter
+    highest = int(8.5 / deviation) + 1
+    modes = np.arange(-highest, highest + 1)
+    # The polygon's second derivative is a point mass at each corner.
+    kinks = -corners * perimeter / (2 * np.pi)
+    second = np.exp(-2j * np.pi * np.outer(modes, vertices) / perimeter) @ kinks / (2 * np.pi)
+    series = -second / np.maximum(modes**2, 1) * np.exp(-((modes * deviation) ** 2) / 2)
+    series[modes % 2 == 0] = 0
+    return Curve.from_series(series)

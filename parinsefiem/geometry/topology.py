@@ -1,0 +1,95 @@
+"""Checks that curves bound one region: none crosses or touches another, and one encloses the rest."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array, cross
+from ..errors import CaseError
+from .curves import Curve
+from .panels import as_pairs, tree_of
+
+SMALLEST_GAP = 1e-6  # relative to the larger curve's length over 2π
+
+
+def place(point: complex) -> str:
+    return f"({point.real:.6g}, {point.imag:.6g})"
+
+
+def encloses(polygon: Array, points: Array) -> Array:
+    """Whether a closed polygon is around each point, by counting crossings of a ray."""
+    a, b = polygon, np.roll(polygon, -1)
+    inside = np.zeros(len(points), bool)
+    for k, point in enumerate(points):
+        spans = (a.imag <= point.imag) != (b.imag <= point.imag)
+        inside[k] = np.sum((cross(b[spans] - a[spans], point - a[spans]) > 0) == (b.imag > a.imag)[spans]) % 2
+    return inside
+
+
+def _dense(curve: Curve) -> Array:
+    return curve(curve.equal_arcs(max(len(curve.parameters), 4096))[:-1])
+
+
+def _crossing(first: Array, second: Array | None = None) -> complex | None:
+    """A point at which a closed polygon crosses another, or itself."""
+    other = first if second is None else second
+    steps, other_steps = np.roll(first, -1) - first, np.roll(other, -1) - other
+    reach = np.abs(steps).max() + np.abs(other_steps).max()
+    pairs = tree_of(first).sparse_distance_matrix(tree_of(other), reach, output_type="ndarray")
+    i, j = pairs["i"], pairs["j"]
+    if second is None:
+        apart = (j - i + 1) % len(first) > 2
+        i, j = i[apart], j[apart]
+    a, da, b, db = first[i], steps[i], other[j], other_steps[j]
+    crossed = (cross(da, b - a) * cross(da, b + db - a) <= 0) & (cross(db, a - b) * cross(db, a + da - b) <= 0)
+    crossed &= np.abs(cross(da, db)) > 1e-9 * np.abs(da * db)
+    return complex(a[crossed][0]) if crossed.any() else None
+
+
+def _closest(curve: Curve, other: Curve, guess: complex) -> tuple[complex, float]:
+    """Where a curve comes closest to another, near a guess, and the distance."""
+    s = curve.parameters[np.abs(curve.polygon - guess).argmin()]
+    span = 4 * curve.parameters[1]
+    for _ in range(4):
+        trial = s + span * np.linspace(-1, 1, 9)
+        distances = np.abs(other.nearest(curve(trial))[1])
+        s, span = trial[distances.argmin()], span / 4
+    return complex(curve(np.array([s]))[0]), float(distances.min())
+
+
+def outer_index(curves: Sequence[Curve], names: Sequence[str]) -> int:
+    """The index of the curve that encloses the others, once all are found sound."""
+    polygons = [_dense(curve) for curve in curves]
+    for curve, polygon, name in zip(curves, polygons, names):
+        if (at := _crossing(polygon)) is not None:
+            raise CaseError(f"boundary.{name}: the curve crosses itself near {place(at)}")
+        slopes = curve(curve.parameters, 1)
+        turns = np.angle(np.roll(slopes, -1) * np.conj(slopes))
+        if np.abs(slopes).min() < 1e-9 * np.abs(slopes).max() or np.abs(turns).max() > 3.1:
+            raise CaseError(f"boundary.{name}: the curve has a cusp near {place(curve.polygon[abs(slopes).argmin()])}")
+        if abs(turns.sum() - 2 * np.pi) > 1:
+            raise CaseError(f"boundary.{name}: the curve crosses itself, or runs round more than once")
+
+    outer = int(np.argmax([curve.area for curve in curves]))
+    low, high = (np.array([f(as_pairs(polygon), axis=0) for polygon in polygons]) for f in (np.min, np.max))
+    slack = 1e-4 * (high - low).max(axis=1, keepdims=True)
+    for i in range(len(curves)):
+        for j in np.flatnonzero(np.all((low - slack <= high[i]) & (high + slack >= low[i]), axis=1)[:i]):
+            small, large = sorted((i, j), key=lambda k: curves[k].area)
+            both = f"boundary.{names[small]} and boundary.{names[large]}"
+            if (at := _crossing(polygons[small], polygons[large])) is not None:
+                raise CaseError(f"{both} cross near {place(at)}")
+            scale = curves[large].length / (2 * np.pi)
+            gaps = tree_of(polygons[large]).query(as_pairs(polygons[small]), distance_upper_bound=2e-3 * scale)[0]
+            if np.isfinite(gaps.min()):
+                at, gap = _closest(curves[small], curves[large], polygons[small][gaps.argmin()])
+                if gap < SMALLEST_GAP * scale:
+                    raise CaseError(f"{both} touch near {place(at)}; leave a gap of {SMALLEST_GAP * scale:.1g} or more")
+            if large != outer and encloses(polygons[large], polygons[small][:1])[0]:
+                raise CaseError(f"boundary.{names[small]} lies inside the body boundary.{names[large]}")
+    for k, inside in enumerate(encloses(polygons[outer], np.array([polygon[0] for polygon in polygons]))):
+        if k != outer and not inside:
+            raise CaseError(
+                f"boundary.{names[k]} lies outside boundary.{names[outer]}; one boundary must enclose all the others"
+            )
+    return outer

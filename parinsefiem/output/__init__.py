@@ -1,0 +1,1 @@
+"""What users get back: the files of a run's folder."""

@@ -1,0 +1,45 @@
+"""How much memory there is, how much has been used, and keeping it from one step to the next."""
+
+import contextlib
+import ctypes
+import os
+import resource
+import sys
+from pathlib import Path
+
+from .world import World
+
+
+def node_memory() -> float:
+    """The bytes that this job may use on this node: the least of the machine's, its cgroup's and Slurm's."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for name in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(name).read_text()))
+    with contextlib.suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20)
+    with contextlib.suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_MEM_PER_CPU"]) * int(os.environ["SLURM_CPUS_ON_NODE"]) * 2**20)
+    return min(limit for limit in limits if limit > 16 * 2**20)
+
+
+def memory_per_rank(world: World) -> float:
+    return min(world.collect(node_memory() / world.node.size))
+
+
+def peak_rss_mb() -> float:
+    with contextlib.suppress(OSError, IndexError):  # getrusage would include the launcher's peak
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
+
+
+def recycle_memory() -> None:
+    """Give back what set-up freed, then have glibc keep what a step frees.
+
+    Otherwise every field of every solve comes as fresh pages, whose faults cost as much as its FFT.
+    """
+    with contextlib.suppress(OSError, AttributeError):
+        libc = ctypes.CDLL(None)
+        libc.malloc_trim(0)
+        libc.mallopt(-1, 2**31 - 1)  # M_TRIM_THRESHOLD
+        libc.mallopt(-4, 0)  # M_MMAP_MAX

@@ -1,0 +1,1 @@
+"""Running a case: the flow, its diagnostics and the batch loop."""

@@ -1,0 +1,135 @@
+"""A case in motion: the solver, the time scheme and the boundary data, put together."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..case.case import Case
+from ..case.defaults import round_down, stable_step
+from ..errors import DivergedError
+from ..parallel.memory import recycle_memory
+from ..parallel.world import World
+from ..stepping.stepper import Stepper
+from ..stokes import FLOW, ModifiedStokes, Solution, Stress
+from . import health
+from .forcing import BodyForce, WallVelocity, on_slab
+from .loads import LoadPlan, Loads
+from .outflow import Outflow
+
+WATCH_EVERY = 5  # steps between looks at the whole field
+
+
+class Flow:
+    """Built at rest. Call `begin`, or restore a checkpoint, then `advance`. All methods are collective."""
+
+    def __init__(self, world: World, case: Case, say: Callable[[str], None]) -> None:
+        self.world, self.case = world, case
+        boundary, condition = case.space.boundary, case.walls[0].outflow
+        self.outflow = Outflow(condition, boundary, case.space.grid.spacing) if condition else None
+        stations = np.append(case.probes, self.outflow.stations) if self.outflow else case.probes
+        self.solver = solver = ModifiedStokes(world, case.space, case.alpha, stations, say)
+        self._given = WallVelocity(case.walls, boundary)
+        self._force = BodyForce(solver, case.force, case.start, case.step * case.scheme.substep)
+        self._loads = LoadPlan(solver, case.viscosity, np.array([wall.center for wall in case.walls]), case.probes)
+        self._stations = solver.layer_at(stations, FLOW) if len(stations) else None
+        self.stepper = Stepper(case.scheme, self._solve, case.start, case.step, self._at_rest())
+        self.inside = np.zeros((3, len(stations)))  # u, v, ω at the stations
+        self.speed, self.acceleration = 0.0, np.inf  # the largest in the fluid, at the last look
+        self._before = self.stepper.current.fields
+        self.stress: Stress
+        self.loads: Loads
+        recycle_memory()
+
+    def _at_rest(self) -> Solution:
+        solver, nodes = self.solver, len(self.solver.boundary.points)
+        fields = np.zeros((3, *solver.mask.shape), solver.dtype)
+        spectrum = np.zeros((solver.grid.ny, len(solver.potential.fourier.kx)), np.result_type(fields, 1j))
+        stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes))
+        return Solution(fields, fields[:2].copy(), stress, np.zeros((3, len(solver.stations))))
+
+    def wall_velocity(self, time: float) -> Array:
+        return self.outflow.velocity(self._given(time), time) if self.outflow else self._given(time)
+
+    def _solve(self, forcing: Array, forces: Mapping[float, float], time: float) -> Solution:
+        self._force.add(forcing, forces)
+        return self.solver.solve(forcing, self.wall_velocity(time))
+
+    def begin(self, velocity: Array | None = None) -> None:
+        """Set the state at the start: from a velocity on the slab, or else as the case says."""
+        case, solver, fields = self.case, self.solver, self.stepper.current.fields
+        if self.outflow:
+            self.outflow.start(self._given(case.start), case.start)
+        walls = self.wall_velocity(case.start)
+        if velocity is None and case.initial:
+            velocity = on_slab(solver, case.initial, case.start)
+        if velocity is not None:
+            solver.extend(velocity, solver.boundary.outer_mean(walls))
+            dx, dy = solver.potential.gradient(velocity)
+            fields[:2], fields[2] = velocity, dx[1] - dy[0]
+        elif case.table["flow"]["initial"] == "auto":
+            # One solve gives potential flow with thin layers on the walls. More of them, without convection,
+            # thicken the layers until the grid can carry them.
+            for _ in range(int(np.clip(2 * (case.alpha * solver.grid.spacing) ** 2, 1, 100))):
+                fields[:] = solver.solve(fields[:2].copy(), walls).fields
+
+    def advance(self) -> None:
+        """One step, and the loads and probes after it."""
+        stepper = self.stepper
+        self._before = stepper.current.fields
+        with np.errstate(all="ignore"):
+            if self.outflow and stepper.steps:
+                u, v, _ = self.inside[:, len(self.case.probes) :]
+                self.outflow.plan_step(self._given(stepper.time), u + 1j * v, stepper.time, stepper.step)
+            stepper.advance()
+            if self.outflow:
+                self.outflow.finish_step(self._given(stepper.time), stepper.time)
+            with self.world.meter.phase("diagnostics"):
+                if self._stations:
+                    self.inside = stepper.current.stations + self._stations(stepper.current.stress.density)
+                self.measure()
+                if stepper.steps % WATCH_EVERY == 0 or not np.abs(self.loads.forces).max() < 1e100:
+                    self.watch()
+
+    def measure(self) -> None:
+        self.stress = self.stepper.stress()
+        self.loads = self._loads(self.stress, self.wall_velocity(self.stepper.time))
+
+    def watch(self) -> None:
+        """Update `speed` and `acceleration`, and raise DivergedError if the flow has run away."""
+        case = self.case
+        self.speed, change = health.peaks(self.solver, self.stepper.current.fields, self._before)
+        self.acceleration = change / case.step
+        limit = max(health.runaway_speed(case.viscosity, case.step, self.solver.grid.spacing), 4 * case.scales.given_speed)
+        if self.speed > limit or not np.isfinite(self.loads.forces).all():
+            raise DivergedError(
+                f"The flow diverged at t = {self.stepper.time:g}, step {self.stepper.steps}. {divergence_advice(case)}"
+            )
+
+    def probes(self) -> Array:
+        """u, v, p and ω at each probe, (probes, 4)."""
+        u, v, vorticity = self.inside[:, : len(self.case.probes)]
+        return np.stack([u, v, self.loads.probe_head - (u * u + v * v) / 2, vorticity], 1)
+
+    def fields(self) -> dict[str, Array]:
+        """u, v, vorticity and pressure on the slab, zero outside the fluid."""
+        u, v, vorticity = self.stepper.current.fields
+        head = self.case.viscosity * self.solver.pressure(self.stress) - float(self.loads.level)
+        found = {"u": u, "v": v, "vorticity": vorticity, "pressure": head - (u * u + v * v) / 2}
+        return {name: np.where(self.solver.mask, field, 0) for name, field in found.items()}
+
+    def extended_velocity(self) -> Array:
+        velocity = self.stepper.current.fields[:2].copy()
+        self.solver.extend(velocity, self.solver.boundary.outer_mean(self.wall_velocity(self.stepper.time)))
+        return velocity
+
+    def roughness(self) -> tuple[float, complex]:
+        return health.roughness(self.solver, self.extended_velocity(), self.speed)
+
+
+def divergence_advice(case: Case) -> str:
+    stable = stable_step(case.scales, case.viscosity, case.scheme)
+    return (
+        f"Reduce time.step from {case.step:g} to {round_down(min(stable, case.step / 2)):g} or less. "
+        f"If that does not help, the grid is too coarse: halve grid.spacing ({case.table['grid']['spacing']:g})."
+    )

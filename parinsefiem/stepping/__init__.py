@@ -1,0 +1,1 @@
+"""Time schemes, written against "solve modified Stokes" alone."""

@@ -1,0 +1,79 @@
+"""Linear combinations of fields, in few passes over memory."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import kernel
+from ..stokes import Solution, Stress
+
+
+@kernel("void(REAL[::1], b1, REAL, REAL[::1], REAL, REAL[::1], REAL, REAL[::1])")
+def _add_three(out: Array, keep: bool, a: float, x: Array, b: float, y: Array, c: float, z: Array) -> None:
+    if keep:
+        for i in range(len(out)):
+            out[i] += a * x[i] + b * y[i] + c * z[i]
+    else:
+        for i in range(len(out)):
+            out[i] = a * x[i] + b * y[i] + c * z[i]
+
+
+def combine(weights: Sequence[float], arrays: Sequence[Array]) -> Array:
+    out = np.empty_like(arrays[0])
+    terms = [(weight, array.reshape(-1).view(out.real.dtype)) for weight, array in zip(weights, arrays)]
+    terms += [(0.0, terms[-1][1])] * (-len(terms) % 3)
+    for i in range(0, len(terms), 3):
+        _add_three(out.reshape(-1).view(out.real.dtype), i > 0, *terms[i], *terms[i + 1], *terms[i + 2])
+    return out
+
+
+def combine_stresses(weights: Sequence[float], stresses: Sequence[Stress]) -> Stress:
+    return Stress(*(combine(weights, parts) for parts in zip(*(vars(s).values() for s in stresses))))
+
+
+def combine_solutions(weights: Sequence[float], solutions: Sequence[Solution]) -> Solution:
+    return Solution(
+        combine(weights, [solution.fields for solution in solutions]),
+        combine(weights, [solution.forcing for solution in solutions]),
+        combine_stresses(weights, [solution.stress for solution in solutions]),
+        combine(weights, [solution.stations for solution in solutions]),
+    )
+
+
+@kernel("void(REAL[:, :, ::1], b1, REAL[:, :, ::1], REAL[:, :, ::1], REAL, REAL, REAL)")
+def _add_terms(out: Array, keep: bool, fields: Array, forcing: Array, a: float, b: float, c: float) -> None:
+    for j in range(out.shape[1]):
+        for k in range(2):
+            line, own, other, spin = out[k, j], fields[k, j], fields[1 - k, j], fields[2, j]
+            signed = b if k == 0 else -b
+            if not keep:
+                line[:] = 0
+            for i in range(len(line)):
+                line[i] += a * own[i] + signed * spin[i] * other[i]
+            if c != 0:
+                given = forcing[k, j]
+                for i in range(len(line)):
+                    line[i] += c * given[i]
+
+
+class Forcing:
+    """A solve's right-hand side R, gathered term by term and formed in one pass for each solution used."""
+
+    def __init__(self, substep: float) -> None:
+        self._substep = substep
+        self._terms: dict[int, tuple[Solution, list[float]]] = {}
+
+    def add(self, solution: Solution, velocity: float = 0, explicit: float = 0, implicit: float = 0) -> "Forcing":
+        """Add multiples of u, of τ·(u × ω), and of τ·(νΔu − ∇p), which is u − R of the solution."""
+        weights = self._terms.setdefault(id(solution), (solution, [0.0, 0.0, 0.0]))[1]
+        for k, weight in enumerate((velocity + implicit, self._substep * explicit, -implicit)):
+            weights[k] += weight
+        return self
+
+    def array(self) -> Array:
+        terms = list(self._terms.values())
+        out = np.empty_like(terms[0][0].fields[:2])
+        for k, (solution, weights) in enumerate(terms):
+            _add_terms(out, k > 0, solution.fields, solution.forcing, *weights)
+        return out

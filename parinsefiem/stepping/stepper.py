@@ -1,0 +1,110 @@
+"""IMEX time stepping of ∂u/∂t = (u × ω + f) + (νΔu − ∇p), where p includes |u|²/2.
+
+Every implicit stage is one modified Stokes solve with the same substep τ, so α² = 1/(ντ) never changes.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..arrays import Array
+from ..stokes import Solution, Stress
+from .combine import Forcing, combine_solutions, combine_stresses
+from .tables import Scheme
+
+# Solves for R + τ Σ weight · f(time), given as {time: weight}, with the boundary data of the last argument.
+Solve = Callable[[Array, Mapping[float, float], float], Solution]
+
+
+def _cardinal(nodes: range) -> list[Polynomial]:
+    """The Lagrange polynomials of integer nodes."""
+    one = Polynomial([1.0])
+    return [functools.reduce(lambda p, m: p * Polynomial([-m, 1]) / (j - m), set(nodes) - {j}, one) for j in nodes]
+
+
+@functools.cache
+def _integrals(substeps: int, first: int) -> Array:
+    """[m, j]: the weight of node j in the integral over substep m, using nodes from `first` on."""
+    columns = [np.diff(p.integ()(np.arange(substeps + 1))) for p in _cardinal(range(first, substeps + 1))]
+    return np.array([np.zeros(substeps)] * first + columns).T
+
+
+@functools.cache
+def _endpoint(count: int) -> list[float]:
+    """Weights that give a function's latest value from its means over the last steps, newest first."""
+    slopes = np.array([-p.deriv()(0) for p in _cardinal(range(count + 1))])
+    return (-np.cumsum(slopes[::-1])[::-1][1:]).tolist()
+
+
+class Stepper:
+    """`history` (solutions, newest first), `means` and `steps` are the whole state."""
+
+    def __init__(self, scheme: Scheme, solve: Solve, start: float, step: float, initial: Solution) -> None:
+        self.scheme, self._solve, self._start, self.step = scheme, solve, start, step
+        self._substep = scheme.substep * step
+        self.steps = 0
+        self.history = [initial]
+        self.means: list[Stress] = []
+
+    @property
+    def time(self) -> float:
+        return self._start + self.steps * self.step
+
+    @property
+    def current(self) -> Solution:
+        return self.history[0]
+
+    def stress(self) -> Stress:
+        """The stress now, to the scheme's order.
+
+        That of a deferred correction's last solve is only first order. Its mean over a step is as accurate as
+        the momentum that it moves, so the last few means are extrapolated.
+        """
+        return combine_stresses(_endpoint(len(self.means)), self.means) if self.means else self.current.stress
+
+    def advance(self) -> None:
+        scheme = self.scheme
+        if not scheme.past:
+            nodes, mean = self._deferred_corrections(scheme.order, carried=self.steps > 0)
+            # The first step's mean holds any impulse that the start needed, so it is not extrapolated.
+            self.means = [mean, *self.means[: min(scheme.order - 1, max(self.steps - 1, 0))]]
+            new = nodes[-1]
+        elif len(self.history) < len(scheme.past):
+            # Start by a one-step method with the same substep, and interpolate it to the step.
+            nodes, _ = self._deferred_corrections(4, carried=False)
+            new = combine_solutions([p(1 / scheme.substep) for p in _cardinal(range(1, 4))], nodes[1:])
+        else:
+            forcing, end = Forcing(self._substep), self._start + (self.steps + 1) * self.step
+            for solution, past, ahead in zip(self.history, scheme.past, scheme.ahead):
+                forcing.add(solution, velocity=past, explicit=ahead)
+            # The force is extrapolated like the convection that it may balance.
+            forces = {self._start + (self.steps - j) * self.step: w for j, w in enumerate(scheme.ahead)}
+            new = self._solve(forcing.array(), forces, end)
+        self.history = [new, *self.history][: max(len(scheme.past), 1)]
+        self.steps += 1
+
+    def _deferred_corrections(self, order: int, carried: bool) -> tuple[list[Solution], Stress]:
+        """SISDC over order − 1 substeps: the solutions at the nodes, and the mean stress.
+
+        Unless the current state comes from a solve, its implicit term is unknown. The quadrature then leaves
+        it out, which costs one order for one step, and damps a rough start.
+        """
+        count = order - 1
+        times = [self.time + m * self._substep for m in range(order)]
+        explicit, implicit = _integrals(count, 0), _integrals(count, 0 if carried else 1)
+        new = [self.current]
+        for m in range(count):
+            forcing = Forcing(self._substep).add(new[m], velocity=1, explicit=1)
+            new.append(self._solve(forcing.array(), {times[m]: 1}, times[m + 1]))
+        for _ in range(count):
+            old, new = new, [self.current]
+            for m in range(count):
+                forcing = Forcing(self._substep).add(new[m], velocity=1, explicit=1)
+                forcing.add(old[m], explicit=-1).add(old[m + 1], implicit=-1)
+                for j, solution in enumerate(old):
+                    forcing.add(solution, explicit=explicit[m, j], implicit=implicit[m, j])
+                new.append(self._solve(forcing.array(), dict(zip(times, explicit[m])), times[m + 1]))
+        weights = np.append(implicit.sum(axis=0) - (np.arange(order) > 0), np.ones(count)) / count
+        return new, combine_stresses(weights.tolist(), [solution.stress for solution in old + new[1:]])

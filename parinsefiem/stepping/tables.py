@@ -1,0 +1,29 @@
+"""What each time scheme is: its order, its implicit substep, and its stability limit."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`limit` is the largest stable step · speed² / viscosity for advection and diffusion on a line.
+
+    A multistep scheme solves u − τ(νΔu − ∇p) = Σ past[j]·u_j + τ Σ ahead[j]·(u × ω + f)_j, newest first.
+    The others are spectral deferred corrections on order − 1 equal substeps.
+    """
+
+    order: int
+    substep: float  # τ, as a fraction of the step
+    solves: int
+    limit: float
+    past: tuple[float, ...] = ()
+    ahead: tuple[float, ...] = ()
+
+
+SCHEMES = {
+    "euler": Scheme(1, 1, 1, 2.0, (1,), (1,)),
+    "sisdc2": Scheme(2, 1, 2, 3.9),
+    "sisdc3": Scheme(3, 1 / 2, 6, 5.1),
+    "sisdc4": Scheme(4, 1 / 3, 12, 5.4),
+    "bdf2": Scheme(2, 2 / 3, 1, 1.2, (4 / 3, -1 / 3), (2, -1)),
+    "bdf3": Scheme(3, 6 / 11, 1, 0.46, (18 / 11, -9 / 11, 2 / 11), (3, -3, 1)),
+}

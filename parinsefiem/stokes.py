@@ -1,0 +1,127 @@
+"""The modified Stokes solver: a particular solution on the grid, plus a layer that mends the boundary."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, storage_type
+from .boundary.equation import BoundaryEquation
+from .boundary.kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
+from .boundary.layer import GridLayer, PointLayer, Quantities
+from .discretization import Discretization
+from .geometry.interior import fluid_mask
+from .parallel.memory import memory_per_rank
+from .parallel.world import World
+from .volume.extension import Extension
+from .volume.potential import VolumePotential
+from .volume.trace import LocalTrace, SpectralTrace
+
+FLOW = (U, V, VORTICITY)
+STRAIN = (STRAIN_X, STRAIN_Y)
+
+
+@dataclass
+class Stress:
+    """All that is needed for the pressure anywhere and the vorticity on the walls.
+
+    It is linear in a solve's data, so a time scheme can combine several and evaluate once.
+    """
+
+    spectrum: Array  # of the particular solution's pressure, (ny, own columns)
+    density: Array  # of the layer, complex, (nodes,)
+    vorticity: Array  # of the particular solution, (nodes,)
+
+
+@dataclass
+class Solution:
+    """One solve's result."""
+
+    fields: Array  # u, v, ω on this rank's slab, (3, rows, nx); meaningless outside the fluid
+    forcing: Array  # the extended R that gave them, (2, rows, nx)
+    stress: Stress
+    stations: Array  # the particular solution's u, v, ω at the solver's stations, (3, stations)
+
+
+class ModifiedStokes:
+    """Solves u − Δu/α² + ∇p/α² = R, ∇·u = 0 in the fluid, with u given on the boundary.
+
+    `stations` are further points, in the fluid or on a wall, at which values will be wanted. All methods are
+    collective; values at nodes and stations are whole on every rank.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        space: Discretization,
+        alpha: float,
+        stations: Array | None = None,
+        say: Callable[[str], None] = lambda line: None,
+        strain: bool = False,
+    ) -> None:
+        self.world, self.space, self.alpha, self.solves = world, space, alpha, 0
+        self.grid, self.boundary = grid, boundary = space.grid, space.boundary
+        self.stations = np.empty(0, complex) if stations is None else stations
+        options, self._phase = space.options, world.meter.phase
+        self.dtype = storage_type(options.tolerance)
+        self.rows = world.share(grid.ny)
+
+        budget = options.memory_mb * 2**20 if options.memory_mb else memory_per_rank(world) / 2
+        self.equation = BoundaryEquation(
+            world, boundary, alpha, options.tolerance, options.method, options.placement, budget, say
+        )
+        mask = fluid_mask(world, boundary, grid)
+        self.mask = mask[self.rows].copy()
+        groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
+        self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups, space.leaf)
+        self.extend = Extension(world, grid, mask, space.partitions, space.layout, self.dtype)
+        self.potential = VolumePotential(world, grid, alpha, self.dtype)
+        self._points = np.append(boundary.points, self.stations)
+        self.trace = (
+            LocalTrace(world, grid, self._points, space.trace_width, self.dtype)
+            if space.trace_width
+            else SpectralTrace(world, grid, self._points, options.tolerance / 10)
+        )
+
+    def solve(self, forcing: Array, velocity: Array) -> Solution:
+        """From R on the slab, which is extended in place, and the complex velocity at the nodes."""
+        with self._phase("extension"):
+            self.extend(forcing, self.boundary.outer_mean(velocity))
+        with self._phase("FFT"):
+            fields, spectrum = self.potential(forcing)
+        with self._phase("trace"):
+            trace = self.trace(fields)
+        with self._phase("boundary solve"):
+            density = self.equation.solve(velocity - (trace[0] + 1j * trace[1])[: len(velocity)])
+        self.layer.add(density, FLOW, fields)
+        self.solves += 1
+        stress = Stress(spectrum, density, trace[2, : len(velocity)].copy())
+        return Solution(fields, forcing, stress, trace[:, len(velocity) :].copy())
+
+    def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
+        """A plan for the layer at points that all ranks know: from a density to (quantities, points)."""
+        world, tolerance = self.world, self.space.options.tolerance
+        own, counts = points[world.share(len(points))], np.diff(world.bounds(len(points)))
+        layer = PointLayer(world, self.boundary, self.alpha, tolerance, own, quantities, dtype=self.dtype)
+        return lambda density: world.join(layer(density).T, counts).T
+
+    def particular_pressure(self, stress: Stress) -> Array:
+        """(1, rows, nx)."""
+        return self.potential.fourier.backward(stress.spectrum[None], keep=True)
+
+    def pressure(self, stress: Stress) -> Array:
+        """The pressure on the slab, up to a constant."""
+        field = self.particular_pressure(stress)
+        self.layer.add(stress.density, (PRESSURE,), field)
+        return field[0]
+
+    def gradient(self, solution: Solution) -> Array:
+        """[[∂u/∂x, ∂u/∂y], [∂v/∂x, ∂v/∂y]] on the slab. The solver must have been built with `strain`."""
+        dx, dy = self.potential.gradient(self.potential(solution.forcing)[0][:2])
+        strain = np.array([dx[0], (dy[0] + dx[1]) / 2])
+        self.layer.add(solution.stress.density, STRAIN, strain)
+        spin = solution.fields[2] / 2
+        return np.array([[strain[0], strain[1] - spin], [strain[1] + spin, -strain[0]]])
+
+    def close(self) -> None:
+        self.equation.close()

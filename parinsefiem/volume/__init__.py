@@ -1,0 +1,1 @@
+"""The particular solution: extend the forcing, then convolve by FFT."""

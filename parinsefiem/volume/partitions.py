@@ -1,0 +1,86 @@
+"""Where the extension's circular partitions sit, how large they are, and how the extension is cut off."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..geometry.curves import Curve
+from ..geometry.panels import tree_of
+
+SMALLEST_RADIUS = 4.0  # in grid spacings
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The degree of the fits, and the lengths that go with it, in grid spacings."""
+
+    degree: int
+    radius: float
+    window: float
+
+    @classmethod
+    def of_degree(cls, degree: int) -> "Layout":
+        radius = max(2.0 * degree, degree + 4.0)
+        return cls(degree, radius, 0.8 * radius)
+
+    @property
+    def margin(self) -> int:
+        """The grid points needed outside the fluid."""
+        return int(np.ceil(self.window)) + 1
+
+    def degree_at(self, radius: float) -> int:
+        return int(np.clip(round(self.degree * (radius / self.radius) ** 1.2), 1, self.degree))
+
+
+@dataclass
+class Partitions:
+    centers: Array
+    normals: Array  # into the fluid
+    radii: Array  # in grid spacings
+    curves: Array
+
+
+def place(curves: Sequence[Curve], spacing: float, layout: Layout) -> Partitions:
+    """Partitions along every curve, half a radius apart.
+
+    They shrink beside a thin part of a body, so as not to fit one polynomial to the flows on both its sides.
+    """
+    parameters = [curve.equal_arcs(max(int(curve.length / spacing), 16))[:-1] for curve in curves]
+    owner = np.repeat(np.arange(len(curves)), [len(s) for s in parameters])
+    points = np.concatenate([curve(s) for curve, s in zip(curves, parameters)]) / spacing
+    slopes = np.concatenate([curve(s, 1) for curve, s in zip(curves, parameters)])
+    normals = np.where(owner == 0, 1j, -1j) * slopes / np.abs(slopes)
+    radii = _radii(points, normals, layout)
+
+    chosen = []
+    for k, curve in enumerate(curves):
+        members = np.flatnonzero(owner == k)
+        steps = curve.length / spacing / len(members) / (radii[members] / 2)
+        marks = np.linspace(0, steps.sum(), max(int(np.ceil(steps.sum())), 3), endpoint=False)
+        chosen.append(members[np.unique(np.searchsorted(np.cumsum(steps), marks))])
+    at = np.concatenate(chosen)
+    return Partitions(spacing * points[at], normals[at], radii[at], owner[at])
+
+
+def _radii(points: Array, normals: Array, layout: Layout) -> Array:
+    pairs = tree_of(points).query_pairs(2 * layout.radius, output_type="ndarray")
+    i, j = np.concatenate([pairs, pairs[:, ::-1]]).T
+    offset = points[j] - points[i]
+    distance, behind = np.abs(offset), -dot(offset, normals[i])
+    across = (behind > 0) & (dot(normals[i], normals[j]) < -0.7)
+
+    thickness = np.full(len(points), layout.radius)
+    np.minimum.at(thickness, i[across], np.maximum(distance[across], SMALLEST_RADIUS))
+    radii = thickness.copy()
+    np.minimum.at(radii, i, thickness[j] + distance / 2)
+    # Yet each must cover the solid behind it, as far as the window or the largest inscribed circle reaches.
+    depth = np.full(len(points), layout.window)
+    np.minimum.at(depth, i[behind > 0], distance[behind > 0] ** 2 / (2 * behind[behind > 0]))
+    return np.clip(np.maximum(radii, 1.25 * depth + 1), SMALLEST_RADIUS, layout.radius)
+
+
+def wu(r: Array) -> Array:
+    """Wu's compactly supported C⁴ function of the distance in radii."""
+    return np.maximum(1 - r, 0) ** 6 * ((((((5 * r + 30) * r + 72) * r + 82) * r) + 36) * r + 6)
