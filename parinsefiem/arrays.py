@@ -1,12 +1,15 @@
 """Array types and small helpers shared by all layers. Points and vectors in the plane are complex numbers, x + iy."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
 Array = npt.NDArray[Any]
+
+MIXED_TOLERANCE = 1e-8  # from here up, weights on small differences may be stored in single precision
 
 
 def storage_type(tolerance: float) -> type[np.floating]:
@@ -30,3 +33,9 @@ def lagrange(fractions: Array, width: int) -> Array:
     terms = np.array([(-1.0) ** j * math.comb(width - 1, j) for j in range(width)])
     terms = terms / np.where(offsets == 0, 1e-100, offsets)
     return terms / terms.sum(axis=1, keepdims=True)
+
+
+def distinct(parts: Iterable[Array]) -> Array:
+    """The sorted union of integer arrays. Sorting is many times faster here than np.unique's hashing."""
+    ordered = np.sort(np.concatenate([np.empty(0, np.int64), *(part.ravel() for part in parts)]))
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]

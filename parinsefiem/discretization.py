@@ -45,7 +45,7 @@ class Discretization:
             self.layout = Layout(*eval(os.environ["LAY"]))
         spectral = options.trace == "spectral" or (options.trace == "auto" and options.tolerance < 1e-10)
         self.trace_width = 0 if spectral else int(os.environ.get("TW", 2 * max(self.layout.degree, 4)))
-        self.leaf = int(os.environ.get("LEAF", 8))  # grid points along the side of an FMM leaf
+        self.leaf = int(os.environ.get("LEAF", 6))  # grid points along the side of an FMM leaf
         self.grid = Grid.around(curves, spacing, max(self.layout.margin, self.trace_width // 2 + 1))
 
     @cached_property

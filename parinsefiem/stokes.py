@@ -74,7 +74,7 @@ class ModifiedStokes:
         self.mask = mask[self.rows].copy()
         groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
         self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups, space.leaf)
-        self.extend = Extension(world, grid, mask, space.partitions, space.layout, self.dtype)
+        self.extend = Extension(world, grid, mask, space.partitions, space.layout, options.tolerance)
         self.potential = VolumePotential(world, grid, alpha, self.dtype)
         self._points = np.append(boundary.points, self.stations)
         self.trace = (

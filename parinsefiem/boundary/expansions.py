@@ -22,7 +22,7 @@ from .kernels import scaled_bessel_k
 
 
 def order_for(tolerance: float) -> int:
-    return int(np.clip(np.ceil(-2.9 * np.log10(tolerance)) + 1, 6, 44))
+    return int(np.clip(np.ceil(-2.85 * np.log10(tolerance) - 0.5), 6, 44))
 
 
 def scaled_bessel_p(x: Array, count: int) -> Array:

@@ -197,7 +197,9 @@ class FMM:
             above, above_starts, above_yukawa = keys, starts, yukawa
 
         for offset, found in harmonic.items():
-            matrix = expansions.multipole_to_local(self.order, complex(*offset), None)
+            # Farther boxes need fewer terms.
+            order = int(np.ceil(self.order * np.log(2 * 2**0.5 - 1) / np.log(np.hypot(*offset) * 2**0.5 - 1))) + 2
+            matrix = expansions.multipole_to_local(min(order, self.order), complex(*offset), None)
             self._downward.append(self._step(matrix, *np.hstack(found)))
         self._downward = [step for step in self._downward + inherited if len(step[1])]
         return end

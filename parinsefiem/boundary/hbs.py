@@ -6,7 +6,7 @@ a solve sweeps up and down through the stored factors. The boxes of a level are 
 
 import numpy as np
 
-from ..arrays import Array, storage_type
+from ..arrays import Array, distinct, storage_type
 from ..compiled import inline, kernel
 from ..geometry.panels import ORDER, Boundary, tree_of
 from ..parallel.world import SharedArray, World
@@ -143,14 +143,15 @@ class HBSInverse:
         """Factor this rank's boxes of one level, and pass their skeletons' blocks to the parents' ranks."""
         world, count = self._world, len(active)
         mine = np.flatnonzero(np.arange(count) * world.size // count == world.rank)
-        every = np.sort(np.concatenate(active))
+        every, box_of = np.concatenate(active), np.full(len(entries.points), -1)
+        box_of[every] = np.repeat(np.arange(count), [len(own) for own in active])
         nearby = tree_of(entries.points[every])
         near = {}
         for box in mine:
             center, radius = circle_around(entries.points[active[box]])
             inside = every[nearby.query_ball_point([center.real, center.imag], radius)]
-            linked = np.intersect1d(entries.linked(active[box]), every)
-            near[box] = np.setdiff1d(np.union1d(inside, linked), active[box])
+            found = distinct([inside, entries.linked(active[box])])
+            near[box] = found[(box_of[found] >= 0) & (box_of[found] != box)]
         work = max((32 * len(active[box]) * (len(near[box]) + len(active[box])) for box in mine), default=0)
         if any(world.collect(work + sum(16 * len(active[box]) ** 2 for box in mine) > budget)):
             raise TooLargeError

@@ -14,7 +14,7 @@ where s = ∂u/∂x + i(∂u/∂y + ∂v/∂x)/2. Vorticity and strain make up t
 import math
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, polynomial
 from scipy import special
 
 from ..arrays import Array
@@ -31,19 +31,19 @@ LOG = np.array(
 )
 SMOOTH = -LOG * np.array([_harmonic[:TERMS] + _harmonic[n : n + TERMS] for n in range(5)]) / 2
 
-# √x·exp(x)·Kₙ(x) for x ≥ 2, as Chebyshev series in 4/x − 1.
-_TAILS = np.array(
-    [
-        chebyshev.chebinterpolate(lambda t, k=k: k(4 / (t + 1)) * np.sqrt(4 / (t + 1)), 22)
-        for k in (special.k0e, special.k1e)
-    ]
+# K₀(x) and x·K₁(x) from 2 to FAR, as a polynomial on each quarter of a unit. Beyond, they are below rounding.
+FAR = 45
+_offsets = chebyshev.chebpts1(11)
+_x = 2 + (np.arange(4 * (FAR - 2)) + (_offsets[:, None] + 1) / 2) / 4
+_TABLE = np.ascontiguousarray(
+    np.transpose([polynomial.polyfit(_offsets, values, 10) for values in (special.k0(_x), _x * special.k1(_x))])
 )
 
 
 @inline
 def bessel(x: float) -> tuple[float, float, float]:
     """K₀(x), x·K₁(x) and x·K₁(x) − 1, the last by a power series where it would cancel."""
-    if x > 45:
+    if not x < FAR:
         return 0.0, 0.0, -1.0
     if x < 2:
         y, logarithm = x * x / 4, np.log(x / 2) + np.euler_gamma
@@ -52,14 +52,11 @@ def bessel(x: float) -> tuple[float, float, float]:
             k0 = k0 * y + SMOOTH[0, k] + LOG[0, k] * logarithm
             k1 = k1 * y + SMOOTH[1, k] + LOG[1, k] * logarithm
         return k0, 1 + 2 * y * k1, 2 * y * k1
-    t = 4 / x - 1
-    a0 = a1 = b0 = b1 = 0.0
-    for k in range(_TAILS.shape[1] - 1, 0, -1):
-        a0, b0 = 2 * t * a0 - b0 + _TAILS[0, k], a0
-        a1, b1 = 2 * t * a1 - b1 + _TAILS[1, k], a1
-    scale = np.exp(-x) / np.sqrt(x)
-    k1 = x * scale * (t * a1 - b1 + _TAILS[1, 0])
-    return scale * (t * a0 - b0 + _TAILS[0, 0]), k1, k1 - 1
+    piece = int(4 * (x - 2))
+    t, k0, k1 = 8 * (x - 2) - 2 * piece - 1, 0.0, 0.0
+    for k in range(10, -1, -1):
+        k0, k1 = k0 * t + _TABLE[piece, k, 0], k1 * t + _TABLE[piece, k, 1]
+    return k0, k1, k1 - 1
 
 
 @kernel("f8[:, ::1](f8, i8)")

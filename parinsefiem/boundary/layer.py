@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, storage_type
+from ..arrays import Array, distinct, storage_type
 from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..geometry.panels import ORDER, Boundary, as_pairs, tree_of
@@ -20,7 +20,7 @@ from . import expansions, tree
 from .fmm import FMM
 from .kernels import double_layer_matrix
 from .quadrature import near_radius, panel_preimages, special_weights
-from .rows import RowMatrix
+from .rows import NearField, RowMatrix
 
 Quantities = tuple[int, ...]
 
@@ -88,13 +88,15 @@ class PointLayer:
             self._far.append(RowMatrix([(values, rows[:, members], starts)], values.shape[-1], dtype))
 
         reach = np.maximum(panel_reach(boundary, tolerance), 0.7 * boundary.lengths + 2.9 * size)
-        parts = []
+        self._near = NearField(tolerance, dtype)
+        places, panels = [], []
         for panel, found in enumerate(tree_of(targets).query_ball_point(as_pairs(boundary.middles), reach)):
             if found:
                 kept, weights = _near_field(fmm, boundary, panel, targets[found], tolerance, join)
-                where = rows[:, found][:, kept].T
-                parts.append((weights[:, quantities].astype(dtype), where, 2 * ORDER * panel))
-        self._near = RowMatrix(parts, 2 * ORDER, dtype)
+                self._near.append(weights[:, quantities])
+                places.append(rows[:, found][:, kept].T)
+                panels.append(panel)
+        self._near.finish(places, panels)
 
     def __call__(self, density: Array) -> Array:
         """(quantities, targets)."""
@@ -112,6 +114,7 @@ def _add_tiles(
 ) -> None:
     """Add local expansions to square tiles of a slab, whose corners are at (columns, rows)."""
     width, height = matrix.shape
+    flat, (_, ny, nx) = fields.reshape(-1), fields.shape
     batch = max(16, 32768 // height)
     taken, product = np.empty((batch, width), store.dtype), np.empty((batch, height), store.dtype)
     for first in range(0, len(starts), batch):
@@ -123,12 +126,13 @@ def _add_tiles(
         np.dot(taken[:count], matrix, product[:count])
         for k in range(height // side**2):
             for j in range(side):
+                source = np.uint64((k * side + j) * side)
                 for i in range(count):
                     row, column = rows[first + i] + j, columns[first + i]
-                    if 0 <= row < fields.shape[1]:
-                        run, line = fields[k, row, column:], product[i, (k * side + j) * side :]
-                        for m in range(min(side, len(run))):
-                            run[m] += line[m]
+                    if 0 <= row < ny:
+                        target = np.uint64((k * ny + row) * nx + column)  # unsigned, so not checked for wrapping
+                        for m in range(np.uint64(min(side, nx - column))):
+                            flat[target + m] += product[i, source + m]
 
 
 class GridLayer:
@@ -178,20 +182,20 @@ class GridLayer:
         high = np.maximum(centers.max(axis=1) + 1.5 * fmm.size, middles + reach) @ [1, 1j]
         panels = world.deal((high - low).real * (high - low).imag)
 
-        found, blocks = [], {group: [] for group in groups}  # type: list[Array], dict[Quantities, list[Array]]
+        self.near = {group: NearField(tolerance, self._dtype) for group in groups}
+        found = []
         for panel in panels:
             indices = grid.block(low[panel], high[panel])
             indices = indices[mask.ravel()[indices]]
             kept, weights = _near_field(fmm, boundary, panel, grid.points(indices), tolerance, True)
             found.append(indices[kept])
-            for group in groups:
-                blocks[group].append(weights[:, group].astype(self._dtype))
-        band = np.unique(np.concatenate([np.empty(0, int), *found]))
+            for group, near in self.near.items():
+                near.append(weights[:, group])
+        band = distinct(found)
         self._exchange, self._band = Exchange(world, grid.nx * world.bounds(grid.ny), band), len(band)
-        self._near = {}
-        for group in groups:
-            rows = (len(group) * np.searchsorted(band, part)[:, None] + np.arange(len(group)) for part in found)
-            self._near[group] = RowMatrix(zip(blocks.pop(group), rows, 2 * ORDER * panels), 2 * ORDER, self._dtype)
+        places = [np.searchsorted(band, part)[:, None] for part in found]
+        for group, near in self.near.items():
+            near.finish([len(group) * place + np.arange(len(group)) for place in places], panels)
 
     def add(self, density: Array, group: Quantities, fields: Array) -> None:
         """Add a group's quantities to fields of shape (quantities, rows, nx)."""
@@ -202,5 +206,5 @@ class GridLayer:
                 _add_tiles(expansion, *tiles, fields)
         with self._meter.phase("near field"):
             values = np.zeros((self._band, len(group)), self._dtype)
-            self._near[group].add_product(vector, values)
+            self.near[group].add_product(vector, values)
             self._exchange.add(values, fields)

@@ -6,7 +6,7 @@ W = n ⊗ n / length removes the null space. Unknowns are (μx, μy) at each nod
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, dot
+from ..arrays import Array, distinct, dot
 from ..geometry.panels import ORDER, Boundary, as_pairs, tree_of
 from ..parallel.world import World
 from .kernels import U, V, velocity_matrix
@@ -71,7 +71,7 @@ class Entries:
 
     def linked(self, unknowns: Array) -> Array:
         """The unknowns that special quadrature ties to these."""
-        return np.union1d(self._special[unknowns].indices, self._special_columns[:, unknowns].indices)
+        return distinct([self._special[unknowns].indices, self._special_columns[:, unknowns].indices])
 
 
 def _corrections(boundary: Boundary, alpha: float, tolerance: float, share: slice) -> sparse.csc_array:

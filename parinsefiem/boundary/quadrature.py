@@ -30,12 +30,11 @@ _BACK = np.arange(FINE + 1) / (np.arange(FINE + 1) + 1)
 
 @inline
 def _add_moments(t: float, values: Array, moments: Array) -> None:
-    """Add the kernel values at parameter t, times each Legendre polynomial, to moments[k, quantity, :]."""
-    before, current = 0.0, 1.0
+    """Add the kernel values at parameter t, times each Legendre polynomial, to the rows of `moments`."""
+    before, current, flat = 0.0, 1.0, values.reshape(-1)
     for k in range(ORDER):
-        for quantity in range(QUANTITIES):
-            moments[k, quantity, 0] += current * values[quantity, 0]
-            moments[k, quantity, 1] += current * values[quantity, 1]
+        for column in range(2 * QUANTITIES):
+            moments[k, column] += current * flat[column]
         before, current = current, _UP[k] * t * current - _BACK[k] * before
 
 
@@ -119,7 +118,7 @@ def _split_values(alpha: float, series: Array, t0: complex) -> Array:
             double_pole,
             logarithm + 0j,
         )
-        assemble(alpha, 1j * legendre_sum(series, t + 0j)[1], parts, values[j])
+        assemble(alpha, 1j * legendre_sum(series, t)[1], parts, values[j])
     return values
 
 
@@ -141,7 +140,7 @@ def _add_piece(alpha: float, series: Array, x: complex, t0: complex, a: float, b
     if radius < SPLIT_RADIUS:
         slopes = np.empty(ORDER, np.complex128)
         for j in range(ORDER):
-            slopes[j] = half * legendre_sum(series, middle + half * NODES[j] + 0j)[1]
+            slopes[j] = half * legendre_sum(series, middle + half * NODES[j])[1]
         split = _split_values(alpha, _integrated(slopes), (t0 - middle) / half)
         for j in range(FINE):
             _add_moments(middle + half * _FINE_NODES[j], split[j], sums)
@@ -151,7 +150,7 @@ def _add_piece(alpha: float, series: Array, x: complex, t0: complex, a: float, b
     for j in range(ORDER if coarse else FINE):
         t = middle + half * (NODES[j] if coarse else _FINE_NODES[j])
         weight = half * (WEIGHTS[j] if coarse else _FINE_WEIGHTS[j])
-        point, slope = legendre_sum(series, t + 0j)
+        point, slope = legendre_sum(series, t)
         double_layer(alpha, x - point, 1j * slope * weight, values)
         _add_moments(t, values, sums)
 
@@ -167,28 +166,28 @@ def _add_joint(alpha: float, pair: Array, widths: Array, x: complex, side: int, 
     for j in range(ORDER):
         which = 0 if NODES[j] < 0 else 1
         t = 1 - 2 * which + widths[which] * NODES[j]
-        slopes[j] = widths[which] * legendre_sum(pair[which], t + 0j)[1]
+        slopes[j] = widths[which] * legendre_sum(pair[which], t)[1]
     series = _integrated(slopes)
-    edge, slope = legendre_sum(series, 0j)
+    edge, slope = legendre_sum(series, 0.0)
     split = _split_values(alpha, series, newton(series, x + edge, x / slope))
     for j in range(ORDER * side, ORDER * (side + 1)):
         _add_moments(1 - 2 * side + widths[side] * _FINE_NODES[j], split[j], sums)
 
 
-@kernel("f8[:, :, :, ::1](f8, c16[::1], c16[::1], c16[:, ::1], c16[::1], f8[::1], b1)")
-def _weights(
+@kernel("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[:, ::1], c16[::1], f8[::1], b1)")
+def _moments(
     alpha: float, targets: Array, roots: Array, series: Array, starts: Array, halves: Array, join: bool
 ) -> Array:
-    """`series`, `starts` and `halves` are those of the panel before, the panel, and the one after."""
-    out = np.zeros((len(targets), ORDER, QUANTITIES, 2))
+    """The kernel's Legendre moments. `series`, `starts` and `halves` are those of the panel before, the panel, and the one after."""
+    out = np.zeros((len(targets), ORDER, 2 * QUANTITIES))
     widths, reach = np.empty((2, 2)), np.empty(2)
     for end in range(2):  # both panels at an edge work this out alike
-        speed = abs(legendre_sum(series[end + 1], -1 + 0j)[1]) / halves[end + 1]
+        speed = abs(legendre_sum(series[end + 1], -1.0)[1]) / halves[end + 1]
         span = min(halves[end] / 2, halves[end + 1] / 2, SPLIT_REACH / (alpha * speed))
         widths[end, 0], widths[end, 1] = span / halves[end], span / halves[end + 1]
         reach[end] = span * speed / 2 if join else 0.0
     for i in range(len(targets)):
-        sums = np.zeros((ORDER, QUANTITIES, 2))
+        sums = np.zeros((ORDER, 2 * QUANTITIES))
         a, b = -1.0, 1.0
         for end in range(2):
             offset = targets[i] - starts[end + 1]
@@ -197,7 +196,7 @@ def _weights(
                 a, b = (a + widths[0, 1], b) if end == 0 else (a, b - widths[1, 0])
         t0, x = roots[i], targets[i] - starts[1]
         foot = min(max(t0.real, a), b)
-        speed = abs(legendre_sum(series[1], foot + 0j)[1])
+        speed = abs(legendre_sum(series[1], foot)[1])
         inner, outer = 0.0, max(SPLIT_REACH / (alpha * speed), abs(t0 - foot) / 0.7)
         while foot - inner > a or foot + inner < b:
             low, high = max(a, foot - outer), min(b, foot + outer)
@@ -207,11 +206,7 @@ def _weights(
                 if right > left and (side == 0 or inner > 0):
                     _add_piece(alpha, series[1], x, t0, left, right, sums)
             inner, outer = outer, 9 * outer
-        for j in range(ORDER):
-            for k in range(ORDER):
-                for quantity in range(QUANTITIES):
-                    out[i, j, quantity, 0] += sums[k, quantity, 0] * TO_LEGENDRE[k, j]
-                    out[i, j, quantity, 1] += sums[k, quantity, 1] * TO_LEGENDRE[k, j]
+        out[i] = sums
     return out
 
 
@@ -230,9 +225,13 @@ def special_weights(
     """
     three = [boundary.neighbours[panel, 0], panel, boundary.neighbours[panel, 1]]
     series, starts, halves = boundary.series[three], boundary.starts[three], boundary.halves[three]
-    return _weights(alpha, targets, roots, series, starts, halves, join)
+    moments = _moments(alpha, targets, roots, series, starts, halves, join)
+    return (TO_LEGENDRE.T @ moments).reshape(len(targets), ORDER, QUANTITIES, 2)
 
 
 def near_radius(tolerance: float) -> float:
-    """The Bernstein radius within which 16 plain points miss the tolerance."""
-    return float(np.clip((1e-4 * tolerance) ** (-1 / 32), 1.7, PLAIN_RADIUS))
+    """The Bernstein radius within which 16 plain points miss the tolerance.
+
+    It always reaches past t = ±1.25, so that both panels at an edge take their share of a joined piece.
+    """
+    return float(np.clip((1e-4 * tolerance) ** (-1 / 32), 2.15, PLAIN_RADIUS))

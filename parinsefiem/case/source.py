@@ -1,5 +1,6 @@
 """Where a case comes from: a built-in name, a TOML file or a dictionary, with settings laid over it."""
 
+import contextlib
 import os
 import tomllib
 from collections.abc import Mapping
@@ -53,7 +54,9 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     except (ValueError, RecursionError):
         if value[:1] in ("[", "{", '"', "'"):
             raise CaseError(f"{key}: {value[:60]} is not a TOML value; quote expressions, as in [\"-y\", \"x\"]") from None
-        return key, value
+    with contextlib.suppress(ValueError):
+        return key, float(value)  # such as .5, which TOML does not allow
+    return key, value
 
 
 def apply_setting(document: Table, key: str, value: Any) -> None:

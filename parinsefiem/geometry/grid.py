@@ -1,10 +1,10 @@
 """The uniform periodic grid, cut into slabs of rows."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from ..arrays import Array
 from .curves import Curve
@@ -30,7 +30,7 @@ class Grid:
         for values in (polygon.real, polygon.imag):
             low = int(np.floor(values.min() / spacing + 1e-6))
             high = int(np.ceil(values.max() / spacing - 1e-6))
-            sizes.append(2 * next_fast_len((high - low) // 2 + 1 + margin, real=True))
+            sizes.append(_fast_size(high - low + 1 + 2 * margin))
             first.append(low - (sizes[-1] - (high - low)) // 2)
         return cls(spacing * complex(*first), spacing, *sizes)
 
@@ -56,3 +56,8 @@ class Grid:
         columns = np.arange(max(int(np.ceil(a.real)), 0), min(int(np.floor(b.real)) + 1, self.nx))
         rows = np.arange(max(int(np.ceil(a.imag)), 0), min(int(np.floor(b.imag)) + 1, self.ny))
         return (rows[:, None] * self.nx + columns).ravel()
+
+
+def _fast_size(least: int) -> int:
+    """The next even number with no prime factor above 7."""
+    return next(n for n in itertools.count(least + least % 2, 2) if 210**40 % n == 0)

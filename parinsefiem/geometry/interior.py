@@ -18,9 +18,12 @@ def in_fluid(boundary: Boundary, points: Array) -> Array:
     """
     inside = np.zeros(len(points), bool)
     reach = 2 * boundary.weights.max()
-    distance, node = tree_of(boundary.points).query(as_pairs(points), k=4, distance_upper_bound=reach)
-    close = np.isfinite(distance[:, 0])
-    if not close.all():
+    distance, node = tree_of(boundary.points).query(as_pairs(points), k=4, distance_upper_bound=2 * reach)
+    close = distance[:, 0] < reach
+    # A point that is a short step from the one before, with both far away, is on the same side.
+    follows = np.zeros(len(points), bool)
+    follows[1:] = ~close[1:] & ~close[:-1] & (np.abs(np.diff(points)) < 1.5 * reach)
+    if (asked := ~close & ~follows).any():
         potential = pyfmmlib.fmm_part(
             "P",
             iprec=-1,
@@ -28,11 +31,11 @@ def in_fluid(boundary: Boundary, points: Array) -> Array:
             sources=as_pairs(boundary.points),
             dip_charge=boundary.weights / (2 * np.pi),
             dipvec=as_pairs(boundary.normals),
-            target=as_pairs(points[~close]),
+            target=as_pairs(points[asked]),
         )
-        inside[~close] = np.abs(potential.real) > 0.5
+        inside[asked] = np.abs(potential.real) > 0.5
     inside[close] = _beside_panels(boundary, points[close], node[close])
-    return inside
+    return inside[~follows][np.cumsum(~follows) - 1]
 
 
 def _beside_panels(boundary: Boundary, points: Array, nodes: Array) -> Array:

@@ -20,8 +20,8 @@ def bernstein_radius(t: complex) -> float:
 @inline
 def legendre_sum(series: Array, t: complex) -> tuple[complex, complex]:
     """A Legendre series and its derivative at t."""
-    before, current = 1 + 0j, t
-    slope_before, slope = 0j, 1 + 0j
+    before, current = 0 * t + 1, t  # real where t is
+    slope_before, slope = 0 * t, before
     value, derivative = series[0] + series[1] * t, series[1]
     for k in range(1, len(series) - 1):
         slope_before, slope = slope, slope_before + (2 * k + 1) * current

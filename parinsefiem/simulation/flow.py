@@ -64,6 +64,7 @@ class Flow:
         if velocity is None and case.initial:
             velocity = on_slab(solver, case.initial, case.start)
         if velocity is not None:
+            velocity = np.ascontiguousarray(velocity, solver.dtype)
             solver.extend(velocity, solver.boundary.outer_mean(walls))
             dx, dy = solver.potential.gradient(velocity)
             fields[:2], fields[2] = velocity, dx[1] - dy[0]

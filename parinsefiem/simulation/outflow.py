@@ -48,11 +48,13 @@ class Outflow:
         upstream = boundary.points[self.nodes] - self._distance * direction
         self._fed = in_fluid(boundary, upstream)
         self.stations = upstream[self._fed]
-        self.values = np.zeros(len(self.nodes), complex)
-        self._rate, self._time = 0 * self.values, 0.0
+        self.resume(np.zeros(len(self.nodes), complex), 0.0)
 
     def start(self, given: Array, time: float) -> None:
-        self.values, self._time = self._balanced(given, given[self.nodes]), time
+        self.resume(self._balanced(given, given[self.nodes]), time)
+
+    def resume(self, values: Array, time: float) -> None:
+        self.values, self._time, self._rate = values, time, np.zeros_like(values)
 
     def plan_step(self, given: Array, inside: Array, time: float, step: float) -> None:
         """Set the data's course over the next step, from the velocity at the stations."""
@@ -64,7 +66,7 @@ class Outflow:
         self._rate, self._time = (upstream - self.values) * courant / max(courant, 1) / step, time
 
     def finish_step(self, given: Array, time: float) -> None:
-        self.values, self._time, self._rate = self._free(given, time), time, 0 * self._rate
+        self.resume(self._free(given, time), time)
 
     def velocity(self, given: Array, time: float) -> Array:
         """The data at all nodes, from the case's own at this time."""

@@ -10,6 +10,7 @@ from ..geometry.curves import Curve
 from ..geometry.panels import tree_of
 
 SMALLEST_RADIUS = 4.0  # in grid spacings
+STRIDE = 0.65  # between centres, in radii
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,12 @@ class Layout:
     @classmethod
     def of_degree(cls, degree: int) -> "Layout":
         radius = max(2.0 * degree, degree + 4.0)
-        return cls(degree, radius, 0.8 * radius)
+        return cls(degree, radius, 0.85 * radius)
 
     @property
     def margin(self) -> int:
         """The grid points needed outside the fluid."""
         return int(np.ceil(self.window)) + 1
-
-    def degree_at(self, radius: float) -> int:
-        return int(np.clip(round(self.degree * (radius / self.radius) ** 1.2), 1, self.degree))
 
 
 @dataclass
@@ -39,37 +37,47 @@ class Partitions:
     centers: Array
     normals: Array  # into the fluid
     radii: Array  # in grid spacings
+    degrees: Array
+    narrow: Array  # whether a gap, and not a thin body, set the degree
     curves: Array
 
 
 def place(curves: Sequence[Curve], spacing: float, layout: Layout) -> Partitions:
-    """Partitions along every curve, half a radius apart.
+    """Partitions along every curve.
 
     They shrink beside a thin part of a body, so as not to fit one polynomial to the flows on both its sides.
+    There, and in a narrow gap, where few points hold a fit down, their degree is lower.
     """
     parameters = [curve.equal_arcs(max(int(curve.length / spacing), 16))[:-1] for curve in curves]
     owner = np.repeat(np.arange(len(curves)), [len(s) for s in parameters])
     points = np.concatenate([curve(s) for curve, s in zip(curves, parameters)]) / spacing
     slopes = np.concatenate([curve(s, 1) for curve, s in zip(curves, parameters)])
     normals = np.where(owner == 0, 1j, -1j) * slopes / np.abs(slopes)
-    radii = _radii(points, normals, layout)
+    radii, gaps = _room(points, normals, layout)
 
     chosen = []
     for k, curve in enumerate(curves):
         members = np.flatnonzero(owner == k)
-        steps = curve.length / spacing / len(members) / (radii[members] / 2)
+        steps = curve.length / spacing / len(members) / (radii[members] * STRIDE)
         marks = np.linspace(0, steps.sum(), max(int(np.ceil(steps.sum())), 3), endpoint=False)
         chosen.append(members[np.unique(np.searchsorted(np.cumsum(steps), marks))])
     at = np.concatenate(chosen)
-    return Partitions(spacing * points[at], normals[at], radii[at], owner[at])
+    by_radius = np.round(layout.degree * (radii[at] / layout.radius) ** 1.2)
+    by_gap = np.floor(layout.degree * (1.5 * gaps[at] / layout.radius) ** 0.7)
+    degrees = np.clip(np.minimum(by_radius, by_gap), 1, layout.degree).astype(int)
+    return Partitions(spacing * points[at], normals[at], radii[at], degrees, by_gap < by_radius, owner[at])
 
 
-def _radii(points: Array, normals: Array, layout: Layout) -> Array:
+def _room(points: Array, normals: Array, layout: Layout) -> tuple[Array, Array]:
+    """At points along the walls: the radius that a partition can have, and the fluid's width in front."""
     pairs = tree_of(points).query_pairs(2 * layout.radius, output_type="ndarray")
     i, j = np.concatenate([pairs, pairs[:, ::-1]]).T
     offset = points[j] - points[i]
     distance, behind = np.abs(offset), -dot(offset, normals[i])
-    across = (behind > 0) & (dot(normals[i], normals[j]) < -0.7)
+    opposed = dot(normals[i], normals[j]) < -0.7
+    across, facing = opposed & (behind > 0), opposed & (behind < -0.7 * distance)
+    gaps = np.full(len(points), layout.radius)
+    np.minimum.at(gaps, i[facing], distance[facing])
 
     thickness = np.full(len(points), layout.radius)
     np.minimum.at(thickness, i[across], np.maximum(distance[across], SMALLEST_RADIUS))
@@ -78,7 +86,7 @@ def _radii(points: Array, normals: Array, layout: Layout) -> Array:
     # Yet each must cover the solid behind it, as far as the window or the largest inscribed circle reaches.
     depth = np.full(len(points), layout.window)
     np.minimum.at(depth, i[behind > 0], distance[behind > 0] ** 2 / (2 * behind[behind > 0]))
-    return np.clip(np.maximum(radii, 1.25 * depth + 1), SMALLEST_RADIUS, layout.radius)
+    return np.clip(np.maximum(radii, 1.1 * depth + 1), SMALLEST_RADIUS, layout.radius), gaps
 
 
 def wu(r: Array) -> Array:

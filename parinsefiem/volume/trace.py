@@ -3,7 +3,7 @@
 import finufft
 import numpy as np
 
-from ..arrays import Array, lagrange
+from ..arrays import Array, distinct, lagrange
 from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..parallel.exchange import Exchange
@@ -41,7 +41,7 @@ class LocalTrace:
         column, row = np.floor(scaled.real).astype(int), np.floor(scaled.imag).astype(int)
         line = np.arange(width) - (width // 2 - 1)
         firsts = (row[:, None] + line) * grid.nx + (column + line[0])[:, None]
-        band = np.unique(np.unique(firsts)[:, None] + np.arange(width))
+        band = distinct([distinct([firsts])[:, None] + np.arange(width)])
         self._exchange = Exchange(world, grid.nx * world.bounds(grid.ny), band)
         weights = (lagrange(part, width).astype(dtype) for part in (scaled.real - column, scaled.imag - row))
         self._plan = np.searchsorted(band, firsts).astype(np.int32), *weights

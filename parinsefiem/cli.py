@@ -1,0 +1,170 @@
+"""The command line. Heavy modules are imported late: threads and signals must be set up first."""
+
+import argparse
+import contextlib
+import io
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import __version__, runtime
+from .errors import CaseError, Error
+from .simulation.triggers import StopRequest
+
+if TYPE_CHECKING:
+    from .parallel.world import World
+
+STOPPED = 75  # EX_TEMPFAIL: try again
+FIELDS = ("vorticity", "speed", "pressure")
+
+
+def _seconds(text: str) -> float:
+    """[D-]HH:MM:SS, or MM:SS, as Slurm prints a time left."""
+    match = re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+(?:\.\d*)?)", text.strip())
+    if not match:
+        raise argparse.ArgumentTypeError(f"expected HH:MM:SS, not {text!r}")
+    return sum(float(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1)))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="parinsefiem",
+        description="Two-dimensional incompressible flow in smooth geometry. Run it alone, or under mpirun or srun.",
+        epilog="Exit status: 0 finished, 2 bad input, 3 diverged, 75 stopped with a checkpoint, 1 anything else.",
+    )
+    parser.add_argument("--version", action="version", version=f"parinsefiem {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str, takes_case: bool = False) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if takes_case:
+            added.add_argument("case", metavar="CASE", help="a TOML file, or the name of a built-in case")
+            added.add_argument(
+                "--set", action="append", default=[], metavar="KEY=VALUE", help="replace a value, as in time.end=0.5"
+            )
+        return added
+
+    run = command("run", "run a case", takes_case=True)
+    run.add_argument("--output", type=Path, metavar="DIR", help="the run's folder (default: runs/NAME)")
+    mode = run.add_mutually_exclusive_group()
+    mode.add_argument("--restart", action="store_true", help="resume from the newest sound checkpoint, if any")
+    mode.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    run.add_argument("--walltime", type=_seconds, metavar="HH:MM:SS", help="checkpoint and stop after this long")
+
+    check = command("check", "validate a case, and print its resolution, memory and warnings", takes_case=True)
+    check.add_argument("--draw", type=Path, metavar="FILE", help="draw the geometry on the grid (.png, .pdf, .svg)")
+    command("cases", "list the built-in cases, or print one").add_argument("name", nargs="?", metavar="NAME")
+
+    plot = command("plot", "make pictures and a movie from a run's folder")
+    plot.add_argument("folder", type=Path, metavar="DIR")
+    plot.add_argument("--output", type=Path, metavar="DIR", help="where they go (default: DIR/plots)")
+    plot.add_argument("--field", choices=FIELDS, default=FIELDS[0], help="what the movie shows")
+    plot.add_argument("--time", type=float, metavar="T", help="draw the snapshot nearest this time (default: the last)")
+    plot.add_argument("--window", type=float, nargs=4, metavar=("X0", "X1", "Y0", "Y1"), help="draw only this part")
+    plot.add_argument("--format", choices=("png", "pdf", "svg"), default="png")
+    plot.add_argument("--no-movie", action="store_true")
+    command("info", "print versions, the MPI library and the optional back ends")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    runtime.limit_threads()
+    arguments = sys.argv[1:] if arguments is None else arguments
+    stop = StopRequest()
+    if arguments and arguments[0] == "run":
+        stop.listen()
+    speaks = runtime.launched_as()[1] == 0
+    try:
+        comm = runtime.start_mpi()
+        speaks = comm.rank == 0
+        with contextlib.ExitStack() as silence:
+            if not speaks:
+                silence.enter_context(contextlib.redirect_stdout(io.StringIO()))
+                silence.enter_context(contextlib.redirect_stderr(io.StringIO()))
+            parser = _parser()
+            options = parser.parse_args(arguments)
+            if options.command is None:
+                parser.print_help()
+                return 0
+
+        from .parallel.world import World
+
+        world = World(comm)
+        if options.command == "run":
+            return _run(world, options, stop)
+        if options.command == "check":
+            _check(world, options)
+        else:
+            world.on_root(lambda: {"cases": _cases, "plot": _plot, "info": _info}[options.command](world, options))
+        return 0
+    except Error as error:
+        if speaks:
+            print(f"parinsefiem: error: {error}", file=sys.stderr, flush=True)
+        return error.exit_status
+    finally:
+        stop.ignore()
+
+
+def _settings(options: argparse.Namespace) -> dict[str, Any]:
+    from .case.source import parse_setting
+
+    return dict(map(parse_setting, options.set))
+
+
+def _run(world: "World", options: argparse.Namespace, stop: StopRequest) -> int:
+    from .simulation.batch import run_case
+    from .simulation.console import Console
+
+    stop.walltime = options.walltime
+    mode = "restart" if options.restart else "overwrite" if options.overwrite else "new"
+    _, summary = run_case(world, options.case, _settings(options), options.output, mode, stop, Console(world.rank == 0))
+    return STOPPED if summary["status"] == "stopped" else 0
+
+
+def _check(world: "World", options: argparse.Namespace) -> None:
+    from .case.case import load_case
+    from .simulation import plan, restart
+    from .simulation.console import Console
+
+    console = Console(world.rank == 0)
+    case = world.together(lambda: load_case(options.case, _settings(options)))
+    plan.check_memory(world, case)
+    restart.find_start(world, case, console.say)
+    for line in plan.describe(case, world.size):
+        console.say(line)
+    if options.draw:
+        from .plots.geometry import draw_geometry
+
+        world.on_root(lambda: draw_geometry(case, options.draw))
+        console.say(f"Drew {options.draw}.")
+    console.say("The case is valid.")
+
+
+def _cases(world: "World", options: argparse.Namespace) -> None:
+    from .case.expressions import suggestion
+    from .case.source import builtin_cases
+
+    texts = {name: path.read_text(encoding="utf-8") for name, path in builtin_cases().items()}
+    if options.name is None:
+        for name, text in texts.items():
+            print(f"{name:16}{text.splitlines()[0].lstrip('# ')}")
+    elif options.name in texts:
+        print(texts[options.name], end="")
+    else:
+        raise CaseError(f"{options.name}: no such built-in case; {suggestion(options.name, texts)}")
+
+
+def _plot(world: "World", options: argparse.Namespace) -> None:
+    from .plots.gallery import Choices, plot_run
+
+    choices = Choices(options.field, options.time, options.window, options.format, not options.no_movie)
+    plot_run(options.folder, options.output or options.folder / "plots", choices, lambda line: print(line, flush=True))
+
+
+def _info(world: "World", options: argparse.Namespace) -> None:
+    from .about import installation
+
+    for label, value in installation(world.size).items():
+        print(f"{label:16}{value}")

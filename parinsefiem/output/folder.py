@@ -1,0 +1,99 @@
+"""A run's folder: what is in it, its lock, and clearing it. For rank 0 only."""
+
+import contextlib
+import errno
+import fcntl
+import json
+import os
+import time
+from pathlib import Path
+
+from ..errors import CaseError
+from .checkpoints import numbered_files
+from .files import PARTIAL
+
+_OWN_FILES = (
+    "case.toml", "series.csv", "series-to-step-*.csv", "summary.json", "run.log", "averages.h5", "averages.xdmf",
+    "fields/fields-*.h5", "fields/fields.xdmf", "checkpoints/checkpoint-*.h5", "checkpoints/checkpoint-*.damaged",
+)  # fmt: skip
+_LOCK_PATIENCE = 3.0  # seconds: a killed run's rank 0 may outlive its launcher for a moment
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.case, self.series, self.summary = path / "case.toml", path / "series.csv", path / "summary.json"
+        self.log, self.averages = path / "run.log", path / "averages.h5"
+        self.fields, self.checkpoints = path / "fields", path / "checkpoints"
+        self._lock: int | None = None
+
+    def checkpoint_files(self) -> list[Path]:
+        return list(numbered_files(self.checkpoints, "checkpoint").values())
+
+    def snapshot(self, step: int) -> Path:
+        return self.fields / f"fields-{step:09d}.h5"
+
+    def own_files(self) -> list[Path]:
+        return [path for pattern in _OWN_FILES for path in self.path.glob(pattern)]
+
+    def status(self) -> str | None:
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            return json.loads(self.summary.read_text(encoding="utf-8"))["status"]
+        return None
+
+    def lock(self) -> bool:
+        """Create the folder and take its lock, which the system releases however this process ends.
+
+        Returns False if the file system has no locks.
+        """
+        if self._lock is not None:
+            return True
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(self.path / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise CaseError(f"cannot use {self.path} as the output folder: {error.strerror}") from None
+        deadline = time.monotonic() + _LOCK_PATIENCE
+        while True:
+            try:
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return True
+            except OSError as error:
+                if error.errno not in (errno.EAGAIN, errno.EACCES):
+                    return False
+                if time.monotonic() > deadline:
+                    raise CaseError(f"{self.path} is in use by another run that is still going") from None
+                time.sleep(0.1)
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def clear(self) -> None:
+        """Remove an earlier run's files, and no others. Checkpoints go first: the rest follows from them."""
+        self.summary.unlink(missing_ok=True)
+        for path in self.checkpoint_files() + self.own_files():
+            path.unlink(missing_ok=True)
+
+    def rewind(self, step: int, drop_snapshot: bool) -> None:
+        """Remove what was written after this step, and make the subfolders."""
+        self.summary.unlink(missing_ok=True)
+        for folder in (self.path, self.fields, self.checkpoints):
+            folder.mkdir(exist_ok=True)
+            for path in folder.glob(f".*{PARTIAL}"):
+                path.unlink()
+        for n, path in numbered_files(self.checkpoints, "checkpoint").items():
+            if n > step:
+                path.rename(path.with_suffix(".damaged"))
+        for n, path in numbered_files(self.fields, "fields").items():
+            if n > step or (n == step and drop_snapshot):
+                path.unlink()
+
+    def take_stop_file(self) -> bool:
+        """Whether a file asks the run to stop. It is removed, so that it does not stop the restart too."""
+        for name in ("STOP", "stop"):
+            with contextlib.suppress(OSError):
+                (self.path / name).unlink()
+                return True
+        return False

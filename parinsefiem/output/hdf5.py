@@ -1,0 +1,131 @@
+"""One HDF5 file from all ranks: collectively with an MPI build of h5py, and through rank 0 otherwise.
+
+Either way rank 0 first lays the file out and reserves its space, so a full disk is met before the ranks
+commit to a collective write. The two ways give the same files.
+"""
+
+import errno
+import os
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..arrays import Array
+from ..parallel.world import World
+from .files import aside, publish, writing
+
+PARALLEL = bool(h5py.get_config().mpi)
+
+
+@dataclass
+class Slab:
+    """A rank's part of an array that is split along its last axis but one, of length `total`."""
+
+    values: Array
+    first: int
+    total: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.values.shape[:-2], self.total, self.values.shape[-1])
+
+    @property
+    def where(self) -> tuple:
+        return ..., slice(self.first, self.first + self.values.shape[-2]), slice(None)
+
+    def checksum(self) -> int:
+        """The sum of the rows' CRC-32s, each started from its row number: the ranks' sums add up."""
+        total = 0
+        for k, index in enumerate(np.ndindex(self.values.shape[:-2])):
+            for j, row in enumerate(np.ascontiguousarray(self.values[index]), k * self.total + self.first):
+                total += zlib.crc32(row.view(np.uint8), j)
+        return total
+
+
+def open_for_reading(path: Path) -> h5py.File:
+    # Files are never changed once they have their name, and many cluster file systems cannot lock.
+    return h5py.File(path, "r", locking=False)
+
+
+def write_file(
+    world: World, path: Path, slabs: Mapping[str, Slab], whole: Mapping[str, Array], attributes: Mapping[str, Any]
+) -> None:
+    """`whole` arrays and `attributes` are taken from rank 0. An attribute "a/b" is b of the group a."""
+    world.on_root(lambda: _lay_out(path, slabs, whole, attributes))
+    world.together(lambda: (_write_together if PARALLEL and world.size > 1 else _write_in_turn)(world, path, slabs))
+
+    def finish() -> None:
+        with writing(path):
+            publish(path)
+
+    world.on_root(finish)
+
+
+def _reserve(path: Path, size: int) -> None:
+    with open(path, "ab") as file:
+        try:
+            os.posix_fallocate(file.fileno(), 0, size)
+        except (OSError, AttributeError) as error:
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+
+
+def _lay_out(path: Path, slabs: Mapping[str, Slab], whole: Mapping[str, Array], attributes: Mapping[str, Any]) -> None:
+    size = sum(int(np.prod(slab.shape)) * slab.values.itemsize for slab in slabs.values())
+    size += sum(array.nbytes + 1024 for array in whole.values()) + 2**14
+    with writing(path):
+        _reserve(aside(path), size)  # HDF5 does not recover well from a failed write, so try the space first
+        # The 1.8 format has checksums on its metadata.
+        with h5py.File(aside(path), "w", libver=("v108", "v108"), locking=False) as file:
+            for name, array in whole.items():
+                file.create_dataset(name, data=array)
+            for name, value in attributes.items():
+                group, _, key = name.rpartition("/")
+                file[group or "/"].attrs[key] = value
+            for name, slab in slabs.items():
+                options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+                file.create_dataset(name, slab.shape, slab.values.dtype, dcpl=options, fill_time="never")
+        _reserve(aside(path), aside(path).stat().st_size)
+
+
+def _write_together(world: World, path: Path, slabs: Mapping[str, Slab]) -> None:
+    collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    failure = None
+    with writing(path), h5py.File(aside(path), "r+", driver="mpio", comm=world.comm) as file:
+        for name, slab in slabs.items():
+            # h5py's slicing skips an empty write, and the other ranks would wait for it.
+            values = np.ascontiguousarray(slab.values) if slab.values.size else np.zeros(1, slab.values.dtype)
+            memory, target = h5py.h5s.create_simple(values.shape), file[name].id.get_space()
+            if slab.values.size:
+                target.select_hyperslab((*[0] * (values.ndim - 2), slab.first, 0), values.shape)
+            else:
+                memory.select_none()
+                target.select_none()
+            try:
+                file[name].id.write(memory, target, values, dxpl=collective)
+            except OSError as error:  # carry on, so as to stay in step
+                failure = error
+        file.flush()
+        if failure:
+            raise failure
+
+
+def _write_in_turn(world: World, path: Path, slabs: Mapping[str, Slab]) -> None:
+    parts = world.to_root(dict(slabs))
+    try:
+        if world.rank == 0:
+            with writing(path), h5py.File(aside(path), "r+", locking=False) as file:
+                for part in parts:
+                    for name, slab in part.items():
+                        if slab.values.size:
+                            file[name][slab.where] = slab.values
+    finally:
+        for _ in parts:  # the other ranks send here, and rank 0 must receive even after a failure
+            pass

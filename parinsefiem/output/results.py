@@ -1,0 +1,89 @@
+"""Opening a run's folder as arrays."""
+
+import json
+import os
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..arrays import Array
+from ..errors import CaseError
+from .checkpoints import numbered_files
+from .folder import RunFolder
+from .hdf5 import open_for_reading
+from .series import read_series
+from .snapshots import FORMAT_VERSION
+
+
+@dataclass
+class Snapshot:
+    """Fields of shape (len(y), len(x)), zero where `mask` is false.
+
+    `boundaries` maps each name, the outer boundary's first, to its `points`, `normals`, `weights`,
+    `arclength`, `pressure` and `wall_shear`. `extra` has the Reynolds stresses of a time average.
+    """
+
+    time: float
+    x: Array
+    y: Array
+    mask: Array
+    u: Array
+    v: Array
+    vorticity: Array
+    pressure: Array
+    boundaries: dict[str, dict[str, Array]]
+    extra: dict[str, Array]
+
+
+class Results:
+    """A run's folder, finished or still going. Each call reads what is there at that moment."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.path = Path(folder)
+        self._folder = RunFolder(self.path)
+        if not (self._folder.series.is_file() and self._folder.case.is_file()):
+            raise CaseError(f"{folder} is not a run's folder: it has no case.toml and series.csv")
+
+    def case(self) -> dict[str, Any]:
+        """The case as run."""
+        return tomllib.loads(self._folder.case.read_text(encoding="utf-8"))
+
+    def summary(self) -> dict[str, Any]:
+        """Empty while the run is going."""
+        return json.loads(self._folder.summary.read_text(encoding="utf-8")) if self._folder.status() else {}
+
+    def series(self) -> dict[str, Array]:
+        """The columns of series.csv by name."""
+        return read_series(self._folder.series)
+
+    def snapshot_steps(self) -> list[int]:
+        return list(numbered_files(self._folder.fields, "fields"))
+
+    def snapshot(self, step: int | None = None) -> Snapshot:
+        """The snapshot of one of `snapshot_steps`; by default the last."""
+        steps = self.snapshot_steps()
+        if not steps or step not in (None, *steps):
+            raise CaseError(f"{self.path} has no snapshot {'yet' if step is None else f'of step {step}'}")
+        return _read(self._folder.snapshot(steps[-1] if step is None else step))
+
+    def averages(self) -> Snapshot:
+        """The time averages, if `output.average_from` asked for them."""
+        if not self._folder.averages.exists():
+            raise CaseError(f"{self.path} has no averages: set output.average_from")
+        return _read(self._folder.averages)
+
+
+def _read(path: Path) -> Snapshot:
+    try:
+        with open_for_reading(path) as file:
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise CaseError(f"{path} has format version {version}, from a later parinsefiem: upgrade to read it")
+            arrays = {name: data[()] for name, data in file.items() if name != "boundaries"}
+            arrays["mask"] = arrays["mask"].astype(bool)
+            groups = sorted(file["boundaries"].values(), key=lambda group: -group.attrs["outer"])
+            boundaries = {g.attrs["name"]: {k: data[()] for k, data in g.items() if k != "segments"} for g in groups}
+            named = [arrays.pop(name) for name in ("x", "y", "mask", "u", "v", "vorticity", "pressure")]
+            return Snapshot(float(file.attrs["time"]), *named, boundaries=boundaries, extra=arrays)  # type: ignore[misc]
+    except (OSError, KeyError) as error:
+        raise CaseError(f"cannot read {path}: {error}") from None

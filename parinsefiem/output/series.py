@@ -1,0 +1,100 @@
+"""series.csv: a row a step, which a restart cuts back to its checkpoint."""
+
+import contextlib
+import csv
+import io
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from .files import aside, publish, writing
+
+LOADS = ("fx", "fy", "torque")
+PROBED = ("u", "v", "p", "vorticity")
+
+
+def header_line(names: Sequence[str], probes: int) -> bytes:
+    columns = ["step", "t", *(f"{name}_{load}" for name in names for load in LOADS)]
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(columns + [f"probe{k}_{q}" for k in range(probes) for q in PROBED])
+    return line.getvalue().encode()
+
+
+def _whole_rows(path: Path, width: int, last: float = np.inf) -> Iterator[list[bytes]]:
+    """The rows up to a step, leaving out any that a crash tore."""
+    with contextlib.suppress(FileNotFoundError), open(path, "rb") as file:
+        file.readline()
+        for line in file:
+            cells = line.rstrip(b"\r\n").split(b",")
+            if line.endswith(b"\n") and len(cells) == width and cells[0].isdigit() and int(cells[0]) <= last:
+                yield cells
+
+
+def read_series(path: Path) -> dict[str, Array]:
+    """The columns by name. Safe while the run is writing."""
+    with open(path, encoding="utf-8", newline="") as file:
+        columns = next(csv.reader(file))
+    values = np.fromiter((float(cell) for row in _whole_rows(path, len(columns)) for cell in row), float)
+    return dict(zip(columns, values.reshape(-1, len(columns)).T))
+
+
+class SeriesWriter:
+    """For rank 0 only. `missing` counts the rows before `step` that were not found."""
+
+    def __init__(self, path: Path, names: Sequence[str], probes: list, step: int, earlier_probes: list) -> None:
+        """Keep the rows up to `step`, written with `earlier_probes`, and carry on from there.
+
+        If the probes change, the old file is kept beside the new one, and probes that are new read nan before
+        now. That copy is also what a later restart from this or an older checkpoint goes back to.
+        """
+        self._path, fixed = path, 2 + len(LOADS) * len(names)
+        copies = {int(copy.stem.split("-")[-1]): copy for copy in path.parent.glob("series-to-step-[0-9]*.csv")}
+        source = min(((n, copy) for n, copy in copies.items() if n >= step), default=(0, path))[1]
+        rows = [fixed + len(PROBED) * len(earlier_probes), step]
+        places = [fixed + len(PROBED) * earlier_probes.index(p) if p in earlier_probes else None for p in probes]
+
+        if probes != earlier_probes and step not in copies:
+            copy = path.with_name(f"series-to-step-{step:09d}.csv")
+            _rewrite(copy, header_line(names, len(earlier_probes)), _whole_rows(source, *rows))
+
+        def rearranged(cells: list[bytes]) -> list[bytes]:
+            found = (cells[k : k + len(PROBED)] if k else [b"nan"] * len(PROBED) for k in places)
+            return sum(found, cells[:fixed])
+
+        self.missing = step - _rewrite(path, header_line(names, len(probes)), map(rearranged, _whole_rows(source, *rows)))
+        for n, copy in copies.items():
+            if n > step or (n == step and probes == earlier_probes):
+                copy.unlink()
+        self._file = os.open(path, os.O_WRONLY | os.O_APPEND)
+        self._size = os.fstat(self._file).st_size
+
+    def append(self, step: int, values: list[float]) -> None:
+        row = ",".join([str(step), *map(repr, values)]).encode() + b"\n"
+        with writing(self._path):
+            try:
+                done = 0
+                while done < len(row):
+                    done += os.write(self._file, row[done:])
+            except OSError:
+                os.ftruncate(self._file, self._size)
+                raise
+        self._size += len(row)
+
+    def sync(self) -> None:
+        with writing(self._path):
+            os.fsync(self._file)
+
+    def close(self) -> None:
+        os.close(self._file)
+
+
+def _rewrite(path: Path, header: bytes, rows: Iterator[list[bytes]]) -> int:
+    with writing(path):
+        with open(aside(path), "wb") as file:
+            file.write(header)
+            count = sum(file.write(b",".join(cells) + b"\n") > 0 for cells in rows)
+        publish(path)
+    return count

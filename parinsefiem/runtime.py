@@ -1,0 +1,72 @@
+"""The process that a rank runs in: its threads, its launcher, and how it fails. Imports nothing heavy."""
+
+import os
+import sys
+import traceback
+from types import TracebackType
+from typing import Any
+
+from .errors import CaseError, Error
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+# A launcher's count of tasks and this task's number. The innermost launcher comes first.
+LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+def limit_threads() -> None:
+    """One BLAS thread a rank, unless the user has set a number."""
+    if not any(os.environ.get(name) for name in THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+        if "numpy" in sys.modules:  # then its BLAS has read the environment already
+            import threadpoolctl
+
+            threadpoolctl.threadpool_limits(1)
+
+
+def launched_as() -> tuple[int, int]:
+    """The number of tasks that the launcher started, and which this is."""
+    for size, rank in LAUNCHERS:
+        if os.environ.get(size, "").isdigit() and os.environ.get(rank, "").isdigit():
+            return int(os.environ[size]), int(os.environ[rank])
+    return 1, 0
+
+
+def start_mpi() -> Any:
+    """The world communicator, once it is known to be the one that the launcher meant."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise Error(
+            f"no MPI library could be loaded ({str(error).splitlines()[0]}). "
+            'Load your site\'s MPI module, or install one with: pip install mpich'
+        ) from None
+    tasks, _ = launched_as()
+    if MPI.COMM_WORLD.size == 1 < tasks:
+        library = " ".join(MPI.Get_library_version().split()[:3])
+        raise CaseError(
+            f"the launcher started {tasks} tasks, but each is a separate MPI world of one rank: the launcher does "
+            f"not match the MPI library ({library}). Use that library's own mpirun; with srun, use --mpi=pmi2 for "
+            "MPICH and --mpi=pmix for Open MPI."
+        )
+    if MPI.COMM_WORLD.size > 1:
+        sys.excepthook = _abort
+    return MPI.COMM_WORLD
+
+
+def _abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    """The other ranks would wait for this one for ever."""
+    import time
+
+    from mpi4py import MPI
+
+    try:
+        report = "".join(traceback.format_exception(kind, error, trace))
+        print(f"parinsefiem: rank {MPI.COMM_WORLD.rank} failed, so all ranks are ended.\n{report}", file=sys.stderr)
+        sys.stderr.flush()
+        time.sleep(0.2)  # for the launcher to pass the message on
+    finally:
+        MPI.COMM_WORLD.Abort(getattr(error, "exit_status", 1))

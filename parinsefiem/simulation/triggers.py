@@ -1,0 +1,56 @@
+"""Reasons to act between steps: intervals, the clock, signals and a stop file."""
+
+import signal
+import time
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
+
+STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+
+
+def due(interval: float, steps: int, step: float) -> bool:
+    """Whether this step is the first to reach a multiple of the interval, in flow time. Zero is never."""
+    return interval > 0 and (steps + 1e-6) * step // interval > (steps - 1 + 1e-6) * step // interval
+
+
+class StopRequest:
+    """Notes a signal, or the end of the wall time, for the loop to act on. It concerns one rank."""
+
+    def __init__(self, walltime: float | None = None) -> None:
+        self.walltime = walltime
+        self._began = self._last = time.monotonic()
+        self._signal = 0
+        self._handlers: dict[signal.Signals, Any] = {}
+
+    def listen(self) -> None:
+        def note(number: int, frame: FrameType | None) -> None:
+            self._signal = number
+
+        for number in STOP_SIGNALS:
+            try:
+                self._handlers.setdefault(number, signal.signal(number, note))
+            except ValueError:  # only the main thread can
+                return
+
+    def ignore(self) -> None:
+        """For the way out, where Python drops its handlers and a late signal would change the exit status."""
+        for number in self._handlers:
+            signal.signal(number, signal.SIG_IGN)
+
+    def release(self) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+    def reason(self, reserve: float, stop_file: Callable[[], bool]) -> str | None:
+        """Why to stop now, leaving `reserve` seconds of the wall time for another step and the writing."""
+        now = time.monotonic()
+        if self._signal:
+            return signal.Signals(self._signal).name
+        if self.walltime is not None and now - self._began + reserve >= self.walltime:
+            return "the wall time"
+        if now - self._last > 0.05:  # a look at a shared file system is slow
+            self._last = now
+            if stop_file():
+                return "a stop file"
+        return None
