@@ -1,2 +1,29 @@
-"""Two-dimensional incompressible flow."""
+"""Two-dimensional incompressible flow in smooth geometry, by a parallel fast integral equation method.
+
+The names in `__all__` are the public interface. Everything in the submodules may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import CaseError, DivergedError, Error
+
+if TYPE_CHECKING:
+    from .api import Brinkman, BrinkmanSolution, Force, Simulation, run
+    from .output.results import Results, Snapshot
+
 __version__ = "1.0.0"
+__all__ = [
+    "Brinkman", "BrinkmanSolution", "CaseError", "DivergedError", "Error", "Force", "Results", "Simulation", "Snapshot",
+    "run",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use: the command line must set up threads and signals before NumPy loads.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(
+        importlib.import_module(".output.results" if name in ("Results", "Snapshot") else ".api", __name__),
+        name,
+    )

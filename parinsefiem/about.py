@@ -11,7 +11,18 @@ from . import __version__
 from .compiled import cache_root
 from .output.hdf5 import PARALLEL
 
-PACKAGES = ("numpy", "scipy", "mpi4py", "numba", "finufft", "ducc0", "pyfmmlib", "h5py", "matplotlib", "petsc4py")
+PACKAGES = (
+    "numpy",
+    "scipy",
+    "mpi4py",
+    "numba",
+    "finufft",
+    "ducc0",
+    "pyfmmlib",
+    "h5py",
+    "matplotlib",
+    "petsc4py",
+)
 
 
 def _version(package: str) -> str:
@@ -29,6 +40,8 @@ def installation(ranks: int) -> dict[str, str]:
         "MPI": " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split()),
         "ranks": str(ranks),
         "HDF5": f"{h5py.version.hdf5_version}, {'parallel' if PARALLEL else 'serial (ranks write through rank 0)'}",
-        "BLAS threads": os.environ.get("OPENBLAS_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS") or "default",
+        "BLAS threads": os.environ.get("OPENBLAS_NUM_THREADS")
+        or os.environ.get("OMP_NUM_THREADS")
+        or "default",
         "kernel cache": str(cache_root() or "none: kernels are compiled at every start"),
     }

@@ -42,27 +42,43 @@ def _parser() -> argparse.ArgumentParser:
         if takes_case:
             added.add_argument("case", metavar="CASE", help="a TOML file, or the name of a built-in case")
             added.add_argument(
-                "--set", action="append", default=[], metavar="KEY=VALUE", help="replace a value, as in time.end=0.5"
+                "--set",
+                action="append",
+                default=[],
+                metavar="KEY=VALUE",
+                help="replace a value, as in time.end=0.5",
             )
         return added
 
     run = command("run", "run a case", takes_case=True)
     run.add_argument("--output", type=Path, metavar="DIR", help="the run's folder (default: runs/NAME)")
     mode = run.add_mutually_exclusive_group()
-    mode.add_argument("--restart", action="store_true", help="resume from the newest sound checkpoint, if any")
+    mode.add_argument(
+        "--restart", action="store_true", help="resume from the newest sound checkpoint, if any"
+    )
     mode.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
-    run.add_argument("--walltime", type=_seconds, metavar="HH:MM:SS", help="checkpoint and stop after this long")
+    run.add_argument(
+        "--walltime", type=_seconds, metavar="HH:MM:SS", help="checkpoint and stop after this long"
+    )
 
-    check = command("check", "validate a case, and print its resolution, memory and warnings", takes_case=True)
-    check.add_argument("--draw", type=Path, metavar="FILE", help="draw the geometry on the grid (.png, .pdf, .svg)")
+    check = command(
+        "check", "validate a case, and print its resolution, memory and warnings", takes_case=True
+    )
+    check.add_argument(
+        "--draw", type=Path, metavar="FILE", help="draw the geometry on the grid (.png, .pdf, .svg)"
+    )
     command("cases", "list the built-in cases, or print one").add_argument("name", nargs="?", metavar="NAME")
 
     plot = command("plot", "make pictures and a movie from a run's folder")
     plot.add_argument("folder", type=Path, metavar="DIR")
     plot.add_argument("--output", type=Path, metavar="DIR", help="where they go (default: DIR/plots)")
     plot.add_argument("--field", choices=FIELDS, default=FIELDS[0], help="what the movie shows")
-    plot.add_argument("--time", type=float, metavar="T", help="draw the snapshot nearest this time (default: the last)")
-    plot.add_argument("--window", type=float, nargs=4, metavar=("X0", "X1", "Y0", "Y1"), help="draw only this part")
+    plot.add_argument(
+        "--time", type=float, metavar="T", help="draw the snapshot nearest this time (default: the last)"
+    )
+    plot.add_argument(
+        "--window", type=float, nargs=4, metavar=("X0", "X1", "Y0", "Y1"), help="draw only this part"
+    )
     plot.add_argument("--format", choices=("png", "pdf", "svg"), default="png")
     plot.add_argument("--no-movie", action="store_true")
     command("info", "print versions, the MPI library and the optional back ends")
@@ -97,7 +113,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command == "check":
             _check(world, options)
         else:
-            world.on_root(lambda: {"cases": _cases, "plot": _plot, "info": _info}[options.command](world, options))
+            world.on_root(
+                lambda: {"cases": _cases, "plot": _plot, "info": _info}[options.command](world, options)
+            )
         return 0
     except Error as error:
         if speaks:
@@ -119,7 +137,9 @@ def _run(world: "World", options: argparse.Namespace, stop: StopRequest) -> int:
 
     stop.walltime = options.walltime
     mode = "restart" if options.restart else "overwrite" if options.overwrite else "new"
-    _, summary = run_case(world, options.case, _settings(options), options.output, mode, stop, Console(world.rank == 0))
+    summary = run_case(
+        world, options.case, _settings(options), options.output, mode, stop, Console(world.rank == 0)
+    )
     return STOPPED if summary["status"] == "stopped" else 0
 
 
@@ -160,7 +180,12 @@ def _plot(world: "World", options: argparse.Namespace) -> None:
     from .plots.gallery import Choices, plot_run
 
     choices = Choices(options.field, options.time, options.window, options.format, not options.no_movie)
-    plot_run(options.folder, options.output or options.folder / "plots", choices, lambda line: print(line, flush=True))
+    plot_run(
+        options.folder,
+        options.output or options.folder / "plots",
+        choices,
+        lambda line: print(line, flush=True),
+    )
 
 
 def _info(world: "World", options: argparse.Namespace) -> None:

@@ -67,7 +67,9 @@ def kernel(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any
     In the signature, REAL and COMPLEX stand for either precision, and STORED for that or a lower one.
     """
     precisions = (("f4", "c8", "f4"), ("f8", "c16", "f4"), ("f8", "c16", "f8"))
-    signatures = sorted({signature.replace("REAL", r).replace("COMPLEX", c).replace("STORED", s) for r, c, s in precisions})
+    signatures = sorted(
+        {signature.replace("REAL", r).replace("COMPLEX", c).replace("STORED", s) for r, c, s in precisions}
+    )
     build = functools.partial(numba.njit, signatures, error_model="numpy", fastmath=reorder and REORDER)
 
     def decorate(function: Callable[..., Any]) -> Any:

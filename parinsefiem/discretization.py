@@ -1,6 +1,5 @@
 """The discretization in space: grid, panels and partitions, chosen from the spacing and the tolerance."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,17 +40,14 @@ class Discretization:
     ) -> None:
         self.curves, self.options, self._panels = curves, options, panels
         self.layout = Layout.of_degree(options.extension_order or extension_order_for(options.tolerance))
-        if "LAY" in os.environ:
-            self.layout = Layout(*eval(os.environ["LAY"]))
         spectral = options.trace == "spectral" or (options.trace == "auto" and options.tolerance < 1e-10)
-        self.trace_width = 0 if spectral else int(os.environ.get("TW", 2 * max(self.layout.degree, 4)))
-        self.leaf = int(os.environ.get("LEAF", 6))  # grid points along the side of an FMM leaf
+        self.trace_width = 0 if spectral else 2 * max(self.layout.degree, 4)
         self.grid = Grid.around(curves, spacing, max(self.layout.margin, self.trace_width // 2 + 1))
 
     @cached_property
     def boundary(self) -> Boundary:
-        longest = self.grid.spacing * float(os.environ.get("PL", 10))
-        return discretize(self.curves, longest, self.options.tolerance, self._panels)
+        cells = np.interp(-np.log10(self.options.tolerance), [4, 8, 12], [16, 11, 8])  # that a panel may span
+        return discretize(self.curves, cells * self.grid.spacing, self.options.tolerance, self._panels)
 
     @cached_property
     def partitions(self) -> Partitions:

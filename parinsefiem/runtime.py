@@ -42,7 +42,7 @@ def start_mpi() -> Any:
     except (ImportError, RuntimeError) as error:
         raise Error(
             f"no MPI library could be loaded ({str(error).splitlines()[0]}). "
-            'Load your site\'s MPI module, or install one with: pip install mpich'
+            "Load your site's MPI module, or install one with: pip install mpich"
         ) from None
     tasks, _ = launched_as()
     if MPI.COMM_WORLD.size == 1 < tasks:
@@ -65,7 +65,10 @@ def _abort(kind: type[BaseException], error: BaseException, trace: TracebackType
 
     try:
         report = "".join(traceback.format_exception(kind, error, trace))
-        print(f"parinsefiem: rank {MPI.COMM_WORLD.rank} failed, so all ranks are ended.\n{report}", file=sys.stderr)
+        print(
+            f"parinsefiem: rank {MPI.COMM_WORLD.rank} failed, so all ranks are ended.\n{report}",
+            file=sys.stderr,
+        )
         sys.stderr.flush()
         time.sleep(0.2)  # for the launcher to pass the message on
     finally:

@@ -10,10 +10,10 @@ from .boundary.equation import BoundaryEquation
 from .boundary.kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
 from .boundary.layer import GridLayer, PointLayer, Quantities
 from .discretization import Discretization
-from .geometry.interior import fluid_mask
+from .geometry.interior import clear_of_walls, fluid_mask
 from .parallel.memory import memory_per_rank
 from .parallel.world import World
-from .volume.extension import Extension
+from .volume.extension import Anchor, Extension
 from .volume.potential import VolumePotential
 from .volume.trace import LocalTrace, SpectralTrace
 
@@ -46,8 +46,9 @@ class Solution:
 class ModifiedStokes:
     """Solves u − Δu/α² + ∇p/α² = R, ∇·u = 0 in the fluid, with u given on the boundary.
 
-    `stations` are further points, in the fluid or on a wall, at which values will be wanted. All methods are
-    collective; values at nodes and stations are whole on every rank.
+    `stations` are further points, in the fluid or on a wall, at which values will be wanted. `crossed`
+    marks the nodes at which a time-stepped flow enters or leaves. All methods are collective;
+    values at nodes and stations are whole on every rank.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class ModifiedStokes:
         stations: Array | None = None,
         say: Callable[[str], None] = lambda line: None,
         strain: bool = False,
+        crossed: Array | bool = False,
     ) -> None:
         self.world, self.space, self.alpha, self.solves = world, space, alpha, 0
         self.grid, self.boundary = grid, boundary = space.grid, space.boundary
@@ -73,8 +75,19 @@ class ModifiedStokes:
         mask = fluid_mask(world, boundary, grid)
         self.mask = mask[self.rows].copy()
         groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
-        self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups, space.leaf)
-        self.extend = Extension(world, grid, mask, space.partitions, space.layout, options.tolerance)
+        self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups)
+        # A point inside an unresolved layer passes it on as if it were a cell thick. Where fluid crosses the
+        # wall that feeds back and grows, so such points are not fitted. On a solid wall they carry the shear.
+        rim = (
+            0.4
+            * np.clip(alpha * grid.spacing - 1, 0, 1)
+            * grid.spacing
+            * np.broadcast_to(crossed, boundary.points.shape)
+        )
+        clear = clear_of_walls(boundary, grid, mask, rim)
+        self.extend = Extension(
+            world, grid, clear, space.partitions, space.layout, boundary.points, options.tolerance
+        )
         self.potential = VolumePotential(world, grid, alpha, self.dtype)
         self._points = np.append(boundary.points, self.stations)
         self.trace = (
@@ -83,10 +96,10 @@ class ModifiedStokes:
             else SpectralTrace(world, grid, self._points, options.tolerance / 10)
         )
 
-    def solve(self, forcing: Array, velocity: Array) -> Solution:
+    def solve(self, forcing: Array, velocity: Array, anchor: Anchor | None = None) -> Solution:
         """From R on the slab, which is extended in place, and the complex velocity at the nodes."""
         with self._phase("extension"):
-            self.extend(forcing, self.boundary.outer_mean(velocity))
+            self.extend(forcing, self.boundary.outer_mean(velocity), anchor)
         with self._phase("FFT"):
             fields, spectrum = self.potential(forcing)
         with self._phase("trace"):

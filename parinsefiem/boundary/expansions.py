@@ -79,7 +79,9 @@ def shift(order: int, offset: complex, x: float | None, upward: bool) -> Array:
         np.where(mask & (n > 0) & (k > 0), leading(n - k) * p[np.abs(n - k)], linear - plain), conjugate
     )
     zero = np.zeros_like(harmonic)
-    return np.block([[harmonic, zero], [difference, yukawa]] if upward else [[harmonic, difference], [zero, yukawa]])
+    return np.block(
+        [[harmonic, zero], [difference, yukawa]] if upward else [[harmonic, difference], [zero, yukawa]]
+    )
 
 
 def multipole_to_local(order: int, offset: complex, x: float | None) -> Array:
@@ -108,7 +110,9 @@ def multipole_to_local(order: int, offset: complex, x: float | None) -> Array:
     return np.block([[difference, yukawa], [yukawa, yukawa]])
 
 
-def from_sources(order: int, alpha: float, size: float, offsets: Array, normals: Array, yukawa: bool) -> Array:
+def from_sources(
+    order: int, alpha: float, size: float, offsets: Array, normals: Array, yukawa: bool
+) -> Array:
     """The multipole of each component of each source's density, (sources, 2, coefficients).
 
     `offsets` are from the centre of the source's box, and `normals` carry the quadrature weights.

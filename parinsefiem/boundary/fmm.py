@@ -145,7 +145,9 @@ class FMM:
     def _plan_exchange(self) -> None:
         offered = [np.intersect1d(self._own, needed) for needed in self.world.collect(self._needed)]
         arriving = self.world.trade(offered)
-        self._sent, self._received = (np.array([len(part) for part in parts]) for parts in (offered, arriving))
+        self._sent, self._received = (
+            np.array([len(part) for part in parts]) for parts in (offered, arriving)
+        )
         self._outgoing = np.searchsorted(self._own, np.concatenate(offered))
         self._incoming = self._width * np.searchsorted(self._needed, np.concatenate(arriving))
 
@@ -189,7 +191,9 @@ class FMM:
             kinds = 2 * tree.quadrants(keys) + inherits
             for kind in [] if top else np.unique(kinds):
                 matrix = self._shift(level, kind // 2, kind % 2, False)
-                inherited.append(self._step(matrix, above_starts[parent[kinds == kind]], starts[kinds == kind]))
+                inherited.append(
+                    self._step(matrix, above_starts[parent[kinds == kind]], starts[kinds == kind])
+                )
             final = ~np.isin(keys, divided[level])
             for kind in np.unique(yukawa[final]):
                 chosen = final & (yukawa == kind)
@@ -198,7 +202,9 @@ class FMM:
 
         for offset, found in harmonic.items():
             # Farther boxes need fewer terms.
-            order = int(np.ceil(self.order * np.log(2 * 2**0.5 - 1) / np.log(np.hypot(*offset) * 2**0.5 - 1))) + 2
+            order = (
+                int(np.ceil(self.order * np.log(2 * 2**0.5 - 1) / np.log(np.hypot(*offset) * 2**0.5 - 1))) + 2
+            )
             matrix = expansions.multipole_to_local(min(order, self.order), complex(*offset), None)
             self._downward.append(self._step(matrix, *np.hstack(found)))
         self._downward = [step for step in self._downward + inherited if len(step[1])]

@@ -95,7 +95,9 @@ class PetscGMRES:
             ksp.setUp()
         except PETSc.Error as error:
             raise Error(f"PETSc refused the options in PETSC_OPTIONS: {error}") from None
-        self._reasons = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+        self._reasons = {
+            code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
+        }
 
     def __call__(self, velocity: Array, guess: Array) -> Array:
         own = self._operator.nodes

@@ -65,7 +65,9 @@ class _Stage:
         k, n = np.array([(len(f.skeleton), len(f.redundant)) for f in factors], int).reshape(-1, 2).T
         sizes = 3 * k * n + n * n
         self.table = np.stack([np.cumsum(k + n) - k - n, np.cumsum(sizes) - sizes, k, n], 1)
-        self.unknowns = np.concatenate([np.empty(0, int), *(np.append(f.skeleton, f.redundant) for f in factors)])
+        self.unknowns = np.concatenate(
+            [np.empty(0, int), *(np.append(f.skeleton, f.redundant) for f in factors)]
+        )
         parts = (m.ravel() for f in factors for m in (f.interpolation, f.lower, f.upper, f.inverse))
         self.values = np.concatenate([np.empty(0), *parts], dtype=dtype)
         # For each rank, the unknowns that it hands on after the upward and after the downward sweep.
@@ -86,7 +88,13 @@ class HBSInverse:
     """
 
     def __init__(
-        self, world: World, boundary: Boundary, entries: Entries, tolerance: float, placement: str, budget: float
+        self,
+        world: World,
+        boundary: Boundary,
+        entries: Entries,
+        tolerance: float,
+        placement: str,
+        budget: float,
     ) -> None:
         """`budget` is the most bytes that a rank may use."""
         self._world, self._scale = world, entries.scale
@@ -110,9 +118,13 @@ class HBSInverse:
                 skeletons = [{box: f.skeleton for box, f in factors.items()}]
                 active = [keys for part in world.collect(*skeletons) for keys in part.values()]
                 keepers = self._keepers(len(active), cut)
-                parcels = [[f for b, f in factors.items() if keepers[b] in (r, EVERYONE)] for r in range(world.size)]
+                parcels = [
+                    [f for b, f in factors.items() if keepers[b] in (r, EVERYONE)] for r in range(world.size)
+                ]
                 arrived = [factor for parcel in world.trade(parcels) for factor in parcel]
-                held += sum(2 * (f.inverse.nbytes + 3 * f.upper.nbytes) for f in arrived)  # packing doubles it
+                held += sum(
+                    2 * (f.inverse.nbytes + 3 * f.upper.nbytes) for f in arrived
+                )  # packing doubles it
                 kept += arrived
                 level -= 1
             stage = _Stage(kept, dtype)
@@ -138,7 +150,12 @@ class HBSInverse:
         return every[ranks == self._world.rank], every, np.bincount(ranks, minlength=self._world.size)
 
     def _factor(
-        self, entries: Entries, active: list[Array], children: dict[int, Array], tolerance: float, budget: float
+        self,
+        entries: Entries,
+        active: list[Array],
+        children: dict[int, Array],
+        tolerance: float,
+        budget: float,
     ) -> tuple[dict[int, Factor], dict[int, Array]]:
         """Factor this rank's boxes of one level, and pass their skeletons' blocks to the parents' ranks."""
         world, count = self._world, len(active)

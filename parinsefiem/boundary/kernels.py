@@ -36,7 +36,9 @@ FAR = 45
 _offsets = chebyshev.chebpts1(11)
 _x = 2 + (np.arange(4 * (FAR - 2)) + (_offsets[:, None] + 1) / 2) / 4
 _TABLE = np.ascontiguousarray(
-    np.transpose([polynomial.polyfit(_offsets, values, 10) for values in (special.k0(_x), _x * special.k1(_x))])
+    np.transpose(
+        [polynomial.polyfit(_offsets, values, 10) for values in (special.k0(_x), _x * special.k1(_x))]
+    )
 )
 
 

@@ -23,6 +23,7 @@ from .quadrature import near_radius, panel_preimages, special_weights
 from .rows import NearField, RowMatrix
 
 Quantities = tuple[int, ...]
+LEAF = 6  # grid points along a leaf: it balances the stored near field against the translations
 
 
 def panel_reach(boundary: Boundary, tolerance: float) -> Array:
@@ -130,7 +131,9 @@ def _add_tiles(
                 for i in range(count):
                     row, column = rows[first + i] + j, columns[first + i]
                     if 0 <= row < ny:
-                        target = np.uint64((k * ny + row) * nx + column)  # unsigned, so not checked for wrapping
+                        target = np.uint64(
+                            (k * ny + row) * nx + column
+                        )  # unsigned, so not checked for wrapping
                         for m in range(np.uint64(min(side, nx - column))):
                             flat[target + m] += product[i, source + m]
 
@@ -151,29 +154,32 @@ class GridLayer:
         grid: Grid,
         mask: Array,
         groups: Sequence[Quantities],
-        leaf: int = 8,
     ) -> None:
         self._meter, self._dtype = world.meter, storage_type(tolerance)
         slab, h = world.share(grid.ny), grid.spacing
         row, column = np.nonzero(mask[slab])
-        leaves = np.unique(tree.key(column // leaf, (row + slab.start) // leaf))
-        coarsest = int(np.log2(np.clip((slab.stop - slab.start) / (4 * leaf), 1, 2)))
+        leaves = np.unique(tree.key(column // LEAF, (row + slab.start) // LEAF))
+        coarsest = int(np.log2(np.clip((slab.stop - slab.start) / (4 * LEAF), 1, 4)))
         corner = grid.origin - h * (0.5 + 0.5j)
-        fmm = FMM(world, boundary, alpha, tolerance, corner, leaf * h, leaves, self._dtype, coarsest)
+        fmm = FMM(world, boundary, alpha, tolerance, corner, LEAF * h, leaves, self._dtype, coarsest)
         self._fmm = fmm
 
         self._tiles: dict[Quantities, list[tuple]] = {group: [] for group in groups}
         for boxes in fmm.locals:
-            side = leaf * 2**boxes.level
+            side = LEAF * 2**boxes.level
             line = h * (np.arange(side) - (side - 1) / 2)
-            values = expansions.to_targets(fmm.order, alpha, side * h, (line + 1j * line[:, None]).ravel(), boxes.yukawa)
+            values = expansions.to_targets(
+                fmm.order, alpha, side * h, (line + 1j * line[:, None]).ravel(), boxes.yukawa
+            )
             column, row = tree.column_and_row(boxes.keys)
             for group in groups:
                 used = list(group)
                 while not values[used[-1]].any():  # the harmonic part has no vorticity
                     used.pop()
                 matrix = np.ascontiguousarray(np.concatenate(values[used]).T, self._dtype)
-                self._tiles[group].append((boxes.starts, matrix, side * column, side * row - slab.start, side))
+                self._tiles[group].append(
+                    (boxes.starts, matrix, side * column, side * row - slab.start, side)
+                )
 
         # The box around each panel that holds its neighbour leaves and its close targets.
         centers = as_pairs(tree.centers(fmm.source_leaves, corner, fmm.size)).reshape(-1, ORDER, 2)

@@ -22,7 +22,9 @@ class FastOperator:
         bounds = ORDER * world.bounds(boundary.panels)
         self.nodes = slice(bounds[world.rank], bounds[world.rank + 1])
         self._counts = np.diff(bounds)
-        self._layer = PointLayer(world, boundary, alpha, tolerance, boundary.points[self.nodes], (U, V), False)
+        self._layer = PointLayer(
+            world, boundary, alpha, tolerance, boundary.points[self.nodes], (U, V), False
+        )
 
     def rows(self, density: Array) -> Array:
         boundary = self._boundary
@@ -77,7 +79,9 @@ class Entries:
 def _corrections(boundary: Boundary, alpha: float, tolerance: float, share: slice) -> sparse.csc_array:
     """Special minus plain weights, jump term included, in the columns of some panels."""
     reach = panel_reach(boundary, tolerance)[share]
-    found = tree_of(boundary.points).query_ball_point(as_pairs(boundary.middles[share]), reach, return_sorted=True)
+    found = tree_of(boundary.points).query_ball_point(
+        as_pairs(boundary.middles[share]), reach, return_sorted=True
+    )
     values, rows, counts = [np.empty(0)], [np.empty(0, int)], [0]
     for panel, nodes in enumerate(map(np.array, found), share.start):
         close, roots = too_close(boundary, panel, boundary.points[nodes], tolerance)

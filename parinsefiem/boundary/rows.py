@@ -23,7 +23,11 @@ class RowMatrix:
 
     def __init__(self, parts: Iterable[tuple[Array, Array, Array | int]], width: int, dtype: type) -> None:
         """`parts` are groups of (values, rows, starts)."""
-        values, rows, starts = [np.empty((0, width), dtype)], [np.empty(0, np.uint32)], [np.empty(0, np.uint32)]
+        values, rows, starts = (
+            [np.empty((0, width), dtype)],
+            [np.empty(0, np.uint32)],
+            [np.empty(0, np.uint32)],
+        )
         for block, where, start in parts:
             values.append(np.ascontiguousarray(block, dtype).reshape(-1, width))
             rows.append(where.astype(np.uint32).ravel())
@@ -56,7 +60,9 @@ class NearField:
         """Given where each block's results go, (targets, quantities), and its panel."""
         parts = list(zip(self._blocks, rows, panels))
         self._blocks = []
-        self._rest = RowMatrix(((b[0], where, 2 * ORDER * p) for b, where, p in parts), 2 * ORDER, self._stored)
+        self._rest = RowMatrix(
+            ((b[0], where, 2 * ORDER * p) for b, where, p in parts), 2 * ORDER, self._stored
+        )
         self._means = RowMatrix(((b[1], where, 2 * p) for b, where, p in parts if self._split), 2, np.float64)
         self.nbytes = self._rest.nbytes + self._means.nbytes
 

@@ -64,7 +64,9 @@ def eliminate(own: Array, diagonal: Array, outside: Array, tolerance: float) -> 
     rank, order, interpolation = 0, np.arange(len(own)), np.empty((0, len(own)))
     if len(outside):
         if len(outside) > 1.2 * len(own):  # pivoting is slow, so first make the matrix square without it
-            outside = np.triu(linalg.lapack.dgeqrt(min(32, len(own)), outside, overwrite_a=True)[0][: len(own)])
+            outside = np.triu(
+                linalg.lapack.dgeqrt(min(32, len(own)), outside, overwrite_a=True)[0][: len(own)]
+            )
         r, order = linalg.qr(outside, mode="r", pivoting=True, overwrite_a=True, check_finite=False)
         rank = max(int(np.sum(np.abs(np.diag(r)) > tolerance)), 1)
         interpolation = linalg.solve_triangular(r[:rank, :rank], r[:rank, rank:], check_finite=False)

@@ -23,7 +23,7 @@ MOST_STEPS = 10**9
 
 @dataclass
 class Case:
-    """Made by `load_case`. `table` is the case as it will run; the other members are not public."""
+    """Made by `load_case`. `table` is the case as it will run."""
 
     name: str
     table: Table
@@ -55,9 +55,17 @@ class Case:
     def alpha(self) -> float:
         return float((self.viscosity * self.step * self.scheme.substep) ** -0.5)
 
+    @property
+    def stable_step(self) -> float:
+        """An estimate, on the safe side."""
+        spacing, degree = self.table["grid"]["spacing"], self.table["solver"]["extension_order"]
+        return defaults.stable_step(self.scales, self.viscosity, self.scheme, spacing, degree)
+
     @cached_property
     def space(self) -> Discretization:
-        options = SolverOptions(**{key: value for key, value in self.table["solver"].items() if key != "accuracy"})
+        options = SolverOptions(
+            **{key: value for key, value in self.table["solver"].items() if key != "accuracy"}
+        )
         curves, panels = [wall.curve for wall in self.walls], [wall.panels for wall in self.walls]
         return Discretization(curves, self.table["grid"]["spacing"], options, panels)
 
@@ -70,7 +78,9 @@ class Case:
         for name, content in self.plain().items():
             for table in content if isinstance(content, list) else [content]:
                 lines = [f"[[{name}]]" if isinstance(content, list) else f"[{name}]"]
-                sections.append("\n".join(lines + [f"{key} = {_value(value)}" for key, value in table.items()]))
+                sections.append(
+                    "\n".join(lines + [f"{key} = {_value(value)}" for key, value in table.items()])
+                )
         return "\n\n".join(sections) + "\n"
 
 
@@ -107,13 +117,19 @@ def build_case(source: Source, settings: Mapping[str, Any], earlier: Table) -> C
         raise CaseError(f"time.end: must be after time.start, which is {time['start']:g}")
     viscosity = flow.get("viscosity") or 1 / flow["reynolds"]
     force = VectorField(flow.setdefault("force", [0, 0]), "flow.force")
-    initial = None if isinstance(flow.setdefault("initial", "auto"), str) else VectorField(flow["initial"], "flow.initial")
+    initial = (
+        None
+        if isinstance(flow.setdefault("initial", "auto"), str)
+        else VectorField(flow["initial"], "flow.initial")
+    )
     if "start_from" in flow:
         flow["start_from"] = str(folder / flow["start_from"])
 
     walls = build_walls(table["boundary"], folder)
     # Uneven, so that a periodic signal cannot hide between them.
-    times = time["start"] + (time["end"] - time["start"]) * np.sort(np.append(np.arange(32) * 0.618034 % 1, 1))
+    times = time["start"] + (time["end"] - time["start"]) * np.sort(
+        np.append(np.arange(32) * 0.618034 % 1, 1)
+    )
     for instant in times[:1] if all(wall.velocity.steady for wall in walls) else times:
         check_flux(walls, instant)
     probes = np.array([complex(*point) for point in output.setdefault("probes", [])], complex)
@@ -137,19 +153,23 @@ def _fill_resolution(case: Case, earlier: Table) -> None:
     time.setdefault("scheme", "sisdc2")
     time.setdefault("steady_tolerance", 0)
 
-    duration = time["end"] - time["start"]
-    step = defaults.choose_step(case.scales, case.viscosity, case.scheme, accuracy)
-    step = duration / max(np.ceil(duration / step - 1e-6), 10)
-    time.setdefault("step", earlier.get("time", {}).get("step", float(f"{step:.15g}")))
     spacing = defaults.choose_spacing(case.scales, case.viscosity, accuracy)
     grid.setdefault("spacing", earlier.get("grid", {}).get("spacing", spacing))
+    duration = time["end"] - time["start"]
+    step = min(case.stable_step, defaults.accurate_step(case.scales, case.viscosity, case.scheme, accuracy))
+    step = duration / max(np.ceil(duration / defaults.round_down(step) - 1e-6), 10)
+    time.setdefault("step", earlier.get("time", {}).get("step", float(f"{step:.15g}")))
 
     if duration / time["step"] > MOST_STEPS:
-        raise CaseError(f"time.step: {time['step']:g} makes {duration / time['step']:.2g} steps; the limit is {MOST_STEPS:.0e}")
+        raise CaseError(
+            f"time.step: {time['step']:g} makes {duration / time['step']:.2g} steps; the limit is {MOST_STEPS:.0e}"
+        )
     fluid = case.walls[0].curve.area - sum(wall.curve.area for wall in case.walls[1:])
     width = 2 * fluid / sum(wall.curve.length for wall in case.walls)
     if grid["spacing"] > width / 2:
-        raise CaseError(f"grid.spacing: {grid['spacing']:g} is too coarse for a fluid region about {width:.2g} wide")
+        raise CaseError(
+            f"grid.spacing: {grid['spacing']:g} is too coarse for a fluid region about {width:.2g} wide"
+        )
 
 
 def _fill_output(case: Case, earlier: Table) -> None:

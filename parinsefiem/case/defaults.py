@@ -17,10 +17,14 @@ class Scales:
     """Estimates of the flow, made without solving it."""
 
     given_speed: float  # the largest in the data
-    stream_speed: float  # the largest through the boundary, or else the largest in the data
+    crossing_speed: float  # the largest through the boundary
     peak_speed: float  # the largest expected in the fluid
     length: float  # the smallest that the grid must follow
     time: float  # over which the data change
+
+    @property
+    def stream_speed(self) -> float:
+        return self.crossing_speed if self.crossing_speed > 1e-6 * self.given_speed else self.given_speed
 
 
 def fluid_samples(walls: Sequence[Wall]) -> Array:
@@ -50,7 +54,10 @@ def estimate_scales(
             speed = float(np.abs(velocity).max())
             given, change = max(given, speed), max(change, np.abs(next_velocity - velocity).max() / instant)
             if speed and np.abs(flux / wall.samples[2]).max() > through:
-                through, direction = np.abs(flux / wall.samples[2]).max(), velocity[flux.argmax()] or direction
+                through, direction = (
+                    np.abs(flux / wall.samples[2]).max(),
+                    velocity[flux.argmax()] or direction,
+                )
             # The data's own length: the distance over which it changes by its size, less steeply than a jump.
             slope = np.sort(np.abs(velocity - np.roll(velocity, 1)) / wall.samples[2])[-16]
             if slope * min(lengths) > 4 * speed:
@@ -61,11 +68,13 @@ def estimate_scales(
         given = max(given, np.abs(initial.checked(inside, times[0])).max(initial=0))
     if not force.zero:
         push = max(np.abs(force.checked(inside, time)).max(initial=0) for time in times)
-        given = max(given, min(push * width**2 / (32 * viscosity), push * np.ptp(times), 2 * np.sqrt(push * width)))
+        given = max(
+            given, min(push * width**2 / (32 * viscosity), push * np.ptp(times), 2 * np.sqrt(push * width))
+        )
     squeeze = 1.5 / (1 - _blockage(walls, direction)) if len(walls) > 1 else 1.2
     given = given or viscosity / width
-    stream, peak = through if through > 1e-6 * given else given, max(1.2 * given, squeeze * through)
-    return Scales(given, stream, peak, min(lengths), given / change if change else np.inf)
+    peak = max(1.2 * given, squeeze * through)
+    return Scales(given, through, peak, min(lengths), given / change if change else np.inf)
 
 
 def _blockage(walls: Sequence[Wall], direction: complex) -> float:
@@ -84,26 +93,35 @@ def _blockage(walls: Sequence[Wall], direction: complex) -> float:
 def round_down(value: float) -> float:
     """To a number that is pleasant to read, at most a fifth smaller."""
     decade = 10 ** np.floor(np.log10(value) + 1e-9)
-    steps = [m for m in (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9) if m * decade <= value * (1 + 1e-9)]
+    steps = [
+        m for m in (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9) if m * decade <= value * (1 + 1e-9)
+    ]
     return float(f"{steps[-1] * decade:.3g}")
 
 
 def choose_spacing(scales: Scales, viscosity: float, accuracy: float) -> float:
     """A fraction of the boundary layer's thickness, and of the smallest body."""
     layer = np.sqrt(viscosity * scales.length / scales.given_speed)
-    return round_down(min(0.5 * layer, scales.length / 12) * (accuracy / 1e-2) ** 0.25)
+    return round_down(min(0.45 * layer, scales.length / 14) * (accuracy / 1e-2) ** 0.25)
 
 
-def stable_step(scales: Scales, viscosity: float, scheme: Scheme) -> float:
-    """The step below which diffusion holds explicit advection in check, on any grid."""
-    return scheme.limit * viscosity / scales.peak_speed**2
+def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float, degree: int) -> float:
+    """The step below which diffusion holds explicit advection in check, on any grid.
+
+    On a grid that is coarse for an inflow, the extension there adds a Courant limit.
+    """
+    step = scheme.limit * viscosity / scales.peak_speed**2
+    if scales.crossing_speed * spacing > 1.5 * viscosity:
+        courant = (0.28 if scheme.past else 0.7) * min(1, 4 / degree) ** 1.2
+        step = min(step, courant * spacing / scales.crossing_speed)
+    return step
 
 
-def choose_step(scales: Scales, viscosity: float, scheme: Scheme, accuracy: float) -> float:
-    shortest = min(scales.length / scales.peak_speed, scales.time, scales.length**2 / viscosity)
-    return round_down(min(stable_step(scales, viscosity, scheme), 0.5 * shortest * accuracy ** (1 / scheme.order)))
+def accurate_step(scales: Scales, viscosity: float, scheme: Scheme, accuracy: float) -> float:
+    shortest = min(scales.length / scales.peak_speed, scales.time, scales.length**2 / (10 * viscosity))
+    return (0.3 if scheme.past else 0.7) * shortest * accuracy ** (1 / scheme.order)
 
 
 def choose_tolerance(accuracy: float) -> float:
     """Forces feel an error in the velocity divided by the step, so solves must be far more accurate."""
-    return float(f"{min(1e-3 * accuracy, 1e-4):.1g}")
+    return float(f"{min(1e-2 * accuracy * min(accuracy / 1e-3, 1), 1e-4):.1g}")

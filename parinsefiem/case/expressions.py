@@ -20,7 +20,9 @@ Variables = Mapping[str, Any]
 Node = Callable[[Variables], Any]
 
 _UNARY = {name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs")}
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {  # with the number of arguments; None: two or more
+FUNCTIONS: dict[
+    str, tuple[Callable[..., Any], int | None]
+] = {  # with the number of arguments; None: two or more
     **{name: (function, 1) for name, function in _UNARY.items()},
     "erf": (special.erf, 1),
     "min": (lambda *values: functools.reduce(np.minimum, values), None),
@@ -50,7 +52,9 @@ class Expression:
         self.names: set[str] = set()
         text = " ".join(str(source).replace("\N{MINUS SIGN}", "-").split())
         if len(text) > MOST_CHARACTERS:
-            raise self._error(f"the expression is too large: {len(text)} characters, and the limit is {MOST_CHARACTERS}")
+            raise self._error(
+                f"the expression is too large: {len(text)} characters, and the limit is {MOST_CHARACTERS}"
+            )
         try:
             if "#" in text:
                 raise SyntaxError("# is not allowed")
@@ -61,7 +65,9 @@ class Expression:
         except (SyntaxError, ValueError) as error:
             if "too many nested" in str(error):
                 raise self._too_deep() from None
-            raise self._error(f"{text[:60]!r} is not an expression ({getattr(error, 'msg', error)})") from None
+            raise self._error(
+                f"{text[:60]!r} is not an expression ({getattr(error, 'msg', error)})"
+            ) from None
         self._text = text
         self._root = self._build(tree, 1)
 
@@ -101,21 +107,27 @@ class Expression:
                 raise self._error("write a power with **, not ^")
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 return apply(_OPERATORS[type(op)], left, right)
-            case ast.Compare(left=left, ops=ops, comparators=others) if all(type(op) in _OPERATORS for op in ops):
+            case ast.Compare(left=left, ops=ops, comparators=others) if all(
+                type(op) in _OPERATORS for op in ops
+            ):
                 return apply(functools.partial(_chain, [_OPERATORS[type(op)] for op in ops]), left, *others)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 if name not in FUNCTIONS:
                     raise self._error(f"unknown function {name}; {suggestion(name, FUNCTIONS)}")
                 function, count = FUNCTIONS[name]
                 if len(arguments) != (count or max(len(arguments), 2)):
-                    raise self._error(f"{name} takes {count or 'two or more'} argument(s), not {len(arguments)}")
+                    raise self._error(
+                        f"{name} takes {count or 'two or more'} argument(s), not {len(arguments)}"
+                    )
                 return apply(function, *arguments)
         raise self._error(f"{(ast.get_source_segment(self._text, node) or '')[:60]!r} is not arithmetic")
 
 
 def _chain(tests: list[Callable[..., Any]], *values: Any) -> Any:
     """a < b < c, as 1 or 0."""
-    return 1.0 * functools.reduce(np.logical_and, (test(a, b) for test, a, b in zip(tests, values, values[1:])))
+    return 1.0 * functools.reduce(
+        np.logical_and, (test(a, b) for test, a, b in zip(tests, values, values[1:]))
+    )
 
 
 class VectorField:

@@ -20,7 +20,9 @@ class _Dialect:
     def cells(self, line: str) -> list[str]:
         if self.delimiter == " ":
             return [cell.strip('"') for cell in line.split()]
-        row = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True)) if '"' in line else None
+        row = (
+            next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True)) if '"' in line else None
+        )
         cells = [cell.strip() for cell in row or line.split(self.delimiter)]
         while cells and not cells[-1]:
             cells.pop()
@@ -102,11 +104,19 @@ class _Reading:
         """Whether a line next to the points is a bad point, and not a title or a note."""
         cells = [cell for cell in re.split(r"[\s;]+|,(?![0-9]*$)", line.strip()) if cell]
         cells = max(cells, self._dialect.cells(line), key=len)
-        numbers = [cell for cell in cells if re.fullmatch(r"[-+]?[0-9]*[.,]?[0-9]+([eEdD][-+]?[0-9]+)?", cell)]
-        broken = [cell for cell in cells if re.fullmatch(r"(?i)[-+(]?(nan|inf|n/?a|#.+|[0-9]*[.,][^a-zA-Z]*.?[0-9]*)", cell)]
+        numbers = [
+            cell for cell in cells if re.fullmatch(r"[-+]?[0-9]*[.,]?[0-9]+([eEdD][-+]?[0-9]+)?", cell)
+        ]
+        broken = [
+            cell
+            for cell in cells
+            if re.fullmatch(r"(?i)[-+(]?(nan|inf|n/?a|#.+|[0-9]*[.,][^a-zA-Z]*.?[0-9]*)", cell)
+        ]
         if len(cells) == 2 and len(numbers) == 1 and self._dialect.delimiter != " ":
             return cells[0] in numbers or not cells[0][:1].isalpha() or "." in numbers[0]
-        return bool(broken) and (len({*numbers, *broken}) == len(set(cells)) or (len(cells) <= 3 and cells[0] in broken))
+        return bool(broken) and (
+            len({*numbers, *broken}) == len(set(cells)) or (len(cells) <= 3 and cells[0] in broken)
+        )
 
     def _fault(self, line: str) -> str:
         cells = self._dialect.cells(line)
@@ -126,7 +136,9 @@ def _unfold_lednicer(points: Array, line: int) -> Array:
     if sum(counts) == len(rest) and all(np.all(np.diff(side.real) >= 0) for side in (upper, lower)):
         return np.append(upper[::-1], lower)
     if np.abs(points[0] - rest).min() > 2 * max(np.ptp(rest.real), np.ptp(rest.imag)) and len(rest) > 8:
-        raise _LineError(line, f"reads as Lednicer's point counts, which do not match the {len(rest)} points after it")
+        raise _LineError(
+            line, f"reads as Lednicer's point counts, which do not match the {len(rest)} points after it"
+        )
     return points
 
 
@@ -135,7 +147,9 @@ def _canonical(points: Array, name: str) -> Array:
         size = max(np.ptp(points.real), np.ptp(points.imag))
         points = points[np.abs(points - np.roll(points, 1)) > 1e-9 * size]
     if len(points) < 3:
-        raise CaseError(f"{name} has {len(points)} distinct points; an outline needs three or more rows of x and y")
+        raise CaseError(
+            f"{name} has {len(points)} distinct points; an outline needs three or more rows of x and y"
+        )
     if cross(points - points[0], np.roll(points, -1) - points[0]).sum() < 0:
         points = points[::-1]
     return np.roll(points, -np.lexsort((points.imag, points.real))[-1]) + 0.0

@@ -91,7 +91,13 @@ SECTIONS: dict[str, dict[str, Reader]] = {
         "start_from": text,
     },
     "grid": {"spacing": POSITIVE},
-    "time": {"start": ANY, "end": ANY, "step": POSITIVE, "scheme": choice(*SCHEMES), "steady_tolerance": NOT_NEGATIVE},
+    "time": {
+        "start": ANY,
+        "end": ANY,
+        "step": POSITIVE,
+        "scheme": choice(*SCHEMES),
+        "steady_tolerance": NOT_NEGATIVE,
+    },
     "solver": {
         "accuracy": number(1e-6, 0.1, strict=True),
         "tolerance": number(1e-14, 1e-3, strict=True),
@@ -163,7 +169,9 @@ def read_boundaries(entries: Any) -> list[Table]:
         if any(table["name"] == name for table in tables):
             raise CaseError(f"{prefix}.name: two boundaries have this name")
         if "shape" not in entry:
-            read_table(entry, {k: r for shape in SHAPES.values() for k, r in shape.items()} | BOUNDARY, prefix)
+            read_table(
+                entry, {k: r for shape in SHAPES.values() for k, r in shape.items()} | BOUNDARY, prefix
+            )
             raise CaseError(f"{prefix}.shape: missing; expected one of {', '.join(SHAPES)}")
         keys = SHAPES[BOUNDARY["shape"](entry["shape"], f"{prefix}.shape")]
         tables.append({"name": name} | read_table(entry, keys | BOUNDARY, prefix))
@@ -177,7 +185,9 @@ def read_case(document: Mapping[str, Any]) -> Table:
     for key in document:
         if key != "boundary" and key not in SECTIONS:
             raise CaseError(f"{key}: unknown key; {_hint(str(key), SECTIONS | {'boundary': {}})}")
-    table: Table = {name: read_table(document.get(name, {}), readers, name) for name, readers in SECTIONS.items()}
+    table: Table = {
+        name: read_table(document.get(name, {}), readers, name) for name, readers in SECTIONS.items()
+    }
     if ("reynolds" in table["flow"]) == ("viscosity" in table["flow"]):
         raise CaseError("flow.reynolds: give either this or flow.viscosity, and not both")
     table = {"flow": table["flow"], "boundary": read_boundaries(document.get("boundary"))} | table

@@ -34,7 +34,11 @@ def read_source(source: Source) -> tuple[Table, Path, str]:
     except RecursionError:
         raise CaseError(f"{path}: not valid TOML: it is nested too deeply") from None
     except ValueError as error:
-        hint = r"; write a path with / or in 'single quotes'" if "\\" in str(error) or "hex" in str(error) else ""
+        hint = (
+            r"; write a path with / or in 'single quotes'"
+            if "\\" in str(error) or "hex" in str(error)
+            else ""
+        )
         raise CaseError(f"{path}: not valid TOML: {error}{hint}") from None
 
 
@@ -53,7 +57,9 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key, tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):
         if value[:1] in ("[", "{", '"', "'"):
-            raise CaseError(f"{key}: {value[:60]} is not a TOML value; quote expressions, as in [\"-y\", \"x\"]") from None
+            raise CaseError(
+                f'{key}: {value[:60]} is not a TOML value; quote expressions, as in ["-y", "x"]'
+            ) from None
     with contextlib.suppress(ValueError):
         return key, float(value)  # such as .5, which TOML does not allow
     return key, value
@@ -69,10 +75,14 @@ def apply_setting(document: Table, key: str, value: Any) -> None:
         name, _, rest = rest.rpartition(".")
         names = [str(known) for known in boundary_names(table)]
         if name not in names:
-            raise CaseError(f"{key}: no boundary is named {name or rest!r}; {suggestion(name or rest, names)}")
+            raise CaseError(
+                f"{key}: no boundary is named {name or rest!r}; {suggestion(name or rest, names)}"
+            )
         table = table[names.index(name)]
     if not isinstance(table, dict):
         raise CaseError(f"{section}: expected a table, not {repr(table)[:60]}")
     if rest in ("reynolds", "viscosity"):
         table.pop("reynolds", None), table.pop("viscosity", None)
-    table[rest] = os.path.abspath(value) if rest in ("path", "start_from") and isinstance(value, str) else value
+    table[rest] = (
+        os.path.abspath(value) if rest in ("path", "start_from") and isinstance(value, str) else value
+    )

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -34,6 +34,9 @@ class Wall:
     moved: float = 0.0  # how far smoothing moved an outline
     digest: str = ""  # of an outline's points
 
+    def moving(self, velocity: VectorField) -> "Wall":
+        return replace(self, velocity=velocity)
+
     @cached_property
     def size(self) -> float:
         """The largest extent: a diameter, or a chord."""
@@ -56,7 +59,9 @@ def build_walls(tables: list[Table], folder: Path) -> list[Wall]:
     walls.insert(0, walls.pop(outer_index([wall.curve for wall in walls], [wall.name for wall in walls])))
     for wall in walls[1:]:
         if wall.outflow:
-            raise CaseError(f"{wall.outflow.key}: only the outer boundary, {walls[0].name}, can have an outflow")
+            raise CaseError(
+                f"{wall.outflow.key}: only the outer boundary, {walls[0].name}, can have an outflow"
+            )
     if outflow := walls[0].outflow:
         marked = outflow_marks(outflow, walls[0].samples[0], 1j * walls[0].samples[1])
         if marked.all() or not marked.any():
@@ -81,7 +86,9 @@ def _build(table: Table, folder: Path) -> Wall:
             curve = _from_formula(table, key)
     except CaseError as error:
         message = str(error)
-        raise CaseError(message if message.startswith(key) else f"{key}{'' if message[0] == '.' else ': '}{message}") from None
+        raise CaseError(
+            message if message.startswith(key) else f"{key}{'' if message[0] == '.' else ': '}{message}"
+        ) from None
     center = complex(*table["center"])
     if abs(center) > 1e6 * curve.length:
         raise CaseError(f"{key}.center: the curve is lost in rounding so far from the origin")
@@ -91,7 +98,9 @@ def _build(table: Table, folder: Path) -> Wall:
         center,
         VectorField(table["velocity"], f"{key}.velocity", on_boundary=True),
         None if table["panels"] == "auto" else table["panels"],
-        Expression(table["outflow"], ("x", "y", "nx", "ny"), f"{key}.outflow") if "outflow" in table else None,
+        Expression(table["outflow"], ("x", "y", "nx", "ny"), f"{key}.outflow")
+        if "outflow" in table
+        else None,
         moved,
         digest,
     )
@@ -110,7 +119,9 @@ def _from_formula(table: Table, key: str) -> Curve:
         case "rounded_box":
             (width, height), radius = table["size"], table["corner_radius"]
             if not 1e-4 * (width + height) <= radius <= min(width, height) / 2:
-                raise CaseError(f".corner_radius: expected {1e-4 * (width + height):g} to {min(width, height) / 2:g}")
+                raise CaseError(
+                    f".corner_radius: expected {1e-4 * (width + height):g} to {min(width, height) / 2:g}"
+                )
             return shapes.rounded_box(width, height, radius)
     x, y = (Expression(table[axis], ("s",), f"{key}.{axis}") for axis in "xy")
     return Curve.from_function(lambda s: (x({"s": s}) + 0 * s) + 1j * y({"s": s}))
@@ -127,7 +138,9 @@ def _from_file(table: Table, folder: Path) -> tuple[Curve, float, str]:
     size = max(np.ptp(points.real), np.ptp(points.imag))
     rounding = table.setdefault("rounding", float(f"{size / 200:.2g}"))
     if not size / 5000 <= rounding <= size / 4:
-        raise CaseError(f".rounding: expected {size / 5000:.2g} to {size / 4:.2g} for an outline of size {size:.3g}")
+        raise CaseError(
+            f".rounding: expected {size / 5000:.2g} to {size / 4:.2g} for an outline of size {size:.3g}"
+        )
     return *smooth_outline(points, rounding), hashlib.sha256(points.tobytes()).hexdigest()
 
 
@@ -172,7 +185,9 @@ def locate(walls: Sequence[Wall], points: Array, key: str) -> Array:
             depth[close] = outside if k == 0 else -outside
         for i in np.flatnonzero(depth > PROBE_SLACK * wall.curve.length / (2 * np.pi)):
             where = "outside" if k == 0 else "inside"
-            raise CaseError(f"{key}: point {i}, {place(points[i])}, is not in the fluid but {where} boundary.{wall.name}")
+            raise CaseError(
+                f"{key}: point {i}, {place(points[i])}, is not in the fluid but {where} boundary.{wall.name}"
+            )
         if close.any():
             points[close] = np.where(depth[close] > 0, feet, points[close])
     return points

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pyfmmlib
+from scipy import ndimage
 
-from ..arrays import Array
+from ..arrays import Array, dot
 from ..parallel.world import World
 from .grid import Grid
 from .panels import NODES, ORDER, Boundary, as_pairs, tree_of
@@ -64,3 +65,15 @@ def fluid_mask(world: World, boundary: Boundary, grid: Grid) -> Array:
     slab = grid.slab(world.share(grid.ny))
     own = in_fluid(boundary, slab.ravel()).reshape(slab.shape)
     return world.join(own, np.diff(world.bounds(grid.ny)))
+
+
+def clear_of_walls(boundary: Boundary, grid: Grid, mask: Array, distances: Array) -> Array:
+    """The whole grid's mask without the points closer to a wall than its nodes' distances, which are under a cell."""
+    if not distances.any():
+        return mask
+    rim = np.flatnonzero(mask & ~ndimage.binary_erosion(mask, np.ones((3, 3))))
+    nearest = tree_of(boundary.points).query(as_pairs(grid.points(rim)))[1]
+    clear = mask.copy()
+    heights = dot(grid.points(rim) - boundary.points[nearest], boundary.normals[nearest])
+    clear.ravel()[rim] = (heights > distances[nearest]) | (distances[nearest] == 0)
+    return clear

@@ -29,7 +29,9 @@ def smooth_outline(points: Array, rounding: float) -> tuple[Curve, float]:
     thickened = outline.copy()
     for tip in np.flatnonzero((speed < 0.5) & (speed <= np.roll(speed, 1)) & (speed < np.roll(speed, -1))):
         away = ((np.arange(count) - tip + count // 2) % count - count // 2) * perimeter / count
-        side = np.sign(np.angle(slope[(tip + 10) % count] / slope[tip]) + np.angle(slope[tip] / slope[tip - 10]))
+        side = np.sign(
+            np.angle(slope[(tip + 10) % count] / slope[tip]) + np.angle(slope[tip] / slope[tip - 10])
+        )
         thickened += side * rounding * (0.5 - speed[tip]) * np.exp(-((away / (8 * rounding)) ** 2)) * outward
 
     series = np.fft.fft(_evenly(thickened, count)) * gaussian / count
@@ -50,7 +52,9 @@ def _corners(points: Array) -> Array:
     long = longer > 0.04 * np.abs(after).sum()
     lone = turn > 3 * np.maximum(np.roll(turn, 1), np.roll(turn, -1))
     # The last test finds where a straight side meets an arc: a spline across that would bulge.
-    return np.flatnonzero((turn > 75) | ((turn > 25) & long) | ((turn > 5) & lone) | (long & (longer > 4 * shorter)))
+    return np.flatnonzero(
+        (turn > 75) | ((turn > 25) & long) | ((turn > 5) & lone) | (long & (longer > 4 * shorter))
+    )
 
 
 def _splined(points: Array, step: float) -> Array:

@@ -41,7 +41,9 @@ def _crossing(first: Array, second: Array | None = None) -> complex | None:
         apart = (j - i + 1) % len(first) > 2
         i, j = i[apart], j[apart]
     a, da, b, db = first[i], steps[i], other[j], other_steps[j]
-    crossed = (cross(da, b - a) * cross(da, b + db - a) <= 0) & (cross(db, a - b) * cross(db, a + da - b) <= 0)
+    crossed = (cross(da, b - a) * cross(da, b + db - a) <= 0) & (
+        cross(db, a - b) * cross(db, a + da - b) <= 0
+    )
     crossed &= np.abs(cross(da, db)) > 1e-9 * np.abs(da * db)
     return complex(a[crossed][0]) if crossed.any() else None
 
@@ -66,7 +68,9 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str]) -> int:
         slopes = curve(curve.parameters, 1)
         turns = np.angle(np.roll(slopes, -1) * np.conj(slopes))
         if np.abs(slopes).min() < 1e-9 * np.abs(slopes).max() or np.abs(turns).max() > 3.1:
-            raise CaseError(f"boundary.{name}: the curve has a cusp near {place(curve.polygon[abs(slopes).argmin()])}")
+            raise CaseError(
+                f"boundary.{name}: the curve has a cusp near {place(curve.polygon[abs(slopes).argmin()])}"
+            )
         if abs(turns.sum() - 2 * np.pi) > 1:
             raise CaseError(f"boundary.{name}: the curve crosses itself, or runs round more than once")
 
@@ -80,11 +84,15 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str]) -> int:
             if (at := _crossing(polygons[small], polygons[large])) is not None:
                 raise CaseError(f"{both} cross near {place(at)}")
             scale = curves[large].length / (2 * np.pi)
-            gaps = tree_of(polygons[large]).query(as_pairs(polygons[small]), distance_upper_bound=2e-3 * scale)[0]
+            gaps = tree_of(polygons[large]).query(
+                as_pairs(polygons[small]), distance_upper_bound=2e-3 * scale
+            )[0]
             if np.isfinite(gaps.min()):
                 at, gap = _closest(curves[small], curves[large], polygons[small][gaps.argmin()])
                 if gap < SMALLEST_GAP * scale:
-                    raise CaseError(f"{both} touch near {place(at)}; leave a gap of {SMALLEST_GAP * scale:.1g} or more")
+                    raise CaseError(
+                        f"{both} touch near {place(at)}; leave a gap of {SMALLEST_GAP * scale:.1g} or more"
+                    )
             if large != outer and encloses(polygons[large], polygons[small][:1])[0]:
                 raise CaseError(f"boundary.{names[small]} lies inside the body boundary.{names[large]}")
     for k, inside in enumerate(encloses(polygons[outer], np.array([polygon[0] for polygon in polygons]))):

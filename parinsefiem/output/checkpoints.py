@@ -29,17 +29,26 @@ def numbered_files(folder: Path, stem: str) -> dict[int, Path]:
 
 
 def write_checkpoint(
-    world: World, folder: Path, header: Mapping[str, Any], slabs: Mapping[str, Slab], whole: Mapping[str, Array], kept: int
+    world: World,
+    folder: Path,
+    header: Mapping[str, Any],
+    slabs: Mapping[str, Slab],
+    whole: Mapping[str, Array],
+    kept: int,
 ) -> Path:
     """Write the checkpoint of header["step"], and only then remove all but the newest `kept`."""
     sums = world.sum(np.array([slab.checksum() for slab in slabs.values()], np.int64))
-    checksums = dict(zip(slabs, sums.tolist())) | {name: zlib.crc32(array.tobytes()) for name, array in whole.items()}
+    checksums = dict(zip(slabs, sums.tolist())) | {
+        name: zlib.crc32(array.tobytes()) for name, array in whole.items()
+    }
     text = json.dumps({**header, "checksums": checksums, "split": list(slabs)}).encode()
     attributes = {"format_version": FORMAT_VERSION, "header_crc32": zlib.crc32(text)}
     attributes |= {"step": header["step"], "time": header["time"]}
     path = folder / f"checkpoint-{header['step']:09d}.h5"
     write_file(world, path, slabs, {**whole, "header": np.frombuffer(text, np.uint8)}, attributes)
-    world.on_root(lambda: [old.unlink() for old in list(numbered_files(folder, "checkpoint").values())[:-kept]])
+    world.on_root(
+        lambda: [old.unlink() for old in list(numbered_files(folder, "checkpoint").values())[:-kept]]
+    )
     return path
 
 
@@ -69,7 +78,9 @@ def _check(world: World, path: Path) -> tuple[dict[str, Any], Array]:
     try:
         with open_for_reading(path) as file:
             if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                raise CaseError(f"{path} has format version {version}, from a later parinsefiem: upgrade to read it")
+                raise CaseError(
+                    f"{path} has format version {version}, from a later parinsefiem: upgrade to read it"
+                )
             text = file["header"][()].tobytes()
             if zlib.crc32(text) != file.attrs["header_crc32"]:
                 raise DamagedError("the checksum of its header does not match")

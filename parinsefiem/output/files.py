@@ -40,7 +40,9 @@ def writing(path: Path) -> Iterator[None]:
         with contextlib.suppress(OSError):
             aside(path).unlink()
         cause = os.strerror(error.errno) if error.errno else str(error)
-        raise Error(f"cannot write {path}: {cause}. Earlier files are whole; carry on with --restart.") from None
+        raise Error(
+            f"cannot write {path}: {cause}. Earlier files are whole; carry on with --restart."
+        ) from None
 
 
 def write_text(path: Path, text: str) -> None:

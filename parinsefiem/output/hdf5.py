@@ -53,11 +53,17 @@ def open_for_reading(path: Path) -> h5py.File:
 
 
 def write_file(
-    world: World, path: Path, slabs: Mapping[str, Slab], whole: Mapping[str, Array], attributes: Mapping[str, Any]
+    world: World,
+    path: Path,
+    slabs: Mapping[str, Slab],
+    whole: Mapping[str, Array],
+    attributes: Mapping[str, Any],
 ) -> None:
     """`whole` arrays and `attributes` are taken from rank 0. An attribute "a/b" is b of the group a."""
     world.on_root(lambda: _lay_out(path, slabs, whole, attributes))
-    world.together(lambda: (_write_together if PARALLEL and world.size > 1 else _write_in_turn)(world, path, slabs))
+    world.together(
+        lambda: (_write_together if PARALLEL and world.size > 1 else _write_in_turn)(world, path, slabs)
+    )
 
     def finish() -> None:
         with writing(path):
@@ -75,7 +81,9 @@ def _reserve(path: Path, size: int) -> None:
                 raise
 
 
-def _lay_out(path: Path, slabs: Mapping[str, Slab], whole: Mapping[str, Array], attributes: Mapping[str, Any]) -> None:
+def _lay_out(
+    path: Path, slabs: Mapping[str, Slab], whole: Mapping[str, Array], attributes: Mapping[str, Any]
+) -> None:
     size = sum(int(np.prod(slab.shape)) * slab.values.itemsize for slab in slabs.values())
     size += sum(array.nbytes + 1024 for array in whole.values()) + 2**14
     with writing(path):

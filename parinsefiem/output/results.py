@@ -78,11 +78,15 @@ def _read(path: Path) -> Snapshot:
     try:
         with open_for_reading(path) as file:
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise CaseError(f"{path} has format version {version}, from a later parinsefiem: upgrade to read it")
+                raise CaseError(
+                    f"{path} has format version {version}, from a later parinsefiem: upgrade to read it"
+                )
             arrays = {name: data[()] for name, data in file.items() if name != "boundaries"}
             arrays["mask"] = arrays["mask"].astype(bool)
             groups = sorted(file["boundaries"].values(), key=lambda group: -group.attrs["outer"])
-            boundaries = {g.attrs["name"]: {k: data[()] for k, data in g.items() if k != "segments"} for g in groups}
+            boundaries = {
+                g.attrs["name"]: {k: data[()] for k, data in g.items() if k != "segments"} for g in groups
+            }
             named = [arrays.pop(name) for name in ("x", "y", "mask", "u", "v", "vorticity", "pressure")]
             return Snapshot(float(file.attrs["time"]), *named, boundaries=boundaries, extra=arrays)  # type: ignore[misc]
     except (OSError, KeyError) as error:

@@ -19,7 +19,9 @@ PROBED = ("u", "v", "p", "vorticity")
 def header_line(names: Sequence[str], probes: int) -> bytes:
     columns = ["step", "t", *(f"{name}_{load}" for name in names for load in LOADS)]
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(columns + [f"probe{k}_{q}" for k in range(probes) for q in PROBED])
+    csv.writer(line, lineterminator="\n").writerow(
+        columns + [f"probe{k}_{q}" for k in range(probes) for q in PROBED]
+    )
     return line.getvalue().encode()
 
 
@@ -44,17 +46,23 @@ def read_series(path: Path) -> dict[str, Array]:
 class SeriesWriter:
     """For rank 0 only. `missing` counts the rows before `step` that were not found."""
 
-    def __init__(self, path: Path, names: Sequence[str], probes: list, step: int, earlier_probes: list) -> None:
+    def __init__(
+        self, path: Path, names: Sequence[str], probes: list, step: int, earlier_probes: list
+    ) -> None:
         """Keep the rows up to `step`, written with `earlier_probes`, and carry on from there.
 
         If the probes change, the old file is kept beside the new one, and probes that are new read nan before
         now. That copy is also what a later restart from this or an older checkpoint goes back to.
         """
         self._path, fixed = path, 2 + len(LOADS) * len(names)
-        copies = {int(copy.stem.split("-")[-1]): copy for copy in path.parent.glob("series-to-step-[0-9]*.csv")}
+        copies = {
+            int(copy.stem.split("-")[-1]): copy for copy in path.parent.glob("series-to-step-[0-9]*.csv")
+        }
         source = min(((n, copy) for n, copy in copies.items() if n >= step), default=(0, path))[1]
         rows = [fixed + len(PROBED) * len(earlier_probes), step]
-        places = [fixed + len(PROBED) * earlier_probes.index(p) if p in earlier_probes else None for p in probes]
+        places = [
+            fixed + len(PROBED) * earlier_probes.index(p) if p in earlier_probes else None for p in probes
+        ]
 
         if probes != earlier_probes and step not in copies:
             copy = path.with_name(f"series-to-step-{step:09d}.csv")
@@ -64,7 +72,9 @@ class SeriesWriter:
             found = (cells[k : k + len(PROBED)] if k else [b"nan"] * len(PROBED) for k in places)
             return sum(found, cells[:fixed])
 
-        self.missing = step - _rewrite(path, header_line(names, len(probes)), map(rearranged, _whole_rows(source, *rows)))
+        self.missing = step - _rewrite(
+            path, header_line(names, len(probes)), map(rearranged, _whole_rows(source, *rows))
+        )
         for n, copy in copies.items():
             if n > step or (n == step and probes == earlier_probes):
                 copy.unlink()

@@ -19,25 +19,25 @@ from .triggers import StopRequest
 
 def run_case(
     world: World,
-    source: Source | Case,
+    source: Source,
     settings: Mapping[str, Any],
     output: Path | None,
     mode: str,
     stop: StopRequest,
     console: Console,
-) -> tuple[Path, dict[str, Any]]:
-    """Returns the folder and the summary. `mode` is "new", "restart" or "overwrite".
+) -> dict[str, Any]:
+    """Returns the summary. `mode` is "new", "restart" or "overwrite".
 
     Nothing is written or removed until the case, the checkpoint and the set-up have all proved sound.
     """
     began = time.monotonic()
-    case = source if isinstance(source, Case) else world.together(lambda: build_case(source, settings, {}))
+    case = world.together(lambda: build_case(source, settings, {}))
     folder = RunFolder(output or Path("runs") / case.name)
     with ExitStack() as cleanup:
         cleanup.callback(folder.unlock)
         found = world.on_root(lambda: _inspect(folder, mode, case))
         resumed = newest_sound(world, found, console.say) if found else None
-        if resumed and not isinstance(source, Case):
+        if resumed:
             earlier = resumed.header["case"]
             case = world.together(lambda: build_case(source, settings, earlier))
         plan.check_memory(world, case)
@@ -64,8 +64,10 @@ def run_case(
             recorder = Recorder(flow, folder, resumed)
             cleanup.callback(recorder.close)
             if recorder.missing_rows:
-                console.say(f"Warning: series.csv lacks {recorder.missing_rows} of the rows before the checkpoint.")
-            return folder.path, Loop(flow, recorder, folder, stop, console).run(time.monotonic() - began)
+                console.say(
+                    f"Warning: series.csv lacks {recorder.missing_rows} of the rows before the checkpoint."
+                )
+            return Loop(flow, recorder, folder, stop, console).run(time.monotonic() - began)
         except Error as error:
             console.end_progress()
             console.log(f"error: {error}")
@@ -80,23 +82,35 @@ def _inspect(folder: RunFolder, mode: str, case: Case) -> list[Path]:
         folder.lock()
     found = folder.checkpoint_files()
     if mode == "new" and [path for path in folder.own_files() if path != folder.case]:
-        raise CaseError(f"{folder.path} already holds results: carry on with --restart, or replace them with --overwrite")
+        raise CaseError(
+            f"{folder.path} already holds results: carry on with --restart, or replace them with --overwrite"
+        )
     if mode != "restart" and folder.case.exists() and not folder.series.exists() and not folder.log.exists():
         if folder.case.read_bytes() != case.toml().encode():
-            raise CaseError(f"{folder.case} is not a run's, and would be replaced: choose another --output, or rename it")
+            raise CaseError(
+                f"{folder.case} is not a run's, and would be replaced: choose another --output, or rename it"
+            )
     if mode == "restart" and not found and folder.status() in ("finished", "stopped"):
-        raise CaseError(f"{folder.path} holds results but no checkpoint to restart from; --overwrite replaces them")
+        raise CaseError(
+            f"{folder.path} holds results but no checkpoint to restart from; --overwrite replaces them"
+        )
     return found if mode == "restart" else []
 
 
 def _claim(folder: RunFolder, mode: str, case: Case, console: Console) -> None:
     if not folder.lock():
-        console.say(f"Warning: the file system of {folder.path} has no locks, so nothing keeps a second run out of it.")
+        console.say(
+            f"Warning: the file system of {folder.path} has no locks, so nothing keeps a second run out of it."
+        )
     _inspect(folder, mode, case)  # another run may have come and gone meanwhile
 
 
 def _announce(console: Console, resumed: Checkpoint | None, origin: Checkpoint | None) -> None:
     if resumed:
-        console.say(f"Restarting from {resumed.path}, step {resumed.header['step']}, t = {resumed.header['time']:.6g}.")
+        console.say(
+            f"Restarting from {resumed.path}, step {resumed.header['step']}, t = {resumed.header['time']:.6g}."
+        )
     if origin:
-        console.say(f"Starting from the velocity of {origin.path}, which was at t = {origin.header['time']:.6g}.")
+        console.say(
+            f"Starting from the velocity of {origin.path}, which was at t = {origin.header['time']:.6g}."
+        )

@@ -42,7 +42,9 @@ class Console:
         if self._shows:
             with contextlib.suppress(OSError):  # a closed pipe is no reason to lose a run
                 encoding = sys.stdout.encoding or "ascii"
-                sys.stdout.write(("\r\033[K" * self._drawn + text).encode(encoding, "replace").decode(encoding))
+                sys.stdout.write(
+                    ("\r\033[K" * self._drawn + text).encode(encoding, "replace").decode(encoding)
+                )
                 sys.stdout.flush()
             self._drawn = not text.endswith("\n") and bool(text)
 
@@ -50,7 +52,10 @@ class Console:
         if self._speaks:
             self._unlogged.append(line + "\n")
             if self._log:
-                with contextlib.suppress(OSError), open(self._log, "a", encoding="utf-8", errors="replace") as file:
+                with (
+                    contextlib.suppress(OSError),
+                    open(self._log, "a", encoding="utf-8", errors="replace") as file,
+                ):
                     lines, self._unlogged = self._unlogged, []
                     file.writelines(lines)
 

@@ -4,15 +4,17 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, dot
 from ..case.case import Case
-from ..case.defaults import round_down, stable_step
+from ..case.defaults import round_down
 from ..errors import DivergedError
 from ..parallel.memory import recycle_memory
 from ..parallel.world import World
 from ..stepping.stepper import Stepper
 from ..stokes import FLOW, ModifiedStokes, Solution, Stress
+from ..volume.extension import Anchor
 from . import health
+from .balance import MomentumBalance
 from .forcing import BodyForce, WallVelocity, on_slab
 from .loads import LoadPlan, Loads
 from .outflow import Outflow
@@ -28,15 +30,26 @@ class Flow:
         boundary, condition = case.space.boundary, case.walls[0].outflow
         self.outflow = Outflow(condition, boundary, case.space.grid.spacing) if condition else None
         stations = np.append(case.probes, self.outflow.stations) if self.outflow else case.probes
-        self.solver = solver = ModifiedStokes(world, case.space, case.alpha, stations, say)
         self._given = WallVelocity(case.walls, boundary)
+        # These times do not depend on the end, so that a restart which extends it gets the same solver.
+        speeds = self._given.crossing_speed(case.start + case.step * np.append(0, 3.0 ** np.arange(9)))
+        crossed = speeds * case.space.grid.spacing > 0.5 * case.viscosity
+        if self.outflow:
+            crossed[self.outflow.nodes] = True
+        self.solver = solver = ModifiedStokes(world, case.space, case.alpha, stations, say, crossed=crossed)
         self._force = BodyForce(solver, case.force, case.start, case.step * case.scheme.substep)
-        self._loads = LoadPlan(solver, case.viscosity, np.array([wall.center for wall in case.walls]), case.probes)
+        self._loads = LoadPlan(
+            solver, case.viscosity, np.array([wall.center for wall in case.walls]), case.probes
+        )
+        # A body force would need integrals over cut cells.
+        unresolved = case.alpha * solver.grid.spacing > 1 and case.force.zero
+        self.balance = MomentumBalance(solver, case.viscosity, case.step, case.scheme.order, unresolved)
         self._stations = solver.layer_at(stations, FLOW) if len(stations) else None
         self.stepper = Stepper(case.scheme, self._solve, case.start, case.step, self._at_rest())
         self.inside = np.zeros((3, len(stations)))  # u, v, ω at the stations
         self.speed, self.acceleration = 0.0, np.inf  # the largest in the fluid, at the last look
         self._before = self.stepper.current.fields
+        self._anchor: Anchor | None = None
         self.stress: Stress
         self.loads: Loads
         recycle_memory()
@@ -53,7 +66,16 @@ class Flow:
 
     def _solve(self, forcing: Array, forces: Mapping[float, float], time: float) -> Solution:
         self._force.add(forcing, forces)
-        return self.solver.solve(forcing, self.wall_velocity(time))
+        solution = self.solver.solve(forcing, self.wall_velocity(time), self._anchor)
+        self._anchor = self._anchored(solution.fields, time)
+        return solution
+
+    def _anchored(self, fields: Array, time: float) -> Anchor:
+        """Where fluid leaves, a layer thinner than a cell is better ignored than forced onto the grid."""
+        wall = self.wall_velocity(time)
+        leaving = np.maximum(-dot(wall, self.solver.boundary.normals), 0)
+        peclet = leaving * self.solver.grid.spacing / self.case.viscosity
+        return Anchor(fields[:2], wall, 1 / (1 + (2 * peclet) ** 4))
 
     def begin(self, velocity: Array | None = None) -> None:
         """Set the state at the start: from a velocity on the slab, or else as the case says."""
@@ -71,13 +93,16 @@ class Flow:
         elif case.table["flow"]["initial"] == "auto":
             # One solve gives potential flow with thin layers on the walls. More of them, without convection,
             # thicken the layers until the grid can carry them.
-            for _ in range(int(np.clip(2 * (case.alpha * solver.grid.spacing) ** 2, 1, 100))):
-                fields[:] = solver.solve(fields[:2].copy(), walls).fields
+            for k in range(int(np.clip(2 * (case.alpha * solver.grid.spacing) ** 2, 1, 200))):
+                anchor = self._anchored(fields, case.start) if k else None
+                fields[:] = solver.solve(fields[:2].copy(), walls, anchor).fields
 
     def advance(self) -> None:
         """One step, and the loads and probes after it."""
         stepper = self.stepper
         self._before = stepper.current.fields
+        # The initial state need not meet the boundary data.
+        self._anchor = self._anchored(self._before, stepper.time) if stepper.steps else None
         with np.errstate(all="ignore"):
             if self.outflow and stepper.steps:
                 u, v, _ = self.inside[:, len(self.case.probes) :]
@@ -88,20 +113,24 @@ class Flow:
             with self.world.meter.phase("diagnostics"):
                 if self._stations:
                     self.inside = stepper.current.stations + self._stations(stepper.current.stress.density)
-                self.measure()
+                self.measure(new_step=True)
                 if stepper.steps % WATCH_EVERY == 0 or not np.abs(self.loads.forces).max() < 1e100:
                     self.watch()
 
-    def measure(self) -> None:
-        self.stress = self.stepper.stress()
-        self.loads = self._loads(self.stress, self.wall_velocity(self.stepper.time))
+    def measure(self, new_step: bool) -> None:
+        self.stress, walls = self.stepper.stress(), self.wall_velocity(self.stepper.time)
+        self.loads = self._loads(self.stress, walls)
+        self.balance.correct(self.loads.forces, self.stepper.current.fields, walls, new_step)
 
     def watch(self) -> None:
         """Update `speed` and `acceleration`, and raise DivergedError if the flow has run away."""
         case = self.case
         self.speed, change = health.peaks(self.solver, self.stepper.current.fields, self._before)
         self.acceleration = change / case.step
-        limit = max(health.runaway_speed(case.viscosity, case.step, self.solver.grid.spacing), 4 * case.scales.given_speed)
+        limit = max(
+            health.runaway_speed(case.viscosity, case.step, self.solver.grid.spacing),
+            4 * case.scales.given_speed,
+        )
         if self.speed > limit or not np.isfinite(self.loads.forces).all():
             raise DivergedError(
                 f"The flow diverged at t = {self.stepper.time:g}, step {self.stepper.steps}. {divergence_advice(case)}"
@@ -119,6 +148,9 @@ class Flow:
         found = {"u": u, "v": v, "vorticity": vorticity, "pressure": head - (u * u + v * v) / 2}
         return {name: np.where(self.solver.mask, field, 0) for name, field in found.items()}
 
+    def surface(self) -> dict[str, Array]:
+        return {"pressure": self.loads.pressure, "wall_shear": self.loads.shear}
+
     def extended_velocity(self) -> Array:
         velocity = self.stepper.current.fields[:2].copy()
         self.solver.extend(velocity, self.solver.boundary.outer_mean(self.wall_velocity(self.stepper.time)))
@@ -129,8 +161,7 @@ class Flow:
 
 
 def divergence_advice(case: Case) -> str:
-    stable = stable_step(case.scales, case.viscosity, case.scheme)
     return (
-        f"Reduce time.step from {case.step:g} to {round_down(min(stable, case.step / 2)):g} or less. "
+        f"Reduce time.step from {case.step:g} to {round_down(min(case.stable_step, case.step / 2)):g} or less. "
         f"If that does not help, the grid is too coarse: halve grid.spacing ({case.table['grid']['spacing']:g})."
     )

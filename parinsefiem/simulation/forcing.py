@@ -36,6 +36,22 @@ class WallVelocity:
         self._time, self._values = time, values
         return values
 
+    def crossing_speed(self, times: Array) -> Array:
+        """The largest normal speed at each node, over these times."""
+        boundary, speeds = self._boundary, []
+        for k, wall in enumerate(self._walls):
+            points, normals, tangents = (
+                a[boundary.nodes_of(k)] for a in (boundary.points, boundary.normals, boundary.tangents)
+            )
+            sampled = [
+                wall.velocity(points, t, normals, tangents)
+                for t in (times[:1] if wall.velocity.steady else times)
+            ]
+            speeds.append(
+                np.abs(dot(np.nan_to_num(np.array(sampled), posinf=0, neginf=0), normals)).max(axis=0)
+            )
+        return np.concatenate(speeds)
+
 
 def on_slab(solver: ModifiedStokes, field: VectorField, time: float, check: bool = True) -> Array:
     """A vector field at the fluid points, and zero elsewhere, (2, rows, nx). The check is collective."""

@@ -6,7 +6,7 @@ from ..arrays import Array
 from ..compiled import kernel
 from ..stokes import ModifiedStokes
 
-UNRESOLVED = 3e-3  # of the measure below
+UNRESOLVED = 2e-3  # of the measure below
 
 
 @kernel("UniTuple(f8, 2)(REAL[:, :, ::1], REAL[:, :, ::1], b1[:, ::1])")
@@ -39,8 +39,12 @@ def roughness(solver: ModifiedStokes, velocity: Array, speed: float) -> tuple[fl
     The measure is the root mean square of that part over the fluid, divided by the largest speed.
     """
     fourier = solver.potential.fourier
-    short = np.maximum(np.abs(fourier.kx), np.abs(fourier.ky[:, None])) > 2 * np.pi / (3 * solver.grid.spacing)
-    part = fourier.backward(fourier.forward(velocity) * short).astype(float) / (solver.grid.nx * solver.grid.ny)
+    short = np.maximum(np.abs(fourier.kx), np.abs(fourier.ky[:, None])) > 2 * np.pi / (
+        3 * solver.grid.spacing
+    )
+    part = fourier.backward(fourier.forward(velocity) * short).astype(float) / (
+        solver.grid.nx * solver.grid.ny
+    )
     squares = (part**2).sum(axis=0) * solver.mask
     worst = solver.rows.start * solver.grid.nx + (squares.argmax() if squares.size else 0)
     found = solver.world.collect((squares.max(initial=0), worst, squares.sum(), solver.mask.sum()))

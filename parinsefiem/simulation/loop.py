@@ -21,8 +21,16 @@ RESOLUTION_EVERY = 100  # steps
 
 
 class Loop:
-    def __init__(self, flow: Flow, recorder: Recorder, folder: RunFolder, stop: StopRequest, console: Console) -> None:
-        self._flow, self._recorder, self._folder, self._stop, self._console = flow, recorder, folder, stop, console
+    def __init__(
+        self, flow: Flow, recorder: Recorder, folder: RunFolder, stop: StopRequest, console: Console
+    ) -> None:
+        self._flow, self._recorder, self._folder, self._stop, self._console = (
+            flow,
+            recorder,
+            folder,
+            stop,
+            console,
+        )
         self._world, self._case = flow.world, flow.case
         self._output = flow.case.table["output"]
         self._saved = self._stepped = time.monotonic()
@@ -128,7 +136,12 @@ class Loop:
             lambda: statistics.force_statistics(read_series(self._folder.series), names, length, speed)
         )
         steady = ending == "steady" or (stepped and bool(flow.acceleration < 1e-5 * speed**2 / length))
-        found |= {"steady": steady, "unresolved": self._roughness, "reference_length": length, "reference_speed": speed}
+        found |= {
+            "steady": steady,
+            "unresolved": self._roughness,
+            "reference_length": length,
+            "reference_speed": speed,
+        }
         self._recorder.summary(found)
         for line in statistics.closing_lines(found, steady):
             self._console.say(line)

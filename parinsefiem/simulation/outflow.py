@@ -32,7 +32,9 @@ class Outflow:
             nodes = ring[labels == label]
             weights, outward = boundary.weights[nodes], -boundary.normals[nodes]
             length, arcs = weights.sum(), np.cumsum(weights) - weights / 2
-            ramp = np.minimum(np.minimum(arcs, length - arcs) / min(max(8 * spacing, length / 10), length / 2), 1)
+            ramp = np.minimum(
+                np.minimum(arcs, length - arcs) / min(max(8 * spacing, length / 10), length / 2), 1
+            )
             blends.append(ramp**4 * (35 - 84 * ramp + 70 * ramp**2 - 20 * ramp**3))
             mean = outward @ weights / length
             # An outlet that wraps most of the way round has no one direction.
@@ -61,7 +63,9 @@ class Outflow:
         boundary = self._boundary
         upstream = given[self.nodes]
         upstream[self._fed] = inside
-        leaving = -(self._blend * dot(self.values, boundary.normals[self.nodes])) @ boundary.weights[self.nodes]
+        leaving = (
+            -(self._blend * dot(self.values, boundary.normals[self.nodes])) @ boundary.weights[self.nodes]
+        )
         courant = max(leaving, 0) / self._width * step / self._distance
         self._rate, self._time = (upstream - self.values) * courant / max(courant, 1) / step, time
 
@@ -70,7 +74,11 @@ class Outflow:
 
     def velocity(self, given: Array, time: float) -> Array:
         """The data at all nodes, from the case's own at this time."""
-        return self._blended(given, self._free(given, time)) if time != self._time else self._blended(given, self.values)
+        return (
+            self._blended(given, self._free(given, time))
+            if time != self._time
+            else self._blended(given, self.values)
+        )
 
     def _free(self, given: Array, time: float) -> Array:
         return self._balanced(given, self.values + (time - self._time) * self._rate)

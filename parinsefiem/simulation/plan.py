@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import storage_type
 from ..case.case import Case
-from ..case.defaults import choose_spacing, stable_step
+from ..case.defaults import choose_spacing
 from ..errors import CaseError
 from ..geometry.topology import place
 from ..parallel.memory import node_memory
@@ -23,7 +23,9 @@ def memory_needed(case: Case, ranks: int) -> float:
     arrays += 20 * (case.table["output"]["average_from"] != "never")
     panels = sum(wall.panels or max(wall.curve.length / (10 * spacing), 25) for wall in case.walls)
     per_panel = 2**20 * (1.5 * width / 8 + (solver["extension_order"] / 12) ** 4)
-    return float(ranks * (RANK_BYTES + 4 * points + 60_000 * panels) + points * arrays * width + panels * per_panel)
+    return float(
+        ranks * (RANK_BYTES + 4 * points + 60_000 * panels) + points * arrays * width + panels * per_panel
+    )
 
 
 def check_memory(world: World, case: Case) -> None:
@@ -50,17 +52,23 @@ def describe(case: Case, ranks: int) -> list[str]:
     ]
     for wall in case.walls:
         if wall.digest:
-            lines.append(f"  outline  {wall.name}: rounding moved the curve by at most {wall.moved:.2g} ({wall.moved / wall.size:.2%} of its size)")
+            lines.append(
+                f"  outline  {wall.name}: rounding moved the curve by at most {wall.moved:.2g} ({wall.moved / wall.size:.2%} of its size)"
+            )
     return lines + [f"Warning: {warning}" for warning in warnings(case)]
 
 
 def warnings(case: Case) -> list[str]:
     space, found = case.space, []
-    stable = stable_step(case.scales, case.viscosity, case.scheme)
+    stable = case.stable_step
     if case.step > 2 * stable:
-        found.append(f"time.step {case.step:g} may be unstable; {stable:.2g} is safe for speeds up to {case.scales.peak_speed:.2g}.")
+        found.append(
+            f"time.step {case.step:g} may be unstable; {stable:.2g} is safe for speeds up to {case.scales.peak_speed:.2g}."
+        )
     if space.grid.spacing > 2.5 * (wanted := choose_spacing(case.scales, case.viscosity, 1e-2)):
-        found.append(f"grid.spacing {space.grid.spacing:g} is coarse for this flow; 1% in the forces needs about {wanted:g}.")
+        found.append(
+            f"grid.spacing {space.grid.spacing:g} is coarse for this flow; 1% in the forces needs about {wanted:g}."
+        )
     partitions = space.partitions
     lowered = partitions.degrees < space.layout.degree
     for k in np.unique(partitions.curves[lowered])[:5]:
@@ -71,5 +79,7 @@ def warnings(case: Case) -> list[str]:
             f"to {partitions.degrees[worst]}. A smaller grid.spacing restores it."
         )
     if case.alpha * min((wall.size / 2 for wall in case.walls[1:]), default=np.inf) < 1e-2:
-        found.append("time.step is so long that the solves are nearly Stokes flow, and lose digits around the bodies.")
+        found.append(
+            "time.step is so long that the solves are nearly Stokes flow, and lose digits around the bodies."
+        )
     return found

@@ -39,8 +39,15 @@ class Recorder:
         self.missing_rows = self._world.on_root(lambda: self._open(resumed))
 
     def _open(self, resumed: Checkpoint | None) -> int:
-        case, folder, step, probes = self._flow.case, self._folder, self._flow.stepper.steps, self._output["probes"]
-        folder.rewind(step, drop_snapshot=bool(resumed and resumed.header["extra_snapshot"] and step < case.steps))
+        case, folder, step, probes = (
+            self._flow.case,
+            self._folder,
+            self._flow.stepper.steps,
+            self._output["probes"],
+        )
+        folder.rewind(
+            step, drop_snapshot=bool(resumed and resumed.header["extra_snapshot"] and step < case.steps)
+        )
         index_series(folder.fields, case.start, case.step)
         write_text(folder.case, case.toml())
         earlier = resumed.header["case"]["output"]["probes"] if resumed else probes
@@ -50,13 +57,19 @@ class Recorder:
     def row(self) -> None:
         flow = self._flow
         if self._series:
-            values = [flow.stepper.time, *flow.loads.forces[self._order].ravel().tolist(), *flow.probes().ravel().tolist()]
+            values = [
+                flow.stepper.time,
+                *flow.loads.forces[self._order].ravel().tolist(),
+                *flow.probes().ravel().tolist(),
+            ]
             try:
                 self._series.append(flow.stepper.steps, values)
             except Error as error:
                 self.failure = error
 
-    def _write(self, path: Any, fields: dict[str, Array], surface: dict[str, Array], **attributes: Any) -> None:
+    def _write(
+        self, path: Any, fields: dict[str, Array], surface: dict[str, Array], **attributes: Any
+    ) -> None:
         flow, solver = self._flow, self._flow.solver
         attributes |= {"time": flow.stepper.time, "step": flow.stepper.steps}
         fields["mask"] = solver.mask.astype(np.uint8)
@@ -65,8 +78,7 @@ class Recorder:
 
     def snapshot(self) -> None:
         flow, folder = self._flow, self._folder
-        surface = {"pressure": flow.loads.pressure, "wall_shear": flow.loads.shear}
-        self._write(folder.snapshot(flow.stepper.steps), flow.fields(), surface)
+        self._write(folder.snapshot(flow.stepper.steps), flow.fields(), flow.surface())
         self._world.on_root(lambda: index_series(folder.fields, flow.case.start, flow.case.step))
 
     def checkpoint(self, extra_snapshot: bool = False) -> None:
@@ -74,11 +86,15 @@ class Recorder:
         self._world.on_root(lambda: self._series and self._series.sync())
         if self.averages and self.averages.count:
             first = self._flow.stepper.time - self.averages.count * self._flow.case.step
-            self._write(self._folder.averages, *self.averages.means(), average_from=first, samples=self.averages.count)
+            self._write(
+                self._folder.averages, *self.averages.means(), average_from=first, samples=self.averages.count
+            )
             self._world.on_root(lambda: index_file(self._folder.averages))
         header, slabs, whole = state.capture(self._flow, self.averages)
         header["extra_snapshot"] = extra_snapshot
-        write_checkpoint(self._world, self._folder.checkpoints, header, slabs, whole, self._output["checkpoints_kept"])
+        write_checkpoint(
+            self._world, self._folder.checkpoints, header, slabs, whole, self._output["checkpoints_kept"]
+        )
 
     def summary(self, content: dict[str, Any]) -> None:
         self._world.on_root(lambda: write_text(self._folder.summary, json.dumps(content, indent=2) + "\n"))

@@ -22,7 +22,11 @@ _FREE = {
 
 
 def _fixed_values(table: dict, outlines: dict[str, str]) -> dict[str, object]:
-    values = {f"{name}.{key}": value for name in ("flow", "grid", "time", "solver") for key, value in table[name].items()}
+    values = {
+        f"{name}.{key}": value
+        for name in ("flow", "grid", "time", "solver")
+        for key, value in table[name].items()
+    }
     values["boundary"] = [entry["name"] for entry in table["boundary"]]
     for entry in table["boundary"]:
         values |= {f"boundary.{entry['name']}.{key}": value for key, value in entry.items()}
@@ -40,16 +44,22 @@ def adopt(case: Case, checkpoint: Checkpoint) -> None:
     then = _fixed_values(header["case"], header["outlines"])
     now = _fixed_values(case.plain(), {wall.name: wall.digest for wall in case.walls})
     if then.get("flow.viscosity", 1 / np.float64(then.get("flow.reynolds", 1))) == case.viscosity:
-        then, now = ({k: v for k, v in d.items() if k not in ("flow.reynolds", "flow.viscosity")} for d in (then, now))
+        then, now = (
+            {k: v for k, v in d.items() if k not in ("flow.reynolds", "flow.viscosity")} for d in (then, now)
+        )
     changed = [key for key in {**then, **now} if then.get(key) != now.get(key)]
     if changed:
-        listed = "; ".join(f"{key} was {then.get(key, 'unset')} and is now {now.get(key, 'unset')}" for key in changed[:4])
+        listed = "; ".join(
+            f"{key} was {then.get(key, 'unset')} and is now {now.get(key, 'unset')}" for key in changed[:4]
+        )
         raise CaseError(
             f"a restart cannot change the problem, but {listed}. To go on from that flow with these settings, "
             f"start a new run in another folder with --set flow.start_from={folder}"
         )
     if case.steps < header["step"]:
-        raise CaseError(f"time.end: {case.table['time']['end']:g} is before the checkpoint, at t = {header['time']:g}")
+        raise CaseError(
+            f"time.end: {case.table['time']['end']:g} is before the checkpoint, at t = {header['time']:g}"
+        )
     edges = np.split(checkpoint.read("panel_edges"), np.cumsum(np.add(header["panels"], 1))[:-1])
     case.space.grid, case.space.boundary = _grid(checkpoint), Boundary(case.space.curves, edges)
 

@@ -12,20 +12,28 @@ from .averages import Averages
 from .flow import Flow
 
 
-def capture(flow: Flow, averages: Averages | None) -> tuple[dict[str, Any], dict[str, Slab], dict[str, Array]]:
+def capture(
+    flow: Flow, averages: Averages | None
+) -> tuple[dict[str, Any], dict[str, Slab], dict[str, Array]]:
     """The header, the split arrays and the whole ones. Collective."""
     case, solver, stepper, grid = flow.case, flow.solver, flow.stepper, flow.solver.grid
     fourier = solver.potential.fourier
     rows = {f"history/{k}": solution.fields for k, solution in enumerate(stepper.history)}
     rows |= {"forcing": stepper.current.forcing, "velocity": flow.extended_velocity()}
-    stresses = {"stress": stepper.current.stress} | {f"means/{k}": mean for k, mean in enumerate(stepper.means)}
-    whole = {"previous_density": solver.equation.previous}
+    stresses = {"stress": stepper.current.stress} | {
+        f"means/{k}": mean for k, mean in enumerate(stepper.means)
+    }
+    whole = {"previous_density": solver.equation.previous, "momenta": flow.balance.momenta}
     header = {
         "step": stepper.steps,
         "time": stepper.time,
         "case": case.plain(),
         "outlines": {wall.name: wall.digest for wall in case.walls},
-        "grid": {"origin": [grid.origin.real, grid.origin.imag], "spacing": grid.spacing, "shape": [grid.ny, grid.nx]},
+        "grid": {
+            "origin": [grid.origin.real, grid.origin.imag],
+            "spacing": grid.spacing,
+            "shape": [grid.ny, grid.nx],
+        },
         "history": len(stepper.history),
         "means": len(stepper.means),
     }
@@ -65,4 +73,5 @@ def restore(flow: Flow, averages: Averages | None, checkpoint: Checkpoint) -> No
     if averages and header.get("averages", {}).get("from") == averages.start:
         averages.count, averages.stress = header["averages"]["count"], stress("averages")
         averages.sums, averages.surface = read("averages/sums", solver.rows), read("averages/surface")
-    flow.measure()
+    flow.balance.momenta = read("momenta")
+    flow.measure(new_step=False)

@@ -44,7 +44,9 @@ def last_cycle(t: Array, signal: Array, scale: float) -> tuple[float, float] | N
     return None
 
 
-def force_statistics(series: Mapping[str, Array], names: Sequence[str], length: float, speed: float) -> dict[str, Any]:
+def force_statistics(
+    series: Mapping[str, Array], names: Sequence[str], length: float, speed: float
+) -> dict[str, Any]:
     """For the summary. Coefficients are 2F / (speed² · length): drag along x, and lift along y."""
     t, scale = series["t"], speed**2 * length / 2
     found: dict[str, Any] = {"periodic": False, "period": None, "strouhal": None, "coefficients": {}}
@@ -52,7 +54,9 @@ def force_statistics(series: Mapping[str, Array], names: Sequence[str], length: 
         return found
 
     def liveliest(load: str) -> Array:
-        return max((series[f"{name}_{load}"] for name in names), key=lambda force: np.ptp(force[-len(t) // 4 :]))
+        return max(
+            (series[f"{name}_{load}"] for name in names), key=lambda force: np.ptp(force[-len(t) // 4 :])
+        )
 
     # The cross-stream force swings most, and at the shedding frequency; the drag swings at twice that.
     signal = max(map(liveliest, ("fy", "fx")), key=lambda force: np.ptp(force[-len(t) // 4 :]))
@@ -76,14 +80,17 @@ def force_statistics(series: Mapping[str, Array], names: Sequence[str], length: 
 
 def closing_lines(found: Mapping[str, Any], steady: bool) -> list[str]:
     if found["periodic"]:
-        lines = [f"The flow is periodic: period {found['period']:.6g}, Strouhal number {found['strouhal']:.5g}."]
+        lines = [
+            f"The flow is periodic: period {found['period']:.6g}, Strouhal number {found['strouhal']:.5g}."
+        ]
     elif steady:
         lines = ["The flow is steady."]
     else:
         lines = ["The flow is not yet periodic or steady, so there is no Strouhal number. At the last step:"]
     for name, entry in list(found["coefficients"].items())[:10]:
         parts = [
-            f"{label} coefficient " + (f"{c['mean']:.6g} +/- {c['amplitude']:.4g}" if "mean" in c else f"{c['last']:.6g}")
+            f"{label} coefficient "
+            + (f"{c['mean']:.6g} +/- {c['amplitude']:.4g}" if "mean" in c else f"{c['last']:.6g}")
             for label, c in entry.items()
         ]
         lines.append(f"  {name}: {', '.join(parts)}")

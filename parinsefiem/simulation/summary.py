@@ -23,7 +23,8 @@ def costs(world: World, steps: int) -> dict[str, Any]:
     return {
         "peak_rss_mb": memory.tolist(),
         "phase_seconds": {
-            name: {"min": times.min(), "mean": times.mean(), "max": times.max()} for name, times in zip(PHASES, phases)
+            name: {"min": times.min(), "mean": times.mean(), "max": times.max()}
+            for name, times in zip(PHASES, phases)
         },
         "compute_seconds": compute.tolist(),
         "bytes_per_step": sent.tolist(),

@@ -64,7 +64,9 @@ class Forcing:
         self._substep = substep
         self._terms: dict[int, tuple[Solution, list[float]]] = {}
 
-    def add(self, solution: Solution, velocity: float = 0, explicit: float = 0, implicit: float = 0) -> "Forcing":
+    def add(
+        self, solution: Solution, velocity: float = 0, explicit: float = 0, implicit: float = 0
+    ) -> "Forcing":
         """Add multiples of u, of τ·(u × ω), and of τ·(νΔu − ∇p), which is u − R of the solution."""
         weights = self._terms.setdefault(id(solution), (solution, [0.0, 0.0, 0.0]))[1]
         for k, weight in enumerate((velocity + implicit, self._substep * explicit, -implicit)):

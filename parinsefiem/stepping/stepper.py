@@ -21,7 +21,9 @@ Solve = Callable[[Array, Mapping[float, float], float], Solution]
 def _cardinal(nodes: range) -> list[Polynomial]:
     """The Lagrange polynomials of integer nodes."""
     one = Polynomial([1.0])
-    return [functools.reduce(lambda p, m: p * Polynomial([-m, 1]) / (j - m), set(nodes) - {j}, one) for j in nodes]
+    return [
+        functools.reduce(lambda p, m: p * Polynomial([-m, 1]) / (j - m), set(nodes) - {j}, one) for j in nodes
+    ]
 
 
 @functools.cache
@@ -32,10 +34,14 @@ def _integrals(substeps: int, first: int) -> Array:
 
 
 @functools.cache
+def backward_difference(order: int) -> Array:
+    """Weights that give a function's latest slope from its values at unit steps, newest first."""
+    return np.array([-p.deriv()(0) for p in _cardinal(range(order + 1))])
+
+
 def _endpoint(count: int) -> list[float]:
     """Weights that give a function's latest value from its means over the last steps, newest first."""
-    slopes = np.array([-p.deriv()(0) for p in _cardinal(range(count + 1))])
-    return (-np.cumsum(slopes[::-1])[::-1][1:]).tolist()
+    return np.cumsum(backward_difference(count))[:-1].tolist()
 
 
 class Stepper:

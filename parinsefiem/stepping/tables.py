@@ -26,4 +26,6 @@ SCHEMES = {
     "sisdc4": Scheme(4, 1 / 3, 12, 5.4),
     "bdf2": Scheme(2, 2 / 3, 1, 1.2, (4 / 3, -1 / 3), (2, -1)),
     "bdf3": Scheme(3, 6 / 11, 1, 0.46, (18 / 11, -9 / 11, 2 / 11), (3, -3, 1)),
+    # Second order in four steps, with the four free coefficients chosen numerically for the largest limit.
+    "long2": Scheme(2, 1.1, 1, 3.1, (0.51, 0.62, 0.13, -0.26), (1.59, -0.44, 0.11, -0.26)),
 }

@@ -9,9 +9,18 @@ from ..parallel.world import World
 from .fourier import Fourier
 
 
-@kernel("void(COMPLEX[:, :, ::1], REAL[::1], REAL[::1], REAL[::1], REAL[::1], REAL, COMPLEX[:, :, ::1], COMPLEX[:, ::1])")
+@kernel(
+    "void(COMPLEX[:, :, ::1], REAL[::1], REAL[::1], REAL[::1], REAL[::1], REAL, COMPLEX[:, :, ::1], COMPLEX[:, ::1])"
+)
 def _multiply(
-    forcing: Array, kx: Array, ky: Array, keep_x: Array, keep_y: Array, alpha2: float, flow: Array, pressure: Array
+    forcing: Array,
+    kx: Array,
+    ky: Array,
+    keep_x: Array,
+    keep_y: Array,
+    alpha2: float,
+    flow: Array,
+    pressure: Array,
 ) -> None:
     """Spectra of u, v and ω, and of p, by the periodic stokeslet. `keep` scales each mode."""
     tiny = kx.dtype.type(1e-30)

@@ -1,0 +1,230 @@
+"""The interface for scripts and notebooks. Under mpirun, all ranks make every call, and all get its result."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from . import runtime
+from .arrays import Array
+from .case import schema
+from .case.case import load_case
+from .case.expressions import VectorField
+from .case.walls import check_flux
+from .errors import CaseError, Error
+from .output.results import Results, Snapshot
+from .output.snapshots import boundary_arrays
+from .parallel.world import World
+from .simulation import plan, restart
+from .simulation.batch import run_case
+from .simulation.console import Console
+from .simulation.flow import Flow
+from .simulation.forcing import WallVelocity, on_slab
+from .simulation.triggers import StopRequest
+from .stokes import ModifiedStokes
+
+CaseLike = str | os.PathLike[str] | Mapping[str, Any]
+Vector = Sequence[float | str] | Callable[[Array, Array, float], Any]
+
+
+def _world(comm: Any) -> World:
+    everyone = runtime.start_mpi()
+    runtime.limit_threads()
+    return World(everyone if comm is None else comm)
+
+
+def _whole(solver: ModifiedStokes, field: Array) -> Array:
+    return solver.world.join(field, np.diff(solver.world.bounds(solver.grid.ny)))
+
+
+def run(
+    case: CaseLike,
+    output: str | os.PathLike[str],
+    settings: Mapping[str, Any] | None = None,
+    *,
+    restart: bool = False,
+    overwrite: bool = False,
+    quiet: bool = False,
+    comm: Any = None,
+) -> Results:
+    """Do what `parinsefiem run` does, and open the folder.
+
+    `case` is a built-in name, a TOML file, or a dictionary laid out like one, in which a velocity or a force
+    may be a function (x, y, t) → (u, v) of arrays. `settings` replace values by dotted key. A signal stops the
+    run with a checkpoint, and its summary's status is then "stopped".
+    """
+    if restart and overwrite:
+        raise CaseError("restart and overwrite exclude each other")
+    world, stop = _world(comm), StopRequest()
+    mode = "restart" if restart else "overwrite" if overwrite else "new"
+    stop.listen()
+    try:
+        run_case(world, case, settings or {}, Path(output), mode, stop, Console(world.rank == 0, quiet))
+    finally:
+        stop.release()
+    return Results(output)
+
+
+class Force(NamedTuple):
+    """Of the fluid on a boundary. The torque is counter-clockwise about its `center`."""
+
+    fx: float
+    fy: float
+    torque: float
+
+
+class Simulation:
+    """A case that you step yourself. It writes nothing. The arguments are those of `run`."""
+
+    def __init__(
+        self,
+        case: CaseLike,
+        settings: Mapping[str, Any] | None = None,
+        *,
+        quiet: bool = False,
+        comm: Any = None,
+    ) -> None:
+        world = _world(comm)
+        say = Console(world.rank == 0, quiet).say
+        self._case = checked = world.together(lambda: load_case(case, settings))
+        plan.check_memory(world, checked)
+        origin = restart.find_start(world, checked, say)
+        for warning in plan.warnings(checked):
+            say(f"Warning: {warning}")
+        self._flow = flow = Flow(world, checked, say)
+        flow.begin(origin and restart.regridded_velocity(origin, flow.solver.grid, flow.solver.rows))
+
+    @property
+    def time(self) -> float:
+        return self._flow.stepper.time
+
+    @property
+    def steps(self) -> int:
+        """How many have been taken."""
+        return self._flow.stepper.steps
+
+    @property
+    def finished(self) -> bool:
+        """Whether `time.end` has been reached. Nothing stops you going on."""
+        return self.steps >= self._case.steps
+
+    def step(self, count: int = 1) -> None:
+        """Advance. Raises DivergedError if the flow runs away."""
+        for _ in range(count):
+            self._flow.advance()
+
+    def _stepped(self) -> Flow:
+        if not self.steps:
+            raise Error("there is no pressure before the first step: call step() first")
+        return self._flow
+
+    def forces(self) -> dict[str, Force]:
+        """By the boundary's name."""
+        return {
+            wall.name: Force(*load)
+            for wall, load in zip(self._case.walls, self._stepped().loads.forces.tolist())
+        }
+
+    def probes(self) -> Array:
+        """u, v, pressure and vorticity at each of `output.probes`, (probes, 4)."""
+        return self._stepped().probes()
+
+    def snapshot(self) -> Snapshot:
+        """The present state. Every rank gets whole fields."""
+        flow = self._stepped()
+        solver = flow.solver
+        fields = {
+            name: _whole(solver, field) for name, field in ({"mask": solver.mask} | flow.fields()).items()
+        }
+        walls = {
+            wall.name: boundary_arrays(solver.boundary, k, flow.surface())
+            for k, wall in enumerate(self._case.walls)
+        }
+        return Snapshot(self.time, solver.grid.x, solver.grid.y, **fields, boundaries=walls, extra={})
+
+    def close(self) -> None:
+        """Free the memory that ranks share. A `with` block does this."""
+        self._flow.solver.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, *details: object) -> None:
+        if kind is None or issubclass(kind, Error):  # anything else may have struck one rank alone
+            self.close()
+
+
+@dataclass
+class BrinkmanSolution:
+    """Fields of shape (len(y), len(x)), zero where `mask` is false. The pressure's mean over the fluid is zero."""
+
+    x: Array
+    y: Array
+    mask: Array
+    u: Array
+    v: Array
+    pressure: Array
+    vorticity: Array
+    gradient: Array  # [i, j] is the derivative of component i along axis j
+
+
+class Brinkman:
+    """The modified Stokes equations (α² − Δ)u + ∇p = force, ∇·u = 0: set up once, and solved many times.
+
+    `boundaries` are dictionaries like a case's [[boundary]] tables.
+    """
+
+    def __init__(
+        self,
+        boundaries: Sequence[Mapping[str, Any]],
+        alpha: float,
+        spacing: float,
+        tolerance: float = 1e-8,
+        *,
+        comm: Any = None,
+    ) -> None:
+        world, step = _world(comm), schema.POSITIVE(alpha, "alpha") ** -2.0
+        # One backward Euler step at unit viscosity is this very problem.
+        case = {"flow": {"viscosity": 1}, "boundary": boundaries, "time": {"end": step, "step": step}}
+        checked = world.together(
+            lambda: load_case(case, {"grid.spacing": spacing, "solver.tolerance": tolerance})
+        )
+        if outflow := checked.walls[0].outflow:
+            raise CaseError(f"{outflow.key}: an open outlet needs a flow in time")
+        plan.check_memory(world, checked)
+        self._walls = checked.walls
+        self._solver = ModifiedStokes(
+            world, checked.space, alpha, say=Console(world.rank == 0).say, strain=True
+        )
+
+    def solve(self, force: Vector = (0, 0), velocity: Mapping[str, Vector] | None = None) -> BrinkmanSolution:
+        """`velocity` replaces that of the boundaries it names. Functions and expressions see t = 0."""
+        solver, walls = self._solver, {wall.name: wall for wall in self._walls}
+        for name, value in schema.read_table(
+            velocity or {}, dict.fromkeys(walls, schema.vector), "velocity"
+        ).items():
+            walls[name] = walls[name].moving(VectorField(value, f"velocity.{name}", on_boundary=True))
+        check_flux(list(walls.values()), 0.0)
+        forcing = (
+            on_slab(solver, VectorField(schema.vector(force, "force"), "force"), 0.0)
+            / float(solver.alpha) ** 2
+        )
+        solution = solver.solve(forcing, WallVelocity(list(walls.values()), solver.boundary)(0.0))
+
+        local = *solution.fields, solver.pressure(solution.stress), *np.concatenate(solver.gradient(solution))
+        u, v, vorticity, pressure, *gradient = (
+            _whole(solver, np.where(solver.mask, field, 0)) for field in local
+        )
+        mask = _whole(solver, solver.mask)
+        pressure[mask] -= pressure[mask].mean()
+        grid = solver.grid
+        return BrinkmanSolution(
+            grid.x, grid.y, mask, u, v, pressure, vorticity, np.reshape(gradient, (2, 2, *mask.shape))
+        )
+
+    def close(self) -> None:
+        """Free the memory that ranks share."""
+        self._solver.close()

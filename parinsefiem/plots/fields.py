@@ -1,0 +1,118 @@
+"""A snapshot as a picture: a coloured field, the bodies, and lines that follow the flow."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from scipy import ndimage
+
+from ..arrays import Array
+from ..output.results import Snapshot
+from . import style
+
+COLOURS = {"vorticity": "RdBu_r", "speed": "viridis", "pressure": "PuOr_r"}
+LABELS = {"vorticity": r"vorticity $\omega$", "speed": r"speed $|\mathbf{u}|$", "pressure": "pressure $p$"}
+
+
+def values_of(snapshot: Snapshot, field: str) -> Array:
+    return np.hypot(snapshot.u, snapshot.v) if field == "speed" else getattr(snapshot, field)
+
+
+def filled(snapshot: Snapshot, values: Array) -> Array:
+    """Values carried two cells into the walls, so that interpolation leaves no fringe along them."""
+    known, values = snapshot.mask, np.where(snapshot.mask, values, 0.0)
+    for _ in range(3):
+        share = ndimage.uniform_filter(known.astype(float), 3)
+        values = np.where(known, values, ndimage.uniform_filter(values, 3) / np.maximum(share, 0.05)) * (
+            share > 0.05
+        )
+        known = share > 0.05
+    return values
+
+
+def limits_of(snapshot: Snapshot, field: str) -> tuple[float, float]:
+    """A colour range for the bulk of the flow. The vorticity on a wall is many times that of a wake."""
+    values = values_of(snapshot, field)[snapshot.mask]
+    if field == "speed":
+        return 0.0, float(values.max()) or 1.0
+    center = float(np.median(values)) if field == "pressure" else 0.0
+    size = np.abs(values - center)
+    lively = size[size >= 0.003 * size.max()]
+    span = float(f"{np.percentile(lively, 99.5 if field == 'pressure' else 94):.2g}") or 1.0
+    return center - span, center + span
+
+
+def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
+    outer = next(iter(snapshot.boundaries.values()))["points"]
+    (x0, y0), (x1, y1), pad = outer.min(axis=0), outer.max(axis=0), 0.004 * np.ptp(outer, axis=0).max()
+    return x0 - pad, x1 + pad, y0 - pad, y1 + pad
+
+
+def canvas(window: Sequence[float]) -> Axes:
+    """Axes in a figure shaped like the window."""
+    height = np.clip(0.82 * style.WIDTH * (window[3] - window[2]) / (window[1] - window[0]), 0.8, 5.5)
+    return Figure(figsize=(style.WIDTH, height + 0.7), layout="constrained").add_subplot()
+
+
+def draw_walls(axes: Axes, outlines: Sequence[Array], window: Sequence[float]) -> None:
+    """Outlines (n, 2), the outer one first. Covers all that is not fluid."""
+    outer, *bodies = (Path(np.vstack([points, points[:1]]), closed=True) for points in outlines)
+    center = outlines[0].mean(axis=0)
+    frame = center + 3 * np.ptp(outlines[0], axis=0).max() * np.array(
+        [(1, 1), (1, -1), (-1, -1), (-1, 1), (1, 1)]
+    )
+    beyond = Path.make_compound_path(Path(frame, closed=True), outer)
+    for path, colour in ((beyond, "white"), *((body, style.SOLID) for body in bodies)):
+        axes.add_artist(
+            PathPatch(path, facecolor=colour, edgecolor="black", linewidth=0.6, zorder=2.4, in_layout=False)
+        )
+    axes.set(xlim=window[:2], ylim=window[2:], aspect="equal", xlabel="$x$", ylabel="$y$")
+
+
+def draw_field(
+    axes: Axes,
+    snapshot: Snapshot,
+    field: str,
+    limits: tuple[float, float] | None = None,
+    window: Sequence[float] | None = None,
+) -> Any:
+    """Returns the image, whose data a movie replaces."""
+    low, high = limits or limits_of(snapshot, field)
+    x, y, half = snapshot.x, snapshot.y, (snapshot.x[1] - snapshot.x[0]) / 2
+    image = axes.imshow(
+        filled(snapshot, values_of(snapshot, field)),
+        cmap=COLOURS[field],
+        vmin=low,
+        vmax=high,
+        origin="lower",
+        extent=(x[0] - half, x[-1] + half, y[0] - half, y[-1] + half),
+        interpolation="bicubic",
+        interpolation_stage="data",
+    )
+    draw_walls(axes, [wall["points"] for wall in snapshot.boundaries.values()], window or extent_of(snapshot))
+    bar = axes.inset_axes((1.015, 0, 0.02, 1))
+    axes.figure.colorbar(
+        image, cax=bar, label=LABELS[field], extend="neither" if field == "speed" else "both"
+    )
+    axes.set_title(f"$t = {snapshot.time:.6g}$", loc="right", fontsize=9)
+    return image
+
+
+def draw_streamlines(axes: Axes, snapshot: Snapshot) -> None:
+    (x0, x1), (y0, y1) = axes.get_xlim(), axes.get_ylim()
+    columns = np.flatnonzero((snapshot.x >= x0) & (snapshot.x <= x1))
+    rows = np.flatnonzero((snapshot.y >= y0) & (snapshot.y <= y1))
+    if min(len(rows), len(columns)) < 2:
+        return
+    x, y = (np.linspace(v[0], v[-1], len(v)) for v in (snapshot.x[columns], snapshot.y[rows]))
+    u, v = (
+        np.ma.array(part, mask=~snapshot.mask)[np.ix_(rows, columns)] for part in (snapshot.u, snapshot.v)
+    )
+    density = np.clip(2.4 * np.array([x1 - x0, y1 - y0]) / max(x1 - x0, y1 - y0), 0.8, None)
+    axes.streamplot(
+        x, y, u, v, density=tuple(density), color="black", linewidth=0.4, arrowsize=0.5, minlength=0.15
+    )

@@ -1,0 +1,114 @@
+"""All that `parinsefiem plot` makes from a run's folder."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import imageio_ffmpeg
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from ..errors import CaseError
+from ..output.results import Results, Snapshot
+from . import fields, histories, streaks, style
+
+FRAME_RATE = 20
+MOVIE_DPI = 200
+
+
+@dataclass
+class Choices:
+    field: str  # of the movie
+    time: float | None
+    window: Sequence[float] | None
+    format: str
+    movie: bool
+
+
+def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], None]) -> None:
+    """The snapshots are listed once, so a run may go on writing meanwhile."""
+    run = Results(folder)
+    case, steps, series = run.case(), run.snapshot_steps(), run.series()
+    window = choices.window
+    if window and not (np.isfinite(window).all() and window[0] < window[1] and window[2] < window[3]):
+        raise CaseError("--window: expected X0 X1 Y0 Y1 with X0 < X1 and Y0 < Y1")
+    if not steps and len(series["t"]) < 4:
+        raise CaseError(f"{folder} has nothing to draw yet")
+    output.mkdir(parents=True, exist_ok=True)
+    times = case["time"]["start"] + case["time"]["step"] * np.array(steps)
+    chosen = (
+        int(np.abs(times - choices.time).argmin()) if steps and choices.time is not None else len(steps) - 1
+    )
+    snapshot = run.snapshot(steps[chosen]) if steps else None
+    names = [entry["name"] for entry in case["boundary"]]
+    if snapshot and len(names) > 1:
+        names.remove(next(iter(snapshot.boundaries)))
+    length, speed = case["output"]["reference_length"], case["output"]["reference_speed"]
+
+    def save(name: str, figure: Figure) -> None:
+        style.save(figure, output / f"{name}.{choices.format}")
+        say(f"Drew {output / name}.{choices.format}")
+
+    with style.styled():
+        if len(series["t"]) >= 4:
+            save("forces", histories.force_figure(series, names, length, speed))
+        if snapshot is None:
+            say("There is no snapshot yet.")
+            return
+        window = window or fields.extent_of(snapshot)
+        save("surface-pressure", histories.surface_figure(snapshot, names, speed))
+        for name, figure in _field_figures(run, steps[: chosen + 1], times[: chosen + 1], snapshot, window):
+            save(name, figure)
+        if choices.movie:
+            _write_movie(run, steps, choices.field, window, output / f"{choices.field}.mp4")
+            say(f"Wrote {output / choices.field}.mp4, of {len(steps)} frame(s)")
+
+
+def _field_figures(
+    run: Results, steps: list[int], times: np.ndarray, snapshot: Snapshot, window: Sequence[float]
+) -> Iterator[tuple[str, Figure]]:
+    for name in (*fields.COLOURS, "streamlines", "streaklines"):
+        axes = fields.canvas(window)
+        fields.draw_field(axes, snapshot, name if name in fields.COLOURS else "vorticity", window=window)
+        if name == "streamlines":
+            fields.draw_streamlines(axes, snapshot)
+        if name == "streaklines":
+            if len(steps) < 2:
+                continue
+            # Long enough for dye to cross the domain a couple of times.
+            crossing = np.ptp(snapshot.x) / (np.hypot(snapshot.u, snapshot.v)[snapshot.mask].mean() or 1)
+            first = min(int(np.searchsorted(times, times[-1] - 2 * crossing)), len(steps) - 2)
+            history = map(run.snapshot, steps[first:])
+            streaks.draw_streaks(
+                axes, streaks.trace(history, streaks.seeds_for(snapshot), times[-1] - times[first])
+            )
+        yield name, axes.figure  # type: ignore[misc]
+
+
+def _write_movie(run: Results, steps: list[int], field: str, window: Sequence[float], path: Path) -> None:
+    axes = fields.canvas(window)
+    image = fields.draw_field(axes, run.snapshot(steps[-1]), field, window=window)
+    canvas = FigureCanvasAgg(axes.figure)  # type: ignore[arg-type]
+    canvas.figure.set_dpi(MOVIE_DPI)
+    canvas.draw()
+    canvas.figure.set_layout_engine("none")  # so that the frames do not shift
+    size = canvas.get_width_height(physical=True)
+    writer = imageio_ffmpeg.write_frames(
+        str(path.absolute()),
+        size,
+        "rgba",
+        fps=FRAME_RATE,
+        quality=7,
+        macro_block_size=2,
+        ffmpeg_log_level="error",
+    )
+    writer.send(None)
+    try:
+        for snapshot in map(run.snapshot, steps):
+            image.set_data(fields.filled(snapshot, fields.values_of(snapshot, field)))
+            axes.set_title(f"$t = {snapshot.time:.6g}$", loc="right", fontsize=9)
+            canvas.draw()
+            writer.send(bytes(canvas.buffer_rgba()))
+    finally:
+        writer.close()

@@ -1,0 +1,62 @@
+"""Line plots: forces in time with their spectrum, and the pressure and shear along the walls."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..arrays import Array
+from ..output.results import Snapshot
+from . import style
+
+MOST_BODIES = 10
+
+
+def force_figure(series: Mapping[str, Array], names: Sequence[str], length: float, speed: float) -> Figure:
+    figure = Figure(figsize=(style.WIDTH, 3.4), layout="constrained")
+    axes = figure.subplot_mosaic([["fx", "spectrum"], ["fy", "spectrum"]], width_ratios=[2, 1])
+    t, scale = series["t"], speed**2 * length / 2
+    for load, label in (("fx", "$C_D$"), ("fy", "$C_L$")):
+        values = np.array([series[f"{name}_{load}"] for name in names[:MOST_BODIES]]) / scale
+        axes[load].plot(t, values.T)
+        axes[load].set(ylabel=label, xlim=(t[0], t[-1]))
+        settled = values[:, len(t) // 20 :]  # the impulse of the start would flatten the rest
+        pad = 0.08 * np.ptp(settled) + 1e-9 * np.abs(settled).max() + 1e-12
+        axes[load].set_ylim(settled.min() - pad, settled.max() + pad)
+    axes["fx"].tick_params(labelbottom=False)
+    axes["fy"].set_xlabel("$t$")
+
+    # The lift's spectrum over the second half, padded so that the peak can be read off.
+    lift = values[:, len(t) // 2 :]
+    window = np.hanning(lift.shape[1] + 2)[1:-1]
+    lift = lift - (lift @ window / window.sum())[:, None]
+    amplitude = 2 * np.abs(np.fft.rfft(lift * window, 32 * len(window))) / window.sum() + 1e-16
+    strouhal = np.fft.rfftfreq(32 * len(window), t[1] - t[0]) * length / speed
+    peak = strouhal[amplitude.max(axis=0).argmax()]
+    lines = axes["spectrum"].semilogy(strouhal, amplitude.T)
+    axes["spectrum"].set(xlabel="$fL/U$", ylabel="amplitude of $C_L$", xlim=(0, max(6 * peak, 1)))
+    axes["spectrum"].set_ylim(1e-5 * amplitude.max(), 4 * amplitude.max())
+    if peak * speed / length * (t[-1] - t[0]) > 4:  # two cycles in the window
+        axes["spectrum"].annotate(f"{peak:.3f}", (peak, amplitude.max()), (3, 2), textcoords="offset points")
+    if len(names) > 1:
+        figure.legend(
+            lines, [style.literal(name) for name in names[:MOST_BODIES]], loc="outside upper center", ncols=5
+        )
+    return figure
+
+
+def surface_figure(snapshot: Snapshot, names: Sequence[str], speed: float) -> Figure:
+    figure = Figure(figsize=(style.WIDTH, 2.8), layout="constrained")
+    panels = figure.subplots(1, 2)
+    for axes, key, label in zip(
+        panels, ("pressure", "wall_shear"), (r"pressure, $2p/U^2$", r"wall shear, $2\tau/U^2$")
+    ):
+        for name in names[:MOST_BODIES]:
+            wall = snapshot.boundaries[name]
+            axes.plot(wall["arclength"] / wall["weights"].sum(), 2 * wall[key] / speed**2)
+        axes.set(xlabel="fraction of the perimeter, counter-clockwise", ylabel=label, xlim=(0, 1))
+        axes.grid(linewidth=0.3, color="0.85")
+    if len(names) > 1:
+        labels = [style.literal(name) for name in names[:MOST_BODIES]]
+        figure.legend(panels[0].lines, labels, loc="outside upper center", ncols=5)
+    return figure
