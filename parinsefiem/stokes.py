@@ -46,8 +46,8 @@ class Solution:
 class ModifiedStokes:
     """Solves u − Δu/α² + ∇p/α² = R, ∇·u = 0 in the fluid, with u given on the boundary.
 
-    `stations` are further points, in the fluid or on a wall, at which values will be wanted. `crossed`
-    marks the nodes at which a time-stepped flow enters or leaves. All methods are collective;
+    `stations` are further points, in the fluid or on a wall, at which values will be wanted. `swept`
+    marks the nodes past which a time-stepped flow streams. All methods are collective;
     values at nodes and stations are whole on every rank.
     """
 
@@ -59,7 +59,7 @@ class ModifiedStokes:
         stations: Array | None = None,
         say: Callable[[str], None] = lambda line: None,
         strain: bool = False,
-        crossed: Array | bool = False,
+        swept: Array | bool = False,
     ) -> None:
         self.world, self.space, self.alpha, self.solves = world, space, alpha, 0
         self.grid, self.boundary = grid, boundary = space.grid, space.boundary
@@ -76,13 +76,13 @@ class ModifiedStokes:
         self.mask = mask[self.rows].copy()
         groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
         self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups)
-        # A point inside an unresolved layer passes it on as if it were a cell thick. Where fluid crosses the
-        # wall that feeds back and grows, so such points are not fitted. On a solid wall they carry the shear.
+        # A point inside an unresolved layer passes it on as if it were a cell thick. Where fluid streams by a
+        # wall that feeds back and grows, so such points are not fitted. On a body they carry the shear.
         rim = (
             0.4
             * np.clip(alpha * grid.spacing - 1, 0, 1)
             * grid.spacing
-            * np.broadcast_to(crossed, boundary.points.shape)
+            * np.broadcast_to(swept, boundary.points.shape)
         )
         clear = clear_of_walls(boundary, grid, mask, rim)
         self.extend = Extension(

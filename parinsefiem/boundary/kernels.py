@@ -43,31 +43,33 @@ _TABLE = np.ascontiguousarray(
 
 
 @inline
-def bessel(x: float) -> tuple[float, float, float]:
-    """K₀(x), x·K₁(x) and x·K₁(x) − 1, the last by a power series where it would cancel."""
+def bessel(x: float) -> tuple[float, float, float, float]:
+    """K₀(x), x·K₁(x), x·K₁(x) − 1 and x²·K₂(x)/2 − 1: the last two by power series where they would cancel."""
     if not x < FAR:
-        return 0.0, 0.0, -1.0
+        return 0.0, 0.0, -1.0, -1.0
     if x < 2:
         y, logarithm = x * x / 4, np.log(x / 2) + np.euler_gamma
-        k0 = k1 = 0.0
-        for k in range(13, -1, -1):
-            k0 = k0 * y + SMOOTH[0, k] + LOG[0, k] * logarithm
-            k1 = k1 * y + SMOOTH[1, k] + LOG[1, k] * logarithm
-        return k0, 1 + 2 * y * k1, 2 * y * k1
+        k0 = k1 = k2 = 0.0
+        for k in range(12, -1, -1):
+            k0 = k0 * y + (SMOOTH[0, k] + LOG[0, k] * logarithm)
+            k1 = k1 * y + (SMOOTH[1, k] + LOG[1, k] * logarithm)
+            k2 = k2 * y + (SMOOTH[2, k] + LOG[2, k] * logarithm)
+        return k0, 1 + 2 * y * k1, 2 * y * k1, y * (2 * y * k2 - 1)
     piece = int(4 * (x - 2))
     t, k0, k1 = 8 * (x - 2) - 2 * piece - 1, 0.0, 0.0
     for k in range(10, -1, -1):
         k0, k1 = k0 * t + _TABLE[piece, k, 0], k1 * t + _TABLE[piece, k, 1]
-    return k0, k1, k1 - 1
+    return k0, k1, k1 - 1, k1 + x * x * k0 / 2 - 1
 
 
 @kernel("f8[:, ::1](f8, i8)")
 def scaled_bessel_k(x: float, count: int) -> Array:
     """Rows Kₙ(x) and Qₙ, each divided by the leading term of Kₙ, for 0 < n < count; K₀ in column 0."""
     values = np.zeros((2, count))
-    values[0, 0], values[0, 1], values[1, 1] = bessel(x)
-    for n in range(1, count - 1):
-        rise = values[0, n - 1] * x * x / (2 if n == 1 else 4 * n * (n - 1))
+    values[0, 0], values[0, 1], values[1, 1], values[1, 2] = bessel(x)
+    values[0, 2] = values[0, 1] + x * x * values[0, 0] / 2
+    for n in range(2, count - 1):
+        rise = values[0, n - 1] * x * x / (4 * n * (n - 1))
         values[0, n + 1], values[1, n + 1] = values[0, n] + rise, values[1, n] + rise
     return values
 
@@ -92,9 +94,9 @@ def double_layer(alpha: float, z: complex, normal: complex, out: Array) -> None:
     """The kernel of every quantity. `normal` may carry the quadrature weight."""
     squared = z.real**2 + z.imag**2
     x2 = alpha * alpha * squared
-    k0, k1, q1 = bessel(np.sqrt(x2))
+    k0, k1, _, q2 = bessel(np.sqrt(x2))
     k2 = k1 + x2 * k0 / 2
-    q3 = q1 + x2 * (k0 / 2 + k1 / 8)
+    q3 = q2 + x2 * k1 / 8
     q4 = q3 + x2 * k2 / 24
     pole = z * (1 / squared)
     w = pole * (1 / alpha)
@@ -132,10 +134,10 @@ def velocity_matrix(
             if j == 0 or sources[j] != sources[j - 1]:  # a node's two unknowns share the Bessel functions
                 squared = z.real**2 + z.imag**2
                 x2 = alpha * alpha * squared
-                k0, k1, q1 = bessel(np.sqrt(x2))
+                _, k1, _, q2 = bessel(np.sqrt(x2))
                 pole = z * (1 / squared)
                 first = k1 / 2 * pole.conjugate()
-                third = 4 * (q1 + x2 * (k0 / 2 + k1 / 8)) / alpha**2 * pole * pole * pole
+                third = 4 * (q2 + x2 * k1 / 8) / alpha**2 * pole * pole * pole
             q, m = densities[j] * normals[j], (densities[j] * normals[j].conjugate()).real
             velocity = q * first - q.conjugate() * third + m * pole
             out[i, j] = (velocity * along[i].conjugate()).real / (2 * np.pi)

@@ -102,21 +102,14 @@ class _Reading:
 
     def _damaged(self, line: str) -> bool:
         """Whether a line next to the points is a bad point, and not a title or a note."""
-        cells = [cell for cell in re.split(r"[\s;]+|,(?![0-9]*$)", line.strip()) if cell]
-        cells = max(cells, self._dialect.cells(line), key=len)
-        numbers = [
-            cell for cell in cells if re.fullmatch(r"[-+]?[0-9]*[.,]?[0-9]+([eEdD][-+]?[0-9]+)?", cell)
-        ]
-        broken = [
-            cell
-            for cell in cells
-            if re.fullmatch(r"(?i)[-+(]?(nan|inf|n/?a|#.+|[0-9]*[.,][^a-zA-Z]*.?[0-9]*)", cell)
-        ]
-        if len(cells) == 2 and len(numbers) == 1 and self._dialect.delimiter != " ":
-            return cells[0] in numbers or not cells[0][:1].isalpha() or "." in numbers[0]
-        return bool(broken) and (
-            len({*numbers, *broken}) == len(set(cells)) or (len(cells) <= 3 and cells[0] in broken)
-        )
+        cells = self._dialect.cells(line)
+        numbers = [self._dialect.number(cell) is not None for cell in cells]
+        if len(cells) == 2 and any(numbers) and self._dialect.delimiter != " ":
+            return numbers[0] or self._dialect.mark in cells[1] or not cells[0][:1].isalpha()
+        # Among words, only something like a decimal or a spreadsheet's error marks a point: not a count or a year.
+        pattern = r"(?i)[-+(]?(nan|inf|n/a|#.+|[0-9]*[.,][0-9.,]+\S?[-+0-9]*)"
+        decimals = [bool(re.fullmatch(pattern, cell)) for cell in cells]
+        return any(decimals) and ((decimals[0] and len(cells) <= 3) or all(map(max, numbers, decimals)))
 
     def _fault(self, line: str) -> str:
         cells = self._dialect.cells(line)

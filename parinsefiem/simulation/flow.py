@@ -32,11 +32,11 @@ class Flow:
         stations = np.append(case.probes, self.outflow.stations) if self.outflow else case.probes
         self._given = WallVelocity(case.walls, boundary)
         # These times do not depend on the end, so that a restart which extends it gets the same solver.
-        speeds = self._given.crossing_speed(case.start + case.step * np.append(0, 3.0 ** np.arange(9)))
-        crossed = speeds * case.space.grid.spacing > 0.5 * case.viscosity
+        times = case.start + case.step * np.append(0, 3.0 ** np.arange(9))
+        swept = self._given.swept(times, 0.5 * case.viscosity / case.space.grid.spacing)
         if self.outflow:
-            crossed[self.outflow.nodes] = True
-        self.solver = solver = ModifiedStokes(world, case.space, case.alpha, stations, say, crossed=crossed)
+            swept[self.outflow.nodes] = True
+        self.solver = solver = ModifiedStokes(world, case.space, case.alpha, stations, say, swept=swept)
         self._force = BodyForce(solver, case.force, case.start, case.step * case.scheme.substep)
         self._loads = LoadPlan(
             solver, case.viscosity, np.array([wall.center for wall in case.walls]), case.probes

@@ -36,21 +36,20 @@ class WallVelocity:
         self._time, self._values = time, values
         return values
 
-    def crossing_speed(self, times: Array) -> Array:
-        """The largest normal speed at each node, over these times."""
-        boundary, speeds = self._boundary, []
+    def swept(self, times: Array, speed: float) -> Array:
+        """The nodes that fluid crosses faster than `speed` at any of these times.
+
+        A stream along the outer wall counts too, if it is several times that: a disturbance has room to grow there.
+        """
+        boundary, found = self._boundary, []
         for k, wall in enumerate(self._walls):
-            points, normals, tangents = (
-                a[boundary.nodes_of(k)] for a in (boundary.points, boundary.normals, boundary.tangents)
-            )
-            sampled = [
-                wall.velocity(points, t, normals, tangents)
-                for t in (times[:1] if wall.velocity.steady else times)
-            ]
-            speeds.append(
-                np.abs(dot(np.nan_to_num(np.array(sampled), posinf=0, neginf=0), normals)).max(axis=0)
-            )
-        return np.concatenate(speeds)
+            own = boundary.nodes_of(k)
+            points, normals, tangents = boundary.points[own], boundary.normals[own], boundary.tangents[own]
+            sampled = np.array([wall.velocity(points, time, normals, tangents) for time in times])
+            with np.errstate(invalid="ignore"):
+                fast = (np.abs(dot(sampled, normals)) > speed) | ((np.abs(sampled) > 5 * speed) & (k == 0))
+            found.append(fast.any(axis=0))
+        return np.concatenate(found)
 
 
 def on_slab(solver: ModifiedStokes, field: VectorField, time: float, check: bool = True) -> Array:

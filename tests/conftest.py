@@ -1,0 +1,28 @@
+import pytest
+
+from parinsefiem import runtime
+
+runtime.limit_threads()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--cluster", action="store_true", help="fail, not skip, without parallel h5py or petsc4py")
+    parser.addoption("--other-python", help="a Python with the other build of h5py, to trade checkpoints with")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.get_closest_marker("cluster") and item.config.getoption("--cluster"):
+        report.outcome, report.longrepr = "failed", f"skipped on the cluster stack: {report.longrepr[-1]}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def world():
+    """This process alone."""
+    from mpi4py import MPI
+
+    from parinsefiem.parallel.world import World
+
+    return World(MPI.COMM_SELF)

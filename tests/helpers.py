@@ -1,0 +1,58 @@
+import subprocess
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+from studies import launch
+
+import parinsefiem
+
+SMALL = Path(__file__).with_name("small.toml")
+
+
+def run(folder, settings=None, **options):
+    return parinsefiem.run(SMALL, folder, settings, quiet=True, **options)
+
+
+def cli(*arguments, env=None, **options):
+    line = launch.command(*arguments, **options)
+    return subprocess.run(line, env=launch.environment(**env or {}), capture_output=True, text=True, timeout=400)
+
+
+def start(*arguments, **options):
+    line = launch.command(*arguments, **options)
+    return subprocess.Popen(line, env=launch.environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def wait_for_rows(process, folder, rows):
+    series, deadline = folder / "series.csv", time.monotonic() + 300
+    while not (series.exists() and series.read_bytes().count(b"\n") > rows):
+        assert process.poll() is None, process.stdout.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def datasets(path):
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
+    return found
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def assert_same_run(first, second):
+    """Bit for bit: the series, and every snapshot and average."""
+    assert (first / "series.csv").read_bytes() == (second / "series.csv").read_bytes()
+    files = [sorted([*folder.glob("fields/*.h5"), *folder.glob("*.h5")]) for folder in (first, second)]
+    assert [path.name for path in files[0]] == [path.name for path in files[1]]
+    for a, b in zip(*files):
+        np.testing.assert_equal(datasets(a), datasets(b))
+
+
+def series_difference(first, second):
+    a, b = (np.array(list(parinsefiem.Results(folder).series().values())) for folder in (first, second))
+    return np.abs(a - b).max()

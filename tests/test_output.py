@@ -1,0 +1,109 @@
+import csv
+import tomllib
+
+import imageio_ffmpeg
+import numpy as np
+import pytest
+from helpers import SMALL, cli, run
+from matplotlib.image import imread
+
+import parinsefiem
+from parinsefiem.plots import streaks
+from parinsefiem.simulation.statistics import closing_lines, force_statistics
+
+NAME = 'a/b, "Zylinder" <ü> & $x_$:.'
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    case = tomllib.loads(SMALL.read_text())
+    case["boundary"][1]["name"] = NAME
+    return parinsefiem.run(case, tmp_path_factory.mktemp("run"), {"output.fields_every": 0.008}, quiet=True)
+
+
+def test_series_and_summary(results):
+    with open(results.path / "series.csv", encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file)
+    assert header[:6] == ["step", "t", "box_fx", "box_fy", "box_torque", f"{NAME}_fx"]
+    assert header[-4:] == ["probe1_u", "probe1_v", "probe1_p", "probe1_vorticity"]
+    assert [int(row[0]) for row in rows] == list(range(1, 21))
+    summary = results.summary()
+    assert (summary["status"], summary["steps"], summary["ranks"], summary["solves"]) == ("finished", 20, 1, 40)
+    assert sum(phase["mean"] for phase in summary["phase_seconds"].values()) == pytest.approx(summary["stepping_seconds"], rel=0.05)
+    assert "not yet periodic" in (results.path / "run.log").read_text(encoding="utf-8")
+    series = results.series()  # the second probe is on the turning wall
+    np.testing.assert_allclose(series["probe1_v"], np.sin(5 * series["t"]), atol=1e-4)
+
+
+def test_averages_are_those_of_the_snapshots(results):
+    snapshots, mean = [results.snapshot(step) for step in range(3, 21)], results.averages()
+    u, v, p = (np.array([getattr(snapshot, name) for snapshot in snapshots]) for name in ("u", "v", "pressure"))
+    np.testing.assert_allclose(mean.u, u.mean(axis=0), atol=1e-12)
+    np.testing.assert_allclose(mean.pressure, p.mean(axis=0), atol=1e-8)
+    np.testing.assert_allclose(mean.extra["uv"], (u * v).mean(axis=0) - mean.u * mean.v, atol=1e-12)
+
+
+def test_vtk_reads_the_run_as_a_time_series(results):
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
+    from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+
+    reader = vtkXdmfReader()
+    reader.SetFileName(str(results.path / "fields" / "fields.xdmf"))
+    reader.UpdateInformation()
+    times = reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())
+    np.testing.assert_allclose(times, 0.008 * np.arange(1, 21))
+    reader.UpdateTimeStep(times[6])
+    grid, _, body = (reader.GetOutputDataObject(0).GetBlock(k) for k in range(3))
+    snapshot = results.snapshot(7)
+    np.testing.assert_allclose(grid.GetBounds()[:4], [*snapshot.x[[0, -1]], *snapshot.y[[0, -1]]], atol=1e-6)
+    np.testing.assert_array_equal(vtk_to_numpy(grid.GetPointData().GetArray("vorticity")), snapshot.vorticity.ravel())
+    np.testing.assert_allclose(vtk_to_numpy(grid.GetPointData().GetArray("velocity"))[:, 1], snapshot.v.ravel(), atol=1e-6)
+    wall = snapshot.boundaries[NAME]
+    np.testing.assert_allclose(vtk_to_numpy(body.GetPoints().GetData())[:, :2], wall["points"], atol=1e-6)
+    np.testing.assert_array_equal(vtk_to_numpy(body.GetPointData().GetArray("wall_shear")), wall["wall_shear"])
+    assert body.GetNumberOfCells() == len(wall["points"])
+
+
+def test_plot_draws_a_run_that_is_still_going(results, tmp_path):
+    with open(results.path / "series.csv", "r+") as file:
+        whole = file.seek(0, 2)
+        print("21,0.168,1.2", end="", file=file, flush=True)
+        done = cli("plot", results.path, "--output", tmp_path, env={"PATH": ""})
+        file.truncate(whole)
+    assert done.returncode == 0, done.stderr
+    for name in ("vorticity", "speed", "pressure", "streamlines", "streaklines", "forces", "surface-pressure"):
+        assert imread(tmp_path / f"{name}.png")[..., :3].std() > 0.05
+    assert imageio_ffmpeg.count_frames_and_secs(tmp_path / "vorticity.mp4")[0] == 20
+
+
+def test_streaklines_in_a_stream_that_swings():
+    x = np.linspace(-1, 3, 41)
+    ones = np.ones((41, 41))
+    frames = [parinsefiem.Snapshot(t, x, x, ones > 0, ones, np.cos(t) * ones, ones, ones, {}, {}) for t in np.linspace(0, 2, 41)]
+    line = streaks.trace(frames, np.zeros(1, complex), 2.0)[:, 0]
+    np.testing.assert_allclose(line.imag, np.sin(2) - np.sin(2 - line.real), atol=1e-3)
+
+
+@pytest.mark.parametrize("growth, periodic", [(0, True), (0.01, False), (-0.01, False)])
+def test_statistics_wait_for_a_periodic_flow(growth, periodic):
+    t = 0.01 * np.arange(1, 6001)
+    swing = np.tanh(t / 5) ** 4 * np.exp(growth * t)
+    series = {"t": t, "a_fx": 1.1 + 0.02 * swing * np.cos(2.6 * t), "a_fy": 0.1 + 0.4 * swing * np.sin(1.3 * t)}
+    found = force_statistics(series, ["a"], length=2, speed=0.5)
+    assert found["periodic"] == periodic and ("not yet" in closing_lines(found, False)[0]) != periodic
+    if periodic:
+        assert found["strouhal"] == pytest.approx(4 * 1.3 / (2 * np.pi), rel=1e-6)
+        assert found["coefficients"]["a"]["drag"]["mean"] == pytest.approx(4.4, rel=1e-6)
+        assert found["coefficients"]["a"]["lift"]["amplitude"] == pytest.approx(1.6, rel=1e-6)
+
+
+def test_a_steady_flow_stops_by_itself(tmp_path):
+    settings = {"boundary.cylinder.velocity": [0, 0], "flow.reynolds": 2, "time.end": 50, "time.steady_tolerance": 1e-2}
+    summary = run(tmp_path, settings | {"output.fields_every": 0, "output.checkpoint_every": 0, "time.step": 0.04}).summary()
+    assert summary["status"] == "finished" and summary["steady"] and summary["time"] < 10
+
+
+def test_an_unresolved_flow_says_what_to_change(tmp_path):
+    run(tmp_path, {"flow.reynolds": 400, "time.step": 0.002, "time.end": 0.2, "output.checkpoint_every": 0})
+    assert "Reduce grid.spacing from 0.06" in (tmp_path / "run.log").read_text()

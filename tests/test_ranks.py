@@ -1,0 +1,91 @@
+"""Run under mpiexec with --with-mpi: any number of ranks gives what one rank does."""
+
+import tempfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from helpers import SMALL, datasets, run, series_difference
+from mpi4py import MPI
+
+from parinsefiem import Brinkman, CaseError, Simulation
+from parinsefiem.output import hdf5
+from parinsefiem.parallel.exchange import Exchange
+from parinsefiem.parallel.world import World
+
+pytestmark = pytest.mark.mpi
+COMM = MPI.COMM_WORLD
+
+
+def alone(action):
+    """What rank 0 gets by itself."""
+    return World().on_root(lambda: action(MPI.COMM_SELF))
+
+
+@pytest.fixture
+def folder():
+    with tempfile.TemporaryDirectory() as name:
+        yield Path(COMM.bcast(name))
+        World().collect(None)
+
+
+def test_exchange_gathers_and_adds():
+    world = World()
+    bounds, points = world.bounds(40), np.arange(world.rank, 40 * (world.rank != 1), 3)
+    fields = np.arange(40.0)[None, world.share(40)].copy()
+    exchange = Exchange(world, bounds, points)
+    np.testing.assert_array_equal(exchange.gather(fields)[:, 0], points)
+    exchange.add(np.ones((len(points), 1)), fields)
+    listed = np.bincount(np.concatenate(world.collect(points)), minlength=40)
+    np.testing.assert_array_equal(world.join(fields[0], np.diff(bounds)), np.arange(40) + listed)
+
+
+def test_a_failure_on_one_rank_is_raised_on_all():
+    def action():
+        if COMM.rank == COMM.size - 1:
+            raise CaseError("the last rank")
+
+    with pytest.raises(CaseError, match="the last rank"):
+        World().together(action)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"solver.placement": "root", "solver.trace": "spectral"}, {"solver.method": "gmres", "time.scheme": "bdf2"}],
+    ids=["replicated", "root", "gmres"],
+)
+def test_a_run_is_the_same(folder, settings):
+    settings = settings | {"solver.tolerance": 1e-9, "time.end": 0.048, "boundary.cylinder.radius": 0.2, "output.probes": [[0.5, 0.1]]}
+    reference = alone(lambda comm: run(folder / "one", settings, comm=comm).snapshot())
+    found = run(folder / "all", settings).snapshot()
+    np.testing.assert_array_equal(found.mask, reference.mask)
+    np.testing.assert_allclose([found.u, found.v], [reference.u, reference.v], rtol=0, atol=1e-9)
+    assert series_difference(folder / "one", folder / "all") < 1e-7
+
+
+def test_ranks_with_no_panel_or_fluid_point():
+    def solve(comm):
+        solver = Brinkman([{"shape": "circle", "radius": 1, "panels": 5, "velocity": ["y**2", 0]}], 3, 0.2, comm=comm)
+        found = solver.solve(["y", "x * y"])
+        solver.close()
+        return found.u, found.pressure
+
+    np.testing.assert_allclose(solve(COMM), alone(solve), rtol=0, atol=1e-8)
+
+
+def test_every_rank_gets_the_same_forces():
+    with Simulation(SMALL, {"solver.tolerance": 1e-4}) as simulation:
+        simulation.step(2)
+        assert len(set(COMM.allgather(simulation.forces()["cylinder"]))) == 1
+
+
+@pytest.mark.parametrize("collective", [False, pytest.param(True, marks=pytest.mark.cluster)])
+def test_a_file_from_ranks_of_which_some_have_nothing(folder, monkeypatch, collective):
+    if collective and not h5py.get_config().mpi:
+        pytest.skip("needs parallel h5py")
+    monkeypatch.setattr(hdf5, "PARALLEL", collective)
+    world, values = World(), np.arange(24.0).reshape(2, 1, 12) * (1 + 2j)
+    rows = world.share(1)
+    hdf5.write_file(world, folder / "a.h5", {"split": hdf5.Slab(values[:, rows], rows.start, 1)}, {"whole": values[0]}, {})
+    np.testing.assert_equal(world.on_root(lambda: datasets(folder / "a.h5")), {"split": values, "whole": values[0]})

@@ -1,0 +1,66 @@
+"""A NACA 0012 from a point file, and the accuracy of the defaults."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .flows import SHEDDING, developed, draw_vorticity, shedding_values
+from .study import COARSE, Study, study
+
+
+def naca0012(count: int) -> np.ndarray:
+    """2 · count points of the section with a sharp trailing edge, from that edge over the top."""
+    angles = np.pi * np.arange(2 * count) / count
+    x = (1 + np.cos(angles)) / 2
+    thickness = 0.6 * (0.2969 * np.sqrt(x) - 0.1260 * x - 0.3516 * x**2 + 0.2843 * x**3 - 0.1036 * x**4)
+    return x + 1j * np.round(np.sign(np.sin(angles)) * thickness, 12)
+
+
+def airfoil_case(folder: Path) -> dict:
+    """At 10° and Re = 500, in a small box."""
+    path = folder / "naca0012.dat"
+    if not path.exists():
+        path.write_text("NACA 0012\n" + "".join(f"{z.real:.6f} {z.imag:.6f}\n" for z in naca0012(60)))
+    box = {"name": "box", "shape": "rounded_box", "size": [3.6, 2], "center": [1, 0], "corner_radius": 0.3}
+    return {
+        "flow": {"reynolds": 500},
+        "boundary": [
+            box | {"velocity": [1, 0], "outflow": "x > 2.5"},
+            {"name": "wing", "shape": "file", "path": str(path), "angle": -10, "center": [0, 0.08]},
+        ],
+        "time": {"end": 8},
+    }
+
+
+@study
+def airfoil(report: Study) -> None:
+    """The drag on a NACA 0012 at 10° and Re = 500, under refinement."""
+    case, run, drags = airfoil_case(report.folder), None, []
+    for spacing, end in ((0.028, 10), (0.02, 5), (0.014, 4), (0.01, 3), (0.007, 3)):
+        settings = {"grid.spacing": spacing, "time.end": end, "time.scheme": "long2", "time.step": 0.002}
+        run = report.run(f"airfoil-{spacing}", case, COARSE | settings, run)
+        found = run.summary()["coefficients"]["wing"]
+        drags.append(found["drag"]["last"])
+        report.row({"spacing": str(spacing), "cD": f"{drags[-1]:.5f}", "cL": f"{found['lift']['last']:.5f}"})
+    changes = np.abs(np.diff(drags)) / drags[-1]
+    report.require("The last refinement changes the drag least, and by under 0.2%", changes[-1] == changes.min() < 2e-3)
+    draw_vorticity(report, run)
+
+
+@study
+def defaults(report: Study) -> None:
+    """The forces on the paper's cylinder when only `solver.accuracy` is given."""
+    box = {"name": "box", "shape": "superellipse", "semi_axes": [5, 3], "power": 10, "velocity": [1, 0]}
+    body = {"name": "cylinder", "shape": "circle", "center": [-3.5, -0.1], "radius": 0.5}
+    for reynolds, accuracy in ((25, 1e-2), (25, 1e-3), (25, 1e-4), (100, 1e-2), (100, 1e-3), (200, 1e-2)):
+        case = {"flow": {"reynolds": reynolds}, "boundary": [box, body], "time": {"end": 26}}
+        start = developed(report, reynolds) if reynolds > 50 else None
+        settings = {"solver.accuracy": accuracy, "output.fields_every": 0}
+        run = report.run(f"defaults-{reynolds}-{accuracy}", case, settings, start)
+        if start:
+            error = np.abs(np.divide(shedding_values(run), SHEDDING[reynolds]) - 1)
+        else:
+            error = np.array([0, abs(run.series()["cylinder_fx"][-1] / 1.6770952 - 1), 0, 0])
+        chosen = {"spacing": run.case()["grid"]["spacing"], "step": run.case()["time"]["step"]}
+        found = {"drag error": error[1], "St error": error[0] or "", "lift error": error[2:].max() or ""}
+        report.row({"Re": reynolds, "accuracy": accuracy} | chosen | found)
