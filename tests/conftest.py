@@ -6,8 +6,12 @@ runtime.limit_threads()
 
 
 def pytest_addoption(parser):
-    parser.addoption("--cluster", action="store_true", help="fail, not skip, without parallel h5py or petsc4py")
-    parser.addoption("--other-python", help="a Python with the other build of h5py, to trade checkpoints with")
+    parser.addoption(
+        "--cluster", action="store_true", help="fail, not skip, without parallel h5py or petsc4py"
+    )
+    parser.addoption(
+        "--other-python", help="a Python with the other build of h5py, to trade checkpoints with"
+    )
 
 
 @pytest.hookimpl(wrapper=True)

@@ -17,12 +17,16 @@ def run(folder, settings=None, **options):
 
 def cli(*arguments, env=None, **options):
     line = launch.command(*arguments, **options)
-    return subprocess.run(line, env=launch.environment(**env or {}), capture_output=True, text=True, timeout=400)
+    return subprocess.run(
+        line, env=launch.environment(**env or {}), capture_output=True, text=True, timeout=400
+    )
 
 
 def start(*arguments, **options):
     line = launch.command(*arguments, **options)
-    return subprocess.Popen(line, env=launch.environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    return subprocess.Popen(
+        line, env=launch.environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
 
 
 def wait_for_rows(process, folder, rows):
@@ -36,7 +40,9 @@ def wait_for_rows(process, folder, rows):
 def datasets(path):
     found = {}
     with h5py.File(path) as file:
-        file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
+        file.visititems(
+            lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None
+        )
     return found
 
 

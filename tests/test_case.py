@@ -45,7 +45,10 @@ def test_the_case_as_run_reads_back_the_same(name):
         ("boundary.body.center=[1.8, 0]", "boundary.body and boundary.box cross"),
         ("boundary.body.center=[1.5, 0]", "boundary.body and boundary.box (touch|cross)"),
         ("boundary.body.center=[9, 0]", "boundary.body lies outside"),
-        ("boundary.body.velocity=['nx', 'ny']", "boundary.body.velocity: the net flux into the fluid is 3.142"),
+        (
+            "boundary.body.velocity=['nx', 'ny']",
+            "boundary.body.velocity: the net flux into the fluid is 3.142",
+        ),
         ("boundary.body.velocity=['1e-5 * nx * t', 0]", "net flux"),
         ("boundary.body.velocity=['log(x)', 0]", "boundary.body.velocity: not finite"),
         ("boundary.body.outflow='x > 0'", "only the outer boundary"),
@@ -67,9 +70,19 @@ def test_mistakes_name_the_key_and_the_cause(setting, message):
     "body, message",
     [
         ({"shape": "circle", "radius": 0.1}, "inside the body boundary.body"),
-        ({"name": "body", "shape": "circle", "radius": 0.1, "center": [1, 0]}, "two boundaries have this name"),
+        (
+            {"name": "body", "shape": "circle", "radius": 0.1, "center": [1, 0]},
+            "two boundaries have this name",
+        ),
         ({"shape": "circle", "radius": 0.25, "center": [0.75, 0]}, "touch|cross"),
-        ({"shape": "parametric", "x": "1 + 0.1 * cos(s) + 0.2 * cos(2 * s)", "y": "0.1 * sin(s) + 0.2 * sin(2 * s)"}, "crosses itself"),
+        (
+            {
+                "shape": "parametric",
+                "x": "1 + 0.1 * cos(s) + 0.2 * cos(2 * s)",
+                "y": "0.1 * sin(s) + 0.2 * sin(2 * s)",
+            },
+            "crosses itself",
+        ),
         ({"shape": "parametric", "x": "1 + 0.1 * cos(s)", "y": "0.1 * sin(2 * s)"}, "crosses itself"),
         ({"shape": "parametric", "x": "1 + s / 20", "y": "0.1 * sin(s)"}, "corner or a jump"),
         ({"shape": "circle"}, "radius: missing"),

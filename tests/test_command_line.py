@@ -26,7 +26,9 @@ def test_cases_info_and_check(tmp_path):
     assert "cylinder-re200" in cli("cases").stdout
     assert "MPI" in cli("info").stdout
     (tmp_path / "mine.toml").write_text(cli("cases", "dfg-2d1").stdout)
-    done = cli("check", tmp_path / "mine.toml", "--set", "solver.method=gmres", "--draw", tmp_path / "grid.png")
+    done = cli(
+        "check", tmp_path / "mine.toml", "--set", "solver.method=gmres", "--draw", tmp_path / "grid.png"
+    )
     assert done.returncode == 0 and "gmres" in done.stdout and "memory" in done.stdout
     assert (tmp_path / "grid.png").stat().st_size > 10_000
 
@@ -38,7 +40,14 @@ def test_a_mistake_gets_one_message_and_writes_nothing(tmp_path):
 
 
 def test_divergence_gets_exit_3(tmp_path):
-    done = cli("run", SMALL, "--output", tmp_path, *launch.flags({"time.step": 0.5, "time.end": 100, "flow.reynolds": 300}), ranks=2)
+    done = cli(
+        "run",
+        SMALL,
+        "--output",
+        tmp_path,
+        *launch.flags({"time.step": 0.5, "time.end": 100, "flow.reynolds": 300}),
+        ranks=2,
+    )
     assert done.returncode == 3 and done.stderr.count("Reduce time.step") == 1
 
 
@@ -54,12 +63,18 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
 
 
 def test_separate_worlds_are_caught(tmp_path):
-    done = cli("run", SMALL, "--output", tmp_path / "out", env={"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"})
+    done = cli(
+        "run", SMALL, "--output", tmp_path / "out", env={"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
+    )
     assert done.returncode == 2 and "separate MPI world" in done.stderr and not list(tmp_path.iterdir())
 
 
 def last_rank(process):
-    return [pid for pid in launch.descendants(process.pid) if Path(f"/proc/{pid}/comm").read_text().startswith("python")][-1]
+    return [
+        pid
+        for pid in launch.descendants(process.pid)
+        if Path(f"/proc/{pid}/comm").read_text().startswith("python")
+    ][-1]
 
 
 def test_each_way_of_stopping_leaves_a_checkpoint_to_go_on_from(tmp_path):
@@ -110,15 +125,28 @@ def test_a_live_run_keeps_others_out_and_a_killed_one_does_not(tmp_path):
 def test_a_restart_on_other_ranks(tmp_path):
     run(tmp_path / "whole")
     for ranks, end in ((3, 0.08), (2, 0.16)):
-        done = cli("run", SMALL, "--output", tmp_path / "pieces", "--restart", "--set", f"time.end={end}", ranks=ranks)
+        done = cli(
+            "run",
+            SMALL,
+            "--output",
+            tmp_path / "pieces",
+            "--restart",
+            "--set",
+            f"time.end={end}",
+            ranks=ranks,
+        )
         assert done.returncode == 0, done.stderr
     assert series_difference(tmp_path / "whole", tmp_path / "pieces") < 1e-7
 
 
 def test_a_terminal_gets_a_progress_bar_and_the_log_plain_lines(tmp_path):
     ours, theirs = pty.openpty()
-    line = launch.command("run", SMALL, "--output", tmp_path, "--set", "time.end=1", "--set", "output.fields_every=0")
-    assert subprocess.run(line, stdout=theirs, env=launch.environment(TERM="xterm"), timeout=300).returncode == 0
+    line = launch.command(
+        "run", SMALL, "--output", tmp_path, "--set", "time.end=1", "--set", "output.fields_every=0"
+    )
+    assert (
+        subprocess.run(line, stdout=theirs, env=launch.environment(TERM="xterm"), timeout=300).returncode == 0
+    )
     shown = b""
     while b"Finished" not in shown:
         shown += os.read(ours, 4096)
@@ -134,7 +162,14 @@ def test_kills_at_random_moments(tmp_path):
 @pytest.mark.slow
 def test_ranks_share_a_cold_kernel_cache_and_leave_the_install_alone(tmp_path):
     package = Path(sys.modules["parinsefiem"].__file__).parent
-    done = cli("run", SMALL, "--output", tmp_path / "out", ranks=6, env={"PARINSEFIEM_CACHE": str(tmp_path / "cache")})
+    done = cli(
+        "run",
+        SMALL,
+        "--output",
+        tmp_path / "out",
+        ranks=6,
+        env={"PARINSEFIEM_CACHE": str(tmp_path / "cache")},
+    )
     assert done.returncode == 0, done.stderr
     assert list((tmp_path / "cache").rglob("*.nbc")) and not list(package.rglob("*.nb[ci]"))
 
@@ -156,6 +191,16 @@ def test_the_two_builds_of_h5py_read_each_others_checkpoints(tmp_path, request):
         pytest.skip("needs parallel h5py, and --other-python")
     run(tmp_path / "whole")
     for python, end in ((sys.executable, 0.04), (other, 0.08), (sys.executable, 0.16)):
-        done = cli("run", SMALL, "--output", tmp_path / "pieces", "--restart", "--set", f"time.end={end}", ranks=2, python=python)
+        done = cli(
+            "run",
+            SMALL,
+            "--output",
+            tmp_path / "pieces",
+            "--restart",
+            "--set",
+            f"time.end={end}",
+            ranks=2,
+            python=python,
+        )
         assert done.returncode == 0 and ("Restarting" in done.stdout) == (end > 0.04), done.stderr
     assert series_difference(tmp_path / "whole", tmp_path / "pieces") < 1e-7

@@ -20,7 +20,9 @@ VELOCITY = np.exp(3j * BOUNDARY.points.imag) + BOUNDARY.tangents
 def dense_solution(world, alpha):
     entries = Entries(world, BOUNDARY, alpha, 1e-13)
     every = np.arange(len(entries.scale))
-    return (np.linalg.solve(entries.block(every, every), VELOCITY.view(float) * entries.scale) / entries.scale).view(complex)
+    return (
+        np.linalg.solve(entries.block(every, every), VELOCITY.view(float) * entries.scale) / entries.scale
+    ).view(complex)
 
 
 def solve(world, alpha, tolerance, method="hbs", budget=np.inf):

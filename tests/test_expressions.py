@@ -18,10 +18,27 @@ def value(text, **variables):
 
 def combined(parts):
     """Pairs of an expression and its value, worked out by `math`."""
-    binary = {"({} + {})": lambda a, b: a + b, "({} - {})": lambda a, b: a - b, "{} * sin({})": lambda a, b: a * math.sin(b)}
-    binary |= {"min({}, {})": min, "max({}, {})": max, "hypot({}, {})": math.hypot, "({} < {})": lambda a, b: float(a < b)}
-    binary |= {"where({} > 0.11, {}, 2)": lambda a, b: b if a > 0.11 else 2, "(-tanh({})**2 / exp(erf({})))": lambda a, b: -math.tanh(a) ** 2 / math.exp(math.erf(b))}
-    return st.builds(lambda form, a, b: (form.format(a[0], b[0]), binary[form](a[1], b[1])), st.sampled_from(list(binary)), parts, parts)
+    binary = {
+        "({} + {})": lambda a, b: a + b,
+        "({} - {})": lambda a, b: a - b,
+        "{} * sin({})": lambda a, b: a * math.sin(b),
+    }
+    binary |= {
+        "min({}, {})": min,
+        "max({}, {})": max,
+        "hypot({}, {})": math.hypot,
+        "({} < {})": lambda a, b: float(a < b),
+    }
+    binary |= {
+        "where({} > 0.11, {}, 2)": lambda a, b: b if a > 0.11 else 2,
+        "(-tanh({})**2 / exp(erf({})))": lambda a, b: -(math.tanh(a) ** 2) / math.exp(math.erf(b)),
+    }
+    return st.builds(
+        lambda form, a, b: (form.format(a[0], b[0]), binary[form](a[1], b[1])),
+        st.sampled_from(list(binary)),
+        parts,
+        parts,
+    )
 
 
 leaves = st.sampled_from([("x", 0.3), ("y", -1.7), ("pi", math.pi), ("2", 2), ("1.5e-1", 0.15)])
@@ -34,7 +51,10 @@ def test_arithmetic_agrees_with_math(pair):
 
 
 @seeded
-@given(st.text(max_size=30) | st.lists(st.sampled_from([*"xy()[]+-*/,.<=:_ '1e", "sin", "lambda", " if ", "9**9"])).map("".join))
+@given(
+    st.text(max_size=30)
+    | st.lists(st.sampled_from([*"xy()[]+-*/,.<=:_ '1e", "sin", "lambda", " if ", "9**9"])).map("".join)
+)
 def test_any_text_gives_a_number_or_a_case_error(text):
     with contextlib.suppress(CaseError):
         assert value(text).dtype == float

@@ -13,7 +13,9 @@ def test_panels_integrate_length_and_area():
     curves = [shapes.superellipse(5, 3, 10), shapes.ellipse(1, 0.2).placed(1 + 1j, 30)]
     boundary = discretize(curves, 1.0, 1e-10)
     areas = boundary.integrals((boundary.points * np.conj(boundary.normals)).real) / 2
-    np.testing.assert_allclose(areas, [-60 * special.gamma(1.1) ** 2 / special.gamma(1.2), 0.2 * np.pi], rtol=1e-12)
+    np.testing.assert_allclose(
+        areas, [-60 * special.gamma(1.1) ** 2 / special.gamma(1.2), 0.2 * np.pi], rtol=1e-12
+    )
     assert boundary.integrals(np.ones(1))[1] == pytest.approx(4 * special.ellipe(0.96), rel=1e-12)
 
 

@@ -25,7 +25,9 @@ def green_derivatives(alpha, z):
         series.append(-(bessel - (-1 / r2) ** n / (2 * n)))
 
     def green(a, b):
-        return sum(c * (a * a + b * b - r2) ** n for n, c in enumerate(series)) / (2 * mp.pi * mp.mpf(alpha) ** 2)
+        return sum(c * (a * a + b * b - r2) ** n for n, c in enumerate(series)) / (
+            2 * mp.pi * mp.mpf(alpha) ** 2
+        )
 
     return functools.cache(lambda *axes: mp.diff(green, (x, y), (axes.count(0), axes.count(1))))
 
@@ -51,7 +53,9 @@ def assert_flow(found, velocity):
     """Compare u, v, ω and the strain with those of velocity(component, *derivatives)."""
     exact = np.array([velocity(0), velocity(1)], float)
     np.testing.assert_allclose(found[:2], exact, rtol=0, atol=2e-14 * np.abs(exact).max())
-    exact = np.array([velocity(1, 0) - velocity(0, 1), velocity(0, 0), (velocity(0, 1) + velocity(1, 0)) / 2], float)
+    exact = np.array(
+        [velocity(1, 0) - velocity(0, 1), velocity(0, 0), (velocity(0, 1) + velocity(1, 0)) / 2], float
+    )
     np.testing.assert_allclose(found[[2, 4, 5]], exact, rtol=0, atol=2e-14 * np.abs(exact).max())
 
 
@@ -62,10 +66,14 @@ def test_stokeslet_and_double_layer(argument):
     stokeslet, stresslet = paper_kernels(alpha, z)
     layer = kernels.double_layer_matrix(alpha, np.array([z]), np.zeros(1, complex), np.array([normal]))[0, 0]
     for j in range(2):
-        assert_flow(kernels.stokeslet(alpha, np.array([z]), 1j**j)[:, 0], lambda i, *axes, j=j: stokeslet(i, j, *axes))
+        assert_flow(
+            kernels.stokeslet(alpha, np.array([z]), 1j**j)[:, 0], lambda i, *axes, j=j: stokeslet(i, j, *axes)
+        )
         assert_flow(
             layer[:, j],
-            lambda i, *axes, j=j: -stresslet(j, i, 0, *axes) * normal.real - stresslet(j, i, 1, *axes) * normal.imag,
+            lambda i, *axes, j=j: (
+                -stresslet(j, i, 0, *axes) * normal.real - stresslet(j, i, 1, *axes) * normal.imag
+            ),
         )
 
 
@@ -74,5 +82,9 @@ def test_q_and_p_do_not_cancel(x):
     q, p = kernels.scaled_bessel_k(x, 41)[1], expansions.scaled_bessel_p(np.array(x), 41)
     for n in (1, 2, 7, 40):
         leading = (mp.mpf(x) / 2) ** n
-        assert q[n] == pytest.approx(float(2 * mp.besselk(n, x) * leading / mp.factorial(n - 1) - 1), rel=1e-13, abs=0)
-        assert p[n] == pytest.approx(float(mp.besseli(n, x) * mp.factorial(n) / leading - 1), rel=1e-13, abs=0)
+        assert q[n] == pytest.approx(
+            float(2 * mp.besselk(n, x) * leading / mp.factorial(n - 1) - 1), rel=1e-13, abs=0
+        )
+        assert p[n] == pytest.approx(
+            float(mp.besseli(n, x) * mp.factorial(n) / leading - 1), rel=1e-13, abs=0
+        )

@@ -69,13 +69,13 @@ def test_small_and_large_alpha(alpha):
 @pytest.mark.parametrize("alpha", [2, 300])
 def test_boundaries_that_nearly_touch(world, alpha):
     curves = [shapes.ellipse(1, 1), shapes.ellipse(0.4, 0.4).placed(0.5999, 0)]
-    boundary = discretize(curves, 0.3, 1e-10)
+    boundary = discretize(curves, 0.3, 1e-11)
 
     def field(points):
         return kernels.stokeslet(alpha, points - 0.65, 1 + 2j) + kernels.stokeslet(alpha, points - 1.5j, 1)
 
     u, v = field(boundary.points)[:2]
-    density = BoundaryEquation(world, boundary, alpha, 1e-11, "hbs", "root", np.inf, print).solve(u + 1j * v)
+    density = BoundaryEquation(world, boundary, alpha, 1e-12, "hbs", "root", np.inf, print).solve(u + 1j * v)
     targets = 0.99995 * np.exp(1j * np.linspace(-0.3, 0.3, 41))
     found = PointLayer(world, boundary, alpha, 1e-12, targets, (0, 1))(density)
     assert np.abs(found - field(targets)[:2]).max() < 1e-8 * np.abs(u).max()

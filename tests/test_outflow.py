@@ -4,7 +4,13 @@ from parinsefiem import Simulation
 
 
 def channel(velocity, **flow):
-    wall = {"shape": "rounded_box", "size": [3, 1.6], "corner_radius": 0.25, "velocity": velocity, "outflow": "x > 1.1"}
+    wall = {
+        "shape": "rounded_box",
+        "size": [3, 1.6],
+        "corner_radius": 0.25,
+        "velocity": velocity,
+        "outflow": "x > 1.1",
+    }
     return {"flow": flow, "boundary": [wall], "grid": {"spacing": 0.04}, "time": {"end": 1, "step": 0.01}}
 
 
@@ -29,7 +35,9 @@ def test_the_outlet_takes_whatever_enters():
 def test_a_vortex_with_backflow_leaves():
     bump = "14 * exp(-((x - 0.5)**2 + y**2) / 0.06)"
     case = channel([1, 0], reynolds=200, initial=[f"1 - y * {bump}", f"(x - 0.5) * {bump}"])
-    with Simulation(case, {"solver.tolerance": 1e-5, "solver.extension_order": 4, "time.step": 0.0025}) as run:
+    with Simulation(
+        case, {"solver.tolerance": 1e-5, "solver.extension_order": 4, "time.step": 0.0025}
+    ) as run:
         run.step()
         start = run.snapshot()
         assert start.u[start.mask].min() < -0.3

@@ -52,11 +52,20 @@ def test_a_failure_on_one_rank_is_raised_on_all():
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"solver.placement": "root", "solver.trace": "spectral"}, {"solver.method": "gmres", "time.scheme": "bdf2"}],
+    [
+        {},
+        {"solver.placement": "root", "solver.trace": "spectral"},
+        {"solver.method": "gmres", "time.scheme": "bdf2"},
+    ],
     ids=["replicated", "root", "gmres"],
 )
 def test_a_run_is_the_same(folder, settings):
-    settings = settings | {"solver.tolerance": 1e-9, "time.end": 0.048, "boundary.cylinder.radius": 0.2, "output.probes": [[0.5, 0.1]]}
+    settings = settings | {
+        "solver.tolerance": 1e-9,
+        "time.end": 0.048,
+        "boundary.cylinder.radius": 0.2,
+        "output.probes": [[0.5, 0.1]],
+    }
     reference = alone(lambda comm: run(folder / "one", settings, comm=comm).snapshot())
     found = run(folder / "all", settings).snapshot()
     np.testing.assert_array_equal(found.mask, reference.mask)
@@ -66,7 +75,9 @@ def test_a_run_is_the_same(folder, settings):
 
 def test_ranks_with_no_panel_or_fluid_point():
     def solve(comm):
-        solver = Brinkman([{"shape": "circle", "radius": 1, "panels": 5, "velocity": ["y**2", 0]}], 3, 0.2, comm=comm)
+        solver = Brinkman(
+            [{"shape": "circle", "radius": 1, "panels": 5, "velocity": ["y**2", 0]}], 3, 0.2, comm=comm
+        )
         found = solver.solve(["y", "x * y"])
         solver.close()
         return found.u, found.pressure
@@ -87,5 +98,9 @@ def test_a_file_from_ranks_of_which_some_have_nothing(folder, monkeypatch, colle
     monkeypatch.setattr(hdf5, "PARALLEL", collective)
     world, values = World(), np.arange(24.0).reshape(2, 1, 12) * (1 + 2j)
     rows = world.share(1)
-    hdf5.write_file(world, folder / "a.h5", {"split": hdf5.Slab(values[:, rows], rows.start, 1)}, {"whole": values[0]}, {})
-    np.testing.assert_equal(world.on_root(lambda: datasets(folder / "a.h5")), {"split": values, "whole": values[0]})
+    hdf5.write_file(
+        world, folder / "a.h5", {"split": hdf5.Slab(values[:, rows], rows.start, 1)}, {"whole": values[0]}, {}
+    )
+    np.testing.assert_equal(
+        world.on_root(lambda: datasets(folder / "a.h5")), {"split": values, "whole": values[0]}
+    )

@@ -41,7 +41,11 @@ def flip_a_bit(path, fraction=0.6):
 )
 def test_a_restart_is_bit_for_bit(tmp_path, settings):
     # A small body leaves room for the momentum balance, whose history must carry over too.
-    settings = settings | {"boundary.cylinder.radius": 0.2, "output.probes": [[0.5, 0.1]], "output.fields_every": 0.008}
+    settings = settings | {
+        "boundary.cylinder.radius": 0.2,
+        "output.probes": [[0.5, 0.1]],
+        "output.fields_every": 0.008,
+    }
     run(tmp_path / "whole", settings | HALF)
     for end in (0.008, 0.048, 0.08):  # the first is before a multistep scheme has its history
         run(tmp_path / "pieces", settings | {"time.end": end}, restart=True)
@@ -57,7 +61,9 @@ def test_what_a_kill_leaves_is_cut_back(unbroken, copy):
     assert len(checkpoints(copy)) == 3 and not list(copy.rglob("*.partial"))
 
 
-@pytest.mark.parametrize("damage", [flip_a_bit, lambda path: flip_a_bit(path, 0.0005), lambda path: os.truncate(path, 5000)])
+@pytest.mark.parametrize(
+    "damage", [flip_a_bit, lambda path: flip_a_bit(path, 0.0005), lambda path: os.truncate(path, 5000)]
+)
 def test_a_damaged_checkpoint_is_reported_and_passed_over(unbroken, copy, damage):
     damage(checkpoints(copy)[-1])
     run(copy, restart=True)
@@ -74,7 +80,10 @@ def test_with_every_checkpoint_damaged_nothing_is_touched(copy):
     assert contents(copy) == before
 
 
-@pytest.mark.parametrize("key, value", [("grid.spacing", 0.05), ("time.step", 0.004), ("boundary.cylinder.radius", 0.29), ("flow.reynolds", 31)])
+@pytest.mark.parametrize(
+    "key, value",
+    [("grid.spacing", 0.05), ("time.step", 0.004), ("boundary.cylinder.radius", 0.29), ("flow.reynolds", 31)],
+)
 def test_a_changed_problem_is_refused_by_name(copy, key, value):
     before = contents(copy)
     with pytest.raises(CaseError, match=f"{key} was .* flow.start_from"):
@@ -143,7 +152,13 @@ def test_a_diverged_state_is_never_saved(tmp_path):
 def test_a_version_1_run_opens_and_goes_on(tmp_path):
     folder = Path(shutil.copytree(Path(__file__).with_name("version1"), tmp_path / "run"))
     stored = Results(folder)
-    assert stored.snapshot().time == pytest.approx(0.048) and stored.averages().extra.keys() == {"uu", "uv", "vv"}
-    series = parinsefiem.run(folder / "case.toml", folder, {"time.end": 0.08}, restart=True, quiet=True).series()
+    assert stored.snapshot().time == pytest.approx(0.048) and stored.averages().extra.keys() == {
+        "uu",
+        "uv",
+        "vv",
+    }
+    series = parinsefiem.run(
+        folder / "case.toml", folder, {"time.end": 0.08}, restart=True, quiet=True
+    ).series()
     fresh = parinsefiem.run(folder / "case.toml", tmp_path / "fresh", {"time.end": 0.08}, quiet=True).series()
     np.testing.assert_allclose(list(series.values()), list(fresh.values()), rtol=1e-2, atol=1e-2)

@@ -12,7 +12,9 @@ from parinsefiem.volume.trace import LocalTrace, SpectralTrace
 
 def test_both_traces_against_the_formula(world):
     grid = Grid(-1 - 2j, 0.1, 60, 48)
-    points = np.append(np.random.default_rng(0).uniform(0, 1, 80).view(complex), grid.points(np.array([1230])))
+    points = np.append(
+        np.random.default_rng(0).uniform(0, 1, 80).view(complex), grid.points(np.array([1230]))
+    )
 
     def wave(z):
         return np.array([np.sin(2 * np.pi * (3 * z.real / 6 - 2 * z.imag / 4.8)), 1 + 0 * z.real])
@@ -49,7 +51,10 @@ def test_brinkman_solves_many_times():
     assert np.ptp((found.pressure + 9 * found.x)[found.mask]) < 1e-4
     # A gradient force moves nothing.
     found = solver.solve(force=lambda x, y, t: (y, x))
-    assert np.abs(found.u).max() < 1e-5 and np.ptp((found.pressure - found.x * found.y[:, None])[found.mask]) < 1e-4
+    assert (
+        np.abs(found.u).max() < 1e-5
+        and np.ptp((found.pressure - found.x * found.y[:, None])[found.mask]) < 1e-4
+    )
     with pytest.raises(CaseError, match="net flux"):
         solver.solve(velocity={"hole": ["nx", "ny"]})
     with pytest.raises(CaseError, match="did you mean hole"):

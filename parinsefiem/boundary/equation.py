@@ -11,6 +11,7 @@ from .gmres import PetscGMRES, ScipyGMRES, petsc_available
 from .hbs import HBSInverse, TooLargeError
 from .matrix import Entries, FastOperator
 
+USEFUL = 0.1  # the largest residual of an inverse that is of any use
 RESIDUAL_MARGIN = 10  # the check passes at this many times the tolerance
 
 
@@ -39,26 +40,32 @@ class BoundaryEquation:
         operator = FastOperator(world, boundary, alpha, inner)
         entries = Entries(world, boundary, alpha, inner)
 
-        if method == "hbs":
+        def factor(accuracy: float, allowed: float) -> HBSInverse | None:
             try:
-                self.inverse = HBSInverse(world, boundary, entries, inner / 4, placement, budget)
+                return HBSInverse(world, boundary, entries, accuracy, placement, allowed)
             except TooLargeError:
-                say(f"The HBS inverse would not fit in {budget / 2**20:.0f} MB a rank: using GMRES.")
-            else:
-                self.residual = max(world.collect(_residual(operator, self.inverse, boundary)))
-                if self.residual <= RESIDUAL_MARGIN * max(tolerance, 1e-13):
-                    return
-                self.inverse.close()
-                say(f"The HBS inverse failed its check, with a residual of {self.residual:.1e}: using GMRES.")
+                return None
+
+        inverse = factor(inner / 4, budget) if method == "hbs" else None
+        if inverse:
+            self.residual, growth = _check(world, operator, inverse, boundary)
+            # Walls that nearly touch need a large density, and no method gets below tolerance × density.
+            if self.residual <= min(RESIDUAL_MARGIN * max(tolerance, inner * growth, 1e-13), USEFUL):
+                self.inverse = inverse
+                return
+            say(f"The HBS inverse failed its check, with a residual of {self.residual:.1e}: using GMRES.")
+        elif method == "hbs":
+            say(f"The HBS inverse would not fit in {budget / 2**20:.0f} MB a rank: using GMRES.")
 
         # A coarse inverse is a small fraction of the full one, and needs only a few iterations at any α.
         self.method = "gmres"
-        for coarse, allowed in ((1e-3, budget), (3e-2, np.inf)):
-            try:
-                self.inverse = HBSInverse(world, boundary, entries, coarse * weakness, placement, allowed)
+        for accuracy in (1e-3, 1e-6, 1e-9):
+            if inverse and self.residual < USEFUL or not (finer := factor(accuracy * weakness, budget)):
                 break
-            except TooLargeError:
-                continue
+            if inverse:
+                inverse.close()
+            inverse, self.residual = finer, _check(world, operator, finer, boundary)[0]
+        self.inverse = inverse or HBSInverse(world, boundary, entries, 3e-2 * weakness, placement, np.inf)
         if all(world.collect(petsc_available())):
             self.gmres = PetscGMRES(world, operator, self.inverse, tolerance)
         else:
@@ -79,9 +86,14 @@ class BoundaryEquation:
             self.gmres.close()
 
 
-def _residual(operator: FastOperator, inverse: HBSInverse, boundary: Boundary) -> float:
-    """The relative residual, by the FMM, for a right-hand side with every scale in it."""
+def _check(
+    world: World, operator: FastOperator, inverse: HBSInverse, boundary: Boundary
+) -> tuple[float, float]:
+    """The residual, by the FMM, and the density, both relative to a right-hand side with every scale in it."""
     velocity = np.random.default_rng(0).standard_normal(2 * len(boundary.points)).view(complex)
     velocity += 1 + 1j * boundary.tangents
-    miss = operator(inverse(velocity)) - velocity
-    return float(np.sqrt((np.abs(miss) ** 2 @ boundary.weights) / (np.abs(velocity) ** 2 @ boundary.weights)))
+    density = inverse(velocity)
+    miss, size, given = np.sqrt(
+        np.abs([operator(density) - velocity, density, velocity]) ** 2 @ boundary.weights
+    )
+    return world.collect((float(miss / given), float(size / given)))[0]  # one verdict for all ranks

@@ -7,7 +7,7 @@ a solve sweeps up and down through the stored factors. The boxes of a level are 
 import numpy as np
 
 from ..arrays import Array, distinct, storage_type
-from ..compiled import inline, kernel
+from ..compiled import kernel
 from ..geometry.panels import ORDER, Boundary, tree_of
 from ..parallel.world import SharedArray, World
 from .matrix import Entries
@@ -21,15 +21,21 @@ class TooLargeError(Exception):
     """The factors would not fit in the memory allowed. Raised on all ranks."""
 
 
-@inline
-def _gather(x: Array, where: Array, out: Array) -> None:
-    for i in range(len(where)):
-        out[i] = x[where[i]]
+@kernel("void(REAL[:, ::1], f8[::1], f8[::1])", reorder=True)
+def _subtract_product(matrix: Array, x: Array, y: Array) -> None:
+    for i in range(len(y)):
+        total = 0.0
+        for j in range(len(x)):
+            total += matrix[i, j] * x[j]
+        y[i] -= total
 
 
 @kernel("void(f8[::1], i8[:, ::1], i8[::1], REAL[::1], b1)", reorder=True)
 def _sweep(x: Array, table: Array, unknowns: Array, values: Array, upward: bool) -> None:
-    """Apply packed factors in place. A row of `table` is: first unknown, first value, len(s), len(r)."""
+    """Apply packed factors in place. A row of `table` is: first unknown, first value, len(s), len(r).
+
+    The arithmetic is double however the factors are stored: GMRES needs a preconditioner that is linear.
+    """
     for box in range(len(table)):
         first, start, k, n = table[box if upward else len(table) - 1 - box]
         skeleton, redundant = unknowns[first : first + k], unknowns[first + k : first + k + n]
@@ -37,22 +43,20 @@ def _sweep(x: Array, table: Array, unknowns: Array, values: Array, upward: bool)
         lower = values[start + k * n : start + 2 * k * n].reshape(k, n)
         upper = values[start + 2 * k * n : start + 3 * k * n].reshape(n, k)
         inverse = values[start + 3 * k * n : start + 3 * k * n + n * n].reshape(n, n)
-        s, r = np.empty(k, values.dtype), np.empty(n, values.dtype)
-        _gather(x, skeleton, s)
-        _gather(x, redundant, r)
+        s, r = x[skeleton], x[redundant]
         if upward:
-            change = np.dot(s, interpolation)
-            for i in range(n):
-                r[i] -= change[i]
-            r = np.dot(inverse, r)
-            change = np.dot(lower, r)
+            negated = -r
+            for i in range(k):
+                for j in range(n):
+                    negated[j] += s[i] * interpolation[i, j]
+            r[:] = 0
+            _subtract_product(inverse, negated, r)
+            _subtract_product(lower, r, s)
         else:
-            change = np.dot(upper, s)
-            for i in range(n):
-                r[i] -= change[i]
-            change = np.dot(interpolation, r)
+            _subtract_product(upper, s, r)
+            _subtract_product(interpolation, r, s)
         for i in range(k):
-            x[skeleton[i]] -= change[i]
+            x[skeleton[i]] = s[i]
         for i in range(n):
             x[redundant[i]] = r[i]
 
@@ -99,7 +103,7 @@ class HBSInverse:
         """`budget` is the most bytes that a rank may use."""
         self._world, self._scale = world, entries.scale
         self._shared: SharedArray | None = None
-        dtype = storage_type(10 * tolerance)
+        dtype = storage_type(tolerance)
         depth = max(int(np.ceil(np.log2(boundary.panels / LEAF_PANELS))), 0)
         cuts = [0]  # the top level of each stage
         if placement != "root" and world.size > 1:

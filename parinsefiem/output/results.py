@@ -13,7 +13,7 @@ from .checkpoints import numbered_files
 from .folder import RunFolder
 from .hdf5 import open_for_reading
 from .series import read_series
-from .snapshots import FORMAT_VERSION
+from .snapshots import FORMAT_VERSION, boundary_groups
 
 
 @dataclass
@@ -83,7 +83,7 @@ def _read(path: Path) -> Snapshot:
                 )
             arrays = {name: data[()] for name, data in file.items() if name != "boundaries"}
             arrays["mask"] = arrays["mask"].astype(bool)
-            groups = sorted(file["boundaries"].values(), key=lambda group: -group.attrs["outer"])
+            groups = boundary_groups(file)
             boundaries = {
                 g.attrs["name"]: {k: data[()] for k, data in g.items() if k != "segments"} for g in groups
             }

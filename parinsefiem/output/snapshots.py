@@ -62,6 +62,11 @@ def write_fields(
     )
 
 
+def boundary_groups(file: Any) -> list[Any]:
+    """Those of an open field file, the outer one first."""
+    return sorted(file["boundaries"].values(), key=lambda group: -group.attrs["outer"])
+
+
 def _item(parent: ElementTree.Element, file: str, dataset: Any, shape: Sequence[int] | None = None) -> None:
     kind = {"f": "Float", "i": "Int", "u": "UChar"}[dataset.dtype.kind]
     ElementTree.SubElement(
@@ -98,7 +103,7 @@ def _describe(path: Path) -> str:
         for name in "uvv":
             _item(joined, path.name, file[name], shape)
 
-        for group in file["boundaries"].values():
+        for group in boundary_groups(file):
             line = add(frame, "Grid", Name=f"boundary {group.attrs['name']}")
             count = str(len(group["points"]))
             topology = add(

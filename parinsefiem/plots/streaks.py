@@ -36,7 +36,7 @@ def trace(snapshots: Iterable[Snapshot], seeds: Array, duration: float) -> Array
 
     The velocity is linear in time between snapshots, so these should be a tenth of a period apart or less.
     """
-    particles, before = seeds[None], None
+    particles, before = np.array([seeds]), None
     for after in snapshots:
         if before:
             count = max(int(RELEASES / 4 * (after.time - before.time) / duration), 1)

@@ -19,7 +19,7 @@ from ..stepping.stepper import backward_difference
 from ..stokes import ModifiedStokes
 from ..volume.fits import bump_spectrum
 
-GAP = 2.5  # grid spacings between a ring and any wall
+GAP = 2.0  # grid spacings between a ring and any wall
 NARROWEST = 8.0
 
 
@@ -72,7 +72,11 @@ class MomentumBalance:
         if core[at[:, 1], at[:, 0]].any():  # another body sits in a bay of this one
             return None
 
-        cutoff = fft.ifft2(fft.fft2(core) * bump_spectrum(core.shape, width)).real
+        # Three derivatives are taken, so the edge is softened by a cell, and the bump has almost no short waves.
+        edge = np.where(
+            ndimage.binary_erosion(core, iterations=2), 1, np.clip(GAP + width / 2 + 0.5 - distance, 0, 1)
+        )
+        cutoff = fft.ifft2(fft.fft2(edge) * bump_spectrum(core.shape, width - 1, 1.65)).real
         center = complex(outline.mean())
         z = h * (column + 1j * row - center)
         dx, dy = 2j * np.pi * fft.fftfreq(nx, h), 2j * np.pi * fft.fftfreq(ny, h)[:, None]

@@ -28,11 +28,13 @@ class LocalMap(NamedTuple):
     weights: Array  # the window times the blend, at the points filled
 
 
-def bump_spectrum(shape: tuple[int, ...], width: float) -> Array:
+def bump_spectrum(shape: tuple[int, ...], width: float, steepness: float) -> Array:
     """The FFT of a round Kaiser-Bessel bump with sum 1. Convolving with it turns a step into a smooth one."""
     y, x = (fft.fftfreq(n, 1 / n) for n in shape)
     squared = 1 - (x**2 + y[:, None] ** 2) / (width / 2) ** 2
-    bump = np.where(squared >= 0, special.i0(1.3 * width * np.sqrt(np.abs(squared)) * (squared >= 0)), 0)
+    bump = np.where(
+        squared >= 0, special.i0(steepness * width * np.sqrt(np.abs(squared)) * (squared >= 0)), 0
+    )
     return fft.fft2(bump / bump.sum()).real
 
 
@@ -54,7 +56,7 @@ class Planner:
         line = np.arange(-self._reach, self._reach + 1)
         self._patch = line + 1j * line[:, None]
 
-        self._bump = bump_spectrum(self._patch.shape, layout.window)[:, : self._reach + 1]
+        self._bump = bump_spectrum(self._patch.shape, layout.window, 1.3)[:, : self._reach + 1]
 
         disc = self._patch[np.abs(self._patch) < layout.radius] / layout.radius + 1e-3j
         self._flat_gain = _fit(disc[disc.imag > 0], disc[disc.imag < 0], layout.degree)[2]

@@ -43,7 +43,9 @@ def airfoil(report: Study) -> None:
         drags.append(found["drag"]["last"])
         report.row({"spacing": str(spacing), "cD": f"{drags[-1]:.5f}", "cL": f"{found['lift']['last']:.5f}"})
     changes = np.abs(np.diff(drags)) / drags[-1]
-    report.require("The last refinement changes the drag least, and by under 0.2%", changes[-1] == changes.min() < 2e-3)
+    report.require(
+        "The last refinement changes the drag least, and by under 0.2%", changes[-1] == changes.min() < 2e-3
+    )
     draw_vorticity(report, run)
 
 

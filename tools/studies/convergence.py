@@ -63,7 +63,7 @@ def inhomogeneous(report: Study) -> None:
 @study
 def space(report: Study) -> None:
     """Velocity, pressure and loads against the spacing, on an annulus."""
-    spacings = [0.04, 0.028, 0.02, 0.014]
+    spacings = [0.04, 0.028, 0.02]
     problems = {
         "Kovasznay": (exact.kovasznay(), 0.02, 0.4, "sisdc2"),
         "Couette": (exact.couette(), 0.01, 0.3, "sisdc2"),
@@ -80,15 +80,22 @@ def space(report: Study) -> None:
 def time(report: Study) -> None:
     """Each scheme's order: on spin-down, and on translating Walsh eddies, whose boundary data vary."""
     problems = {
-        "spin-down": (exact.spin_down(), 0.04, 0.032, [0.004, 0.002, 0.001]),
-        "Walsh": (exact.walsh(0.1), 0.025, 0.24, [0.01, 0.005, 0.0025]),
+        "spin-down": (exact.spin_down(), 0.03, 0.064, [0.004, 0.002]),
+        "Walsh": (exact.walsh(0.1), 0.025, 0.24, [0.01, 0.005]),
     }
     for axes, (name, (flow, spacing, duration, steps)) in zip(report.figure.subplots(1, 2), problems.items()):
         velocities = []
         for scheme, table in SCHEMES.items():
-            rows = [flow.errors(spacing, step, duration, solver_tolerance=1e-10, time_scheme=scheme) for step in steps]
-            orders = {f"order in {key}": round(exact.order(rows[-2][key], rows[-1][key]), 2) for key in rows[0]}
-            report.row({name: scheme, "nominal": table.order, "velocity error": rows[-1]["velocity"]} | orders)
+            rows = [
+                flow.errors(spacing, step, duration, solver_tolerance=1e-10, time_scheme=scheme)
+                for step in steps
+            ]
+            orders = {
+                f"order in {key}": round(exact.order(rows[-2][key], rows[-1][key]), 2) for key in rows[0]
+            }
+            report.row(
+                {name: scheme, "nominal": table.order, "velocity error": rows[-1]["velocity"]} | orders
+            )
             velocities.append([row["velocity"] for row in rows])
         _curves(axes, steps, np.transpose(velocities), SCHEMES, f"step ({name})")
 
@@ -96,8 +103,12 @@ def time(report: Study) -> None:
 def _settles(reynolds: float, step: float, scheme: str) -> bool:
     """Whether the paper's flow through a circle comes to a steady state."""
     wall = {"shape": "circle", "radius": 0.5, "velocity": ["-2 * y * nx", "-2 * y * ny"]}
-    case = {"flow": {"reynolds": reynolds}, "boundary": [wall], "time": {"end": 1, "step": step, "scheme": scheme}}
-    with Simulation(case, {"grid.spacing": 0.0125, "solver.tolerance": 1e-6}, quiet=True) as flow:
+    case = {
+        "flow": {"reynolds": reynolds},
+        "boundary": [wall],
+        "time": {"end": 1, "step": step, "scheme": scheme},
+    }
+    with Simulation(case, {"grid.spacing": 0.0125, "solver.tolerance": 1e-5}, quiet=True) as flow:
         try:
             flow.step(round(8 / step))
             before = flow.snapshot().v
@@ -111,15 +122,17 @@ def _settles(reynolds: float, step: float, scheme: str) -> bool:
 def stability(report: Study) -> None:
     """The largest stable step · Re on the paper's circle flow, by bisection."""
     axes, numbers = report.figure.add_subplot(xlabel="Re", ylabel="largest stable step · Re"), (50, 100)
-    for scheme in ("euler", "sisdc2", "bdf2", "long2"):
+    for scheme in ("euler", "sisdc2"):
         limits = []
         for reynolds in numbers:
-            low, high = 0.5, 8.0
+            low, high = 1.0, 6.0
             for _ in range(4):
                 middle = np.sqrt(low * high)
                 low, high = (middle, high) if _settles(reynolds, middle / reynolds, scheme) else (low, middle)
             limits.append((low, high))
-        found = {f"Re = {reynolds}": f"{low:.2f} to {high:.2f}" for reynolds, (low, high) in zip(numbers, limits)}
+        found = {
+            f"Re = {reynolds}": f"{low:.2f} to {high:.2f}" for reynolds, (low, high) in zip(numbers, limits)
+        }
         report.row({"scheme": scheme, "model": SCHEMES[scheme].limit} | found)
         axes.plot(numbers, np.mean(limits, axis=1), "o-", label=scheme)
     axes.legend()

@@ -41,12 +41,17 @@ def stokeslet_errors(alpha: float, panels: int) -> tuple[float, float]:
     equation = BoundaryEquation(world, boundary, alpha, 1e-13, "hbs", "replicated", np.inf, print)
     u, v = exact(boundary.points)[:2]
     wanted = exact(targets)
-    error = PointLayer(world, boundary, alpha, 1e-14, targets, tuple(range(6)))(equation.solve(u + 1j * v)) - wanted
+    error = (
+        PointLayer(world, boundary, alpha, 1e-14, targets, tuple(range(6)))(equation.solve(u + 1j * v))
+        - wanted
+    )
     gradient = [kernels.VORTICITY, kernels.STRAIN_X, kernels.STRAIN_Y]
     return tuple(float(np.abs(error[q]).max() / np.abs(wanted[q]).max()) for q in (slice(2), gradient))
 
 
-def wave_errors(boundaries: Sequence[Mapping], alpha: float, spacing: float, tolerance: float) -> tuple[float, float]:
+def wave_errors(
+    boundaries: Sequence[Mapping], alpha: float, spacing: float, tolerance: float
+) -> tuple[float, float]:
     """The paper's inhomogeneous test, one Fourier mode: relative errors in u and ∇u over the grid."""
     size = 3 / (2 * (2 + alpha**2))
     velocity = [f"{-size!r} * cos(x + y)", f"{size!r} * cos(x + y)"]
@@ -84,7 +89,9 @@ class ExactFlow:
         nx, ny = (f(2 * np.pi * np.arange(256) / 256) for f in (np.cos, np.sin))
         radius, center = circle["radius"], circle.get("center", (0, 0))
         x, y = center[0] + radius * nx, center[1] + radius * ny
-        (ux, vx, _), (uy, vy, _) = (np.imag(self.fields(x + a, y + b, t)) * 1e20 for a, b in ((1e-20j, 0), (0, 1e-20j)))
+        (ux, vx, _), (uy, vy, _) = (
+            np.imag(self.fields(x + a, y + b, t)) * 1e20 for a, b in ((1e-20j, 0), (0, 1e-20j))
+        )
         p = self.fields(x, y, t)[2]
         fx = -p * nx + self.viscosity * (2 * ux * nx + (uy + vx) * ny)
         fy = -p * ny + self.viscosity * (2 * vy * ny + (uy + vx) * nx)
@@ -102,7 +109,9 @@ class ExactFlow:
             if len(self.boundaries) > 1:
                 miss = found.pressure[found.mask] - p
                 errors["pressure"] = np.abs(miss - miss.mean()).max()
-                errors["loads"] = np.abs(flow.forces()[self.boundaries[-1]["name"]] - self.loads(flow.time)).max()
+                errors["loads"] = np.abs(
+                    flow.forces()[self.boundaries[-1]["name"]] - self.loads(flow.time)
+                ).max()
         return {name: float(error) for name, error in errors.items()}
 
 
@@ -111,7 +120,11 @@ def kovasznay(reynolds: float = 10) -> ExactFlow:
 
     def fields(x: Any, y: Any, t: float) -> tuple:
         wake = np.exp(decay * (x + 1))
-        return 1 - wake * np.cos(2 * np.pi * y), decay / (2 * np.pi) * wake * np.sin(2 * np.pi * y), (1 - wake**2) / 2
+        return (
+            1 - wake * np.cos(2 * np.pi * y),
+            decay / (2 * np.pi) * wake * np.sin(2 * np.pi * y),
+            (1 - wake**2) / 2,
+        )
 
     return ExactFlow(1 / reynolds, ANNULUS, fields)
 

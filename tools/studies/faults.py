@@ -19,7 +19,9 @@ CASE = Path(__file__).parents[2] / "tests" / "small.toml"
 def _start(folder: Path, steps: int) -> subprocess.Popen:
     settings = {"time.end": 0.008 * steps, "output.checkpoint_every": 0.024, "output.fields_every": 0.08}
     line = launch.command("run", CASE, "--output", folder, "--restart", *launch.flags(settings), ranks=2)
-    return subprocess.Popen(line, env=launch.environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    return subprocess.Popen(
+        line, env=launch.environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
 
 
 def _finish(folder: Path, steps: int) -> dict[str, bytes]:
@@ -33,7 +35,11 @@ def _finish(folder: Path, steps: int) -> dict[str, bytes]:
         with h5py.File(path) as file:
             names: list[str] = []
             file.visit(names.append)
-            parts = (file[name][()].tobytes() for name in names if isinstance(file[name], h5py.Dataset) and name != "header")
+            parts = (
+                file[name][()].tobytes()
+                for name in names
+                if isinstance(file[name], h5py.Dataset) and name != "header"
+            )
             found[str(path.relative_to(folder))] = b"".join(parts)
     return found
 
@@ -72,7 +78,13 @@ def kill_and_compare(root: Path, kills: int, seed: int) -> dict:
             steps = max(steps, (folder / "series.csv").read_bytes().count(b"\n"))
     killed, unbroken = (_finish(path, steps + 12) for path in (folder, root / "unbroken"))
     differences = [name for name in sorted(killed | unbroken) if killed.get(name) != unbroken.get(name)]
-    return {"kills": kills, "in a checkpoint": in_checkpoint, "steps": steps + 12, "files": len(unbroken), "differences": differences}
+    return {
+        "kills": kills,
+        "in a checkpoint": in_checkpoint,
+        "steps": steps + 12,
+        "files": len(unbroken),
+        "differences": differences,
+    }
 
 
 @study
@@ -88,7 +100,9 @@ def kills(report: Study) -> None:
 def memory(report: Study) -> None:
     """Resident memory over a run of 10,000 steps, with all its output. Start this one without a launcher."""
     settings = {"time.end": 80, "output.fields_every": 1, "output.checkpoint_every": 1}
-    line = launch.command("run", CASE, "--output", report.folder / "run", "--overwrite", *launch.flags(settings))
+    line = launch.command(
+        "run", CASE, "--output", report.folder / "run", "--overwrite", *launch.flags(settings)
+    )
     series, samples = report.folder / "run" / "series.csv", []
     series.unlink(missing_ok=True)
     with subprocess.Popen(line, env=launch.environment(), stdout=subprocess.DEVNULL) as process:
@@ -98,6 +112,13 @@ def memory(report: Study) -> None:
                 samples.append((series.read_bytes().count(b"\n"), pages * os.sysconf("SC_PAGE_SIZE") / 2**20))
             time.sleep(0.5)
     steps, sizes = np.array([sample for sample in samples if 500 < sample[0] < 10_000]).T
-    report.row({"from step": int(steps[0]), "MB": f"{sizes[0]:.1f}", "to step": int(steps[-1]), "MB then": f"{sizes[-1]:.1f}"})
+    report.row(
+        {
+            "from step": int(steps[0]),
+            "MB": f"{sizes[0]:.1f}",
+            "to step": int(steps[-1]),
+            "MB then": f"{sizes[-1]:.1f}",
+        }
+    )
     report.require("It grows by less than 2%", process.returncode == 0 and sizes[-1] < 1.02 * sizes[0])
     report.figure.add_subplot(xlabel="step", ylabel="MB").plot(steps, sizes)

@@ -18,7 +18,9 @@ OPEN_MPI = {
 
 def python_on(ranks: int, python: str = sys.executable) -> list[str]:
     """The start of a command line. One rank needs no launcher."""
-    launcher = shutil.which("mpiexec", path=f"{Path(python).parent}{os.pathsep}{os.environ['PATH']}") or "mpiexec"
+    launcher = (
+        shutil.which("mpiexec", path=f"{Path(python).parent}{os.pathsep}{os.environ['PATH']}") or "mpiexec"
+    )
     return [python] if ranks == 1 else [launcher, "-n", str(ranks), python]
 
 
