@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 __version__ = "1.0.0"
 __all__ = [
-    "Brinkman", "BrinkmanSolution", "CaseError", "DivergedError", "Error", "Force", "Results", "Simulation", "Snapshot",
-    "run",
+    "Brinkman", "BrinkmanSolution", "CaseError", "DivergedError", "Error", "Force", "Results", "Simulation",
+    "Snapshot", "run",
 ]  # fmt: skip
 
 
@@ -23,7 +23,5 @@ def __getattr__(name: str) -> Any:
     # Imported on first use: the command line must set up threads and signals before NumPy loads.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(
-        importlib.import_module(".output.results" if name in ("Results", "Snapshot") else ".api", __name__),
-        name,
-    )
+    module = ".output.results" if name in ("Results", "Snapshot") else ".api"
+    return getattr(importlib.import_module(module, __name__), name)

@@ -39,7 +39,7 @@ def installation(ranks: int) -> dict[str, str]:
         **{package: _version(package) for package in PACKAGES},
         "MPI": " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split()),
         "ranks": str(ranks),
-        "HDF5": f"{h5py.version.hdf5_version}, {'parallel' if PARALLEL else 'serial (ranks write through rank 0)'}",
+        "HDF5": f"{h5py.version.hdf5_version}, {'parallel' if PARALLEL else 'serial (through rank 0)'}",
         "BLAS threads": os.environ.get("OPENBLAS_NUM_THREADS")
         or os.environ.get("OMP_NUM_THREADS")
         or "default",

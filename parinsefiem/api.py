@@ -1,4 +1,4 @@
-"""The interface for scripts and notebooks. Under mpirun, all ranks make every call, and all get its result."""
+"""The interface for scripts and notebooks. Under mpirun, all ranks make every call and get its result."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -53,8 +53,8 @@ def run(
     """Do what `parinsefiem run` does, and open the folder.
 
     `case` is a built-in name, a TOML file, or a dictionary laid out like one, in which a velocity or a force
-    may be a function (x, y, t) → (u, v) of arrays. `settings` replace values by dotted key. A signal stops the
-    run with a checkpoint, and its summary's status is then "stopped".
+    may be a function (x, y, t) → (u, v) of arrays. `settings` replace values by dotted key. A signal stops
+    the run with a checkpoint, and its summary's status is then "stopped".
     """
     if restart and overwrite:
         raise CaseError("restart and overwrite exclude each other")
@@ -95,7 +95,7 @@ class Simulation:
         for warning in plan.warnings(checked):
             say(f"Warning: {warning}")
         self._flow = flow = Flow(world, checked, say)
-        flow.begin(origin and restart.regridded_velocity(origin, flow.solver.grid, flow.solver.rows))
+        flow.begin(origin)
 
     @property
     def time(self) -> float:
@@ -159,7 +159,7 @@ class Simulation:
 
 @dataclass
 class BrinkmanSolution:
-    """Fields of shape (len(y), len(x)), zero where `mask` is false. The pressure's mean over the fluid is zero."""
+    """Fields of shape (len(y), len(x)), zero where `mask` is false. The pressure has mean zero."""
 
     x: Array
     y: Array

@@ -1,4 +1,4 @@
-"""Array types and small helpers shared by all layers. Points and vectors in the plane are complex numbers, x + iy."""
+"""Array types and helpers for all layers. Points and vectors in the plane are complex numbers, x + iy."""
 
 import math
 from collections.abc import Iterable
@@ -8,11 +8,12 @@ import numpy as np
 import numpy.typing as npt
 
 Array = npt.NDArray[Any]
+Precision = type[np.floating[Any]]
 
 MIXED_TOLERANCE = 1e-8  # from here up, weights on small differences may be stored in single precision
 
 
-def storage_type(tolerance: float) -> type[np.floating]:
+def storage_type(tolerance: float) -> Precision:
     """Single precision where its rounding stays well below the tolerance: it halves the memory traffic."""
     return np.float32 if tolerance >= 1e-6 else np.float64
 

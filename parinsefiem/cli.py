@@ -31,8 +31,10 @@ def _seconds(text: str) -> float:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="parinsefiem",
-        description="Two-dimensional incompressible flow in smooth geometry. Run it alone, or under mpirun or srun.",
-        epilog="Exit status: 0 finished, 2 bad input, 3 diverged, 75 stopped with a checkpoint, 1 anything else.",
+        description="Two-dimensional incompressible flow in smooth geometry. Run it alone, "
+        "or under mpirun or srun.",
+        epilog="Exit status: 0 finished, 2 bad input, 3 diverged, 75 stopped with a checkpoint, "
+        "1 anything else.",
     )
     parser.add_argument("--version", action="version", version=f"parinsefiem {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")

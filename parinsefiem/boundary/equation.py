@@ -89,7 +89,7 @@ class BoundaryEquation:
 def _check(
     world: World, operator: FastOperator, inverse: HBSInverse, boundary: Boundary
 ) -> tuple[float, float]:
-    """The residual, by the FMM, and the density, both relative to a right-hand side with every scale in it."""
+    """The residual, by the FMM, and the density, relative to a right-hand side with every scale in it."""
     velocity = np.random.default_rng(0).standard_normal(2 * len(boundary.points)).view(complex)
     velocity += 1 + 1j * boundary.tangents
     density = inverse(velocity)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Precision
 from ..compiled import kernel
 from ..geometry.panels import ORDER, Boundary
 from ..parallel.world import World
@@ -61,7 +61,7 @@ class FMM:
         corner: complex,
         size: float,
         leaves: Array,
-        dtype: type,
+        dtype: Precision,
         coarsest: int = 0,
     ) -> None:
         self.world, self.alpha, self.corner, self.size, self.dtype = world, alpha, corner, size, dtype

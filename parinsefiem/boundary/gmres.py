@@ -69,7 +69,7 @@ class _Shell:
 
 
 class PetscGMRES:
-    """A shell matrix spread over the ranks by panels. Options such as -ksp_monitor come from PETSC_OPTIONS."""
+    """A shell matrix spread over the ranks by panels. Options like -ksp_monitor come from PETSC_OPTIONS."""
 
     def __init__(self, world: World, operator: FastOperator, preconditioner: Map, tolerance: float) -> None:
         from petsc4py import PETSc

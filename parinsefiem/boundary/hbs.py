@@ -6,7 +6,7 @@ a solve sweeps up and down through the stored factors. The boxes of a level are 
 
 import numpy as np
 
-from ..arrays import Array, distinct, storage_type
+from ..arrays import Array, Precision, distinct, storage_type
 from ..compiled import kernel
 from ..geometry.panels import ORDER, Boundary, tree_of
 from ..parallel.world import SharedArray, World
@@ -64,7 +64,7 @@ def _sweep(x: Array, table: Array, unknowns: Array, values: Array, upward: bool)
 class _Stage:
     """Consecutive levels that a rank sweeps without talking to the others."""
 
-    def __init__(self, factors: list[Factor], dtype: type) -> None:
+    def __init__(self, factors: list[Factor], dtype: Precision) -> None:
         factors = [factor for factor in factors if len(factor.redundant)]
         k, n = np.array([(len(f.skeleton), len(f.redundant)) for f in factors], int).reshape(-1, 2).T
         sizes = 3 * k * n + n * n
@@ -126,9 +126,8 @@ class HBSInverse:
                     [f for b, f in factors.items() if keepers[b] in (r, EVERYONE)] for r in range(world.size)
                 ]
                 arrived = [factor for parcel in world.trade(parcels) for factor in parcel]
-                held += sum(
-                    2 * (f.inverse.nbytes + 3 * f.upper.nbytes) for f in arrived
-                )  # packing doubles it
+                # Packing the factors holds them twice for a moment.
+                held += sum(2 * (f.inverse.nbytes + 3 * f.upper.nbytes) for f in arrived)
                 kept += arrived
                 level -= 1
             stage = _Stage(kept, dtype)
@@ -163,7 +162,7 @@ class HBSInverse:
     ) -> tuple[dict[int, Factor], dict[int, Array]]:
         """Factor this rank's boxes of one level, and pass their skeletons' blocks to the parents' ranks."""
         world, count = self._world, len(active)
-        mine = np.flatnonzero(np.arange(count) * world.size // count == world.rank)
+        mine = [box for box in range(count) if box * world.size // count == world.rank]
         every, box_of = np.concatenate(active), np.full(len(entries.points), -1)
         box_of[every] = np.repeat(np.arange(count), [len(own) for own in active])
         nearby = tree_of(entries.points[every])
@@ -177,7 +176,8 @@ class HBSInverse:
         if any(world.collect(work + sum(16 * len(active[box]) ** 2 for box in mine) > budget)):
             raise TooLargeError
 
-        factors, parcels = {}, [{} for _ in range(world.size)]  # type: dict[int, Factor], list[dict[int, Array]]
+        factors: dict[int, Factor] = {}
+        parcels: list[dict[int, Array]] = [{} for _ in range(world.size)]
         for box in mine:
             own = active[box]
             diagonal = entries.block(own, own)

@@ -44,7 +44,7 @@ _TABLE = np.ascontiguousarray(
 
 @inline
 def bessel(x: float) -> tuple[float, float, float, float]:
-    """K₀(x), x·K₁(x), x·K₁(x) − 1 and x²·K₂(x)/2 − 1: the last two by power series where they would cancel."""
+    """K₀(x), x·K₁(x), x·K₁(x) − 1 and x²·K₂(x)/2 − 1: the last two by series where they would cancel."""
     if not x < FAR:
         return 0.0, 0.0, -1.0, -1.0
     if x < 2:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, distinct, storage_type
+from ..arrays import Array, Precision, distinct, storage_type
 from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..geometry.panels import ORDER, Boundary, as_pairs, tree_of
@@ -71,7 +71,7 @@ class PointLayer:
         targets: Array,
         quantities: Quantities,
         join: bool = True,
-        dtype: type = np.float64,
+        dtype: Precision = np.float64,
     ) -> None:
         size = 0.9 * float(np.median(boundary.lengths))
         corner = complex(boundary.points.real.min(), boundary.points.imag.min()) - size * (1 + 1j)
@@ -131,9 +131,8 @@ def _add_tiles(
                 for i in range(count):
                     row, column = rows[first + i] + j, columns[first + i]
                     if 0 <= row < ny:
-                        target = np.uint64(
-                            (k * ny + row) * nx + column
-                        )  # unsigned, so not checked for wrapping
+                        # Unsigned, so that it is not checked for wrapping.
+                        target = np.uint64((k * ny + row) * nx + column)
                         for m in range(np.uint64(min(side, nx - column))):
                             flat[target + m] += product[i, source + m]
 

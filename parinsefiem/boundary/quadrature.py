@@ -178,7 +178,7 @@ def _add_joint(alpha: float, pair: Array, widths: Array, x: complex, side: int, 
 def _moments(
     alpha: float, targets: Array, roots: Array, series: Array, starts: Array, halves: Array, join: bool
 ) -> Array:
-    """The kernel's Legendre moments. `series`, `starts` and `halves` are those of the panel before, the panel, and the one after."""
+    """The kernel's Legendre moments. `series`, `starts`, `halves` are a panel's and its neighbours'."""
     out = np.zeros((len(targets), ORDER, 2 * QUANTITIES))
     widths, reach = np.empty((2, 2)), np.empty(2)
     for end in range(2):  # both panels at an edge work this out alike

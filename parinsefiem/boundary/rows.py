@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..arrays import MIXED_TOLERANCE, Array
+from ..arrays import MIXED_TOLERANCE, Array, Precision
 from ..compiled import kernel
 from ..geometry.panels import ORDER
 
@@ -21,18 +21,18 @@ def _multiply(values: Array, rows: Array, starts: Array, x: Array, y: Array) -> 
 class RowMatrix:
     """y[rows[i]] += values[i] · x[starts[i] : starts[i] + width]."""
 
-    def __init__(self, parts: Iterable[tuple[Array, Array, Array | int]], width: int, dtype: type) -> None:
+    def __init__(
+        self, parts: Iterable[tuple[Array, Array, Array | int]], width: int, dtype: Precision
+    ) -> None:
         """`parts` are groups of (values, rows, starts)."""
-        values, rows, starts = (
-            [np.empty((0, width), dtype)],
-            [np.empty(0, np.uint32)],
-            [np.empty(0, np.uint32)],
-        )
+        values: list[Array] = [np.empty((0, width), dtype)]
+        rows, starts = [np.empty(0, np.uint32)], [np.empty(0, np.uint32)]
         for block, where, start in parts:
             values.append(np.ascontiguousarray(block, dtype).reshape(-1, width))
             rows.append(where.astype(np.uint32).ravel())
             starts.append(np.broadcast_to(start, where.shape).astype(np.uint32).ravel())
-        self.values, self._rows, self._starts = map(np.concatenate, (values, rows, starts))
+        self.values = np.concatenate(values)
+        self._rows, self._starts = np.concatenate(rows), np.concatenate(starts)
         self.nbytes = self.values.nbytes + 2 * self._rows.nbytes
 
     def add_product(self, x: Array, y: Array) -> None:
@@ -46,7 +46,7 @@ class NearField:
     precision. The rest acts on the variation about that mean, which is small, and is kept in single.
     """
 
-    def __init__(self, tolerance: float, dtype: type) -> None:
+    def __init__(self, tolerance: float, dtype: Precision) -> None:
         self._split = dtype == np.float64 and tolerance >= MIXED_TOLERANCE
         self._stored = np.float32 if self._split else dtype
         self._blocks: list[tuple[Array, Array]] = []

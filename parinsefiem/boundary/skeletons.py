@@ -16,7 +16,7 @@ class Factor:
     """The elimination of a box's redundant unknowns r, which leaves its skeleton s.
 
     Outside the box, the matrix's columns r are its columns s times `interpolation`, and likewise its rows.
-    After taking those out, the box's own block X has `inverse` = X_rr⁻¹, `lower` = X_sr, `upper` = X_rr⁻¹X_rs.
+    Without those, the box's own block X has `inverse` = X_rr⁻¹, `lower` = X_sr, `upper` = X_rr⁻¹X_rs.
     """
 
     skeleton: Array

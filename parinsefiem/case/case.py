@@ -162,7 +162,8 @@ def _fill_resolution(case: Case, earlier: Table) -> None:
 
     if duration / time["step"] > MOST_STEPS:
         raise CaseError(
-            f"time.step: {time['step']:g} makes {duration / time['step']:.2g} steps; the limit is {MOST_STEPS:.0e}"
+            f"time.step: {time['step']:g} makes {duration / time['step']:.2g} steps; "
+            f"the limit is {MOST_STEPS:.0e}"
         )
     fluid = case.walls[0].curve.area - sum(wall.curve.area for wall in case.walls[1:])
     width = 2 * fluid / sum(wall.curve.length for wall in case.walls)

@@ -1,4 +1,4 @@
-"""Reading an outline: a point list from a spreadsheet or CAD, or an airfoil in the Selig or Lednicer layout."""
+"""Reading an outline: points from a spreadsheet or CAD, or an airfoil in the Selig or Lednicer layout."""
 
 import csv
 import re
@@ -40,7 +40,7 @@ _DIALECTS = [_Dialect(delimiter, mark) for mark in ".," for delimiter in " ,;\t|
 
 
 def parse_outline(text: str, name: str) -> Array:
-    """The distinct points, complex, counter-clockwise from the rightmost: the same however they were saved."""
+    """The distinct points, complex, counter-clockwise from the rightmost: the same however saved."""
     lines = {
         number: re.sub(r"(^|\s)#(\s.*|$)", "", line)[:1000].replace("\N{MINUS SIGN}", "-")
         for number, line in enumerate(text.split("\n"), 1)
@@ -106,7 +106,7 @@ class _Reading:
         numbers = [self._dialect.number(cell) is not None for cell in cells]
         if len(cells) == 2 and any(numbers) and self._dialect.delimiter != " ":
             return numbers[0] or self._dialect.mark in cells[1] or not cells[0][:1].isalpha()
-        # Among words, only something like a decimal or a spreadsheet's error marks a point: not a count or a year.
+        # Among words, only a decimal or a spreadsheet's error marks a point: not a count or a year.
         pattern = r"(?i)[-+(]?(nan|inf|n/a|#.+|[0-9]*[.,][0-9.,]+\S?[-+0-9]*)"
         decimals = [bool(re.fullmatch(pattern, cell)) for cell in cells]
         return any(decimals) and ((decimals[0] and len(cells) <= 3) or all(map(max, numbers, decimals)))

@@ -113,7 +113,7 @@ def _from_formula(table: Table, key: str) -> Curve:
         case "ellipse":
             return shapes.ellipse(*table["semi_axes"])
         case "superellipse":
-            return shapes.superellipse(*table["semi_axes"], power=table["power"])
+            return shapes.superellipse(table["semi_axes"][0], table["semi_axes"][1], table["power"])
         case "starfish":
             return shapes.starfish(table["radius"], table["amplitude"], table.setdefault("arms", 5))
         case "rounded_box":
@@ -167,7 +167,8 @@ def check_flux(walls: Sequence[Wall], time: float) -> None:
     if abs(net) > FLUX_ROUNDING * scale + roughness + 1e-14 * walls[0].curve.length:
         wall = max(sampled, key=lambda entry: abs(entry[2].sum()))[0]
         raise CaseError(
-            f"{wall.velocity.key}: the net flux into the fluid is {net:.4g} at t = {time:g}, and must be zero. "
+            f"{wall.velocity.key}: the net flux into the fluid is {net:.4g} at t = {time:g}, "
+            "and must be zero. "
             "Balance the inflow and the outflow, or mark an `outflow` on the outer boundary."
         )
 

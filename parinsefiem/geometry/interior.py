@@ -68,7 +68,7 @@ def fluid_mask(world: World, boundary: Boundary, grid: Grid) -> Array:
 
 
 def clear_of_walls(boundary: Boundary, grid: Grid, mask: Array, distances: Array) -> Array:
-    """The whole grid's mask without the points closer to a wall than its nodes' distances, which are under a cell."""
+    """The whole mask without the points closer to a wall than its nodes' distances, each under a cell."""
     if not distances.any():
         return mask
     rim = np.flatnonzero(mask & ~ndimage.binary_erosion(mask, np.ones((3, 3))))

@@ -78,7 +78,8 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str]) -> int:
     low, high = (np.array([f(as_pairs(polygon), axis=0) for polygon in polygons]) for f in (np.min, np.max))
     slack = 1e-4 * (high - low).max(axis=1, keepdims=True)
     for i in range(len(curves)):
-        for j in np.flatnonzero(np.all((low - slack <= high[i]) & (high + slack >= low[i]), axis=1)[:i]):
+        overlapping = np.all((low - slack <= high[i]) & (high + slack >= low[i]), axis=1)
+        for j in np.flatnonzero(overlapping[:i]).tolist():
             small, large = sorted((i, j), key=lambda k: curves[k].area)
             both = f"boundary.{names[small]} and boundary.{names[large]}"
             if (at := _crossing(polygons[small], polygons[large])) is not None:
@@ -98,6 +99,7 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str]) -> int:
     for k, inside in enumerate(encloses(polygons[outer], np.array([polygon[0] for polygon in polygons]))):
         if k != outer and not inside:
             raise CaseError(
-                f"boundary.{names[k]} lies outside boundary.{names[outer]}; one boundary must enclose all the others"
+                f"boundary.{names[k]} lies outside boundary.{names[outer]}; "
+                "one boundary must enclose all the others"
             )
     return outer

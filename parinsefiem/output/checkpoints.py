@@ -46,9 +46,7 @@ def write_checkpoint(
     attributes |= {"step": header["step"], "time": header["time"]}
     path = folder / f"checkpoint-{header['step']:09d}.h5"
     write_file(world, path, slabs, {**whole, "header": np.frombuffer(text, np.uint8)}, attributes)
-    world.on_root(
-        lambda: [old.unlink() for old in list(numbered_files(folder, "checkpoint").values())[:-kept]]
-    )
+    world.on_root(lambda: _keep_newest(folder, kept))
     return path
 
 
@@ -110,3 +108,8 @@ def newest_sound(world: World, paths: list[Path], say: Callable[[str], None]) ->
                 say(f"Warning: {fault} Using {path.name} instead.")
             return checkpoint
     raise Error("\n".join(["no checkpoint is sound, and nothing has been changed.", *faults]))
+
+
+def _keep_newest(folder: Path, count: int) -> None:
+    for old in list(numbered_files(folder, "checkpoint").values())[:-count]:
+        old.unlink()

@@ -13,8 +13,9 @@ from .checkpoints import numbered_files
 from .files import PARTIAL
 
 _OWN_FILES = (
-    "case.toml", "series.csv", "series-to-step-*.csv", "summary.json", "run.log", "averages.h5", "averages.xdmf",
-    "fields/fields-*.h5", "fields/fields.xdmf", "checkpoints/checkpoint-*.h5", "checkpoints/checkpoint-*.damaged",
+    "case.toml", "series.csv", "series-to-step-*.csv", "summary.json", "run.log", "averages.h5",
+    "averages.xdmf", "fields/fields-*.h5", "fields/fields.xdmf", "checkpoints/checkpoint-*.h5",
+    "checkpoints/checkpoint-*.damaged",
 )  # fmt: skip
 _LOCK_PATIENCE = 3.0  # seconds: a killed run's rank 0 may outlive its launcher for a moment
 

@@ -13,7 +13,7 @@ RELEASES = 3000  # from each seed over the whole time
 
 
 def seeds_for(snapshot: Snapshot) -> Array:
-    """Points just off the bodies' walls, where dye enters the shear layers; or a spread, if there is no body."""
+    """Points just off the bodies, where dye enters the shear layers; or a spread, if there is no body."""
     outer, *bodies = snapshot.boundaries.values()
     found = []
     for wall in bodies or [outer]:

@@ -1,5 +1,6 @@
 """The look that all pictures share."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import matplotlib
@@ -20,7 +21,7 @@ SETTINGS = {
 }
 
 
-def styled() -> "matplotlib.rc_context":
+def styled() -> AbstractContextManager[None]:
     return matplotlib.rc_context(SETTINGS)  # type: ignore[arg-type]
 
 

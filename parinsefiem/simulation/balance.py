@@ -72,7 +72,7 @@ class MomentumBalance:
         if core[at[:, 1], at[:, 0]].any():  # another body sits in a bay of this one
             return None
 
-        # Three derivatives are taken, so the edge is softened by a cell, and the bump has almost no short waves.
+        # Three derivatives are taken, so the edge is softened by a cell, and the bump has few short waves.
         edge = np.where(
             ndimage.binary_erosion(core, iterations=2), 1, np.clip(GAP + width / 2 + 0.5 - distance, 0, 1)
         )
@@ -84,7 +84,7 @@ class MomentumBalance:
         stream, potential, laplacian = fft.fft2(-1j * z * cutoff), fft.fft2(z * cutoff), dx * dx + dy * dy
         spectra = (
             dy * stream - dx * potential, -dx * stream - dy * potential,  # on u and v, for M
-            self._viscosity * laplacian * dy * stream, -self._viscosity * laplacian * dx * stream,  # on u and v
+            self._viscosity * laplacian * dy * stream, -self._viscosity * laplacian * dx * stream,  # on u, v
             dx * dy * stream, (dy * dy - dx * dx) * stream,  # on u² − v² and uv
         )  # fmt: skip
         ring = (cutoff > 1e-13) & (cutoff < 1 - 1e-13) & (row >= solver.rows.start) & (row < solver.rows.stop)
@@ -92,7 +92,7 @@ class MomentumBalance:
         return ((row - solver.rows.start) * grid.nx + column)[ring], weights, grid.origin + h * center
 
     def correct(self, forces: Array, fields: Array, velocity: Array, new_step: bool) -> None:
-        """Replace these bodies' fx and fy in forces (boundaries, 3), once there is a history of M. Collective."""
+        """Replace these bodies' fx and fy in forces (boundaries, 3), once M has a history. Collective."""
         if not len(self.bodies):
             return
         boundary, sums = self._solver.boundary, np.zeros((2, len(self.bodies)), complex)

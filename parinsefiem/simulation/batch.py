@@ -57,7 +57,7 @@ def run_case(
         cleanup.callback(flow.solver.close)
         stop.listen()  # again, in case a library has taken the signals over
         if not resumed:
-            flow.begin(origin and restart.regridded_velocity(origin, flow.solver.grid, flow.solver.rows))
+            flow.begin(origin)
             world.on_root(folder.clear)
         console.open_log(folder.log)
         try:
@@ -85,11 +85,11 @@ def _inspect(folder: RunFolder, mode: str, case: Case) -> list[Path]:
         raise CaseError(
             f"{folder.path} already holds results: carry on with --restart, or replace them with --overwrite"
         )
-    if mode != "restart" and folder.case.exists() and not folder.series.exists() and not folder.log.exists():
-        if folder.case.read_bytes() != case.toml().encode():
-            raise CaseError(
-                f"{folder.case} is not a run's, and would be replaced: choose another --output, or rename it"
-            )
+    ran = found or folder.series.exists() or folder.log.exists()
+    if not ran and folder.case.exists() and folder.case.read_bytes() != case.toml().encode():
+        raise CaseError(
+            f"{folder.case} is not a run's, and would be replaced: choose another --output, or rename it"
+        )
     if mode == "restart" and not found and folder.status() in ("finished", "stopped"):
         raise CaseError(
             f"{folder.path} holds results but no checkpoint to restart from; --overwrite replaces them"
@@ -100,7 +100,8 @@ def _inspect(folder: RunFolder, mode: str, case: Case) -> list[Path]:
 def _claim(folder: RunFolder, mode: str, case: Case, console: Console) -> None:
     if not folder.lock():
         console.say(
-            f"Warning: the file system of {folder.path} has no locks, so nothing keeps a second run out of it."
+            f"Warning: the file system of {folder.path} has no locks, "
+            "so nothing keeps a second run out of it."
         )
     _inspect(folder, mode, case)  # another run may have come and gone meanwhile
 
@@ -108,7 +109,8 @@ def _claim(folder: RunFolder, mode: str, case: Case, console: Console) -> None:
 def _announce(console: Console, resumed: Checkpoint | None, origin: Checkpoint | None) -> None:
     if resumed:
         console.say(
-            f"Restarting from {resumed.path}, step {resumed.header['step']}, t = {resumed.header['time']:.6g}."
+            f"Restarting from {resumed.path}, step {resumed.header['step']}, "
+            f"t = {resumed.header['time']:.6g}."
         )
     if origin:
         console.say(

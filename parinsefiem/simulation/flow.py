@@ -8,6 +8,7 @@ from ..arrays import Array, dot
 from ..case.case import Case
 from ..case.defaults import round_down
 from ..errors import DivergedError
+from ..output.checkpoints import Checkpoint
 from ..parallel.memory import recycle_memory
 from ..parallel.world import World
 from ..stepping.stepper import Stepper
@@ -18,6 +19,7 @@ from .balance import MomentumBalance
 from .forcing import BodyForce, WallVelocity, on_slab
 from .loads import LoadPlan, Loads
 from .outflow import Outflow
+from .restart import regridded_velocity
 
 WATCH_EVERY = 5  # steps between looks at the whole field
 
@@ -77,12 +79,13 @@ class Flow:
         peclet = leaving * self.solver.grid.spacing / self.case.viscosity
         return Anchor(fields[:2], wall, 1 / (1 + (2 * peclet) ** 4))
 
-    def begin(self, velocity: Array | None = None) -> None:
-        """Set the state at the start: from a velocity on the slab, or else as the case says."""
+    def begin(self, origin: Checkpoint | None = None) -> None:
+        """Set the state at the start: from another run's velocity, or else as the case says."""
         case, solver, fields = self.case, self.solver, self.stepper.current.fields
         if self.outflow:
             self.outflow.start(self._given(case.start), case.start)
         walls = self.wall_velocity(case.start)
+        velocity = regridded_velocity(origin, solver.grid, solver.rows) if origin else None
         if velocity is None and case.initial:
             velocity = on_slab(solver, case.initial, case.start)
         if velocity is not None:
@@ -133,7 +136,8 @@ class Flow:
         )
         if self.speed > limit or not np.isfinite(self.loads.forces).all():
             raise DivergedError(
-                f"The flow diverged at t = {self.stepper.time:g}, step {self.stepper.steps}. {divergence_advice(case)}"
+                f"The flow diverged at t = {self.stepper.time:g}, step {self.stepper.steps}. "
+                f"{divergence_advice(case)}"
             )
 
     def probes(self) -> Array:
@@ -162,6 +166,8 @@ class Flow:
 
 def divergence_advice(case: Case) -> str:
     return (
-        f"Reduce time.step from {case.step:g} to {round_down(min(case.stable_step, case.step / 2)):g} or less. "
-        f"If that does not help, the grid is too coarse: halve grid.spacing ({case.table['grid']['spacing']:g})."
+        f"Reduce time.step from {case.step:g} to {round_down(min(case.stable_step, case.step / 2)):g} or "
+        "less. "
+        "If that does not help, the grid is too coarse: "
+        f"halve grid.spacing ({case.table['grid']['spacing']:g})."
     )

@@ -39,7 +39,7 @@ class WallVelocity:
     def swept(self, times: Array, speed: float) -> Array:
         """The nodes that fluid crosses faster than `speed` at any of these times.
 
-        A stream along the outer wall counts too, if it is several times that: a disturbance has room to grow there.
+        A stream of several times that along the outer wall counts too: a disturbance has room to grow there.
         """
         boundary, found = self._boundary, []
         for k, wall in enumerate(self._walls):

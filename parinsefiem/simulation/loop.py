@@ -96,7 +96,8 @@ class Loop:
                 self._stepped = time.monotonic()
                 self._writing = max(self._writing, self._stepped - began)
             body = flow.loads.forces[min(1, len(case.walls) - 1)]
-            detail = f"force ({body[0]:.5g}, {body[1]:.5g})  unresolved {self._roughness:.0e}"
+            detail = f"force ({body[0]:.5g}, {body[1]:.5g})"
+            detail += f"  unresolved {self._roughness:.0e}" if self._roughness else ""
             self._console.progress(steps, case.steps, flow.stepper.time, detail)
         return ending
 
@@ -120,8 +121,10 @@ class Loop:
         if self._roughness > max(UNRESOLVED, 2 * self._warned):
             self._warned, spacing = self._roughness, self._flow.solver.grid.spacing
             self._console.say(
-                f"Warning: the grid does not resolve the flow at t = {self._flow.stepper.time:.6g}: {self._roughness:.1e} "
-                f"of the velocity is in its shortest waves, most near {place(where)}. Reduce grid.spacing from {spacing:g} "
+                f"Warning: the grid does not resolve the flow at t = {self._flow.stepper.time:.6g}: "
+                f"{self._roughness:.1e} "
+                f"of the velocity is in its shortest waves, most near {place(where)}. "
+                f"Reduce grid.spacing from {spacing:g} "
                 f"to about {spacing / 1.5:.2g}; or, if that place is an outlet, mark it with `outflow`."
             )
 

@@ -35,7 +35,8 @@ def check_memory(world: World, case: Case) -> None:
         key = f"boundary.{many.name}.panels" if (many.panels or 0) * 2**20 > needed / 3 else "grid.spacing"
         raise CaseError(
             f"{key}: the grid of spacing {case.table['grid']['spacing']:g} and its panels need about "
-            f"{needed / 2**30:.3g} GB of memory on {world.size} rank(s), and there are {available / 2**30:.3g} GB. "
+            f"{needed / 2**30:.3g} GB of memory on {world.size} rank(s), "
+            f"and there are {available / 2**30:.3g} GB. "
             "Use a coarser grid, or more nodes."
         )
 
@@ -43,17 +44,21 @@ def check_memory(world: World, case: Case) -> None:
 def describe(case: Case, ranks: int) -> list[str]:
     space, grid, time, solver = case.space, case.space.grid, case.table["time"], case.table["solver"]
     lines = [
-        f"Case {case.name}: viscosity {case.viscosity:.6g}, {len(case.walls)} boundaries, outer boundary {case.walls[0].name}",
+        f"Case {case.name}: viscosity {case.viscosity:.6g}, {len(case.walls)} boundaries, "
+        f"outer boundary {case.walls[0].name}",
         f"  grid     {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}",
-        f"  boundary {space.boundary.panels} panels, {len(space.partitions.radii)} partitions of order {space.layout.degree}",
-        f"  time     {case.start:g} to {time['end']:g} in {case.steps} steps of {case.step:.6g}, {time['scheme']}, alpha {case.alpha:.4g}",
+        f"  boundary {space.boundary.panels} panels, "
+        f"{len(space.partitions.radii)} partitions of order {space.layout.degree}",
+        f"  time     {case.start:g} to {time['end']:g} in {case.steps} steps of {case.step:.6g}, "
+        f"{time['scheme']}, alpha {case.alpha:.4g}",
         f"  solver   {solver['method']} ({solver['placement']}), tolerance {solver['tolerance']:g}",
         f"  memory   about {memory_needed(case, ranks) / 2**30:.2f} GB in all on {ranks} rank(s)",
     ]
     for wall in case.walls:
         if wall.digest:
             lines.append(
-                f"  outline  {wall.name}: rounding moved the curve by at most {wall.moved:.2g} ({wall.moved / wall.size:.2%} of its size)"
+                f"  outline  {wall.name}: rounding moved the curve by at most {wall.moved:.2g} "
+                f"({wall.moved / wall.size:.2%} of its size)"
             )
     return lines + [f"Warning: {warning}" for warning in warnings(case)]
 
@@ -63,19 +68,23 @@ def warnings(case: Case) -> list[str]:
     stable = case.stable_step
     if case.step > 2 * stable:
         found.append(
-            f"time.step {case.step:g} may be unstable; {stable:.2g} is safe for speeds up to {case.scales.peak_speed:.2g}."
+            f"time.step {case.step:g} may be unstable; "
+            f"{stable:.2g} is safe for speeds up to {case.scales.peak_speed:.2g}."
         )
     if space.grid.spacing > 2.5 * (wanted := choose_spacing(case.scales, case.viscosity, 1e-2)):
         found.append(
-            f"grid.spacing {space.grid.spacing:g} is coarse for this flow; 1% in the forces needs about {wanted:g}."
+            f"grid.spacing {space.grid.spacing:g} is coarse for this flow; "
+            f"1% in the forces needs about {wanted:g}."
         )
     partitions = space.partitions
     lowered = partitions.degrees < space.layout.degree
     for k in np.unique(partitions.curves[lowered])[:5]:
         worst = min(np.flatnonzero(lowered & (partitions.curves == k)), key=lambda i: partitions.degrees[i])
         found.append(
-            f"boundary.{case.walls[k].name} is {'beside a narrow gap' if partitions.narrow[worst] else 'thin'} for this grid "
-            f"near {place(partitions.centers[worst])}: the extension's order is lowered there from {space.layout.degree} "
+            f"boundary.{case.walls[k].name} is "
+            f"{'beside a narrow gap' if partitions.narrow[worst] else 'thin'} for this grid "
+            f"near {place(partitions.centers[worst])}: "
+            f"the extension's order is lowered there from {space.layout.degree} "
             f"to {partitions.degrees[worst]}. A smaller grid.spacing restores it."
         )
     if case.alpha * min((wall.size / 2 for wall in case.walls[1:]), default=np.inf) < 1e-2:

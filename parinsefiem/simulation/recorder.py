@@ -83,7 +83,7 @@ class Recorder:
 
     def checkpoint(self, extra_snapshot: bool = False) -> None:
         """`extra_snapshot` says that this step's snapshot is only there because the run was stopped."""
-        self._world.on_root(lambda: self._series and self._series.sync())
+        self._world.on_root(lambda: self._series.sync() if self._series else None)
         if self.averages and self.averages.count:
             first = self._flow.stepper.time - self.averages.count * self._flow.case.step
             self._write(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +22,7 @@ _FREE = {
 }  # fmt: skip
 
 
-def _fixed_values(table: dict, outlines: dict[str, str]) -> dict[str, object]:
+def _fixed_values(table: dict, outlines: dict[str, str]) -> dict[str, Any]:
     values = {
         f"{name}.{key}": value
         for name in ("flow", "grid", "time", "solver")
@@ -53,7 +54,8 @@ def adopt(case: Case, checkpoint: Checkpoint) -> None:
             f"{key} was {then.get(key, 'unset')} and is now {now.get(key, 'unset')}" for key in changed[:4]
         )
         raise CaseError(
-            f"a restart cannot change the problem, but {listed}. To go on from that flow with these settings, "
+            f"a restart cannot change the problem, but {listed}. "
+            "To go on from that flow with these settings, "
             f"start a new run in another folder with --set flow.start_from={folder}"
         )
     if case.steps < header["step"]:

@@ -33,7 +33,8 @@ def _centred(values: Array, where: Array) -> tuple[Array, Array, float, float]:
 
 
 @kernel(
-    "void(i8[:, ::1], u4[::1], STORED[::1], REAL[::1], REAL[:, ::1], REAL[:, ::1], c16[::1], f8[::1], REAL[:, ::1])",
+    "void(i8[:, ::1], u4[::1], STORED[::1], REAL[::1], REAL[:, ::1], REAL[:, ::1], c16[::1], f8[::1], "
+    "REAL[:, ::1])",
     reorder=True,
 )
 def _extrapolate(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import fft, linalg, ndimage, special
 
-from ..arrays import Array
+from ..arrays import Array, Precision
 from ..geometry.grid import Grid
 from ..geometry.panels import as_pairs, tree_of
 from .partitions import Layout, Partitions, wu
@@ -18,7 +18,7 @@ MOST_GAIN = 30  # a fit may amplify this many times more than the same fit on a 
 class LocalMap(NamedTuple):
     """Each row of `matrix` is a functional on the fluid points, then its response at the points filled.
 
-    There is a row for each polynomial, and then one for each of the boundary's `nodes` that the fit is held to.
+    There is a row for each polynomial, then one for each of the boundary's `nodes` that the fit is held to.
     """
 
     inside: Array  # flat indices of the fluid points
@@ -42,7 +42,7 @@ class Planner:
     """Works out one partition's matrices. Lengths are in grid spacings."""
 
     def __init__(
-        self, grid: Grid, mask: Array, partitions: Partitions, layout: Layout, nodes: Array, stored: type
+        self, grid: Grid, mask: Array, partitions: Partitions, layout: Layout, nodes: Array, stored: Precision
     ) -> None:
         self._nodes = (nodes - grid.origin) / grid.spacing
         self._near_nodes = tree_of(self._nodes)
@@ -87,7 +87,7 @@ class Planner:
         nodes = self._spread_nodes(center, 0.75 * radius, degree + 1)
         targets = np.append(outside, self._nodes[nodes])
         fit, evaluation, gains = _fit((inside - center) * frame, (targets - center) * frame, degree)
-        # The geometry set the degree. This guards against the few grid points that it left being badly placed.
+        # The geometry set the degree. This guards against its few grid points being badly placed.
         degree = max(int(np.sum(gains < MOST_GAIN * self._flat_gain[-1])) - 1, 0)
         terms = (degree + 1) * (degree + 2) // 2
         fit, filled, on_wall = (
@@ -103,9 +103,8 @@ class Planner:
 
     def _spread_nodes(self, center: complex, radius: float, count: int) -> Array:
         """Boundary nodes near a centre, each as far as can be from those before it."""
-        found = np.array(
-            self._near_nodes.query_ball_point(as_pairs(center)[0], radius, return_sorted=True), int
-        )
+        around = self._near_nodes.query_ball_point([center.real, center.imag], radius, return_sorted=True)
+        found = np.array(around, np.int64)
         # The nudge settles ties on a symmetric curve the same way whatever the rounding.
         distance, chosen = radius - np.abs(self._nodes[found] - center - (0.013 + 0.007j)), []
         for k in range(min(count, len(found))):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Precision
 from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..parallel.world import World
@@ -10,7 +10,8 @@ from .fourier import Fourier
 
 
 @kernel(
-    "void(COMPLEX[:, :, ::1], REAL[::1], REAL[::1], REAL[::1], REAL[::1], REAL, COMPLEX[:, :, ::1], COMPLEX[:, ::1])"
+    "void(COMPLEX[:, :, ::1], REAL[::1], REAL[::1], REAL[::1], REAL[::1], REAL, COMPLEX[:, :, ::1], "
+    "COMPLEX[:, ::1])"
 )
 def _multiply(
     forcing: Array,
@@ -42,7 +43,7 @@ def _multiply(
 class VolumePotential:
     """Solves on a rank's slab, for a forcing that has been extended over the whole grid."""
 
-    def __init__(self, world: World, grid: Grid, alpha: float, dtype: type) -> None:
+    def __init__(self, world: World, grid: Grid, alpha: float, dtype: Precision) -> None:
         self.fourier = fourier = Fourier(world, grid)
         self._points = grid.nx * grid.ny
         # The Nyquist modes have no derivative, so they are dropped.

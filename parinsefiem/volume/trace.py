@@ -3,7 +3,7 @@
 import finufft
 import numpy as np
 
-from ..arrays import Array, distinct, lagrange
+from ..arrays import Array, Precision, distinct, lagrange
 from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..parallel.exchange import Exchange
@@ -35,7 +35,7 @@ def _interpolate(values: Array, starts: Array, along_x: Array, along_y: Array) -
 class LocalTrace:
     """Lagrange interpolation on width × width grid points. The points are dealt evenly to the ranks."""
 
-    def __init__(self, world: World, grid: Grid, points: Array, width: int, dtype: type) -> None:
+    def __init__(self, world: World, grid: Grid, points: Array, width: int, dtype: Precision) -> None:
         self._world, self._counts = world, np.diff(world.bounds(len(points)))
         scaled = (points[world.share(len(points))] - grid.origin) / grid.spacing
         column, row = np.floor(scaled.real).astype(int), np.floor(scaled.imag).astype(int)

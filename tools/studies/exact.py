@@ -24,7 +24,7 @@ ANNULUS = [
 
 
 def stokeslet_errors(alpha: float, panels: int) -> tuple[float, float]:
-    """The paper's homogeneous test: relative errors in u and ∇u, at targets from 0.2 to 1e-10 from the wall."""
+    """The paper's homogeneous test: relative errors in u and ∇u, from 0.2 to 1e-10 from the wall."""
     random, world, curve = np.random.default_rng(1), World(MPI.COMM_SELF), shapes.starfish(1, 0.3, 5)
     angles = 2 * np.pi * random.random(5)
     sources = 1.4 * np.exp(1j * angles)

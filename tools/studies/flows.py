@@ -1,7 +1,7 @@
 """Flows with values from other codes: the paper's cylinder and obstacles, and the DFG benchmarks.
 
-The cylinder's references are from Taylor-Hood finite elements of order 10 in NGSolve. The DFG values are those
-quoted from Nabh, from John and Matthies, from John (2004) and from FeatFlow's level 6.
+The cylinder's references are from Taylor-Hood finite elements of order 10 in NGSolve. The DFG values are
+those quoted from Nabh, from John and Matthies, from John (2004) and from FeatFlow's level 6.
 """
 
 import numpy as np

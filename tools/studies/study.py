@@ -38,13 +38,13 @@ class Study:
     def run(
         self, label: str, case: Any, settings: Mapping[str, Any], start: parinsefiem.Results | None = None
     ) -> parinsefiem.Results:
-        """Run a case, or go on with it. A transient is cheapest on a coarse grid, from which `start` takes over."""
+        """Run a case, or go on with it. It takes over from `start`, a cheap transient on a coarse grid."""
         settings = {**settings, **({"flow.start_from": str(start.path)} if start else {})}
         folder = self.root / "runs" / label
-        if (folder / "summary.json").exists() and (found := parinsefiem.Results(folder)).summary()[
-            "status"
-        ] == "finished":
-            if found.case()["time"]["end"] == settings.get("time.end", found.case()["time"]["end"]):
+        if (folder / "summary.json").exists():
+            found = parinsefiem.Results(folder)
+            end = found.case()["time"]["end"]
+            if found.summary()["status"] == "finished" and end == settings.get("time.end", end):
                 return found
         found = parinsefiem.run(case, folder, settings, restart=True)
         if found.summary()["status"] == "stopped":
