@@ -120,7 +120,7 @@ class ModifiedStokes:
 
     def particular_pressure(self, stress: Stress) -> Array:
         """(1, rows, nx)."""
-        return self.potential.fourier.backward(stress.spectrum[None], keep=True)
+        return self.potential.fourier.backward(stress.spectrum[:, None], keep=True)
 
     def pressure(self, stress: Stress) -> Array:
         """The pressure on the slab, up to a constant."""
@@ -135,6 +135,16 @@ class ModifiedStokes:
         self.layer.add(solution.stress.density, STRAIN, strain)
         spin = solution.fields[2] / 2
         return np.array([[strain[0], strain[1] - spin], [strain[1] + spin, -strain[0]]])
+
+    def work(self) -> dict[str, tuple[int, str]]:
+        """What bounds each phase of a solve on this rank: an amount, and of what."""
+        return {
+            "extension": (self.extend.nbytes, "bytes"),
+            "FFT": (5, "FFTs"),
+            "boundary solve": (self.equation.inverse.nbytes, "bytes"),
+            "far field": (self.layer.flops(FLOW), "flops"),
+            "near field": (self.layer.near[FLOW].nbytes, "bytes"),
+        }
 
     def close(self) -> None:
         self.equation.close()

@@ -41,9 +41,9 @@ def test_spin_down_has_the_schemes_order(name):
 
 @pytest.mark.parametrize("name", ["euler", "sisdc2", "bdf2", "long2", "bdf3"])
 def test_walsh_eddies_have_the_order_in_pressure_and_loads_too(name):
-    coarse, fine = (exact.walsh(0.1).errors(0.03, step, 0.24, time_scheme=name) for step in (0.01, 0.005))
+    coarse, fine = (exact.walsh(0.1).errors(0.03, step, 0.24, time_scheme=name) for step in (0.02, 0.005))
     for key in coarse:
-        assert exact.order(coarse[key], fine[key]) > SCHEMES[name].order - 0.25, key
+        assert exact.order(coarse[key], fine[key], 4) > SCHEMES[name].order - 0.25, key
         assert fine[key] < 3 * 0.04 ** SCHEMES[name].order, key
 
 

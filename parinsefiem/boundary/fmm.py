@@ -98,6 +98,9 @@ class FMM:
             _translate(store, *step)
         return store
 
+    def flops(self) -> int:
+        return sum(2 * matrix.size * len(sources) for matrix, sources, _ in self._upward + self._downward)
+
     def _number(self, level: int, keys: Array) -> Array:
         """Source boxes, numbered through all levels."""
         return self._first[level] + np.searchsorted(self._sources[level], keys)

@@ -202,6 +202,12 @@ class GridLayer:
         for group, near in self.near.items():
             near.finish([len(group) * place + np.arange(len(group)) for place in places], panels)
 
+    def flops(self, group: Quantities) -> int:
+        """In the matrix products of the far field."""
+        return self._fmm.flops() + sum(
+            2 * len(starts) * matrix.size for starts, matrix, *_ in self._tiles[group]
+        )
+
     def add(self, density: Array, group: Quantities, fields: Array) -> None:
         """Add a group's quantities to fields of shape (quantities, rows, nx)."""
         vector = density.view(float).astype(self._dtype, copy=False)

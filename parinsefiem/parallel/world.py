@@ -121,12 +121,11 @@ class World:
         self._call("Allgatherv", np.ascontiguousarray(part), [whole, counts * width], sent=whole.nbytes)
         return whole
 
-    def swap(self, outgoing: Array, sent: Array, received: Array, out: Array | None = None) -> Array:
+    def swap(self, outgoing: Array, sent: Array, received: Array) -> Array:
         """All-to-all of rows: `sent[r]` consecutive rows go to rank r, and `received[r]` come from it."""
         if self.size == 1:
             return outgoing
-        if out is None:
-            out = np.empty((received.sum(), *outgoing.shape[1:]), outgoing.dtype)
+        out = np.empty((received.sum(), *outgoing.shape[1:]), outgoing.dtype)
         width = outgoing.shape[1] if outgoing.ndim > 1 else 1
         kept = int(sent[self.rank])
         self._call(
@@ -138,15 +137,15 @@ class World:
         )
         return out
 
-    def swap_blocks(self, source: Array, cuts: list[Any], target: Array, slots: list[Any]) -> None:
-        """All-to-all of sub-blocks, described by `block_type`: `cuts[r]` to rank r, `slots[r]` from it."""
-        ones, zeros = [1] * self.size, [0] * self.size
+    def swap_others(self, outgoing: Array, sent: Array, incoming: Array, received: Array) -> None:
+        """All-to-all of flat blocks of these lengths. A rank's block for itself is passed over."""
+        others = np.arange(self.size) != self.rank
         self._call(
-            "Alltoallw",
-            [source, ones, zeros, cuts],
-            [target, ones, zeros, slots],
-            sent=source.nbytes - cuts[self.rank].size,
-            messages=self.size - 1,
+            "Alltoallv",
+            [outgoing, (sent * others, np.cumsum(sent) - sent)],
+            [incoming, (received * others, np.cumsum(received) - received)],
+            sent=int(sent @ others) * outgoing.itemsize,
+            messages=int(np.count_nonzero(sent * others)),
         )
 
     def to_root(self, value: T) -> Iterator[T]:
@@ -219,15 +218,6 @@ def _node_of(comm: Any) -> Any:
 def _doze(request: Any) -> None:
     while not request.Test():
         os.sched_yield()
-
-
-@functools.cache
-def block_type(dtype: np.dtype, shape: tuple[int, ...], axis: int, start: int, stop: int) -> Any:
-    """The MPI type of the part start:stop, along one axis, of a C-ordered array."""
-    inner = int(np.prod(shape[axis + 1 :])) * dtype.itemsize
-    count = int(np.prod(shape[:axis]))
-    offsets = [(i * shape[axis] + start) * inner for i in range(count)]
-    return MPI.BYTE.Create_hindexed([(stop - start) * inner] * count, offsets).Commit()
 
 
 def describe(error: OSError) -> str:

@@ -38,13 +38,9 @@ def roughness(solver: ModifiedStokes, velocity: Array, speed: float) -> tuple[fl
 
     The measure is the root mean square of that part over the fluid, divided by the largest speed.
     """
-    fourier = solver.potential.fourier
-    short = np.maximum(np.abs(fourier.kx), np.abs(fourier.ky[:, None])) > 2 * np.pi / (
-        3 * solver.grid.spacing
-    )
-    part = fourier.backward(fourier.forward(velocity) * short).astype(float) / (
-        solver.grid.nx * solver.grid.ny
-    )
+    fourier, grid = solver.potential.fourier, solver.grid
+    short = np.maximum(*map(np.abs, fourier.waves)) > 2 * np.pi / (3 * grid.spacing)
+    part = fourier.backward(fourier.forward(velocity) * short).astype(float) / (grid.nx * grid.ny)
     squares = (part**2).sum(axis=0) * solver.mask
     worst = solver.rows.start * solver.grid.nx + (squares.argmax() if squares.size else 0)
     found = solver.world.collect((squares.max(initial=0), worst, squares.sum(), solver.mask.sum()))

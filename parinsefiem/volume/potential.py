@@ -26,8 +26,8 @@ def _multiply(
     """Spectra of u, v and ω, and of p, by the periodic stokeslet. `keep` scales each mode."""
     tiny = kx.dtype.type(1e-30)
     for j in range(len(ky)):
-        f, g = forcing[0, j].view(kx.dtype), forcing[1, j].view(kx.dtype)
-        u, v, w = flow[0, j].view(kx.dtype), flow[1, j].view(kx.dtype), flow[2, j].view(kx.dtype)
+        f, g = forcing[j, 0].view(kx.dtype), forcing[j, 1].view(kx.dtype)
+        u, v, w = flow[j, 0].view(kx.dtype), flow[j, 1].view(kx.dtype), flow[j, 2].view(kx.dtype)
         p, y = pressure[j].view(kx.dtype), ky[j]
         for i in range(len(kx)):
             x, re, im = kx[i], 2 * i, 2 * i + 1
@@ -54,16 +54,15 @@ class VolumePotential:
     def __call__(self, forcing: Array) -> tuple[Array, Array]:
         """The fields u, v, ω, and the pressure's spectrum, from R of shape (2, rows, nx)."""
         spectra = self.fourier.forward(forcing)
-        flow = np.empty((3, *spectra.shape[1:]), spectra.dtype)
-        pressure = np.empty_like(spectra[0])
+        flow = np.empty((len(spectra), 3, spectra.shape[2]), spectra.dtype)
+        pressure = np.empty_like(spectra[:, 0], order="C")
         _multiply(spectra, *self._constants, flow, pressure)
         if self.fourier.columns.start == 0 and len(self.fourier.kx):
-            flow[:2, 0, 0] = spectra[:, 0, 0] / self._points
+            flow[0, :2, 0] = spectra[0, :, 0] / self._points
         return self.fourier.backward(flow), pressure
 
     def gradient(self, fields: Array) -> tuple[Array, Array]:
         """The x and the y derivatives of periodic fields."""
-        spectra = self.fourier.forward(fields) * np.outer(*self._keep[::-1]) / self._points
-        factors = self.fourier.kx, self.fourier.ky[:, None]
-        dx, dy = (self.fourier.backward((1j * k * spectra).astype(spectra.dtype)) for k in factors)
+        spectra = self.fourier.forward(fields) * np.outer(*self._keep[::-1])[:, None] / self._points
+        dx, dy = (self.fourier.backward((1j * k * spectra).astype(spectra.dtype)) for k in self.fourier.waves)
         return dx, dy

@@ -71,7 +71,7 @@ class SpectralTrace:
         """(fields, points), on every rank."""
         values = np.zeros((len(fields), len(self._phase)))
         spectra = self._fourier.forward(fields)
-        for k, spectrum in enumerate(spectra if spectra.size else []):
+        for k, spectrum in enumerate(spectra.swapaxes(0, 1) if spectra.size else []):
             centred = np.ascontiguousarray(np.fft.fftshift(spectrum * self._doubled, axes=0), complex)
             values[k] = (self._plan.execute(centred) * self._phase).real
         return self._world.sum(values)

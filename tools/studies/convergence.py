@@ -81,7 +81,7 @@ def time(report: Study) -> None:
     """Each scheme's order: on spin-down, and on translating Walsh eddies, whose boundary data vary."""
     problems = {
         "spin-down": (exact.spin_down(), 0.03, 0.064, [0.004, 0.002]),
-        "Walsh": (exact.walsh(0.1), 0.025, 0.24, [0.01, 0.005]),
+        "Walsh": (exact.walsh(0.1), 0.025, 0.24, [0.02, 0.005]),
     }
     for axes, (name, (flow, spacing, duration, steps)) in zip(report.figure.subplots(1, 2), problems.items()):
         velocities = []
@@ -91,7 +91,8 @@ def time(report: Study) -> None:
                 for step in steps
             ]
             orders = {
-                f"order in {key}": round(exact.order(rows[-2][key], rows[-1][key]), 2) for key in rows[0]
+                f"order in {key}": round(exact.order(rows[0][key], rows[1][key], steps[0] / steps[1]), 2)
+                for key in rows[0]
             }
             report.row(
                 {name: scheme, "nominal": table.order, "velocity error": rows[-1]["velocity"]} | orders

@@ -1,0 +1,146 @@
+"""The peer to race: curved Taylor-Hood finite elements in NGSolve, which share nothing with the solver.
+
+Triangles fill the fluid, and those on a wall are split geometrically towards it. Time stepping is BDF3 with
+extrapolated convection, so a step is one solve with a matrix that is condensed and factored once. The force
+on a body is the momentum residual, tested with that body's translation.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import ngsolve as ng
+import numpy as np
+from netgen import meshing, occ
+from scipy import sparse
+
+from parinsefiem.arrays import Array
+
+ng.SetNumThreads(1)
+GRAD_DIV = 0.1
+NEWEST, OLDER, EXTRAPOLATION = 11 / 6, np.array([3, -3 / 2, 1 / 3]), np.array([3.0, -3.0, 1.0])
+
+
+@dataclass
+class Outline:
+    points: Array  # complex, counter-clockwise
+    size: float  # of the elements along it
+    layers: bool  # whether they are split towards it
+
+
+def triangulate(
+    outlines: Sequence[Outline], largest: float, spots: Sequence[tuple[complex, float]]
+) -> ng.Mesh:
+    """The outer outline comes first. `spots` are places with an element size of their own."""
+    wires = []
+    for k, outline in enumerate(outlines):
+        edge = occ.SplineInterpolation([occ.Pnt(z.real, z.imag, 0) for z in outline.points], periodic=True)
+        edge.name, edge.maxh, edge.hpref = f"wall{k}", outline.size, float(outline.layers)
+        wires.append(occ.Wire([edge]))
+    fluid = occ.Face(wires[0]) - occ.Compound([occ.Face(wire) for wire in wires[1:]])
+    sizes = meshing.MeshingParameters(maxh=largest, grading=0.5, curvaturesafety=1.0)
+    for z, size in spots:
+        sizes.RestrictH(z.real, z.imag, 0, size)
+    return ng.Mesh(occ.OCCGeometry(fluid, dim=2).GenerateMesh(sizes))
+
+
+class _Block:
+    """The elements of one shape, sorted so that those with the same shape functions are one product."""
+
+    def __init__(self, space: ng.FESpace, elements: list, degree: int) -> None:
+        def orientation(element: ng.comp.Ngs_Element) -> tuple:
+            return tuple(np.argsort([vertex.nr for vertex in element.vertices]))
+
+        elements = sorted(elements, key=orientation)
+        rule, mesh = ng.IntegrationRule(elements[0].type, degree), space.mesh
+        self.dofs = np.array([space.GetDofNrs(ng.ElementId(element)) for element in elements])
+        kinds = [orientation(element) for element in elements]
+        cuts = [k for k in range(len(kinds)) if k == 0 or kinds[k] != kinds[k - 1]]
+        self._groups = []
+        for start, stop in zip(cuts, [*cuts[1:], len(kinds)]):
+            shapes = space.GetFE(ng.ElementId(elements[start]))
+            values = np.array([shapes.CalcShape(*point) for point in rule.points])
+            slopes = np.array([shapes.CalcDShape(*point).NumPy() for point in rule.points])
+            tables = np.array([values.T, slopes[..., 0].T, slopes[..., 1].T])
+            self._groups.append((slice(2 * start, 2 * stop), np.ascontiguousarray(tables)))
+        points = mesh.MapToAllElements(rule, ng.VOL).reshape(mesh.ne, -1)[
+            [element.nr for element in elements]
+        ]
+        jacobians = ng.specialcf.JacobianMatrix(2)(points.ravel()).reshape(len(elements), -1, 2, 2)
+        weights = np.abs(np.linalg.det(jacobians)) * np.array(rule.weights)
+        self._weights = weights[:, None]
+        self._inverse = np.ascontiguousarray((np.linalg.inv(jacobians).T * weights.T).transpose(1, 0, 3, 2))
+
+    def load(self, history: Array, velocity: Array) -> Array:
+        """(history − velocity · ∇velocity) tested on each element. All are (2 · elements, shape functions)."""
+        found = np.empty((4, len(history), self._weights.shape[2]))
+        for rows, tables in self._groups:
+            np.matmul(velocity[rows], tables, out=found[:3, rows])
+            np.matmul(history[rows], tables[0], out=found[3, rows])
+        value, *slopes, total = found.reshape(4, len(self.dofs), 2, -1)
+        total *= self._weights
+        for slope, (from_u, from_v) in zip(slopes, self._inverse):
+            slope *= (from_u * value[:, 0] + from_v * value[:, 1])[:, None]
+            total -= slope
+        return np.concatenate([found[3, rows] @ tables[0].T for rows, tables in self._groups])
+
+
+class Peer:
+    """Flow from rest. The outer wall moves at (stream(t), 0), and the bodies are still."""
+
+    def __init__(
+        self, mesh: ng.Mesh, order: int, viscosity: float, step: float, stream: Callable[[float], float]
+    ) -> None:
+        mesh.Curve(order)
+        self.mesh, self.step, self.time, self._stream = mesh, step, 0.0, stream
+        scalar = ng.H1(mesh, order=order, dirichlet=".*")
+        self.space = space = ng.VectorH1(mesh, order=order, dirichlet=".*") * ng.H1(mesh, order=order - 1)
+        (u, p), (v, q) = space.TnT()
+        # The tiny pressure term fixes the constant, and lets LDLᵀ do without pivoting.
+        form = NEWEST / step * u * v + viscosity * ng.InnerProduct(ng.Grad(u), ng.Grad(v)) - 1e-9 * p * q
+        form = (form + GRAD_DIV * ng.div(u) * ng.div(v) - p * ng.div(v) - q * ng.div(u)).Compile()
+        measure = ng.dx(bonus_intorder=2)
+        entries, columns, starts = ng.BilinearForm(form * measure).Assemble().mat.CSR()
+        whole = sparse.csr_array((np.array(entries), np.array(columns), np.array(starts, np.int64)))
+        self._form = ng.BilinearForm(form * measure, condense=True, symmetric=True).Assemble()
+        self._factors = self._form.mat.Inverse(space.FreeDofs(coupling=True), inverse="sparsecholesky")
+
+        # A translation is 1 at a wall's vertices, and 0 for every higher shape function.
+        corners = {(int(e.mat[4:]), vertex.nr) for e in mesh.Elements(ng.BND) for vertex in e.vertices}
+        wall, vertex = np.array(sorted(corners)).T
+        places = np.append(2 * wall, 2 * wall + 1), np.append(vertex, vertex + scalar.ndof)
+        moves = sparse.csr_array((np.ones(2 * len(wall)), places), shape=(2 * wall.max() + 2, space.ndof))
+        self._moving = moves[[0]].toarray()[0]
+        self._lifted, self._moves, self._reactions = whole @ self._moving, moves[2:], moves[2:] @ whole
+
+        elements = list(mesh.Elements())
+        groups = ([e for e in elements if e.type == shape] for shape in (ng.TRIG, ng.QUAD))
+        self._blocks = [_Block(scalar, group, 3 * order - 2) for group in groups if group]
+        self._places = [
+            np.hstack([b.dofs, b.dofs + scalar.ndof]).reshape(2 * len(b.dofs), -1) for b in self._blocks
+        ]
+        self._scatter = np.concatenate([places.ravel() for places in self._places])
+        self.state = ng.GridFunction(space)
+        self._work = self.state.vec.CreateVector()
+        self._past = np.zeros((3, space.ndof))
+
+    def start_from(self, other: "Peer") -> None:
+        """Take the velocity of a run on the same mesh."""
+        self.state.components[0].Set(other.state.components[0])
+        self._past[:], self.time = self.state.vec.FV().NumPy(), other.time
+
+    def advance(self) -> Array:
+        """One step. Returns the force on each body, complex."""
+        self.time += self.step
+        history, guess = OLDER / self.step @ self._past, EXTRAPOLATION @ self._past
+        parts = [block.load(history[at], guess[at]).ravel() for block, at in zip(self._blocks, self._places)]
+        load = np.bincount(self._scatter, np.concatenate(parts), len(guess))
+        x, work, form, speed = self.state.vec, self._work, self._form, self._stream(self.time)
+        work.FV().NumPy()[:] = load - speed * self._lifted
+        work.data += form.harmonic_extension.T * work
+        x.data = self._factors * work
+        x.data += form.harmonic_extension * x
+        x.data += form.inner_solve * work
+        solution = x.FV().NumPy()
+        solution += speed * self._moving
+        self._past[2], self._past[1], self._past[0] = self._past[1], self._past[0], solution
+        return (self._moves @ load - self._reactions @ solution).view(complex)

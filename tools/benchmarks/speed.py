@@ -1,0 +1,99 @@
+"""One rank and two against the yardsticks, and the growth with the problem's size."""
+
+import subprocess
+from typing import Any
+
+import numpy as np
+from studies import launch
+from studies.study import Study, study
+
+from parinsefiem import Results
+
+from . import yardsticks
+from .bed import bed
+from .worker import measure
+
+TARGETS = {"obstacles": 0.12, "cylinder-re200": 0.05}  # a solve, in units of L
+
+
+def _run(report: Study, name: str, end: float, ranks: int) -> dict[str, Any]:
+    """As a user would, so with the series, a snapshot and a checkpoint in the stepping time."""
+    folder = report.folder / f"{name}-{ranks}"
+    arguments = "run", name, "--output", folder, "--overwrite", "--set", f"time.end={end}"
+    subprocess.run(
+        launch.command(*arguments, ranks=ranks),
+        env=launch.environment(),
+        check=True,
+        stdout=subprocess.DEVNULL,
+    )
+    return Results(folder).summary()
+
+
+@study
+def speed(report: Study) -> None:
+    """A solve, the set-up and the memory on the paper's cases, on one rank and on two."""
+    _run(report, "spindown", 1e-3, 1)  # warms the caches
+    for name, end in (("obstacles", 1.0), ("cylinder-re200", 0.5)):
+        unit, one, two = yardsticks.laplace_fmm(name), _run(report, name, end, 1), _run(report, name, end, 2)
+        solve, setup = one["stepping_seconds"] / one["solves"], one["setup_seconds"]
+        gains = [one[key] / two[key] for key in ("stepping_seconds", "setup_seconds")]
+        row = {"case": name, "L, s": unit, "solve, ms": 1e3 * solve, "solve / L": solve / unit}
+        row |= {"set-up, s": setup, "set-up / L": setup / unit, "MB": round(one["peak_rss_mb"][0])}
+        report.row(row | {"two ranks: stepping": gains[0], "two ranks: set-up": gains[1]})
+        report.require(f"A solve within {TARGETS[name]} L", solve <= TARGETS[name] * unit)
+        report.require("Two ranks 1.6 times as fast", min(gains) >= 1.6)
+        if name == "obstacles":
+            report.require("Set-up within 30 L", setup <= 30 * unit)
+        else:
+            report.require("Under 1.5 GB", one["peak_rss_mb"][0] < 1500)
+
+
+@study
+def phases(report: Study) -> None:
+    """Each phase of a solve beside the time that its transforms, flops or bytes alone would take."""
+    flops, bandwidth = yardsticks.flops_a_second(), yardsticks.bytes_a_second()
+    report.row({"dgemm, GFlop/s": flops / 1e9, "memory, GB/s": bandwidth / 1e9})
+    for name in TARGETS:
+        found = measure(name, {}, 30)
+        seconds_for = {"FFTs": yardsticks.real_fft(found["grid"]), "flops": 1 / flops, "bytes": 1 / bandwidth}
+        for phase, seconds in found["phase_seconds"].items():
+            row = {
+                name: phase,
+                "ms": 1e3 * seconds["mean"] / found["solves"],
+                "limit": "",
+                "its ms": "",
+                "ratio": "",
+            }
+            if phase in found["work"]:
+                amount, unit = found["work"][phase]
+                least = 1e3 * amount * seconds_for[unit]
+                row |= {"limit": f"{amount:.3g} {unit}", "its ms": least, "ratio": row["ms"] / least}
+            if row["ms"]:
+                report.row(row)
+
+
+@study
+def growth(report: Study) -> None:
+    """Ten times the grid points, and ten times the bodies."""
+    fine = {"time.step": 0.005, "solver.tolerance": 1e-8}
+    packed = {"grid.spacing": 0.04, "time.step": 0.01, "solver.tolerance": 1e-6}
+    pairs = {
+        "grid": [("cylinder-re100", fine | {"grid.spacing": spacing}) for spacing in (0.02, 0.006)],
+        "bodies": [(bed(4, 3), packed), (bed(12, 10), packed)],
+    }
+    for name, pair in pairs.items():
+        costs = []
+        for case, settings in pair:
+            found = measure(case, settings, 10)
+            solve = 1e3 * found["stepping_seconds"] / found["solves"]
+            costs.append({"points": found["points"], "nodes": found["nodes"], "solve, ms": solve})
+            costs[-1] |= {"set-up, s": found["setup_seconds"], "MB": round(found["peak_rss_mb"][0])}
+            report.row({name: "large" if costs[1:] else "small"} | costs[-1])
+        small, large = costs
+        ratios = {key: large[key] / small[key] for key in small}
+        report.row({name: "ratio"} | ratios)
+        size, factor = (small["points"], ratios["points"]) if name == "grid" else (small["nodes"], 10)
+        allowed = factor * np.log(factor * size) / np.log(size)
+        report.require(
+            f"No faster than N log N, which is {allowed:.1f}", max(list(ratios.values())[2:]) <= allowed
+        )

@@ -1,0 +1,51 @@
+"""What this machine can do on one thread: the measures that every timing is set against."""
+
+import time
+from collections.abc import Callable
+
+import ducc0
+import numpy as np
+import pyfmmlib
+
+from parinsefiem.case.case import load_case
+from parinsefiem.geometry.interior import fluid_mask
+from parinsefiem.geometry.panels import as_pairs, discretize
+from parinsefiem.parallel.world import World
+
+PAPER_PANELS = {"obstacles": [500] + [50] * 8, "cylinder-re200": [500, 100]}
+
+
+def best_seconds(action: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def laplace_fmm(name: str) -> float:
+    """L: pyfmmlib's potential and gradient at iprec 2, from the paper's nodes to the grid points in the fluid."""
+    space = load_case(name).space
+    boundary = discretize(space.curves, np.inf, 1e-8, PAPER_PANELS[name])
+    targets = as_pairs(space.grid.points(np.flatnonzero(fluid_mask(World(), space.boundary, space.grid))))
+    layer = {"dip_charge": boundary.weights + 0j, "dipvec": as_pairs(boundary.normals), "target": targets}
+    sources = as_pairs(boundary.points)
+    return best_seconds(lambda: pyfmmlib.fmm_part("PG", 2, pyfmmlib.LaplaceKernel(), sources, **layer), 3)
+
+
+def flops_a_second() -> float:
+    matrix = np.ones((1000, 1000))
+    return 2 * 1000**3 / best_seconds(lambda: matrix @ matrix, 5)
+
+
+def bytes_a_second() -> float:
+    """Read from memory, by an array far larger than the caches."""
+    values = np.ones(2**26)
+    return values.nbytes / best_seconds(lambda: values @ values, 5)
+
+
+def real_fft(shape: tuple[int, int]) -> float:
+    field = np.ones(shape)
+    spectrum = ducc0.fft.r2c(field)
+    return best_seconds(lambda: ducc0.fft.r2c(field, out=spectrum), 20)
