@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import __version__, runtime
-from .errors import CaseError, Error
+from .errors import CaseError, Error, describe
 from .simulation.triggers import StopRequest
 
 if TYPE_CHECKING:
     from .parallel.world import World
 
 STOPPED = 75  # EX_TEMPFAIL: try again
+WITHOUT_MPI = ("cases", "plot")  # a login node may not let MPI start
 FIELDS = ("vorticity", "speed", "pressure")
 
 
@@ -93,8 +94,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     stop = StopRequest()
     if arguments and arguments[0] == "run":
         stop.listen()
-    speaks = runtime.launched_as()[1] == 0
+    tasks, task = runtime.launched_as()
+    speaks = task == 0
     try:
+        if tasks == 1 and arguments and arguments[0] in WITHOUT_MPI:
+            runtime.leave_mpi_unstarted()
+            _alone(_parser().parse_args(arguments))
+            return 0
         comm = runtime.start_mpi()
         speaks = comm.rank == 0
         with contextlib.ExitStack() as silence:
@@ -115,9 +121,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command == "check":
             _check(world, options)
         else:
-            world.on_root(
-                lambda: {"cases": _cases, "plot": _plot, "info": _info}[options.command](world, options)
-            )
+            world.on_root(lambda: _info(world.size) if options.command == "info" else _alone(options))
         return 0
     except Error as error:
         if speaks:
@@ -164,7 +168,14 @@ def _check(world: "World", options: argparse.Namespace) -> None:
     console.say("The case is valid.")
 
 
-def _cases(world: "World", options: argparse.Namespace) -> None:
+def _alone(options: argparse.Namespace) -> None:
+    try:
+        (_plot if options.command == "plot" else _cases)(options)
+    except OSError as error:
+        raise Error(describe(error)) from None
+
+
+def _cases(options: argparse.Namespace) -> None:
     from .case.expressions import suggestion
     from .case.source import builtin_cases
 
@@ -178,7 +189,7 @@ def _cases(world: "World", options: argparse.Namespace) -> None:
         raise CaseError(f"{options.name}: no such built-in case; {suggestion(options.name, texts)}")
 
 
-def _plot(world: "World", options: argparse.Namespace) -> None:
+def _plot(options: argparse.Namespace) -> None:
     from .plots.gallery import Choices, plot_run
 
     choices = Choices(options.field, options.time, options.window, options.format, not options.no_movie)
@@ -190,8 +201,8 @@ def _plot(world: "World", options: argparse.Namespace) -> None:
     )
 
 
-def _info(world: "World", options: argparse.Namespace) -> None:
+def _info(ranks: int) -> None:
     from .about import installation
 
-    for label, value in installation(world.size).items():
+    for label, value in installation(ranks).items():
         print(f"{label:16}{value}")

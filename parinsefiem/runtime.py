@@ -35,6 +35,13 @@ def launched_as() -> tuple[int, int]:
     return 1, 0
 
 
+def leave_mpi_unstarted() -> None:
+    """Importing mpi4py's MPI would otherwise start it."""
+    import mpi4py
+
+    mpi4py.rc.initialize = False
+
+
 def start_mpi() -> Any:
     """The world communicator, once it is known to be the one that the launcher meant."""
     try:

@@ -107,7 +107,7 @@ def test_streaklines_in_a_stream_that_swings():
         parinsefiem.Snapshot(t, x, x, ones > 0, ones, np.cos(t) * ones, ones, ones, {}, {})
         for t in np.linspace(0, 2, 41)
     ]
-    line = streaks.trace(frames, np.zeros(1, complex), 2.0)[:, 0]
+    line = streaks.trace(frames, np.zeros(1, complex))[0]
     np.testing.assert_allclose(line.imag, np.sin(2) - np.sin(2 - line.real), atol=1e-3)
 
 

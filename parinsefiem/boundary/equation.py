@@ -12,7 +12,6 @@ from .hbs import HBSInverse, TooLargeError
 from .matrix import Entries, FastOperator
 
 USEFUL = 0.1  # the largest residual of an inverse that is of any use
-ROUNDING = 1e-15  # of one product, relative to the density
 RESIDUAL_MARGIN = 10  # the check passes at this many times the tolerance
 
 
@@ -47,7 +46,6 @@ class BoundaryEquation:
             except TooLargeError:
                 return None
 
-        growth = 1.0
         inverse = factor(inner / 4, budget) if method == "hbs" else None
         if inverse:
             self.residual, growth = _check(world, operator, inverse, boundary)
@@ -66,13 +64,8 @@ class BoundaryEquation:
                 break
             if inverse:
                 inverse.close()
-            inverse, (self.residual, growth) = finer, _check(world, operator, finer, boundary)
+            inverse, self.residual = finer, _check(world, operator, finer, boundary)[0]
         self.inverse = inverse or HBSInverse(world, boundary, entries, 3e-2 * weakness, placement, np.inf)
-        if self.residual < USEFUL and ROUNDING * growth > tolerance:
-            tolerance = ROUNDING * growth
-            say(
-                f"The boundary equation is ill-conditioned, and rounding limits its residual to {tolerance:.0e}."
-            )
         if all(world.collect(petsc_available())):
             self.gmres = PetscGMRES(world, operator, self.inverse, tolerance)
         else:

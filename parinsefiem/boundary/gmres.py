@@ -34,19 +34,19 @@ class ScipyGMRES:
             self.iterations += 1
             return self._operator(self._preconditioner(np.ascontiguousarray(x).view(complex))).view(float)
 
-        # Preconditioned on the right, so that the residual which stops it is the true one.
-        size = 2 * len(velocity)
-        correction, failed = linalg.gmres(
-            linalg.LinearOperator((size, size), product, dtype=float),
-            (velocity - self._operator(guess)).view(float),
-            rtol=0,
-            atol=self._tolerance * np.linalg.norm(velocity),
-            restart=RESTART,
-            maxiter=MOST_ITERATIONS // RESTART,
-        )
-        if failed:
-            raise _not_converged(f"{MOST_ITERATIONS} iterations")
-        return guess + self._preconditioner(correction.view(complex))
+        # Preconditioned on the right, so that the residual is the true one. The preconditioner's rounding
+        # limits what one cycle can gain, so each starts afresh from the density so far.
+        size, enough = 2 * len(velocity), self._tolerance * np.linalg.norm(velocity)
+        matrix, density = linalg.LinearOperator((size, size), product, dtype=float), guess
+        for _ in range(MOST_ITERATIONS // RESTART):
+            residual = (velocity - self._operator(density)).view(float)
+            correction, failed = linalg.gmres(
+                matrix, residual, rtol=1e-8, atol=enough, restart=RESTART, maxiter=1
+            )
+            density = density + self._preconditioner(correction.view(complex))
+            if not failed and 1e-8 * np.linalg.norm(residual) <= enough:
+                return density
+        raise _not_converged(f"{MOST_ITERATIONS // RESTART} cycles of up to {RESTART} iterations")
 
     def close(self) -> None:
         """Nothing is held outside Python."""
@@ -83,7 +83,7 @@ class PetscGMRES:
         self._x, self._b = self._matrix.createVecs()
         self._ksp = ksp = PETSc.KSP().create(world.comm)
         ksp.setOperators(self._matrix)
-        ksp.setType("gmres")
+        ksp.setType("fgmres")  # the flexible kind is not held back by the preconditioner's rounding
         ksp.setGMRESRestart(RESTART)
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
         ksp.getPC().setType("python")

@@ -20,9 +20,8 @@ Variables = Mapping[str, Any]
 Node = Callable[[Variables], Any]
 
 _UNARY = {name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs")}
-FUNCTIONS: dict[
-    str, tuple[Callable[..., Any], int | None]
-] = {  # with the number of arguments; None: two or more
+# Each with its number of arguments. None is two or more.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     **{name: (function, 1) for name, function in _UNARY.items()},
     "erf": (special.erf, 1),
     "min": (lambda *values: functools.reduce(np.minimum, values), None),

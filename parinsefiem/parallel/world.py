@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..arrays import Array
-from ..errors import Error
+from ..errors import Error, describe
 
 T = TypeVar("T")
 
@@ -218,9 +218,3 @@ def _node_of(comm: Any) -> Any:
 def _doze(request: Any) -> None:
     while not request.Test():
         os.sched_yield()
-
-
-def describe(error: OSError) -> str:
-    """An operating system's failure, in words."""
-    cause = os.strerror(error.errno) if error.errno else str(error)
-    return f"{error.filename}: {cause}" if error.filename else cause

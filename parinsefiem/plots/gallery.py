@@ -14,7 +14,7 @@ from ..output.results import Results, Snapshot
 from . import fields, histories, streaks, style
 
 FRAME_RATE = 20
-MOVIE_DPI = 200
+MOVIE_DPI = 180
 
 
 @dataclass
@@ -76,12 +76,11 @@ def _field_figures(
         if name == "streaklines":
             if len(steps) < 2:
                 continue
-            # Long enough for dye to cross the domain a couple of times.
+            # Long enough for dye to cross the domain, even in a wake.
             crossing = np.ptp(snapshot.x) / (np.hypot(snapshot.u, snapshot.v)[snapshot.mask].mean() or 1)
-            first = min(int(np.searchsorted(times, times[-1] - 2 * crossing)), len(steps) - 2)
-            history = map(run.snapshot, steps[first:])
+            first = min(int(np.searchsorted(times, times[-1] - 1.5 * crossing)), len(steps) - 2)
             streaks.draw_streaks(
-                axes, streaks.trace(history, streaks.seeds_for(snapshot), times[-1] - times[first])
+                axes, streaks.trace(map(run.snapshot, steps[first:]), streaks.seeds_for(snapshot))
             )
         yield name, axes.figure  # type: ignore[misc]
 
@@ -91,8 +90,13 @@ def _write_movie(run: Results, steps: list[int], field: str, window: Sequence[fl
     image = fields.draw_field(axes, run.snapshot(steps[-1]), field, window=window)
     canvas = FigureCanvasAgg(axes.figure)  # type: ignore[arg-type]
     canvas.figure.set_dpi(MOVIE_DPI)
+    image.set_interpolation("bilinear")
+    clock = axes.set_title("$t$", loc="right", fontsize=9)
     canvas.draw()
     canvas.figure.set_layout_engine("none")  # so that the frames do not shift
+    clock.set_text("")
+    canvas.draw()
+    background = canvas.copy_from_bbox(canvas.figure.bbox)
     size = canvas.get_width_height(physical=True)
     writer = imageio_ffmpeg.write_frames(
         str(path.absolute()),
@@ -100,6 +104,7 @@ def _write_movie(run: Results, steps: list[int], field: str, window: Sequence[fl
         "rgba",
         fps=FRAME_RATE,
         quality=7,
+        output_params=["-preset", "veryfast"],
         macro_block_size=2,
         ffmpeg_log_level="error",
     )
@@ -107,8 +112,10 @@ def _write_movie(run: Results, steps: list[int], field: str, window: Sequence[fl
     try:
         for snapshot in map(run.snapshot, steps):
             image.set_data(fields.filled(snapshot, fields.values_of(snapshot, field)))
-            axes.set_title(f"$t = {snapshot.time:.6g}$", loc="right", fontsize=9)
-            canvas.draw()
+            clock.set_text(f"t = {snapshot.time:.6g}")
+            canvas.restore_region(background)
+            for artist in (image, *axes.patches, *axes.spines.values(), clock):
+                axes.draw_artist(artist)
             writer.send(bytes(canvas.buffer_rgba()))
     finally:
         writer.close()

@@ -4,12 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import ndimage
 
 from ..arrays import Array
 from ..output.results import Snapshot
 
-RELEASES = 3000  # from each seed over the whole time
+MOST_PARTICLES = 6000  # on a line, beyond which stretched parts get no new ones
 
 
 def seeds_for(snapshot: Snapshot) -> Array:
@@ -25,43 +24,53 @@ def seeds_for(snapshot: Snapshot) -> Array:
 
 
 def _sample(snapshot: Snapshot, values: Array, points: Array) -> Array:
-    h = snapshot.x[1] - snapshot.x[0]
-    return ndimage.map_coordinates(
-        values, [(points.imag - snapshot.y[0]) / h, (points.real - snapshot.x[0]) / h], order=1
-    )
+    """Bilinear interpolation of values (fields, ny, nx)."""
+    cells = (points - complex(snapshot.x[0], snapshot.y[0])) / (snapshot.x[1] - snapshot.x[0])
+    (_, ny, nx), flat = values.shape, values.reshape(len(values), -1)
+    column, row = np.clip(cells.real, 0, nx - 2).astype(int), np.clip(cells.imag, 0, ny - 2).astype(int)
+    a, b, c, d = (flat.take(row * nx + column + offset, axis=1) for offset in (0, 1, nx, nx + 1))
+    below, above = a + (cells.real - column) * (b - a), c + (cells.real - column) * (d - c)
+    return below + (cells.imag - row) * (above - below)
 
 
-def trace(snapshots: Iterable[Snapshot], seeds: Array, duration: float) -> Array:
-    """Particles (releases, seeds) at the last snapshot, oldest first; nan once they have left the fluid.
+def _mended(line: Array, spacing: float) -> Array:
+    """With a particle between neighbours that have parted, and one nan for each run that left the fluid."""
+    if len(line) < MOST_PARTICLES:
+        parted = np.flatnonzero(np.abs(np.diff(line)) > spacing)
+        line = np.insert(line, parted + 1, (line[parted] + line[parted + 1]) / 2)
+    live = np.isfinite(line)
+    return line[live | np.append(False, live[:-1])]
+
+
+def trace(snapshots: Iterable[Snapshot], seeds: Array) -> list[Array]:
+    """Each seed's particles at the last snapshot, oldest first, with nan where the line is cut.
 
     The velocity is linear in time between snapshots, so these should be a tenth of a period apart or less.
     """
-    particles, before = np.array([seeds]), None
+    lines, before = list(seeds[:, None]), None
     for after in snapshots:
         if before:
-            count = max(int(RELEASES / 4 * (after.time - before.time) / duration), 1)
-            step, fields = (after.time - before.time) / count, [s.u + 1j * s.v for s in (before, after)]
-            fluid = after.mask.astype(np.float32)
+            fields, spacing = np.array([s.u + 1j * s.v for s in (before, after)]), after.x[1] - after.x[0]
+            travel = np.abs(fields).max() * (after.time - before.time)
+            count = int(np.clip(np.ceil(travel / (2 * spacing)), 1, 100))
+            step, fluid = (after.time - before.time) / count, after.mask[None].astype(np.float32)
             for k in range(count):
+                particles = np.concatenate(lines)
                 live = np.isfinite(particles)
-                points = middle = particles[live]
-                for fraction, length in (
-                    (k / count, step / 2),
-                    ((k + 0.5) / count, step),
-                ):  # the midpoint rule
-                    old, new = (_sample(after, field, middle) for field in fields)
-                    middle = points + length * (old + fraction * (new - old))
-                particles[live] = np.where(_sample(after, fluid, middle) > 0.5, middle, np.nan)
-                fresh = particles[-1] + (seeds - particles[-1]) * np.arange(1, 5)[:, None] / 4
-                fresh[-1] = seeds
-                particles = np.vstack([particles[np.isfinite(particles).any(axis=1).argmax() :], fresh])
+                points = moved = particles[live]
+                for part in (0, 0.5):  # the midpoint rule
+                    old, new = _sample(after, fields, moved)
+                    moved = points + (part + 0.5) * step * (old + (k + part) / count * (new - old))
+                particles[live] = np.where(_sample(after, fluid, moved)[0] > 0.5, moved, np.nan)
+                pieces = np.split(particles, np.cumsum([len(line) for line in lines])[:-1])
+                lines = [_mended(np.append(line, seed), spacing) for line, seed in zip(pieces, seeds)]
         before = after
-    return particles
+    return lines
 
 
-def draw_streaks(axes: Axes, particles: Array) -> None:
-    """As lines, broken where stretching has pulled neighbours too far apart to join."""
-    reach = np.ptp(axes.get_xlim()) / 60
-    for line in particles.T:
+def draw_streaks(axes: Axes, lines: list[Array]) -> None:
+    """Broken where stretching has pulled neighbours too far apart to join."""
+    reach = np.ptp(axes.get_xlim()) / 30
+    for line in lines:
         line = np.insert(line, np.flatnonzero(np.abs(np.diff(line)) > reach) + 1, complex(np.nan, np.nan))
-        axes.plot(line.real, line.imag, color="black", linewidth=0.35, scalex=False, scaley=False)
+        axes.plot(line.real, line.imag, color="black", linewidth=0.3, scalex=False, scaley=False)

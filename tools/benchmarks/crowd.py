@@ -33,7 +33,8 @@ def _project(report: Study, busiest: np.ndarray) -> None:
     """Lines through the counts at 16 and 64 ranks.
 
     Work and bytes have a part that is shared out and a part that every rank repeats; messages grow with the
-    ranks. For weak scaling the grid grows with the ranks, and the repeated part, like the boundary, with its root.
+    ranks. For weak scaling the grid grows with the ranks, and the repeated part, like the boundary, as their
+    square root.
     """
     known = np.array(RANKS[-2:])
     compute, sent = (np.polyfit(1 / known, busiest[-2:, k], 1) for k in (0, 1))

@@ -71,7 +71,7 @@ class _Block:
         self._inverse = np.ascontiguousarray((np.linalg.inv(jacobians).T * weights.T).transpose(1, 0, 3, 2))
 
     def load(self, history: Array, velocity: Array) -> Array:
-        """(history − velocity · ∇velocity) tested on each element. All are (2 · elements, shape functions)."""
+        """(history − velocity · ∇velocity) tested by element. All are (2 · elements, shape functions)."""
         found = np.empty((4, len(history), self._weights.shape[2]))
         for rows, tables in self._groups:
             np.matmul(velocity[rows], tables, out=found[:3, rows])

@@ -25,7 +25,7 @@ def best_seconds(action: Callable[[], object], repeats: int) -> float:
 
 
 def laplace_fmm(name: str) -> float:
-    """L: pyfmmlib's potential and gradient at iprec 2, from the paper's nodes to the grid points in the fluid."""
+    """L: pyfmmlib's potential and gradient at iprec 2, from the paper's nodes to the fluid's points."""
     space = load_case(name).space
     boundary = discretize(space.curves, np.inf, 1e-8, PAPER_PANELS[name])
     targets = as_pairs(space.grid.points(np.flatnonzero(fluid_mask(World(), space.boundary, space.grid))))
