@@ -129,3 +129,10 @@ def test_defaults_follow_the_flow_and_the_accuracy():
 def test_a_thin_body_is_reported(tmp_path):
     lines = "\n".join(plan.describe(load_case(airfoil_case(tmp_path)), 1))
     assert "rounding moved the curve" in lines and "boundary.wing is thin" in lines
+
+
+@pytest.mark.parametrize("encoding, guessed", [("utf-8", []), ("utf-16", []), ("cp1252", ["Düse"])])
+def test_a_name_from_a_code_page_is_flagged(tmp_path, encoding, guessed):
+    (tmp_path / "case.toml").write_text(SMALL.read_text().replace('"cylinder"', '"Düse"'), encoding=encoding)
+    case = load_case(tmp_path / "case.toml")
+    assert case.walls[1].name == "Düse" and case.guessed_names == guessed

@@ -15,7 +15,7 @@ from ..stepping.tables import SCHEMES, Scheme
 from . import defaults
 from .expressions import VectorField
 from .schema import Table, read_case
-from .source import Source, apply_setting, read_source
+from .source import Source, apply_setting, guessed_names, read_source
 from .walls import Wall, build_walls, check_flux, locate
 
 MOST_STEPS = 10**9
@@ -33,6 +33,7 @@ class Case:
     initial: VectorField | None
     probes: Array
     scales: defaults.Scales
+    guessed_names: list[str]  # of boundaries, read from a file that is not Unicode
 
     @property
     def scheme(self) -> Scheme:
@@ -136,7 +137,7 @@ def build_case(source: Source, settings: Mapping[str, Any], earlier: Table) -> C
     probes = locate(walls, probes, "output.probes")
     scales = defaults.estimate_scales(walls, viscosity, times, force, initial)
 
-    case = Case(name, table, walls, viscosity, force, initial, probes, scales)
+    case = Case(name, table, walls, viscosity, force, initial, probes, scales, guessed_names(source, table))
     _fill_resolution(case, earlier)
     _fill_output(case, earlier.get("output", {}))
     return case

@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,6 +15,8 @@ from .expressions import suggestion
 
 Table = dict[str, Any]
 Reader = Callable[[Any, str], Any]  # checks a value, given its key, and returns it in plain form
+
+_NOT_IN_A_LINE = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]"
 
 
 def _wrong(key: str, wanted: str, value: Any) -> CaseError:
@@ -43,7 +46,7 @@ ANY, POSITIVE, NOT_NEGATIVE = number(), number(1e-100, strict=True), number(0)
 
 def text(value: Any, key: str) -> str:
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+    if not isinstance(value, str) or not value.strip() or re.search(_NOT_IN_A_LINE, value):
         raise _wrong(key, "a line of text", value)
     return value
 

@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import CaseError
 from .expressions import suggestion
 from .schema import Table, boundary_names
-from .text import read_text
+from .text import read_text, spells
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -40,6 +40,13 @@ def read_source(source: Source) -> tuple[Table, Path, str]:
             else ""
         )
         raise CaseError(f"{path}: not valid TOML: {error}{hint}") from None
+
+
+def guessed_names(source: Source, table: Table) -> list[str]:
+    """The boundaries' names whose letters depend on which code page the file was saved in."""
+    if isinstance(source, Mapping) or not os.path.isfile(source):
+        return []
+    return [entry["name"] for entry in table["boundary"] if not spells(Path(source), entry["name"])]
 
 
 def _copy(value: Any) -> Any:

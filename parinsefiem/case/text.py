@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import Any
 
 from ..errors import CaseError
 
@@ -12,6 +13,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def _as_windows(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("parinsefiem-cp1252", _as_windows)
+
+
+def spells(path: Path, word: str) -> bool:
+    """Whether a word is in the file as Unicode, and so owes nothing to a guessed code page."""
+    data = path.read_bytes()
+    return word.isascii() or b"\0" in data or word.encode() in data or b"\\u" in data.lower()
 
 
 def read_text(path: Path) -> str:
@@ -38,7 +52,7 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise CaseError(f"{name} is not whole {encoding.upper()} text") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="parinsefiem-cp1252")
     text = text.rstrip("\x1a\0")  # the end-of-file marks of old editors
     if "\0" in text:
         raise CaseError(f"{name} is not a text file; save it as text or CSV")

@@ -65,6 +65,11 @@ def describe(case: Case, ranks: int) -> list[str]:
 
 def warnings(case: Case) -> list[str]:
     space, found = case.space, []
+    if case.guessed_names:
+        found.append(
+            f"the case file is not UTF-8, so the name {case.guessed_names[0]} was read as Windows-1252. "
+            "If that is wrong, save the file as UTF-8."
+        )
     stable = case.stable_step
     if case.step > 2 * stable:
         found.append(

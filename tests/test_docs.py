@@ -1,0 +1,53 @@
+"""The manual's examples, run in order as a reader would. Only their end times are cut, to a hundredth."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from studies import launch
+
+from parinsefiem.case import schema
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)
+
+
+def shortened(text):
+    return re.sub(r'(\bend"?(?: = |=|: ))([\d.]+)', lambda found: f"{found[1]}{float(found[2]) / 100:g}", text)
+
+
+def commands(language, text):
+    if language == "python":
+        yield [sys.executable, "-c", text]
+    for line in text.splitlines() if language == "sh" else []:
+        words = shlex.split(line, comments=True)
+        ranks = int(words[2]) if words[0] == "mpirun" else 1
+        yield launch.command(*words[words.index("parinsefiem") + 1 :], ranks=ranks)
+
+
+@pytest.mark.parametrize("page", [pytest.param("tutorial", marks=pytest.mark.slow), "case-file", "python"])
+def test_examples_run(page, tmp_path):
+    ran = 0
+    for name, language, text in BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")):
+        if name:
+            (tmp_path / name).write_text(shortened(text), encoding="utf-8")
+        for line in commands(language, shortened(text)):
+            done = subprocess.run(line, cwd=tmp_path, env=launch.environment(), capture_output=True, timeout=600)
+            assert done.returncode == 0, done.stderr.decode()
+            ran += 1
+    assert ran
+
+
+def test_every_key_is_documented():
+    page = (ROOT / "docs" / "case-file.md").read_text(encoding="utf-8")
+    tables = *schema.SECTIONS.values(), *schema.SHAPES.values(), schema.SHAPES, schema.BOUNDARY
+    assert [key for table in tables for key in table if f"`{key}`" not in page] == []
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
