@@ -16,7 +16,9 @@ BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)
 
 
 def shortened(text):
-    return re.sub(r'(\bend"?(?: = |=|: ))([\d.]+)', lambda found: f"{found[1]}{float(found[2]) / 100:g}", text)
+    return re.sub(
+        r'(\bend"?(?: = |=|: ))([\d.]+)', lambda found: f"{found[1]}{float(found[2]) / 100:g}", text
+    )
 
 
 def commands(language, text):
@@ -35,7 +37,9 @@ def test_examples_run(page, tmp_path):
         if name:
             (tmp_path / name).write_text(shortened(text), encoding="utf-8")
         for line in commands(language, shortened(text)):
-            done = subprocess.run(line, cwd=tmp_path, env=launch.environment(), capture_output=True, timeout=600)
+            done = subprocess.run(
+                line, cwd=tmp_path, env=launch.environment(), capture_output=True, timeout=600
+            )
             assert done.returncode == 0, done.stderr.decode()
             ran += 1
     assert ran

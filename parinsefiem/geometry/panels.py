@@ -114,7 +114,9 @@ def _unresolved(boundary: Boundary, tolerance: float) -> Array:
     normals = boundary.normals.reshape(-1, ORDER)
     tail = np.abs(normals @ TO_LEGENDRE[-2:].T).max(axis=1)
     turning = np.abs(np.angle(normals[:, 1:] / normals[:, :-1])).sum(axis=1)
-    return (tail > max(10 * tolerance, 1e-11)) | (turning > 1.6)
+    # At the loosest tolerances the grid sets the error, and half as many panels do as well.
+    loose = np.clip(np.log10(tolerance) + 5, 0, 1)
+    return (tail > max(10 ** (1 + loose) * tolerance, 1e-11)) | (turning > 1.6 + loose)
 
 
 def _too_close(boundary: Boundary, tolerance: float) -> Array:

@@ -2,10 +2,10 @@
 
 When 1/α is less than a cell, some momentum enters the grid beside a wall without showing in the wall's
 stress. The flow hardly minds, but the stress integral is then tens of times less accurate than the flow.
-So test the momentum equation with a divergence-free w that equals a direction e near the body, and fades to
-zero across a ring. With χ = φ·(e·x) for the same cut-off φ, and n into the fluid,
+So test the momentum equation with w = (∂ψ/∂y, −∂ψ/∂x), which equals a direction e near the body, and fades
+to zero across a ring. With χ = φ·(e·x) for the same cut-off φ, and n into the fluid,
 
-    F·e = ∫ (u·∇w·u + ν u·Δw) + ∮ (u·n)(u·e) − dM/dt,      M = ∫ u·(w − ∇χ) − ∮ χ u·n,
+    F·e = ∫ (u·∇w·u + ν ω ∇²ψ) + ∮ (u·n)(u·e) − dM/dt,      M = ∫ u·(w − ∇χ) − ∮ χ u·n,
 
 in which every area integral is over the ring alone, and the pressure does not appear.
 """
@@ -72,7 +72,7 @@ class MomentumBalance:
         if core[at[:, 1], at[:, 0]].any():  # another body sits in a bay of this one
             return None
 
-        # Three derivatives are taken, so the edge is softened by a cell, and the bump has few short waves.
+        # Two derivatives are taken, so the edge is softened by a cell, and the bump has few short waves.
         edge = np.where(
             ndimage.binary_erosion(core, iterations=2), 1, np.clip(GAP + width / 2 + 0.5 - distance, 0, 1)
         )
@@ -84,7 +84,7 @@ class MomentumBalance:
         stream, potential, laplacian = fft.fft2(-1j * z * cutoff), fft.fft2(z * cutoff), dx * dx + dy * dy
         spectra = (
             dy * stream - dx * potential, -dx * stream - dy * potential,  # on u and v, for M
-            self._viscosity * laplacian * dy * stream, -self._viscosity * laplacian * dx * stream,  # on u, v
+            self._viscosity * laplacian * stream,  # on ω
             dx * dy * stream, (dy * dy - dx * dx) * stream,  # on u² − v² and uv
         )  # fmt: skip
         ring = (cutoff > 1e-13) & (cutoff < 1 - 1e-13) & (row >= solver.rows.start) & (row < solver.rows.stop)
@@ -97,11 +97,9 @@ class MomentumBalance:
             return
         boundary, sums = self._solver.boundary, np.zeros((2, len(self.bodies)), complex)
         for k, (points, weights, _) in enumerate(self._rings):
-            u, v = fields.reshape(3, fields[0].size)[:2].take(points, axis=1).astype(float)
-            sums[:, k] = (
-                weights[:2].ravel() @ np.append(u, v),
-                weights[2:].ravel() @ np.concatenate([u, v, u * u - v * v, u * v]),
-            )
+            u, v, vorticity = fields.reshape(3, fields[0].size).take(points, axis=1).astype(float)
+            sums[0, k] = weights[:2].ravel() @ np.append(u, v)
+            sums[1, k] = weights[2:].ravel() @ np.concatenate([vorticity, u * u - v * v, u * v])
         momentum, flux = self._solver.world.sum(sums)
         blowing, centers = dot(velocity, boundary.normals), np.array([ring[2] for ring in self._rings])
         momentum -= (

@@ -99,7 +99,8 @@ class Peer:
         form = NEWEST / step * u * v + viscosity * ng.InnerProduct(ng.Grad(u), ng.Grad(v)) - 1e-9 * p * q
         form = (form + GRAD_DIV * ng.div(u) * ng.div(v) - p * ng.div(v) - q * ng.div(u)).Compile()
         measure = ng.dx(bonus_intorder=2)
-        entries, columns, starts = ng.BilinearForm(form * measure).Assemble().mat.CSR()
+        uncondensed = ng.BilinearForm(form * measure).Assemble()  # owns the memory that CSR shows
+        entries, columns, starts = uncondensed.mat.CSR()
         whole = sparse.csr_array((np.array(entries), np.array(columns), np.array(starts, np.int64)))
         self._form = ng.BilinearForm(form * measure, condense=True, symmetric=True).Assemble()
         self._factors = self._form.mat.Inverse(space.FreeDofs(coupling=True), inverse="sparsecholesky")

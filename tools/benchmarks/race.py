@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 from studies.flows import SHEDDING, developed
 from studies.study import Study, study
 
@@ -15,7 +17,9 @@ from parinsefiem.simulation.statistics import force_statistics
 from . import bed
 
 PERIOD = 1 / SHEDDING[100][0]
-CYLINDER = BED = BED_PEER = ()
+
+# A function that steps and returns the force on each body; its step; and its settings in words.
+Entrant = tuple[Callable[[], Any], float, str]
 
 
 def _timed(advance: Callable[[], Any], step: float, duration: float) -> tuple[np.ndarray, float]:
@@ -25,20 +29,17 @@ def _timed(advance: Callable[[], Any], step: float, duration: float) -> tuple[np
     return forces, time.process_time() - began
 
 
-def _ours(case: Any, settings: dict[str, Any]) -> tuple[Callable[[], list[complex]], float, str]:
-    """A function that steps and returns the force on each body, the step, and the settings in words."""
-    table, flow = load_case(case, settings).table, Simulation(case, settings, quiet=True)
+def _ours(case: Any, spacing: float, order: int, step: float, tolerance: float, **more: Any) -> Entrant:
+    settings = {"grid.spacing": spacing, "solver.extension_order": order, "time.step": step}
+    flow = Simulation(
+        case, settings | {"solver.tolerance": tolerance, "output.probes": []} | more, quiet=True
+    )
 
     def advance() -> list[complex]:
         flow.step()
         return [complex(force.fx, force.fy) for force in flow.forces().values()][1:]
 
-    step, order = table["time"]["step"], table["solver"]["extension_order"]
-    return (
-        advance,
-        step,
-        f"h {table['grid']['spacing']:g}, order {order}, {table['time']['scheme']}, step {step:.3g}",
-    )
+    return advance, step, f"spacing {spacing:g}, order {order}, step {step:g}, tolerance {tolerance:.0e}"
 
 
 def _outlines(case: Any, count: int) -> list[np.ndarray]:
@@ -47,13 +48,14 @@ def _outlines(case: Any, count: int) -> list[np.ndarray]:
 
 
 def _conclude(report: Study, results: dict[str, list[tuple[float, float]]], cost: str) -> float:
-    """Draw the race, and return our cost over the peer's at an error of 1e-3, between the measured points."""
+    """Draw the race, and return our cost over the peer's at an error of 1e-3, along the measured lines."""
     axes, needed = report.figure.add_subplot(xlabel=cost, ylabel="error"), []
     for name, points in results.items():
         seconds, errors = np.array(points).T
         axes.loglog(seconds, errors, "o-", label=name)
         rising = np.argsort(errors)
-        needed.append(np.exp(np.interp(np.log(1e-3), np.log(errors[rising]), np.log(seconds[rising]))))
+        line = make_interp_spline(np.log(errors[rising]), np.log(seconds[rising]), k=1)
+        needed.append(float(np.exp(line(np.log(1e-3)))))
     axes.axhline(1e-3, color="0.7", linewidth=0.5)
     axes.legend()
     report.row({"at an error of 1e-3": cost} | dict(zip(results, needed)) | {"ratio": needed[0] / needed[1]})
@@ -78,14 +80,9 @@ def race_cylinder(report: Study) -> None:
         row = {"code": code, "settings": label, "CPU s a period": seconds / 5}
         report.row(row | {"St": errors[0], "drag": errors[1], "lift": errors[2:].max()})
 
-    common = {
-        "flow.start_from": str(developed(report, 100).path),
-        "output.probes": [],
-        "time.scheme": "long2",
-    }
-    for spacing, order, step in CYLINDER:
-        settings = {"grid.spacing": spacing, "solver.extension_order": order, "time.step": step}
-        enter("parinsefiem", *_ours("cylinder-re100", common | settings | {"solver.tolerance": 1e-5}))
+    start = {"flow.start_from": str(developed(report, 100).path)}
+    for choice in ((0.04, 4, 0.016, 1e-4), (0.028, 4, 0.0135, 1e-5), (0.022, 5, 0.0135, 1e-5)):
+        enter("parinsefiem", *_ours("cylinder-re100", *choice, **start))
 
     box, body = _outlines("cylinder-re100", 128)
     wake = np.arange(-3, 4.9, 0.2) + 1j * np.arange(-1.1, 1, 0.2)[:, None]
@@ -112,22 +109,20 @@ def race_bed(report: Study) -> None:
     case, results = bed.bed(12, 9), {"parinsefiem": [], "NGSolve": []}
     box, *bodies = _outlines(case, 120)
 
-    def peer(order: int, size: float, step: float) -> tuple[Callable[[], Any], float, str]:
+    def peer(order: int, step: float) -> Entrant:
         mesh = triangulate(
-            [Outline(box, 0.8, False), *(Outline(body, size, False) for body in bodies)], 0.8, []
+            [Outline(box, 0.8, False), *(Outline(body, 0.3, False) for body in bodies)], 0.8, []
         )
         made = Peer(mesh, order, bed.VISCOSITY, step, bed.stream)
         return made.advance, step, f"order {order}, {made.space.ndof} unknowns, step {step:g}"
 
-    def ours(spacing: float, order: int, step: float) -> tuple[Callable[[], Any], float, str]:
-        settings = {"grid.spacing": spacing, "solver.extension_order": order, "time.step": step}
-        return _ours(case, settings | {"solver.tolerance": 1e-4, "time.scheme": "long2"})
-
     stored = report.folder / "reference.npy"
     if not stored.exists():
-        np.save(stored, _timed(*peer(6, 0.2, 0.005)[:2], case["time"]["end"])[0][-1])
+        np.save(stored, _timed(*peer(6, 0.01)[:2], case["time"]["end"])[0][-1])
     reference = np.load(stored)
-    for code, build, choices in (("parinsefiem", ours, BED), ("NGSolve", peer, BED_PEER)):
+    ours = (0.06, 4, 0.025, 1e-4), (0.03, 4, 0.025, 1e-4), (0.02, 7, 0.025, 1e-5)
+    theirs = (3, 0.02), (4, 0.02), (5, 0.016)
+    for code, build, choices in (("parinsefiem", partial(_ours, case), ours), ("NGSolve", peer, theirs)):
         for choice in choices:
             began = time.process_time()
             advance, step, label = build(*choice)

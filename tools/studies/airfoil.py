@@ -36,7 +36,7 @@ def airfoil_case(folder: Path) -> dict:
 def airfoil(report: Study) -> None:
     """The drag on a NACA 0012 at 10° and Re = 500, under refinement."""
     case, run, drags = airfoil_case(report.folder), None, []
-    for spacing, end in ((0.028, 10), (0.02, 5), (0.014, 4), (0.01, 3), (0.007, 3)):
+    for spacing, end in ((0.028, 10), (0.02, 5), (0.014, 4), (0.01, 3), (0.007, 3), (0.005, 3)):
         settings = {"grid.spacing": spacing, "time.end": end, "time.scheme": "long2", "time.step": 0.002}
         run = report.run(f"airfoil-{spacing}", case, COARSE | settings, run)
         found = run.summary()["coefficients"]["wing"]
