@@ -14,25 +14,7 @@ from ..geometry.panels import ORDER, Boundary
 from ..parallel.world import World
 from . import expansions, tree
 from .rows import RowMatrix
-
-BATCH = 96  # expansions translated at a time, to stay in cache
-
-
-@kernel("void(REAL[::1], REAL[:, ::1], i8[::1], i8[::1])")
-def _translate(store: Array, matrix: Array, sources: Array, targets: Array) -> None:
-    width, height = matrix.shape
-    taken, product = np.empty((BATCH, width), store.dtype), np.empty((BATCH, height), store.dtype)
-    for first in range(0, len(sources), BATCH):
-        count = min(BATCH, len(sources) - first)
-        for i in range(count):
-            run = store[sources[first + i] :]
-            for j in range(width):
-                taken[i, j] = run[j]
-        np.dot(taken[:count], matrix, product[:count])
-        for i in range(count):
-            run = store[targets[first + i] :]
-            for j in range(height):
-                run[j] += product[i, j]
+from .translations import Step, Translations
 
 
 @dataclass
@@ -78,43 +60,34 @@ class FMM:
         needed = [self._number(level, found) for level in self._levels for _, found, _ in pairs[level]]
         self._needed = np.unique(np.concatenate([np.empty(0, int), *needed]))
 
-        self._upward: list[tuple[Array, Array, Array]] = []
-        self._downward: list[tuple[Array, Array, Array]] = []
         self.locals: list[Locals] = []
-        self._plan_upward(boundary)
+        self._upward = Translations(self._plan_upward(boundary), dtype)
         self._plan_exchange()
-        self._store = np.zeros(self._plan_downward(targets, pairs, coarsest), dtype)
+        steps, length = self._plan_downward(targets, pairs, coarsest)
+        self._downward, self._store = Translations(steps, dtype), np.zeros(length, dtype)
+        self.flops = self._upward.flops + self._downward.flops
 
     def __call__(self, density: Array) -> Array:
         """Local expansions, placed as `locals` says, from the real density vector. Valid until next call."""
         partial, store = self._partial.reshape(-1), self._store
         partial[:] = store[:] = 0
         self._form.add_product(density, partial)
-        for step in self._upward:
-            _translate(partial, *step)
+        self._upward(partial)
         received = self.world.swap(self._partial[self._outgoing], self._sent, self._received)
         _add_rows(received, self._incoming, store)
-        for step in self._downward:
-            _translate(store, *step)
+        self._downward(store)
         return store
-
-    def flops(self) -> int:
-        return sum(2 * matrix.size * len(sources) for matrix, sources, _ in self._upward + self._downward)
 
     def _number(self, level: int, keys: Array) -> Array:
         """Source boxes, numbered through all levels."""
         return self._first[level] + np.searchsorted(self._sources[level], keys)
-
-    def _step(self, matrix: Array, sources: Array, targets: Array) -> tuple[Array, Array, Array]:
-        tiny = np.finfo(self.dtype).tiny ** 0.6  # products of smaller entries would be slow subnormals
-        return np.ascontiguousarray(np.where(abs(matrix) > tiny, matrix, 0).T, self.dtype), sources, targets
 
     def _shift(self, level: int, quadrant: int, yukawa: bool, upward: bool) -> Array:
         offset = complex(*tree.QUADRANTS[quadrant]) - (0.5 + 0.5j)
         x = self.alpha * self.size * 2**level if yukawa else None
         return expansions.shift(self.order, offset, x, upward)
 
-    def _plan_upward(self, boundary: Boundary) -> None:
+    def _plan_upward(self, boundary: Boundary) -> list[Step]:
         panels = range(boundary.panels)[self.world.share(boundary.panels)]
         nodes = slice(ORDER * panels.start, ORDER * panels.stop)
         leaves = self.source_leaves[nodes]
@@ -138,12 +111,14 @@ class FMM:
         starts = 2 * (nodes.start + run * halves[:, None])
         self._form = RowMatrix([(blocks.transpose(0, 3, 1, 2), rows, starts)], 2 * run, self.dtype)
 
+        steps = []
         for level in self._levels[:-1]:
             for quadrant in np.unique(tree.quadrants(own[level])):
                 children = own[level][tree.quadrants(own[level]) == quadrant]
                 matrix = self._shift(level, quadrant, self.size * 2 ** (level + 1) < self._reach, True)
                 places = place(level, children), place(level + 1, tree.parents(children))
-                self._upward.append(self._step(matrix, *places))
+                steps.append((matrix, *places))
+        return steps
 
     def _plan_exchange(self) -> None:
         offered = [np.intersect1d(self._own, needed) for needed in self.world.collect(self._needed)]
@@ -154,8 +129,10 @@ class FMM:
         self._outgoing = np.searchsorted(self._own, np.concatenate(offered))
         self._incoming = self._width * np.searchsorted(self._needed, np.concatenate(arriving))
 
-    def _plan_downward(self, targets: list[Array], pairs: list[list[tuple]], coarsest: int) -> int:
-        """Lay out the local expansions from the root down, and return the length of the store."""
+    def _plan_downward(
+        self, targets: list[Array], pairs: list[list[tuple]], coarsest: int
+    ) -> tuple[list[Step], int]:
+        """Lay out the local expansions from the root down. Returns the steps, and the store's length."""
         # A box must be divided if a box inside it receives a multipole of its own.
         divided = [np.empty(0, int)]
         for level in self._levels[:-1]:
@@ -164,7 +141,8 @@ class FMM:
 
         end = self._width * len(self._needed)
         harmonic: dict[tuple[int, int], list[Array]] = {}
-        inherited = []
+        steps: list[Step] = []
+        inherited: list[Step] = []
         above = above_starts = above_yukawa = np.empty(0, int)
         for level in reversed(self._levels):
             size, keys = self.size * 2**level, targets[level]
@@ -185,18 +163,17 @@ class FMM:
                 every.append(np.array([multipoles, starts[np.searchsorted(keys, target)]]))
                 if close[offset]:
                     matrix = expansions.multipole_to_local(self.order, complex(*offset), self.alpha * size)
-                    self._downward.append(self._step(matrix, *every[-1]))
+                    steps.append((matrix, every[-1][0], every[-1][1]))
                 else:
                     harmonic.setdefault(offset, []).append(every[-1])
             # The harmonic matrices serve all levels, but for this term from net source to pressure.
-            self._downward.append(self._step(np.array([[-np.log(size)]]), *(np.hstack(every) + 1)))
+            source, target = np.hstack(every) + 1
+            steps.append((np.array([[-np.log(size)]]), source, target))
 
             kinds = 2 * tree.quadrants(keys) + inherits
             for kind in [] if top else np.unique(kinds):
                 matrix = self._shift(level, kind // 2, kind % 2, False)
-                inherited.append(
-                    self._step(matrix, above_starts[parent[kinds == kind]], starts[kinds == kind])
-                )
+                inherited.append((matrix, above_starts[parent[kinds == kind]], starts[kinds == kind]))
             final = ~np.isin(keys, divided[level])
             for kind in np.unique(yukawa[final]):
                 chosen = final & (yukawa == kind)
@@ -209,9 +186,9 @@ class FMM:
                 int(np.ceil(self.order * np.log(2 * 2**0.5 - 1) / np.log(np.hypot(*offset) * 2**0.5 - 1))) + 2
             )
             matrix = expansions.multipole_to_local(min(order, self.order), complex(*offset), None)
-            self._downward.append(self._step(matrix, *np.hstack(found)))
-        self._downward = [step for step in self._downward + inherited if len(step[1])]
-        return end
+            source, target = np.hstack(found)
+            steps.append((matrix, source, target))
+        return steps + inherited, end
 
 
 @kernel("void(REAL[:, ::1], i8[::1], REAL[::1])")

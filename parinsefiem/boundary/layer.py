@@ -204,7 +204,7 @@ class GridLayer:
 
     def flops(self, group: Quantities) -> int:
         """In the matrix products of the far field."""
-        return self._fmm.flops() + sum(
+        return self._fmm.flops + sum(
             2 * len(starts) * matrix.size for starts, matrix, *_ in self._tiles[group]
         )
 

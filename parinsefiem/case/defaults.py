@@ -108,12 +108,14 @@ def choose_spacing(scales: Scales, viscosity: float, accuracy: float) -> float:
 def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float, degree: int) -> float:
     """The step below which diffusion holds explicit advection in check, on any grid.
 
-    On a grid that is coarse for an inflow, the extension there adds a Courant limit.
+    An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it.
     """
     step = scheme.limit * viscosity / scales.peak_speed**2
     if scales.crossing_speed * spacing > 1.5 * viscosity:
         courant = (0.28 if scheme.past else 0.7) * min(1, 4 / degree) ** 1.2
         step = min(step, courant * spacing / scales.crossing_speed)
+    elif scales.crossing_speed:
+        step = min(step, 1.5 * viscosity / max(scales.crossing_speed**2, 1e-200))
     return step
 
 

@@ -52,6 +52,7 @@ class Flow:
         self.speed, self.acceleration = 0.0, np.inf  # the largest in the fluid, at the last look
         self._before = self.stepper.current.fields
         self._anchor: Anchor | None = None
+        self._firmness = np.empty(0), np.empty(0)  # the last boundary data, and the anchor's hold on them
         self.stress: Stress
         self.loads: Loads
         recycle_memory()
@@ -68,16 +69,18 @@ class Flow:
 
     def _solve(self, forcing: Array, forces: Mapping[float, float], time: float) -> Solution:
         self._force.add(forcing, forces)
-        solution = self.solver.solve(forcing, self.wall_velocity(time), self._anchor)
-        self._anchor = self._anchored(solution.fields, time)
+        walls = self.wall_velocity(time)
+        solution = self.solver.solve(forcing, walls, self._anchor)
+        self._anchor = self._anchored(solution.fields, walls)
         return solution
 
-    def _anchored(self, fields: Array, time: float) -> Anchor:
+    def _anchored(self, fields: Array, wall: Array) -> Anchor:
         """Where fluid leaves, a layer thinner than a cell is better ignored than forced onto the grid."""
-        wall = self.wall_velocity(time)
-        leaving = np.maximum(-dot(wall, self.solver.boundary.normals), 0)
-        peclet = leaving * self.solver.grid.spacing / self.case.viscosity
-        return Anchor(fields[:2], wall, 1 / (1 + (2 * peclet) ** 4))
+        if wall is not self._firmness[0]:
+            leaving = np.maximum(-dot(wall, self.solver.boundary.normals), 0)
+            peclet = leaving * self.solver.grid.spacing / self.case.viscosity
+            self._firmness = wall, 1 / (1 + np.square(4 * peclet * peclet))
+        return Anchor(fields[:2], *self._firmness)
 
     def begin(self, origin: Checkpoint | None = None) -> None:
         """Set the state at the start: from another run's velocity, or else as the case says."""
@@ -97,7 +100,7 @@ class Flow:
             # One solve gives potential flow with thin layers on the walls. More of them, without convection,
             # thicken the layers until the grid can carry them.
             for k in range(int(np.clip(2 * (case.alpha * solver.grid.spacing) ** 2, 1, 200))):
-                anchor = self._anchored(fields, case.start) if k else None
+                anchor = self._anchored(fields, walls) if k else None
                 fields[:] = solver.solve(fields[:2].copy(), walls, anchor).fields
 
     def advance(self) -> None:
@@ -105,7 +108,9 @@ class Flow:
         stepper = self.stepper
         self._before = stepper.current.fields
         # The initial state need not meet the boundary data.
-        self._anchor = self._anchored(self._before, stepper.time) if stepper.steps else None
+        self._anchor = (
+            self._anchored(self._before, self.wall_velocity(stepper.time)) if stepper.steps else None
+        )
         with np.errstate(all="ignore"):
             if self.outflow and stepper.steps:
                 u, v, _ = self.inside[:, len(self.case.probes) :]
