@@ -54,7 +54,7 @@ def defaults(report: Study) -> None:
     """The forces on the paper's cylinder when only `solver.accuracy` is given."""
     box = {"name": "box", "shape": "superellipse", "semi_axes": [5, 3], "power": 10, "velocity": [1, 0]}
     body = {"name": "cylinder", "shape": "circle", "center": [-3.5, -0.1], "radius": 0.5}
-    for reynolds, accuracy in ((25, 1e-2), (25, 1e-3), (25, 1e-4), (100, 1e-2), (100, 1e-3), (200, 1e-2)):
+    for reynolds, accuracy in ((25, 1e-2), (25, 1e-3), (100, 1e-2), (100, 1e-3), (200, 1e-2)):
         case = {"flow": {"reynolds": reynolds}, "boundary": [box, body], "time": {"end": 26}}
         start = developed(report, reynolds) if reynolds > 50 else None
         settings = {"solver.accuracy": accuracy, "output.fields_every": 0}

@@ -70,32 +70,36 @@ def unconfined(report: Study) -> None:
         axes.set(xlabel="diameter / height", ylabel=name)
 
 
+def _over_whole_cycles(run: Results) -> tuple[int, float, float]:
+    """Their number, St and the mean drag force, for a wake whose cycles are not all alike."""
+    t, drag, lift = (run.series()[name][100:] for name in ("t", "cylinder_fx", "cylinder_fy"))
+    crossings = np.flatnonzero(np.diff(lift > 0))
+    crossings = crossings[np.diff(t[crossings], prepend=-np.inf) > 0.5]
+    cycles = (len(crossings) - 1) // 2
+    first, last = crossings[-1 - 2 * cycles], crossings[-1]
+    return cycles, cycles / (t[last] - t[first]), drag[first:last].mean()
+
+
 @study
 def re1000(report: Study) -> None:
     """The cylinder at Re = 1000, at two resolutions."""
     common = COARSE | box(2, 5, 4) | {"flow.reynolds": 1000, "time.scheme": "long2", "time.step": 0.000625}
     start = {"grid.spacing": 0.025, "time.end": 16, "boundary.cylinder.velocity": spin(1.5, 0.6, 0.7)}
     run, found = report.run("re1000-start", "wake", common | start), []
-    for spacing, end in ((0.016, 20), (0.0125, 16)):
+    for spacing, end in ((0.016, 20), (0.0125, 20)):
         run = report.run(
             f"re1000-{spacing}", "wake", common | STILL | {"grid.spacing": spacing, "time.end": end}, run
         )
-        summary, values = run.summary(), shedding_values(run)
-        found.append(values)
+        summary, (cycles, strouhal, drag) = run.summary(), _over_whole_cycles(run)
+        found.append((strouhal, drag))
+        solve = summary["stepping_seconds"] * summary["ranks"] / summary["solves"]
         row = {
             "spacing": str(spacing),
-            "periods": end * values[0],
-            "St": f"{values[0]:.5f}",
-            "mean cD": f"{2 * values[1]:.4f}",
+            "periods": cycles,
+            "St": f"{strouhal:.5f}",
+            "mean cD": f"{2 * drag:.4f}",
         }
-        cost = (
-            summary["stepping_seconds"]
-            * summary["ranks"]
-            / summary["solves"]
-            / common["time.step"]
-            / values[0]
-        )
-        report.row(row | {"lift amplitude": f"{values[3] - values[2]:.4f}", "core seconds a period": cost})
+        report.row(row | {"core seconds a period": solve / common["time.step"] / strouhal})
     for k, name in enumerate(("St", "mean Fx")):
         report.compare(f"{name}, coarse against fine", found[0][k], found[1][k], 1e-2)
     draw_field(report.figure.add_subplot(), run.snapshot(), "vorticity")
