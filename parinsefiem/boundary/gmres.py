@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from scipy.sparse import linalg
 
 from ..arrays import Array
@@ -72,6 +73,10 @@ class PetscGMRES:
     """A shell matrix spread over the ranks by panels. Options like -ksp_monitor come from PETSC_OPTIONS."""
 
     def __init__(self, world: World, operator: FastOperator, preconditioner: Map, tolerance: float) -> None:
+        import petsc4py
+
+        # Left to itself it starts on all of MPI's ranks together, and this world may be only some of them.
+        petsc4py.init(comm=MPI.COMM_SELF)
         from petsc4py import PETSc
 
         PETSc.Sys.popSignalHandler()  # it would turn a request to stop into a crash

@@ -5,7 +5,7 @@ from studies.study import Study, study
 
 from .worker import measure
 
-RANKS, STEPS = (1, 4, 16, 64), 10
+RANKS, STEPS = (1, 4, 16, 64), 5
 LATENCY, BANDWIDTH = 2e-6, 1e9  # assumed: seconds a message, and bytes a second for each rank
 
 

@@ -118,7 +118,7 @@ def race_bed(report: Study) -> None:
 
     stored = report.folder / "reference.npy"
     if not stored.exists():
-        np.save(stored, _timed(*peer(6, 0.01)[:2], case["time"]["end"])[0][-1])
+        np.save(stored, _timed(*peer(6, 0.0125)[:2], case["time"]["end"])[0][-1])
     reference = np.load(stored)
     ours = (0.06, 4, 0.025, 1e-4), (0.03, 4, 0.025, 1e-4), (0.02, 7, 0.025, 1e-5)
     theirs = (3, 0.02), (4, 0.02), (5, 0.016)
