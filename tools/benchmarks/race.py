@@ -81,7 +81,7 @@ def race_cylinder(report: Study) -> None:
         report.row(row | {"St": errors[0], "drag": errors[1], "lift": errors[2:].max()})
 
     start = {"flow.start_from": str(developed(report, 100).path)}
-    for choice in ((0.04, 4, 0.016, 1e-4), (0.028, 4, 0.0135, 1e-5), (0.022, 5, 0.0135, 1e-5)):
+    for choice in ((0.04, 4, 0.016, 1e-4), (0.028, 4, 0.0135, 1e-5)):
         enter("parinsefiem", *_ours("cylinder-re100", *choice, **start))
 
     box, body = _outlines("cylinder-re100", 128)
@@ -93,7 +93,7 @@ def race_cylinder(report: Study) -> None:
     mesh.RefineHP(2, 0.25)
     before = Peer(mesh, 3, 0.01, 0.01, lambda t: np.tanh(t) ** 3)
     _timed(before.advance, before.step, 50)
-    for order, step in ((3, 0.0125), (4, 0.008), (5, 0.00625)):
+    for order, step in ((3, 0.01), (4, 0.008), (5, 0.00625)):
         peer = Peer(mesh, order, 0.01, step, lambda t: 1.0)
         peer.start_from(before)
         enter("NGSolve", peer.advance, step, f"order {order}, {peer.space.ndof} unknowns, step {step:g}")
@@ -120,7 +120,7 @@ def race_bed(report: Study) -> None:
     if not stored.exists():
         np.save(stored, _timed(*peer(6, 0.0125)[:2], case["time"]["end"])[0][-1])
     reference = np.load(stored)
-    ours = (0.06, 4, 0.025, 1e-4), (0.03, 4, 0.025, 1e-4), (0.02, 7, 0.025, 1e-5)
+    ours = (0.06, 4, 0.025, 1e-4), (0.02, 7, 0.025, 1e-5)
     theirs = (3, 0.02), (4, 0.02), (5, 0.016)
     for code, build, choices in (("parinsefiem", partial(_ours, case), ours), ("NGSolve", peer, theirs)):
         for choice in choices:

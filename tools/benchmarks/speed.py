@@ -76,9 +76,9 @@ def phases(report: Study) -> None:
 def growth(report: Study) -> None:
     """Ten times the grid points, and ten times the bodies."""
     fine = {"time.step": 0.005, "solver.tolerance": 1e-8}
-    packed = {"grid.spacing": 0.04, "time.step": 0.01, "solver.tolerance": 1e-6}
+    packed = {"grid.spacing": 0.05, "time.step": 0.02, "solver.tolerance": 1e-4}
     pairs = {
-        "grid": [("cylinder-re100", fine | {"grid.spacing": spacing}) for spacing in (0.02, 0.006)],
+        "grid": [("cylinder-re100", fine | {"grid.spacing": spacing}) for spacing in (0.03, 0.0085)],
         "bodies": [(bed(4, 3), packed), (bed(12, 10), packed)],
     }
     for name, pair in pairs.items():
