@@ -26,6 +26,8 @@ def _timed(advance: Callable[[], Any], step: float, duration: float) -> tuple[np
     """What each step returns, and the CPU time of them all."""
     began = time.process_time()
     forces = np.array([advance() for _ in range(round(duration / step))])
+    if not np.abs(forces[-1]).max() < 1e6:
+        raise RuntimeError(f"a step of {step:g} is unstable")
     return forces, time.process_time() - began
 
 
@@ -118,10 +120,10 @@ def race_bed(report: Study) -> None:
 
     stored = report.folder / "reference.npy"
     if not stored.exists():
-        np.save(stored, _timed(*peer(6, 0.0125)[:2], case["time"]["end"])[0][-1])
+        np.save(stored, _timed(*peer(6, 0.005)[:2], case["time"]["end"])[0][-1])
     reference = np.load(stored)
     ours = (0.06, 4, 0.025, 1e-4), (0.02, 7, 0.025, 1e-5)
-    theirs = (3, 0.02), (4, 0.02), (5, 0.016)
+    theirs = (3, 0.01), (4, 0.008), (5, 0.00625)
     for code, build, choices in (("parinsefiem", partial(_ours, case), ours), ("NGSolve", peer, theirs)):
         for choice in choices:
             began = time.process_time()
