@@ -93,9 +93,9 @@ def race_cylinder(report: Study) -> None:
     ]
     mesh = triangulate([Outline(box, 1.0, True), Outline(body, 0.27, True)], 1.0, spots)
     mesh.RefineHP(2, 0.25)
-    before = Peer(mesh, 3, 0.01, 0.01, lambda t: np.tanh(t) ** 3)
-    _timed(before.advance, before.step, 50)
-    for order, step in ((3, 0.01), (4, 0.008), (5, 0.00625)):
+    before = Peer(mesh, 4, 0.01, 0.008, lambda t: np.tanh(t) ** 3)  # order 3 is unstable on this mesh
+    _timed(before.advance, before.step, 70)
+    for order, step in ((4, 0.008), (5, 0.00625)):
         peer = Peer(mesh, order, 0.01, step, lambda t: 1.0)
         peer.start_from(before)
         enter("NGSolve", peer.advance, step, f"order {order}, {peer.space.ndof} unknowns, step {step:g}")
