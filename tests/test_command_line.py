@@ -122,19 +122,14 @@ def test_a_live_run_keeps_others_out_and_a_killed_one_does_not(tmp_path):
     assert run(tmp_path, restart=True).summary()["steps"] == 20
 
 
+def carry_on(folder, end, **options):
+    return cli("run", SMALL, "--output", folder, "--restart", "--set", f"time.end={end}", **options)
+
+
 def test_a_restart_on_other_ranks(tmp_path):
     run(tmp_path / "whole")
     for ranks, end in ((3, 0.08), (2, 0.16)):
-        done = cli(
-            "run",
-            SMALL,
-            "--output",
-            tmp_path / "pieces",
-            "--restart",
-            "--set",
-            f"time.end={end}",
-            ranks=ranks,
-        )
+        done = carry_on(tmp_path / "pieces", end, ranks=ranks)
         assert done.returncode == 0, done.stderr
     assert series_difference(tmp_path / "whole", tmp_path / "pieces") < 1e-7
 
@@ -191,16 +186,6 @@ def test_the_two_builds_of_h5py_read_each_others_checkpoints(tmp_path, request):
         pytest.skip("needs parallel h5py, and --other-python")
     run(tmp_path / "whole")
     for python, end in ((sys.executable, 0.04), (other, 0.08), (sys.executable, 0.16)):
-        done = cli(
-            "run",
-            SMALL,
-            "--output",
-            tmp_path / "pieces",
-            "--restart",
-            "--set",
-            f"time.end={end}",
-            ranks=2,
-            python=python,
-        )
+        done = carry_on(tmp_path / "pieces", end, ranks=2, python=python)
         assert done.returncode == 0 and ("Restarting" in done.stdout) == (end > 0.04), done.stderr
     assert series_difference(tmp_path / "whole", tmp_path / "pieces") < 1e-7

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import CaseError, Error
+from ..errors import Error
 from ..parallel.world import World
-from .hdf5 import Slab, open_for_reading, write_file
+from .hdf5 import Slab, check_version, open_for_reading, write_file
 
 FORMAT_VERSION = 1
 
@@ -75,10 +75,7 @@ class Checkpoint:
 def _check(world: World, path: Path) -> tuple[dict[str, Any], Array]:
     try:
         with open_for_reading(path) as file:
-            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                raise CaseError(
-                    f"{path} has format version {version}, from a later parinsefiem: upgrade to read it"
-                )
+            check_version(file, path, FORMAT_VERSION)
             text = file["header"][()].tobytes()
             if zlib.crc32(text) != file.attrs["header_crc32"]:
                 raise DamagedError("the checksum of its header does not match")

@@ -16,6 +16,7 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
+from ..errors import CaseError
 from ..parallel.world import World
 from .files import aside, publish, writing
 
@@ -50,6 +51,11 @@ class Slab:
 def open_for_reading(path: Path) -> h5py.File:
     # Files are never changed once they have their name, and many cluster file systems cannot lock.
     return h5py.File(path, "r", locking=False)
+
+
+def check_version(file: h5py.File, path: Path, newest: int) -> None:
+    if (version := int(file.attrs["format_version"])) > newest:
+        raise CaseError(f"{path} has format version {version}, from a later parinsefiem: upgrade to read it")
 
 
 def write_file(

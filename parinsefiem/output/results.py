@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import CaseError
 from .checkpoints import numbered_files
 from .folder import RunFolder
-from .hdf5 import open_for_reading
+from .hdf5 import check_version, open_for_reading
 from .series import read_series
 from .snapshots import FORMAT_VERSION, boundary_groups
 
@@ -77,10 +77,7 @@ class Results:
 def _read(path: Path) -> Snapshot:
     try:
         with open_for_reading(path) as file:
-            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise CaseError(
-                    f"{path} has format version {version}, from a later parinsefiem: upgrade to read it"
-                )
+            check_version(file, path, FORMAT_VERSION)
             arrays = {name: data[()] for name, data in file.items() if name != "boundaries"}
             arrays["mask"] = arrays["mask"].astype(bool)
             groups = boundary_groups(file)
