@@ -146,15 +146,14 @@ class Simulation:
         return Snapshot(self.time, solver.grid.x, solver.grid.y, **fields, boundaries=walls, extra={})
 
     def close(self) -> None:
-        """Free the memory that ranks share. A `with` block does this."""
+        """Free what PETSc holds, if GMRES is in use. A `with` block does this."""
         self._flow.solver.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type | None, *details: object) -> None:
-        if kind is None or issubclass(kind, Error):  # anything else may have struck one rank alone
-            self.close()
+        self._flow.solver.__exit__(kind)
 
 
 @dataclass
@@ -226,5 +225,5 @@ class Brinkman:
         )
 
     def close(self) -> None:
-        """Free the memory that ranks share."""
+        """Free what PETSc holds, if GMRES is in use."""
         self._solver.close()

@@ -8,8 +8,10 @@ import numpy as np
 from .arrays import Array, storage_type
 from .boundary.equation import BoundaryEquation
 from .boundary.kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
-from .boundary.layer import GridLayer, PointLayer, Quantities
+from .boundary.layer import DirectLayer, GridLayer, PointLayer
+from .boundary.near import Quantities
 from .discretization import Discretization
+from .errors import Error
 from .geometry.interior import clear_of_walls, fluid_mask
 from .parallel.memory import memory_per_rank
 from .parallel.world import World
@@ -19,6 +21,7 @@ from .volume.trace import LocalTrace, SpectralTrace
 
 FLOW = (U, V, VORTICITY)
 STRAIN = (STRAIN_X, STRAIN_Y)
+MOST_DIRECT = 100  # values; for more, an FMM is cheaper than the sums themselves
 
 
 @dataclass
@@ -28,7 +31,7 @@ class Stress:
     It is linear in a solve's data, so a time scheme can combine several and evaluate once.
     """
 
-    spectrum: Array  # of the particular solution's pressure, (ny, own columns)
+    spectrum: Array  # of the particular solution's pressure, (own columns, ny)
     density: Array  # of the layer, complex, (nodes,)
     vorticity: Array  # of the particular solution, (nodes,)
 
@@ -114,13 +117,15 @@ class ModifiedStokes:
     def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
         """A plan for the layer at points that all ranks know: from a density to (quantities, points)."""
         world, tolerance = self.world, self.space.options.tolerance
-        own, counts = points[world.share(len(points))], np.diff(world.bounds(len(points)))
+        if len(points) * len(quantities) <= MOST_DIRECT:
+            return DirectLayer(world, self.boundary, self.alpha, tolerance, points, quantities)
+        own, join = points[world.share(len(points))], world.plan_join(np.diff(world.bounds(len(points))))
         layer = PointLayer(world, self.boundary, self.alpha, tolerance, own, quantities, dtype=self.dtype)
-        return lambda density: world.join(layer(density).T, counts).T
+        return lambda density: join(layer(density).T).T
 
     def particular_pressure(self, stress: Stress) -> Array:
         """(1, rows, nx)."""
-        return self.potential.fourier.backward(stress.spectrum[:, None], keep=True)
+        return self.potential.fourier.backward(stress.spectrum[None])
 
     def pressure(self, stress: Stress) -> Array:
         """The pressure on the slab, up to a constant."""
@@ -148,3 +153,11 @@ class ModifiedStokes:
 
     def close(self) -> None:
         self.equation.close()
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: type | None, *details: object) -> None:
+        # Any other exception may have struck one rank alone, which must not wait for the rest.
+        if kind is None or issubclass(kind, Error):
+            self.close()

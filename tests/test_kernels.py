@@ -5,6 +5,7 @@ import functools
 import mpmath as mp
 import numpy as np
 import pytest
+from direct import double_layer_matrix
 
 from parinsefiem.boundary import expansions, kernels
 
@@ -64,7 +65,7 @@ def test_stokeslet_and_double_layer(argument):
     z, normal = 0.3 * np.exp(0.7j), np.exp(2.1j)
     alpha = argument / abs(z)
     stokeslet, stresslet = paper_kernels(alpha, z)
-    layer = kernels.double_layer_matrix(alpha, np.array([z]), np.zeros(1, complex), np.array([normal]))[0, 0]
+    layer = double_layer_matrix(alpha, np.array([z]), np.zeros(1, complex), np.array([normal]))[0, 0]
     for j in range(2):
         assert_flow(
             kernels.stokeslet(alpha, np.array([z]), 1j**j)[:, 0], lambda i, *axes, j=j: stokeslet(i, j, *axes)
@@ -79,7 +80,7 @@ def test_stokeslet_and_double_layer(argument):
 
 @pytest.mark.parametrize("x", [1e-5, 0.5, 3, 30])
 def test_q_and_p_do_not_cancel(x):
-    q, p = kernels.scaled_bessel_k(x, 41)[1], expansions.scaled_bessel_p(np.array(x), 41)
+    q, p = kernels.scaled_bessel_k(x, 41)[1], expansions.scaled_bessel_p(np.array([x], float), 41)[0]
     for n in (1, 2, 7, 40):
         leading = (mp.mpf(x) / 2) ** n
         assert q[n] == pytest.approx(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from direct import double_layer_matrix
 from studies import exact
 
 from parinsefiem.boundary import kernels, tree
@@ -21,9 +22,8 @@ def test_the_tree_counts_every_source_once():
     counts = tree.adjacent(targets[:, None], sources).astype(int)
     for level in range(tree.depth(np.append(sources, targets))):
         above = tree.parents(sources, level), tree.parents(targets, level)
-        for _, senders, receivers in tree.interactions(*map(np.unique, above)):
-            for sender, receiver in zip(senders, receivers):
-                counts += np.outer(above[1] == receiver, above[0] == sender)
+        for sender, receiver, _ in zip(*tree.interactions(*map(np.unique, above))):
+            counts += np.outer(above[1] == receiver, above[0] == sender)
     assert (counts == 1).all()
 
 
@@ -34,7 +34,7 @@ def test_fmm_against_the_direct_sum(world, alpha, tolerance):
     boundary = discretize([shapes.starfish(1, 0.3, 5)], 1, tolerance, [100])
     targets = 0.55 * np.sqrt(random.random(300)) * np.exp(2j * np.pi * random.random(300))
     density = random.standard_normal(2 * len(boundary.points))
-    matrix = kernels.double_layer_matrix(alpha, targets, boundary.points, boundary.normals * boundary.weights)
+    matrix = double_layer_matrix(alpha, targets, boundary.points, boundary.normals * boundary.weights)
     direct = np.einsum("ijqc,jc->qi", matrix, density.reshape(-1, 2))
     found = PointLayer(world, boundary, alpha, tolerance, targets, EVERYTHING)(density.view(complex))
     # Relative to the sum of the terms' sizes; each derivative costs a digit.
@@ -43,7 +43,7 @@ def test_fmm_against_the_direct_sum(world, alpha, tolerance):
     assert np.all(np.abs(found - direct).max(axis=1) < tolerance * scale)
 
 
-@pytest.mark.parametrize("alpha, tolerance", [(3, 1e-5), (3, 1e-8), (150, 1e-8)])
+@pytest.mark.parametrize("alpha, tolerance", [(3, 1e-5), (3, 1e-8), (150, 1e-8), (150, 1e-4)])
 def test_the_grid_layer_against_scattered_targets(world, alpha, tolerance):
     curves = [shapes.starfish(1, 0.3, 5)]
     boundary, grid = discretize(curves, 0.25, 1e-7), Grid.around(curves, 0.025, 3)

@@ -33,12 +33,12 @@ def folder():
 def test_exchange_gathers_and_adds():
     world = World()
     bounds, points = world.bounds(40), np.arange(world.rank, 40 * (world.rank != 1), 3)
-    fields = np.arange(40.0)[None, world.share(40)].copy()
+    fields = np.arange(40.0)[None, world.share(40), None].copy()
     exchange = Exchange(world, bounds, points)
     np.testing.assert_array_equal(exchange.gather(fields)[:, 0], points)
     exchange.add(np.ones((len(points), 1)), fields)
     listed = np.bincount(np.concatenate(world.collect(points)), minlength=40)
-    np.testing.assert_array_equal(world.join(fields[0], np.diff(bounds)), np.arange(40) + listed)
+    np.testing.assert_array_equal(world.join(fields.ravel(), np.diff(bounds)), np.arange(40) + listed)
 
 
 def test_a_failure_on_one_rank_is_raised_on_all():

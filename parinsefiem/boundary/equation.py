@@ -62,8 +62,6 @@ class BoundaryEquation:
         for accuracy in (1e-3, 1e-6, 1e-9):
             if inverse and self.residual < USEFUL or not (finer := factor(accuracy * weakness, budget)):
                 break
-            if inverse:
-                inverse.close()
             inverse, self.residual = finer, _check(world, operator, finer, boundary)[0]
         self.inverse = inverse or HBSInverse(world, boundary, entries, 3e-2 * weakness, placement, np.inf)
         if all(world.collect(petsc_available())):
@@ -81,7 +79,6 @@ class BoundaryEquation:
         return self.previous
 
     def close(self) -> None:
-        self.inverse.close()
         if self.gmres is not None:
             self.gmres.close()
 

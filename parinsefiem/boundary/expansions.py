@@ -14,27 +14,39 @@ Each translation has a Yukawa matrix Y, from Graf's theorem, and a harmonic matr
 Their difference cancels as α → 0, so it is built from 𝒬 and 𝒫 directly.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import gammaln
 
 from ..arrays import Array
-from .kernels import scaled_bessel_k
+from ..compiled import kernel
+from .kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V, scaled_bessel_k
+
+Pair = tuple[Array, Array]  # the factors on a coefficient and on its conjugate
 
 
 def order_for(tolerance: float) -> int:
     return int(np.clip(np.ceil(-2.85 * np.log10(tolerance) - 0.5), 6, 44))
 
 
+@kernel("f8[:, ::1](f8[::1], i8)")
 def scaled_bessel_p(x: Array, count: int) -> Array:
-    """Pₙ(x) / Rₙ(x) for n < count, on a new last axis. Its series has no cancellation."""
-    y = np.asarray(x, float)[..., None] ** 2 / 4
-    term, total = np.ones((*np.shape(x), count)), np.zeros((*np.shape(x), count))
-    for k in range(1, 200):
-        term = term * y / (k * (np.arange(count) + k))
-        total += term
-        if np.all(term <= 1e-17 * total):
-            break
+    """Pₙ(x) / Rₙ(x) for n < count, (len(x), count). Its series has no cancellation."""
+    total, term = np.zeros((len(x), count)), np.empty(count)
+    for i in range(len(x)):
+        term[:] = 1
+        for k in range(1, 200):
+            for n in range(count):
+                term[n] *= x[i] * x[i] / (4 * k * (n + k))
+                total[i, n] += term[n]
+            if term[0] <= 1e-17 * total[i, 0]:  # the slowest to converge
+                break
     return total
+
+
+def _powers(z: Array, count: int) -> Array:
+    return np.vander(z, count, increasing=True)
 
 
 def _log_leading(n: Array, x: float) -> Array:
@@ -43,35 +55,34 @@ def _log_leading(n: Array, x: float) -> Array:
 
 
 def _real(linear: Array, conjugate: Array) -> Array:
-    """The real matrix of c → linear·c + conjugate·conj(c)."""
-    out = np.empty((2 * linear.shape[0], 2 * linear.shape[1]))
-    out[0::2, 0::2], out[0::2, 1::2] = (linear + conjugate).real, (conjugate - linear).imag
-    out[1::2, 0::2], out[1::2, 1::2] = (linear + conjugate).imag, (linear - conjugate).real
+    """The real matrix of c → linear·c + conjugate·conj(c), where both are real."""
+    out = np.zeros((2 * linear.shape[0], 2 * linear.shape[1]))
+    out[0::2, 0::2], out[1::2, 1::2] = linear + conjugate, linear - conjugate
     return out
 
 
-def shift(order: int, offset: complex, x: float | None, upward: bool) -> Array:
+def shift(order: int, x: float | None, upward: bool) -> Array:
     """Move a multipole up to the parent, or a local expansion down to a child.
 
-    `offset` is the child's centre from the parent's, in child sizes, and x is α times the child's size, or
-    None for the harmonic part alone.
+    The child's centre is on the real axis from the parent's, half its own diagonal away. x is α times the
+    child's size, or None for the harmonic part alone.
     """
     k, n = np.indices((order + 1, order + 1))
-    unit, size = offset / abs(offset), x or 1.0
+    size = x or 1.0
     if upward:
         scale = _log_leading(n, size) - _log_leading(k, 2 * size)
     else:
         scale = _log_leading(k, size) - _log_leading(n, 2 * size)
 
     def leading(m: Array) -> Array:
-        return np.exp(scale + _log_leading(np.abs(m), size * abs(offset))) * unit**m
+        return np.exp(scale + _log_leading(np.abs(m), size * 0.5**0.5))
 
     mask = k >= n if upward else n >= k
     plain = np.where(mask, leading(n - k), 0) * np.where((k == 0) & (n > 0), 2, 1)
     harmonic = _real(plain, 0 * plain)
     if x is None:
         return harmonic
-    p = scaled_bessel_p(np.array(x * abs(offset)), 2 * order + 1)
+    p = scaled_bessel_p(np.array([x * 0.5**0.5]), 2 * order + 1)[0]
     halved = np.where(n == 0, 0.5, 1)
     linear, conjugate = (halved * leading(m) * (1 + p[np.abs(m)]) for m in (n - k, -n - k))
     yukawa = _real(linear, conjugate)
@@ -84,25 +95,25 @@ def shift(order: int, offset: complex, x: float | None, upward: bool) -> Array:
     )
 
 
-def multipole_to_local(order: int, offset: complex, x: float | None) -> Array:
-    """`offset` is the target's centre from the source's, in box sizes; x is α times that size, or None.
+def multipole_to_local(order: int, distance: float, x: float | None) -> Array:
+    """The target's centre is `distance` box sizes along the real axis; x is α times that size, or None.
 
-    The net source's term in the pressure is −log|offset|, so the caller adds the log of the size.
+    The net source's term in the pressure is −log(distance), so the caller adds the log of the size.
     """
     k, n = np.indices((order + 1, order + 1))
-    unit, size = offset / abs(offset), x or 1.0
+    size = x or 1.0
     scale = _log_leading(n, size) + _log_leading(k, size)
 
     def leading(m: Array) -> Array:
         degree = np.abs(m)
-        singular = gammaln(np.maximum(degree, 1)) - np.log(2) - degree * np.log(size * abs(offset) / 2)
-        return (-1.0) ** k * np.exp(scale + np.where(m == 0, 0, singular)) * unit**m
+        singular = gammaln(np.maximum(degree, 1)) - np.log(2) - degree * np.log(size * distance / 2)
+        return (-1.0) ** k * np.exp(scale + np.where(m == 0, 0, singular))
 
     plain = leading(-n - k) * np.where((k == 0) & (n > 0), 2, 1)
-    plain[0, 0] = -np.log(abs(offset))
+    plain[0, 0] = -np.log(distance)
     if x is None:
         return _real(0 * plain, -plain)
-    full, q = scaled_bessel_k(x * abs(offset), 2 * order + 1)
+    full, q = scaled_bessel_k(x * distance, 2 * order + 1)
     halved = np.where(n == 0, 0.5, 1)
     linear, conjugate = (halved * leading(m) * full[np.abs(m)] for m in (n - k, -n - k))
     yukawa = _real(linear, conjugate)
@@ -119,7 +130,7 @@ def from_sources(
     """
     j = np.arange(order + 1)
     zeta, c = (offsets / size)[:, None, None], alpha * size / 2
-    powers = np.conj(zeta) ** np.arange(order + 3)
+    powers = _powers(np.conj(offsets) / size, order + 3)[:, None]
     q = normals[:, None, None] * np.array([1, 1j])[:, None]
     quadrupole = 1j * np.conj(q) / (4 * np.pi)
     source = 1j * np.stack([normals.real, normals.imag], 1)[..., None] / (2 * np.pi) * powers[..., j]
@@ -135,33 +146,40 @@ def from_sources(
     return np.ascontiguousarray(np.concatenate(parts, -1)).view(float)
 
 
-def to_targets(order: int, alpha: float, size: float, offsets: Array, yukawa: bool) -> Array:
-    """Every quantity of `kernels` from a local expansion, (6, targets, coefficients)."""
+def to_targets(
+    order: int, alpha: float, size: float, offsets: Array, yukawa: bool, wanted: Sequence[int]
+) -> Array:
+    """Some quantities of `kernels` from a local expansion, (quantities, targets, coefficients)."""
     n = np.arange(order + 1)
-    zeta, c = (offsets / size)[:, None], alpha * size / 2
-    powers = zeta ** np.arange(order + 3)
+    powers, c = _powers(offsets / size, order + 3), alpha * size / 2
     zero = np.zeros((len(offsets), order + 1), complex)
 
     def columns(linear: Array, conjugate: Array) -> Array:
         """The complex response to the real and the imaginary part of each coefficient."""
         return np.stack([linear + conjugate, 1j * (linear - conjugate)], -1).reshape(-1, 2 * order + 2)
 
-    def quantities(first: Array, second: Array, laplacian: Array, analytic: Array) -> Array:
-        velocity, strain = -2j * first / size, -2j * second / size**2
-        pressure = alpha**2 * columns(analytic, zero).imag
-        return np.array([velocity.real, velocity.imag, -laplacian, pressure, strain.real, strain.imag])
+    def quantities(first: Pair, second: Pair, laplacian: Array, analytic: Array) -> Array:
+        """From the terms of ψ's first and second derivative by conj(z), of Δψ, and of its analytic part."""
+        found = {}
+        if {U, V} & set(wanted):
+            velocity = -2j / size * columns(*first)
+            found[U], found[V] = velocity.real, velocity.imag
+        if {STRAIN_X, STRAIN_Y} & set(wanted):
+            strain = -2j / size**2 * columns(*second)
+            found[STRAIN_X], found[STRAIN_Y] = strain.real, strain.imag
+        found[VORTICITY] = -(alpha**2) * np.conj(laplacian, order="C").view(float)
+        found[PRESSURE] = alpha**2 * np.conj(-1j * analytic, order="C").view(float)
+        return np.array([found[quantity] for quantity in wanted])
 
     once = n * np.conj(powers[:, np.maximum(n - 1, 0)])
     twice = n * (n - 1) * np.conj(powers[:, np.maximum(n - 2, 0)])
     doubled = np.where(n == 0, 1, 2) * powers[:, n]
-    parts = [quantities(columns(zero, once), columns(zero, twice), columns(zero, zero).real, doubled)]
+    parts = [quantities((zero, once), (zero, twice), zero, doubled)]
     if yukawa:
         p = scaled_bessel_p(alpha * np.abs(offsets), order + 3)
         first = (1 + p[:, n + 1]) * c**2 * powers[:, n + 1] / (n + 1)
         second = (1 + p[:, n + 2]) * c**4 * powers[:, n + 2] / ((n + 1) * (n + 2))
-        twice = twice * p[:, np.maximum(n - 2, 0)]
+        once, twice = once * p[:, np.maximum(n - 1, 0)], twice * p[:, np.maximum(n - 2, 0)]
         twice[:, 1] = first[:, 0]
-        laplacian = alpha**2 * columns(doubled * (1 + p[:, n]), zero).real
-        first = columns(first, once * p[:, np.maximum(n - 1, 0)])
-        parts.append(quantities(first, columns(second, twice), laplacian, -doubled))
+        parts.append(quantities((first, once), (second, twice), doubled * (1 + p[:, n]), -doubled))
     return np.concatenate(parts, -1)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Precision
+from ..arrays import Array, Precision, distinct
 from ..compiled import kernel
 from ..geometry.panels import ORDER, Boundary
 from ..parallel.world import World
@@ -56,15 +56,14 @@ class FMM:
         self._sources = [np.unique(tree.parents(self.source_leaves, level)) for level in self._levels]
         self._first = np.cumsum([0] + [len(keys) for keys in self._sources])
         targets = [np.unique(tree.parents(leaves, level)) for level in self._levels]
-        pairs = [list(tree.interactions(*both)) for both in zip(self._sources, targets)]
-        needed = [self._number(level, found) for level in self._levels for _, found, _ in pairs[level]]
-        self._needed = np.unique(np.concatenate([np.empty(0, int), *needed]))
+        pairs = [tree.interactions(*both) for both in zip(self._sources, targets)]
+        self._needed = distinct(self._number(level, pairs[level][0]) for level in self._levels)
 
         self.locals: list[Locals] = []
-        self._upward = Translations(self._plan_upward(boundary), dtype)
+        self._upward = Translations(self._plan_upward(boundary), self.order, dtype)
         self._plan_exchange()
         steps, length = self._plan_downward(targets, pairs, coarsest)
-        self._downward, self._store = Translations(steps, dtype), np.zeros(length, dtype)
+        self._downward, self._store = Translations(steps, self.order, dtype), np.zeros(length, dtype)
         self.flops = self._upward.flops + self._downward.flops
 
     def __call__(self, density: Array) -> Array:
@@ -73,8 +72,7 @@ class FMM:
         partial[:] = store[:] = 0
         self._form.add_product(density, partial)
         self._upward(partial)
-        received = self.world.swap(self._partial[self._outgoing], self._sent, self._received)
-        _add_rows(received, self._incoming, store)
+        _add_rows(self._swap(self._partial.take(self._outgoing, axis=0)), self._incoming, store)
         self._downward(store)
         return store
 
@@ -82,10 +80,8 @@ class FMM:
         """Source boxes, numbered through all levels."""
         return self._first[level] + np.searchsorted(self._sources[level], keys)
 
-    def _shift(self, level: int, quadrant: int, yukawa: bool, upward: bool) -> Array:
-        offset = complex(*tree.QUADRANTS[quadrant]) - (0.5 + 0.5j)
-        x = self.alpha * self.size * 2**level if yukawa else None
-        return expansions.shift(self.order, offset, x, upward)
+    def _shift(self, level: int, yukawa: bool, upward: bool) -> Array:
+        return expansions.shift(self.order, self.alpha * self.size * 2**level if yukawa else None, upward)
 
     def _plan_upward(self, boundary: Boundary) -> list[Step]:
         panels = range(boundary.panels)[self.world.share(boundary.panels)]
@@ -112,35 +108,31 @@ class FMM:
         self._form = RowMatrix([(blocks.transpose(0, 3, 1, 2), rows, starts)], 2 * run, self.dtype)
 
         steps = []
-        for level in self._levels[:-1]:
-            for quadrant in np.unique(tree.quadrants(own[level])):
-                children = own[level][tree.quadrants(own[level]) == quadrant]
-                matrix = self._shift(level, quadrant, self.size * 2 ** (level + 1) < self._reach, True)
-                places = place(level, children), place(level + 1, tree.parents(children))
-                steps.append((matrix, *places))
+        for level, children in enumerate(own[:-1]):
+            matrix = self._shift(level, self.size * 2 ** (level + 1) < self._reach, True)
+            places = place(level, children), place(level + 1, tree.parents(children))
+            steps.append(Step(matrix, *places, tree.from_parents(children)))
         return steps
 
     def _plan_exchange(self) -> None:
         offered = [np.intersect1d(self._own, needed) for needed in self.world.collect(self._needed)]
         arriving = self.world.trade(offered)
-        self._sent, self._received = (
-            np.array([len(part) for part in parts]) for parts in (offered, arriving)
-        )
+        self._swap = self.world.plan_swap(*(np.array(list(map(len, parts))) for parts in (offered, arriving)))
         self._outgoing = np.searchsorted(self._own, np.concatenate(offered))
         self._incoming = self._width * np.searchsorted(self._needed, np.concatenate(arriving))
 
     def _plan_downward(
-        self, targets: list[Array], pairs: list[list[tuple]], coarsest: int
+        self, targets: list[Array], pairs: list[tuple[Array, Array, Array]], coarsest: int
     ) -> tuple[list[Step], int]:
         """Lay out the local expansions from the root down. Returns the steps, and the store's length."""
         # A box must be divided if a box inside it receives a multipole of its own.
         divided = [np.empty(0, int)]
         for level in self._levels[:-1]:
-            busy = np.concatenate([divided[level], *(found for _, _, found in pairs[level])])
+            busy = np.append(divided[level], pairs[level][1])
             divided.append(np.unique(tree.parents(busy)) if level < coarsest else targets[level + 1])
 
         end = self._width * len(self._needed)
-        harmonic: dict[tuple[int, int], list[Array]] = {}
+        harmonic: list[list[Array]] = []
         steps: list[Step] = []
         inherited: list[Step] = []
         above = above_starts = above_yukawa = np.empty(0, int)
@@ -151,44 +143,46 @@ class FMM:
                 keys = keys[np.isin(tree.parents(keys), divided[level + 1])]
             parent = np.searchsorted(above, tree.parents(keys))
             inherits = np.zeros(len(keys), bool) if top else above_yukawa[parent]
-            close = {o: size * np.hypot(*np.maximum(np.abs(o) - 1, 0)) < self._reach for o in tree.OFFSETS}
-            screened = [found for offset, _, found in pairs[level] if close[offset]]
-            yukawa = inherits | np.isin(keys, np.concatenate([np.empty(0, int), *screened]))
+            senders, receivers, offsets = pairs[level]
+            gaps = np.hypot(*(np.maximum(np.abs(part) - 1, 0) for part in (offsets.real, offsets.imag)))
+            close = size * gaps < self._reach
+            yukawa = inherits | np.isin(keys, receivers[close])
             ends = end + np.cumsum(np.append(0, self._half * (1 + yukawa)))
             starts, end = ends[:-1], ends[-1]
 
-            every = [np.empty((2, 0), int)]
-            for offset, source, target in pairs[level]:
-                multipoles = self._width * np.searchsorted(self._needed, self._number(level, source))
-                every.append(np.array([multipoles, starts[np.searchsorted(keys, target)]]))
-                if close[offset]:
-                    matrix = expansions.multipole_to_local(self.order, complex(*offset), self.alpha * size)
-                    steps.append((matrix, every[-1][0], every[-1][1]))
-                else:
-                    harmonic.setdefault(offset, []).append(every[-1])
+            multipoles = self._width * np.searchsorted(self._needed, self._number(level, senders))
+            moves = multipoles, starts[np.searchsorted(keys, receivers)], offsets
+            steps += self._across([part[close] for part in moves], self.alpha * size)
+            harmonic.append([part[~close] for part in moves])
             # The harmonic matrices serve all levels, but for this term from net source to pressure.
-            source, target = np.hstack(every) + 1
-            steps.append((np.array([[-np.log(size)]]), source, target))
+            steps.append(Step(np.diag([0, -np.log(size)]), *moves))
 
-            kinds = 2 * tree.quadrants(keys) + inherits
-            for kind in [] if top else np.unique(kinds):
-                matrix = self._shift(level, kind // 2, kind % 2, False)
-                inherited.append((matrix, above_starts[parent[kinds == kind]], starts[kinds == kind]))
+            for kind in [] if top else np.unique(inherits):
+                chosen = inherits == kind
+                places = above_starts[parent[chosen]], starts[chosen]
+                inherited.append(
+                    Step(self._shift(level, kind, False), *places, tree.from_parents(keys[chosen]))
+                )
             final = ~np.isin(keys, divided[level])
             for kind in np.unique(yukawa[final]):
                 chosen = final & (yukawa == kind)
                 self.locals.append(Locals(level, bool(kind), keys[chosen], starts[chosen]))
             above, above_starts, above_yukawa = keys, starts, yukawa
 
-        for offset, found in harmonic.items():
+        return steps + self._across(list(map(np.concatenate, zip(*harmonic))), None) + inherited, end
+
+    def _across(self, moves: list[Array], x: float | None) -> list[Step]:
+        """Multipoles to local expansions, a step for each distance. x is as in `multipole_to_local`."""
+        sources, targets, offsets = moves
+        steps, distances = [], np.abs(offsets).round(9)
+        for distance in np.unique(distances):
+            chosen = distances == distance
             # Farther boxes need fewer terms.
-            order = (
-                int(np.ceil(self.order * np.log(2 * 2**0.5 - 1) / np.log(np.hypot(*offset) * 2**0.5 - 1))) + 2
-            )
-            matrix = expansions.multipole_to_local(min(order, self.order), complex(*offset), None)
-            source, target = np.hstack(found)
-            steps.append((matrix, source, target))
-        return steps + inherited, end
+            enough = int(np.ceil(self.order * np.log(2 * 2**0.5 - 1) / np.log(distance * 2**0.5 - 1))) + 2
+            order = self.order if x else min(enough, self.order)
+            matrix = expansions.multipole_to_local(order, abs(offsets[chosen][0]), x)
+            steps.append(Step(matrix, sources[chosen], targets[chosen], offsets[chosen]))
+        return steps
 
 
 @kernel("void(REAL[:, ::1], i8[::1], REAL[::1])")

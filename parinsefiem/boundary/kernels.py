@@ -108,39 +108,32 @@ def double_layer(alpha: float, z: complex, normal: complex, out: Array) -> None:
     assemble(alpha, normal, parts, out)
 
 
-@kernel("f8[:, :, :, ::1](f8, c16[::1], c16[::1], c16[::1])")
-def double_layer_matrix(alpha: float, targets: Array, sources: Array, normals: Array) -> Array:
-    """The plain kernel, (targets, sources, quantities, 2), and zero where a target is a source."""
-    out = np.zeros((len(targets), len(sources), QUANTITIES, 2))
-    for i in range(len(targets)):
-        for j in range(len(sources)):
-            if targets[i] != sources[j]:
-                double_layer(alpha, targets[i] - sources[j], normals[j], out[i, j])
-    return out
-
-
 @kernel("f8[:, ::1](f8, c16[::1], c16[::1], c16[::1], c16[::1], c16[::1])")
 def velocity_matrix(
     alpha: float, targets: Array, along: Array, sources: Array, normals: Array, densities: Array
 ) -> Array:
     """The velocity at each target, dotted with its vector `along`, due to each source's density."""
-    out = np.zeros((len(targets), len(sources)))
+    out = np.empty((len(targets), len(sources)))
+    q, m = densities * normals, (densities * np.conj(normals)).real.copy()
+    u, v = np.empty(len(sources)), np.empty(len(sources))
     for i in range(len(targets)):
-        first = third = pole = 0j
+        # A node's two unknowns, as rows or as columns, share the Bessel functions.
+        if i == 0 or targets[i] != targets[i - 1]:
+            first = third = pole = 0j
+            for j in range(len(sources)):
+                if j == 0 or sources[j] != sources[j - 1]:
+                    z = targets[i] - sources[j]
+                    squared = z.real**2 + z.imag**2
+                    x2 = alpha * alpha * squared
+                    _, k1, _, q2 = bessel(np.sqrt(x2) if squared else FAR)
+                    pole = z * (1 / squared) if squared else 0j
+                    first = k1 / 2 * pole.conjugate()
+                    third = 4 * (q2 + x2 * k1 / 8) / alpha**2 * pole * pole * pole
+                velocity = q[j] * first - q[j].conjugate() * third + m[j] * pole
+                u[j], v[j] = velocity.real, velocity.imag
+        x, y = along[i].real / (2 * np.pi), along[i].imag / (2 * np.pi)
         for j in range(len(sources)):
-            z = targets[i] - sources[j]
-            if z == 0:
-                continue
-            if j == 0 or sources[j] != sources[j - 1]:  # a node's two unknowns share the Bessel functions
-                squared = z.real**2 + z.imag**2
-                x2 = alpha * alpha * squared
-                _, k1, _, q2 = bessel(np.sqrt(x2))
-                pole = z * (1 / squared)
-                first = k1 / 2 * pole.conjugate()
-                third = 4 * (q2 + x2 * k1 / 8) / alpha**2 * pole * pole * pole
-            q, m = densities[j] * normals[j], (densities[j] * normals[j].conjugate()).real
-            velocity = q * first - q.conjugate() * third + m * pole
-            out[i, j] = (velocity * along[i].conjugate()).real / (2 * np.pi)
+            out[i, j] = x * u[j] + y * v[j]
     return out
 
 

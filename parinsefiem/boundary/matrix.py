@@ -7,21 +7,22 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, distinct, dot
+from ..compiled import kernel
 from ..geometry.panels import ORDER, Boundary, as_pairs, tree_of
 from ..parallel.world import World
 from .kernels import U, V, velocity_matrix
-from .layer import PointLayer, panel_reach, plain_weights, too_close
-from .quadrature import special_weights
+from .layer import PointLayer
+from .near import near_weights, panel_reach
 
 
 class FastOperator:
     """The operator's action. Each rank computes the rows of its own panels."""
 
     def __init__(self, world: World, boundary: Boundary, alpha: float, tolerance: float) -> None:
-        self._world, self._boundary = world, boundary
+        self._boundary = boundary
         bounds = ORDER * world.bounds(boundary.panels)
         self.nodes = slice(bounds[world.rank], bounds[world.rank + 1])
-        self._counts = np.diff(bounds)
+        self.whole = world.plan_join(np.diff(bounds))  # a nodal vector, from the ranks' parts
         self._layer = PointLayer(
             world, boundary, alpha, tolerance, boundary.points[self.nodes], (U, V), False
         )
@@ -31,10 +32,6 @@ class FastOperator:
         u, v = self._layer(density)
         mean = dot(density, boundary.normals) @ boundary.weights / boundary.weights.sum()
         return u + 1j * v + mean * boundary.normals[self.nodes]
-
-    def whole(self, rows: Array) -> Array:
-        """A whole nodal vector from the ranks' parts."""
-        return self._world.join(rows, self._counts)
 
     def __call__(self, density: Array) -> Array:
         return self.whole(self.rows(density))
@@ -50,16 +47,19 @@ class Entries:
         self._normals = np.repeat(boundary.normals, 2)
         self._units = self.scale * np.tile([1, 1j], len(boundary.points))
         self.flux = dot(self._units, self._normals) / np.sqrt(boundary.weights.sum())  # W = flux ⊗ flux
-        own = _corrections(boundary, alpha, tolerance, world.share(boundary.panels))
-        special = sparse.hstack(world.collect(own), format="csr")
-        self._special = sparse.csr_array(sparse.diags(self.scale) @ special @ sparse.diags(1 / self.scale))
-        self._special_columns = self._special.tocsc()
+        parts = zip(*world.collect(_corrections(boundary, alpha, tolerance, world.share(boundary.panels))))
+        counts, targets, weights = map(np.concatenate, parts)
+        self._special = np.append(0, np.cumsum(counts)), targets, weights
+        shape = boundary.panels, len(boundary.points)
+        self._ties = sparse.csr_array((np.ones(len(targets), bool), targets, self._special[0]), shape=shape)
+        self._ties_by_node = self._ties.T.tocsr()
+        self._row_of = np.full(len(self.points), -1)
 
     def block(self, rows: Array, columns: Array) -> Array:
         block = self.radiated(self.points[rows], self._units[rows], columns)
-        block += np.outer(self.flux[rows], self.flux[columns])
-        special = self._special[rows][:, columns].tocoo()
-        block[special.row, special.col] += special.data
+        self._row_of[rows] = np.arange(len(rows))
+        _complete(block, rows, columns, self._row_of, self.flux, self.scale, *self._special)
+        self._row_of[rows] = -1
         return block
 
     def radiated(self, points: Array, along: Array, columns: Array) -> Array:
@@ -73,23 +73,48 @@ class Entries:
 
     def linked(self, unknowns: Array) -> Array:
         """The unknowns that special quadrature ties to these."""
-        return distinct([self._special[unknowns].indices, self._special_columns[:, unknowns].indices])
+        nodes = self._ties[distinct([unknowns // (2 * ORDER)])].indices
+        panels = distinct([self._ties_by_node[unknowns // 2].indices])
+        return distinct([2 * nodes, 2 * nodes + 1, 2 * ORDER * panels[:, None] + np.arange(2 * ORDER)])
 
 
-def _corrections(boundary: Boundary, alpha: float, tolerance: float, share: slice) -> sparse.csc_array:
-    """Special minus plain weights, jump term included, in the columns of some panels."""
-    reach = panel_reach(boundary, tolerance)[share]
-    found = tree_of(boundary.points).query_ball_point(
-        as_pairs(boundary.middles[share]), reach, return_sorted=True
-    )
-    values, rows, counts = [np.empty(0)], [np.empty(0, int)], [0]
+@kernel("void(f8[:, ::1], i8[::1], i8[::1], i8[::1], f8[::1], f8[::1], i8[::1], i8[::1], f8[:, :, ::1])")
+def _complete(
+    block: Array,
+    rows: Array,
+    columns: Array,
+    row_of: Array,
+    flux: Array,
+    scale: Array,
+    firsts: Array,
+    targets: Array,
+    weights: Array,
+) -> None:
+    """Add W and the corrections to a block of the plain kernel. Panel p's start at `firsts[p]`."""
+    across = flux[columns]
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            block[i, j] += flux[rows[i]] * across[j]
+    for j in range(len(columns)):
+        panel, within = divmod(columns[j], 2 * ORDER)
+        for pair in range(firsts[panel], firsts[panel + 1]):
+            for part in range(2):
+                row = 2 * targets[pair] + part
+                if row_of[row] >= 0:
+                    block[row_of[row], j] += scale[row] / scale[columns[j]] * weights[pair, part, within]
+
+
+def _corrections(boundary: Boundary, alpha: float, tolerance: float, share: slice) -> tuple[Array, ...]:
+    """Special minus plain weights of some panels, jump term included.
+
+    Returns each panel's number of close nodes, those nodes, and their weights, (nodes, 2, 32).
+    """
+    middles, reach = as_pairs(boundary.middles[share]), panel_reach(boundary, tolerance)[share]
+    found = tree_of(boundary.points).query_ball_point(middles, reach, return_sorted=True)
+    targets, values = [np.empty(0, int)], [np.empty((0, 2, 2 * ORDER))]
     for panel, nodes in enumerate(map(np.array, found), share.start):
-        close, roots = too_close(boundary, panel, boundary.points[nodes], tolerance)
-        targets = boundary.points[nodes[close]]
-        weights = special_weights(boundary, alpha, panel, targets, roots, join=False)
-        weights -= plain_weights(boundary, alpha, panel, targets)
-        values.append(weights[:, :, [U, V]].transpose(1, 3, 0, 2).ravel())
-        rows.append(np.tile((2 * nodes[close, None] + [0, 1]).ravel(), 2 * ORDER))
-        counts += [2 * len(targets)] * (2 * ORDER)
-    parts = np.concatenate(values), np.concatenate(rows).astype(np.int32), np.cumsum(counts, dtype=np.int32)
-    return sparse.csc_array(parts, shape=(2 * len(boundary.points), len(counts) - 1))
+        points = boundary.points[nodes]
+        close, weights = near_weights(boundary, alpha, tolerance, panel, points, False, (U, V), join=False)
+        targets.append(nodes[close])
+        values.append(weights)
+    return np.array([len(part) for part in targets[1:]], int), np.concatenate(targets), np.concatenate(values)

@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 from ..arrays import Array
 from ..compiled import inline, kernel
 from ..geometry.panels import INTEGRATE, NODES, ORDER, TO_LEGENDRE, WEIGHTS, Boundary
-from ..geometry.preimage import bernstein_radius, legendre_sum, newton, preimages
+from ..geometry.preimage import bernstein_radius, legendre_sum, newton
 from .kernels import LOG, QUANTITIES, SMOOTH, TERMS, assemble, double_layer
 
 PLAIN_RADIUS = 3.5  # beyond it, 16 points are exact to rounding
@@ -23,24 +23,62 @@ ON_WALL = 1e-3  # a preimage this little behind a piece is on it: coarse panels 
 
 FINE = 2 * ORDER
 _FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(FINE)
-_FROM_MOMENTS = _FINE_WEIGHTS[:, None] * legendre.legvander(_FINE_NODES, FINE - 1) * (np.arange(FINE) + 0.5)
+_AT_FINE = legendre.legvander(_FINE_NODES, FINE - 1).T.copy()  # a row for each polynomial
+_FROM_MOMENTS = (np.arange(FINE)[:, None] + 0.5) * _AT_FINE * _FINE_WEIGHTS
+_INTEGRATED = INTEGRATE.T.copy()  # from slopes at 16 nodes to the series of a piece, zero at its start
 _UP = (2 * np.arange(FINE + 1) + 1) / (np.arange(FINE + 1) + 1)
 _BACK = np.arange(FINE + 1) / (np.arange(FINE + 1) + 1)
 
-
-@inline
-def _add_moments(t: float, values: Array, moments: Array) -> None:
-    """Add the kernel values at parameter t, times each Legendre polynomial, to the rows of `moments`."""
-    before, current, flat = 0.0, 1.0, values.reshape(-1)
-    for k in range(ORDER):
-        for column in range(2 * QUANTITIES):
-            moments[k, column] += current * flat[column]
-        before, current = current, _UP[k] * t * current - _BACK[k] * before
+# The loops over a piece's nodes are innermost wherever they can be, so that they vectorise.
 
 
 @inline
-def _product_weights(t0: complex) -> Array:
-    """Weights on the fine nodes for log|t − t₀| and (t − t₀)^(−m), m = 1, 2, 3; (4, 32)."""
+def _polynomials(middle: float, half: float, nodes: Array) -> Array:
+    """The Legendre polynomials of a panel at the nodes of one of its pieces, (17, nodes)."""
+    table = np.empty((ORDER + 1, len(nodes)))
+    for j in range(len(nodes)):
+        table[0, j], table[1, j] = 1, middle + half * nodes[j]
+    for k in range(1, ORDER):
+        for j in range(len(nodes)):
+            table[k + 1, j] = _UP[k] * table[1, j] * table[k, j] - _BACK[k] * table[k - 1, j]
+    return table
+
+
+@inline
+def _summed(series: Array, table: Array) -> Array:
+    """Σ series[k] · table[k], for a complex series and a real table."""
+    x, y = np.zeros(table.shape[1]), np.zeros(table.shape[1])
+    for k in range(len(series)):
+        a, b = series[k].real, series[k].imag
+        for j in range(len(x)):
+            x[j] += a * table[k, j]
+            y[j] += b * table[k, j]
+    out = np.empty(len(x), np.complex128)
+    for j in range(len(x)):
+        out[j] = complex(x[j], y[j])
+    return out
+
+
+@inline
+def _derivative(series: Array) -> Array:
+    """Of a Legendre series."""
+    slope = np.empty(ORDER, np.complex128)
+    this = other = 0j
+    for k in range(ORDER - 1, -1, -1):
+        this, other = other + series[k + 1], this
+        slope[k] = (2 * k + 1) * this
+    return slope
+
+
+@inline
+def _add_moments(table: Array, values: Array, moments: Array) -> None:
+    """Add the kernel's values at some nodes, times each Legendre polynomial there, to a row of `moments`."""
+    moments += table[:ORDER] @ values.reshape(len(values), 2 * QUANTITIES)
+
+
+@inline
+def _product_weights(t0: complex) -> tuple[Array, ...]:
+    """Weights on the fine nodes for log|t − t₀| and (t − t₀)^(−m), m = 1, 2, 3."""
     moments = np.zeros((4, FINE + 1), np.complex128)
     moments[0, 0] = 2
     if abs(t0.real) < 1 and t0.imag > -ON_WALL:
@@ -49,110 +87,96 @@ def _product_weights(t0: complex) -> Array:
         moments[1, 0] = np.log((t0 - 1) / (t0 + 1))
     right, left = 1 / (1 - t0), 1 / (1 + t0)
     moments[2, 0], moments[3, 0] = -right - left, (left * left - right * right) / 2
-    for m in range(1, 4):
-        for k in range(FINE):
+    for k in range(FINE):
+        for m in range(1, 4):
             moments[m, k + 1] = _UP[k] * (t0 * moments[m, k] + moments[m - 1, k])
             if k:
                 moments[m, k + 1] -= _BACK[k] * moments[m, k - 1]
     moments[0, 0] = ((1 - t0) * moments[1, 0]).real + 2 * np.log(abs(1 + t0)) - 2
     for k in range(1, FINE):
         moments[0, k] = (moments[1, k - 1] - moments[1, k + 1]).real / (2 * k + 1)
-    weights = np.zeros((4, FINE), np.complex128)
-    for m in range(4):
-        for j in range(FINE):
-            for k in range(FINE):
-                weights[m, j] += _FROM_MOMENTS[j, k] * moments[m, k]
-    return weights
+    return (
+        _summed(moments[0, :FINE], _FROM_MOMENTS), _summed(moments[1, :FINE], _FROM_MOMENTS),
+        _summed(moments[2, :FINE], _FROM_MOMENTS), _summed(moments[3, :FINE], _FROM_MOMENTS),
+    )  # fmt: skip
 
 
 @inline
-def _divided(series: Array, t: float, t0: complex) -> complex:
-    """(γ(t) − γ(t₀)) / (t − t₀), without cancellation."""
-    before, current = 1 + 0j, t0
-    quotient_before, quotient, total = 0j, 1 + 0j, series[1]
-    for k in range(1, ORDER):
-        quotient_before, quotient = quotient, _UP[k] * (t * quotient + current) - _BACK[k] * quotient_before
-        before, current = current, _UP[k] * t0 * current - _BACK[k] * before
-        total += series[k + 1] * quotient
-    return total
+def _divided(series: Array, t0: complex) -> Array:
+    """(γ(t) − γ(t₀)) / (t − t₀) at the fine nodes, without cancellation, by Clenshaw's sums at t₀."""
+    quotient = np.empty(ORDER, np.complex128)
+    this = after = 0j
+    for k in range(ORDER, 0, -1):
+        this, after = series[k] + _UP[k] * t0 * this - _BACK[k + 1] * after, this
+        quotient[k - 1] = _UP[k - 1] * this
+    return _summed(quotient, _AT_FINE)
 
 
 @inline
-def _remainder(n: int, y: float, plain: float, logarithm: float) -> float:
-    """The power series of 𝒦ₙ, with weights for its smooth and its logarithmic part."""
-    total = 0.0
+def _remainders(y: Array, logarithm: Array) -> Array:
+    """The power series of 𝒦₀ to 𝒦₄ at the fine nodes, given the weights of their logarithmic parts."""
+    total = np.zeros((5, FINE))
     for k in range(TERMS - 1, -1, -1):
-        total = total * y + SMOOTH[n, k] * plain + LOG[n, k] * logarithm
+        for n in range(5):
+            smooth, singular = SMOOTH[n, k], LOG[n, k]
+            for j in range(FINE):
+                total[n, j] = total[n, j] * y[j] + smooth * _FINE_WEIGHTS[j] + singular * logarithm[j]
     return total
 
 
 @inline
 def _split_values(alpha: float, series: Array, t0: complex) -> Array:
     """Kernel times weight at the fine nodes of the piece with this Legendre series; (32, 6, 2)."""
-    weights = _product_weights(t0)
-    values = np.empty((FINE, QUANTITIES, 2))
-    c = alpha / 2
+    weights, quotients = _product_weights(t0), _divided(series, t0)
+    slopes, values = _summed(_derivative(series), _AT_FINE), np.empty((FINE, QUANTITIES, 2))
+    c, y, logarithms, shifted = alpha / 2, np.empty(FINE), np.empty(FINE), np.empty(FINE)
     for j in range(FINE):
-        t, plain = _FINE_NODES[j], _FINE_WEIGHTS[j]
-        g = _divided(series, t, t0)
-        z = (t0 - t) * g
-        inverse = 1 / g.conjugate()
-        w1, w2, w3 = weights[1, j].conjugate(), weights[2, j].conjugate(), weights[3, j].conjugate()
+        squared = quotients[j].real ** 2 + quotients[j].imag ** 2
+        y[j] = c * c * squared * ((t0.real - _FINE_NODES[j]) ** 2 + t0.imag**2)
+        logarithms[j] = weights[0][j].real + _FINE_WEIGHTS[j] * np.log(squared) / 2
+        shifted[j] = logarithms[j] + _FINE_WEIGHTS[j] * (np.log(c) + np.euler_gamma)
+    rest = _remainders(y, shifted)
+    for j in range(FINE):
+        g = quotients[j]
+        z, inverse = (t0 - _FINE_NODES[j]) * g, g * (1 / (g.real**2 + g.imag**2))
+        w1, w2, w3 = weights[1][j].conjugate(), weights[2][j].conjugate(), weights[3][j].conjugate()
         pole, double_pole = -w1 * inverse, w2 * inverse * inverse
         z_double_pole = -g * inverse * inverse * (w1 - 2j * t0.imag * w2)
         z_triple_pole = g * inverse * inverse * inverse * (w2 - 2j * t0.imag * w3)
-        logarithm = weights[0, j].real + plain * np.log(abs(g))
-        shifted = logarithm + plain * (np.log(c) + np.euler_gamma)
-        y, cz = c * c * (z.real**2 + z.imag**2), c * z
+        cz, z_pole = c * z, z * pole
         cz2 = cz * cz
         parts = (
-            _remainder(0, y, plain, shifted) + 0j,
-            pole / alpha + cz * _remainder(1, y, plain, shifted),
-            double_pole / (2 * c * c) - z * pole / 2 + cz2 * _remainder(2, y, plain, shifted),
-            -z_double_pole / alpha + cz * z * pole / 4 + cz2 * cz * _remainder(3, y, plain, shifted),
-            -z_triple_pole / (c * c)
-            + z * z_double_pole / 4
-            - cz2 * z * pole / 12
-            + cz2 * cz2 * _remainder(4, y, plain, shifted),
+            rest[0, j] + 0j,
+            pole * (1 / alpha) + cz * rest[1, j],
+            double_pole * (0.5 / c**2) - 0.5 * z_pole + cz2 * rest[2, j],
+            z_double_pole * (-1 / alpha) + 0.25 * cz * z_pole + cz2 * cz * rest[3, j],
+            z_triple_pole * (-1 / c**2)
+            + 0.25 * z * z_double_pole
+            + cz2 * (cz2 * rest[4, j] - 1 / 12 * z_pole),
             pole,
             double_pole,
-            logarithm + 0j,
+            logarithms[j] + 0j,
         )
-        assemble(alpha, 1j * legendre_sum(series, t)[1], parts, values[j])
+        assemble(alpha, 1j * slopes[j], parts, values[j])
     return values
-
-
-@inline
-def _integrated(slopes: Array) -> Array:
-    """The Legendre series of a piece, zero at its start, from its slopes at 16 nodes."""
-    series = np.zeros(ORDER + 1, np.complex128)
-    for k in range(ORDER + 1):
-        for j in range(ORDER):
-            series[k] += INTEGRATE[k, j] * slopes[j]
-    return series
 
 
 @inline
 def _add_piece(alpha: float, series: Array, x: complex, t0: complex, a: float, b: float, sums: Array) -> None:
     """Add the moments of the part [a, b] of a panel. The target x is relative to the panel's start."""
     middle, half = (a + b) / 2, (b - a) / 2
-    radius = bernstein_radius((t0 - middle) / half)
+    radius, slope = bernstein_radius((t0 - middle) / half), _derivative(series)
+    nodes, weights = (NODES, WEIGHTS) if radius > PLAIN_RADIUS else (_FINE_NODES, _FINE_WEIGHTS)
+    table = _polynomials(middle, half, nodes)
     if radius < SPLIT_RADIUS:
-        slopes = np.empty(ORDER, np.complex128)
-        for j in range(ORDER):
-            slopes[j] = half * legendre_sum(series, middle + half * NODES[j])[1]
-        split = _split_values(alpha, _integrated(slopes), (t0 - middle) / half)
-        for j in range(FINE):
-            _add_moments(middle + half * _FINE_NODES[j], split[j], sums)
-        return
-    values = np.empty((QUANTITIES, 2))
-    coarse = radius > PLAIN_RADIUS
-    for j in range(ORDER if coarse else FINE):
-        t = middle + half * (NODES[j] if coarse else _FINE_NODES[j])
-        weight = half * (WEIGHTS[j] if coarse else _FINE_WEIGHTS[j])
-        point, slope = legendre_sum(series, t)
-        double_layer(alpha, x - point, 1j * slope * weight, values)
-        _add_moments(t, values, sums)
+        slopes = half * _summed(slope, _polynomials(middle, half, NODES))
+        values = _split_values(alpha, _summed(slopes, _INTEGRATED), (t0 - middle) / half)
+    else:
+        points, slopes = _summed(series, table), _summed(slope, table)
+        values = np.empty((len(nodes), QUANTITIES, 2))
+        for j in range(len(nodes)):
+            double_layer(alpha, x - points[j], 1j * slopes[j] * (half * weights[j]), values[j])
+    _add_moments(table, values, sums)
 
 
 @inline
@@ -167,11 +191,11 @@ def _add_joint(alpha: float, pair: Array, widths: Array, x: complex, side: int, 
         which = 0 if NODES[j] < 0 else 1
         t = 1 - 2 * which + widths[which] * NODES[j]
         slopes[j] = widths[which] * legendre_sum(pair[which], t)[1]
-    series = _integrated(slopes)
+    series = _summed(slopes, _INTEGRATED)
     edge, slope = legendre_sum(series, 0.0)
     split = _split_values(alpha, series, newton(series, x + edge, x / slope))
-    for j in range(ORDER * side, ORDER * (side + 1)):
-        _add_moments(1 - 2 * side + widths[side] * _FINE_NODES[j], split[j], sums)
+    first, last = ORDER * side, ORDER * (side + 1)
+    _add_moments(_polynomials(1.0 - 2 * side, widths[side], _FINE_NODES[first:last]), split[first:last], sums)
 
 
 @kernel("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[:, ::1], c16[::1], f8[::1], b1)")
@@ -187,8 +211,7 @@ def _moments(
         widths[end, 0], widths[end, 1] = span / halves[end], span / halves[end + 1]
         reach[end] = span * speed / 2 if join else 0.0
     for i in range(len(targets)):
-        sums = np.zeros((ORDER, 2 * QUANTITIES))
-        a, b = -1.0, 1.0
+        sums, a, b = out[i], -1.0, 1.0
         for end in range(2):
             offset = targets[i] - starts[end + 1]
             if abs(offset) < reach[end]:
@@ -206,27 +229,20 @@ def _moments(
                 if right > left and (side == 0 or inner > 0):
                     _add_piece(alpha, series[1], x, t0, left, right, sums)
             inner, outer = outer, 9 * outer
-        out[i] = sums
     return out
-
-
-def panel_preimages(boundary: Boundary, panel: int, targets: Array) -> Array:
-    points = boundary.points[ORDER * panel : ORDER * (panel + 1)]
-    return preimages(targets, boundary.starts[panel], boundary.series[panel], points, boundary.slopes[panel])
 
 
 def special_weights(
     boundary: Boundary, alpha: float, panel: int, targets: Array, roots: Array, join: bool = True
 ) -> Array:
-    """Weights (targets, 16, quantities, 2) on a panel's density, given the targets' preimages.
+    """Weights (targets, 16, 2 · quantities) on a panel's density, given the targets' preimages.
 
     `join` merges panels across an edge that a target is close to. The integral equation goes without: its
     kernel is mild enough, and its jump term must be the node's own density.
     """
     three = [boundary.neighbours[panel, 0], panel, boundary.neighbours[panel, 1]]
     series, starts, halves = boundary.series[three], boundary.starts[three], boundary.halves[three]
-    moments = _moments(alpha, targets, roots, series, starts, halves, join)
-    return (TO_LEGENDRE.T @ moments).reshape(len(targets), ORDER, QUANTITIES, 2)
+    return TO_LEGENDRE.T @ _moments(alpha, targets, roots, series, starts, halves, join)
 
 
 def near_radius(tolerance: float) -> float:

@@ -1,54 +1,70 @@
-"""A pass of the FMM: many small matrices, each applied to many expansions, in one compiled call."""
+"""A pass of the FMM: many small matrices, each applied to many expansions, in one compiled call.
+
+An expansion is turned so that it moves along the real axis, and turned back afterwards. Along that axis its
+real and imaginary parts do not mix, which halves the work, and all moves of one length share a matrix.
+"""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, Precision
 from ..compiled import kernel
 
-BATCH = 96  # expansions translated at a time, to stay in cache
-
-# A matrix, and where in the store the expansions start that it reads, and those that it adds to.
-Step = tuple[Array, Array, Array]
+BATCH = 64  # expansions translated at a time, to stay in cache
 
 
-@kernel("void(REAL[::1], i8[:, ::1], REAL[::1], i8[::1], i8[::1])")
-def _translate(store: Array, table: Array, matrices: Array, sources: Array, targets: Array) -> None:
-    """A row of `table` is a matrix's width and height, and its number of expansions."""
-    room = np.empty((2, BATCH * table[:, :2].max()), store.dtype)
-    for width, height, total in table:
-        matrix = matrices[: width * height].reshape(width, height)
+class Step(NamedTuple):
+    matrix: Array  # of the move along the real axis
+    sources: Array  # where in the store the expansions start that it reads
+    targets: Array  # and those that it adds to
+    directions: Array  # of the true moves, complex
+
+
+@kernel("void(COMPLEX[::1], i8[:, ::1], REAL[::1], u4[:, ::1], COMPLEX[:, ::1])", reorder=True)
+def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns: Array) -> None:
+    """A row of `table` is a number of terms and of moves. One of `moves` is a source, a target and a turn."""
+    room = np.empty((4, BATCH * turns.shape[1]), matrices.dtype)
+    for terms, total in table:
+        both = matrices[: 2 * terms**2].reshape(2, terms, terms)
         for first in range(0, total, BATCH):
             count = min(BATCH, total - first)
-            taken = room[0][: count * width].reshape(count, width)
-            product = room[1][: count * height].reshape(count, height)
-            for i in range(count):
-                run = store[sources[first + i] :]
-                for j in range(width):
-                    taken[i, j] = run[j]
-            np.dot(taken, matrix, product)
-            for i in range(count):
-                run = store[targets[first + i] :]
-                for j in range(height):
-                    run[j] += product[i, j]
-        matrices, sources, targets = matrices[width * height :], sources[total:], targets[total:]
+            x, y = room[0][: count * terms], room[1][: count * terms]
+            new_x, new_y = room[2][: count * terms], room[3][: count * terms]
+            n = np.uint64(terms)  # unsigned, so that indices are not checked for wrapping
+            for i in range(np.uint64(count)):
+                source, turn = moves[np.uint64(first) + i, 0], moves[np.uint64(first) + i, 2]
+                for j in range(n):
+                    value = store[source + j] * turns[turn, j]
+                    x[i * n + j], y[i * n + j] = value.real, value.imag
+            np.dot(x.reshape(count, terms), both[0], new_x.reshape(count, terms))
+            np.dot(y.reshape(count, terms), both[1], new_y.reshape(count, terms))
+            for i in range(np.uint64(count)):
+                target, turn = moves[np.uint64(first) + i, 1], moves[np.uint64(first) + i, 2]
+                for j in range(n):
+                    store[target + j] += complex(new_x[i * n + j], new_y[i * n + j]) * np.conj(turns[turn, j])
+        matrices, moves = matrices[2 * terms**2 :], moves[total:]
 
 
 class Translations:
-    """The steps are taken in order."""
+    """The steps are taken in order, on a real store of expansions of this order."""
 
-    def __init__(self, steps: Iterable[Step], dtype: Precision) -> None:
-        steps = [step for step in steps if len(step[1])]
-        table = np.array([(*matrix.T.shape, len(sources)) for matrix, sources, _ in steps], np.int64)
-        matrices = np.concatenate([np.empty(0), *(step[0].T.ravel() for step in steps)])
-        matrices[np.abs(matrices) < np.finfo(dtype).tiny ** 0.6] = (
-            0  # their products would be slow subnormals
-        )
-        places = (np.concatenate([np.empty(0, np.int64), *(step[k] for step in steps)]) for k in (1, 2))
-        self._plan = table, matrices.astype(dtype), *places
-        self.flops = 2 * int(table.reshape(-1, 3).prod(axis=1).sum())
+    def __init__(self, steps: Iterable[Step], order: int, dtype: Precision) -> None:
+        steps = [step for step in steps if len(step.sources)]
+        table = np.array([(len(step.matrix) // 2, len(step.sources)) for step in steps], np.int64)
+        self.flops = sum(len(step.matrix) ** 2 * len(step.sources) for step in steps)
+        if not self.flops:
+            return
+        matrices = np.concatenate([step.matrix[k::2, k::2].T.ravel() for step in steps for k in (0, 1)])
+        matrices[np.abs(matrices) < np.finfo(dtype).tiny ** 0.6] = 0  # they would make slow subnormals
+        sources, targets, directions = (np.concatenate(parts) for parts in list(zip(*steps))[1:])
+        angles, turn = np.unique(np.angle(directions), return_inverse=True)
+        turns = np.exp(1j * np.outer(angles, np.tile(np.arange(order + 1), 2)))
+        self._complex = np.result_type(dtype, np.complex64)
+        moves = np.stack([sources // 2, targets // 2, turn], 1).astype(np.uint32)
+        self._plan = table, matrices.astype(dtype), moves, turns.astype(self._complex)
 
     def __call__(self, store: Array) -> None:
         if self.flops:
-            _translate(store, *self._plan)
+            _translate(store.view(self._complex), *self._plan)

@@ -1,14 +1,12 @@
 """Quadtree bookkeeping for the FMM. A box is one integer key; level 0 holds the leaves."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..arrays import Array
 
-_ROW = 2**31
-OFFSETS = [(i, j) for i in range(-3, 4) for j in range(-3, 4) if max(abs(i), abs(j)) > 1]
-QUADRANTS = [(0, 0), (1, 0), (0, 1), (1, 1)]
+_BITS = 31
+_ROW = 2**_BITS
+_OFFSETS = np.array([complex(i, j) for i in range(-3, 4) for j in range(-3, 4) if max(abs(i), abs(j)) > 1])
 
 
 def key(column: Array, row: Array) -> Array:
@@ -16,7 +14,7 @@ def key(column: Array, row: Array) -> Array:
 
 
 def column_and_row(keys: Array) -> tuple[Array, Array]:
-    return keys % _ROW, keys // _ROW
+    return keys & (_ROW - 1), keys >> _BITS
 
 
 def boxes_of(points: Array, corner: complex, size: float) -> Array:
@@ -35,10 +33,10 @@ def parents(keys: Array, generations: int = 1) -> Array:
     return key(column >> generations, row >> generations)
 
 
-def quadrants(keys: Array) -> Array:
-    """Each box's place in its parent, as an index into QUADRANTS."""
+def from_parents(keys: Array) -> Array:
+    """Each box's centre from its parent's, in its own sizes."""
     column, row = column_and_row(keys)
-    return (column & 1) + 2 * (row & 1)
+    return (column & 1) - 0.5 + 1j * ((row & 1) - 0.5)
 
 
 def adjacent(a: Array, b: Array) -> Array:
@@ -51,14 +49,14 @@ def depth(keys: Array) -> int:
     return max(int(np.max(column_and_row(keys), initial=0)).bit_length() - 1, 1)
 
 
-def interactions(sources: Array, targets: Array) -> Iterator[tuple[tuple[int, int], Array, Array]]:
-    """For each offset, the pairs of one level that are apart while their parents touch.
+def interactions(sources: Array, targets: Array) -> tuple[Array, Array, Array]:
+    """The pairs of one level that are apart while their parents touch, in the order of their sources.
 
-    Both lists are sorted. Yields the offset from source to target, source keys and target keys.
+    Both lists are sorted. Returns source keys, target keys, and the complex offsets between them.
     """
-    for i, j in OFFSETS if len(targets) else []:
-        shifted = sources + i + j * _ROW
-        found = targets[np.minimum(np.searchsorted(targets, shifted), len(targets) - 1)] == shifted
-        found[found] = adjacent(parents(sources[found]), parents(shifted[found]))
-        if found.any():
-            yield (i, j), sources[found], shifted[found]
+    shifted = sources[:, None] + key(_OFFSETS.real, _OFFSETS.imag)
+    found = np.append(targets, -1)[np.searchsorted(targets, shifted)] == shifted
+    source, offset = np.nonzero(found & (shifted >= 0))
+    senders, receivers = sources[source], shifted[source, offset]
+    kept = adjacent(parents(senders), parents(receivers))
+    return senders[kept], receivers[kept], _OFFSETS[offset[kept]]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Array, cross
 from ..errors import CaseError
@@ -30,17 +31,23 @@ def _dense(curve: Curve) -> Array:
     return curve(curve.equal_arcs(max(len(curve.parameters), 4096))[:-1])
 
 
-def _crossing(first: Array, second: Array | None = None) -> complex | None:
-    """A point at which a closed polygon crosses another, or itself."""
-    other = first if second is None else second
-    steps, other_steps = np.roll(first, -1) - first, np.roll(other, -1) - other
+def _sides(tree: cKDTree) -> tuple[Array, Array]:
+    corners = tree.data.view(complex).ravel()
+    return corners, np.roll(corners, -1) - corners
+
+
+def _crossing(first: cKDTree, second: cKDTree | None = None) -> complex | None:
+    """A point at which a closed polygon, given as the tree of its corners, crosses another, or itself."""
+    (own, steps), (other, other_steps) = _sides(first), _sides(second or first)
     reach = np.abs(steps).max() + np.abs(other_steps).max()
-    pairs = tree_of(first).sparse_distance_matrix(tree_of(other), reach, output_type="ndarray")
-    i, j = pairs["i"], pairs["j"]
     if second is None:
-        apart = (j - i + 1) % len(first) > 2
+        i, j = first.query_pairs(reach, output_type="ndarray").T
+        apart = (j - i + 1) % len(own) > 2
         i, j = i[apart], j[apart]
-    a, da, b, db = first[i], steps[i], other[j], other_steps[j]
+    else:
+        pairs = first.sparse_distance_matrix(second, reach, output_type="ndarray")
+        i, j = pairs["i"], pairs["j"]
+    a, da, b, db = own[i], steps[i], other[j], other_steps[j]
     crossed = (cross(da, b - a) * cross(da, b + db - a) <= 0) & (
         cross(db, a - b) * cross(db, a + da - b) <= 0
     )
@@ -62,8 +69,9 @@ def _closest(curve: Curve, other: Curve, guess: complex) -> tuple[complex, float
 def outer_index(curves: Sequence[Curve], names: Sequence[str]) -> int:
     """The index of the curve that encloses the others, once all are found sound."""
     polygons = [_dense(curve) for curve in curves]
-    for curve, polygon, name in zip(curves, polygons, names):
-        if (at := _crossing(polygon)) is not None:
+    trees = [tree_of(polygon) for polygon in polygons]
+    for curve, tree, name in zip(curves, trees, names):
+        if (at := _crossing(tree)) is not None:
             raise CaseError(f"boundary.{name}: the curve crosses itself near {place(at)}")
         slopes = curve(curve.parameters, 1)
         turns = np.angle(np.roll(slopes, -1) * np.conj(slopes))
@@ -82,12 +90,10 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str]) -> int:
         for j in np.flatnonzero(overlapping[:i]).tolist():
             small, large = sorted((i, j), key=lambda k: curves[k].area)
             both = f"boundary.{names[small]} and boundary.{names[large]}"
-            if (at := _crossing(polygons[small], polygons[large])) is not None:
+            if (at := _crossing(trees[small], trees[large])) is not None:
                 raise CaseError(f"{both} cross near {place(at)}")
             scale = curves[large].length / (2 * np.pi)
-            gaps = tree_of(polygons[large]).query(
-                as_pairs(polygons[small]), distance_upper_bound=2e-3 * scale
-            )[0]
+            gaps = trees[large].query(trees[small].data, distance_upper_bound=2e-3 * scale)[0]
             if np.isfinite(gaps.min()):
                 at, gap = _closest(curves[small], curves[large], polygons[small][gaps.argmin()])
                 if gap < SMALLEST_GAP * scale:

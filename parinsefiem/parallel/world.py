@@ -1,11 +1,10 @@
 """The communicator. Every MPI call of the solver is here, where it is timed and counted."""
 
 import functools
+import math
 import os
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,42 +12,10 @@ from mpi4py import MPI
 
 from ..arrays import Array
 from ..errors import Error, describe
+from .meter import Meter
 
 T = TypeVar("T")
-
-
-class Meter:
-    """One rank's wall time by phase, CPU time inside MPI, and traffic. Nested phases count once."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self.seconds: dict[str, float] = defaultdict(float)
-        self.bytes = self.messages = 0
-        self.mpi_cpu = 0.0
-        self._phase = "other"
-        self._since, self._cpu_start = time.perf_counter(), time.thread_time()
-
-    def switch(self, phase: str) -> str:
-        """Charge the time so far to the current phase, enter another, and return the one left."""
-        now = time.perf_counter()
-        self.seconds[self._phase] += now - self._since
-        left, self._phase, self._since = self._phase, phase, now
-        return left
-
-    @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        # What diagnostics and output spend in the solver's operators is their own cost.
-        outer = self.switch(self._phase if self._phase in ("diagnostics", "output") else name)
-        try:
-            yield
-        finally:
-            self.switch(outer)
-
-    def compute_seconds(self) -> float:
-        """CPU time outside MPI calls since the last reset."""
-        return time.thread_time() - self._cpu_start - self.mpi_cpu
+Transfer = Callable[[Array], Array]
 
 
 class World:
@@ -91,7 +58,7 @@ class World:
             return getattr(self.comm, name)(*arguments)
         finally:
             meter.mpi_cpu += time.thread_time() - start
-            meter.bytes += sent if self.size > 1 else 0
+            meter.bytes += sent
             meter.messages += (self.size - 1).bit_length() if messages is None else messages
             meter.switch(outer)
 
@@ -111,46 +78,48 @@ class World:
 
     def _reduce(self, values: Array, operation: Any) -> Array:
         result = np.array(values, order="C")
-        self._call("Allreduce", MPI.IN_PLACE, result, operation, sent=result.nbytes)
+        if self.size > 1:
+            self._call("Allreduce", MPI.IN_PLACE, result, operation, sent=result.nbytes)
         return result
+
+    def barrier(self, handed: int = 0) -> None:
+        """Wait for all ranks, having left them so many bytes in shared memory."""
+        if self.size > 1:
+            self._call("Barrier", sent=handed)
 
     def join(self, part: Array, counts: Array) -> Array:
         """Concatenate the ranks' arrays along the first axis, where their lengths are `counts`."""
-        whole = np.empty((counts.sum(), *part.shape[1:]), part.dtype)
-        width = whole.size // max(len(whole), 1)
-        self._call("Allgatherv", np.ascontiguousarray(part), [whole, counts * width], sent=whole.nbytes)
-        return whole
+        return self.plan_join(counts)(np.array(part, order="C"))
 
-    def swap(self, outgoing: Array, sent: Array, received: Array) -> Array:
+    def plan_join(self, counts: Array) -> Transfer:
+        """`join` for many calls. Its argument must be contiguous, and is returned as it is on one rank."""
+        total, layout = int(counts.sum()), _layouts(counts)
+
+        def join(part: Array) -> Array:
+            whole = np.empty((total, *part.shape[1:]), part.dtype)
+            self._call("Allgatherv", part, [whole, layout(part.shape[1:])], sent=whole.nbytes)
+            return whole
+
+        return join if self.size > 1 else _unmoved
+
+    def plan_swap(self, sent: Array, received: Array) -> Transfer:
         """All-to-all of rows: `sent[r]` consecutive rows go to rank r, and `received[r]` come from it."""
-        if self.size == 1:
-            return outgoing
-        out = np.empty((received.sum(), *outgoing.shape[1:]), outgoing.dtype)
-        width = outgoing.shape[1] if outgoing.ndim > 1 else 1
-        kept = int(sent[self.rank])
-        self._call(
-            "Alltoallv",
-            [outgoing, sent * width],
-            [out, received * width],
-            sent=(len(outgoing) - kept) * width * outgoing.itemsize,
-            messages=int(np.count_nonzero(sent)) - (kept > 0),
-        )
-        return out
+        total, out, back = int(received.sum()), _layouts(sent), _layouts(received)
+        others = np.delete(sent, self.rank)
+        leaving, messages = int(others.sum()), int(np.count_nonzero(others))
 
-    def swap_others(self, outgoing: Array, sent: Array, incoming: Array, received: Array) -> None:
-        """All-to-all of flat blocks of these lengths. A rank's block for itself is passed over."""
-        others = np.arange(self.size) != self.rank
-        self._call(
-            "Alltoallv",
-            [outgoing, (sent * others, np.cumsum(sent) - sent)],
-            [incoming, (received * others, np.cumsum(received) - received)],
-            sent=int(sent @ others) * outgoing.itemsize,
-            messages=int(np.count_nonzero(sent * others)),
-        )
+        def swap(outgoing: Array) -> Array:
+            row = outgoing.shape[1:]
+            incoming = np.empty((total, *row), outgoing.dtype)
+            ends = [outgoing, out(row)], [incoming, back(row)]
+            self._call("Alltoallv", *ends, sent=leaving * outgoing.strides[0], messages=messages)
+            return incoming
+
+        return swap if self.size > 1 else _unmoved
 
     def to_root(self, value: T) -> Iterator[T]:
         """On rank 0, each rank's object in turn, so that only one is held at a time. Must be exhausted."""
-        self._call("Barrier")
+        self.barrier()
         if self.rank == 0:
             yield value
             for source in range(1, self.size):
@@ -177,30 +146,20 @@ class World:
         """Do something on rank 0 alone, and give all ranks its result or its failure."""
         return self._call("bcast", self.together(lambda: action() if self.rank == 0 else None))
 
-    def once_a_node(self, values: Array) -> "SharedArray":
-        """One copy for each node of an array that all ranks hold."""
-        return SharedArray(self.node, values)
+
+def _unmoved(values: Array) -> Array:
+    return values
 
 
-class SharedArray:
-    """A flat array in memory that the ranks of a node share. `free` is collective."""
+def _layouts(counts: Array) -> Callable[[tuple[int, ...]], tuple[list[int], list[int]]]:
+    """MPI's counts and displacements for rows of any shape."""
 
-    def __init__(self, node: Any, values: Array) -> None:
-        self._window: Any = None
-        self.values = values
-        if node.size > 1 and values.size:
-            self._window = MPI.Win.Allocate_shared(values.nbytes * (node.rank == 0), 1, comm=node)
-            self.values = np.frombuffer(self._window.Shared_query(0)[0], values.dtype, values.size)
-            self._window.Fence()
-            if node.rank == 0:
-                self.values[:] = values
-            self._window.Fence()
+    @functools.cache
+    def layout(row: tuple[int, ...]) -> tuple[list[int], list[int]]:
+        width = math.prod(row)
+        return (width * counts).tolist(), (width * (np.cumsum(counts) - counts)).tolist()
 
-    def free(self) -> None:
-        if self._window is not None:
-            self.values = np.empty(0, self.values.dtype)
-            self._window.Free()
-            self._window = None
+    return layout
 
 
 @functools.cache

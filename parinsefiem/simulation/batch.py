@@ -54,7 +54,7 @@ def run_case(
 
         world.on_root(lambda: _claim(folder, mode, case, console))
         flow = Flow(world, case, console.say)
-        cleanup.callback(flow.solver.close)
+        cleanup.enter_context(flow.solver)
         stop.listen()  # again, in case a library has taken the signals over
         if not resumed:
             flow.begin(origin)

@@ -43,9 +43,10 @@ class Flow:
         self._loads = LoadPlan(
             solver, case.viscosity, np.array([wall.center for wall in case.walls]), case.probes
         )
+        coarse = case.alpha * solver.grid.spacing > 1 or case.space.layout.degree <= 5
         # A body force would need integrals over cut cells.
-        unresolved = case.alpha * solver.grid.spacing > 1 and case.force.zero
-        self.balance = MomentumBalance(solver, case.viscosity, case.step, case.scheme.order, unresolved)
+        wanted = coarse and case.force.zero
+        self.balance = MomentumBalance(solver, case.viscosity, case.step, case.scheme.order, wanted)
         self._stations = solver.layer_at(stations, FLOW) if len(stations) else None
         self.stepper = Stepper(case.scheme, self._solve, case.start, case.step, self._at_rest())
         self.inside = np.zeros((3, len(stations)))  # u, v, ω at the stations
@@ -60,7 +61,7 @@ class Flow:
     def _at_rest(self) -> Solution:
         solver, nodes = self.solver, len(self.solver.boundary.points)
         fields = np.zeros((3, *solver.mask.shape), solver.dtype)
-        spectrum = np.zeros((solver.grid.ny, len(solver.potential.fourier.kx)), np.result_type(fields, 1j))
+        spectrum = np.zeros(solver.potential.fourier.shape, solver.potential.fourier.dtype)
         stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes))
         return Solution(fields, fields[:2].copy(), stress, np.zeros((3, len(solver.stations))))
 

@@ -48,7 +48,7 @@ def capture(
 
     slabs = {name: Slab(values, solver.rows.start, grid.ny) for name, values in rows.items()}
     for name, stress in stresses.items():
-        slabs[f"{name}/spectrum"] = Slab(stress.spectrum.T, fourier.columns.start, fourier.modes)
+        slabs[f"{name}/spectrum"] = Slab(stress.spectrum, fourier.columns.start, fourier.modes)
         whole |= {f"{name}/density": stress.density, f"{name}/vorticity": stress.vorticity}
     return header, slabs, whole
 
@@ -58,7 +58,7 @@ def restore(flow: Flow, averages: Averages | None, checkpoint: Checkpoint) -> No
     solver, stepper, header, read = flow.solver, flow.stepper, checkpoint.header, checkpoint.read
 
     def stress(name: str) -> Stress:
-        spectrum = np.ascontiguousarray(read(f"{name}/spectrum", solver.potential.fourier.columns).T)
+        spectrum = read(f"{name}/spectrum", solver.potential.fourier.columns)
         return Stress(spectrum, read(f"{name}/density"), read(f"{name}/vorticity"))
 
     # A step uses only the fields of the older solutions.

@@ -20,61 +20,84 @@ from .partitions import Layout, Partitions
 
 
 @inline
-def _centred(values: Array, where: Array) -> tuple[Array, Array, float, float]:
-    """Two components at some points, less their values at the middle one, and those values."""
-    u, v = np.empty(len(where), values.dtype), np.empty(len(where), values.dtype)
+def _centred(values: Array, where: Array, column: int, u: Array, v: Array) -> tuple[float, float]:
+    """Fill u and v with two columns at some points, less their values at the middle one, and return those."""
+    middle, first = where[len(where) // 2], np.uint64(column)
+    base_u, base_v = values[middle, first], values[middle, first + np.uint64(1)]
     for i in range(len(where)):
-        u[i], v[i] = values[where[i], 0], values[where[i], 1]
-    base_u, base_v = u[len(u) // 2], v[len(v) // 2]
-    for i in range(len(where)):
-        u[i] -= base_u
-        v[i] -= base_v
-    return u, v, base_u, base_v
+        u[i], v[i] = values[where[i], first] - base_u, values[where[i], first + np.uint64(1)] - base_v
+    return base_u, base_v
 
 
-@kernel(
-    "void(i8[:, ::1], u4[::1], STORED[::1], REAL[::1], REAL[:, ::1], REAL[:, ::1], c16[::1], f8[::1], "
-    "REAL[:, ::1])",
-    reorder=True,
-)
+@kernel("void(STORED[:, ::1], REAL[::1], REAL[::1], REAL[:, ::1])", reorder=True)
+def _project(rows: Array, u: Array, v: Array, out: Array) -> None:
+    """out[k] = (rows[k] · u, rows[k] · v), four rows at a time. `out` has room for three more."""
+    last = len(rows) - 1
+    for k in range(0, len(rows), 4):
+        a, b, c, d = rows[k], rows[min(k + 1, last)], rows[min(k + 2, last)], rows[min(k + 3, last)]
+        au = av = bu = bv = cu = cv = du = dv = u.dtype.type(0)
+        for i in range(rows.shape[1]):
+            au, bu, cu, du = au + a[i] * u[i], bu + b[i] * u[i], cu + c[i] * u[i], du + d[i] * u[i]
+            av, bv, cv, dv = av + a[i] * v[i], bv + b[i] * v[i], cv + c[i] * v[i], dv + d[i] * v[i]
+        out[k, 0], out[k + 1, 0], out[k + 2, 0], out[k + 3, 0] = au, bu, cu, du
+        out[k, 1], out[k + 1, 1], out[k + 2, 1], out[k + 3, 1] = av, bv, cv, dv
+
+
+@kernel("void(STORED[:, ::1], REAL[:, ::1], REAL[::1], REAL[::1])", reorder=True)
+def _respond(rows: Array, amounts: Array, u: Array, v: Array) -> None:
+    """Add amounts[k] times rows[k] to (u, v), four rows at a time. `amounts` has room for three more."""
+    last = len(rows) - 1
+    amounts[last + 1 : last + 4] = 0
+    for k in range(0, len(rows), 4):
+        a, b, c, d = rows[k], rows[min(k + 1, last)], rows[min(k + 2, last)], rows[min(k + 3, last)]
+        au, bu, cu, du = amounts[k, 0], amounts[k + 1, 0], amounts[k + 2, 0], amounts[k + 3, 0]
+        av, bv, cv, dv = amounts[k, 1], amounts[k + 1, 1], amounts[k + 2, 1], amounts[k + 3, 1]
+        for i in range(rows.shape[1]):
+            p, q, r, s = a[i], b[i], c[i], d[i]
+            u[i] += au * p + bu * q + cu * r + du * s
+            v[i] += av * p + bv * q + cv * r + dv * s
+
+
+@kernel("void(i8[:, ::1], u4[::1], STORED[::1], REAL[::1], REAL[:, ::1], c16[::1], f8[::1], REAL[:, ::1])")
 def _extrapolate(
     table: Array,
     indices: Array,
     matrices: Array,
     weights: Array,
     inside: Array,
-    anchor: Array,
     wall: Array,
     firmness: Array,
     outside: Array,
 ) -> None:
     """A row of `table` is a partition's number of fluid points, outer points, nodes and polynomials.
 
-    The matrices act on differences from a value in the partition, so they may be stored in a lower precision.
+    `inside` has two columns for the field, and two more for an anchor if there is one. The matrices act on
+    differences from a value in the partition, so they may be stored in a lower precision.
     """
-    real = inside.dtype.type
+    most = table.max() if len(table) else 0
+    u, v, amounts = (
+        np.empty(most, inside.dtype),
+        np.empty(most, inside.dtype),
+        np.empty((2 * most + 3, 2), inside.dtype),
+    )
     for n, m, k, terms in table:
         sources, targets, nodes = indices[:n], indices[n : n + m], indices[n + m : n + m + k]
-        u, v, base_u, base_v = _centred(inside, sources)
-        new_u, new_v = base_u * weights[:m], base_v * weights[:m]
-        for row in range(terms + k * (len(wall) > 0)):
-            if row == terms:
-                u, v, base_u, base_v = _centred(anchor, sources)
-            functional, response = matrices[row * (n + m) :], matrices[row * (n + m) + n :]
-            a = b = real(0)
-            for i in range(n):
-                a += functional[i] * u[i]
-                b += functional[i] * v[i]
-            if row >= terms:
-                node = nodes[row - terms]
-                a = real(firmness[node] * (wall[node].real - base_u - a))
-                b = real(firmness[node] * (wall[node].imag - base_v - b))
-            for i in range(m):
-                new_u[i] += a * response[i]
-                new_v[i] += b * response[i]
+        functionals = matrices[: (terms + k) * n].reshape(terms + k, n)
+        responses = matrices[(terms + k) * n : (terms + k) * (n + m)].reshape(terms + k, m)
+        base_u, base_v = _centred(inside, sources, 0, u, v)
+        _project(functionals[:terms], u, v, amounts)
+        if len(wall):
+            anchor_u, anchor_v = _centred(inside, sources, 2, u, v)
+            _project(functionals[terms:], u, v, amounts[terms:])
+            for i, node in enumerate(nodes):
+                amounts[terms + i, 0] = firmness[node] * (wall[node].real - anchor_u - amounts[terms + i, 0])
+                amounts[terms + i, 1] = firmness[node] * (wall[node].imag - anchor_v - amounts[terms + i, 1])
         for i in range(m):
-            outside[targets[i], 0] += new_u[i]
-            outside[targets[i], 1] += new_v[i]
+            u[i], v[i] = base_u * weights[i], base_v * weights[i]
+        _respond(responses if len(wall) else responses[:terms], amounts, u, v)
+        for i in range(m):
+            outside[targets[i], 0] += u[i]
+            outside[targets[i], 1] += v[i]
         indices, weights, matrices = indices[n + m + k :], weights[m:], matrices[(terms + k) * (n + m) :]
 
 
@@ -129,12 +152,18 @@ class Extension:
             for part in (np.searchsorted(bands[0], m.inside), np.searchsorted(bands[1], m.outside), m.nodes)
         )
         sizes = [
-            (len(m.inside), len(m.outside), len(m.nodes), len(m.matrix) - len(m.nodes)) for m in maps.values()
+            (len(m.inside), len(m.outside), len(m.nodes), len(m.functionals) - len(m.nodes))
+            for m in maps.values()
         ]
         self._plan = (
             np.array(sizes, int).reshape(-1, 4),
             np.concatenate([np.empty(0, int), *places]).astype(np.uint32),
-            np.concatenate([np.empty(0, stored), *(m.matrix.ravel() for m in maps.values())]),
+            np.concatenate(
+                [
+                    np.empty(0, stored),
+                    *(part.ravel() for m in maps.values() for part in (m.functionals, m.responses)),
+                ]
+            ),
             np.concatenate([np.empty(0), *(m.weights for m in maps.values())]).astype(dtype),
         )
         self.nbytes = sum(part.nbytes for part in self._plan)
@@ -154,13 +183,10 @@ class Extension:
         It fades to zero inside bodies, and to `far` beyond the outer boundary. A value close to the field's
         own leaves less for the window, and then for the layer potential, to get wrong.
         """
-        inside = self._inside.gather(field)
         outside = np.zeros((self._count, 2), field.dtype)
-        pull = (
-            (self._inside.gather(anchor.velocity), *anchor[1:])
-            if anchor
-            else (inside, np.empty(0, complex), np.empty(0))
-        )
-        _extrapolate(*self._plan, inside, *pull, outside)
+        if anchor:
+            _extrapolate(*self._plan, self._inside.gather(field, anchor.velocity), *anchor[1:], outside)
+        else:
+            _extrapolate(*self._plan, self._inside.gather(field), np.empty(0, complex), np.empty(0), outside)
         _fill(field.reshape(2, field[0].size), self._solid, self._share, far.real, far.imag)
         self._outside.add(outside, field)

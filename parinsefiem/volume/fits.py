@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy import fft, linalg, ndimage, special
+from scipy import linalg, special
 
 from ..arrays import Array, Precision
+from ..compiled import kernel
 from ..geometry.grid import Grid
-from ..geometry.panels import as_pairs, tree_of
+from ..geometry.panels import tree_of
 from .partitions import Layout, Partitions, wu
 
 NODE_WEIGHT = 5  # of a boundary node in a fit, in grid points
@@ -16,7 +16,7 @@ MOST_GAIN = 30  # a fit may amplify this many times more than the same fit on a 
 
 
 class LocalMap(NamedTuple):
-    """Each row of `matrix` is a functional on the fluid points, then its response at the points filled.
+    """Functionals on the fluid points, and the response to each at the points filled.
 
     There is a row for each polynomial, then one for each of the boundary's `nodes` that the fit is held to.
     """
@@ -24,18 +24,72 @@ class LocalMap(NamedTuple):
     inside: Array  # flat indices of the fluid points
     outside: Array  # and of the points filled
     nodes: Array
-    matrix: Array
+    functionals: Array
+    responses: Array
     weights: Array  # the window times the blend, at the points filled
 
 
-def bump_spectrum(shape: tuple[int, ...], width: float, steepness: float) -> Array:
-    """The FFT of a round Kaiser-Bessel bump with sum 1. Convolving with it turns a step into a smooth one."""
-    y, x = (fft.fftfreq(n, 1 / n) for n in shape)
-    squared = 1 - (x**2 + y[:, None] ** 2) / (width / 2) ** 2
-    bump = np.where(
-        squared >= 0, special.i0(steepness * width * np.sqrt(np.abs(squared)) * (squared >= 0)), 0
-    )
-    return fft.fft2(bump / bump.sum()).real
+def bump(squares: Array, width: float, steepness: float) -> Array:
+    """A round Kaiser-Bessel bump with sum 1, at these squared distances. It makes a step smooth."""
+    inside = 1 - squares / (width / 2) ** 2
+    values = np.where(inside >= 0, special.i0(steepness * width * np.sqrt(np.maximum(inside, 0))), 0)
+    return values / values.sum()
+
+
+@kernel("f8[:, ::1](b1[:, ::1], b1[:, ::1], f8[:, ::1])")
+def _window(fluid: Array, wanted: Array, smoother: Array) -> Array:
+    """The fluid, widened by the smoother's support and then smoothed, at the wanted points of a patch.
+
+    It is 1 in the fluid and smooth, though the distance to the boundary is not.
+    """
+    size, reach = len(fluid), len(smoother) // 2
+    widened, out = fluid.astype(np.float64), np.zeros(fluid.shape)
+    for j in range(1, size - 1):
+        for i in range(1, size - 1):
+            if fluid[j, i] and not (
+                fluid[j - 1, i] and fluid[j + 1, i] and fluid[j, i - 1] and fluid[j, i + 1]
+            ):
+                for b in range(max(j - reach, 0), min(j + reach + 1, size)):
+                    for a in range(max(i - reach, 0), min(i + reach + 1, size)):
+                        if smoother[b - j + reach, a - i + reach] > 0:
+                            widened[b, a] = 1
+    for j, i in zip(*np.nonzero(wanted)):
+        for b in range(len(smoother)):
+            row = widened[j - reach + b, i - reach :]
+            for a in range(len(smoother)):
+                out[j, i] += smoother[b, a] * row[a]
+    return out
+
+
+@kernel("i8[::1](c16[::1], c16, i8[::1], i8)")
+def _spread(nodes: Array, center: complex, found: Array, count: int) -> Array:
+    """Some of the nodes found, from the one nearest a centre, each as far as can be from those before it."""
+    # The nudges settle ties on a symmetric curve the same way whatever the rounding.
+    near, chosen = nodes[found], np.empty(min(count, len(found)), np.int64)
+    distance = -np.abs(near - center - (0.013 + 0.007j))
+    for k in range(len(chosen)):
+        chosen[k] = found[distance.argmax()]
+        for i in range(len(found)):
+            distance[i] = min(distance[i] if k else np.inf, abs(near[i] - nodes[chosen[k]]) + 1e-9 * found[i])
+    return chosen
+
+
+@kernel("f8[:, ::1](c16[::1], i8)")
+def _basis(z: Array, degree: int) -> Array:
+    """Products of Chebyshev polynomials on the upper half of the unit disc, a row each, by rising degree."""
+    x, y = np.ones((degree + 2, len(z))), np.ones((degree + 2, len(z)))
+    out, row = np.empty(((degree + 1) * (degree + 2) // 2, len(z))), 0
+    for i in range(len(z)):
+        x[1, i], y[1, i] = z[i].real, 2 * z[i].imag - 1
+    for total in range(degree + 1):
+        for i in range(len(z) if total > 1 else 0):
+            x[total, i] = 2 * x[1, i] * x[total - 1, i] - x[total - 2, i]
+            y[total, i] = 2 * y[1, i] * y[total - 1, i] - y[total - 2, i]
+        for across in range(total + 1):
+            for i in range(len(z)):
+                out[row, i] = x[total - across, i] * y[across, i]
+            row += 1
+    return out
 
 
 class Planner:
@@ -50,13 +104,11 @@ class Planner:
         self._centers = (partitions.centers - grid.origin) / grid.spacing
         self._nearby = tree_of(self._centers)
         self._reach = int(layout.radius + layout.window) + 2
-        while fft.next_fast_len(2 * self._reach + 1) != 2 * self._reach + 1:
-            self._reach += 1
         self._mask = np.pad(mask, self._reach)
         line = np.arange(-self._reach, self._reach + 1)
         self._patch = line + 1j * line[:, None]
-
-        self._bump = bump_spectrum(self._patch.shape, layout.window, 1.3)[:, : self._reach + 1]
+        squares = line[np.abs(line) <= layout.window / 2] ** 2
+        self._smoother = bump(squares + squares[:, None], layout.window, 1.3)
 
         disc = self._patch[np.abs(self._patch) < layout.radius] / layout.radius + 1e-3j
         self._flat_gain = _fit(disc[disc.imag > 0], disc[disc.imag < 0], layout.degree)[2]
@@ -65,26 +117,24 @@ class Planner:
         """Partition k's map; None if it has no points to fit or to fill."""
         center, radius = self._centers[k], self._partitions.radii[k]
         column, row = round(center.real), round(center.imag)
-        fluid = self._mask[row : row + len(self._patch), column : column + len(self._patch)]
+        fluid = self._mask[row : row + len(self._patch), column : column + len(self._patch)].copy()
         points = self._patch + complex(column, row)
         disc = np.abs(points - center) < radius
-        # The window is 1 in the fluid and smooth, though the distance to the boundary is not.
-        widened = ndimage.distance_transform_edt(~fluid) <= self._layout.window / 2
-        window = fft.irfft2(fft.rfft2(widened) * self._bump, widened.shape)
-        wanted = disc & ~fluid & (window > 1e-14)
+        window = _window(fluid, disc & ~fluid, self._smoother)
+        wanted = window > 1e-14
         inside, outside = points[disc & fluid], points[wanted]
         if not len(inside) or not len(outside):
             return None
 
-        others = self._nearby.query_ball_point(
-            as_pairs(center)[0], radius + self._layout.radius, return_sorted=True
-        )
+        at = center.real, center.imag
+        others = self._nearby.query_ball_point(at, radius + self._layout.radius, return_sorted=True)
         blend = wu(np.abs(outside[:, None] - self._centers[others]) / self._partitions.radii[others])
         weight = window[wanted] * blend[:, others.index(k)] / blend.sum(axis=1)
 
         frame = 1j / (radius * self._partitions.normals[k])
         degree = self._partitions.degrees[k]
-        nodes = self._spread_nodes(center, 0.75 * radius, degree + 1)
+        around = np.array(self._near_nodes.query_ball_point(at, 0.75 * radius, return_sorted=True), np.int64)
+        nodes = _spread(self._nodes, center, around, degree + 1)
         targets = np.append(outside, self._nodes[nodes])
         fit, evaluation, gains = _fit((inside - center) * frame, (targets - center) * frame, degree)
         # The geometry set the degree. This guards against its few grid points being badly placed.
@@ -97,22 +147,10 @@ class Planner:
         )
         # How the fit would change if the nodes were data too, for each unit by which it misses them.
         pull = np.linalg.solve(on_wall.T @ on_wall + np.eye(len(nodes)) / NODE_WEIGHT, on_wall.T)
-        matrix = np.block([[fit, filled], [on_wall.T @ fit, pull @ filled]])
+        parts = ((fit, on_wall.T @ fit), (filled, pull @ filled))
+        functionals, responses = (np.concatenate(rows, dtype=self._stored) for rows in parts)
         flat = [(z.imag * self._grid.nx + z.real).astype(int) for z in (inside, outside)]
-        return LocalMap(flat[0], flat[1], nodes, matrix.astype(self._stored), weight)
-
-    def _spread_nodes(self, center: complex, radius: float, count: int) -> Array:
-        """Boundary nodes near a centre, each as far as can be from those before it."""
-        around = self._near_nodes.query_ball_point([center.real, center.imag], radius, return_sorted=True)
-        found = np.array(around, np.int64)
-        # The nudge settles ties on a symmetric curve the same way whatever the rounding.
-        distance, chosen = radius - np.abs(self._nodes[found] - center - (0.013 + 0.007j)), []
-        for k in range(min(count, len(found))):
-            chosen.append(found[distance.argmax()])
-            distance = np.minimum(
-                distance if k else np.inf, np.abs(self._nodes[found] - self._nodes[chosen[-1]]) + 1e-9 * found
-            )
-        return np.array(chosen, int)
+        return LocalMap(flat[0], flat[1], nodes, functionals, responses, weight)
 
 
 def _fit(inside: Array, outside: Array, degree: int) -> tuple[Array, Array, Array]:
@@ -123,18 +161,10 @@ def _fit(inside: Array, outside: Array, degree: int) -> tuple[Array, Array, Arra
     """
     while (degree + 1) * (degree + 2) > max(len(inside), 2):
         degree -= 1
-    across, along = np.array([(j, total - j) for total in range(degree + 1) for j in range(total + 1)]).T
-
-    def basis(z: Array) -> Array:
-        return (
-            chebyshev.chebvander(z.real, degree)[:, along]
-            * chebyshev.chebvander(2 * z.imag - 1, degree)[:, across]
-        )
-
     emphasis = (1.05 - np.abs(inside) ** 2) ** 2  # the fit matters most where its blending weight is large
-    q, r = linalg.qr(basis(inside) * emphasis[:, None], mode="economic", check_finite=False)
+    q, r = linalg.qr((_basis(inside, degree) * emphasis).T, mode="economic", check_finite=False)
     r[np.diag_indices_from(r)] += np.copysign(1e-30, np.diag(r))  # points in a line give an exact zero
     with np.errstate(over="ignore", invalid="ignore"):
-        evaluation = linalg.solve_triangular(r, basis(outside).T, trans="T", check_finite=False)
+        evaluation = linalg.solve_triangular(r, _basis(outside, degree), trans="T", check_finite=False)
         gains = np.sqrt(np.cumsum(evaluation**2, axis=0).max(axis=1))
     return q.T * emphasis, evaluation, gains[np.cumsum(np.arange(1, degree + 2)) - 1]

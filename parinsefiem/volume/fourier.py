@@ -1,70 +1,56 @@
 """The distributed real FFT: fields in slabs of rows, spectra in slabs of columns."""
 
-import ducc0
-import numpy as np
+from collections.abc import Callable
 
-from ..arrays import Array
-from ..compiled import kernel
+import numpy as np
+from ducc0.fft import c2c, c2r, r2c
+
+from ..arrays import Array, Precision
 from ..geometry.grid import Grid
 from ..parallel.world import World
+from .transposes import choose_transposes
 
-
-@kernel("void(COMPLEX[:, ::1], i8[::1], i8, COMPLEX[::1], COMPLEX[::1], b1)")
-def _regroup(lines: Array, bounds: Array, rank: int, blocks: Array, own: Array, pack: bool) -> None:
-    """Copy between whole lines of modes and a block of each rank's part of them. This rank's is `own`."""
-    for k in range(len(lines)):
-        for other in range(len(bounds) - 1):
-            line = lines[k, bounds[other] : bounds[other + 1]]
-            block = (own if other == rank else blocks[len(lines) * bounds[other] :])[k * len(line) :]
-            source, target = (line, block) if pack else (block, line)
-            for i in range(len(line)):
-                target[i] = source[i]
+BLOCK_BYTES = 2**17  # of one field's spectrum in `multiply`, so that all of them stay in cache
+VECTOR = 16  # the most lines that ducc0 transforms at once
 
 
 class Fourier:
-    """Between fields (n, own rows, nx) and spectra (ny, n, own columns). Neither direction is normalised.
+    """Between fields (n, own rows, nx) and spectra (n, own columns, ny). Neither direction is normalised.
 
     `kx` and `ky` are the wavenumbers of a rank's spectrum, and `waves` holds them shaped to multiply spectra.
     """
 
-    def __init__(self, world: World, grid: Grid) -> None:
-        self._world, self._grid = world, grid
-        self.modes = grid.nx // 2 + 1
-        self.rows, self.columns = world.share(grid.ny), world.share(self.modes)
+    def __init__(self, world: World, grid: Grid, dtype: Precision) -> None:
+        self._nx, self.modes, self.dtype = grid.nx, grid.nx // 2 + 1, np.result_type(dtype, np.complex64)
+        self.columns = world.share(self.modes)
         self.kx = 2 * np.pi * np.fft.rfftfreq(grid.nx, grid.spacing)[self.columns]
         self.ky = 2 * np.pi * np.fft.fftfreq(grid.ny, grid.spacing)
-        self.waves = self.kx, self.ky[:, None, None]
-        self._row_counts, self._bounds = np.diff(world.bounds(grid.ny)), world.bounds(self.modes)
+        self.waves, self.shape = (self.kx[:, None], self.ky), (len(self.kx), grid.ny)
+        self._moves = choose_transposes(world, grid.ny, self.modes, self.dtype)
+        width = VECTOR * max(BLOCK_BYTES // (VECTOR * grid.ny * self.dtype.itemsize), 1)
+        self._blocks = [slice(first, first + width) for first in range(0, len(self.kx), width)]
 
     def forward(self, fields: Array) -> Array:
-        spectra = self._transpose(ducc0.fft.r2c(fields.swapaxes(0, 1), axes=(2,)), to_columns=True)
-        return ducc0.fft.c2c(spectra, axes=(0,), out=spectra)
+        return c2c(self._columns_of(fields), axes=(2,))
 
-    def backward(self, spectra: Array, keep: bool = False) -> Array:
-        """Destroys the spectra, unless asked to keep them."""
-        spectra = ducc0.fft.c2c(spectra, axes=(0,), forward=False, out=None if keep else spectra)
-        halves = self._transpose(spectra, to_columns=False)
-        return ducc0.fft.c2r(halves.swapaxes(0, 1), axes=(2,), lastsize=self._grid.nx, forward=False)
+    def backward(self, spectra: Array) -> Array:
+        columns = self._moves.columns(len(spectra))
+        c2c(spectra, axes=(2,), forward=False, out=columns.transpose(1, 2, 0))
+        return self._fields_of(columns)
 
-    def _transpose(self, source: Array, to_columns: bool) -> Array:
-        """Between (own rows, n, modes) and (ny, n, own columns).
+    def multiply(self, fields: Array, count: int, multiplier: Callable[[Array, slice], Array]) -> Array:
+        """`count` fields, whose spectra the multiplier makes from these fields', some columns at a time."""
+        given, columns = self._columns_of(fields), self._moves.columns(count)
+        made = columns.transpose(1, 2, 0)
+        for block in self._blocks:
+            spectra = multiplier(c2c(given[:, block], axes=(2,)), block)
+            c2c(spectra, axes=(2,), forward=False, out=made[:, block])
+        return self._fields_of(columns)
 
-        Every message is one contiguous block: MPI's derived types take twice as long as packing by hand.
-        """
-        world, n, rows = self._world, source.shape[1], self.rows.stop - self.rows.start
-        if world.size == 1:
-            return source
-        target = np.empty(
-            (self._grid.ny, n, len(self.kx)) if to_columns else (rows, n, self.modes), source.dtype
-        )
-        halves, columns = (source, target) if to_columns else (target, source)
-        blocks, own = np.empty(halves.size, halves.dtype), columns[self.rows].reshape(-1)
-        by_rows = blocks, rows * n * np.diff(self._bounds)
-        by_columns = columns, n * len(self.kx) * self._row_counts
-        if not to_columns:
-            world.swap_others(*by_columns, *by_rows)
-        with world.meter.phase("exchanges"):
-            _regroup(halves.reshape(-1, self.modes), self._bounds, world.rank, blocks, own, to_columns)
-        if to_columns:
-            world.swap_others(*by_rows, *by_columns)
-        return target
+    def _columns_of(self, fields: Array) -> Array:
+        rows = self._moves.rows(len(fields))
+        r2c(fields, axes=(2,), out=rows.swapaxes(0, 1))
+        return self._moves.to_columns(rows).transpose(1, 2, 0)
+
+    def _fields_of(self, columns: Array) -> Array:
+        return c2r(self._moves.to_rows(columns).swapaxes(0, 1), axes=(2,), lastsize=self._nx, forward=False)

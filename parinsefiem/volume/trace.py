@@ -36,7 +36,7 @@ class LocalTrace:
     """Lagrange interpolation on width × width grid points. The points are dealt evenly to the ranks."""
 
     def __init__(self, world: World, grid: Grid, points: Array, width: int, dtype: Precision) -> None:
-        self._world, self._counts = world, np.diff(world.bounds(len(points)))
+        self._join = world.plan_join(np.diff(world.bounds(len(points))))
         scaled = (points[world.share(len(points))] - grid.origin) / grid.spacing
         column, row = np.floor(scaled.real).astype(int), np.floor(scaled.imag).astype(int)
         line = np.arange(width) - (width // 2 - 1)
@@ -48,14 +48,14 @@ class LocalTrace:
 
     def __call__(self, fields: Array) -> Array:
         """(fields, points), on every rank."""
-        return self._world.join(_interpolate(self._exchange.gather(fields), *self._plan), self._counts).T
+        return self._join(_interpolate(self._exchange.gather(fields), *self._plan)).T
 
 
 class SpectralTrace:
     """The Fourier series itself, by FINUFFT. Each rank sums its own columns of the spectrum at all points."""
 
     def __init__(self, world: World, grid: Grid, points: Array, tolerance: float) -> None:
-        self._world, self._fourier = world, Fourier(world, grid)
+        self._world, self._fourier = world, Fourier(world, grid, np.float64)
         scaled = 2 * np.pi * (points - grid.origin) / grid.spacing
         x, y = scaled.real / grid.nx, scaled.imag / grid.ny
         modes = np.arange(self._fourier.modes)[self._fourier.columns]
@@ -70,8 +70,8 @@ class SpectralTrace:
     def __call__(self, fields: Array) -> Array:
         """(fields, points), on every rank."""
         values = np.zeros((len(fields), len(self._phase)))
-        spectra = self._fourier.forward(fields)
-        for k, spectrum in enumerate(spectra.swapaxes(0, 1) if spectra.size else []):
+        spectra = self._fourier.forward(fields.astype(float, copy=False))
+        for k, spectrum in enumerate(spectra.swapaxes(1, 2) if spectra.size else []):
             centred = np.ascontiguousarray(np.fft.fftshift(spectrum * self._doubled, axes=0), complex)
             values[k] = (self._plan.execute(centred) * self._phase).real
         return self._world.sum(values)

@@ -1,16 +1,13 @@
 """The peer to race: curved Taylor-Hood finite elements in NGSolve, which share nothing with the solver.
 
-Triangles fill the fluid, and those on a wall are split geometrically towards it. Time stepping is BDF3 with
-extrapolated convection, so a step is one solve with a matrix that is condensed and factored once. The force
-on a body is the momentum residual, tested with that body's translation.
+Time stepping is BDF3 with extrapolated convection, so a step is one solve with a matrix that is condensed and
+factored once. The force on a body is the momentum residual, tested with that body's translation.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import ngsolve as ng
 import numpy as np
-from netgen import meshing, occ
 from scipy import sparse
 
 from parinsefiem.arrays import Array
@@ -18,29 +15,6 @@ from parinsefiem.arrays import Array
 ng.SetNumThreads(1)
 GRAD_DIV = 0.1
 NEWEST, OLDER, EXTRAPOLATION = 11 / 6, np.array([3, -3 / 2, 1 / 3]), np.array([3.0, -3.0, 1.0])
-
-
-@dataclass
-class Outline:
-    points: Array  # complex, counter-clockwise
-    size: float  # of the elements along it
-    layers: bool  # whether they are split towards it
-
-
-def triangulate(
-    outlines: Sequence[Outline], largest: float, spots: Sequence[tuple[complex, float]]
-) -> ng.Mesh:
-    """The outer outline comes first. `spots` are places with an element size of their own."""
-    wires = []
-    for k, outline in enumerate(outlines):
-        edge = occ.SplineInterpolation([occ.Pnt(z.real, z.imag, 0) for z in outline.points], periodic=True)
-        edge.name, edge.maxh, edge.hpref = f"wall{k}", outline.size, float(outline.layers)
-        wires.append(occ.Wire([edge]))
-    fluid = occ.Face(wires[0]) - occ.Compound([occ.Face(wire) for wire in wires[1:]])
-    sizes = meshing.MeshingParameters(maxh=largest, grading=0.5, curvaturesafety=1.0)
-    for z, size in spots:
-        sizes.RestrictH(z.real, z.imag, 0, size)
-    return ng.Mesh(occ.OCCGeometry(fluid, dim=2).GenerateMesh(sizes))
 
 
 class _Block:
@@ -66,7 +40,9 @@ class _Block:
             [element.nr for element in elements]
         ]
         jacobians = ng.specialcf.JacobianMatrix(2)(points.ravel()).reshape(len(elements), -1, 2, 2)
-        weights = np.abs(np.linalg.det(jacobians)) * np.array(rule.weights)
+        weights = np.linalg.det(jacobians) * np.array(rule.weights)
+        if weights.min() <= 0:
+            raise RuntimeError("a curved element folds over: the mesh is too coarse for the wall")
         self._weights = weights[:, None]
         self._inverse = np.ascontiguousarray((np.linalg.inv(jacobians).T * weights.T).transpose(1, 0, 3, 2))
 
@@ -85,18 +61,18 @@ class _Block:
 
 
 class Peer:
-    """Flow from rest. The outer wall moves at (stream(t), 0), and the bodies are still."""
+    """Flow from rest. The outer wall moves at the complex stream(t), and the bodies are still."""
 
     def __init__(
-        self, mesh: ng.Mesh, order: int, viscosity: float, step: float, stream: Callable[[float], float]
+        self, mesh: ng.Mesh, order: int, viscosity: float, step: float, stream: Callable[[float], complex]
     ) -> None:
-        mesh.Curve(order)
         self.mesh, self.step, self.time, self._stream = mesh, step, 0.0, stream
-        scalar = ng.H1(mesh, order=order, dirichlet=".*")
-        self.space = space = ng.VectorH1(mesh, order=order, dirichlet=".*") * ng.H1(mesh, order=order - 1)
+        scalar = ng.H1(mesh, order=order, dirichlet="wall.*")
+        self.space = space = ng.VectorH1(mesh, order=order, dirichlet="wall.*") * ng.H1(mesh, order=order - 1)
         (u, p), (v, q) = space.TnT()
         # The tiny pressure term fixes the constant, and lets LDLᵀ do without pivoting.
-        form = NEWEST / step * u * v + viscosity * ng.InnerProduct(ng.Grad(u), ng.Grad(v)) - 1e-9 * p * q
+        strains = ng.InnerProduct(ng.Sym(ng.Grad(u)), ng.Sym(ng.Grad(v)))
+        form = NEWEST / step * u * v + 2 * viscosity * strains - 1e-9 * p * q
         form = (form + GRAD_DIV * ng.div(u) * ng.div(v) - p * ng.div(v) - q * ng.div(u)).Compile()
         measure = ng.dx(bonus_intorder=2)
         uncondensed = ng.BilinearForm(form * measure).Assemble()  # owns the memory that CSR shows
@@ -106,16 +82,17 @@ class Peer:
         self._factors = self._form.mat.Inverse(space.FreeDofs(coupling=True), inverse="sparsecholesky")
 
         # A translation is 1 at a wall's vertices, and 0 for every higher shape function.
-        corners = {(int(e.mat[4:]), vertex.nr) for e in mesh.Elements(ng.BND) for vertex in e.vertices}
+        segments = mesh.Boundaries("wall.*").Elements()
+        corners = {(int(e.mat[4:]), vertex.nr) for e in segments for vertex in e.vertices}
         wall, vertex = np.array(sorted(corners)).T
         places = np.append(2 * wall, 2 * wall + 1), np.append(vertex, vertex + scalar.ndof)
         moves = sparse.csr_array((np.ones(2 * len(wall)), places), shape=(2 * wall.max() + 2, space.ndof))
-        self._moving = moves[[0]].toarray()[0]
-        self._lifted, self._moves, self._reactions = whole @ self._moving, moves[2:], moves[2:] @ whole
+        self._moving, self._moves = moves[:2].toarray(), moves[2:]
+        self._lifted, self._reactions = self._moving @ whole, moves[2:] @ whole
 
         elements = list(mesh.Elements())
         groups = ([e for e in elements if e.type == shape] for shape in (ng.TRIG, ng.QUAD))
-        self._blocks = [_Block(scalar, group, 3 * order - 2) for group in groups if group]
+        self._blocks = [_Block(scalar, group, 3 * order - 1) for group in groups if group]
         self._places = [
             np.hstack([b.dofs, b.dofs + scalar.ndof]).reshape(2 * len(b.dofs), -1) for b in self._blocks
         ]
@@ -135,13 +112,14 @@ class Peer:
         history, guess = OLDER / self.step @ self._past, EXTRAPOLATION @ self._past
         parts = [block.load(history[at], guess[at]).ravel() for block, at in zip(self._blocks, self._places)]
         load = np.bincount(self._scatter, np.concatenate(parts), len(guess))
-        x, work, form, speed = self.state.vec, self._work, self._form, self._stream(self.time)
-        work.FV().NumPy()[:] = load - speed * self._lifted
+        x, work, form = self.state.vec, self._work, self._form
+        stream = np.array([self._stream(self.time)], complex).view(float)
+        work.FV().NumPy()[:] = load - stream @ self._lifted
         work.data += form.harmonic_extension.T * work
         x.data = self._factors * work
         x.data += form.harmonic_extension * x
         x.data += form.inner_solve * work
         solution = x.FV().NumPy()
-        solution += speed * self._moving
+        solution += stream @ self._moving
         self._past[2], self._past[1], self._past[0] = self._past[1], self._past[0], solution
         return (self._moves @ load - self._reactions @ solution).view(complex)

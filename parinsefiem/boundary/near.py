@@ -1,0 +1,130 @@
+"""The near field: a panel's final weights at the targets that the FMM leaves out, or gets wrong.
+
+It gets wrong those too close for plain quadrature. So a solve evaluates no Bessel function, and nothing
+large is added only to be subtracted again.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import MIXED_TOLERANCE, Array, Precision
+from ..compiled import kernel
+from ..geometry.panels import ORDER, Boundary
+from ..geometry.preimage import bernstein_radii, preimages
+from .kernels import QUANTITIES, VORTICITY, double_layer
+from .quadrature import near_radius, special_weights
+from .rows import RowMatrix
+
+Quantities = tuple[int, ...]
+
+
+def panel_reach(boundary: Boundary, tolerance: float) -> Array:
+    """A distance from each panel's middle beyond which plain quadrature will do."""
+    radius = near_radius(tolerance)
+    return 1.15 * np.abs(boundary.slopes).max(axis=1) * (radius + 1 / radius) / 2
+
+
+@kernel("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[::1], b1[:, ::1], b1[::1], f8[:, :, ::1], i8[::1])")
+def _combine(
+    alpha: float,
+    targets: Array,
+    sources: Array,
+    normals: Array,
+    skipped: Array,
+    close: Array,
+    special: Array,
+    quantities: Array,
+) -> Array:
+    """The right weights, less the plain ones of the nodes not skipped. `special` has the close targets'."""
+    out = np.zeros((len(targets), len(quantities), 2 * ORDER))
+    plain, row = np.empty((QUANTITIES, 2)), 0
+    for i in range(len(targets)):
+        for j in range(ORDER):
+            sign = int(skipped[i, j]) - int(close[i]) if targets[i] != sources[j] else 0
+            if sign:
+                double_layer(alpha, targets[i] - sources[j], sign * normals[j], plain)
+            for k in range(len(quantities)):
+                for part in range(2):
+                    if sign:
+                        out[i, k, 2 * j + part] = plain[quantities[k], part]
+                    if close[i]:
+                        out[i, k, 2 * j + part] += special[row, j, 2 * quantities[k] + part]
+        row += close[i]
+    return out
+
+
+def near_weights(
+    boundary: Boundary,
+    alpha: float,
+    tolerance: float,
+    panel: int,
+    targets: Array,
+    skipped: Array | bool,
+    quantities: Quantities,
+    join: bool = True,
+) -> tuple[Array, Array]:
+    """What completes a plain sum that has skipped some of a panel's nodes at each target, (targets, 16).
+
+    Returns which targets need anything, and their weights, (targets, quantities, 32). For `join`, see
+    `special_weights`.
+    """
+    nodes = slice(ORDER * panel, ORDER * (panel + 1))
+    points, skipped = boundary.points[nodes], np.broadcast_to(skipped, (len(targets), ORDER))
+    roots = preimages(targets, boundary.starts[panel], boundary.series[panel], points, boundary.slopes[panel])
+    close = bernstein_radii(roots) < near_radius(tolerance)
+    kept = close | skipped.any(axis=1)
+    special = special_weights(boundary, alpha, panel, targets[close], roots[close], join)
+    normals, flags = boundary.normals[nodes] * boundary.weights[nodes], (skipped[kept], close[kept])
+    return kept, _combine(alpha, targets[kept], points, normals, *flags, special, np.array(quantities))
+
+
+class NearField:
+    """Rows of weights on one panel's density each. Streaming them from memory is what a solve pays for.
+
+    So at moderate tolerances only each row's response to the panel's mean density is kept in double
+    precision. The rest acts on the variation about that mean, which is small, and is kept in single. And
+    rows are dropped where the vorticity, which is of size α on the wall, has died away.
+    """
+
+    def __init__(self, alpha: float, tolerance: float, quantities: Quantities, dtype: Precision) -> None:
+        self._split = dtype == np.float64 and tolerance >= MIXED_TOLERANCE
+        self._stored = np.float32 if self._split else dtype
+        self._floors = np.where(np.equal(quantities, VORTICITY), 1e-2 * tolerance * alpha, 0)
+        self._blocks: list[tuple[Array, Array, Array]] = []
+
+    def append(self, weights: Array) -> None:
+        """The next panel's weights, (targets, quantities, 32)."""
+        kept = np.einsum("ijk,ijk->ij", weights, weights) * ORDER >= self._floors**2
+        rows = weights[kept]
+        sums = rows.view(complex).sum(axis=1).view(float) if self._split else np.empty(0)
+        self._blocks.append((kept, rows.astype(self._stored), sums))
+
+    def finish(self, places: list[Array], panels: Sequence[int] | Array) -> None:
+        """Given where each block's results go, (targets, quantities), and its panel."""
+        blocks, self._blocks = self._blocks, []
+        parts = [(rest, sums, at[kept], p) for (kept, rest, sums), at, p in zip(blocks, places, panels)]
+        self._rest = RowMatrix(
+            ((rest, at, 2 * ORDER * p) for rest, _, at, p in parts), 2 * ORDER, self._stored
+        )
+        self._means = RowMatrix(((sums, at, 2 * p) for _, sums, at, p in parts if self._split), 2, np.float64)
+        self._nodes = slice(2 * ORDER * min(panels, default=0), 2 * ORDER * (max(panels, default=0) + 1))
+        self.nbytes = self._rest.nbytes + self._means.nbytes
+
+    def add_product(self, x: Array, y: Array) -> None:
+        if self._split:
+            means, x = _about_means(x, self._nodes.start, self._nodes.stop)
+            self._means.add_product(means, y)
+        self._rest.add_product(x, y)
+
+
+@kernel("UniTuple(f8[::1], 2)(f8[::1], i8, i8)")
+def _about_means(x: Array, start: int, stop: int) -> tuple[Array, Array]:
+    """Each panel's mean density, and the density less that. Only x[start:stop] is worked on."""
+    means, rest = np.empty(len(x) // ORDER), np.empty(len(x))
+    for first in range(start, stop, 2 * ORDER):
+        for part in range(2):
+            mean = means[first // ORDER + part] = x[first + part : first + 2 * ORDER : 2].mean()
+            for i in range(first + part, first + 2 * ORDER, 2):
+                rest[i] = x[i] - mean
+    return means, rest

@@ -1,0 +1,65 @@
+"""From the FMM's local expansions to the grid. Boxes are square tiles of it, so a level shares one matrix."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import kernel
+from ..geometry.panels import as_pairs, tree_of
+from . import expansions, tree
+from .fmm import FMM, Locals
+from .near import Quantities
+
+FULL_ORDER_AT = 0.3  # a box's radius over its distance from the sources; farther boxes use fewer terms
+
+
+@kernel("void(REAL[::1], i8[:, ::1], REAL[:, ::1], i8, REAL[:, :, ::1])")
+def _add_tiles(store: Array, tiles: Array, matrix: Array, side: int, fields: Array) -> None:
+    """A row of `tiles` is an expansion's start and its length, and the tile's first column and row."""
+    height, flat, (_, ny, nx) = matrix.shape[1], fields.reshape(-1), fields.shape
+    batch = max(16, 32768 // height)
+    room, product = np.empty(batch * len(matrix), store.dtype), np.empty((batch, height), store.dtype)
+    for first in range(0, len(tiles), batch):
+        some = tiles[first : first + batch]
+        count, width = len(some), some[:, 1].max()
+        taken = room[: count * width].reshape(count, width)
+        for i in range(count):
+            run = store[some[i, 0] :]
+            for j in range(width):
+                taken[i, j] = run[j]
+        np.dot(taken, matrix[:width], product[:count])
+        for k in range(height // side**2):
+            for j in range(side):
+                source = np.uint64((k * side + j) * side)
+                for i in range(count):
+                    column, row = some[i, 2], some[i, 3] + j
+                    if 0 <= row < ny:
+                        # Unsigned, so that it is not checked for wrapping.
+                        target = np.uint64((k * ny + row) * nx + column)
+                        for m in range(np.uint64(min(side, nx - column))):
+                            flat[target + m] += product[i, source + m]
+
+
+class Tiles:
+    """Some quantities on boxes of one size, in a slab that starts at `row`. A leaf is `leaf` points wide."""
+
+    def __init__(self, fmm: FMM, boxes: Locals, quantities: Quantities, leaf: int, row: int, walls: Array):
+        self._side, size = leaf * 2**boxes.level, fmm.size * 2**boxes.level
+        line = size * ((np.arange(self._side) + 0.5) / self._side - 0.5)
+        offsets = (line + 1j * line[:, None]).ravel()
+        values = expansions.to_targets(fmm.order, fmm.alpha, size, offsets, boxes.yukawa, quantities)
+        while not values[-1].any():  # the harmonic part has no vorticity
+            values = values[:-1]
+        self._matrix = np.ascontiguousarray(np.concatenate(values).T, fmm.dtype)
+
+        widths = np.full(len(boxes.keys), len(self._matrix))
+        if not boxes.yukawa:
+            distances = tree_of(walls).query(as_pairs(tree.centers(boxes.keys, fmm.corner, size)))[0]
+            ratios = size / np.maximum(2**0.5 * distances, size / FULL_ORDER_AT)
+            orders = np.ceil(fmm.order * np.log(FULL_ORDER_AT) / np.log(ratios))
+            widths = np.minimum(widths, 2 * orders.astype(int) + 4)
+        columns, rows = tree.column_and_row(boxes.keys)
+        self._tiles = np.stack([boxes.starts, widths, self._side * columns, self._side * rows - row], 1)
+        self.flops = 2 * int(widths.sum()) * self._matrix.shape[1]
+
+    def add(self, store: Array, fields: Array) -> None:
+        _add_tiles(store, self._tiles, self._matrix, self._side, fields)

@@ -1,0 +1,98 @@
+"""Two ways to move half-transformed fields between slabs of rows and slabs of columns.
+
+Rows have the shape (own rows, n, modes), and columns (ny, n, own columns). Fill what `rows` or `columns`
+returns, hand it to `to_columns` or `to_rows`, and be done with the result before the next move.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import kernel
+from ..parallel.shared import shared_bytes
+from ..parallel.world import World
+
+MOST_FIELDS = 3
+MOST_SHARING = 8  # ranks; with more, each has only a sliver of every page
+
+
+@kernel("void(COMPLEX[:, :, ::1], i8[::1], COMPLEX[:, ::1], b1)")
+def _regroup(rows: Array, bounds: Array, blocks: Array, pack: bool) -> None:
+    """Copy between whole lines of modes and, one after another, a block of each rank's part of them."""
+    lines, modes = np.uint64(rows.shape[0] * rows.shape[1]), np.uint64(rows.shape[2])
+    whole, parts = rows.ravel(), blocks.ravel()
+    for other in range(len(bounds) - 1):
+        first, width = np.uint64(bounds[other]), np.uint64(bounds[other + 1] - bounds[other])
+        for k in range(lines):
+            if pack:
+                for i in range(width):
+                    parts[lines * first + k * width + i] = whole[k * modes + first + i]
+            else:
+                for i in range(width):
+                    whole[k * modes + first + i] = parts[lines * first + k * width + i]
+
+
+class ByMessages:
+    """Every message is one contiguous block: MPI's derived types take twice as long as packing by hand."""
+
+    def __init__(self, world: World, ny: int, modes: int, dtype: np.dtype) -> None:
+        self._meter, self._ny, self._modes, self._dtype = world.meter, ny, modes, dtype
+        self._bounds = world.bounds(modes)
+        heights, widths = np.diff(world.bounds(ny)), np.diff(self._bounds)
+        self._height, self._width = int(heights[world.rank]), int(widths[world.rank])
+        by_rows, by_columns = self._height * widths, self._width * heights
+        self._out, self._back = world.plan_swap(by_rows, by_columns), world.plan_swap(by_columns, by_rows)
+
+    def rows(self, n: int) -> Array:
+        return np.empty((self._height, n, self._modes), self._dtype)
+
+    def columns(self, n: int) -> Array:
+        return np.empty((self._ny, n, self._width), self._dtype)
+
+    def to_columns(self, rows: Array) -> Array:
+        blocks = np.empty((self._height * self._modes, n := rows.shape[1]), self._dtype)
+        with self._meter.phase("exchanges"):
+            _regroup(rows, self._bounds, blocks, True)
+            return self._out(blocks).reshape(self._ny, n, self._width)
+
+    def to_rows(self, columns: Array) -> Array:
+        rows = self.rows(n := columns.shape[1])
+        with self._meter.phase("exchanges"):
+            _regroup(rows, self._bounds, self._back(columns.reshape(-1, n)), False)
+        return rows
+
+
+class InPlace:
+    """Rows and columns are views of one array that all ranks see, so a move is a barrier.
+
+    Two such arrays take turns. A rank that has passed a barrier knows that all are done with the older one.
+    """
+
+    def __init__(self, world: World, ny: int, modes: int, memory: Array) -> None:
+        self._world, self._shape, self._turns = world, (ny, -1, modes), list(memory.reshape(2, -1))
+        self._rows, self._columns, self._points = world.share(ny), world.share(modes), ny * modes
+
+    def rows(self, n: int) -> Array:
+        return self._turns[0][: n * self._points].reshape(self._shape)[self._rows]
+
+    def columns(self, n: int) -> Array:
+        return self._turns[0][: n * self._points].reshape(self._shape)[..., self._columns]
+
+    def to_columns(self, rows: Array) -> Array:
+        return self._hand_over(rows, self.columns(rows.shape[1]))
+
+    def to_rows(self, columns: Array) -> Array:
+        return self._hand_over(columns, self.rows(columns.shape[1]))
+
+    def _hand_over(self, written: Array, wanted: Array) -> Array:
+        self._world.barrier(written.nbytes - written.nbytes // self._world.size)
+        self._turns.reverse()
+        return wanted
+
+
+def choose_transposes(world: World, ny: int, modes: int, dtype: np.dtype) -> ByMessages | InPlace:
+    """Collective."""
+    if world.size <= MOST_SHARING:
+        memory = shared_bytes(world, 2 * MOST_FIELDS * ny * modes * dtype.itemsize)
+        if memory is not None:
+            return InPlace(world, ny, modes, memory.view(dtype))
+    return ByMessages(world, ny, modes, dtype)
