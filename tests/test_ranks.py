@@ -10,9 +10,12 @@ from helpers import SMALL, datasets, run, series_difference
 from mpi4py import MPI
 
 from parinsefiem import Brinkman, CaseError, Simulation
+from parinsefiem.geometry.grid import Grid
 from parinsefiem.output import hdf5
 from parinsefiem.parallel.exchange import Exchange
 from parinsefiem.parallel.world import World
+from parinsefiem.volume import transposes
+from parinsefiem.volume.fourier import Fourier
 
 pytestmark = pytest.mark.mpi
 COMM = MPI.COMM_WORLD
@@ -39,6 +42,20 @@ def test_exchange_gathers_and_adds():
     exchange.add(np.ones((len(points), 1)), fields)
     listed = np.bincount(np.concatenate(world.collect(points)), minlength=40)
     np.testing.assert_array_equal(world.join(fields.ravel(), np.diff(bounds)), np.arange(40) + listed)
+
+
+@pytest.mark.parametrize("way", [transposes.InPlace, transposes.ByMessages])
+@pytest.mark.parametrize("nx, ny", [(20, 15), (3, 2)])  # the second leaves some ranks with nothing
+def test_the_split_fft_is_numpys(monkeypatch, way, nx, ny):
+    monkeypatch.setattr(transposes, "MOST_SHARING", COMM.size if way is transposes.InPlace else 0)
+    world, fields = World(), np.random.default_rng(0).random((3, ny, nx))
+    fourier, own = Fourier(world, Grid(0j, 1.0, nx, ny), np.float64), fields[:, world.share(ny)].copy()
+    assert isinstance(fourier._moves, way)
+    spectra = fourier.forward(own)
+    np.testing.assert_allclose(spectra, np.fft.rfft2(fields).swapaxes(1, 2)[:, fourier.columns], atol=1e-12)
+    np.testing.assert_allclose(fourier.backward(spectra), nx * ny * own, atol=1e-11)
+    picked = fourier.multiply(own[:2], 3, lambda given, block: given[[1, 0, 1]])
+    np.testing.assert_allclose(picked, nx * ny * own[[1, 0, 1]], atol=1e-11)
 
 
 def test_a_failure_on_one_rank_is_raised_on_all():

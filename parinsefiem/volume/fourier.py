@@ -31,11 +31,12 @@ class Fourier:
         self._blocks = [slice(first, first + width) for first in range(0, len(self.kx), width)]
 
     def forward(self, fields: Array) -> Array:
-        return c2c(self._columns_of(fields), axes=(2,))
+        columns = self._columns_of(fields)
+        return _along_lines(c2c, columns, np.empty(columns.shape, self.dtype), True)
 
     def backward(self, spectra: Array) -> Array:
         columns = self._moves.columns(len(spectra))
-        c2c(spectra, axes=(2,), forward=False, out=columns.transpose(1, 2, 0))
+        _along_lines(c2c, spectra, columns.transpose(1, 2, 0), False)
         return self._fields_of(columns)
 
     def multiply(self, fields: Array, count: int, multiplier: Callable[[Array, slice], Array]) -> Array:
@@ -49,8 +50,17 @@ class Fourier:
 
     def _columns_of(self, fields: Array) -> Array:
         rows = self._moves.rows(len(fields))
-        r2c(fields, axes=(2,), out=rows.swapaxes(0, 1))
+        _along_lines(r2c, fields, rows.swapaxes(0, 1), True)
         return self._moves.to_columns(rows).transpose(1, 2, 0)
 
     def _fields_of(self, columns: Array) -> Array:
-        return c2r(self._moves.to_rows(columns).swapaxes(0, 1), axes=(2,), lastsize=self._nx, forward=False)
+        rows = self._moves.to_rows(columns).swapaxes(0, 1)
+        fields = np.empty((*rows.shape[:2], self._nx), rows.real.dtype)
+        return _along_lines(c2r, rows, fields, False, lastsize=self._nx)
+
+
+def _along_lines(
+    transform: Callable[..., Array], lines: Array, out: Array, forward: bool, **more: int
+) -> Array:
+    """A rank may have no lines, which ducc0 refuses."""
+    return transform(lines, axes=(2,), forward=forward, out=out, **more) if lines.size else out
