@@ -62,6 +62,18 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
     assert done.returncode == 1 and "rank 1 failed" in done.stderr and "only here" in done.stderr
 
 
+def test_a_crash_of_one_rank_in_the_middle_of_a_run_ends_all(tmp_path):
+    script = (
+        "import sys\nfrom parinsefiem import cli\nfrom mpi4py import MPI\n"
+        "from parinsefiem.simulation.flow import Flow\n"
+        "if MPI.COMM_WORLD.rank == 1:\n    Flow.watch = lambda flow: 1 / 0\n"
+        "sys.exit(cli.main())"
+    )
+    line = [*launch.python_on(2), "-c", script, "run", SMALL, "--output", tmp_path]
+    done = subprocess.run(line, env=launch.environment(), capture_output=True, text=True, timeout=300)
+    assert done.returncode == 1 and "rank 1 failed" in done.stderr and "ZeroDivisionError" in done.stderr
+
+
 def test_separate_worlds_are_caught(tmp_path):
     done = cli(
         "run", SMALL, "--output", tmp_path / "out", env={"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}

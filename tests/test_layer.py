@@ -7,7 +7,7 @@ from studies import exact
 
 from parinsefiem.boundary import kernels, tree
 from parinsefiem.boundary.equation import BoundaryEquation
-from parinsefiem.boundary.layer import GridLayer, PointLayer
+from parinsefiem.boundary.layer import DirectLayer, GridLayer, PointLayer
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.interior import fluid_mask
@@ -53,6 +53,17 @@ def test_the_grid_layer_against_scattered_targets(world, alpha, tolerance):
     wanted = PointLayer(world, boundary, alpha, 1e-12, grid.slab(slice(None))[mask], EVERYTHING)(density)
     assert np.abs(fields[:2, mask] - wanted[:2]).max() < 3 * tolerance
     assert np.abs(fields[2:, mask] - wanted[2:]).max() < 100 * tolerance * np.abs(wanted[2:]).max()
+
+
+def test_direct_sums_against_the_fmm_near_the_wall_and_far_from_it(world):
+    curve = shapes.starfish(1, 0.3, 5)
+    boundary = discretize([curve], 0.25, 1e-10)
+    targets = curve(np.arange(5.0)) * (1 - np.array([0, 1e-8, 1e-3, 0.1, 0.9]))
+    direct, fast = (
+        layer(world, boundary, 20, 1e-10, targets, EVERYTHING)(np.exp(2j * boundary.points.real))
+        for layer in (DirectLayer, PointLayer)
+    )
+    np.testing.assert_allclose(direct, fast, rtol=0, atol=1e-8)
 
 
 def test_sixteenth_order_on_the_starfish():

@@ -18,12 +18,7 @@ from .near import NearField, Quantities, near_weights, panel_reach
 from .rows import RowMatrix
 from .tiles import Tiles
 
-
-def _leaf_for(tolerance: float) -> int:
-    """Grid points along a leaf. They balance the stored near field against the translations."""
-    import os
-
-    return int(os.environ.get("LEAF", 6))
+LEAF = 6  # grid points along a leaf, which balance the stored near field against the translations
 
 
 def _skipped(fmm: FMM, panel: int, targets: Array) -> Array:
@@ -125,7 +120,7 @@ class GridLayer:
         groups: Sequence[Quantities],
     ) -> None:
         self._meter, self._dtype = world.meter, storage_type(tolerance)
-        slab, h, leaf = world.share(grid.ny), grid.spacing, _leaf_for(tolerance)
+        slab, h, leaf = world.share(grid.ny), grid.spacing, LEAF
         row, column = np.nonzero(mask[slab])
         leaves = distinct([tree.key(column // leaf, (row + slab.start) // leaf)])
         coarsest = int(np.log2(np.clip((slab.stop - slab.start) / (4 * leaf), 1, 4)))

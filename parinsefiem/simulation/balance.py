@@ -40,7 +40,10 @@ def _ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> A
 
 
 class MomentumBalance:
-    """For the bodies with room for a ring. `momenta`, the last few values of M, is the whole state."""
+    """For the bodies with room for a ring. `momenta`, the last few values of M, is the whole state.
+
+    It belongs to these `rings`, each a body, a gap and a width.
+    """
 
     def __init__(
         self, solver: ModifiedStokes, viscosity: float, step: float, order: int, wanted: bool
@@ -49,6 +52,7 @@ class MomentumBalance:
         boundary, window = solver.boundary, solver.space.layout.window
         nodes = tree_of(boundary.points / solver.grid.spacing)
         rings, widest = {}, 1.5 * window + 2
+        self.rings: list[list[float]] = []
         for k in range(1, len(boundary.curves)) if wanted else []:
             own = boundary.points[boundary.nodes_of(k)] / solver.grid.spacing
             reach = np.abs(own - own.mean()).max() + widest + 2 * GAPS[1]
@@ -60,6 +64,7 @@ class MomentumBalance:
             # A ring narrower than the extension's window would be the larger error.
             if width >= max(window, NARROWEST) and (ring := self._ring(k, gap, width, others @ [1, 1j])):
                 rings[k] = ring
+                self.rings.append([k, round(gap, 6), round(float(width), 6)])
         self.bodies = np.array(list(rings), int)
         self.momenta = np.empty((0, len(rings)), complex)
         if rings:

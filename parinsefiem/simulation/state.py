@@ -36,6 +36,7 @@ def capture(
         },
         "history": len(stepper.history),
         "means": len(stepper.means),
+        "rings": flow.balance.rings,
     }
     if flow.outflow:
         whole |= {"outflow/values": flow.outflow.values, "outflow/inside": flow.inside[:, len(case.probes) :]}
@@ -73,5 +74,6 @@ def restore(flow: Flow, averages: Averages | None, checkpoint: Checkpoint) -> No
     if averages and header.get("averages", {}).get("from") == averages.start:
         averages.count, averages.stress = header["averages"]["count"], stress("averages")
         averages.sums, averages.surface = read("averages/sums", solver.rows), read("averages/surface")
-    flow.balance.momenta = read("momenta")
+    if header.get("rings") == flow.balance.rings:  # if not, the balance starts its history again
+        flow.balance.momenta = read("momenta")
     flow.measure(new_step=False)
