@@ -47,6 +47,7 @@ def estimate_scales(
     width = 4 * walls[0].curve.area / walls[0].curve.length  # the hydraulic diameter
     lengths = [width / 2, *(wall.size for wall in walls[1:])]
     given = through = change = 0.0
+    details = []
     direction, instant = 1 + 0j, 1e-6 * (times[-1] - times[0])
     for time in times[:1] if all(wall.velocity.steady for wall in walls) else times:
         later = sampled_velocities(walls, time + instant)
@@ -61,7 +62,8 @@ def estimate_scales(
             # The data's own length: the distance over which it changes by its size, less steeply than a jump.
             slope = np.sort(np.abs(velocity - np.roll(velocity, 1)) / wall.samples[2])[-16]
             if slope * min(lengths) > 4 * speed:
-                lengths.append(4 * speed / slope)
+                details.append((speed, 4 * speed / slope))
+    lengths += [length for speed, length in details if speed > 1e-6 * given]  # weaker data may be round-off
 
     inside = fluid_samples(walls) if initial or not force.zero else np.empty(0, complex)
     if initial:
