@@ -24,18 +24,20 @@ NARROWEST = 6.5  # grid spacings across a ring
 GAPS = 0.5, 2.0  # the least and the most grid spacings between a ring and any wall
 
 
-@kernel("c16[:, ::1](REAL[:, :, ::1], i8[::1], i8[::1], c16[:, ::1])", reorder=True)
+@kernel("f8[:, ::1](REAL[:, :, ::1], i8[::1], u4[::1], REAL[:, ::1])", reorder=True)
 def _ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> Array:
-    """The area integrals in M and in the flux, (2, rings). Ring k's points start at `firsts[k]`."""
+    """The area integrals in M and in the flux, (rings, 4). Ring k's points start at `firsts[k]`."""
     us, vs, spins = fields[0].ravel(), fields[1].ravel(), fields[2].ravel()
-    sums = np.zeros((2, len(firsts) - 1), np.complex128)
+    sums = np.empty((len(firsts) - 1, 4))
     for k in range(len(firsts) - 1):
-        momentum = flux = 0j
-        for i in range(firsts[k], firsts[k + 1]):
-            u, v, spin = float(us[points[i]]), float(vs[points[i]]), float(spins[points[i]])
-            momentum += weights[i, 0] * u + weights[i, 1] * v
-            flux += weights[i, 2] * spin + weights[i, 3] * (u * u - v * v) + weights[i, 4] * (u * v)
-        sums[0, k], sums[1, k] = momentum, flux
+        mx = my = fx = fy = 0.0
+        for i in range(np.uint64(firsts[k]), np.uint64(firsts[k + 1])):
+            u, v, spin = np.float64(us[points[i]]), np.float64(vs[points[i]]), np.float64(spins[points[i]])
+            mx += weights[0, i] * u + weights[2, i] * v
+            my += weights[1, i] * u + weights[3, i] * v
+            fx += weights[4, i] * spin + weights[6, i] * (u * u - v * v) + weights[8, i] * (u * v)
+            fy += weights[5, i] * spin + weights[7, i] * (u * u - v * v) + weights[9, i] * (u * v)
+        sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = mx, my, fx, fy
     return sums
 
 
@@ -69,7 +71,8 @@ class MomentumBalance:
         self.momenta = np.empty((0, len(rings)), complex)
         if rings:
             points, weights, centers = zip(*rings.values())
-            self._plan = np.cumsum([0, *map(len, points)]), np.concatenate(points), np.concatenate(weights)
+            rows = np.ascontiguousarray(np.concatenate(weights).view(float).T, solver.dtype)
+            self._plan = np.cumsum([0, *map(len, points)]), np.concatenate(points).astype(np.uint32), rows
             self._centers = np.array(centers)
 
     def _ring(
@@ -120,7 +123,8 @@ class MomentumBalance:
         """Replace these bodies' fx and fy in forces (boundaries, 3), once M has a history. Collective."""
         if not len(self.bodies):
             return
-        momentum, flux = self._solver.world.sum(_ring_sums(fields, *self._plan)) + self._wall_terms(velocity)
+        areas = self._solver.world.sum(_ring_sums(fields, *self._plan)).view(complex).T
+        momentum, flux = areas + self._wall_terms(velocity)
         if new_step:
             self.momenta = np.concatenate([[momentum], self.momenta[: self._kept - 1]])
         if len(self.momenta) == self._kept:

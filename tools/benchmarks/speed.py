@@ -1,6 +1,8 @@
 """One rank and two against the yardsticks, and the growth with the problem's size."""
 
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,9 @@ from .worker import measure
 TARGETS = {"obstacles": 0.12, "cylinder-re200": 0.05}  # a solve, in units of L
 
 
-def _run(report: Study, name: str, end: float, ranks: int) -> dict[str, Any]:
+def _run(report: Study, name: str, end: float, ranks: int, copy: str = "") -> dict[str, Any]:
     """As a user would, so with the series, a snapshot and a checkpoint in the stepping time."""
-    folder = report.folder / f"{name}-{ranks}"
+    folder = report.folder / f"{name}-{ranks}{copy}"
     arguments = "run", name, "--output", folder, "--overwrite", "--set", f"time.end={end}"
     subprocess.run(
         launch.command(*arguments, ranks=ranks),
@@ -36,10 +38,14 @@ def speed(report: Study) -> None:
     for name, end in (("obstacles", 1.0), ("cylinder-re200", 0.5)):
         unit, one, two = yardsticks.laplace_fmm(name), _run(report, name, end, 1), _run(report, name, end, 2)
         solve, setup = one["stepping_seconds"] / one["solves"], one["setup_seconds"]
+        # Two runs that never talk show what the two cores can give, with the memory and caches they share.
+        with ThreadPoolExecutor() as pool:
+            pair = list(pool.map(partial(_run, report, name, end, 1), "ab"))
         gains = [one[key] / two[key] for key in ("stepping_seconds", "setup_seconds")]
+        ceiling = 2 * one["stepping_seconds"] / max(found["stepping_seconds"] for found in pair)
         row = {"case": name, "L, s": unit, "solve, ms": 1e3 * solve, "solve / L": solve / unit}
         row |= {"set-up, s": setup, "set-up / L": setup / unit, "MB": round(one["peak_rss_mb"][0])}
-        report.row(row | {"two ranks: stepping": gains[0], "two ranks: set-up": gains[1]})
+        report.row(row | {"two ranks: stepping": gains[0], "set-up": gains[1], "two separate runs": ceiling})
         report.require(f"A solve within {TARGETS[name]} L", solve <= TARGETS[name] * unit)
         report.require("Two ranks 1.6 times as fast", min(gains) >= 1.6)
         if name == "obstacles":
