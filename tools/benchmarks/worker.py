@@ -12,24 +12,33 @@ from studies import launch
 from parinsefiem import runtime
 
 
-def measure(case: Any, settings: dict[str, Any], steps: int, ranks: int = 1) -> dict[str, Any]:
-    """The costs that summary.json has, for some steps after the first few, and with no files written."""
-    line = [*launch.python_on(ranks), "-m", __name__, json.dumps([case, settings, steps])]
+def measure(
+    case: Any, settings: dict[str, Any], steps: int, ranks: int = 1, replay: bool = False
+) -> dict[str, Any]:
+    """The costs that summary.json has, for some steps after the first few, and with no files written.
+
+    `replay` adds `seconds_alone`, and has the ranks talk by messages only, as they would between nodes.
+    """
+    line = [*launch.python_on(ranks), "-m", __name__, json.dumps([case, settings, steps, replay])]
     done = subprocess.run(
         line, cwd=Path(__file__).parents[1], env=launch.environment(), check=True, stdout=subprocess.PIPE
     )
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def _work(case: Any, settings: dict[str, Any], steps: int) -> None:
+def _work(case: Any, settings: dict[str, Any], steps: int, replay: bool) -> None:
     runtime.limit_threads()
     runtime.start_mpi()
     from parinsefiem.case.case import load_case
-    from parinsefiem.parallel.world import World
     from parinsefiem.simulation import summary
     from parinsefiem.simulation.flow import Flow
+    from parinsefiem.volume import transposes
 
-    world = World()
+    from .replay import TapedWorld, seconds_alone
+
+    if replay:
+        transposes.MOST_SHARING = 1
+    world = TapedWorld()
     world.collect(None)
     began = time.perf_counter()
     flow = Flow(world, load_case(case, settings), print)
@@ -45,6 +54,8 @@ def _work(case: Any, settings: dict[str, Any], steps: int) -> None:
     found |= summary.costs(world, steps)
     found |= {"grid": solver.mask.shape, "points": solver.grid.nx * solver.grid.ny}
     found |= {"nodes": len(solver.boundary.points), "work": solver.work()}
+    if replay:
+        found["seconds_alone"] = seconds_alone(world, flow, steps)
     solver.close()
     if world.rank == 0:
         print(json.dumps(found))

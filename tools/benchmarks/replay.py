@@ -1,0 +1,66 @@
+"""What a rank would compute on a core of its own.
+
+Oversubscribed ranks empty each other's caches at every exchange. So each rank records what it receives over
+some steps, and then takes the same steps again from that record, while the others sleep.
+"""
+
+import fcntl
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from parinsefiem.arrays import Array
+from parinsefiem.parallel.world import World
+from parinsefiem.simulation.flow import Flow
+
+
+class TapedWorld(World):
+    """Records into `tape` if that is a list, and plays from it if it is an iterator."""
+
+    tape: list[Array] | Iterator[Array] | None = None
+
+    def _call(self, name: str, *arguments: Any, **counts: Any) -> Any:
+        if self.tape is None:
+            return super()._call(name, *arguments, **counts)
+        received = arguments[1] if name == "Allreduce" else arguments[1][0]
+        if isinstance(self.tape, list):
+            super()._call(name, *arguments, **counts)
+            self.tape.append(received.copy())
+        else:
+            began = time.thread_time()
+            received[...] = next(self.tape)
+            self.meter.mpi_cpu += time.thread_time() - began
+
+
+def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:
+    """Each rank's CPU time outside MPI for these steps, the median of three replays. Collective."""
+    start, tape, seconds = dict(vars(flow.stepper)), [], []
+
+    def advance() -> Array:
+        vars(flow.stepper).update(start)
+        world.meter.reset()
+        for _ in range(steps):
+            flow.advance()
+        seconds.append(world.meter.compute_seconds())
+        return flow.stepper.current.fields
+
+    world.tape = tape
+    recorded = advance()
+    _sleep_until_all_arrive(world)
+    with open(__file__) as turn:
+        fcntl.flock(turn, fcntl.LOCK_EX)
+        for _ in range(3):
+            world.tape = iter(tape)
+            if not np.array_equal(advance(), recorded):
+                raise RuntimeError("the replay is not the recorded run")
+    world.tape = None
+    _sleep_until_all_arrive(world)
+    return world.collect(float(np.median(seconds[1:])))
+
+
+def _sleep_until_all_arrive(world: World) -> None:
+    request = world.comm.Ibarrier()
+    while not request.Test():
+        time.sleep(0.1)
