@@ -6,7 +6,7 @@ from helpers import SMALL
 from studies.airfoil import airfoil_case
 
 from parinsefiem import CaseError
-from parinsefiem.case.case import load_case
+from parinsefiem.case.case import build_case, load_case
 from parinsefiem.case.source import builtin_cases, parse_setting
 from parinsefiem.simulation import plan
 
@@ -124,6 +124,24 @@ def test_defaults_follow_the_flow_and_the_accuracy():
 
     assert np.all(chosen({"solver.accuracy": 1e-5}) < chosen({}))
     assert np.all(chosen({"flow.reynolds": 400})[:2] < chosen({})[:2])
+
+
+def test_data_that_have_died_away_do_not_set_the_grid():
+    def spacing(end):
+        spin = {"velocity": [f"{axis} * exp(-t**2)" for axis in ("tx", "ty")]}
+        return load_case(case_with(BOX, BODY | spin), {"time.end": end}).table["grid"]["spacing"]
+
+    assert spacing(27.25) == spacing(1)  # exp(-t²) is then one of the last few numbers above zero
+
+
+def test_the_scheme_is_the_cheaper_one_unless_something_fixes_it():
+    def scheme(settings, earlier=None):
+        case = build_case(case_with(BOX, BODY), {"flow.reynolds": 200} | settings, earlier or {})
+        return case.table["time"]["scheme"]
+
+    assert scheme({}) == "long2"
+    assert scheme({"solver.accuracy": 1e-5}) == scheme({"time.step": 0.001}) == "sisdc2"
+    assert scheme({}, {"time": {"scheme": "bdf2"}}) == "bdf2"
 
 
 def test_a_thin_body_is_reported(tmp_path):

@@ -142,6 +142,15 @@ def test_a_stream_is_stable_on_a_grid_that_misses_the_wall_layers(cell_reynolds)
         assert np.abs(run.snapshot().v).max() < 2e-5
 
 
+@pytest.mark.parametrize("settings", [{}, {"time.scheme": "long2"}], ids=["default", "long2"])
+def test_the_chosen_step_is_stable_where_grid_lines_graze_a_spinning_body(settings):
+    rotor = {"shape": "circle", "center": [0.3, 0], "radius": 0.3, "velocity": ["tx", "ty"]}
+    case = {"flow": {"viscosity": 0.002}, "boundary": [{"shape": "circle", "radius": 1}, rotor]}
+    with Simulation(case, {"time.end": 5} | settings, quiet=True) as run:
+        run.step(150)
+        assert np.abs(run.snapshot().u).max() < 1.05
+
+
 def test_a_step_that_is_too_long_diverges_with_advice():
     run = Simulation(
         "cylinder-re100", {"grid.spacing": 0.1, "time.step": 0.2, "solver.tolerance": 1e-4}, quiet=True

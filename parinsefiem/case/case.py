@@ -151,13 +151,21 @@ def _fill_resolution(case: Case, earlier: Table) -> None:
     solver.setdefault("extension_order", extension_order_for(solver["tolerance"]))
     for key in ("method", "placement", "trace", "memory_mb"):
         solver.setdefault(key, getattr(SolverOptions, key))
-    time.setdefault("scheme", "sisdc2")
     time.setdefault("steady_tolerance", 0)
 
     spacing = defaults.choose_spacing(case.scales, case.viscosity, accuracy)
     grid.setdefault("spacing", earlier.get("grid", {}).get("spacing", spacing))
     duration = time["end"] - time["start"]
-    step = min(case.stable_step, defaults.accurate_step(case.scales, case.viscosity, case.scheme, accuracy))
+
+    def longest(name: str) -> float:
+        flow = case.scales, case.viscosity, SCHEMES[name]
+        stable = defaults.stable_step(*flow, grid["spacing"], solver["extension_order"])
+        return min(stable, defaults.accurate_step(*flow, accuracy))
+
+    # long2 has one solve a step to sisdc2's two, but needs a shorter step, and carries a longer history.
+    cheaper = "step" not in time and longest("long2") > 2 / 3 * longest("sisdc2")
+    time.setdefault("scheme", earlier.get("time", {}).get("scheme", "long2" if cheaper else "sisdc2"))
+    step = longest(time["scheme"])
     step = duration / max(np.ceil(duration / defaults.round_down(step) - 1e-6), 10)
     time.setdefault("step", earlier.get("time", {}).get("step", float(f"{step:.15g}")))
 

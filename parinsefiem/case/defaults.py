@@ -18,6 +18,7 @@ class Scales:
 
     given_speed: float  # the largest in the data
     crossing_speed: float  # the largest through the boundary
+    body_speed: float  # the largest given on a body
     peak_speed: float  # the largest expected in the fluid
     length: float  # the smallest that the grid must follow
     time: float  # over which the data change
@@ -46,7 +47,7 @@ def estimate_scales(
 ) -> Scales:
     width = 4 * walls[0].curve.area / walls[0].curve.length  # the hydraulic diameter
     lengths = [width / 2, *(wall.size for wall in walls[1:])]
-    given = through = change = 0.0
+    given = through = sliding = change = 0.0
     details = []
     direction, instant = 1 + 0j, 1e-6 * (times[-1] - times[0])
     for time in times[:1] if all(wall.velocity.steady for wall in walls) else times:
@@ -54,6 +55,8 @@ def estimate_scales(
         for (wall, velocity, flux), (_, next_velocity, _) in zip(sampled_velocities(walls, time), later):
             speed = float(np.abs(velocity).max())
             given, change = max(given, speed), max(change, np.abs(next_velocity - velocity).max() / instant)
+            if wall is not walls[0]:
+                sliding = max(sliding, speed)
             if speed and np.abs(flux / wall.samples[2]).max() > through:
                 through, direction = (
                     np.abs(flux / wall.samples[2]).max(),
@@ -75,8 +78,9 @@ def estimate_scales(
         )
     squeeze = 1.5 / (1 - _blockage(walls, direction)) if len(walls) > 1 else 1.2
     given = given or viscosity / width
-    peak = max(1.2 * given, squeeze * through)
-    return Scales(given, through, peak, min(lengths), given / change if change else np.inf)
+    # The circulation round a spinning body adds to the stream on one side of it.
+    peak = max(1.2 * given, squeeze * through + 0.6 * sliding)
+    return Scales(given, through, sliding, peak, min(lengths), given / change if change else np.inf)
 
 
 def _blockage(walls: Sequence[Wall], direction: complex) -> float:
@@ -110,7 +114,8 @@ def choose_spacing(scales: Scales, viscosity: float, accuracy: float) -> float:
 def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float, degree: int) -> float:
     """The step below which diffusion holds explicit advection in check, on any grid.
 
-    An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it.
+    An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it. So has a
+    body whose wall slides, for a multistep scheme: a grid line that grazes it can start a growing mode.
     """
     step = scheme.limit * viscosity / scales.peak_speed**2
     if scales.crossing_speed * spacing > 1.5 * viscosity:
@@ -118,6 +123,8 @@ def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float
         step = min(step, courant * spacing / scales.crossing_speed)
     elif scales.crossing_speed:
         step = min(step, 1.5 * viscosity / max(scales.crossing_speed**2, 1e-200))
+    if scheme.order > 1 and scheme.past and scales.body_speed * spacing > 1.5 * viscosity:
+        step = min(step, 0.13 * spacing / scales.body_speed)
     return step
 
 

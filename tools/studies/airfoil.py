@@ -63,6 +63,6 @@ def defaults(report: Study) -> None:
             error = np.abs(np.divide(shedding_values(run), SHEDDING[reynolds]) - 1)
         else:
             error = np.array([0, abs(run.series()["cylinder_fx"][-1] / 1.6770952 - 1), 0, 0])
-        chosen = {"spacing": run.case()["grid"]["spacing"], "step": run.case()["time"]["step"]}
+        chosen = run.case()["grid"] | {key: run.case()["time"][key] for key in ("scheme", "step")}
         found = {"drag error": error[1], "St error": error[0] or "", "lift error": error[2:].max() or ""}
         report.row({"Re": reynolds, "accuracy": accuracy} | chosen | found)
