@@ -113,8 +113,8 @@ class Simulation:
 
     def step(self, count: int = 1) -> None:
         """Advance. Raises DivergedError if the flow runs away."""
-        for _ in range(count):
-            self._flow.advance()
+        for left in reversed(range(count)):
+            self._flow.advance(loads=not left or not self.steps)  # so that there are loads after an error too
 
     def _stepped(self) -> Flow:
         if not self.steps:

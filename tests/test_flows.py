@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import SMALL
 from studies import exact
 
 from parinsefiem import DivergedError, Simulation
@@ -98,6 +99,15 @@ def test_the_momentum_balance_gives_the_exact_force(viscosity, step, radius, ord
         assert list(run._flow.balance.bodies) == [1]
         run.step(20)
         np.testing.assert_allclose(run.forces()["hole"][:2], flow.loads(run.time)[:2], rtol=2e-3)
+
+
+def test_many_steps_at_once_give_the_forces_of_single_ones():
+    singly, at_once = (Simulation(SMALL, {"time.scheme": "long2"}) for _ in range(2))
+    for _ in range(8):
+        singly.step()
+    at_once.step(8)
+    assert singly._flow.balance.rings and singly.forces() == at_once.forces()
+    np.testing.assert_array_equal(singly.probes(), at_once.probes())
 
 
 def test_the_cylinder_at_re_25_on_a_coarse_grid():

@@ -84,7 +84,7 @@ class Curve:
 
     def equal_arcs(self, count: int) -> Array:
         """count + 1 parameters from 0 to 2π that cut the curve into arcs of nearly equal length."""
-        s = np.linspace(0, 2 * np.pi, 2 * max(len(self.parameters), 4 * count) + 1)
+        s = np.linspace(0, 2 * np.pi, 2 * max(len(self.parameters), min(4 * count, 2048)) + 1)
         arcs = np.append(0, np.cumsum(np.abs(self((s[1:] + s[:-1]) / 2, 1))))
         return np.interp(np.linspace(0, arcs[-1], count + 1), arcs, s)
 

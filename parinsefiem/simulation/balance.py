@@ -119,16 +119,18 @@ class MomentumBalance:
         weights = h * h * np.stack([fft.ifft2(spectrum)[ring] for spectrum in spectra], 1)
         return ((row - solver.rows.start) * grid.nx + column)[ring], weights, grid.origin + h * center
 
-    def correct(self, forces: Array, fields: Array, velocity: Array, new_step: bool) -> None:
-        """Replace these bodies' fx and fy in forces (boundaries, 3), once M has a history. Collective."""
-        if not len(self.bodies):
-            return
-        areas = self._solver.world.sum(_ring_sums(fields, *self._plan)).view(complex).T
-        momentum, flux = areas + self._wall_terms(velocity)
-        if new_step:
-            self.momenta = np.concatenate([[momentum], self.momenta[: self._kept - 1]])
+    def update(self, fields: Array, velocity: Array, new_step: bool) -> None:
+        """Take the integrals, from the fields and the velocity at the nodes. Collective."""
+        if len(self.bodies):
+            areas = self._solver.world.sum(_ring_sums(fields, *self._plan)).view(complex).T
+            momentum, self._flux = areas + self._wall_terms(velocity)
+            if new_step:
+                self.momenta = np.concatenate([[momentum], self.momenta[: self._kept - 1]])
+
+    def correct(self, forces: Array) -> None:
+        """Replace these bodies' fx and fy in forces (boundaries, 3), once M has a history."""
         if len(self.momenta) == self._kept:
-            force = flux - backward_difference(self._kept - 1) @ self.momenta / self._step
+            force = self._flux - backward_difference(self._kept - 1) @ self.momenta / self._step
             forces[self.bodies, 0], forces[self.bodies, 1] = force.real, force.imag
 
     def _wall_terms(self, velocity: Array) -> Array:

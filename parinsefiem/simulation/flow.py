@@ -54,6 +54,7 @@ class Flow:
         self._before = self.stepper.current.fields
         self._anchor: Anchor | None = None
         self._firmness = np.empty(0), np.empty(0)  # the last boundary data, and the anchor's hold on them
+        self._bounded = True  # whether the last forces were
         self.stress: Stress
         self.loads: Loads
         recycle_memory()
@@ -104,8 +105,8 @@ class Flow:
                 anchor = self._anchored(fields, walls) if k else None
                 fields[:] = solver.solve(fields[:2].copy(), walls, anchor).fields
 
-    def advance(self) -> None:
-        """One step, and the loads and probes after it."""
+    def advance(self, loads: bool = True) -> None:
+        """One step. Without `loads`, the pressure and the forces after it are not worked out."""
         stepper = self.stepper
         self._before = stepper.current.fields
         # The initial state need not meet the boundary data.
@@ -122,14 +123,18 @@ class Flow:
             with self.world.meter.phase("diagnostics"):
                 if self._stations:
                     self.inside = stepper.current.stations + self._stations(stepper.current.stress.density)
-                self.measure(new_step=True)
-                if stepper.steps % WATCH_EVERY == 0 or not np.abs(self.loads.forces).max() < 1e100:
+                self.balance.update(stepper.current.fields, self.wall_velocity(stepper.time), new_step=True)
+                if loads:
+                    self.measure()
+                if stepper.steps % WATCH_EVERY == 0 or not self._bounded:
                     self.watch()
 
-    def measure(self, new_step: bool) -> None:
-        self.stress, walls = self.stepper.stress(), self.wall_velocity(self.stepper.time)
-        self.loads = self._loads(self.stress, walls)
-        self.balance.correct(self.loads.forces, self.stepper.current.fields, walls, new_step)
+    def measure(self) -> None:
+        """Update `stress` and `loads`."""
+        self.stress = self.stepper.stress()
+        self.loads = self._loads(self.stress, self.wall_velocity(self.stepper.time))
+        self.balance.correct(self.loads.forces)
+        self._bounded = bool(np.abs(self.loads.forces).max() < 1e100)
 
     def watch(self) -> None:
         """Update `speed` and `acceleration`, and raise DivergedError if the flow has run away."""
@@ -140,7 +145,7 @@ class Flow:
             health.runaway_speed(case.viscosity, case.step, self.solver.grid.spacing),
             4 * case.scales.given_speed,
         )
-        if self.speed > limit or not np.isfinite(self.loads.forces).all():
+        if self.speed > limit or not self._bounded:
             raise DivergedError(
                 f"The flow diverged at t = {self.stepper.time:g}, step {self.stepper.steps}. "
                 f"{divergence_advice(case)}"

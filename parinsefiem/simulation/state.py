@@ -76,4 +76,5 @@ def restore(flow: Flow, averages: Averages | None, checkpoint: Checkpoint) -> No
         averages.sums, averages.surface = read("averages/sums", solver.rows), read("averages/surface")
     if header.get("rings") == flow.balance.rings:  # if not, the balance starts its history again
         flow.balance.momenta = read("momenta")
-    flow.measure(new_step=False)
+    flow.balance.update(stepper.current.fields, flow.wall_velocity(stepper.time), new_step=False)
+    flow.measure()

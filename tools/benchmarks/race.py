@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,26 @@ from studies.study import Study, study
 
 from parinsefiem import Simulation
 from parinsefiem.case.case import load_case
+from parinsefiem.geometry.curves import Curve
 from parinsefiem.simulation.statistics import force_statistics
 
 from . import bed
 
-PERIOD = 1 / SHEDDING[100][0]
+PERIOD, PERIODS = 1 / SHEDDING[100][0], 6
+STRIDE = 5  # our steps between forces: some 70 samples a period, which a spline follows to 1e-6
+
+# The cheapest settings found for each error. Ours are the scheme, spacing, extension order, step and
+# tolerance; the peer's are the turn of an edge, the order and the step.
+OURS_ON_THE_CYLINDER = (
+    ("long2", 0.04, 4, 0.013, 1e-4), ("long2", 0.033, 4, 0.0115, 1e-4), ("long2", 0.03, 4, 0.011, 1e-4),
+    ("long2", 0.025, 4, 0.009, 1e-4), ("sisdc2", 0.02, 6, 0.01, 1e-6),
+)  # fmt: skip
+OURS_ON_THE_BED = (
+    ("long2", 0.055, 4, 0.025, 1e-4), ("long2", 0.045, 4, 0.025, 1e-4), ("long2", 0.036, 5, 0.025, 5e-5),
+    ("sisdc2", 0.03, 5, 0.025, 1e-5),
+)  # fmt: skip
+PEER_ON_THE_BED = (1.1, 3, 0.016), (1.1, 4, 0.0125), (0.9, 4, 0.0125), (0.7, 4, 0.01)
+BED_REFERENCE = 0.7, 5, 0.005
 
 # A function that steps and returns the force on each body; its step; and its settings in words.
 Entrant = tuple[Callable[[], Any], float, str]
@@ -31,22 +45,26 @@ def _timed(advance: Callable[[], Any], step: float, duration: float) -> tuple[np
     return forces, time.process_time() - began
 
 
-def _ours(case: Any, spacing: float, order: int, step: float, tolerance: float, **more: Any) -> Entrant:
-    settings = {"grid.spacing": spacing, "solver.extension_order": order, "time.step": step}
-    flow = Simulation(
-        case, settings | {"solver.tolerance": tolerance, "output.probes": []} | more, quiet=True
-    )
+def _ours(
+    case: Any, scheme: str, spacing: float, order: int, step: float, tolerance: float, **more: Any
+) -> Entrant:
+    settings = {"time.scheme": scheme, "grid.spacing": spacing, "solver.extension_order": order}
+    settings |= {"time.step": step, "solver.tolerance": tolerance, "output.probes": []}
+    flow = Simulation(case, settings | more, quiet=True)
 
     def advance() -> list[complex]:
-        flow.step()
+        flow.step(STRIDE)
         return [complex(force.fx, force.fy) for force in flow.forces().values()][1:]
 
-    return advance, step, f"spacing {spacing:g}, order {order}, step {step:g}, tolerance {tolerance:.0e}"
+    return (
+        advance,
+        STRIDE * step,
+        f"{scheme}, spacing {spacing:g}, order {order}, step {step:g}, to {tolerance:.0e}",
+    )
 
 
-def _outlines(case: Any, count: int) -> list[np.ndarray]:
-    walls = load_case(case).walls
-    return [wall.curve(wall.curve.equal_arcs(count * (1 if k else 8))[:-1]) for k, wall in enumerate(walls)]
+def _curves(case: Any) -> list[Curve]:
+    return [wall.curve for wall in load_case(case).walls]
 
 
 def _conclude(report: Study, results: dict[str, list[tuple[float, float]]], cost: str) -> float:
@@ -64,38 +82,49 @@ def _conclude(report: Study, results: dict[str, list[tuple[float, float]]], cost
     return needed[0] / needed[1]
 
 
+def cylinder_mesh() -> Any:
+    """Graded towards the box, the cylinder and the outlet, with a band of middling elements for the wake."""
+    from .peer_mesh import Wall, build_mesh
+
+    box, body = _curves("cylinder-re100")
+    wake = (np.arange(-3, 4.9, 0.2) + 1j * np.arange(-1.3, 1.25, 0.2)[:, None]).ravel()
+    spots = [(z, 0.3 if z.real < -1 and abs(z.imag + 0.1) < 0.75 else 0.52) for z in wake]
+    spots += [(4.72 + 1j * y, 0.37) for y in np.arange(-1.6, 1.5, 0.2)]
+    spots += [(-3.5 - 0.1j + 0.95 * z, 0.33) for z in np.exp(2j * np.pi * np.arange(24) / 24)]
+    return build_mesh([Wall(box, 1.0, (0.03, 0.095, 0.26)), Wall(body, 0.25, (-0.06, -0.18))], 0.6, spots)
+
+
+def shedding_errors(advance: Callable[[], Any], step: float) -> tuple[float, np.ndarray]:
+    """CPU seconds a period, and the errors in St, the mean drag and the lift's extremes."""
+    forces, seconds = _timed(advance, step, PERIODS * PERIOD)
+    series = {"t": step * np.arange(len(forces)), "_fx": forces[:, 0].real, "_fy": forces[:, 0].imag}
+    found = force_statistics(series, [""], 1, 1)
+    drag, lift = found["coefficients"][""].values()
+    values = found["strouhal"], drag["mean"] / 2, lift["min"] / 2, lift["max"] / 2
+    return seconds / PERIODS, np.abs(np.divide(values, SHEDDING[100]) - 1)
+
+
 @study
 def race_cylinder(report: Study) -> None:
     """The paper's cylinder at Re = 100: the largest error in St, the mean drag and the lift's extremes."""
-    from .peer import Outline, Peer, triangulate
+    from .peer import Peer
 
     results: dict[str, list] = {"parinsefiem": [], "NGSolve": []}
 
     def enter(code: str, advance: Callable[[], Any], step: float, label: str) -> None:
-        forces, seconds = _timed(advance, step, 5 * PERIOD)
-        series = {"t": step * np.arange(len(forces)), "_fx": forces[:, 0].real, "_fy": forces[:, 0].imag}
-        found = force_statistics(series, [""], 1, 1)
-        drag, lift = found["coefficients"][""].values()
-        values = found["strouhal"], drag["mean"] / 2, lift["min"] / 2, lift["max"] / 2
-        errors = np.abs(np.divide(values, SHEDDING[100]) - 1)
-        results[code].append((seconds / 5, errors.max()))
-        row = {"code": code, "settings": label, "CPU s a period": seconds / 5}
+        seconds, errors = shedding_errors(advance, step)
+        results[code].append((seconds, errors.max()))
+        row = {"code": code, "settings": label, "CPU s a period": seconds}
         report.row(row | {"St": errors[0], "drag": errors[1], "lift": errors[2:].max()})
 
     start = {"flow.start_from": str(developed(report, 100).path)}
-    for choice in ((0.04, 4, 0.016, 1e-4), (0.028, 4, 0.0135, 1e-5)):
+    for choice in OURS_ON_THE_CYLINDER:
         enter("parinsefiem", *_ours("cylinder-re100", *choice, **start))
 
-    box, body = _outlines("cylinder-re100", 128)
-    wake = np.arange(-3, 4.9, 0.2) + 1j * np.arange(-1.1, 1, 0.2)[:, None]
-    spots = [
-        (z, 0.4 if z.real < -1 else 0.5) for z in wake.ravel() if z.real > -1 or abs(z.imag + 0.1) < 0.75
-    ]
-    mesh = triangulate([Outline(box, 1.0, True), Outline(body, 0.27, True)], 1.0, spots)
-    mesh.RefineHP(2, 0.25)
-    before = Peer(mesh, 4, 0.01, 0.008, lambda t: np.tanh(t) ** 3)  # order 3 is unstable on this mesh
-    _timed(before.advance, before.step, 70)
-    for order, step in ((4, 0.008), (5, 0.00625)):
+    mesh = cylinder_mesh()
+    before = Peer(mesh, 3, 0.01, 0.008, lambda t: np.tanh(t) ** 3 + 0.3j * np.exp(-((t - 4) ** 2)))
+    _timed(before.advance, before.step, 42)
+    for order, step in ((3, 0.009), (4, 0.007), (5, 0.00625)):
         peer = Peer(mesh, order, 0.01, step, lambda t: 1.0)
         peer.start_from(before)
         enter("NGSolve", peer.advance, step, f"order {order}, {peer.space.ndof} unknowns, step {step:g}")
@@ -103,31 +132,29 @@ def race_cylinder(report: Study) -> None:
     report.require("Within twice the peer's time", _conclude(report, results, "CPU seconds a period") <= 2)
 
 
+def peer_on_the_bed(case: Any, turn: float, order: int, step: float) -> Entrant:
+    from .peer import Peer
+    from .peer_mesh import Wall, build_mesh
+
+    box, *bodies = _curves(case)
+    mesh = build_mesh([Wall(box, 0.8), *(Wall(body, 0.4) for body in bodies)], turn)
+    made = Peer(mesh, order, bed.VISCOSITY, step, bed.stream)
+    return made.advance, step, f"order {order}, {made.space.ndof} unknowns, step {step:g}"
+
+
 @study
 def race_bed(report: Study) -> None:
     """108 starfish, from rest to t = 2: the largest error in a body's force, over the mean force."""
-    from .peer import Outline, Peer, triangulate
-
     case, results = bed.bed(12, 9), {"parinsefiem": [], "NGSolve": []}
-    box, *bodies = _outlines(case, 120)
-
-    def peer(order: int, step: float) -> Entrant:
-        mesh = triangulate(
-            [Outline(box, 0.8, False), *(Outline(body, 0.3, False) for body in bodies)], 0.8, []
-        )
-        made = Peer(mesh, order, bed.VISCOSITY, step, bed.stream)
-        return made.advance, step, f"order {order}, {made.space.ndof} unknowns, step {step:g}"
-
     stored = report.folder / "reference.npy"
     if not stored.exists():
-        np.save(stored, _timed(*peer(6, 0.005)[:2], case["time"]["end"])[0][-1])
+        np.save(stored, _timed(*peer_on_the_bed(case, *BED_REFERENCE)[:2], case["time"]["end"])[0][-1])
     reference = np.load(stored)
-    ours = (0.06, 4, 0.025, 1e-4), (0.02, 7, 0.025, 1e-5)
-    theirs = (3, 0.01), (4, 0.008), (5, 0.00625)
-    for code, build, choices in (("parinsefiem", partial(_ours, case), ours), ("NGSolve", peer, theirs)):
+    entrants = ("parinsefiem", _ours, OURS_ON_THE_BED), ("NGSolve", peer_on_the_bed, PEER_ON_THE_BED)
+    for code, build, choices in entrants:
         for choice in choices:
             began = time.process_time()
-            advance, step, label = build(*choice)
+            advance, step, label = build(case, *choice)
             setup = time.process_time() - began
             forces, seconds = _timed(advance, step, case["time"]["end"])
             error = np.abs(forces[-1] - reference).max() / np.abs(reference).mean()
