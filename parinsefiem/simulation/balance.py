@@ -136,6 +136,8 @@ class MomentumBalance:
     def _wall_terms(self, velocity: Array) -> Array:
         """The integrals over the bodies' walls in M and in the flux, (2, rings)."""
         boundary = self._solver.boundary
+        if not velocity[boundary.nodes_of(0).stop :].any():
+            return np.zeros((2, 1))
         blowing = dot(velocity, boundary.normals)
         total, moment, carried = (
             boundary.integrals(blowing * factor)[self.bodies] for factor in (1, boundary.points, velocity)
