@@ -90,6 +90,8 @@ def _write_movie(run: Results, steps: list[int], field: str, window: Sequence[fl
     image = fields.draw_field(axes, run.snapshot(steps[-1]), field, window=window)
     canvas = FigureCanvasAgg(axes.figure)  # type: ignore[arg-type]
     canvas.figure.set_dpi(MOVIE_DPI)
+    pixels = 2 * np.ceil(canvas.figure.get_size_inches() * MOVIE_DPI / 2)  # H.264 needs even numbers
+    canvas.figure.set_size_inches(*(pixels + 1e-6) / MOVIE_DPI)
     image.set_interpolation("bilinear")
     clock = axes.set_title("$t$", loc="right", fontsize=9)
     canvas.draw()
