@@ -16,6 +16,7 @@ from .bed import bed
 from .worker import measure
 
 TARGETS = {"obstacles": 0.12, "cylinder-re200": 0.05}  # a solve, in units of L
+ROUNDS = 3
 
 
 def _run(report: Study, name: str, end: float, ranks: int, copy: str = "") -> dict[str, Any]:
@@ -31,18 +32,36 @@ def _run(report: Study, name: str, end: float, ranks: int, copy: str = "") -> di
     return Results(folder).summary()
 
 
+def _round(report: Study, name: str, end: float) -> tuple[float, list[dict[str, Any]]]:
+    """L, and the summaries of one rank, of two, and of the slower of two separate runs at once.
+
+    Those never talk, so they show what the two cores can give with the memory and caches that they share.
+    """
+    unit, runs = yardsticks.laplace_fmm(name), [_run(report, name, end, ranks) for ranks in (1, 2)]
+    with ThreadPoolExecutor() as pool:
+        pair = pool.map(partial(_run, report, name, end, 1), "ab")
+        return unit, [*runs, max(pair, key=lambda run: run["stepping_seconds"])]
+
+
 @study
 def speed(report: Study) -> None:
     """A solve, the set-up and the memory on the paper's cases, on one rank and on two."""
     _run(report, "spindown", 1e-3, 1)  # warms the caches
     for name, end in (("obstacles", 1.0), ("cylinder-re200", 0.5)):
-        unit, one, two = yardsticks.laplace_fmm(name), _run(report, name, end, 1), _run(report, name, end, 2)
-        solve, setup = one["stepping_seconds"] / one["solves"], one["setup_seconds"]
-        # Two runs that never talk show what the two cores can give, with the memory and caches they share.
-        with ThreadPoolExecutor() as pool:
-            pair = list(pool.map(partial(_run, report, name, end, 1), "ab"))
-        gains = [one[key] / two[key] for key in ("stepping_seconds", "setup_seconds")]
-        ceiling = 2 * one["stepping_seconds"] / max(found["stepping_seconds"] for found in pair)
+        # The best of a few rounds, taken in turn, so that a busy spell on the host hits all alike.
+        rounds = [_round(report, name, end) for _ in range(ROUNDS)]
+        unit = min(found[0] for found in rounds)
+        steps, setups = (
+            np.min([[run[key] for run in found[1]] for found in rounds], axis=0)
+            for key in ("stepping_seconds", "setup_seconds")
+        )
+        one = rounds[0][1][0]
+        solve, setup, gains = (
+            steps[0] / one["solves"],
+            setups[0],
+            [steps[0] / steps[1], setups[0] / setups[1]],
+        )
+        ceiling = 2 * steps[0] / steps[2]
         row = {"case": name, "L, s": unit, "solve, ms": 1e3 * solve, "solve / L": solve / unit}
         row |= {"set-up, s": setup, "set-up / L": setup / unit, "MB": round(one["peak_rss_mb"][0])}
         report.row(row | {"two ranks: stepping": gains[0], "set-up": gains[1], "two separate runs": ceiling})
