@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -94,14 +95,14 @@ def cylinder_mesh() -> Any:
     return build_mesh([Wall(box, 1.0, (0.03, 0.095, 0.26)), Wall(body, 0.25, (-0.06, -0.18))], 0.6, spots)
 
 
-def shedding_errors(advance: Callable[[], Any], step: float) -> tuple[float, np.ndarray]:
-    """CPU seconds a period, and the errors in St, the mean drag and the lift's extremes."""
-    forces, seconds = _timed(advance, step, PERIODS * PERIOD)
+def shedding_errors(advance: Callable[[], Any], step: float) -> np.ndarray:
+    """In St, the mean drag and the lift's extremes, once the flow has settled."""
+    forces = _timed(advance, step, PERIODS * PERIOD)[0]
     series = {"t": step * np.arange(len(forces)), "_fx": forces[:, 0].real, "_fy": forces[:, 0].imag}
     found = force_statistics(series, [""], 1, 1)
     drag, lift = found["coefficients"][""].values()
     values = found["strouhal"], drag["mean"] / 2, lift["min"] / 2, lift["max"] / 2
-    return seconds / PERIODS, np.abs(np.divide(values, SHEDDING[100]) - 1)
+    return np.abs(np.divide(values, SHEDDING[100]) - 1)
 
 
 @study
@@ -109,13 +110,10 @@ def race_cylinder(report: Study) -> None:
     """The paper's cylinder at Re = 100: the largest error in St, the mean drag and the lift's extremes."""
     from .peer import Peer
 
-    results: dict[str, list] = {"parinsefiem": [], "NGSolve": []}
+    entered = []
 
     def enter(code: str, advance: Callable[[], Any], step: float, label: str) -> None:
-        seconds, errors = shedding_errors(advance, step)
-        results[code].append((seconds, errors.max()))
-        row = {"code": code, "settings": label, "CPU s a period": seconds}
-        report.row(row | {"St": errors[0], "drag": errors[1], "lift": errors[2:].max()})
+        entered.append((code, label, shedding_errors(advance, step), partial(_timed, advance, step, PERIOD)))
 
     start = {"flow.start_from": str(developed(report, 100).path)}
     for choice in OURS_ON_THE_CYLINDER:
@@ -129,6 +127,14 @@ def race_cylinder(report: Study) -> None:
         peer.start_from(before)
         enter("NGSolve", peer.advance, step, f"order {order}, {peer.space.ndof} unknowns, step {step:g}")
         before = peer
+
+    # The best of a few rounds, taken in turn, so that a busy spell on the host favours neither code.
+    costs = np.min([[period()[1] for *_, period in entered] for _ in range(3)], axis=0)
+    results: dict[str, list] = {"parinsefiem": [], "NGSolve": []}
+    for (code, label, errors, _), seconds in zip(entered, costs):
+        results[code].append((seconds, errors.max()))
+        row = {"code": code, "settings": label, "CPU s a period": seconds}
+        report.row(row | {"St": errors[0], "drag": errors[1], "lift": errors[2:].max()})
     report.require("Within twice the peer's time", _conclude(report, results, "CPU seconds a period") <= 2)
 
 
@@ -150,16 +156,17 @@ def race_bed(report: Study) -> None:
     if not stored.exists():
         np.save(stored, _timed(*peer_on_the_bed(case, *BED_REFERENCE)[:2], case["time"]["end"])[0][-1])
     reference = np.load(stored)
-    entrants = ("parinsefiem", _ours, OURS_ON_THE_BED), ("NGSolve", peer_on_the_bed, PEER_ON_THE_BED)
-    for code, build, choices in entrants:
-        for choice in choices:
-            began = time.process_time()
-            advance, step, label = build(case, *choice)
-            setup = time.process_time() - began
-            forces, seconds = _timed(advance, step, case["time"]["end"])
-            error = np.abs(forces[-1] - reference).max() / np.abs(reference).mean()
-            results[code].append((setup + seconds, error))
-            report.row(
-                {"code": code, "settings": label, "set-up, s": setup, "steps, s": seconds, "error": error}
-            )
+
+    def enter(code: str, build: Callable[..., Entrant], choice: tuple) -> None:
+        began = time.process_time()
+        advance, step, label = build(case, *choice)
+        setup = time.process_time() - began
+        forces, seconds = _timed(advance, step, case["time"]["end"])
+        error = np.abs(forces[-1] - reference).max() / np.abs(reference).mean()
+        results[code].append((setup + seconds, error))
+        report.row({"code": code, "settings": label, "set-up, s": setup, "steps, s": seconds, "error": error})
+
+    for ours, theirs in zip(OURS_ON_THE_BED, PEER_ON_THE_BED, strict=True):  # in turn, as on the cylinder
+        enter("parinsefiem", _ours, ours)
+        enter("NGSolve", peer_on_the_bed, theirs)
     report.require("Ahead of the peer", _conclude(report, results, "CPU seconds in all") < 1)
