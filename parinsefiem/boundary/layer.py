@@ -120,15 +120,15 @@ class GridLayer:
         groups: Sequence[Quantities],
     ) -> None:
         self._meter, self._dtype = world.meter, storage_type(tolerance)
-        slab, h, leaf = world.share(grid.ny), grid.spacing, LEAF
+        slab, h = world.share(grid.ny), grid.spacing
         row, column = np.nonzero(mask[slab])
-        leaves = distinct([tree.key(column // leaf, (row + slab.start) // leaf)])
-        coarsest = int(np.log2(np.clip((slab.stop - slab.start) / (4 * leaf), 1, 4)))
+        leaves = distinct([tree.key(column // LEAF, (row + slab.start) // LEAF)])
+        coarsest = int(np.log2(np.clip((slab.stop - slab.start) / (4 * LEAF), 1, 4)))
         corner = grid.origin - h * (0.5 + 0.5j)
-        fmm = FMM(world, boundary, alpha, tolerance, corner, leaf * h, leaves, self._dtype, coarsest)
+        fmm = FMM(world, boundary, alpha, tolerance, corner, LEAF * h, leaves, self._dtype, coarsest)
         self._fmm = fmm
         self._tiles = {
-            group: [Tiles(fmm, boxes, group, leaf, slab.start, boundary.points) for boxes in fmm.locals]
+            group: [Tiles(fmm, boxes, group, LEAF, slab.start, boundary.points) for boxes in fmm.locals]
             for group in groups
         }
 

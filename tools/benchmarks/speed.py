@@ -49,19 +49,14 @@ def speed(report: Study) -> None:
     _run(report, "spindown", 1e-3, 1)  # warms the caches
     for name, end in (("obstacles", 1.0), ("cylinder-re200", 0.5)):
         # The best of a few rounds, taken in turn, so that a busy spell on the host hits all alike.
-        rounds = [_round(report, name, end) for _ in range(ROUNDS)]
-        unit = min(found[0] for found in rounds)
+        units, runs = zip(*(_round(report, name, end) for _ in range(ROUNDS)))
         steps, setups = (
-            np.min([[run[key] for run in found[1]] for found in rounds], axis=0)
+            np.min([[run[key] for run in three] for three in runs], axis=0)
             for key in ("stepping_seconds", "setup_seconds")
         )
-        one = rounds[0][1][0]
-        solve, setup, gains = (
-            steps[0] / one["solves"],
-            setups[0],
-            [steps[0] / steps[1], setups[0] / setups[1]],
-        )
-        ceiling = 2 * steps[0] / steps[2]
+        unit, one = min(units), runs[0][0]
+        solve, setup = steps[0] / one["solves"], setups[0]
+        gains, ceiling = [steps[0] / steps[1], setup / setups[1]], 2 * steps[0] / steps[2]
         row = {"case": name, "L, s": unit, "solve, ms": 1e3 * solve, "solve / L": solve / unit}
         row |= {"set-up, s": setup, "set-up / L": setup / unit, "MB": round(one["peak_rss_mb"][0])}
         report.row(row | {"two ranks: stepping": gains[0], "set-up": gains[1], "two separate runs": ceiling})
