@@ -6,13 +6,14 @@ The names in `__all__` are the public interface. Everything in the submodules ma
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import runtime
 from .errors import CaseError, DivergedError, Error
 
 if TYPE_CHECKING:
     from .api import Brinkman, BrinkmanSolution, Force, Simulation, run
     from .output.results import Results, Snapshot
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Brinkman", "BrinkmanSolution", "CaseError", "DivergedError", "Error", "Force", "Results", "Simulation",
     "Snapshot", "run",
@@ -23,5 +24,7 @@ def __getattr__(name: str) -> Any:
     # Imported on first use: the command line must set up threads and signals before NumPy loads.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    runtime.launched_as()  # these two must come before MPI starts, which importing it does
+    runtime.ask_for_funneled_threads()
     module = ".output.results" if name in ("Results", "Snapshot") else ".api"
     return getattr(importlib.import_module(module, __name__), name)

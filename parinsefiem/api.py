@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -10,21 +10,23 @@ import numpy as np
 
 from . import runtime
 from .arrays import Array
-from .case import schema
-from .case.case import load_case
-from .case.expressions import VectorField
-from .case.walls import check_flux
-from .errors import CaseError, Error
+from .batch import report
+from .batch.console import Console
+from .batch.job import run_case
+from .batch.start import find_start
+from .batch.triggers import StopRequest
+from .case import keys
+from .case.fields import VectorField
+from .errors import CaseError, DivergedError, Error
 from .output.results import Results, Snapshot
 from .output.snapshots import boundary_arrays
 from .parallel.world import World
-from .simulation import plan, restart
-from .simulation.batch import run_case
-from .simulation.console import Console
-from .simulation.flow import Flow
-from .simulation.forcing import WallVelocity, on_slab
-from .simulation.triggers import StopRequest
-from .stokes import ModifiedStokes
+from .physics.conditions import WallVelocity
+from .physics.flow import Flow
+from .physics.forcing import on_slab
+from .physics.problem import check_flux
+from .planning.plan import plan_case
+from .stokes import ModifiedStokes, boundary_equation
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 Vector = Sequence[float | str] | Callable[[Array, Array, float], Any]
@@ -89,12 +91,11 @@ class Simulation:
     ) -> None:
         world = _world(comm)
         say = Console(world.rank == 0, quiet).say
-        self._case = checked = world.together(lambda: load_case(case, settings))
-        plan.check_memory(world, checked)
-        origin = restart.find_start(world, checked, say)
-        for warning in plan.warnings(checked):
+        self._plan = plan = plan_case(world, case, settings)
+        origin = find_start(world, plan, say)
+        for warning in report.warnings(plan) if world.rank == 0 else []:
             say(f"Warning: {warning}")
-        self._flow = flow = Flow(world, checked, say)
+        self._flow = flow = plan.flow(world, say)
         flow.begin(origin)
 
     @property
@@ -109,12 +110,15 @@ class Simulation:
     @property
     def finished(self) -> bool:
         """Whether `time.end` has been reached. Nothing stops you going on."""
-        return self.steps >= self._case.steps
+        return self.steps >= self._plan.steps
 
     def step(self, count: int = 1) -> None:
         """Advance. Raises DivergedError if the flow runs away."""
-        for left in reversed(range(count)):
-            self._flow.advance(loads=not left or not self.steps)  # so that there are loads after an error too
+        try:
+            for left in reversed(range(count)):
+                self._flow.advance(loads=not left or not self.steps)  # so there are loads after an error too
+        except DivergedError as error:
+            raise DivergedError(f"{error} {self._plan.divergence_advice()}") from None
 
     def _stepped(self) -> Flow:
         if not self.steps:
@@ -125,7 +129,7 @@ class Simulation:
         """By the boundary's name."""
         return {
             wall.name: Force(*load)
-            for wall, load in zip(self._case.walls, self._stepped().loads.forces.tolist())
+            for wall, load in zip(self._plan.problem.walls, self._stepped().loads.forces.tolist())
         }
 
     def probes(self) -> Array:
@@ -140,10 +144,11 @@ class Simulation:
             name: _whole(solver, field) for name, field in ({"mask": solver.mask} | flow.fields()).items()
         }
         walls = {
-            wall.name: boundary_arrays(solver.boundary, k, flow.surface())
-            for k, wall in enumerate(self._case.walls)
+            wall.name: boundary_arrays(solver.boundary, k, flow.loads.surface)
+            for k, wall in enumerate(self._plan.problem.walls)
         }
-        return Snapshot(self.time, solver.grid.x, solver.grid.y, **fields, boundaries=walls, extra={})
+        axes = solver.grid.axes(flow.problem.domain.origin)
+        return Snapshot(self.time, *axes, **fields, boundaries=walls, extra={})
 
     def close(self) -> None:
         """Free what PETSc holds, if GMRES is in use. A `with` block does this."""
@@ -185,33 +190,31 @@ class Brinkman:
         *,
         comm: Any = None,
     ) -> None:
-        world, step = _world(comm), schema.POSITIVE(alpha, "alpha") ** -2.0
+        world, step = _world(comm), keys.POSITIVE(alpha, "alpha") ** -2.0
         # One backward Euler step at unit viscosity is this very problem.
         case = {"flow": {"viscosity": 1}, "boundary": boundaries, "time": {"end": step, "step": step}}
-        checked = world.together(
-            lambda: load_case(case, {"grid.spacing": spacing, "solver.tolerance": tolerance})
-        )
-        if outflow := checked.walls[0].outflow:
+        changes = {"grid.spacing": spacing, "solver.tolerance": tolerance}
+        plan = plan_case(world, case, changes)
+        if outflow := plan.problem.outflow:
             raise CaseError(f"{outflow.key}: an open outlet needs a flow in time")
-        plan.check_memory(world, checked)
-        self._walls = checked.walls
-        self._solver = ModifiedStokes(
-            world, checked.space, alpha, say=Console(world.rank == 0).say, strain=True
-        )
+        self._walls, alpha = plan.problem.walls, world.decide(alpha)
+        space, equation = boundary_equation(world, plan.space, alpha, Console(world.rank == 0).say)
+        self._solver = ModifiedStokes(world, space, alpha, equation, strain=True)
 
     def solve(self, force: Vector = (0, 0), velocity: Mapping[str, Vector] | None = None) -> BrinkmanSolution:
         """`velocity` replaces that of the boundaries it names. Functions and expressions see t = 0."""
         solver, walls = self._solver, {wall.name: wall for wall in self._walls}
-        for name, value in schema.read_table(
-            velocity or {}, dict.fromkeys(walls, schema.vector), "velocity"
-        ).items():
-            walls[name] = walls[name].moving(VectorField(value, f"velocity.{name}", on_boundary=True))
-        check_flux(list(walls.values()), 0.0)
-        forcing = (
-            on_slab(solver, VectorField(schema.vector(force, "force"), "force"), 0.0)
-            / float(solver.alpha) ** 2
-        )
-        solution = solver.solve(forcing, WallVelocity(list(walls.values()), solver.boundary)(0.0))
+        origin = solver.boundary.domain.origin
+        keys.refuse_unknown(velocity or {}, walls, "velocity")
+        for name, value in (velocity or {}).items():
+            field = VectorField(
+                keys.vector(value, f"velocity.{name}"), f"velocity.{name}", origin, on_boundary=True
+            )
+            walls[name] = replace(walls[name], velocity=field)
+        solver.world.on_root(lambda: check_flux(list(walls.values()), 0.0))
+        forcing = on_slab(solver, VectorField(keys.vector(force, "force"), "force", origin), 0.0)
+        given = solver.world.on_root(lambda: WallVelocity(list(walls.values()), solver.boundary, 0.0).values)
+        solution = solver.solve((forcing / float(solver.alpha) ** 2).astype(solver.dtype), given)
 
         local = *solution.fields, solver.pressure(solution.stress), *np.concatenate(solver.gradient(solution))
         u, v, vorticity, pressure, *gradient = (
@@ -219,9 +222,14 @@ class Brinkman:
         )
         mask = _whole(solver, solver.mask)
         pressure[mask] -= pressure[mask].mean()
-        grid = solver.grid
         return BrinkmanSolution(
-            grid.x, grid.y, mask, u, v, pressure, vorticity, np.reshape(gradient, (2, 2, *mask.shape))
+            *solver.grid.axes(origin),
+            mask,
+            u,
+            v,
+            pressure,
+            vorticity,
+            np.reshape(gradient, (2, 2, *mask.shape)),
         )
 
     def close(self) -> None:

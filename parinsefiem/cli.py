@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import __version__, runtime
+from .batch.triggers import StopRequest
 from .errors import CaseError, Error, describe
-from .simulation.triggers import StopRequest
 
 if TYPE_CHECKING:
     from .parallel.world import World
 
 STOPPED = 75  # EX_TEMPFAIL: try again
-WITHOUT_MPI = ("cases", "plot")  # a login node may not let MPI start
+WITHOUT_MPI = ("cases", "plot", "--version", "--help", "-h")  # a login node may not let MPI start
 FIELDS = ("vorticity", "speed", "pressure")
 
 
@@ -95,13 +95,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments and arguments[0] == "run":
         stop.listen()
     tasks, task = runtime.launched_as()
-    speaks = task == 0
+    # In an interactive shell task 0 carries on alone, so task 1 must tell of a launcher that does not match.
+    speaks = task == (1 if tasks > 1 and runtime.in_slurm_shell() else 0)
     try:
         if tasks == 1 and arguments and arguments[0] in WITHOUT_MPI:
             runtime.leave_mpi_unstarted()
             _alone(_parser().parse_args(arguments))
             return 0
-        comm = runtime.start_mpi()
+        # Only a run can do harm as many separate worlds.
+        comm = runtime.start_mpi(whole=bool(arguments) and arguments[0] == "run")
         speaks = comm.rank == 0
         with contextlib.ExitStack() as silence:
             if not speaks:
@@ -138,8 +140,8 @@ def _settings(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _run(world: "World", options: argparse.Namespace, stop: StopRequest) -> int:
-    from .simulation.batch import run_case
-    from .simulation.console import Console
+    from .batch.console import Console
+    from .batch.job import run_case
 
     stop.walltime = options.walltime
     mode = "restart" if options.restart else "overwrite" if options.overwrite else "new"
@@ -150,20 +152,20 @@ def _run(world: "World", options: argparse.Namespace, stop: StopRequest) -> int:
 
 
 def _check(world: "World", options: argparse.Namespace) -> None:
-    from .case.case import load_case
-    from .simulation import plan, restart
-    from .simulation.console import Console
+    from .batch import report
+    from .batch.console import Console
+    from .batch.start import find_start
+    from .planning.plan import plan_case
 
     console = Console(world.rank == 0)
-    case = world.together(lambda: load_case(options.case, _settings(options)))
-    plan.check_memory(world, case)
-    restart.find_start(world, case, console.say)
-    for line in plan.describe(case, world.size):
+    plan = plan_case(world, options.case, _settings(options))
+    find_start(world, plan, console.say)
+    for line in report.describe(plan, world.size) if world.rank == 0 else []:
         console.say(line)
     if options.draw:
         from .plots.geometry import draw_geometry
 
-        world.on_root(lambda: draw_geometry(case, options.draw))
+        world.on_root(lambda: draw_geometry(plan, options.draw))
         console.say(f"Drew {options.draw}.")
     console.say("The case is valid.")
 

@@ -2,7 +2,8 @@
 
 Numba's own cache sits beside the source, which may be read-only; it is not locked; and it misses changes
 to a kernel that another file's kernel calls. So each kernel gets a folder in the user's cache, named by a
-hash of all the source that it can see, and the first process to need it compiles it under a file lock.
+hash of all the source that it can see, which is filled aside and then renamed. A file lock, where there are
+locks, only saves the other processes from compiling it too.
 """
 
 import contextlib
@@ -10,6 +11,7 @@ import fcntl
 import functools
 import hashlib
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable
@@ -72,24 +74,32 @@ def kernel(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any
     )
     build = functools.partial(numba.njit, signatures, error_model="numpy", fastmath=reorder and REORDER)
 
+    def build_in(folder: Path, function: Callable[..., Any]) -> Any:
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            return build(cache=True)(function)
+        finally:
+            numba.config.CACHE_DIR = before
+
     def decorate(function: Callable[..., Any]) -> Any:
         root = cache_root()
         if root is None:
             return build()(function)
         folder = root / f"{function.__name__}-{_fingerprint(function.__module__)}"
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            if (folder / "ready").exists():
-                return build(cache=True)(function)
-            folder.mkdir(exist_ok=True)
-            with open(folder / "lock", "w") as lock:
-                fcntl.flock(lock, fcntl.LOCK_EX)
-                compiled = build(cache=True)(function)
-                (folder / "ready").touch()
-            return compiled
-        except Exception:  # a full disk, no locks, or a damaged entry: the cache is only a convenience
+            with contextlib.ExitStack() as held:
+                if not folder.exists():
+                    with contextlib.suppress(OSError):
+                        fcntl.flock(held.enter_context(open(f"{folder}.lock", "w")), fcntl.LOCK_EX)
+                if not folder.exists():
+                    aside = tempfile.mkdtemp(".partial", folder.name, root)
+                    held.callback(shutil.rmtree, aside, ignore_errors=True)
+                    compiled = build_in(Path(aside), function)
+                    with contextlib.suppress(OSError):  # another process was first
+                        os.rename(aside, folder)
+                    return compiled
+            return build_in(folder, function)
+        except Exception:  # a full disk or a damaged entry: the cache is only a convenience
             return build()(function)
-        finally:
-            numba.config.CACHE_DIR = before
 
     return decorate

@@ -1,54 +1,74 @@
 """The discretization in space: grid, panels and partitions, chosen from the spacing and the tolerance."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from .geometry.curves import Curve
+from .arrays import Array
+from .geometry.domain import Domain
 from .geometry.grid import Grid
 from .geometry.panels import Boundary, discretize
 from .volume.partitions import Layout, Partitions, place
 
+SPECTRAL_BELOW = 1e-10  # the tolerance that local interpolation of the trace can no longer meet
 
-@dataclass(frozen=True)
-class SolverOptions:
-    """The `solver` table of a case. Zero for `extension_order` or `memory_mb` means choose."""
 
-    tolerance: float = 1e-8
-    method: str = "hbs"
-    placement: str = "replicated"
-    extension_order: int = 0
-    trace: str = "auto"
-    memory_mb: float = 0
+class SolverOptions(Protocol):
+    """As the `solver` table of a case has them. Zero for `memory_mb` means choose."""
+
+    @property
+    def tolerance(self) -> float: ...
+    @property
+    def extension_order(self) -> int: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def placement(self) -> str: ...
+    @property
+    def trace(self) -> str: ...
+    @property
+    def memory_mb(self) -> float: ...
 
 
 def extension_order_for(tolerance: float) -> int:
     return int(np.clip(round(-np.log10(tolerance)), 4, 14))
 
 
-class Discretization:
-    """The same on every rank, and cheap enough to build for `check`. The first curve is the outer one."""
+def longest_panel(spacing: float, tolerance: float) -> float:
+    """A panel must follow the finest waves that the grid carries to the tolerance."""
+    return float(np.interp(-np.log10(tolerance), [4, 8, 12], [16, 11, 8])) * spacing
 
-    def __init__(
-        self,
-        curves: Sequence[Curve],
+
+@dataclass(frozen=True)
+class Discretization:
+    """Made by one rank and sent to the others, and cheap enough to build for `check`.
+
+    `counts` has the number of panels of each curve where that is fixed. The solver may refine the others.
+    """
+
+    options: SolverOptions
+    grid: Grid
+    boundary: Boundary
+    counts: Sequence[int | None]
+    layout: Layout
+    partitions: Partitions
+    trace_width: int  # zero for the spectral trace
+
+    @classmethod
+    def of(
+        cls,
+        domain: Domain,
         spacing: float,
         options: SolverOptions,
-        panels: Sequence[int | None] | None = None,
-    ) -> None:
-        self.curves, self.options, self._panels = curves, options, panels
-        self.layout = Layout.of_degree(options.extension_order or extension_order_for(options.tolerance))
-        spectral = options.trace == "spectral" or (options.trace == "auto" and options.tolerance < 1e-10)
-        self.trace_width = 0 if spectral else 2 * max(self.layout.degree, 4)
-        self.grid = Grid.around(curves, spacing, max(self.layout.margin, self.trace_width // 2 + 1))
-
-    @cached_property
-    def boundary(self) -> Boundary:
-        cells = np.interp(-np.log10(self.options.tolerance), [4, 8, 12], [16, 11, 8])  # that a panel may span
-        return discretize(self.curves, cells * self.grid.spacing, self.options.tolerance, self._panels)
-
-    @cached_property
-    def partitions(self) -> Partitions:
-        return place(self.curves, self.grid.spacing, self.layout)
+        counts: Sequence[int | None] | None = None,
+        rough: Callable[[Boundary], Array] | None = None,
+    ) -> "Discretization":
+        """`rough` marks the panels that are too long for the data on them."""
+        layout, tolerance = Layout.of_degree(options.extension_order), options.tolerance
+        spectral = options.trace == "spectral" or (options.trace == "auto" and tolerance < SPECTRAL_BELOW)
+        width, counts = 0 if spectral else 2 * max(layout.degree, 4), counts or [None] * len(domain.curves)
+        grid = Grid.around(domain.box, spacing, max(layout.margin, width // 2 + 1))
+        boundary = discretize(domain, longest_panel(spacing, tolerance), tolerance, counts, rough)
+        return cls(options, grid, boundary, counts, layout, place(domain, spacing, layout), width)

@@ -27,12 +27,29 @@ def limit_threads() -> None:
             threadpoolctl.threadpool_limits(1)
 
 
+def in_slurm_shell() -> bool:
+    """Whether this descends from `srun --pty`, whose task 0 is a shell and whose other tasks are idle."""
+    return "SLURM_PTY_PORT" in os.environ
+
+
 def launched_as() -> tuple[int, int]:
     """The number of tasks that the launcher started, and which this is."""
+    if in_slurm_shell() and os.isatty(0):
+        # Typed into that shell, since a launcher's tasks read no terminal. MPI would wait for the idle tasks.
+        for name in [name for name in os.environ if name.startswith(("PMI_", "PMIX_", "SLURM_STEP"))]:
+            del os.environ[name]
     for size, rank in LAUNCHERS:
         if os.environ.get(size, "").isdigit() and os.environ.get(rank, "").isdigit():
-            return int(os.environ[size]), int(os.environ[rank])
+            alone = size.startswith("SLURM") and in_slurm_shell() and os.environ[rank] == "0"
+            return 1 if alone else int(os.environ[size]), int(os.environ[rank])
     return 1, 0
+
+
+def ask_for_funneled_threads() -> None:
+    """Only one thread calls MPI. mpi4py would ask for MULTIPLE, which slows some libraries and bars others."""
+    import mpi4py
+
+    mpi4py.rc.thread_level = "funneled"
 
 
 def leave_mpi_unstarted() -> None:
@@ -42,8 +59,10 @@ def leave_mpi_unstarted() -> None:
     mpi4py.rc.initialize = False
 
 
-def start_mpi() -> Any:
-    """The world communicator, once it is known to be the one that the launcher meant."""
+def start_mpi(whole: bool = True) -> Any:
+    """The world communicator. If it must be `whole`, it is checked to be the one that the launcher meant."""
+    tasks, _ = launched_as()
+    ask_for_funneled_threads()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -51,8 +70,7 @@ def start_mpi() -> Any:
             f"no MPI library could be loaded ({str(error).splitlines()[0]}). "
             "Load your site's MPI module, or install one with: pip install mpich"
         ) from None
-    tasks, _ = launched_as()
-    if MPI.COMM_WORLD.size == 1 < tasks:
+    if whole and MPI.COMM_WORLD.size == 1 < tasks:
         library = " ".join(MPI.Get_library_version().split()[:3])
         raise CaseError(
             f"the launcher started {tasks} tasks, but each is a separate MPI world of one rank: "

@@ -1,11 +1,12 @@
 """The modified Stokes solver: a particular solution on the grid, plus a layer that mends the boundary."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .arrays import Array, storage_type
+from .boundary.checked import checked_equation
 from .boundary.equation import BoundaryEquation
 from .boundary.kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
 from .boundary.layer import DirectLayer, GridLayer, PointLayer
@@ -13,7 +14,9 @@ from .boundary.near import Quantities
 from .discretization import Discretization
 from .errors import Error
 from .geometry.interior import clear_of_walls, fluid_mask
+from .geometry.panels import Boundary
 from .parallel.memory import memory_per_rank
+from .parallel.state import State
 from .parallel.world import World
 from .volume.extension import Anchor, Extension
 from .volume.potential import VolumePotential
@@ -35,6 +38,15 @@ class Stress:
     density: Array  # of the layer, complex, (nodes,)
     vorticity: Array  # of the particular solution, (nodes,)
 
+    def save(self, state: State, name: str) -> None:
+        state.spectra[f"{name}/spectrum"] = self.spectrum
+        state.whole |= {f"{name}/density": self.density, f"{name}/vorticity": self.vorticity}
+
+    @classmethod
+    def loaded(cls, state: State, name: str) -> "Stress":
+        whole = state.whole
+        return cls(state.spectra[f"{name}/spectrum"], whole[f"{name}/density"], whole[f"{name}/vorticity"])
+
 
 @dataclass
 class Solution:
@@ -46,11 +58,31 @@ class Solution:
     stations: Array  # the particular solution's u, v, ω at the solver's stations, (3, stations)
 
 
+def boundary_equation(
+    world: World, space: Discretization, alpha: float, say: Callable[[str], None]
+) -> tuple[Discretization, BoundaryEquation]:
+    """The equation, and the discretization with the panels that it proved to need."""
+    options = space.options
+    budget = options.memory_mb * 2**20 if options.memory_mb else memory_per_rank(world) / 2
+    lines: dict[str, None] = {}  # each attempt would repeat itself
+
+    def build(boundary: Boundary) -> BoundaryEquation:
+        world.agree(panels=boundary.points, time_step=alpha, tolerance=options.tolerance)
+        lines.clear()
+        choices = options.tolerance, options.method, options.placement, budget
+        return BoundaryEquation(world, boundary, alpha, *choices, lines.setdefault)
+
+    boundary, equation = checked_equation(world, space.boundary, space.counts, options.tolerance, build, say)
+    for line in lines:
+        say(line)
+    return replace(space, boundary=boundary), equation
+
+
 class ModifiedStokes:
     """Solves u − Δu/α² + ∇p/α² = R, ∇·u = 0 in the fluid, with u given on the boundary.
 
-    `stations` are further points, in the fluid or on a wall, at which values will be wanted. `swept`
-    marks the nodes past which a time-stepped flow streams. All methods are collective;
+    `stations` are further points, in the fluid or on a wall, at which values will be wanted. `rim` is, by
+    node, the distance from the wall within which grid points are not fitted. All methods are collective;
     values at nodes and stations are whole on every rank.
     """
 
@@ -59,35 +91,26 @@ class ModifiedStokes:
         world: World,
         space: Discretization,
         alpha: float,
+        equation: BoundaryEquation,
         stations: Array | None = None,
-        say: Callable[[str], None] = lambda line: None,
         strain: bool = False,
-        swept: Array | bool = False,
+        rim: Array | None = None,
     ) -> None:
-        self.world, self.space, self.alpha, self.solves = world, space, alpha, 0
+        """`space` and `equation` are those that `boundary_equation` returns."""
+        self.world, self.space, self.alpha, self.equation, self.solves = world, space, alpha, equation, 0
         self.grid, self.boundary = grid, boundary = space.grid, space.boundary
         self.stations = np.empty(0, complex) if stations is None else stations
         options, self._phase = space.options, world.meter.phase
         self.dtype = storage_type(options.tolerance)
         self.rows = world.share(grid.ny)
 
-        budget = options.memory_mb * 2**20 if options.memory_mb else memory_per_rank(world) / 2
-        self.equation = BoundaryEquation(
-            world, boundary, alpha, options.tolerance, options.method, options.placement, budget, say
-        )
         mask = fluid_mask(world, boundary, grid)
         self.mask = mask[self.rows].copy()
         groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
         self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups)
-        # A point inside an unresolved layer passes it on as if it were a cell thick. Where fluid streams by a
-        # wall that feeds back and grows, so such points are not fitted. On a body they carry the shear.
-        rim = (
-            0.4
-            * np.clip(alpha * grid.spacing - 1, 0, 1)
-            * grid.spacing
-            * np.broadcast_to(swept, boundary.points.shape)
-        )
-        clear = clear_of_walls(boundary, grid, mask, rim)
+        clear = mask if rim is None else clear_of_walls(world, boundary, grid, mask, rim)
+        world.agree(grid=[grid.origin, grid.spacing, grid.nx, grid.ny], fluid_points=clear)
+        world.agree(partitions=space.partitions.centers, probes=self.stations)
         self.extend = Extension(
             world, grid, clear, space.partitions, space.layout, boundary.points, options.tolerance
         )
@@ -113,6 +136,12 @@ class ModifiedStokes:
         self.solves += 1
         stress = Stress(spectrum, density, trace[2, : len(velocity)].copy())
         return Solution(fields, forcing, stress, trace[:, len(velocity) :].copy())
+
+    def at_rest(self) -> Solution:
+        nodes, fourier = len(self.boundary.points), self.potential.fourier
+        fields = np.zeros((3, *self.mask.shape), self.dtype)
+        stress = Stress(np.zeros(fourier.shape, fourier.dtype), np.zeros(nodes, complex), np.zeros(nodes))
+        return Solution(fields, fields[:2].copy(), stress, np.zeros((3, len(self.stations))))
 
     def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
         """A plan for the layer at points that all ranks know: from a density to (quantities, points)."""

@@ -4,11 +4,29 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from mpi4py import MPI
 from studies import launch
 
 import parinsefiem
+from parinsefiem.geometry.domain import Domain
+from parinsefiem.parallel.world import World
+from parinsefiem.planning.plan import plan_case
 
 SMALL = Path(__file__).with_name("small.toml")
+
+
+def domain(curves):
+    return Domain(curves[0], curves[1:])
+
+
+def planned(case, settings=None):
+    return plan_case(World(MPI.COMM_SELF), case, settings)
+
+
+def outline(folder, points, name="outline.dat"):
+    """A boundary's keys for these points, which are saved to a file."""
+    (folder / name).write_text("".join(f"{z.real:.12g} {z.imag:.12g}\n" for z in np.array(points, complex)))
+    return {"shape": "file", "path": str(folder / name)}
 
 
 def run(folder, settings=None, **options):
@@ -23,10 +41,7 @@ def cli(*arguments, env=None, **options):
 
 
 def start(*arguments, **options):
-    line = launch.command(*arguments, **options)
-    return subprocess.Popen(
-        line, env=launch.environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-    )
+    return launch.start(launch.command(*arguments, **options))
 
 
 def wait_for_rows(process, folder, rows):

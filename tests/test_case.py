@@ -2,13 +2,13 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import SMALL
+from helpers import SMALL, planned
 from studies.airfoil import airfoil_case
 
 from parinsefiem import CaseError
-from parinsefiem.case.case import build_case, load_case
+from parinsefiem.batch import report
+from parinsefiem.case.settings import read_settings
 from parinsefiem.case.source import builtin_cases, parse_setting
-from parinsefiem.simulation import plan
 
 BOX = {"name": "box", "shape": "circle", "radius": 2, "velocity": [1, 0]}
 BODY = {"name": "body", "shape": "circle", "radius": 0.5}
@@ -20,8 +20,8 @@ def case_with(*boundaries):
 
 @pytest.mark.parametrize("name", builtin_cases())
 def test_the_case_as_run_reads_back_the_same(name):
-    case = load_case(name)
-    assert load_case(tomllib.loads(case.toml())).table == case.table
+    case = planned(name)
+    assert read_settings(tomllib.loads(case.settings.toml())).table() == case.settings.table()
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_the_case_as_run_reads_back_the_same(name):
 )
 def test_mistakes_name_the_key_and_the_cause(setting, message):
     with pytest.raises(CaseError, match=message):
-        load_case(case_with(BOX, BODY), dict([parse_setting(setting)]))
+        planned(case_with(BOX, BODY), dict([parse_setting(setting)]))
 
 
 @pytest.mark.parametrize(
@@ -91,17 +91,19 @@ def test_mistakes_name_the_key_and_the_cause(setting, message):
 )
 def test_bad_geometry(body, message):
     with pytest.raises(CaseError, match=message):
-        load_case(case_with(BOX, BODY, body))
+        planned(case_with(BOX, BODY, body))
 
 
 def test_the_outer_boundary_is_found_whatever_the_order_and_direction():
     clockwise = {"name": "box", "shape": "parametric", "x": "2 * cos(s)", "y": "-2 * sin(s)"}
-    case = load_case(case_with(BODY, clockwise))
-    assert case.walls[0].name == "box" and case.walls[0].curve.area == pytest.approx(4 * np.pi)
+    case = planned(case_with(BODY, clockwise))
+    assert case.problem.walls[0].name == "box" and case.problem.domain.enclosure.area == pytest.approx(
+        4 * np.pi
+    )
 
 
 def test_balanced_data_with_jumps_is_accepted():
-    case = load_case(case_with({**BOX, "velocity": ["where(abs(y) < 0.7, 1, 0)", 0]}))
+    case = planned(case_with({**BOX, "velocity": ["where(abs(y) < 0.7, 1, 0)", 0]}))
     assert case.scales.crossing_speed == pytest.approx(1, rel=1e-3)
 
 
@@ -109,18 +111,18 @@ def test_balanced_data_with_jumps_is_accepted():
 def test_a_file_from_a_windows_editor(tmp_path, encoding):
     path = tmp_path / "case.toml"
     path.write_bytes(("# Strömung\n" + SMALL.read_text()).replace("\n", "\r\n").encode(encoding))
-    assert load_case(path).table == load_case(SMALL).table
+    assert read_settings(path).table() == read_settings(SMALL).table()
 
 
-def test_a_grid_that_cannot_fit_is_refused(world):
+def test_a_grid_that_cannot_fit_is_refused():
     with pytest.raises(CaseError, match="grid.spacing: .* GB of memory"):
-        plan.check_memory(world, load_case(SMALL, {"grid.spacing": 1e-6}))
+        planned(SMALL, {"grid.spacing": 1e-6})
 
 
 def test_defaults_follow_the_flow_and_the_accuracy():
     def chosen(settings):
-        case = load_case(case_with(BOX, BODY), {"flow.reynolds": 100} | settings)
-        return np.array([case.table["grid"]["spacing"], case.step, case.table["solver"]["tolerance"]])
+        case = planned(case_with(BOX, BODY), {"flow.reynolds": 100} | settings)
+        return np.array([case.space.grid.spacing, case.march.step, case.settings.solver.tolerance])
 
     assert np.all(chosen({"solver.accuracy": 1e-5}) < chosen({}))
     assert np.all(chosen({"flow.reynolds": 400})[:2] < chosen({})[:2])
@@ -129,28 +131,27 @@ def test_defaults_follow_the_flow_and_the_accuracy():
 def test_data_that_have_died_away_do_not_set_the_grid():
     def spacing(end):
         spin = {"velocity": [f"{axis} * exp(-t**2)" for axis in ("tx", "ty")]}
-        return load_case(case_with(BOX, BODY | spin), {"time.end": end}).table["grid"]["spacing"]
+        return planned(case_with(BOX, BODY | spin), {"time.end": end}).space.grid.spacing
 
     assert spacing(27.25) == spacing(1)  # exp(-t²) is then one of the last few numbers above zero
 
 
 def test_the_scheme_is_the_cheaper_one_unless_something_fixes_it():
-    def scheme(settings, earlier=None):
-        case = build_case(case_with(BOX, BODY), {"flow.reynolds": 200} | settings, earlier or {})
-        return case.table["time"]["scheme"]
+    def scheme(settings):
+        return planned(case_with(BOX, BODY), {"flow.reynolds": 200} | settings).settings.time.scheme
 
     assert scheme({}) == "long2"
     assert scheme({"solver.accuracy": 1e-5}) == scheme({"time.step": 0.001}) == "sisdc2"
-    assert scheme({}, {"time": {"scheme": "bdf2"}}) == "bdf2"
+    assert scheme({"time.scheme": "bdf2"}) == "bdf2"
 
 
 def test_a_thin_body_is_reported(tmp_path):
-    lines = "\n".join(plan.describe(load_case(airfoil_case(tmp_path)), 1))
+    lines = "\n".join(report.describe(planned(airfoil_case(tmp_path)), 1))
     assert "rounding moved the curve" in lines and "boundary.wing is thin" in lines
 
 
 @pytest.mark.parametrize("encoding, guessed", [("utf-8", []), ("utf-16", []), ("cp1252", ["Düse"])])
 def test_a_name_from_a_code_page_is_flagged(tmp_path, encoding, guessed):
     (tmp_path / "case.toml").write_text(SMALL.read_text().replace('"cylinder"', '"Düse"'), encoding=encoding)
-    case = load_case(tmp_path / "case.toml")
-    assert case.walls[1].name == "Düse" and case.guessed_names == guessed
+    case = planned(tmp_path / "case.toml")
+    assert case.problem.walls[1].name == "Düse" and list(case.settings.guessed_names) == guessed

@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 import h5py
 import pytest
 from helpers import SMALL, assert_same_run, cli, run, series_difference, start, wait_for_rows
+from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__
 from studies import faults, launch
 
 from parinsefiem import Results
@@ -65,8 +67,8 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
 def test_a_crash_of_one_rank_in_the_middle_of_a_run_ends_all(tmp_path):
     script = (
         "import sys\nfrom parinsefiem import cli\nfrom mpi4py import MPI\n"
-        "from parinsefiem.simulation.flow import Flow\n"
-        "if MPI.COMM_WORLD.rank == 1:\n    Flow.watch = lambda flow: 1 / 0\n"
+        "from parinsefiem.physics.health import Health\n"
+        "if MPI.COMM_WORLD.rank == 1:\n    Health.look = lambda *_, **__: 1 / 0\n"
         "sys.exit(cli.main())"
     )
     line = [*launch.python_on(2), "-c", script, "run", SMALL, "--output", tmp_path]
@@ -201,3 +203,46 @@ def test_the_two_builds_of_h5py_read_each_others_checkpoints(tmp_path, request):
         done = carry_on(tmp_path / "pieces", end, ranks=2, python=python)
         assert done.returncode == 0 and ("Restarting" in done.stdout) == (end > 0.04), done.stderr
     assert series_difference(tmp_path / "whole", tmp_path / "pieces") < 1e-7
+
+
+def test_an_interactive_slurm_shell_is_one_task(tmp_path):
+    step = {"SLURM_STEP_NUM_TASKS": "16", "SLURM_PROCID": "0"}
+    assert cli("--version", env=step).returncode == cli("check", SMALL, env=step).returncode == 0
+    assert cli("run", SMALL, "--output", tmp_path, env=step | {"SLURM_PTY_PORT": "1"}).returncode == 0
+
+
+def test_mpi_is_asked_for_funneled_threads():
+    script = "from parinsefiem import run\nfrom mpi4py import MPI\nassert MPI.Query_thread() == MPI.THREAD_FUNNELED"
+    assert (
+        subprocess.run([sys.executable, "-c", script], env=launch.environment(), timeout=300).returncode == 0
+    )
+
+
+def test_the_memory_estimate_heeds_ulimit():
+    line = [
+        "bash",
+        "-c",
+        'ulimit -v 3000000; exec "$@"',
+        "-",
+        *launch.command("check", SMALL, "--set", "grid.spacing=0.0006"),
+    ]
+    done = subprocess.run(line, env=launch.environment(), capture_output=True, text=True, timeout=300)
+    assert done.returncode == 2 and float(re.search(r"there are ([\d.]+) GB", done.stderr)[1]) < 2.9
+
+
+# The oldest kernels of OpenBLAS, and none of NumPy's for wider vectors: a processor that rounds differently.
+OTHER_CPU = {
+    "OPENBLAS_CORETYPE": "Prescott",
+    "NPY_DISABLE_CPU_FEATURES": " ".join(f for f in __cpu_dispatch__ if __cpu_features__[f]),
+}
+
+
+def test_ranks_and_restarts_on_processors_that_round_differently(tmp_path):
+    run(tmp_path / "whole")
+    assert carry_on(tmp_path / "pieces", 0.04, env=OTHER_CPU).returncode == 0
+    arguments = launch.command("run", SMALL, "--output", tmp_path / "pieces", "--restart")
+    other = ["env", *(f"{name}={value}" for name, value in OTHER_CPU.items())]
+    line = [launch.python_on(2)[0], "-n", "1", *arguments, ":", "-n", "1", *other, *arguments]
+    done = subprocess.run(line, env=launch.environment(), capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0 and "Restarting" in done.stdout, done.stderr
+    assert series_difference(tmp_path / "whole", tmp_path / "pieces") < 1e-6

@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 from studies import launch
 
-from parinsefiem.case import schema
+from parinsefiem.case.keys import keys_of
+from parinsefiem.case.settings import SECTIONS, BoundarySettings
+from parinsefiem.case.shapes import SHAPES
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)
@@ -30,10 +32,21 @@ def commands(language, text):
         yield launch.command(*words[words.index("parinsefiem") + 1 :], ranks=ranks)
 
 
-@pytest.mark.parametrize("page", [pytest.param("tutorial", marks=pytest.mark.slow), "case-file", "python"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "docs/case-file",
+        "docs/python",
+        "tests/release1/scripts",
+        *(
+            pytest.param(page, marks=pytest.mark.slow)
+            for page in ("docs/tutorial", "tests/release1/commands")
+        ),
+    ],
+)
 def test_examples_run(page, tmp_path):
     ran = 0
-    for name, language, text in BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")):
+    for name, language, text in BLOCK.findall((ROOT / f"{page}.md").read_text(encoding="utf-8")):
         if name:
             (tmp_path / name).write_text(shortened(text), encoding="utf-8")
         for line in commands(language, shortened(text)):
@@ -47,8 +60,8 @@ def test_examples_run(page, tmp_path):
 
 def test_every_key_is_documented():
     page = (ROOT / "docs" / "case-file.md").read_text(encoding="utf-8")
-    tables = *schema.SECTIONS.values(), *schema.SHAPES.values(), schema.SHAPES, schema.BOUNDARY
-    assert [key for table in tables for key in table if f"`{key}`" not in page] == []
+    names = *keys_of(*SECTIONS.values(), *SHAPES.values(), BoundarySettings), *SHAPES
+    assert [key for key in names if f"`{key}`" not in page] == []
 
 
 def test_links_lead_somewhere():

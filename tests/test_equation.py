@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import pytest
+from helpers import domain
 
 from parinsefiem import Error
 from parinsefiem.boundary import equation, gmres, hbs
@@ -12,7 +13,9 @@ from parinsefiem.boundary.matrix import Entries
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.panels import discretize
 
-BOUNDARY = discretize([shapes.ellipse(2, 1), shapes.starfish(0.4, 0.1, 3).placed(0.5, 0)], 1, 1e-8, [24, 16])
+BOUNDARY = discretize(
+    domain([shapes.ellipse(2, 1), shapes.starfish(0.4, 0.1, 3).placed(0.5, 0)]), 1, 1e-8, [24, 16]
+)
 VELOCITY = np.exp(3j * BOUNDARY.points.imag) + BOUNDARY.tangents
 
 
@@ -52,7 +55,7 @@ def test_hbs(world, alpha, tolerance):
 def test_hbs_storage_is_linear(world):
     sizes = []
     for panels in (80, 320):
-        boundary = discretize([shapes.ellipse(2, 1)], 1, 1e-6, [panels])
+        boundary = discretize(domain([shapes.ellipse(2, 1)]), 1, 1e-6, [panels])
         inverse = hbs.HBSInverse(world, boundary, Entries(world, boundary, 50, 1e-6), 1e-6, "root", np.inf)
         sizes.append(inverse.nbytes / panels)
     assert sizes[1] < 1.1 * sizes[0]

@@ -92,3 +92,23 @@ def test_a_huge_power_overflows_at_once():
 def test_refusals_name_the_cause(text, cause):
     with pytest.raises(CaseError, match=f"key: .*{cause}"):
         value(text)
+
+
+def test_a_long_flat_sum_is_not_deep():
+    assert value("+".join(["x"] * 1500)) == pytest.approx(450)
+
+
+@seeded
+@given(
+    st.recursive(leaves, combined, max_leaves=8),
+    st.sampled_from(["{}", "cos(9 * {})", "abs({})**1.5", "tan({})", "atan2({}, x)", "1 / {}"]),
+    st.floats(-3, 3),
+    st.floats(0, 2),
+)
+def test_bounds_hold_every_value(pair, around, start, width):
+    expression = Expression(around.format(pair[0]), ("x", "y"), "key")
+    low, high = expression.bounds({"y": -1.7}, x=(start, start + width))
+    values = expression({"x": np.linspace(start, start + width, 101), "y": -1.7})
+    values = values[np.isfinite(values)]
+    slack = 1e-9 * (1 + np.abs(values))
+    assert not np.any(values < low - slack) and not np.any(values > high + slack)

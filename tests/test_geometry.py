@@ -1,17 +1,19 @@
 import numpy as np
 import pytest
+from helpers import domain
 from scipy import special
 
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.interior import fluid_mask, in_fluid
+from parinsefiem.geometry.outline import Path
 from parinsefiem.geometry.panels import discretize
-from parinsefiem.geometry.smoothing import smooth_outline
+from parinsefiem.geometry.smoothing import rounded_evenly
 
 
 def test_panels_integrate_length_and_area():
     curves = [shapes.superellipse(5, 3, 10), shapes.ellipse(1, 0.2).placed(1 + 1j, 30)]
-    boundary = discretize(curves, 1.0, 1e-10)
+    boundary = discretize(domain(curves), 1.0, 1e-10)
     areas = boundary.integrals((boundary.points * np.conj(boundary.normals)).real) / 2
     np.testing.assert_allclose(
         areas, [-60 * special.gamma(1.1) ** 2 / special.gamma(1.2), 0.2 * np.pi], rtol=1e-12
@@ -20,13 +22,13 @@ def test_panels_integrate_length_and_area():
 
 
 def test_a_given_count_has_equal_arcs():
-    lengths = discretize([shapes.starfish(1, 0.3, 5)], 1.0, 1e-8, [37]).lengths
+    lengths = discretize(domain([shapes.starfish(1, 0.3, 5)]), 1.0, 1e-8, [37]).lengths
     assert len(lengths) == 37 and np.ptp(lengths) < 1e-3 * lengths[0]
 
 
 def test_panels_shrink_towards_a_narrow_gap():
     curves = [shapes.ellipse(2, 2), *(shapes.ellipse(0.5, 0.5).placed(x, 0) for x in (-0.50005, 0.50005))]
-    boundary = discretize(curves, 0.5, 1e-8)
+    boundary = discretize(domain(curves), 0.5, 1e-8)
     assert abs(boundary.middles[boundary.lengths.argmin()]) < 0.05 > boundary.lengths.min()
 
 
@@ -38,9 +40,9 @@ def test_rounded_box_has_straight_sides():
 
 def test_mask_with_grid_points_on_the_boundary(world):
     curves = [shapes.ellipse(1, 1), shapes.ellipse(0.25, 0.25)]
-    grid = Grid.around(curves, 0.05, 4)
+    grid = Grid.around(domain(curves).box, 0.05, 4)
     radius = np.abs(grid.slab(slice(None)))
-    mask = fluid_mask(world, discretize(curves, 0.4, 1e-10), grid)
+    mask = fluid_mask(world, discretize(domain(curves), 0.4, 1e-10), grid)
     np.testing.assert_array_equal(mask, (radius < 1 + 1e-12) & (radius > 0.25 - 1e-12))
 
 
@@ -48,24 +50,16 @@ def test_mask_with_grid_points_on_the_boundary(world):
 def test_points_on_either_side(distance):
     curve = shapes.starfish(1, 0.3, 5)
     s = np.random.default_rng(0).uniform(0, 2 * np.pi, 300)
-    inward, boundary = distance * 1j * curve(s, 1) / np.abs(curve(s, 1)), discretize([curve], 0.2, 1e-12)
+    inward, boundary = (
+        distance * 1j * curve(s, 1) / np.abs(curve(s, 1)),
+        discretize(domain([curve]), 0.2, 1e-12),
+    )
     assert in_fluid(boundary, curve(s) + inward).all()
     assert not in_fluid(boundary, curve(s) - inward).any()
 
 
-def test_a_smooth_outline_hardly_moves():
-    curve, moved = smooth_outline(np.exp(2j * np.pi * np.arange(60) / 60), 0.01)
-    assert moved < 2e-5 and np.abs(np.abs(curve.polygon) - 1).max() < 2e-5
-
-
-@pytest.mark.parametrize("rounding", [0.01, 0.1])
-def test_corners_are_rounded_at_the_scale_given(rounding):
-    corners = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
-    curve, moved = smooth_outline(corners, rounding)
-    assert moved == pytest.approx(np.abs(curve.polygon - corners[0]).min(), rel=0.02)
-    assert 0.3 < 1 / np.abs(curve.curvature(curve.parameters)).max() / rounding < 1
-
-
-def test_a_sharp_tip_gets_a_finite_radius():
-    curve, moved = smooth_outline(np.array([1, 0.02j, -0.02j]), 0.005)
-    assert moved < 0.005 and np.abs(curve.curvature(curve.parameters)).max() < 10 / 0.005
+def test_no_corner_hides_between_the_nodes():
+    square = rounded_evenly(Path(np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]), np.ones(4, bool)), 0.005)
+    boundary = discretize(domain([shapes.ellipse(9, 9), square]), 2.5, 1e-3)  # a panel for each side at first
+    turning = boundary.integrals((boundary.derivative(boundary.normals) / boundary.normals).imag)
+    np.testing.assert_allclose(turning, [2 * np.pi, -2 * np.pi], rtol=1e-2)

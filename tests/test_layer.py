@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from direct import double_layer_matrix
+from helpers import domain
 from studies import exact
 
 from parinsefiem.boundary import kernels, tree
@@ -31,7 +32,7 @@ def test_the_tree_counts_every_source_once():
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-8, 1e-12])
 def test_fmm_against_the_direct_sum(world, alpha, tolerance):
     random = np.random.default_rng(1)
-    boundary = discretize([shapes.starfish(1, 0.3, 5)], 1, tolerance, [100])
+    boundary = discretize(domain([shapes.starfish(1, 0.3, 5)]), 1, tolerance, [100])
     targets = 0.55 * np.sqrt(random.random(300)) * np.exp(2j * np.pi * random.random(300))
     density = random.standard_normal(2 * len(boundary.points))
     matrix = double_layer_matrix(alpha, targets, boundary.points, boundary.normals * boundary.weights)
@@ -46,7 +47,7 @@ def test_fmm_against_the_direct_sum(world, alpha, tolerance):
 @pytest.mark.parametrize("alpha, tolerance", [(3, 1e-5), (3, 1e-8), (150, 1e-8), (150, 1e-4)])
 def test_the_grid_layer_against_scattered_targets(world, alpha, tolerance):
     curves = [shapes.starfish(1, 0.3, 5)]
-    boundary, grid = discretize(curves, 0.25, 1e-7), Grid.around(curves, 0.025, 3)
+    boundary, grid = discretize(domain(curves), 0.25, 1e-7), Grid.around(domain(curves).box, 0.025, 3)
     mask, density = fluid_mask(world, boundary, grid), np.exp(2j * boundary.points.real)
     fields = np.zeros((6, grid.ny, grid.nx), np.float32 if tolerance > 1e-6 else float)
     GridLayer(world, boundary, alpha, tolerance, grid, mask, [EVERYTHING]).add(density, EVERYTHING, fields)
@@ -57,7 +58,7 @@ def test_the_grid_layer_against_scattered_targets(world, alpha, tolerance):
 
 def test_direct_sums_against_the_fmm_near_the_wall_and_far_from_it(world):
     curve = shapes.starfish(1, 0.3, 5)
-    boundary = discretize([curve], 0.25, 1e-10)
+    boundary = discretize(domain([curve]), 0.25, 1e-10)
     targets = curve(np.arange(5.0)) * (1 - np.array([0, 1e-8, 1e-3, 0.1, 0.9]))
     direct, fast = (
         layer(world, boundary, 20, 1e-10, targets, EVERYTHING)(np.exp(2j * boundary.points.real))
@@ -80,7 +81,7 @@ def test_small_and_large_alpha(alpha):
 @pytest.mark.parametrize("alpha", [2, 300])
 def test_boundaries_that_nearly_touch(world, alpha):
     curves = [shapes.ellipse(1, 1), shapes.ellipse(0.4, 0.4).placed(0.5999, 0)]
-    boundary = discretize(curves, 0.3, 1e-11)
+    boundary = discretize(domain(curves), 0.3, 1e-11)
 
     def field(points):
         return kernels.stokeslet(alpha, points - 0.65, 1 + 2j) + kernels.stokeslet(alpha, points - 1.5j, 1)

@@ -1,5 +1,6 @@
 import csv
 import tomllib
+import warnings
 
 import imageio_ffmpeg
 import numpy as np
@@ -8,8 +9,8 @@ from helpers import SMALL, cli, run
 from matplotlib.image import imread
 
 import parinsefiem
-from parinsefiem.plots import streaks
-from parinsefiem.simulation.statistics import closing_lines, force_statistics
+from parinsefiem.plots import histories, streaks, style
+from parinsefiem.statistics import force_statistics
 
 NAME = 'a/b, "Zylinder" <ü> & $x_$:.'
 
@@ -121,7 +122,7 @@ def test_statistics_wait_for_a_periodic_flow(growth, periodic):
         "a_fy": 0.1 + 0.4 * swing * np.sin(1.3 * t),
     }
     found = force_statistics(series, ["a"], length=2, speed=0.5)
-    assert found["periodic"] == periodic and ("not yet" in closing_lines(found, False)[0]) != periodic
+    assert found["periodic"] == periodic
     if periodic:
         assert found["strouhal"] == pytest.approx(4 * 1.3 / (2 * np.pi), rel=1e-6)
         assert found["coefficients"]["a"]["drag"]["mean"] == pytest.approx(4.4, rel=1e-6)
@@ -144,3 +145,46 @@ def test_a_steady_flow_stops_by_itself(tmp_path):
 def test_an_unresolved_flow_says_what_to_change(tmp_path):
     run(tmp_path, {"flow.reynolds": 400, "time.step": 0.002, "time.end": 0.2, "output.checkpoint_every": 0})
     assert "Reduce grid.spacing from 0.06" in (tmp_path / "run.log").read_text()
+
+
+@pytest.mark.parametrize("lift", [0.4, 0.02, 0.001])
+def test_the_period_is_the_one_that_all_loads_share(lift):
+    t = 0.01 * np.arange(1, 6001)
+    series = {"t": t, "a_fx": 1.1 + 0.3 * np.cos(2.6 * t), "a_fy": lift * np.sin(1.3 * t + 0.4)}
+    found = force_statistics(series, ["a"], length=1, speed=1)
+    assert found["period"] == pytest.approx(2 * np.pi / 1.3, rel=1e-6)
+    assert found["coefficients"]["a"]["lift"]["mean"] == pytest.approx(0, abs=1e-8)
+
+
+def test_loads_that_share_no_period_have_none():
+    t = 0.01 * np.arange(1, 6001)
+    series = {"t": t, "a_fx": np.cos(2.6 * t), "a_fy": 0.3 * np.sin(2.6 * 0.56 * t)}
+    assert not force_statistics(series, ["a"], length=1, speed=1)["periodic"]
+
+
+def test_coefficients_along_and_across_an_oblique_stream(tmp_path):
+    tank = {"shape": "circle", "radius": 2, "velocity": ["2 * cos(pi / 6)", "2 * sin(pi / 6)"]}
+    case = {
+        "flow": {"viscosity": 0.4},
+        "boundary": [tank, {"name": "=1+1", "shape": "circle", "radius": 0.5}],
+    }
+    found = parinsefiem.run(case, tmp_path, {"time.end": 0.5}, quiet=True)
+    summary, log = found.summary(), (tmp_path / "run.log").read_text()
+    drag, lift, along, across = (value["last"] for value in summary["coefficients"]["=1+1"].values())
+    assert summary["reference_angle"] == 30 and summary["inflow"] == pytest.approx(8, rel=1e-3)
+    assert (drag, lift, across) == pytest.approx((along * 0.75**0.5, along / 2, 0), abs=2e-3 * along)
+    assert (
+        f"drag coefficient {along:.6g}" in log and "reference length of 1 and a reference speed of 2" in log
+    )
+    assert ",'=1+1_fx," in (tmp_path / "series.csv").read_text() and "=1+1_fx" in found.series()
+
+
+def test_names_in_chinese_and_japanese_are_drawn(tmp_path):
+    names, said = ["圆柱", "翼の断面"], []
+    series = {"t": np.arange(1.0, 9)} | {
+        f"{name}_{load}": np.arange(8.0) for name in names for load in ("fx", "fy")
+    }
+    with warnings.catch_warnings(action="error"), style.styled(names, said.append):  # a missing glyph warns
+        for kind in ("png", "pdf"):
+            style.save(histories.force_figure(series, names, 1, 1, 0), tmp_path / f"forces.{kind}")
+        assert not said and style.literal(names[1]) == names[1]

@@ -1,6 +1,8 @@
 """Run under mpiexec with --with-mpi: any number of ranks gives what one rank does."""
 
 import tempfile
+import tomllib
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -9,7 +11,7 @@ import pytest
 from helpers import SMALL, datasets, run, series_difference
 from mpi4py import MPI
 
-from parinsefiem import Brinkman, CaseError, Simulation
+from parinsefiem import Brinkman, CaseError, Error, Simulation
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.output import hdf5
 from parinsefiem.parallel.exchange import Exchange
@@ -121,3 +123,42 @@ def test_a_file_from_ranks_of_which_some_have_nothing(folder, monkeypatch, colle
     np.testing.assert_equal(
         world.on_root(lambda: datasets(folder / "a.h5")), {"split": values, "whole": values[0]}
     )
+
+
+def nudged(value):
+    """With the last rank's numbers one bit larger."""
+    if isinstance(value, dict | list):
+        return (
+            {k: nudged(v) for k, v in value.items()} if isinstance(value, dict) else list(map(nudged, value))
+        )
+    return float(np.nextafter(value, 9)) if isinstance(value, float) and COMM.rank == COMM.size - 1 else value
+
+
+@pytest.mark.parametrize("method", ["hbs", "gmres"])
+def test_a_rank_whose_inputs_and_functions_differ_in_the_last_bit(monkeypatch, method):
+    case = tomllib.loads(SMALL.read_text())
+    case["boundary"][1] |= {
+        "radius": 0.2,
+        "velocity": lambda x, y, t: (nudged(0.5) * t * (0.05 - y), 0.5 * t * (x + 0.3)),
+    }
+    case |= {"grid": {}, "time": {"end": 0.2}, "output": {}, "solver": {"method": method, "tolerance": 1e-8}}
+
+    def forces(case, comm):
+        with Simulation(case, comm=comm, quiet=True) as flow:
+            flow.step(6)
+            return list(flow.forces().values())
+
+    reference = alone(lambda comm: forces(case, comm))
+    if COMM.rank == COMM.size - 1:
+        for name in ("exp", "log", "log10", "cos", "sin", "median"):
+            monkeypatch.setattr(
+                np, name, partial(lambda f, *a, **k: f(*a, **k) * (1 + 2.3e-16), getattr(np, name))
+            )
+    np.testing.assert_allclose(forces(nudged(case), COMM), reference, rtol=0, atol=1e-6)
+
+
+def test_ranks_that_disagree_all_stop():
+    with pytest.raises(CaseError, match="flow.reynolds: the ranks were given different cases"):
+        Simulation(SMALL, {"flow.reynolds": 30 + (COMM.rank == 1)})
+    with pytest.raises(Error, match=f"rank {COMM.size - 1} and rank 0 disagree on the panels"):
+        World().agree(grid=[1.0], panels=nudged([0.1, 0.2]))

@@ -1,11 +1,13 @@
 import errno
 import os
 import shutil
+import tomllib
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
-from helpers import assert_same_run, contents, run
+from helpers import SMALL, assert_same_run, contents, datasets, outline, run
 
 import parinsefiem
 from parinsefiem import CaseError, DivergedError, Error, Results
@@ -149,16 +151,53 @@ def test_a_diverged_state_is_never_saved(tmp_path):
     assert checkpoints(tmp_path)[-1].name == "checkpoint-000000010.h5"
 
 
-def test_a_version_1_run_opens_and_goes_on(tmp_path):
-    folder = Path(shutil.copytree(Path(__file__).with_name("version1"), tmp_path / "run"))
-    stored = Results(folder)
-    assert stored.snapshot().time == pytest.approx(0.048) and stored.averages().extra.keys() == {
-        "uu",
-        "uv",
-        "vv",
+def test_averages_from_another_time_are_kept_and_the_run_says_so(unbroken, copy):
+    again = run(copy, {"time.end": 0.2, "output.average_from": 0.1}, restart=True)
+    np.testing.assert_equal(
+        datasets(copy / "averages-to-step-000000020.h5"), datasets(unbroken / "averages.h5")
+    )
+    log = (copy / "run.log").read_text()
+    assert "average_from was 0.02, so those averages end here" in log and "averages start at t = 0.16" in log
+    assert again.averages().time == pytest.approx(0.2)
+
+
+def test_a_new_run_keeps_the_outlets_profile(tmp_path):
+    first = run(
+        tmp_path / "first",
+        {
+            "time.end": 3,
+            "output.probes": [[1.6, 0.0]],
+            "output.fields_every": 0,
+            "output.checkpoint_every": 0,
+        },
+    )
+    changes = {
+        "flow.start_from": first.path,
+        "time.start": 3,
+        "time.end": 3.008,
+        "output.probes": [[1.6, 0.0]],
     }
-    series = parinsefiem.run(
-        folder / "case.toml", folder, {"time.end": 0.08}, restart=True, quiet=True
-    ).series()
-    fresh = parinsefiem.run(folder / "case.toml", tmp_path / "fresh", {"time.end": 0.08}, quiet=True).series()
-    np.testing.assert_allclose(list(series.values()), list(fresh.values()), rtol=1e-2, atol=1e-2)
+    before, after = first.series()["probe0_u"][-1], run(tmp_path / "second", changes).series()["probe0_u"][0]
+    assert before < 0.8 and after == pytest.approx(before, abs=0.01)
+
+
+def test_a_restart_while_a_notebook_has_files_open(copy):
+    with h5py.File(copy / "fields" / "fields-000000020.h5") as snapshot, h5py.File(checkpoints(copy)[-1]):
+        assert run(copy, {"time.end": 0.2}, restart=True).snapshot(20).time == snapshot.attrs["time"]
+
+
+def test_a_moved_folder_has_its_outlines(tmp_path):
+    case = tomllib.loads(SMALL.read_text())
+    case["boundary"][1] = {"name": "wedge", **outline(tmp_path, [-0.3, 0.2 - 0.2j, 0.2 + 0.3j])}
+    settings = {"output.probes": [], "solver.tolerance": 1e-4, "time.end": 0.04}
+    whole = parinsefiem.run(case, tmp_path / "whole", settings | HALF, quiet=True).path
+    moved = parinsefiem.run(case, tmp_path / "run", settings, quiet=True).path.rename(tmp_path / "moved")
+    (tmp_path / "outline.dat").unlink()
+    # Another accuracy would round the corners otherwise, but a restart keeps the stored curve.
+    parinsefiem.run(moved / "case.toml", moved, HALF | {"solver.accuracy": 1e-3}, restart=True, quiet=True)
+    assert (moved / "series.csv").read_bytes() == (whole / "series.csv").read_bytes()
+    assert (
+        len(list((moved / "outlines").iterdir())) == 1
+        and str(tmp_path) not in (moved / "case.toml").read_text()
+    )
+    assert Path(Results(moved).case()["boundary"][1]["path"]).is_file()

@@ -5,8 +5,9 @@ import pytest
 from studies import exact
 
 from parinsefiem import Brinkman, CaseError
-from parinsefiem.case.case import load_case
 from parinsefiem.geometry.grid import Grid
+from parinsefiem.parallel.world import World
+from parinsefiem.planning.plan import plan_case
 from parinsefiem.volume.trace import LocalTrace, SpectralTrace
 
 
@@ -31,8 +32,8 @@ def test_tenth_order_to_nine_digits_in_the_gradient():
 
 @pytest.mark.slow
 def test_eight_starfish_at_the_papers_resolution():
-    case = load_case("obstacles")
-    assert exact.wave_errors(case.table["boundary"], case.alpha, 0.02, 1e-8)[0] < 5e-6
+    case = plan_case(World(), "obstacles")
+    assert exact.wave_errors(case.settings.table()["boundary"], case.alpha, 0.02, 1e-8)[0] < 5e-6
 
 
 def test_thin_bodies_and_narrow_gaps_lose_little():

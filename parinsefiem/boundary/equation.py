@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.panels import Boundary
+from ..parallel.state import State
 from ..parallel.world import World
 from .gmres import PetscGMRES, ScipyGMRES, petsc_available
 from .hbs import HBSInverse, TooLargeError
@@ -34,8 +35,8 @@ class BoundaryEquation:
         self.method, self.residual = method, float("nan")
         self.gmres: PetscGMRES | ScipyGMRES | None = None
         # As α·size → 0 each body's rigid motions become null vectors, as in Stokes flow.
-        smallest = min((curve.length / (2 * np.pi) for curve in boundary.curves[1:]), default=np.inf)
-        weakness = min(1.0, alpha * smallest) ** 2
+        smallest = min((curve.length / (2 * np.pi) for curve in boundary.domain.bodies), default=np.inf)
+        weakness = world.decide(min(1.0, alpha * smallest) ** 2)
         inner = max(tolerance * weakness, 1e-14)
         operator = FastOperator(world, boundary, alpha, inner)
         entries = Entries(world, boundary, alpha, inner)
@@ -68,7 +69,7 @@ class BoundaryEquation:
             self.gmres = PetscGMRES(world, operator, self.inverse, tolerance)
         else:
             say("petsc4py is not installed: using SciPy's GMRES.")
-            self.gmres = ScipyGMRES(operator, self.inverse, tolerance)
+            self.gmres = ScipyGMRES(world, operator, self.inverse, tolerance)
 
     def solve(self, velocity: Array) -> Array:
         # GMRES would blame itself for a flow that has overflowed.
@@ -77,6 +78,12 @@ class BoundaryEquation:
         else:
             self.previous = self.gmres(velocity, self.previous * velocity.any())
         return self.previous
+
+    def save(self, state: State) -> None:
+        state.whole["previous_density"] = self.previous
+
+    def load(self, state: State) -> None:
+        self.previous = state.whole["previous_density"]
 
     def close(self) -> None:
         if self.gmres is not None:
@@ -93,4 +100,4 @@ def _check(
     miss, size, given = np.sqrt(
         np.abs([operator(density) - velocity, density, velocity]) ** 2 @ boundary.weights
     )
-    return world.collect((float(miss / given), float(size / given)))[0]  # one verdict for all ranks
+    return world.decide((float(miss / given), float(size / given)))

@@ -47,9 +47,12 @@ class FMM:
         coarsest: int = 0,
     ) -> None:
         self.world, self.alpha, self.corner, self.size, self.dtype = world, alpha, corner, size, dtype
-        self.order = expansions.order_for(tolerance)
+        # Beyond its reach, the Yukawa part is negligible.
+        self.order, self._reach = world.decide(
+            (expansions.order_for(tolerance), (2 - np.log(tolerance)) / alpha)
+        )
         self.source_leaves = tree.boxes_of(boundary.points, corner, size)
-        self._reach = (2 - np.log(tolerance)) / alpha  # beyond it, the Yukawa part is negligible
+        world.agree(boxes_of_the_FMM=self.source_leaves)
         self._half = 2 * self.order + 2
         self._width = self._half * (2 if size < self._reach else 1)
         self._levels = range(max(world.collect(tree.depth(np.append(self.source_leaves, leaves)))))

@@ -24,30 +24,39 @@ def petsc_available() -> bool:
 
 
 class ScipyGMRES:
-    """Every rank runs the same iteration on whole vectors; only the products are shared out."""
+    """Rank 0 iterates on whole vectors, and so alone decides when to stop. All ranks share in the products."""
 
-    def __init__(self, operator: FastOperator, preconditioner: Map, tolerance: float) -> None:
-        self._operator, self._preconditioner, self._tolerance = operator, preconditioner, tolerance
-        self.iterations = 0
+    def __init__(self, world: World, operator: FastOperator, preconditioner: Map, tolerance: float) -> None:
+        self._world, self._operator, self._preconditioner = world, operator, preconditioner
+        self._tolerance, self.iterations = tolerance, 0
 
     def __call__(self, velocity: Array, guess: Array) -> Array:
-        def product(x: Array) -> Array:
-            self.iterations += 1
-            return self._operator(self._preconditioner(np.ascontiguousarray(x).view(complex))).view(float)
-
         # Preconditioned on the right, so that the residual is the true one. The preconditioner's rounding
         # limits what one cycle can gain, so each starts afresh from the density so far.
-        size, enough = 2 * len(velocity), self._tolerance * np.linalg.norm(velocity)
-        matrix, density = linalg.LinearOperator((size, size), product, dtype=float), guess
+        enough, density = self._tolerance * float(np.linalg.norm(velocity)), guess
         for _ in range(MOST_ITERATIONS // RESTART):
-            residual = (velocity - self._operator(density)).view(float)
-            correction, failed = linalg.gmres(
-                matrix, residual, rtol=1e-8, atol=enough, restart=RESTART, maxiter=1
-            )
+            correction, done = self._cycle((velocity - self._operator(density)).view(float), enough)
             density = density + self._preconditioner(correction.view(complex))
-            if not failed and 1e-8 * np.linalg.norm(residual) <= enough:
+            if done:
                 return density
         raise _not_converged(f"{MOST_ITERATIONS // RESTART} cycles of up to {RESTART} iterations")
+
+    def _cycle(self, residual: Array, enough: float) -> tuple[Array, bool]:
+        world = self._world
+        if world.rank:
+            while isinstance(order := world.decide(None), np.ndarray):
+                self._product(order)
+            return order  # type: ignore[return-value]
+        shape = len(residual), len(residual)
+        matrix = linalg.LinearOperator(shape, lambda x: self._product(world.decide(x)), dtype=float)
+        correction, failed = linalg.gmres(
+            matrix, residual, rtol=1e-8, atol=enough, restart=RESTART, maxiter=1
+        )
+        return world.decide((correction, bool(not failed and 1e-8 * np.linalg.norm(residual) <= enough)))
+
+    def _product(self, x: Array) -> Array:
+        self.iterations += 1
+        return self._operator(self._preconditioner(np.ascontiguousarray(x).view(complex))).view(float)
 
     def close(self) -> None:
         """Nothing is held outside Python."""

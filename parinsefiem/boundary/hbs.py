@@ -40,8 +40,8 @@ class HBSInverse:
         """`budget` is the most bytes that a rank may use."""
         self._world, self._scale = world, entries.scale
         dtype = storage_type(tolerance)
-        depth = max(int(np.ceil(np.log2(boundary.panels / LEAF_PANELS))), 0)
-        groups = bisect(boundary.middles, depth)
+        depth = ((boundary.panels - 1) // LEAF_PANELS).bit_length()
+        groups = world.on_root(lambda: bisect(boundary.middles, depth))
         active = [(2 * ORDER * group[:, None] + np.arange(2 * ORDER)).ravel() for group in groups]
         diagonals: dict[int, Array] = {}
         self._stages: list[Stage | Top] = []

@@ -65,6 +65,7 @@ class PointLayer:
     ) -> None:
         size = 0.9 * float(np.median(boundary.lengths))
         corner = complex(boundary.points.real.min(), boundary.points.imag.min()) - size * (1 + 1j)
+        size, corner = world.decide((size, corner))
         leaves = tree.boxes_of(targets, corner, size)
         self._fmm = fmm = FMM(world, boundary, alpha, tolerance, corner, size, np.unique(leaves), dtype)
         self._shape = len(targets), len(quantities)

@@ -1,198 +1,129 @@
-"""A case, checked and with every default filled in."""
+"""A case as the user wrote it: its settings, and the problem that they state."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from ..arrays import Array
-from ..discretization import Discretization, SolverOptions, extension_order_for
 from ..errors import CaseError
-from ..stepping.tables import SCHEMES, Scheme
-from . import defaults
-from .expressions import VectorField
-from .schema import Table, read_case
-from .source import Source, apply_setting, guessed_names, read_source
-from .walls import Wall, build_walls, check_flux, locate
+from ..geometry.topology import encloses
+from ..parallel.world import World
+from ..physics.corners import Sealed
+from ..physics.problem import Field, Problem, Wall
+from .fields import VectorField, region
+from .geometry import Geometry, Stored, Traced, build_geometry
+from .settings import Settings, read_settings
+from .source import Source
 
-MOST_STEPS = 10**9
+PROBE_SLACK = 1e-4  # a probe this far into a wall, relative to its length over 2π, is on it
+_NUMBER = re.compile(r"(\d+\.\d*(?:[eE][-+]?\d+)?)")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Case:
-    """Made by `load_case`. `table` is the case as it will run."""
+    """`settings` has a boundary for each curve, in the case's order. `traced` are those from files, by name."""
 
-    name: str
-    table: Table
-    walls: list[Wall]  # the outer one first
-    viscosity: float
-    force: VectorField
-    initial: VectorField | None
-    probes: Array
-    scales: defaults.Scales
-    guessed_names: list[str]  # of boundaries, read from a file that is not Unicode
+    settings: Settings
+    problem: Problem
+    traced: Mapping[str, Traced]
 
     @property
-    def scheme(self) -> Scheme:
-        return SCHEMES[self.table["time"]["scheme"]]
+    def panel_counts(self) -> list[int | None]:
+        """By wall, where the user gave one."""
+        given = {entry.name: entry.panels for entry in self.settings.boundaries}
+        return [count if isinstance(count := given[wall.name], int) else None for wall in self.problem.walls]
 
-    @property
-    def start(self) -> float:
-        return float(self.table["time"]["start"])
 
-    @property
-    def step(self) -> float:
-        return float(self.table["time"]["step"])
+def agreed_settings(world: World, source: Source, changes: Mapping[str, Any] | None = None) -> Settings:
+    """Rank 0's reading of a case, once all ranks are seen to have the same one but for rounding."""
+    own = world.together(lambda: read_settings(source, changes))
+    functions = world.collect(len(own.functions()))
+    if len(set(functions)) > 1:
+        raise CaseError("the ranks were given different cases: their Python functions differ")
+    agreed = world.shared(lambda: own, own.functions())
 
-    @property
-    def steps(self) -> int:
-        """The step is fixed, so the last one may pass `time.end` by less than itself."""
-        return max(int(np.ceil((self.table["time"]["end"] - self.start) / self.step - 1e-6)), 1)
-
-    @property
-    def alpha(self) -> float:
-        return float((self.viscosity * self.step * self.scheme.substep) ** -0.5)
-
-    @property
-    def stable_step(self) -> float:
-        """An estimate, on the safe side."""
-        spacing, degree = self.table["grid"]["spacing"], self.table["solver"]["extension_order"]
-        return defaults.stable_step(self.scales, self.viscosity, self.scheme, spacing, degree)
-
-    @cached_property
-    def space(self) -> Discretization:
-        options = SolverOptions(
-            **{key: value for key, value in self.table["solver"].items() if key != "accuracy"}
-        )
-        curves, panels = [wall.curve for wall in self.walls], [wall.panels for wall in self.walls]
-        return Discretization(curves, self.table["grid"]["spacing"], options, panels)
-
-    def plain(self) -> Table:
-        """The table with Python functions replaced by their names."""
-        return _plain(self.table)
-
-    def toml(self) -> str:
-        sections = []
-        for name, content in self.plain().items():
-            for table in content if isinstance(content, list) else [content]:
-                lines = [f"[[{name}]]" if isinstance(content, list) else f"[{name}]"]
-                sections.append(
-                    "\n".join(lines + [f"{key} = {_value(value)}" for key, value in table.items()])
+    def compare() -> None:
+        first, mine = dict(agreed.values()), dict(own.values())
+        for key in {**first, **mine}:
+            if not key.endswith((".path", ".start_from")) and not alike(first.get(key), mine.get(key)):
+                raise CaseError(
+                    f"{key}: the ranks were given different cases; it is {first.get(key)} on rank 0, "
+                    f"and {mine.get(key)} on rank {world.rank}"
                 )
-        return "\n\n".join(sections) + "\n"
+
+    world.together(compare)
+    return agreed
 
 
-def _value(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    return tomli_w.dumps({"v": value})[4:-1]
+def alike(a: Any, b: Any) -> bool:
+    """Whether two values of a key are the same but for rounding."""
+    if isinstance(a, tuple | list) and isinstance(b, tuple | list):
+        return len(a) == len(b) and all(map(alike, a, b))
+    if isinstance(a, int | float) and isinstance(b, int | float):
+        return abs(a - b) <= 1e-14 * max(abs(a), abs(b))
+    return isinstance(a, str) and isinstance(b, str) and _alike_in_numbers(a, b) or a == b
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(part) for key, part in value.items()}
-    if isinstance(value, list):
-        return [_plain(part) for part in value]
-    return f"Python function {getattr(value, '__name__', type(value).__name__)}" if callable(value) else value
+def _alike_in_numbers(a: str, b: str) -> bool:
+    """A script may have printed a number that it computed into an expression."""
+    parts = [_NUMBER.split(text) for text in (a, b)]
+    numbers = (tuple(map(float, part[1::2])) for part in parts)
+    return parts[0][::2] == parts[1][::2] and alike(*numbers)
 
 
-def load_case(source: Source, settings: Mapping[str, Any] | None = None) -> Case:
-    """Read and check a case: a built-in name, a TOML file, or a dictionary laid out like one.
-
-    `settings` replace values by dotted key, as `--set` does. Raises CaseError for bad input.
-    """
-    return build_case(source, settings or {}, {})
-
-
-def build_case(source: Source, settings: Mapping[str, Any], earlier: Table) -> Case:
-    """`earlier` is the table of the run being restarted, whose choices stand where the case makes none."""
-    document, folder, name = read_source(source)
-    for key, value in settings.items():
-        apply_setting(document, key, value)
-    table = read_case(document)
-    flow, time, output = table["flow"], table["time"], table["output"]
-    if time["end"] <= time.setdefault("start", 0):
-        raise CaseError(f"time.end: must be after time.start, which is {time['start']:g}")
-    viscosity = flow.get("viscosity") or 1 / flow["reynolds"]
-    force = VectorField(flow.setdefault("force", [0, 0]), "flow.force")
+def build_case(settings: Settings, stored: Stored | None = None) -> Case:
+    """Raises CaseError for bad input. One rank does this, and sends the result to the others."""
+    geometry = build_geometry(settings.boundaries, settings.solver.accuracy, stored)
+    flow, origin = settings.flow, geometry.domain.origin
+    walls = [_wall(geometry, k) for k in range(len(geometry.order))]
+    force = VectorField(flow.force, "flow.force", origin)
     initial = (
-        None
-        if isinstance(flow.setdefault("initial", "auto"), str)
-        else VectorField(flow["initial"], "flow.initial")
+        flow.initial if isinstance(flow.initial, str) else VectorField(flow.initial, "flow.initial", origin)
     )
-    if "start_from" in flow:
-        flow["start_from"] = str(folder / flow["start_from"])
-
-    walls = build_walls(table["boundary"], folder)
-    # Uneven, so that a periodic signal cannot hide between them.
-    times = time["start"] + (time["end"] - time["start"]) * np.sort(
-        np.append(np.arange(32) * 0.618034 % 1, 1)
-    )
-    for instant in times[:1] if all(wall.velocity.steady for wall in walls) else times:
-        check_flux(walls, instant)
-    probes = np.array([complex(*point) for point in output.setdefault("probes", [])], complex)
-    probes = locate(walls, probes, "output.probes")
-    scales = defaults.estimate_scales(walls, viscosity, times, force, initial)
-
-    case = Case(name, table, walls, viscosity, force, initial, probes, scales, guessed_names(source, table))
-    _fill_resolution(case, earlier)
-    _fill_output(case, earlier.get("output", {}))
-    return case
+    probes = np.array([complex(*point) for point in settings.output.probes], complex) - origin
+    problem = Problem(geometry.domain, walls, flow.kinematic_viscosity, force, initial, probes)
+    problem = replace(problem, probes=_located(problem, probes, "output.probes"))
+    return Case(replace(settings, boundaries=geometry.entries), problem, geometry.traced)
 
 
-def _fill_resolution(case: Case, earlier: Table) -> None:
-    grid, time, solver = (case.table[section] for section in ("grid", "time", "solver"))
-    accuracy = solver.setdefault("accuracy", 1e-2)
-    # Someone who sets the spacing is after its own accuracy, so the solves stay out of the way.
-    solver.setdefault("tolerance", SolverOptions.tolerance if grid else defaults.choose_tolerance(accuracy))
-    solver.setdefault("extension_order", extension_order_for(solver["tolerance"]))
-    for key in ("method", "placement", "trace", "memory_mb"):
-        solver.setdefault(key, getattr(SolverOptions, key))
-    time.setdefault("steady_tolerance", 0)
-
-    spacing = defaults.choose_spacing(case.scales, case.viscosity, accuracy)
-    grid.setdefault("spacing", earlier.get("grid", {}).get("spacing", spacing))
-    duration = time["end"] - time["start"]
-
-    def longest(name: str) -> float:
-        flow = case.scales, case.viscosity, SCHEMES[name]
-        stable = defaults.stable_step(*flow, grid["spacing"], solver["extension_order"])
-        return min(stable, defaults.accurate_step(*flow, accuracy))
-
-    # long2 has one solve a step to sisdc2's two, but needs a shorter step, and carries a longer history.
-    cheaper = "step" not in time and longest("long2") > 2 / 3 * longest("sisdc2")
-    time.setdefault("scheme", earlier.get("time", {}).get("scheme", "long2" if cheaper else "sisdc2"))
-    step = longest(time["scheme"])
-    step = duration / max(np.ceil(duration / defaults.round_down(step) - 1e-6), 10)
-    time.setdefault("step", earlier.get("time", {}).get("step", float(f"{step:.15g}")))
-
-    if duration / time["step"] > MOST_STEPS:
-        raise CaseError(
-            f"time.step: {time['step']:g} makes {duration / time['step']:.2g} steps; "
-            f"the limit is {MOST_STEPS:.0e}"
-        )
-    fluid = case.walls[0].curve.area - sum(wall.curve.area for wall in case.walls[1:])
-    width = 2 * fluid / sum(wall.curve.length for wall in case.walls)
-    if grid["spacing"] > width / 2:
-        raise CaseError(
-            f"grid.spacing: {grid['spacing']:g} is too coarse for a fluid region about {width:.2g} wide"
-        )
+def _wall(geometry: Geometry, number: int) -> Wall:
+    domain, k = geometry.domain, geometry.order[number]
+    entry, side = geometry.entries[k], domain.side(number)
+    velocity: Field = VectorField(entry.velocity, f"{entry.prefix}.velocity", domain.origin, on_boundary=True)
+    if geometry.corners[k].size and not velocity.zero:
+        velocity = Sealed(velocity, geometry.corners[k], side)
+    outflow = region(entry.outflow, f"{entry.prefix}.outflow", domain.origin) if entry.outflow else None
+    center = complex(*entry.center) - domain.origin
+    wall = Wall(entry.name, domain.curves[number], side, center, velocity, outflow)
+    if outflow:
+        if side < 0:
+            outer = geometry.entries[geometry.order[0]].name
+            raise CaseError(f"{outflow.key}: only the outer boundary, {outer}, can have an outflow")
+        marked = outflow.holds(*wall.samples[:2])
+        if marked.all() or not marked.any():
+            raise CaseError(f"{outflow.key}: marks {'all' if marked.any() else 'none'} of the boundary")
+    return wall
 
 
-def _fill_output(case: Case, earlier: Table) -> None:
-    time, output = case.table["time"], case.table["output"]
-    chosen = {
-        "fields_every": max(defaults.round_down((time["end"] - time["start"]) / 100), 10 * case.step),
-        "checkpoint_every": 0,
-        "checkpoint_minutes": 10,
-        "checkpoints_kept": 3,
-        "average_from": "never",
-        "reference_length": float(f"{case.walls[min(1, len(case.walls) - 1)].size:.4g}"),
-        "reference_speed": float(f"{case.scales.stream_speed:.4g}"),
-    }
-    chosen |= {key: earlier[key] for key in ("fields_every", "reference_speed") if key in earlier}
-    for key, value in chosen.items():
-        output.setdefault(key, value)
+def _located(problem: Problem, points: Array, key: str) -> Array:
+    """The points, those within rounding of a wall moved onto it. Refuses one outside the fluid."""
+    points = points.copy()
+    for wall in problem.walls if len(points) else []:
+        polygon = wall.curve.polygon
+        steps = np.abs(np.diff(polygon)).max()
+        depth = np.where(encloses(polygon, points) == (wall.side > 0), -np.inf, np.inf)
+        close = np.array([np.abs(polygon - point).min() < steps for point in points], bool)
+        if close.any():
+            feet, outside = wall.curve.nearest(points[close])
+            depth[close] = wall.side * outside
+        for i in np.flatnonzero(depth > PROBE_SLACK * wall.curve.length / (2 * np.pi)):
+            where = f"{'outside' if wall.side > 0 else 'inside'} boundary.{wall.name}"
+            raise CaseError(
+                f"{key}: point {i}, {problem.domain.place(points[i])}, is not in the fluid but {where}"
+            )
+        if close.any():
+            points[close] = np.where(depth[close] > 0, feet, points[close])
+    return points

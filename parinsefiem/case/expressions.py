@@ -1,4 +1,4 @@
-"""Arithmetic expressions from case files. They are parsed to a tree of NumPy calls, and never executed."""
+"""Arithmetic expressions from case files. They are parsed to a list of NumPy calls, and never executed."""
 
 import ast
 import difflib
@@ -12,12 +12,13 @@ from scipy import special
 
 from ..arrays import Array
 from ..errors import CaseError
+from . import intervals
 
 MOST_CHARACTERS = 4000
 MOST_DEPTH = 100
+MOST_STEPS = 4 * MOST_CHARACTERS
 
 Variables = Mapping[str, Any]
-Node = Callable[[Variables], Any]
 
 _UNARY = {name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs")}
 # Each with its number of arguments. None is two or more.
@@ -30,11 +31,15 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     "hypot": (np.hypot, 2),
     "where": (lambda condition, a, b: np.where(condition != 0, a, b), 3),
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power,
-    ast.USub: np.negative, ast.UAdd: np.positive,
-    ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal,
-    ast.Eq: np.equal, ast.NotEq: np.not_equal,
+_TESTS = {
+    "Lt": np.less, "LtE": np.less_equal, "Gt": np.greater, "GtE": np.greater_equal,
+    "Eq": np.equal, "NotEq": np.not_equal,
+}  # fmt: skip
+_VALUES: dict[str, Callable[..., Any]] = {
+    "Add": np.add, "Sub": np.subtract, "Mult": np.multiply, "Div": np.divide, "Pow": np.power,
+    "USub": np.negative, "UAdd": np.positive,
+    **{name: lambda a, b, test=test: 1.0 * test(a, b) for name, test in _TESTS.items()},
+    **{name: function for name, (function, _) in FUNCTIONS.items()},
 }  # fmt: skip
 
 
@@ -68,11 +73,28 @@ class Expression:
                 f"{text[:60]!r} is not an expression ({getattr(error, 'msg', error)})"
             ) from None
         self._text = text
-        self._root = self._build(tree, 1)
+        self._steps: list[tuple[Any, int]] = []  # in postfix order, each with its number of arguments
+        self._compile(tree, 1)
 
     def __call__(self, variables: Variables) -> Array:
+        return np.asarray(self._run(variables, lambda value: value, _VALUES), float)
+
+    def bounds(self, variables: Variables, **spans: intervals.Interval) -> intervals.Interval:
+        """Values that it stays between, while some variables range over spans."""
+        given = {name: (value, value) for name, value in variables.items()} | spans
+        return self._run(given, lambda value: (value, value), intervals.OPERATIONS)
+
+    def _run(
+        self, variables: Variables, constant: Callable[[Any], Any], operations: Mapping[str, Any]
+    ) -> Any:
+        stack: list[Any] = []
         with np.errstate(all="ignore"):
-            return np.asarray(self._root(variables), float)
+            for step, count in self._steps:
+                if count:
+                    stack[-count:] = [operations[step](*stack[-count:])]
+                else:
+                    stack.append(variables[step] if isinstance(step, str) else constant(step))
+        return stack[0]
 
     def _error(self, cause: str) -> CaseError:
         return CaseError(f"{self.key}: {cause}")
@@ -80,81 +102,61 @@ class Expression:
     def _too_deep(self) -> CaseError:
         return self._error(f"the expression is too deep: the limit is {MOST_DEPTH} nested operations")
 
-    def _build(self, node: ast.expr, depth: int) -> Node:
+    def _compile(self, node: ast.expr, depth: int) -> None:
+        """Append the steps that leave a node's value on the stack."""
         if depth > MOST_DEPTH:
             raise self._too_deep()
 
-        def apply(function: Callable[..., Any], *arguments: ast.expr) -> Node:
-            parts = [self._build(argument, depth + 1) for argument in arguments]
-            return lambda variables: function(*(part(variables) for part in parts))
+        def apply(operation: str, *arguments: ast.expr) -> None:
+            for argument in arguments:
+                self._compile(argument, depth + 1)
+            self._steps.append((operation, len(arguments)))
 
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 if not abs(value) < 1e308:
                     raise self._error("a number in the expression is too large to be finite")
-                return lambda variables: np.float64(value)
+                self._steps.append((np.float64(value), 0))
             case ast.Name(id="pi"):
-                return lambda variables: np.float64(np.pi)
+                self._steps.append((np.float64(np.pi), 0))
             case ast.Name(id=name):
                 if name not in self._variables:
                     raise self._error(f"unknown name {name}; {suggestion(name, [*self._variables, 'pi'])}")
                 self.names.add(name)
-                return lambda variables: variables[name]
-            case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-                return apply(_OPERATORS[type(op)], operand)
+                self._steps.append((name, 0))
+            case ast.UnaryOp(op=op, operand=operand) if _known(op):
+                apply(type(op).__name__, operand)
             case ast.BinOp(op=ast.BitXor()):
                 raise self._error("write a power with **, not ^")
-            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                return apply(_OPERATORS[type(op)], left, right)
-            case ast.Compare(left=left, ops=ops, comparators=others) if all(
-                type(op) in _OPERATORS for op in ops
-            ):
-                return apply(functools.partial(_chain, [_OPERATORS[type(op)] for op in ops]), left, *others)
+            case ast.BinOp(op=op) if _known(op):
+                chain = []  # a + b + c + … leans to the left, but is not nested
+                while isinstance(node, ast.BinOp) and _known(node.op):
+                    chain.append(node)
+                    node = node.left
+                self._compile(node, depth + 1)
+                for link in reversed(chain):
+                    self._compile(link.right, depth + 1)
+                    self._steps.append((type(link.op).__name__, 2))
+            case ast.Compare(left=left, ops=ops, comparators=others) if all(map(_known, ops)):
+                for k, (test, a, b) in enumerate(zip(ops, [left, *others], others)):
+                    apply(type(test).__name__, a, b)
+                    self._steps += [("Mult", 2)] * (k > 0)
+                if len(self._steps) > MOST_STEPS:  # the middle of a < b < c is worked out twice
+                    raise self._too_deep()
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 if name not in FUNCTIONS:
                     raise self._error(f"unknown function {name}; {suggestion(name, FUNCTIONS)}")
-                function, count = FUNCTIONS[name]
+                count = FUNCTIONS[name][1]
                 if len(arguments) != (count or max(len(arguments), 2)):
                     raise self._error(
                         f"{name} takes {count or 'two or more'} argument(s), not {len(arguments)}"
                     )
-                return apply(function, *arguments)
-        raise self._error(f"{(ast.get_source_segment(self._text, node) or '')[:60]!r} is not arithmetic")
+                apply(name, *arguments)
+            case _:
+                raise self._error(
+                    f"{(ast.get_source_segment(self._text, node) or '')[:60]!r} is not arithmetic"
+                )
 
 
-def _chain(tests: list[Callable[..., Any]], *values: Any) -> Any:
-    """a < b < c, as 1 or 0."""
-    return 1.0 * functools.reduce(
-        np.logical_and, (test(a, b) for test, a, b in zip(tests, values, values[1:]))
-    )
-
-
-class VectorField:
-    """A velocity or a force: two expressions, or a Python function (x, y, t) → (u, v)."""
-
-    def __init__(self, source: Any, key: str, on_boundary: bool = False) -> None:
-        self.key = key
-        self._function = source if callable(source) else None
-        names = ("x", "y", "t", "nx", "ny", "tx", "ty")[: 7 if on_boundary else 3]
-        self._parts = [] if self._function else [Expression(part, names, key) for part in source]
-        self.steady = bool(self._parts) and not any("t" in part.names for part in self._parts)
-        self.zero = bool(self._parts) and all(not part.names and part({}) == 0 for part in self._parts)
-
-    def __call__(self, points: Array, time: float, normals: Any = 0j, tangents: Any = 0j) -> Array:
-        """Complex values at the points. They may not be finite: see `checked`."""
-        if self._function:
-            u, v = self._function(points.real, points.imag, time)
-        else:
-            variables = {"x": points.real, "y": points.imag, "t": np.float64(time)}
-            variables |= {"nx": normals.real, "ny": normals.imag, "tx": tangents.real, "ty": tangents.imag}
-            u, v = (part(variables) for part in self._parts)
-        values = np.empty(points.shape, complex)
-        values.real, values.imag = u, v
-        return values
-
-    def checked(self, points: Array, time: float, normals: Any = 0j, tangents: Any = 0j) -> Array:
-        values = self(points, time, normals, tangents)
-        if not np.isfinite(values).all():
-            at = points[~np.isfinite(values)][0]
-            raise CaseError(f"{self.key}: not finite at x = {at.real:.6g}, y = {at.imag:.6g}, t = {time:.6g}")
-        return values
+def _known(operator: ast.AST) -> bool:
+    return type(operator).__name__ in _VALUES

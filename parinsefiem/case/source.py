@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import CaseError
 from .expressions import suggestion
-from .schema import Table, boundary_names
+from .keys import Table
 from .text import read_text, spells
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -42,11 +42,16 @@ def read_source(source: Source) -> tuple[Table, Path, str]:
         raise CaseError(f"{path}: not valid TOML: {error}{hint}") from None
 
 
-def guessed_names(source: Source, table: Table) -> list[str]:
-    """The boundaries' names whose letters depend on which code page the file was saved in."""
+def guessed_names(source: Source, names: list[str]) -> tuple[str, ...]:
+    """Those of the names whose letters depend on which code page the file was saved in."""
     if isinstance(source, Mapping) or not os.path.isfile(source):
-        return []
-    return [entry["name"] for entry in table["boundary"] if not spells(Path(source), entry["name"])]
+        return ()
+    return tuple(name for name in names if not spells(Path(source), name))
+
+
+def boundary_names(entries: list) -> list[Any]:
+    """The names given, or else `boundary0`, `boundary1` and so on."""
+    return [e.get("name", f"boundary{k}") if isinstance(e, Mapping) else k for k, e in enumerate(entries)]
 
 
 def _copy(value: Any) -> Any:

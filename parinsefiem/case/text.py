@@ -29,6 +29,10 @@ def spells(path: Path, word: str) -> bool:
 
 
 def read_text(path: Path) -> str:
+    return decode(read_bytes(path), str(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with open(path, "rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -36,7 +40,7 @@ def read_text(path: Path) -> str:
         raise CaseError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if len(data) > MOST_BYTES:
         raise CaseError(f"{path} is larger than the limit of {MOST_BYTES // 2**20} MB")
-    return decode(data, str(path))
+    return data
 
 
 def decode(data: bytes, name: str) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, cross, lagrange
+from ..arrays import Array, cross, dot, lagrange
 from ..errors import CaseError
 
 MOST_SAMPLES = 2**17
@@ -60,19 +60,38 @@ class Curve:
         series[len(series) // 2] += center
         return Curve(series)
 
+    def __getstate__(self) -> dict[str, object]:
+        """What goes to other ranks: not the long tables, but the length, on which decisions hang."""
+        return {"coefficients": self.coefficients, "length": self.length}
+
     @cached_property
     def parameters(self) -> Array:
         """Equally spaced parameters that follow every bend."""
-        count = int(np.clip(2 ** np.ceil(np.log2(4 * len(self.coefficients))), 512, 2**15))
+        count = int(np.clip(2 ** np.ceil(np.log2(4 * len(self.coefficients))), 512, None))
         return 2 * np.pi * np.arange(count) / count
 
     @cached_property
     def polygon(self) -> Array:
-        return self(self.parameters)
+        return self._on_parameters(0)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The derivative at `parameters`."""
+        return self._on_parameters(1)
+
+    def _on_parameters(self, derivative: int) -> Array:
+        modes, padded = _modes(self.coefficients), np.zeros(len(self.parameters), complex)
+        padded[modes] = self.coefficients * (1j * modes) ** derivative
+        return np.fft.ifft(padded, norm="forward")
+
+    @property
+    def bends(self) -> Array:
+        """The curvature at `parameters`, positive where the curve is convex."""
+        return cross(self.slopes, self._on_parameters(2)) / np.abs(self.slopes) ** 3
 
     @cached_property
     def length(self) -> float:
-        return float(2 * np.pi * np.abs(self(self.parameters, 1)).mean())
+        return float(2 * np.pi * np.abs(self.slopes).mean())
 
     @property
     def area(self) -> float:
@@ -82,9 +101,17 @@ class Curve:
         velocity = self(s, 1)
         return cross(velocity, self(s, 2)) / np.abs(velocity) ** 3
 
+    @cached_property
+    def size(self) -> float:
+        """The largest extent: a diameter, or a chord."""
+        directions = np.exp(1j * np.radians(np.arange(0, 180, 1.0)))
+        polygon = self.polygon[:: max(len(self.polygon) // 4096, 1)]
+        return float(np.ptp(dot(polygon, directions[:, None]), axis=1).max())
+
     def equal_arcs(self, count: int) -> Array:
         """count + 1 parameters from 0 to 2π that cut the curve into arcs of nearly equal length."""
-        s = np.linspace(0, 2 * np.pi, 2 * max(len(self.parameters), min(4 * count, 2048)) + 1)
+        steps = 2 * max(min(len(self.parameters), 2**13), min(4 * count, 2048))
+        s = np.linspace(0, 2 * np.pi, max(steps, len(self.coefficients)) + 1)
         arcs = np.append(0, np.cumsum(np.abs(self((s[1:] + s[:-1]) / 2, 1))))
         return np.interp(np.linspace(0, arcs[-1], count + 1), arcs, s)
 

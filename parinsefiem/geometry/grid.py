@@ -1,13 +1,11 @@
 """The uniform periodic grid, cut into slabs of rows."""
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from .curves import Curve
 
 
 @dataclass(frozen=True)
@@ -20,14 +18,13 @@ class Grid:
     ny: int
 
     @classmethod
-    def around(cls, curves: Sequence[Curve], spacing: float, margin: int) -> "Grid":
-        """A grid with `margin` points to spare on each side, and sizes that suit the FFT.
+    def around(cls, box: tuple[complex, complex], spacing: float, margin: int) -> "Grid":
+        """A grid with `margin` points to spare around a box, and sizes that suit the FFT.
 
         Its points are multiples of the spacing, so grids of related spacings share points.
         """
-        polygon = curves[0].polygon
         first, sizes = [], []
-        for values in (polygon.real, polygon.imag):
+        for values in (np.real(box), np.imag(box)):
             low = int(np.floor(values.min() / spacing + 1e-6))
             high = int(np.ceil(values.max() / spacing - 1e-6))
             sizes.append(_fast_size(high - low + 1 + 2 * margin))
@@ -41,6 +38,10 @@ class Grid:
     @property
     def y(self) -> Array:
         return self.origin.imag + self.spacing * np.arange(self.ny)
+
+    def axes(self, origin: complex) -> tuple[Array, Array]:
+        """x and y in the user's coordinates, of a domain with this origin."""
+        return self.x + origin.real, self.y + origin.imag
 
     def points(self, indices: Array) -> Array:
         """The positions of flat indices."""

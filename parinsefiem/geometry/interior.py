@@ -67,13 +67,17 @@ def fluid_mask(world: World, boundary: Boundary, grid: Grid) -> Array:
     return world.join(own, np.diff(world.bounds(grid.ny)))
 
 
-def clear_of_walls(boundary: Boundary, grid: Grid, mask: Array, distances: Array) -> Array:
+def clear_of_walls(world: World, boundary: Boundary, grid: Grid, mask: Array, distances: Array) -> Array:
     """The whole mask without the points closer to a wall than its nodes' distances, each under a cell."""
-    if not distances.any():
-        return mask
-    rim = np.flatnonzero(mask & ~ndimage.binary_erosion(mask, np.ones((3, 3))))
-    nearest = tree_of(boundary.points).query(as_pairs(grid.points(rim)))[1]
+
+    def too_close() -> Array:
+        if not distances.any():
+            return np.empty(0, int)
+        rim = np.flatnonzero(mask & ~ndimage.binary_erosion(mask, np.ones((3, 3))))
+        nearest = tree_of(boundary.points).query(as_pairs(grid.points(rim)))[1]
+        heights = dot(grid.points(rim) - boundary.points[nearest], boundary.normals[nearest])
+        return rim[(heights <= distances[nearest]) & (distances[nearest] != 0)]
+
     clear = mask.copy()
-    heights = dot(grid.points(rim) - boundary.points[nearest], boundary.normals[nearest])
-    clear.ravel()[rim] = (heights > distances[nearest]) | (distances[nearest] == 0)
+    clear.ravel()[world.on_root(too_close)] = False
     return clear

@@ -1,6 +1,6 @@
 """The boundary as 16-point Gauss-Legendre panels, and the choice of their lengths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,13 +8,19 @@ from numpy.polynomial import legendre
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, dot
-from .curves import Curve
+from .domain import Domain
 
 ORDER = 16
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 TO_LEGENDRE = (np.arange(ORDER) + 0.5)[:, None] * legendre.legvander(NODES, ORDER - 1).T * WEIGHTS
 INTEGRATE = legendre.legint(TO_LEGENDRE, lbnd=-1)  # nodal values to the series of their integral
 DIFFERENTIATE = legendre.legvander(NODES, ORDER - 2) @ legendre.legder(TO_LEGENDRE)
+
+MOST_HALVINGS = 40  # enough for the smallest fillet on the longest panel
+GRADING = 3  # the most that a panel may be longer than its neighbour: the density varies on the shorter scale
+MOST_TURN = 1.6  # radians along a panel: just over a quarter of a circle
+HIDDEN_TURN = 0.01  # radians that a curve may turn beyond what a panel's nodes see
+MOST_STRETCH = 5  # of the parameter along a panel; beyond it, a target can have two preimages near the panel
 
 
 def tree_of(points: Array) -> cKDTree:
@@ -26,19 +32,19 @@ def as_pairs(points: Array) -> Array:
 
 
 class Boundary:
-    """Panels on closed curves, of which the first encloses the others.
+    """Panels on the curves of a domain.
 
     Panels run with the fluid on their left, so the normal i·tangent points into it. Each is the
     polynomial γ(t), t in [−1, 1], got by integrating the interpolant of the curve's derivative: that keeps
     rounding in the positions out of the curvature, which near-boundary gradients feel.
     """
 
-    def __init__(self, curves: Sequence[Curve], edges: Sequence[Array]) -> None:
+    def __init__(self, domain: Domain, edges: Sequence[Array]) -> None:
         """`edges[k]` are the increasing parameters, from 0 to 2π, at which curve k is cut."""
-        self.curves, self.edges = list(curves), list(edges)
+        self.domain, self.curves, self.edges = domain, domain.curves, list(edges)
         starts, slopes, halves = [], [], []
-        for k, (curve, cuts) in enumerate(zip(curves, edges)):
-            cuts = cuts if k == 0 else cuts[::-1]
+        for curve, cuts, side in zip(self.curves, edges, domain.sides):
+            cuts = cuts[::side]
             half = np.diff(cuts)[:, None] / 2
             starts.append(curve(cuts[:-1]))
             slopes.append(half * curve(cuts[:-1, None] + half * (1 + NODES), 1))
@@ -55,7 +61,9 @@ class Boundary:
         self.weights = (np.abs(self.slopes) * WEIGHTS).ravel()
         self.normals = 1j * (self.slopes / np.abs(self.slopes)).ravel()
         self.curve_of = np.repeat(np.arange(len(counts)), ORDER * np.array(counts))  # by node
+        self.sides = domain.sides[self.curve_of]  # by node
         self.lengths = np.abs(self.slopes) @ WEIGHTS
+        self.middles = self.points.reshape(-1, ORDER) @ WEIGHTS / 2
 
     @property
     def panels(self) -> int:
@@ -64,11 +72,15 @@ class Boundary:
     @cached_property
     def tangents(self) -> Array:
         """Unit tangents, counter-clockwise around each curve."""
-        return np.where(self.curve_of == 0, -1j, 1j) * self.normals
+        return np.where(self.sides > 0, -1j, 1j) * self.normals
 
-    @cached_property
-    def middles(self) -> Array:
-        return self.points.reshape(-1, ORDER) @ WEIGHTS / 2
+    def halved(self, panels: Array) -> "Boundary":
+        """With each of the marked panels cut in two."""
+        edges = []
+        for k, cuts in enumerate(self.edges):
+            own = panels[self.first[k] : self.first[k + 1]][:: self.domain.side(k)]
+            edges.append(np.sort(np.append(cuts, (cuts[1:] + cuts[:-1])[own] / 2)))
+        return Boundary(self.domain, edges)
 
     def nodes_of(self, curve: int) -> slice:
         return slice(ORDER * self.first[curve], ORDER * self.first[curve + 1])
@@ -77,9 +89,15 @@ class Boundary:
         """The integral of nodal values over each curve."""
         return np.add.reduceat(values * self.weights, ORDER * self.first[:-1])
 
+    @cached_property
+    def outer(self) -> slice:
+        """The nodes of the enclosure."""
+        return slice(0, ORDER * self.first[self.domain.body_numbers.start])
+
     def outer_mean(self, values: Array) -> complex:
-        outer = self.nodes_of(0)
-        return values[outer] @ self.weights[outer] / self.weights[outer].sum()
+        """The mean over the enclosure, or zero without one."""
+        weights = self.weights[self.outer]
+        return complex(values[self.outer] @ weights / (weights.sum() or 1))
 
     def derivative(self, values: Array) -> Array:
         """d/ds of nodal values, in the direction that the panels run."""
@@ -87,36 +105,76 @@ class Boundary:
 
 
 def discretize(
-    curves: Sequence[Curve], longest: float, tolerance: float, counts: Sequence[int | None] | None = None
+    domain: Domain,
+    longest: float,
+    tolerance: float,
+    counts: Sequence[int | None] | None = None,
+    rough: Callable[[Boundary], Array] | None = None,
 ) -> Boundary:
     """Panels of equal arclength where a count is given, and fitted to curvature and gaps elsewhere.
 
-    A fitted panel is no longer than `longest`, resolves the curve's normal, is short beside a facing
-    boundary, and is not much longer than its neighbours.
+    A fitted panel is no longer than `longest`, follows the curve, is short beside a facing boundary, is not
+    much longer than its neighbours, and is not among those that `rough` marks.
     """
-    counts = counts or [None] * len(curves)
-    edges = [c.equal_arcs(n or max(4, int(np.ceil(c.length / longest)))) for c, n in zip(curves, counts)]
-    for _ in range(24):
-        boundary = Boundary(curves, edges)
-        coarse = _unresolved(boundary, tolerance) | _too_close(boundary, tolerance)
-        coarse |= boundary.lengths > 3 * boundary.lengths[boundary.neighbours].min(axis=1)
-        edges = list(edges)
-        for k, count in enumerate(counts):
-            split = coarse[boundary.first[k] : boundary.first[k + 1]][:: 1 if k == 0 else -1]
-            if not count:
-                edges[k] = np.sort(np.append(edges[k], (edges[k][1:] + edges[k][:-1])[split] / 2))
-        if sum(len(cuts) - 1 for cuts in edges) == boundary.panels:
+    counts = counts or [None] * len(domain.curves)
+    edges = [
+        c.equal_arcs(n or max(4, int(np.ceil(c.length / longest)))) for c, n in zip(domain.curves, counts)
+    ]
+
+    def coarse(boundary: Boundary) -> Array:
+        found = _unresolved(boundary, tolerance) | _too_close(boundary, tolerance)
+        return found | rough(boundary) if rough else found
+
+    return refined(Boundary(domain, edges), counts, coarse)
+
+
+def refined(
+    boundary: Boundary, counts: Sequence[int | None], coarse: Callable[[Boundary], Array] | None = None
+) -> Boundary:
+    """Halve the coarse panels, and those much longer than a neighbour, until there are none."""
+    fitted = np.repeat([not count for count in counts], np.diff(boundary.first))
+    for _ in range(MOST_HALVINGS):
+        split = boundary.lengths > GRADING * boundary.lengths[boundary.neighbours].min(axis=1)
+        split = split | coarse(boundary) if coarse else split
+        if not (split & fitted).any():
             break
+        boundary, fitted = boundary.halved(split & fitted), np.repeat(fitted, 1 + (split & fitted))
     return boundary
 
 
+def tails(values: Array) -> Array:
+    """The size of the last Legendre terms of nodal values on each panel: about their error between nodes."""
+    return np.abs(values.reshape(-1, ORDER) @ TO_LEGENDRE[-2:].T).max(axis=1)
+
+
 def _unresolved(boundary: Boundary, tolerance: float) -> Array:
-    normals = boundary.normals.reshape(-1, ORDER)
-    tail = np.abs(normals @ TO_LEGENDRE[-2:].T).max(axis=1)
-    turning = np.abs(np.angle(normals[:, 1:] / normals[:, :-1])).sum(axis=1)
+    speeds = np.abs(boundary.slopes)
     # At the loosest tolerances the grid sets the error, and half as many panels do as well.
     loose = np.clip(np.log10(tolerance) + 5, 0, 1)
-    return (tail > max(10 ** (1 + loose) * tolerance, 1e-11)) | (turning > 1.6 + loose)
+    rounding = 1e-11 + 1e-13 * np.abs(boundary.points).max() / boundary.lengths
+    allowed = np.maximum(10 ** (1 + loose) * tolerance, rounding)
+    ends = boundary.starts + boundary.series.sum(axis=1)
+    missed = np.abs(ends - boundary.starts[boundary.neighbours[:, 1]]) > allowed / 10 * boundary.lengths
+    bent = (tails(boundary.normals) > allowed) | (_turning(boundary) > MOST_TURN + loose)
+    uneven = speeds.max(axis=1) > MOST_STRETCH * speeds.min(axis=1)
+    return bent | missed | uneven | (hidden_turns(boundary) > HIDDEN_TURN)
+
+
+def _turning(boundary: Boundary) -> Array:
+    normals = boundary.normals.reshape(-1, ORDER)
+    return np.abs(np.angle(normals[:, 1:] / normals[:, :-1])).sum(axis=1)
+
+
+def hidden_turns(boundary: Boundary) -> Array:
+    """How much farther the curve turns along each panel than its nodes see: a corner can hide beyond the last."""
+    found = []
+    for curve, cuts, side in zip(boundary.curves, boundary.edges, boundary.domain.sides):
+        total = np.append(0, np.cumsum(np.abs(np.angle(np.roll(curve.slopes, -1) / curve.slopes))))
+        places = np.minimum(cuts / curve.parameters[1], len(curve.parameters))
+        found.append(
+            (total[np.floor(places[1:]).astype(int)] - total[np.ceil(places[:-1]).astype(int)])[::side]
+        )
+    return np.concatenate(found) - 1.1 * _turning(boundary)  # the nodes span 99% of a panel
 
 
 def _too_close(boundary: Boundary, tolerance: float) -> Array:

@@ -1,76 +1,181 @@
-"""From a list of points to a smooth curve."""
+"""From a path with corners to a smooth curve.
+
+The path is smoothed along its length by a Gaussian of deviation radius / 2, so that a right angle looks like a
+fillet of that radius. The radius varies along the path. It is the speed of the curve's parameter, in which the
+Gaussian has one width: so a corner costs terms only by the logarithm of its radius.
+"""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import shapely
+from scipy import fft
 
-from ..arrays import Array, dot
+from ..arrays import Array, cross
 from .curves import Curve
-from .panels import as_pairs, tree_of
+from .outline import Path, extent
+from .panels import as_pairs
+
+LARGEST, SMALLEST = 1 / 200, 1e-7  # radii, relative to the outline's size
+GROWTH = 0.25  # of the radius with the distance from a corner: about one panel for each factor of four
+PER_RADIUS = 16  # samples
+MOST_SAMPLES = 2**21
+SLIGHT = 2.0  # degrees: a break that turns by less is where two arcs meet
+DETOUR = 2.5  # a point is across a gap or a thickness if it is this many times farther along the path
+CUT = 0.3  # how far a fillet is from its right angle, in radii
 
 
-def smooth_outline(points: Array, rounding: float) -> tuple[Curve, float]:
-    """The curve, and the farthest that rounding moved it. The points run counter-clockwise.
-
-    Splines join the points between corners. A sharp tip is thickened to `rounding`, since cutting it back
-    to that thickness would shorten an airfoil by several times as much. Then all is smoothed along its length
-    by a Gaussian of deviation rounding / 2, so that a right angle looks like a fillet of that radius.
-    """
-    perimeter = np.abs(np.roll(points, -1) - points).sum()
-    count = 2 ** int(np.clip(np.ceil(np.log2(40 * perimeter / rounding)), 12, 20))
-    outline = _evenly(_splined(points, perimeter / count), count)
-    modes = np.fft.fftfreq(count, 1 / count)
-    gaussian = np.exp(-((modes * np.pi * rounding / perimeter) ** 2) / 2)
-
-    # Smoothing slows the curve where it turns back on itself.
-    slope = np.fft.ifft(1j * modes * gaussian * np.fft.fft(outline)) * 2 * np.pi / perimeter
-    speed = np.abs(slope)
-    chords = np.roll(outline, -1) - np.roll(outline, 1)
-    outward = -1j * chords / np.maximum(np.abs(chords), 1e-300)
-    thickened = outline.copy()
-    for tip in np.flatnonzero((speed < 0.5) & (speed <= np.roll(speed, 1)) & (speed < np.roll(speed, -1))):
-        away = ((np.arange(count) - tip + count // 2) % count - count // 2) * perimeter / count
-        side = np.sign(
-            np.angle(slope[(tip + 10) % count] / slope[tip]) + np.angle(slope[tip] / slope[tip - 10])
-        )
-        thickened += side * rounding * (0.5 - speed[tip]) * np.exp(-((away / (8 * rounding)) ** 2)) * outward
-
-    series = np.fft.fft(_evenly(thickened, count)) * gaussian / count
-    curve = Curve.from_series(np.fft.fftshift(series)[1:])
-    s = 2 * np.pi * np.arange(count) / count
-    smooth, tangents = curve(s), curve(s, 1)
-    nearest = tree_of(smooth).query(as_pairs(outline))[1]
-    normals = 1j * tangents[nearest] / np.abs(tangents[nearest])
-    return curve, float(np.abs(dot(outline - smooth[nearest], normals)).max())
+def sharpness(accuracy: float) -> float:
+    """A corner's radius over the lengths near it. A load changes by about that ratio to the power 1.09."""
+    return accuracy / 4
 
 
-def _corners(points: Array) -> Array:
-    """The points at which the outline is not meant to be smooth."""
-    after = np.roll(points, -1) - points
-    before = np.roll(after, 1)
-    turn = np.degrees(np.abs(np.angle(after / before)))
-    longer, shorter = np.maximum(abs(after), abs(before)), np.minimum(abs(after), abs(before))
-    long = longer > 0.04 * np.abs(after).sum()
-    lone = turn > 3 * np.maximum(np.roll(turn, 1), np.roll(turn, -1))
-    # The last test finds where a straight side meets an arc: a spline across that would bulge.
-    return np.flatnonzero(
-        (turn > 75) | ((turn > 25) & long) | ((turn > 5) & lone) | (long & (longer > 4 * shorter))
+def corner_radii(path: Path, accuracy: float, gaps: Array, is_body: bool) -> tuple[Array, Array]:
+    """The corners' places along the path, and radii. `gaps` are from each break to the other boundaries."""
+    sharp = np.abs(path.turns) > SLIGHT
+    places, turns, ratio = path.arcs[path.breaks][sharp], path.turns[sharp], sharpness(accuracy)
+    size = extent(path.points)
+    after = np.diff(places, append=places[:1] + path.length)
+    room = np.minimum(gaps[sharp], size)
+    lengths = np.minimum.reduce([after, np.roll(after, 1), room, _widths(path, places)])
+    # The corners of a plate's blunt edge follow the plate. If it is thinner than their radius, it is one tip.
+    beyond = np.minimum.reduce([np.roll(after, 1), np.roll(after, -1), room])
+    juts = turns if is_body else -turns
+    for first in np.flatnonzero((after < beyond) & (np.minimum(juts, np.roll(juts, -1)) > 0)):
+        pair, edge = [first, (first + 1) % len(places)], after[first]
+        if edge < ratio * beyond[first]:
+            lengths[pair], turns[pair] = beyond[first], 180
+        else:
+            lengths[pair] = np.maximum(lengths[pair], min(beyond[first], edge / (8 * ratio)))
+    radii = ratio * lengths * np.maximum(90 / np.abs(turns), 1) ** 2  # a slight corner matters little
+    return places, np.clip(np.minimum(radii, lengths / 2), SMALLEST * size, LARGEST * size)
+
+
+def _widths(path: Path, places: Array) -> Array:
+    """The distance from these places to the nearest other part of the path."""
+    s = np.linspace(0, path.length, 8192, endpoint=False)
+    points, widths = path(s), np.empty(len(places))
+    for k, (place, point) in enumerate(zip(places, path(places))):
+        distances = np.abs(points - point)
+        along = np.minimum(np.abs(s - place), path.length - np.abs(s - place))
+        widths[k] = distances[along > DETOUR * distances].min(initial=extent(path.points))
+    return widths
+
+
+def rounded_evenly(path: Path, radius: float) -> Curve:
+    count = _sample_count(path.length / radius)
+    return _smoothed(
+        path(np.arange(count) * path.length / count), np.full(count, radius), path.length / radius
     )
 
 
-def _splined(points: Array, step: float) -> Array:
-    """Points about `step` apart on cubic splines from corner to corner."""
-    corners = _corners(points)
-    cuts = np.append(corners, corners[0] + len(points)) if len(corners) else np.array([0, len(points)])
-    pieces = []
-    for a, b in zip(cuts, cuts[1:]):
-        run = points[np.arange(a, b + 1) % len(points)]
-        arcs = np.append(0, np.cumsum(np.abs(np.diff(run))))
-        spline = CubicSpline(arcs, as_pairs(run), bc_type="natural" if len(corners) else "periodic")
-        pieces.append(spline(np.linspace(0, arcs[-1], int(arcs[-1] / step) + 1, endpoint=False)) @ [1, 1j])
-    return np.concatenate(pieces)
+def rounded_locally(path: Path, corners: tuple[Array, Array], accuracy: float) -> Curve:
+    """With these radii at these places, and elsewhere as much smoothing as moves no bend more than a corner."""
+    (places, radii), size = corners, extent(path.points)
+    for _ in range(10):
+        s, radius, span = _graded(path.length, places, radii, LARGEST * size)
+        points, gaussian = path(s), _gaussian(len(s), span)
+        smooth = fft.ifft(fft.fft(points) * gaussian)
+        chords = np.roll(smooth, -1) - np.roll(smooth, 1)
+        moved = np.abs(cross(chords, points - smooth)) / np.maximum(np.abs(chords), 1e-300)
+        for place, own in zip(*corners):  # these are meant to move
+            near = np.searchsorted(s, (place + np.array([-16, 16]) * own) % path.length)
+            moved[np.arange(near[0], near[1] + len(s) * (near[1] < near[0])) % len(s)] = 0
+        # The worst point in each stretch of a few radii.
+        stretches = moved[: len(s) // (8 * PER_RADIUS) * 8 * PER_RADIUS].reshape(-1, 8 * PER_RADIUS)
+        worst = stretches.argmax(axis=1) + stretches.shape[1] * np.arange(len(stretches))
+        worst = worst[moved[worst] > 1e-3 * radius[worst]]
+        excess = moved[worst] / (2 * CUT * sharpness(accuracy) * _widths(path, s[worst]))
+        worst, excess = worst[excess > 1], excess[excess > 1]
+        if not len(worst) or len(s) > MOST_SAMPLES // 4:
+            break
+        smaller = np.maximum(radius[worst] / np.sqrt(excess + 1), SMALLEST * size)
+        places, radii = np.append(places, s[worst]), np.append(radii, smaller)
+    return _smoothed(points, radius, span)
 
 
-def _evenly(polygon: Array, count: int) -> Array:
-    closed = np.append(polygon, polygon[0])
-    arcs = np.append(0, np.cumsum(np.abs(np.diff(closed))))
-    return np.interp(np.linspace(0, arcs[-1], count, endpoint=False), arcs, closed)
+def _sample_count(span: float) -> int:
+    return 2 * fft.next_fast_len(int(np.clip(PER_RADIUS * span, 4096, MOST_SAMPLES)) // 2)
+
+
+def _graded(length: float, places: Array, radii: Array, largest: float) -> tuple[Array, Array, float]:
+    """Samples along a path at equal steps of ∫ ds / radius, the radius at them, and the whole integral.
+
+    The radius is analytic, as the parameter must be for long panels to follow it.
+    """
+    places, radii = places[radii < largest], radii[radii < largest]
+    weights = 1 - (radii / largest) ** 2
+
+    def slowness(s: Array) -> Array:
+        total, (sine, cosine) = (
+            np.full(len(s), largest**-2.0),
+            (f(np.pi * s / length) for f in (np.sin, np.cos)),
+        )
+        for angle, radius, weight in zip(np.pi * places / length, radii, weights):
+            distance = GROWTH * length / np.pi * (sine * np.cos(angle) - cosine * np.sin(angle))
+            total += weight / (radius**2 + distance**2)
+        return np.sqrt(total)
+
+    def integral(s: Array) -> Array:
+        values, middles = slowness(s), slowness((s[1:] + s[:-1]) / 2)
+        return np.append(0, np.cumsum(np.diff(s) * (values[1:] + 4 * middles + values[:-1]) / 6))
+
+    offsets = np.sinh(np.arange(-24, 25) / 2) / GROWTH
+    seeds = (places[:, None] + np.clip(radii[:, None] * offsets, -length / 2, length / 2)) % length
+    s = np.unique(np.append(np.linspace(0, length, 1025), seeds))
+    spans = integral(s)
+    count = _sample_count(spans[-1])
+    s = np.interp(np.linspace(0, spans[-1], count + 1), spans, s)
+    for _ in range(3):  # Newton's method, for steps that are equal to rounding
+        spans = integral(s)
+        s = s - (spans - np.linspace(0, spans[-1], count + 1)) / slowness(s)
+    return s[:-1], 1 / slowness(s[:-1]), float(spans[-1])
+
+
+def _gaussian(count: int, span: float) -> Array:
+    return np.exp(-((fft.fftfreq(count, 1 / count) * np.pi / span) ** 2) / 2)
+
+
+def _smoothed(points: Array, radius: Array, span: float) -> Curve:
+    """From samples at equal steps of ∫ ds / radius, which is `span` in all.
+
+    A sharp tip is first thickened to its radius. Cutting it back to that thickness would shorten an airfoil
+    by several times as much.
+    """
+    count, gaussian = len(points), _gaussian(len(points), span)
+    step, modes = span / count, fft.fftfreq(count, 1 / count)
+
+    def slope_of(samples: Array) -> Array:
+        return fft.ifft(1j * modes * gaussian * fft.fft(samples)) * 2 * np.pi / span
+
+    # Smoothing slows the curve where it turns back on itself.
+    slope = slope_of(points)
+    speed, points = np.abs(slope) / radius, points.copy()
+    chords = np.roll(points, -1) - np.roll(points, 1)
+    outward = -1j * chords / np.maximum(np.abs(chords), 1e-300)
+    offsets = np.arange(-min(int(48 / step), count // 2 - 1), min(int(48 / step), count // 2 - 1) + 1)
+    for tip in np.flatnonzero((speed < 0.5) & (speed <= np.roll(speed, 1)) & (speed < np.roll(speed, -1))):
+        side = np.sign(
+            np.angle(slope[(tip + 4) % count] / slope[tip]) + np.angle(slope[tip] / slope[tip - 4])
+        )
+        near, fade = (tip + offsets) % count, np.exp(-((offsets * step / 8) ** 2))
+        thickness = side * radius[tip] * (0.5 - speed[tip])
+        points[near] += thickness * fade * outward[near]
+        # The two sides have parted, so the samples nearest the tip are spread over its blunt end.
+        ends = points[(tip + np.array([-2, 2])) % count]
+        spread = int(abs(thickness) / (radius[tip] * step))
+        if spread > 2:
+            around = (tip + np.arange(-spread, spread + 1)) % count
+            points[around] = np.linspace(ends[0], ends[1], len(around))
+    return Curve.from_series(fft.fftshift(fft.fft(points) * gaussian / count)[1:])
+
+
+def distance_between(curve: Curve, polygon: Array) -> float:
+    """The farthest that a point of either is from the other."""
+    fine, path = curve.polygon, Path(polygon, np.ones(len(polygon), bool))
+    along = np.append(polygon, path(np.linspace(0, path.length, 4096)))
+
+    def farthest(points: Array, ring: Array) -> float:
+        sides = shapely.linestrings(np.stack([as_pairs(ring), as_pairs(np.roll(ring, -1))], 1))
+        found = shapely.STRtree(sides).query_nearest(shapely.points(as_pairs(points)), return_distance=True)
+        return float(found[1].max())
+
+    return max(farthest(fine[:: len(fine) // 8192 + 1], polygon), farthest(along, fine))

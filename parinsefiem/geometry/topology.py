@@ -8,13 +8,10 @@ from scipy.spatial import cKDTree
 from ..arrays import Array, cross
 from ..errors import CaseError
 from .curves import Curve
+from .domain import place
 from .panels import as_pairs, tree_of
 
 SMALLEST_GAP = 1e-6  # relative to the larger curve's length over 2π
-
-
-def place(point: complex) -> str:
-    return f"({point.real:.6g}, {point.imag:.6g})"
 
 
 def encloses(polygon: Array, points: Array) -> Array:
@@ -28,7 +25,7 @@ def encloses(polygon: Array, points: Array) -> Array:
 
 
 def _dense(curve: Curve) -> Array:
-    return curve(curve.equal_arcs(max(len(curve.parameters), 4096))[:-1])
+    return curve(curve.equal_arcs(int(np.clip(len(curve.parameters), 4096, 2**15)))[:-1])
 
 
 def _sides(tree: cKDTree) -> tuple[Array, Array]:
@@ -66,18 +63,18 @@ def _closest(curve: Curve, other: Curve, guess: complex) -> tuple[complex, float
     return complex(curve(np.array([s]))[0]), float(distances.min())
 
 
-def outer_index(curves: Sequence[Curve], names: Sequence[str]) -> int:
+def outer_index(curves: Sequence[Curve], names: Sequence[str], origin: complex) -> int:
     """The index of the curve that encloses the others, once all are found sound."""
     polygons = [_dense(curve) for curve in curves]
     trees = [tree_of(polygon) for polygon in polygons]
     for curve, tree, name in zip(curves, trees, names):
         if (at := _crossing(tree)) is not None:
-            raise CaseError(f"boundary.{name}: the curve crosses itself near {place(at)}")
-        slopes = curve(curve.parameters, 1)
+            raise CaseError(f"boundary.{name}: the curve crosses itself near {place(at + origin)}")
+        slopes = curve.slopes
         turns = np.angle(np.roll(slopes, -1) * np.conj(slopes))
         if np.abs(slopes).min() < 1e-9 * np.abs(slopes).max() or np.abs(turns).max() > 3.1:
             raise CaseError(
-                f"boundary.{name}: the curve has a cusp near {place(curve.polygon[abs(slopes).argmin()])}"
+                f"boundary.{name}: the curve has a cusp near {place(curve.polygon[abs(slopes).argmin()] + origin)}"
             )
         if abs(turns.sum() - 2 * np.pi) > 1:
             raise CaseError(f"boundary.{name}: the curve crosses itself, or runs round more than once")
@@ -91,14 +88,14 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str]) -> int:
             small, large = sorted((i, j), key=lambda k: curves[k].area)
             both = f"boundary.{names[small]} and boundary.{names[large]}"
             if (at := _crossing(trees[small], trees[large])) is not None:
-                raise CaseError(f"{both} cross near {place(at)}")
+                raise CaseError(f"{both} cross near {place(at + origin)}")
             scale = curves[large].length / (2 * np.pi)
             gaps = trees[large].query(trees[small].data, distance_upper_bound=2e-3 * scale)[0]
             if np.isfinite(gaps.min()):
                 at, gap = _closest(curves[small], curves[large], polygons[small][gaps.argmin()])
                 if gap < SMALLEST_GAP * scale:
                     raise CaseError(
-                        f"{both} touch near {place(at)}; leave a gap of {SMALLEST_GAP * scale:.1g} or more"
+                        f"{both} touch near {place(at + origin)}; leave a gap of {SMALLEST_GAP * scale:.1g} or more"
                     )
             if large != outer and encloses(polygons[large], polygons[small][:1])[0]:
                 raise CaseError(f"boundary.{names[small]} lies inside the body boundary.{names[large]}")

@@ -11,13 +11,15 @@ from pathlib import Path
 from ..errors import CaseError
 from .checkpoints import numbered_files
 from .files import PARTIAL
+from .lease import LINGER, Lease
+from .xdmf import vectors_beside
 
 _OWN_FILES = (
     "case.toml", "series.csv", "series-to-step-*.csv", "summary.json", "run.log", "averages.h5",
-    "averages.xdmf", "fields/fields-*.h5", "fields/fields.xdmf", "checkpoints/checkpoint-*.h5",
+    "averages.xdmf", "averages-to-step-*", "velocity-of-averages*.h5", "fields/velocity-of-fields-*.h5",
+    "fields/fields-*.h5", "fields/fields.xdmf", "checkpoints/checkpoint-*.h5",
     "checkpoints/checkpoint-*.damaged",
 )  # fmt: skip
-_LOCK_PATIENCE = 3.0  # seconds: a killed run's rank 0 may outlive its launcher for a moment
 
 
 class RunFolder:
@@ -27,6 +29,7 @@ class RunFolder:
         self.log, self.averages = path / "run.log", path / "averages.h5"
         self.fields, self.checkpoints = path / "fields", path / "checkpoints"
         self._lock: int | None = None
+        self._lease: Lease | None = None
 
     def checkpoint_files(self) -> list[Path]:
         return list(numbered_files(self.checkpoints, "checkpoint").values())
@@ -42,34 +45,46 @@ class RunFolder:
             return json.loads(self.summary.read_text(encoding="utf-8"))["status"]
         return None
 
-    def lock(self) -> bool:
-        """Create the folder and take its lock, which the system releases however this process ends.
-
-        Returns False if the file system has no locks.
-        """
-        if self._lock is not None:
-            return True
+    def lock(self) -> None:
+        """Create the folder and keep other runs out, until `unlock` or the end of this process."""
+        if self._lease:
+            return
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(self.path / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+            self._flock(self._lock)
+            self._lease = Lease(self.path)
         except OSError as error:
             raise CaseError(f"cannot use {self.path} as the output folder: {error.strerror}") from None
-        deadline = time.monotonic() + _LOCK_PATIENCE
+
+    def _flock(self, file: int) -> None:
+        """Release 1.0.0 knows only this lock. Where the file system has none, the lease does it all."""
+        deadline = time.monotonic() + LINGER
         while True:
             try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return True
+                return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
                 if error.errno not in (errno.EAGAIN, errno.EACCES):
-                    return False
+                    return None
                 if time.monotonic() > deadline:
                     raise CaseError(f"{self.path} is in use by another run that is still going") from None
                 time.sleep(0.1)
 
+    def check_lock(self) -> None:
+        if self._lease:
+            self._lease.check()
+
     def unlock(self) -> None:
+        if self._lease:
+            self._lease.release()
         if self._lock is not None:
             os.close(self._lock)
-            self._lock = None
+        self._lock = self._lease = None
+
+    def set_averages_aside(self, step: int) -> Path:
+        self.averages.with_suffix(".xdmf").unlink(missing_ok=True)
+        vectors_beside(self.averages).unlink(missing_ok=True)
+        return self.averages.rename(self.path / f"averages-to-step-{step:09d}.h5")
 
     def clear(self) -> None:
         """Remove an earlier run's files, and no others. Checkpoints go first: the rest follows from them."""
@@ -89,6 +104,7 @@ class RunFolder:
                 path.rename(path.with_suffix(".damaged"))
         for n, path in numbered_files(self.fields, "fields").items():
             if n > step or (n == step and drop_snapshot):
+                vectors_beside(path).unlink(missing_ok=True)
                 path.unlink()
 
     def take_stop_file(self) -> bool:

@@ -25,19 +25,24 @@ PARALLEL = bool(h5py.get_config().mpi)
 
 @dataclass
 class Slab:
-    """A rank's part of an array that is split along its last axis but one, of length `total`."""
+    """A rank's part of an array that is split along an axis of length `total`."""
 
     values: Array
     first: int
     total: int
+    axis: int = -2
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (*self.values.shape[:-2], self.total, self.values.shape[-1])
+        return (*self.values.shape[: self.axis], self.total, *self.values.shape[self.axis + 1 :])
 
     @property
     def where(self) -> tuple:
-        return ..., slice(self.first, self.first + self.values.shape[-2]), slice(None)
+        return (
+            ...,
+            slice(self.first, self.first + self.values.shape[self.axis]),
+            *[slice(None)] * (-1 - self.axis),
+        )
 
     def checksum(self) -> int:
         """The sum of the rows' CRC-32s, each started from its row number: the ranks' sums add up."""
@@ -50,7 +55,12 @@ class Slab:
 
 def open_for_reading(path: Path) -> h5py.File:
     # Files are never changed once they have their name, and many cluster file systems cannot lock.
-    return h5py.File(path, "r", locking=False)
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "lock" not in str(error):
+            raise
+        return h5py.File(path, "r")  # a notebook has it open already, and HDF5 wants the same flags
 
 
 def check_version(file: h5py.File, path: Path, newest: int) -> None:
@@ -118,7 +128,9 @@ def _write_together(world: World, path: Path, slabs: Mapping[str, Slab]) -> None
             values = np.ascontiguousarray(slab.values) if slab.values.size else np.zeros(1, slab.values.dtype)
             memory, target = h5py.h5s.create_simple(values.shape), file[name].id.get_space()
             if slab.values.size:
-                target.select_hyperslab((*[0] * (values.ndim - 2), slab.first, 0), values.shape)
+                corner = [0] * values.ndim
+                corner[slab.axis] = slab.first
+                target.select_hyperslab(tuple(corner), values.shape)
             else:
                 memory.select_none()
                 target.select_none()

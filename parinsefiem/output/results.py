@@ -46,8 +46,12 @@ class Results:
             raise CaseError(f"{folder} is not a run's folder: it has no case.toml and series.csv")
 
     def case(self) -> dict[str, Any]:
-        """The case as run."""
-        return tomllib.loads(self._folder.case.read_text(encoding="utf-8"))
+        """The case as run, with absolute paths."""
+        case = tomllib.loads(self._folder.case.read_text(encoding="utf-8"))
+        for entry in case["boundary"]:
+            if "path" in entry:
+                entry["path"] = str(self.path.absolute() / entry["path"])
+        return case
 
     def summary(self) -> dict[str, Any]:
         """Empty while the run is going."""
@@ -78,7 +82,7 @@ def _read(path: Path) -> Snapshot:
     try:
         with open_for_reading(path) as file:
             check_version(file, path, FORMAT_VERSION)
-            arrays = {name: data[()] for name, data in file.items() if name != "boundaries"}
+            arrays = {name: data[()] for name, data in file.items() if name not in ("boundaries", "velocity")}
             arrays["mask"] = arrays["mask"].astype(bool)
             groups = boundary_groups(file)
             boundaries = {

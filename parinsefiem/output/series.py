@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -15,9 +16,13 @@ from .files import aside, publish, writing
 LOADS = ("fx", "fy", "torque")
 PROBED = ("u", "v", "p", "vorticity")
 
+# A spreadsheet would run a heading that starts like a formula, so it gets a quote in front.
+_FORMULA = r"'*\s*[-=+@]"
+
 
 def header_line(names: Sequence[str], probes: int) -> bytes:
     columns = ["step", "t", *(f"{name}_{load}" for name in names for load in LOADS)]
+    columns = ["'" * bool(re.match(_FORMULA, column)) + column for column in columns]
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(
         columns + [f"probe{k}_{q}" for k in range(probes) for q in PROBED]
@@ -38,7 +43,7 @@ def _whole_rows(path: Path, width: int, last: float = np.inf) -> Iterator[list[b
 def read_series(path: Path) -> dict[str, Array]:
     """The columns by name. Safe while the run is writing."""
     with open(path, encoding="utf-8", newline="") as file:
-        columns = next(csv.reader(file))
+        columns = [re.sub(f"^'(?={_FORMULA})", "", column) for column in next(csv.reader(file))]
     values = np.fromiter((float(cell) for row in _whole_rows(path, len(columns)) for cell in row), float)
     return dict(zip(columns, values.reshape(-1, len(columns)).T))
 

@@ -23,13 +23,29 @@ def node_memory() -> float:
     return min(limit for limit in limits if limit > 16 * 2**20)
 
 
+def process_memory() -> float:
+    """The bytes that `ulimit -v` and `ulimit -d` let this process have in use. They count unused mappings too."""
+    found = float("inf")
+    for limit, counted in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        if (allowed := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
+            found = min(found, allowed - 1024 * max(_status(counted) - _status("VmRSS"), 0))
+    return found
+
+
+def _status(name: str) -> int:
+    """One of this process's sizes in kB, or zero where the system does not say."""
+    with contextlib.suppress(OSError, IndexError):
+        return int(Path("/proc/self/status").read_text().split(f"{name}:")[1].split()[0])
+    return 0
+
+
 def memory_per_rank(world: World) -> float:
-    return min(world.collect(node_memory() / world.node.size))
+    return min(world.collect(min(node_memory() / world.node.size, process_memory())))
 
 
 def peak_rss_mb() -> float:
-    with contextlib.suppress(OSError, IndexError):  # getrusage would include the launcher's peak
-        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    if peak := _status("VmHWM"):  # getrusage would include the launcher's peak
+        return peak / 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
 
 

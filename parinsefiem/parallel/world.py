@@ -1,8 +1,11 @@
 """The communicator. Every MPI call of the solver is here, where it is timed and counted."""
 
 import functools
+import hashlib
+import io
 import math
 import os
+import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -19,7 +22,11 @@ Transfer = Callable[[Array], Array]
 
 
 class World:
-    """All ranks of a run. Every method is collective unless it says otherwise."""
+    """All ranks of a run. Every method is collective unless it says otherwise.
+
+    Ranks on different processors round differently. So a discrete choice that ranks must share is made once,
+    by `decide`, `on_root` or `shared`, or else from such values by + − × ÷ and comparisons alone.
+    """
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = MPI.COMM_WORLD if comm is None else comm
@@ -38,14 +45,11 @@ class World:
         """Where each rank's part of `count` equal items starts, and `count`. Not collective."""
         return count * np.arange(self.size + 1) // self.size
 
-    def owners(self, costs: Array) -> Array:
-        """The rank of each item, in consecutive runs of nearly equal cost. Not collective."""
-        middles = np.cumsum(costs) - costs / 2
-        return np.minimum(self.size * middles / max(np.sum(costs), 1e-300), self.size - 1).astype(np.int64)
-
     def deal(self, costs: Array) -> Array:
-        """The items that `owners` gives this rank. Not collective."""
-        return np.flatnonzero(self.owners(costs) == self.rank)
+        """This rank's items, in consecutive runs of nearly equal cost."""
+        middles = np.cumsum(costs) - costs / 2
+        owners = np.minimum(self.size * middles / max(np.sum(costs), 1e-300), self.size - 1).astype(np.int64)
+        return np.flatnonzero(self.decide(owners) == self.rank)
 
     def _call(self, name: str, *arguments: Any, sent: int = 0, messages: int | None = None) -> Any:
         meter = self.meter
@@ -144,7 +148,45 @@ class World:
 
     def on_root(self, action: Callable[[], T]) -> T:
         """Do something on rank 0 alone, and give all ranks its result or its failure."""
-        return self._call("bcast", self.together(lambda: action() if self.rank == 0 else None))
+        return self.decide(self.together(lambda: action() if self.rank == 0 else None))  # type: ignore[return-value]
+
+    def decide(self, value: T) -> T:
+        """Rank 0's value, on every rank."""
+        return self._call("bcast", value if self.rank == 0 else None) if self.size > 1 else value
+
+    def shared(self, action: Callable[[], T], own: Sequence[object]) -> T:
+        """`on_root` for a result that holds a user's functions, which cannot travel: each rank lists its own."""
+        if self.size == 1:
+            return self.together(action)
+        places = {id(item): k for k, item in enumerate(own)}
+
+        class Packer(pickle.Pickler):
+            def persistent_id(self, item: object) -> int | None:
+                return places.get(id(item))
+
+        class Unpacker(pickle.Unpickler):
+            def persistent_load(self, place: int) -> object:
+                return own[place]
+
+        def packed() -> bytes:
+            Packer(buffer := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(action())
+            return buffer.getvalue()
+
+        return Unpacker(io.BytesIO(self.on_root(packed))).load()
+
+    def agree(self, **values: Any) -> None:
+        """Check that these arrays and numbers are the same on all ranks, to the last bit."""
+        if self.size == 1:
+            return
+        digests = self.collect(
+            [hashlib.sha256(np.ascontiguousarray(v).data).digest() for v in values.values()]
+        )
+        for k, name in enumerate(values):
+            if odd := [rank for rank, found in enumerate(digests) if found[k] != digests[0][k]]:
+                raise Error(
+                    f"rank {odd[0]} and rank 0 disagree on the {name.replace('_', ' ')}, so the result would be "
+                    "wrong. Check that all nodes have the same parinsefiem and the same libraries."
+                )
 
 
 def _unmoved(values: Array) -> Array:

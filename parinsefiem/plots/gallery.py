@@ -50,9 +50,14 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
         style.save(figure, output / f"{name}.{choices.format}")
         say(f"Drew {output / name}.{choices.format}")
 
-    with style.styled():
+    with style.styled(names[: histories.MOST_BODIES], say):
         if len(series["t"]) >= 4:
-            save("forces", histories.force_figure(series, names, length, speed))
+            save(
+                "forces",
+                histories.force_figure(
+                    series, names, length, speed, case["output"].get("reference_angle", 0)
+                ),
+            )
         if snapshot is None:
             say("There is no snapshot yet.")
             return

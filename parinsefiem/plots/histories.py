@@ -7,17 +7,20 @@ from matplotlib.figure import Figure
 
 from ..arrays import Array
 from ..output.results import Snapshot
+from ..statistics import stream_loads
 from . import style
 
 MOST_BODIES = 10
 
 
-def force_figure(series: Mapping[str, Array], names: Sequence[str], length: float, speed: float) -> Figure:
+def force_figure(
+    series: Mapping[str, Array], names: Sequence[str], length: float, speed: float, angle: float
+) -> Figure:
     figure = Figure(figsize=(style.WIDTH, 3.4), layout="constrained")
     axes = figure.subplot_mosaic([["fx", "spectrum"], ["fy", "spectrum"]], width_ratios=[2, 1])
     t, scale = series["t"], speed**2 * length / 2
-    for load, label in (("fx", "$C_D$"), ("fy", "$C_L$")):
-        values = np.array([series[f"{name}_{load}"] for name in names[:MOST_BODIES]]) / scale
+    for k, (load, label) in enumerate((("fx", "$C_D$"), ("fy", "$C_L$"))):
+        values = np.array([stream_loads(series, name, angle)[k] for name in names[:MOST_BODIES]]) / scale
         axes[load].plot(t, values.T)
         axes[load].set(ylabel=label, xlim=(t[0], t[-1]))
         settled = values[:, len(t) // 20 :]  # the impulse of the start would flatten the rest

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..arrays import Array
+from ..parallel.state import State
 from ..stokes import Solution, Stress
 from .combine import Forcing, combine_solutions, combine_stresses
 from .tables import Scheme
@@ -61,6 +62,22 @@ class Stepper:
     @property
     def current(self) -> Solution:
         return self.history[0]
+
+    def save(self, state: State) -> None:
+        state.notes |= {"step": self.steps, "time": self.time}
+        state.notes |= {"history": len(self.history), "means": len(self.means)}
+        state.rows |= {f"history/{k}": solution.fields for k, solution in enumerate(self.history)}
+        state.rows["forcing"] = self.current.forcing
+        self.current.stress.save(state, "stress")
+        for k, mean in enumerate(self.means):
+            mean.save(state, f"means/{k}")
+
+    def load(self, state: State) -> None:
+        # A step uses only the fields of the older solutions.
+        rest = state.rows["forcing"], Stress.loaded(state, "stress"), self.current.stations
+        self.history = [Solution(state.rows[f"history/{k}"], *rest) for k in range(state.notes["history"])]
+        self.means = [Stress.loaded(state, f"means/{k}") for k in range(state.notes["means"])]
+        self.steps = state.notes["step"]
 
     def stress(self) -> Stress:
         """The stress now, to the scheme's order.

@@ -29,3 +29,19 @@ SCHEMES = {
     # Second order in four steps, with the four free coefficients chosen numerically for the largest limit.
     "long2": Scheme(2, 1.1, 1, 3.1, (0.51, 0.62, 0.13, -0.26), (1.59, -0.44, 0.11, -0.26)),
 }
+
+
+@dataclass(frozen=True)
+class March:
+    """How a flow is stepped."""
+
+    scheme: Scheme
+    start: float
+    step: float
+
+    @property
+    def substep(self) -> float:
+        return self.step * self.scheme.substep
+
+    def alpha(self, viscosity: float) -> float:
+        return float((viscosity * self.step * self.scheme.substep) ** -0.5)

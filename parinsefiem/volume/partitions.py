@@ -1,12 +1,11 @@
 """Where the extension's circular partitions sit, how large they are, and how the extension is cut off."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, dot
-from ..geometry.curves import Curve
+from ..geometry.domain import Domain
 from ..geometry.panels import tree_of
 
 SMALLEST_RADIUS = 4.0  # in grid spacings
@@ -42,17 +41,18 @@ class Partitions:
     curves: Array
 
 
-def place(curves: Sequence[Curve], spacing: float, layout: Layout) -> Partitions:
+def place(domain: Domain, spacing: float, layout: Layout) -> Partitions:
     """Partitions along every curve.
 
     They shrink beside a thin part of a body, so as not to fit one polynomial to the flows on both its sides.
     There, and in a narrow gap, where few points hold a fit down, their degree is lower.
     """
+    curves = domain.curves
     parameters = [curve.equal_arcs(max(int(curve.length / spacing), 16))[:-1] for curve in curves]
     owner = np.repeat(np.arange(len(curves)), [len(s) for s in parameters])
     points = np.concatenate([curve(s) for curve, s in zip(curves, parameters)]) / spacing
     slopes = np.concatenate([curve(s, 1) for curve, s in zip(curves, parameters)])
-    normals = np.where(owner == 0, 1j, -1j) * slopes / np.abs(slopes)
+    normals = np.where(domain.sides[owner] > 0, 1j, -1j) * slopes / np.abs(slopes)
     radii, gaps = _room(points, normals, layout)
 
     chosen = []

@@ -1,6 +1,5 @@
 """Error against CPU time, for the solver and for the finite element peer."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,12 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import make_interp_spline
 from studies.flows import SHEDDING, developed
+from studies.stopwatch import Stopwatch
 from studies.study import Study, study
 
 from parinsefiem import Simulation
-from parinsefiem.case.case import load_case
+from parinsefiem.case.case import build_case
+from parinsefiem.case.settings import read_settings
 from parinsefiem.geometry.curves import Curve
-from parinsefiem.simulation.statistics import force_statistics
+from parinsefiem.statistics import force_statistics
 
 from . import bed
 
@@ -39,11 +40,11 @@ Entrant = tuple[Callable[[], Any], float, str]
 
 def _timed(advance: Callable[[], Any], step: float, duration: float) -> tuple[np.ndarray, float]:
     """What each step returns, and the CPU time of them all."""
-    began = time.process_time()
-    forces = np.array([advance() for _ in range(round(duration / step))])
+    with Stopwatch() as watch:
+        forces = np.array([advance() for _ in range(round(duration / step))])
     if not np.abs(forces[-1]).max() < 1e6:
         raise RuntimeError(f"a step of {step:g} is unstable")
-    return forces, time.process_time() - began
+    return forces, watch.cpu
 
 
 def _ours(
@@ -65,7 +66,7 @@ def _ours(
 
 
 def _curves(case: Any) -> list[Curve]:
-    return [wall.curve for wall in load_case(case).walls]
+    return build_case(read_settings(case)).problem.domain.curves
 
 
 def _conclude(report: Study, results: dict[str, list[tuple[float, float]]], cost: str) -> float:
@@ -100,7 +101,7 @@ def shedding_errors(advance: Callable[[], Any], step: float) -> np.ndarray:
     forces = _timed(advance, step, PERIODS * PERIOD)[0]
     series = {"t": step * np.arange(len(forces)), "_fx": forces[:, 0].real, "_fy": forces[:, 0].imag}
     found = force_statistics(series, [""], 1, 1)
-    drag, lift = found["coefficients"][""].values()
+    drag, lift = (found["coefficients"][""][label] for label in ("drag", "lift"))
     values = found["strouhal"], drag["mean"] / 2, lift["min"] / 2, lift["max"] / 2
     return np.abs(np.divide(values, SHEDDING[100]) - 1)
 
@@ -158,9 +159,9 @@ def race_bed(report: Study) -> None:
     reference = np.load(stored)
 
     def enter(code: str, build: Callable[..., Entrant], choice: tuple) -> None:
-        began = time.process_time()
-        advance, step, label = build(case, *choice)
-        setup = time.process_time() - began
+        with Stopwatch() as watch:
+            advance, step, label = build(case, *choice)
+        setup = watch.cpu
         forces, seconds = _timed(advance, step, case["time"]["end"])
         error = np.abs(forces[-1] - reference).max() / np.abs(reference).mean()
         results[code].append((setup + seconds, error))

@@ -13,7 +13,7 @@ import numpy as np
 
 from parinsefiem.arrays import Array
 from parinsefiem.parallel.world import World
-from parinsefiem.simulation.flow import Flow
+from parinsefiem.physics.flow import Flow
 
 
 class TapedWorld(World):

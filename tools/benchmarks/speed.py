@@ -1,6 +1,5 @@
 """One rank and two against the yardsticks, and the growth with the problem's size."""
 
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -22,13 +21,7 @@ ROUNDS = 3
 def _run(report: Study, name: str, end: float, ranks: int, copy: str = "") -> dict[str, Any]:
     """As a user would, so with the series, a snapshot and a checkpoint in the stepping time."""
     folder = report.folder / f"{name}-{ranks}{copy}"
-    arguments = "run", name, "--output", folder, "--overwrite", "--set", f"time.end={end}"
-    subprocess.run(
-        launch.command(*arguments, ranks=ranks),
-        env=launch.environment(),
-        check=True,
-        stdout=subprocess.DEVNULL,
-    )
+    launch.finish(launch.run_line(name, folder, "overwrite", {"time.end": end}, ranks))
     return Results(folder).summary()
 
 
@@ -117,3 +110,28 @@ def growth(report: Study) -> None:
         report.require(
             f"No faster than N log N, which is {allowed:.1f}", max(list(ratios.values())[2:]) <= allowed
         )
+
+
+@study
+def estimate(report: Study) -> None:
+    """The memory that `check` estimates, against the peak that is measured."""
+    loose, step = {"solver.tolerance": 1e-4}, {"time.step": 0.002}
+    for case, settings, ranks in (
+        ("cylinder-re200", {}, 1),
+        ("cylinder-re200", {}, 4),
+        ("cylinder-re200", loose | {"grid.spacing": 0.004, "time.scheme": "long2", "time.step": 0.001}, 1),
+        ("cylinder-re200", {"time.scheme": "sisdc4"}, 1),
+        ("cylinder-re100", {"solver.tolerance": 1e-13}, 1),
+        ("cylinder-re100", loose | {"solver.extension_order": 14}, 1),
+        ("cylinder-re100", loose | {"boundary.box.panels": 3000}, 1),
+        ("obstacles", {}, 1),
+        ("obstacles", {"solver.tolerance": 1e-11}, 1),
+        (bed(8, 8), loose | step | {"grid.spacing": 0.05}, 1),
+    ):
+        found = measure(case, settings, 2, ranks)
+        peak, name = sum(found["peak_rss_mb"]), case if isinstance(case, str) else "bed"
+        ratio = found["estimate_mb"] / peak
+        report.row(
+            {"case": name, "settings": settings, "ranks": ranks, "MB": round(peak), "estimate over it": ratio}
+        )
+        report.missed |= not 0.5 < ratio < 2

@@ -1,13 +1,12 @@
 """Set a case up and step it, in fresh processes, and report what that cost."""
 
 import json
-import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
 from studies import launch
+from studies.stopwatch import Stopwatch
 
 from parinsefiem import runtime
 
@@ -20,18 +19,15 @@ def measure(
     `replay` adds `seconds_alone`, and has the ranks talk by messages only, as they would between nodes.
     """
     line = [*launch.python_on(ranks), "-m", __name__, json.dumps([case, settings, steps, replay])]
-    done = subprocess.run(
-        line, cwd=Path(__file__).parents[1], env=launch.environment(), check=True, stdout=subprocess.PIPE
-    )
-    return json.loads(done.stdout.splitlines()[-1])
+    return json.loads(launch.finish(line, Path(__file__).parents[1]).splitlines()[-1])
 
 
 def _work(case: Any, settings: dict[str, Any], steps: int, replay: bool) -> None:
     runtime.limit_threads()
     runtime.start_mpi()
-    from parinsefiem.case.case import load_case
-    from parinsefiem.simulation import summary
-    from parinsefiem.simulation.flow import Flow
+    from parinsefiem.batch import summary
+    from parinsefiem.planning import memory
+    from parinsefiem.planning.plan import plan_case
     from parinsefiem.volume import transposes
 
     from .replay import TapedWorld, seconds_alone
@@ -40,17 +36,20 @@ def _work(case: Any, settings: dict[str, Any], steps: int, replay: bool) -> None
         transposes.MOST_SHARING = 1
     world = TapedWorld()
     world.collect(None)
-    began = time.perf_counter()
-    flow = Flow(world, load_case(case, settings), print)
-    flow.begin()
-    found = {"setup_seconds": time.perf_counter() - began}
+    with Stopwatch() as setup:
+        plan = plan_case(world, case, settings)
+        flow = plan.flow(world, print)
+        flow.begin()
     for _ in range(5):
         flow.advance()
     world.meter.reset()
-    began, solver, solves = time.perf_counter(), flow.solver, flow.solver.solves
-    for _ in range(steps):
-        flow.advance()
-    found |= {"stepping_seconds": time.perf_counter() - began, "solves": solver.solves - solves}
+    solver, solves = flow.solver, flow.solver.solves
+    with Stopwatch() as stepping:
+        for _ in range(steps):
+            flow.advance()
+    found = {"setup_seconds": setup.wall, "stepping_seconds": stepping.wall, "solves": solver.solves - solves}
+    found["sizes"] = list(map(float, memory.sizes_of(plan.space)))
+    found["estimate_mb"] = memory.needed(plan.settings, world.size, *found["sizes"]) / 2**20
     found |= summary.costs(world, steps)
     found |= {"grid": solver.mask.shape, "points": solver.grid.nx * solver.grid.ny}
     found |= {"nodes": len(solver.boundary.points), "work": solver.work()}

@@ -1,33 +1,22 @@
 """What this machine can do on one thread: the measures that every timing is set against."""
 
-import time
-from collections.abc import Callable
-
 import ducc0
 import numpy as np
 import pyfmmlib
+from studies.stopwatch import best_seconds
 
-from parinsefiem.case.case import load_case
 from parinsefiem.geometry.interior import fluid_mask
 from parinsefiem.geometry.panels import as_pairs, discretize
 from parinsefiem.parallel.world import World
+from parinsefiem.planning.plan import plan_case
 
 PAPER_PANELS = {"obstacles": [500] + [50] * 8, "cylinder-re200": [500, 100]}
 
 
-def best_seconds(action: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - began)
-    return min(times)
-
-
 def laplace_fmm(name: str) -> float:
     """L: pyfmmlib's potential and gradient at iprec 2, from the paper's nodes to the fluid's points."""
-    space = load_case(name).space
-    boundary = discretize(space.curves, np.inf, 1e-8, PAPER_PANELS[name])
+    space = plan_case(World(), name).space
+    boundary = discretize(space.boundary.domain, np.inf, 1e-8, PAPER_PANELS[name])
     targets = as_pairs(space.grid.points(np.flatnonzero(fluid_mask(World(), space.boundary, space.grid))))
     layer = {"dip_charge": boundary.weights + 0j, "dipvec": as_pairs(boundary.normals), "target": targets}
     sources = as_pairs(boundary.points)

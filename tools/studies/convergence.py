@@ -3,7 +3,8 @@
 import numpy as np
 
 from parinsefiem import DivergedError, Simulation
-from parinsefiem.case.case import load_case
+from parinsefiem.parallel.world import World
+from parinsefiem.planning.plan import plan_case
 from parinsefiem.stepping.tables import SCHEMES
 
 from . import exact
@@ -52,8 +53,8 @@ def inhomogeneous(report: Study) -> None:
     for alpha, (value, slope) in zip(alphas, by_alpha):
         report.row({"α, with N = 800": alpha, "u": value, "∇u": slope})
     report.require("∇u within 1e-5 for every α", max(slope for _, slope in by_alpha) < 1e-5)
-    case = load_case("obstacles")
-    value, _ = exact.wave_errors(case.table["boundary"], case.alpha, 0.02, 1e-8)
+    case = plan_case(World(), "obstacles")
+    value, _ = exact.wave_errors(case.settings.table()["boundary"], case.alpha, 0.02, 1e-8)
     report.require(f"5e-6 on the eight starfish at the paper's resolution (found {value:.1e})", value < 5e-6)
     left, right = report.figure.subplots(1, 2)
     _curves(left, counts, by_count, ("u", "∇u"), "N")

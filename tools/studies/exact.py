@@ -13,6 +13,7 @@ from parinsefiem.boundary import kernels
 from parinsefiem.boundary.equation import BoundaryEquation
 from parinsefiem.boundary.layer import PointLayer
 from parinsefiem.geometry import shapes
+from parinsefiem.geometry.domain import Domain
 from parinsefiem.geometry.panels import discretize
 from parinsefiem.parallel.world import World
 
@@ -29,7 +30,7 @@ def stokeslet_errors(alpha: float, panels: int) -> tuple[float, float]:
     angles = 2 * np.pi * random.random(5)
     sources = 1.4 * np.exp(1j * angles)
     forces = random.uniform(-1, 1, 10).view(complex)
-    boundary = discretize([curve], np.inf, 1e-13, [panels])
+    boundary = discretize(Domain(curve, []), np.inf, 1e-13, [panels])
     s = np.concatenate([2 * np.pi * random.random(40), boundary.edges[0][:10], boundary.edges[0][:10] + 1e-7])
     inward = 1j * curve(s, 1) / np.abs(curve(s, 1))
     targets = np.concatenate([curve(s) + d * inward for d in (0.2, 1e-2, 1e-4, 1e-7, 1e-10)])

@@ -16,20 +16,14 @@ from .study import Study, study
 CASE = Path(__file__).parents[2] / "tests" / "small.toml"
 
 
-def _start(folder: Path, steps: int) -> subprocess.Popen:
+def _line(folder: Path, steps: int) -> list[str]:
     settings = {"time.end": 0.008 * steps, "output.checkpoint_every": 0.024, "output.fields_every": 0.08}
-    line = launch.command("run", CASE, "--output", folder, "--restart", *launch.flags(settings), ranks=2)
-    return subprocess.Popen(
-        line, env=launch.environment(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-    )
+    return launch.run_line(CASE, folder, "restart", settings, ranks=2)
 
 
 def _finish(folder: Path, steps: int) -> dict[str, bytes]:
     """Run to the end, and return all that the run has produced."""
-    process = _start(folder, steps)
-    output = process.communicate()[0]
-    if process.returncode:
-        raise RuntimeError(output)
+    launch.finish(_line(folder, steps))
     found = {name: (folder / name).read_bytes() for name in ("series.csv", "fields/fields.xdmf")}
     for path in folder.rglob("*.h5"):
         with h5py.File(path) as file:
@@ -51,7 +45,7 @@ def kill_and_compare(root: Path, kills: int, seed: int) -> dict:
     """
     random, folder, in_checkpoint, steps = np.random.default_rng(seed), root / "killed", 0, 0
     for _ in range(kills):
-        began, process, kind = time.time(), _start(folder, 10**6), random.random()
+        began, process, kind = time.time(), launch.start(_line(folder, 10**6)), random.random()
 
         def wait_for(pattern: str, process: subprocess.Popen = process, began: float = began) -> None:
             while process.poll() is None:
@@ -100,12 +94,9 @@ def kills(report: Study) -> None:
 def memory(report: Study) -> None:
     """Resident memory over a run of 10,000 steps, with all its output. Start this one without a launcher."""
     settings = {"time.end": 80, "output.fields_every": 1, "output.checkpoint_every": 1}
-    line = launch.command(
-        "run", CASE, "--output", report.folder / "run", "--overwrite", *launch.flags(settings)
-    )
     series, samples = report.folder / "run" / "series.csv", []
     series.unlink(missing_ok=True)
-    with subprocess.Popen(line, env=launch.environment(), stdout=subprocess.DEVNULL) as process:
+    with launch.start(launch.run_line(CASE, report.folder / "run", "overwrite", settings)) as process:
         while process.poll() is None:
             with contextlib.suppress(OSError):
                 pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])

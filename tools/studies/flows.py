@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from parinsefiem import Results
 from parinsefiem.plots.fields import draw_field
-from parinsefiem.simulation.statistics import extremes
+from parinsefiem.statistics import extremes
 
 from .study import COARSE, Study, spin, study
 

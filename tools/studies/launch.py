@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -31,6 +32,25 @@ def command(*arguments: object, ranks: int = 1, python: str = sys.executable) ->
 def environment(**extra: str) -> dict[str, str]:
     """Passed explicitly, so that a child does not inherit what this process's MPI has set for itself."""
     return {**os.environ, **OPEN_MPI, **extra}
+
+
+def start(line: list, **extra: str) -> subprocess.Popen:
+    """In the background, with all that it prints in `stdout`. `extra` is for its environment."""
+    return subprocess.Popen(
+        line, env=environment(**extra), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
+
+
+def finish(line: list, cwd: Path | None = None) -> str:
+    """Run to the end, and return what it printed."""
+    done = subprocess.run(line, cwd=cwd, env=environment(), capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stdout + done.stderr)
+    return done.stdout
+
+
+def run_line(case: object, folder: Path, mode: str, settings: dict, ranks: int = 1) -> list[str]:
+    return command("run", case, "--output", folder, f"--{mode}", *flags(settings), ranks=ranks)
 
 
 def flags(settings: dict) -> list[str]:

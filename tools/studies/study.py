@@ -1,6 +1,5 @@
 """What every study shares: a folder of runs that resume, a table and a figure."""
 
-import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,8 @@ from mpi4py import MPI
 
 import parinsefiem
 from parinsefiem.plots import style
+
+from .stopwatch import Stopwatch
 
 STUDIES: dict[str, Callable[["Study"], None]] = {}
 COARSE = {"solver.tolerance": 1e-5, "solver.extension_order": 4, "output.fields_every": 0}
@@ -33,7 +34,7 @@ class Study:
         self.figure = Figure(figsize=(7, 4), layout="constrained")
         self._lines: list[str] = []
         self._heading: tuple[str, ...] = ()
-        self._began = time.monotonic()
+        self._watch = Stopwatch()
 
     def run(
         self, label: str, case: Any, settings: Mapping[str, Any], start: parinsefiem.Results | None = None
@@ -81,9 +82,7 @@ class Study:
             print("\n".join(lines), flush=True)
 
     def finish(self) -> None:
-        self._write(
-            "", f"{self.name} took {time.monotonic() - self._began:.0f} s on {MPI.COMM_WORLD.size} rank(s)."
-        )
+        self._write("", f"{self.name} took {self._watch.stop().wall:.0f} s on {MPI.COMM_WORLD.size} rank(s).")
         if self.speaks:
             (self.folder / "table.md").write_text("\n".join(self._lines) + "\n", encoding="utf-8")
             if self.figure.axes:

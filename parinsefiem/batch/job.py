@@ -1,0 +1,106 @@
+"""A run from start to finish: claim the folder, set up, step, write, and sum up."""
+
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ..case.case import agreed_settings
+from ..case.source import Source
+from ..errors import CaseError, Error
+from ..output.checkpoints import newest_sound
+from ..output.folder import RunFolder
+from ..output.outlines import movable
+from ..parallel.world import World
+from ..planning.plan import Plan, make_plan
+from . import checkpointing, report
+from .console import Console
+from .loop import Loop
+from .recorder import Recorder
+from .start import find_start
+from .triggers import StopRequest
+
+
+def run_case(
+    world: World,
+    source: Source,
+    changes: Mapping[str, Any],
+    output: Path | None,
+    mode: str,
+    stop: StopRequest,
+    console: Console,
+) -> dict[str, Any]:
+    """Returns the summary. `mode` is "new", "restart" or "overwrite".
+
+    Nothing is written or removed until the case, the checkpoint and the set-up have all proved sound.
+    """
+    began = time.monotonic()
+    settings = agreed_settings(world, source, changes)
+    folder = RunFolder(world.decide(output or Path("runs") / settings.name))
+    with ExitStack() as cleanup:
+        cleanup.callback(folder.unlock)
+        found = world.on_root(lambda: _inspect(folder, mode))
+        resumed = newest_sound(world, found, console.say) if found else None
+        if resumed:
+            plan = make_plan(
+                world, checkpointing.inherited(settings, resumed), checkpointing.resumed(resumed)
+            )
+        else:
+            plan = make_plan(world, settings)
+        origin = None if resumed else find_start(world, plan, console.say)
+        for line in report.describe(plan, world.size) if world.rank == 0 else []:
+            console.say(line)
+        if resumed:
+            step, instant = resumed.header["step"], resumed.header["time"]
+            console.say(f"Restarting from {resumed.path}, step {step}, t = {instant:.6g}.")
+        if origin:
+            path, instant = origin.checkpoint.path, origin.checkpoint.header["time"]
+            console.say(f"Starting from the velocity of {path}, which was at t = {instant:.6g}.")
+
+        world.on_root(lambda: _claim(folder, mode, plan))
+        flow = plan.flow(world, console.say)
+        cleanup.enter_context(flow.solver)
+        stop.listen()  # again, in case a library has taken the signals over
+        if not resumed:
+            flow.begin(origin)
+            world.on_root(folder.clear)
+        console.open_log(folder.log)
+        try:
+            recorder = Recorder(plan, flow, folder, resumed)
+            cleanup.callback(recorder.close)
+            for warning in recorder.warnings:
+                console.say(f"Warning: {warning}")
+            return Loop(plan, flow, recorder, folder, stop, console).run(time.monotonic() - began)
+        except Error as error:
+            console.end_progress()
+            console.log(f"error: {error}")
+            raise
+
+
+def _inspect(folder: RunFolder, mode: str) -> list[Path]:
+    """The checkpoints to restart from. A folder that exists is locked before it is looked at."""
+    if not folder.path.exists():
+        return []
+    if (folder.path / ".lock").exists() or not folder.path.is_dir():
+        folder.lock()
+    found = folder.checkpoint_files()
+    if mode == "new" and [path for path in folder.own_files() if path != folder.case]:
+        raise CaseError(
+            f"{folder.path} already holds results: carry on with --restart, or replace them with --overwrite"
+        )
+    if mode == "restart" and not found and folder.status() in ("finished", "stopped"):
+        raise CaseError(
+            f"{folder.path} holds results but no checkpoint to restart from; --overwrite replaces them"
+        )
+    return found if mode == "restart" else []
+
+
+def _claim(folder: RunFolder, mode: str, plan: Plan) -> None:
+    ran = folder.checkpoint_files() or folder.series.exists() or folder.log.exists()
+    if not ran and folder.case.exists() and folder.case.read_bytes() != movable(plan.case).toml().encode():
+        raise CaseError(
+            f"{folder.case} is not a run's, and would be replaced: choose another --output, or rename it"
+        )
+    folder.lock()
+    _inspect(folder, mode)  # another run may have come and gone meanwhile

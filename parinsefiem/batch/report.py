@@ -1,0 +1,95 @@
+"""A plan in words: for `check`, and at the top of a run's log."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ..planning import memory
+from ..planning.defaults import choose_spacing
+from ..planning.plan import Plan
+
+MOST_LISTED = 10
+
+
+def describe(plan: Plan, ranks: int) -> list[str]:
+    space, grid, time, solver = plan.space, plan.space.grid, plan.settings.time, plan.settings.solver
+    problem, scales, output = plan.problem, plan.scales, plan.settings.output
+    outer = "".join(f", outer boundary {wall.name}" for wall in problem.walls if wall.side > 0)
+    lines = [
+        f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.walls)} boundaries{outer}",
+        f"  grid     {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}",
+        f"  boundary {space.boundary.panels} panels, "
+        f"{len(space.partitions.radii)} partitions of order {space.layout.degree}",
+        f"  time     {time.start:g} to {time.end:g} in {plan.steps} steps of {time.step:.6g}, "
+        f"{time.scheme}, alpha {plan.alpha:.4g}",
+        f"  solver   {solver.method} ({solver.placement}), tolerance {solver.tolerance:g}",
+        f"  memory   about {memory.needed(plan.settings, ranks, *memory.sizes_of(space)) / 2**30:.2f} GB "
+        f"in all on {ranks} rank(s)",
+        f"  scales   reference length {output.reference_length:g} and speed {output.reference_speed:g}",
+    ]
+    if scales.inflow:
+        varies = not all(wall.velocity.steady for wall in problem.walls)
+        lines.append(
+            f"  inflow   a flux of {scales.inflow:.5g} enters" + f" at t = {scales.inflow_time:.4g}" * varies
+        )
+    if problem.initial == "auto" and not plan.settings.flow.start_from and plan.alpha * grid.spacing > 1:
+        lines.append(
+            '  start    with the wall layers a cell or two thick; flow.initial = "rest" is impulsive'
+        )
+    return lines + _outline_lines(plan) + [f"Warning: {warning}" for warning in warnings(plan)]
+
+
+def _outline_lines(plan: Plan) -> list[str]:
+    lines, users = [], defaultdict(list)
+    for name, traced in plan.case.traced.items():
+        users[id(traced.rounded)].append(name)
+    for names in users.values():
+        name, traced, copies = names[0], plan.case.traced[names[0]], len(names)
+        moved = traced.rounded.moved
+        lines.append(
+            f"  outline  {name}{f' and {copies - 1} more' * (copies > 1)}: splines and rounding moved the curve by at most "
+            f"{moved:.2g} from the file's polygon ({moved / traced.rounded.curve.size:.2%} of its size)"
+            + f'. Its pixels of {traced.pixel:.2g} were smoothed away; join = "lines" keeps them'
+            * bool(traced.pixel)
+        )
+    return lines[:MOST_LISTED] + [f"  outline  {len(lines) - MOST_LISTED} more"] * (len(lines) > MOST_LISTED)
+
+
+def warnings(plan: Plan) -> list[str]:
+    space, problem, step = plan.space, plan.problem, plan.march.step
+    found = list(dict.fromkeys(note for traced in plan.case.traced.values() for note in traced.file.notes))
+    for name in plan.settings.guessed_names[:1]:
+        found.append(
+            f"the case file is not UTF-8, so the name {name} was read as Windows-1252. "
+            "If that is wrong, save the file as UTF-8."
+        )
+    if step > 2 * (stable := plan.stable_step):
+        found.append(
+            f"time.step {step:g} may be unstable; {stable:.2g} is safe for speeds up to {plan.scales.peak_speed:.2g}."
+        )
+    if step > plan.scales.time:
+        found.append(
+            f"time.step {step:g} is too long to follow the data, which change within {plan.scales.time:.2g}."
+        )
+    if space.grid.spacing > 2.5 * (
+        wanted := choose_spacing(plan.scales, problem.viscosity, 1e-2, problem.domain.width)
+    ):
+        found.append(
+            f"grid.spacing {space.grid.spacing:g} is coarse for this flow; 1% in the forces needs about {wanted:g}."
+        )
+    partitions = space.partitions
+    lowered = partitions.degrees < space.layout.degree
+    for k in np.unique(partitions.curves[lowered])[:5]:
+        worst = min(np.flatnonzero(lowered & (partitions.curves == k)), key=lambda i: partitions.degrees[i])
+        found.append(
+            f"boundary.{problem.walls[k].name} is "
+            f"{'beside a narrow gap' if partitions.narrow[worst] else 'thin'} for this grid "
+            f"near {problem.domain.place(partitions.centers[worst])}: "
+            f"the extension's order is lowered there from {space.layout.degree} "
+            f"to {partitions.degrees[worst]}. A smaller grid.spacing restores it."
+        )
+    if plan.alpha * min((body.size / 2 for body in problem.domain.bodies), default=np.inf) < 1e-2:
+        found.append(
+            "time.step is so long that the solves are nearly Stokes flow, and lose digits around the bodies."
+        )
+    return found

@@ -1,0 +1,62 @@
+"""The boundary equation on panels that have been shown to resolve its density."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.panels import HIDDEN_TURN, ORDER, Boundary, hidden_turns, refined, tails
+from ..parallel.world import World
+from .equation import BoundaryEquation
+
+MOST_ROUNDS = 8
+
+
+def allowed_error(tolerance: float) -> float:
+    """For `panel_errors`. Loads are integrals, which Gauss nodes get to about the square of this."""
+    return max(0.3 * tolerance**0.5, 1e-6)
+
+
+def checked_equation(
+    world: World,
+    boundary: Boundary,
+    counts: Sequence[int | None],
+    tolerance: float,
+    build: Callable[[Boundary], BoundaryEquation],
+    say: Callable[[str], None],
+) -> tuple[Boundary, BoundaryEquation]:
+    """Halve the panels of curves without a count until the error is allowed, and warn if it never is."""
+    allowed = allowed_error(tolerance)
+    for attempt in range(1, MOST_ROUNDS + 1):
+        equation = build(boundary)
+        errors = world.decide(panel_errors(boundary, equation))
+        fitted = np.repeat([not count for count in counts], np.diff(boundary.first))
+        if attempt == MOST_ROUNDS or not (split := fitted & (errors > allowed)).any():
+            break
+        equation.close()
+        boundary = world.on_root(partial(refined, boundary.halved(split), counts))
+    # The user's own panels are warned of only if they miss by more than any tolerance allows.
+    if (errors > np.where(fitted, allowed, 10 * allowed_error(1e-4))).any():
+        say(
+            f"Warning: the panels do not resolve the boundary near "
+            f"{boundary.domain.place(boundary.middles[errors.argmax()])}, where its error is {errors.max():.1g}. "
+            "The loads may be wrong: give that boundary more `panels`, or a larger `rounding`."
+        )
+    return boundary, equation
+
+
+def panel_errors(boundary: Boundary, equation: BoundaryEquation) -> Array:
+    """By how much the layer misses smooth data between each panel's nodes, relative to the density there.
+
+    That is the tail of the density's series. The data are a stream, and then the bodies alone moving in it.
+    """
+    hidden, previous = hidden_turns(boundary), equation.previous
+    errors = np.where(hidden > HIDDEN_TURN, hidden, 0)
+    stream = np.full(len(boundary.points), np.exp(0.7j))  # along no axis, and so no likely line of symmetry
+    for velocity in (stream, 1j * stream * (boundary.sides < 0)):
+        if velocity.any():
+            density = equation.solve(velocity)
+            errors = np.maximum(errors, tails(density) / np.abs(density).reshape(-1, ORDER).max(1, initial=1))
+    equation.previous = previous
+    return errors

@@ -1,0 +1,77 @@
+"""A case's velocities, forces and conditions, as functions of the solver's own coordinates."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import CaseError
+from ..physics.problem import Region
+from .expressions import Expression
+
+
+def _variables(points: Array, normals: Any, tangents: Any = 0j) -> dict[str, Any]:
+    found = {"x": points.real, "y": points.imag, "nx": normals.real, "ny": normals.imag}
+    return found | {"tx": tangents.real, "ty": tangents.imag}
+
+
+class VectorField:
+    """A `physics.problem.Field` from two expressions, or from a Python function (x, y, t) → (u, v)."""
+
+    def __init__(self, source: Any, key: str, origin: complex, on_boundary: bool = False) -> None:
+        self.key, self._origin = key, origin
+        self._function = source if callable(source) else None
+        names = ("x", "y", "t", "nx", "ny", "tx", "ty")[: 7 if on_boundary else 3]
+        self._parts = [] if self._function else [Expression(part, names, key) for part in source]
+        used = set(names) if self._function else self._parts[0].names | self._parts[1].names
+        self.steady, self.uniform = "t" not in used, used <= {"t"}
+        self.zero = not used and all(part({}) == 0 for part in self._parts)
+
+    def __call__(self, points: Array, time: Any, normals: Any = 0j, tangents: Any = 0j) -> Array:
+        points = points + self._origin
+        if self._function:
+            u, v = self._function(points.real, points.imag, time)
+        else:
+            variables = _variables(points, normals, tangents) | {"t": np.float64(time)}
+            u, v = (part(variables) for part in self._parts)
+        values = np.empty(np.broadcast_shapes(points.shape, np.shape(time)), complex)
+        values.real, values.imag = u, v
+        return values
+
+    def checked(self, points: Array, time: float, normals: Any = 0j, tangents: Any = 0j) -> Array:
+        values = self(points, time, normals, tangents)
+        if not np.isfinite(values).all():
+            at = points[~np.isfinite(values)][0] + self._origin
+            raise CaseError(f"{self.key}: not finite at x = {at.real:.8g}, y = {at.imag:.8g}, t = {time:.6g}")
+        return values
+
+    def over_time(self, points: Array, times: Array, normals: Any = 0j, tangents: Any = 0j) -> Array:
+        if self._function:
+            return np.array([self(points, time) for time in times]).reshape(len(times), len(points))
+        return self(points, times[:, None], normals, tangents)
+
+    def bounds(self, points: Array, spans: Array, normals: Any = 0j, tangents: Any = 0j) -> Array | None:
+        if self._function:
+            return None
+        variables, found = (
+            _variables(points + self._origin, normals, tangents),
+            np.empty((2, spans.shape[1], len(points), 2)),
+        )
+        for k, part in enumerate(self._parts):
+            found[0, ..., k], found[1, ..., k] = part.bounds(
+                variables, t=(spans[0, :, None], spans[1, :, None])
+            )
+        return found
+
+
+class _Marks:
+    def __init__(self, source: str, key: str, origin: complex) -> None:
+        self._condition, self._origin = Expression(source, ("x", "y", "nx", "ny"), key), origin
+
+    def __call__(self, points: Array, normals: Array) -> Array:
+        return np.broadcast_to(self._condition(_variables(points + self._origin, normals)) > 0, points.shape)
+
+
+def region(source: str, key: str, origin: complex) -> Region:
+    """The part of a wall where a condition holds."""
+    return Region(key, _Marks(source, key, origin))

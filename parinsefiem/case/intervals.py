@@ -1,0 +1,106 @@
+"""Interval arithmetic for the operations of an expression, so that no peak can hide between samples."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Interval = tuple[Any, Any]  # the least and the greatest values, as arrays. A nan says nothing
+
+
+def _hull(*values: Any) -> Interval:
+    return functools.reduce(np.fmin, values), functools.reduce(np.fmax, values)
+
+
+def _unless(unknown: Any, found: Interval, low: float = -np.inf, high: float = np.inf) -> Interval:
+    return np.where(unknown, low, found[0]), np.where(unknown, high, found[1])
+
+
+def _spans_zero(a: Interval) -> Any:
+    return (a[0] <= 0) & (a[1] >= 0)
+
+
+def _at_corners(function: Callable[..., Any], a: Interval, b: Interval) -> Interval:
+    return _hull(*(function(x, y) for x in a for y in b))
+
+
+def _rising(function: Callable[..., Any]) -> Callable[..., Interval]:
+    """For a function that rises with each argument."""
+    return lambda *parts: (function(*(part[0] for part in parts)), function(*(part[1] for part in parts)))
+
+
+def _abs(a: Interval) -> Interval:
+    low, high = _hull(np.abs(a[0]), np.abs(a[1]))
+    return np.where(_spans_zero(a), 0, low), high
+
+
+def _power(a: Interval, b: Interval) -> Interval:
+    nearest_zero = np.clip(0, *a)
+    return _hull(*(np.power(x, y) for x in (*a, nearest_zero) for y in b))
+
+
+def _passes(a: Interval, phase: float, period: float) -> Any:
+    return np.floor((a[1] - phase) / period) > np.floor((a[0] - phase) / period)
+
+
+def _wave(function: Callable[..., Any], crest: float) -> Callable[[Interval], Interval]:
+    def bounds(a: Interval) -> Interval:
+        low, high = _hull(function(a[0]), function(a[1]))
+        return np.where(_passes(a, crest + np.pi, 2 * np.pi), -1, low), np.where(
+            _passes(a, crest, 2 * np.pi), 1, high
+        )
+
+    return bounds
+
+
+def _ordered(test: Callable[..., Any]) -> Callable[[Interval, Interval], Interval]:
+    return lambda a, b: _hull(1.0 * test(a[0], b[1]), 1.0 * test(a[1], b[0]))
+
+
+def _equal(a: Interval, b: Interval) -> Interval:
+    """Equality at one instant is nothing that a step would see."""
+    always = 1.0 * ((a[0] == b[1]) & (a[1] == b[0]))
+    return always, always
+
+
+def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
+    always, never = ~_spans_zero(condition), (condition[0] == 0) & (condition[1] == 0)
+    low, high = (np.where(always, x, np.where(never, y, both)) for x, y, both in zip(a, b, _hull(*a, *b)))
+    return low, high
+
+
+def _angle(y: Interval, x: Interval) -> Interval:
+    return _unless((y[0] < 0) & (y[1] >= 0) & (x[0] < 0), _at_corners(np.arctan2, y, x), -np.pi, np.pi)
+
+
+OPERATIONS: dict[str, Callable[..., Interval]] = {
+    "Add": _rising(np.add),
+    "Sub": lambda a, b: (a[0] - b[1], a[1] - b[0]),
+    "Mult": functools.partial(_at_corners, np.multiply),
+    "Div": lambda a, b: _unless(_spans_zero(b), _at_corners(np.divide, a, b)),
+    "Pow": _power,
+    "USub": lambda a: (-a[1], -a[0]),
+    "UAdd": lambda a: a,
+    "Lt": _ordered(np.less),
+    "LtE": _ordered(np.less_equal),
+    "Gt": _ordered(np.greater),
+    "GtE": _ordered(np.greater_equal),
+    "Eq": _equal,
+    "NotEq": lambda a, b: (1 - _equal(a, b)[0],) * 2,
+    "sin": _wave(np.sin, np.pi / 2),
+    "cos": _wave(np.cos, 0),
+    "tan": lambda a: _unless(_passes(a, np.pi / 2, np.pi), _rising(np.tan)(a)),
+    "exp": _rising(np.exp),
+    "log": _rising(lambda x: np.log(np.maximum(x, 0))),
+    "sqrt": _rising(lambda x: np.sqrt(np.maximum(x, 0))),
+    "tanh": _rising(np.tanh),
+    "erf": _rising(special.erf),
+    "abs": _abs,
+    "min": _rising(lambda *values: functools.reduce(np.minimum, values)),
+    "max": _rising(lambda *values: functools.reduce(np.maximum, values)),
+    "atan2": _angle,
+    "hypot": lambda a, b: _rising(np.hypot)(_abs(a), _abs(b)),
+    "where": _where,
+}

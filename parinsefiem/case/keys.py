@@ -1,0 +1,132 @@
+"""Declaring a key of a case file: its type, its check and its default, in one place."""
+
+import dataclasses
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..errors import CaseError
+from .expressions import suggestion
+
+T = TypeVar("T")
+Table = dict[str, Any]
+Reader = Callable[[Any, str], Any]  # checks a value, given its key, and returns it in plain form
+
+_NOT_IN_A_LINE = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]"
+
+
+def wrong(key: str, wanted: str, value: Any) -> CaseError:
+    return CaseError(f"{key}: expected {wanted}, not {repr(value)[:60]}")
+
+
+def number(low: float = -1e100, high: float = 1e100, whole: bool = False, strict: bool = False) -> Reader:
+    def read(value: Any, key: str) -> float:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise wrong(key, "a whole number" if whole else "a number", value)
+        found: Any = value
+        if not isinstance(value, numbers.Integral) and not math.isfinite(value):
+            raise wrong(key, "a finite number", value)
+        if strict and found <= 0:
+            raise wrong(key, "a positive number", value)
+        if not low <= found <= high:
+            raise wrong(key, f"a number from {low:g} to {high:g}", value)
+        if whole and found != int(found):
+            raise wrong(key, "a whole number", value)
+        return int(found) if whole or isinstance(value, numbers.Integral) else float(found)
+
+    return read
+
+
+ANY, POSITIVE, NOT_NEGATIVE = number(), number(1e-100, strict=True), number(0)
+
+
+def text(value: Any, key: str) -> str:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(value, str) or not value.strip() or re.search(_NOT_IN_A_LINE, value):
+        raise wrong(key, "a line of text", value)
+    return value
+
+
+def choice(*words: str) -> Reader:
+    def read(value: Any, key: str) -> str:
+        if text(value, key) not in words:
+            raise CaseError(f"{key}: unknown value {value!r}; {suggestion(value, words)}")
+        return value
+
+    return read
+
+
+def listed(item: Reader, length: int | None = None) -> Reader:
+    def read(value: Any, key: str) -> tuple:
+        if not isinstance(value, list | tuple | np.ndarray) or length not in (None, len(value)):
+            raise wrong(key, "a pair [a, b]" if length else "a list", value)
+        return tuple(item(part, key) for part in value)
+
+    return read
+
+
+def formula(value: Any, key: str) -> str | float:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise wrong(key, "a number or an expression in quotes", value)
+    return value if isinstance(value, str) else ANY(value, key)
+
+
+def vector(value: Any, key: str) -> Any:
+    return value if callable(value) else listed(formula, 2)(value, key)
+
+
+def word_or(reader: Reader, *words: str) -> Reader:
+    return lambda value, key: (choice(*words) if isinstance(value, str) else reader)(value, key)
+
+
+POINT, SIZES = listed(ANY, 2), listed(POSITIVE, 2)
+
+
+def key(reader: Reader, default: Any = dataclasses.MISSING) -> Any:
+    """A field of a frozen dataclass that a table sets. Without a default, it is required."""
+    return dataclasses.field(default=default, metadata={"read": reader})
+
+
+def keys_of(*kinds: Any) -> dict[str, dataclasses.Field]:
+    return {field.name: field for kind in kinds for field in dataclasses.fields(kind) if field.metadata}
+
+
+def refuse_unknown(table: Any, known: Collection[str], prefix: str, homes: Mapping[str, str] = {}) -> None:
+    """`homes` has the sections of keys that belong elsewhere."""
+    if not isinstance(table, Mapping):
+        raise wrong(prefix, "a table", table)
+    for name in table:
+        if name not in known:
+            hint = f"it belongs in [{homes[name]}]" if name in homes else suggestion(str(name), known)
+            raise CaseError(f"{prefix}{'.' * bool(prefix)}{name}: unknown key; {hint}")
+
+
+def read(kind: type[T], table: Mapping[str, Any], prefix: str, why: str, **more: Any) -> T:
+    """The dataclass of a table's keys. `why` says why one that is missing is needed."""
+    fields = keys_of(kind)
+    values = {
+        k: fields[k].metadata["read"](value, f"{prefix}.{k}") for k, value in table.items() if k in fields
+    }
+    for name, field in fields.items():
+        if name not in values and field.default is dataclasses.MISSING:
+            raise CaseError(f"{prefix}.{name}: missing; {why}")
+    return kind(**values, **more)
+
+
+def as_table(part: Any, defaults: bool = True) -> Table:
+    """The keys that are set, as TOML can hold them: a Python function is replaced by its name."""
+    values = {name: (getattr(part, name), field.default) for name, field in keys_of(part).items()}
+    return {
+        k: _plain(v) for k, (v, default) in values.items() if v is not None and (defaults or v != default)
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(part) for part in value]
+    return f"Python function {getattr(value, '__name__', type(value).__name__)}" if callable(value) else value

@@ -1,0 +1,1 @@
+"""Outline files: lists of points, DXF, SVG and GeoJSON. Nothing outside the file is ever read."""

@@ -1,0 +1,41 @@
+"""Reading an outline file of any kind, which its contents tell."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...geometry.outline import Outline
+from ..text import decode, read_bytes
+from .points import read_points
+from .strokes import Drawing
+
+
+@dataclass(frozen=True, eq=False)
+class OutlineFile:
+    path: Path
+    data: bytes  # as read, to be kept with a run
+    outlines: list[Outline]
+    notes: list[str]
+
+
+def read_outline_file(path: Path) -> OutlineFile:
+    data = read_bytes(path)
+    return OutlineFile(path, data, *_parse(data, str(path)))
+
+
+def _parse(data: bytes, name: str) -> Drawing:
+    # Each library is slow to import, so only the one that is needed is.
+    text = "" if data.startswith(b"AutoCAD Binary DXF") else decode(data, name)
+    if not text and data[:7] == b"AutoCAD" or re.match(r"\s*(999\s*\n.*\n\s*)*0\s*\n\s*SECTION", text[:4000]):
+        from .dxf import read_dxf
+
+        return read_dxf(text.encode() or data, name)
+    if re.match(r"\s*<(\?xml|!|svg)", text):
+        from .svg import read_svg
+
+        return read_svg(text, name)
+    if re.match(r'\s*\{\s*"', text):
+        from .geojson import read_geojson
+
+        return read_geojson(text, name)
+    return Drawing(read_points(text, name), [])

@@ -1,0 +1,97 @@
+"""Joining a drawing's strokes, in any order and direction, into closed curves."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+
+from ...arrays import Array
+from ...errors import CaseError
+from ...geometry.domain import place
+from ...geometry.outline import Outline
+from ...geometry.panels import tree_of
+
+SAMPLES = 96  # on an arc or a span of a spline: a cubic through them is then good to 1e-7 of its size
+MOST_PIECES = 50_000
+SNAP = 1e-4  # ends this close, relative to the shorter stroke, are meant to meet
+
+Stroke = list[Array]  # connected pieces, each smooth: two points for a line, and many for a curve
+
+
+class Drawing(NamedTuple):
+    outlines: list[Outline]
+    notes: list[str]  # of what was left out
+
+
+def too_many(name: str) -> CaseError:
+    return CaseError(f"{name} has more than the limit of {MOST_PIECES} lines and curves")
+
+
+def joined(strokes: list[Stroke], name: str) -> Drawing:
+    """The closed curves, in the order of their first strokes."""
+    if sum(map(len, strokes)) > MOST_PIECES:
+        raise too_many(name)
+    if not all(np.abs(piece).max() < 1e100 for stroke in strokes for piece in stroke):
+        raise CaseError(f"{name} has coordinates that are not finite")
+    strokes = [
+        kept for stroke in strokes if (kept := [piece for piece in stroke if np.any(piece != piece[0])])
+    ]
+    if not strokes:
+        raise CaseError(f"{name} has no lines or curves")
+    strokes = list({_identity(stroke): stroke for stroke in strokes}.values())  # CAD files often draw twice
+    ends = np.array([(stroke[0][0], stroke[-1][-1]) for stroke in strokes])
+    lengths = np.array([sum(np.abs(np.diff(piece)).sum() for piece in stroke) for stroke in strokes])
+    closed = np.abs(ends[:, 0] - ends[:, 1]) <= SNAP * lengths
+    loops = {int(k): strokes[k] for k in np.flatnonzero(closed)}
+
+    open_ = np.flatnonzero(~closed)
+    tips, joints = ends[open_].ravel(), _joints(ends[open_].ravel(), np.repeat(lengths[open_], 2))
+    meeting: dict[int, set[int]] = {}
+    for tip, joint in enumerate(joints):
+        meeting.setdefault(joint, set()).add(tip)
+    # A stroke with a loose end is part of no closed curve: a centre line, or an outline with a gap.
+    loose = [joint for joint, met in meeting.items() if len(met) == 1]
+    where, dropped = " and ".join(place(tips[min(meeting[joint])]) for joint in loose[:2]), 0
+    while loose:
+        for tip in list(meeting[loose.pop()]):
+            dropped += 1
+            for end in (tip, tip ^ 1):
+                meeting[joints[end]].discard(end)
+            if len(meeting[joints[tip ^ 1]]) == 1:
+                loose.append(joints[tip ^ 1])
+    for met in meeting.values():
+        if len(met) > 2:
+            raise CaseError(f"{name}: {len(met)} lines meet at {place(tips[min(met)])}, so the outline forks")
+    left = {tip // 2 for met in meeting.values() for tip in met}
+    while left:
+        tip = 2 * min(left)
+        loop = loops[int(open_[tip // 2])] = []
+        while tip // 2 in left:
+            left.remove(tip // 2)
+            stroke = strokes[open_[tip // 2]]
+            loop += [piece[::-1] for piece in stroke[::-1]] if tip % 2 else stroke
+            (tip,) = meeting[joints[tip ^ 1]] - {tip ^ 1}
+    if not loops:
+        raise CaseError(f"{name} has no closed curve: there are loose ends at {where}")
+    notes = [f"{name}: {dropped} stroke(s) close no curve, and are left out; see {where}."] * bool(dropped)
+    return Drawing([_outline(loops[k], name) for k in sorted(loops)], notes)
+
+
+def _identity(stroke: Stroke) -> bytes:
+    points = np.concatenate(stroke) + 0.0
+    return min(points.tobytes(), points[::-1].tobytes())
+
+
+def _joints(tips: Array, lengths: Array) -> list[int]:
+    """A label for each end, the same for those that meet."""
+    if not len(tips):
+        return []
+    distances, others = tree_of(tips).query(np.stack([tips.real, tips.imag], 1), k=min(4, len(tips)))
+    i, k = np.nonzero(distances <= 10 * SNAP * np.minimum(lengths[:, None], lengths[others]))
+    links = coo_array((np.ones(len(i)), (i, others[i, k])), shape=(len(tips), len(tips)))
+    return csgraph.connected_components(links, directed=False)[1].tolist()
+
+
+def _outline(pieces: Stroke, name: str) -> Outline:
+    breaks = np.concatenate([np.arange(len(piece) - 1) == 0 for piece in pieces])
+    return Outline.through(np.concatenate([piece[:-1] for piece in pieces]), name, breaks)

@@ -1,0 +1,148 @@
+"""Keeping a second job out of a run's folder, also where `flock` reaches no farther than a node.
+
+The holder has made a numbered file, which all cluster file systems let only one process do, and rewrites it
+every few seconds. A holder that is gone is succeeded by the next number, so two successors cannot both win.
+"""
+
+import contextlib
+import json
+import os
+import socket
+import threading
+import time
+import uuid
+from pathlib import Path
+from typing import Any
+
+from ..errors import CaseError, Error
+
+BEAT, PATIENCE = 1.0, 30.0  # seconds between signs of life; and without one, until a holder is taken for dead
+LINGER = 3.0  # seconds: a killed run's rank 0 may outlive its launcher for a moment
+_PREFIX = ".lease-"
+
+
+def _machine() -> str:
+    """Where a process number means one process. Empty if that cannot be told."""
+    with contextlib.suppress(OSError):
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{socket.gethostname()} {boot} {os.readlink('/proc/self/ns/pid')}"
+    return ""
+
+
+def _birth(process: int) -> str | None:
+    """When a process started; "" if that is hidden from us, and None if it is gone."""
+    try:
+        os.kill(process, 0)
+    except ProcessLookupError:
+        return None
+    except PermissionError:
+        pass
+    with contextlib.suppress(OSError):
+        status = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+        return None if status[0] == "Z" else status[19]
+    return ""
+
+
+class Lease:
+    """Raises CaseError if a live run has the folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._done, self._lost = folder, threading.Event(), False
+        self._own: dict[str, Any] = {
+            "token": uuid.uuid4().hex,
+            "host": socket.gethostname(),
+            "machine": _machine(),
+        }
+        self._own |= {
+            "process": os.getpid(),
+            "birth": _birth(os.getpid()),
+            "job": os.environ.get("SLURM_JOB_ID"),
+        }
+        self._own |= {"requeues": os.environ.get("SLURM_RESTART_COUNT", "0"), "beats": 0}
+        while True:
+            last = max(self._numbers(), default=0)
+            if last:
+                self._outwait(self._file(last))
+            with contextlib.suppress(FileExistsError), open(self._file(last + 1), "x") as file:
+                file.write(json.dumps(self._own))
+                break
+        self._number, self._seen, self._busy = last + 1, time.time(), threading.Lock()
+        for number in self._numbers():
+            if number <= last:
+                self._file(number).unlink(missing_ok=True)
+        self._heart = threading.Thread(target=self._beat_until_done, daemon=True)
+        self._heart.start()
+
+    def _file(self, number: int) -> Path:
+        return self._folder / f"{_PREFIX}{number}"
+
+    def _numbers(self) -> list[int]:
+        ends = (name.removeprefix(_PREFIX) for name in os.listdir(self._folder) if name.startswith(_PREFIX))
+        return [int(end) for end in ends if end.isdecimal()]
+
+    def _outwait(self, path: Path) -> None:
+        """Return once the holder is known to be gone."""
+        began, first, holder = time.monotonic(), None, {}
+        with contextlib.suppress(FileNotFoundError):
+            silent = time.time() - path.stat().st_mtime
+            # Clocks may disagree, so even an old file is watched for a few beats.
+            while (waited := time.monotonic() - began) < max(PATIENCE - max(silent, 0), 5 * BEAT):
+                text = path.read_bytes()
+                with contextlib.suppress(ValueError):  # it may be half written
+                    holder = json.loads(text)
+                here = bool(self._own["machine"]) and holder.get("machine") == self._own["machine"]
+                requeued = (
+                    holder.get("job") == self._own["job"]
+                    and holder.get("requeues", "0") != self._own["requeues"]
+                )
+                if (holder.get("job") and requeued) or (
+                    here and _birth(holder["process"]) not in ("", holder["birth"])
+                ):
+                    return
+                first = text if first is None else first
+                if waited > LINGER and (here or text != first):
+                    job = f", in job {holder['job']}" if holder.get("job") else ""
+                    raise CaseError(
+                        f"{self._folder} is in use by another run that is still going "
+                        f"(process {holder.get('process')} on {holder.get('host')}{job})"
+                    )
+                time.sleep(0.1)
+
+    def _beat_until_done(self) -> None:
+        while not self._done.wait(BEAT) and not self._lost:
+            self._beat()
+
+    def _beat(self) -> None:
+        with self._busy, contextlib.suppress(OSError, ValueError):  # a passing fault is not a loss
+            if max(self._numbers(), default=0) > self._number:
+                self._lost = True
+                return
+            try:
+                with open(self._file(self._number), "r+") as file:
+                    if json.load(file)["token"] != self._own["token"]:
+                        raise FileNotFoundError
+                    self._own["beats"] += 1
+                    file.seek(0)
+                    file.write(json.dumps(self._own))
+                    file.flush()
+                    os.fsync(file.fileno())
+                self._seen = time.time()
+            except FileNotFoundError:
+                self._lost = True
+
+    def check(self) -> None:
+        """Before a write. A job that was suspended for long may have been succeeded."""
+        if time.time() - self._seen > 3 * BEAT:
+            self._beat()
+        if self._lost:
+            raise Error(
+                f"another run has taken over {self._folder}, or it was removed: this one writes no more"
+            )
+
+    def release(self) -> None:
+        self._done.set()
+        self._heart.join()
+        self._beat()
+        if not self._lost:
+            with contextlib.suppress(OSError):
+                self._file(self._number).unlink()

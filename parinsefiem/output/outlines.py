@@ -1,0 +1,42 @@
+"""Copies of a case's outline files in its run's folder, so that the folder can be moved and run again."""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+
+from ..case.case import Case
+from ..case.settings import Settings
+from ..case.shapes import File
+from .files import aside, publish, writing
+
+FOLDER = "outlines"
+
+
+def _copies(case: Case) -> dict[Path, tuple[str, bytes]]:
+    """By a file's path, its copy's and its contents. A name holds a digest, so a copy replaces no other file."""
+    found = {}
+    for file in {traced.file for traced in case.traced.values()}:
+        mark = hashlib.sha256(file.data).hexdigest()[:8]
+        found[file.path] = (
+            f"{FOLDER}/{file.path.stem.removesuffix('-' + mark)}-{mark}{file.path.suffix}",
+            file.data,
+        )
+    return found
+
+
+def movable(case: Case) -> Settings:
+    """The settings, with paths that lead to the copies."""
+    copies = _copies(case)
+    entries = (
+        replace(e, form=replace(e.form, path=copies[Path(e.form.path)][0])) if isinstance(e.form, File) else e
+        for e in case.settings.boundaries
+    )
+    return replace(case.settings, boundaries=tuple(entries))
+
+
+def keep_outlines(case: Case, folder: Path) -> None:
+    for name, data in _copies(case).values():
+        with writing(path := folder / name):
+            path.parent.mkdir(exist_ok=True)
+            aside(path).write_bytes(data)
+            publish(path)

@@ -1,0 +1,121 @@
+"""The XDMF index through which ParaView and VisIt see field files as a time series.
+
+It keeps to what all their readers agree on. So the grid is given by its coordinates, since ParaView takes an
+origin as z, y, x and VisIt as x, y, z; and the velocity is a stored vector, since XDMF 3 drops a JOIN.
+"""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import h5py
+
+from .checkpoints import numbered_files
+from .files import aside, publish, write_text, writing
+from .hdf5 import open_for_reading
+from .snapshots import as_vectors, boundary_groups
+
+
+def _item(parent: Element, file: str, name: str, dataset: Any, shape: Sequence[int] | None = None) -> None:
+    size, kind = " ".join(map(str, shape or dataset.shape)), {"f": "Float", "i": "Int", "u": "UChar"}
+    attributes = {"NumberType": kind[dataset.dtype.kind], "Precision": str(dataset.dtype.itemsize)}
+    SubElement(parent, "DataItem", attributes, Dimensions=size, Format="HDF").text = f"{file}:{name}"
+
+
+def vectors_beside(path: Path) -> Path:
+    """Where the velocity of a file of version 1 is kept as a vector."""
+    return path.with_name(f"velocity-of-{path.name}")
+
+
+def add_vectors(path: Path) -> None:
+    """Give a file of version 1, which stays as it is, what the index needs."""
+    with open_for_reading(path) as file:
+        if "velocity" in file or vectors_beside(path).exists():
+            return
+        vectors = as_vectors(file["u"][()], file["v"][()])
+    with writing(beside := vectors_beside(path)):
+        with h5py.File(aside(beside), "w", locking=False) as file:
+            file["velocity"] = vectors
+        publish(beside)
+
+
+def _describe(path: Path) -> str:
+    """One field file as an XDMF collection: the grid, and a closed line for each boundary."""
+    frame = Element("Grid", Name="flow", GridType="Collection", CollectionType="Spatial")
+    with open_for_reading(path) as file:
+        SubElement(frame, "Time", Value=repr(float(file.attrs["time"])))
+        grid, shape = SubElement(frame, "Grid", Name="fields", GridType="Uniform"), (1, *file["mask"].shape)
+        SubElement(grid, "Topology", TopologyType="3DRectMesh", Dimensions=" ".join(map(str, shape)))
+        geometry = SubElement(grid, "Geometry", GeometryType="VXVYVZ")
+        for axis in "xy":
+            _item(geometry, path.name, f"/{axis}", file[axis])
+        SubElement(
+            geometry, "DataItem", Dimensions="1", NumberType="Float", Precision="8", Format="XML"
+        ).text = "0"
+        for name, dataset in file.items():
+            if getattr(dataset, "ndim", 0) == 2:
+                _item(
+                    SubElement(grid, "Attribute", Name=name, Center="Node"),
+                    path.name,
+                    dataset.name,
+                    dataset,
+                    shape,
+                )
+        vector = SubElement(grid, "Attribute", Name="velocity", Center="Node", AttributeType="Vector")
+        _item(vector, path.name, "/velocity", as_vectors(file["x"][:0], file["x"][:0]), (*shape, 3))
+
+        for group in boundary_groups(file):
+            line = SubElement(frame, "Grid", Name=f"boundary {group.attrs['name']}", GridType="Uniform")
+            count = str(len(group["points"]))
+            parts = {
+                "segments": SubElement(
+                    line, "Topology", TopologyType="Polyline", NodesPerElement="2", NumberOfElements=count
+                ),
+                "points": SubElement(line, "Geometry", GeometryType="XY"),
+                **{
+                    name: SubElement(line, "Attribute", Name=name, Center="Node")
+                    for name in ("pressure", "wall_shear")
+                },
+            }
+            for name, part in parts.items():
+                _item(part, path.name, group[name].name, group[name])
+    return tostring(frame, encoding="unicode")
+
+
+def _document(grids: str) -> str:
+    return (
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<Xdmf Version="2.0"><Domain>\n{grids}\n</Domain></Xdmf>\n'
+    )
+
+
+def _for_file(description: str, described: Path, path: Path) -> str:
+    description = description.replace(f">{described.name}:", f">{path.name}:")
+    if vectors_beside(path).exists():
+        return description.replace(f">{path.name}:/velocity<", f">{vectors_beside(path).name}:/velocity<")
+    return description
+
+
+def index_file(path: Path) -> None:
+    write_text(path.with_suffix(".xdmf"), _document(_for_file(_describe(path), path, path)))
+
+
+def index_series(folder: Path, start: float, step: float) -> None:
+    """Write fields.xdmf for a folder's snapshots, which all have the layout of the last."""
+    files = numbered_files(folder, "fields")
+    if not files:
+        (folder / "fields.xdmf").unlink(missing_ok=True)
+        return
+    last = files[max(files)]
+    before, after = re.split(r"<Time [^>]*>", _describe(last))
+    frames = (
+        f'{before}<Time Value="{start + n * step:.15g}" />{_for_file(after, last, path)}'
+        for n, path in files.items()
+    )
+    series = (
+        '<Grid Name="run" GridType="Collection" CollectionType="Temporal">\n'
+        + "\n".join(frames)
+        + "\n</Grid>"
+    )
+    write_text(folder / "fields.xdmf", _document(series))

@@ -1,0 +1,1 @@
+"""A flow in motion: boundary conditions, the time step, and loads. It knows nothing of files or cases."""

@@ -1,0 +1,68 @@
+"""Running time averages, and Reynolds stresses."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel.state import State
+from ..stokes import Stress
+from .flow import Flow
+
+
+class Averages:
+    """Sums over the steps after a given time."""
+
+    def __init__(self, flow: Flow, start: float) -> None:
+        self._flow, self.start = flow, start
+        nodes = len(flow.solver.boundary.points)
+        self.count = 0
+        self.sums = np.zeros((6, *flow.solver.mask.shape))  # u, v, ω, uu, uv, vv
+        # The pressure is linear in the stress, so it is evaluated only when it is written.
+        spectrum = np.zeros(flow.stepper.current.stress.spectrum.shape, complex)
+        self.stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes))
+        self.surface = np.zeros((3, nodes))  # pressure, shear, and the pressure's constant
+        self.series = 0 * flow.force.series(flow.stepper.time)
+
+    def add(self) -> None:
+        flow = self._flow
+        if flow.stepper.time < self.start + 1e-6 * flow.stepper.step:
+            return
+        self.count += 1
+        fields = flow.stepper.current.fields.astype(float, copy=False)
+        self.sums[:3] += fields
+        for total, (a, b) in zip(self.sums[3:], ((0, 0), (0, 1), (1, 1))):
+            total += fields[a] * fields[b]
+        self.stress.spectrum += flow.loads.stress.spectrum
+        self.stress.density += flow.loads.stress.density
+        self.series += flow.loads.series
+        self.surface += np.broadcast_arrays(flow.loads.pressure, flow.loads.shear, flow.loads.level)
+
+    def means(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The fields on the slab, and the values on the walls. Collective."""
+        solver = self._flow.solver
+        u, v, vorticity, uu, uv, vv = self.sums / self.count
+        pressure, shear, level = self.surface / self.count
+        spectrum = (self.stress.spectrum / self.count).astype(solver.potential.fourier.dtype)
+        stress = Stress(spectrum, self.stress.density / self.count, self.stress.vorticity)
+        fields = {"u": u, "v": v, "vorticity": vorticity}
+        fields["pressure"] = (
+            self._flow.gauges.head(stress, self.series / self.count, level[0]) - (uu + vv) / 2
+        )
+        fields |= {"uu": uu - u * u, "uv": uv - u * v, "vv": vv - v * v}
+        fields = {name: np.where(solver.mask, field, 0) for name, field in fields.items()}
+        return fields, {"pressure": pressure, "wall_shear": shear}
+
+    def save(self, state: State) -> None:
+        if self.count:
+            state.notes["averages"], state.rows["averages/sums"] = (
+                {"from": self.start, "count": self.count},
+                self.sums,
+            )
+            state.whole |= {"averages/surface": self.surface, "averages/potential": self.series}
+            self.stress.save(state, "averages")
+
+    def load(self, state: State) -> None:
+        """The sums carry on only if they were taken from the same time."""
+        if state.notes.get("averages", {}).get("from") == self.start:
+            self.count, self.stress = state.notes["averages"]["count"], Stress.loaded(state, "averages")
+            self.sums, self.surface = state.rows["averages/sums"], state.whole["averages/surface"]
+            self.series = state.whole.get("averages/potential", self.series)

@@ -1,0 +1,171 @@
+"""Forces on bodies from the momentum of the fluid around them, for coarse grids.
+
+When 1/α is less than a cell, or the extension's order is low, its error acts as a force beside the wall. The
+flow hardly minds, but the integral of the wall's stress is then up to tens of times less accurate.
+So test the momentum equation with w = (∂ψ/∂y, −∂ψ/∂x), which equals a direction e near the body, and fades
+to zero across a ring. With χ = φ·(e·x) for the same cut-off φ, and n into the fluid,
+
+    F·e = ∫ (u·∇w·u + ν ω ∇²ψ) + ∮ (u·n)(u·e) − dM/dt,      M = ∫ u·(w − ∇χ) − ∮ χ u·n,
+
+in which every area integral is over the ring alone, and the pressure does not appear.
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+from scipy.spatial import cKDTree
+
+from ..arrays import Array, dot
+from ..compiled import kernel
+from ..geometry.panels import as_pairs, tree_of
+from ..parallel.state import State
+from ..stepping.stepper import backward_difference
+from ..stokes import ModifiedStokes
+from ..volume.fits import bump
+from .loads import Loads
+
+NARROWEST = 6.5  # grid spacings across a ring: on an exact flow, a narrower one is no better than the wall
+STEEPNESS = 1.65  # of the cut-off's bump, a cell: about π/2, which ends its spectrum at the grid's last wave
+GAPS = 0.5, 2.0  # the least and the most grid spacings between a ring and any wall
+
+
+@kernel("f8[:, ::1](REAL[:, :, ::1], i8[::1], u4[::1], REAL[:, ::1])", reorder=True)
+def _ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> Array:
+    """The area integrals in M and in the flux, (rings, 4). Ring k's points start at `firsts[k]`."""
+    us, vs, spins = fields[0].ravel(), fields[1].ravel(), fields[2].ravel()
+    sums = np.empty((len(firsts) - 1, 4))
+    for k in range(len(firsts) - 1):
+        mx = my = fx = fy = 0.0
+        for i in range(np.uint64(firsts[k]), np.uint64(firsts[k + 1])):
+            u, v, spin = np.float64(us[points[i]]), np.float64(vs[points[i]]), np.float64(spins[points[i]])
+            mx += weights[0, i] * u + weights[2, i] * v
+            my += weights[1, i] * u + weights[3, i] * v
+            fx += weights[4, i] * spin + weights[6, i] * (u * u - v * v) + weights[8, i] * (u * v)
+            fy += weights[5, i] * spin + weights[7, i] * (u * u - v * v) + weights[9, i] * (u * v)
+        sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = mx, my, fx, fy
+    return sums
+
+
+class MomentumBalance:
+    """For the bodies with room for a ring. `momenta`, the last few values of M, is the whole state.
+
+    It belongs to these `rings`, each a body, a gap and a width.
+    """
+
+    def __init__(
+        self, solver: ModifiedStokes, viscosity: float, step: float, order: int, wanted: bool
+    ) -> None:
+        self._solver, self._viscosity, self._step, self._kept = solver, viscosity, step, order + 2
+        world, nx = solver.world, solver.grid.nx
+        # Each ring is laid by one rank, which sends the others their rows of it.
+        bodies = solver.boundary.domain.body_numbers if wanted else range(0)
+        nodes = tree_of(solver.boundary.points / solver.grid.spacing)
+        parcels: list[list[tuple]] = [[] for _ in range(world.size)]
+        for k in bodies[world.share(len(bodies))]:
+            gap, width, others = self._room(k, nodes)
+            if width and (ring := self._ring(k, gap, width, others)):
+                points, weights, center = ring
+                cuts = np.searchsorted(points, nx * world.bounds(solver.grid.ny))
+                for parcel, a, b in zip(parcels, cuts, cuts[1:]):
+                    parcel.append(([k, round(gap, 6), round(width, 6)], points[a:b], weights[a:b], center))
+        rings = [ring for parcel in world.trade(parcels) for ring in parcel]
+        self.rings: list[list[float]] = [ring[0] for ring in rings]
+        self.bodies = np.array([ring[0] for ring in self.rings], int)
+        self.momenta = np.empty((0, len(rings)), complex)
+        if rings:
+            _, parts, blocks, centers = zip(*rings)
+            rows = np.ascontiguousarray(np.concatenate(blocks).view(float).T, solver.dtype)
+            own = (np.concatenate(parts) - nx * solver.rows.start).astype(np.uint32)
+            self._plan, self._centers = (np.cumsum([0, *map(len, parts)]), own, rows), np.array(centers)
+
+    def _room(self, body: int, nodes: cKDTree) -> tuple[float, float, Array]:
+        """A ring's gap and width, which is zero without room, and the other walls' nodes nearby. In cells."""
+        boundary, window = self._solver.boundary, self._solver.space.layout.window
+        own, widest = boundary.points[boundary.nodes_of(body)] / self._solver.grid.spacing, 1.5 * window + 2
+        reach = np.abs(own - own.mean()).max() + widest + 2 * GAPS[1]
+        others = np.array(nodes.query_ball_point(as_pairs(own.mean())[0], reach))
+        others = nodes.data[others[boundary.curve_of[others] != body]]
+        room = tree_of(own).query(others)[0].min(initial=np.inf)
+        gap = float(np.clip((room - widest) / 2, *GAPS))
+        width = float(min(room - 2 * gap, widest))
+        # A ring narrower than the extension's window would be the larger error.
+        return gap, width if width >= max(window, NARROWEST) else 0.0, others @ [1, 1j]
+
+    def _ring(
+        self, body: int, gap: float, width: float, others: Array
+    ) -> tuple[Array, Array, complex] | None:
+        """The ring's points, their weights with e = x + iy, and the origin of χ."""
+        solver, grid, h = self._solver, self._solver.grid, self._solver.grid.spacing
+        curve = solver.boundary.curves[body]
+        outline = (curve(curve.equal_arcs(int(2 * curve.length / h) + 16)) - grid.origin) / h
+        corner = np.floor(as_pairs(outline).min(axis=0) - width - gap - 4).astype(int)
+        nx, ny = (
+            fft.next_fast_len(int(extent + 2 * (width + gap + 5)))
+            for extent in np.ptp(as_pairs(outline), axis=0)
+        )
+        row, column = np.indices((ny, nx)) + corner[::-1, None, None]
+        distance = (
+            tree_of(outline)
+            .query(as_pairs(column + 1j * row), distance_upper_bound=width + gap)[0]
+            .reshape(ny, nx)
+        )
+        core = ndimage.binary_fill_holes(distance <= gap + width / 2)
+        at = np.round(as_pairs(others - grid.origin / h)).astype(int) - corner
+        at = at[np.all((at >= 0) & (at < (nx, ny)), axis=1)]
+        if core[at[:, 1], at[:, 0]].any():  # another body sits in a bay of this one
+            return None
+
+        # Two derivatives are taken, so the edge is softened by a cell, and the bump has few short waves.
+        edge = np.where(
+            ndimage.binary_erosion(core, iterations=2), 1, np.clip(gap + width / 2 + 0.5 - distance, 0, 1)
+        )
+        squares = fft.fftfreq(nx, 1 / nx) ** 2 + fft.fftfreq(ny, 1 / ny)[:, None] ** 2
+        cutoff = fft.irfft2(fft.rfft2(edge) * fft.rfft2(bump(squares, width - 1, STEEPNESS)).real, edge.shape)
+        center = complex(outline.mean())
+        z = h * (column + 1j * row - center)
+        dx, dy = 2j * np.pi * fft.fftfreq(nx, h), 2j * np.pi * fft.fftfreq(ny, h)[:, None]
+        dx[np.abs(dx) * h > 3.14159], dy[np.abs(dy) * h > 3.14159] = 0, 0
+        stream, potential, laplacian = fft.fft2(-1j * z * cutoff), fft.fft2(z * cutoff), dx * dx + dy * dy
+        spectra = (
+            dy * stream - dx * potential, -dx * stream - dy * potential,  # on u and v, for M
+            self._viscosity * laplacian * stream,  # on ω
+            dx * dy * stream, (dy * dy - dx * dx) * stream,  # on u² − v² and uv
+        )  # fmt: skip
+        ring = (cutoff > 1e-13) & (cutoff < 1 - 1e-13) & (row >= 0) & (row < grid.ny)
+        weights = h * h * np.stack([fft.ifft2(spectrum)[ring] for spectrum in spectra], 1)
+        return (row * grid.nx + column)[ring], weights, grid.origin + h * center
+
+    def update(self, fields: Array, velocity: Array, new_step: bool) -> None:
+        """Take the integrals, from the fields and the velocity at the nodes. Collective."""
+        if len(self.bodies):
+            areas = self._solver.world.sum(_ring_sums(fields, *self._plan)).view(complex).T
+            momentum, self._flux = areas + self._wall_terms(velocity)
+            if new_step:
+                self.momenta = np.concatenate([[momentum], self.momenta[: self._kept - 1]])
+
+    def correct(self, loads: Loads) -> None:
+        """Replace these bodies' fx and fy, once M has a history."""
+        if len(self.momenta) == self._kept:
+            force = self._flux - backward_difference(self._kept - 1) @ self.momenta / self._step
+            force, forces = force + loads.buoyancy[self.bodies], loads.forces
+            loads.mismatch[self.bodies] = force - forces[self.bodies, :2] @ [1, 1j]
+            forces[self.bodies, 0], forces[self.bodies, 1] = force.real, force.imag
+
+    def save(self, state: State) -> None:
+        state.notes["rings"], state.whole["momenta"] = self.rings, self.momenta
+
+    def load(self, state: State) -> None:
+        """With other rings, the history starts again. Another processor may round the same ones differently."""
+        stored = state.notes.get("rings", [])
+        if np.shape(stored) == np.shape(self.rings) and np.allclose(stored, self.rings, rtol=0, atol=1e-5):
+            self.momenta = state.whole["momenta"]
+
+    def _wall_terms(self, velocity: Array) -> Array:
+        """The integrals over the bodies' walls in M and in the flux, (2, rings)."""
+        boundary = self._solver.boundary
+        if not velocity[boundary.outer.stop :].any():
+            return np.zeros((2, 1))
+        blowing = dot(velocity, boundary.normals)
+        total, moment, carried = (
+            boundary.integrals(blowing * factor)[self.bodies] for factor in (1, boundary.points, velocity)
+        )
+        return np.array([self._centers * total - moment, carried])

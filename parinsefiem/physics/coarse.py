@@ -1,0 +1,74 @@
+"""What keeps a flow stable and its forces accurate when the layer of thickness 1/α is thinner than a cell.
+
+There are three aids: the rim, the anchor and the momentum balance. None changes the order of a resolved flow.
+"""
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..discretization import Discretization
+from ..parallel.state import State
+from ..stepping.tables import March
+from ..stokes import ModifiedStokes
+from ..volume.extension import Anchor
+from .balance import MomentumBalance
+from .problem import Problem
+
+# These were found by running streams through boxes at cell Reynolds numbers up to 12, until all were stable.
+RIM = 0.4  # cells. A point nearer a wall passes an unresolved layer on as if it were a cell thick
+CROSSING = 0.5  # the cell Reynolds number of a stream through a wall, from which that error feeds back
+SLIDING = 2.5  # and of a stream along the outer wall, where a disturbance has room to grow
+# Steps at which the data are looked at. They do not depend on the end, so a longer run has the same solver.
+LOOKS = np.append(0, 3.0 ** np.arange(9))
+LOW_ORDER = 5  # of the extension: up to it, the ring beats the wall's stress on a fine grid too
+MOST_THICKENINGS = 200
+
+
+def rim(problem: Problem, space: Discretization, march: March, crossed: Array) -> Array:
+    """By node, how far from the wall grid points are left out of the fits. On a body they carry the shear."""
+    boundary, spacing, found = space.boundary, space.grid.spacing, []
+    times, unit = march.start + march.step * LOOKS, problem.viscosity / spacing
+    for k, wall in enumerate(problem.walls):
+        own = boundary.nodes_of(k)
+        points, normals, tangents = boundary.points[own], boundary.normals[own], boundary.tangents[own]
+        sampled = wall.velocity.over_time(points, times, normals, tangents)
+        with np.errstate(invalid="ignore"):
+            sliding = (np.abs(sampled) > SLIDING * unit) & (wall.side > 0)
+            found.append(((np.abs(dot(sampled, normals)) > CROSSING * unit) | sliding).any(axis=0))
+    swept = np.concatenate(found)
+    swept[crossed] = True
+    return RIM * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing * swept
+
+
+class CoarseGrid:
+    """The aids that act while a flow runs. A body force rules out the balance: it would need cut cells."""
+
+    def __init__(self, solver: ModifiedStokes, viscosity: float, march: March, forced: bool) -> None:
+        self._normals, self._spacing, self._viscosity = (
+            solver.boundary.normals,
+            solver.grid.spacing,
+            viscosity,
+        )
+        self._cell = solver.alpha * solver.grid.spacing  # in thicknesses of the layer
+        wanted = (self._cell > 1 or solver.space.layout.degree <= LOW_ORDER) and not forced
+        self.balance = MomentumBalance(solver, viscosity, march.step, march.scheme.order, wanted)
+        self.anchor: Anchor | None = None
+
+    @property
+    def thickenings(self) -> int:
+        """How many solves spread a layer over enough cells for the grid to carry it."""
+        return int(np.clip(2 * self._cell * self._cell, 1, MOST_THICKENINGS))
+
+    def hold(self, fields: Array, wall: Array) -> None:
+        """Anchor the next solve to this velocity and its boundary data.
+
+        Where fluid leaves, a layer thinner than a cell is better ignored than forced onto the grid.
+        """
+        peclet = np.maximum(-dot(wall, self._normals), 0) * self._spacing / self._viscosity
+        self.anchor = Anchor(fields[:2], wall, 1 / (1 + np.square(4 * peclet * peclet)))
+
+    def save(self, state: State) -> None:
+        self.balance.save(state)
+
+    def load(self, state: State) -> None:
+        self.balance.load(state)

@@ -1,0 +1,106 @@
+"""Boundary conditions: each gives a solve its data at some nodes, and sees what the step made of them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..geometry.panels import Boundary
+from ..parallel.state import State
+from .problem import FLUX_ROUNDING, Wall, check_flux
+
+Sampler = Callable[[Array], Array]  # a velocity at any points
+
+
+class Condition:
+    """A kind of boundary. It overrides what it needs; the rest does nothing.
+
+    Conditions act in turn, each on the velocity at all nodes as those before it left it: `given`.
+    """
+
+    stations = np.empty(0, complex)  # points in the fluid at which it needs the flow
+    crossed = np.empty(0, int)  # nodes that fluid crosses at a speed that is not known in advance
+
+    def velocity(self, given: Array, time: float) -> Array:
+        """The data at all nodes. It must not change `given`, and may return it."""
+        return given
+
+    def start(self, given: Array, time: float, initial: Sampler | None) -> None:
+        """Before the first step."""
+
+    def before_step(self, given: Array, time: float, step: float) -> None:
+        """Before each step but the first."""
+
+    def after_step(self, given: Array, time: float, inside: Array) -> None:
+        """`inside` has u, v and ω at the stations."""
+
+    def save(self, state: State) -> None:
+        pass
+
+    def load(self, state: State) -> None:
+        pass
+
+
+class WallVelocity(Condition):
+    """The velocity that the problem gives at every node."""
+
+    def __init__(self, walls: Sequence[Wall], boundary: Boundary, time: float) -> None:
+        self._walls, self._boundary, self._time = walls, boundary, time
+        self._varying = [k for k, wall in enumerate(walls) if not wall.velocity.steady]
+        self._closed = not any(wall.outflow for wall in walls)
+        self.values = np.zeros(len(boundary.points), complex)
+        self._update(range(len(walls)), time)
+
+    def velocity(self, given: Array, time: float) -> Array:
+        if self._varying and time != self._time:
+            self._update(self._varying, time)
+        return self.values
+
+    def _update(self, walls: Sequence[int], time: float) -> None:
+        boundary, values = self._boundary, self.values.copy()
+        for k in walls:
+            own = boundary.nodes_of(k)
+            values[own] = self._walls[k].velocity.checked(
+                boundary.points[own], time, boundary.normals[own], boundary.tangents[own]
+            )
+        flux = dot(values, boundary.normals) @ boundary.weights
+        if self._closed and abs(flux) > FLUX_ROUNDING * (np.abs(values) @ boundary.weights):
+            check_flux(self._walls, time)  # what passes this is the panels' error, which the solver absorbs
+        self._time, self.values = time, values
+
+
+class Conditions:
+    """All the conditions of a flow, as one."""
+
+    def __init__(self, parts: Sequence[Condition]) -> None:
+        self._parts = parts
+        self.stations = np.concatenate([part.stations for part in parts])
+        self.crossed = np.concatenate([part.crossed for part in parts])
+
+    def velocity(self, time: float, count: int | None = None) -> Array:
+        """The data at all nodes, as the first `count` conditions make them. Do not change them."""
+        given = np.empty(0, complex)
+        for part in self._parts[:count]:
+            given = part.velocity(given, time)
+        return given
+
+    def start(self, time: float, initial: Sampler | None) -> None:
+        for k, part in enumerate(self._parts):
+            part.start(self.velocity(time, k), time, initial)
+
+    def before_step(self, time: float, step: float) -> None:
+        for k, part in enumerate(self._parts):
+            part.before_step(self.velocity(time, k), time, step)
+
+    def after_step(self, time: float, inside: Array) -> None:
+        for k, part in enumerate(self._parts):
+            part.after_step(self.velocity(time, k), time, inside[:, : len(part.stations)])
+            inside = inside[:, len(part.stations) :]
+
+    def save(self, state: State) -> None:
+        for part in self._parts:
+            part.save(state)
+
+    def load(self, state: State) -> None:
+        for part in self._parts:
+            part.load(state)

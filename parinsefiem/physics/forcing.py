@@ -1,0 +1,135 @@
+"""The body force on the grid, less the gradient in it, which only changes the pressure.
+
+Left in, a strong gradient such as gravity would turn the extension's small relative error into a flow.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..arrays import Array
+from ..geometry.domain import Domain
+from ..stepping.tables import March
+from ..stokes import ModifiedStokes
+from .problem import Field
+
+DEGREES = (1, 2, 3, 4, 6, 8, 12, 16)
+WORTHWHILE = 0.3  # the most of a force that may be left, for its gradient to be taken out
+NOTHING = 1e-10  # of a force: what is left of one that is all gradient
+
+
+def on_slab(solver: ModifiedStokes, field: Field, time: float, check: bool = True) -> Array:
+    """A vector field at the fluid points, and zero elsewhere, in double precision. The check is collective."""
+    points = solver.grid.slab(solver.rows)[solver.mask]
+    values = solver.world.together(lambda: field.checked(points, time)) if check else field(points, time)
+    out = np.zeros((2, *solver.mask.shape))
+    out[0][solver.mask], out[1][solver.mask] = values.real, values.imag
+    return out
+
+
+class Potential:
+    """The polynomial of some degree whose gradient is nearest a force, at points over the fluid and its walls.
+
+    Any polynomial would be right, since it is added back to the pressure.
+    """
+
+    def __init__(self, domain: Domain, degree: int) -> None:
+        low, high = domain.box
+        self.degree, self._middle, self._half = degree, (low + high) / 2, (high - low) / 2
+        self.points = np.empty(0, complex)
+        if degree:
+            count = 8 + 400 // len(domain.curves)
+            rims = [curve(curve.equal_arcs(count)[:-1]) for curve in domain.curves]
+            self.points = np.concatenate([domain.scattered(1500), *rims])
+        self._terms = np.add.outer(*[np.arange(degree + 1)] * 2) <= degree
+        self._terms[0, 0] = False
+        (x, dx), (y, dy) = self._tables(self.points.real, self.points.imag)
+        slopes = [(a[:, :, None] * b[:, None])[:, self._terms] for a, b in ((dx, y), (x, dy))]
+        self._slopes = np.concatenate(slopes)
+        self._fit = np.linalg.pinv(self._slopes, 1e-11)
+
+    def _tables(self, x: Array, y: Array) -> list[tuple[Array, Array]]:
+        """Chebyshev polynomials and their derivatives, (points, degree + 1), along each axis."""
+        tables, slopes = [], np.zeros((self.degree + 1,) * 2)
+        slopes[: max(self.degree, 1)] = chebyshev.chebder(np.eye(self.degree + 1))
+        for values, part in ((x, np.real), (y, np.imag)):
+            table = chebyshev.chebvander((values - part(self._middle)) / part(self._half), self.degree)
+            tables.append((table, table @ slopes / part(self._half)))
+        return tables
+
+    def series(self, force: Field, time: float) -> Array:
+        series = np.zeros(self._terms.shape)
+        if self.degree:
+            values = force(self.points, time)
+            series[self._terms] = self._fit @ np.append(values.real, values.imag)
+        return series
+
+    def left_of(self, force: Field, time: float) -> tuple[float, float]:
+        """The largest component of what is left of a force, and of the force."""
+        values = force(self.points, time)
+        values = np.append(values.real, values.imag)
+        return np.abs(values - self._slopes @ (self._fit @ values)).max(), np.abs(values).max()
+
+    def at(self, series: Array, points: Array) -> Array:
+        (x, _), (y, _) = self._tables(points.real, points.imag)
+        return ((x @ series) * y).sum(axis=1)
+
+    def on_slab(self, series: Array, solver: ModifiedStokes) -> Array:
+        """Its value and its two derivatives, (3, rows, nx)."""
+        (x, dx), (y, dy) = self._tables(solver.grid.x, solver.grid.y[solver.rows])
+        return np.array([b @ series.T @ a.T for a, b in ((x, y), (dx, y), (x, dy))])
+
+
+@dataclass(frozen=True)
+class Split:
+    """A force's potential, and whether anything is left of the force without its gradient."""
+
+    potential: Potential
+    stirs: bool
+
+    @classmethod
+    def of(cls, domain: Domain, force: Field, times: Sequence[float], degree: int | None = None) -> "Split":
+        """Of this degree, or else the lowest that takes out about as much as any, at these times."""
+        if force.zero or degree == 0:
+            return cls(Potential(domain, 0), not force.zero)
+        left: dict[Potential, float] = {}
+        for potential in (Potential(domain, n) for n in ([degree] if degree else DEGREES)):
+            rest, whole = np.max([potential.left_of(force, time) for time in times], axis=0)
+            left[potential] = rest / whole if whole else 0.0
+            if left[potential] < NOTHING:
+                return cls(potential, not (force.steady or force.uniform))
+        enough = min(2 * min(left.values()), np.inf if degree else WORTHWHILE)
+        return cls(next((p for p, rest in left.items() if rest <= enough), Potential(domain, 0)), True)
+
+
+class BodyForce:
+    """Adds the force to right-hand sides, remembering it at the few times that a step comes back to."""
+
+    def __init__(self, solver: ModifiedStokes, field: Field, split: Split, march: March) -> None:
+        self._solver, self._field, self._march = solver, field, march
+        self.potential, self.stirs = split.potential, split.stirs
+        self._known = {march.start: self.stirring(march.start, check=True)} if self.stirs else {}
+
+    def series(self, time: float) -> Array:
+        """Of the potential."""
+        return self.potential.series(self._field, time)
+
+    def stirring(self, time: float, check: bool = False) -> Array:
+        """What is left of the force on the slab, (2, rows, nx)."""
+        solver = self._solver
+        force = on_slab(solver, self._field, time, check)
+        if self.potential.degree:
+            force -= solver.mask * self.potential.on_slab(self.series(time), solver)[1:]
+        return force.astype(solver.dtype)
+
+    def add(self, forcing: Array, weights: Mapping[float, float]) -> None:
+        if not self.stirs:
+            return
+        if self._field.steady:
+            weights = {self._march.start: sum(weights.values())}
+        for time, weight in weights.items():
+            if time not in self._known:
+                self._known = dict(list(self._known.items())[-3:]) | {time: self.stirring(time)}
+            forcing += float(self._march.substep * weight) * self._known[time]

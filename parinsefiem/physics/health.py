@@ -1,0 +1,105 @@
+"""Whether the flow is bounded, steady and resolved."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import kernel
+from ..errors import DivergedError
+from ..parallel.state import State
+from ..stokes import ModifiedStokes
+
+WATCH_EVERY = 5  # steps between looks at the whole field
+UNRESOLVED = 2e-3  # of `roughness`: about what a grid twice as coarse as the default gives
+NOISE = 3e-5  # of the largest speed: more than rounding moves a steady flow in single precision
+
+
+@kernel("UniTuple(f8, 2)(REAL[:, :, ::1], REAL[:, :, ::1], b1[:, ::1])")
+def _peaks(now: Array, before: Array, mask: Array) -> tuple[float, float]:
+    speed = change = 0.0
+    for j in range(mask.shape[0]):
+        for i in range(mask.shape[1]):
+            if mask[j, i]:
+                u, v = float(now[0, j, i]), float(now[1, j, i])
+                if not u * u + v * v < np.inf:
+                    return np.inf, np.inf
+                speed = max(speed, u * u + v * v)
+                change = max(change, (u - before[0, j, i]) ** 2 + (v - before[1, j, i]) ** 2)
+    return np.sqrt(speed), np.sqrt(change)
+
+
+class Health:
+    """`speed` and `acceleration` are the largest in the fluid at the last look.
+
+    In single precision one step's change is lost in rounding long before a flow is steady. So the
+    acceleration is then the mean since the flow last moved by more than rounding can: its `_baseline`.
+    """
+
+    def __init__(self, solver: ModifiedStokes, viscosity: float, step: float, given_speed: float) -> None:
+        self._solver, self._step, self._bounded = solver, step, True
+        # A hundred times past the schemes' diffusive limit, and ten cells a step: no flow recovers.
+        self._runaway = max(20 * np.sqrt(viscosity / step), 10 * solver.grid.spacing / step, 4 * given_speed)
+        self.speed, self.acceleration = 0.0, np.inf
+        self._baseline: Array | None = None
+        self._since, self._drift = 0, np.inf  # the baseline's step, and the mean acceleration up to then
+
+    def see_forces(self, forces: Array) -> None:
+        self._bounded = bool(np.abs(forces).max() < 1e100)
+
+    def see(self, now: Array, before: Array, steps: int, time: float) -> None:
+        """After every step. Raises DivergedError if the flow has run away."""
+        self._last = now, before, steps, time
+        if steps % WATCH_EVERY == 0 or not self._bounded:
+            self.look(scheduled=True)
+
+    def look(self, scheduled: bool = False) -> None:
+        """At the last step. Only a scheduled look moves the baseline, so output changes no result."""
+        now, before, steps, time = self._last
+        self.speed, change = self._peaks(now, before)
+        if self.speed > self._runaway or not self._bounded:
+            raise DivergedError(f"The flow diverged at t = {time:g}, step {steps}.")
+        self.acceleration = change / self._step
+        if now.dtype != np.float32 or change > NOISE * self.speed:
+            self._baseline = None if scheduled else self._baseline
+        elif self._baseline is None:
+            if scheduled:
+                self._baseline, self._since, self._drift = now[:2].copy(), steps, np.inf
+        elif steps > self._since:
+            moved = self._peaks(now, self._baseline)[1]
+            drift = moved / ((steps - self._since) * self._step)
+            if moved <= NOISE * self.speed:
+                drift = min(drift, self._drift)
+            elif scheduled:
+                self._baseline, self._since, self._drift = now[:2].copy(), steps, drift
+            self.acceleration = min(self.acceleration, drift)
+
+    def _peaks(self, now: Array, before: Array) -> list[float]:
+        """The largest speed in the fluid, infinite if any is not a number, and the largest change."""
+        return self._solver.world.max(np.array(_peaks(now, before, self._solver.mask))).tolist()
+
+    def save(self, state: State) -> None:
+        notes = state.notes["health"] = {"speed": self.speed, "acceleration": min(self.acceleration, 1e300)}
+        if self._baseline is not None:
+            state.rows["baseline"] = self._baseline
+            notes |= {"since": self._since, "drift": min(self._drift, 1e300)}
+
+    def load(self, state: State) -> None:
+        notes = state.notes.get("health", {})
+        self.speed, self.acceleration = notes.get("speed", 0.0), notes.get("acceleration", np.inf)
+        self._baseline, self._since = state.rows.get("baseline"), notes.get("since", 0)
+        self._drift = notes.get("drift", np.inf)
+
+
+def roughness(solver: ModifiedStokes, velocity: Array) -> tuple[float, complex]:
+    """How much of an extended velocity is in waves shorter than three cells, and where that is most.
+
+    The measure is the root mean square of that part over the fluid, divided by the largest speed.
+    """
+    fourier, grid = solver.potential.fourier, solver.grid
+    short = np.maximum(*map(np.abs, fourier.waves)) > 2 * np.pi / (3 * grid.spacing)
+    part = fourier.backward(fourier.forward(velocity) * short).astype(float) / (grid.nx * grid.ny)
+    squares = (part**2).sum(axis=0) * solver.mask
+    worst = solver.rows.start * solver.grid.nx + (squares.argmax() if squares.size else 0)
+    found = solver.world.collect((squares.max(initial=0), worst, squares.sum(), solver.mask.sum()))
+    mean = sum(entry[2] for entry in found) / max(sum(entry[3] for entry in found), 1)
+    speed = solver.world.max(np.hypot(*velocity[:, solver.mask]).max(initial=0))
+    return float(np.sqrt(mean) / (speed or 1)), complex(solver.grid.points(max(found)[1]))

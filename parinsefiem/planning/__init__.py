@@ -1,0 +1,1 @@
+"""Choosing what a case leaves out, from its data and a first solve."""

@@ -1,0 +1,94 @@
+"""A grid spacing and a step from the geometry, the viscosity and the speeds, for a wanted accuracy."""
+
+import numpy as np
+
+from ..stepping.tables import SCHEMES, Scheme
+from .scales import Scales
+
+# For an error of 1% in the forces, as measured on cylinders. The error falls about as the spacing's fourth power.
+PER_LAYER = 0.45  # the spacing, in boundary layers of thickness √(viscosity · length / speed)
+PER_LENGTH, PER_WIDTH, PER_OUTLET = 14, 4, 8  # cells across the smallest body, the mean gap, and an outlet
+# Stability at the walls, as measured on streams through boxes and on spinning cylinders.
+COARSE = 1.5  # the cell Reynolds number above which a Courant number is the limit
+INFLOW_COURANT = {"multistep": 0.28, "one step": 0.7}
+INFLOW_LIMIT = 1.5  # on step · speed² / viscosity, on a finer grid
+SLIDING_COURANT = 0.13
+# The step, in the flow's shortest time, at which a scheme's error would be of order one.
+TIME_ERROR = {"multistep": 0.3, "one step": 0.7}
+CREEPING_STEPS = 30  # over √accuracy: a run is given no more than so many steps to follow diffusion alone
+WEAKEST = 0.015  # α · radius of a body, below which its near-null vectors spoil a solve
+
+
+def round_down(value: float) -> float:
+    """To a number that is pleasant to read, at most a fifth smaller."""
+    decade = 10 ** np.floor(np.log10(value) + 1e-9)
+    steps = [
+        m for m in (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9) if m * decade <= value * (1 + 1e-9)
+    ]
+    return float(f"{steps[-1] * decade:.3g}")
+
+
+def choose_spacing(scales: Scales, viscosity: float, accuracy: float, width: float) -> float:
+    """A fraction of the boundary layer's thickness, of the smallest body, and of the fluid's `width`."""
+    layer = PER_LAYER * np.sqrt(viscosity * scales.layer_length / scales.given_speed)
+    lengths = scales.length / PER_LENGTH, width / PER_WIDTH, scales.outlet / PER_OUTLET, scales.throat_spacing
+    return round_down(min(layer, *lengths) * (accuracy / 1e-2) ** 0.25)
+
+
+def _kind(scheme: Scheme) -> str:
+    return "multistep" if scheme.past else "one step"
+
+
+def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float, degree: int) -> float:
+    """The step below which diffusion holds explicit advection in check, on any grid.
+
+    An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it. So has a
+    body whose wall slides, for a multistep scheme: a grid line that grazes it can start a growing mode.
+    """
+    step = scheme.limit * viscosity / scales.peak_speed**2
+    if scales.crossing_speed * spacing > COARSE * viscosity:
+        courant = INFLOW_COURANT[_kind(scheme)] * min(1, 4 / degree) ** 1.2  # a higher order amplifies more
+        step = min(step, courant * spacing / scales.crossing_speed)
+    elif scales.crossing_speed:
+        step = min(step, INFLOW_LIMIT * viscosity / max(scales.crossing_speed**2, 1e-200))
+    if scheme.order > 1 and scheme.past and scales.body_speed * spacing > COARSE * viscosity:
+        step = min(step, SLIDING_COURANT * spacing / scales.body_speed)
+    return step
+
+
+def accurate_steps(scales: Scales, viscosity: float, scheme: Scheme, accuracy: float) -> tuple[float, float]:
+    """To follow the flow and its data; and to follow diffusion across the smallest length."""
+    share = TIME_ERROR[_kind(scheme)] * accuracy ** (1 / scheme.order)
+    return share * min(scales.length / scales.peak_speed, scales.time), share * scales.length**2 / (
+        10 * viscosity
+    )
+
+
+def choose_march(
+    scales: Scales,
+    viscosity: float,
+    accuracy: float,
+    spacing: float,
+    degree: int,
+    duration: float,
+    radius: float,
+    name: str,
+) -> tuple[str, float]:
+    """A scheme, unless `name` is one, and a step. `radius` is the smallest body's."""
+    creeping = min(duration * accuracy**0.5 / CREEPING_STEPS, (radius / WEAKEST) ** 2 / viscosity)
+
+    def longest(scheme: str) -> float:
+        following, diffusing = accurate_steps(scales, viscosity, SCHEMES[scheme], accuracy)
+        stable = stable_step(scales, viscosity, SCHEMES[scheme], spacing, degree)
+        return min(stable, following, max(diffusing, creeping))
+
+    if not name and longest("bdf2") > accurate_steps(scales, viscosity, SCHEMES["sisdc2"], accuracy)[1]:
+        name = "bdf2"  # the step outlasts diffusion, and only this scheme damps at once what it cannot follow
+    # long2 has one solve a step to sisdc2's two, but needs a shorter step, and carries a longer history.
+    name = name or ("long2" if longest("long2") > 2 / 3 * longest("sisdc2") else "sisdc2")
+    return name, float(f"{duration / max(np.ceil(duration / round_down(longest(name)) - 1e-6), 10):.15g}")
+
+
+def choose_tolerance(accuracy: float) -> float:
+    """Forces feel an error in the velocity divided by the step, so solves must be far more accurate."""
+    return float(f"{min(1e-2 * accuracy * min(accuracy / 1e-3, 1), 1e-4):.1g}")

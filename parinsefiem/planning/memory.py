@@ -1,0 +1,72 @@
+"""The memory that a run will need, and whether it is there."""
+
+import numpy as np
+
+from ..arrays import MIXED_TOLERANCE, storage_type
+from ..case.case import Case
+from ..case.settings import Settings
+from ..discretization import Discretization, longest_panel
+from ..errors import CaseError
+from ..parallel.memory import memory_per_rank
+from ..parallel.world import World
+from ..stepping.tables import SCHEMES
+
+# Fitted to the peaks of `tools/benchmark.py estimate`.
+RANK_BYTES = 250 * 2**20  # the interpreter and its libraries
+
+
+def available(world: World) -> float:
+    """Bytes over all ranks. Collective."""
+    return world.size * memory_per_rank(world)
+
+
+def sizes_at_least(case: Case, settings: Settings) -> tuple[float, float, float]:
+    """Grid points, panels and the walls' length in cells, before there is a discretization to count them in."""
+    (low, high), spacing = case.problem.domain.box, settings.grid.spacing
+    lengths, longest = (
+        [curve.length for curve in case.problem.domain.curves],
+        longest_panel(spacing, settings.solver.tolerance),
+    )
+    with np.errstate(over="ignore"):
+        points = np.float64((high - low).real / spacing) * (high - low).imag / spacing
+    panels = sum(count or length / longest for count, length in zip(case.panel_counts, lengths))
+    return float(points), panels, sum(lengths) / spacing
+
+
+def sizes_of(space: Discretization) -> tuple[float, float, float]:
+    return (
+        space.grid.nx * space.grid.ny,
+        space.boundary.panels,
+        space.boundary.lengths.sum() / space.grid.spacing,
+    )
+
+
+def needed(settings: Settings, ranks: int, points: float, panels: float, cells: float) -> float:
+    """An estimate of the peak, in bytes over all ranks."""
+    solver, scheme = settings.solver, SCHEMES[settings.time.scheme]
+    width = np.dtype(storage_type(solver.tolerance)).itemsize
+    stored = 4 if solver.tolerance >= MIXED_TOLERANCE else 8
+    solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
+    per_point = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
+    per_panel = 7500 * stored * -(np.log10(solver.tolerance) ** 1.0) * 2
+    per_cell = 12 * stored * (solver.extension_order + 2) ** 3
+    shared = points * per_point + panels * per_panel + cells * per_cell
+    return float(ranks * (RANK_BYTES + 4 * points + 20_000 * panels) + shared)
+
+
+def check(settings: Settings, ranks: int, room: float, given: bool, *sizes: float) -> None:
+    """`given` says whether the spacing is the user's."""
+    if (wanted := needed(settings, ranks, *sizes)) > 1.2 * room:
+        counts = {
+            entry.prefix: entry.panels for entry in settings.boundaries if isinstance(entry.panels, int)
+        }
+        key, remedy = (
+            ("grid.spacing", "a coarser grid") if given else ("solver.accuracy", "a looser accuracy")
+        )
+        if counts and max(counts.values()) * 2**20 > wanted:
+            key, remedy = f"{max(counts, key=counts.__getitem__)}.panels", "fewer panels"
+        raise CaseError(
+            f"{key}: the grid of spacing {settings.grid.spacing:g} and its panels need about "
+            f"{wanted / 2**30:.3g} GB of memory on {ranks} rank(s), and there are {room / 2**30:.3g} GB. "
+            f"Use {remedy}, or more memory."
+        )

@@ -1,0 +1,217 @@
+"""A case with every choice made. Rank 0 makes them, so that all ranks have the same bits."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..case.case import Case, agreed_settings, build_case
+from ..case.geometry import Stored
+from ..case.settings import Settings
+from ..case.source import Source
+from ..discretization import Discretization, extension_order_for
+from ..errors import CaseError
+from ..geometry.grid import Grid
+from ..geometry.panels import ORDER, Boundary, tails
+from ..parallel.world import World
+from ..physics.flow import Flow
+from ..physics.forcing import Split
+from ..physics.problem import Problem
+from ..stepping.tables import SCHEMES, March
+from ..volume.partitions import Partitions
+from . import defaults, memory, survey
+from .scales import Scales, Timeline, data_scales
+
+MOST_STEPS = 10**9
+GIVEN_GRID_TOLERANCE = 1e-8  # someone who sets the spacing is after its own accuracy
+STEADY = 1e-5  # of the flow's own acceleration, speed² / length: below it, a flow is called steady
+
+
+@dataclass(frozen=True)
+class Resumed:
+    """What a restart takes from its checkpoint as it is: the rules that chose it may have changed since."""
+
+    geometry: Stored
+    grid: Grid
+    edges: list[Array]
+    partitions: Partitions | None
+    potential_degree: int
+    check: Callable[[Case], None]  # refuses another problem
+
+
+@dataclass(frozen=True)
+class Plan:
+    case: Case  # with no setting left to choose
+    scales: Scales
+    split: Split
+    space: Discretization
+    settled: float  # the time from which the data no longer change
+
+    @property
+    def settings(self) -> Settings:
+        return self.case.settings
+
+    @property
+    def problem(self) -> Problem:
+        return self.case.problem
+
+    @property
+    def march(self) -> March:
+        time = self.settings.time
+        return March(SCHEMES[time.scheme], float(time.start), float(time.step))
+
+    @property
+    def steps(self) -> int:
+        """The step is fixed, so the last one may pass `time.end` by less than itself."""
+        return max(int(np.ceil(self.settings.time.duration / self.settings.time.step - 1e-6)), 1)
+
+    @property
+    def alpha(self) -> float:
+        return self.march.alpha(self.problem.viscosity)
+
+    @property
+    def stable_step(self) -> float:
+        """An estimate, on the safe side."""
+        choices = self.march.scheme, self.space.grid.spacing, self.space.layout.degree
+        return defaults.stable_step(self.scales, self.problem.viscosity, *choices)
+
+    @property
+    def steady_acceleration(self) -> float:
+        speed, length = self.settings.output.reference_speed, self.scales.length
+        return STEADY * speed / length * max(speed, self.problem.viscosity / length)
+
+    def flow(self, world: World, say: Callable[[str], None]) -> Flow:
+        """Set up, and at rest. Collective."""
+        world.agree(number_of_steps=self.steps)
+        return Flow(world, self.problem, self.space, self.march, self.split, self.scales.given_speed, say)
+
+    def divergence_advice(self) -> str:
+        step = self.march.step
+        return (
+            f"Reduce time.step from {step:g} to {defaults.round_down(min(self.stable_step, step / 2)):g} or "
+            f"less. If that does not help, the grid is too coarse: halve grid.spacing ({self.space.grid.spacing:g})."
+        )
+
+
+def plan_case(world: World, source: Source, changes: Mapping[str, Any] | None = None) -> Plan:
+    """For a new run of a built-in name, a file or a dictionary, with `changes` by dotted key. Collective."""
+    return make_plan(world, agreed_settings(world, source, changes))
+
+
+def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) -> Plan:
+    """Collective. `settings` are the same on all ranks. Raises CaseError for bad input."""
+    own, time = settings.functions(), settings.time
+
+    def read() -> tuple[Case, Scales, Split, float, float]:
+        case = build_case(settings, resumed.geometry if resumed else None)
+        if resumed:
+            resumed.check(case)
+        problem, timeline = case.problem, Timeline.of(case.problem, time)
+        scales = data_scales(problem, timeline, time.start, time.end)
+        split = Split.of(
+            problem.domain, problem.force, scales.instants, resumed.potential_degree if resumed else None
+        )
+        # Data may still creep by what the steady tolerance lets the flow itself do, but not by much.
+        creep = time.steady_tolerance * scales.length / (scales.given_speed**2 or np.inf)
+        settled = timeline.settles(scales.given_speed, float(np.clip(creep, STEADY, 1e-3)))
+        return case, scales, split, settled, timeline.force.impulse() if timeline.force else time.duration
+
+    case, scales, split, settled, lasting = world.shared(read, own)
+    problem, choosing = case.problem, not (time.step and settings.grid.spacing)
+    if choosing:
+        scales = survey.surveyed(world, problem, scales)
+    if split.stirs and lasting and (choosing or not (scales.given_speed or settings.output.reference_speed)):
+        pushed = survey.forced_speed(world, problem, scales, split, lasting)
+        scales = replace(scales, given_speed=max(scales.given_speed, pushed))
+        scales = replace(scales, peak_speed=scales.peak_speed + survey.MARGIN * pushed)
+    elif split.stirs:  # only the checks on a running flow use this, so a bound will do
+        scales = replace(scales, given_speed=scales.given_speed or settings.output.reference_speed)
+    least = scales.given_speed or problem.viscosity / problem.domain.diameter
+    scales = world.decide(replace(scales, given_speed=least, peak_speed=max(scales.peak_speed, least)))
+
+    room = memory.available(world)
+
+    def choose() -> tuple[Settings, Discretization]:
+        chosen = _output(_resolution(case, scales), problem, scales)
+        check = partial(memory.check, chosen, world.size, room, bool(settings.grid.spacing))
+        check(*memory.sizes_at_least(case, chosen))
+        if resumed:
+            boundary = Boundary(problem.domain, resumed.edges)
+            space = Discretization.of(
+                problem.domain, chosen.grid.spacing, chosen.solver, [3] * len(problem.walls)
+            )
+            space = replace(
+                space, grid=resumed.grid, boundary=boundary, counts=np.diff(boundary.first).tolist()
+            )
+            space = replace(space, partitions=resumed.partitions or space.partitions)
+        else:
+            rough = partial(_too_long_for_data, problem, scales, chosen.solver.accuracy)
+            space = Discretization.of(
+                problem.domain, chosen.grid.spacing, chosen.solver, case.panel_counts, rough
+            )
+        check(*memory.sizes_of(space))
+        return chosen, space
+
+    chosen, space = world.shared(choose, [*own, problem.domain])
+    return Plan(replace(case, settings=chosen), scales, split, space, settled)
+
+
+def _resolution(case: Case, scales: Scales) -> Settings:
+    given, viscosity, domain = case.settings, case.problem.viscosity, case.problem.domain
+    accuracy, duration = given.solver.accuracy, given.time.duration
+    if given.grid.spacing > domain.width / 2:
+        raise CaseError(
+            f"grid.spacing: {given.grid.spacing:g} is too coarse for a fluid region about {domain.width:.2g} wide"
+        )
+    tolerance = GIVEN_GRID_TOLERANCE if given.grid.spacing else defaults.choose_tolerance(accuracy)
+    settings = given.or_else(
+        "grid", spacing=defaults.choose_spacing(scales, viscosity, accuracy, domain.width)
+    )
+    settings = settings.or_else(
+        "solver", extension_order=extension_order_for(given.solver.tolerance or tolerance)
+    )
+    radius = min((body.length / (2 * np.pi) for body in domain.bodies), default=np.inf)
+    choices = settings.grid.spacing, settings.solver.extension_order, duration, radius
+    name = given.time.scheme or ("sisdc2" if given.time.step else "")
+    scheme, step = defaults.choose_march(scales, viscosity, accuracy, *choices, name)
+    settings = settings.or_else("time", scheme=scheme, step=step)
+    # Near Stokes flow a body's density is large, and mostly cancels: single precision would lose the rest.
+    if radius**2 < 1e-2 * viscosity * settings.time.step:
+        tolerance = min(tolerance, 1e-7)
+    if (count := duration / settings.time.step) > MOST_STEPS:
+        key, cause = (
+            ("step", "makes") if given.time.step else ("end", "is so late for this flow that it takes")
+        )
+        raise CaseError(
+            f"time.{key}: {getattr(given.time, key):g} {cause} {count:.2g} steps; the limit is {MOST_STEPS:.0e}"
+        )
+    return settings.or_else("solver", tolerance=tolerance)
+
+
+def _output(settings: Settings, problem: Problem, scales: Scales) -> Settings:
+    return settings.or_else(
+        "output",
+        fields_every=max(defaults.round_down(settings.time.duration / 100), 10 * float(settings.time.step)),
+        reference_length=float(f"{problem.walls[problem.leading[0]].curve.size:.4g}"),
+        reference_speed=float(f"{scales.stream_speed:.4g}"),
+        reference_angle=scales.stream_angle,
+    )
+
+
+def _too_long_for_data(problem: Problem, scales: Scales, accuracy: float, boundary: Boundary) -> Array:
+    """The panels with a jump or a kink in their data, until the flux that they can misplace is negligible."""
+    errors = np.zeros(boundary.panels)
+    for k, wall in enumerate(problem.walls):
+        own, panels = boundary.nodes_of(k), slice(*boundary.first[k : k + 2])
+        for time in [] if wall.velocity.zero else scales.instants[: 1 if wall.velocity.steady else None]:
+            values = wall.velocity(boundary.points[own], time, boundary.normals[own], boundary.tangents[own])
+            errors[panels] = np.fmax(errors[panels], tails(values))
+            # A jump can also fall between the last node of one panel and the first of the next.
+            steps = np.abs(np.roll(values, -1) - values).reshape(-1, ORDER)
+            beside = np.maximum(steps[:, -2], np.roll(steps[:, 0], -1))
+            jumps = np.where(steps[:, -1] > 4 * beside, steps[:, -1] / ORDER, 0)
+            errors[panels] = np.fmax(errors[panels], np.maximum(jumps, np.roll(jumps, 1)))
+    return errors * boundary.lengths > accuracy / 8 * scales.given_speed * scales.length

@@ -1,0 +1,166 @@
+"""The speeds, lengths and times in a problem's data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from ..arrays import Array, dot
+from ..case.settings import TimeSettings
+from ..physics.problem import Problem, Wall, check_flux
+from .timeline import Course, follow
+
+MOST_INSTANTS = 6
+TRICKLE = 0.05  # of speed × length: a smaller inflow is a leak at a corner, and no stream
+CORNERED, THIN = 1 / 3, 1 / 6  # the share of its size that counts for a wall with a sharp edge
+
+
+@dataclass(frozen=True)
+class Scales:
+    given_speed: float  # the largest in the data
+    crossing_speed: float  # the largest through the boundary
+    body_speed: float  # the largest given on a body
+    length: float  # the smallest that the grid must follow
+    layer_length: float  # the smallest along which a boundary layer grows
+    time: float  # over which the data change
+    instants: list[float]  # the start, and the times of the data's peaks
+    inflow: float  # the greatest flux that enters
+    inflow_time: float
+    stream_angle: float  # of that flux, in degrees
+    outlet: float  # the length of the shortest
+    # Only a first solve knows these. Until then they are what the data alone show.
+    peak_speed: float  # the largest expected in the fluid
+    throat_spacing: float = np.inf  # the coarsest grid that follows the flow through narrow places
+
+    @property
+    def stream_speed(self) -> float:
+        return self.crossing_speed or self.given_speed
+
+
+@dataclass
+class Timeline:
+    """The courses of the data that vary."""
+
+    walls: list[Course]
+    force: Course | None
+
+    @classmethod
+    def of(cls, problem: Problem, time: TimeSettings) -> "Timeline":
+        varying = [wall for wall in problem.walls if not wall.velocity.steady]
+        walls = [follow(wall.velocity, wall.samples[:3], time) for wall in varying]
+        if problem.force.steady:
+            return cls(walls, None)
+        points = problem.domain.scattered(400)
+        return cls(walls, follow(problem.force, (points, 0 * points, 0 * points), time))
+
+    def settles(self, speed: float, fraction: float) -> float:
+        """From when the data change by less than a fraction of their size."""
+        sizes = [(course, speed) for course in self.walls] + (
+            [(self.force, self.force.size)] if self.force else []
+        )
+        return max((course.settles(fraction * size) for course, size in sizes), default=-np.inf)
+
+
+def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) -> Scales:
+    """Also checks that the data are finite, and that their flux balances."""
+    domain, walls = problem.domain, problem.walls
+    courses = [*filter(None, [timeline.force]), *sorted(timeline.walls, key=lambda course: -course.size)]
+    instants = list(dict.fromkeys([start, *(time for course in courses for time in course.peaks())]))[
+        :MOST_INSTANTS
+    ]
+    for time in (
+        [*instants, *start + (end - start) * (np.arange(1, 33) * 0.618034 % 1)] if timeline.walls else [start]
+    ):
+        check_flux(walls, time)
+    moving = [wall for wall in walls if not wall.velocity.zero]
+    data = [
+        (wall, time, wall.sampled(time))
+        for wall in moving
+        for time in instants[: 1 if wall.velocity.steady else None]
+    ]
+    given = max((float(np.abs(velocity).max()) for *_, velocity in data), default=0.0)
+    sliding = max((float(np.abs(v).max()) for wall, _, v in data if wall.side < 0), default=0.0)
+    sizes = [domain.diameter / 2 if wall.side > 0 else wall.curve.size for wall in walls]
+    details = [_detail(wall, velocity, given) for wall, _, velocity in data]
+    length = min(sizes + details)
+    layer = min([layer_length(wall, size) for wall, size in zip(walls, sizes)] + details)
+
+    crossing = max((float(np.abs(dot(v, wall.samples[1])).max()) for wall, _, v in data), default=0.0)
+    inflow, carried, when = max(
+        ((*_entering(moving, time), time) for time in instants), key=lambda found: found[0]
+    )
+    leaving = max((-np.minimum(dot(v, w.samples[1]), 0) @ w.samples[3] for w, _, v in data), default=0.0)
+    if crossing < 1e-6 * given or max(inflow, leaving) < TRICKLE * crossing * length:
+        crossing = inflow = carried = 0
+    angle = round(float(np.angle(carried, deg=True)), 3) + 0.0 if abs(carried) > 0.5 * inflow else 0.0
+
+    if not isinstance(problem.initial, str):
+        given = max(
+            given, float(np.abs(problem.initial.checked(domain.scattered(400), start)).max(initial=0))
+        )
+    for time in [] if problem.force.zero else instants:
+        problem.force.checked(domain.scattered(400), time)
+    times = [course.time_scale(given) for course in timeline.walls]
+    times += [timeline.force.time_scale(timeline.force.size)] if timeline.force else []
+    outlet = min(map(_outlet, walls))
+    return Scales(
+        given,
+        crossing,
+        sliding,
+        length,
+        layer,
+        min(times, default=np.inf),
+        instants,
+        inflow,
+        when,
+        angle,
+        outlet,
+        given,
+    )
+
+
+def layer_length(wall: Wall, size: float) -> float:
+    """A layer starts afresh at a sharp edge, and is thinner there than on a round body of the same size.
+
+    CORNERED and THIN are what bring a square and a thin wing to the error that a circle has.
+    """
+    bend = float((-wall.side * wall.curve.bends).max())
+    least = np.clip(8 * wall.curve.area / wall.curve.length / size, THIN, CORNERED)  # by its thickness
+    return size * float(np.clip(10 / (bend * size), least, 1)) if bend > 0 else size
+
+
+def _detail(wall: Wall, velocity: Array, speed: float) -> float:
+    """The width of the narrowest jet or lull in a wall's data. A jump has none, and a fillet's does not count."""
+    _, _, tangents, weights = wall.samples
+    count, speeds = len(weights), np.tile(np.abs(velocity), 3)
+    arcs = np.cumsum(np.tile(weights, 3))
+    turns = np.cumsum(np.tile(np.abs(np.angle(tangents / np.roll(tangents, 1))), 3))
+    peaks, found = signal.find_peaks(speeds, prominence=0.1 * speed + 1e-300, width=0)
+    own = (peaks >= count) & (peaks < 2 * count)
+    ends = np.array([found["left_ips"][own], found["right_ips"][own]])
+    widths, turned = (
+        np.diff(np.interp(ends, np.arange(3 * count), along), axis=0)[0] for along in (arcs, turns)
+    )
+    fillet = (turned > 0.2) & (turned * wall.curve.length > 100 * widths)
+    # At half its height a parabola is 0.7 of its width.
+    return float(widths[~fillet].min(initial=np.inf) / 0.7)
+
+
+def _entering(walls: list[Wall], time: float) -> tuple[float, complex]:
+    """The flux into the fluid, and its integral with the unit direction that it has."""
+    flux, carried = 0.0, 0j
+    for wall in walls:
+        (_, normals, _, weights), velocity = wall.samples, wall.sampled(time)
+        parts = np.maximum(dot(velocity, normals), 0) * weights
+        flux += parts.sum()
+        carried += parts @ np.exp(1j * np.angle(velocity))
+    return float(flux), complex(carried)
+
+
+def _outlet(wall: Wall) -> float:
+    if not wall.outflow:
+        return np.inf
+    marked, weights = wall.outflow.holds(*wall.samples[:2]), wall.samples[3]
+    order = np.roll(np.arange(len(marked)), -int(marked.argmin()))
+    labels, count = ndimage.label(marked[order])
+    return float(ndimage.sum_labels(weights[order], labels, np.arange(1, count + 1)).max())

@@ -1,0 +1,127 @@
+"""How a case's data vary in time: their peaks, their shortest time scale, and when they settle.
+
+Samples are added until the data change little between them. An expression also has bounds over each span of
+time, so that a brief gust cannot hide. A Python function has only more samples to start with.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..case.settings import TimeSettings
+from ..physics.problem import Field
+
+SAMPLES, FUNCTION_SAMPLES, POINTS = 1024, 16384, 32
+STRIDE, HIDDEN = 0.1, 2e-3  # of the data's size: the most that they may change over a span, and hide in it
+JUMP = 1e-6  # of the run: a change that takes less is a jump, which no step follows
+ROUNDS, EACH_ROUND = 24, 2048  # bound the work on data with very many cycles
+
+
+@dataclass
+class Course:
+    """A field at a few points, `values` of shape (times, points), and after the run's end."""
+
+    times: Array
+    values: Array
+    normals: Array
+    later: Array
+
+    @property
+    def size(self) -> float:
+        return float(np.abs(self.values).max())
+
+    def peaks(self) -> list[float]:
+        """When the field is greatest, and when it most crosses its wall."""
+        parts = self.values, dot(self.values, self.normals)
+        return [float(self.times[np.abs(part).max(axis=1).argmax()]) for part in parts]
+
+    def time_scale(self, size: float) -> float:
+        """The least time in which it changes by `size`, or in which a swing turns through a radian."""
+        spans, changes = np.diff(self.times), np.diff(self.values, axis=0)
+        gradual = spans > 2 * JUMP * np.ptp(self.times)
+        rate = (np.abs(changes).max(axis=1) / spans)[gradual].max(initial=0)
+        shortest = size / rate if rate > 1e-200 * size else np.inf
+        liveliest = np.abs(changes).sum(axis=0).argmax()
+        for change in (changes[:, liveliest].real, changes[:, liveliest].imag):
+            moving = np.flatnonzero(change)
+            runs = np.flatnonzero(np.diff(np.sign(change[moving]), prepend=0))
+            if len(runs) > 1:
+                # Each swing is timed from when it is half done.
+                travel = np.cumsum(np.abs(change[moving]))
+                ends = travel[np.append(runs[1:], len(moving)) - 1]
+                swings = np.diff(ends, prepend=0)
+                halves = self.times[
+                    moving[np.minimum(np.searchsorted(travel, ends - swings / 2), len(moving) - 1)]
+                ]
+                shortest = min(
+                    shortest, np.diff(halves[swings > 5 * HIDDEN * size]).min(initial=np.inf) / np.pi
+                )
+        return float(shortest)
+
+    def settles(self, allowed: float) -> float:
+        """The time from which it stays within `allowed` of its last value. Infinite if it changes after the end."""
+        if np.any(np.abs(self.later - self.values[-1]) > 2 * allowed):
+            return np.inf
+        away = np.flatnonzero(np.abs(self.values - self.values[-1]).max(axis=1) > allowed)
+        return float(self.times[away[-1] + 1 if len(away) else 0])
+
+    def impulse(self) -> float:
+        """The time for which its peak would have to last, to push as much as it does."""
+        pushed = np.cumsum(np.diff(self.times)[:, None] * (self.values[1:] + self.values[:-1]) / 2, axis=0)
+        return float(np.abs(pushed).max() / self.size) if self.size else 0.0
+
+
+def follow(field: Field, places: tuple[Array, Array, Array], time: TimeSettings) -> Course:
+    """From many points with their normals and tangents, of which some that vary are followed."""
+    start, end, duration = time.start, time.end, time.duration
+    whole = field.bounds(places[0], np.array([[start], [end]]), *places[1:])
+    count = FUNCTION_SAMPLES if whole is None else SAMPLES
+    if time.step:  # the run itself looks no closer than this
+        count = int(np.clip(2 * duration / time.step, 64, count))
+    # Uneven, so that no periodic signal hides between them, and no formula's round singular time is hit.
+    inner = (np.arange(count) + 0.25 + (np.arange(1, count + 1) * 0.618034 % 1) / 2) / count
+    times = np.concatenate([[start], start + duration * inner, [end]])
+    glimpse = field.over_time(places[0], times[:: count // 64], *places[1:])
+    swing = np.nan_to_num(np.abs(glimpse - glimpse[0]).max(axis=0), nan=np.inf)
+    varying = np.flatnonzero(swing > 0 if whole is None else np.any(whole[0, 0] != whole[1, 0], axis=1))
+    varying = varying if len(varying) else np.arange(len(swing))
+    chosen = np.append(varying[np.linspace(0, len(varying) - 1, POINTS - 1).astype(int)], swing.argmax())
+    points, normals, tangents = (part[chosen] for part in places)
+
+    def sampled(instants: Array) -> Array:
+        values = field.over_time(points, instants, normals, tangents)
+        for instant in instants[~np.isfinite(values).all(axis=1)][:1]:
+            field.checked(points, instant, normals, tangents)
+        return values
+
+    values, open_ = sampled(times), np.arange(len(times) - 1)
+    for _ in range(ROUNDS):
+        open_ = open_[times[open_ + 1] - times[open_] > JUMP * duration]
+        size, ends = np.abs(values).max(), np.array([values[open_], values[open_ + 1]])
+        coarse, highest = np.abs(ends[1] - ends[0]).max(axis=1) > STRIDE * size, np.abs(ends).max(axis=(0, 2))
+        if (bounds := field.bounds(points, times[[open_, open_ + 1]], normals, tangents)) is not None:
+            parts = np.stack([ends.real, ends.imag], -1)
+            with np.errstate(invalid="ignore"):
+                hidden = np.fmax(parts.min(axis=0) - bounds[0], bounds[1] - parts.max(axis=0))
+            hidden = np.fmax.reduce(hidden, axis=(1, 2), initial=0)
+            coarse, highest = coarse | (hidden > HIDDEN * size), highest + hidden
+        open_, highest = open_[coarse], highest[coarse]
+        if not len(open_):
+            break
+        # The first spans, to find the fastest swing, and those that may hold the peak.
+        split = np.union1d(open_[:EACH_ROUND], open_[np.argsort(-highest, kind="stable")[:EACH_ROUND]])
+        middles = (times[split] + times[split + 1]) / 2
+        times, values = (
+            np.insert(times, split + 1, middles),
+            np.insert(values, split + 1, sampled(middles), 0),
+        )
+        open_ = np.union1d(open_ + np.searchsorted(split, open_), split + 1 + np.arange(len(split)))
+    for _ in range(3):  # close in on the peak
+        top = int(np.abs(values).max(axis=1).argmax())
+        around = np.setdiff1d(np.linspace(*times[np.clip([top - 1, top + 1], 0, len(times) - 1)], 16), times)
+        at = np.searchsorted(times, around)
+        times, values = np.insert(times, at, around), np.insert(values, at, sampled(around), 0)
+    # A function may not be defined after the end.
+    after = np.empty(0) if whole is None else end + duration * np.geomspace(1e-3, 1e3, 1000)
+    return Course(times, values, normals, field.over_time(points, after, normals, tangents))

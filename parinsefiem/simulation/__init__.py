@@ -1,1 +1,0 @@
-"""Running a case: the flow, its diagnostics and the batch loop."""

@@ -1,0 +1,112 @@
+"""Force coefficients and the shedding frequency, from a run's series."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from .arrays import Array
+
+CYCLES = 3  # that must agree
+PERIOD_SPREAD, SWING_SPREAD = 2e-3, 1e-2  # the most that they may differ, relatively
+MOST_SWINGS = 8  # of the liveliest load in a period
+RIPPLE = 1e-4  # of the forces' scale: a smaller swing may be rounding
+REPEATS = 0.1  # of its own swing: the most that a load may differ from one period to the next
+
+
+def extremes(spline: CubicSpline, start: float, end: float) -> tuple[float, float]:
+    turns = spline.derivative().roots(extrapolate=False)
+    values = spline(np.append(turns[(turns > start) & (turns < end)], [start, end]))
+    return float(values.min()), float(values.max())
+
+
+def _swing(signal: Array) -> float:
+    return float(np.ptp(signal[-len(signal) // 4 :]))
+
+
+def _cycles(t: Array, signal: Array, scale: float) -> Iterator[tuple[float, float]]:
+    """The starts and ends of last cycles that agree with those before. A tiny ripple on `scale` is none.
+
+    A cycle runs from one upward crossing of the middle level to a later one. The shortest come first.
+    """
+    for window in 2.0 ** -np.arange(0, 8):  # a long transient would put the mid-level in the wrong place
+        count = int(window * len(t))
+        if count < 8 * CYCLES:
+            break
+        times, values = t[-count:], signal[-count:]
+        recent = values[-count // 3 :]
+        if np.ptp(recent) < RIPPLE * scale:
+            break
+        spline = CubicSpline(times, values)
+        rising = spline.solve((recent.max() + recent.min()) / 2, extrapolate=False)
+        rising = rising[spline(rising, 1) > 0]
+        for stride in range(1, min(MOST_SWINGS, (len(rising) - 1) // CYCLES) + 1):
+            crossings = rising[::-stride][CYCLES::-1]
+            periods = np.diff(crossings)
+            if np.ptp(periods) >= PERIOD_SPREAD * periods[-1]:
+                continue
+            ranges = np.array([extremes(spline, a, b) for a, b in zip(crossings, crossings[1:])])
+            if (
+                np.ptp(ranges, axis=0).max() < SWING_SPREAD * np.ptp(ranges[-1]) / 2
+                and times[-1] - crossings[-1] < 1.1 * periods[-1]
+                and periods[-1] > 6 * stride * (t[-1] - t[-2])
+            ):
+                yield float(crossings[-2]), float(crossings[-1])
+
+
+def shared_cycle(t: Array, loads: Sequence[Array], scale: float) -> tuple[float, float] | None:
+    """The last cycle of the shortest period that all the loads share, if they have one.
+
+    The load that swings most need not show it: a drag swings twice for each swing of the lift.
+    """
+    loads, near_enough = sorted(loads, key=_swing, reverse=True), None
+    scale = max(scale, abs(loads[0][-1]))
+    for start, end in _cycles(t, loads[0], scale):
+        first = max(int(np.searchsorted(t, 2 * start - end)) - 8, 0)
+        spline, times = (
+            CubicSpline(t[first:], np.array([load[first:] for load in loads]).T),
+            np.linspace(start, end, 200),
+        )
+        values = spline(times)
+        swings, changes = np.ptp(values, axis=0), values - spline(times - (end - start))
+        # A weak load's mean may still drift by more than it swings.
+        if np.all((np.ptp(changes, axis=0) < REPEATS * swings) | (swings < RIPPLE * scale)):
+            return start, end
+        if not near_enough and np.abs(changes).max() < SWING_SPREAD * swings[0]:
+            near_enough = start, end
+    return near_enough
+
+
+def stream_loads(series: Mapping[str, Array], name: str, angle: float) -> tuple[Array, Array]:
+    """A boundary's force along a stream at this angle in degrees, and across it to the left."""
+    force = (series[f"{name}_fx"] + 1j * series[f"{name}_fy"]) * np.exp(-1j * np.radians(angle))
+    return force.real, force.imag
+
+
+def force_statistics(
+    series: Mapping[str, Array], names: Sequence[str], length: float, speed: float, angle: float = 0
+) -> dict[str, Any]:
+    """For the summary. Coefficients are 2F / (speed² · length): along x and y, and along and across the stream."""
+    t, scale = series["t"], speed**2 * length / 2
+    found: dict[str, Any] = {"periodic": False, "period": None, "strouhal": None, "coefficients": {}}
+    if not len(t):
+        return found
+    turned = {name: stream_loads(series, name, angle) for name in names}
+    cycle = shared_cycle(t, [load for pair in turned.values() for load in pair], scale)
+    if cycle:
+        period = cycle[1] - cycle[0]
+        found |= {"periodic": True, "period": period, "strouhal": length / (speed * period)}
+    for name in names:
+        entry = found["coefficients"][name] = {}
+        loads = series[f"{name}_fx"], series[f"{name}_fy"], *turned[name]
+        for label, load in zip(("drag", "lift", "along", "across"), loads):
+            values = load / scale
+            entry[label] = {"last": float(values[-1])}
+            if cycle:
+                first = max(int(np.searchsorted(t, cycle[0])) - 8, 0)
+                spline = CubicSpline(t[first:], values[first:])
+                low, high = extremes(spline, *cycle)
+                mean = float(spline.integrate(*cycle)) / period
+                entry[label] |= {"mean": mean, "amplitude": (high - low) / 2, "min": low, "max": high}
+    return found

@@ -1,0 +1,79 @@
+"""What earlier releases wrote and offered keeps working. Their manuals' examples are in test_docs."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import contents
+
+import parinsefiem
+from parinsefiem import Results
+from parinsefiem.case.keys import keys_of
+from parinsefiem.case.settings import SECTIONS, BoundarySettings
+from parinsefiem.case.shapes import SHAPES
+from parinsefiem.case.source import builtin_cases
+from parinsefiem.output.series import read_series
+
+HERE = Path(__file__).parent
+KEYS_OF_1_0 = """
+    reynolds viscosity initial force start_from spacing start end step scheme steady_tolerance accuracy tolerance
+    method placement extension_order trace memory_mb fields_every checkpoint_every checkpoint_minutes
+    checkpoints_kept probes average_from reference_length reference_speed name shape center angle velocity panels
+    outflow radius semi_axes power amplitude arms size corner_radius x y path scale rounding
+"""
+CASES_OF_1_0 = """
+    cylinder-re25 cylinder-re50 cylinder-re100 cylinder-re200 dfg-2d1 dfg-2d2 dfg-2d3 obstacles quickstart spindown wake
+"""
+CALLS_OF_1_0 = {
+    "run": "case output settings restart overwrite quiet comm",
+    "Simulation": "case settings quiet comm",
+    "Brinkman": "boundaries alpha spacing tolerance comm",
+    "Results": "folder",
+    "Force": "fx fy torque",
+    "Snapshot": "time x y mask u v vorticity pressure boundaries extra",
+    "BrinkmanSolution": "x y mask u v pressure vorticity gradient",
+}
+
+
+def test_the_names_of_release_1_0():
+    assert set(KEYS_OF_1_0.split()) <= set(keys_of(*SECTIONS.values(), *SHAPES.values(), BoundarySettings))
+    assert set(CASES_OF_1_0.split()) <= set(builtin_cases())
+    for name, arguments in CALLS_OF_1_0.items():
+        now = list(inspect.signature(getattr(parinsefiem, name)).parameters)
+        assert now[: len(arguments.split())] == arguments.split()
+
+
+@pytest.mark.parametrize("version", ["version1", "version2"])
+def test_a_stored_run_opens_and_goes_on(tmp_path, version):
+    folder = Path(shutil.copytree(HERE / version, tmp_path / "run"))
+    stored = Results(folder)
+    assert stored.snapshot().time == pytest.approx(0.048) and list(stored.averages().extra) == [
+        "uu",
+        "uv",
+        "vv",
+    ]
+    series = parinsefiem.run(
+        folder / "case.toml", folder, {"time.end": 0.08}, restart=True, quiet=True
+    ).series()
+    fresh = parinsefiem.run(folder / "case.toml", tmp_path / "fresh", {"time.end": 0.08}, quiet=True).series()
+    np.testing.assert_allclose(list(series.values()), list(fresh.values()), rtol=1e-2, atol=1e-2)
+
+
+def test_a_run_on_the_defaults_of_release_1_0_goes_on_as_it_would_have(tmp_path):
+    folder = Path(shutil.copytree(HERE / "release1", tmp_path / "moved")) / "run"
+    snapshots, chosen = contents(folder / "fields"), Results(folder).case()
+    for end in (0.15, 0.2):  # the second restart is from a checkpoint of the present version
+        found = parinsefiem.run(
+            folder.parent / "wedge.toml", folder, {"time.end": end}, restart=True, quiet=True
+        )
+    expected = read_series(folder.parent / "continued.csv")
+    for name, values in found.series().items():
+        np.testing.assert_allclose(
+            values, expected[name], rtol=0, atol=2e-4 * np.abs(expected["wedge_fx"]).max()
+        )
+    assert found.case()["grid"] == chosen["grid"] and found.case()["time"]["step"] == chosen["time"]["step"]
+    assert all(
+        contents(folder / "fields")[name] == data for name, data in snapshots.items() if name.suffix == ".h5"
+    )
