@@ -46,7 +46,9 @@ def launched_as() -> tuple[int, int]:
 
 
 def ask_for_funneled_threads() -> None:
-    """Only one thread calls MPI. mpi4py would ask for MULTIPLE, which slows some libraries and bars others."""
+    """Only one thread calls MPI. mpi4py would ask for MULTIPLE, which slows some libraries and
+    bars others.
+    """
     import mpi4py
 
     mpi4py.rc.thread_level = "funneled"

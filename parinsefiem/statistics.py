@@ -87,7 +87,10 @@ def stream_loads(series: Mapping[str, Array], name: str, angle: float) -> tuple[
 def force_statistics(
     series: Mapping[str, Array], names: Sequence[str], length: float, speed: float, angle: float = 0
 ) -> dict[str, Any]:
-    """For the summary. Coefficients are 2F / (speed² · length): along x and y, and along and across the stream."""
+    """For the summary.
+
+    Coefficients are 2F / (speed² · length): along x and y, and along and across the stream.
+    """
     t, scale = series["t"], speed**2 * length / 2
     found: dict[str, Any] = {"periodic": False, "period": None, "strouhal": None, "coefficients": {}}
     if not len(t):

@@ -212,7 +212,7 @@ def test_an_interactive_slurm_shell_is_one_task(tmp_path):
 
 
 def test_mpi_is_asked_for_funneled_threads():
-    script = "from parinsefiem import run\nfrom mpi4py import MPI\nassert MPI.Query_thread() == MPI.THREAD_FUNNELED"
+    script = "from parinsefiem import run\nfrom mpi4py.MPI import *\nassert Query_thread() == THREAD_FUNNELED"
     assert (
         subprocess.run([sys.executable, "-c", script], env=launch.environment(), timeout=300).returncode == 0
     )

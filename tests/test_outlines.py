@@ -112,14 +112,16 @@ COMMAS = [row.replace(" ", ",") for row in [*ROWS, ROWS[0]]]
         ["Wing", *UPPER, "", *LOWER],
         ["Upper surface", *UPPER, "Lower surface", *LOWER],
         [*UPPER[::-1], *LOWER[::-1]],
-        ["Name,Wing", "Chord(mm),1", "Airfoil surface,", "X(mm),Y(mm)", *COMMAS, ",", "Camber line,", "X(mm),Y(mm)", *CAMBER, ",", "Chord line,", "X(mm),Y(mm)", "0,0", "1,0"],
+        ["Name,Wing", "Chord(mm),1", "Airfoil surface,", "X(mm),Y(mm)", *COMMAS,
+         ",", "Camber line,", "X(mm),Y(mm)", *CAMBER, ",", "Chord line,", "X(mm),Y(mm)", "0,0", "1,0"],
         [f"{row} 2.5" for row in ROWS],
         [row.replace(" ", " 0 ") for row in ROWS],
         [f"-7 {row}" for row in ROWS],
         [f"{k} {row}" for k, row in enumerate(ROWS, 1)],
         [*ROWS, *ROWS[:2]],
     ],
-    ids=["mses", "count", "count, open", "no counts", "titles", "from the tail", "camber", "z", "xz", "yz", "numbered", "overlap"],
+    ids=["mses", "count", "count, open", "no counts", "titles", "from the tail",
+         "camber", "z", "xz", "yz", "numbered", "overlap"],
 )  # fmt: skip
 def test_other_layouts_of_a_wing(lines):
     np.testing.assert_array_equal(parse(lines), parse(ROWS))

@@ -18,13 +18,15 @@ from parinsefiem.output.series import read_series
 
 HERE = Path(__file__).parent
 KEYS_OF_1_0 = """
-    reynolds viscosity initial force start_from spacing start end step scheme steady_tolerance accuracy tolerance
-    method placement extension_order trace memory_mb fields_every checkpoint_every checkpoint_minutes
-    checkpoints_kept probes average_from reference_length reference_speed name shape center angle velocity panels
-    outflow radius semi_axes power amplitude arms size corner_radius x y path scale rounding
+    reynolds viscosity initial force start_from spacing start end step scheme steady_tolerance accuracy
+    tolerance method placement extension_order trace memory_mb fields_every checkpoint_every
+    checkpoint_minutes checkpoints_kept probes average_from reference_length reference_speed name shape center
+    angle velocity panels outflow radius semi_axes power amplitude arms size corner_radius x y path scale
+    rounding
 """
 CASES_OF_1_0 = """
-    cylinder-re25 cylinder-re50 cylinder-re100 cylinder-re200 dfg-2d1 dfg-2d2 dfg-2d3 obstacles quickstart spindown wake
+    cylinder-re25 cylinder-re50 cylinder-re100 cylinder-re200 dfg-2d1 dfg-2d2 dfg-2d3 obstacles quickstart
+    spindown wake
 """
 CALLS_OF_1_0 = {
     "run": "case output settings restart overwrite quiet comm",

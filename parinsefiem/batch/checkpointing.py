@@ -156,7 +156,8 @@ def _refuse_changes(checkpoint: Checkpoint, case: Case) -> None:
             f"{key} was {then.get(key, 'unset')} and is now {now.get(key, 'unset')}" for key in changed[:4]
         )
         raise CaseError(
-            f"a restart cannot change the problem, but {listed}. To go on from that flow with these settings, "
+            f"a restart cannot change the problem, but {listed}. To go on from that flow with these "
+            f"settings, "
             f"start a new run in another folder with --set flow.start_from={checkpoint.path.parent.parent}"
         )
     time = case.settings.time

@@ -10,12 +10,18 @@ SETTLING = 20  # steps, over which the forces of an impulsive start jump about
 
 
 def allowed_mismatch(accuracy: float) -> float:
-    """5% at the default accuracy. On the grids that we choose, the wall's stress is off by up to half of this."""
+    """5% at the default accuracy.
+
+    On the grids that we choose, the wall's stress is off by up to half of this.
+    """
     return 0.5 * accuracy**0.5
 
 
 class Doubts:
-    """`unresolved` and `mismatch` are those of the last look. A warning is repeated only if its cause doubles."""
+    """`unresolved` and `mismatch` are those of the last look.
+
+    A warning is repeated only if its cause doubles.
+    """
 
     def __init__(self, plan: Plan, flow: Flow, say: Callable[[str], None]) -> None:
         self._plan, self._flow, self._say = plan, flow, say
@@ -29,7 +35,8 @@ class Doubts:
         if self.unresolved > max(health.UNRESOLVED, 2 * self._warned_unresolved):
             self._warned_unresolved = self.unresolved
             self._say(
-                f"Warning: the grid does not resolve the flow at t = {time:.6g}: {self.unresolved:.1e} of the "
+                f"Warning: the grid does not resolve the flow at t = {time:.6g}: {self.unresolved:.1e} of "
+                f"the "
                 f"velocity is in its shortest waves, most near {flow.problem.domain.place(where)}. "
                 f"{advice}; or, if that place is an outlet, mark it with `outflow`."
             )
@@ -41,7 +48,8 @@ class Doubts:
         if self.mismatch > limit:
             self._warned_mismatch = self.mismatch
             self._say(
-                f"Warning: on boundary.{flow.problem.walls[int(mismatches.argmax())].name}, the wall's stress and the "
+                f"Warning: on boundary.{flow.problem.walls[int(mismatches.argmax())].name}, the wall's "
+                f"stress and the "
                 f"momentum balance around it disagree by {self.mismatch:.1%} of the force at t = {time:.6g}. "
                 "Its torque and surface values are no better than that, and its force may not be. "
                 + (f"{advice}." if flow.stepper.steps > SETTLING else "The run may be too short to tell.")

@@ -16,7 +16,8 @@ def describe(plan: Plan, ranks: int) -> list[str]:
     problem, scales, output = plan.problem, plan.scales, plan.settings.output
     outer = "".join(f", outer boundary {wall.name}" for wall in problem.walls if wall.side > 0)
     lines = [
-        f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.walls)} boundaries{outer}",
+        f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.walls)} "
+        f"boundaries{outer}",
         f"  grid     {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}",
         f"  boundary {space.boundary.panels} panels, "
         f"{len(space.partitions.radii)} partitions of order {space.layout.degree}",
@@ -47,7 +48,8 @@ def _outline_lines(plan: Plan) -> list[str]:
         name, traced, copies = names[0], plan.case.traced[names[0]], len(names)
         moved = traced.rounded.moved
         lines.append(
-            f"  outline  {name}{f' and {copies - 1} more' * (copies > 1)}: splines and rounding moved the curve by at most "
+            f"  outline  {name}{f' and {copies - 1} more' * (copies > 1)}: splines and rounding moved the "
+            f"curve by at most "
             f"{moved:.2g} from the file's polygon ({moved / traced.rounded.curve.size:.2%} of its size)"
             + f'. Its pixels of {traced.pixel:.2g} were smoothed away; join = "lines" keeps them'
             * bool(traced.pixel)
@@ -65,7 +67,8 @@ def warnings(plan: Plan) -> list[str]:
         )
     if step > 2 * (stable := plan.stable_step):
         found.append(
-            f"time.step {step:g} may be unstable; {stable:.2g} is safe for speeds up to {plan.scales.peak_speed:.2g}."
+            f"time.step {step:g} may be unstable; {stable:.2g} is safe for speeds up to "
+            f"{plan.scales.peak_speed:.2g}."
         )
     if step > plan.scales.time:
         found.append(
@@ -75,7 +78,8 @@ def warnings(plan: Plan) -> list[str]:
         wanted := choose_spacing(plan.scales, problem.viscosity, 1e-2, problem.domain.width)
     ):
         found.append(
-            f"grid.spacing {space.grid.spacing:g} is coarse for this flow; 1% in the forces needs about {wanted:g}."
+            f"grid.spacing {space.grid.spacing:g} is coarse for this flow; 1% in the forces needs about "
+            f"{wanted:g}."
         )
     partitions = space.partitions
     lowered = partitions.degrees < space.layout.degree

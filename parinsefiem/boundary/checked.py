@@ -40,7 +40,8 @@ def checked_equation(
     if (errors > np.where(fitted, allowed, 10 * allowed_error(1e-4))).any():
         say(
             f"Warning: the panels do not resolve the boundary near "
-            f"{boundary.domain.place(boundary.middles[errors.argmax()])}, where its error is {errors.max():.1g}. "
+            f"{boundary.domain.place(boundary.middles[errors.argmax()])}, where its error is "
+            f"{errors.max():.1g}. "
             "The loads may be wrong: give that boundary more `panels`, or a larger `rounding`."
         )
     return boundary, equation

@@ -24,7 +24,10 @@ def petsc_available() -> bool:
 
 
 class ScipyGMRES:
-    """Rank 0 iterates on whole vectors, and so alone decides when to stop. All ranks share in the products."""
+    """Rank 0 iterates on whole vectors, and so alone decides when to stop.
+
+    All ranks share in the products.
+    """
 
     def __init__(self, world: World, operator: FastOperator, preconditioner: Map, tolerance: float) -> None:
         self._world, self._operator, self._preconditioner = world, operator, preconditioner

@@ -24,7 +24,10 @@ _NUMBER = re.compile(r"(\d+\.\d*(?:[eE][-+]?\d+)?)")
 
 @dataclass(frozen=True)
 class Case:
-    """`settings` has a boundary for each curve, in the case's order. `traced` are those from files, by name."""
+    """`settings` has a boundary for each curve, in the case's order.
+
+    `traced` are those from files, by name.
+    """
 
     settings: Settings
     problem: Problem

@@ -164,7 +164,8 @@ def _origin(polygon: Array) -> complex:
 def _check_rounding(prefix: str, rounding: float | None, size: float) -> None:
     if rounding and not size / 5000 <= rounding <= size / 4:
         raise CaseError(
-            f"{prefix}.rounding: expected {size / 5000:.2g} to {size / 4:.2g} for an outline of size {size:.3g}"
+            f"{prefix}.rounding: expected {size / 5000:.2g} to {size / 4:.2g} for an outline of size "
+            f"{size:.3g}"
         )
 
 

@@ -1,4 +1,7 @@
-"""The shapes that a boundary can have, each with its keys. A new one is a class here, and a line in SHAPES."""
+"""The shapes that a boundary can have, each with its keys.
+
+A new one is a class here, and a line in SHAPES.
+"""
 
 from dataclasses import dataclass
 

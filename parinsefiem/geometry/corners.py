@@ -1,6 +1,7 @@
 """Telling from bare points where an outline has corners, and whether it was traced from pixels.
 
-The thresholds are a judgement, tried on polygons, ducts and a collection of 2,000 airfoils. `join` overrules it.
+The thresholds are a judgement, tried on polygons, ducts and a collection of 2,000 airfoils. `join` overrules
+it.
 """
 
 import numpy as np

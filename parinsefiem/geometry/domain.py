@@ -12,7 +12,10 @@ from .curves import Curve
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """Curves are numbered as in `curves`. All positions are relative to `origin`, in the user's coordinates."""
+    """Curves are numbered as in `curves`.
+
+    All positions are relative to `origin`, in the user's coordinates.
+    """
 
     enclosure: Curve | None
     bodies: Sequence[Curve]

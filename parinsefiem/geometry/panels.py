@@ -166,7 +166,9 @@ def _turning(boundary: Boundary) -> Array:
 
 
 def hidden_turns(boundary: Boundary) -> Array:
-    """How much farther the curve turns along each panel than its nodes see: a corner can hide beyond the last."""
+    """How much farther the curve turns along each panel than its nodes see: a corner can hide beyond the
+    last.
+    """
     found = []
     for curve, cuts, side in zip(boundary.curves, boundary.edges, boundary.domain.sides):
         total = np.append(0, np.cumsum(np.abs(np.angle(np.roll(curve.slopes, -1) / curve.slopes))))

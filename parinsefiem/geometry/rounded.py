@@ -32,7 +32,9 @@ NO_CORNERS = np.empty((5, 0), complex)
 
 
 def path_of(outline: Outline, join: str) -> tuple[Path, float]:
-    """The piecewise smooth curve that is meant, and the size of the pixels that it was traced from, if any."""
+    """The piecewise smooth curve that is meant, and the size of the pixels that it was traced
+    from, if any.
+    """
     points = outline.points
     if join != "lines" and (pixel := pixel_size(points)):
         smooth = without_stairs(points, pixel)

@@ -1,8 +1,8 @@
 """From a path with corners to a smooth curve.
 
-The path is smoothed along its length by a Gaussian of deviation radius / 2, so that a right angle looks like a
-fillet of that radius. The radius varies along the path. It is the speed of the curve's parameter, in which the
-Gaussian has one width: so a corner costs terms only by the logarithm of its radius.
+The path is smoothed along its length by a Gaussian of deviation radius / 2, so that a right angle looks like
+a fillet of that radius. The radius varies along the path. It is the speed of the curve's parameter, in which
+the Gaussian has one width: so a corner costs terms only by the logarithm of its radius.
 """
 
 import numpy as np
@@ -68,7 +68,9 @@ def rounded_evenly(path: Path, radius: float) -> Curve:
 
 
 def rounded_locally(path: Path, corners: tuple[Array, Array], accuracy: float) -> Curve:
-    """With these radii at these places, and elsewhere as much smoothing as moves no bend more than a corner."""
+    """With these radii at these places, and elsewhere as much smoothing as moves no bend more
+    than a corner.
+    """
     (places, radii), size = corners, extent(path.points)
     for _ in range(10):
         s, radius, span = _graded(path.length, places, radii, LARGEST * size)

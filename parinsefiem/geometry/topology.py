@@ -74,7 +74,8 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str], origin: complex) 
         turns = np.angle(np.roll(slopes, -1) * np.conj(slopes))
         if np.abs(slopes).min() < 1e-9 * np.abs(slopes).max() or np.abs(turns).max() > 3.1:
             raise CaseError(
-                f"boundary.{name}: the curve has a cusp near {place(curve.polygon[abs(slopes).argmin()] + origin)}"
+                f"boundary.{name}: the curve has a cusp near "
+                f"{place(curve.polygon[abs(slopes).argmin()] + origin)}"
             )
         if abs(turns.sum() - 2 * np.pi) > 1:
             raise CaseError(f"boundary.{name}: the curve crosses itself, or runs round more than once")
@@ -95,7 +96,8 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str], origin: complex) 
                 at, gap = _closest(curves[small], curves[large], polygons[small][gaps.argmin()])
                 if gap < SMALLEST_GAP * scale:
                     raise CaseError(
-                        f"{both} touch near {place(at + origin)}; leave a gap of {SMALLEST_GAP * scale:.1g} or more"
+                        f"{both} touch near {place(at + origin)}; leave a gap of {SMALLEST_GAP * scale:.1g} "
+                        f"or more"
                     )
             if large != outer and encloses(polygons[large], polygons[small][:1])[0]:
                 raise CaseError(f"boundary.{names[small]} lies inside the body boundary.{names[large]}")

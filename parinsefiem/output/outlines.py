@@ -13,7 +13,10 @@ FOLDER = "outlines"
 
 
 def _copies(case: Case) -> dict[Path, tuple[str, bytes]]:
-    """By a file's path, its copy's and its contents. A name holds a digest, so a copy replaces no other file."""
+    """By a file's path, its copy's and its contents.
+
+    A name holds a digest, so a copy replaces no other file.
+    """
     found = {}
     for file in {traced.file for traced in case.traced.values()}:
         mark = hashlib.sha256(file.data).hexdigest()[:8]

@@ -24,7 +24,10 @@ def node_memory() -> float:
 
 
 def process_memory() -> float:
-    """The bytes that `ulimit -v` and `ulimit -d` let this process have in use. They count unused mappings too."""
+    """The bytes that `ulimit -v` and `ulimit -d` let this process have in use.
+
+    They count unused mappings too.
+    """
     found = float("inf")
     for limit, counted in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         if (allowed := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:

@@ -155,7 +155,9 @@ class World:
         return self._call("bcast", value if self.rank == 0 else None) if self.size > 1 else value
 
     def shared(self, action: Callable[[], T], own: Sequence[object]) -> T:
-        """`on_root` for a result that holds a user's functions, which cannot travel: each rank lists its own."""
+        """`on_root` for a result that holds a user's functions, which cannot travel: each rank
+        lists its own.
+        """
         if self.size == 1:
             return self.together(action)
         places = {id(item): k for k, item in enumerate(own)}
@@ -184,7 +186,8 @@ class World:
         for k, name in enumerate(values):
             if odd := [rank for rank, found in enumerate(digests) if found[k] != digests[0][k]]:
                 raise Error(
-                    f"rank {odd[0]} and rank 0 disagree on the {name.replace('_', ' ')}, so the result would be "
+                    f"rank {odd[0]} and rank 0 disagree on the {name.replace('_', ' ')}, so the result "
+                    f"would be "
                     "wrong. Check that all nodes have the same parinsefiem and the same libraries."
                 )
 

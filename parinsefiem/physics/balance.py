@@ -154,7 +154,10 @@ class MomentumBalance:
         state.notes["rings"], state.whole["momenta"] = self.rings, self.momenta
 
     def load(self, state: State) -> None:
-        """With other rings, the history starts again. Another processor may round the same ones differently."""
+        """With other rings, the history starts again.
+
+        Another processor may round the same ones differently.
+        """
         stored = state.notes.get("rings", [])
         if np.shape(stored) == np.shape(self.rings) and np.allclose(stored, self.rings, rtol=0, atol=1e-5):
             self.momenta = state.whole["momenta"]

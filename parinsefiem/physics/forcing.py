@@ -21,7 +21,10 @@ NOTHING = 1e-10  # of a force: what is left of one that is all gradient
 
 
 def on_slab(solver: ModifiedStokes, field: Field, time: float, check: bool = True) -> Array:
-    """A vector field at the fluid points, and zero elsewhere, in double precision. The check is collective."""
+    """A vector field at the fluid points, and zero elsewhere, in double precision.
+
+    The check is collective.
+    """
     points = solver.grid.slab(solver.rows)[solver.mask]
     values = solver.world.together(lambda: field.checked(points, time)) if check else field(points, time)
     out = np.zeros((2, *solver.mask.shape))
@@ -30,7 +33,8 @@ def on_slab(solver: ModifiedStokes, field: Field, time: float, check: bool = Tru
 
 
 class Potential:
-    """The polynomial of some degree whose gradient is nearest a force, at points over the fluid and its walls.
+    """The polynomial of some degree whose gradient is nearest a force, at points over the fluid and its
+    walls.
 
     Any polynomial would be right, since it is added back to the pressure.
     """

@@ -16,7 +16,10 @@ FLUX_ROUNDING = 1e-9  # of the integral of the speed
 
 
 class Field(Protocol):
-    """A vector that varies in space and time, and on a wall with its direction. `key` names it in messages."""
+    """A vector that varies in space and time, and on a wall with its direction.
+
+    `key` names it in messages.
+    """
 
     key: str
     steady: bool
@@ -33,7 +36,10 @@ class Field(Protocol):
         """The values at many times, (times, points)."""
 
     def bounds(self, points: Array, spans: Array, normals: Any = 0j, tangents: Any = 0j) -> Array | None:
-        """Below and above both components all through spans (2, n) of time: (2, n, points, 2). None if unknown."""
+        """Below and above both components all through spans (2, n) of time: (2, n, points, 2).
+
+        None if unknown.
+        """
 
 
 @dataclass(frozen=True)
@@ -100,6 +106,7 @@ def check_flux(walls: Sequence[Wall], time: float) -> None:
     if abs(net) > FLUX_ROUNDING * scale + roughness + 1e-14 * max(wall.curve.length for wall in walls):
         wall = moving[int(np.argmax([abs(flux.sum()) for flux in fluxes]))][0]
         raise CaseError(
-            f"{wall.velocity.key}: the net flux into the fluid is {net:.4g} at t = {time:g}, and must be zero. "
+            f"{wall.velocity.key}: the net flux into the fluid is {net:.4g} at t = {time:g}, and must be "
+            f"zero. "
             "Balance the inflow and the outflow, or mark an `outflow` on the outer boundary."
         )

@@ -5,7 +5,8 @@ import numpy as np
 from ..stepping.tables import SCHEMES, Scheme
 from .scales import Scales
 
-# For an error of 1% in the forces, as measured on cylinders. The error falls about as the spacing's fourth power.
+# For an error of 1% in the forces, as measured on cylinders. The error falls about as the spacing's fourth
+# power.
 PER_LAYER = 0.45  # the spacing, in boundary layers of thickness √(viscosity · length / speed)
 PER_LENGTH, PER_WIDTH, PER_OUTLET = 14, 4, 8  # cells across the smallest body, the mean gap, and an outlet
 # Stability at the walls, as measured on streams through boxes and on spinning cylinders.

@@ -21,7 +21,9 @@ def available(world: World) -> float:
 
 
 def sizes_at_least(case: Case, settings: Settings) -> tuple[float, float, float]:
-    """Grid points, panels and the walls' length in cells, before there is a discretization to count them in."""
+    """Grid points, panels and the walls' length in cells, before there is a discretization to
+    count them in.
+    """
     (low, high), spacing = case.problem.domain.box, settings.grid.spacing
     lengths, longest = (
         [curve.length for curve in case.problem.domain.curves],

@@ -92,7 +92,8 @@ class Plan:
         step = self.march.step
         return (
             f"Reduce time.step from {step:g} to {defaults.round_down(min(self.stable_step, step / 2)):g} or "
-            f"less. If that does not help, the grid is too coarse: halve grid.spacing ({self.space.grid.spacing:g})."
+            f"less. If that does not help, the grid is too coarse: halve grid.spacing "
+            f"({self.space.grid.spacing:g})."
         )
 
 
@@ -164,7 +165,8 @@ def _resolution(case: Case, scales: Scales) -> Settings:
     accuracy, duration = given.solver.accuracy, given.time.duration
     if given.grid.spacing > domain.width / 2:
         raise CaseError(
-            f"grid.spacing: {given.grid.spacing:g} is too coarse for a fluid region about {domain.width:.2g} wide"
+            f"grid.spacing: {given.grid.spacing:g} is too coarse for a fluid region about "
+            f"{domain.width:.2g} wide"
         )
     tolerance = GIVEN_GRID_TOLERANCE if given.grid.spacing else defaults.choose_tolerance(accuracy)
     settings = given.or_else(
@@ -186,7 +188,8 @@ def _resolution(case: Case, scales: Scales) -> Settings:
             ("step", "makes") if given.time.step else ("end", "is so late for this flow that it takes")
         )
         raise CaseError(
-            f"time.{key}: {getattr(given.time, key):g} {cause} {count:.2g} steps; the limit is {MOST_STEPS:.0e}"
+            f"time.{key}: {getattr(given.time, key):g} {cause} {count:.2g} steps; the limit is "
+            f"{MOST_STEPS:.0e}"
         )
     return settings.or_else("solver", tolerance=tolerance)
 

@@ -130,7 +130,10 @@ def layer_length(wall: Wall, size: float) -> float:
 
 
 def _detail(wall: Wall, velocity: Array, speed: float) -> float:
-    """The width of the narrowest jet or lull in a wall's data. A jump has none, and a fillet's does not count."""
+    """The width of the narrowest jet or lull in a wall's data.
+
+    A jump has none, and a fillet's does not count.
+    """
     _, _, tangents, weights = wall.samples
     count, speeds = len(weights), np.tile(np.abs(velocity), 3)
     arcs = np.cumsum(np.tile(weights, 3))

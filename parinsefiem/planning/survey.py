@@ -27,7 +27,8 @@ from .scales import Scales
 TOLERANCE = 1e-3
 LAYER = 0.7  # of √(viscosity · length / speed): with it, the peak beside a cylinder is that of the real flow
 MARGIN = 1.2  # for what convection adds to the peak: jets that contract, and vortices
-# A gap with a Reynolds number below the first needs no grid. Else it needs the second, in cells, and √Re / the third.
+# A gap with a Reynolds number below the first needs no grid. Else it needs the second, in cells, and √Re /
+# the third.
 INERTIAL, FEWEST_CELLS, THROAT = 3, 5, 0.9
 # How much of the push that convection has on a forced flow is counted on to hold that flow back.
 RESISTING = 0.1

@@ -60,7 +60,10 @@ class Course:
         return float(shortest)
 
     def settles(self, allowed: float) -> float:
-        """The time from which it stays within `allowed` of its last value. Infinite if it changes after the end."""
+        """The time from which it stays within `allowed` of its last value.
+
+        Infinite if it changes after the end.
+        """
         if np.any(np.abs(self.later - self.values[-1]) > 2 * allowed):
             return np.inf
         away = np.flatnonzero(np.abs(self.values - self.values[-1]).max(axis=1) > allowed)

@@ -42,13 +42,17 @@ def styled(names: Sequence[str] = (), say: Callable[[str], None] = print) -> Abs
     _UNDRAWN.update(missing)
     if missing:
         say(
-            f"Warning: no font here has {''.join(sorted(missing))!a}, so those letters are drawn as their codes."
+            f"Warning: no font here has {''.join(sorted(missing))!a}, so those letters are drawn as their "
+            f"codes."
         )
     return matplotlib.rc_context(SETTINGS | {"font.family": families})  # type: ignore[arg-type]
 
 
 def _fonts() -> Iterator[str]:
-    """The Noto font that is installed with us, then the system's. Matplotlib's own list of those goes stale."""
+    """The Noto font that is installed with us, then the system's.
+
+    Matplotlib's own list of those goes stale.
+    """
     with contextlib.suppress(metadata.PackageNotFoundError):
         yield from (str(file.locate()) for file in metadata.files("mplfonts") or [] if file.name == CJK_FONT)
     yield font_manager.findfont("DejaVu Sans")

@@ -1,4 +1,6 @@
-"""From rows of numbers to closed curves: plain lists, and airfoils as Selig, Lednicer and MSES lay them out."""
+"""From rows of numbers to closed curves: plain lists, and airfoils as Selig, Lednicer and MSES
+lay them out.
+"""
 
 import re
 from typing import NamedTuple
@@ -142,7 +144,9 @@ def _counted(points: Array) -> list[Array]:
 
 
 def _lednicer(points: Array, line: int, rows: Rows) -> Array | None:
-    """Lednicer's layout: perhaps the two surfaces' counts, then each from the leading to the trailing edge."""
+    """Lednicer's layout: perhaps the two surfaces' counts, then each from the leading to the
+    trailing edge.
+    """
     counts, rest = (points[0].real, points[0].imag), points[1:]
     if len(points) >= 5 and all(count >= 2 and count.is_integer() for count in counts):
         upper, lower = rest[: int(counts[0])], rest[int(counts[0]) :]
