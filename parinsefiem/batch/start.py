@@ -23,26 +23,29 @@ class StoredVelocity:
     def __init__(self, checkpoint: Checkpoint, origin: complex) -> None:
         """`origin` is that of the new run's coordinates."""
         self.checkpoint, (self._grid, old_origin) = checkpoint, stored_grid(checkpoint)
-        self._corner = self._grid.origin + (old_origin - origin)
+        self._shift = origin - old_origin
 
-    def _weights(self, targets: Array, count: int) -> sparse.csr_array:
-        cell, fraction = np.divmod(np.clip(targets / self._grid.spacing, -WIDTH, count + WIDTH), 1)
+    def _cells(self, points: Array) -> Array:
+        return self._grid.in_cells(points + self._shift)
+
+    def _weights(self, cells: Array, count: int) -> sparse.csr_array:
+        cell, fraction = np.divmod(np.clip(cells, -WIDTH, count + WIDTH), 1)
         columns = np.clip(cell.astype(int)[:, None] + np.arange(WIDTH) - (WIDTH // 2 - 1), 0, count - 1)
-        places = np.repeat(np.arange(len(targets)), WIDTH), columns.ravel()
-        return sparse.csr_array((lagrange(fraction, WIDTH).ravel(), places), shape=(len(targets), count))
+        places = np.repeat(np.arange(len(cells)), WIDTH), columns.ravel()
+        return sparse.csr_array((lagrange(fraction, WIDTH).ravel(), places), shape=(len(cells), count))
 
     def _on_lines(self, y: Array) -> list[Array]:
-        along = self._weights(y - self._corner.imag, self._grid.ny)
+        along = self._weights(self._cells(1j * y).imag, self._grid.ny)
         first = along.indices.min(initial=self._grid.ny - 1)
         used = slice(first, along.indices.max(initial=first) + 1)
         return [along[:, used] @ part for part in self.checkpoint.read("velocity", used)]
 
     def on_grid(self, grid: Grid, rows: slice) -> Array:
-        along = self._weights(grid.x - self._corner.real, self._grid.nx)
+        along = self._weights(self._cells(grid.x).real, self._grid.nx)
         return np.array([part @ along.T for part in self._on_lines(grid.y[rows])])
 
     def at(self, points: Array) -> Array:
-        along = self._weights(points.real - self._corner.real, self._grid.nx)
+        along = self._weights(self._cells(points).real, self._grid.nx)
         u, v = ((along * part).sum(axis=1) for part in self._on_lines(points.imag))
         return u + 1j * v
 

@@ -19,6 +19,8 @@ from .rows import RowMatrix
 from .tiles import Tiles
 
 LEAF = 6  # grid points along a leaf, which balance the stored near field against the translations
+PANEL_LEAF = 0.9  # the same balance without a grid, in panels of the median length
+NEIGHBOURS = 2.9  # leaves: just over 2√2, the farthest apart that points of neighbouring ones can be
 
 
 def _skipped(fmm: FMM, panel: int, targets: Array) -> Array:
@@ -63,7 +65,7 @@ class PointLayer:
         join: bool = True,
         dtype: Precision = np.float64,
     ) -> None:
-        size = 0.9 * float(np.median(boundary.lengths))
+        size = PANEL_LEAF * float(np.median(boundary.lengths))
         corner = complex(boundary.points.real.min(), boundary.points.imag.min()) - size * (1 + 1j)
         size, corner = world.decide((size, corner))
         leaves = tree.boxes_of(targets, corner, size)
@@ -79,7 +81,7 @@ class PointLayer:
             starts = group.starts[np.searchsorted(group.keys, leaves[members])]
             self._far.append(RowMatrix([(values, rows[members].T, starts)], values.shape[-1], dtype))
 
-        reach = np.maximum(panel_reach(boundary, tolerance), 0.7 * boundary.lengths + 2.9 * size)
+        reach = np.maximum(panel_reach(boundary, tolerance), 0.7 * boundary.lengths + NEIGHBOURS * size)
         self._near = NearField(alpha, tolerance, quantities, dtype)
         places, panels = [], []
         for panel, found in enumerate(tree_of(targets).query_ball_point(as_pairs(boundary.middles), reach)):

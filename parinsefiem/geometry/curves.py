@@ -91,7 +91,7 @@ class Curve:
 
     @cached_property
     def length(self) -> float:
-        return float(2 * np.pi * np.abs(self.slopes).mean())
+        return float(2 * np.pi * np.abs(self(self.parameters, 1)).mean())
 
     @property
     def area(self) -> float:
@@ -110,7 +110,7 @@ class Curve:
 
     def equal_arcs(self, count: int) -> Array:
         """count + 1 parameters from 0 to 2π that cut the curve into arcs of nearly equal length."""
-        steps = 2 * max(min(len(self.parameters), 2**13), min(4 * count, 2048))
+        steps = 2 * max(min(len(self.parameters), 2**15), min(4 * count, 2048))
         s = np.linspace(0, 2 * np.pi, max(steps, len(self.coefficients)) + 1)
         arcs = np.append(0, np.cumsum(np.abs(self((s[1:] + s[:-1]) / 2, 1))))
         return np.interp(np.linspace(0, arcs[-1], count + 1), arcs, s)

@@ -10,7 +10,11 @@ from ..arrays import Array
 
 @dataclass(frozen=True)
 class Grid:
-    """Points origin + spacing · (i + ij). A field has shape (ny, nx), and flat index j · nx + i."""
+    """Points origin + spacing · (i + ij). A field has shape (ny, nx), and flat index j · nx + i.
+
+    Only this class, the FFT and the FMM's tiles count on one spacing everywhere. Other code goes through
+    `in_cells`, `points` and the axes, and reads `spacing` as the spacing at the walls.
+    """
 
     origin: complex
     spacing: float
@@ -42,6 +46,10 @@ class Grid:
     def axes(self, origin: complex) -> tuple[Array, Array]:
         """x and y in the user's coordinates, of a domain with this origin."""
         return self.x + origin.real, self.y + origin.imag
+
+    def in_cells(self, points: Array) -> Array:
+        """Positions as column + i · row, with fractions."""
+        return (points - self.origin) / self.spacing
 
     def points(self, indices: Array) -> Array:
         """The positions of flat indices."""

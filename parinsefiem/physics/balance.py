@@ -25,6 +25,9 @@ from .loads import Loads
 
 NARROWEST = 6.5  # grid spacings across a ring: on an exact flow, a narrower one is no better than the wall
 STEEPNESS = 1.65  # of the cut-off's bump, a cell: about π/2, which ends its spectrum at the grid's last wave
+WIDEST = (
+    1.5  # in the extension's windows: by then the ring's own error is below the flow's, and more only costs
+)
 GAPS = 0.5, 2.0  # the least and the most grid spacings between a ring and any wall
 
 
@@ -80,7 +83,10 @@ class MomentumBalance:
     def _room(self, body: int, nodes: cKDTree) -> tuple[float, float, Array]:
         """A ring's gap and width, which is zero without room, and the other walls' nodes nearby. In cells."""
         boundary, window = self._solver.boundary, self._solver.space.layout.window
-        own, widest = boundary.points[boundary.nodes_of(body)] / self._solver.grid.spacing, 1.5 * window + 2
+        own, widest = (
+            boundary.points[boundary.nodes_of(body)] / self._solver.grid.spacing,
+            WIDEST * window + 2,
+        )
         reach = np.abs(own - own.mean()).max() + widest + 2 * GAPS[1]
         others = np.array(nodes.query_ball_point(as_pairs(own.mean())[0], reach))
         others = nodes.data[others[boundary.curve_of[others] != body]]
@@ -96,7 +102,7 @@ class MomentumBalance:
         """The ring's points, their weights with e = x + iy, and the origin of χ."""
         solver, grid, h = self._solver, self._solver.grid, self._solver.grid.spacing
         curve = solver.boundary.curves[body]
-        outline = (curve(curve.equal_arcs(int(2 * curve.length / h) + 16)) - grid.origin) / h
+        outline = grid.in_cells(curve(curve.equal_arcs(int(2 * curve.length / h) + 16)))
         corner = np.floor(as_pairs(outline).min(axis=0) - width - gap - 4).astype(int)
         nx, ny = (
             fft.next_fast_len(int(extent + 2 * (width + gap + 5)))

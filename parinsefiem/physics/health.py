@@ -95,7 +95,7 @@ def roughness(solver: ModifiedStokes, velocity: Array) -> tuple[float, complex]:
     The measure is the root mean square of that part over the fluid, divided by the largest speed.
     """
     fourier, grid = solver.potential.fourier, solver.grid
-    short = np.maximum(*map(np.abs, fourier.waves)) > 2 * np.pi / (3 * grid.spacing)
+    short = fourier.shorter_than(3)
     part = fourier.backward(fourier.forward(velocity) * short).astype(float) / (grid.nx * grid.ny)
     squares = (part**2).sum(axis=0) * solver.mask
     worst = solver.rows.start * solver.grid.nx + (squares.argmax() if squares.size else 0)

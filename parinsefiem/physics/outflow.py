@@ -17,6 +17,7 @@ from .conditions import Condition, Sampler
 from .problem import Region
 
 UPWIND = 2.0  # grid spacings to the point inside: beyond the layer that the data themselves leave
+ONE_WAY = 0.2  # the length of its mean normal, below which an outlet is five sixths of a circle or more
 BLEND = 8  # the fewest grid spacings over which the free velocity fades into the given one
 
 
@@ -40,7 +41,7 @@ class Outflow(Condition):
             blends.append(ramp**4 * (35 - 84 * ramp + 70 * ramp**2 - 20 * ramp**3))
             mean = outward @ weights / length
             # An outlet that wraps most of the way round has no one direction.
-            directions.append(np.full(len(nodes), mean / abs(mean)) if abs(mean) > 0.2 else outward)
+            directions.append(np.full(len(nodes), mean / abs(mean)) if abs(mean) > ONE_WAY else outward)
         self._blend, direction = np.concatenate(blends), np.concatenate(directions)
         facing = np.maximum(-dot(direction, boundary.normals[self.nodes]), 0)
         self._width = float((self._blend * facing) @ boundary.weights[self.nodes])

@@ -11,7 +11,6 @@ from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 from ..stepping.tables import SCHEMES
 
-# Fitted to the peaks of `tools/benchmark.py estimate`.
 RANK_BYTES = 250 * 2**20  # the interpreter and its libraries
 
 
@@ -44,14 +43,14 @@ def sizes_of(space: Discretization) -> tuple[float, float, float]:
 
 
 def needed(settings: Settings, ranks: int, points: float, panels: float, cells: float) -> float:
-    """An estimate of the peak, in bytes over all ranks."""
+    """An estimate of the peak, in bytes over all ranks. `tools/benchmark.py estimate` checks its factors."""
     solver, scheme = settings.solver, SCHEMES[settings.time.scheme]
     width = np.dtype(storage_type(solver.tolerance)).itemsize
     stored = 4 if solver.tolerance >= MIXED_TOLERANCE else 8
     solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
     per_point = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
     per_panel = 7500 * stored * -(np.log10(solver.tolerance) ** 1.0) * 2
-    per_cell = 12 * stored * (solver.extension_order + 2) ** 3
+    per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices
     shared = points * per_point + panels * per_panel + cells * per_cell
     return float(ranks * (RANK_BYTES + 4 * points + 20_000 * panels) + shared)
 

@@ -122,9 +122,10 @@ def follow(field: Field, places: tuple[Array, Array, Array], time: TimeSettings)
         open_ = np.union1d(open_ + np.searchsorted(split, open_), split + 1 + np.arange(len(split)))
     for _ in range(3):  # close in on the peak
         top = int(np.abs(values).max(axis=1).argmax())
-        around = np.setdiff1d(np.linspace(*times[np.clip([top - 1, top + 1], 0, len(times) - 1)], 16), times)
+        before, after = times[np.clip([top - 1, top + 1], 0, len(times) - 1)]
+        around = np.setdiff1d(np.linspace(before, after, 16), times)
         at = np.searchsorted(times, around)
         times, values = np.insert(times, at, around), np.insert(values, at, sampled(around), 0)
     # A function may not be defined after the end.
-    after = np.empty(0) if whole is None else end + duration * np.geomspace(1e-3, 1e3, 1000)
-    return Course(times, values, normals, field.over_time(points, after, normals, tangents))
+    later = np.empty(0) if whole is None else end + duration * np.geomspace(1e-3, 1e3, 1000)
+    return Course(times, values, normals, field.over_time(points, later, normals, tangents))

@@ -46,8 +46,14 @@ def limits_of(snapshot: Snapshot, field: str) -> tuple[float, float]:
     return center - span, center + span
 
 
+def enclosure_and_bodies(snapshot: Snapshot) -> tuple[str, list[str]]:
+    """Their names."""
+    outer, *bodies = snapshot.boundaries
+    return outer, bodies
+
+
 def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
-    outer = next(iter(snapshot.boundaries.values()))["points"]
+    outer = snapshot.boundaries[enclosure_and_bodies(snapshot)[0]]["points"]
     (x0, y0), (x1, y1), pad = outer.min(axis=0), outer.max(axis=0), 0.004 * np.ptp(outer, axis=0).max()
     return x0 - pad, x1 + pad, y0 - pad, y1 + pad
 
@@ -58,11 +64,11 @@ def canvas(window: Sequence[float]) -> Axes:
     return Figure(figsize=(style.WIDTH, height + 0.7), layout="constrained").add_subplot()
 
 
-def draw_walls(axes: Axes, outlines: Sequence[Array], window: Sequence[float]) -> None:
-    """Outlines (n, 2), the outer one first. Covers all that is not fluid."""
-    outer, *bodies = (Path(np.vstack([points, points[:1]]), closed=True) for points in outlines)
-    center = outlines[0].mean(axis=0)
-    frame = center + 3 * np.ptp(outlines[0], axis=0).max() * np.array(
+def draw_walls(axes: Axes, enclosure: Array, solids: Sequence[Array], window: Sequence[float]) -> None:
+    """From outlines of shape (n, 2). Covers all that is not fluid."""
+    outer, *bodies = (Path(np.vstack([points, points[:1]]), closed=True) for points in (enclosure, *solids))
+    center = enclosure.mean(axis=0)
+    frame = center + 3 * np.ptp(enclosure, axis=0).max() * np.array(
         [(1, 1), (1, -1), (-1, -1), (-1, 1), (1, 1)]
     )
     beyond = Path.make_compound_path(Path(frame, closed=True), outer)
@@ -93,7 +99,9 @@ def draw_field(
         interpolation="bicubic",
         interpolation_stage="data",
     )
-    draw_walls(axes, [wall["points"] for wall in snapshot.boundaries.values()], window or extent_of(snapshot))
+    outer, bodies = enclosure_and_bodies(snapshot)
+    outlines = {name: wall["points"] for name, wall in snapshot.boundaries.items()}
+    draw_walls(axes, outlines[outer], [outlines[name] for name in bodies], window or extent_of(snapshot))
     bar = axes.inset_axes((1.015, 0, 0.02, 1))
     axes.figure.colorbar(
         image, cax=bar, label=LABELS[field], extend="neither" if field == "speed" else "both"

@@ -43,7 +43,7 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
     snapshot = run.snapshot(steps[chosen]) if steps else None
     names = [entry["name"] for entry in case["boundary"]]
     if snapshot and len(names) > 1:
-        names.remove(next(iter(snapshot.boundaries)))
+        names.remove(fields.enclosure_and_bodies(snapshot)[0])
     length, speed = case["output"]["reference_length"], case["output"]["reference_speed"]
 
     def save(name: str, figure: Figure) -> None:

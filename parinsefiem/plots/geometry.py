@@ -25,7 +25,8 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
     stride = int(max(window[1] - window[0], window[3] - window[2]) / grid.spacing / 120) + 1
     axes.vlines(x[::stride], *window[2:], color="0.8", linewidth=0.25)
     axes.hlines(y[::stride], *window[:2], color="0.8", linewidth=0.25)
-    draw_walls(axes, [as_pairs(curve.polygon + origin) for curve in problem.domain.curves], window)
+    outer, *bodies = (as_pairs(curve.polygon + origin) for curve in problem.domain.curves)
+    draw_walls(axes, outer, bodies, window)
     axes.set_title(
         "every grid line" if stride == 1 else f"one grid line in {stride}", loc="right", fontsize=9
     )

@@ -12,6 +12,10 @@ from ..geometry.panels import tree_of
 from .partitions import Layout, Partitions, wu
 
 NODE_WEIGHT = 5  # of a boundary node in a fit, in grid points
+HELD = 0.75  # of its radius: a fit is held to the nodes this near its centre, where its weight still counts
+STEEPNESS = (
+    1.3  # of the window's bump, a cell: under π/2, it trades some aliasing for a smaller step at the edge
+)
 MOST_GAIN = 30  # a fit may amplify this many times more than the same fit on a flat wall
 
 
@@ -98,17 +102,17 @@ class Planner:
     def __init__(
         self, grid: Grid, mask: Array, partitions: Partitions, layout: Layout, nodes: Array, stored: Precision
     ) -> None:
-        self._nodes = (nodes - grid.origin) / grid.spacing
+        self._nodes = grid.in_cells(nodes)
         self._near_nodes = tree_of(self._nodes)
         self._grid, self._partitions, self._layout, self._stored = grid, partitions, layout, stored
-        self._centers = (partitions.centers - grid.origin) / grid.spacing
+        self._centers = grid.in_cells(partitions.centers)
         self._nearby = tree_of(self._centers)
         self._reach = int(layout.radius + layout.window) + 2
         self._mask = np.pad(mask, self._reach)
         line = np.arange(-self._reach, self._reach + 1)
         self._patch = line + 1j * line[:, None]
         squares = line[np.abs(line) <= layout.window / 2] ** 2
-        self._smoother = bump(squares + squares[:, None], layout.window, 1.3)
+        self._smoother = bump(squares + squares[:, None], layout.window, STEEPNESS)
 
         disc = self._patch[np.abs(self._patch) < layout.radius] / layout.radius + 1e-3j
         self._flat_gain = _fit(disc[disc.imag > 0], disc[disc.imag < 0], layout.degree)[2]
@@ -133,7 +137,7 @@ class Planner:
 
         frame = 1j / (radius * self._partitions.normals[k])
         degree = self._partitions.degrees[k]
-        around = np.array(self._near_nodes.query_ball_point(at, 0.75 * radius, return_sorted=True), np.int64)
+        around = np.array(self._near_nodes.query_ball_point(at, HELD * radius, return_sorted=True), np.int64)
         nodes = _spread(self._nodes, center, around, degree + 1)
         targets = np.append(outside, self._nodes[nodes])
         fit, evaluation, gains = _fit((inside - center) * frame, (targets - center) * frame, degree)

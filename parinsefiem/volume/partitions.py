@@ -8,8 +8,10 @@ from ..arrays import Array, dot
 from ..geometry.domain import Domain
 from ..geometry.panels import tree_of
 
-SMALLEST_RADIUS = 4.0  # in grid spacings
-STRIDE = 0.65  # between centres, in radii
+SMALLEST_RADIUS = 4.0  # in grid spacings: a half disc then still holds some 25 points to fit
+STRIDE = 0.65  # between centres, in radii: neighbours then overlap as deep as the window reaches
+WINDOW = 0.85  # in radii: the extension must die out where the partitions still cover it
+OPPOSED = -0.7  # the cosine between two normals, below which their walls are two sides of a gap or a body
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Layout:
     @classmethod
     def of_degree(cls, degree: int) -> "Layout":
         radius = max(2.0 * degree, degree + 4.0)
-        return cls(degree, radius, 0.85 * radius)
+        return cls(degree, radius, WINDOW * radius)
 
     @property
     def margin(self) -> int:
@@ -74,8 +76,8 @@ def _room(points: Array, normals: Array, layout: Layout) -> tuple[Array, Array]:
     i, j = np.concatenate([pairs, pairs[:, ::-1]]).T
     offset = points[j] - points[i]
     distance, behind = np.abs(offset), -dot(offset, normals[i])
-    opposed = dot(normals[i], normals[j]) < -0.7
-    across, facing = opposed & (behind > 0), opposed & (behind < -0.7 * distance)
+    opposed = dot(normals[i], normals[j]) < OPPOSED
+    across, facing = opposed & (behind > 0), opposed & (behind < OPPOSED * distance)
     gaps = np.full(len(points), layout.radius)
     np.minimum.at(gaps, i[facing], distance[facing])
 

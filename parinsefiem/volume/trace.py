@@ -37,7 +37,7 @@ class LocalTrace:
 
     def __init__(self, world: World, grid: Grid, points: Array, width: int, dtype: Precision) -> None:
         self._join = world.plan_join(np.diff(world.bounds(len(points))))
-        scaled = (points[world.share(len(points))] - grid.origin) / grid.spacing
+        scaled = grid.in_cells(points[world.share(len(points))])
         column, row = np.floor(scaled.real).astype(int), np.floor(scaled.imag).astype(int)
         line = np.arange(width) - (width // 2 - 1)
         firsts = (row[:, None] + line) * grid.nx + (column + line[0])[:, None]
@@ -56,7 +56,7 @@ class SpectralTrace:
 
     def __init__(self, world: World, grid: Grid, points: Array, tolerance: float) -> None:
         self._world, self._fourier = world, Fourier(world, grid, np.float64)
-        scaled = 2 * np.pi * (points - grid.origin) / grid.spacing
+        scaled = 2 * np.pi * grid.in_cells(points)
         x, y = scaled.real / grid.nx, scaled.imag / grid.ny
         modes = np.arange(self._fourier.modes)[self._fourier.columns]
         self._doubled = np.where((modes == 0) | (2 * modes == grid.nx), 1, 2) / (grid.nx * grid.ny)
