@@ -16,15 +16,17 @@ from .batch.job import run_case
 from .batch.start import find_start
 from .batch.triggers import StopRequest
 from .case import keys
-from .case.fields import VectorField
+from .case.fields import Scope
 from .errors import CaseError, DivergedError, Error
 from .output.results import Results, Snapshot
+from .output.series import PATCHED
 from .output.snapshots import boundary_arrays
 from .parallel.world import World
 from .physics.conditions import WallVelocity
 from .physics.flow import Flow
 from .physics.forcing import on_slab
 from .physics.problem import check_flux
+from .physics.steady import SteadyFlow
 from .planning.plan import plan_case
 from .stokes import ModifiedStokes, boundary_equation
 
@@ -109,15 +111,22 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
-        """Whether `time.end` has been reached. Nothing stops you going on."""
+        """Whether `time.end` has been reached, or the steady flow found. Nothing stops you going on."""
+        if isinstance(self._flow, SteadyFlow):
+            return self._flow.progress.converged
         return self.steps >= self._plan.steps
 
     def step(self, count: int = 1) -> None:
-        """Advance. Raises DivergedError if the flow runs away."""
+        """Advance in time, or by Newton's steps.
+
+        Raises DivergedError if the flow runs away, or none is found.
+        """
         try:
             for left in reversed(range(count)):
                 self._flow.advance(loads=not left or not self.steps)  # so there are loads after an error too
         except DivergedError as error:
+            if not self._flow.marches:
+                raise
             raise DivergedError(f"{error} {self._plan.divergence_advice()}") from None
 
     def _stepped(self) -> Flow:
@@ -128,9 +137,14 @@ class Simulation:
     def forces(self) -> dict[str, Force]:
         """By the boundary's name."""
         return {
-            wall.name: Force(*load)
-            for wall, load in zip(self._plan.problem.walls, self._stepped().loads.forces.tolist())
+            name: Force(*load)
+            for name, load in zip(self._plan.problem.names, self._stepped().forces().tolist())
         }
+
+    def patches(self) -> dict[str, dict[str, float]]:
+        """By the patch's name, its `flux` out of the fluid, its mean `pressure`, `fx` and `fy`."""
+        found = zip(self._plan.problem.named_patches, self._stepped().patches().tolist())
+        return {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in found}
 
     def probes(self) -> Array:
         """u, v, pressure and vorticity at each of `output.probes`, (probes, 4)."""
@@ -144,7 +158,7 @@ class Simulation:
             name: _whole(solver, field) for name, field in ({"mask": solver.mask} | flow.fields()).items()
         }
         walls = {
-            wall.name: boundary_arrays(solver.boundary, k, flow.loads.surface)
+            wall.name: boundary_arrays(solver.boundary, k, flow.surface())
             for k, wall in enumerate(self._plan.problem.walls)
         }
         axes = solver.grid.axes(flow.problem.domain.origin)
@@ -195,8 +209,10 @@ class Brinkman:
         case = {"flow": {"viscosity": 1}, "boundary": boundaries, "time": {"end": step, "step": step}}
         changes = {"grid.spacing": spacing, "solver.tolerance": tolerance}
         plan = plan_case(world, case, changes)
-        if outflow := plan.problem.outflow:
-            raise CaseError(f"{outflow.key}: an open outlet needs a flow in time")
+        for part in filter(
+            None, [plan.problem.outflow, *(patch for _, patch in plan.problem.patches if patch.free)]
+        ):
+            raise CaseError(f"{part.key}: Brinkman takes given velocities only; this needs a flow")
         self._walls, alpha = plan.problem.walls, world.decide(alpha)
         space, equation = boundary_equation(world, plan.space, alpha, Console(world.rank == 0).say)
         self._solver = ModifiedStokes(world, space, alpha, equation, strain=True)
@@ -207,12 +223,12 @@ class Brinkman:
         origin = solver.boundary.domain.origin
         keys.refuse_unknown(velocity or {}, walls, "velocity")
         for name, value in (velocity or {}).items():
-            field = VectorField(
-                keys.vector(value, f"velocity.{name}"), f"velocity.{name}", origin, on_boundary=True
+            field = Scope(origin).vector(
+                keys.vector(value, f"velocity.{name}"), f"velocity.{name}", on_boundary=True
             )
             walls[name] = replace(walls[name], velocity=field)
         solver.world.on_root(lambda: check_flux(list(walls.values()), 0.0))
-        forcing = on_slab(solver, VectorField(keys.vector(force, "force"), "force", origin), 0.0)
+        forcing = on_slab(solver, Scope(origin).vector(keys.vector(force, "force"), "force"), 0.0)
         given = solver.world.on_root(lambda: WallVelocity(list(walls.values()), solver.boundary, 0.0).values)
         solution = solver.solve((forcing / float(solver.alpha) ** 2).astype(solver.dtype), given)
 

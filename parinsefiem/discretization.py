@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Precision, storage_type
 from .geometry.domain import Domain
 from .geometry.grid import Grid
 from .geometry.panels import Boundary, discretize
@@ -54,6 +54,7 @@ class Discretization:
     counts: Sequence[int | None]
     layout: Layout
     partitions: Partitions
+    dtype: Precision  # of the fields
     trace_width: int  # zero for the spectral trace
 
     @classmethod
@@ -64,11 +65,16 @@ class Discretization:
         options: SolverOptions,
         counts: Sequence[int | None] | None = None,
         rough: Callable[[Boundary], Array] | None = None,
+        cuts: Sequence[Array] | None = None,
+        double: bool = False,
     ) -> "Discretization":
-        """`rough` marks the panels that are too long for the data on them."""
+        """`rough` marks the panels that are too long for the data on them, and `cuts` are where they must
+        end. `double` rules out single precision at any tolerance.
+        """
         layout, tolerance = Layout.of_degree(options.extension_order), options.tolerance
         spectral = options.trace == "spectral" or (options.trace == "auto" and tolerance < SPECTRAL_BELOW)
         width, counts = 0 if spectral else 2 * max(layout.degree, 4), counts or [None] * len(domain.curves)
         grid = Grid.around(domain.box, spacing, max(layout.margin, width // 2 + 1))
-        boundary = discretize(domain, longest_panel(spacing, tolerance), tolerance, counts, rough)
-        return cls(options, grid, boundary, counts, layout, place(domain, spacing, layout), width)
+        boundary = discretize(domain, longest_panel(spacing, tolerance), tolerance, counts, rough, cuts)
+        dtype = np.float64 if double else storage_type(tolerance)
+        return cls(options, grid, boundary, counts, layout, place(domain, spacing, layout), dtype, width)

@@ -28,8 +28,8 @@ def limit_threads() -> None:
 
 
 def in_slurm_shell() -> bool:
-    """Whether this descends from `srun --pty`, whose task 0 is a shell and whose other tasks are idle."""
-    return "SLURM_PTY_PORT" in os.environ
+    """Whether this was started from the shell that is task 0 of `srun --pty`. The other tasks are idle."""
+    return "SLURM_PTY_PORT" in os.environ and os.environ.get("SLURM_TASK_PID") != str(os.getpid())
 
 
 def launched_as() -> tuple[int, int]:

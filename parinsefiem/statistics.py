@@ -85,18 +85,25 @@ def stream_loads(series: Mapping[str, Array], name: str, angle: float) -> tuple[
 
 
 def force_statistics(
-    series: Mapping[str, Array], names: Sequence[str], length: float, speed: float, angle: float = 0
+    series: Mapping[str, Array],
+    names: Sequence[str],
+    length: float,
+    speed: float,
+    angle: float = 0,
+    density: float = 1,
 ) -> dict[str, Any]:
     """For the summary.
 
-    Coefficients are 2F / (speed² · length): along x and y, and along and across the stream.
+    Coefficients are 2F / (density · speed² · length): along x and y, and along and across the stream.
     """
-    t, scale = series["t"], speed**2 * length / 2
+    t, scale = series["t"], density * speed**2 * length / 2
     found: dict[str, Any] = {"periodic": False, "period": None, "strouhal": None, "coefficients": {}}
     if not len(t):
         return found
     turned = {name: stream_loads(series, name, angle) for name in names}
-    cycle = shared_cycle(t, [load for pair in turned.values() for load in pair], scale)
+    cycle = (
+        shared_cycle(t, [load for pair in turned.values() for load in pair], scale) if t[-1] > t[0] else None
+    )
     if cycle:
         period = cycle[1] - cycle[0]
         found |= {"periodic": True, "period": period, "strouhal": length / (speed * period)}

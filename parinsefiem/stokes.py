@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, storage_type
+from .arrays import Array
 from .boundary.checked import checked_equation
 from .boundary.equation import BoundaryEquation
 from .boundary.kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
@@ -56,6 +56,11 @@ class Solution:
     forcing: Array  # the extended R that gave them, (2, rows, nx)
     stress: Stress
     stations: Array  # the particular solution's u, v, ω at the solver's stations, (3, stations)
+    free: Array  # what an amendment found; it is linear in the data too
+
+
+# From a first solution's stress and its boundary data: the data that it should have had, and `Solution.free`.
+Amendment = Callable[[Stress, Array], tuple[Array, Array]]
 
 
 def boundary_equation(
@@ -101,18 +106,18 @@ class ModifiedStokes:
         self.grid, self.boundary = grid, boundary = space.grid, space.boundary
         self.stations = np.empty(0, complex) if stations is None else stations
         options, self._phase = space.options, world.meter.phase
-        self.dtype = storage_type(options.tolerance)
+        self.dtype = space.dtype
         self.rows = world.share(grid.ny)
 
         mask = fluid_mask(world, boundary, grid)
         self.mask = mask[self.rows].copy()
         groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
-        self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups)
+        self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups, self.dtype)
         clear = mask if rim is None else clear_of_walls(world, boundary, grid, mask, rim)
         world.agree(grid=[grid.origin, grid.spacing, grid.nx, grid.ny], fluid_points=clear)
         world.agree(partitions=space.partitions.centers, probes=self.stations)
         self.extend = Extension(
-            world, grid, clear, space.partitions, space.layout, boundary.points, options.tolerance
+            world, grid, clear, space.partitions, space.layout, boundary.points, options.tolerance, self.dtype
         )
         self.potential = VolumePotential(world, grid, alpha, self.dtype)
         self._points = np.append(boundary.points, self.stations)
@@ -122,7 +127,9 @@ class ModifiedStokes:
             else SpectralTrace(world, grid, self._points, options.tolerance / 10)
         )
 
-    def solve(self, forcing: Array, velocity: Array, anchor: Anchor | None = None) -> Solution:
+    def solve(
+        self, forcing: Array, velocity: Array, anchor: Anchor | None = None, amend: Amendment | None = None
+    ) -> Solution:
         """From R on the slab, which is extended in place, and the complex velocity at the nodes."""
         with self._phase("extension"):
             self.extend(forcing, self.boundary.outer_mean(velocity), anchor)
@@ -131,17 +138,22 @@ class ModifiedStokes:
         with self._phase("trace"):
             trace = self.trace(fields)
         with self._phase("boundary solve"):
-            density = self.equation.solve(velocity - (trace[0] + 1j * trace[1])[: len(velocity)])
-        self.layer.add(density, FLOW, fields)
+            on_walls, free = (trace[0] + 1j * trace[1])[: len(velocity)], np.empty(0)
+            stress = Stress(
+                spectrum, self.equation.solve(velocity - on_walls), trace[2, : len(velocity)].copy()
+            )
+            if amend:
+                velocity, free = amend(stress, velocity)
+                stress.density = self.equation.solve(velocity - on_walls)
+        self.layer.add(stress.density, FLOW, fields)
         self.solves += 1
-        stress = Stress(spectrum, density, trace[2, : len(velocity)].copy())
-        return Solution(fields, forcing, stress, trace[:, len(velocity) :].copy())
+        return Solution(fields, forcing, stress, trace[:, len(velocity) :].copy(), free)
 
-    def at_rest(self) -> Solution:
+    def at_rest(self, free: int = 0) -> Solution:
         nodes, fourier = len(self.boundary.points), self.potential.fourier
         fields = np.zeros((3, *self.mask.shape), self.dtype)
         stress = Stress(np.zeros(fourier.shape, fourier.dtype), np.zeros(nodes, complex), np.zeros(nodes))
-        return Solution(fields, fields[:2].copy(), stress, np.zeros((3, len(self.stations))))
+        return Solution(fields, fields[:2].copy(), stress, np.zeros((3, len(self.stations))), np.zeros(free))
 
     def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
         """A plan for the layer at points that all ranks know: from a density to (quantities, points)."""

@@ -56,7 +56,7 @@ def test_dxf(tmp_path, form):
         (2 * np.pi, 18 + 20j), (np.pi, -30),
     )  # fmt: skip
     assert [wall.name for wall in case.problem.walls[1:3]] == ["part-0", "part-1"]
-    assert "1 stroke(s) close no curve" in case.traced["part-0"].file.notes[0]
+    assert "1 stroke(s) close no curve" in case.sources["boundary.part-0"].notes[0]
     assert_drawn(bodies(tmp_path / "a.dxf", loop=3), (4.5 * np.pi, 10j))
 
 

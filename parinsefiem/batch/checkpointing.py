@@ -36,6 +36,11 @@ _INHERITED = {
 }
 
 
+def _digests(case: Case) -> dict[str, str]:
+    """By a boundary's name, or a table's key."""
+    return {key.removeprefix("boundary."): source.digest for key, source in case.sources.items()}
+
+
 def choices(plan: Plan, solver: ModifiedStokes) -> State:
     """What `resumed` reads back."""
     grid, origin, traced = solver.grid, plan.problem.domain.origin, plan.case.traced
@@ -44,9 +49,7 @@ def choices(plan: Plan, solver: ModifiedStokes) -> State:
     state = State(whole={"panel_edges": np.concatenate(solver.boundary.edges)})
     state.notes = {
         "case": plan.settings.table(),
-        "outlines": {
-            wall.name: traced[wall.name].digest if wall.name in traced else "" for wall in plan.problem.walls
-        },
+        "outlines": _digests(plan.case),
         "curves": {name: [numbers[id(own.rounded)], own.rounded.moved] for name, own in traced.items()},
         "origin": [origin.real, origin.imag],
         "grid": {
@@ -55,6 +58,7 @@ def choices(plan: Plan, solver: ModifiedStokes) -> State:
             "shape": [grid.ny, grid.nx],
         },
         "panels": np.diff(solver.boundary.first).tolist(),
+        "step_length": plan.march.step,
         "potential_degree": plan.split.potential.degree,
     }
     state.whole |= {f"partitions/{name}": values for name, values in vars(solver.space.partitions).items()}
@@ -120,8 +124,15 @@ def resumed(checkpoint: Checkpoint) -> Resumed:
         partitions = Partitions(*(read(f"partitions/{field.name}") for field in fields(Partitions)))
     edges = np.split(read("panel_edges"), np.cumsum(np.add(header["panels"], 1))[:-1])
     degree = header.get("potential_degree", 0)
+    step = header.get("step_length", header["case"]["time"].get("step"))
     return Resumed(
-        Stored(origin, outlines), grid, edges, partitions, degree, partial(_refuse_changes, checkpoint)
+        Stored(origin, outlines, "outflow/values" in header["checksums"]),
+        grid,
+        edges,
+        partitions,
+        degree,
+        step,
+        partial(_refuse_changes, checkpoint),
     )
 
 
@@ -132,15 +143,20 @@ def _fixed_values(table: Table, digests: dict[str, str]) -> dict[str, Any]:
     values["boundary"] = [entry["name"] for entry in table["boundary"]]
     for entry in table["boundary"]:
         values |= {f"boundary.{entry['name']}.{key}": value for key, value in entry.items()}
+        for patch in values.pop(f"boundary.{entry['name']}.patch", []):
+            values |= {f"boundary.{entry['name']}.patch.{patch['name']}.{key}": v for key, v in patch.items()}
         if "path" in entry:
             values[f"boundary.{entry['name']}.path"] = f"points with digest {digests[entry['name']][:12]}"
+    for name, entry in table.get("table", {}).items():
+        values[f"table.{name}.periodic"] = entry["periodic"]
+        values[f"table.{name}.path"] = f"a file with digest {digests[f'table.{name}'][:12]}"
     if reynolds := values.pop("flow.reynolds", None):
         values["flow.viscosity"] = 1 / reynolds
     return {key: value for key, value in values.items() if key not in _FREE}
 
 
 def _refuse_changes(checkpoint: Checkpoint, case: Case) -> None:
-    header, digests = checkpoint.header, {name: traced.digest for name, traced in case.traced.items()}
+    header, digests = checkpoint.header, _digests(case)
     then = _fixed_values(header["case"], header["outlines"])
     now, special = (_fixed_values(case.settings.table(defaults), digests) for defaults in (True, False))
     # A key that is newer than the checkpoint is unchanged while it has its default.
@@ -151,6 +167,9 @@ def _refuse_changes(checkpoint: Checkpoint, case: Case) -> None:
             f"{1 / then['flow.viscosity']:.12g}",
             case.settings.flow.reynolds,
         )
+    if case.settings.time.steady and header["time"] != case.settings.time.stop:
+        changed.append("time.end")
+        then["time.end"], now["time.end"] = header["time"], case.settings.time.stop
     if changed:
         listed = "; ".join(
             f"{key} was {then.get(key, 'unset')} and is now {now.get(key, 'unset')}" for key in changed[:4]
@@ -161,5 +180,5 @@ def _refuse_changes(checkpoint: Checkpoint, case: Case) -> None:
             f"start a new run in another folder with --set flow.start_from={checkpoint.path.parent.parent}"
         )
     time = case.settings.time
-    if time.duration / time.step - 1e-6 <= header["step"] - 1:
-        raise CaseError(f"time.end: {time.end:g} is before the checkpoint, at t = {header['time']:g}")
+    if not time.steady and time.duration / time.step - 1e-6 <= header["step"] - 1:
+        raise CaseError(f"time.end: {time.stop:g} is before the checkpoint, at t = {header['time']:g}")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..case.case import agreed_settings
-from ..case.source import Source
+from ..case.source import CaseSource
 from ..errors import CaseError, Error
 from ..output.checkpoints import newest_sound
 from ..output.folder import RunFolder
@@ -17,6 +17,7 @@ from ..planning.plan import Plan, make_plan
 from . import checkpointing, report
 from .console import Console
 from .loop import Loop
+from .newton import NewtonLoop
 from .recorder import Recorder
 from .start import find_start
 from .triggers import StopRequest
@@ -24,7 +25,7 @@ from .triggers import StopRequest
 
 def run_case(
     world: World,
-    source: Source,
+    source: CaseSource,
     changes: Mapping[str, Any],
     output: Path | None,
     mode: str,
@@ -71,7 +72,8 @@ def run_case(
             cleanup.callback(recorder.close)
             for warning in recorder.warnings:
                 console.say(f"Warning: {warning}")
-            return Loop(plan, flow, recorder, folder, stop, console).run(time.monotonic() - began)
+            loop = NewtonLoop if plan.settings.time.steady else Loop
+            return loop(plan, flow, recorder, folder, stop, console).run(time.monotonic() - began)
         except Error as error:
             console.end_progress()
             console.log(f"error: {error}")

@@ -8,7 +8,7 @@ import numpy as np
 from .. import __version__, statistics
 from ..errors import DivergedError
 from ..output.folder import RunFolder
-from ..output.series import read_series
+from ..output.series import PATCHED, read_series
 from ..physics.flow import Flow
 from ..physics.health import WATCH_EVERY
 from ..planning.plan import Plan
@@ -46,10 +46,10 @@ class Loop:
         self._world.meter.reset()
         ending, failure = None, None
         try:
-            while stepper.steps < self._plan.steps and not ending:
+            while not self._finished() and not ending:
                 ending = self._step()
         except DivergedError as error:
-            failure = DivergedError(f"{error} {self._plan.divergence_advice()}")
+            failure = error
         console.end_progress()
 
         status = "diverged" if failure else "finished" if ending in (None, "steady") else "stopped"
@@ -61,10 +61,28 @@ class Loop:
         for line in summary.phase_lines(found):
             console.say(line)
         if failure:
+            failure = self._failure(failure, found)
             self._recorder.summary(found)
             raise failure
         self._conclude(found, ending)
         return found
+
+    def _finished(self) -> bool:
+        return self._flow.stepper.steps >= self._plan.steps
+
+    def _failure(self, error: DivergedError, found: dict[str, Any]) -> DivergedError:
+        """With advice. It may add to the summary."""
+        return DivergedError(f"{error} {self._plan.divergence_advice()}")
+
+    def _state(self, ending: str | None) -> dict[str, Any]:
+        """What the summary says of the flow's steadiness."""
+        return {"steady": ending == "steady" or bool(self._steady(self._plan.steady_acceleration))}
+
+    def _place(self) -> str:
+        return f"at t = {self._flow.stepper.time:.6g}, step {self._flow.stepper.steps}"
+
+    def _own_reason(self, reserve: float) -> str | None:
+        return self._stop.reason(reserve, lambda: self._world.rank == 0 and self._folder.take_stop_file())
 
     def _step(self) -> str | None:
         """One step and its output. Returns why the run should end here, if before its last step."""
@@ -96,18 +114,18 @@ class Loop:
                     self._saved = time.monotonic()
                 self._stepped = time.monotonic()
                 self._writing = max(self._writing, self._stepped - began)
-            body = flow.loads.forces[plan.problem.leading[0]]
+            body = flow.forces()[plan.problem.leading[0]]
             detail = f"force ({body[0]:.5g}, {body[1]:.5g})"
             detail += f"  unresolved {self._doubts.unresolved:.0e}" if self._doubts.unresolved else ""
             self._console.progress(steps, plan.steps, flow.stepper.time, detail)
         return ending
 
-    def _poll(self) -> tuple[str | None, bool]:
+    def _poll(self, known: str | None = None) -> tuple[str | None, bool]:
         """Agree on whether any rank has a reason to stop, and on whether the clock calls for a checkpoint."""
         world, now, minutes = self._world, time.monotonic(), self._output.checkpoint_minutes
         reserve = 4 * (now - self._stepped) + 2 * self._writing
         self._stepped = now
-        reason = self._stop.reason(reserve, lambda: world.rank == 0 and self._folder.take_stop_file())
+        reason = known or self._own_reason(reserve)
         overdue = 0 < 60 * minutes < now - self._saved
         flags = world.max(np.array([bool(reason or self._recorder.failure), overdue], np.int8))
         if flags[0]:
@@ -124,19 +142,23 @@ class Loop:
     def _conclude(self, found: dict[str, Any], ending: str | None) -> None:
         flow, plan, output = self._flow, self._plan, self._output
         self._doubts.look(last=True)
-        names = [plan.problem.walls[k].name for k in plan.problem.leading]
+        names = [plan.problem.names[k] for k in plan.problem.leading]
         scales = output.reference_length, output.reference_speed, output.reference_angle or 0
         found |= dict(zip(("reference_length", "reference_speed", "reference_angle"), scales))
         found |= self._world.on_root(
-            lambda: statistics.force_statistics(read_series(self._folder.series), names, *scales)
+            lambda: statistics.force_statistics(
+                read_series(self._folder.series), names, *scales, plan.problem.density
+            )
         )
-        found["steady"] = ending == "steady" or bool(self._steady(plan.steady_acceleration))
+        found |= self._state(ending)
         found |= {"unresolved": self._doubts.unresolved, "force_mismatch": self._doubts.mismatch}
         found["inflow"] = flow.inflow()
+        patches = zip(plan.problem.named_patches, flow.patches().tolist())
+        found["patches"] = {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in patches}
         self._recorder.summary(found)
         for line in summary.closing_lines(found):
             self._console.say(line)
-        where = f"at t = {flow.stepper.time:.6g}, step {flow.stepper.steps}"
+        where = self._place()
         if found["status"] == "stopped":
             self._console.say(f"Stopped by {ending} {where}, with a checkpoint. Carry on with --restart.")
         else:

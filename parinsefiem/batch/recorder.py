@@ -13,7 +13,7 @@ from ..output.checkpoints import Checkpoint, numbered_files, write_checkpoint
 from ..output.files import write_text
 from ..output.folder import RunFolder
 from ..output.outlines import keep_outlines, movable
-from ..output.series import SeriesWriter
+from ..output.series import SeriesWriter, fixed_columns
 from ..output.snapshots import write_fields
 from ..physics.averages import Averages
 from ..physics.flow import Flow
@@ -32,7 +32,7 @@ class Recorder:
         self._plan, self._flow, self._folder, self._world = plan, flow, folder, flow.solver.world
         self._output, self._names = plan.settings.output, [entry.name for entry in plan.settings.boundaries]
         self._walls = [wall.name for wall in plan.problem.walls]
-        self._order = [self._walls.index(name) for name in self._names]
+        self._order = [plan.problem.names.index(name) for name in self._names]
         start = self._output.average_from
         self.averages = None if isinstance(start, str) else Averages(flow, start)
         self._parts: list[Flow | Averages] = [flow, self.averages] if self.averages else [flow]
@@ -47,7 +47,12 @@ class Recorder:
     def _open(self, resumed: Checkpoint | None) -> list[str]:
         plan, folder, step = self._plan, self._folder, self._flow.stepper.steps
         folder.rewind(
-            step, drop_snapshot=bool(resumed and resumed.header["extra_snapshot"] and step < plan.steps)
+            step,
+            drop_snapshot=bool(
+                resumed
+                and resumed.header["extra_snapshot"]
+                and (plan.settings.time.steady or step < plan.steps)
+            ),
         )
         warnings = self._averages_ended(resumed) if resumed else []
         if resumed and "curves" not in resumed.header:  # a run of version 1
@@ -58,12 +63,18 @@ class Recorder:
                 xdmf.add_vectors(path)
                 if path.parent == folder.path:
                     xdmf.index_file(path)
-        xdmf.index_series(folder.fields, plan.march.start, plan.march.step)
+        xdmf.index_series(folder.fields, plan.march.start, self._flow.stepper.step)
         keep_outlines(plan.case, folder.path)
         write_text(folder.case, movable(plan.case).toml())
         probes = [list(probe) for probe in self._output.probes]
         earlier = resumed.header["case"]["output"]["probes"] if resumed else probes
-        self._series = series = SeriesWriter(folder.series, self._names, probes, step, earlier)
+        self._series = series = SeriesWriter(
+            folder.series,
+            fixed_columns(self._names, [patch.name for _, patch in plan.problem.named_patches]),
+            probes,
+            step,
+            earlier,
+        )
         return warnings + [f"series.csv lacks {series.missing} of the rows before the checkpoint."] * bool(
             series.missing
         )
@@ -90,7 +101,11 @@ class Recorder:
     def row(self) -> None:
         flow = self._flow
         if self._series:
-            values = [*flow.loads.forces[self._order].ravel().tolist(), *flow.probes().ravel().tolist()]
+            values = [
+                *flow.forces()[self._order].ravel().tolist(),
+                *flow.patches().ravel().tolist(),
+                *flow.probes().ravel().tolist(),
+            ]
             try:
                 self._folder.check_lock()
                 self._series.append(flow.stepper.steps, [flow.stepper.time, *values])
@@ -110,8 +125,8 @@ class Recorder:
 
     def snapshot(self) -> None:
         flow, folder, march = self._flow, self._folder, self._plan.march
-        self._write(folder.snapshot(flow.stepper.steps), flow.fields(), flow.loads.surface)
-        self._world.on_root(lambda: xdmf.index_series(folder.fields, march.start, march.step))
+        self._write(folder.snapshot(flow.stepper.steps), flow.fields(), flow.surface())
+        self._world.on_root(lambda: xdmf.index_series(folder.fields, march.start, flow.stepper.step))
 
     def checkpoint(self, extra_snapshot: bool = False) -> None:
         """`extra_snapshot` says that this step's snapshot is only there because the run was stopped."""

@@ -16,12 +16,14 @@ def describe(plan: Plan, ranks: int) -> list[str]:
     problem, scales, output = plan.problem, plan.scales, plan.settings.output
     outer = "".join(f", outer boundary {wall.name}" for wall in problem.walls if wall.side > 0)
     lines = [
-        f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.walls)} "
+        f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.names)} "
         f"boundaries{outer}",
         f"  grid     {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}",
         f"  boundary {space.boundary.panels} panels, "
         f"{len(space.partitions.radii)} partitions of order {space.layout.degree}",
-        f"  time     {time.start:g} to {time.end:g} in {plan.steps} steps of {time.step:.6g}, "
+        f"  time     steady, with the data of t = {time.stop:g}, alpha {plan.alpha:.4g}"
+        if time.steady
+        else f"  time     {time.start:g} to {time.stop:g} in {plan.steps} steps of {time.step:.6g}, "
         f"{time.scheme}, alpha {plan.alpha:.4g}",
         f"  solver   {solver.method} ({solver.placement}), tolerance {solver.tolerance:g}",
         f"  memory   about {memory.needed(plan.settings, ranks, *memory.sizes_of(space)) / 2**30:.2f} GB "
@@ -33,11 +35,37 @@ def describe(plan: Plan, ranks: int) -> list[str]:
         lines.append(
             f"  inflow   a flux of {scales.inflow:.5g} enters" + f" at t = {scales.inflow_time:.4g}" * varies
         )
-    if problem.initial == "auto" and not plan.settings.flow.start_from and plan.alpha * grid.spacing > 1:
+    if (
+        problem.initial == "auto"
+        and not plan.settings.flow.start_from
+        and plan.alpha * grid.spacing > 1
+        and not time.steady
+    ):
         lines.append(
             '  start    with the wall layers a cell or two thick; flow.initial = "rest" is impulsive'
         )
-    return lines + _outline_lines(plan) + [f"Warning: {warning}" for warning in warnings(plan)]
+    return (
+        lines
+        + _patch_lines(plan)
+        + _outline_lines(plan)
+        + [f"Warning: {warning}" for warning in warnings(plan)]
+    )
+
+
+def _patch_lines(plan: Plan) -> list[str]:
+    lines, domain = [], plan.problem.domain
+    for k, patch in plan.problem.patches:
+        wall, kinds = plan.problem.walls[k], ("velocity", "flow_rate", "pressure", "slip")
+        ends = wall.curve(wall.ruler.parameters(patch.stretches.ravel())).reshape(-1, 2)
+        ends = np.round(ends, 4 - int(np.log10(wall.curve.size))) + 0.0
+        where = " and ".join(f"from {domain.place(a)} to {domain.place(b)}" for a, b in ends[:3])
+        lines.append(
+            f"  patch    {patch.name or 'outflow'} "
+            f"({next((kind for kind in kinds if getattr(patch, kind)), 'named')}): "
+            f"{patch.length:.5g} of {wall.name}, "
+            f"{'all round' if wall.ruler.is_whole(patch.stretches) else where}"
+        )
+    return lines
 
 
 def _outline_lines(plan: Plan) -> list[str]:
@@ -50,7 +78,7 @@ def _outline_lines(plan: Plan) -> list[str]:
         lines.append(
             f"  outline  {name}{f' and {copies - 1} more' * (copies > 1)}: splines and rounding moved the "
             f"curve by at most "
-            f"{moved:.2g} from the file's polygon ({moved / traced.rounded.curve.size:.2%} of its size)"
+            f"{moved:.2g} from its polygon ({moved / traced.rounded.curve.size:.2%} of its size)"
             + f'. Its pixels of {traced.pixel:.2g} were smoothed away; join = "lines" keeps them'
             * bool(traced.pixel)
         )
@@ -59,18 +87,19 @@ def _outline_lines(plan: Plan) -> list[str]:
 
 def warnings(plan: Plan) -> list[str]:
     space, problem, step = plan.space, plan.problem, plan.march.step
-    found = list(dict.fromkeys(note for traced in plan.case.traced.values() for note in traced.file.notes))
+    found = list(dict.fromkeys(note for source in plan.case.sources.values() for note in source.notes))
     for name in plan.settings.guessed_names[:1]:
         found.append(
             f"the case file is not UTF-8, so the name {name} was read as Windows-1252. "
             "If that is wrong, save the file as UTF-8."
         )
-    if step > 2 * (stable := plan.stable_step):
+    marched = not plan.settings.time.steady
+    if marched and problem.convection and step > 2 * (stable := plan.stable_step):
         found.append(
             f"time.step {step:g} may be unstable; {stable:.2g} is safe for speeds up to "
             f"{plan.scales.peak_speed:.2g}."
         )
-    if step > plan.scales.time:
+    if marched and step > plan.scales.time:
         found.append(
             f"time.step {step:g} is too long to follow the data, which change within {plan.scales.time:.2g}."
         )

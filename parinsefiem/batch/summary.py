@@ -50,6 +50,9 @@ def closing_lines(found: dict[str, Any]) -> list[str]:
         lines = [
             f"The flow is periodic: period {found['period']:.6g}, Strouhal number {found['strouhal']:.5g}."
         ]
+    elif "residual" in found:
+        solved = "Found a steady solution" if found["steady"] else "The steady solver has not converged yet"
+        lines = [f"{solved}: the residual is {found['residual']:.1e}. Whether it is stable is not known."]
     elif found["steady"]:
         lines = ["The flow is steady."]
     else:
@@ -70,6 +73,11 @@ def closing_lines(found: dict[str, Any]) -> list[str]:
     lines.append(
         "  To change those, set output.reference_length, output.reference_speed or output.reference_angle."
     )
+    for name, patch in list(found["patches"].items())[:20]:
+        lines.append(
+            f"  {name}: flux {patch['flux']:.6g} out of the fluid, mean pressure {patch['pressure']:.6g}, "
+            f"force ({patch['fx']:.6g}, {patch['fy']:.6g})"
+        )
     if found["inflow"] > 1e-3 * found["reference_length"] * found["reference_speed"]:
         lines.append(f"  A flux of {found['inflow']:.5g} enters the fluid.")
     return lines

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, Precision, distinct, storage_type
+from ..arrays import Array, Precision, distinct
 from ..geometry.grid import Grid
 from ..geometry.panels import ORDER, Boundary, as_pairs, tree_of
 from ..parallel.exchange import Exchange
@@ -121,8 +121,9 @@ class GridLayer:
         grid: Grid,
         mask: Array,
         groups: Sequence[Quantities],
+        dtype: Precision = np.float64,
     ) -> None:
-        self._meter, self._dtype = world.meter, storage_type(tolerance)
+        self._meter, self._dtype = world.meter, dtype
         slab, h = world.share(grid.ny), grid.spacing
         row, column = np.nonzero(mask[slab])
         leaves = distinct([tree.key(column // LEAF, (row + slab.start) // LEAF)])

@@ -1,8 +1,10 @@
 """A case as the user wrote it: its settings, and the problem that they state."""
 
+import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,13 @@ from ..arrays import Array
 from ..errors import CaseError
 from ..geometry.topology import encloses
 from ..parallel.world import World
-from ..physics.corners import Sealed
-from ..physics.problem import Field, Problem, Wall
-from .fields import VectorField, region
-from .geometry import Geometry, Stored, Traced, build_geometry
+from ..physics.problem import Problem
+from .fields import Scope
+from .geometry import Source, Stored, Traced, build_geometry
 from .settings import Settings, read_settings
-from .source import Source
+from .source import CaseSource
+from .tables import Measured
+from .walls import build_wall, frees_a_patch
 
 PROBE_SLACK = 1e-4  # a probe this far into a wall, relative to its length over 2π, is on it
 _NUMBER = re.compile(r"(\d+\.\d*(?:[eE][-+]?\d+)?)")
@@ -26,12 +29,13 @@ _NUMBER = re.compile(r"(\d+\.\d*(?:[eE][-+]?\d+)?)")
 class Case:
     """`settings` has a boundary for each curve, in the case's order.
 
-    `traced` are those from files, by name.
+    `traced` are those with corners, by name.
     """
 
     settings: Settings
     problem: Problem
     traced: Mapping[str, Traced]
+    sources: Mapping[str, Source]  # the files that it reads, by key
 
     @property
     def panel_counts(self) -> list[int | None]:
@@ -40,7 +44,7 @@ class Case:
         return [count if isinstance(count := given[wall.name], int) else None for wall in self.problem.walls]
 
 
-def agreed_settings(world: World, source: Source, changes: Mapping[str, Any] | None = None) -> Settings:
+def agreed_settings(world: World, source: CaseSource, changes: Mapping[str, Any] | None = None) -> Settings:
     """Rank 0's reading of a case, once all ranks are seen to have the same one but for rounding."""
     own = world.together(lambda: read_settings(source, changes))
     functions = world.collect(len(own.functions()))
@@ -79,36 +83,30 @@ def _alike_in_numbers(a: str, b: str) -> bool:
 
 def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     """Raises CaseError for bad input. One rank does this, and sends the result to the others."""
-    geometry = build_geometry(settings.boundaries, settings.solver.accuracy, stored)
-    flow, origin = settings.flow, geometry.domain.origin
-    walls = [_wall(geometry, k) for k in range(len(geometry.order))]
-    force = VectorField(flow.force, "flow.force", origin)
-    initial = (
-        flow.initial if isinstance(flow.initial, str) else VectorField(flow.initial, "flow.initial", origin)
+    flow, entries = settings.flow, settings.boundaries
+    tables = {table.name: Measured(table.name, Path(table.path), table.periodic) for table in settings.tables}
+    geometry = build_geometry(entries, settings.solver.accuracy, Scope(0j, tables), stored)
+    domain = geometry.domain
+    scope = Scope(domain.origin, tables)
+    # An outflow that carries the flow out has a history, and sets its own pressure. Else it is an opening.
+    convective = (
+        False if settings.time.steady or not flow.convection or any(map(frees_a_patch, entries)) else None
     )
-    probes = np.array([complex(*point) for point in settings.output.probes], complex) - origin
-    problem = Problem(geometry.domain, walls, flow.kinematic_viscosity, force, initial, probes)
+    convective = stored.convective if stored else convective
+    walls = [build_wall(solid, domain.side(k), scope, convective) for k, solid in enumerate(geometry.solids)]
+    initial = flow.initial if isinstance(flow.initial, str) else scope.vector(flow.initial, "flow.initial")
+    probes = np.array([complex(*point) for point in settings.output.probes], complex) - domain.origin
+    force = scope.vector(flow.force, "flow.force")
+    problem = Problem(
+        domain, walls, flow.kinematic_viscosity, force, initial, probes, flow.density, flow.convection
+    )
     problem = replace(problem, probes=_located(problem, probes, "output.probes"))
-    return Case(replace(settings, boundaries=geometry.entries), problem, geometry.traced)
-
-
-def _wall(geometry: Geometry, number: int) -> Wall:
-    domain, k = geometry.domain, geometry.order[number]
-    entry, side = geometry.entries[k], domain.side(number)
-    velocity: Field = VectorField(entry.velocity, f"{entry.prefix}.velocity", domain.origin, on_boundary=True)
-    if geometry.corners[k].size and not velocity.zero:
-        velocity = Sealed(velocity, geometry.corners[k], side)
-    outflow = region(entry.outflow, f"{entry.prefix}.outflow", domain.origin) if entry.outflow else None
-    center = complex(*entry.center) - domain.origin
-    wall = Wall(entry.name, domain.curves[number], side, center, velocity, outflow)
-    if outflow:
-        if side < 0:
-            outer = geometry.entries[geometry.order[0]].name
-            raise CaseError(f"{outflow.key}: only the outer boundary, {outer}, can have an outflow")
-        marked = outflow.holds(*wall.samples[:2])
-        if marked.all() or not marked.any():
-            raise CaseError(f"{outflow.key}: marks {'all' if marked.any() else 'none'} of the boundary")
-    return wall
+    sources = {
+        f"table.{t.name}": Source(t.path, t.data, hashlib.sha256(t.data).hexdigest()) for t in tables.values()
+    }
+    return Case(
+        replace(settings, boundaries=geometry.entries), problem, geometry.traced, geometry.sources | sources
+    )
 
 
 def _located(problem: Problem, points: Array, key: str) -> Array:

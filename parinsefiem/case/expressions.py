@@ -3,6 +3,7 @@
 import ast
 import difflib
 import functools
+import keyword
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -17,6 +18,8 @@ from . import intervals
 MOST_CHARACTERS = 4000
 MOST_DEPTH = 100
 MOST_STEPS = 4 * MOST_CHARACTERS
+
+VARIABLES = ("x", "y", "t", "nx", "ny", "tx", "ty")
 
 Variables = Mapping[str, Any]
 
@@ -49,10 +52,16 @@ def suggestion(word: str, known: Collection[str]) -> str:
 
 
 class Expression:
-    """A number or a formula in some variables. `key` names it in messages; `names` are those it uses."""
+    """A number or a formula in some variables.
 
-    def __init__(self, source: str | float, variables: Collection[str], key: str) -> None:
-        self.key, self._variables = key, variables
+    `key` names it in messages; `names` and `tables` are those it uses.
+    """
+
+    def __init__(
+        self, source: str | float, variables: Collection[str], key: str, tables: Mapping[str, Any] = {}
+    ) -> None:
+        self.key, self._variables, self._known = key, variables, tables
+        self.tables: dict[str, Any] = {}
         self.names: set[str] = set()
         text = " ".join(str(source).replace("\N{MINUS SIGN}", "-").split())
         if len(text) > MOST_CHARACTERS:
@@ -77,12 +86,13 @@ class Expression:
         self._compile(tree, 1)
 
     def __call__(self, variables: Variables) -> Array:
-        return np.asarray(self._run(variables, lambda value: value, _VALUES), float)
+        return np.asarray(self._run(variables, lambda value: value, _VALUES | self.tables), float)
 
     def bounds(self, variables: Variables, **spans: intervals.Interval) -> intervals.Interval:
         """Values that it stays between, while some variables range over spans."""
         given = {name: (value, value) for name, value in variables.items()} | spans
-        return self._run(given, lambda value: (value, value), intervals.OPERATIONS)
+        operations = intervals.OPERATIONS | {name: table.bounds for name, table in self.tables.items()}
+        return self._run(given, lambda value: (value, value), operations)
 
     def _run(
         self, variables: Variables, constant: Callable[[Any], Any], operations: Mapping[str, Any]
@@ -144,9 +154,13 @@ class Expression:
                 if len(self._steps) > MOST_STEPS:  # the middle of a < b < c is worked out twice
                     raise self._too_deep()
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                if name not in FUNCTIONS:
-                    raise self._error(f"unknown function {name}; {suggestion(name, FUNCTIONS)}")
-                count = FUNCTIONS[name][1]
+                if name in self._known:
+                    self.tables[name] = self._known[name]
+                elif name not in FUNCTIONS:
+                    raise self._error(
+                        f"unknown function {name}; {suggestion(name, [*FUNCTIONS, *self._known])}"
+                    )
+                count = FUNCTIONS[name][1] if name in FUNCTIONS else 1
                 if len(arguments) != (count or max(len(arguments), 2)):
                     raise self._error(
                         f"{name} takes {count or 'two or more'} argument(s), not {len(arguments)}"
@@ -160,3 +174,8 @@ class Expression:
 
 def _known(operator: ast.AST) -> bool:
     return type(operator).__name__ in _VALUES
+
+
+def is_taken(name: str) -> bool:
+    """Whether an expression has another meaning for a name."""
+    return name in _VALUES or name in (*VARIABLES, "s", "pi") or keyword.iskeyword(name)

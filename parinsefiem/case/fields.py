@@ -1,5 +1,7 @@
 """A case's velocities, forces and conditions, as functions of the solver's own coordinates."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import CaseError
 from ..physics.problem import Region
-from .expressions import Expression
+from .expressions import VARIABLES, Expression
+from .tables import Measured
 
 
 def _variables(points: Array, normals: Any, tangents: Any = 0j) -> dict[str, Any]:
@@ -16,13 +19,14 @@ def _variables(points: Array, normals: Any, tangents: Any = 0j) -> dict[str, Any
 
 
 class VectorField:
-    """A `physics.problem.Field` from two expressions, or from a Python function (x, y, t) → (u, v)."""
+    """A `physics.fields.Field` from two expressions, or from a Python function (x, y, t) → (u, v)."""
 
-    def __init__(self, source: Any, key: str, origin: complex, on_boundary: bool = False) -> None:
-        self.key, self._origin = key, origin
+    def __init__(self, source: Any, key: str, scope: "Scope", names: tuple[str, ...]) -> None:
+        self.key, self._origin = key, scope.origin
         self._function = source if callable(source) else None
-        names = ("x", "y", "t", "nx", "ny", "tx", "ty")[: 7 if on_boundary else 3]
-        self._parts = [] if self._function else [Expression(part, names, key) for part in source]
+        self._parts = (
+            [] if self._function else [Expression(part, names, key, scope.tables) for part in source]
+        )
         used = set(names) if self._function else self._parts[0].names | self._parts[1].names
         self.steady, self.uniform = "t" not in used, used <= {"t"}
         self.zero = not used and all(part({}) == 0 for part in self._parts)
@@ -41,6 +45,22 @@ class VectorField:
     def checked(self, points: Array, time: float, normals: Any = 0j, tangents: Any = 0j) -> Array:
         values = self(points, time, normals, tangents)
         if not np.isfinite(values).all():
+            for table in (table for part in self._parts for table in part.tables.values()):
+                table.missed = None
+                self(
+                    points[~np.isfinite(values)][:1],
+                    time,
+                    *(
+                        np.broadcast_to(v, points.shape)[~np.isfinite(values)][:1]
+                        for v in (normals, tangents)
+                    ),
+                )
+                if table.missed is not None:
+                    raise CaseError(
+                        f"{self.key}: {table.name}({table.missed:.6g}) is outside table.{table.name}, which "
+                        f"runs from "
+                        f"{table.first:g} to {table.last:g}. Extend it, or set periodic = true."
+                    )
             at = points[~np.isfinite(values)][0] + self._origin
             raise CaseError(f"{self.key}: not finite at x = {at.real:.8g}, y = {at.imag:.8g}, t = {time:.6g}")
         return values
@@ -65,13 +85,36 @@ class VectorField:
 
 
 class _Marks:
-    def __init__(self, source: str, key: str, origin: complex) -> None:
-        self._condition, self._origin = Expression(source, ("x", "y", "nx", "ny"), key), origin
+    def __init__(self, source: str, key: str, scope: "Scope") -> None:
+        self._condition = Expression(source, ("x", "y", "nx", "ny"), key, scope.tables)
+        self._origin = scope.origin
 
     def __call__(self, points: Array, normals: Array) -> Array:
         return np.broadcast_to(self._condition(_variables(points + self._origin, normals)) > 0, points.shape)
 
 
-def region(source: str, key: str, origin: complex) -> Region:
-    """The part of a wall where a condition holds."""
-    return Region(key, _Marks(source, key, origin))
+@dataclass(frozen=True)
+class Scope:
+    """What all the expressions of a case share."""
+
+    origin: complex = 0j
+    tables: Mapping[str, Measured] = field(default_factory=dict)
+
+    def vector(self, source: Any, key: str, on_boundary: bool = False) -> VectorField:
+        return VectorField(source, key, self, VARIABLES if on_boundary else VARIABLES[:3])
+
+    def signal(self, source: Any, key: str) -> VectorField:
+        """A number that varies in time alone, as a field's first component. It may be a function of t."""
+        return VectorField(_OfTime(source) if callable(source) else (source, 0), key, self, ("t",))
+
+    def region(self, source: str, key: str) -> Region:
+        """The part of a wall where a condition holds."""
+        return Region(key, _Marks(source, key, self))
+
+
+@dataclass(frozen=True)
+class _OfTime:
+    function: Any
+
+    def __call__(self, x: Array, y: Array, t: float) -> tuple[float, float]:
+        return self.function(t), 0

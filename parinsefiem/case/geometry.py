@@ -3,8 +3,8 @@
 import contextlib
 import functools
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,19 +12,25 @@ import shapely
 
 from ..arrays import Array
 from ..errors import CaseError
+from ..geometry import outline as outlines
 from ..geometry.curves import Curve
 from ..geometry.domain import Domain
+from ..geometry.fusing import fused, outline_of
 from ..geometry.outline import Outline, area, extent
 from ..geometry.panels import as_pairs
 from ..geometry.rounded import NO_CORNERS, Rounded, path_of, rounded
 from ..geometry.smoothing import distance_between
 from ..geometry.smoothing_v1 import version_1_curve
 from ..geometry.topology import outer_index
+from .expressions import suggestion
+from .fields import Scope
 from .outlines.files import OutlineFile, read_outline_file
 from .settings import BoundarySettings, distinctly_named
-from .shapes import File, Shape
+from .shapes import File, Outlined, Shape
 
 FAR = 100  # sizes from the origin, beyond which a domain gets an origin of its own
+
+Reader = Callable[[str], OutlineFile]
 
 
 @dataclass(frozen=True)
@@ -33,27 +39,68 @@ class Stored:
 
     origin: complex
     outlines: Mapping[str, Rounded] | None  # by boundary; None for a checkpoint of version 1
+    convective: bool  # whether its `outflow` is
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that a case reads. A restart knows it by its digest."""
+
+    path: Path
+    data: bytes
+    digest: str
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Traced:
-    """A boundary from a file. `rounded` is about the middle of its outline, and shared with its copies."""
+    """A boundary with corners. `rounded` is about the middle of its outline, and shared with its copies."""
 
-    file: OutlineFile
     rounded: Rounded
-    digest: str
     pixel: float
 
 
-@dataclass
-class Geometry:
-    """`entries` are in the case's order, with one for each curve. `order` lists them in the domain's."""
+@dataclass(frozen=True)
+class Solid:
+    """One curve: a boundary, and any that are merged with it, each with its rough polygon and its size."""
 
-    entries: tuple[BoundarySettings, ...]
-    order: list[int]
+    entries: list[BoundarySettings]
+    polygons: list[Array]
+    sizes: list[float]
+    curve: Curve
+    corners: Array
+
+
+@dataclass(frozen=True)
+class Geometry:
+    entries: tuple[BoundarySettings, ...]  # in the case's order, with one for each curve of a file
+    solids: list[Solid]  # in the domain's order
     domain: Domain
-    corners: list[Array]  # by entry
-    traced: dict[str, Traced] = field(default_factory=dict)
+    traced: dict[str, Traced]  # by name
+    sources: dict[str, Source]  # by key
+
+
+@dataclass(frozen=True, eq=False)
+class _Blank:
+    """A shape before it is rounded and placed, about its own `middle`."""
+
+    exact: Curve | outlines.Path
+    polygon: Array
+    middle: complex = 0j
+    pixel: float = 0.0
+    rounding: float | None = None
+    finest: float = np.inf  # the size of the smallest shape that was merged into it
+
+
+@dataclass(frozen=True)
+class _Placed:
+    entries: list[BoundarySettings]
+    blank: _Blank
+    middle: complex
+    angle: float
+
+    def moved(self, points: Array, origin: complex = 0j) -> Array:
+        return points * np.exp(1j * np.radians(self.angle)) + (self.middle - origin)
 
 
 @contextlib.contextmanager
@@ -64,91 +111,169 @@ def _about(prefix: str) -> Iterator[None]:
         raise CaseError(str(error) if str(error).startswith(prefix) else f"{prefix}: {error}") from None
 
 
-def build_geometry(given: Sequence[BoundarySettings], accuracy: float, stored: Stored | None) -> Geometry:
+def build_geometry(
+    given: Sequence[BoundarySettings], accuracy: float, scope: Scope, stored: Stored | None
+) -> Geometry:
     read = functools.cache(lambda path: read_outline_file(Path(path)))
-    entries = _one_for_each_curve(given, read)
-    copies: dict[Shape, list[int]] = {}
-    for k, entry in enumerate(entries):
-        copies.setdefault(entry.form, []).append(k)
-    # Each shape roughly and about its own middle, and where that middle is.
-    curves: dict[Shape, Curve] = {}
-    rough: dict[Shape, tuple[Array, complex]] = {}
-    for form, (k, *_) in copies.items():
-        if isinstance(form, File):
-            points = read(form.path).outlines[form.loop or 0].points * form.scale
-            rough[form] = points - _middle(points), _middle(points)
-        else:
-            with _about(entries[k].prefix):
-                curves[form] = form.curve(entries[k].prefix)
-            rough[form] = curves[form].polygon[:: len(curves[form].polygon) // 512], 0j
-    turns = [np.exp(1j * np.radians(entry.angle)) for entry in entries]
-    middles = [complex(*entry.center) + turn * rough[entry.form][1] for entry, turn in zip(entries, turns)]
-    polygons = [rough[entry.form][0] * turn + middle for entry, turn, middle in zip(entries, turns, middles)]
-    largest = int(np.argmax([area(rough[entry.form][0]) for entry in entries]))
-    origin = stored.origin if stored else _origin(polygons[largest])
-    for entry, middle in zip(entries, middles):
-        if max(abs(middle - origin), 1e-4 * abs(origin)) > 3e6 * extent(rough[entry.form][0]):
-            raise CaseError(f"{entry.prefix}.center: the curve is lost in rounding so far from the origin")
-
-    rings = shapely.STRtree([shapely.LinearRing(as_pairs(polygon)) for polygon in polygons])
-    placed = [Rounded(curves.get(e.form, Curve(np.zeros(1, complex))), NO_CORNERS, 0.0) for e in entries]
-    traced = {}
-    for form, users in copies.items():
-        if isinstance(form, File):
-            outline, (points, middle) = read(form.path).outlines[form.loop or 0], rough[form]
-            path, pixel = path_of(Outline(points, outline.breaks), form.join)
-            _check_rounding(entries[users[0]].prefix, form.rounding, extent(points))
-            if stored and stored.outlines is None and form.rounding:
-                curve = version_1_curve(outline.points * form.scale, form.rounding).placed(-middle, 0)
-                made = Rounded(curve, NO_CORNERS, distance_between(curve, points))
-            elif stored and stored.outlines and entries[users[0]].name in stored.outlines:
-                made = stored.outlines[entries[users[0]].name]
-            else:
-                gaps = [_gaps(path.points[path.breaks] * turns[k] + middles[k], k, rings) for k in users]
-                with _about(entries[users[0]].prefix):
-                    made = rounded(
-                        path, points, form.rounding, accuracy, np.min(gaps, axis=0), largest not in users
-                    )
-            # Points on a drawing's arcs depend on the processor's rounding, and its bytes do not.
-            content = (
-                (outline.points * form.scale).tobytes() if outline.breaks is None else read(form.path).data
+    entries, blanks, alone = _one_for_each_curve(given, read), dict[Shape, _Blank](), {}
+    for entry in entries:
+        if entry.form not in blanks:
+            with _about(entry.prefix):
+                blanks[entry.form] = _blank(entry, read, scope)
+        blank = blanks[entry.form]
+        middle = complex(*entry.center) + np.exp(1j * np.radians(entry.angle)) * blank.middle
+        alone[entry.name] = _Placed([entry], blank, middle, entry.angle)
+    groups = _groups(entries)
+    outer = alone[max(groups, key=lambda name: area(alone[name].blank.polygon))]
+    origin = stored.origin if stored else _origin(outer.moved(outer.blank.polygon))
+    for own in alone.values():
+        if max(abs(own.middle - origin), 1e-4 * abs(origin)) > 3e6 * extent(own.blank.polygon):
+            raise CaseError(
+                f"{own.entries[0].prefix}.center: the curve is lost in rounding so far from the origin"
             )
-            digest = hashlib.sha256(content).hexdigest()
-            for k in users:
-                placed[k] = made
-                traced[entries[k].name] = Traced(read(form.path), made, digest, pixel)
-    placed = [own.placed(middle - origin, e.angle) for own, middle, e in zip(placed, middles, entries)]
+    placed = [
+        _merged([alone[name] for name in names], alone[root] is outer) for root, names in groups.items()
+    ]
 
-    outer = outer_index([own.curve for own in placed], [entry.name for entry in entries], origin)
-    order = [outer, *(k for k in range(len(entries)) if k != outer)]
-    domain = Domain(placed[outer].curve, [placed[k].curve for k in order[1:]], origin)
-    return Geometry(entries, order, domain, [own.corners for own in placed], traced)
+    rings = shapely.STRtree(
+        [shapely.LinearRing(as_pairs(own.moved(own.blank.polygon, origin))) for own in placed]
+    )
+    users: dict[_Blank, list[int]] = {}
+    for k, own in enumerate(placed):
+        users.setdefault(own.blank, []).append(k)
+    made = {}
+    for blank, copies in users.items():
+        entry, path = placed[copies[0]].entries[0], blank.exact
+        if isinstance(path, Curve):
+            made[blank] = Rounded(path, NO_CORNERS, 0.0)
+        elif stored and stored.outlines and entry.name in stored.outlines:
+            made[blank] = stored.outlines[entry.name]
+        elif stored and stored.outlines is None and isinstance(entry.form, File) and blank.rounding:
+            curve = version_1_curve(_outline(entry.form, read).points, blank.rounding).placed(
+                -blank.middle, 0
+            )
+            made[blank] = Rounded(curve, NO_CORNERS, distance_between(curve, blank.polygon))
+        else:
+            gaps = np.min(
+                [_gaps(placed[k].moved(path.points[path.breaks], origin), k, rings) for k in copies], axis=0
+            )
+            is_body = all(placed[k].entries[0] is not outer.entries[0] for k in copies)
+            with _about(entry.prefix):
+                made[blank] = rounded(
+                    path, blank.polygon, blank.rounding, accuracy, gaps, is_body, blank.finest
+                )
+
+    solids = []
+    for own in placed:
+        shape, parts = (
+            made[own.blank].placed(own.middle - origin, own.angle),
+            [alone[e.name] for e in own.entries],
+        )
+        polygons = [
+            part.moved(outline_of(part.blank.exact).points, origin) for part in parts if len(parts) > 1
+        ]
+        solids.append(
+            Solid(own.entries, polygons, [extent(p.blank.polygon) for p in parts], shape.curve, shape.corners)
+        )
+    solids.insert(0, solids.pop(outer_index([s.curve for s in solids], list(groups), origin)))
+    domain = Domain(solids[0].curve, [solid.curve for solid in solids[1:]], origin)
+    traced = {
+        p.entries[0].name: Traced(made[p.blank], p.blank.pixel)
+        for p in placed
+        if not isinstance(p.blank.exact, Curve)
+    }
+    sources = {entry.prefix: _source(entry.form, read) for entry in entries if isinstance(entry.form, File)}
+    return Geometry(entries, solids, domain, traced, sources)
 
 
-def _one_for_each_curve(
-    given: Sequence[BoundarySettings], read: "functools._lru_cache_wrapper[OutlineFile]"
-) -> tuple[BoundarySettings, ...]:
+def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tuple[BoundarySettings, ...]:
     entries = []
     for entry in given:
         if not isinstance(form := entry.form, File):
             entries.append(entry)
             continue
         with _about(f"{entry.prefix}.path"):
-            outlines = read(form.path).outlines
-        if (form.loop or 0) >= len(outlines):
+            curves = read(form.path).outlines
+        if (form.loop or 0) >= len(curves):
             raise CaseError(
-                f"{entry.prefix}.loop: {form.path} has {len(outlines)} closed curve(s), counted from 0"
+                f"{entry.prefix}.loop: {form.path} has {len(curves)} closed curve(s), counted from 0"
             )
-        if form.loop is not None or len(outlines) == 1:
+        if form.loop is not None or len(curves) == 1:
             entries.append(entry)
             continue
-        largest = np.argmax([area(outline.points) for outline in outlines])  # only it can have an outlet
-        for k in range(len(outlines)):
-            outflow = entry.outflow if k == largest else None
-            entries.append(
-                replace(entry, name=f"{entry.name}-{k}", form=replace(form, loop=k), outflow=outflow)
-            )
+        largest = np.argmax([area(outline.points) for outline in curves])
+        for k in range(len(curves)):
+            own = entry if k == largest else replace(entry, outflow=None, patches=())
+            entries.append(replace(own, name=f"{entry.name}-{k}", form=replace(form, loop=k)))
     return distinctly_named(entries)
+
+
+def _outline(form: File, read: Reader) -> Outline:
+    outline = read(form.path).outlines[form.loop or 0]
+    return Outline(outline.points * form.scale, outline.breaks)
+
+
+def _source(form: File, read: Reader) -> Source:
+    file, outline = read(form.path), _outline(form, read)
+    # Points on a drawing's arcs depend on the processor's rounding, and its bytes do not.
+    content = outline.points.tobytes() if outline.breaks is None else file.data
+    return Source(file.path, file.data, hashlib.sha256(content).hexdigest(), file.notes)
+
+
+def _blank(entry: BoundarySettings, read: Reader, scope: Scope) -> _Blank:
+    if not isinstance(form := entry.form, Outlined):
+        curve = form.curve(entry.prefix, scope)
+        return _Blank(curve, curve.polygon[:: len(curve.polygon) // 512])
+    outline, join = (
+        (_outline(form, read), form.join) if isinstance(form, File) else (form.outline(entry.prefix), "auto")
+    )
+    return _traced(outline, join, form.rounding, entry.prefix, isinstance(form, File))
+
+
+def _traced(outline: Outline, join: str, rounding: float | None, prefix: str, trace: bool = False) -> _Blank:
+    middle, size = _middle(outline.points), extent(outline.points)
+    if rounding and not size / 5000 <= rounding <= size / 4:
+        raise CaseError(
+            f"{prefix}.rounding: expected {size / 5000:.2g} to {size / 4:.2g} for an outline of size "
+            f"{size:.3g}"
+        )
+    path, pixel = path_of(Outline(outline.points - middle, outline.breaks), join, trace)
+    return _Blank(path, outline.points - middle, middle, pixel, rounding)
+
+
+def _groups(entries: Sequence[BoundarySettings]) -> dict[str, list[str]]:
+    """By each boundary that is merged with no other: it, and all that are merged with it, in turn too."""
+    targets = {entry.name: entry.merge_with for entry in entries}
+    groups = {name: [name] for name, target in targets.items() if target is None}
+    for entry in entries:
+        chain = [entry.name]
+        while (target := targets[chain[-1]]) is not None:
+            if target not in targets:
+                raise CaseError(
+                    f"boundary.{chain[-1]}.merge_with: no boundary is named {target!r}; "
+                    f"{suggestion(target, targets)}"
+                )
+            if target in chain:
+                raise CaseError(
+                    f"{entry.prefix}.merge_with: it leads back to itself; one of them must have none"
+                )
+            chain.append(target)
+        groups[chain[-1]] += chain[: len(chain) > 1]
+    return groups
+
+
+def _merged(parts: list[_Placed], encloses: bool) -> _Placed:
+    if len(parts) == 1:
+        return parts[0]
+    entries, about = [part.entries[0] for part in parts], parts[0].middle
+    fine = [outline_of(part.blank.exact) for part in parts]
+    moved = [Outline(part.moved(own.points, about), own.breaks) for part, own in zip(parts, fine)]
+    rounding = min(filter(None, (part.blank.rounding for part in parts)), default=None)
+    blank = _traced(
+        fused(moved, [entry.prefix for entry in entries], encloses), "auto", rounding, entries[0].prefix
+    )
+    blank = replace(blank, finest=min(extent(part.blank.polygon) for part in parts))
+    return _Placed(entries, blank, about + blank.middle, 0)
 
 
 def _middle(points: Array) -> complex:
@@ -159,14 +284,6 @@ def _origin(polygon: Array) -> complex:
     """A round point near a domain that is so far from zero that its coordinates lose digits. Else zero."""
     middle, unit = _middle(polygon), 10 ** np.floor(np.log10(extent(polygon)))
     return complex(unit * np.round(middle / unit)) if abs(middle) > FAR * extent(polygon) else 0j
-
-
-def _check_rounding(prefix: str, rounding: float | None, size: float) -> None:
-    if rounding and not size / 5000 <= rounding <= size / 4:
-        raise CaseError(
-            f"{prefix}.rounding: expected {size / 5000:.2g} to {size / 4:.2g} for an outline of size "
-            f"{size:.3g}"
-        )
 
 
 def _gaps(points: Array, own: int, rings: shapely.STRtree) -> Array:

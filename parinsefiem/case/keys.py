@@ -76,6 +76,16 @@ def formula(value: Any, key: str) -> str | float:
     return value if isinstance(value, str) else ANY(value, key)
 
 
+def signal(value: Any, key: str) -> Any:
+    return value if callable(value) else formula(value, key)
+
+
+def flag(value: Any, key: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise wrong(key, "true or false", value)
+    return bool(value)
+
+
 def vector(value: Any, key: str) -> Any:
     return value if callable(value) else listed(formula, 2)(value, key)
 
@@ -90,6 +100,14 @@ POINT, SIZES = listed(ANY, 2), listed(POSITIVE, 2)
 def key(reader: Reader, default: Any = dataclasses.MISSING) -> Any:
     """A field of a frozen dataclass that a table sets. Without a default, it is required."""
     return dataclasses.field(default=default, metadata={"read": reader})
+
+
+def chosen(reader: Reader, placeholder: Any = 0) -> Any:
+    """A key that is chosen for the user if it is left out.
+
+    Until then it has a value that no user can give.
+    """
+    return dataclasses.field(default=placeholder, metadata={"read": reader, "chosen": True})
 
 
 def keys_of(*kinds: Any) -> dict[str, dataclasses.Field]:
@@ -120,9 +138,11 @@ def read(kind: type[T], table: Mapping[str, Any], prefix: str, why: str, **more:
 
 def as_table(part: Any, defaults: bool = True) -> Table:
     """The keys that are set, as TOML can hold them: a Python function is replaced by its name."""
-    values = {name: (getattr(part, name), field.default) for name, field in keys_of(part).items()}
+    values = ((name, getattr(part, name), field) for name, field in keys_of(part).items())
     return {
-        k: _plain(v) for k, (v, default) in values.items() if v is not None and (defaults or v != default)
+        name: _plain(value)
+        for name, value, field in values
+        if value is not None and (value != field.default or (defaults and "chosen" not in field.metadata))
     }
 
 

@@ -1,7 +1,4 @@
-"""What the user wrote, checked: a frozen form for each section of a case.
-
-A key whose default is 0, "" or None may be left to `planning` to choose.
-"""
+"""What the user wrote, checked: a frozen form for each section of a case."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -13,6 +10,7 @@ import tomli_w
 
 from ..errors import CaseError
 from ..stepping.tables import SCHEMES
+from .expressions import is_taken
 from .keys import (
     ANY,
     NOT_NEGATIVE,
@@ -21,19 +19,22 @@ from .keys import (
     Table,
     as_table,
     choice,
+    chosen,
+    flag,
     key,
     keys_of,
     listed,
     number,
     read,
     refuse_unknown,
+    signal,
     text,
     vector,
     word_or,
     wrong,
 )  # fmt: skip
 from .shapes import SHAPES, File, Shape
-from .source import Source, apply_setting, boundary_names, guessed_names, read_source
+from .source import CaseSource, apply_setting, boundary_names, guessed_names, read_source
 
 Point = tuple[float, float]
 
@@ -42,6 +43,8 @@ Point = tuple[float, float]
 class FlowSettings:
     reynolds: float | None = key(POSITIVE, None)
     viscosity: float | None = key(POSITIVE, None)
+    density: float = key(POSITIVE, 1)
+    convection: bool = key(flag, True)
     force: Any = key(vector, (0, 0))
     initial: Any = key(word_or(vector, "auto", "rest"), "auto")
     start_from: str | None = key(text, None)
@@ -49,6 +52,23 @@ class FlowSettings:
     @property
     def kinematic_viscosity(self) -> float:
         return self.viscosity or 1 / (self.reynolds or 1)
+
+
+@dataclass(frozen=True)
+class PatchSettings:
+    name: str = key(text)
+    where: str = key(text)
+    velocity: Any = key(vector, None)
+    flow_rate: Any = key(signal, None)
+    pressure: Any = key(signal, None)
+    slip: bool = key(flag, False)
+
+
+@dataclass(frozen=True)
+class TableSettings:
+    name: str
+    path: str = key(text)
+    periodic: bool = key(flag, False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,42 +81,51 @@ class BoundarySettings:
     velocity: Any = key(vector, (0, 0))
     panels: int | str = key(word_or(number(3, 10**5, whole=True), "auto"), "auto")
     outflow: str | None = key(text, None)
+    merge_with: str | None = key(text, None)
+    patches: tuple[PatchSettings, ...] = ()
 
     @property
     def prefix(self) -> str:
         return f"boundary.{self.name}"
 
     def table(self, defaults: bool = True) -> Table:
-        return (
+        table = (
             {"name": self.name, "shape": self.shape}
             | as_table(self.form, defaults)
             | as_table(self, defaults)
         )
+        return table | ({"patch": [as_table(patch, False) for patch in self.patches]} if self.patches else {})
 
 
 @dataclass(frozen=True)
 class GridSettings:
-    spacing: float = key(POSITIVE, 0)
+    spacing: float = chosen(POSITIVE)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TimeSettings:
     start: float = key(ANY, 0)
-    end: float = key(ANY)
-    step: float = key(POSITIVE, 0)
-    scheme: str = key(choice(*SCHEMES), "")
+    end: float | None = key(ANY, None)
+    steady: bool = key(flag, False)
+    step: float = chosen(POSITIVE)
+    scheme: str = chosen(choice(*SCHEMES), "")
     steady_tolerance: float = key(NOT_NEGATIVE, 0)
 
     @property
+    def stop(self) -> float:
+        """The end; and the time at which a steady flow's data are taken."""
+        return self.start if self.end is None else self.end
+
+    @property
     def duration(self) -> float:
-        return self.end - self.start
+        return self.stop - self.start
 
 
 @dataclass(frozen=True)
 class SolverSettings:
     accuracy: float = key(number(1e-6, 0.1, strict=True), 1e-2)
-    tolerance: float = key(number(1e-14, 1e-3, strict=True), 0)
-    extension_order: int = key(number(1, 16, whole=True), 0)
+    tolerance: float = chosen(number(1e-14, 1e-3, strict=True))
+    extension_order: int = chosen(number(1, 16, whole=True))
     method: str = key(choice("hbs", "gmres"), "hbs")
     placement: str = key(choice("replicated", "root"), "replicated")
     trace: str = key(choice("auto", "local", "spectral"), "auto")
@@ -105,15 +134,15 @@ class SolverSettings:
 
 @dataclass(frozen=True)
 class OutputSettings:
-    fields_every: float | None = key(NOT_NEGATIVE, None)
+    fields_every: float | None = chosen(NOT_NEGATIVE, None)
     checkpoint_every: float = key(NOT_NEGATIVE, 0)
     checkpoint_minutes: float = key(NOT_NEGATIVE, 10)
     checkpoints_kept: int = key(number(2, 10**6, whole=True), 3)
     probes: tuple[Point, ...] = key(listed(POINT), ())
     average_from: float | str = key(word_or(ANY, "never"), "never")
-    reference_length: float = key(POSITIVE, 0)
-    reference_speed: float = key(POSITIVE, 0)
-    reference_angle: float | None = key(ANY, None)
+    reference_length: float = chosen(POSITIVE)
+    reference_speed: float = chosen(POSITIVE)
+    reference_angle: float | None = chosen(ANY, None)
 
 
 SECTIONS = {
@@ -130,6 +159,7 @@ _HOMES = {name: section for section, kind in SECTIONS.items() for name in keys_o
 class Settings:
     name: str
     boundaries: tuple[BoundarySettings, ...]
+    tables: tuple[TableSettings, ...]
     guessed_names: tuple[str, ...]  # of boundaries, read from a file that is not Unicode
     flow: FlowSettings
     grid: GridSettings
@@ -155,20 +185,37 @@ class Settings:
         """Every dotted key, with its value."""
         parts = [(section, getattr(self, section)) for section in SECTIONS]
         parts += [(entry.prefix, part) for entry in self.boundaries for part in (entry, entry.form)]
+        parts += [(f"{e.prefix}.patch.{patch.name}", patch) for e in self.boundaries for patch in e.patches]
+        parts += [(f"table.{table.name}", table) for table in self.tables]
         return ((f"{prefix}.{name}", getattr(part, name)) for prefix, part in parts for name in keys_of(part))
 
     def table(self, defaults: bool = True) -> Table:
         """Laid out like a case file."""
         sections = {section: as_table(getattr(self, section), defaults) for section in SECTIONS}
-        return {"flow": None, "boundary": [entry.table(defaults) for entry in self.boundaries]} | sections
+        tables = {"table": {table.name: as_table(table) for table in self.tables}} if self.tables else {}
+        return (
+            {"flow": None, "boundary": [entry.table(defaults) for entry in self.boundaries]}
+            | sections
+            | tables
+        )
 
     def toml(self) -> str:
-        sections = []
-        for name, content in self.table().items():
-            for table in content if isinstance(content, list) else [content]:
-                lines = [f"[[{name}]]" if isinstance(content, list) else f"[{name}]"]
-                sections.append("\n".join(lines + [f"{k} = {_value(value)}" for k, value in table.items()]))
-        return "\n\n".join(sections) + "\n"
+        table, sections = self.table(), []
+        for name, content in table.items():
+            if name == "boundary":
+                for entry in content:
+                    patches = entry.pop("patch", [])
+                    sections += [
+                        ("[[boundary]]", entry),
+                        *(("[[boundary.patch]]", patch) for patch in patches),
+                    ]
+            elif name == "table":
+                sections += [(f"[table.{own}]", keys) for own, keys in content.items()]
+            else:
+                sections.append((f"[{name}]", content))
+        return "\n".join(
+            f"{head}\n" + "".join(f"{k} = {_value(v)}\n" for k, v in keys.items()) for head, keys in sections
+        )
 
 
 def _value(value: Any) -> str:
@@ -177,7 +224,7 @@ def _value(value: Any) -> str:
     return tomli_w.dumps({"v": value})[4:-1]
 
 
-def read_settings(source: Source, changes: Mapping[str, Any] | None = None) -> Settings:
+def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) -> Settings:
     """Read a built-in name, a TOML file, or a dictionary laid out like one. Paths are made absolute.
 
     `changes` replace values by dotted key, as `--set` does. Raises CaseError for bad input.
@@ -185,16 +232,26 @@ def read_settings(source: Source, changes: Mapping[str, Any] | None = None) -> S
     document, folder, name = read_source(source)
     for dotted, value in (changes or {}).items():
         apply_setting(document, dotted, value)
-    refuse_unknown(document, [*SECTIONS, "boundary"], "", _HOMES)
+    refuse_unknown(document, [*SECTIONS, "boundary", "table"], "", _HOMES)
     for section, kind in SECTIONS.items():
         refuse_unknown(document.setdefault(section, {}), keys_of(kind), section, _HOMES)
     if ("reynolds" in document["flow"]) == ("viscosity" in document["flow"]):
         raise CaseError("flow.reynolds: give either this or flow.viscosity, and not both")
     boundaries = _read_boundaries(document.get("boundary"), folder)
-    why = "give the time at which the run ends"
-    sections: dict[str, Any] = {s: read(kind, document[s], s, why) for s, kind in SECTIONS.items()}
-    settings = Settings(name, boundaries, guessed_names(source, [e.name for e in boundaries]), **sections)
-    if settings.time.duration <= 0:
+    sections: dict[str, Any] = {s: read(kind, document[s], s, "") for s, kind in SECTIONS.items()}
+    settings = Settings(
+        name,
+        boundaries,
+        _read_tables(document.get("table", {}), folder),
+        guessed_names(source, [e.name for e in boundaries]),
+        **sections,
+    )
+    if settings.time.steady:
+        if settings.output.average_from != "never":
+            raise CaseError("output.average_from: a run with time.steady has no time to average over")
+    elif settings.time.end is None:
+        raise CaseError("time.end: missing; give the time at which the run ends, or time.steady = true")
+    elif settings.time.duration <= 0:
         raise CaseError(f"time.end: must be after time.start, which is {settings.time.start:g}")
     if start := settings.flow.start_from:
         return settings.having("flow", start_from=str(folder / start))
@@ -210,15 +267,51 @@ def _read_boundaries(entries: Any, folder: Path) -> tuple[BoundarySettings, ...]
             raise wrong("boundary", "a table", entry)
         prefix = f"boundary.{text(name, 'boundary.name')}"
         if "shape" not in entry:
-            refuse_unknown(entry, keys_of(*SHAPES.values(), BoundarySettings), prefix, _HOMES)
+            refuse_unknown(entry, [*keys_of(*SHAPES.values(), BoundarySettings), "patch"], prefix, _HOMES)
             raise CaseError(f"{prefix}.shape: missing; expected one of {', '.join(SHAPES)}")
         kind = SHAPES[choice(*SHAPES)(entry["shape"], f"{prefix}.shape")]
-        refuse_unknown(entry, keys_of(kind, BoundarySettings), prefix, _HOMES)
+        refuse_unknown(entry, [*keys_of(kind, BoundarySettings), "patch"], prefix, _HOMES)
         form = read(kind, entry, prefix, f"the shape {entry['shape']} needs it")
         if isinstance(form, File):
             form = replace(form, path=_located(form.path, folder))
-        found.append(read(BoundarySettings, {**entry, "name": name}, prefix, "", form=form))
+        found.append(
+            read(
+                BoundarySettings,
+                {**entry, "name": name},
+                prefix,
+                "",
+                form=form,
+                patches=_read_patches(entry.get("patch", []), prefix),
+            )
+        )
     return distinctly_named(found)
+
+
+def _read_patches(entries: Any, owner: str) -> tuple[PatchSettings, ...]:
+    if not isinstance(entries, list | tuple):
+        raise CaseError(f"{owner}.patch: give each patch under a line [[boundary.patch]]")
+    found = []
+    for entry in entries:
+        named = isinstance(entry, Mapping) and "name" in entry
+        prefix = f"{owner}.patch" + (f".{text(entry['name'], f'{owner}.patch.name')}" if named else "")
+        refuse_unknown(entry, keys_of(PatchSettings), prefix)
+        found.append(read(PatchSettings, entry, prefix, "a patch needs a name, and where it is"))
+        if len(kinds := list(as_table(found[-1], defaults=False))[2:]) > 1:
+            raise CaseError(f"{prefix}: it has both {kinds[0]} and {kinds[1]}, and can take only one")
+    return tuple(found)
+
+
+def _read_tables(entries: Any, folder: Path) -> tuple[TableSettings, ...]:
+    if not isinstance(entries, Mapping):
+        raise CaseError("table: give each table under a line [table.NAME]")
+    found = []
+    for name, entry in entries.items():
+        if not (isinstance(name, str) and name.isidentifier() and name.isascii()) or is_taken(name):
+            raise CaseError(f"table.{name}: its name must be a word that expressions have no other use for")
+        refuse_unknown(entry, keys_of(TableSettings), f"table.{name}")
+        table = read(TableSettings, entry, f"table.{name}", "a table needs its file", name=name)
+        found.append(replace(table, path=_located(table.path, folder)))
+    return tuple(found)
 
 
 def _located(path: str, folder: Path) -> str:
@@ -232,4 +325,11 @@ def distinctly_named(entries: list[BoundarySettings]) -> tuple[BoundarySettings,
         if entry.name in seen:
             raise CaseError(f"{entry.prefix}.name: two boundaries have this name")
         seen.add(entry.name)
+    for entry in entries:
+        for patch in entry.patches:
+            if patch.name in seen:
+                raise CaseError(
+                    f"{entry.prefix}.patch.{patch.name}.name: a boundary or another patch has this name"
+                )
+            seen.add(patch.name)
     return tuple(entries)

@@ -3,19 +3,24 @@
 A new one is a class here, and a line in SHAPES.
 """
 
+import re
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ..errors import CaseError
 from ..geometry import shapes
 from ..geometry.curves import Curve
-from ..geometry.outline import JOINS
+from ..geometry.outline import JOINS, Outline
 from .expressions import Expression
-from .keys import POSITIVE, SIZES, choice, formula, key, number, text
+from .fields import Scope
+from .keys import POINT, POSITIVE, SIZES, choice, formula, key, listed, number, text, wrong
 
 
 @dataclass(frozen=True)
 class Shape:
-    def curve(self, prefix: str) -> Curve:
+    def curve(self, prefix: str, scope: Scope) -> Curve:
         """About the shape's own origin. `prefix` is the boundary's key, for messages."""
         raise NotImplementedError
 
@@ -24,7 +29,7 @@ class Shape:
 class Circle(Shape):
     radius: float = key(POSITIVE)
 
-    def curve(self, prefix: str) -> Curve:
+    def curve(self, prefix: str, scope: Scope) -> Curve:
         return shapes.ellipse(self.radius, self.radius)
 
 
@@ -32,7 +37,7 @@ class Circle(Shape):
 class Ellipse(Shape):
     semi_axes: tuple[float, float] = key(SIZES)
 
-    def curve(self, prefix: str) -> Curve:
+    def curve(self, prefix: str, scope: Scope) -> Curve:
         return shapes.ellipse(*self.semi_axes)
 
 
@@ -40,7 +45,7 @@ class Ellipse(Shape):
 class Superellipse(Ellipse):
     power: float = key(number(2, 200))
 
-    def curve(self, prefix: str) -> Curve:
+    def curve(self, prefix: str, scope: Scope) -> Curve:
         return shapes.superellipse(*self.semi_axes, self.power)
 
 
@@ -49,7 +54,7 @@ class Starfish(Circle):
     amplitude: float = key(number(-0.95, 0.95))
     arms: int = key(number(1, 200, whole=True), 5)
 
-    def curve(self, prefix: str) -> Curve:
+    def curve(self, prefix: str, scope: Scope) -> Curve:
         return shapes.starfish(self.radius, self.amplitude, self.arms)
 
 
@@ -58,7 +63,7 @@ class RoundedBox(Shape):
     size: tuple[float, float] = key(SIZES)
     corner_radius: float = key(POSITIVE)
 
-    def curve(self, prefix: str) -> Curve:
+    def curve(self, prefix: str, scope: Scope) -> Curve:
         least, most = 1e-4 * sum(self.size), min(self.size) / 2
         if not least <= self.corner_radius <= most:
             raise CaseError(f"{prefix}.corner_radius: expected {least:g} to {most:g}")
@@ -70,18 +75,68 @@ class Parametric(Shape):
     x: str | float = key(formula)
     y: str | float = key(formula)
 
-    def curve(self, prefix: str) -> Curve:
-        x, y = Expression(self.x, ("s",), f"{prefix}.x"), Expression(self.y, ("s",), f"{prefix}.y")
+    def curve(self, prefix: str, scope: Scope) -> Curve:
+        x, y = (
+            Expression(self.x, ("s",), f"{prefix}.x", scope.tables),
+            Expression(self.y, ("s",), f"{prefix}.y", scope.tables),
+        )
         return Curve.from_function(lambda s: (x({"s": s}) + 0 * s) + 1j * y({"s": s}))
 
 
-@dataclass(frozen=True)
-class File(Shape):
-    """Its curve depends on the accuracy and on its neighbours, so `case.geometry` makes it."""
+@dataclass(frozen=True, kw_only=True)
+class Outlined(Shape):
+    """A shape with corners.
 
+    Its curve depends on the accuracy and its neighbours, so `case.geometry` makes it.
+    """
+
+    rounding: float | None = key(POSITIVE, None)
+
+    def outline(self, prefix: str) -> Outline:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Rectangle(Outlined):
+    size: tuple[float, float] = key(SIZES)
+
+    def outline(self, prefix: str) -> Outline:
+        corner = complex(*self.size) / 2
+        return Outline.through(
+            np.array([corner, -corner.conjugate(), -corner, corner.conjugate()]), prefix, np.ones(4, bool)
+        )
+
+
+@dataclass(frozen=True)
+class Polygon(Outlined):
+    points: tuple[tuple[float, float], ...] = key(listed(POINT))
+
+    def outline(self, prefix: str) -> Outline:
+        points = np.array([complex(*point) for point in self.points])
+        return Outline.through(points, f"{prefix}.points", np.ones(len(points), bool))
+
+
+def _four_digits(value: Any, name: str) -> str:
+    value = str(value) if isinstance(value, int) and value > 999 else value  # as --set reads 2412
+    if not isinstance(value, str) or not re.fullmatch(r"(0[0-9]|[1-9]{2})(?!00)[0-9]{2}", value):
+        raise wrong(name, 'the four digits of a NACA section in quotes, such as "0012" or "2412"', value)
+    return value
+
+
+@dataclass(frozen=True)
+class Naca(Outlined):
+    code: str = key(_four_digits)
+    chord: float = key(POSITIVE, 1)
+
+    def outline(self, prefix: str) -> Outline:
+        points = self.chord * shapes.naca(self.code)
+        return Outline.through(points, prefix, np.arange(len(points)) == 0)
+
+
+@dataclass(frozen=True)
+class File(Outlined):
     path: str = key(text)
     scale: float = key(POSITIVE, 1)
-    rounding: float | None = key(POSITIVE, None)
     join: str = key(choice(*JOINS), "auto")
     loop: int | None = key(number(0, 10**6, whole=True), None)
 
@@ -93,5 +148,8 @@ SHAPES: dict[str, type[Shape]] = {
     "starfish": Starfish,
     "rounded_box": RoundedBox,
     "parametric": Parametric,
+    "rectangle": Rectangle,
+    "polygon": Polygon,
+    "naca": Naca,
     "file": File,
 }

@@ -12,14 +12,15 @@ from .expressions import suggestion
 from .keys import Table
 from .text import read_text, spells
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
+CaseSource = str | os.PathLike[str] | Mapping[str, Any]
+_PATCH_KINDS = ("velocity", "flow_rate", "pressure", "slip")  # to set one is to drop the others
 
 
 def builtin_cases() -> dict[str, Path]:
     return {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
 
 
-def read_source(source: Source) -> tuple[Table, Path, str]:
+def read_source(source: CaseSource) -> tuple[Table, Path, str]:
     """The unchecked document, the folder that its paths are relative to, and a name for it."""
     if isinstance(source, Mapping):
         return _copy(source), Path.cwd(), "case"
@@ -42,7 +43,7 @@ def read_source(source: Source) -> tuple[Table, Path, str]:
         raise CaseError(f"{path}: not valid TOML: {error}{hint}") from None
 
 
-def guessed_names(source: Source, names: list[str]) -> tuple[str, ...]:
+def guessed_names(source: CaseSource, names: list[str]) -> tuple[str, ...]:
     """Those of the names whose letters depend on which code page the file was saved in."""
     if isinstance(source, Mapping) or not os.path.isfile(source):
         return ()
@@ -77,8 +78,22 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     return key, value
 
 
+def _patch_named(entries: Any, name: str, key: str) -> Table:
+    known = {
+        str(e.get("name")): e for e in (entries if isinstance(entries, list) else []) if isinstance(e, dict)
+    }
+    if name not in known:
+        raise CaseError(
+            f"{key}: no patch is named {name!r}; {suggestion(name, known) if known else 'it has none'}"
+        )
+    return known[name]
+
+
 def apply_setting(document: Table, key: str, value: Any) -> None:
-    """Set section.key or boundary.NAME.key. A path that is set is relative to the working folder."""
+    """Set section.key, table.NAME.key, boundary.NAME.key or boundary.NAME.patch.NAME.key.
+
+    A path that is set is relative to the working folder.
+    """
     section, _, rest = key.partition(".")
     if not rest:
         raise CaseError(f"{key}: expected a dotted key, such as time.end or boundary.cylinder.radius")
@@ -86,11 +101,19 @@ def apply_setting(document: Table, key: str, value: Any) -> None:
     if section == "boundary" and isinstance(table, list):
         name, _, rest = rest.rpartition(".")
         names = [str(known) for known in boundary_names(table)]
+        name, patched, patch = (name, "", "") if name in names else name.partition(".patch.")
         if name not in names:
             raise CaseError(
                 f"{key}: no boundary is named {name or rest!r}; {suggestion(name or rest, names)}"
             )
         table = table[names.index(name)]
+        if patched and isinstance(table, dict):
+            table = _patch_named(table.get("patch"), patch, key)
+            for kind in _PATCH_KINDS if rest in _PATCH_KINDS and value is not False else ():
+                table.pop(kind, None)
+    elif section == "table" and isinstance(table, dict) and "." in rest:
+        name, _, rest = rest.rpartition(".")
+        table = table.setdefault(name, {})
     if not isinstance(table, dict):
         raise CaseError(f"{section}: expected a table, not {repr(table)[:60]}")
     if rest in ("reynolds", "viscosity"):

@@ -29,6 +29,7 @@ def find_breaks(points: Array, join: str) -> Array:
     nose = (turn < 120) & ~long & ~uneven & np.all((beside > 8) & (beside < 60), axis=0)
     breaks = ((turn > 75) & ~nose) | ((turn > 25) & long) | ((turn > 45) & uneven)
     breaks |= turn > np.minimum(np.maximum(3 * np.abs(beside), 5), 20 * np.abs(beside) + 0.5).max(axis=0)
+    breaks |= (turn > 40) & np.any(beside < -25, axis=0)  # a zigzag, as of a gear's teeth
     # The two corners of a blunt edge stand out together.
     lesser = np.where(signed * np.roll(signed, -1) > 0, np.minimum(turn, np.roll(turn, -1)), 0)
     blunt = lesser > np.maximum(3 * np.maximum(np.roll(turn, 1), np.roll(turn, -2)), 25)

@@ -110,22 +110,36 @@ def discretize(
     tolerance: float,
     counts: Sequence[int | None] | None = None,
     rough: Callable[[Boundary], Array] | None = None,
+    cuts: Sequence[Array] | None = None,
 ) -> Boundary:
     """Panels of equal arclength where a count is given, and fitted to curvature and gaps elsewhere.
 
     A fitted panel is no longer than `longest`, follows the curve, is short beside a facing boundary, is not
-    much longer than its neighbours, and is not among those that `rough` marks.
+    much longer than its neighbours, and is not among those that `rough` marks. Each curve has an edge at each
+    of its `cuts`.
     """
     counts = counts or [None] * len(domain.curves)
     edges = [
         c.equal_arcs(n or max(4, int(np.ceil(c.length / longest)))) for c, n in zip(domain.curves, counts)
     ]
+    edges = [_cut(own, at) for own, at in zip(edges, cuts)] if cuts else edges
 
     def coarse(boundary: Boundary) -> Array:
         found = _unresolved(boundary, tolerance) | _too_close(boundary, tolerance)
         return found | rough(boundary) if rough else found
 
     return refined(Boundary(domain, edges), counts, coarse)
+
+
+def _cut(edges: Array, cuts: Array) -> Array:
+    """The edges with these parameters among them, and without those that would leave a sliver."""
+    cuts = np.sort(cuts % (2 * np.pi))
+    cuts = cuts[(np.diff(cuts, prepend=0) > 1e-7) & (cuts < 2 * np.pi - 1e-7)]
+    clear = (
+        np.abs(edges[1:-1, None] - cuts).min(axis=1, initial=np.inf)
+        > np.minimum(np.diff(edges)[1:], np.diff(edges)[:-1]) / 3
+    )
+    return np.sort(np.concatenate([edges[[0, -1]], edges[1:-1][clear], cuts]))
 
 
 def refined(

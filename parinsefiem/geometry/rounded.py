@@ -31,12 +31,12 @@ class Rounded:
 NO_CORNERS = np.empty((5, 0), complex)
 
 
-def path_of(outline: Outline, join: str) -> tuple[Path, float]:
+def path_of(outline: Outline, join: str, trace: bool) -> tuple[Path, float]:
     """The piecewise smooth curve that is meant, and the size of the pixels that it was traced
     from, if any.
     """
     points = outline.points
-    if join != "lines" and (pixel := pixel_size(points)):
+    if join != "lines" and trace and (pixel := pixel_size(points)):
         smooth = without_stairs(points, pixel)
         return Path(smooth, np.zeros(len(smooth), bool)), pixel
     drawn = outline.breaks is not None and join == "auto"
@@ -44,14 +44,23 @@ def path_of(outline: Outline, join: str) -> tuple[Path, float]:
 
 
 def rounded(
-    path: Path, polygon: Array, rounding: float | None, accuracy: float, gaps: Array, is_body: bool
+    path: Path,
+    polygon: Array,
+    rounding: float | None,
+    accuracy: float,
+    gaps: Array,
+    is_body: bool,
+    finest: float,
 ) -> Rounded:
-    """With one given radius all round, or else each corner's own. For `gaps`, see `corner_radii`."""
+    """With one given radius all round, or else each corner's own.
+
+    For `gaps`, see `corner_radii`. No length counts as more than `finest`.
+    """
     if rounding:
         curve, corners = rounded_evenly(path, rounding), NO_CORNERS
     else:
-        places, radii = corner_radii(path, accuracy, gaps, is_body)
-        curve = rounded_locally(path, (places, radii), accuracy)
+        places, radii = corner_radii(path, accuracy, np.minimum(gaps, finest), is_body)
+        curve = rounded_locally(path, (places, radii), accuracy, finest)
         after = np.diff(places, append=places[:1] + path.length)
         reach = radii * max(FILLET_REACH, LEAST_REACH / sharpness(accuracy))
         reach = np.minimum(reach, np.minimum(after, np.roll(after, 1)) / 2)

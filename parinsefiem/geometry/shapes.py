@@ -48,3 +48,14 @@ def rounded_box(width: float, height: float, corner_radius: float) -> Curve:
     series = -second / np.maximum(modes**2, 1) * np.exp(-((modes * deviation) ** 2) / 2)
     series[modes % 2 == 0] = 0
     return Curve.from_series(series)
+
+
+def naca(code: str, count: int = 200) -> Array:
+    """Points around a four-digit section of unit chord with a sharp trailing edge, from that edge."""
+    camber, crest, thickness = int(code[0]) / 100, int(code[1]) / 10, int(code[2:]) / 100
+    angles = np.pi * np.arange(2 * count) / count
+    x = (1 + np.cos(angles)) / 2
+    half = 5 * thickness * (0.2969 * np.sqrt(x) - 0.1260 * x - 0.3516 * x**2 + 0.2843 * x**3 - 0.1036 * x**4)
+    reach = np.where(x < crest, crest, 1 - crest)  # of each parabola of the camber line
+    normals = np.exp(1j * np.arctan(2 * camber * (crest - x) / reach**2)) * 1j
+    return x + 1j * camber * (1 - ((x - crest) / reach) ** 2) + np.sign(np.sin(angles)) * half * normals

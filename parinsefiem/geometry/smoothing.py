@@ -67,7 +67,7 @@ def rounded_evenly(path: Path, radius: float) -> Curve:
     )
 
 
-def rounded_locally(path: Path, corners: tuple[Array, Array], accuracy: float) -> Curve:
+def rounded_locally(path: Path, corners: tuple[Array, Array], accuracy: float, finest: float) -> Curve:
     """With these radii at these places, and elsewhere as much smoothing as moves no bend more
     than a corner.
     """
@@ -85,7 +85,7 @@ def rounded_locally(path: Path, corners: tuple[Array, Array], accuracy: float) -
         stretches = moved[: len(s) // (8 * PER_RADIUS) * 8 * PER_RADIUS].reshape(-1, 8 * PER_RADIUS)
         worst = stretches.argmax(axis=1) + stretches.shape[1] * np.arange(len(stretches))
         worst = worst[moved[worst] > 1e-3 * radius[worst]]
-        excess = moved[worst] / (2 * CUT * sharpness(accuracy) * _widths(path, s[worst]))
+        excess = moved[worst] / (2 * CUT * sharpness(accuracy) * np.minimum(_widths(path, s[worst]), finest))
         worst, excess = worst[excess > 1], excess[excess > 1]
         if not len(worst) or len(s) > MOST_SAMPLES // 4:
             break

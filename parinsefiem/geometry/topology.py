@@ -89,7 +89,10 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str], origin: complex) 
             small, large = sorted((i, j), key=lambda k: curves[k].area)
             both = f"boundary.{names[small]} and boundary.{names[large]}"
             if (at := _crossing(trees[small], trees[large])) is not None:
-                raise CaseError(f"{both} cross near {place(at + origin)}")
+                raise CaseError(
+                    f"{both} cross near {place(at + origin)}; to fuse them, give the first "
+                    f'merge_with = "{names[large]}"'
+                )
             scale = curves[large].length / (2 * np.pi)
             gaps = trees[large].query(trees[small].data, distance_upper_bound=2e-3 * scale)[0]
             if np.isfinite(gaps.min()):

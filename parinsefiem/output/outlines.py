@@ -1,4 +1,6 @@
-"""Copies of a case's outline files in its run's folder, so that the folder can be moved and run again."""
+"""Copies of a case's outline files and tables in its run's folder, so that the folder can be moved and run
+again.
+"""
 
 import hashlib
 from dataclasses import replace
@@ -18,7 +20,7 @@ def _copies(case: Case) -> dict[Path, tuple[str, bytes]]:
     A name holds a digest, so a copy replaces no other file.
     """
     found = {}
-    for file in {traced.file for traced in case.traced.values()}:
+    for file in {source.path: source for source in case.sources.values()}.values():
         mark = hashlib.sha256(file.data).hexdigest()[:8]
         found[file.path] = (
             f"{FOLDER}/{file.path.stem.removesuffix('-' + mark)}-{mark}{file.path.suffix}",
@@ -34,7 +36,8 @@ def movable(case: Case) -> Settings:
         replace(e, form=replace(e.form, path=copies[Path(e.form.path)][0])) if isinstance(e.form, File) else e
         for e in case.settings.boundaries
     )
-    return replace(case.settings, boundaries=tuple(entries))
+    tables = (replace(table, path=copies[Path(table.path)][0]) for table in case.settings.tables)
+    return replace(case.settings, boundaries=tuple(entries), tables=tuple(tables))
 
 
 def keep_outlines(case: Case, folder: Path) -> None:

@@ -48,7 +48,7 @@ class Results:
     def case(self) -> dict[str, Any]:
         """The case as run, with absolute paths."""
         case = tomllib.loads(self._folder.case.read_text(encoding="utf-8"))
-        for entry in case["boundary"]:
+        for entry in [*case["boundary"], *case.get("table", {}).values()]:
             if "path" in entry:
                 entry["path"] = str(self.path.absolute() / entry["path"])
         return case

@@ -14,14 +14,20 @@ from ..arrays import Array
 from .files import aside, publish, writing
 
 LOADS = ("fx", "fy", "torque")
+PATCHED = ("flux", "pressure", "fx", "fy")
 PROBED = ("u", "v", "p", "vorticity")
 
 # A spreadsheet would run a heading that starts like a formula, so it gets a quote in front.
 _FORMULA = r"'*\s*[-=+@]"
 
 
-def header_line(names: Sequence[str], probes: int) -> bytes:
-    columns = ["step", "t", *(f"{name}_{load}" for name in names for load in LOADS)]
+def fixed_columns(boundaries: Sequence[str], patches: Sequence[str]) -> list[str]:
+    """Those before the probes'."""
+    loads = [f"{name}_{load}" for name in boundaries for load in LOADS]
+    return ["step", "t", *loads, *(f"{name}_{value}" for name in patches for value in PATCHED)]
+
+
+def header_line(columns: Sequence[str], probes: int) -> bytes:
     columns = ["'" * bool(re.match(_FORMULA, column)) + column for column in columns]
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(
@@ -52,14 +58,14 @@ class SeriesWriter:
     """For rank 0 only. `missing` counts the rows before `step` that were not found."""
 
     def __init__(
-        self, path: Path, names: Sequence[str], probes: list, step: int, earlier_probes: list
+        self, path: Path, columns: Sequence[str], probes: list, step: int, earlier_probes: list
     ) -> None:
         """Keep the rows up to `step`, written with `earlier_probes`, and carry on from there.
 
         If the probes change, the old file is kept beside the new one, and probes that are new read nan before
         now. That copy is also what a later restart from this or an older checkpoint goes back to.
         """
-        self._path, fixed = path, 2 + len(LOADS) * len(names)
+        self._path, fixed = path, len(columns)
         copies = {
             int(copy.stem.split("-")[-1]): copy for copy in path.parent.glob("series-to-step-[0-9]*.csv")
         }
@@ -71,14 +77,14 @@ class SeriesWriter:
 
         if probes != earlier_probes and step not in copies:
             copy = path.with_name(f"series-to-step-{step:09d}.csv")
-            _rewrite(copy, header_line(names, len(earlier_probes)), _whole_rows(source, *rows))
+            _rewrite(copy, header_line(columns, len(earlier_probes)), _whole_rows(source, *rows))
 
         def rearranged(cells: list[bytes]) -> list[bytes]:
             found = (cells[k : k + len(PROBED)] if k else [b"nan"] * len(PROBED) for k in places)
             return sum(found, cells[:fixed])
 
         self.missing = step - _rewrite(
-            path, header_line(names, len(probes)), map(rearranged, _whole_rows(source, *rows))
+            path, header_line(columns, len(probes)), map(rearranged, _whole_rows(source, *rows))
         )
         for n, copy in copies.items():
             if n > step or (n == step and probes == earlier_probes):

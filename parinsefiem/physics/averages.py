@@ -47,9 +47,11 @@ class Averages:
         fields["pressure"] = (
             self._flow.gauges.head(stress, self.series / self.count, level[0]) - (uu + vv) / 2
         )
+        density = self._flow.problem.density
+        fields["pressure"] *= density
         fields |= {"uu": uu - u * u, "uv": uv - u * v, "vv": vv - v * v}
         fields = {name: np.where(solver.mask, field, 0) for name, field in fields.items()}
-        return fields, {"pressure": pressure, "wall_shear": shear}
+        return fields, {"pressure": density * pressure, "wall_shear": density * shear}
 
     def save(self, state: State) -> None:
         if self.count:

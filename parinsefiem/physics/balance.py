@@ -49,18 +49,18 @@ def _ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> A
 
 
 class MomentumBalance:
-    """For the bodies with room for a ring. `momenta`, the last few values of M, is the whole state.
+    """For those of the bodies with room for a ring. `momenta`, the last few values of M, is the whole state.
 
-    It belongs to these `rings`, each a body, a gap and a width.
+    There are `kept` of them: two more than the scheme's order, or one for a steady flow. It belongs to these
+    `rings`, each a body, a gap and a width.
     """
 
     def __init__(
-        self, solver: ModifiedStokes, viscosity: float, step: float, order: int, wanted: bool
+        self, solver: ModifiedStokes, viscosity: float, step: float, kept: int, bodies: list[int]
     ) -> None:
-        self._solver, self._viscosity, self._step, self._kept = solver, viscosity, step, order + 2
+        self._solver, self._viscosity, self._step, self._kept = solver, viscosity, step, kept
         world, nx = solver.world, solver.grid.nx
         # Each ring is laid by one rank, which sends the others their rows of it.
-        bodies = solver.boundary.domain.body_numbers if wanted else range(0)
         nodes = tree_of(solver.boundary.points / solver.grid.spacing)
         parcels: list[list[tuple]] = [[] for _ in range(world.size)]
         for k in bodies[world.share(len(bodies))]:

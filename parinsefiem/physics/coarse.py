@@ -24,8 +24,11 @@ LOW_ORDER = 5  # of the extension: up to it, the ring beats the wall's stress on
 MOST_THICKENINGS = 200
 
 
-def rim(problem: Problem, space: Discretization, march: March, crossed: Array) -> Array:
-    """By node, how far from the wall grid points are left out of the fits. On a body they carry the shear."""
+def rim(problem: Problem, space: Discretization, march: March, unknown: Array) -> Array:
+    """By node, how far from the wall grid points are left out of the fits.
+
+    On a body they carry the shear. `unknown` are the nodes that fluid sweeps at a speed that is not given.
+    """
     boundary, spacing, found = space.boundary, space.grid.spacing, []
     times, unit = march.start + march.step * LOOKS, problem.viscosity / spacing
     for k, wall in enumerate(problem.walls):
@@ -36,22 +39,32 @@ def rim(problem: Problem, space: Discretization, march: March, crossed: Array) -
             sliding = (np.abs(sampled) > SLIDING * unit) & (wall.side > 0)
             found.append(((np.abs(dot(sampled, normals)) > CROSSING * unit) | sliding).any(axis=0))
     swept = np.concatenate(found)
-    swept[crossed] = True
+    swept[unknown] = True
     return RIM * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing * swept
 
 
 class CoarseGrid:
     """The aids that act while a flow runs. A body force rules out the balance: it would need cut cells."""
 
-    def __init__(self, solver: ModifiedStokes, viscosity: float, march: March, forced: bool) -> None:
+    def __init__(
+        self, solver: ModifiedStokes, problem: Problem, march: March, forced: bool, marches: bool
+    ) -> None:
         self._normals, self._spacing, self._viscosity = (
             solver.boundary.normals,
             solver.grid.spacing,
-            viscosity,
+            problem.viscosity,
         )
         self._cell = solver.alpha * solver.grid.spacing  # in thicknesses of the layer
-        wanted = (self._cell > 1 or solver.space.layout.degree <= LOW_ORDER) and not forced
-        self.balance = MomentumBalance(solver, viscosity, march.step, march.scheme.order, wanted)
+        wanted = (not marches or self._cell > 1 or solver.space.layout.degree <= LOW_ORDER) and not forced
+        # A ring gives the whole of a curve's force, and not that of each shape merged into it.
+        bodies = [
+            k
+            for k in problem.domain.body_numbers
+            if wanted and problem.convection and not problem.walls[k].members
+        ]
+        self.balance = MomentumBalance(
+            solver, problem.viscosity, march.step, march.scheme.order + 2 if marches else 1, bodies
+        )
         self.anchor: Anchor | None = None
 
     @property

@@ -7,6 +7,9 @@ import numpy as np
 from ..arrays import Array, dot
 from ..geometry.panels import Boundary
 from ..parallel.state import State
+from ..stepping.combine import Forcing
+from ..stokes import Amendment, ModifiedStokes, Solution
+from .forcing import BodyForce
 from .problem import FLUX_ROUNDING, Wall, check_flux
 
 Sampler = Callable[[Array], Array]  # a velocity at any points
@@ -20,18 +23,31 @@ class Condition:
 
     stations = np.empty(0, complex)  # points in the fluid at which it needs the flow
     crossed = np.empty(0, int)  # nodes that fluid crosses at a speed that is not known in advance
+    swept = np.empty(0, int)  # those, and any of the outer wall that it streams along at such a speed
+    extra = 0  # the length of its `Solution.free`
+
+    def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
+        """Once the solver is built. Collective."""
+
+    def amendment(self, forcing: Forcing | None, time: float) -> Amendment | None:
+        """For data that depend on the solve itself. There is no `forcing` in the solves that make a start."""
+        return None
+
+    def amended(self, velocity: Array, solution: Solution) -> Array:
+        """The data of a solve, after this condition's amendment."""
+        return velocity
 
     def velocity(self, given: Array, time: float) -> Array:
         """The data at all nodes. It must not change `given`, and may return it."""
         return given
 
-    def start(self, given: Array, time: float, initial: Sampler | None) -> None:
+    def start(self, given: Array, time: float, initial: Sampler | None, solution: Solution) -> None:
         """Before the first step."""
 
     def before_step(self, given: Array, time: float, step: float) -> None:
         """Before each step but the first."""
 
-    def after_step(self, given: Array, time: float, inside: Array) -> None:
+    def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
         """`inside` has u, v and ω at the stations."""
 
     def save(self, state: State) -> None:
@@ -47,7 +63,7 @@ class WallVelocity(Condition):
     def __init__(self, walls: Sequence[Wall], boundary: Boundary, time: float) -> None:
         self._walls, self._boundary, self._time = walls, boundary, time
         self._varying = [k for k, wall in enumerate(walls) if not wall.velocity.steady]
-        self._closed = not any(wall.outflow for wall in walls)
+        self._closed = not any(wall.is_open for wall in walls)
         self.values = np.zeros(len(boundary.points), complex)
         self._update(range(len(walls)), time)
 
@@ -73,34 +89,47 @@ class Conditions:
     """All the conditions of a flow, as one."""
 
     def __init__(self, parts: Sequence[Condition]) -> None:
-        self._parts = parts
+        self.parts = parts
         self.stations = np.concatenate([part.stations for part in parts])
         self.crossed = np.concatenate([part.crossed for part in parts])
+        self.swept = np.concatenate([part.swept for part in parts])
+        self.extra = sum(part.extra for part in parts)
+
+    def amendment(self, forcing: Forcing | None, time: float) -> Amendment | None:
+        """At most one condition has one."""
+        return next(filter(None, (part.amendment(forcing, time) for part in self.parts)), None)
 
     def velocity(self, time: float, count: int | None = None) -> Array:
         """The data at all nodes, as the first `count` conditions make them. Do not change them."""
         given = np.empty(0, complex)
-        for part in self._parts[:count]:
+        for part in self.parts[:count]:
             given = part.velocity(given, time)
         return given
 
-    def start(self, time: float, initial: Sampler | None) -> None:
-        for k, part in enumerate(self._parts):
-            part.start(self.velocity(time, k), time, initial)
+    def solved(self, time: float, solution: Solution) -> Array:
+        """The data that a solve at this time ended with."""
+        velocity = self.velocity(time)
+        for part in self.parts:
+            velocity = part.amended(velocity, solution)
+        return velocity
+
+    def start(self, time: float, initial: Sampler | None, solution: Solution) -> None:
+        for k, part in enumerate(self.parts):
+            part.start(self.velocity(time, k), time, initial, solution)
 
     def before_step(self, time: float, step: float) -> None:
-        for k, part in enumerate(self._parts):
+        for k, part in enumerate(self.parts):
             part.before_step(self.velocity(time, k), time, step)
 
-    def after_step(self, time: float, inside: Array) -> None:
-        for k, part in enumerate(self._parts):
-            part.after_step(self.velocity(time, k), time, inside[:, : len(part.stations)])
+    def after_step(self, time: float, inside: Array, solution: Solution) -> None:
+        for k, part in enumerate(self.parts):
+            part.after_step(self.velocity(time, k), time, inside[:, : len(part.stations)], solution)
             inside = inside[:, len(part.stations) :]
 
     def save(self, state: State) -> None:
-        for part in self._parts:
+        for part in self.parts:
             part.save(state)
 
     def load(self, state: State) -> None:
-        for part in self._parts:
+        for part in self.parts:
             part.load(state)

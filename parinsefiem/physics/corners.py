@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, dot
 from ..geometry.panels import as_pairs, tree_of
-from .problem import Field
+from .fields import Field
 
 TIGHT = 1e-6  # of the speed: a side with less across it lets nothing through
 

@@ -11,12 +11,15 @@ from ..geometry.grid import Grid
 from ..parallel.memory import recycle_memory
 from ..parallel.state import State
 from ..parallel.world import World
+from ..stepping.combine import Forcing
 from ..stepping.stepper import Stepper
 from ..stepping.tables import March
-from ..stokes import FLOW, ModifiedStokes, Solution, boundary_equation
+from ..stokes import FLOW, Amendment, ModifiedStokes, Solution, boundary_equation
 from . import coarse
 from .conditions import Condition, Conditions, WallVelocity
+from .flow_rate import FlowRate
 from .forcing import BodyForce, Split, on_slab
+from .free import FreeBoundary
 from .health import Health
 from .loads import Gauges, Loads
 from .outflow import Outflow
@@ -33,13 +36,18 @@ class Origin(Protocol):
 def conditions_of(problem: Problem, space: Discretization, start: float) -> list[Condition]:
     """Every kind of boundary condition is entered here."""
     found: list[Condition] = [WallVelocity(problem.walls, space.boundary, start)]
+    found += [FlowRate(problem, space.boundary, k, patch) for k, patch in problem.patches if patch.flow_rate]
     if problem.outflow:
         found.append(Outflow(problem.outflow, space.boundary, space.grid.spacing))
+    if any(patch.free for _, patch in problem.patches):
+        found.append(FreeBoundary(problem, space.boundary, space.grid.spacing, space.options.tolerance))
     return found
 
 
 class Flow:
     """Built at rest. Call `begin` or `load`, then `advance`. All methods are collective."""
+
+    marches = True  # if not, its time stands still, and of the aids it needs only the balance
 
     def __init__(
         self,
@@ -52,17 +60,24 @@ class Flow:
         say: Callable[[str], None],
     ) -> None:
         """`speed` is the largest in the data."""
-        self.problem, alpha = problem, world.decide(march.alpha(problem.viscosity))
+        self.problem, self.march, alpha = problem, march, world.decide(march.alpha(problem.viscosity))
         space, equation = boundary_equation(world, space, alpha, say)
-        own = [problem.walls, space.boundary]
+        own = [problem, problem.walls, space.boundary, *(patch for _, patch in problem.patches)]
         self.conditions = world.shared(lambda: Conditions(conditions_of(problem, space, march.start)), own)
         stations = np.append(problem.probes, self.conditions.stations)
-        rim = world.on_root(lambda: coarse.rim(problem, space, march, self.conditions.crossed))
+        rim = (
+            world.on_root(lambda: coarse.rim(problem, space, march, self.conditions.swept))
+            if self.marches
+            else None
+        )
         self.solver = solver = ModifiedStokes(world, space, alpha, equation, stations, rim=rim)
         self.force = BodyForce(solver, problem.force, split, march)
+        for condition in self.conditions.parts:
+            condition.prepare(solver, self.force)
         self.gauges = Gauges(solver, problem, split.potential)
-        self.aids = coarse.CoarseGrid(solver, problem.viscosity, march, split.stirs)
-        self.stepper = Stepper(march.scheme, self._solve, march.start, march.step, solver.at_rest())
+        self.aids = coarse.CoarseGrid(solver, problem, march, split.stirs, self.marches)
+        rest, step = solver.at_rest(self.conditions.extra), march.step * self.marches
+        self.stepper = Stepper(march.scheme, self._solve, march.start, step, rest, problem.convection)
         self.health = Health(solver, problem.viscosity, march.step, speed)
         self._layer = solver.layer_at(stations, FLOW) if len(stations) else None
         self._inside = np.zeros((3, len(stations)))  # u, v, ω at the stations
@@ -78,27 +93,33 @@ class Flow:
                 self.conditions.before_step(stepper.time, stepper.step)
             stepper.advance()
             with self.solver.world.meter.phase("diagnostics"):
-                now = stepper.current
-                if self._layer:
-                    self._inside = now.stations + self._layer(now.stress.density)
-                self.conditions.after_step(stepper.time, self._inside[:, len(self.problem.probes) :])
-                self.aids.balance.update(now.fields, self.conditions.velocity(stepper.time), new_step=True)
+                self.observe()
                 if loads:
-                    self._measure()
-                self.health.see(now.fields, before, stepper.steps, stepper.time)
+                    self.measure()
+                self.health.see(stepper.current.fields, before, stepper.steps, stepper.time)
 
-    def _solve(self, forcing: Array, forces: Mapping[float, float], time: float) -> Solution:
-        """One implicit stage: R and the boundary data give the new velocity."""
-        self.force.add(forcing, forces)
-        walls = self.conditions.velocity(time)
-        solution = self.solver.solve(forcing, walls, self.aids.anchor)
-        self.aids.hold(solution.fields, walls)
+    def _solve(self, forcing: Forcing, forces: Mapping[float, float], time: float) -> Solution:
+        """One implicit stage."""
+        self.force.add(right_side := forcing.array(), forces)
+        return self._solve_for(right_side, self.conditions.amendment(forcing, time), time)
+
+    def _solve_for(self, right_side: Array, amend: Amendment | None, time: float) -> Solution:
+        solution = self.solver.solve(right_side, self.conditions.velocity(time), self.aids.anchor, amend)
+        self.aids.hold(solution.fields, self.conditions.solved(time, solution))
         return solution
 
-    def _measure(self) -> None:
+    def observe(self) -> None:
+        """Show the conditions and the momentum balance the new state."""
+        now, time = self.stepper.current, self.stepper.time
+        if self._layer:
+            self._inside = now.stations + self._layer(now.stress.density)
+        self.conditions.after_step(time, self._inside[:, len(self.problem.probes) :], now)
+        self.aids.balance.update(now.fields, self.conditions.velocity(time), new_step=True)
+
+    def measure(self) -> None:
         time = self.stepper.time
         self.loads = self.gauges(
-            self.stepper.stress(), self.conditions.velocity(time), self.force.series(time)
+            self.stepper.stress(), self.conditions.velocity(time), self.force.series(time), time
         )
         self.aids.balance.correct(self.loads)
         self.health.see_forces(self.loads.forces)
@@ -106,27 +127,29 @@ class Flow:
     def begin(self, origin: Origin | None = None) -> None:
         """Set the state at the start: from another run's velocity, or else as the problem says."""
         solver, initial, time = self.solver, self.problem.initial, self.stepper.time
-        fields, velocity = self.stepper.current.fields, None
+        current, velocity = self.stepper.current, None
         if origin:
-            self.conditions.start(time, origin.at)
+            self.conditions.start(time, origin.at, current)
             velocity = origin.on_grid(solver.grid, solver.rows)
         elif isinstance(initial, str):
-            self.conditions.start(time, None)
+            self.conditions.start(time, None, current)
         else:
-            self.conditions.start(time, lambda points: initial(points, time))
+            self.conditions.start(time, lambda points: initial(points, time), current)
             velocity = on_slab(solver, initial, time)
         walls = self.conditions.velocity(time)
         if velocity is not None:
             velocity = np.ascontiguousarray(velocity, solver.dtype)
             solver.extend(velocity, solver.boundary.outer_mean(walls))
             dx, dy = solver.potential.gradient(velocity)
-            fields[:2], fields[2] = velocity, dx[1] - dy[0]
+            current.fields[:2], current.fields[2] = velocity, dx[1] - dy[0]
         elif initial == "auto":
             # One solve gives potential flow with thin layers on the walls. More of them, without convection,
             # thicken the layers until the grid can carry them.
             for _ in range(self.aids.thickenings):
-                fields[:] = solver.solve(fields[:2].copy(), walls, self.aids.anchor).fields
-                self.aids.hold(fields, walls)
+                solution = self._solve_for(
+                    current.fields[:2].copy(), self.conditions.amendment(None, time), time
+                )
+                current.fields[:], current.free[:] = solution.fields, solution.free
             self.aids.anchor = None
 
     def save(self, state: State) -> None:
@@ -139,26 +162,48 @@ class Flow:
             part.load(state)
         walls = self.conditions.velocity(self.stepper.time)
         self.aids.balance.update(self.stepper.current.fields, walls, new_step=False)
-        self._measure()
+        self.measure()
+
+    def forces(self) -> Array:
+        """fx, fy and the torque on each of the problem's `names`."""
+        return self.problem.density * self.loads.forces
+
+    def patches(self) -> Array:
+        """The flux out of the fluid, the mean pressure, fx and fy of each named patch."""
+        return self.loads.patches * np.array([1, *[self.problem.density] * 3])
+
+    def surface(self) -> dict[str, Array]:
+        return {
+            "pressure": self.problem.density * self.loads.pressure,
+            "wall_shear": self.problem.density * self.loads.shear,
+        }
 
     def probes(self) -> Array:
         """u, v, p and ω at each probe, (probes, 4)."""
         u, v, vorticity = self._inside[:, : len(self.problem.probes)]
-        return np.stack([u, v, self.loads.probe_head - (u * u + v * v) / 2, vorticity], 1)
+        return np.stack(
+            [u, v, self.problem.density * (self.loads.probe_head - (u * u + v * v) / 2), vorticity], 1
+        )
 
     def fields(self) -> dict[str, Array]:
         """u, v, vorticity and pressure on the slab, zero outside the fluid."""
         u, v, vorticity = self.stepper.current.fields
         head = self.gauges.head(self.loads.stress, self.loads.series, float(self.loads.level))
-        found = {"u": u, "v": v, "vorticity": vorticity, "pressure": head - (u * u + v * v) / 2}
+        found = {
+            "u": u,
+            "v": v,
+            "vorticity": vorticity,
+            "pressure": self.problem.density * (head - (u * u + v * v) / 2),
+        }
         return {name: np.where(self.solver.mask, field, 0) for name, field in found.items()}
 
     def inflow(self) -> float:
-        """The flux that enters the fluid now, not counting what comes back in through an outlet."""
+        """The flux that enters the fluid now, not counting what comes back in through an opening."""
         boundary = self.solver.boundary
         entering = np.maximum(dot(self.conditions.velocity(self.stepper.time), boundary.normals), 0)
         entering[self.conditions.crossed] = 0
-        return float(entering @ boundary.weights)
+        openings = [bool(patch.pressure) for _, patch in self.problem.named_patches]
+        return float(entering @ boundary.weights - np.minimum(self.loads.patches[openings, 0], 0).sum())
 
     def extended_velocity(self) -> Array:
         velocity, walls = self.stepper.current.fields[:2].copy(), self.conditions.velocity(self.stepper.time)

@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..geometry.domain import Domain
 from ..stepping.tables import March
 from ..stokes import ModifiedStokes
-from .problem import Field
+from .fields import Field
 
 DEGREES = (1, 2, 3, 4, 6, 8, 12, 16)
 WORTHWHILE = 0.3  # the most of a force that may be left, for its gradient to be taken out

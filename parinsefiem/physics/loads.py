@@ -8,24 +8,24 @@ from ..arrays import Array, cross, dot
 from ..boundary.kernels import PRESSURE, VORTICITY
 from ..stokes import ModifiedStokes, Stress
 from .forcing import Potential
+from .patches import value_at
 from .problem import Problem
 
 
 @dataclass
 class Loads:
+    """For a density of 1."""
+
     stress: Stress  # that these come from
     series: Array  # of the force's potential
-    forces: Array  # fx, fy and torque of the fluid on each boundary, (boundaries, 3)
+    forces: Array  # fx, fy and torque of the fluid on each of the problem's names
     buoyancy: Array  # the potential's part in each boundary's force, complex
     pressure: Array  # at the nodes
     shear: Array  # at the nodes, along the counter-clockwise tangent
     probe_head: Array  # p + |u|²/2 at the probes
-    level: float  # what was subtracted to give the pressure a zero mean over the outer boundary
+    level: float  # subtracted, to give the pressure its constant
     mismatch: Array  # by boundary: the momentum balance's force less the wall's own, complex
-
-    @property
-    def surface(self) -> dict[str, Array]:
-        return {"pressure": self.pressure, "wall_shear": self.shear}
+    patches: Array  # the flux out of the fluid, the mean pressure, fx and fy of each named patch
 
 
 class Gauges:
@@ -34,11 +34,18 @@ class Gauges:
     def __init__(self, solver: ModifiedStokes, problem: Problem, potential: Potential) -> None:
         self._solver, self._viscosity, self._potential = solver, problem.viscosity, potential
         boundary, centers = solver.boundary, np.array([wall.center for wall in problem.walls])
-        self._arms = boundary.points - centers[boundary.curve_of]
+        self._arms, self._density = boundary.points - centers[boundary.curve_of], problem.density
+        self._members = [(k, problem.nodes_on(boundary, k, member.part)) for k, member in problem.members]
+        self._patches = [(patch, problem.nodes_on(boundary, k, patch)) for k, patch in problem.named_patches]
+        self._members, self._patches = solver.world.shared(
+            lambda: (self._members, self._patches), [p for p, _ in self._patches]
+        )
+        for (_, member), (_, nodes) in zip(problem.members, self._members):
+            self._arms[nodes] = boundary.points[nodes] - member.center
         self._points = np.append(boundary.points, problem.probes)
         self._layer = solver.layer_at(self._points, (VORTICITY, PRESSURE))
 
-    def __call__(self, stress: Stress, velocity: Array, series: Array) -> Loads:
+    def __call__(self, stress: Stress, velocity: Array, series: Array, time: float) -> Loads:
         """From the stress, the velocity at the nodes, and the series of the force's potential."""
         solver, boundary, nodes = self._solver, self._solver.boundary, len(velocity)
         vorticity, head = self._layer(stress.density).astype(float)
@@ -48,17 +55,51 @@ class Gauges:
             static = self._potential.at(series, self._points)
             head, buoyancy = head + static, -boundary.integrals(static[:nodes] * boundary.normals)
         pressure = head[:nodes] - np.abs(velocity) ** 2 / 2
-        level = boundary.outer_mean(pressure).real
+        level = self._level(pressure, time)
         pressure -= level
         # Without divergence, the velocity gradient on a wall follows from ω and the data's own derivative.
         spin = vorticity[:nodes] + stress.vorticity
         viscous = 1j * self._viscosity * (spin * boundary.normals - 2 * boundary.derivative(velocity))
         traction = viscous - pressure * boundary.normals
-        force, torque = boundary.integrals(traction), boundary.integrals(cross(self._arms, traction))
-        forces, shear = np.stack([force.real, force.imag, torque], 1), dot(viscous, boundary.tangents)
-        return Loads(
-            stress, series, forces, buoyancy, pressure, shear, head[nodes:] - level, level, 0 * force
+        forces, shear = self._forces(traction), dot(viscous, boundary.tangents)
+        patches, mismatch = (
+            self._on_patches(velocity, pressure, traction),
+            np.zeros(len(boundary.curves), complex),
         )
+        return Loads(
+            stress, series, forces, buoyancy, pressure, shear, head[nodes:] - level, level, mismatch, patches
+        )
+
+    def _level(self, pressure: Array, time: float) -> float:
+        boundary = self._solver.boundary
+        excess = [
+            np.average(pressure[nodes], weights=boundary.weights[nodes])
+            - value_at(patch.pressure, time) / self._density
+            for patch, nodes in self._patches
+            if patch.pressure
+        ]
+        return float(np.mean(excess)) if excess else boundary.outer_mean(pressure).real
+
+    def _forces(self, traction: Array) -> Array:
+        boundary, moments = self._solver.boundary, cross(self._arms, traction)
+        force, torque = boundary.integrals(traction), boundary.integrals(moments)
+        forces = np.stack([force.real, force.imag, torque], 1)
+        for wall, nodes in self._members:
+            own = (
+                np.array([traction.real[nodes], traction.imag[nodes], moments[nodes]])
+                @ boundary.weights[nodes]
+            )
+            forces = np.vstack([forces, own])
+            forces[wall] -= own
+        return forces
+
+    def _on_patches(self, velocity: Array, pressure: Array, traction: Array) -> Array:
+        boundary, found = self._solver.boundary, np.empty((len(self._patches), 4))
+        for row, (_, nodes) in zip(found, self._patches):
+            weights, force = boundary.weights[nodes], traction[nodes] @ boundary.weights[nodes]
+            flux = -dot(velocity[nodes], boundary.normals[nodes]) @ weights
+            row[:] = flux, np.average(pressure[nodes], weights=weights), force.real, force.imag
+        return found
 
     def head(self, stress: Stress, series: Array, level: float) -> Array:
         """p + |u|²/2 on the slab. Collective."""
@@ -73,5 +114,5 @@ class Gauges:
         pressure = loads.pressure - self._potential.at(loads.series, boundary.points)
         means = boundary.integrals(pressure) / boundary.integrals(np.ones(1))
         parts = boundary.integrals(np.hypot(pressure - means[boundary.curve_of], loads.shear))
-        force = np.abs(loads.forces[:, :2] @ [1, 1j] - loads.buoyancy)
+        force = np.abs(loads.forces[: len(parts), :2] @ [1, 1j] - loads.buoyancy)
         return np.abs(loads.mismatch) / np.maximum(force, parts / 2 + 1e-300)

@@ -13,6 +13,7 @@ from ..errors import CaseError
 from ..geometry.interior import in_fluid
 from ..geometry.panels import Boundary
 from ..parallel.state import State
+from ..stokes import Solution
 from .conditions import Condition, Sampler
 from .problem import Region
 
@@ -29,7 +30,7 @@ class Outflow(Condition):
         marked = condition.holds(boundary.points[outer], boundary.normals[outer])
         ring = np.roll(np.arange(len(marked)), -int(np.argmin(marked)))  # starts outside any outlet
         labels, count = ndimage.label(marked[ring])
-        self.nodes = self.crossed = ring[labels > 0]
+        self.nodes = self.crossed = self.swept = ring[labels > 0]
         blends, directions = [np.empty(0)], [np.empty(0)]
         for label in range(1, count + 1):
             nodes = ring[labels == label]
@@ -56,7 +57,7 @@ class Outflow(Condition):
         self._inside = np.zeros((3, len(self.stations)))
         self._resume(np.zeros(len(self.nodes), complex), 0.0)
 
-    def start(self, given: Array, time: float, initial: Sampler | None) -> None:
+    def start(self, given: Array, time: float, initial: Sampler | None, solution: Solution) -> None:
         values = given[self.nodes] if initial is None else initial(self._boundary.points[self.nodes])
         self._resume(self._balanced(given, np.where(np.isfinite(values), values, given[self.nodes])), time)
 
@@ -81,7 +82,7 @@ class Outflow(Condition):
         courant = max(leaving, 0) / self._width * step / self._distance
         self._rate, self._time = (upstream - self.values) * courant / max(courant, 1) / step, time
 
-    def after_step(self, given: Array, time: float, inside: Array) -> None:
+    def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
         self._inside = inside
         self._resume(self._free(given, time), time)
 

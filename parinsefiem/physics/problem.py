@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,35 +10,12 @@ from ..arrays import Array, dot
 from ..errors import CaseError
 from ..geometry.curves import Curve
 from ..geometry.domain import Domain
+from ..geometry.panels import ORDER, Boundary
+from ..geometry.ruler import Ruler
+from .fields import Field
+from .patches import Member, Patch
 
 FLUX_ROUNDING = 1e-9  # of the integral of the speed
-
-
-class Field(Protocol):
-    """A vector that varies in space and time, and on a wall with its direction.
-
-    `key` names it in messages.
-    """
-
-    key: str
-    steady: bool
-    uniform: bool
-    zero: bool
-
-    def __call__(self, points: Array, time: float, normals: Any = 0j, tangents: Any = 0j) -> Array:
-        """Complex values at the points. They may not be finite."""
-
-    def checked(self, points: Array, time: float, normals: Any = 0j, tangents: Any = 0j) -> Array:
-        """The same, or a CaseError if they are not finite."""
-
-    def over_time(self, points: Array, times: Array, normals: Any = 0j, tangents: Any = 0j) -> Array:
-        """The values at many times, (times, points)."""
-
-    def bounds(self, points: Array, spans: Array, normals: Any = 0j, tangents: Any = 0j) -> Array | None:
-        """Below and above both components all through spans (2, n) of time: (2, n, points, 2).
-
-        None if unknown.
-        """
 
 
 @dataclass(frozen=True)
@@ -56,8 +32,27 @@ class Wall:
     curve: Curve
     side: int  # as in `Domain.side`
     center: complex  # that torque is taken about
-    velocity: Field
-    outflow: Region | None = None
+    velocity: Field  # with that of its patches and members, and zero where it is free
+    ambient: Field  # its own alone
+    ruler: Ruler
+    outflow: Region | None = None  # a convective one; any other is a patch
+    patches: Sequence[Patch] = ()
+    members: Sequence[Member] = ()
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it lets out whatever the data leave over."""
+        return bool(self.outflow) or any(patch.pressure for patch in self.patches)
+
+    @property
+    def cuts(self) -> Array:
+        """The parameters at which its parts end."""
+        parts = [*self.patches, *(member.part for member in self.members)]
+        ends = [part.stretches.ravel() for part in parts if not self.ruler.is_whole(part.stretches)]
+        return self.ruler.parameters(np.concatenate(ends)) if ends else np.empty(0)
+
+    def on(self, patch: Patch, points: Array, tangents: Array) -> Array:
+        return self.ruler.fractions(patch.stretches, self.ruler.arcs(points, tangents)) >= 0
 
     @cached_property
     def samples(self) -> tuple[Array, Array, Array, Array]:
@@ -83,6 +78,32 @@ class Problem:
     force: Field
     initial: Field | str
     probes: Array
+    density: float = 1  # scales the pressures and loads that are given and reported
+    convection: bool = True
+
+    @property
+    def patches(self) -> list[tuple[int, Patch]]:
+        """Each with its wall's number."""
+        return [(k, patch) for k, wall in enumerate(self.walls) for patch in wall.patches]
+
+    @property
+    def named_patches(self) -> list[tuple[int, Patch]]:
+        return [(k, patch) for k, patch in self.patches if patch.name]
+
+    @property
+    def members(self) -> list[tuple[int, Member]]:
+        return [(k, member) for k, wall in enumerate(self.walls) for member in wall.members]
+
+    @property
+    def names(self) -> list[str]:
+        """Of all that bears a load: the walls, and then what was merged into them."""
+        return [wall.name for wall in self.walls] + [member.part.name for _, member in self.members]
+
+    def nodes_on(self, boundary: Boundary, wall: int, patch: Patch) -> Array:
+        """Those of the panels whose middles are on a patch."""
+        nodes = np.arange(len(boundary.points))[boundary.nodes_of(wall)].reshape(-1, ORDER)
+        middles = nodes[:, ORDER // 2]
+        return nodes[self.walls[wall].on(patch, boundary.points[middles], boundary.tangents[middles])].ravel()
 
     @property
     def outflow(self) -> Region | None:
@@ -90,14 +111,16 @@ class Problem:
 
     @property
     def leading(self) -> list[int]:
-        """The walls whose loads matter most: the bodies, if there are any."""
-        return list(self.domain.body_numbers or range(len(self.walls)))
+        """Which of `names` matter most: the bodies and bumps, if there are any."""
+        return [*self.domain.body_numbers, *range(len(self.walls), len(self.names))] or list(
+            range(len(self.walls))
+        )
 
 
 def check_flux(walls: Sequence[Wall], time: float) -> None:
     """Refuse a net flux beyond rounding, and the quadrature's own error on data with kinks."""
     moving = [(wall, wall.sampled(time)) for wall in walls if not wall.velocity.zero]
-    if not moving or any(wall.outflow for wall in walls):
+    if not moving or any(wall.is_open for wall in walls):
         return
     fluxes = [dot(velocity, wall.samples[1]) * wall.samples[3] for wall, velocity in moving]
     net = sum(flux.sum() for flux in fluxes)
@@ -108,5 +131,5 @@ def check_flux(walls: Sequence[Wall], time: float) -> None:
         raise CaseError(
             f"{wall.velocity.key}: the net flux into the fluid is {net:.4g} at t = {time:g}, and must be "
             f"zero. "
-            "Balance the inflow and the outflow, or mark an `outflow` on the outer boundary."
+            "Balance the inflow and the outflow, give a patch a `pressure`, or mark an `outflow`."
         )

@@ -17,6 +17,7 @@ SLIDING_COURANT = 0.13
 # The step, in the flow's shortest time, at which a scheme's error would be of order one.
 TIME_ERROR = {"multistep": 0.3, "one step": 0.7}
 CREEPING_STEPS = 30  # over √accuracy: a run is given no more than so many steps to follow diffusion alone
+STEADY_PASSES = 8  # of the flow over its length: on cavities and cylinders, a longer step saves no solves
 WEAKEST = 0.015  # α · radius of a body, below which its near-null vectors spoil a solve
 
 
@@ -33,6 +34,9 @@ def choose_spacing(scales: Scales, viscosity: float, accuracy: float, width: flo
     """A fraction of the boundary layer's thickness, of the smallest body, and of the fluid's `width`."""
     layer = PER_LAYER * np.sqrt(viscosity * scales.layer_length / scales.given_speed)
     lengths = scales.length / PER_LENGTH, width / PER_WIDTH, scales.outlet / PER_OUTLET, scales.throat_spacing
+    layer = layer if scales.convection else np.inf
+    # Data that swing make a layer of their own, of about the same error at the same number of cells.
+    layer = min(layer, PER_LAYER * np.sqrt(2 * viscosity * scales.time))
     return round_down(min(layer, *lengths) * (accuracy / 1e-2) ** 0.25)
 
 
@@ -46,6 +50,8 @@ def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float
     An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it. So has a
     body whose wall slides, for a multistep scheme: a grid line that grazes it can start a growing mode.
     """
+    if not scales.convection:
+        return np.inf
     step = scheme.limit * viscosity / scales.peak_speed**2
     if scales.crossing_speed * spacing > COARSE * viscosity:
         courant = INFLOW_COURANT[_kind(scheme)] * min(1, 4 / degree) ** 1.2  # a higher order amplifies more
@@ -60,9 +66,9 @@ def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float
 def accurate_steps(scales: Scales, viscosity: float, scheme: Scheme, accuracy: float) -> tuple[float, float]:
     """To follow the flow and its data; and to follow diffusion across the smallest length."""
     share = TIME_ERROR[_kind(scheme)] * accuracy ** (1 / scheme.order)
-    return share * min(scales.length / scales.peak_speed, scales.time), share * scales.length**2 / (
-        10 * viscosity
-    )
+    return share * min(
+        scales.length / scales.peak_speed if scales.convection else np.inf, scales.time
+    ), share * scales.length**2 / (10 * viscosity)
 
 
 def choose_march(
@@ -88,6 +94,17 @@ def choose_march(
     # long2 has one solve a step to sisdc2's two, but needs a shorter step, and carries a longer history.
     name = name or ("long2" if longest("long2") > 2 / 3 * longest("sisdc2") else "sisdc2")
     return name, float(f"{duration / max(np.ceil(duration / round_down(longest(name)) - 1e-6), 10):.15g}")
+
+
+def steady_step(scales: Scales, viscosity: float, radius: float, diameter: float) -> float:
+    """For the map of `physics.steady`.
+
+    The longer it is, the fewer the iterations, but the larger a solve's error.
+
+    That grows with the right-hand side, which is the step times the convection, and with a body's density.
+    """
+    passing = STEADY_PASSES * scales.length / scales.given_speed if scales.convection else np.inf
+    return float(f"{min(min(2 * radius, diameter) ** 2 / viscosity, passing):.2g}")
 
 
 def choose_tolerance(accuracy: float) -> float:

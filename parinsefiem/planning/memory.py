@@ -12,6 +12,7 @@ from ..parallel.world import World
 from ..stepping.tables import SCHEMES
 
 RANK_BYTES = 250 * 2**20  # the interpreter and its libraries
+KRYLOV = 60  # vectors that a steady solve usually fills. It takes more only if there is room
 
 
 def available(world: World) -> float:
@@ -44,11 +45,12 @@ def sizes_of(space: Discretization) -> tuple[float, float, float]:
 
 def needed(settings: Settings, ranks: int, points: float, panels: float, cells: float) -> float:
     """An estimate of the peak, in bytes over all ranks. `tools/benchmark.py estimate` checks its factors."""
-    solver, scheme = settings.solver, SCHEMES[settings.time.scheme]
-    width = np.dtype(storage_type(solver.tolerance)).itemsize
+    solver, scheme = settings.solver, SCHEMES[settings.time.scheme or "euler"]
+    width = 8 if settings.time.steady else np.dtype(storage_type(solver.tolerance)).itemsize
     stored = 4 if solver.tolerance >= MIXED_TOLERANCE else 8
     solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
     per_point = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
+    per_point += 3 * width * KRYLOV * settings.time.steady
     per_panel = 7500 * stored * -(np.log10(solver.tolerance) ** 1.0) * 2
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices
     shared = points * per_point + panels * per_panel + cells * per_cell

@@ -10,16 +10,18 @@ import numpy as np
 from ..arrays import Array
 from ..case.case import Case, agreed_settings, build_case
 from ..case.geometry import Stored
-from ..case.settings import Settings
-from ..case.source import Source
+from ..case.settings import Settings, TimeSettings
+from ..case.source import CaseSource
 from ..discretization import Discretization, extension_order_for
 from ..errors import CaseError
 from ..geometry.grid import Grid
 from ..geometry.panels import ORDER, Boundary, tails
 from ..parallel.world import World
+from ..physics.fields import Field
 from ..physics.flow import Flow
 from ..physics.forcing import Split
 from ..physics.problem import Problem
+from ..physics.steady import SteadyFlow
 from ..stepping.tables import SCHEMES, March
 from ..volume.partitions import Partitions
 from . import defaults, memory, survey
@@ -39,6 +41,7 @@ class Resumed:
     edges: list[Array]
     partitions: Partitions | None
     potential_degree: int
+    step: float
     check: Callable[[Case], None]  # refuses another problem
 
 
@@ -48,6 +51,7 @@ class Plan:
     scales: Scales
     split: Split
     space: Discretization
+    march: March  # for a steady flow, that of its map
     settled: float  # the time from which the data no longer change
 
     @property
@@ -59,14 +63,9 @@ class Plan:
         return self.case.problem
 
     @property
-    def march(self) -> March:
-        time = self.settings.time
-        return March(SCHEMES[time.scheme], float(time.start), float(time.step))
-
-    @property
     def steps(self) -> int:
         """The step is fixed, so the last one may pass `time.end` by less than itself."""
-        return max(int(np.ceil(self.settings.time.duration / self.settings.time.step - 1e-6)), 1)
+        return max(int(np.ceil(self.settings.time.duration / self.march.step - 1e-6)), 1)
 
     @property
     def alpha(self) -> float:
@@ -86,7 +85,15 @@ class Plan:
     def flow(self, world: World, say: Callable[[str], None]) -> Flow:
         """Set up, and at rest. Collective."""
         world.agree(number_of_steps=self.steps)
-        return Flow(world, self.problem, self.space, self.march, self.split, self.scales.given_speed, say)
+        scales, steady = self.scales, self.settings.time.steady
+        flow = (SteadyFlow if steady else Flow)(
+            world, self.problem, self.space, self.march, self.split, scales.given_speed, say
+        )
+        if isinstance(flow, SteadyFlow):
+            flow.aim(
+                self.settings.solver.accuracy, scales.given_speed * scales.length / self.problem.viscosity
+            )
+        return flow
 
     def divergence_advice(self) -> str:
         step = self.march.step
@@ -97,7 +104,7 @@ class Plan:
         )
 
 
-def plan_case(world: World, source: Source, changes: Mapping[str, Any] | None = None) -> Plan:
+def plan_case(world: World, source: CaseSource, changes: Mapping[str, Any] | None = None) -> Plan:
     """For a new run of a built-in name, a file or a dictionary, with `changes` by dotted key. Collective."""
     return make_plan(world, agreed_settings(world, source, changes))
 
@@ -111,24 +118,36 @@ def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) 
         if resumed:
             resumed.check(case)
         problem, timeline = case.problem, Timeline.of(case.problem, time)
-        scales = data_scales(problem, timeline, time.start, time.end)
+        if time.steady:
+            _refuse_unsettled(problem, timeline, time)
+            timeline = Timeline([], [], np.inf)
+        scales = data_scales(problem, timeline, time.stop if time.steady else time.start, time.stop)
         split = Split.of(
             problem.domain, problem.force, scales.instants, resumed.potential_degree if resumed else None
         )
         # Data may still creep by what the steady tolerance lets the flow itself do, but not by much.
         creep = time.steady_tolerance * scales.length / (scales.given_speed**2 or np.inf)
         settled = timeline.settles(scales.given_speed, float(np.clip(creep, STEADY, 1e-3)))
-        return case, scales, split, settled, timeline.force.impulse() if timeline.force else time.duration
+        return case, scales, split, settled, timeline.lasting
 
     case, scales, split, settled, lasting = world.shared(read, own)
-    problem, choosing = case.problem, not (time.step and settings.grid.spacing)
+    problem, choosing = case.problem, not ((time.step or time.steady) and settings.grid.spacing)
     if choosing:
         scales = survey.surveyed(world, problem, scales)
-    if split.stirs and lasting and (choosing or not (scales.given_speed or settings.output.reference_speed)):
-        pushed = survey.forced_speed(world, problem, scales, split, lasting)
+    driven = split.stirs or _pressures_drive(problem)
+    if (
+        driven
+        and lasting
+        and (
+            choosing
+            or (time.steady and not resumed)
+            or not (scales.given_speed or settings.output.reference_speed)
+        )
+    ):
+        pushed = survey.driven_speed(world, problem, scales, split, lasting)
         scales = replace(scales, given_speed=max(scales.given_speed, pushed))
         scales = replace(scales, peak_speed=scales.peak_speed + survey.MARGIN * pushed)
-    elif split.stirs:  # only the checks on a running flow use this, so a bound will do
+    elif driven:  # only the checks on a running flow use this, so a bound will do
         scales = replace(scales, given_speed=scales.given_speed or settings.output.reference_speed)
     least = scales.given_speed or problem.viscosity / problem.domain.diameter
     scales = world.decide(replace(scales, given_speed=least, peak_speed=max(scales.peak_speed, least)))
@@ -139,25 +158,57 @@ def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) 
         chosen = _output(_resolution(case, scales), problem, scales)
         check = partial(memory.check, chosen, world.size, room, bool(settings.grid.spacing))
         check(*memory.sizes_at_least(case, chosen))
+        # In the long step of a steady solve, the extension amplifies single precision's rounding to 1e-3.
+        discretized = partial(
+            Discretization.of, problem.domain, chosen.grid.spacing, chosen.solver, double=time.steady
+        )
         if resumed:
-            boundary = Boundary(problem.domain, resumed.edges)
-            space = Discretization.of(
-                problem.domain, chosen.grid.spacing, chosen.solver, [3] * len(problem.walls)
-            )
-            space = replace(
-                space, grid=resumed.grid, boundary=boundary, counts=np.diff(boundary.first).tolist()
-            )
-            space = replace(space, partitions=resumed.partitions or space.partitions)
+            boundary, space = Boundary(problem.domain, resumed.edges), discretized([3] * len(problem.walls))
+            counts, partitions = np.diff(boundary.first).tolist(), resumed.partitions or space.partitions
+            space = replace(space, grid=resumed.grid, boundary=boundary, counts=counts, partitions=partitions)
         else:
             rough = partial(_too_long_for_data, problem, scales, chosen.solver.accuracy)
-            space = Discretization.of(
-                problem.domain, chosen.grid.spacing, chosen.solver, case.panel_counts, rough
-            )
+            space = discretized(case.panel_counts, rough, [wall.cuts for wall in problem.walls])
         check(*memory.sizes_of(space))
         return chosen, space
 
     chosen, space = world.shared(choose, [*own, problem.domain])
-    return Plan(replace(case, settings=chosen), scales, split, space, settled)
+    march = March(SCHEMES[chosen.time.scheme or "euler"], float(time.start), float(chosen.time.step))
+    if time.steady:
+        step = resumed.step if resumed else world.decide(_steady_step(problem, scales))
+        march = March(SCHEMES["euler"], float(time.stop), step)
+    return Plan(replace(case, settings=chosen), scales, split, space, march, settled)
+
+
+def _smallest_radius(problem: Problem) -> float:
+    return min((body.length / (2 * np.pi) for body in problem.domain.bodies), default=np.inf)
+
+
+def _steady_step(problem: Problem, scales: Scales) -> float:
+    return defaults.steady_step(scales, problem.viscosity, _smallest_radius(problem), problem.domain.diameter)
+
+
+def _pressures_drive(problem: Problem) -> bool:
+    pressures = [patch.pressure for _, patch in problem.patches if patch.pressure]
+    return len(pressures) > 1 and not (problem.force.zero and all(pressure.zero for pressure in pressures))
+
+
+def _refuse_unsettled(problem: Problem, timeline: Timeline, time: TimeSettings) -> None:
+    """A steady flow takes the data of `time.end`, by when they must have stopped changing."""
+    fields = [problem.force, *(w.velocity for w in problem.walls), *(p.pressure for _, p in problem.patches)]
+    # Of a Python function, nothing tells whether it uses the time.
+    timed = [f for f in fields if f and not f.steady and _is_expression(f, problem)]
+    speed = max((course.size for course in timeline.walls), default=0.0)
+    if timed and (time.duration <= 0 or timeline.settles(speed, STEADY) == np.inf):
+        raise CaseError(
+            f"{timed[0].key}: it varies in time, so there is no steady flow for time.steady to find. "
+            "If it settles, give a time.end by which it has."
+        )
+
+
+def _is_expression(field: Field, problem: Problem) -> bool:
+    wall = next((wall for wall in problem.walls if wall.velocity is field), problem.walls[0])
+    return field.bounds(wall.samples[0], np.zeros((2, 1)), *wall.samples[1:3]) is not None
 
 
 def _resolution(case: Case, scales: Scales) -> Settings:
@@ -175,7 +226,14 @@ def _resolution(case: Case, scales: Scales) -> Settings:
     settings = settings.or_else(
         "solver", extension_order=extension_order_for(given.solver.tolerance or tolerance)
     )
-    radius = min((body.length / (2 * np.pi) for body in domain.bodies), default=np.inf)
+    if given.time.steady:
+        # Its solves have a right-hand side many times the velocity, and an error in proportion.
+        passes = _steady_step(case.problem, scales) * scales.given_speed / scales.length * scales.convection
+        return settings.or_else(
+            "solver",
+            tolerance=min(tolerance, float(f"{defaults.choose_tolerance(accuracy) / max(passes, 1):.1g}")),
+        )
+    radius = _smallest_radius(case.problem)
     choices = settings.grid.spacing, settings.solver.extension_order, duration, radius
     name = given.time.scheme or ("sisdc2" if given.time.step else "")
     scheme, step = defaults.choose_march(scales, viscosity, accuracy, *choices, name)
@@ -195,10 +253,13 @@ def _resolution(case: Case, scales: Scales) -> Settings:
 
 
 def _output(settings: Settings, problem: Problem, scales: Scales) -> Settings:
+    sizes = [wall.curve.size for wall in problem.walls] + [member.size for _, member in problem.members]
     return settings.or_else(
         "output",
-        fields_every=max(defaults.round_down(settings.time.duration / 100), 10 * float(settings.time.step)),
-        reference_length=float(f"{problem.walls[problem.leading[0]].curve.size:.4g}"),
+        fields_every=0
+        if settings.time.steady
+        else max(defaults.round_down(settings.time.duration / 100), 10 * float(settings.time.step)),
+        reference_length=float(f"{sizes[problem.leading[0]]:.4g}"),
         reference_speed=float(f"{scales.stream_speed:.4g}"),
         reference_angle=scales.stream_angle,
     )
@@ -217,4 +278,10 @@ def _too_long_for_data(problem: Problem, scales: Scales, accuracy: float, bounda
             beside = np.maximum(steps[:, -2], np.roll(steps[:, 0], -1))
             jumps = np.where(steps[:, -1] > 4 * beside, steps[:, -1] / ORDER, 0)
             errors[panels] = np.fmax(errors[panels], np.maximum(jumps, np.roll(jumps, 1)))
+        # Where a free patch ends, the flow is singular like the square root of the distance.
+        for patch in wall.patches:
+            if patch.free:
+                on = np.isin(np.arange(boundary.panels), problem.nodes_on(boundary, k, patch) // ORDER)
+                ends = (on != on[boundary.neighbours].T).any(axis=0)
+                errors[ends] = np.fmax(errors[ends], scales.given_speed / 40)
     return errors * boundary.lengths > accuracy / 8 * scales.given_speed * scales.length

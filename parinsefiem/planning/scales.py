@@ -7,6 +7,7 @@ from scipy import ndimage, signal
 
 from ..arrays import Array, dot
 from ..case.settings import TimeSettings
+from ..physics.patches import value_at
 from ..physics.problem import Problem, Wall, check_flux
 from .timeline import Course, follow
 
@@ -28,6 +29,7 @@ class Scales:
     inflow_time: float
     stream_angle: float  # of that flux, in degrees
     outlet: float  # the length of the shortest
+    convection: bool
     # Only a first solve knows these. Until then they are what the data alone show.
     peak_speed: float  # the largest expected in the fluid
     throat_spacing: float = np.inf  # the coarsest grid that follows the flow through narrow places
@@ -42,29 +44,36 @@ class Timeline:
     """The courses of the data that vary."""
 
     walls: list[Course]
-    force: Course | None
+    pushes: list[Course]  # of the force and the pressures
+    lasting: float  # the longest that those can push one way
 
     @classmethod
     def of(cls, problem: Problem, time: TimeSettings) -> "Timeline":
+        if not time.duration > 0:
+            return cls([], [], np.inf)
         varying = [wall for wall in problem.walls if not wall.velocity.steady]
         walls = [follow(wall.velocity, wall.samples[:3], time) for wall in varying]
-        if problem.force.steady:
-            return cls(walls, None)
-        points = problem.domain.scattered(400)
-        return cls(walls, follow(problem.force, (points, 0 * points, 0 * points), time))
+        pushes, lasting, points = [], 0.0, np.zeros(1, complex)
+        for field in filter(None, [problem.force, *(patch.pressure for _, patch in problem.patches)]):
+            if field.steady:
+                lasting = lasting if field.zero else time.duration
+                continue
+            places = problem.domain.scattered(400) if field is problem.force else points
+            course = follow(field, (places, 0 * places, 0 * places), time)
+            pushes.append(course if field is problem.force else course.about_its_middle())
+            lasting = max(lasting, course.impulse())
+        return cls(walls, pushes, lasting)
 
     def settles(self, speed: float, fraction: float) -> float:
         """From when the data change by less than a fraction of their size."""
-        sizes = [(course, speed) for course in self.walls] + (
-            [(self.force, self.force.size)] if self.force else []
-        )
+        sizes = [(course, speed) for course in self.walls] + [(course, course.size) for course in self.pushes]
         return max((course.settles(fraction * size) for course, size in sizes), default=-np.inf)
 
 
 def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) -> Scales:
     """Also checks that the data are finite, and that their flux balances."""
     domain, walls = problem.domain, problem.walls
-    courses = [*filter(None, [timeline.force]), *sorted(timeline.walls, key=lambda course: -course.size)]
+    courses = [*timeline.pushes, *sorted(timeline.walls, key=lambda course: -course.size)]
     instants = list(dict.fromkeys([start, *(time for course in courses for time in course.peaks())]))[
         :MOST_INSTANTS
     ]
@@ -82,6 +91,10 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
     sliding = max((float(np.abs(v).max()) for wall, _, v in data if wall.side < 0), default=0.0)
     sizes = [domain.diameter / 2 if wall.side > 0 else wall.curve.size for wall in walls]
     details = [_detail(wall, velocity, given) for wall, _, velocity in data]
+    details += [member.size for _, member in problem.members]
+    details += [
+        float(np.diff(patch.stretches).max()) for _, patch in problem.patches if patch.pressure and patch.name
+    ]
     length = min(sizes + details)
     layer = min([layer_length(wall, size) for wall, size in zip(walls, sizes)] + details)
 
@@ -98,10 +111,12 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         given = max(
             given, float(np.abs(problem.initial.checked(domain.scattered(400), start)).max(initial=0))
         )
+    for pressure in filter(None, (patch.pressure for _, patch in problem.patches)):
+        value_at(pressure, start)
     for time in [] if problem.force.zero else instants:
         problem.force.checked(domain.scattered(400), time)
     times = [course.time_scale(given) for course in timeline.walls]
-    times += [timeline.force.time_scale(timeline.force.size)] if timeline.force else []
+    times += [course.time_scale(course.size) for course in timeline.pushes]
     outlet = min(map(_outlet, walls))
     return Scales(
         given,
@@ -115,6 +130,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         when,
         angle,
         outlet,
+        problem.convection,
         given,
     )
 
@@ -125,6 +141,7 @@ def layer_length(wall: Wall, size: float) -> float:
     CORNERED and THIN are what bring a square and a thin wing to the error that a circle has.
     """
     bend = float((-wall.side * wall.curve.bends).max())
+    size = min([size, *(member.size for member in wall.members)])
     least = np.clip(8 * wall.curve.area / wall.curve.length / size, THIN, CORNERED)  # by its thickness
     return size * float(np.clip(10 / (bend * size), least, 1)) if bend > 0 else size
 
@@ -162,7 +179,7 @@ def _entering(walls: list[Wall], time: float) -> tuple[float, complex]:
 
 def _outlet(wall: Wall) -> float:
     if not wall.outflow:
-        return np.inf
+        return min((float(np.diff(p.stretches).max()) for p in wall.patches if p.pressure), default=np.inf)
     marked, weights = wall.outflow.holds(*wall.samples[:2]), wall.samples[3]
     order = np.roll(np.arange(len(marked)), -int(marked.argmin()))
     labels, count = ndimage.label(marked[order])

@@ -19,27 +19,32 @@ from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 from ..physics.conditions import WallVelocity
 from ..physics.forcing import BodyForce, Split
+from ..physics.free import FreeBoundary
 from ..physics.problem import Problem
 from ..stepping.tables import SCHEMES, March
-from ..stokes import ModifiedStokes
+from ..stokes import ModifiedStokes, Solution
 from .scales import Scales
 
 TOLERANCE = 1e-3
 LAYER = 0.7  # of √(viscosity · length / speed): with it, the peak beside a cylinder is that of the real flow
 MARGIN = 1.2  # for what convection adds to the peak: jets that contract, and vortices
+CIRCULATION = 0.6  # of its speed: what a body that spins in a stream adds on one side, once it has had time
 # A gap with a Reynolds number below the first needs no grid. Else it needs the second, in cells, and √Re /
 # the third.
 INERTIAL, FEWEST_CELLS, THROAT = 3, 5, 0.9
 # How much of the push that convection has on a forced flow is counted on to hold that flow back.
-RESISTING = 0.1
+RESISTING = 0.3
 
 
 def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     """With the peak speed and the throats' spacing of the flow that the walls drive."""
     if all(wall.velocity.zero for wall in problem.walls) or not scales.given_speed:
         return replace(scales, peak_speed=MARGIN * scales.given_speed)
-    layer = min(LAYER * np.sqrt(problem.viscosity * scales.length / scales.given_speed), scales.length / 2)
-    boundary = world.on_root(lambda: discretize(problem.domain, 2 * scales.length, TOLERANCE))
+    layer = LAYER * np.sqrt(problem.viscosity * scales.length / scales.given_speed)
+    layer = min(layer, scales.length / 2) if problem.convection else scales.length / 2
+    boundary = world.on_root(
+        lambda: discretize(problem.domain, 2 * scales.length, TOLERANCE, cuts=[w.cuts for w in problem.walls])
+    )
     centers, gaps, others = world.on_root(lambda: _stations(boundary, layer))
     points = np.append(centers, others)
     budget, own = memory_per_rank(world) / 2, world.share(len(points))
@@ -53,16 +58,23 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     equation.close()
     speeds = world.max(speeds)
     reynolds = speeds[: len(gaps)] * gaps / problem.viscosity
-    spacings = (gaps / np.maximum(FEWEST_CELLS, np.sqrt(reynolds) / THROAT))[reynolds > INERTIAL]
+    spacings = (gaps / np.maximum(FEWEST_CELLS, np.sqrt(reynolds) / THROAT))[
+        (reynolds > INERTIAL) & problem.convection
+    ]
     peak = MARGIN * max(float(speeds.max()), scales.given_speed)
+    peak += CIRCULATION * min(scales.body_speed, scales.crossing_speed)
     return world.decide(replace(scales, peak_speed=peak, throat_spacing=float(spacings.min(initial=np.inf))))
 
 
 def _balanced(problem: Problem, boundary: Boundary, time: float) -> Array:
-    """The data at the nodes, with what does not balance leaving evenly through the outlet."""
+    """The data at the nodes, with what does not balance leaving evenly through the openings."""
     velocity = WallVelocity(problem.walls, boundary, time).values
-    if problem.outflow:
-        outlet = problem.outflow.holds(boundary.points, boundary.normals) & (boundary.sides > 0)
+    if any(wall.is_open for wall in problem.walls):
+        outlet = np.zeros(len(velocity), bool)
+        if problem.outflow:
+            outlet[boundary.outer] = problem.outflow.holds(boundary.points, boundary.normals)[boundary.outer]
+        for k, patch in problem.patches:
+            outlet[problem.nodes_on(boundary, k, patch)] |= bool(patch.pressure)
         excess = dot(velocity, boundary.normals) @ boundary.weights
         velocity = velocity - outlet * boundary.normals * excess / (boundary.weights[outlet].sum() or np.inf)
     return velocity
@@ -85,15 +97,16 @@ def _stations(boundary: Boundary, layer: float) -> tuple[Array, Array, Array]:
     return (feet + radii * normals)[facing], 2 * radii[facing], (feet + depths * normals)[wanted]
 
 
-def forced_speed(world: World, problem: Problem, scales: Scales, split: Split, lasting: float) -> float:
-    """The speed that a force reaches if it acts for so long, on a coarse grid."""
+def driven_speed(world: World, problem: Problem, scales: Scales, split: Split, lasting: float) -> float:
+    """The speed that the force and the pressures reach if they act for so long, on a coarse grid."""
     viscosity, domain = problem.viscosity, problem.domain
-    smallest = min(scales.length, domain.width)
-    time = min(lasting, smallest**2 / viscosity)  # by then viscosity holds it
+    # By then viscosity holds the flow. But α must not get too small for a body.
+    radius = min((body.length / (2 * np.pi) for body in domain.bodies), default=np.inf)
+    time = min(lasting, min(2 * domain.width, 10 * radius) ** 2 / viscosity)
     march = March(SCHEMES["euler"], scales.instants[0], time)
     alpha, options = world.decide(march.alpha(viscosity)), SolverSettings(tolerance=1e-4, extension_order=4)
-    spacing = min(scales.length / 10, domain.width / 3, domain.diameter / 48)
-    space = world.on_root(lambda: Discretization.of(domain, spacing, options))
+    spacing, cuts = min(scales.length / 8, domain.width / 3), [wall.cuts for wall in problem.walls]
+    space = world.on_root(lambda: Discretization.of(domain, spacing, options, cuts=cuts))
     budget = memory_per_rank(world) / 2
     equation = BoundaryEquation(
         world, space.boundary, alpha, 1e-4, "hbs", "replicated", budget, lambda _: None
@@ -102,16 +115,26 @@ def forced_speed(world: World, problem: Problem, scales: Scales, split: Split, l
         ModifiedStokes(world, space, alpha, equation),
         np.zeros(len(space.boundary.points), complex),
     )
-    force = BodyForce(solver, problem.force, split, march)
+    force, free = BodyForce(solver, problem.force, split, march), None
+    if any(patch.free for _, patch in problem.patches):
+        own = [problem, space.boundary, *(patch for _, patch in problem.patches)]
+        free = world.shared(lambda: FreeBoundary(problem, space.boundary, spacing, 1e-4), own)
+        free.prepare(solver, force)
 
-    def response(push: Array) -> tuple[Array, float]:
-        fields = solver.solve(np.ascontiguousarray(time * push, solver.dtype), still).fields
-        return fields, float(world.max(np.hypot(*fields[:2, solver.mask]).max(initial=0)))
+    def response(
+        acceleration: Array, push: Array | float, pressures: Array | float
+    ) -> tuple[Solution, float]:
+        amend = free.amending(push, pressures) if free else None
+        solution = solver.solve(np.ascontiguousarray(time * acceleration, solver.dtype), still, amend=amend)
+        return solution, float(world.max(np.hypot(*solution.fields[:2, solver.mask]).max(initial=0)))
 
-    (u, v, spin), speed = max(
-        (response(force.stirring(t)) for t in scales.instants), key=lambda found: found[1]
-    )
+    driven = (response(force.stirring(t), 0, free.pressures(t) if free else 0) for t in scales.instants)
+    solution, speed = max(driven, key=lambda found: found[1])
     # A share a of that flow is reached, with a + resistance · a² = 1. A parallel flow meets no resistance.
-    resistance = RESISTING * speed * response(np.array([v * spin, -u * spin]) / (speed or 1) ** 2)[1]
+    resistance, (u, v, spin) = 0.0, solution.fields / (speed or 1)
+    if problem.convection and speed:
+        opening = free.parts(solution.free)[1] / speed if free else np.empty(0)
+        push = free.kinetic(opening) if free else 0
+        resistance = RESISTING * speed * response(np.array([v * spin, -u * spin]), push, 0)[1]
     solver.close()
     return world.decide(2 * speed / (1 + float(np.sqrt(1 + 4 * resistance))))

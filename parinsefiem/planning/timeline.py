@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, dot
 from ..case.settings import TimeSettings
-from ..physics.problem import Field
+from ..physics.fields import Field
 
 SAMPLES, FUNCTION_SAMPLES, POINTS = 1024, 16384, 32
 STRIDE, HIDDEN = 0.1, 2e-3  # of the data's size: the most that they may change over a span, and hide in it
@@ -31,10 +31,18 @@ class Course:
     def size(self) -> float:
         return float(np.abs(self.values).max())
 
+    def about_its_middle(self) -> "Course":
+        """For a pressure, whose constant does nothing."""
+        middle = (self.values.real.max() + self.values.real.min()) / 2
+        return Course(self.times, self.values - middle, self.normals, self.later - middle)
+
     def peaks(self) -> list[float]:
         """When the field is greatest, and when it most crosses its wall."""
-        parts = self.values, dot(self.values, self.normals)
-        return [float(self.times[np.abs(part).max(axis=1).argmax()]) for part in parts]
+        parts = np.abs(self.values), np.abs(dot(self.values, self.normals))
+        parts = (
+            parts if self.normals.any() else (parts[0], -self.values.real)
+        )  # and when a push is most reversed
+        return [float(self.times[part.max(axis=1).argmax()]) for part in parts]
 
     def time_scale(self, size: float) -> float:
         """The least time in which it changes by `size`, or in which a swing turns through a radian."""
@@ -77,7 +85,7 @@ class Course:
 
 def follow(field: Field, places: tuple[Array, Array, Array], time: TimeSettings) -> Course:
     """From many points with their normals and tangents, of which some that vary are followed."""
-    start, end, duration = time.start, time.end, time.duration
+    start, end, duration = time.start, time.stop, time.duration
     whole = field.bounds(places[0], np.array([[start], [end]]), *places[1:])
     count = FUNCTION_SAMPLES if whole is None else SAMPLES
     if time.step:  # the run itself looks no closer than this

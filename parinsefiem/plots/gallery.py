@@ -36,7 +36,7 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
     if not steps and len(series["t"]) < 4:
         raise CaseError(f"{folder} has nothing to draw yet")
     output.mkdir(parents=True, exist_ok=True)
-    times = case["time"]["start"] + case["time"]["step"] * np.array(steps)
+    times = case["time"]["start"] + case["time"].get("step", 0) * np.array(steps)
     chosen = (
         int(np.abs(times - choices.time).argmin()) if steps and choices.time is not None else len(steps) - 1
     )
@@ -44,6 +44,7 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
     names = [entry["name"] for entry in case["boundary"]]
     if snapshot and len(names) > 1:
         names.remove(fields.enclosure_and_bodies(snapshot)[0])
+    marched, density = not case["time"].get("steady"), case["flow"].get("density", 1)
     length, speed = case["output"]["reference_length"], case["output"]["reference_speed"]
 
     def save(name: str, figure: Figure) -> None:
@@ -51,21 +52,28 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
         say(f"Drew {output / name}.{choices.format}")
 
     with style.styled(names[: histories.MOST_BODIES], say):
-        if len(series["t"]) >= 4:
+        if marched and len(series["t"]) >= 4:
             save(
                 "forces",
                 histories.force_figure(
-                    series, names, length, speed, case["output"].get("reference_angle", 0)
+                    {name: values / (1 if name == "t" else density) for name, values in series.items()},
+                    names,
+                    length,
+                    speed,
+                    case["output"].get("reference_angle", 0),
                 ),
             )
         if snapshot is None:
             say("There is no snapshot yet.")
             return
         window = window or fields.extent_of(snapshot)
-        save("surface-pressure", histories.surface_figure(snapshot, names, speed))
+        curves = [name for name in names if name in snapshot.boundaries] or list(
+            snapshot.boundaries
+        )  # not merged ones
+        save("surface-pressure", histories.surface_figure(snapshot, curves, speed * density**0.5))
         for name, figure in _field_figures(run, steps[: chosen + 1], times[: chosen + 1], snapshot, window):
             save(name, figure)
-        if choices.movie:
+        if choices.movie and marched:
             _write_movie(run, steps, choices.field, window, output / f"{choices.field}.mp4")
             say(f"Wrote {output / choices.field}.mp4, of {len(steps)} frame(s)")
 

@@ -49,6 +49,12 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
         ),
         "probes": (problem.probes, "+", "C3", 6),
     }
+    for number, (k, patch) in enumerate(problem.patches):
+        points, label = (
+            boundary.points[problem.nodes_on(boundary, k, patch)],
+            style.literal(patch.name or "outflow"),
+        )
+        marks[label] = points, ".", f"C{(2, 4, 9, 8, 6, 5)[number % 6]}", 3
     for label, (points, marker, colour, size) in marks.items():
         if len(points):
             axes.plot(
@@ -59,7 +65,7 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
 def draw_geometry(plan: Plan, path: Path) -> None:
     """The whole domain and, if there are bodies, the smallest one close up."""
     domain = plan.problem.domain
-    with style.styled():
+    with style.styled([patch.name for _, patch in plan.problem.patches]):
         figure = Figure(figsize=(style.WIDTH, 7 if domain.bodies else 4.5), layout="constrained")
         panels = figure.subplots(1 + bool(domain.bodies), 1, squeeze=False)[:, 0]
         _draw(panels[0], plan, np.array(domain.box), 0.02)

@@ -38,6 +38,7 @@ def combine_solutions(weights: Sequence[float], solutions: Sequence[Solution]) -
         combine(weights, [solution.forcing for solution in solutions]),
         combine_stresses(weights, [solution.stress for solution in solutions]),
         combine(weights, [solution.stations for solution in solutions]),
+        combine(weights, [solution.free for solution in solutions]),
     )
 
 
@@ -60,8 +61,8 @@ def _add_terms(out: Array, keep: bool, fields: Array, forcing: Array, a: float, 
 class Forcing:
     """A solve's right-hand side R, gathered term by term and formed in one pass for each solution used."""
 
-    def __init__(self, substep: float) -> None:
-        self._substep = substep
+    def __init__(self, substep: float, convection: bool) -> None:
+        self._substep = substep * convection
         self._terms: dict[int, tuple[Solution, list[float]]] = {}
 
     def add(
@@ -72,6 +73,13 @@ class Forcing:
         for k, weight in enumerate((velocity + implicit, self._substep * explicit, -implicit)):
             weights[k] += weight
         return self
+
+    def boundary_terms(self) -> list[tuple[Solution, float, float]]:
+        """Each solution, with the weights of its convection, in substeps, and of its own R."""
+        return [
+            (solution, weights[1] / (self._substep or 1), weights[2])
+            for solution, weights in self._terms.values()
+        ]
 
     def array(self) -> Array:
         terms = list(self._terms.values())

@@ -16,7 +16,7 @@ from .combine import Forcing, combine_solutions, combine_stresses
 from .tables import Scheme
 
 # Solves for R + τ Σ weight · f(time), given as {time: weight}, with the boundary data of the last argument.
-Solve = Callable[[Array, Mapping[float, float], float], Solution]
+Solve = Callable[[Forcing, Mapping[float, float], float], Solution]
 
 
 def _cardinal(nodes: range) -> list[Polynomial]:
@@ -48,9 +48,12 @@ def _endpoint(count: int) -> list[float]:
 class Stepper:
     """`history` (solutions, newest first), `means` and `steps` are the whole state."""
 
-    def __init__(self, scheme: Scheme, solve: Solve, start: float, step: float, initial: Solution) -> None:
+    def __init__(
+        self, scheme: Scheme, solve: Solve, start: float, step: float, initial: Solution, convection: bool
+    ) -> None:
         self.scheme, self._solve, self._start, self.step = scheme, solve, start, step
         self._substep = scheme.substep * step
+        self._forcing = functools.partial(Forcing, self._substep, convection)
         self.steps = 0
         self.history = [initial]
         self.means: list[Stress] = []
@@ -67,15 +70,19 @@ class Stepper:
         state.notes |= {"step": self.steps, "time": self.time}
         state.notes |= {"history": len(self.history), "means": len(self.means)}
         state.rows |= {f"history/{k}": solution.fields for k, solution in enumerate(self.history)}
+        state.whole |= {f"free/{k}": past.free for k, past in enumerate(self.history) if len(past.free)}
         state.rows["forcing"] = self.current.forcing
         self.current.stress.save(state, "stress")
         for k, mean in enumerate(self.means):
             mean.save(state, f"means/{k}")
 
     def load(self, state: State) -> None:
-        # A step uses only the fields of the older solutions.
+        # A step uses only the fields and the free parts of the older solutions.
         rest = state.rows["forcing"], Stress.loaded(state, "stress"), self.current.stations
-        self.history = [Solution(state.rows[f"history/{k}"], *rest) for k in range(state.notes["history"])]
+        self.history = [
+            Solution(state.rows[f"history/{k}"], *rest, state.whole.get(f"free/{k}", np.empty(0)))
+            for k in range(state.notes["history"])
+        ]
         self.means = [Stress.loaded(state, f"means/{k}") for k in range(state.notes["means"])]
         self.steps = state.notes["step"]
 
@@ -99,12 +106,12 @@ class Stepper:
             nodes, _ = self._deferred_corrections(4, carried=False)
             new = combine_solutions([p(1 / scheme.substep) for p in _cardinal(range(1, 4))], nodes[1:])
         else:
-            forcing, end = Forcing(self._substep), self._start + (self.steps + 1) * self.step
+            forcing, end = self._forcing(), self._start + (self.steps + 1) * self.step
             for solution, past, ahead in zip(self.history, scheme.past, scheme.ahead):
                 forcing.add(solution, velocity=past, explicit=ahead)
             # The force is extrapolated like the convection that it may balance.
             forces = {self._start + (self.steps - j) * self.step: w for j, w in enumerate(scheme.ahead)}
-            new = self._solve(forcing.array(), forces, end)
+            new = self._solve(forcing, forces, end)
         self.history = [new, *self.history][: max(len(scheme.past), 1)]
         self.steps += 1
 
@@ -119,15 +126,15 @@ class Stepper:
         explicit, implicit = _integrals(count, 0), _integrals(count, 0 if carried else 1)
         new = [self.current]
         for m in range(count):
-            forcing = Forcing(self._substep).add(new[m], velocity=1, explicit=1)
-            new.append(self._solve(forcing.array(), {times[m]: 1}, times[m + 1]))
+            forcing = self._forcing().add(new[m], velocity=1, explicit=1)
+            new.append(self._solve(forcing, {times[m]: 1}, times[m + 1]))
         for _ in range(count):
             old, new = new, [self.current]
             for m in range(count):
-                forcing = Forcing(self._substep).add(new[m], velocity=1, explicit=1)
+                forcing = self._forcing().add(new[m], velocity=1, explicit=1)
                 forcing.add(old[m], explicit=-1).add(old[m + 1], implicit=-1)
                 for j, solution in enumerate(old):
                     forcing.add(solution, explicit=explicit[m, j], implicit=implicit[m, j])
-                new.append(self._solve(forcing.array(), dict(zip(times, explicit[m])), times[m + 1]))
+                new.append(self._solve(forcing, dict(zip(times, explicit[m])), times[m + 1]))
         weights = np.append(implicit.sum(axis=0) - (np.arange(order) > 0), np.ones(count)) / count
         return new, combine_stresses(weights.tolist(), [solution.stress for solution in old + new[1:]])

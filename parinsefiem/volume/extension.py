@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import MIXED_TOLERANCE, Array, distinct, storage_type
+from ..arrays import MIXED_TOLERANCE, Array, Precision, distinct
 from ..compiled import inline, kernel
 from ..geometry.grid import Grid
 from ..parallel.exchange import Exchange
@@ -133,8 +133,8 @@ class Extension:
         layout: Layout,
         nodes: Array,
         tolerance: float,
+        dtype: Precision,
     ) -> None:
-        dtype = storage_type(tolerance)
         stored = np.float32 if tolerance >= MIXED_TOLERANCE else np.float64
         degrees = partitions.degrees
         planner = Planner(grid, mask, partitions, layout, nodes, stored)

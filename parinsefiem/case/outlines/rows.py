@@ -111,7 +111,10 @@ class Rows:
         cells = self._dialect.cells(line)
         numbers = [self._dialect.number(cell) is not None for cell in cells]
         if len(cells) == 2 and any(numbers) and self._dialect.delimiter != " ":
-            return numbers[0] or self._dialect.mark in cells[1] or not cells[0][:1].isalpha()
+            word = cells[0][:1].isalpha() and not re.fullmatch(
+                r"(?i)nan|inf(inity)?|n/?a|null|none", cells[0]
+            )
+            return numbers[0] or self._dialect.mark in cells[1] or not word
         # Among words, only a decimal or a spreadsheet's error marks a point: not a count or a year.
         pattern = r"(?i)[-+(]?(nan|inf|n/a|#.+|[0-9]*[.,][0-9.,]+\S?[-+0-9]*)"
         decimals = [bool(re.fullmatch(pattern, cell)) for cell in cells]

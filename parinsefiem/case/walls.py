@@ -1,0 +1,150 @@
+"""The walls of a case: their velocities, their patches, and the shapes that were merged into them."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import shapely
+
+from ..arrays import Array
+from ..errors import CaseError
+from ..geometry.panels import as_pairs
+from ..geometry.ruler import Ruler
+from ..physics.corners import Sealed
+from ..physics.fields import Field
+from ..physics.patches import Member, Patch, Patched
+from ..physics.problem import Region, Wall
+from .fields import Scope
+from .geometry import Solid
+from .settings import BoundarySettings, PatchSettings
+
+FILLET = 15  # how far a fillet reaches along its sides, in its distances from the corner
+# The length of its mean normal, from which an outlet faces one way and can carry the flow out that way.
+ONE_WAY = 0.5
+
+
+class _Corners:
+    """A wall's corners by arclength. A part that ends within reach of one ends at it."""
+
+    def __init__(self, ruler: Ruler, corners: Array) -> None:
+        self._ruler, self._reach = ruler, np.abs(corners[1:3] - corners[0]).min(axis=0)
+        self._arcs = ruler.nearest(corners[0])
+        cuts = np.abs(ruler.curve(ruler.parameters(self._arcs)) - corners[0])
+        self._fillets = np.minimum(FILLET * cuts, self._reach)
+        self._arcs[np.abs(self._from(np.zeros(1))[0]) < cuts] = 0  # where the panels have an edge already
+
+    def _from(self, arcs: Array) -> Array:
+        length = self._ruler.length
+        return (arcs[..., None] - self._arcs + length / 2) % length - length / 2
+
+    def snapped(self, stretches: Array) -> Array:
+        if self._ruler.is_whole(stretches) or not len(self._arcs) or not len(stretches):
+            return stretches
+        nearness = np.abs(self._from(stretches)) / self._reach
+        ends = np.where(nearness.min(axis=-1) < 1, self._arcs[nearness.argmin(axis=-1)], stretches)
+        if np.any((ends[:, 0] == ends[:, 1]) & (np.diff(stretches)[:, 0] > self._ruler.length / 2)):
+            return np.array([[0, self._ruler.length]])
+        return self._ruler.ordered(ends)
+
+    def off_slip(self, patches: list[Patch]) -> list[Patch]:
+        """Where slip ends at a corner, the other side takes the fillet: slipping round it would
+        pin the flow.
+        """
+        moves = np.zeros(len(self._arcs))
+        at = [np.abs(self._from(patch.stretches)) < 1e-9 * self._ruler.length for patch in patches]
+        for patch, ends in zip(patches, at):
+            moves += patch.slip * (ends[:, 0].sum(axis=0) - ends[:, 1].sum(axis=0)) * self._fillets
+        moved = [patch.stretches + ends @ moves for patch, ends in zip(patches, at)]
+        return [
+            patch
+            if self._ruler.is_whole(patch.stretches)
+            else replace(patch, stretches=self._ruler.ordered(own))
+            for patch, own in zip(patches, moved)
+        ]
+
+
+def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -> Wall:
+    """`convective` says whether an `outflow` is one, or else an opening; None leaves that to its shape."""
+    (root, *merged), ruler = solid.entries, Ruler(solid.curve)
+    own = scope.vector(root.velocity, f"{root.prefix}.velocity", on_boundary=True)
+    wall = Wall(root.name, solid.curve, side, complex(*root.center) - scope.origin, own, own, ruler)
+    for entry in solid.entries:
+        if entry.outflow and (side < 0 or entry is not root):
+            raise CaseError(f"{entry.prefix}.outflow: only the outer boundary can have an outflow")
+    outflow = scope.region(root.outflow, f"{root.prefix}.outflow") if root.outflow else None
+    if outflow and ((marked := outflow.holds(*wall.samples[:2])).all() or not marked.any()):
+        raise CaseError(f"{outflow.key}: marks {'all' if marked.any() else 'none'} of the boundary")
+    if merged or outflow or any(entry.patches for entry in solid.entries):
+        wall = _with_parts(wall, solid, scope, outflow, convective)
+    if solid.corners.size and not wall.velocity.zero:
+        return replace(wall, velocity=Sealed(wall.velocity, solid.corners, side))
+    return replace(wall)  # without its samples, which need not travel
+
+
+def _with_parts(
+    wall: Wall, solid: Solid, scope: Scope, outflow: Region | None, convective: bool | None
+) -> Wall:
+    ruler, corners = wall.ruler, _Corners(wall.ruler, solid.corners)
+    rings = [shapely.LinearRing(as_pairs(polygon)) for polygon in solid.polygons]
+
+    def stretches(owner: int, region: Region | None) -> Array:
+        def test(points: Array, tangents: Array) -> Array:
+            found = np.array(
+                region.holds(points, 1j * wall.side * tangents) if region else np.ones(len(points), bool)
+            )
+            if len(rings) > 1:
+                spots = shapely.points(as_pairs(points))
+                found &= np.argmin([shapely.distance(spots, ring) for ring in rings], axis=0) == owner
+            return found
+
+        return corners.snapped(ruler.stretches(test))
+
+    members, patches = [], []
+    for k, entry in enumerate(solid.entries):
+        if k:
+            velocity = scope.vector(entry.velocity, f"{entry.prefix}.velocity", on_boundary=True)
+            part = Patch(entry.name, entry.prefix, stretches(k, None), velocity)
+            if not part.length:
+                raise CaseError(f"{entry.prefix}.merge_with: no part of it is left in the fluid")
+            members.append(Member(part, complex(*entry.center) - scope.origin, solid.sizes[k]))
+        for given in entry.patches:
+            key = f"{entry.prefix}.patch.{given.name}"
+            patches.append(_patch(given, key, stretches(k, scope.region(given.where, f"{key}.where")), scope))
+    if outflow:
+        outlet = Patch("", outflow.key, stretches(0, outflow), pressure=scope.signal(0, outflow.key))
+        if not outlet.length:
+            raise CaseError(f"{outflow.key}: marks only a corner of the boundary")
+        patches.append(outlet)
+    for first, second in combinations(patches, 2):
+        if (shared := ruler.overlap(first.stretches, second.stretches)) > 1e-7 * ruler.length:
+            raise CaseError(f"{first.key} and {second.key} overlap, over a length of {shared:.3g}")
+    if outflow and (_faces_one_way(wall, outflow, patches[-1]) if convective is None else convective):
+        wall, patches = replace(wall, outflow=outflow), patches[:-1]
+    patches = corners.off_slip(patches)
+    parts = [member.part for member in members] + patches
+    whole: Field = Patched(wall.velocity, parts, ruler) if parts else wall.velocity
+    return replace(wall, velocity=whole, patches=tuple(patches), members=tuple(members))
+
+
+def _patch(given: PatchSettings, key: str, stretches: Array, scope: Scope) -> Patch:
+    if not len(stretches):
+        raise CaseError(f"{key}.where: {given.where!r} takes none of the boundary")
+    velocity = scope.vector(given.velocity, f"{key}.velocity", on_boundary=True) if given.velocity else None
+    flow_rate, pressure = (
+        None if value is None else scope.signal(value, f"{key}.{name}")
+        for name, value in (("flow_rate", given.flow_rate), ("pressure", given.pressure))
+    )
+    return Patch(given.name, key, stretches, velocity, flow_rate, pressure, given.slip)
+
+
+def _faces_one_way(wall: Wall, outflow: Region, outlet: Patch) -> bool:
+    points, normals, _, weights = wall.samples
+    marked = outflow.holds(points, normals)
+    return (
+        len(outlet.stretches) == 1
+        and abs(normals[marked] @ weights[marked]) > ONE_WAY * weights[marked].sum()
+    )
+
+
+def frees_a_patch(entry: BoundarySettings) -> bool:
+    return any(patch.slip or patch.pressure is not None for patch in entry.patches)

@@ -1,0 +1,96 @@
+"""Places on a curve by their arclength, and stretches of it.
+
+Stretches are an array (n, 2) of starts and ends, counter-clockwise. An end may lie past the curve's length.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Array, dot
+from .curves import Curve
+
+
+class Ruler:
+    def __init__(self, curve: Curve) -> None:
+        self.curve, self.length = curve, curve.length
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"curve": self.curve, "length": self.length}
+
+    @cached_property
+    def _marks(self) -> tuple[Array, Array, Array, Array]:
+        """Parameters, with their points, unit tangents and arclengths."""
+        count = max(len(self.curve.parameters), 8192)
+        s, modes = 2 * np.pi * np.arange(count) / count, np.arange(1, count // 2 + 1)
+        slopes = self.curve(s, 1)
+        wobble = np.fft.irfft(np.append(0, np.fft.rfft(np.abs(slopes))[1:] / (1j * modes)), count)
+        return s, self.curve(s), slopes / np.abs(slopes), self.length * s / (2 * np.pi) + wobble - wobble[0]
+
+    def _keys(self, points: Array, tangents: Array) -> Array:
+        """With the direction, so that the two faces of a thin plate are not mistaken for each other."""
+        turned = tangents * self.length / 2048
+        return np.stack([points.real, points.imag, turned.real, turned.imag], -1)
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self._keys(*self._marks[1:3]))
+
+    def arcs(self, points: Array, tangents: Array) -> Array:
+        """Of points on the curve, given with their counter-clockwise tangents."""
+        (_, marks, directions, arcs), k = self._marks, self._tree.query(self._keys(points, tangents))[1]
+        return (arcs[k] + dot(points - marks[k], directions[k])) % self.length
+
+    def nearest(self, points: Array) -> Array:
+        """The arclengths of the places nearest a few points."""
+        (_, marks, directions, arcs) = self._marks
+        k = np.array([np.abs(marks - point).argmin() for point in points], int)
+        return (arcs[k] + dot(points - marks[k], directions[k])) % self.length
+
+    def _at(self, s: Array) -> tuple[Array, Array]:
+        slopes = self.curve(s, 1)
+        return self.curve(s), slopes / np.abs(slopes)
+
+    def parameters(self, arcs: Array) -> Array:
+        (marks, _, _, known), arcs = self._marks, arcs % self.length
+        s = np.interp(arcs, np.append(known, self.length), np.append(marks, 2 * np.pi))
+        miss = (self.arcs(*self._at(s)) - arcs + self.length / 2) % self.length - self.length / 2
+        return s - miss / np.abs(self.curve(s, 1))
+
+    def stretches(self, holds: Callable[[Array, Array], Array]) -> Array:
+        """Where a test of points and their tangents is true."""
+        s = self._marks[0] + 0.37 * self._marks[0][1]  # off any line of symmetry
+        inside = holds(*self._at(s))
+        if inside.all() or not inside.any():
+            return np.array([[0, self.length]])[: int(inside.all())]
+        changes = np.flatnonzero(inside != np.roll(inside, -1))
+        changes = np.roll(changes, -int(inside[changes[0]]))  # from a start
+        low, step = s[changes], self._marks[0][1]
+        for _ in range(24):
+            step /= 2
+            low = low + step * (holds(*self._at(low + step)) == inside[changes])
+        return self.ordered(self.arcs(*self._at(low)).reshape(-1, 2))
+
+    def ordered(self, ends: Array) -> Array:
+        """Stretches from pairs of places, without those of no length."""
+        starts, spans = ends[:, 0] % self.length, (ends[:, 1] - ends[:, 0]) % self.length
+        return np.stack([starts, starts + spans], 1)[spans > 1e-9 * self.length]
+
+    def is_whole(self, stretches: Array) -> bool:
+        return len(stretches) == 1 and stretches[0, 1] - stretches[0, 0] >= self.length
+
+    def fractions(self, stretches: Array, arcs: Array) -> Array:
+        """How far along its stretch each place is, from 0 to 1; −1 if it is on none."""
+        found = np.full(len(arcs), -1.0)
+        for start, end in stretches:
+            along = (arcs - start) % self.length / (end - start)
+            found = np.where(along < 1, along, found)
+        return found
+
+    def overlap(self, first: Array, second: Array) -> float:
+        """The length that two sets of stretches share."""
+        shifted = np.concatenate([second + turn * self.length for turn in (-1, 0, 1)])
+        shared = np.minimum(first[:, 1:], shifted[:, 1]) - np.maximum(first[:, :1], shifted[:, 0])
+        return float(np.maximum(shared, 0).sum())

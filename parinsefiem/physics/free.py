@@ -1,0 +1,228 @@
+"""Boundaries whose velocity a solve must find: openings at a given pressure, and walls that slip.
+
+A solve is linear in its boundary data. So the velocity there is expanded in continuous piecewise polynomials
+on the panels, whose tractions are found once. A small dense system in each solve then gives the coefficients
+for which the right traction holds against every one of them, with no net flux. With n into the fluid,
+
+    an opening:   ν ∂u/∂n − p n = −P n + β (u − U),          slip:   u·n = 0, and no shear stress.
+
+The first holds exactly for any parallel flow, and makes P the mean pressure. β is zero but where fluid comes
+back in, and there takes away the energy that it would bring; U is the boundary's own `velocity`.
+
+The solver's pressure is p + |u|²/2. That term and β's are the `push`, which is explicit like the convection.
+"""
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+
+from ..arrays import Array, dot
+from ..boundary.kernels import PRESSURE, VORTICITY
+from ..geometry.panels import DIFFERENTIATE, NODES, ORDER, TO_LEGENDRE, Boundary
+from ..parallel.state import State
+from ..stepping.combine import Forcing
+from ..stokes import Amendment, ModifiedStokes, Solution, Stress
+from .conditions import Condition, Sampler
+from .forcing import BodyForce
+from .patches import value_at
+from .problem import Problem
+
+FIXED, SLIP = -2, -1  # a panel's kind; an opening's is its number
+HARMLESS = 1.0  # the cell Reynolds number up to which viscosity copes with fluid that comes back in
+_HATS = np.array([1 - NODES, 1 + NODES]) / 2
+_AT_ENDS = legendre.legvander([-1, 1], ORDER - 1) @ TO_LEGENDRE
+
+
+class FreeBoundary(Condition):
+    """All such patches, which are coupled.
+
+    Its part of a `Solution` is the coefficients, and then the velocity
+    and the push at the openings' nodes.
+    """
+
+    def __init__(self, problem: Problem, boundary: Boundary, spacing: float, tolerance: float) -> None:
+        self._problem, self._boundary, self._spacing = problem, boundary, spacing
+        kinds = np.full(boundary.panels, FIXED)
+        self._openings = [(k, patch) for k, patch in problem.patches if patch.pressure]
+        for k, patch in problem.patches:
+            if patch.free:
+                kind = SLIP if patch.slip else self._openings.index((k, patch))
+                kinds[problem.nodes_on(boundary, k, patch) // ORDER] = kind
+        by_node = np.repeat(kinds, ORDER)
+        self.nodes, self._open = np.flatnonzero(by_node != FIXED), np.flatnonzero(by_node >= 0)
+        self._opening_of, self.crossed = by_node[self._open], self._open
+        self.swept = self.nodes[(by_node[self.nodes] >= 0) | (boundary.sides[self.nodes] > 0)]
+        # The shear stress is of the symmetric gradient, which has the data's own derivative twice.
+        self._stretching = np.where(by_node[self.nodes] == SLIP, 2, 1)
+        degree = int(np.clip(round(1 - np.log10(tolerance)), 5, 9))
+        # The short panels at a corner need only follow its singularity, and each polynomial costs a solve.
+        degrees = np.where(boundary.lengths > spacing, degree, degree - 3)
+        self._basis, self._lifts = _basis(boundary, kinds, degrees)
+        self._coefficients = np.zeros(self._basis.shape[1])
+        self.extra = len(self._coefficients) + 4 * len(self._open)
+
+    def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
+        self._solver, self._force, boundary, nodes = solver, force, self._boundary, self.nodes
+        self._layer = solver.layer_at(boundary.points[nodes], (VORTICITY, PRESSURE))
+        self._tests = (self._basis[nodes].conj().T @ sparse.diags_array(boundary.weights[nodes])).tocsr()
+        responses, previous = [], solver.equation.previous
+        for column in self._basis.T.tocsr():
+            velocity = column.toarray().ravel()
+            responses.append(self._tested(self._traction(solver.equation.solve(velocity), velocity)))
+        solver.equation.previous = previous
+        matrix = np.array(responses).T
+        scales = np.abs(np.diag(matrix)) ** -0.5
+        if self._openings:  # the pressure's constant is one more unknown, and the net flux one more equation
+            fluxes = self._tested(boundary.normals[nodes])
+            matrix = np.block([[matrix, fluxes[:, None]], [fluxes, 0]])
+            scales = np.append(scales, 1 / np.linalg.norm(scales * fluxes))
+        scaled = scales[:, None] * matrix * scales
+        self._inverse = solver.world.on_root(lambda: scales[:, None] * np.linalg.inv(scaled) * scales)
+
+    def _tested(self, traction: Array) -> Array:
+        return (self._tests @ traction).real
+
+    def _traction(self, density: Array, velocity: Array, stress: Stress | None = None) -> Array:
+        """At the free nodes: of a layer, and of the particular solution if there is one."""
+        solver, nodes = self._solver, self.nodes
+        spin, head = self._layer(density).astype(float)
+        if stress is not None:
+            spin += stress.vorticity[nodes]
+            if self._openings:
+                head += solver.trace(solver.particular_pressure(stress))[0, nodes]
+        speeds = np.abs(self._boundary.slopes).ravel()[nodes]
+        stretch = self._stretching * (velocity[nodes].reshape(-1, ORDER) @ DIFFERENTIATE.T).ravel() / speeds
+        return self._problem.viscosity * ((1j * spin - head) * self._boundary.normals[nodes] - 1j * stretch)
+
+    def parts(self, free: Array) -> tuple[Array, Array, Array]:
+        """The coefficients, and the velocity and the push at the openings' nodes."""
+        count = len(self._coefficients)
+        velocity, push = free[count:].view(complex).reshape(2, -1)
+        return free[:count], velocity, push
+
+    def kinetic(self, velocity: Array) -> Array:
+        return np.abs(velocity) ** 2 / 2 * self._boundary.normals[self._open]
+
+    def push(self, velocity: Array, time: float) -> Array:
+        """From the velocity at the openings' nodes."""
+        boundary, nodes, problem = self._boundary, self._open, self._problem
+        normals, weights = boundary.normals[nodes], boundary.weights[nodes]
+        across, relative = dot(velocity, normals), velocity.copy()
+        for k, wall in enumerate(problem.walls):
+            if not wall.ambient.zero and (own := boundary.curve_of[nodes] == k).any():
+                at = nodes[own]
+                relative[own] -= np.nan_to_num(
+                    wall.ambient(boundary.points[at], time, normals[own], boundary.tangents[at])
+                )
+        entering, leaving = (
+            np.bincount(self._opening_of, weights * np.maximum(s * across, 0)) for s in (1, -1)
+        )
+        # An inlet's own stream is no backflow, and must keep its profile.
+        backflow = np.minimum(4 * leaving / (entering + 1e-300), 1)[self._opening_of]
+        backflow = backflow * np.maximum(across - HARMLESS * problem.viscosity / self._spacing, 0)
+        along_normal = dot(relative, normals) * normals
+        drag = backflow * along_normal + np.maximum(across, 0) * (relative - along_normal)
+        return self.kinetic(velocity) - drag / 2
+
+    def pressures(self, time: float) -> Array:
+        """At the openings' nodes, less the mean of the force's potential, which is hydrostatic along them."""
+        given = np.array([value_at(patch.pressure, time) for _, patch in self._openings if patch.pressure])
+        given, weights = given / self._problem.density, self._boundary.weights[self._open]
+        if self._force.potential.degree and len(given):
+            static = self._force.potential.at(self._force.series(time), self._boundary.points[self._open])
+            given -= np.bincount(self._opening_of, weights * static) / np.bincount(self._opening_of, weights)
+        return (given - given[:1])[self._opening_of]
+
+    def amending(self, push: Array | float, pressures: Array | float, start: Array | float = 0) -> Amendment:
+        """For a solve whose boundary data have the coefficients `start`."""
+        boundary = self._boundary
+        outside = np.zeros(len(boundary.points), complex)
+        outside[self._open] = push + pressures * boundary.normals[self._open]
+
+        def amend(stress: Stress, velocity: Array) -> tuple[Array, Array]:
+            miss = self._tested(self._traction(stress.density, velocity, stress) + outside[self.nodes])
+            if self._openings:
+                miss = np.append(miss, dot(velocity, boundary.normals) @ boundary.weights)
+            change = -(self._inverse @ miss)[: len(self._coefficients)]
+            velocity = velocity + self._basis @ change
+            opening = velocity[self._open]
+            return velocity, np.concatenate(
+                [start + change, np.append(opening, push + 0 * opening).view(float)]
+            )
+
+        return amend
+
+    def amendment(self, forcing: Forcing | None, time: float) -> Amendment:
+        push = np.zeros(len(self._open), complex)
+        for solution, convection, carried in forcing.boundary_terms() if forcing and len(push) else []:
+            _, velocity, earlier = self.parts(solution.free)
+            push += carried * earlier + (convection * self.push(velocity, time) if convection else 0)
+        return self.amending(push, self.pressures(time) if forcing else 0.0, self._coefficients)
+
+    def velocity(self, given: Array, time: float) -> Array:
+        velocity = given.copy()
+        velocity[self.nodes] = 0
+        for panel, end, other, tangent in self._lifts:
+            value, own = _AT_ENDS[1 - end] @ given[_nodes(other)], _nodes(panel)
+            velocity[own] += _HATS[end] * (
+                -1j * self._boundary.normals[own] * (value / tangent).real if tangent else value
+            )
+        return velocity + self._basis @ self._coefficients
+
+    def amended(self, velocity: Array, solution: Solution) -> Array:
+        return velocity + self._basis @ (self.parts(solution.free)[0] - self._coefficients)
+
+    def start(self, given: Array, time: float, initial: Sampler | None, solution: Solution) -> None:
+        if initial is not None and len(self._open):
+            self.parts(solution.free)[1][:] = np.nan_to_num(initial(self._boundary.points[self._open]))
+
+    def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
+        self._coefficients = self.parts(solution.free)[0]
+
+    def save(self, state: State) -> None:
+        state.whole["free/coefficients"] = self._coefficients
+
+    def load(self, state: State) -> None:
+        self._coefficients = state.whole["free/coefficients"]
+
+
+def _nodes(panel: int) -> Array:
+    return ORDER * panel + np.arange(ORDER)
+
+
+def _basis(
+    boundary: Boundary, kinds: Array, degrees: Array
+) -> tuple[sparse.csr_array, list[tuple[int, int, int, complex]]]:
+    """The velocities that can be chosen, (nodes, count); and the ends at which they meet given data.
+
+    Each such end is a panel, which of its ends, the panel beyond, and the tangent there if the first slips.
+    """
+    tangents, polynomials = -1j * boundary.normals, legendre.legvander(NODES, degrees.max()).T
+    bubbles = polynomials[2:] - polynomials[:-2]
+    functions: list[tuple[Array, Array]] = []
+    lifts: list[tuple[int, int, int, complex]] = []
+
+    def tangent_at(panel: int, end: int) -> complex:
+        return complex(_AT_ENDS[end] @ tangents[_nodes(panel)]) if kinds[panel] == SLIP else 0j
+
+    def along(panel: int, direction: complex) -> Array | complex:
+        return tangents[_nodes(panel)] if kinds[panel] == SLIP else direction
+
+    for panel in np.flatnonzero(kinds != FIXED).tolist():
+        own, after = _nodes(panel), int(boundary.neighbours[panel, 1])
+        directions = [1j] if kinds[panel] == SLIP else [1 + 0j, 1j]
+        functions += [
+            (own, bubble * along(panel, direction))
+            for bubble in bubbles[: degrees[panel] - 1]
+            for direction in directions
+        ]
+        ends = enumerate(boundary.neighbours[panel].tolist())
+        lifts += [(panel, end, other, tangent_at(panel, end)) for end, other in ends if kinds[other] == FIXED]
+        if kinds[after] != FIXED:
+            tangent = tangent_at(panel, 1) or tangent_at(after, 0)
+            for direction in [tangent] if tangent else directions:
+                halves = _HATS[1] * along(panel, direction), _HATS[0] * along(after, direction)
+                functions.append((np.append(own, _nodes(after)), np.concatenate(halves)))
+    rows, values = (np.concatenate(part) for part in zip(*functions))
+    columns = np.repeat(np.arange(len(functions)), [len(nodes) for nodes, _ in functions])
+    return sparse.csr_array((values, (rows, columns)), shape=(len(boundary.points), len(functions))), lifts

@@ -1,0 +1,209 @@
+"""Steady flow, by Newton's method around the solve.
+
+One implicit Euler step is a map G, whose fixed point does not depend on the step. With a long one, G is
+nearly the Stokes solution for the flow's own convection, and GMRES needs few solves for each of Newton's
+steps. Newton does not mind that such a step is unstable, nor that the steady flow itself may be.
+
+Where Newton does not converge at once, the convection is brought in by stages: the `share` of it is that of
+the Reynolds number.
+"""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import DivergedError
+from ..parallel import krylov
+from ..parallel.memory import memory_per_rank
+from ..parallel.state import State
+from ..stokes import Solution
+from ..volume.extension import Anchor
+from .flow import Flow, Origin
+from .free import FreeBoundary
+
+FIRST_REYNOLDS = 100  # up to about which Newton converges from Stokes flow
+GROWTH = 2.5  # of the share, from one stage to the next
+STAGE_RESIDUAL = 3e-2  # near enough to a stage's flow to start the next from
+FORCING = 0.03  # the share of the residual that GMRES may leave: each of its starts is slow, so few are best
+MOST_IN_A_STAGE, MOST_STEPS, MOST_KRYLOV = 12, 200, 600
+LEAST_STRIDE = 0.02  # of the share reached: a shorter stride means that the branch of solutions ends
+
+
+@dataclass
+class Progress:
+    share: float = 0.0  # of the convection, in this stage
+    reached: float = -1.0  # the share of the last stage that converged; negative before Stokes flow has
+    tries: int = 0  # Newton's steps in this stage
+    residual: float = 1.0  # of G(x) − x, relative to the flow
+    converged: bool = False
+
+
+class SteadyFlow(Flow):
+    """`advance` is one of Newton's steps. `halt` is asked often, and cuts that step short if it is true."""
+
+    marches = False
+
+    def aim(self, accuracy: float, reynolds: float) -> None:
+        """Before anything else. `reynolds` is a rough one."""
+        solver, self.progress = self.solver, Progress()
+        self.halt: Callable[[], bool] = lambda: False
+        self._first = min(FIRST_REYNOLDS / reynolds, 1.0)
+        self._full = float(self.problem.convection)
+        self._target = min(accuracy / 100, max(100 * solver.space.options.tolerance, 1e-6))
+        self._floor = accuracy / 10  # rounding may keep the residual above the target, but not above this
+        self._free = next((part for part in self.conditions.parts if isinstance(part, FreeBoundary)), None)
+        self._walls = self.conditions.velocity(self.stepper.time)
+        # On a wall at rest the right-hand side is known to be zero, which holds its extension down.
+        at_rest = (self._walls == 0) & (not self.force.stirs)
+        at_rest[self._free.nodes if self._free else []] = False
+        self._firmness = at_rest.astype(float)
+        self._weights = np.array([[1], [1], [solver.grid.spacing]], solver.dtype)
+        self._x = self._safe = self._vector(self.stepper.current)
+        room = memory_per_rank(solver.world) / 4 / max(solver.world.collect(self._x.nbytes))
+        self._krylov = int(np.clip(room, 30, MOST_KRYLOV))
+
+    def _vector(self, solution: Solution) -> Array:
+        """u, v and ω at this rank's fluid points, and then its copy of the openings' velocity."""
+        fields = (solution.fields[:, self.solver.mask] * self._weights).ravel()
+        opening = self._free.parts(solution.free)[1].view(float) if self._free else np.empty(0)
+        return np.concatenate([fields, opening / self.solver.world.size**0.5], dtype=fields.dtype)
+
+    def _parts(self, x: Array) -> tuple[Array, Array]:
+        mask, count = self.solver.mask, 3 * int(self.solver.mask.sum())
+        fields = np.zeros((3, *mask.shape), x.dtype)
+        fields[:, mask] = x[:count].reshape(3, -1) / self._weights
+        return fields, (x[count:].astype(float) * self.solver.world.size**0.5).view(complex)
+
+    def _solved(self, forcing: Array, walls: Array, push: Array, pressures: Array | float) -> Solution:
+        amend = self._free.amending(push, pressures) if self._free else None
+        return self.solver.solve(forcing, walls, Anchor(forcing, 0 * walls, self._firmness), amend)
+
+    def _push(self, opening: Array) -> Array:
+        share = self.progress.share
+        return share * self._free.push(opening, self.stepper.time) if self._free and len(opening) else opening
+
+    def _mapped(self, x: Array) -> tuple[Solution, float]:
+        """G(x), and the residual's norm."""
+        (fields, opening), time = self._parts(x), self.stepper.time
+        forcing = fields[:2] + self.progress.share * self.march.substep * _convection(fields, fields)
+        self.force.add(forcing, {time: 1})
+        pressures = self._free.pressures(time) if self._free else 0.0
+        solution = self._solved(forcing, self._walls, self._push(opening), pressures)
+        return solution, krylov.norm(self.solver.world, self._vector(solution) - x)
+
+    def _jacobian(self) -> Callable[[Array], Array]:
+        """Of x − G(x)."""
+        (fields, opening), weight = self._parts(self._x), self.progress.share * self.march.substep
+        still, speed = 0 * self._walls, float(np.abs(opening).max(initial=0))
+
+        def product(direction: Array) -> Array:
+            change, shift = self._parts(direction)
+            forcing = change[:2] + weight * (_convection(fields, change) + _convection(change, fields))
+            small = 1e-6 * (speed or 1) / (np.abs(shift).max(initial=0) or 1)
+            push = (self._push(opening + small * shift) - self._push(opening - small * shift)) / (2 * small)
+            return direction - self._vector(self._solved(forcing, still, push, 0.0))
+
+        return product
+
+    def _move_to(self, x: Array, mapped: tuple[Solution, float] | None = None) -> None:
+        solution, miss = mapped or self._mapped(x)
+        self._x, self.stepper.history = x, [solution]
+        size = max(krylov.norm(self.solver.world, part) for part in (x, self._vector(solution)))
+        self.progress.residual = miss / size if miss else 0.0
+
+    def begin(self, origin: Origin | None = None) -> None:
+        """A flow that is given is tried with all the convection. Else Stokes flow comes first."""
+        if origin or not isinstance(self.problem.initial, str):
+            super().begin(origin)
+            self.progress.share = self._full
+        self._move_to(self._vector(self.stepper.current))
+
+    def advance(self, loads: bool = True) -> None:
+        """Raises DivergedError, with the best state that there is, if there is no way on."""
+        progress = self.progress
+        with np.errstate(all="ignore"):
+            stuck = not progress.converged and not self._iterate()
+            self.stepper.steps += 1
+            stuck |= self.stepper.steps % MOST_STEPS == 0 and not progress.converged
+            if stuck and not (progress.share == self._full and progress.residual < STAGE_RESIDUAL):
+                progress.share, progress.tries = max(progress.reached, 0.0), 0
+                self._move_to(self._safe)
+            self.observe()
+            self.measure()
+        if stuck:
+            raise DivergedError(
+                f"No steady flow was found. The best state is at {progress.share:.0%} of the Reynolds "
+                f"number, with "
+                f"a residual of {progress.residual:.1e}."
+            )
+
+    def _iterate(self) -> bool:
+        """One step, and the choice of the next. Returns whether there is one."""
+        progress, last = self.progress, self.progress.share == self._full
+        goal = self._target if last else STAGE_RESIDUAL
+        improved = progress.residual <= goal or self._newton(goal)
+        if progress.residual <= goal or (last and not improved and progress.residual < self._floor):
+            progress.reached, progress.converged, self._safe = progress.share, last, self._x
+            share = min(GROWTH * progress.share or self._first, 1.0)
+            share = 1.0 if share > 0.8 else share
+        elif any(self.solver.world.collect(self.halt())) or (improved and progress.tries < MOST_IN_A_STAGE):
+            return True
+        elif progress.reached < 0:
+            if not progress.share:
+                return False
+            share = 0.0
+        else:
+            share = progress.reached + (progress.share - progress.reached) / 3
+            if share - progress.reached < LEAST_STRIDE * max(progress.reached, self._first / 10):
+                return False
+        if not progress.converged:
+            progress.share, progress.tries = share, 0
+            self._move_to(self._safe)
+        return True
+
+    def _newton(self, goal: float) -> bool:
+        """Returns whether the residual fell."""
+        world, progress = self.solver.world, self.progress
+        miss = self._vector(self.stepper.current) - self._x
+        # Stokes flow is linear, so GMRES may go all the way; but not below what rounding lets it see.
+        reduction = max(
+            min(FORCING, progress.residual) if progress.share else 0, goal / progress.residual / 2
+        )
+        reduction = max(reduction, 1e-8)
+        step, _ = krylov.gmres(world, self._jacobian(), miss, reduction, self._krylov, self.halt)
+        before, progress.tries = krylov.norm(world, miss), progress.tries + 1
+        for length in (1.0, 0.5, 0.25):
+            mapped = self._mapped(x := self._x + length * step)
+            if mapped[1] < (1 - length / 10) * before:
+                self._move_to(x, mapped)
+                return True
+        return False
+
+    def save(self, state: State) -> None:
+        super().save(state)
+        state.notes["newton"] = asdict(self.progress)
+        for name, x in (("newton/iterate", self._x), ("newton/safe", self._safe)):
+            state.rows[name], state.whole[f"{name}_opening"] = self._parts(x)
+
+    def load(self, state: State) -> None:
+        super().load(state)
+        self.progress, current = Progress(**state.notes["newton"]), self.stepper.current
+
+        def vector(name: str) -> Array:
+            free = current.free.copy()
+            if self._free:
+                self._free.parts(free)[1][:] = state.whole[f"{name}_opening"]
+            return self._vector(
+                Solution(state.rows[name], current.forcing, current.stress, current.stations, free)
+            )
+
+        self._x, self._safe = vector("newton/iterate"), vector("newton/safe")
+        # A restart may ask for more.
+        self.progress.converged &= self.progress.residual < self._floor
+
+
+def _convection(carrier: Array, spinning: Array) -> Array:
+    """u × ω, of the first's velocity and the second's vorticity."""
+    return np.array([carrier[1] * spinning[2], -carrier[0] * spinning[2]])
