@@ -162,3 +162,24 @@ def test_ranks_that_disagree_all_stop():
         Simulation(SMALL, {"flow.reynolds": 30 + (COMM.rank == 1)})
     with pytest.raises(Error, match=f"rank {COMM.size - 1} and rank 0 disagree on the panels"):
         World().agree(grid=[1.0], panels=nudged([0.1, 0.2]))
+
+
+@pytest.mark.parametrize("time", [{"steady": True}, {"end": 0.1, "step": 0.02}], ids=["steady", "marched"])
+def test_openings_and_slip_are_the_same(time):
+    patches = [
+        {"name": "in", "where": "x < -0.9", "pressure": 1},
+        {"name": "out", "where": "x > 0.9", "pressure": 0},
+        {"name": "top", "where": "(y > 0) * (abs(x) < 0.5)", "slip": True},
+    ]
+    duct = {"shape": "rounded_box", "size": [2, 1], "corner_radius": 0.1, "patch": patches}
+    case = {"flow": {"viscosity": 0.1}, "boundary": [duct], "time": time}
+
+    def found(comm):
+        with Simulation(
+            case, {"solver.tolerance": 1e-7, "solver.extension_order": 4}, comm=comm, quiet=True
+        ) as flow:
+            while not flow.finished:
+                flow.step()
+            return [list(patch.values()) for patch in flow.patches().values()]
+
+    np.testing.assert_allclose(found(COMM), alone(found), rtol=0, atol=1e-5)

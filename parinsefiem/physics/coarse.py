@@ -24,10 +24,11 @@ LOW_ORDER = 5  # of the extension: up to it, the ring beats the wall's stress on
 MOST_THICKENINGS = 200
 
 
-def rim(problem: Problem, space: Discretization, march: March, unknown: Array) -> Array:
+def rim(problem: Problem, space: Discretization, march: March, crossed: Array) -> Array:
     """By node, how far from the wall grid points are left out of the fits.
 
-    On a body they carry the shear. `unknown` are the nodes that fluid sweeps at a speed that is not given.
+    On a body they carry the shear. And where a wall slips, nothing would make up for the slight drag of a
+    rim.
     """
     boundary, spacing, found = space.boundary, space.grid.spacing, []
     times, unit = march.start + march.step * LOOKS, problem.viscosity / spacing
@@ -39,7 +40,7 @@ def rim(problem: Problem, space: Discretization, march: March, unknown: Array) -
             sliding = (np.abs(sampled) > SLIDING * unit) & (wall.side > 0)
             found.append(((np.abs(dot(sampled, normals)) > CROSSING * unit) | sliding).any(axis=0))
     swept = np.concatenate(found)
-    swept[unknown] = True
+    swept[crossed] = True
     return RIM * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing * swept
 
 

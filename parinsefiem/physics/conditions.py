@@ -23,7 +23,6 @@ class Condition:
 
     stations = np.empty(0, complex)  # points in the fluid at which it needs the flow
     crossed = np.empty(0, int)  # nodes that fluid crosses at a speed that is not known in advance
-    swept = np.empty(0, int)  # those, and any of the outer wall that it streams along at such a speed
     extra = 0  # the length of its `Solution.free`
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
@@ -92,7 +91,6 @@ class Conditions:
         self.parts = parts
         self.stations = np.concatenate([part.stations for part in parts])
         self.crossed = np.concatenate([part.crossed for part in parts])
-        self.swept = np.concatenate([part.swept for part in parts])
         self.extra = sum(part.extra for part in parts)
 
     def amendment(self, forcing: Forcing | None, time: float) -> Amendment | None:

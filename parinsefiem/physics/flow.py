@@ -66,7 +66,7 @@ class Flow:
         self.conditions = world.shared(lambda: Conditions(conditions_of(problem, space, march.start)), own)
         stations = np.append(problem.probes, self.conditions.stations)
         rim = (
-            world.on_root(lambda: coarse.rim(problem, space, march, self.conditions.swept))
+            world.on_root(lambda: coarse.rim(problem, space, march, self.conditions.crossed))
             if self.marches
             else None
         )

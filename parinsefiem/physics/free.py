@@ -9,7 +9,8 @@ for which the right traction holds against every one of them, with no net flux. 
 The first holds exactly for any parallel flow, and makes P the mean pressure. β is zero but where fluid comes
 back in, and there takes away the energy that it would bring; U is the boundary's own `velocity`.
 
-The solver's pressure is p + |u|²/2. That term and β's are the `push`, which is explicit like the convection.
+The solver's pressure is p + |u|²/2. That term is the `push`, which is explicit like the convection. β's
+lags by a step: extrapolated too, it would halve the stable step.
 """
 
 import numpy as np
@@ -51,7 +52,6 @@ class FreeBoundary(Condition):
         by_node = np.repeat(kinds, ORDER)
         self.nodes, self._open = np.flatnonzero(by_node != FIXED), np.flatnonzero(by_node >= 0)
         self._opening_of, self.crossed = by_node[self._open], self._open
-        self.swept = self.nodes[(by_node[self.nodes] >= 0) | (boundary.sides[self.nodes] > 0)]
         # The shear stress is of the symmetric gradient, which has the data's own derivative twice.
         self._stretching = np.where(by_node[self.nodes] == SLIP, 2, 1)
         degree = int(np.clip(round(1 - np.log10(tolerance)), 5, 9))
@@ -59,6 +59,7 @@ class FreeBoundary(Condition):
         degrees = np.where(boundary.lengths > spacing, degree, degree - 3)
         self._basis, self._lifts = _basis(boundary, kinds, degrees)
         self._coefficients = np.zeros(self._basis.shape[1])
+        self._last = np.zeros(len(self._open), complex)  # the openings' velocity after the last step
         self.extra = len(self._coefficients) + 4 * len(self._open)
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
@@ -103,41 +104,42 @@ class FreeBoundary(Condition):
     def kinetic(self, velocity: Array) -> Array:
         return np.abs(velocity) ** 2 / 2 * self._boundary.normals[self._open]
 
-    def push(self, velocity: Array, time: float) -> Array:
-        """From the velocity at the openings' nodes."""
+    def drag(self, velocity: Array, time: float) -> Array:
+        """The term in β, from the velocity at the openings' nodes."""
         boundary, nodes, problem = self._boundary, self._open, self._problem
         normals, weights = boundary.normals[nodes], boundary.weights[nodes]
         across, relative = dot(velocity, normals), velocity.copy()
+        if not problem.convection:
+            return 0 * velocity
         for k, wall in enumerate(problem.walls):
             if not wall.ambient.zero and (own := boundary.curve_of[nodes] == k).any():
-                at = nodes[own]
-                relative[own] -= np.nan_to_num(
-                    wall.ambient(boundary.points[at], time, normals[own], boundary.tangents[at])
-                )
+                places = boundary.points[nodes[own]], time, normals[own], boundary.tangents[nodes[own]]
+                relative[own] -= np.nan_to_num(wall.ambient(*places))
         entering, leaving = (
             np.bincount(self._opening_of, weights * np.maximum(s * across, 0)) for s in (1, -1)
         )
-        # An inlet's own stream is no backflow, and must keep its profile.
+        # An inlet's own stream is no backflow, and must keep its profile. It is only kept from veering.
         backflow = np.minimum(4 * leaving / (entering + 1e-300), 1)[self._opening_of]
         backflow = backflow * np.maximum(across - HARMLESS * problem.viscosity / self._spacing, 0)
-        along_normal = dot(relative, normals) * normals
-        drag = backflow * along_normal + np.maximum(across, 0) * (relative - along_normal)
-        return self.kinetic(velocity) - drag / 2
+        straight = dot(relative, normals) * normals
+        return -(backflow * straight + np.maximum(across, 0) * (relative - straight)) / 2
 
     def pressures(self, time: float) -> Array:
-        """At the openings' nodes, less the mean of the force's potential, which is hydrostatic along them."""
+        """Their traction, less the mean of the force's potential, which is hydrostatic along them."""
         given = np.array([value_at(patch.pressure, time) for _, patch in self._openings if patch.pressure])
         given, weights = given / self._problem.density, self._boundary.weights[self._open]
         if self._force.potential.degree and len(given):
             static = self._force.potential.at(self._force.series(time), self._boundary.points[self._open])
             given -= np.bincount(self._opening_of, weights * static) / np.bincount(self._opening_of, weights)
-        return (given - given[:1])[self._opening_of]
+        return (given - given[:1])[self._opening_of] * self._boundary.normals[self._open]
 
-    def amending(self, push: Array | float, pressures: Array | float, start: Array | float = 0) -> Amendment:
-        """For a solve whose boundary data have the coefficients `start`."""
+    def amending(self, push: Array | float, given: Array | float, start: Array | float = 0) -> Amendment:
+        """With these tractions on the openings, for a solve whose boundary data have the coefficients
+        `start`.
+        """
         boundary = self._boundary
         outside = np.zeros(len(boundary.points), complex)
-        outside[self._open] = push + pressures * boundary.normals[self._open]
+        outside[self._open] = push + given
 
         def amend(stress: Stress, velocity: Array) -> tuple[Array, Array]:
             miss = self._tested(self._traction(stress.density, velocity, stress) + outside[self.nodes])
@@ -156,8 +158,9 @@ class FreeBoundary(Condition):
         push = np.zeros(len(self._open), complex)
         for solution, convection, carried in forcing.boundary_terms() if forcing and len(push) else []:
             _, velocity, earlier = self.parts(solution.free)
-            push += carried * earlier + (convection * self.push(velocity, time) if convection else 0)
-        return self.amending(push, self.pressures(time) if forcing else 0.0, self._coefficients)
+            push += carried * earlier + (convection * self.kinetic(velocity) if convection else 0)
+        given = self.pressures(time) + self.drag(self._last, time) if forcing and len(push) else 0.0
+        return self.amending(push, given, self._coefficients)
 
     def velocity(self, given: Array, time: float) -> Array:
         velocity = given.copy()
@@ -177,13 +180,18 @@ class FreeBoundary(Condition):
             self.parts(solution.free)[1][:] = np.nan_to_num(initial(self._boundary.points[self._open]))
 
     def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
-        self._coefficients = self.parts(solution.free)[0]
+        self._coefficients, self._last, _ = self.parts(solution.free)
+        if self._openings:
+            # A multistep scheme's first states are interpolated in time, and so miss the data's flux a
+            # little.
+            net = dot(self.velocity(given, time), self._boundary.normals) @ self._boundary.weights
+            self._coefficients = self._coefficients - net * self._inverse[:-1, -1]
 
     def save(self, state: State) -> None:
-        state.whole["free/coefficients"] = self._coefficients
+        state.whole |= {"free/coefficients": self._coefficients, "free/last": self._last}
 
     def load(self, state: State) -> None:
-        self._coefficients = state.whole["free/coefficients"]
+        self._coefficients, self._last = state.whole["free/coefficients"], state.whole["free/last"]
 
 
 def _nodes(panel: int) -> Array:

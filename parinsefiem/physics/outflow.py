@@ -30,7 +30,7 @@ class Outflow(Condition):
         marked = condition.holds(boundary.points[outer], boundary.normals[outer])
         ring = np.roll(np.arange(len(marked)), -int(np.argmin(marked)))  # starts outside any outlet
         labels, count = ndimage.label(marked[ring])
-        self.nodes = self.crossed = self.swept = ring[labels > 0]
+        self.nodes = self.crossed = ring[labels > 0]
         blends, directions = [np.empty(0)], [np.empty(0)]
         for label in range(1, count + 1):
             nodes = ring[labels == label]

@@ -81,8 +81,11 @@ class SteadyFlow(Flow):
         return self.solver.solve(forcing, walls, Anchor(forcing, 0 * walls, self._firmness), amend)
 
     def _push(self, opening: Array) -> Array:
-        share = self.progress.share
-        return share * self._free.push(opening, self.stepper.time) if self._free and len(opening) else opening
+        if not self._free or not len(opening):
+            return opening
+        return self.progress.share * (
+            self._free.kinetic(opening) + self._free.drag(opening, self.stepper.time)
+        )
 
     def _mapped(self, x: Array) -> tuple[Solution, float]:
         """G(x), and the residual's norm."""

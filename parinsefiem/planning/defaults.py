@@ -13,6 +13,7 @@ PER_LENGTH, PER_WIDTH, PER_OUTLET = 14, 4, 8  # cells across the smallest body, 
 COARSE = 1.5  # the cell Reynolds number above which a Courant number is the limit
 INFLOW_COURANT = {"multistep": 0.28, "one step": 0.7}
 INFLOW_LIMIT = 1.5  # on step · speed² / viscosity, on a finer grid
+OPENING_LIMIT = 1.2  # the same where fluid enters by an opening, on any grid
 SLIDING_COURANT = 0.13
 # The step, in the flow's shortest time, at which a scheme's error would be of order one.
 TIME_ERROR = {"multistep": 0.3, "one step": 0.7}
@@ -58,6 +59,10 @@ def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float
         step = min(step, courant * spacing / scales.crossing_speed)
     elif scales.crossing_speed:
         step = min(step, INFLOW_LIMIT * viscosity / max(scales.crossing_speed**2, 1e-200))
+    if scales.opening_speed:
+        step = min(
+            step, min(OPENING_LIMIT, scheme.limit / 2) * viscosity / max(scales.opening_speed**2, 1e-200)
+        )
     if scheme.order > 1 and scheme.past and scales.body_speed * spacing > COARSE * viscosity:
         step = min(step, SLIDING_COURANT * spacing / scales.body_speed)
     return step

@@ -144,9 +144,7 @@ def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) 
             or not (scales.given_speed or settings.output.reference_speed)
         )
     ):
-        pushed = survey.driven_speed(world, problem, scales, split, lasting)
-        scales = replace(scales, given_speed=max(scales.given_speed, pushed))
-        scales = replace(scales, peak_speed=scales.peak_speed + survey.MARGIN * pushed)
+        scales = survey.driven(world, problem, scales, split, lasting)
     elif driven:  # only the checks on a running flow use this, so a bound will do
         scales = replace(scales, given_speed=scales.given_speed or settings.output.reference_speed)
     least = scales.given_speed or problem.viscosity / problem.domain.diameter
@@ -227,12 +225,11 @@ def _resolution(case: Case, scales: Scales) -> Settings:
         "solver", extension_order=extension_order_for(given.solver.tolerance or tolerance)
     )
     if given.time.steady:
-        # Its solves have a right-hand side many times the velocity, and an error in proportion.
+        # A solve's error grows with its right-hand side, which is many times the velocity here, and with the
+        # density in a narrow gap.
         passes = _steady_step(case.problem, scales) * scales.given_speed / scales.length * scales.convection
-        return settings.or_else(
-            "solver",
-            tolerance=min(tolerance, float(f"{defaults.choose_tolerance(accuracy) / max(passes, 1):.1g}")),
-        )
+        tighter = defaults.choose_tolerance(accuracy) / max(passes, scales.length / scales.narrowest / 4, 1)
+        return settings.or_else("solver", tolerance=min(tolerance, max(float(f"{tighter:.1g}"), 1e-13)))
     radius = _smallest_radius(case.problem)
     choices = settings.grid.spacing, settings.solver.extension_order, duration, radius
     name = given.time.scheme or ("sisdc2" if given.time.step else "")

@@ -32,6 +32,8 @@ class Scales:
     convection: bool
     # Only a first solve knows these. Until then they are what the data alone show.
     peak_speed: float  # the largest expected in the fluid
+    opening_speed: float = 0.0  # the largest at which fluid enters by an opening
+    narrowest: float = np.inf  # of the gaps between a body and another wall
     throat_spacing: float = np.inf  # the coarsest grid that follows the flow through narrow places
 
     @property

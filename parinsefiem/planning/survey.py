@@ -45,16 +45,21 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     boundary = world.on_root(
         lambda: discretize(problem.domain, 2 * scales.length, TOLERANCE, cuts=[w.cuts for w in problem.walls])
     )
-    centers, gaps, others = world.on_root(lambda: _stations(boundary, layer))
+    centers, gaps, narrowest, others = world.on_root(lambda: _stations(boundary, layer))
     points = np.append(centers, others)
     budget, own = memory_per_rank(world) / 2, world.share(len(points))
     equation = BoundaryEquation(
         world, boundary, 1 / layer, TOLERANCE, "hbs", "replicated", budget, lambda _: None
     )
     flow = PointLayer(world, boundary, 1 / layer, TOLERANCE, points[own], (U, V))
-    speeds = np.zeros(len(points))
+    speeds, sucked = np.zeros(len(points)), 0.0
+    openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
     for velocity in world.on_root(lambda: [_balanced(problem, boundary, time) for time in scales.instants]):
         speeds[own] = np.maximum(speeds[own], np.hypot(*flow(equation.solve(velocity))))
+        # It is shared out evenly, but will have a profile, and may favour one opening.
+        sucked = max(
+            [sucked, *(2 * dot(velocity, boundary.normals)[nodes].max(initial=0) for nodes in openings)]
+        )
     equation.close()
     speeds = world.max(speeds)
     reynolds = speeds[: len(gaps)] * gaps / problem.viscosity
@@ -63,7 +68,15 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     ]
     peak = MARGIN * max(float(speeds.max()), scales.given_speed)
     peak += CIRCULATION * min(scales.body_speed, scales.crossing_speed)
-    return world.decide(replace(scales, peak_speed=peak, throat_spacing=float(spacings.min(initial=np.inf))))
+    return world.decide(
+        replace(
+            scales,
+            peak_speed=peak,
+            opening_speed=float(sucked),
+            narrowest=narrowest,
+            throat_spacing=float(spacings.min(initial=np.inf)),
+        )
+    )
 
 
 def _balanced(problem: Problem, boundary: Boundary, time: float) -> Array:
@@ -80,8 +93,10 @@ def _balanced(problem: Problem, boundary: Boundary, time: float) -> Array:
     return velocity
 
 
-def _stations(boundary: Boundary, layer: float) -> tuple[Array, Array, Array]:
-    """The points midway between facing walls, the gaps there, and other points at which a peak may be."""
+def _stations(boundary: Boundary, layer: float) -> tuple[Array, Array, float, Array]:
+    """The points midway between facing walls, the gaps there, the least between two curves, and other points
+    at which a peak may be.
+    """
     feet, normals, nodes = boundary.points[4::8], boundary.normals[4::8], tree_of(boundary.points)
     low, high = boundary.domain.box
     radii, touching = np.full(len(feet), abs(high - low)), np.zeros(len(feet), int)
@@ -91,14 +106,17 @@ def _stations(boundary: Boundary, layer: float) -> tuple[Array, Array, Array]:
         radii[inside] = np.abs(offsets[inside]) ** 2 / (2 * dot(offsets, normals)[inside])
         touching[inside] = nearest[inside]
     facing = dot(normals, boundary.normals[touching]) < -0.9
+    narrowest = 2 * float(
+        radii[facing & (boundary.curve_of[4::8] != boundary.curve_of[touching])].min(initial=np.inf)
+    )
     depths = np.minimum(layer * np.array([[1.5], [3], [6], [np.inf]]), radii)
     wanted = depths < radii
     wanted[-1] = ~facing
-    return (feet + radii * normals)[facing], 2 * radii[facing], (feet + depths * normals)[wanted]
+    return (feet + radii * normals)[facing], 2 * radii[facing], narrowest, (feet + depths * normals)[wanted]
 
 
-def driven_speed(world: World, problem: Problem, scales: Scales, split: Split, lasting: float) -> float:
-    """The speed that the force and the pressures reach if they act for so long, on a coarse grid."""
+def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting: float) -> Scales:
+    """With the speeds that the force and the pressures reach if they act for so long, on a coarse grid."""
     viscosity, domain = problem.viscosity, problem.domain
     # By then viscosity holds the flow. But α must not get too small for a body.
     radius = min((body.length / (2 * np.pi) for body in domain.bodies), default=np.inf)
@@ -137,4 +155,14 @@ def driven_speed(world: World, problem: Problem, scales: Scales, split: Split, l
         push = free.kinetic(opening) if free else 0
         resistance = RESISTING * speed * response(np.array([v * spin, -u * spin]), push, 0)[1]
     solver.close()
-    return world.decide(2 * speed / (1 + float(np.sqrt(1 + 4 * resistance))))
+    share = 2 / (1 + float(np.sqrt(1 + 4 * resistance)))
+    # Pressures can reverse, so any opening may be the inlet.
+    opening_speed = (
+        MARGIN * share * float(np.abs(free.parts(solution.free)[1]).max(initial=0)) if free else 0.0
+    )
+    return replace(
+        scales,
+        given_speed=max(scales.given_speed, share * speed),
+        peak_speed=scales.peak_speed + MARGIN * share * speed,
+        opening_speed=scales.opening_speed + opening_speed,
+    )

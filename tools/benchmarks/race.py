@@ -65,11 +65,11 @@ def _ours(
     )
 
 
-def _curves(case: Any) -> list[Curve]:
+def curves_of(case: Any) -> list[Curve]:
     return build_case(read_settings(case)).problem.domain.curves
 
 
-def _conclude(report: Study, results: dict[str, list[tuple[float, float]]], cost: str) -> float:
+def conclude(report: Study, results: dict[str, list[tuple[float, float]]], cost: str) -> float:
     """Draw the race, and return our cost over the peer's at an error of 1e-3, along the measured lines."""
     axes, needed = report.figure.add_subplot(xlabel=cost, ylabel="error"), []
     for name, points in results.items():
@@ -88,7 +88,7 @@ def cylinder_mesh() -> Any:
     """Graded towards the box, the cylinder and the outlet, with a band of middling elements for the wake."""
     from .peer_mesh import Wall, build_mesh
 
-    box, body = _curves("cylinder-re100")
+    box, body = curves_of("cylinder-re100")
     wake = (np.arange(-3, 4.9, 0.2) + 1j * np.arange(-1.3, 1.25, 0.2)[:, None]).ravel()
     spots = [(z, 0.3 if z.real < -1 and abs(z.imag + 0.1) < 0.75 else 0.52) for z in wake]
     spots += [(4.72 + 1j * y, 0.37) for y in np.arange(-1.6, 1.5, 0.2)]
@@ -136,14 +136,14 @@ def race_cylinder(report: Study) -> None:
         results[code].append((seconds, errors.max()))
         row = {"code": code, "settings": label, "CPU s a period": seconds}
         report.row(row | {"St": errors[0], "drag": errors[1], "lift": errors[2:].max()})
-    report.require("Within twice the peer's time", _conclude(report, results, "CPU seconds a period") <= 2)
+    report.require("Within twice the peer's time", conclude(report, results, "CPU seconds a period") <= 2)
 
 
 def peer_on_the_bed(case: Any, turn: float, order: int, step: float) -> Entrant:
     from .peer import Peer
     from .peer_mesh import Wall, build_mesh
 
-    box, *bodies = _curves(case)
+    box, *bodies = curves_of(case)
     mesh = build_mesh([Wall(box, 0.8), *(Wall(body, 0.4) for body in bodies)], turn)
     made = Peer(mesh, order, bed.VISCOSITY, step, bed.stream)
     return made.advance, step, f"order {order}, {made.space.ndof} unknowns, step {step:g}"
@@ -170,4 +170,4 @@ def race_bed(report: Study) -> None:
     for ours, theirs in zip(OURS_ON_THE_BED, PEER_ON_THE_BED, strict=True):  # in turn, as on the cylinder
         enter("parinsefiem", _ours, ours)
         enter("NGSolve", peer_on_the_bed, theirs)
-    report.require("Ahead of the peer", _conclude(report, results, "CPU seconds in all") < 1)
+    report.require("Ahead of the peer", conclude(report, results, "CPU seconds in all") < 1)

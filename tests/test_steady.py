@@ -1,0 +1,108 @@
+"""Newton's method for steady flow."""
+
+import numpy as np
+import pytest
+from helpers import SMALL, assert_same_run, cli
+from scipy.interpolate import RectBivariateSpline
+from studies import exact
+
+import parinsefiem
+from parinsefiem import DivergedError, Results, Simulation
+from parinsefiem.batch.newton import NewtonLoop
+from parinsefiem.physics import steady
+
+QUICK = {"solver.accuracy": 1e-2}
+
+
+def run(case, folder, settings=None, **options):
+    return parinsefiem.run(case, folder, settings, quiet=True, **options)
+
+
+@pytest.mark.parametrize(
+    "radius, offset, loads",  # Wannier's
+    [(0.5, 0.25, (13.8337, -10.0120)), (0.9, 0.05, (826.16, -87.148)), (0.9, 0.09, (2365.32, -231.367))],
+)
+def test_bearings_in_stokes_flow(tmp_path, radius, offset, loads):
+    series = run(
+        "bearing", tmp_path, {"boundary.journal.radius": radius, "boundary.journal.center": [offset, 0]}
+    ).series()
+    found = [series[f"journal_{load}"][-1] for load in ("fx", "fy", "torque")]
+    assert found[1:] == pytest.approx(loads, rel=1e-4) and abs(found[0]) < 1e-4 * loads[0]
+
+
+@pytest.mark.parametrize(
+    "reynolds, extremes",  # of Marchi and others, and of Botella and Peyret
+    [(100, [-0.2140417, 0.1795728, -0.2538030]), (1000, [-0.3885698, 0.3769447, -0.5270771])],
+)
+def test_the_cavity(tmp_path, reynolds, extremes):
+    found = run("cavity", tmp_path, {"flow.reynolds": reynolds})
+    last, line = found.snapshot(), np.linspace(0.06, 0.94, 999)
+    i, j = np.abs(last.x - 0.5) < 0.47, np.abs(last.y - 0.5) < 0.47
+    u, v = (RectBivariateSpline(last.y[j], last.x[i], part[np.ix_(j, i)]) for part in (last.u, last.v))
+    assert [u(line, 0.5).min(), v(0.5, line).max(), v(0.5, line).min()] == pytest.approx(extremes, rel=2e-3)
+    assert (found.summary()["steady"], found.summary()["stable"]) == (True, None)
+    assert "Whether it is stable is not known" in (tmp_path / "run.log").read_text()
+
+
+def test_the_step(tmp_path):
+    wall = run("step", tmp_path).snapshot().boundaries["duct"]
+    floor = np.abs(wall["points"] - [3, 0]).max(axis=1) < 0.5
+    assert np.interp(0, wall["wall_shear"][floor], wall["points"][floor, 0]) == pytest.approx(2.922, rel=5e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case, drag, solves", [("dfg-2d1", 5.57953523384 / 500, 400), ("cylinder-re25", 1.6770952, 200)]
+)
+def test_the_marched_benchmarks(tmp_path, case, drag, solves):
+    found = run(case, tmp_path, {"time.steady": True})
+    assert (
+        found.series()["cylinder_fx"][-1] == pytest.approx(drag, rel=3e-5)
+        and found.summary()["solves"] <= solves
+    )
+
+
+def test_kovasznay_flow_from_python():
+    flow = exact.kovasznay()
+    with Simulation(
+        flow.case(), {"time.steady": True, "grid.spacing": 0.03, "flow.initial": "rest"}, quiet=True
+    ) as found:
+        while not found.finished:
+            found.step()
+        last = found.snapshot()
+    u, v, _ = flow.fields(last.x, last.y[:, None], 0)
+    np.testing.assert_allclose([last.u, last.v], [last.mask * u, last.mask * v], atol=2e-5)
+
+
+def test_a_stopped_run_goes_on_and_another_starts_from_it(tmp_path, monkeypatch):
+    settings = QUICK | {"flow.reynolds": 300}
+    whole = run("cavity", tmp_path / "whole", settings)
+    with monkeypatch.context() as patch:
+        patch.setattr(NewtonLoop, "_halt", lambda loop: False)
+        patch.setattr(
+            NewtonLoop, "_own_reason", lambda loop, reserve: "us" if loop._flow.stepper.steps == 3 else None
+        )
+        stopped = run("cavity", tmp_path / "pieces", settings).summary()
+    assert (stopped["status"], stopped["steady"]) == ("stopped", False)
+    assert_same_run(whole.path, run("cavity", tmp_path / "pieces", settings, restart=True).path)
+    again = run("cavity", tmp_path / "again", settings | {"flow.start_from": whole.path})
+    assert again.summary()["solves"] < whole.summary()["solves"] / 2
+    np.testing.assert_allclose(again.snapshot().u, whole.snapshot().u, atol=1e-3)
+
+
+def test_the_wall_time_cuts_a_newton_step_short(tmp_path):
+    arguments = "run", SMALL, "--output", tmp_path, "--restart", "--set", "time.steady=true"
+    arguments += "--set", "output.average_from=never", "--set", "boundary.cylinder.velocity=[0, 0]"
+    done = cli(*arguments, "--walltime", "00:00:01", ranks=2)
+    assert done.returncode == 75 and Results(tmp_path).summary()["solves"] < 5, done.stderr
+    assert cli(*arguments).returncode == 0 and Results(tmp_path).summary()["steady"]
+    assert cli("plot", tmp_path).returncode == 0 and (tmp_path / "plots" / "streamlines.png").exists()
+
+
+def test_without_convergence_the_best_state_is_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(steady, "MOST_STEPS", 4)
+    with pytest.raises(DivergedError, match="No steady flow was found") as raised:
+        run("cavity", tmp_path, QUICK | {"flow.reynolds": 1000})
+    found = Results(tmp_path)
+    assert raised.value.exit_status == 3 and not found.summary()["steady"]
+    assert found.summary()["reynolds_share"] < 1 and 0.5 < np.abs(found.snapshot().u).max() < 1.1
