@@ -16,6 +16,7 @@ from .batch.job import run_case
 from .batch.start import find_start
 from .batch.triggers import StopRequest
 from .case import keys
+from .case.case import agreed_settings
 from .case.fields import Scope
 from .errors import CaseError, DivergedError, Error
 from .output.results import Results, Snapshot
@@ -66,7 +67,14 @@ def run(
     mode = "restart" if restart else "overwrite" if overwrite else "new"
     stop.listen()
     try:
-        run_case(world, case, settings or {}, Path(output), mode, stop, Console(world.rank == 0, quiet))
+        run_case(
+            world,
+            agreed_settings(world, case, settings),
+            Path(output),
+            mode,
+            stop,
+            Console(world.rank == 0, quiet),
+        )
     finally:
         stop.release()
     return Results(output)

@@ -7,13 +7,14 @@ import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from . import __version__, runtime
 from .batch.triggers import StopRequest
 from .errors import CaseError, Error, describe
 
 if TYPE_CHECKING:
+    from .case.settings import Settings
     from .parallel.world import World
 
 STOPPED = 75  # EX_TEMPFAIL: try again
@@ -119,9 +120,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         world = World(comm)
         if options.command == "run":
-            return _run(world, options, stop)
+            return _run(world, _settings(world, options), options, stop)
         if options.command == "check":
-            _check(world, options)
+            _check(world, _settings(world, options), options)
         else:
             world.on_root(lambda: _info(world.size) if options.command == "info" else _alone(options))
         return 0
@@ -133,32 +134,32 @@ def main(arguments: Sequence[str] | None = None) -> int:
         stop.ignore()
 
 
-def _settings(options: argparse.Namespace) -> dict[str, Any]:
+def _settings(world: "World", options: argparse.Namespace) -> "Settings":
+    """These come before the solver's modules: a slip in a case should not wait for the kernels to compile."""
+    from .case.case import agreed_settings
     from .case.source import parse_setting
 
-    return dict(map(parse_setting, options.set))
+    return agreed_settings(world, options.case, dict(map(parse_setting, options.set)))
 
 
-def _run(world: "World", options: argparse.Namespace, stop: StopRequest) -> int:
+def _run(world: "World", settings: "Settings", options: argparse.Namespace, stop: StopRequest) -> int:
     from .batch.console import Console
     from .batch.job import run_case
 
     stop.walltime = options.walltime
     mode = "restart" if options.restart else "overwrite" if options.overwrite else "new"
-    summary = run_case(
-        world, options.case, _settings(options), options.output, mode, stop, Console(world.rank == 0)
-    )
+    summary = run_case(world, settings, options.output, mode, stop, Console(world.rank == 0))
     return STOPPED if summary["status"] == "stopped" else 0
 
 
-def _check(world: "World", options: argparse.Namespace) -> None:
+def _check(world: "World", settings: "Settings", options: argparse.Namespace) -> None:
     from .batch import report
     from .batch.console import Console
     from .batch.start import find_start
-    from .planning.plan import plan_case
+    from .planning.plan import make_plan
 
     console = Console(world.rank == 0)
-    plan = plan_case(world, options.case, _settings(options))
+    plan = make_plan(world, settings)
     find_start(world, plan, console.say)
     for line in report.describe(plan, world.size) if world.rank == 0 else []:
         console.say(line)

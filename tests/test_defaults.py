@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import SMALL, outline, planned
-from scipy.interpolate import RectBivariateSpline
+from studies import problems
 
 import parinsefiem
 from parinsefiem import Simulation
@@ -80,11 +80,8 @@ def test_a_wall_stress_that_disagrees_with_the_ring_is_reported(tmp_path):
 @pytest.mark.parametrize("lid", [["where(y > 0.499, 1, 0)", 0], ["-tx * (y > 0.499)", "-ty * (y > 0.499)"]])
 def test_the_cavity(tmp_path, lid):
     found = run(tmp_path, case_of(0.01, 24, {**outline(tmp_path, SQUARE), "velocity": lid}))
-    last, line = found.snapshot(), np.linspace(-0.44, 0.44, 999)
-    i, j = np.abs(last.x) < 0.47, np.abs(last.y) < 0.47
-    u, v = (RectBivariateSpline(last.y[j], last.x[i], part[np.ix_(j, i)]) for part in (last.u, last.v))
-    extremes = u(line, 0).min(), v(0, line).max(), v(0, line).min()
-    assert extremes == pytest.approx([-0.2140417, 0.1795728, -0.2538030], rel=2e-3)  # Marchi and others
+    last = found.snapshot()
+    assert problems.cavity_extremes(last, 0) == pytest.approx(problems.CAVITY[100], rel=2e-3)
     assert found.summary()["steady"] and last.u.dtype == np.float32 and last.mask.size < 100**2
 
 
@@ -98,9 +95,7 @@ def test_the_step(tmp_path):
     found = run(
         tmp_path, case_of(0.02, 60, duct | {"velocity": ["where(x < -1.9, 6 * (y - 1) * (2 - y), 0)", 0]})
     )
-    wall = found.snapshot().boundaries["duct"]
-    x, floor = wall["points"][:, 0], np.abs(wall["points"] - [3, 0]).max(axis=1) < 0.5
-    assert np.interp(0, wall["wall_shear"][floor], x[floor]) == pytest.approx(2.922, rel=5e-3)  # Erturk
+    assert problems.reattachment(found.snapshot()) == pytest.approx(problems.REATTACHMENT, rel=5e-3)
     assert found.summary()["steady"]
 
 

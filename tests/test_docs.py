@@ -10,7 +10,7 @@ import pytest
 from studies import launch
 
 from parinsefiem.case.keys import keys_of
-from parinsefiem.case.settings import SECTIONS, BoundarySettings
+from parinsefiem.case.settings import SECTIONS, BoundarySettings, PatchSettings, TableSettings
 from parinsefiem.case.shapes import SHAPES
 
 ROOT = Path(__file__).parents[1]
@@ -60,7 +60,10 @@ def test_examples_run(page, tmp_path):
 
 def test_every_key_is_documented():
     page = (ROOT / "docs" / "case-file.md").read_text(encoding="utf-8")
-    names = *keys_of(*SECTIONS.values(), *SHAPES.values(), BoundarySettings), *SHAPES
+    names = (
+        *keys_of(*SECTIONS.values(), *SHAPES.values(), BoundarySettings, PatchSettings, TableSettings),
+        *SHAPES,
+    )
     assert [key for key in names if f"`{key}`" not in page] == []
 
 

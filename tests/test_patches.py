@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import assert_same_run, cli, planned
+from studies import problems
 
 import parinsefiem
 from parinsefiem import CaseError, Simulation
@@ -45,9 +46,7 @@ def test_poiseuille_flow_from_a_pressure_drop(time):
 
 @pytest.mark.parametrize("scheme", ["sisdc2", "long2"])
 def test_womersley_flow(scheme):
-    k, plug = np.sqrt(2j * np.pi / 0.1), 5 / (2j * np.pi)
-    rate = plug * (1 - np.tanh(k / 2) / (k / 2))
-    start = {"initial": lambda x, y, t: ((plug * (1 - np.cosh(k * y) / np.cosh(k / 2))).real, 0 * y)}
+    start, rate = problems.womersley(0.1, 5)
     case = channel(
         INLET | {"pressure": "10 * cos(2 * pi * t)"}, OUTLET, time={"end": 0.6, "scheme": scheme}, **start
     )
@@ -71,9 +70,7 @@ def test_a_flow_rate_is_met_exactly_whatever_the_rounding():
 def test_the_tee(tmp_path):
     found = parinsefiem.run("tee", tmp_path, {"solver.accuracy": 1e-2}, quiet=True)
     patches, series = found.summary()["patches"], found.series()
-    assert [patches[name]["flux"] for name in ("short", "long")] == pytest.approx(
-        [0.640991, 0.359009], rel=1e-3
-    )
+    assert [patches[name]["flux"] for name in ("short", "long")] == pytest.approx(problems.TEE, rel=1e-3)
     assert series["short_flux"][-1] == patches["short"]["flux"] and series["inlet_flux"][-1] == pytest.approx(
         -1
     )
@@ -223,12 +220,17 @@ def pulse(tmp_path):
 
 @pytest.mark.parametrize("scheme", ["sisdc2", "long2"])
 def test_a_table_and_a_restart_with_patches(tmp_path, pulse, scheme):
-    pulse["boundary"][0]["rounding"], settings = 0.05, {"time.scheme": scheme, "output.fields_every": 0.02}
-    for patch, where in zip(
-        pulse["boundary"][0]["patch"], ("x < -0.95", "x > 0.95", "(y > 0) * (abs(x) < 0.8)")
-    ):
-        pulse["boundary"][0]["patch"][pulse["boundary"][0]["patch"].index(patch)] = patch | {"where": where}
-    settings |= {"grid.spacing": 0.05, "solver.tolerance": 1e-4}
+    duct, places = pulse["boundary"][0], ("x < -0.95", "x > 0.95", "(y > 0) * (abs(x) < 0.8)")
+    duct |= {
+        "rounding": 0.05,
+        "patch": [patch | {"where": where} for patch, where in zip(duct["patch"], places)],
+    }
+    settings = {
+        "time.scheme": scheme,
+        "output.fields_every": 0.02,
+        "grid.spacing": 0.05,
+        "solver.tolerance": 1e-4,
+    }
     series = parinsefiem.run(pulse, tmp_path / "whole", settings, quiet=True).series()
     np.testing.assert_allclose(
         series["out_flux"], 0.2 * (1 + np.sin(2 * np.pi * (series["t"] + 0.9))), atol=1e-6
@@ -282,3 +284,15 @@ def test_check_shows_where_the_patches_lie(tmp_path):
     )
     assert "a flux of 2 enters" in done.stdout and "outlet (pressure): 1.99" in done.stdout
     assert (tmp_path / "a.png").stat().st_size > 10_000
+
+
+def test_curved_openings_have_their_mean_pressures():
+    arcs = [
+        {"name": "in", "where": "x < -0.6", "pressure": 5},
+        {"name": "out", "where": "y > 0.8", "pressure": 1},
+    ]
+    drain = {"shape": "circle", "radius": 0.3, "patch": [{"name": "drain", "where": "x > 0", "pressure": 0}]}
+    case = {"flow": {"viscosity": 1}, "boundary": [{"shape": "circle", "radius": 1, "patch": arcs}, drain]}
+    found = solved(case | {"time": STEADY}).patches().values()
+    assert [patch["pressure"] for patch in found] == pytest.approx([5, 1, 0], abs=1e-3)
+    assert sum(patch["flux"] for patch in found) == pytest.approx(0, abs=1e-12)

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from helpers import SMALL, assert_same_run, cli
-from scipy.interpolate import RectBivariateSpline
-from studies import exact
+from studies import exact, problems
 
 import parinsefiem
 from parinsefiem import DivergedError, Results, Simulation
@@ -18,11 +17,9 @@ def run(case, folder, settings=None, **options):
     return parinsefiem.run(case, folder, settings, quiet=True, **options)
 
 
-@pytest.mark.parametrize(
-    "radius, offset, loads",  # Wannier's
-    [(0.5, 0.25, (13.8337, -10.0120)), (0.9, 0.05, (826.16, -87.148)), (0.9, 0.09, (2365.32, -231.367))],
-)
-def test_bearings_in_stokes_flow(tmp_path, radius, offset, loads):
+@pytest.mark.parametrize("journal", problems.BEARINGS)
+def test_bearings_in_stokes_flow(tmp_path, journal):
+    (radius, offset), loads = journal, problems.BEARINGS[journal]
     series = run(
         "bearing", tmp_path, {"boundary.journal.radius": radius, "boundary.journal.center": [offset, 0]}
     ).series()
@@ -30,24 +27,20 @@ def test_bearings_in_stokes_flow(tmp_path, radius, offset, loads):
     assert found[1:] == pytest.approx(loads, rel=1e-4) and abs(found[0]) < 1e-4 * loads[0]
 
 
-@pytest.mark.parametrize(
-    "reynolds, extremes",  # of Marchi and others, and of Botella and Peyret
-    [(100, [-0.2140417, 0.1795728, -0.2538030]), (1000, [-0.3885698, 0.3769447, -0.5270771])],
-)
-def test_the_cavity(tmp_path, reynolds, extremes):
+@pytest.mark.parametrize("reynolds", problems.CAVITY)
+def test_the_cavity(tmp_path, reynolds):
     found = run("cavity", tmp_path, {"flow.reynolds": reynolds})
-    last, line = found.snapshot(), np.linspace(0.06, 0.94, 999)
-    i, j = np.abs(last.x - 0.5) < 0.47, np.abs(last.y - 0.5) < 0.47
-    u, v = (RectBivariateSpline(last.y[j], last.x[i], part[np.ix_(j, i)]) for part in (last.u, last.v))
-    assert [u(line, 0.5).min(), v(0.5, line).max(), v(0.5, line).min()] == pytest.approx(extremes, rel=2e-3)
+    assert problems.cavity_extremes(found.snapshot(), 0.5) == pytest.approx(
+        problems.CAVITY[reynolds], rel=2e-3
+    )
     assert (found.summary()["steady"], found.summary()["stable"]) == (True, None)
     assert "Whether it is stable is not known" in (tmp_path / "run.log").read_text()
 
 
 def test_the_step(tmp_path):
-    wall = run("step", tmp_path).snapshot().boundaries["duct"]
-    floor = np.abs(wall["points"] - [3, 0]).max(axis=1) < 0.5
-    assert np.interp(0, wall["wall_shear"][floor], wall["points"][floor, 0]) == pytest.approx(2.922, rel=5e-3)
+    assert problems.reattachment(run("step", tmp_path).snapshot()) == pytest.approx(
+        problems.REATTACHMENT, rel=5e-3
+    )
 
 
 @pytest.mark.slow

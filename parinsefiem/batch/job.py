@@ -1,13 +1,11 @@
 """A run from start to finish: claim the folder, set up, step, write, and sum up."""
 
 import time
-from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..case.case import agreed_settings
-from ..case.source import CaseSource
+from ..case.settings import Settings
 from ..errors import CaseError, Error
 from ..output.checkpoints import newest_sound
 from ..output.folder import RunFolder
@@ -25,8 +23,7 @@ from .triggers import StopRequest
 
 def run_case(
     world: World,
-    source: CaseSource,
-    changes: Mapping[str, Any],
+    settings: Settings,
     output: Path | None,
     mode: str,
     stop: StopRequest,
@@ -37,7 +34,6 @@ def run_case(
     Nothing is written or removed until the case, the checkpoint and the set-up have all proved sound.
     """
     began = time.monotonic()
-    settings = agreed_settings(world, source, changes)
     folder = RunFolder(world.decide(output or Path("runs") / settings.name))
     with ExitStack() as cleanup:
         cleanup.callback(folder.unlock)

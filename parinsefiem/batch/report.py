@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from ..case.walls import faces_one_way
 from ..planning import memory
 from ..planning.defaults import choose_spacing
 from ..planning.plan import Plan
@@ -92,6 +93,11 @@ def warnings(plan: Plan) -> list[str]:
         found.append(
             f"the case file is not UTF-8, so the name {name} was read as Windows-1252. "
             "If that is wrong, save the file as UTF-8."
+        )
+    if any(wall.outflow and not faces_one_way(wall, wall.outflow) for wall in problem.walls):
+        found.append(
+            "this run of release 1.0.0 goes on as it began, with outlets that are at no one pressure. "
+            "For the right flow, start a new run from it with flow.start_from."
         )
     marched = not plan.settings.time.steady
     if marched and problem.convection and step > 2 * (stable := plan.stable_step):

@@ -118,7 +118,7 @@ def _with_parts(
     for first, second in combinations(patches, 2):
         if (shared := ruler.overlap(first.stretches, second.stretches)) > 1e-7 * ruler.length:
             raise CaseError(f"{first.key} and {second.key} overlap, over a length of {shared:.3g}")
-    if outflow and (_faces_one_way(wall, outflow, patches[-1]) if convective is None else convective):
+    if outflow and (faces_one_way(wall, outflow) if convective is None else convective):
         wall, patches = replace(wall, outflow=outflow), patches[:-1]
     patches = corners.off_slip(patches)
     parts = [member.part for member in members] + patches
@@ -137,13 +137,12 @@ def _patch(given: PatchSettings, key: str, stretches: Array, scope: Scope) -> Pa
     return Patch(given.name, key, stretches, velocity, flow_rate, pressure, given.slip)
 
 
-def _faces_one_way(wall: Wall, outflow: Region, outlet: Patch) -> bool:
+def faces_one_way(wall: Wall, outflow: Region) -> bool:
+    """Whether an outflow is one outlet, with one direction to carry the flow out in."""
     points, normals, _, weights = wall.samples
     marked = outflow.holds(points, normals)
-    return (
-        len(outlet.stretches) == 1
-        and abs(normals[marked] @ weights[marked]) > ONE_WAY * weights[marked].sum()
-    )
+    single = np.count_nonzero(marked & ~np.roll(marked, 1)) == 1
+    return bool(single and abs(normals[marked] @ weights[marked]) > ONE_WAY * weights[marked].sum())
 
 
 def frees_a_patch(entry: BoundarySettings) -> bool:

@@ -4,9 +4,10 @@ A solve is linear in its boundary data. So the velocity there is expanded in con
 on the panels, whose tractions are found once. A small dense system in each solve then gives the coefficients
 for which the right traction holds against every one of them, with no net flux. With n into the fluid,
 
-    an opening:   ν ∂u/∂n − p n = −P n + β (u − U),          slip:   u·n = 0, and no shear stress.
+    an opening:   ν ∂u/∂n − p n = −c n + β (u − U),          slip:   u·n = 0, and no shear stress.
 
-The first holds exactly for any parallel flow, and makes P the mean pressure. β is zero but where fluid comes
+The first holds exactly for any parallel flow. Its constant c is whatever gives the opening its mean pressure.
+ β is zero but where fluid comes
 back in, and there takes away the energy that it would bring; U is the boundary's own `velocity`.
 
 The solver's pressure is p + |u|²/2. That term is the `push`, which is explicit like the convection. β's
@@ -52,6 +53,7 @@ class FreeBoundary(Condition):
         by_node = np.repeat(kinds, ORDER)
         self.nodes, self._open = np.flatnonzero(by_node != FIXED), np.flatnonzero(by_node >= 0)
         self._opening_of, self.crossed = by_node[self._open], self._open
+        self._among = by_node[self.nodes] >= 0  # which of the free nodes are an opening's
         # The shear stress is of the symmetric gradient, which has the data's own derivative twice.
         self._stretching = np.where(by_node[self.nodes] == SLIP, 2, 1)
         degree = int(np.clip(round(1 - np.log10(tolerance)), 5, 9))
@@ -60,49 +62,67 @@ class FreeBoundary(Condition):
         self._basis, self._lifts = _basis(boundary, kinds, degrees)
         self._coefficients = np.zeros(self._basis.shape[1])
         self._last = np.zeros(len(self._open), complex)  # the openings' velocity after the last step
-        self.extra = len(self._coefficients) + 4 * len(self._open)
+        self.extra = len(self._coefficients) + 3 * len(self._open)
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
         self._solver, self._force, boundary, nodes = solver, force, self._boundary, self.nodes
         self._layer = solver.layer_at(boundary.points[nodes], (VORTICITY, PRESSURE))
-        self._tests = (self._basis[nodes].conj().T @ sparse.diags_array(boundary.weights[nodes])).tocsr()
+        weights = sparse.diags_array(boundary.weights[nodes])
+        self._tests = (self._basis[nodes].conj().T @ weights).tocsr()
+        on = np.zeros((len(self._openings), len(boundary.points)))
+        on[self._opening_of, self._open] = 1
+        self._means = on[:, nodes] * boundary.weights[nodes] / (on @ boundary.weights)[:, None]
         responses, previous = [], solver.equation.previous
         for column in self._basis.T.tocsr():
             velocity = column.toarray().ravel()
-            responses.append(self._tested(self._traction(solver.equation.solve(velocity), velocity)))
+            responses.append(self._measured(solver.equation.solve(velocity), velocity))
         solver.equation.previous = previous
-        matrix = np.array(responses).T
-        scales = np.abs(np.diag(matrix)) ** -0.5
-        if self._openings:  # the pressure's constant is one more unknown, and the net flux one more equation
-            fluxes = self._tested(boundary.normals[nodes])
-            matrix = np.block([[matrix, fluxes[:, None]], [fluxes, 0]])
-            scales = np.append(scales, 1 / np.linalg.norm(scales * fluxes))
-        scaled = scales[:, None] * matrix * scales
-        self._inverse = solver.world.on_root(lambda: scales[:, None] * np.linalg.inv(scaled) * scales)
+        # Further unknowns: the constant in each opening's traction, and the pressure's own constant.
+        for own in on:
+            responses.append(
+                self._with_flux((self._tests @ (own * boundary.normals)[nodes]).real, 0 * on[:, 0], 0)
+            )
+        if self._openings:
+            responses.append(self._with_flux(np.zeros(len(self._coefficients)), 1 + 0 * on[:, 0], 0))
+        self._inverse = solver.world.on_root(lambda: _inverted(np.array(responses).T))
 
-    def _tested(self, traction: Array) -> Array:
-        return (self._tests @ traction).real
+    def _with_flux(self, tested: Array, means: Array, flux: float) -> Array:
+        return np.concatenate([tested, means, [flux] if self._openings else []])
 
-    def _traction(self, density: Array, velocity: Array, stress: Stress | None = None) -> Array:
-        """At the free nodes: of a layer, and of the particular solution if there is one."""
-        solver, nodes = self._solver, self.nodes
+    def _measured(
+        self,
+        density: Array,
+        velocity: Array,
+        stress: Stress | None = None,
+        push: Array | float = 0,
+        drag: Array | float = 0,
+    ) -> Array:
+        """The traction against each polynomial, each opening's mean pressure, and the net flux.
+
+        They are a layer's, with those of a particular solution and of the explicit terms if there are any.
+        """
+        solver, nodes, boundary, viscosity = self._solver, self.nodes, self._boundary, self._problem.viscosity
         spin, head = self._layer(density).astype(float)
         if stress is not None:
             spin += stress.vorticity[nodes]
             if self._openings:
                 head += solver.trace(solver.particular_pressure(stress))[0, nodes]
-        speeds = np.abs(self._boundary.slopes).ravel()[nodes]
+        speeds, normals = np.abs(boundary.slopes).ravel()[nodes], boundary.normals[nodes]
         stretch = self._stretching * (velocity[nodes].reshape(-1, ORDER) @ DIFFERENTIATE.T).ravel() / speeds
-        return self._problem.viscosity * ((1j * spin - head) * self._boundary.normals[nodes] - 1j * stretch)
+        pressure, traction = viscosity * head, 1j * viscosity * (spin * normals - stretch)
+        pressure[self._among] -= push
+        traction[self._among] += drag
+        flux = dot(velocity, boundary.normals) @ boundary.weights
+        return self._with_flux(
+            (self._tests @ (traction - pressure * normals)).real, self._means @ pressure, float(flux)
+        )
 
     def parts(self, free: Array) -> tuple[Array, Array, Array]:
         """The coefficients, and the velocity and the push at the openings' nodes."""
-        count = len(self._coefficients)
-        velocity, push = free[count:].view(complex).reshape(2, -1)
-        return free[:count], velocity, push
-
-    def kinetic(self, velocity: Array) -> Array:
-        return np.abs(velocity) ** 2 / 2 * self._boundary.normals[self._open]
+        coefficients, velocity, push = np.split(
+            free, len(self._coefficients) + np.array([0, 2 * len(self._open)])
+        )
+        return coefficients, velocity.view(complex), push
 
     def drag(self, velocity: Array, time: float) -> Array:
         """The term in β, from the velocity at the openings' nodes."""
@@ -125,42 +145,40 @@ class FreeBoundary(Condition):
         return -(backflow * straight + np.maximum(across, 0) * (relative - straight)) / 2
 
     def pressures(self, time: float) -> Array:
-        """Their traction, less the mean of the force's potential, which is hydrostatic along them."""
+        """Of the openings, less the mean of the force's potential, which is hydrostatic along them."""
         given = np.array([value_at(patch.pressure, time) for _, patch in self._openings if patch.pressure])
         given, weights = given / self._problem.density, self._boundary.weights[self._open]
         if self._force.potential.degree and len(given):
             static = self._force.potential.at(self._force.series(time), self._boundary.points[self._open])
             given -= np.bincount(self._opening_of, weights * static) / np.bincount(self._opening_of, weights)
-        return (given - given[:1])[self._opening_of] * self._boundary.normals[self._open]
+        return given - given[:1]
 
-    def amending(self, push: Array | float, given: Array | float, start: Array | float = 0) -> Amendment:
-        """With these tractions on the openings, for a solve whose boundary data have the coefficients
-        `start`.
-        """
-        boundary = self._boundary
-        outside = np.zeros(len(boundary.points), complex)
-        outside[self._open] = push + given
+    def amending(
+        self, push: Array | float, drag: Array | float, pressures: Array | float, start: Array | float = 0
+    ) -> Amendment:
+        """For a solve whose boundary data have the coefficients `start`."""
+        count = len(self._coefficients)
 
         def amend(stress: Stress, velocity: Array) -> tuple[Array, Array]:
-            miss = self._tested(self._traction(stress.density, velocity, stress) + outside[self.nodes])
-            if self._openings:
-                miss = np.append(miss, dot(velocity, boundary.normals) @ boundary.weights)
-            change = -(self._inverse @ miss)[: len(self._coefficients)]
+            miss = self._measured(stress.density, velocity, stress, push, drag)
+            miss[count:-1] -= pressures
+            change = -(self._inverse[:count] @ miss)
             velocity = velocity + self._basis @ change
             opening = velocity[self._open]
             return velocity, np.concatenate(
-                [start + change, np.append(opening, push + 0 * opening).view(float)]
+                [start + change, opening.view(float), np.broadcast_to(push, len(opening))]
             )
 
         return amend
 
     def amendment(self, forcing: Forcing | None, time: float) -> Amendment:
-        push = np.zeros(len(self._open), complex)
-        for solution, convection, carried in forcing.boundary_terms() if forcing and len(push) else []:
+        if not forcing or not self._openings:
+            return self.amending(0, 0, 0, self._coefficients)
+        push = np.zeros(len(self._open))
+        for solution, convection, carried in forcing.boundary_terms():
             _, velocity, earlier = self.parts(solution.free)
-            push += carried * earlier + (convection * self.kinetic(velocity) if convection else 0)
-        given = self.pressures(time) + self.drag(self._last, time) if forcing and len(push) else 0.0
-        return self.amending(push, given, self._coefficients)
+            push += carried * earlier + convection * kinetic(velocity)
+        return self.amending(push, self.drag(self._last, time), self.pressures(time), self._coefficients)
 
     def velocity(self, given: Array, time: float) -> Array:
         velocity = given.copy()
@@ -185,13 +203,26 @@ class FreeBoundary(Condition):
             # A multistep scheme's first states are interpolated in time, and so miss the data's flux a
             # little.
             net = dot(self.velocity(given, time), self._boundary.normals) @ self._boundary.weights
-            self._coefficients = self._coefficients - net * self._inverse[:-1, -1]
+            self._coefficients = self._coefficients - net * self._inverse[: len(self._coefficients), -1]
 
     def save(self, state: State) -> None:
         state.whole |= {"free/coefficients": self._coefficients, "free/last": self._last}
 
     def load(self, state: State) -> None:
         self._coefficients, self._last = state.whole["free/coefficients"], state.whole["free/last"]
+
+
+def kinetic(velocity: Array) -> Array:
+    return np.abs(velocity) ** 2 / 2
+
+
+def _inverted(matrix: Array) -> Array:
+    """Its rows and columns are in different units, so they are first scaled to like sizes."""
+    rows, columns = np.ones((2, len(matrix)))
+    for _ in range(8):
+        sizes = np.abs(rows[:, None] * matrix * columns)
+        rows, columns = rows / np.sqrt(sizes.max(axis=1)), columns / np.sqrt(sizes.max(axis=0))
+    return columns[:, None] * np.linalg.inv(rows[:, None] * matrix * columns) * rows
 
 
 def _nodes(panel: int) -> Array:

@@ -21,7 +21,7 @@ from ..parallel.state import State
 from ..stokes import Solution
 from ..volume.extension import Anchor
 from .flow import Flow, Origin
-from .free import FreeBoundary
+from .free import FreeBoundary, kinetic
 
 FIRST_REYNOLDS = 100  # up to about which Newton converges from Stokes flow
 GROWTH = 2.5  # of the share, from one stage to the next
@@ -76,16 +76,16 @@ class SteadyFlow(Flow):
         fields[:, mask] = x[:count].reshape(3, -1) / self._weights
         return fields, (x[count:].astype(float) * self.solver.world.size**0.5).view(complex)
 
-    def _solved(self, forcing: Array, walls: Array, push: Array, pressures: Array | float) -> Solution:
-        amend = self._free.amending(push, pressures) if self._free else None
+    def _solved(
+        self, forcing: Array, walls: Array, explicit: tuple[Array, Array], pressures: Array | float
+    ) -> Solution:
+        amend = self._free.amending(*explicit, pressures) if self._free else None
         return self.solver.solve(forcing, walls, Anchor(forcing, 0 * walls, self._firmness), amend)
 
-    def _push(self, opening: Array) -> Array:
-        if not self._free or not len(opening):
-            return opening
-        return self.progress.share * (
-            self._free.kinetic(opening) + self._free.drag(opening, self.stepper.time)
-        )
+    def _explicit(self, opening: Array) -> tuple[Array, Array]:
+        """The push and the drag on the openings."""
+        drag = self._free.drag(opening, self.stepper.time) if self._free and len(opening) else opening
+        return self.progress.share * kinetic(opening), self.progress.share * drag
 
     def _mapped(self, x: Array) -> tuple[Solution, float]:
         """G(x), and the residual's norm."""
@@ -93,11 +93,11 @@ class SteadyFlow(Flow):
         forcing = fields[:2] + self.progress.share * self.march.substep * _convection(fields, fields)
         self.force.add(forcing, {time: 1})
         pressures = self._free.pressures(time) if self._free else 0.0
-        solution = self._solved(forcing, self._walls, self._push(opening), pressures)
+        solution = self._solved(forcing, self._walls, self._explicit(opening), pressures)
         return solution, krylov.norm(self.solver.world, self._vector(solution) - x)
 
     def _jacobian(self) -> Callable[[Array], Array]:
-        """Of x − G(x)."""
+        """Of x − G(x). The openings' terms are differenced, which is exact for a quadratic."""
         (fields, opening), weight = self._parts(self._x), self.progress.share * self.march.substep
         still, speed = 0 * self._walls, float(np.abs(opening).max(initial=0))
 
@@ -105,8 +105,9 @@ class SteadyFlow(Flow):
             change, shift = self._parts(direction)
             forcing = change[:2] + weight * (_convection(fields, change) + _convection(change, fields))
             small = 1e-6 * (speed or 1) / (np.abs(shift).max(initial=0) or 1)
-            push = (self._push(opening + small * shift) - self._push(opening - small * shift)) / (2 * small)
-            return direction - self._vector(self._solved(forcing, still, push, 0.0))
+            ahead, behind = self._explicit(opening + small * shift), self._explicit(opening - small * shift)
+            push, drag = ((a - b) / (2 * small) for a, b in zip(ahead, behind))
+            return direction - self._vector(self._solved(forcing, still, (push, drag), 0.0))
 
         return product
 

@@ -19,7 +19,7 @@ from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 from ..physics.conditions import WallVelocity
 from ..physics.forcing import BodyForce, Split
-from ..physics.free import FreeBoundary
+from ..physics.free import FreeBoundary, kinetic
 from ..physics.problem import Problem
 from ..stepping.tables import SCHEMES, March
 from ..stokes import ModifiedStokes, Solution
@@ -142,7 +142,7 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     def response(
         acceleration: Array, push: Array | float, pressures: Array | float
     ) -> tuple[Solution, float]:
-        amend = free.amending(push, pressures) if free else None
+        amend = free.amending(push, 0, pressures) if free else None
         solution = solver.solve(np.ascontiguousarray(time * acceleration, solver.dtype), still, amend=amend)
         return solution, float(world.max(np.hypot(*solution.fields[:2, solver.mask]).max(initial=0)))
 
@@ -152,8 +152,7 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     resistance, (u, v, spin) = 0.0, solution.fields / (speed or 1)
     if problem.convection and speed:
         opening = free.parts(solution.free)[1] / speed if free else np.empty(0)
-        push = free.kinetic(opening) if free else 0
-        resistance = RESISTING * speed * response(np.array([v * spin, -u * spin]), push, 0)[1]
+        resistance = RESISTING * speed * response(np.array([v * spin, -u * spin]), kinetic(opening), 0)[1]
     solver.close()
     share = 2 / (1 + float(np.sqrt(1 + 4 * resistance)))
     # Pressures can reverse, so any opening may be the inlet.

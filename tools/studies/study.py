@@ -44,7 +44,7 @@ class Study:
         folder = self.root / "runs" / label
         if (folder / "summary.json").exists():
             found = parinsefiem.Results(folder)
-            end = found.case()["time"]["end"]
+            end = found.case()["time"].get("end")
             if found.summary()["status"] == "finished" and end == settings.get("time.end", end):
                 return found
         found = parinsefiem.run(case, folder, settings, restart=True)
