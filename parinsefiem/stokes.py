@@ -64,7 +64,7 @@ Amendment = Callable[[Stress, Array], tuple[Array, Array]]
 
 
 def boundary_equation(
-    world: World, space: Discretization, alpha: float, say: Callable[[str], None]
+    world: World, space: Discretization, alpha: float, say: Callable[[str], None], polishes: bool = False
 ) -> tuple[Discretization, BoundaryEquation]:
     """The equation, and the discretization with the panels that it proved to need."""
     options = space.options
@@ -75,7 +75,7 @@ def boundary_equation(
         world.agree(panels=boundary.points, time_step=alpha, tolerance=options.tolerance)
         lines.clear()
         choices = options.tolerance, options.method, options.placement, budget
-        return BoundaryEquation(world, boundary, alpha, *choices, lines.setdefault)
+        return BoundaryEquation(world, boundary, alpha, *choices, lines.setdefault, polishes)
 
     boundary, equation = checked_equation(world, space.boundary, space.counts, options.tolerance, build, say)
     for line in lines:
@@ -128,9 +128,17 @@ class ModifiedStokes:
         )
 
     def solve(
-        self, forcing: Array, velocity: Array, anchor: Anchor | None = None, amend: Amendment | None = None
+        self,
+        forcing: Array,
+        velocity: Array,
+        anchor: Anchor | None = None,
+        amend: Amendment | None = None,
+        polish: bool = False,
     ) -> Solution:
-        """From R on the slab, which is extended in place, and the complex velocity at the nodes."""
+        """From R on the slab, which is extended in place, and the complex velocity at the nodes.
+
+        `polish` is as for the boundary equation, and amends twice.
+        """
         with self._phase("extension"):
             self.extend(forcing, self.boundary.outer_mean(velocity), anchor)
         with self._phase("FFT"):
@@ -140,11 +148,11 @@ class ModifiedStokes:
         with self._phase("boundary solve"):
             on_walls, free = (trace[0] + 1j * trace[1])[: len(velocity)], np.empty(0)
             stress = Stress(
-                spectrum, self.equation.solve(velocity - on_walls), trace[2, : len(velocity)].copy()
+                spectrum, self.equation.solve(velocity - on_walls, polish), trace[2, : len(velocity)].copy()
             )
-            if amend:
-                velocity, free = amend(stress, velocity)
-                stress.density = self.equation.solve(velocity - on_walls)
+            for _ in range(1 + polish if amend else 0):
+                velocity, free = amend(stress, velocity)  # type: ignore[misc]
+                stress.density = self.equation.solve(velocity - on_walls, polish)
         self.layer.add(stress.density, FLOW, fields)
         self.solves += 1
         return Solution(fields, forcing, stress, trace[:, len(velocity) :].copy(), free)

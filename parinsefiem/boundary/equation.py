@@ -13,6 +13,7 @@ from .hbs import HBSInverse, TooLargeError
 from .matrix import Entries, FastOperator
 
 USEFUL = 0.1  # the largest residual of an inverse that is of any use
+POLISHES = 3  # each gains a factor of the inverse's residual, which is below USEFUL
 RESIDUAL_MARGIN = 10  # the check passes at this many times the tolerance
 
 
@@ -29,8 +30,12 @@ class BoundaryEquation:
         placement: str,
         budget: float,
         say: Callable[[str], None],
+        polishes: bool = False,
     ) -> None:
-        """`budget` is the memory, in bytes, that one rank may give to the inverse."""
+        """`budget` is the memory, in bytes, that one rank may give to the inverse.
+
+        See `solve` for `polishes`.
+        """
         self.previous = np.zeros(len(boundary.points), complex)
         self.method, self.residual = method, float("nan")
         self.gmres: PetscGMRES | ScipyGMRES | None = None
@@ -39,6 +44,7 @@ class BoundaryEquation:
         weakness = world.decide(min(1.0, alpha * smallest) ** 2)
         inner = max(tolerance * weakness, 1e-14)
         operator = FastOperator(world, boundary, alpha, inner)
+        self._operator = operator if polishes else None
         entries = Entries(world, boundary, alpha, inner)
 
         def factor(accuracy: float, allowed: float) -> HBSInverse | None:
@@ -71,10 +77,16 @@ class BoundaryEquation:
             say("petsc4py is not installed: using SciPy's GMRES.")
             self.gmres = ScipyGMRES(world, operator, self.inverse, tolerance)
 
-    def solve(self, velocity: Array) -> Array:
+    def solve(self, velocity: Array, polish: bool = False) -> Array:
+        """The density. If the equation `polishes`, `polish` refines it by a few products with the FMM.
+
+        That removes the inverse's error, which at small α is large among many bodies or in a gap.
+        """
         # GMRES would blame itself for a flow that has overflowed.
         if self.gmres is None or not np.abs(velocity).max() < 1e100:
             self.previous = self.inverse(velocity)
+            for _ in range(POLISHES if polish and self._operator else 0):
+                self.previous += self.inverse(velocity - self._operator(self.previous))  # type: ignore[misc]
         else:
             self.previous = self.gmres(velocity, self.previous * velocity.any())
         return self.previous

@@ -61,7 +61,7 @@ class Flow:
     ) -> None:
         """`speed` is the largest in the data."""
         self.problem, self.march, alpha = problem, march, world.decide(march.alpha(problem.viscosity))
-        space, equation = boundary_equation(world, space, alpha, say)
+        space, equation = boundary_equation(world, space, alpha, say, polishes=not self.marches)
         own = [problem, problem.walls, space.boundary, *(patch for _, patch in problem.patches)]
         self.conditions = world.shared(lambda: Conditions(conditions_of(problem, space, march.start)), own)
         stations = np.append(problem.probes, self.conditions.stations)

@@ -160,14 +160,13 @@ class FreeBoundary(Condition):
         count = len(self._coefficients)
 
         def amend(stress: Stress, velocity: Array) -> tuple[Array, Array]:
+            nonlocal start
             miss = self._measured(stress.density, velocity, stress, push, drag)
             miss[count:-1] -= pressures
             change = -(self._inverse[:count] @ miss)
             velocity = velocity + self._basis @ change
-            opening = velocity[self._open]
-            return velocity, np.concatenate(
-                [start + change, opening.view(float), np.broadcast_to(push, len(opening))]
-            )
+            start, opening = start + change, velocity[self._open]
+            return velocity, np.concatenate([start, opening.view(float), np.broadcast_to(push, len(opening))])
 
         return amend
 

@@ -77,10 +77,15 @@ class SteadyFlow(Flow):
         return fields, (x[count:].astype(float) * self.solver.world.size**0.5).view(complex)
 
     def _solved(
-        self, forcing: Array, walls: Array, explicit: tuple[Array, Array], pressures: Array | float
+        self,
+        forcing: Array,
+        walls: Array,
+        explicit: tuple[Array, Array],
+        pressures: Array | float,
+        polish: bool,
     ) -> Solution:
         amend = self._free.amending(*explicit, pressures) if self._free else None
-        return self.solver.solve(forcing, walls, Anchor(forcing, 0 * walls, self._firmness), amend)
+        return self.solver.solve(forcing, walls, Anchor(forcing, 0 * walls, self._firmness), amend, polish)
 
     def _explicit(self, opening: Array) -> tuple[Array, Array]:
         """The push and the drag on the openings."""
@@ -88,12 +93,12 @@ class SteadyFlow(Flow):
         return self.progress.share * kinetic(opening), self.progress.share * drag
 
     def _mapped(self, x: Array) -> tuple[Solution, float]:
-        """G(x), and the residual's norm."""
+        """G(x), and the residual's norm. Only this sets the answer, so only this is polished."""
         (fields, opening), time = self._parts(x), self.stepper.time
         forcing = fields[:2] + self.progress.share * self.march.substep * _convection(fields, fields)
         self.force.add(forcing, {time: 1})
         pressures = self._free.pressures(time) if self._free else 0.0
-        solution = self._solved(forcing, self._walls, self._explicit(opening), pressures)
+        solution = self._solved(forcing, self._walls, self._explicit(opening), pressures, polish=True)
         return solution, krylov.norm(self.solver.world, self._vector(solution) - x)
 
     def _jacobian(self) -> Callable[[Array], Array]:
@@ -107,7 +112,7 @@ class SteadyFlow(Flow):
             small = 1e-6 * (speed or 1) / (np.abs(shift).max(initial=0) or 1)
             ahead, behind = self._explicit(opening + small * shift), self._explicit(opening - small * shift)
             push, drag = ((a - b) / (2 * small) for a, b in zip(ahead, behind))
-            return direction - self._vector(self._solved(forcing, still, (push, drag), 0.0))
+            return direction - self._vector(self._solved(forcing, still, (push, drag), 0.0, polish=False))
 
         return product
 

@@ -101,15 +101,15 @@ def choose_march(
     return name, float(f"{duration / max(np.ceil(duration / round_down(longest(name)) - 1e-6), 10):.15g}")
 
 
-def steady_step(scales: Scales, viscosity: float, radius: float, diameter: float) -> float:
-    """For the map of `physics.steady`.
+def steady_step(scales: Scales, viscosity: float, size: float, width: float) -> float:
+    """For the map of `physics.steady`, from the smallest body's `size` and the fluid's mean `width`.
 
-    The longer it is, the fewer the iterations, but the larger a solve's error.
-
-    That grows with the right-hand side, which is the step times the convection, and with a body's density.
+    The longer it is, the fewer the iterations, but the larger a solve's error, which grows with the step
+    times the convection. Between close walls nothing outlasts its diffusion to them, and one pass is enough.
     """
-    passing = STEADY_PASSES * scales.length / scales.given_speed if scales.convection else np.inf
-    return float(f"{min(min(2 * radius, diameter) ** 2 / viscosity, passing):.2g}")
+    passing = scales.length / scales.given_speed if scales.convection else np.inf
+    lasting = np.clip((width / np.pi) ** 2 / viscosity, passing, STEADY_PASSES * passing)
+    return float(f"{min(size**2 / viscosity, lasting):.2g}")
 
 
 def choose_tolerance(accuracy: float) -> float:

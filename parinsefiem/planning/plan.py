@@ -183,7 +183,8 @@ def _smallest_radius(problem: Problem) -> float:
 
 
 def _steady_step(problem: Problem, scales: Scales) -> float:
-    return defaults.steady_step(scales, problem.viscosity, _smallest_radius(problem), problem.domain.diameter)
+    size = min(2 * _smallest_radius(problem), problem.domain.diameter)
+    return defaults.steady_step(scales, problem.viscosity, size, problem.domain.width)
 
 
 def _pressures_drive(problem: Problem) -> bool:

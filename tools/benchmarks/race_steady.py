@@ -16,7 +16,7 @@ DFG_FORCE = (5.57953523384 + 0.010618948146j) / 500  # of Nabh, and of John and 
 # Ours are the spacing, the extension's order and the tolerance; the peer's the turn of an edge and the order.
 OURS_ON_DFG = (0.01, 4, 1e-4), (0.007, 4, 1e-4), (0.005, 4, 1e-5), (0.004, 6, 1e-6)
 PEER_ON_DFG = (0.8, 2), (0.8, 3), (0.6, 4), (0.4, 4)
-OURS_ON_THE_BED = (0.1, 4, 1e-3), (0.07, 4, 1e-4), (0.05, 4, 1e-4), (0.04, 4, 1e-4)
+OURS_ON_THE_BED = (0.07, 4, 1e-3), (0.06, 4, 1e-3), (0.05, 4, 1e-3), (0.04, 4, 1e-4)
 PEER_ON_THE_BED = (1.1, 2), (1.1, 3), (1.1, 4), (0.9, 4)
 BED_REFERENCE = 0.7, 5
 
