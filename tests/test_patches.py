@@ -44,7 +44,7 @@ def test_poiseuille_flow_from_a_pressure_drop(time):
     assert found["floor"]["fy"] == pytest.approx(-206, rel=1e-3)
 
 
-@pytest.mark.parametrize("scheme", ["sisdc2", "long2"])
+@pytest.mark.parametrize("scheme", ["sisdc2", pytest.param("long2", marks=pytest.mark.slow)])
 def test_womersley_flow(scheme):
     start, rate = problems.womersley(0.1, 5)
     case = channel(
@@ -67,6 +67,7 @@ def test_a_flow_rate_is_met_exactly_whatever_the_rounding():
     assert [patch["flux"] for patch in flow.patches().values()] == pytest.approx([0.2, -0.2], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_the_tee(tmp_path):
     found = parinsefiem.run("tee", tmp_path, {"solver.accuracy": 1e-2}, quiet=True)
     patches, series = found.summary()["patches"], found.series()
@@ -117,6 +118,7 @@ def test_a_vortex_with_backflow_leaves_an_opening():
         assert least < 0 and np.abs(flow.snapshot().v).max() < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time", [STEADY, {"end": 1}], ids=["steady", "marched"])
 def test_half_a_flow_with_a_slip_wall_is_the_whole(time):
     ends = INLET | {"velocity": ["1 - 4 * y * y", 0]}, OUTLET

@@ -27,7 +27,7 @@ def test_bearings_in_stokes_flow(tmp_path, journal):
     assert found[1:] == pytest.approx(loads, rel=1e-4) and abs(found[0]) < 1e-4 * loads[0]
 
 
-@pytest.mark.parametrize("reynolds", problems.CAVITY)
+@pytest.mark.parametrize("reynolds", [100, pytest.param(1000, marks=pytest.mark.slow)])
 def test_the_cavity(tmp_path, reynolds):
     found = run("cavity", tmp_path, {"flow.reynolds": reynolds})
     assert problems.cavity_extremes(found.snapshot(), 0.5) == pytest.approx(
@@ -37,6 +37,7 @@ def test_the_cavity(tmp_path, reynolds):
     assert "Whether it is stable is not known" in (tmp_path / "run.log").read_text()
 
 
+@pytest.mark.slow
 def test_the_step(tmp_path):
     assert problems.reattachment(run("step", tmp_path).snapshot()) == pytest.approx(
         problems.REATTACHMENT, rel=5e-3

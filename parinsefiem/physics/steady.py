@@ -59,16 +59,20 @@ class SteadyFlow(Flow):
         at_rest = (self._walls == 0) & (not self.force.stirs)
         at_rest[self._free.nodes if self._free else []] = False
         self._firmness = at_rest.astype(float)
-        self._weights = np.array([[1], [1], [solver.grid.spacing]], solver.dtype)
+        # Powers of two, so that a checkpoint gives back the same bits.
+        self._weights = np.array([[1], [1], [2.0 ** np.frexp(solver.grid.spacing)[1] / 2]], solver.dtype)
         self._x = self._safe = self._vector(self.stepper.current)
         room = memory_per_rank(solver.world) / 4 / max(solver.world.collect(self._x.nbytes))
         self._krylov = int(np.clip(room, 30, MOST_KRYLOV))
 
     def _vector(self, solution: Solution) -> Array:
         """u, v and ω at this rank's fluid points, and then its copy of the openings' velocity."""
-        fields = (solution.fields[:, self.solver.mask] * self._weights).ravel()
         opening = self._free.parts(solution.free)[1].view(float) if self._free else np.empty(0)
-        return np.concatenate([fields, opening / self.solver.world.size**0.5], dtype=fields.dtype)
+        return self._joined(solution.fields, opening / self.solver.world.size**0.5)
+
+    def _joined(self, fields: Array, rest: Array) -> Array:
+        weighted = (fields[:, self.solver.mask] * self._weights).ravel()
+        return np.concatenate([weighted, rest], dtype=weighted.dtype)
 
     def _parts(self, x: Array) -> tuple[Array, Array]:
         mask, count = self.solver.mask, 3 * int(self.solver.mask.sum())
@@ -144,8 +148,7 @@ class SteadyFlow(Flow):
         if stuck:
             raise DivergedError(
                 f"No steady flow was found. The best state is at {progress.share:.0%} of the Reynolds "
-                f"number, with "
-                f"a residual of {progress.residual:.1e}."
+                f"number, with a residual of {progress.residual:.1e}."
             )
 
     def _iterate(self) -> bool:
@@ -194,19 +197,17 @@ class SteadyFlow(Flow):
         super().save(state)
         state.notes["newton"] = asdict(self.progress)
         for name, x in (("newton/iterate", self._x), ("newton/safe", self._safe)):
-            state.rows[name], state.whole[f"{name}_opening"] = self._parts(x)
+            state.rows[name], opening = self._parts(x)
+            state.whole[f"{name}_opening"] = x[len(x) - 2 * len(opening) :]
+        state.notes["newton_ranks"] = self.solver.world.size
 
     def load(self, state: State) -> None:
         super().load(state)
-        self.progress, current = Progress(**state.notes["newton"]), self.stepper.current
+        self.progress = Progress(**state.notes["newton"])
+        rescale = (state.notes["newton_ranks"] / self.solver.world.size) ** 0.5
 
         def vector(name: str) -> Array:
-            free = current.free.copy()
-            if self._free:
-                self._free.parts(free)[1][:] = state.whole[f"{name}_opening"]
-            return self._vector(
-                Solution(state.rows[name], current.forcing, current.stress, current.stations, free)
-            )
+            return self._joined(state.rows[name], rescale * state.whole[f"{name}_opening"])
 
         self._x, self._safe = vector("newton/iterate"), vector("newton/safe")
         # A restart may ask for more.
