@@ -50,7 +50,8 @@ def test_the_grid_layer_against_scattered_targets(world, alpha, tolerance):
     boundary, grid = discretize(domain(curves), 0.25, 1e-7), Grid.around(domain(curves).box, 0.025, 3)
     mask, density = fluid_mask(world, boundary, grid), np.exp(2j * boundary.points.real)
     fields = np.zeros((6, grid.ny, grid.nx), np.float32 if tolerance > 1e-6 else float)
-    GridLayer(world, boundary, alpha, tolerance, grid, mask, [EVERYTHING]).add(density, EVERYTHING, fields)
+    layer = GridLayer(world, boundary, alpha, tolerance, grid, mask, [EVERYTHING], fields.dtype.type)
+    layer.add(density, EVERYTHING, fields)
     wanted = PointLayer(world, boundary, alpha, 1e-12, grid.slab(slice(None))[mask], EVERYTHING)(density)
     assert np.abs(fields[:2, mask] - wanted[:2]).max() < 3 * tolerance
     assert np.abs(fields[2:, mask] - wanted[2:]).max() < 100 * tolerance * np.abs(wanted[2:]).max()
