@@ -184,7 +184,8 @@ def test_names_in_chinese_and_japanese_are_drawn(tmp_path):
     series = {"t": np.arange(1.0, 9)} | {
         f"{name}_{load}": np.arange(8.0) for name in names for load in ("fx", "fy")
     }
-    with warnings.catch_warnings(action="error"), style.styled(names, said.append):  # a missing glyph warns
+    with warnings.catch_warnings(), style.styled(names, said.append):
+        warnings.filterwarnings("error", "Glyph .* missing")
         for kind in ("png", "pdf"):
             style.save(histories.force_figure(series, names, 1, 1, 0), tmp_path / f"forces.{kind}")
         assert not said and style.literal(names[1]) == names[1]

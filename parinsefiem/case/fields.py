@@ -36,7 +36,7 @@ class VectorField:
         if self._function:
             u, v = self._function(points.real, points.imag, time)
         else:
-            variables = _variables(points, normals, tangents) | {"t": np.float64(time)}
+            variables = _variables(points, normals, tangents) | {"t": np.asarray(time, float)[()]}
             u, v = (part(variables) for part in self._parts)
         values = np.empty(np.broadcast_shapes(points.shape, np.shape(time)), complex)
         values.real, values.imag = u, v
