@@ -150,9 +150,10 @@ class ModifiedStokes:
             stress = Stress(
                 spectrum, self.equation.solve(velocity - on_walls, polish), trace[2, : len(velocity)].copy()
             )
-            for _ in range(1 + polish if amend else 0):
-                velocity, free = amend(stress, velocity)  # type: ignore[misc]
-                stress.density = self.equation.solve(velocity - on_walls, polish)
+            if amend:
+                for _ in range(2 if polish else 1):
+                    velocity, free = amend(stress, velocity)
+                    stress.density = self.equation.solve(velocity - on_walls, polish)
         self.layer.add(stress.density, FLOW, fields)
         self.solves += 1
         return Solution(fields, forcing, stress, trace[:, len(velocity) :].copy(), free)

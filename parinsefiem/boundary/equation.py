@@ -40,8 +40,7 @@ class BoundaryEquation:
         self.method, self.residual = method, float("nan")
         self.gmres: PetscGMRES | ScipyGMRES | None = None
         # As α·size → 0 each body's rigid motions become null vectors, as in Stokes flow.
-        smallest = min((curve.length / (2 * np.pi) for curve in boundary.domain.bodies), default=np.inf)
-        weakness = world.decide(min(1.0, alpha * smallest) ** 2)
+        weakness = world.decide(min(1.0, alpha * boundary.domain.smallest_radius) ** 2)
         inner = max(tolerance * weakness, 1e-14)
         operator = FastOperator(world, boundary, alpha, inner)
         self._operator = operator if polishes else None
@@ -85,8 +84,9 @@ class BoundaryEquation:
         # GMRES would blame itself for a flow that has overflowed.
         if self.gmres is None or not np.abs(velocity).max() < 1e100:
             self.previous = self.inverse(velocity)
-            for _ in range(POLISHES if polish and self._operator else 0):
-                self.previous += self.inverse(velocity - self._operator(self.previous))  # type: ignore[misc]
+            if polish and self._operator:
+                for _ in range(POLISHES):
+                    self.previous += self.inverse(velocity - self._operator(self.previous))
         else:
             self.previous = self.gmres(velocity, self.previous * velocity.any())
         return self.previous

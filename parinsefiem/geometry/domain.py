@@ -52,6 +52,11 @@ class Domain:
         return 4 * self.enclosure.area / self.enclosure.length if self.enclosure else np.inf
 
     @property
+    def smallest_radius(self) -> float:
+        """Of the circle as long as the shortest body's outline."""
+        return min((body.length / (2 * np.pi) for body in self.bodies), default=np.inf)
+
+    @property
     def width(self) -> float:
         """The fluid's mean width between walls."""
         area = (self.enclosure.area if self.enclosure else np.inf) - sum(body.area for body in self.bodies)

@@ -7,8 +7,8 @@ for which the right traction holds against every one of them, with no net flux. 
     an opening:   ν ∂u/∂n − p n = −c n + β (u − U),          slip:   u·n = 0, and no shear stress.
 
 The first holds exactly for any parallel flow. Its constant c is whatever gives the opening its mean pressure.
- β is zero but where fluid comes
-back in, and there takes away the energy that it would bring; U is the boundary's own `velocity`.
+β is zero but where fluid comes back in, and there takes away the energy that it would bring; U is the
+boundary's own `velocity`.
 
 The solver's pressure is p + |u|²/2. That term is the `push`, which is explicit like the convection. β's
 lags by a step: extrapolated too, it would halve the stable step.
@@ -38,8 +38,7 @@ _AT_ENDS = legendre.legvander([-1, 1], ORDER - 1) @ TO_LEGENDRE
 class FreeBoundary(Condition):
     """All such patches, which are coupled.
 
-    Its part of a `Solution` is the coefficients, and then the velocity
-    and the push at the openings' nodes.
+    Its part of a `Solution` is the coefficients, and then the velocity and the push at the openings' nodes.
     """
 
     def __init__(self, problem: Problem, boundary: Boundary, spacing: float, tolerance: float) -> None:

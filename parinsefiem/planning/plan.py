@@ -178,12 +178,8 @@ def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) 
     return Plan(replace(case, settings=chosen), scales, split, space, march, settled)
 
 
-def _smallest_radius(problem: Problem) -> float:
-    return min((body.length / (2 * np.pi) for body in problem.domain.bodies), default=np.inf)
-
-
 def _steady_step(problem: Problem, scales: Scales) -> float:
-    size = min(2 * _smallest_radius(problem), problem.domain.diameter)
+    size = min(2 * problem.domain.smallest_radius, problem.domain.diameter)
     return defaults.steady_step(scales, problem.viscosity, size, problem.domain.width)
 
 
@@ -231,7 +227,7 @@ def _resolution(case: Case, scales: Scales) -> Settings:
         passes = _steady_step(case.problem, scales) * scales.given_speed / scales.length * scales.convection
         tighter = defaults.choose_tolerance(accuracy) / max(passes, scales.length / scales.narrowest / 4, 1)
         return settings.or_else("solver", tolerance=min(tolerance, max(float(f"{tighter:.1g}"), 1e-13)))
-    radius = _smallest_radius(case.problem)
+    radius = domain.smallest_radius
     choices = settings.grid.spacing, settings.solver.extension_order, duration, radius
     name = given.time.scheme or ("sisdc2" if given.time.step else "")
     scheme, step = defaults.choose_march(scales, viscosity, accuracy, *choices, name)

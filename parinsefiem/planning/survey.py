@@ -119,7 +119,7 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     """With the speeds that the force and the pressures reach if they act for so long, on a coarse grid."""
     viscosity, domain = problem.viscosity, problem.domain
     # By then viscosity holds the flow. But α must not get too small for a body.
-    radius = min((body.length / (2 * np.pi) for body in domain.bodies), default=np.inf)
+    radius = domain.smallest_radius
     time = min(lasting, min(2 * domain.width, 10 * radius) ** 2 / viscosity)
     march = March(SCHEMES["euler"], scales.instants[0], time)
     alpha, options = world.decide(march.alpha(viscosity)), SolverSettings(tolerance=1e-4, extension_order=4)

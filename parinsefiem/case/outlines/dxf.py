@@ -12,7 +12,7 @@ from ezdxf.lldxf.tagger import binary_tags_loader
 
 from ...arrays import Array
 from ...errors import CaseError
-from .strokes import MOST_PIECES, SAMPLES, Drawing, Stroke, joined, too_many
+from .strokes import MOST_PIECES, SAMPLES, Drawing, Stroke, joined, parsing, too_many
 
 BINARY = b"AutoCAD Binary DXF"
 CURVES = {"LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE"}
@@ -24,7 +24,7 @@ logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
 def read_dxf(data: bytes, name: str) -> Drawing:
-    try:
+    with parsing(name, "DXF"):
         if data.startswith(BINARY):
             document = Document.load(binary_tags_loader(data))
         else:
@@ -37,12 +37,6 @@ def read_dxf(data: bytes, name: str) -> Drawing:
             if entity.dxftype() in CURVES:
                 strokes.append(_pieces(entity))
             unread |= {entity.dxftype()} & UNREAD
-    except CaseError:
-        raise
-    except Exception as error:  # a damaged file can fail anywhere in the library
-        raise CaseError(
-            f"{name} is not a sound DXF file: {str(error)[:100] or type(error).__name__}"
-        ) from None
     drawing = joined(_in_plane(strokes, name), name)
     drawing.notes.extend(f"{name}: its {kind} entities are left out." for kind in sorted(unread))
     return drawing

@@ -1,5 +1,7 @@
 """Joining a drawing's strokes, in any order and direction, into closed curves."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,18 @@ Stroke = list[Array]  # connected pieces, each smooth: two points for a line, an
 class Drawing(NamedTuple):
     outlines: list[Outline]
     notes: list[str]  # of what was left out
+
+
+@contextmanager
+def parsing(name: str, kind: str) -> Iterator[None]:
+    """A damaged file can fail anywhere in the library that reads it."""
+    try:
+        yield
+    except CaseError:
+        raise
+    except Exception as error:
+        reason = str(error)[:100] or type(error).__name__
+        raise CaseError(f"{name} is not a sound {kind} file: {reason}") from None
 
 
 def too_many(name: str) -> CaseError:

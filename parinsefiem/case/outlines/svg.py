@@ -9,7 +9,7 @@ import numpy as np
 import svgelements
 
 from ...errors import CaseError
-from .strokes import MOST_PIECES, SAMPLES, Drawing, Stroke, joined, too_many
+from .strokes import MOST_PIECES, SAMPLES, Drawing, Stroke, joined, parsing, too_many
 
 NEVER_DRAWN = {"marker", "mask", "clipPath", "pattern", "metadata", "image", "foreignObject", "script"}
 
@@ -17,7 +17,7 @@ NEVER_DRAWN = {"marker", "mask", "clipPath", "pattern", "metadata", "image", "fo
 def read_svg(text: str, name: str) -> Drawing:
     if re.search(r"<!ENTITY\s+(%|\S+\s+(SYSTEM|PUBLIC)\b)", text):
         raise CaseError(f"{name} refers to an entity outside the file, which is not read")
-    try:
+    with parsing(name, "SVG"):
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
         _prepare(root, name)
         parsed = svgelements.SVG.parse(io.BytesIO(ElementTree.tostring(root)), reify=False, on_error="raise")
@@ -28,12 +28,6 @@ def read_svg(text: str, name: str) -> Drawing:
             and shape.values.get("visibility") not in ("hidden", "collapse")
             for stroke in _strokes(shape)
         ]
-    except CaseError:
-        raise
-    except Exception as error:  # a damaged file can fail anywhere in the library
-        raise CaseError(
-            f"{name} is not a sound SVG file: {str(error)[:100] or type(error).__name__}"
-        ) from None
     return joined(strokes, name)
 
 
