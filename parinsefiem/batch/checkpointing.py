@@ -31,7 +31,7 @@ _FREE = {
 _INHERITED = {
     "grid": ("spacing",),
     "time": ("step", "scheme"),
-    "solver": ("tolerance", "extension_order"),
+    "solver": ("tolerance", "extension_order", "sharpness"),
     "output": ("fields_every", "reference_speed", "reference_angle"),
 }
 

@@ -81,11 +81,17 @@ def _alike_in_numbers(a: str, b: str) -> bool:
     return parts[0][::2] == parts[1][::2] and alike(*numbers)
 
 
+def sharpness_for(accuracy: float) -> float:
+    """A corner's radius over the lengths near it. A load changes by about that ratio to the power 1.09."""
+    return accuracy / 4
+
+
 def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     """Raises CaseError for bad input. One rank does this, and sends the result to the others."""
     flow, entries = settings.flow, settings.boundaries
     tables = {table.name: Measured(table.name, Path(table.path), table.periodic) for table in settings.tables}
-    geometry = build_geometry(entries, settings.solver.accuracy, Scope(0j, tables), stored)
+    sharpness = settings.solver.sharpness or sharpness_for(settings.solver.accuracy)
+    geometry = build_geometry(entries, sharpness, Scope(0j, tables), stored)
     domain = geometry.domain
     scope = Scope(domain.origin, tables)
     # An outflow that carries the flow out has a history, and sets its own pressure. Else it is an opening.

@@ -112,7 +112,7 @@ def _about(prefix: str) -> Iterator[None]:
 
 
 def build_geometry(
-    given: Sequence[BoundarySettings], accuracy: float, scope: Scope, stored: Stored | None
+    given: Sequence[BoundarySettings], sharpness: float, scope: Scope, stored: Stored | None
 ) -> Geometry:
     read = functools.cache(lambda path: read_outline_file(Path(path)))
     entries, blanks, alone = _one_for_each_curve(given, read), dict[Shape, _Blank](), {}
@@ -160,7 +160,7 @@ def build_geometry(
             is_body = all(placed[k].entries[0] is not outer.entries[0] for k in copies)
             with _about(entry.prefix):
                 made[blank] = rounded(
-                    path, blank.polygon, blank.rounding, accuracy, gaps, is_body, blank.finest
+                    path, blank.polygon, blank.rounding, sharpness, gaps, is_body, blank.finest
                 )
 
     solids = []

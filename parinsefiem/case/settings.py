@@ -1,7 +1,7 @@
 """What the user wrote, checked: a frozen form for each section of a case."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -126,6 +126,7 @@ class SolverSettings:
     accuracy: float = key(number(1e-6, 0.1, strict=True), 1e-2)
     tolerance: float = chosen(number(1e-14, 1e-3, strict=True))
     extension_order: int = chosen(number(1, 16, whole=True))
+    sharpness: float = chosen(number(1e-9, 0.25, strict=True))
     method: str = key(choice("hbs", "gmres"), "hbs")
     placement: str = key(choice("replicated", "root"), "replicated")
     trace: str = key(choice("auto", "local", "spectral"), "auto")
@@ -176,6 +177,22 @@ class Settings:
         return self.having(
             section, **{k: v for k, v in values.items() if getattr(part, k) == fields[k].default}
         )
+
+    def left(self) -> list[str]:
+        """The dotted keys that are still to be chosen."""
+        return [
+            f"{section}.{name}"
+            for section, kind in SECTIONS.items()
+            for name, field in keys_of(kind).items()
+            if "chosen" in field.metadata and getattr(getattr(self, section), name) == field.default
+        ]
+
+    def leaving(self, keys: Iterable[str]) -> "Settings":
+        """With these dotted keys to be chosen again."""
+        settings = self
+        for section, name in (dotted.split(".") for dotted in keys):
+            settings = settings.having(section, **{name: keys_of(SECTIONS[section])[name].default})
+        return settings
 
     def functions(self) -> list[Any]:
         """The user's Python functions."""

@@ -8,7 +8,7 @@ from ..arrays import Array
 from .corners import find_breaks, pixel_size, without_stairs
 from .curves import Curve
 from .outline import Outline, Path
-from .smoothing import corner_radii, distance_between, rounded_evenly, rounded_locally, sharpness
+from .smoothing import corner_radii, distance_between, rounded_evenly, rounded_locally
 
 # A corner reaches as far as its fillet does, and to 1/200 of the lengths near it at any accuracy: a condition
 # such as y > 0.499 is meant to end at the corner.
@@ -47,7 +47,7 @@ def rounded(
     path: Path,
     polygon: Array,
     rounding: float | None,
-    accuracy: float,
+    sharpness: float,
     gaps: Array,
     is_body: bool,
     finest: float,
@@ -59,10 +59,10 @@ def rounded(
     if rounding:
         curve, corners = rounded_evenly(path, rounding), NO_CORNERS
     else:
-        places, radii = corner_radii(path, accuracy, np.minimum(gaps, finest), is_body)
-        curve = rounded_locally(path, (places, radii), accuracy, finest)
+        places, radii = corner_radii(path, sharpness, np.minimum(gaps, finest), is_body)
+        curve = rounded_locally(path, (places, radii), sharpness, finest)
         after = np.diff(places, append=places[:1] + path.length)
-        reach = radii * max(FILLET_REACH, LEAST_REACH / sharpness(accuracy))
+        reach = radii * max(FILLET_REACH, LEAST_REACH / sharpness)
         reach = np.minimum(reach, np.minimum(after, np.roll(after, 1)) / 2)
         ends = places + np.array([[-1], [1]]) * reach
         corners = np.vstack([path(places), path(ends), path.tangents(ends)])

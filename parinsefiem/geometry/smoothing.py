@@ -23,15 +23,13 @@ DETOUR = 2.5  # a point is across a gap or a thickness if it is this many times 
 CUT = 0.3  # how far a fillet is from its right angle, in radii
 
 
-def sharpness(accuracy: float) -> float:
-    """A corner's radius over the lengths near it. A load changes by about that ratio to the power 1.09."""
-    return accuracy / 4
+def corner_radii(path: Path, sharpness: float, gaps: Array, is_body: bool) -> tuple[Array, Array]:
+    """The corners' places along the path, and radii. `gaps` are from each break to the other boundaries.
 
-
-def corner_radii(path: Path, accuracy: float, gaps: Array, is_body: bool) -> tuple[Array, Array]:
-    """The corners' places along the path, and radii. `gaps` are from each break to the other boundaries."""
+    `sharpness` is a corner's radius over the lengths near it.
+    """
     sharp = np.abs(path.turns) > SLIGHT
-    places, turns, ratio = path.arcs[path.breaks][sharp], path.turns[sharp], sharpness(accuracy)
+    places, turns = path.arcs[path.breaks][sharp], path.turns[sharp]
     size = extent(path.points)
     after = np.diff(places, append=places[:1] + path.length)
     room = np.minimum(gaps[sharp], size)
@@ -41,11 +39,11 @@ def corner_radii(path: Path, accuracy: float, gaps: Array, is_body: bool) -> tup
     juts = turns if is_body else -turns
     for first in np.flatnonzero((after < beyond) & (np.minimum(juts, np.roll(juts, -1)) > 0)):
         pair, edge = [first, (first + 1) % len(places)], after[first]
-        if edge < ratio * beyond[first]:
+        if edge < sharpness * beyond[first]:
             lengths[pair], turns[pair] = beyond[first], 180
         else:
-            lengths[pair] = np.maximum(lengths[pair], min(beyond[first], edge / (8 * ratio)))
-    radii = ratio * lengths * np.maximum(90 / np.abs(turns), 1) ** 2  # a slight corner matters little
+            lengths[pair] = np.maximum(lengths[pair], min(beyond[first], edge / (8 * sharpness)))
+    radii = sharpness * lengths * np.maximum(90 / np.abs(turns), 1) ** 2  # a slight corner matters little
     return places, np.clip(np.minimum(radii, lengths / 2), SMALLEST * size, LARGEST * size)
 
 
@@ -67,7 +65,7 @@ def rounded_evenly(path: Path, radius: float) -> Curve:
     )
 
 
-def rounded_locally(path: Path, corners: tuple[Array, Array], accuracy: float, finest: float) -> Curve:
+def rounded_locally(path: Path, corners: tuple[Array, Array], sharpness: float, finest: float) -> Curve:
     """With these radii at these places, and elsewhere as much smoothing as moves no bend more
     than a corner.
     """
@@ -85,7 +83,7 @@ def rounded_locally(path: Path, corners: tuple[Array, Array], accuracy: float, f
         stretches = moved[: len(s) // (8 * PER_RADIUS) * 8 * PER_RADIUS].reshape(-1, 8 * PER_RADIUS)
         worst = stretches.argmax(axis=1) + stretches.shape[1] * np.arange(len(stretches))
         worst = worst[moved[worst] > 1e-3 * radius[worst]]
-        excess = moved[worst] / (2 * CUT * sharpness(accuracy) * np.minimum(_widths(path, s[worst]), finest))
+        excess = moved[worst] / (2 * CUT * sharpness * np.minimum(_widths(path, s[worst]), finest))
         worst, excess = worst[excess > 1], excess[excess > 1]
         if not len(worst) or len(s) > MOST_SAMPLES // 4:
             break

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..case.case import Case, agreed_settings, build_case
+from ..case.case import Case, agreed_settings, build_case, sharpness_for
 from ..case.geometry import Stored
 from ..case.settings import Settings, TimeSettings
 from ..case.source import CaseSource
@@ -46,6 +46,15 @@ class Resumed:
 
 
 @dataclass(frozen=True)
+class Level:
+    """One of several resolutions of a case. What the case leaves open is chosen for the accuracy `aim`."""
+
+    aim: float
+    spacing: float
+    scales: Scales  # of the first level, so that no survey is repeated
+
+
+@dataclass(frozen=True)
 class Plan:
     case: Case  # with no setting left to choose
     scales: Scales
@@ -53,6 +62,7 @@ class Plan:
     space: Discretization
     march: March  # for a steady flow, that of its map
     settled: float  # the time from which the data no longer change
+    aim: float  # the accuracy that the choices were made for
 
     @property
     def settings(self) -> Settings:
@@ -90,9 +100,7 @@ class Plan:
             world, self.problem, self.space, self.march, self.split, scales.given_speed, say
         )
         if isinstance(flow, SteadyFlow):
-            flow.aim(
-                self.settings.solver.accuracy, scales.given_speed * scales.length / self.problem.viscosity
-            )
+            flow.aim(self.aim, scales.given_speed * scales.length / self.problem.viscosity)
         return flow
 
     def divergence_advice(self) -> str:
@@ -109,14 +117,18 @@ def plan_case(world: World, source: CaseSource, changes: Mapping[str, Any] | Non
     return make_plan(world, agreed_settings(world, source, changes))
 
 
-def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) -> Plan:
+def make_plan(
+    world: World, settings: Settings, resumed: Resumed | None = None, level: Level | None = None
+) -> Plan:
     """Collective. `settings` are the same on all ranks. Raises CaseError for bad input."""
     own, time = settings.functions(), settings.time
+    aim = level.aim if level else settings.solver.accuracy
+    sharpened = settings.or_else("solver", sharpness=sharpness_for(aim))
 
     def read() -> tuple[Case, Scales, Split, float, float]:
-        case = build_case(settings, resumed.geometry if resumed else None)
+        case = build_case(sharpened, resumed.geometry if resumed else None)
         if resumed:
-            resumed.check(case)
+            resumed.check(replace(case, settings=replace(case.settings, solver=settings.solver)))
         problem, timeline = case.problem, Timeline.of(case.problem, time)
         if time.steady:
             _refuse_unsettled(problem, timeline, time)
@@ -131,29 +143,12 @@ def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) 
         return case, scales, split, settled, timeline.lasting
 
     case, scales, split, settled, lasting = world.shared(read, own)
-    problem, choosing = case.problem, not ((time.step or time.steady) and settings.grid.spacing)
-    if choosing:
-        scales = survey.surveyed(world, problem, scales)
-    driven = split.stirs or _pressures_drive(problem)
-    if (
-        driven
-        and lasting
-        and (
-            choosing
-            or (time.steady and not resumed)
-            or not (scales.given_speed or settings.output.reference_speed)
-        )
-    ):
-        scales = survey.driven(world, problem, scales, split, lasting)
-    elif driven:  # only the checks on a running flow use this, so a bound will do
-        scales = replace(scales, given_speed=scales.given_speed or settings.output.reference_speed)
-    least = scales.given_speed or problem.viscosity / problem.domain.diameter
-    scales = world.decide(replace(scales, given_speed=least, peak_speed=max(scales.peak_speed, least)))
-
+    problem = case.problem
+    scales = level.scales if level else _surveyed(world, case, scales, split, lasting, bool(resumed))
     room = memory.available(world)
 
     def choose() -> tuple[Settings, Discretization]:
-        chosen = _output(_resolution(case, scales), problem, scales)
+        chosen = _output(_resolution(case, scales, aim, level.spacing if level else 0), problem, scales)
         check = partial(memory.check, chosen, world.size, room, bool(settings.grid.spacing))
         check(*memory.sizes_at_least(case, chosen))
         # In the long step of a steady solve, the extension amplifies single precision's rounding to 1e-3.
@@ -165,7 +160,7 @@ def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) 
             counts, partitions = np.diff(boundary.first).tolist(), resumed.partitions or space.partitions
             space = replace(space, grid=resumed.grid, boundary=boundary, counts=counts, partitions=partitions)
         else:
-            rough = partial(_too_long_for_data, problem, scales, chosen.solver.accuracy)
+            rough = partial(_too_long_for_data, problem, scales, 4 * chosen.solver.sharpness)
             space = discretized(case.panel_counts, rough, [wall.cuts for wall in problem.walls])
         check(*memory.sizes_of(space))
         return chosen, space
@@ -175,7 +170,25 @@ def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) 
     if time.steady:
         step = resumed.step if resumed else world.decide(_steady_step(problem, scales))
         march = March(SCHEMES["euler"], float(time.stop), step)
-    return Plan(replace(case, settings=chosen), scales, split, space, march, settled)
+    return Plan(replace(case, settings=chosen), scales, split, space, march, settled, aim)
+
+
+def _surveyed(
+    world: World, case: Case, scales: Scales, split: Split, lasting: float, resumed: bool
+) -> Scales:
+    """With what only a first solve can tell, if anything is to be chosen from it."""
+    settings, problem, time = case.settings, case.problem, case.settings.time
+    choosing = not ((time.step or time.steady) and settings.grid.spacing)
+    if choosing:
+        scales = survey.surveyed(world, problem, scales)
+    driven = split.stirs or _pressures_drive(problem)
+    unknown = not (scales.given_speed or settings.output.reference_speed)
+    if driven and lasting and (choosing or (time.steady and not resumed) or unknown):
+        scales = survey.driven(world, problem, scales, split, lasting)
+    elif driven:  # only the checks on a running flow use this, so a bound will do
+        scales = replace(scales, given_speed=scales.given_speed or settings.output.reference_speed)
+    least = scales.given_speed or problem.viscosity / problem.domain.diameter
+    return world.decide(replace(scales, given_speed=least, peak_speed=max(scales.peak_speed, least)))
 
 
 def _steady_step(problem: Problem, scales: Scales) -> float:
@@ -206,9 +219,9 @@ def _is_expression(field: Field, problem: Problem) -> bool:
     return field.bounds(wall.samples[0], np.zeros((2, 1)), *wall.samples[1:3]) is not None
 
 
-def _resolution(case: Case, scales: Scales) -> Settings:
+def _resolution(case: Case, scales: Scales, accuracy: float, spacing: float) -> Settings:
     given, viscosity, domain = case.settings, case.problem.viscosity, case.problem.domain
-    accuracy, duration = given.solver.accuracy, given.time.duration
+    duration = given.time.duration
     if given.grid.spacing > domain.width / 2:
         raise CaseError(
             f"grid.spacing: {given.grid.spacing:g} is too coarse for a fluid region about "
@@ -216,7 +229,7 @@ def _resolution(case: Case, scales: Scales) -> Settings:
         )
     tolerance = GIVEN_GRID_TOLERANCE if given.grid.spacing else defaults.choose_tolerance(accuracy)
     settings = given.or_else(
-        "grid", spacing=defaults.choose_spacing(scales, viscosity, accuracy, domain.width)
+        "grid", spacing=spacing or defaults.choose_spacing(scales, viscosity, accuracy, domain.width)
     )
     settings = settings.or_else(
         "solver", extension_order=extension_order_for(given.solver.tolerance or tolerance)

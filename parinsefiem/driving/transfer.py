@@ -1,0 +1,50 @@
+"""Carrying a velocity from one grid to another."""
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, lagrange
+from ..geometry.grid import Grid
+from ..parallel.world import World
+from ..physics.flow import Flow
+
+WIDTH = 12  # of the interpolation, in grid points
+
+
+class StoredVelocity:
+    """An extended velocity: smooth across the old walls, and constant beyond the old grid.
+
+    Each rank holds its `share` of the rows. All methods are collective, and take the user's coordinates less
+    `origin`, which is that of the flow that starts from it.
+    """
+
+    def __init__(self, world: World, grid: Grid, origin: complex, own: Array) -> None:
+        """`own` is (2, rows, nx), on a grid that is relative to `origin`."""
+        self._world, self._grid, self._old_origin, self._own = world, grid, origin, own
+        self._rows, self.origin = world.share(grid.ny), origin
+
+    @classmethod
+    def of(cls, flow: Flow) -> "StoredVelocity":
+        return cls(flow.solver.world, flow.solver.grid, flow.problem.domain.origin, flow.extended_velocity())
+
+    def _weights(self, points: Array, axis: int) -> sparse.csr_array:
+        cells = self._grid.in_cells(points + (self.origin - self._old_origin))
+        cells, count = (cells.imag, self._grid.ny) if axis else (cells.real, self._grid.nx)
+        cell, fraction = np.divmod(np.clip(cells, -WIDTH, count + WIDTH), 1)
+        columns = np.clip(cell.astype(int)[:, None] + np.arange(WIDTH) - (WIDTH // 2 - 1), 0, count - 1)
+        places = np.repeat(np.arange(len(cells)), WIDTH), columns.ravel()
+        return sparse.csr_array((lagrange(fraction, WIDTH).ravel(), places), shape=(len(cells), count))
+
+    def on_grid(self, grid: Grid, rows: slice) -> Array:
+        up, across, top = self._weights(1j * grid.y[rows], 1), self._weights(grid.x, 0), self._rows.start
+        first = up.indices.min(initial=self._grid.ny)
+        last = up.indices.max(initial=first - 1) + 1
+        wanted = self._world.collect((first, last))
+        parcels = [self._own[:, max(a - top, 0) : max(b - top, 0)] for a, b in wanted]
+        used = np.concatenate(self._world.trade(parcels), axis=1)
+        return np.array([(up[:, first:last] @ part) @ across.T for part in used])
+
+    def at(self, points: Array) -> Array:
+        up, across = self._weights(points, 1)[:, self._rows], self._weights(points, 0)
+        u, v = self._world.sum(np.array([(across * (up @ part)).sum(axis=1) for part in self._own]))
+        return u + 1j * v

@@ -1,0 +1,1 @@
+"""Problems with independent answers, on which the stated errors are tried."""

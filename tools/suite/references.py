@@ -1,0 +1,32 @@
+"""The suite's answers: exact where they are known, and else those that `remake` stored in references.json."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from .problems import PROBLEMS
+
+STORE = Path(__file__).with_name("references.json")
+
+
+def reference(name: str) -> dict[str, tuple[float, float]]:
+    """By column, the value and its own doubt."""
+    if known := PROBLEMS[name].known:
+        return {column: (value, 0.0) for column, value in known.items()}
+    return {column: tuple(pair) for column, pair in json.loads(STORE.read_text())[name].items()}
+
+
+def remake(names: Iterable[str]) -> None:
+    """By elements of order 8. The doubt is their difference from those of order 6, on a coarser mesh."""
+    from .elements import answers
+
+    for name in names:
+        if not PROBLEMS[name].known:
+            rough, fine = (answers(PROBLEMS[name].case, *choice) for choice in ((6, 1.0), (8, 0.9)))
+            stored = json.loads(STORE.read_text()) if STORE.exists() else {}
+            stored[name] = {
+                column: [float(f"{value:.10g}"), float(f"{abs(value - rough[column]):.1g}")]
+                for column, value in fine.items()
+            }
+            rows = (f"{json.dumps(key)}: {json.dumps(values)}" for key, values in stored.items())
+            STORE.write_text("{\n" + ",\n".join(rows) + "\n}\n")
