@@ -18,7 +18,9 @@ from .batch.triggers import StopRequest
 from .case import keys
 from .case.case import agreed_settings
 from .case.fields import Scope
-from .errors import CaseError, DivergedError, Error
+from .driving.choice import driver_for
+from .driving.ladder import Ladder
+from .errors import CaseError, Error
 from .output.results import Results, Snapshot
 from .output.series import PATCHED
 from .output.snapshots import boundary_arrays
@@ -26,9 +28,9 @@ from .parallel.world import World
 from .physics.conditions import WallVelocity
 from .physics.flow import Flow
 from .physics.forcing import on_slab
+from .physics.integrals import ENERGIES, energies
 from .physics.problem import check_flux
-from .physics.steady import SteadyFlow
-from .planning.plan import plan_case
+from .planning.plan import Plan, make_plan, plan_case
 from .stokes import ModifiedStokes, boundary_equation
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -101,12 +103,21 @@ class Simulation:
     ) -> None:
         world = _world(comm)
         say = Console(world.rank == 0, quiet).say
-        self._plan = plan = plan_case(world, case, settings)
+        given = agreed_settings(world, case, settings).having("output", average_from="never")
+        plan = make_plan(world, given)
         origin = find_start(world, plan, say)
         for warning in report.warnings(plan) if world.rank == 0 else []:
             say(f"Warning: {warning}")
-        self._flow = flow = plan.flow(world, say)
-        flow.begin(origin)
+        self._driver = driver_for(world, given, plan, say)
+        self._driver.begin(origin)
+
+    @property
+    def _plan(self) -> Plan:
+        return self._driver.plan
+
+    @property
+    def _flow(self) -> Flow:
+        return self._driver.flow
 
     @property
     def time(self) -> float:
@@ -119,23 +130,17 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
-        """Whether `time.end` has been reached, or the steady flow found. Nothing stops you going on."""
-        if isinstance(self._flow, SteadyFlow):
-            return self._flow.progress.converged
-        return self.steps >= self._plan.steps
+        """Whether `time.end` has been reached, or the steady flow found and refined. You may go on."""
+        return self._driver.finished
 
     def step(self, count: int = 1) -> None:
         """Advance in time, or by Newton's steps.
 
-        Raises DivergedError if the flow runs away, or none is found.
+        If a step that was chosen for you proves unstable, the time goes back and the step is halved. Raises
+        DivergedError if the flow runs away all the same, or no steady one is found.
         """
-        try:
-            for left in reversed(range(count)):
-                self._flow.advance(loads=not left or not self.steps)  # so there are loads after an error too
-        except DivergedError as error:
-            if not self._flow.marches:
-                raise
-            raise DivergedError(f"{error} {self._plan.divergence_advice()}") from None
+        for left in reversed(range(count)):
+            self._driver.advance(loads=not left or not self.steps)  # so there are loads after an error too
 
     def _stepped(self) -> Flow:
         if not self.steps:
@@ -158,6 +163,17 @@ class Simulation:
         """u, v, pressure and vorticity at each of `output.probes`, (probes, 4)."""
         return self._stepped().probes()
 
+    def energies(self) -> dict[str, float]:
+        """The `kinetic_energy` and the `enstrophy`."""
+        return dict(zip(ENERGIES, energies(self._flow)))
+
+    def errors(self) -> dict[str, float | None]:
+        """Of a steady flow's values, by the columns of series.csv. One that is not known is None."""
+        if not isinstance(self._driver, Ladder):
+            raise Error("only a steady flow has errors as it goes: for a marched one, use run and verify")
+        self._stepped()
+        return self._driver.estimate().by_column()
+
     def snapshot(self) -> Snapshot:
         """The present state. Every rank gets whole fields."""
         flow = self._stepped()
@@ -174,13 +190,13 @@ class Simulation:
 
     def close(self) -> None:
         """Free what PETSc holds, if GMRES is in use. A `with` block does this."""
-        self._flow.solver.close()
+        self._driver.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type | None, *details: object) -> None:
-        self._flow.solver.__exit__(kind)
+        self._driver.__exit__(kind)
 
 
 @dataclass

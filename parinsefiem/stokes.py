@@ -12,7 +12,6 @@ from .boundary.kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
 from .boundary.layer import DirectLayer, GridLayer, PointLayer
 from .boundary.near import Quantities
 from .discretization import Discretization
-from .errors import Error
 from .geometry.interior import clear_of_walls, fluid_mask
 from .geometry.panels import Boundary
 from .parallel.memory import memory_per_rank
@@ -203,11 +202,3 @@ class ModifiedStokes:
 
     def close(self) -> None:
         self.equation.close()
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: type | None, *details: object) -> None:
-        # Any other exception may have struck one rank alone, which must not wait for the rest.
-        if kind is None or issubclass(kind, Error):
-            self.close()

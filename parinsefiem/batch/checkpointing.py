@@ -1,6 +1,6 @@
 """A checkpoint of a run: the states that its parts hand over, and the choices that a restart must keep."""
 
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from functools import partial
 from typing import Any
 
@@ -18,13 +18,14 @@ from ..geometry.rounded import Rounded
 from ..output.checkpoints import Checkpoint
 from ..output.hdf5 import Slab
 from ..parallel.state import State
+from ..physics.push import Push
 from ..planning.plan import Plan, Resumed
 from ..stokes import ModifiedStokes
 from ..volume.partitions import Partitions
 
 # What a restart may change. The start is past, and an outline is compared by its points, not its path.
 _FREE = {
-    "time.end", "time.steady_tolerance", "flow.initial", "flow.start_from",
+    "time.end", "time.steady_tolerance", "flow.initial", "flow.start_from", "flow.push",
     "solver.method", "solver.placement", "solver.memory_mb", "solver.accuracy",
 }  # fmt: skip
 # What it keeps from the run so far, where the case leaves it to be chosen.
@@ -32,7 +33,7 @@ _INHERITED = {
     "grid": ("spacing",),
     "time": ("step", "scheme"),
     "solver": ("tolerance", "extension_order", "sharpness"),
-    "output": ("fields_every", "reference_speed", "reference_angle"),
+    "output": ("fields_every", "energy_every", "reference_speed", "reference_angle"),
 }
 
 
@@ -59,6 +60,8 @@ def choices(plan: Plan, solver: ModifiedStokes) -> State:
         },
         "panels": np.diff(solver.boundary.first).tolist(),
         "step_length": plan.march.step,
+        "halved": plan.march.halved,
+        "push": plan.push and asdict(plan.push),
         "potential_degree": plan.split.potential.degree,
     }
     state.whole |= {f"partitions/{name}": values for name, values in vars(solver.space.partitions).items()}
@@ -132,8 +135,16 @@ def resumed(checkpoint: Checkpoint) -> Resumed:
         partitions,
         degree,
         step,
+        tuple(header.get("halved", ())),
+        header["time"],
+        partial(_same_push, header),
         partial(_refuse_changes, checkpoint),
     )
+
+
+def _same_push(header: Table, settings: Settings) -> Push | None:
+    same = repr(header["case"]["flow"].get("push")) == repr(settings.flow.push)  # true is not the time 1
+    return Push(**header["push"]) if same else None
 
 
 def _fixed_values(table: Table, digests: dict[str, str]) -> dict[str, Any]:
@@ -180,5 +191,5 @@ def _refuse_changes(checkpoint: Checkpoint, case: Case) -> None:
             f"start a new run in another folder with --set flow.start_from={checkpoint.path.parent.parent}"
         )
     time = case.settings.time
-    if not time.steady and time.duration / time.step - 1e-6 <= header["step"] - 1:
+    if not time.steady and time.stop <= header["time"] - (1 - 1e-6) * time.step:
         raise CaseError(f"time.end: {time.stop:g} is before the checkpoint, at t = {header['time']:g}")

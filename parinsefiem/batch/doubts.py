@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
+from ..driving.driver import Driver
 from ..physics import health
-from ..physics.flow import Flow
-from ..planning.plan import Plan
 
 SETTLING = 20  # steps, over which the forces of an impulsive start jump about
 
@@ -23,13 +22,15 @@ class Doubts:
     A warning is repeated only if its cause doubles.
     """
 
-    def __init__(self, plan: Plan, flow: Flow, say: Callable[[str], None]) -> None:
-        self._plan, self._flow, self._say = plan, flow, say
+    def __init__(self, driver: Driver, say: Callable[[str], None]) -> None:
+        # A steady flow's errors are measured, and need no warning.
+        self._driver, self._say = driver, say if driver.flow.marches else lambda _: None
         self.unresolved = self.mismatch = self._warned_unresolved = self._warned_mismatch = 0.0
 
     def look(self, last: bool = False) -> None:
         """Collective. The last look repeats a mismatch, since it bears on the numbers that follow."""
-        flow, spacing, time = self._flow, self._flow.solver.grid.spacing, self._flow.stepper.time
+        flow = self._driver.flow
+        spacing, time = flow.solver.grid.spacing, flow.stepper.time
         advice = f"Reduce grid.spacing from {spacing:g} to about {spacing / 1.5:.2g}"
         self.unresolved, where = health.roughness(flow.solver, flow.extended_velocity())
         if self.unresolved > max(health.UNRESOLVED, 2 * self._warned_unresolved):
@@ -43,7 +44,8 @@ class Doubts:
         mismatches = flow.gauges.disagreement(flow.loads)
         self.mismatch = float(mismatches.max())
         limit = max(
-            allowed_mismatch(self._plan.settings.solver.accuracy), 0 if last else 2 * self._warned_mismatch
+            allowed_mismatch(self._driver.plan.settings.solver.accuracy),
+            0 if last else 2 * self._warned_mismatch,
         )
         if self.mismatch > limit:
             self._warned_mismatch = self.mismatch

@@ -2,10 +2,12 @@
 
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..case.settings import Settings
+from ..driving.choice import driver_for
 from ..errors import CaseError, Error
 from ..output.checkpoints import newest_sound
 from ..output.folder import RunFolder
@@ -14,7 +16,7 @@ from ..parallel.world import World
 from ..planning.plan import Plan, make_plan
 from . import checkpointing, report
 from .console import Console
-from .loop import Loop
+from .march import MarchLoop
 from .newton import NewtonLoop
 from .recorder import Recorder
 from .start import find_start
@@ -28,8 +30,9 @@ def run_case(
     mode: str,
     stop: StopRequest,
     console: Console,
+    estimates: bool = True,
 ) -> dict[str, Any]:
-    """Returns the summary. `mode` is "new", "restart" or "overwrite".
+    """Returns the summary. `mode` is "new", "restart" or "overwrite". A steady run `estimates` its errors.
 
     Nothing is written or removed until the case, the checkpoint and the set-up have all proved sound.
     """
@@ -51,25 +54,24 @@ def run_case(
         if resumed:
             step, instant = resumed.header["step"], resumed.header["time"]
             console.say(f"Restarting from {resumed.path}, step {step}, t = {instant:.6g}.")
-        if origin:
-            path, instant = origin.checkpoint.path, origin.checkpoint.header["time"]
-            console.say(f"Starting from the velocity of {path}, which was at t = {instant:.6g}.")
 
         world.on_root(lambda: _claim(folder, mode, plan))
-        flow = plan.flow(world, console.say)
-        cleanup.enter_context(flow.solver)
-        stop.listen()  # again, in case a library has taken the signals over
-        if not resumed:
-            flow.begin(origin)
+        driver = driver_for(world, settings, plan, console.say)
+        cleanup.enter_context(driver)
+        if resumed:
+            driver.resume(partial(checkpointing.state_of, resumed))
+        else:
+            driver.begin(origin)
             world.on_root(folder.clear)
+        stop.listen()  # again, in case a library has taken the signals over
         console.open_log(folder.log)
         try:
-            recorder = Recorder(plan, flow, folder, resumed)
+            recorder = Recorder(driver, folder, resumed)
             cleanup.callback(recorder.close)
             for warning in recorder.warnings:
                 console.say(f"Warning: {warning}")
-            loop = NewtonLoop if plan.settings.time.steady else Loop
-            return loop(plan, flow, recorder, folder, stop, console).run(time.monotonic() - began)
+            loop = NewtonLoop if settings.time.steady else MarchLoop
+            return loop(driver, recorder, folder, stop, console, estimates).run(time.monotonic() - began)
         except Error as error:
             console.end_progress()
             console.log(f"error: {error}")

@@ -1,61 +1,85 @@
-"""The loop of a steady run. Each of Newton's steps is a row of the series."""
+"""The loop of a steady run. Each of Newton's steps, on every level, is a row of the series."""
 
+import math
 import time
 from typing import Any
 
+from ..driving.estimates import Estimate
+from ..driving.ladder import Ladder
 from ..errors import DivergedError
-from ..physics.steady import SteadyFlow
 from .loop import Loop
 
 TELL_EVERY = 10.0  # seconds between signs of life in a long step
+SLOWER = 3  # the most that a level's set-up takes of the last one's
 
 
 class NewtonLoop(Loop):
-    _flow: SteadyFlow
-    _reason: str | None = None
-    _told: float
-
-    def _finished(self) -> bool:
-        return self._flow.progress.converged
+    _driver: Ladder
+    _estimate: Estimate | None = None
+    _told = 0.0
 
     def _halt(self) -> bool:
         """Asked after each solve. Not collective."""
-        now, flow = time.monotonic(), self._flow
-        self._reason = self._reason or self._own_reason(20 * (now - self._stepped) + 2 * self._writing)
+        now, driver = time.monotonic(), self._driver
+        if driver.set_up_at < self._stepped:  # a set-up says nothing of the time that a solve takes
+            self._own_reason(20 * (now - self._stepped) + 2 * self._writing)
         if now - self._told > TELL_EVERY:
             self._told = now
-            self._console.say(f"  … {flow.solver.solves} solves")
+            self._console.say(f"  … {driver.solves} solves")
         self._stepped = now
         return bool(self._reason)
 
     def _step(self) -> str | None:
-        flow, recorder = self._flow, self._recorder
-        flow.halt, self._told = self._halt, time.monotonic()
+        driver, recorder = self._driver, self._recorder
+        driver.halt, self._told = self._halt, time.monotonic()
         try:
-            flow.advance()
+            driver.advance()
         except DivergedError:
+            self._renewed()
             recorder.row()
             recorder.snapshot()
             recorder.checkpoint(extra_snapshot=True)
             raise
         with self._world.meter.phase("output"):
+            self._renewed()
             recorder.row()
-            progress, force = flow.progress, flow.forces()[flow.problem.leading[0]]
-            stage = f"  at {progress.share:.0%} of the Reynolds number" * (
-                progress.share < flow.problem.convection
-            )
-            self._console.say(
-                f"Newton step {flow.stepper.steps}  {flow.solver.solves} solves  residual "
-                f"{progress.residual:.1e}  "
-                f"force ({force[0]:.6g}, {force[1]:.6g}){stage}"
-            )
-            ending, overdue = self._poll(self._reason)
-            ending = None if progress.converged else ending
-            if progress.converged or ending:
+            self._tell()
+            if driver.finished:
+                recorder.energy()
+            self._stepped = time.monotonic()
+            ending, overdue = self._poll(SLOWER * driver.set_up_seconds * driver.between_levels)
+            ending = None if driver.finished else ending
+            if driver.finished or ending:
                 recorder.snapshot()
-            if progress.converged or ending or overdue:
+            if driver.finished or ending or overdue:
                 recorder.checkpoint(extra_snapshot=bool(ending))
                 self._saved = time.monotonic()
+            self._writing, self._stepped = (
+                max(self._writing, time.monotonic() - self._stepped),
+                time.monotonic(),
+            )
+        return ending
+
+    def _tell(self) -> None:
+        flow = self._driver.flow
+        progress, force = flow.progress, flow.forces()[flow.problem.leading[0]]
+        stage = f"  at {progress.share:.0%} of the Reynolds number" * (
+            progress.share < flow.problem.convection
+        )
+        self._console.say(
+            f"Newton step {flow.stepper.steps}  {self._driver.solves} solves  residual "
+            f"{progress.residual:.1e}  force ({force[0]:.6g}, {force[1]:.6g}){stage}"
+        )
+
+    def _after(self, ending: str | None) -> str | None:
+        driver = self._driver
+        driver.halt, self._stepped = self._halt, time.monotonic()
+        if not self._world.on_root(self._folder.snapshot(driver.flow.stepper.steps).exists):
+            self._recorder.snapshot()  # a restart asked for less, and took no step
+        if self._estimates:
+            self._estimate = driver.estimate()
+        if self._estimate and self._estimate.reached == math.inf:
+            return ending or self._poll()[0]
         return ending
 
     def _failure(self, error: DivergedError, found: dict[str, Any]) -> DivergedError:
@@ -66,9 +90,28 @@ class NewtonLoop(Loop):
         )
 
     def _state(self, ending: str | None) -> dict[str, Any]:
-        progress = self._flow.progress
-        found = {"steady": progress.converged, "stable": None, "residual": progress.residual}
-        return found | {"reynolds_share": progress.share if self._flow.problem.convection else 1.0}
+        progress, estimate = self._driver.flow.progress, self._estimate
+        found: dict[str, Any] = {"steady": progress.converged, "stable": None, "residual": progress.residual}
+        found["reynolds_share"] = progress.share if self._flow.problem.convection else 1.0
+        if estimate:
+            found["errors"] = estimate.by_column()
+            found["accuracy_reached"] = estimate.reached if estimate.reached < math.inf else None
+            found["accuracy_met"] = estimate.reached <= self._plan.settings.solver.accuracy
+        return found
+
+    def _remarks(self, found: dict[str, Any]) -> list[str]:
+        if not (estimate := self._estimate):
+            return []
+        accuracy, (reached, name) = (
+            self._plan.settings.solver.accuracy,
+            estimate.sticks.worst(estimate.errors),
+        )
+        state = f"the largest relative error is {reached:.1e}, in {name}"
+        if reached <= accuracy:
+            return [f"solver.accuracy {accuracy:g} is met: {state}."]
+        limit = "the run was stopped" if found["status"] == "stopped" else estimate.limit
+        state = state if reached < math.inf else "the errors could not be measured"
+        return [f"Warning: solver.accuracy {accuracy:g} is not met: {state}; {limit}."]
 
     def _place(self) -> str:
         return f"after {self._flow.stepper.steps} of Newton's steps"

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..driving import readings
+from ..driving.driver import Driver
 from ..errors import Error
 from ..output import xdmf
 from ..output.checkpoints import Checkpoint, numbered_files, write_checkpoint
@@ -15,8 +17,8 @@ from ..output.folder import RunFolder
 from ..output.outlines import keep_outlines, movable
 from ..output.series import SeriesWriter, fixed_columns
 from ..output.snapshots import write_fields
-from ..physics.averages import Averages
 from ..physics.flow import Flow
+from ..physics.integrals import ENERGIES, energies
 from ..planning.plan import Plan
 from . import checkpointing
 
@@ -28,21 +30,40 @@ class Recorder:
     disk, and a restart has only to remove what came after it.
     """
 
-    def __init__(self, plan: Plan, flow: Flow, folder: RunFolder, resumed: Checkpoint | None) -> None:
-        self._plan, self._flow, self._folder, self._world = plan, flow, folder, flow.solver.world
-        self._output, self._names = plan.settings.output, [entry.name for entry in plan.settings.boundaries]
-        self._walls = [wall.name for wall in plan.problem.walls]
-        self._order = [plan.problem.names.index(name) for name in self._names]
-        start = self._output.average_from
-        self.averages = None if isinstance(start, str) else Averages(flow, start)
-        self._parts: list[Flow | Averages] = [flow, self.averages] if self.averages else [flow]
-        self.failure: Error | None = None  # of `row`, for the loop to share
+    def __init__(self, driver: Driver, folder: RunFolder, resumed: Checkpoint | None) -> None:
+        self._driver, self._folder, self._world = driver, folder, driver.world
+        self.failure: Error | None = None  # of a row, for the loop to share
         self._series: SeriesWriter | None = None
-        if resumed:
-            state = self._world.together(lambda: checkpointing.state_of(resumed, flow.solver))
-            for part in self._parts:
-                part.load(state)
+        self._energy: SeriesWriter | None = None
         self.warnings = self._world.on_root(lambda: self._open(resumed))
+
+    @property
+    def _plan(self) -> Plan:
+        return self._driver.plan
+
+    @property
+    def _flow(self) -> Flow:
+        return self._driver.flow
+
+    def _index(self) -> None:
+        xdmf.index_series(self._folder.fields, self._flow.stepper.time_of)
+
+    def _write_case(self) -> None:
+        write_text(self._folder.case, movable(self._plan.case).toml())
+
+    def renew(self, step: int) -> None:
+        """For a new flow that took over after this step. What was written beyond that is void."""
+
+        def rewind() -> None:
+            self._folder.check_lock()
+            self._folder.drop_checkpoints_after(step)
+            self._folder.rewind(step, drop_snapshot=False)
+            for writer in filter(None, (self._series, self._energy)):
+                writer.cut(step)
+            self._index()
+            self._write_case()
+
+        self._world.on_root(rewind)
 
     def _open(self, resumed: Checkpoint | None) -> list[str]:
         plan, folder, step = self._plan, self._folder, self._flow.stepper.steps
@@ -63,25 +84,22 @@ class Recorder:
                 xdmf.add_vectors(path)
                 if path.parent == folder.path:
                     xdmf.index_file(path)
-        xdmf.index_series(folder.fields, plan.march.start, self._flow.stepper.step)
+        self._index()
         keep_outlines(plan.case, folder.path)
-        write_text(folder.case, movable(plan.case).toml())
-        probes = [list(probe) for probe in self._output.probes]
+        self._write_case()
+        probes = [list(probe) for probe in plan.settings.output.probes]
         earlier = resumed.header["case"]["output"]["probes"] if resumed else probes
-        self._series = series = SeriesWriter(
-            folder.series,
-            fixed_columns(self._names, [patch.name for _, patch in plan.problem.named_patches]),
-            probes,
-            step,
-            earlier,
-        )
+        names = [entry.name for entry in plan.settings.boundaries]
+        columns = fixed_columns(names, [patch.name for _, patch in plan.problem.named_patches])
+        self._series = series = SeriesWriter(folder.series, columns, probes, step, earlier)
+        self._energy = SeriesWriter(folder.energy, ["step", "t", *ENERGIES], [], step, [])
         return warnings + [f"series.csv lacks {series.missing} of the rows before the checkpoint."] * bool(
             series.missing
         )
 
     def _averages_ended(self, resumed: Checkpoint) -> list[str]:
         """Sums from another time cannot go on, so their file is set aside."""
-        earlier, averages, found = resumed.header.get("averages"), self.averages, []
+        earlier, averages, found = resumed.header.get("averages"), self._driver.averages, []
         if averages and averages.count:
             return []
         if earlier and self._folder.averages.exists():
@@ -98,19 +116,21 @@ class Recorder:
             )
         return found
 
+    def _append(self, writer: SeriesWriter, values: list[float]) -> None:
+        try:
+            self._folder.check_lock()
+            writer.append(self._flow.stepper.steps, [self._flow.stepper.time, *values])
+        except Error as error:
+            self.failure = error
+
     def row(self) -> None:
-        flow = self._flow
         if self._series:
-            values = [
-                *flow.forces()[self._order].ravel().tolist(),
-                *flow.patches().ravel().tolist(),
-                *flow.probes().ravel().tolist(),
-            ]
-            try:
-                self._folder.check_lock()
-                self._series.append(flow.stepper.steps, [flow.stepper.time, *values])
-            except Error as error:
-                self.failure = error
+            self._append(self._series, readings.row(self._plan, self._flow))
+
+    def energy(self) -> None:
+        values = energies(self._flow)
+        if self._energy:
+            self._append(self._energy, values)
 
     def _write(
         self, path: Path, fields: dict[str, Array], surface: dict[str, Array], **attributes: Any
@@ -119,19 +139,22 @@ class Recorder:
         attributes |= {"time": stepper.time, "step": stepper.steps}
         fields["mask"] = solver.mask.astype(np.uint8)
         self._world.on_root(self._folder.check_lock)
-        write_fields(
-            self._world, path, solver.grid, solver.boundary, self._walls, fields, surface, attributes
-        )
+        walls = [wall.name for wall in self._plan.problem.walls]
+        write_fields(self._world, path, solver.grid, solver.boundary, walls, fields, surface, attributes)
 
     def snapshot(self) -> None:
-        flow, folder, march = self._flow, self._folder, self._plan.march
+        flow, folder = self._flow, self._folder
         self._write(folder.snapshot(flow.stepper.steps), flow.fields(), flow.surface())
-        self._world.on_root(lambda: xdmf.index_series(folder.fields, march.start, flow.stepper.step))
+        self._world.on_root(self._index)
+
+    def _sync(self) -> None:
+        for writer in filter(None, (self._series, self._energy)):
+            writer.sync()
 
     def checkpoint(self, extra_snapshot: bool = False) -> None:
         """`extra_snapshot` says that this step's snapshot is only there because the run was stopped."""
-        world, folder, flow, averages = self._world, self._folder, self._flow, self.averages
-        world.on_root(lambda: self._series.sync() if self._series else None)
+        world, folder, flow, averages = self._world, self._folder, self._flow, self._driver.averages
+        world.on_root(self._sync)
         if averages and averages.count:
             first = flow.stepper.time - averages.count * flow.stepper.step
             self._write(folder.averages, *averages.means(), average_from=first, samples=averages.count)
@@ -140,18 +163,19 @@ class Recorder:
             )  # of version 1
             world.on_root(lambda: xdmf.index_file(folder.averages))
         state = checkpointing.choices(self._plan, flow.solver)
-        for part in self._parts:
-            part.save(state)
+        self._driver.save(state)
         header, slabs = (
             state.notes | {"extra_snapshot": extra_snapshot},
             checkpointing.slabs_of(state, flow.solver),
         )
         world.on_root(folder.check_lock)
-        write_checkpoint(world, folder.checkpoints, header, slabs, state.whole, self._output.checkpoints_kept)
+        write_checkpoint(
+            world, folder.checkpoints, header, slabs, state.whole, self._plan.settings.output.checkpoints_kept
+        )
 
     def summary(self, content: dict[str, Any]) -> None:
         self._world.on_root(lambda: write_text(self._folder.summary, json.dumps(content, indent=2) + "\n"))
 
     def close(self) -> None:
-        if self._series:
-            self._series.close()
+        for writer in filter(None, (self._series, self._energy)):
+            writer.close()

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ..case.walls import faces_one_way
-from ..planning import memory
+from ..planning import memory, symmetry
 from ..planning.defaults import choose_spacing
 from ..planning.plan import Plan
 
@@ -45,12 +45,31 @@ def describe(plan: Plan, ranks: int) -> list[str]:
         lines.append(
             '  start    with the wall layers a cell or two thick; flow.initial = "rest" is impulsive'
         )
+    if push := plan.push:
+        lines.append(
+            f"  push     from t = {push.start:.4g} to {push.start + push.duration:.4g}, within "
+            f"{push.radius:.3g} of {problem.domain.place(complex(push.x, push.y))}"
+        )
+    if time.steady:
+        lines.append(
+            "  errors   from other levels; unless grid.spacing is given, refined to meet solver.accuracy"
+        )
     return (
         lines
         + _patch_lines(plan)
         + _outline_lines(plan)
+        + push_advice(plan)
         + [f"Warning: {warning}" for warning in warnings(plan)]
     )
+
+
+def push_advice(plan: Plan) -> list[str]:
+    if plan.push or plan.settings.time.steady or not symmetry.sheds_late(plan.problem, plan.scales):
+        return []
+    return [
+        "Note: the case is mirror-symmetric, so its wake cannot shed until rounding errors have grown. "
+        "flow.push = true breaks the symmetry, in a new run or a restart."
+    ]
 
 
 def _patch_lines(plan: Plan) -> list[str]:

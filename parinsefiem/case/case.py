@@ -38,6 +38,12 @@ class Case:
     sources: Mapping[str, Source]  # the files that it reads, by key
 
     @property
+    def has_corners(self) -> bool:
+        """Whether any curve depends on `solver.sharpness`."""
+        even = {entry.name for entry in self.settings.boundaries if getattr(entry.form, "rounding", None)}
+        return any(name not in even for name in self.traced)
+
+    @property
     def panel_counts(self) -> list[int | None]:
         """By wall, where the user gave one."""
         given = {entry.name: entry.panels for entry in self.settings.boundaries}

@@ -86,6 +86,14 @@ def flag(value: Any, key: str) -> bool:
     return bool(value)
 
 
+def flag_or_time(value: Any, key: str) -> bool | float:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not isinstance(value, numbers.Real):
+        raise wrong(key, "true, false or a time", value)
+    return float(ANY(value, key))
+
+
 def vector(value: Any, key: str) -> Any:
     return value if callable(value) else listed(formula, 2)(value, key)
 

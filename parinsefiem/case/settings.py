@@ -21,6 +21,7 @@ from .keys import (
     choice,
     chosen,
     flag,
+    flag_or_time,
     key,
     keys_of,
     listed,
@@ -48,6 +49,7 @@ class FlowSettings:
     force: Any = key(vector, (0, 0))
     initial: Any = key(word_or(vector, "auto", "rest"), "auto")
     start_from: str | None = key(text, None)
+    push: bool | float = key(flag_or_time, False)
 
     @property
     def kinematic_viscosity(self) -> float:
@@ -136,6 +138,7 @@ class SolverSettings:
 @dataclass(frozen=True)
 class OutputSettings:
     fields_every: float | None = chosen(NOT_NEGATIVE, None)
+    energy_every: float | None = chosen(NOT_NEGATIVE, None)
     checkpoint_every: float = key(NOT_NEGATIVE, 0)
     checkpoint_minutes: float = key(NOT_NEGATIVE, 10)
     checkpoints_kept: int = key(number(2, 10**6, whole=True), 3)
@@ -264,6 +267,8 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         **sections,
     )
     if settings.time.steady:
+        if settings.flow.push is not False:
+            raise CaseError("flow.push: a run with time.steady has no time for a push to act in")
         if settings.output.average_from != "never":
             raise CaseError("output.average_from: a run with time.steady has no time to average over")
     elif settings.time.end is None:

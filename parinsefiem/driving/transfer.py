@@ -14,21 +14,25 @@ WIDTH = 12  # of the interpolation, in grid points
 class StoredVelocity:
     """An extended velocity: smooth across the old walls, and constant beyond the old grid.
 
-    Each rank holds its `share` of the rows. All methods are collective, and take the user's coordinates less
-    `origin`, which is that of the flow that starts from it.
+    Each rank holds its `share` of the rows. Sampling is collective.
     """
 
     def __init__(self, world: World, grid: Grid, origin: complex, own: Array) -> None:
         """`own` is (2, rows, nx), on a grid that is relative to `origin`."""
-        self._world, self._grid, self._old_origin, self._own = world, grid, origin, own
-        self._rows, self.origin = world.share(grid.ny), origin
+        self._world, self._grid, self._origin, self._own = world, grid, origin, own
+        self._rows, self._shift = world.share(grid.ny), 0j
 
     @classmethod
     def of(cls, flow: Flow) -> "StoredVelocity":
         return cls(flow.solver.world, flow.solver.grid, flow.problem.domain.origin, flow.extended_velocity())
 
+    def seen_from(self, origin: complex) -> "StoredVelocity":
+        """For a flow whose coordinates have this origin."""
+        self._shift = origin - self._origin
+        return self
+
     def _weights(self, points: Array, axis: int) -> sparse.csr_array:
-        cells = self._grid.in_cells(points + (self.origin - self._old_origin))
+        cells = self._grid.in_cells(points + self._shift)
         cells, count = (cells.imag, self._grid.ny) if axis else (cells.real, self._grid.nx)
         cell, fraction = np.divmod(np.clip(cells, -WIDTH, count + WIDTH), 1)
         columns = np.clip(cell.astype(int)[:, None] + np.arange(WIDTH) - (WIDTH // 2 - 1), 0, count - 1)

@@ -16,6 +16,7 @@ from .xdmf import vectors_beside
 
 _OWN_FILES = (
     "case.toml", "series.csv", "series-to-step-*.csv", "summary.json", "run.log", "averages.h5",
+    "energy.csv", "verification.json",
     "averages.xdmf", "averages-to-step-*", "velocity-of-averages*.h5", "fields/velocity-of-fields-*.h5",
     "fields/fields-*.h5", "fields/fields.xdmf", "checkpoints/checkpoint-*.h5",
     "checkpoints/checkpoint-*.damaged",
@@ -27,6 +28,7 @@ class RunFolder:
         self.path = path
         self.case, self.series, self.summary = path / "case.toml", path / "series.csv", path / "summary.json"
         self.log, self.averages = path / "run.log", path / "averages.h5"
+        self.energy, self.verification = path / "energy.csv", path / "verification.json"
         self.fields, self.checkpoints = path / "fields", path / "checkpoints"
         self._lock: int | None = None
         self._lease: Lease | None = None
@@ -92,9 +94,15 @@ class RunFolder:
         for path in self.checkpoint_files() + self.own_files():
             path.unlink(missing_ok=True)
 
+    def drop_checkpoints_after(self, step: int) -> None:
+        for n, path in reversed(numbered_files(self.checkpoints, "checkpoint").items()):
+            if n > step:
+                path.unlink()
+
     def rewind(self, step: int, drop_snapshot: bool) -> None:
         """Remove what was written after this step, and make the subfolders."""
         self.summary.unlink(missing_ok=True)
+        self.verification.unlink(missing_ok=True)
         for folder in (self.path, self.fields, self.checkpoints):
             folder.mkdir(exist_ok=True)
             for path in folder.glob(f".*{PARTIAL}"):

@@ -61,6 +61,16 @@ class Results:
         """The columns of series.csv by name."""
         return read_series(self._folder.series)
 
+    def energy(self) -> dict[str, Array]:
+        """The columns of energy.csv by name."""
+        if not self._folder.energy.exists():
+            raise CaseError(f"{self.path} has no energy.csv: it is from release 1.0.0")
+        return read_series(self._folder.energy)
+
+    def snapshot_times(self) -> list[float]:
+        """Those of `snapshot_steps`."""
+        return [_time_of(self._folder.snapshot(step)) for step in self.snapshot_steps()]
+
     def snapshot_steps(self) -> list[int]:
         return list(numbered_files(self._folder.fields, "fields"))
 
@@ -76,6 +86,11 @@ class Results:
         if not self._folder.averages.exists():
             raise CaseError(f"{self.path} has no averages: set output.average_from")
         return _read(self._folder.averages)
+
+
+def _time_of(path: Path) -> float:
+    with open_for_reading(path) as file:
+        return float(file.attrs["time"])
 
 
 def _read(path: Path) -> Snapshot:

@@ -66,9 +66,7 @@ class SeriesWriter:
         now. That copy is also what a later restart from this or an older checkpoint goes back to.
         """
         self._path, fixed = path, len(columns)
-        copies = {
-            int(copy.stem.split("-")[-1]): copy for copy in path.parent.glob("series-to-step-[0-9]*.csv")
-        }
+        copies = self._copies()
         source = min(((n, copy) for n, copy in copies.items() if n >= step), default=(0, path))[1]
         rows = [fixed + len(PROBED) * len(earlier_probes), step]
         places = [
@@ -91,6 +89,23 @@ class SeriesWriter:
                 copy.unlink()
         self._file = os.open(path, os.O_WRONLY | os.O_APPEND)
         self._size = os.fstat(self._file).st_size
+
+    def _copies(self) -> dict[int, Path]:
+        found = self._path.parent.glob(f"{self._path.stem}-to-step-[0-9]*.csv")
+        return {int(copy.stem.split("-")[-1]): copy for copy in found}
+
+    def cut(self, step: int) -> None:
+        """Go back to just after this step."""
+        with writing(self._path), open(self._path, "rb") as file:
+            self._size = len(file.readline()) + sum(
+                len(row) for row in file if int(row.split(b",")[0]) <= step
+            )
+            os.ftruncate(self._file, self._size)
+            for n, copy in sorted(self._copies().items()):
+                if n > step and step not in self._copies():
+                    copy.replace(copy.with_name(f"{self._path.stem}-to-step-{step:09d}.csv"))
+                elif n > step:
+                    copy.unlink()
 
     def append(self, step: int, values: list[float]) -> None:
         row = ",".join([str(step), *map(repr, values)]).encode() + b"\n"

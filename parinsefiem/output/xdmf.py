@@ -5,7 +5,7 @@ origin as z, y, x and VisIt as x, y, z; and the velocity is a stored vector, sin
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -101,8 +101,11 @@ def index_file(path: Path) -> None:
     write_text(path.with_suffix(".xdmf"), _document(_for_file(_describe(path), path, path)))
 
 
-def index_series(folder: Path, start: float, step: float) -> None:
-    """Write fields.xdmf for a folder's snapshots, which all have the layout of the last."""
+def index_series(folder: Path, time_of: Callable[[int], float]) -> None:
+    """Write fields.xdmf for a folder's snapshots, which all have the layout of the last.
+
+    Of those at one time, such as a steady run's levels, only the last is in it.
+    """
     files = numbered_files(folder, "fields")
     if not files:
         (folder / "fields.xdmf").unlink(missing_ok=True)
@@ -110,8 +113,8 @@ def index_series(folder: Path, start: float, step: float) -> None:
     last = files[max(files)]
     before, after = re.split(r"<Time [^>]*>", _describe(last))
     frames = (
-        f'{before}<Time Value="{start + n * step:.15g}" />{_for_file(after, last, path)}'
-        for n, path in files.items()
+        f'{before}<Time Value="{time:.15g}" />{_for_file(after, last, path)}'
+        for time, path in {time_of(n): path for n, path in files.items()}.items()
     )
     series = (
         '<Grid Name="run" GridType="Collection" CollectionType="Temporal">\n'

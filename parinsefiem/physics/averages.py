@@ -36,6 +36,12 @@ class Averages:
         self.series += flow.loads.series
         self.surface += np.broadcast_arrays(flow.loads.pressure, flow.loads.shear, flow.loads.level)
 
+    def double(self) -> None:
+        """For a step that is half as long from now on."""
+        self.count *= 2
+        for total in (self.sums, self.stress.spectrum, self.stress.density, self.series, self.surface):
+            total *= 2
+
     def means(self) -> tuple[dict[str, Array], dict[str, Array]]:
         """The fields on the slab, and the values on the walls. Collective."""
         solver = self._flow.solver

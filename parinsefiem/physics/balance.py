@@ -156,6 +156,14 @@ class MomentumBalance:
             loads.mismatch[self.bodies] = force - forces[self.bodies, :2] @ [1, 1j]
             forces[self.bodies, 0], forces[self.bodies, 1] = force.real, force.imag
 
+    def halve_step(self) -> None:
+        """Interpolate the history to half the step."""
+        if len(self.momenta) < self._kept:
+            self.momenta = self.momenta[:0]
+        else:
+            steps = np.arange(self._kept)
+            self.momenta = np.vander(steps / 2) @ np.linalg.solve(np.vander(steps), self.momenta)
+
     def save(self, state: State) -> None:
         state.notes["rings"], state.whole["momenta"] = self.rings, self.momenta
 

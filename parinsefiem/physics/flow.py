@@ -1,6 +1,7 @@
 """A problem in motion: the solver, the time scheme and the boundary conditions, put together."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -24,6 +25,7 @@ from .health import Health
 from .loads import Gauges, Loads
 from .outflow import Outflow
 from .problem import Problem
+from .push import Push
 
 
 class Origin(Protocol):
@@ -58,6 +60,7 @@ class Flow:
         split: Split,
         speed: float,
         say: Callable[[str], None],
+        push: Push | None = None,
     ) -> None:
         """`speed` is the largest in the data."""
         self.problem, self.march, alpha = problem, march, world.decide(march.alpha(problem.viscosity))
@@ -71,13 +74,13 @@ class Flow:
             else None
         )
         self.solver = solver = ModifiedStokes(world, space, alpha, equation, stations, rim=rim)
-        self.force = BodyForce(solver, problem.force, split, march)
+        self.force = BodyForce(solver, problem.force, split, march, push)
         for condition in self.conditions.parts:
             condition.prepare(solver, self.force)
         self.gauges = Gauges(solver, problem, split.potential)
         self.aids = coarse.CoarseGrid(solver, problem, march, split.stirs, self.marches)
-        rest, step = solver.at_rest(self.conditions.extra), march.step * self.marches
-        self.stepper = Stepper(march.scheme, self._solve, march.start, step, rest, problem.convection)
+        rest, clock = solver.at_rest(self.conditions.extra), replace(march, step=march.step * self.marches)
+        self.stepper = Stepper(clock, self._solve, rest, problem.convection)
         self.health = Health(solver, problem.viscosity, march.step, speed)
         self._layer = solver.layer_at(stations, FLOW) if len(stations) else None
         self._inside = np.zeros((3, len(stations)))  # u, v, ω at the stations
@@ -121,7 +124,8 @@ class Flow:
         self.loads = self.gauges(
             self.stepper.stress(), self.conditions.velocity(time), self.force.series(time), time
         )
-        self.aids.balance.correct(self.loads)
+        if not self.force.pushes(time - len(self.aids.balance.momenta) * self.stepper.step, time):
+            self.aids.balance.correct(self.loads)
         self.health.see_forces(self.loads.forces)
 
     def begin(self, origin: Origin | None = None) -> None:
@@ -163,6 +167,22 @@ class Flow:
         walls = self.conditions.velocity(self.stepper.time)
         self.aids.balance.update(self.stepper.current.fields, walls, new_step=False)
         self.measure()
+
+    def save_instant(self, state: State) -> None:
+        """Enough to go on from with another step."""
+        stepper = self.stepper
+        state.notes |= {"step": stepper.steps, "time": stepper.time}
+        state.rows["fields"], state.whole["free_part"] = stepper.current.fields, stepper.current.free
+        self.conditions.save(state)
+        self.aids.save(state)
+
+    def load_instant(self, state: State) -> None:
+        """From a flow with the same grid and panels, and twice the step."""
+        current, self.stepper.steps = self.stepper.current, state.notes["step"]
+        current.fields[:], current.free[:] = state.rows["fields"], state.whole["free_part"]
+        self.conditions.load(state)
+        self.aids.load(state)
+        self.aids.balance.halve_step()
 
     def forces(self) -> Array:
         """fx, fy and the torque on each of the problem's `names`."""

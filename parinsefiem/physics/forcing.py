@@ -14,6 +14,7 @@ from ..geometry.domain import Domain
 from ..stepping.tables import March
 from ..stokes import ModifiedStokes
 from .fields import Field
+from .push import Push
 
 DEGREES = (1, 2, 3, 4, 6, 8, 12, 16)
 WORTHWHILE = 0.3  # the most of a force that may be left, for its gradient to be taken out
@@ -111,8 +112,10 @@ class Split:
 class BodyForce:
     """Adds the force to right-hand sides, remembering it at the few times that a step comes back to."""
 
-    def __init__(self, solver: ModifiedStokes, field: Field, split: Split, march: March) -> None:
-        self._solver, self._field, self._march = solver, field, march
+    def __init__(
+        self, solver: ModifiedStokes, field: Field, split: Split, march: March, push: Push | None = None
+    ) -> None:
+        self._solver, self._field, self._march, self._push = solver, field, march, push
         self.potential, self.stirs = split.potential, split.stirs
         self._known = {march.start: self.stirring(march.start, check=True)} if self.stirs else {}
 
@@ -128,7 +131,18 @@ class BodyForce:
             force -= solver.mask * self.potential.on_slab(self.series(time), solver)[1:]
         return force.astype(solver.dtype)
 
+    def pushes(self, start: float, end: float) -> bool:
+        """Whether the push acts at any time between these."""
+        return (
+            self._push is not None
+            and -self._push.duration < self._push.start - start
+            and self._push.start < end
+        )
+
     def add(self, forcing: Array, weights: Mapping[float, float]) -> None:
+        if self._push and self.pushes(min(weights), max(weights)):
+            strength = sum(weight * self._push.strength(time) for time, weight in weights.items())
+            forcing += float(self._march.substep * strength) * self._push.shape(self._solver)
         if not self.stirs:
             return
         if self._field.steady:

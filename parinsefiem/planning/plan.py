@@ -21,13 +21,15 @@ from ..physics.fields import Field
 from ..physics.flow import Flow
 from ..physics.forcing import Split
 from ..physics.problem import Problem
+from ..physics.push import Push
 from ..physics.steady import SteadyFlow
 from ..stepping.tables import SCHEMES, March
 from ..volume.partitions import Partitions
-from . import defaults, memory, survey
+from . import defaults, memory, survey, symmetry
 from .scales import Scales, Timeline, data_scales
 
 MOST_STEPS = 10**9
+ENERGY_EVERY = 20  # steps: the integrals cost about as much as one
 GIVEN_GRID_TOLERANCE = 1e-8  # someone who sets the spacing is after its own accuracy
 STEADY = 1e-5  # of the flow's own acceleration, speed² / length: below it, a flow is called steady
 
@@ -42,6 +44,9 @@ class Resumed:
     partitions: Partitions | None
     potential_degree: int
     step: float
+    halved: tuple[int, ...]
+    time: float
+    push: Callable[[Settings], Push | None]  # the run's own, if these settings ask for the same
     check: Callable[[Case], None]  # refuses another problem
 
 
@@ -63,6 +68,7 @@ class Plan:
     march: March  # for a steady flow, that of its map
     settled: float  # the time from which the data no longer change
     aim: float  # the accuracy that the choices were made for
+    push: Push | None
 
     @property
     def settings(self) -> Settings:
@@ -74,12 +80,16 @@ class Plan:
 
     @property
     def steps(self) -> int:
-        """The step is fixed, so the last one may pass `time.end` by less than itself."""
-        return max(int(np.ceil(self.settings.time.duration / self.march.step - 1e-6)), 1)
+        return self.march.steps_in(self.settings.time.duration)
 
     @property
     def alpha(self) -> float:
         return self.march.alpha(self.problem.viscosity)
+
+    @property
+    def reynolds(self) -> float:
+        """A rough one."""
+        return self.scales.given_speed * self.scales.length / self.problem.viscosity
 
     @property
     def stable_step(self) -> float:
@@ -97,10 +107,10 @@ class Plan:
         world.agree(number_of_steps=self.steps)
         scales, steady = self.scales, self.settings.time.steady
         flow = (SteadyFlow if steady else Flow)(
-            world, self.problem, self.space, self.march, self.split, scales.given_speed, say
+            world, self.problem, self.space, self.march, self.split, scales.given_speed, say, self.push
         )
         if isinstance(flow, SteadyFlow):
-            flow.aim(self.aim, scales.given_speed * scales.length / self.problem.viscosity)
+            flow.aim(self.aim, self.reynolds)
         return flow
 
     def divergence_advice(self) -> str:
@@ -166,11 +176,39 @@ def make_plan(
         return chosen, space
 
     chosen, space = world.shared(choose, [*own, problem.domain])
-    march = March(SCHEMES[chosen.time.scheme or "euler"], float(time.start), float(chosen.time.step))
+    march = March(
+        SCHEMES[chosen.time.scheme or "euler"],
+        float(time.start),
+        float(chosen.time.step),
+        resumed.halved if resumed else (),
+    )
     if time.steady:
         step = resumed.step if resumed else world.decide(_steady_step(problem, scales))
         march = March(SCHEMES["euler"], float(time.stop), step)
-    return Plan(replace(case, settings=chosen), scales, split, space, march, settled, aim)
+    push = world.on_root(lambda: _push(chosen, problem, scales, settled, resumed))
+    return Plan(replace(case, settings=chosen), scales, split, space, march, settled, aim, push)
+
+
+def _push(
+    settings: Settings, problem: Problem, scales: Scales, settled: float, resumed: Resumed | None
+) -> Push | None:
+    """Unless its time is given, it waits for a ramp to end and a wake to form."""
+    asked, time = settings.flow.push, settings.time
+    if asked is False:
+        return None
+    if resumed and (kept := resumed.push(settings)):
+        return kept
+    now = resumed.time if resumed else time.start
+    if asked is True:
+        ramped = np.clip(settled if settled < np.inf else 0, time.start, time.start + time.duration / 4)
+        return symmetry.push_for(
+            problem, scales, max(float(ramped) + symmetry.wake_time(problem, scales), now)
+        )
+    if not now <= asked < time.stop:
+        raise CaseError(
+            f"flow.push: {asked:g} is not within the run, which goes from {now:g} to {time.stop:g}"
+        )
+    return symmetry.push_for(problem, scales, asked)
 
 
 def _surveyed(
@@ -266,6 +304,7 @@ def _output(settings: Settings, problem: Problem, scales: Scales) -> Settings:
         fields_every=0
         if settings.time.steady
         else max(defaults.round_down(settings.time.duration / 100), 10 * float(settings.time.step)),
+        energy_every=ENERGY_EVERY * float(settings.time.step),
         reference_length=float(f"{sizes[problem.leading[0]]:.4g}"),
         reference_speed=float(f"{scales.stream_speed:.4g}"),
         reference_angle=scales.stream_angle,

@@ -10,6 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..errors import CaseError
+from ..output.folder import RunFolder
 from ..output.results import Results, Snapshot
 from . import fields, histories, streaks, style
 
@@ -36,7 +37,10 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
     if not steps and len(series["t"]) < 4:
         raise CaseError(f"{folder} has nothing to draw yet")
     output.mkdir(parents=True, exist_ok=True)
-    times = case["time"]["start"] + case["time"].get("step", 0) * np.array(steps)
+    times = np.array(run.snapshot_times()[: len(steps)])
+    marched, density = not case["time"].get("steady"), case["flow"].get("density", 1)
+    if not marched:  # the others are of coarser levels
+        steps, times = steps[-1:], times[-1:]
     chosen = (
         int(np.abs(times - choices.time).argmin()) if steps and choices.time is not None else len(steps) - 1
     )
@@ -44,7 +48,6 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
     names = [entry["name"] for entry in case["boundary"]]
     if snapshot and len(names) > 1:
         names.remove(fields.enclosure_and_bodies(snapshot)[0])
-    marched, density = not case["time"].get("steady"), case["flow"].get("density", 1)
     length, speed = case["output"]["reference_length"], case["output"]["reference_speed"]
 
     def save(name: str, figure: Figure) -> None:
@@ -63,6 +66,8 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
                     case["output"].get("reference_angle", 0),
                 ),
             )
+        if marched and RunFolder(folder).energy.exists() and len((energy := run.energy())["t"]) > 1:
+            save("energy", histories.energy_figure(energy))
         if snapshot is None:
             say("There is no snapshot yet.")
             return

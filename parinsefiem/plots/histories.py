@@ -30,11 +30,12 @@ def force_figure(
     axes["fy"].set_xlabel("$t$")
 
     # The lift's spectrum over the second half, padded so that the peak can be read off.
-    lift = values[:, len(t) // 2 :]
+    even = np.arange(t[-1], (t[0] + t[-1]) / 2, t[-2] - t[-1])[::-1]  # the step may have been halved
+    lift = np.array([np.interp(even, t, own) for own in values])
     window = np.hanning(lift.shape[1] + 2)[1:-1]
     lift = lift - (lift @ window / window.sum())[:, None]
     amplitude = 2 * np.abs(np.fft.rfft(lift * window, 32 * len(window))) / window.sum() + 1e-16
-    strouhal = np.fft.rfftfreq(32 * len(window), t[1] - t[0]) * length / speed
+    strouhal = np.fft.rfftfreq(32 * len(window), t[-1] - t[-2]) * length / speed
     peak = strouhal[amplitude.max(axis=0).argmax()]
     lines = axes["spectrum"].semilogy(strouhal, amplitude.T)
     axes["spectrum"].set(xlabel="$fL/U$", ylabel="amplitude of $C_L$", xlim=(0, max(6 * peak, 1)))
@@ -45,6 +46,14 @@ def force_figure(
         figure.legend(
             lines, [style.literal(name) for name in names[:MOST_BODIES]], loc="outside upper center", ncols=5
         )
+    return figure
+
+
+def energy_figure(energy: Mapping[str, Array]) -> Figure:
+    figure = Figure(figsize=(style.WIDTH, 2.4), layout="constrained")
+    for axes, name in zip(figure.subplots(1, 2), ("kinetic_energy", "enstrophy")):
+        axes.plot(energy["t"], energy[name])
+        axes.set(xlabel="$t$", ylabel=name.replace("_", " "), xlim=energy["t"][[0, -1]])
     return figure
 
 

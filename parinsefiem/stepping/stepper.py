@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..parallel.state import State
 from ..stokes import Solution, Stress
 from .combine import Forcing, combine_solutions, combine_stresses
-from .tables import Scheme
+from .tables import March
 
 # Solves for R + τ Σ weight · f(time), given as {time: weight}, with the boundary data of the last argument.
 Solve = Callable[[Forcing, Mapping[float, float], float], Solution]
@@ -48,11 +48,9 @@ def _endpoint(count: int) -> list[float]:
 class Stepper:
     """`history` (solutions, newest first), `means` and `steps` are the whole state."""
 
-    def __init__(
-        self, scheme: Scheme, solve: Solve, start: float, step: float, initial: Solution, convection: bool
-    ) -> None:
-        self.scheme, self._solve, self._start, self.step = scheme, solve, start, step
-        self._substep = scheme.substep * step
+    def __init__(self, march: March, solve: Solve, initial: Solution, convection: bool) -> None:
+        self.scheme, self._solve, self.time_of, self.step = march.scheme, solve, march.time, march.step
+        self._substep, self._first = march.substep, max(march.halved, default=0)
         self._forcing = functools.partial(Forcing, self._substep, convection)
         self.steps = 0
         self.history = [initial]
@@ -60,7 +58,7 @@ class Stepper:
 
     @property
     def time(self) -> float:
-        return self._start + self.steps * self.step
+        return self.time_of(self.steps)
 
     @property
     def current(self) -> Solution:
@@ -95,22 +93,22 @@ class Stepper:
         return combine_stresses(_endpoint(len(self.means)), self.means) if self.means else self.current.stress
 
     def advance(self) -> None:
-        scheme = self.scheme
+        scheme, taken = self.scheme, self.steps - self._first
         if not scheme.past:
-            nodes, mean = self._deferred_corrections(scheme.order, carried=self.steps > 0)
+            nodes, mean = self._deferred_corrections(scheme.order, carried=taken > 0)
             # The first step's mean holds any impulse that the start needed, so it is not extrapolated.
-            self.means = [mean, *self.means[: min(scheme.order - 1, max(self.steps - 1, 0))]]
+            self.means = [mean, *self.means[: min(scheme.order - 1, max(taken - 1, 0))]]
             new = nodes[-1]
         elif len(self.history) < len(scheme.past):
             # Start by a one-step method with the same substep, and interpolate it to the step.
             nodes, _ = self._deferred_corrections(4, carried=False)
             new = combine_solutions([p(1 / scheme.substep) for p in _cardinal(range(1, 4))], nodes[1:])
         else:
-            forcing, end = self._forcing(), self._start + (self.steps + 1) * self.step
+            forcing, end = self._forcing(), self.time_of(self.steps + 1)
             for solution, past, ahead in zip(self.history, scheme.past, scheme.ahead):
                 forcing.add(solution, velocity=past, explicit=ahead)
             # The force is extrapolated like the convection that it may balance.
-            forces = {self._start + (self.steps - j) * self.step: w for j, w in enumerate(scheme.ahead)}
+            forces = {self.time_of(self.steps - j): w for j, w in enumerate(scheme.ahead)}
             new = self._solve(forcing, forces, end)
         self.history = [new, *self.history][: max(len(scheme.past), 1)]
         self.steps += 1

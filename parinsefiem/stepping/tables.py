@@ -1,6 +1,7 @@
 """What each time scheme is: its order, its implicit substep, and its stability limit."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,27 @@ SCHEMES = {
 
 @dataclass(frozen=True)
 class March:
-    """How a flow is stepped."""
+    """How a flow is stepped. `step` is the present one: it was halved after each of the steps `halved`."""
 
     scheme: Scheme
     start: float
     step: float
+    halved: tuple[int, ...] = ()
+
+    def ticks(self, steps: int) -> int:
+        """How many of the present step the first so many come to."""
+        return steps + sum(2**k * min(steps, at) for k, at in enumerate(reversed(self.halved)))
+
+    def time(self, steps: int) -> float:
+        return self.start + self.ticks(steps) * self.step
+
+    def steps_in(self, duration: float) -> int:
+        """The last may pass the end by less than itself."""
+        last = max(self.halved, default=0)
+        return max(math.ceil(duration / self.step - 1e-6), 1) - (self.ticks(last) - last)
+
+    def halving(self, steps: int) -> "March":
+        return replace(self, step=self.step / 2, halved=(*self.halved, steps))
 
     @property
     def substep(self) -> float:

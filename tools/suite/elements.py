@@ -20,7 +20,7 @@ def _spline(points: np.ndarray, closed: bool = False) -> Any:
 
 
 def _naca(code: str) -> list:
-    """The upper and the lower side, each as a front and a back piece: the camber's curvature jumps."""
+    """In pieces: the nose is tightly curved, and the camber's curvature jumps."""
     camber, crest, thickness = int(code[0]) / 100, int(code[1]) / 10, int(code[2:]) / 100
 
     def side(root: np.ndarray) -> np.ndarray:
@@ -31,7 +31,7 @@ def _naca(code: str) -> list:
         line = x + 1j * camber * (1 - ((x - crest) / reach) ** 2)
         return line + 5j * thickness * np.sign(root) * half * slope / np.abs(slope)
 
-    ends = [1, crest**0.5, -(crest**0.5), -1]
+    ends = [1, crest**0.5, 0.08, -0.08, -(crest**0.5), -1]
     return [side(np.linspace(a, b, 200)) for a, b in zip(ends, ends[1:])]
 
 
@@ -69,7 +69,9 @@ def _mesh(case: Table, fineness: float, order: int) -> ng.Mesh:
             middle = {"x": edge.center.x, "y": edge.center.y}
             taken = [patch["name"] for patch in entry.get("patch", []) if eval(patch["where"], middle)]
             edge.name = [*taken, entry["name"]][0]
-            edge.maxh = fineness * (0.07 if entry["shape"] == "naca" else size / 6 if fluid else 1e9)
+            edge.maxh = fineness * (
+                min(0.07, edge.mass / 10) if entry["shape"] == "naca" else size / 6 if fluid else 1e9
+            )
         fluid = fluid - face if fluid else face
     width = 2 * fluid.faces[0].mass / sum(edge.mass for edge in fluid.edges)
     corners = np.concatenate([_face(entry)[1] for entry in case["boundary"]])
@@ -89,7 +91,7 @@ def _mesh(case: Table, fineness: float, order: int) -> ng.Mesh:
 def _given(case: Table, mesh: ng.Mesh) -> tuple[Table, Table]:
     """The velocities and the pressures, by the name of their part of the boundary."""
     velocities, pressures, normal = {}, {}, ng.specialcf.normal(2)
-    for k, entry in enumerate(case["boundary"]):
+    for entry in case["boundary"]:
         for part in (entry, *entry.get("patch", [])):
             region = mesh.Boundaries(part["name"])
             if "pressure" in part:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-
 from studies import exact
 
 Table = dict[str, Any]

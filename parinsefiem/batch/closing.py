@@ -1,0 +1,73 @@
+"""A run's results in words."""
+
+from typing import Any
+
+import numpy as np
+
+from ..driving import readings
+from ..figures import with_error
+from ..output.series import PROBED
+from ..physics.flow import Flow
+from ..planning.plan import Plan
+
+MOST_BODIES, MOST_PATCHES, MOST_PROBES = 10, 20, 10
+
+
+def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
+    """`found` is the summary. With `errors` in it, each value has its own."""
+    values, errors = dict(zip(readings.columns(plan), readings.row(plan, flow))), found.get("errors")
+
+    def shown(column: str) -> str:
+        return with_error(values[column], errors[column]) if errors else f"{values[column]:.6g}"
+
+    lines = [_verdict(found)]
+    for name, entry in list(found["coefficients"].items())[:MOST_BODIES]:
+        parts = [_coefficient(entry[way]) for way in ("along", "across")]
+        if errors:
+            own = _coefficient_errors(found, name, plan.problem.density)
+            parts = [with_error(entry[way]["last"], error) for way, error in zip(("along", "across"), own)]
+        lines.append(f"  {name}: drag coefficient {parts[0]}, lift coefficient {parts[1]}")
+        if errors:
+            lines.append(
+                f"    force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')}), torque {shown(f'{name}_torque')}"
+            )
+    if len(found["coefficients"]) > MOST_BODIES:
+        lines.append("  The other bodies are in summary.json.")
+    lines += [
+        f"  These are for a reference length of {found['reference_length']:g} and a reference speed of "
+        f"{found['reference_speed']:g}, along and across a stream at {found['reference_angle']:g} degrees.",
+        "  To change those, set output.reference_length, output.reference_speed or output.reference_angle.",
+    ]
+    for name in list(found["patches"])[:MOST_PATCHES]:
+        lines.append(
+            f"  {name}: flux {shown(f'{name}_flux')} out of the fluid, "
+            f"mean pressure {shown(f'{name}_pressure')}, force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')})"
+        )
+    for k in range(min(len(plan.problem.probes), MOST_PROBES) if errors else 0):
+        lines.append(f"  probe{k}: " + ", ".join(f"{name} {shown(f'probe{k}_{name}')}" for name in PROBED))
+    if found["inflow"] > 1e-3 * found["reference_length"] * found["reference_speed"]:
+        lines.append(f"  A flux of {found['inflow']:.5g} enters the fluid.")
+    return lines
+
+
+def _verdict(found: dict[str, Any]) -> str:
+    if found["periodic"]:
+        return f"The flow is periodic: period {found['period']:.6g}, Strouhal number {found['strouhal']:.5g}."
+    if "residual" in found:
+        solved = "Found a steady solution" if found["steady"] else "The steady solver has not converged yet"
+        return f"{solved}: the residual is {found['residual']:.1e}. Whether it is stable is not known."
+    if found["steady"]:
+        return "The flow is steady."
+    return "The flow is not yet periodic or steady, so there is no Strouhal number. At the last step:"
+
+
+def _coefficient(entry: dict[str, float]) -> str:
+    return f"{entry['mean']:.6g} +/- {entry['amplitude']:.4g}" if "mean" in entry else f"{entry['last']:.6g}"
+
+
+def _coefficient_errors(found: dict[str, Any], name: str, density: float) -> list[float]:
+    """Along the stream, and across it."""
+    errors = np.array([found["errors"][f"{name}_{load}"] for load in ("fx", "fy")], float)
+    turn = np.abs([np.cos(angle := np.radians(found["reference_angle"])), np.sin(angle)])
+    scale = density * found["reference_speed"] ** 2 * found["reference_length"] / 2
+    return [float(errors @ weights / scale) for weights in (turn, turn[::-1])]

@@ -1,0 +1,73 @@
+"""The loop of a run that marches in time."""
+
+import time
+from typing import Any
+
+from ..physics.health import WATCH_EVERY
+from .loop import Loop
+from .report import push_advice
+from .triggers import due
+
+DOUBT_EVERY = 100  # steps: a look costs about as much as one
+
+
+class MarchLoop(Loop):
+    def _due(self, interval: float | None) -> bool:
+        march = self._plan.march
+        return due(interval or 0, march.ticks(self._flow.stepper.steps), march.step)
+
+    def _step(self) -> str | None:
+        self._driver.advance()
+        renewed, plan, steps = self._renewed(), self._plan, self._flow.stepper.steps
+        output, recorder = plan.settings.output, self._recorder
+        if renewed:  # its set-up says nothing of the time that a step takes
+            self._console.start_progress(steps - 1)
+            self._stepped = time.monotonic()
+        steady = steps % WATCH_EVERY == 0 and self._steady(plan.settings.time.steady_tolerance)
+        with self._world.meter.phase("diagnostics"):
+            if steps % DOUBT_EVERY == 0:
+                self._doubts.look()
+            if output.energy_every and (self._due(output.energy_every) or steady or steps == plan.steps):
+                recorder.energy()
+        with self._world.meter.phase("output"):
+            recorder.row()
+            ending, overdue = self._poll()
+            ending = "steady" if steady else None if steps == plan.steps else ending
+            last, scheduled = bool(ending) or steps == plan.steps, self._due(output.fields_every)
+            save = last or overdue or renewed or self._due(output.checkpoint_every)
+            if save or scheduled:
+                began = time.monotonic()
+                if not self._driver.is_sound():
+                    return None
+                if last or scheduled:
+                    recorder.snapshot()
+                if save:
+                    recorder.checkpoint(extra_snapshot=not scheduled and ending not in (None, "steady"))
+                    self._saved = time.monotonic()
+                self._stepped = time.monotonic()
+                self._writing = max(self._writing, self._stepped - began)
+            body = self._flow.forces()[plan.problem.leading[0]]
+            detail = f"force ({body[0]:.5g}, {body[1]:.5g})"
+            detail += f"  unresolved {self._doubts.unresolved:.0e}" if self._doubts.unresolved else ""
+            self._console.progress(steps, plan.steps, self._flow.stepper.time, detail)
+        return ending
+
+    def _steady(self, acceleration: float) -> bool:
+        """Whether the flow changes by less than this, and neither its data nor a push will change it."""
+        flow, push = self._flow, self._plan.push
+        settled = max(self._plan.settled, push.start + push.duration) if push else self._plan.settled
+        return flow.health.acceleration < acceleration and flow.stepper.time >= settled
+
+    def _state(self, ending: str | None) -> dict[str, Any]:
+        march = self._plan.march
+        found = {"steady": ending == "steady" or bool(self._steady(self._plan.steady_acceleration))}
+        return found | {"step_halved_at": [march.time(steps) for steps in march.halved]}
+
+    def _remarks(self, found: dict[str, Any]) -> list[str]:
+        if found["status"] == "stopped":
+            return []
+        lines = [] if found["periodic"] else push_advice(self._plan)
+        return [*lines, f"To measure the errors, run: parinsefiem verify {self._folder.path}"]
+
+    def _place(self) -> str:
+        return f"at t = {self._flow.stepper.time:.6g}, step {self._flow.stepper.steps}"

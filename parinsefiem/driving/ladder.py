@@ -1,0 +1,241 @@
+"""A steady flow on finer and finer levels, each started from the last, until its error meets the accuracy.
+
+From one level to the next the spacing falls by √2 and the aim by 4, and with it the corners' radii and the
+tolerance. The first levels are coarser than the accuracy calls for, and only serve to measure the error.
+A grid that the user gave has one level, which is compared with coarser ones afterwards.
+"""
+
+import contextlib
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+
+import numpy as np
+
+from ..case.settings import Settings
+from ..errors import CaseError, DivergedError
+from ..parallel.state import State
+from ..physics.integrals import energies
+from ..physics.steady import SteadyFlow
+from ..planning import memory
+from ..planning.plan import Level, Plan, make_plan
+from ..planning.scales import Scales
+from . import readings, variants
+from .driver import Driver
+from .estimates import LEVELS, Estimate, Reading, estimated
+from .transfer import StoredVelocity
+
+MOST_BEYOND = 6  # levels past the one that the accuracy calls for: 64 times its points
+PATIENCE = 30  # of Newton's steps, on a level that only serves the estimate
+ROOM = 0.75  # of the memory, for a level that nobody asked for
+
+
+@dataclass
+class Climb:
+    """`limit` says what keeps it from going on."""
+
+    asked: float  # the accuracy that was first asked for
+    spacing: float  # and the spacing that it calls for
+    readings: list[Reading] = field(default_factory=list)  # of the levels that converged, coarsest first
+    began: int = 0  # the step at which the present level did
+    limit: str = ""
+
+
+class Ladder(Driver):
+    """`advance` is one of Newton's steps. `halt` is asked often, and cuts the work short if it is true."""
+
+    flow: SteadyFlow
+    halt: Callable[[], bool] = staticmethod(lambda: False)
+    _asked: Plan | None = None
+    _origin: StoredVelocity | None = None
+    _next: Plan | None = None  # the level to go on to, once this one has converged
+    _estimate: Estimate | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.flow.progress.converged and not self._next
+
+    @property
+    def _climbs(self) -> bool:
+        return not self.given.grid.spacing
+
+    @property
+    def _is_coarse(self) -> bool:
+        return self.plan.aim > 1.001 * self.given.solver.accuracy
+
+    def _planned(self, rungs: int) -> Plan:
+        """So many levels above the present one."""
+        aim, climb = self.plan.aim / 4**rungs, self._climb
+        if self._asked and self._asked.aim == aim:
+            return self._asked
+        spacing = float(f"{climb.spacing * (aim / climb.asked) ** 0.25:.3g}")
+        return make_plan(self.world, self.given, level=Level(aim, spacing, self.plan.scales))
+
+    def begin(self, origin: StoredVelocity | None) -> None:
+        asked = self._asked = self.plan
+        self._climb, self._origin = Climb(asked.aim, asked.space.grid.spacing), origin
+        for rungs in range(1 - LEVELS, 0) if self._climbs else []:
+            try:
+                return self._start(self._planned(rungs))
+            except CaseError:  # so coarse a level may not hold the geometry
+                self.plan = asked
+        self._start(asked)
+
+    def _start(self, plan: Plan) -> None:
+        steps = self.flow.stepper.steps if hasattr(self, "flow") else 0
+        self._next = self._estimate = None
+        if self._climbs:
+            grid = plan.space.grid
+            self._say(f"Level of {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}")
+        self._set_up(plan)
+        self.flow.halt = lambda: self.halt()
+        self.flow.stepper.steps = self._climb.began = steps
+        self.flow.begin(self._origin and self._origin.seen_from(plan.problem.domain.origin))
+
+    def advance(self, loads: bool = True) -> None:
+        if self._next:
+            self._origin = StoredVelocity.of(self.flow) if self.flow.progress.converged else self._origin
+            self._start(self._next)
+        converged, climb = self.flow.progress.converged, self._climb
+        try:
+            self.flow.advance()
+            failed = self._is_coarse and self.flow.stepper.steps - climb.began >= PATIENCE
+        except DivergedError:
+            if not (self._is_coarse or self._can_go_back()):
+                raise
+            failed = True
+        if self.flow.progress.converged and not converged:
+            earlier = [known for known in climb.readings if known.aim > 1.001 * self.plan.aim]
+            climb.readings = [*earlier, self._reading(self.plan, self.flow)]
+            self._choose_next()
+        elif failed and not converged:
+            self._say("No steady flow was found on this level.")
+            if self._is_coarse:
+                climb.readings, self._next = [], self._planned(1)
+            else:
+                climb.limit, self._next = "no steady flow was found on a finer level", self._planned(-1)
+
+    @property
+    def between_levels(self) -> bool:
+        """Whether the next step begins with a set-up."""
+        return bool(self._next)
+
+    def _can_go_back(self) -> bool:
+        known = self._climb.readings
+        return bool(known) and self.plan.aim < known[-1].aim <= 1.001 * self.given.solver.accuracy
+
+    def _reading(self, plan: Plan, flow: SteadyFlow) -> Reading:
+        values = dict(zip(readings.columns(plan), readings.row(plan, flow)))
+        values[readings.ENERGY] = energies(flow)[0]
+        sharpness = plan.settings.solver.sharpness * plan.case.has_corners
+        return self.world.decide(Reading(plan.aim, flow.progress.residual, sharpness, values))
+
+    def _choose_next(self) -> None:
+        climb, accuracy = self._climb, self.given.solver.accuracy
+        if not self._climbs or climb.limit:
+            return
+        shares = [estimated(self.plan, climb.readings[:count]).reached for count in (-2, None)]
+        if shares[1] <= accuracy and not self._is_coarse:
+            return
+        if self.plan.aim < 1.001 * accuracy / 4**MOST_BEYOND or (
+            self.plan.aim < accuracy / 32 and shares[1] > shares[0] / 2
+        ):
+            climb.limit = "finer levels gain too little"
+            return
+        try:
+            plan = self._planned(1)
+            needed = memory.needed(plan.settings, self.world.size, *memory.sizes_of(plan.space))
+            if plan.aim > 0.999 * accuracy or self.world.decide(needed < ROOM * memory.available(self.world)):
+                self._next = plan
+            else:
+                climb.limit = f"a finer level would need {needed / 2**30:.2g} GB of memory"
+        except CaseError as error:
+            if self._is_coarse:
+                raise
+            climb.limit = f"a finer level is refused ({str(error).partition('. ')[0]})"
+
+    def estimate(self) -> Estimate:
+        """Of the present values. It may solve on other levels, and is incomplete if that is halted."""
+        if not self._estimate:
+            now, known = self._reading(self.plan, self.flow), self._climb.readings
+            if self.finished and len(known) < LEVELS:
+                known = self._compared(now)
+            found = estimated(self.plan, known, now)
+            found = replace(found, limit=self._climb.limit if self._climbs else "grid.spacing is given")
+            if self.finished and self._climbs:
+                found = self._with_given(found, now)
+            if not self.finished or any(self.world.collect(self.halt())):
+                return found
+            self._estimate = found
+        return self._estimate
+
+    def _compared(self, now: Reading) -> list[Reading]:
+        """With two coarser levels, or finer ones where those fail."""
+        found = [now]
+        for direction in (-1, 1):
+            for rungs in range(direction, direction * LEVELS, direction):
+                settings = variants.shifted(self.plan.settings, rungs)
+                if len(found) == LEVELS or not (other := self._aside(settings, now.aim / 4**rungs)):
+                    break
+                found.append(other)
+        return sorted(found, key=lambda reading: -reading.aim)
+
+    def _with_given(self, found: Estimate, now: Reading) -> Estimate:
+        """The levels cannot show the error of what the user fixed, so that is refined once, aside."""
+        settings, keys = variants.given_refined(self.given, self.plan)
+        if not keys:
+            return found
+        if not (other := self._aside(settings, now.aim)):
+            return replace(found, errors=found.errors + np.inf)
+        changes = np.array([abs(other.values[name] - value) for name, value in now.values.items()])
+        return replace(found, errors=found.errors + 2 * changes, limit=found.limit or f"{keys[0]} is given")
+
+    def _aside(self, settings: Settings, aim: float) -> Reading | None:
+        """Another level, from the present flow, which stays as it is. None if it fails."""
+        if any(self.world.collect(self.halt())):
+            return None
+        self._say(f"Comparing with a level of spacing {settings.grid.spacing:.4g}, for the errors")
+        try:
+            plan = make_plan(self.world, settings, level=Level(aim, settings.grid.spacing, self.plan.scales))
+            flow = plan.flow(self.world, lambda _: None)
+        except CaseError:
+            return None
+        assert isinstance(flow, SteadyFlow)
+        self.set_up_at = time.monotonic()
+        flow.halt, found = self.flow.halt, None
+        flow.begin(StoredVelocity.of(self.flow).seen_from(plan.problem.domain.origin))
+        with contextlib.suppress(DivergedError):
+            while not (found or flow.stepper.steps == PATIENCE or any(self.world.collect(self.halt()))):
+                flow.advance()
+                found = self._reading(plan, flow) if flow.progress.converged else None
+        self._solves += flow.solver.solves
+        flow.solver.close()
+        return found
+
+    def save(self, state: State) -> None:
+        super().save(state)
+        state.notes["ladder"] = asdict(self._climb) | {
+            "aim": self.plan.aim,
+            "scales": asdict(self.plan.scales),
+        }
+        state.notes["level_failed"] = bool(self._next) and not self.flow.progress.converged
+
+    def _load(self, state: State) -> None:
+        notes, probes = state.notes["ladder"], [list(probe) for probe in self.given.output.probes]
+        self.given = self.given.leaving(state.notes["left"])
+        aim = notes["aim"] if self._climbs else self.plan.aim
+        self.plan = replace(self.plan, aim=aim, scales=Scales(**notes["scales"]))
+        self.flow.aim(aim, self.plan.reynolds)
+        self.flow.halt = lambda: self.halt()
+        super()._load(state)
+        # With other probes the earlier levels lack values, and are solved again when they are needed.
+        known = notes["readings"] if probes == state.notes["case"]["output"]["probes"] else []
+        self._climb = Climb(
+            notes["asked"], notes["spacing"], [Reading(**entry) for entry in known], notes["began"]
+        )
+        if self.flow.progress.converged:
+            self._climb.readings = self._climb.readings or self._compared(self._reading(self.plan, self.flow))
+            self._choose_next()
+        elif state.notes["level_failed"]:
+            self._climb.limit = notes["limit"]
+            self._next = self._planned(-1 if notes["limit"] else 1)

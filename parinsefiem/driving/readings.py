@@ -1,0 +1,118 @@
+"""The numbers that a run reports, and what the error of each is measured against."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..output.series import LOADS, PATCHED, PROBED, fixed_columns
+from ..physics.flow import Flow
+from ..planning.plan import Plan
+
+ENERGY = "kinetic_energy"
+SHELTERED = 0.05  # of the largest load: a smaller one is measured against this
+NOTHING = 1e-3  # of the data's own scale: so is a value that is smaller still
+
+
+def columns(plan: Plan) -> list[str]:
+    """Those of series.csv, but for the step and the time."""
+    names = [entry.name for entry in plan.settings.boundaries]
+    fixed = fixed_columns(names, [patch.name for _, patch in plan.problem.named_patches])[2:]
+    return fixed + [f"probe{k}_{name}" for k in range(len(plan.problem.probes)) for name in PROBED]
+
+
+def row(plan: Plan, flow: Flow) -> list[float]:
+    """Their values. Not collective."""
+    numbers = {name: k for k, name in enumerate(plan.problem.names)}
+    forces = flow.forces()[[numbers[entry.name] for entry in plan.settings.boundaries]]
+    return np.concatenate([forces.ravel(), flow.patches().ravel(), flow.probes().ravel()]).tolist()
+
+
+@dataclass(frozen=True)
+class Yardsticks:
+    """By value: what its error is relative to, its group, and whether `solver.accuracy` applies to it.
+
+    The values of a group, such as the loads on one body, have errors from the same causes.
+    """
+
+    names: list[str]
+    sizes: Array
+    groups: Array
+    judged: Array
+
+    @classmethod
+    def of(cls, plan: Plan, values: Mapping[str, float]) -> "Yardsticks":
+        """For the columns among `values`. With no other result to judge, the kinetic energy is."""
+        found = _of_loads(plan, values) | _of_patches(plan, values) | _of_probes(plan, values)
+        if ENERGY in values:
+            found[ENERGY] = values[ENERGY] + 1e-300, ENERGY, not any(judged for *_, judged in found.values())
+        sizes, groups, judged = zip(*(found[name] for name in values))
+        return cls(list(values), np.array(sizes), np.unique(groups, return_inverse=True)[1], np.array(judged))
+
+    def worst(self, errors: Array) -> tuple[float, str]:
+        """The largest relative error that counts, and whose it is."""
+        shares = errors / self.sizes
+        counted = np.flatnonzero(self.judged) if self.judged.any() else np.arange(len(shares))
+        k = counted[shares[counted].argmax()]
+        return float(shares[k]), self.names[k]
+
+
+Entries = dict[str, tuple[float, str, bool]]
+
+
+def _stress(plan: Plan) -> float:
+    """That the data could cause."""
+    problem, speed = plan.problem, plan.scales.given_speed
+    return problem.density * speed * max(speed * problem.convection, problem.viscosity / plan.scales.length)
+
+
+def _of_loads(plan: Plan, values: Mapping[str, float]) -> Entries:
+    """A body's force, or its torque over its size. A torque is against that times half the size."""
+    problem = plan.problem
+    sizes = [wall.curve.size for wall in problem.walls] + [member.size for _, member in problem.members]
+    loads = np.array([[values[f"{name}_{load}"] for load in LOADS] for name in problem.names])
+    forces = np.maximum(np.hypot(loads[:, 0], loads[:, 1]), np.abs(loads[:, 2]) / sizes)
+    bodies = {*problem.domain.body_numbers, *range(len(problem.walls), len(sizes))}
+    least = max(SHELTERED * forces[problem.leading].max(), NOTHING * _stress(plan) * plan.scales.length)
+    return {
+        f"{name}_{load}": (max(forces[k], least) * arm, name, k in bodies)
+        for k, name in enumerate(problem.names)
+        for load, arm in zip(LOADS, (1, 1, sizes[k] / 2))
+    }
+
+
+def _pressure(plan: Plan, values: Mapping[str, float]) -> float:
+    """The greatest difference among those that are reported."""
+    found = [values[f"{patch.name}_pressure"] for _, patch in plan.problem.named_patches]
+    found += [values[f"probe{k}_p"] for k in range(len(plan.problem.probes))]
+    return float(np.ptp(found)) if len(found) > 1 else abs(sum(found))
+
+
+def _of_patches(plan: Plan, values: Mapping[str, float]) -> Entries:
+    """The largest flux, and the greatest drop in pressure. They are judged where fluid passes."""
+    patches, speed, found = [patch for _, patch in plan.problem.named_patches], plan.scales.given_speed, {}
+    fluxes = np.abs([values[f"{patch.name}_flux"] for patch in patches])
+    flux = max(fluxes.max(initial=0), NOTHING * speed * plan.scales.length)
+    pressure = max(_pressure(plan, values), SHELTERED * _stress(plan))
+    for patch, own in zip(patches, fluxes):
+        passes = own > 10 * NOTHING * speed * patch.length or bool(patch.flow_rate or patch.pressure)
+        force = max(np.hypot(values[f"{patch.name}_fx"], values[f"{patch.name}_fy"]), pressure * patch.length)
+        for name, size, judged in zip(
+            PATCHED, (flux, pressure, force, force), (passes, passes, False, False)
+        ):
+            group = f"{patch.name}\n{name if name in PATCHED[:2] else 'force'}"
+            found[f"{patch.name}_{name}"] = size, group, bool(judged)
+    return found
+
+
+def _of_probes(plan: Plan, values: Mapping[str, float]) -> Entries:
+    """The speed of the data, or the probe's own if that is more; and a pressure and a vorticity to match."""
+    found: Entries = {}
+    pressure = max(_pressure(plan, values), _stress(plan))
+    for probe in (f"probe{k}" for k in range(len(plan.problem.probes))):
+        speed = max(np.hypot(values[f"{probe}_u"], values[f"{probe}_v"]), plan.scales.given_speed)
+        spin = max(abs(values[f"{probe}_vorticity"]), speed / plan.scales.length)
+        for name, size, group in zip(PROBED, (speed, speed, pressure, spin), "uupw"):
+            found[f"{probe}_{name}"] = size, f"\n{probe}{group}", group != "w"
+    return found

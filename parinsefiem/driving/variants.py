@@ -1,0 +1,55 @@
+"""A run's settings at other resolutions, for comparisons that measure its errors."""
+
+from dataclasses import replace
+
+from ..case.case import sharpness_for
+from ..case.settings import Settings
+from ..planning.defaults import choose_tolerance
+from ..planning.plan import Plan
+
+TOLERANCES = 1e-14, 1e-3
+
+
+def _with_panels(settings: Settings, factor: float) -> Settings:
+    """Where the user gave their number."""
+    entries = (
+        replace(entry, panels=max(round(entry.panels * factor), 3))
+        if isinstance(entry.panels, int)
+        else entry
+        for entry in settings.boundaries
+    )
+    return replace(settings, boundaries=tuple(entries))
+
+
+def in_space(settings: Settings, rungs: float) -> Settings:
+    """Finer by √2 for each rung, with a tolerance to match. `settings` have nothing left to choose."""
+    factor, tolerance = 2 ** (rungs / 2), settings.solver.tolerance / 4**rungs
+    settings = settings.having("grid", spacing=float(f"{settings.grid.spacing / factor:.4g}"))
+    tolerance = float(f"{min(max(tolerance, TOLERANCES[0]), TOLERANCES[1]):.2g}")
+    return _with_panels(settings.having("solver", tolerance=tolerance), factor)
+
+
+def in_rounding(settings: Settings, rungs: float) -> Settings:
+    return settings.having(
+        "solver", sharpness=float(f"{min(settings.solver.sharpness / 4**rungs, 0.25):.4g}")
+    )
+
+
+def shifted(settings: Settings, rungs: int) -> Settings:
+    """In both."""
+    return in_rounding(in_space(settings, rungs), rungs)
+
+
+def given_refined(given: Settings, plan: Plan) -> tuple[Settings, list[str]]:
+    """The plan's settings with those refined that the user fixed and that may matter; and their keys."""
+    settings, solver = _with_panels(plan.settings, 2), given.solver
+    keys = [f"{entry.prefix}.panels" for entry in given.boundaries if isinstance(entry.panels, int)]
+    if solver.tolerance > (tolerance := choose_tolerance(plan.aim) / 10):
+        settings = settings.having(
+            "solver", tolerance=max(min(tolerance, solver.tolerance / 10), TOLERANCES[0])
+        )
+        keys.append("solver.tolerance")
+    if plan.case.has_corners and solver.sharpness > sharpness_for(plan.aim) / 100:
+        settings = in_rounding(settings, 1)
+        keys.append("solver.sharpness")
+    return settings, keys

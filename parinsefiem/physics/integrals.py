@@ -1,0 +1,36 @@
+"""Integrals over the fluid, to the order of the extension.
+
+If ∂F/∂x = f, the integral of f is that of F dy around the walls. An extended field is periodic, so F is its
+row's mean times x, and a periodic part that a transform of the row gives.
+"""
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..stokes import ModifiedStokes
+from .flow import Flow
+
+ENERGIES = "kinetic_energy", "enstrophy"
+
+
+def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
+    """Of each of some smooth periodic fields, (count, rows, nx). Collective."""
+    boundary, grid, count = solver.boundary, solver.grid, len(fields)
+    waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)
+    waves[[0, -1]] = np.inf
+    periodic = fft.irfft(fft.rfft(fields) / waves, grid.nx)
+    means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
+    traced = solver.trace(np.concatenate([periodic, means], dtype=solver.dtype))[:, : len(boundary.points)]
+    x = boundary.points.real - boundary.points.real.mean()
+    return -(traced[:count] + traced[count:] * x) @ (boundary.normals.real * boundary.weights)
+
+
+def energies(flow: Flow) -> list[float]:
+    """The kinetic energy, ∫ρ|u|²/2, and the enstrophy, ∫ω²/2. Collective."""
+    solver, vorticity = flow.solver, flow.stepper.current.fields[[2, 2]]
+    solver.extend(vorticity, 0j)
+    squares = np.array(
+        [flow.problem.density * (flow.extended_velocity() ** 2).sum(axis=0), vorticity[0] ** 2]
+    )
+    return (over_fluid(solver, squares) / 2).tolist()
