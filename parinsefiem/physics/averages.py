@@ -50,11 +50,9 @@ class Averages:
         spectrum = (self.stress.spectrum / self.count).astype(solver.potential.fourier.dtype)
         stress = Stress(spectrum, self.stress.density / self.count, self.stress.vorticity)
         fields = {"u": u, "v": v, "vorticity": vorticity}
-        fields["pressure"] = (
-            self._flow.gauges.head(stress, self.series / self.count, level[0]) - (uu + vv) / 2
-        )
-        density = self._flow.problem.density
-        fields["pressure"] *= density
+        head, problem = self._flow.gauges.head(stress, self.series / self.count, level[0]), self._flow.problem
+        density = problem.density
+        fields["pressure"] = density * (head - problem.dynamic_pressure(uu + vv))
         fields |= {"uu": uu - u * u, "uv": uv - u * v, "vv": vv - v * v}
         fields = {name: np.where(solver.mask, field, 0) for name, field in fields.items()}
         return fields, {"pressure": density * pressure, "wall_shear": density * shear}

@@ -201,9 +201,8 @@ class Flow:
     def probes(self) -> Array:
         """u, v, p and ω at each probe, (probes, 4)."""
         u, v, vorticity = self._inside[:, : len(self.problem.probes)]
-        return np.stack(
-            [u, v, self.problem.density * (self.loads.probe_head - (u * u + v * v) / 2), vorticity], 1
-        )
+        pressure = self.loads.probe_head - self.problem.dynamic_pressure(u * u + v * v)
+        return np.stack([u, v, self.problem.density * pressure, vorticity], 1)
 
     def fields(self) -> dict[str, Array]:
         """u, v, vorticity and pressure on the slab, zero outside the fluid."""
@@ -213,7 +212,7 @@ class Flow:
             "u": u,
             "v": v,
             "vorticity": vorticity,
-            "pressure": self.problem.density * (head - (u * u + v * v) / 2),
+            "pressure": self.problem.density * (head - self.problem.dynamic_pressure(u * u + v * v)),
         }
         return {name: np.where(self.solver.mask, field, 0) for name, field in found.items()}
 

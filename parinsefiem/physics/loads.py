@@ -42,6 +42,7 @@ class Gauges:
         )
         for (_, member), (_, nodes) in zip(problem.members, self._members):
             self._arms[nodes] = boundary.points[nodes] - member.center
+        self._dynamic_pressure = problem.dynamic_pressure
         self._points = np.append(boundary.points, problem.probes)
         self._layer = solver.layer_at(self._points, (VORTICITY, PRESSURE))
 
@@ -54,7 +55,7 @@ class Gauges:
         if self._potential.degree:
             static = self._potential.at(series, self._points)
             head, buoyancy = head + static, -boundary.integrals(static[:nodes] * boundary.normals)
-        pressure = head[:nodes] - np.abs(velocity) ** 2 / 2
+        pressure = head[:nodes] - self._dynamic_pressure(np.abs(velocity) ** 2)
         level = self._level(pressure, time)
         pressure -= level
         # Without divergence, the velocity gradient on a wall follows from ω and the data's own derivative.

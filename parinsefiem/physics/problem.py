@@ -99,6 +99,10 @@ class Problem:
         """Of all that bears a load: the walls, and then what was merged into them."""
         return [wall.name for wall in self.walls] + [member.part.name for _, member in self.members]
 
+    def dynamic_pressure(self, squared_speed: Array) -> Array:
+        """What the solver's pressure has in it beside the true one, since its convection is u × ω."""
+        return squared_speed / 2 * self.convection
+
     def nodes_on(self, boundary: Boundary, wall: int, patch: Patch) -> Array:
         """Those of the panels whose middles are on a patch."""
         nodes = np.arange(len(boundary.points))[boundary.nodes_of(wall)].reshape(-1, ORDER)
