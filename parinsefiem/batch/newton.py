@@ -95,6 +95,7 @@ class NewtonLoop(Loop):
         found["reynolds_share"] = progress.share if self._flow.problem.convection else 1.0
         if estimate:
             found["errors"] = estimate.by_column()
+            found["unsettled"] = list(estimate.unsettled)
             found["accuracy_reached"] = estimate.reached if estimate.reached < math.inf else None
             found["accuracy_met"] = estimate.reached <= self._plan.settings.solver.accuracy
         return found
@@ -107,11 +108,15 @@ class NewtonLoop(Loop):
             estimate.sticks.worst(estimate.errors),
         )
         state = f"the largest relative error is {reached:.1e}, in {name}"
+        lines = [
+            f"Note: {', '.join(estimate.unsettled[:6])} did not settle from level to level, so the error "
+            "is a guess. A load has no limit where the wall's velocity jumps."
+        ] * bool(estimate.unsettled)
         if reached <= accuracy:
-            return [f"solver.accuracy {accuracy:g} is met: {state}."]
+            return [*lines, f"solver.accuracy {accuracy:g} is met: {state}."]
         limit = "the run was stopped" if found["status"] == "stopped" else estimate.limit
         state = state if reached < math.inf else "the errors could not be measured"
-        return [f"Warning: solver.accuracy {accuracy:g} is not met: {state}; {limit}."]
+        return [*lines, f"Warning: solver.accuracy {accuracy:g} is not met: {state}; {limit}."]
 
     def _place(self) -> str:
         return f"after {self._flow.stepper.steps} of Newton's steps"

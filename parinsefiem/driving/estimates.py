@@ -1,4 +1,10 @@
-"""The error of a value, from what it was on coarser levels."""
+"""The error of a value, from what it was on coarser levels.
+
+Corners make an error that falls steadily, by 3 to 4.5 a level. The grid makes one that falls faster but
+scatters, with the way that the walls cut the cells. So two levels can agree by chance, and a value's error
+also counts its change before the last, and the changes of its group. The weights were fitted on two thirds of
+the suite of problems.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,15 +16,22 @@ from ..planning.plan import Plan
 from .readings import ENERGY, Yardsticks
 
 LEVELS = 3  # that an estimate needs
+REGULAR, TAIL = (2.5, 6), 0.5  # where the changes fall by such a ratio, the error is this share of the last
+OWN, GROUP = (
+    np.array([0.09, 0.7]),
+    np.array([0.09, 0.22]),
+)  # else: on the change before the last, and the last
+ANYWHERE, RESIDUAL, ROUNDING = 0.03, 0.1, 1e-12  # on the largest last change; on Newton's residual; a floor
+FROM_STRESS, STRESS = ("_torque", "_vorticity", "_p"), 1.6  # these come from derivatives, and scatter more
+SLOW, UNSETTLED = 1.5, 4  # a change above the aim that has not fallen by the first is taken the second times
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The values on one level. `sharpness` is zero if there is no corner."""
+    """The values on one level."""
 
     aim: float
     residual: float
-    sharpness: float
     values: dict[str, float]
 
 
@@ -28,6 +41,7 @@ class Estimate:
 
     sticks: Yardsticks
     errors: Array
+    unsettled: Sequence[str] = ()  # values that the levels do not converge in, such as a force on a lid
     limit: str = ""
 
     @property
@@ -42,19 +56,30 @@ class Estimate:
         }
 
 
-def errors_of(values: Array, sticks: Yardsticks, last: Reading) -> Array:
-    return np.abs(values[-1] - values[-2])
+def _errors(values: Array, sticks: Yardsticks, residual: float) -> tuple[Array, Array]:
+    """From the values on the last three levels: their errors, and which of them do not settle."""
+    steps = np.diff(values, axis=0) / sticks.sizes
+    earlier, last = changes = np.abs(steps)
+    regular = (steps[0] * steps[1] > 0) & (earlier > REGULAR[0] * last) & (earlier < REGULAR[1] * last)
+    own = np.where(regular, TAIL * last, np.hypot(*(OWN * changes.T).T))
+    groups = np.zeros((sticks.groups.max() + 1, 2))
+    np.maximum.at(groups, sticks.groups, changes.T)
+    shared = np.hypot(*(GROUP * groups[sticks.groups]).T)
+    anywhere = np.hypot(ANYWHERE * sticks.worst(last * sticks.sizes)[0], RESIDUAL * residual + ROUNDING)
+    rough = np.array([name.endswith(FROM_STRESS) for name in sticks.names])
+    return np.sqrt(own**2 + shared**2 + anywhere**2) * np.where(rough, STRESS, 1), earlier < SLOW * last
 
 
-def estimated(plan: Plan, levels: Sequence[Reading], now: Reading | None = None) -> Estimate:
-    """Of the last level's values, or of others. The levels are a rung apart, and the coarsest is first."""
-    now = now or (levels[-1] if levels else None)
-    if not now:
-        return Estimate(
-            Yardsticks(["any value"], np.ones(1), np.zeros(1), np.ones(1, bool)), np.full(1, np.inf)
-        )
+def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
+    """Of the values `now`. The levels are a rung apart, and the coarsest is first."""
     sticks = Yardsticks.of(plan, now.values)
     if len(levels) < LEVELS:
         return Estimate(sticks, np.full(len(sticks.names), np.inf))
-    values = np.array([[level.values[name] for name in sticks.names] for level in [*levels, now]])
-    return Estimate(sticks, errors_of(values[:-1], sticks, levels[-1]) + np.abs(values[-1] - values[-2]))
+    *values, present = np.array(
+        [[own.values[name] for name in sticks.names] for own in [*levels[-LEVELS:], now]]
+    )
+    shares, slow = _errors(np.array(values), sticks, levels[-1].residual)
+    change = np.abs(values[-1] - values[-2])
+    slow &= change > levels[-1].aim * sticks.sizes
+    errors = np.where(slow, UNSETTLED * change, shares * sticks.sizes) + np.abs(present - values[-1])
+    return Estimate(sticks, errors, [name for name, own in zip(sticks.names, slow) if own and name != ENERGY])

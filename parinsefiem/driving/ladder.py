@@ -127,14 +127,14 @@ class Ladder(Driver):
     def _reading(self, plan: Plan, flow: SteadyFlow) -> Reading:
         values = dict(zip(readings.columns(plan), readings.row(plan, flow)))
         values[readings.ENERGY] = energies(flow)[0]
-        sharpness = plan.settings.solver.sharpness * plan.case.has_corners
-        return self.world.decide(Reading(plan.aim, flow.progress.residual, sharpness, values))
+        return self.world.decide(Reading(plan.aim, flow.progress.residual, values))
 
     def _choose_next(self) -> None:
         climb, accuracy = self._climb, self.given.solver.accuracy
         if not self._climbs or climb.limit:
             return
-        shares = [estimated(self.plan, climb.readings[:count]).reached for count in (-2, None)]
+        parts = climb.readings[:-2] or climb.readings, climb.readings
+        shares = [estimated(self.plan, known, known[-1]).reached for known in parts]
         if shares[1] <= accuracy and not self._is_coarse:
             return
         if self.plan.aim < 1.001 * accuracy / 4**MOST_BEYOND or (

@@ -23,6 +23,11 @@ DETOUR = 2.5  # a point is across a gap or a thickness if it is this many times 
 CUT = 0.3  # how far a fillet is from its right angle, in radii
 
 
+def _largest(sharpness: float) -> float:
+    """Blunt corners must still differ from one level of a run to the next, or their error would not show."""
+    return max(LARGEST, sharpness)
+
+
 def corner_radii(path: Path, sharpness: float, gaps: Array, is_body: bool) -> tuple[Array, Array]:
     """The corners' places along the path, and radii. `gaps` are from each break to the other boundaries.
 
@@ -44,7 +49,7 @@ def corner_radii(path: Path, sharpness: float, gaps: Array, is_body: bool) -> tu
         else:
             lengths[pair] = np.maximum(lengths[pair], min(beyond[first], edge / (8 * sharpness)))
     radii = sharpness * lengths * np.maximum(90 / np.abs(turns), 1) ** 2  # a slight corner matters little
-    return places, np.clip(np.minimum(radii, lengths / 2), SMALLEST * size, LARGEST * size)
+    return places, np.clip(np.minimum(radii, lengths / 2), SMALLEST * size, _largest(sharpness) * size)
 
 
 def _widths(path: Path, places: Array) -> Array:
@@ -71,7 +76,7 @@ def rounded_locally(path: Path, corners: tuple[Array, Array], sharpness: float, 
     """
     (places, radii), size = corners, extent(path.points)
     for _ in range(10):
-        s, radius, span = _graded(path.length, places, radii, LARGEST * size)
+        s, radius, span = _graded(path.length, places, radii, _largest(sharpness) * size)
         points, gaussian = path(s), _gaussian(len(s), span)
         smooth = fft.ifft(fft.fft(points) * gaussian)
         chords = np.roll(smooth, -1) - np.roll(smooth, 1)
