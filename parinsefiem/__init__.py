@@ -10,13 +10,13 @@ from . import runtime
 from .errors import CaseError, DivergedError, Error
 
 if TYPE_CHECKING:
-    from .api import Brinkman, BrinkmanSolution, Force, Simulation, run
+    from .api import Brinkman, BrinkmanSolution, Force, Simulation, run, verify
     from .output.results import Results, Snapshot
 
 __version__ = "1.1.0"
 __all__ = [
     "Brinkman", "BrinkmanSolution", "CaseError", "DivergedError", "Error", "Force", "Results", "Simulation",
-    "Snapshot", "run",
+    "Snapshot", "run", "verify",
 ]  # fmt: skip
 
 

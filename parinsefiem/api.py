@@ -32,6 +32,7 @@ from .physics.integrals import ENERGIES, energies
 from .physics.problem import check_flux
 from .planning.plan import Plan, make_plan, plan_case
 from .stokes import ModifiedStokes, boundary_equation
+from .verifying.verify import verify_run
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 Vector = Sequence[float | str] | Callable[[Array, Array, float], Any]
@@ -80,6 +81,28 @@ def run(
     finally:
         stop.release()
     return Results(output)
+
+
+def verify(
+    folder: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    accuracy: float | None = None,
+    case: CaseLike | None = None,
+    quiet: bool = False,
+    comm: Any = None,
+) -> dict[str, Any]:
+    """Do what `parinsefiem verify` does, and return the content of verification.json.
+
+    A folder cannot hold Python functions: if the run had any, give its `case` again.
+    """
+    world, stop = _world(comm), StopRequest()
+    target, console = None if output is None else Path(output), Console(world.rank == 0, quiet)
+    stop.listen()
+    try:
+        return verify_run(world, Path(folder), target, accuracy, case, stop, console)
+    finally:
+        stop.release()
 
 
 class Force(NamedTuple):

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .parallel.world import World
 
 STOPPED = 75  # EX_TEMPFAIL: try again
-WITHOUT_MPI = ("cases", "plot", "--version", "--help", "-h")  # a login node may not let MPI start
+WITHOUT_MPI = ("cases", "plot", "report", "--version", "--help", "-h")  # a login node may not let MPI start
 FIELDS = ("vorticity", "speed", "pressure")
 
 
@@ -85,6 +85,34 @@ def _parser() -> argparse.ArgumentParser:
     )
     plot.add_argument("--format", choices=("png", "pdf", "svg"), default="png")
     plot.add_argument("--no-movie", action="store_true")
+
+    verify = command("verify", "measure the errors of a finished run, by runs at other resolutions")
+    verify.add_argument("folder", type=Path, metavar="DIR")
+    verify.add_argument(
+        "--output", type=Path, metavar="DIR", help="where verification.json goes (default: DIR)"
+    )
+    verify.add_argument("--accuracy", type=float, help="print the settings that would reach this")
+    verify.add_argument("--walltime", type=_seconds, metavar="HH:MM:SS", help="stop after this long")
+
+    report = command("report", "profiles, separation points, bubble lengths and the stream function of a run")
+    report.add_argument("folder", type=Path, metavar="DIR")
+    report.add_argument("--output", type=Path, metavar="DIR", help="where they go (default: DIR/report)")
+    report.add_argument(
+        "--line",
+        type=float,
+        nargs=4,
+        action="append",
+        default=[],
+        metavar=("X0", "Y0", "X1", "Y1"),
+        help="take a profile along it; may be repeated",
+    )
+    report.add_argument("--points", type=int, default=201, metavar="N", help="on each line")
+    which = report.add_mutually_exclusive_group()
+    which.add_argument(
+        "--time", type=float, metavar="T", help="of the snapshot nearest this (default: the last)"
+    )
+    which.add_argument("--averages", action="store_true", help="of the time averages")
+    report.add_argument("--format", choices=("png", "pdf", "svg"), default="png")
     command("info", "print versions, the MPI library and the optional back ends")
     return parser
 
@@ -93,7 +121,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     runtime.limit_threads()
     arguments = sys.argv[1:] if arguments is None else arguments
     stop = StopRequest()
-    if arguments and arguments[0] == "run":
+    writes = bool(arguments) and arguments[0] in ("run", "verify")
+    if writes:
         stop.listen()
     tasks, task = runtime.launched_as()
     # In an interactive shell task 0 carries on alone, so task 1 must tell of a launcher that does not match.
@@ -103,8 +132,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             runtime.leave_mpi_unstarted()
             _alone(_parser().parse_args(arguments))
             return 0
-        # Only a run can do harm as many separate worlds.
-        comm = runtime.start_mpi(whole=bool(arguments) and arguments[0] == "run")
+        # Only runs can do harm as many separate worlds.
+        comm = runtime.start_mpi(whole=writes)
         speaks = comm.rank == 0
         with contextlib.ExitStack() as silence:
             if not speaks:
@@ -121,7 +150,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         world = World(comm)
         if options.command == "run":
             return _run(world, _settings(world, options), options, stop)
-        if options.command == "check":
+        if options.command == "verify":
+            _verify(world, options, stop)
+        elif options.command == "check":
             _check(world, _settings(world, options), options)
         else:
             world.on_root(lambda: _info(world.size) if options.command == "info" else _alone(options))
@@ -152,6 +183,14 @@ def _run(world: "World", settings: "Settings", options: argparse.Namespace, stop
     return STOPPED if summary["status"] == "stopped" else 0
 
 
+def _verify(world: "World", options: argparse.Namespace, stop: StopRequest) -> None:
+    from .batch.console import Console
+    from .verifying.verify import verify_run
+
+    stop.walltime = options.walltime
+    verify_run(world, options.folder, options.output, options.accuracy, None, stop, Console(world.rank == 0))
+
+
 def _check(world: "World", settings: "Settings", options: argparse.Namespace) -> None:
     from .batch import report
     from .batch.console import Console
@@ -173,7 +212,7 @@ def _check(world: "World", settings: "Settings", options: argparse.Namespace) ->
 
 def _alone(options: argparse.Namespace) -> None:
     try:
-        (_plot if options.command == "plot" else _cases)(options)
+        {"plot": _plot, "report": _report, "cases": _cases}[options.command](options)
     except OSError as error:
         raise Error(describe(error)) from None
 
@@ -202,6 +241,13 @@ def _plot(options: argparse.Namespace) -> None:
         choices,
         lambda line: print(line, flush=True),
     )
+
+
+def _report(options: argparse.Namespace) -> None:
+    from .plots.report import Request, report_run
+
+    request = Request(options.line, options.points, options.time, options.averages, options.format)
+    report_run(options.folder, options.output or options.folder / "report", request, print)
 
 
 def _info(ranks: int) -> None:

@@ -107,6 +107,7 @@ def force_statistics(
     if cycle:
         period = cycle[1] - cycle[0]
         found |= {"periodic": True, "period": period, "strouhal": length / (speed * period)}
+        found["cycle"] = cycle
     for name in names:
         entry = found["coefficients"][name] = {}
         loads = series[f"{name}_fx"], series[f"{name}_fy"], *turned[name]

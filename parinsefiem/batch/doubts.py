@@ -1,11 +1,20 @@
-"""Signs in a running flow that its numbers are not to be trusted, and the warnings that they get."""
+"""Signs that a marched flow's forces will miss `solver.accuracy`, and the warnings that they get.
+
+The limits are from the suite of problems, on its own grids and on coarser ones.
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..driving.driver import Driver
 from ..physics import health
+from ..planning.defaults import choose_spacing
+from ..planning.plan import Plan
 
 SETTLING = 20  # steps, over which the forces of an impulsive start jump about
+# The spacing, over the one that we would choose, from which the loads on a body miss; and those of a duct.
+COARSE, COARSE_DUCT = 1.5, 2.6
+UNRESOLVED = 1.5e-2  # of `roughness`. A sharp corner in a moving wall gives half of it, and does no harm
 
 
 def allowed_mismatch(accuracy: float) -> float:
@@ -16,43 +25,55 @@ def allowed_mismatch(accuracy: float) -> float:
     return 0.5 * accuracy**0.5
 
 
+def coarse_grid(plan: Plan, speed: float = 0) -> str | None:
+    """A warning, if the grid is too coarse for the data, or for a flow of this greatest speed."""
+    scales, problem, spacing = plan.scales, plan.problem, plan.space.grid.spacing
+    scales = replace(scales, given_speed=scales.given_speed * max(speed / (2 * scales.peak_speed), 1))
+    wanted = choose_spacing(scales, problem.viscosity, plan.aim, problem.domain.width)
+    if spacing <= wanted * (COARSE if problem.domain.bodies or problem.members else COARSE_DUCT):
+        return None
+    return (
+        f"grid.spacing {spacing:g} is coarse for this flow, and the forces are likely to miss solver.accuracy "
+        f"({plan.aim:g}). That needs about {wanted:g}."
+    )
+
+
 class Doubts:
     """`unresolved` and `mismatch` are those of the last look.
 
-    A warning is repeated only if its cause doubles.
+    A warning is repeated if its cause doubles, and at the end, since it bears on the numbers that follow.
     """
 
     def __init__(self, driver: Driver, say: Callable[[str], None]) -> None:
         # A steady flow's errors are measured, and need no warning.
         self._driver, self._say = driver, say if driver.flow.marches else lambda _: None
         self.unresolved = self.mismatch = self._warned_unresolved = self._warned_mismatch = 0.0
+        self._warned_coarse = bool(coarse_grid(driver.plan))
 
     def look(self, last: bool = False) -> None:
-        """Collective. The last look repeats a mismatch, since it bears on the numbers that follow."""
-        flow = self._driver.flow
+        """Collective."""
+        flow, plan = self._driver.flow, self._driver.plan
         spacing, time = flow.solver.grid.spacing, flow.stepper.time
         advice = f"Reduce grid.spacing from {spacing:g} to about {spacing / 1.5:.2g}"
+        if (last or not self._warned_coarse) and (warning := coarse_grid(plan, flow.health.speed)):
+            self._warned_coarse = True
+            self._say(f"Warning: {warning}")
         self.unresolved, where = health.roughness(flow.solver, flow.extended_velocity())
-        if self.unresolved > max(health.UNRESOLVED, 2 * self._warned_unresolved):
+        if self.unresolved > max(UNRESOLVED, 0 if last else 2 * self._warned_unresolved):
             self._warned_unresolved = self.unresolved
             self._say(
                 f"Warning: the grid does not resolve the flow at t = {time:.6g}: {self.unresolved:.1e} of "
-                f"the "
-                f"velocity is in its shortest waves, most near {flow.problem.domain.place(where)}. "
+                f"the velocity is in its shortest waves, most near {flow.problem.domain.place(where)}. "
                 f"{advice}; or, if that place is an outlet, mark it with `outflow`."
             )
         mismatches = flow.gauges.disagreement(flow.loads)
         self.mismatch = float(mismatches.max())
-        limit = max(
-            allowed_mismatch(self._driver.plan.settings.solver.accuracy),
-            0 if last else 2 * self._warned_mismatch,
-        )
-        if self.mismatch > limit:
+        if self.mismatch > max(allowed_mismatch(plan.aim), 0 if last else 2 * self._warned_mismatch):
             self._warned_mismatch = self.mismatch
             self._say(
                 f"Warning: on boundary.{flow.problem.walls[int(mismatches.argmax())].name}, the wall's "
-                f"stress and the "
-                f"momentum balance around it disagree by {self.mismatch:.1%} of the force at t = {time:.6g}. "
-                "Its torque and surface values are no better than that, and its force may not be. "
+                f"stress and the momentum balance around it disagree by {self.mismatch:.1%} of the force at "
+                f"t = {time:.6g}. Its torque and surface values are no better than that, and its force may "
+                "not be. "
                 + (f"{advice}." if flow.stepper.steps > SETTLING else "The run may be too short to tell.")
             )

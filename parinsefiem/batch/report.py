@@ -6,8 +6,8 @@ import numpy as np
 
 from ..case.walls import faces_one_way
 from ..planning import memory, symmetry
-from ..planning.defaults import choose_spacing
 from ..planning.plan import Plan
+from .doubts import coarse_grid
 
 MOST_LISTED = 10
 
@@ -58,6 +58,7 @@ def describe(plan: Plan, ranks: int) -> list[str]:
         lines
         + _patch_lines(plan)
         + _outline_lines(plan)
+        + _order_lines(plan)
         + push_advice(plan)
         + [f"Warning: {warning}" for warning in warnings(plan)]
     )
@@ -105,8 +106,22 @@ def _outline_lines(plan: Plan) -> list[str]:
     return lines[:MOST_LISTED] + [f"  outline  {len(lines) - MOST_LISTED} more"] * (len(lines) > MOST_LISTED)
 
 
+def _order_lines(plan: Plan) -> list[str]:
+    space, problem, partitions, lines = plan.space, plan.problem, plan.space.partitions, []
+    lowered = partitions.degrees < space.layout.degree
+    for k in np.unique(partitions.curves[lowered])[:5]:
+        worst = min(np.flatnonzero(lowered & (partitions.curves == k)), key=lambda i: partitions.degrees[i])
+        lines.append(
+            f"  order    boundary.{problem.walls[k].name} is "
+            f"{'beside a narrow gap' if partitions.narrow[worst] else 'thin'} for this grid "
+            f"near {problem.domain.place(partitions.centers[worst])}: the extension's order is lowered "
+            f"there from {space.layout.degree} to {partitions.degrees[worst]}"
+        )
+    return lines
+
+
 def warnings(plan: Plan) -> list[str]:
-    space, problem, step = plan.space, plan.problem, plan.march.step
+    problem, step = plan.problem, plan.march.step
     found = list(dict.fromkeys(note for source in plan.case.sources.values() for note in source.notes))
     for name in plan.settings.guessed_names[:1]:
         found.append(
@@ -128,24 +143,8 @@ def warnings(plan: Plan) -> list[str]:
         found.append(
             f"time.step {step:g} is too long to follow the data, which change within {plan.scales.time:.2g}."
         )
-    if space.grid.spacing > 2.5 * (
-        wanted := choose_spacing(plan.scales, problem.viscosity, 1e-2, problem.domain.width)
-    ):
-        found.append(
-            f"grid.spacing {space.grid.spacing:g} is coarse for this flow; 1% in the forces needs about "
-            f"{wanted:g}."
-        )
-    partitions = space.partitions
-    lowered = partitions.degrees < space.layout.degree
-    for k in np.unique(partitions.curves[lowered])[:5]:
-        worst = min(np.flatnonzero(lowered & (partitions.curves == k)), key=lambda i: partitions.degrees[i])
-        found.append(
-            f"boundary.{problem.walls[k].name} is "
-            f"{'beside a narrow gap' if partitions.narrow[worst] else 'thin'} for this grid "
-            f"near {problem.domain.place(partitions.centers[worst])}: "
-            f"the extension's order is lowered there from {space.layout.degree} "
-            f"to {partitions.degrees[worst]}. A smaller grid.spacing restores it."
-        )
+    if marched and (coarse := coarse_grid(plan)):
+        found.append(coarse)
     if plan.alpha * min((body.size / 2 for body in problem.domain.bodies), default=np.inf) < 1e-2:
         found.append(
             "time.step is so long that the solves are nearly Stokes flow, and lose digits around the bodies."

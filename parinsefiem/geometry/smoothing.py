@@ -8,6 +8,7 @@ the Gaussian has one width: so a corner costs terms only by the logarithm of its
 import numpy as np
 import shapely
 from scipy import fft
+from scipy.spatial import cKDTree
 
 from ..arrays import Array, cross
 from .curves import Curve
@@ -180,7 +181,13 @@ def distance_between(curve: Curve, polygon: Array) -> float:
 
     def farthest(points: Array, ring: Array) -> float:
         sides = shapely.linestrings(np.stack([as_pairs(ring), as_pairs(np.roll(ring, -1))], 1))
-        found = shapely.STRtree(sides).query_nearest(shapely.points(as_pairs(points)), return_distance=True)
-        return float(found[1].max())
+        # The sides at the nearest corner give a bound, and only the points with the largest need a search.
+        corner = cKDTree(as_pairs(ring)).query(as_pairs(points))[1]
+        spots, tree, most = shapely.points(as_pairs(points)), shapely.STRtree(sides), 0.0
+        bounds = np.minimum(*(shapely.distance(spots, sides[corner - k]) for k in (0, 1)))
+        for some in np.array_split(np.argsort(-bounds), len(points) // 128 + 1):
+            if bounds[some[0]] > most:
+                most = max(most, float(tree.query_nearest(spots[some], return_distance=True)[1].max()))
+        return most
 
     return max(farthest(fine[:: len(fine) // 8192 + 1], polygon), farthest(along, fine))

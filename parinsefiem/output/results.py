@@ -3,10 +3,16 @@
 import json
 import os
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..analysis import features
+from ..analysis.sampling import Sampler
+from ..analysis.stream import stream_function
 from ..arrays import Array
 from ..errors import CaseError
 from .checkpoints import numbered_files
@@ -34,6 +40,33 @@ class Snapshot:
     pressure: Array
     boundaries: dict[str, dict[str, Array]]
     extra: dict[str, Array]
+
+    def profile(self, start: Sequence[float], end: Sequence[float], count: int = 201) -> dict[str, Array]:
+        """`s`, `x`, `y` and each field at evenly spaced points of a line. Outside the fluid they are NaN."""
+        points = np.linspace(complex(*start), complex(*end), count)
+        fields = {name: getattr(self, name) for name in ("u", "v", "pressure", "vorticity")} | self.extra
+        place = {"s": np.abs(points - points[0]), "x": points.real, "y": points.imag}
+        return place | dict(zip(fields, self._sampler()(list(fields.values()), points)))
+
+    def separation_points(self) -> dict[str, list[dict[str, Any]]]:
+        """By boundary, where the wall shear changes sign: `x`, `y`, `arclength` and `kind`."""
+        spacing = float(self.x[1] - self.x[0])
+        return {name: features.sign_changes(wall, spacing) for name, wall in self.boundaries.items()}
+
+    def bubble_lengths(self, angle: float = 0) -> dict[str, float | None]:
+        """By body, how far behind it the flow is reversed, in a stream at this angle in degrees."""
+        sampler, (_, *bodies) = self._sampler(), self.boundaries
+        return {
+            name: features.bubble_length(sampler, self.u, self.v, self.boundaries[name], angle)
+            for name in bodies
+        }
+
+    def stream_function(self) -> Array:
+        """ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x. It is zero at the outer wall's lowest point, and NaN outside."""
+        return stream_function(self._sampler(), self.u, self.v, self.boundaries)
+
+    def _sampler(self) -> Sampler:
+        return Sampler(self.x, self.y, self.mask, [wall["points"] for wall in self.boundaries.values()])
 
 
 class Results:

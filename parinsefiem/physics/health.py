@@ -9,7 +9,6 @@ from ..parallel.state import State
 from ..stokes import ModifiedStokes
 
 WATCH_EVERY = 5  # steps between looks at the whole field
-UNRESOLVED = 2e-3  # of `roughness`: about what a grid twice as coarse as the default gives
 NOISE = 3e-5  # of the largest speed: more than rounding moves a steady flow in single precision
 
 

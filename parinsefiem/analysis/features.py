@@ -1,0 +1,75 @@
+"""Where a flow leaves a wall and comes back, and how long a wake's bubble is."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import CubicSpline, PchipInterpolator
+
+from ..arrays import Array
+from .sampling import Sampler
+
+FAINT = 2e-4  # of a wall's typical shear: a reversal that stays below this is noise
+SHORTEST = 1.5  # cells of wall: so is one that is shorter, such as a spike at a corner
+
+
+def sign_changes(wall: Mapping[str, Array], spacing: float) -> list[dict[str, Any]]:
+    """On a wall at rest, the flow leaves it at a "separation", and arrives at an "attachment"."""
+    shear, arcs, weights = wall["wall_shear"], wall["arclength"], wall["weights"]
+    length, count = weights.sum(), len(shear)
+    flips = np.flatnonzero((shear > 0) != np.roll(shear > 0, -1))
+    floor, kept = FAINT * np.average(np.abs(shear), weights=weights), []
+    for first, last in zip(flips + 1, np.append(flips[1:], flips[:1] + count) + 1):
+        own = np.arange(first, last) % count
+        if weights[own][np.abs(shear[own]) > floor].sum() > SHORTEST * spacing:
+            kept.append(own)
+    found = []
+    for before, after in zip(kept, kept[1:] + kept[:1]):
+        if (shear[before[0]] > 0) == (shear[after[0]] > 0):
+            continue
+        between = np.sort((flips - before[-1]) % count)
+        between = between[between < (after[0] - before[-1]) % count]
+        near = (before[-1] + between[len(between) // 2] + np.arange(-2, 4)) % count
+        s = np.unwrap(arcs[near], period=length)
+        zero = min(
+            PchipInterpolator(s, shear[near]).roots(extrapolate=False), key=lambda at: abs(at - s[2:4].mean())
+        )
+        x, y = PchipInterpolator(s, wall["points"][near])(zero)
+        kind = "separation" if shear[before[0]] > 0 else "attachment"
+        found.append({"x": float(x), "y": float(y), "arclength": float(zero % length), "kind": kind})
+    return sorted(found, key=lambda point: point["arclength"])
+
+
+def bubble_length(
+    sampler: Sampler, u: Array, v: Array, wall: Mapping[str, Array], angle: float
+) -> float | None:
+    """From the body's rear to the far end of the reversed flow that touches it. None at a wall."""
+    along, h = np.exp(1j * np.radians(angle)), sampler.spacing
+    outline, grid = wall["points"] @ [1, 1j] / along, (sampler.x + 1j * sampler.y[:, None]) / along
+    speed = u * along.real + v * along.imag
+    labels, _ = ndimage.label(sampler.mask & (speed < 0))
+    columns, rows = (
+        np.searchsorted(axis, wall["points"][:, k]) for k, axis in enumerate((sampler.x, sampler.y))
+    )
+    beside = [labels[rows + j, columns + i] for j in range(-2, 2) for i in range(-2, 2)]
+    bubble, rear = np.isin(labels, np.setdiff1d(beside, [0])), _peak(outline.real)
+    if not bubble.any() or grid[bubble].real.max() < rear:
+        return 0.0
+    tips = grid[bubble][grid[bubble].real > grid[bubble].real.max() - h / 2]
+    ends, steps = [], h * np.linspace(-2, 3, 6)
+    for across in np.linspace(tips.imag.min() - h, tips.imag.max() + h, 17):
+        line = tips.real.max() + steps
+        values = sampler([speed], (line + 1j * across) * along)[0]
+        known = np.isfinite(values)
+        if known.sum() > 2:
+            spline = CubicSpline(line[known], values[known])
+            ends += [end for end in spline.roots(extrapolate=False) if spline(end, 1) > 0]
+    return float(max(max(ends) - rear, 0)) if ends else None
+
+
+def _peak(values: Array) -> float:
+    """The greatest along a closed curve, also between its nodes."""
+    return float(
+        CubicSpline(np.arange(5), np.roll(values, 2 - values.argmax())[:5])(np.linspace(1, 3, 41)).max()
+    )

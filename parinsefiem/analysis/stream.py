@@ -1,0 +1,66 @@
+"""The stream function of a snapshot: the one whose differences best fit the flux between grid points."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.sparse import linalg
+
+from ..arrays import Array
+from ..errors import CaseError
+from .sampling import Sampler
+
+SOURCE = 5e-3  # of the largest speed times a body's perimeter: a net flux above this is no error of sampling
+
+
+def _fluxes(values: Array, linked: Array) -> Array:
+    """The integral over each link of a row, in cells: of a cubic, where the row has four points."""
+    padded, joined = np.pad(values.astype(float), ((0, 0), (2, 2))), np.pad(linked, ((0, 0), (2, 2)))
+    f, link = ([part[:, k : k + linked.shape[1]] for k in range(n)] for part, n in ((padded, 6), (joined, 5)))
+    return np.select(
+        [link[1] & link[3], link[3] & link[4], link[0] & link[1]],
+        [
+            (13 * (f[2] + f[3]) - f[1] - f[4]) / 24,
+            (9 * f[2] + 19 * f[3] - 5 * f[4] + f[5]) / 24,
+            (9 * f[3] + 19 * f[2] - 5 * f[1] + f[0]) / 24,
+        ],
+        (f[2] + f[3]) / 2,
+    )
+
+
+def _refuse_sources(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Mapping[str, Array]]) -> None:
+    for name, wall in list(walls.items())[1:]:
+        arcs, length = wall["arclength"], wall["weights"].sum()
+        nodes = np.searchsorted(arcs, np.linspace(arcs[0], arcs[-1], 65)[:-1])
+        across = (sampler([u, v], wall["points"][nodes] @ [1, 1j]).T * wall["normals"][nodes]).sum(axis=1)
+        if abs(np.nanmean(across)) > SOURCE * np.hypot(u, v).max():
+            flux = np.nanmean(across) * length
+            raise CaseError(f"a net flux of {flux:.2g} comes from {name}, so the flow has no stream function")
+
+
+def stream_function(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Mapping[str, Array]]) -> Array:
+    """Raises CaseError if a body is a source."""
+    _refuse_sources(sampler, u, v, walls)
+    mask, numbers = sampler.mask, np.arange(sampler.mask.size).reshape(sampler.mask.shape)
+    pairs, rises = [], []
+    for turn, values in ((np.asarray, -v), (np.transpose, u)):
+        linked, own = turn(mask)[:, 1:] & turn(mask)[:, :-1], turn(numbers)
+        pairs.append(np.stack([own[:, :-1][linked], own[:, 1:][linked]], 1))
+        rises.append(sampler.spacing * _fluxes(turn(values), linked)[linked])
+    ends = np.concatenate(pairs)
+    places = np.repeat(np.arange(len(ends)), 2), ends.ravel()
+    slope = sparse.csr_array((np.tile([-1.0, 1.0], len(ends)), places), shape=(len(ends), mask.size))
+
+    # The same problem on the whole grid, which cosines solve, is the preconditioner.
+    up, across = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in mask.shape)
+    squares = np.maximum(up[:, None] + across, min(up[1], across[1]))
+
+    def spread(miss: Array) -> Array:
+        return (fft.idctn(fft.dctn(miss.reshape(mask.shape)) / squares) * mask).ravel()
+
+    normal, guide = (slope.T @ slope).tocsr(), linalg.LinearOperator((mask.size,) * 2, spread)
+    found = linalg.cg(normal, slope.T @ np.concatenate(rises), rtol=1e-9, M=guide)[0].reshape(mask.shape)
+    outer = next(iter(walls.values()))["points"]
+    lowest = min(outer[outer[:, 1] < outer[:, 1].min() + 1e-3 * sampler.spacing].tolist())
+    level = sampler([found], np.array([complex(*lowest)]))[0, 0]
+    return np.where(mask, found - np.nan_to_num(level), np.nan)

@@ -1,0 +1,127 @@
+"""All that `parinsefiem report` makes from one snapshot of a run."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..arrays import Array
+from ..errors import CaseError
+from ..output.files import write_text
+from ..output.results import Results, Snapshot
+from . import fields, style
+
+MOST_LISTED = 30
+
+
+@dataclass
+class Request:
+    lines: Sequence[Sequence[float]]
+    points: int  # on each
+    time: float | None
+    averages: bool
+    format: str
+
+
+def report_run(folder: Path, output: Path, request: Request, say: Callable[[str], None]) -> None:
+    run = Results(folder)
+    snapshot = _chosen(run, request)
+    profiles = [_profile(snapshot, line, request.points) for line in request.lines]
+    found: dict[str, Any] = {"time": snapshot.time, "averages": request.averages, "lines": request.lines}
+    found["separation_points"] = snapshot.separation_points()
+    found["bubble_lengths"] = snapshot.bubble_lengths(run.case()["output"].get("reference_angle", 0))
+    output.mkdir(parents=True, exist_ok=True)
+    with style.styled():
+        for k, profile in enumerate(profiles):
+            rows = (",".join(map(repr, row)) for row in np.array(list(profile.values())).T.tolist())
+            write_text(output / f"profile-{k}.csv", "\n".join([",".join(profile), *rows, ""]))
+            style.save(_profile_figure(profile), output / f"profile-{k}.{request.format}")
+        try:
+            psi = snapshot.stream_function()
+        except CaseError as error:
+            say(f"Note: {error}.")
+        else:
+            found["stream_function"] = _extremes(snapshot, psi)
+            with h5py.File(output / "stream-function.h5", "w") as file:
+                file.update({"x": snapshot.x, "y": snapshot.y, "stream_function": psi})
+            figure = _stream_figure(snapshot, psi, found["separation_points"])
+            style.save(figure, output / f"stream-function.{request.format}")
+    write_text(output / "report.json", json.dumps(found, indent=2) + "\n")
+    for line in _lines(found):
+        say(line)
+    say(f"The report is in {output}.")
+
+
+def _chosen(run: Results, request: Request) -> Snapshot:
+    if request.averages:
+        return run.averages()
+    if request.time is None or not (steps := run.snapshot_steps()):
+        return run.snapshot()
+    misses = np.abs(np.array(run.snapshot_times()[: len(steps)]) - request.time)
+    return run.snapshot(steps[::-1][int(misses[::-1].argmin())])
+
+
+def _profile(snapshot: Snapshot, line: Sequence[float], count: int) -> dict[str, Array]:
+    if count < 2:
+        raise CaseError("--points: expected 2 or more")
+    if not np.isfinite(line).all() or line[:2] == line[2:]:
+        raise CaseError("--line: expected X0 Y0 X1 Y1, two different points")
+    if np.isnan((profile := snapshot.profile(line[:2], line[2:], count))["u"]).all():
+        raise CaseError("--line: from ({:g}, {:g}) to ({:g}, {:g}) is nowhere in the fluid".format(*line))
+    return profile
+
+
+def _extremes(snapshot: Snapshot, psi: Array) -> dict[str, dict[str, float]]:
+    """Each is at an eddy's eye, between the grid points, or else beside a wall."""
+    found = {}
+    for name, sign in (("min", 1), ("max", -1)):
+        j, i = np.unravel_index(np.nanargmin(sign * psi), psi.shape)
+        shift, value, near = np.zeros(2), psi[j, i], psi[j - 1 : j + 2, i - 1 : i + 2]
+        if np.isfinite(near).all():
+            slope, twist = (near[[1, 2], [2, 1]] - near[[1, 0], [0, 1]]) / 2, np.diff(near[::2, ::2]).ravel()
+            twist = (twist[1] - twist[0]) / 4
+            bends = [[np.diff(near[1], 2)[0], twist], [twist, np.diff(near[:, 1], 2)[0]]]
+            shift = np.clip(-np.linalg.pinv(bends) @ slope, -1, 1)
+            value += slope @ shift / 2
+        x, y = np.array([snapshot.x[i], snapshot.y[j]]) + shift * (snapshot.x[1] - snapshot.x[0])
+        found[name] = {"value": float(value), "x": float(x), "y": float(y)}
+    return found
+
+
+def _lines(found: Mapping[str, Any]) -> list[str]:
+    points = [(name, point) for name, own in found["separation_points"].items() for point in own]
+    lines = [f"  {name}: {point['kind']} at ({point['x']:.5g}, {point['y']:.5g})" for name, point in points]
+    bubbles = [f"  {name}: a bubble {own:.4g} long" for name, own in found["bubble_lengths"].items() if own]
+    extremes = [
+        f"  stream function: {name} {own['value']:.5g} at ({own['x']:.4g}, {own['y']:.4g})"
+        for name, own in found.get("stream_function", {}).items()
+    ]
+    head = f"{'Averaged up to' if found['averages'] else 'At'} t = {found['time']:.6g}:"
+    return [head, *lines[:MOST_LISTED], *bubbles[:MOST_LISTED], *extremes]
+
+
+def _profile_figure(profile: Mapping[str, Array]) -> Figure:
+    figure = Figure(figsize=(style.WIDTH, 4), layout="constrained")
+    along = "x" if np.ptp(profile["y"]) == 0 else "y" if np.ptp(profile["x"]) == 0 else "s"
+    labels = {"u": "$u$", "v": "$v$"} | {name: fields.LABELS[name] for name in ("pressure", "vorticity")}
+    for axes, (name, label) in zip(figure.subplots(2, 2).flat, labels.items()):
+        axes.plot(profile[along], profile[name])
+        axes.set(xlabel=f"${along}$", ylabel=label, xlim=np.sort(profile[along][[0, -1]]))
+        axes.grid(linewidth=0.3, color="0.85")
+    return figure
+
+
+def _stream_figure(snapshot: Snapshot, psi: Array, points: Mapping[str, list[dict[str, Any]]]) -> Figure:
+    """The lines divide the fluid into equal areas, so that slow eddies get some too."""
+    axes = fields.canvas(fields.extent_of(snapshot))
+    fields.draw_field(axes, snapshot, "speed")
+    levels = np.unique(np.nanquantile(psi, np.linspace(0.004, 0.996, 41)))
+    axes.contour(snapshot.x, snapshot.y, psi, levels, colors="white", linewidths=0.4, linestyles="solid")
+    marks = np.reshape([(point["x"], point["y"]) for own in points.values() for point in own], (-1, 2))
+    axes.plot(*marks.T, "o", color="red", markersize=2, zorder=3)
+    return axes.figure  # type: ignore[return-value]

@@ -1,0 +1,51 @@
+"""The settings at which a run would reach an accuracy, and what they would cost."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..driving import variants
+from ..planning.defaults import round_down
+from ..planning.plan import Plan
+
+MARGIN = 0.8
+
+
+def advice(
+    plan: Plan, summary: Mapping[str, Any], shares: Mapping[str, float], wanted: float
+) -> dict[str, Any]:
+    """The least sources keep their errors, and the others share what that leaves.
+
+    The error in space is taken to fall as the spacing's fourth power, and that of a corner as its radius.
+    """
+    left, cuts, settings = MARGIN * wanted, {}, plan.settings
+    for k, source in enumerate(sorted(shares, key=shares.__getitem__)):
+        cuts[source] = max(shares[source] * (len(shares) - k) / left, 1.0)
+        left -= shares[source] / cuts[source]
+    found: dict[str, float] = {}
+    finer = cuts["space"] ** 0.25
+    if finer > 1:
+        found["grid.spacing"] = round_down(settings.grid.spacing / finer)
+        finer = settings.grid.spacing / found["grid.spacing"]
+        found["solver.tolerance"] = variants.in_space(settings, 2 * math.log2(finer)).solver.tolerance
+    if cuts.get("rounding", 1) > 1:
+        found["solver.sharpness"] = round_down(settings.solver.sharpness / cuts["rounding"])
+    cost = finer**2
+    if not settings.time.steady:
+        stable = finer if plan.problem.convection else 1
+        shorter = max(cuts["time"] ** (1 / min(plan.march.scheme.order, 2)), stable)
+        if shorter > 1:
+            found["time.step"] = round_down(settings.time.step / shorter)
+            cost *= settings.time.step / found["time.step"]
+        if cuts.get("settling", 1) > 1:
+            found["time.end"] = settings.time.start + 2 * (summary["time"] - settings.time.start)
+            cost *= 2
+    # After a restart, the summary's seconds are those of the last solves alone.
+    solves = summary["solves"] if settings.time.steady else summary["steps"] * plan.march.scheme.solves
+    seconds = summary["setup_seconds"] + summary["stepping_seconds"] * solves / max(summary["solves"], 1)
+    return {
+        "accuracy": wanted,
+        "settings": found,
+        "cost": cost,
+        "core_seconds": cost * seconds * summary["ranks"],
+    }

@@ -1,0 +1,125 @@
+"""A run's errors by their source, from its differences from the reruns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+from ..driving.readings import Yardsticks
+from ..planning.plan import Plan
+from .outcome import AMPLITUDE, STROUHAL, Outcome
+
+# A rerun has a quarter of the error or less, so it shows three quarters of it. The rest is a margin.
+WHOLE, SLOWLY = 1.6, 2.5  # times the change; the second where the changes fall slowly
+BY_CHANCE, GROUP = 0.1, 0.25  # of the coarser grid's change, and of the group's: two runs can agree by chance
+FALLS, LARGE = 1.2, 0.02  # a relative change above the second must have fallen by the first
+APART = 0.3  # of a load's swing: runs that differ by more have parted ways
+
+
+@dataclass(frozen=True)
+class Budget:
+    """`sources` has absolute errors, infinite where there is no figure. If it is empty, `verdict` says why."""
+
+    sticks: Yardsticks
+    sources: dict[str, Array] = field(default_factory=dict)
+    verdict: str = "converged"
+    reason: str = ""
+
+    @property
+    def errors(self) -> Array:
+        return sum(self.sources.values(), np.full(len(self.sticks.names), 0 if self.sources else np.inf))
+
+    def shares(self) -> dict[str, float]:
+        """By source, the largest relative error among the values that count."""
+        known = np.isfinite(self.errors)
+        return {name: self.sticks.worst(np.where(known, part, 0))[0] for name, part in self.sources.items()}
+
+
+def _yardsticks(plan: Plan, own: Outcome) -> Yardsticks:
+    """An amplitude is measured like its mean, and both against the greatest that the value gets."""
+    columns = [name for name in own.values if name in own.series]
+    peaks = {name: abs(own.values[name]) + own.values.get(name + AMPLITUDE, 0) for name in columns}
+    sticks = Yardsticks.of(plan, {name: np.copysign(peaks[name], own.values[name]) for name in columns})
+    if not own.period:
+        return sticks
+    return Yardsticks(
+        [*columns, *(name + AMPLITUDE for name in columns), STROUHAL],
+        np.append(np.tile(sticks.sizes, 2), own.values[STROUHAL]),
+        np.concatenate([sticks.groups, sticks.groups + len(columns), [2 * len(columns)]]),
+        np.append(np.tile(sticks.judged, 2), True),
+    )
+
+
+def budget(plan: Plan, own: Outcome, reruns: Mapping[str, Outcome | str]) -> Budget:
+    sticks = _yardsticks(plan, own)
+    for purpose, failure in reruns.items():
+        if isinstance(failure, str) and purpose != "coarser":
+            return Budget(sticks, verdict="not converging", reason=failure)
+    runs = {"own": own} | {purpose: run for purpose, run in reruns.items() if isinstance(run, Outcome)}
+    runs.setdefault("same", own)
+    runs.setdefault("shorter", runs["same"])
+    if own.kind == "transient" and _parted(sticks, own, runs["finer"]):
+        reason = "runs at other resolutions part ways with it, so its last values cannot be repeated"
+        return Budget(sticks, verdict="chaotic", reason=reason)
+
+    def change(a: str, b: str) -> Array:
+        found = np.abs([runs[a].values[name] - runs[b].values[name] for name in sticks.names])
+        if own.kind == "transient":  # the two may just be crossing
+            found = np.maximum(found, _distance(sticks, runs[a], runs[b], 0.01) / 2)
+        return found / sticks.sizes
+
+    finer = change("finer", "shorter")
+    coarser = change("coarser", "same") if "coarser" in runs else 0 * finer
+    slow = _pooled(sticks, coarser, 1) < 2 * finer
+    sources = {"space": np.maximum(np.where(slow, SLOWLY, WHOLE) * finer, BY_CHANCE * coarser)}
+    if own.kind != "steady":
+        sources["time"] = (SLOWLY if plan.march.scheme.order == 1 else WHOLE) * change("shorter", "same")
+    if "sharper" in runs:
+        sources["rounding"] = WHOLE * change("sharper", "same")
+    if runs["same"] is not own:
+        sources["settling" if own.kind in ("periodic", "settled") else "history"] = WHOLE * change(
+            "same", "own"
+        )
+    sources = {name: _pooled(sticks, shares, GROUP) * sticks.sizes for name, shares in sources.items()}
+
+    stuck = (finer > LARGE) & (_pooled(sticks, coarser, 1) < FALLS * finer)
+    if (stuck & sticks.judged).any():
+        name = sticks.names[int((finer * (stuck & sticks.judged)).argmax())]
+        share = finer[sticks.names.index(name)]
+        reason = f"{name} changes by {share:.0%} on a finer grid, and by no more on a coarser one"
+        return Budget(sticks, verdict="not converging", reason=reason)
+    sources["space"][stuck] = np.inf
+    if "sharper" in runs:  # a load with no limit gains as much from each sharpening
+        sources["rounding"][change("sharper", "same") > max(LARGE, 8 * plan.settings.solver.sharpness)] = (
+            np.inf
+        )
+    return Budget(sticks, sources)
+
+
+def _pooled(sticks: Yardsticks, shares: Array, weight: float) -> Array:
+    most = np.zeros(sticks.groups.max() + 1)
+    np.maximum.at(most, sticks.groups, shares)
+    return np.maximum(shares, weight * most[sticks.groups])
+
+
+def _times(run: Outcome, share: float) -> Array:
+    t = run.series["t"]
+    return np.linspace(t[-1] - share * (t[-1] - t[0]), t[-1], 200)
+
+
+def _distance(sticks: Yardsticks, a: Outcome, b: Outcome, share: float) -> Array:
+    """The root mean square over the last share of the time."""
+    times = _times(a, share)
+    return np.sqrt(np.mean((a.course(sticks.names, times) - b.course(sticks.names, times)) ** 2, axis=0))
+
+
+def _parted(sticks: Yardsticks, own: Outcome, other: Outcome) -> bool:
+    """Whether values that go up and down have lost step."""
+    course, distance = own.course(sticks.names, _times(own, 0.25)), _distance(sticks, own, other, 0.25)
+    swings = np.abs(np.diff(course, axis=0)).sum(axis=0) > 1.5 * np.ptp(course, axis=0)
+    return bool(
+        (
+            sticks.judged & swings & (distance > np.maximum(APART * course.std(axis=0), LARGE * sticks.sizes))
+        ).any()
+    )

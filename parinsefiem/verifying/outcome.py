@@ -1,0 +1,56 @@
+"""What a finished run found, in the form in which it is compared with another."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from .. import statistics
+from ..arrays import Array
+from ..output.results import Results
+from ..planning.plan import Plan
+
+AMPLITUDE, STROUHAL = " amplitude", "strouhal"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`kind` is "steady" for the steady solver; or else "periodic", "settled" or "transient".
+
+    `values` are the last ones. For a periodic flow they are a cycle's means and amplitudes.
+    """
+
+    kind: str
+    values: dict[str, float]
+    series: dict[str, Array]
+    summary: dict[str, Any]
+    period: float | None
+
+    @classmethod
+    def of(cls, run: Results, plan: Plan) -> "Outcome":
+        series, summary, output = run.series(), run.summary(), plan.settings.output
+        columns = [name for name in series if name not in ("step", "t")]
+        names = [plan.problem.names[k] for k in plan.problem.leading]
+        scales = output.reference_length, output.reference_speed, output.reference_angle or 0
+        found = statistics.force_statistics(series, names, *scales, plan.problem.density)
+        if not found["periodic"]:
+            kind = "steady" if plan.settings.time.steady else "settled" if summary["steady"] else "transient"
+            return cls(kind, {name: float(series[name][-1]) for name in columns}, series, summary, None)
+        values, first = {}, max(int(np.searchsorted(series["t"], found["cycle"][0])) - 8, 0)
+        for name in columns:  # a probe that a restart added has no values before it
+            spline = CubicSpline(series["t"][first:], _without_gaps(series[name][first:]))
+            low, high = statistics.extremes(spline, *found["cycle"])
+            values[name] = float(spline.integrate(*found["cycle"])) / found["period"]
+            values[name + AMPLITUDE] = (high - low) / 2
+        return cls("periodic", values | {STROUHAL: found["strouhal"]}, series, summary, found["period"])
+
+    def course(self, names: list[str], times: Array) -> Array:
+        """(times, names), of a marched run."""
+        first = max(int(np.searchsorted(self.series["t"], times[0])) - 4, 0)
+        values = np.array([_without_gaps(self.series[name][first:]) for name in names]).T
+        return CubicSpline(self.series["t"][first:], values)(times) if len(values) > 1 else values
+
+
+def _without_gaps(values: Array) -> Array:
+    return np.where(np.isnan(values), values[-1], values)

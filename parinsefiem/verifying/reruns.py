@@ -1,0 +1,122 @@
+"""The runs that a finished one is compared with. They resume if they are stopped."""
+
+import hashlib
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .. import __version__
+from ..batch.console import Console, clock
+from ..batch.job import run_case
+from ..batch.triggers import StopRequest
+from ..case.settings import Settings
+from ..driving import variants
+from ..errors import CaseError, DivergedError, Error
+from ..output.folder import RunFolder
+from ..output.results import Results
+from ..parallel.world import World
+from ..planning.plan import Plan, make_plan
+from .outcome import Outcome
+
+CYCLES = 6, 12, 24, 48  # that a periodic flow is followed for, until it is periodic again
+SETTLING, FEWEST_STEPS = 1 / 3, 200  # of the run: a flow that has settled is followed for so long
+PURPOSES = {
+    "same": "the same settings",
+    "coarser": "a coarser grid",
+    "sharper": "sharper corners",
+    "shorter": "half the step",
+    "finer": "a finer grid",
+}
+
+
+class StoppedError(Error):
+    exit_status = 75
+
+
+@dataclass
+class Reruns:
+    world: World
+    run: Results
+    plan: Plan
+    own: Outcome
+    folder: Path
+    stop: StopRequest
+    console: Console
+
+    def all(self) -> dict[str, Outcome | str]:
+        """By purpose: what each found, or why it found nothing. The cheapest come first."""
+        base, own = self._base(), self.own
+        shorter = base if own.kind == "steady" else base.having("time", step=base.time.step / 2)
+        # Run again from the start, the same settings would give the same numbers.
+        differs = own.summary["version"] != __version__ or own.summary.get("step_halved_at")
+        wanted = {
+            "coarser": variants.in_space(base, -1),
+            "same": base if differs or own.kind in ("periodic", "settled") else None,
+            "sharper": variants.in_rounding(base, 1) if self.plan.case.has_corners else None,
+            "shorter": None if own.kind == "steady" else shorter,
+            "finer": variants.in_space(shorter, 1),  # on which the whole step may be unstable
+        }
+        return {purpose: self._one(purpose, settings) for purpose, settings in wanted.items() if settings}
+
+    def _base(self) -> Settings:
+        own, now = self.own, self.own.summary["time"]
+        silent = {"fields_every": 0, "energy_every": 0, "checkpoint_every": 0, "average_from": "never"}
+        whole = self.plan.settings.having("output", **silent).having("time", steady_tolerance=0)
+        onward = whole.having("flow", start_from=str(self.run.path.absolute()), push=False)
+        if own.kind == "steady":
+            return onward
+        whole = whole.having("time", end=now)
+        if own.kind == "transient":
+            return whole
+        span = CYCLES[0] * (own.period or 0) or max(
+            SETTLING * whole.time.duration, FEWEST_STEPS * whole.time.step
+        )
+        onward = onward.having("time", start=now, end=now + span)
+        try:
+            make_plan(self.world, onward)
+        except CaseError:  # the data may end with the run
+            return whole
+        return onward
+
+    def _one(self, purpose: str, settings: Settings) -> Outcome | str:
+        began, start = time.monotonic(), settings.time.start
+        mark = hashlib.sha256(f"{settings.toml()}{self.own.summary['steps']}".encode()).hexdigest()[:8]
+        folder = self.folder / f"{purpose}-{mark}"
+        self.console.say(f"Running with {PURPOSES[purpose]}. Its log is in {folder}.")
+        onward = self.own.period and start == self.own.summary["time"]
+        try:
+            for end in (
+                [start + n * (self.own.period or 0) for n in CYCLES] if onward else [settings.time.end]
+            ):
+                found = self._finished(settings.having("time", end=end), folder)
+                if found.kind in ("periodic", "settled"):
+                    break
+        except DivergedError:
+            return f"with {PURPOSES[purpose]}, " + (
+                "no steady flow was found" if settings.time.steady else "the flow diverged"
+            )
+        except CaseError as error:
+            if purpose != "coarser":
+                raise
+            return str(error)
+        self.console.say(f"  That took {clock(time.monotonic() - began)}.")
+        if self.own.period and not found.period:
+            return f"with {PURPOSES[purpose]}, the flow is not periodic"
+        return found if self.own.period or not found.period else replace(found, values=self._last(found))
+
+    @staticmethod
+    def _last(found: Outcome) -> dict[str, float]:
+        return {name: float(values[-1]) for name, values in found.series.items()}
+
+    def _finished(self, settings: Settings, folder: Path) -> Outcome:
+        def done() -> bool:
+            if RunFolder(folder).status() != "finished":
+                return False
+            return settings.time.steady or Results(folder).case()["time"]["end"] >= settings.time.stop
+
+        if not self.world.on_root(done):
+            quiet = Console(self.world.rank == 0, quiet=True)
+            summary = run_case(self.world, settings, folder, "restart", self.stop, quiet, estimates=False)
+            if summary["status"] == "stopped":
+                raise StoppedError("the verification was stopped: the same command carries on with it")
+        return self.world.on_root(lambda: Outcome.of(Results(folder), self.plan))

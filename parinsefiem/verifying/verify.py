@@ -1,0 +1,155 @@
+"""`parinsefiem verify`: from a run's folder to verification.json."""
+
+import json
+import math
+import shutil
+from pathlib import Path
+from typing import Any
+
+from ..batch.console import Console, clock
+from ..batch.triggers import StopRequest
+from ..case.case import agreed_settings
+from ..case.keys import keys_of
+from ..case.settings import SolverSettings, read_settings
+from ..case.source import CaseSource
+from ..errors import CaseError
+from ..figures import with_error
+from ..output.checkpoints import newest_sound
+from ..output.files import write_text
+from ..output.folder import RunFolder
+from ..output.results import Results
+from ..parallel.world import World
+from ..planning.plan import Plan, make_plan
+from .advice import advice
+from .budget import Budget, budget
+from .outcome import AMPLITUDE, Outcome
+from .reruns import Reruns
+
+MOST_SHOWN = 40
+COMPARED = {
+    "steady": "The flow is steady, and is solved again from its solution.",
+    "settled": "The flow has settled, and is followed on from its last state.",
+    "periodic": "The flow is periodic, and is followed on for a few cycles. Values are means over a cycle.",
+    "transient": "The flow is neither steady nor periodic, and is run again from its start.",
+}
+
+
+def verify_run(
+    world: World,
+    folder: Path,
+    output: Path | None,
+    accuracy: float | None,
+    case: CaseSource | None,
+    stop: StopRequest,
+    console: Console,
+) -> dict[str, Any]:
+    """Returns what it writes. `case` is needed only for its Python functions. Collective."""
+    if accuracy is not None:
+        keys_of(SolverSettings)["accuracy"].metadata["read"](accuracy, "accuracy")
+    run, target = world.on_root(lambda: _finished(folder)), RunFolder(output or folder)
+    plan = _plan_of(world, run, case, console)
+    own, scratch = world.on_root(lambda: Outcome.of(run, plan)), target.path / "verification-runs"
+    console.say(COMPARED[own.kind])
+    reruns = Reruns(world, run, plan, own, scratch, stop, console).all()
+
+    def conclude() -> dict[str, Any]:
+        found = _content(plan, own, budget(plan, own, reruns), accuracy)
+        write_text(target.verification, json.dumps(found, indent=2) + "\n")
+        for purpose in reruns:
+            for path in scratch.glob(f"{purpose}-????????"):
+                shutil.rmtree(path, ignore_errors=True)
+        if not any(scratch.iterdir()):
+            scratch.rmdir()
+        return found
+
+    found = world.on_root(conclude)
+    for line in [*_lines(found), f"This is in {target.verification}."]:
+        console.say(line)
+    return found
+
+
+def _finished(folder: Path) -> Results:
+    run = Results(folder)
+    if (status := run.summary().get("status")) != "finished":
+        state = {None: "is still going, or was killed", "stopped": "was stopped"}.get(status, status)
+        raise CaseError(f"{folder} has no result to verify: its run {state}")
+    return run
+
+
+def _plan_of(world: World, run: Results, case: CaseSource | None, console: Console) -> Plan:
+    table = world.on_root(run.case)
+    changes = {} if case is None else world.together(lambda: _functions(case))
+    if case is None and "'Python function " in repr(table):
+        raise CaseError(
+            f"{run.path} was run with Python functions: call parinsefiem.verify(folder, case=...)"
+        )
+    if table["flow"].get("push") is True:  # its time may have been that of a restart
+        files = world.on_root(RunFolder(run.path).checkpoint_files)
+        if files:
+            start = newest_sound(world, files, console.say).header["push"]["start"]
+            changes["flow.push"] = start if start < table["time"]["end"] else False
+    return make_plan(world, agreed_settings(world, table, changes))
+
+
+def _functions(case: CaseSource) -> dict[str, Any]:
+    return {key: value for key, value in read_settings(case).values() if callable(value)}
+
+
+def _content(plan: Plan, own: Outcome, found: Budget, accuracy: float | None) -> dict[str, Any]:
+    names, shares = found.sticks.names, found.shares()
+
+    def table(values: Any, amplitudes: bool = False) -> dict[str, float | None]:
+        return {
+            name.removesuffix(AMPLITUDE): float(value) if math.isfinite(value) else None
+            for name, value in zip(names, values)
+            if name.endswith(AMPLITUDE) == amplitudes
+        }
+
+    values = [own.values[name] for name in names]
+    content: dict[str, Any] = {"values": table(values), "errors": table(found.errors)}
+    if own.period:
+        content |= {"amplitudes": table(values, True), "amplitude_errors": table(found.errors, True)}
+    content |= {"kind": own.kind, "verdict": found.verdict, "reason": found.reason}
+    content["sources"] = {source: table(errors) for source, errors in found.sources.items()}
+    content["relative_errors"] = shares
+    if shares:
+        asked = plan.settings.solver.accuracy
+        while not accuracy and asked >= sum(shares.values()) and asked > 1e-6:
+            asked = float(f"{asked / 10:.3g}")
+        content["rules"] = max(shares, key=shares.__getitem__)
+        content["advice"] = advice(plan, own.summary, shares, accuracy or asked)
+    return content
+
+
+def _lines(found: dict[str, Any]) -> list[str]:
+    if found["verdict"] == "chaotic":
+        return [
+            f"The flow is chaotic, or grows from rounding errors: {found['reason']}. No error is given.",
+            "Compare long averages (output.average_from) on two grids, or run on until the flow is periodic.",
+        ]
+    if found["verdict"] != "converged":
+        return [
+            f"The levels do not converge: {found['reason']}. No error is given. Try a smaller grid.spacing."
+        ]
+    lines = []
+    for name in sorted(found["values"], key=lambda name: name != "strouhal")[:MOST_SHOWN]:
+        line = f"  {name:24} {with_error(found['values'][name], found['errors'][name])}"
+        if name in found.get("amplitudes", {}):
+            swing = with_error(found["amplitudes"][name], found["amplitude_errors"][name])
+            line = f"{line:56} amplitude {swing}"
+        lines.append(line)
+    if None in found["errors"].values():
+        lines.append(
+            "An unknown error is one that does not converge, as a load's does where the velocity jumps."
+        )
+    parts = ", ".join(f"{source} {share:.1e}" for source, share in found["relative_errors"].items())
+    lines.append(f"The largest relative errors are: {parts}. That of {found['rules']} rules.")
+    own = found["advice"]
+    if not own["settings"]:
+        return [*lines, f"An accuracy of {own['accuracy']:g} is reached already."]
+    return [
+        *lines,
+        f"For an accuracy of {own['accuracy']:g}, use "
+        + " ".join(f"--set {key}={value:g}" for key, value in own["settings"].items()),
+        f"That would cost about {own['cost']:.2g} times as much: {clock(own['core_seconds'])} on one core.",
+    ]
