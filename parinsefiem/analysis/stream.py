@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft, ndimage, sparse
 from scipy.sparse import linalg
 
 from ..arrays import Array
 from ..errors import CaseError
 from .sampling import Sampler
 
+FAINT = 1e-7  # of the range of ψ: an eye that bends less in a cell is noise
 SOURCE = 5e-3  # of the largest speed times a body's perimeter: a net flux above this is no error of sampling
 
 
@@ -64,3 +65,24 @@ def stream_function(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Ma
     lowest = min(outer[outer[:, 1] < outer[:, 1].min() + 1e-3 * sampler.spacing].tolist())
     level = sampler([found], np.array([complex(*lowest)]))[0, 0]
     return np.where(mask, found - np.nan_to_num(level), np.nan)
+
+
+def eddies(x: Array, y: Array, psi: Array) -> list[dict[str, float]]:
+    """The extremes of ψ within the fluid, found between the grid points. The fastest turning come first."""
+    found, least = [], FAINT * (np.nanmax(psi) - np.nanmin(psi))
+    for signed in (psi, -psi):
+        filled = np.nan_to_num(signed, nan=-np.inf)
+        for j, i in np.argwhere(signed == ndimage.minimum_filter(filled, 3)):
+            near = psi[j - 1 : j + 2, i - 1 : i + 2]
+            slope, twist = (
+                (near[[1, 2], [2, 1]] - near[[1, 0], [0, 1]]) / 2,
+                np.diff(np.diff(near[::2, ::2]).T) / 4,
+            )
+            bends = np.array(
+                [[np.diff(near[1], 2)[0], twist.item()], [twist.item(), np.diff(near[:, 1], 2)[0]]]
+            )
+            if (turning := np.sqrt(max(np.linalg.det(bends), 0))) > least:
+                shift = np.clip(-np.linalg.solve(bends, slope), -1, 1)
+                place = np.array([x[i], y[j]]) + shift * (x[1] - x[0])
+                found.append((turning, [*place.tolist(), float(psi[j, i] + slope @ shift / 2)]))
+    return [dict(zip(("x", "y", "stream_function"), eye)) for _, eye in sorted(found, reverse=True)]

@@ -33,8 +33,8 @@ def coarse_grid(plan: Plan, speed: float = 0) -> str | None:
     if spacing <= wanted * (COARSE if problem.domain.bodies or problem.members else COARSE_DUCT):
         return None
     return (
-        f"grid.spacing {spacing:g} is coarse for this flow, and the forces are likely to miss solver.accuracy "
-        f"({plan.aim:g}). That needs about {wanted:g}."
+        f"grid.spacing {spacing:g} is coarse for this flow, and the forces are likely to miss "
+        f"solver.accuracy ({plan.aim:g}). That needs about {wanted:g}."
     )
 
 

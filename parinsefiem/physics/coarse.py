@@ -17,7 +17,8 @@ from .problem import Problem
 # These were found by running streams through boxes at cell Reynolds numbers up to 12, until all were stable.
 RIM = 0.4  # cells. A point nearer a wall passes an unresolved layer on as if it were a cell thick
 CROSSING = 0.5  # the cell Reynolds number of a stream through a wall, from which that error feeds back
-SLIDING = 2.5  # and of a stream along the outer wall, where a disturbance has room to grow
+SLIDING = 2.5  # and of a stream along a wall
+GRAZE = 0.04  # cells: the rim of a sliding body. Up to half of it, a grid point starts a growing mode
 # Steps at which the data are looked at. They do not depend on the end, so a longer run has the same solver.
 LOOKS = np.append(0, 3.0 ** np.arange(9))
 LOW_ORDER = 5  # of the extension: up to it, the ring beats the wall's stress on a fine grid too
@@ -27,8 +28,8 @@ MOST_THICKENINGS = 200
 def rim(problem: Problem, space: Discretization, march: March, crossed: Array) -> Array:
     """By node, how far from the wall grid points are left out of the fits.
 
-    On a body they carry the shear. And where a wall slips, nothing would make up for the slight drag of a
-    rim.
+    On a body they carry the shear, so only those go that a sliding wall grazes. And where a wall slips,
+    nothing would make up for the slight drag of a rim.
     """
     boundary, spacing, found = space.boundary, space.grid.spacing, []
     times, unit = march.start + march.step * LOOKS, problem.viscosity / spacing
@@ -37,11 +38,12 @@ def rim(problem: Problem, space: Discretization, march: March, crossed: Array) -
         points, normals, tangents = boundary.points[own], boundary.normals[own], boundary.tangents[own]
         sampled = wall.velocity.over_time(points, times, normals, tangents)
         with np.errstate(invalid="ignore"):
-            sliding = (np.abs(sampled) > SLIDING * unit) & (wall.side > 0)
-            found.append(((np.abs(dot(sampled, normals)) > CROSSING * unit) | sliding).any(axis=0))
-    swept = np.concatenate(found)
-    swept[crossed] = True
-    return RIM * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing * swept
+            slides = (np.abs(sampled) > SLIDING * unit).any(axis=0)
+            crosses = (np.abs(dot(sampled, normals)) > CROSSING * unit).any(axis=0)
+        found.append(np.where(crosses, RIM, slides * (RIM if wall.side > 0 else GRAZE)))
+    cells = np.concatenate(found)
+    cells[crossed] = RIM
+    return cells * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing
 
 
 class CoarseGrid:

@@ -9,12 +9,11 @@ from .scales import Scales
 # power.
 PER_LAYER = 0.45  # the spacing, in boundary layers of thickness √(viscosity · length / speed)
 PER_LENGTH, PER_WIDTH, PER_OUTLET = 14, 4, 8  # cells across the smallest body, the mean gap, and an outlet
-# Stability at the walls, as measured on streams through boxes and on spinning cylinders.
+# Stability at the walls, as measured on streams through boxes.
 COARSE = 1.5  # the cell Reynolds number above which a Courant number is the limit
 INFLOW_COURANT = {"multistep": 0.28, "one step": 0.7}
 INFLOW_LIMIT = 1.5  # on step · speed² / viscosity, on a finer grid
 OPENING_LIMIT = 1.2  # the same where fluid enters by an opening, on any grid
-SLIDING_COURANT = 0.13
 # The step, in the flow's shortest time, at which a scheme's error would be of order one.
 TIME_ERROR = {"multistep": 0.3, "one step": 0.7}
 CREEPING_STEPS = 30  # over √accuracy: a run is given no more than so many steps to follow diffusion alone
@@ -48,8 +47,7 @@ def _kind(scheme: Scheme) -> str:
 def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float, degree: int) -> float:
     """The step below which diffusion holds explicit advection in check, on any grid.
 
-    An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it. So has a
-    body whose wall slides, for a multistep scheme: a grid line that grazes it can start a growing mode.
+    An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it.
     """
     if not scales.convection:
         return np.inf
@@ -63,8 +61,6 @@ def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float
         step = min(
             step, min(OPENING_LIMIT, scheme.limit / 2) * viscosity / max(scales.opening_speed**2, 1e-200)
         )
-    if scheme.order > 1 and scheme.past and scales.body_speed * spacing > COARSE * viscosity:
-        step = min(step, SLIDING_COURANT * spacing / scales.body_speed)
     return step
 
 

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..analysis.stream import eddies
 from ..arrays import Array
 from ..errors import CaseError
 from ..output.files import write_text
@@ -46,7 +47,7 @@ def report_run(folder: Path, output: Path, request: Request, say: Callable[[str]
         except CaseError as error:
             say(f"Note: {error}.")
         else:
-            found["stream_function"] = _extremes(snapshot, psi)
+            found["eddies"] = eddies(snapshot.x, snapshot.y, psi)
             with h5py.File(output / "stream-function.h5", "w") as file:
                 file.update({"x": snapshot.x, "y": snapshot.y, "stream_function": psi})
             figure = _stream_figure(snapshot, psi, found["separation_points"])
@@ -76,33 +77,16 @@ def _profile(snapshot: Snapshot, line: Sequence[float], count: int) -> dict[str,
     return profile
 
 
-def _extremes(snapshot: Snapshot, psi: Array) -> dict[str, dict[str, float]]:
-    """Each is at an eddy's eye, between the grid points, or else beside a wall."""
-    found = {}
-    for name, sign in (("min", 1), ("max", -1)):
-        j, i = np.unravel_index(np.nanargmin(sign * psi), psi.shape)
-        shift, value, near = np.zeros(2), psi[j, i], psi[j - 1 : j + 2, i - 1 : i + 2]
-        if np.isfinite(near).all():
-            slope, twist = (near[[1, 2], [2, 1]] - near[[1, 0], [0, 1]]) / 2, np.diff(near[::2, ::2]).ravel()
-            twist = (twist[1] - twist[0]) / 4
-            bends = [[np.diff(near[1], 2)[0], twist], [twist, np.diff(near[:, 1], 2)[0]]]
-            shift = np.clip(-np.linalg.pinv(bends) @ slope, -1, 1)
-            value += slope @ shift / 2
-        x, y = np.array([snapshot.x[i], snapshot.y[j]]) + shift * (snapshot.x[1] - snapshot.x[0])
-        found[name] = {"value": float(value), "x": float(x), "y": float(y)}
-    return found
-
-
 def _lines(found: Mapping[str, Any]) -> list[str]:
     points = [(name, point) for name, own in found["separation_points"].items() for point in own]
     lines = [f"  {name}: {point['kind']} at ({point['x']:.5g}, {point['y']:.5g})" for name, point in points]
     bubbles = [f"  {name}: a bubble {own:.4g} long" for name, own in found["bubble_lengths"].items() if own]
-    extremes = [
-        f"  stream function: {name} {own['value']:.5g} at ({own['x']:.4g}, {own['y']:.4g})"
-        for name, own in found.get("stream_function", {}).items()
+    eyes = [
+        f"  an eddy at ({own['x']:.4g}, {own['y']:.4g}), stream function {own['stream_function']:.5g}"
+        for own in found.get("eddies", [])
     ]
     head = f"{'Averaged up to' if found['averages'] else 'At'} t = {found['time']:.6g}:"
-    return [head, *lines[:MOST_LISTED], *bubbles[:MOST_LISTED], *extremes]
+    return [head, *lines[:MOST_LISTED], *bubbles[:MOST_LISTED], *eyes[:MOST_LISTED]]
 
 
 def _profile_figure(profile: Mapping[str, Array]) -> Figure:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
-from ..driving.readings import Yardsticks
+from ..driving.readings import ENERGY, Yardsticks
 from ..planning.plan import Plan
 from .outcome import AMPLITUDE, STROUHAL, Outcome
 
@@ -19,7 +19,7 @@ APART = 0.3  # of a load's swing: runs that differ by more have parted ways
 
 @dataclass(frozen=True)
 class Budget:
-    """`sources` has absolute errors, infinite where there is no figure. If it is empty, `verdict` says why."""
+    """`sources` has absolute errors, infinite where there is no figure. If empty, `verdict` says why."""
 
     sticks: Yardsticks
     sources: dict[str, Array] = field(default_factory=dict)
@@ -38,7 +38,7 @@ class Budget:
 
 def _yardsticks(plan: Plan, own: Outcome) -> Yardsticks:
     """An amplitude is measured like its mean, and both against the greatest that the value gets."""
-    columns = [name for name in own.values if name in own.series]
+    columns = [name for name in own.values if name in own.series or name == ENERGY]
     peaks = {name: abs(own.values[name]) + own.values.get(name + AMPLITUDE, 0) for name in columns}
     sticks = Yardsticks.of(plan, {name: np.copysign(peaks[name], own.values[name]) for name in columns})
     if not own.period:

@@ -8,6 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from .. import statistics
 from ..arrays import Array
+from ..driving.readings import ENERGY
 from ..output.results import Results
 from ..planning.plan import Plan
 
@@ -36,7 +37,7 @@ class Outcome:
         found = statistics.force_statistics(series, names, *scales, plan.problem.density)
         if not found["periodic"]:
             kind = "steady" if plan.settings.time.steady else "settled" if summary["steady"] else "transient"
-            return cls(kind, {name: float(series[name][-1]) for name in columns}, series, summary, None)
+            return cls(kind, last_values(series, summary), series, summary, None)
         values, first = {}, max(int(np.searchsorted(series["t"], found["cycle"][0])) - 8, 0)
         for name in columns:  # a probe that a restart added has no values before it
             spline = CubicSpline(series["t"][first:], _without_gaps(series[name][first:]))
@@ -48,8 +49,15 @@ class Outcome:
     def course(self, names: list[str], times: Array) -> Array:
         """(times, names), of a marched run."""
         first = max(int(np.searchsorted(self.series["t"], times[0])) - 4, 0)
-        values = np.array([_without_gaps(self.series[name][first:]) for name in names]).T
+        series = self.series | {ENERGY: 0 * self.series["t"]}  # only its last value is compared
+        values = np.array([_without_gaps(series[name][first:]) for name in names]).T
         return CubicSpline(self.series["t"][first:], values)(times) if len(values) > 1 else values
+
+
+def last_values(series: dict[str, Array], summary: dict[str, Any]) -> dict[str, float]:
+    """With the kinetic energy, which a run of release 1.0.0 lacks."""
+    values = {name: float(column[-1]) for name, column in series.items() if name not in ("step", "t")}
+    return values | ({ENERGY: summary[ENERGY]} if ENERGY in summary else {})
 
 
 def _without_gaps(values: Array) -> Array:

@@ -16,7 +16,7 @@ from ..output.folder import RunFolder
 from ..output.results import Results
 from ..parallel.world import World
 from ..planning.plan import Plan, make_plan
-from .outcome import Outcome
+from .outcome import Outcome, last_values
 
 CYCLES = 6, 12, 24, 48  # that a periodic flow is followed for, until it is periodic again
 SETTLING, FEWEST_STEPS = 1 / 3, 200  # of the run: a flow that has settled is followed for so long
@@ -102,11 +102,7 @@ class Reruns:
         self.console.say(f"  That took {clock(time.monotonic() - began)}.")
         if self.own.period and not found.period:
             return f"with {PURPOSES[purpose]}, the flow is not periodic"
-        return found if self.own.period or not found.period else replace(found, values=self._last(found))
-
-    @staticmethod
-    def _last(found: Outcome) -> dict[str, float]:
-        return {name: float(values[-1]) for name, values in found.series.items()}
+        return found if self.own.period else replace(found, values=last_values(found.series, found.summary))
 
     def _finished(self, settings: Settings, folder: Path) -> Outcome:
         def done() -> bool:

@@ -22,7 +22,7 @@ from ..parallel.world import World
 from ..planning.plan import Plan, make_plan
 from .advice import advice
 from .budget import Budget, budget
-from .outcome import AMPLITUDE, Outcome
+from .outcome import AMPLITUDE, STROUHAL, Outcome
 from .reruns import Reruns
 
 MOST_SHOWN = 40
@@ -112,7 +112,7 @@ def _content(plan: Plan, own: Outcome, found: Budget, accuracy: float | None) ->
     content |= {"kind": own.kind, "verdict": found.verdict, "reason": found.reason}
     content["sources"] = {source: table(errors) for source, errors in found.sources.items()}
     content["relative_errors"] = shares
-    if shares:
+    if shares and any(judged for name, judged in zip(names, found.sticks.judged) if name != STROUHAL):
         asked = plan.settings.solver.accuracy
         while not accuracy and asked >= sum(shares.values()) and asked > 1e-6:
             asked = float(f"{asked / 10:.3g}")
@@ -142,6 +142,8 @@ def _lines(found: dict[str, Any]) -> list[str]:
         lines.append(
             "An unknown error is one that does not converge, as a load's does where the velocity jumps."
         )
+    if "advice" not in found:
+        return lines
     parts = ", ".join(f"{source} {share:.1e}" for source, share in found["relative_errors"].items())
     lines.append(f"The largest relative errors are: {parts}. That of {found['rules']} rules.")
     own = found["advice"]
