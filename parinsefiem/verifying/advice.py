@@ -42,10 +42,6 @@ def advice(
             cost *= 2
     # After a restart, the summary's seconds are those of the last solves alone.
     solves = summary["solves"] if settings.time.steady else summary["steps"] * plan.march.scheme.solves
-    seconds = summary["setup_seconds"] + summary["stepping_seconds"] * solves / max(summary["solves"], 1)
-    return {
-        "accuracy": wanted,
-        "settings": found,
-        "cost": cost,
-        "core_seconds": cost * seconds * summary["ranks"],
-    }
+    stepping = summary["stepping_seconds"] * solves / max(summary["solves"], 1)
+    seconds = (finer * summary["setup_seconds"] + cost * stepping) * summary["ranks"]
+    return {"accuracy": wanted, "settings": found, "cost": cost, "core_seconds": seconds}

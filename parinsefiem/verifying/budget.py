@@ -11,7 +11,7 @@ from ..planning.plan import Plan
 from .outcome import AMPLITUDE, STROUHAL, Outcome
 
 # A rerun has a quarter of the error or less, so it shows three quarters of it. The rest is a margin.
-WHOLE, SLOWLY = 1.6, 2.5  # times the change; the second where the changes fall slowly
+WHOLE, SLOWLY = 2, 3  # times the change; the second where the changes fall slowly
 BY_CHANCE, GROUP = 0.1, 0.25  # of the coarser grid's change, and of the group's: two runs can agree by chance
 FALLS, LARGE = 1.2, 0.02  # a relative change above the second must have fallen by the first
 APART = 0.3  # of a load's swing: runs that differ by more have parted ways
@@ -40,6 +40,9 @@ def _yardsticks(plan: Plan, own: Outcome) -> Yardsticks:
     """An amplitude is measured like its mean, and both against the greatest that the value gets."""
     columns = [name for name in own.values if name in own.series or name == ENERGY]
     peaks = {name: abs(own.values[name]) + own.values.get(name + AMPLITUDE, 0) for name in columns}
+    if own.kind == "transient":  # its last values may be passing through zero
+        late = np.abs(own.course(columns, _times(own, 0.25))).max(axis=0)
+        peaks = {name: max(peaks[name], peak) for name, peak in zip(columns, late)}
     sticks = Yardsticks.of(plan, {name: np.copysign(peaks[name], own.values[name]) for name in columns})
     if not own.period:
         return sticks

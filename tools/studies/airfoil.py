@@ -1,10 +1,10 @@
-"""A NACA 0012 from a point file, and the accuracy of the defaults."""
+"""A NACA 0012 from a point file."""
 
 from pathlib import Path
 
 import numpy as np
 
-from .flows import SHEDDING, developed, draw_vorticity, shedding_values
+from .flows import draw_vorticity
 from .study import COARSE, Study, study
 
 
@@ -47,22 +47,3 @@ def airfoil(report: Study) -> None:
         "The last refinement changes the drag least, and by under 0.2%", changes[-1] == changes.min() < 2e-3
     )
     draw_vorticity(report, run)
-
-
-@study
-def defaults(report: Study) -> None:
-    """The forces on the paper's cylinder when only `solver.accuracy` is given."""
-    box = {"name": "box", "shape": "superellipse", "semi_axes": [5, 3], "power": 10, "velocity": [1, 0]}
-    body = {"name": "cylinder", "shape": "circle", "center": [-3.5, -0.1], "radius": 0.5}
-    for reynolds, accuracy in ((25, 1e-2), (25, 1e-3), (100, 1e-2), (100, 1e-3), (200, 1e-2)):
-        case = {"flow": {"reynolds": reynolds}, "boundary": [box, body], "time": {"end": 26}}
-        start = developed(report, reynolds) if reynolds > 50 else None
-        settings = {"solver.accuracy": accuracy, "output.fields_every": 0}
-        run = report.run(f"defaults-{reynolds}-{accuracy}", case, settings, start)
-        if start:
-            error = np.abs(np.divide(shedding_values(run), SHEDDING[reynolds]) - 1)
-        else:
-            error = np.array([0, abs(run.series()["cylinder_fx"][-1] / 1.6770952 - 1), 0, 0])
-        chosen = run.case()["grid"] | {key: run.case()["time"][key] for key in ("scheme", "step")}
-        found = {"drag error": error[1], "St error": error[0] or "", "lift error": error[2:].max() or ""}
-        report.row({"Re": reynolds, "accuracy": accuracy} | chosen | found)

@@ -1,0 +1,99 @@
+"""Whether the errors that runs state are true, on the suite of problems."""
+
+import json
+
+import numpy as np
+from suite import references, trials
+from suite.problems import ASIDE, PROBLEMS
+from suite.unsteady import UNSTEADY
+
+import parinsefiem
+
+from .study import Study, study
+
+ACCURACIES = 1e-2, 1e-3, 1e-4
+PARTS = {"tuned on": [name for name in PROBLEMS if name not in ASIDE], "kept aside": sorted(ASIDE)}
+
+
+@study
+def suite(report: Study) -> None:
+    """All of the suite: steady at three accuracies, marched on the defaults, and verified."""
+    axes = report.figure.add_subplot(xscale="log", yscale="log", xlabel="true error", ylabel="stated error")
+    for part, names in PARTS.items():
+        axes.plot(*np.array(_steady(report, part, names)).T, ".", markersize=2.5, label=f"steady, {part}")
+    for part, names in PARTS.items():
+        _marched(report, part, [name for name in names if PROBLEMS[name].settling])
+    axes.plot(*np.array(_verified(report)).T, "k+", markersize=5, label="marched, by verify")
+    ends = np.array([1e-9, 1e-1])
+    axes.plot(ends, ends, "k", ends, ends / 3, "k:", linewidth=0.6)
+    axes.set(xlim=ends, ylim=ends)
+    axes.legend()
+
+
+def _steady(report: Study, part: str, names: list[str]) -> list[tuple[float, float]]:
+    root, every = report.root / "suite-runs", []
+    for accuracy in ACCURACIES:
+        found = [trials.steady(name, accuracy, root) for name in names]
+        ratios, costs = trials.ratios(found), [trials.cost(name, accuracy, root) for name in names]
+        met = [trial for trial in found if trial.summary["accuracy_met"]]
+        wrong = sum(trial.true > accuracy for trial in met)
+        report.missed |= bool(wrong or ratios.min() < 1 / 3 or np.mean(ratios >= 1) < 0.95)
+        report.missed |= bool(np.median(ratios) > 5 or max(costs) > 2)
+        report.row(
+            {"problems": f"{len(names)}, {part}", "accuracy": f"{accuracy:.0e}", "met": len(met) - wrong}
+            | {"says not": len(found) - len(met), "wrongly says met": wrong, "values": len(ratios)}
+            | {"stated ≥ true": f"{np.mean(ratios >= 1):.1%}", "least ratio": ratios.min()}
+            | {
+                "median ratio": np.median(ratios),
+                "median cost": np.median(costs),
+                "greatest cost": max(costs),
+            }
+        )
+        every += [pair for trial in found for pair in trial.pairs]
+    return every
+
+
+def _marched(report: Study, part: str, names: list[str]) -> None:
+    found = [trials.settled(name, report.root / "suite-runs") for name in names]
+    errors, warned = np.array([trial.true for trial in found]), np.array([trial.warned for trial in found])
+    report.missed |= bool(np.mean(errors <= 1e-2) < 0.9 or np.any(~warned & (errors > 3e-2)))
+    report.row(
+        {
+            "marched": f"{len(names)}, {part}",
+            "within 0.01": np.sum(errors <= 1e-2),
+            "median": np.median(errors),
+        }
+        | {"worst": f"{errors.max():.2g}, {names[errors.argmax()]}", "warned": warned.sum()}
+        | {"steps halved": sum(bool(trial.summary["step_halved_at"]) for trial in found)}
+    )
+
+
+def _verified(report: Study) -> list[tuple[float, float]]:
+    every = []
+    for name, (case, answers) in UNSTEADY.items():
+        run = report.run(f"suite-{name}", case, {"output.fields_every": 0})
+        if not (path := run.path / "verification.json").exists():
+            parinsefiem.verify(run.path, case=case, quiet=True)
+        found = json.loads(path.read_text(encoding="utf-8"))
+        trial = trials.judged(run, case, answers, found)
+        ratios = trials.ratios([trial])
+        report.missed |= bool(ratios.min() < 1 / 3 or (trial.true > 3e-2 and not trial.warned))
+        report.row(
+            {"verified": name, "true error": trial.true, "rules": found["rules"]}
+            | {"stated / true": f"{ratios.min():.2g} to {ratios.max():.2g}"}
+        )
+        every += trial.pairs
+    return every
+
+
+@study
+def suite_references(report: Study) -> None:
+    """Work out the suite's answers again by finite elements, which needs NGSolve."""
+    references.remake(PROBLEMS)
+    for name in PROBLEMS:
+        report.row(
+            {
+                "problem": name,
+                "greatest doubt": max(doubt for _, doubt in references.reference(name).values()),
+            }
+        )

@@ -1,0 +1,98 @@
+"""Running the suite's problems, and holding what they state against their answers."""
+
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import parinsefiem
+from parinsefiem.batch.console import Console
+from parinsefiem.batch.job import run_case
+from parinsefiem.batch.triggers import StopRequest
+from parinsefiem.case.case import agreed_settings
+from parinsefiem.driving.readings import Yardsticks
+from parinsefiem.output.folder import RunFolder
+from parinsefiem.parallel.world import World
+from parinsefiem.planning.plan import plan_case
+
+from .problems import PROBLEMS
+from .references import reference
+
+Answers = Mapping[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`true` is the largest relative error among the values that `solver.accuracy` applies to.
+
+    `pairs` are the true and the stated relative error of each value whose reference is good enough to tell.
+    """
+
+    true: float
+    pairs: list[tuple[float, float]]
+    summary: dict[str, Any]
+    warned: bool
+
+
+def finished(
+    case: Any, folder: Path, settings: Mapping[str, Any], estimates: bool = True
+) -> parinsefiem.Results:
+    """A run that is made once. Only its small files are kept."""
+    world = World()
+    if world.on_root(RunFolder(folder).status) != "finished":
+        given, console = agreed_settings(world, case, settings), Console(world.rank == 0, quiet=True)
+        run_case(world, given, folder, "overwrite", StopRequest(), console, estimates)
+        world.on_root(lambda: [shutil.rmtree(folder / name) for name in ("fields", "checkpoints")])
+    return parinsefiem.Results(folder)
+
+
+def judged(
+    run: parinsefiem.Results, case: Any, answers: Answers, found: Mapping[str, Any] | None = None
+) -> Trial:
+    """Of the last values and the summary's errors, or of the `values` and `errors` that `verify` found."""
+    last = {name: column[-1] for name, column in run.series().items() if name not in ("step", "t")}
+    sticks = Yardsticks.of(plan_case(World(), case), last)
+    sizes, counts = dict(zip(sticks.names, sticks.sizes)), dict(zip(sticks.names, sticks.judged))
+    values, errors = (found["values"], found["errors"]) if found else (last, run.summary().get("errors", {}))
+    true, pairs = 0.0, []
+    for name, (value, doubt) in answers.items():
+        miss, size = abs(values[name] - value), sizes.get(name, abs(value))
+        true = max(true, miss / size * counts.get(name, True))
+        if errors.get(name) and max(miss, errors[name]) > 3 * doubt:
+            pairs.append((max(miss, doubt / 3, 1e-16 * size) / size, errors[name] / size))
+    return Trial(true, pairs, run.summary(), "Warning:" in (run.path / "run.log").read_text(encoding="utf-8"))
+
+
+def steady(name: str, accuracy: float, root: Path) -> Trial:
+    case = PROBLEMS[name].case
+    return judged(
+        finished(case, root / f"{name}-{accuracy}", {"solver.accuracy": accuracy}), case, reference(name)
+    )
+
+
+def cost(name: str, accuracy: float, root: Path) -> float:
+    """The time of a steady run, over that of its last level alone."""
+    whole = finished(PROBLEMS[name].case, root / f"{name}-{accuracy}", {"solver.accuracy": accuracy})
+    case = whole.case()
+    last = {f"solver.{key}": case["solver"][key] for key in ("tolerance", "extension_order", "sharpness")}
+    last |= {
+        "grid.spacing": case["grid"]["spacing"],
+        "solver.accuracy": max(4 * last["solver.sharpness"], 1e-6),
+    }
+    alone = finished(PROBLEMS[name].case, root / f"{name}-{accuracy}-alone", last, estimates=False)
+    seconds = [run.summary()["setup_seconds"] + run.summary()["stepping_seconds"] for run in (whole, alone)]
+    return seconds[0] / seconds[1]
+
+
+def settled(name: str, root: Path) -> Trial:
+    """Marched on the defaults, for as long as it takes to settle."""
+    case = PROBLEMS[name].case | {"time": {"end": PROBLEMS[name].settling}}
+    return judged(finished(case, root / f"{name}-marched", {"output.fields_every": 0}), case, reference(name))
+
+
+def ratios(trials: list[Trial]) -> np.ndarray:
+    """Of the stated errors to the true ones."""
+    return np.array([stated / true for trial in trials for true, stated in trial.pairs])
