@@ -101,9 +101,9 @@ def force_statistics(
     if not len(t):
         return found
     turned = {name: stream_loads(series, name, angle) for name in names}
-    cycle = (
-        shared_cycle(t, [load for pair in turned.values() for load in pair], scale) if t[-1] > t[0] else None
-    )
+    every = [load for pair in turned.values() for load in pair]
+    every += [series[column] / length for name in names if (column := f"{name}_torque") in series]
+    cycle = shared_cycle(t, every, scale) if t[-1] > t[0] else None
     if cycle:
         period = cycle[1] - cycle[0]
         found |= {"periodic": True, "period": period, "strouhal": length / (speed * period)}

@@ -10,9 +10,24 @@ from studies import launch
 import parinsefiem
 from parinsefiem.geometry.domain import Domain
 from parinsefiem.parallel.world import World
+from parinsefiem.planning import defaults
 from parinsefiem.planning.plan import plan_case
 
 SMALL = Path(__file__).with_name("small.toml")
+# Mirror-symmetric, with nothing given but the end. The stream doubles at t = 3.
+STREAM = {
+    "flow": {"reynolds": 30},
+    "boundary": [
+        {
+            "name": "box",
+            "shape": "ellipse",
+            "semi_axes": [2.5, 1.5],
+            "velocity": ["1.5 + tanh(t - 3) / 2", 0],
+        },
+        {"name": "body", "shape": "circle", "radius": 0.5},
+    ],
+    "time": {"end": 6},
+}
 
 
 def domain(curves):
@@ -21,6 +36,11 @@ def domain(curves):
 
 def planned(case, settings=None):
     return plan_case(World(MPI.COMM_SELF), case, settings)
+
+
+def overlong_steps(monkeypatch):
+    """The step that is chosen for STREAM is then stable only until it speeds up."""
+    monkeypatch.setattr(defaults, "choose_march", lambda *_: ("long2", 0.015))
 
 
 def outline(folder, points, name="outline.dat"):

@@ -8,9 +8,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import SMALL, datasets, run, series_difference
+from helpers import SMALL, STREAM, datasets, overlong_steps, run, series_difference
 from mpi4py import MPI
 
+import parinsefiem
 from parinsefiem import Brinkman, CaseError, Error, Simulation
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.output import hdf5
@@ -102,6 +103,17 @@ def test_ranks_with_no_panel_or_fluid_point():
         return found.u, found.pressure
 
     np.testing.assert_allclose(solve(COMM), alone(solve), rtol=0, atol=1e-8)
+
+
+def test_a_halved_step(folder, monkeypatch):
+    def marched(name, comm):
+        found = parinsefiem.run(STREAM, folder / name, {"output.fields_every": 0}, quiet=True, comm=comm)
+        return found.summary()["step_halved_at"], found.series()["body_fx"][-1], found.summary()["enstrophy"]
+
+    overlong_steps(monkeypatch)
+    halved, *values = marched("all", COMM)
+    assert halved
+    np.testing.assert_allclose(values, alone(partial(marched, "one"))[1:], rtol=1e-3)
 
 
 def test_every_rank_gets_the_same_forces():
