@@ -36,6 +36,7 @@ def commands(language, text):
     "page",
     [
         "docs/case-file",
+        "docs/errors",
         "docs/python",
         "tests/release1/scripts",
         *(
