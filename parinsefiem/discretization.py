@@ -8,11 +8,13 @@ import numpy as np
 
 from .arrays import Array, Precision, storage_type
 from .geometry.domain import Domain
+from .geometry.graded import Grading
 from .geometry.grid import Grid
 from .geometry.panels import Boundary, discretize
 from .volume.partitions import Layout, Partitions, place
 
 SPECTRAL_BELOW = 1e-10  # the tolerance that local interpolation of the trace can no longer meet
+CORE_MARGIN = 1.5, 5  # uniform cells around bodies, for a momentum balance: so many windows, and so many more
 
 
 class SolverOptions(Protocol):
@@ -67,14 +69,22 @@ class Discretization:
         rough: Callable[[Boundary], Array] | None = None,
         cuts: Sequence[Array] | None = None,
         double: bool = False,
+        grading: Grading | None = None,
     ) -> "Discretization":
         """`rough` marks the panels that are too long for the data on them, and `cuts` are where they must
-        end. `double` rules out single precision at any tolerance.
+        end. `double` rules out single precision at any tolerance. An unbounded fluid needs a `grading`.
         """
         layout, tolerance = Layout.of_degree(options.extension_order), options.tolerance
-        spectral = options.trace == "spectral" or (options.trace == "auto" and tolerance < SPECTRAL_BELOW)
+        spectral = options.trace == "spectral" or (
+            options.trace == "auto" and tolerance < SPECTRAL_BELOW and not grading
+        )
         width, counts = 0 if spectral else 2 * max(layout.degree, 4), counts or [None] * len(domain.curves)
-        grid = Grid.around(domain.box, spacing, max(layout.margin, width // 2 + 1))
+        if grading:
+            grid: Grid = grading.grid(
+                domain.box, spacing, int(CORE_MARGIN[0] * layout.window + CORE_MARGIN[1])
+            )
+        else:
+            grid = Grid.around(domain.box, spacing, max(layout.margin, width // 2 + 1))
         boundary = discretize(domain, longest_panel(spacing, tolerance), tolerance, counts, rough, cuts)
         dtype = np.float64 if double else storage_type(tolerance)
         return cls(options, grid, boundary, counts, layout, place(domain, spacing, layout), dtype, width)

@@ -5,25 +5,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, dot
 from .boundary.checked import checked_equation
 from .boundary.equation import BoundaryEquation
+from .boundary.far import OpenLayer
 from .boundary.kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
 from .boundary.layer import DirectLayer, GridLayer, PointLayer
 from .boundary.near import Quantities
 from .discretization import Discretization
+from .geometry.graded import GradedGrid
 from .geometry.interior import clear_of_walls, fluid_mask
 from .geometry.panels import Boundary
 from .parallel.memory import memory_per_rank
 from .parallel.state import State
 from .parallel.world import World
 from .volume.extension import Anchor, Extension
+from .volume.graded import GradedPotential
 from .volume.potential import VolumePotential
 from .volume.trace import LocalTrace, SpectralTrace
 
 FLOW = (U, V, VORTICITY)
 STRAIN = (STRAIN_X, STRAIN_Y)
-MOST_DIRECT = 100  # values; for more, an FMM is cheaper than the sums themselves
+MOST_DIRECT = 100, 150_000  # values, or else those times the nodes; for more, an FMM is cheaper than the sums
 
 
 @dataclass
@@ -36,15 +39,19 @@ class Stress:
     spectrum: Array  # of the particular solution's pressure, (own columns, ny)
     density: Array  # of the layer, complex, (nodes,)
     vorticity: Array  # of the particular solution, (nodes,)
+    slope: Array  # the gradient of the pressure that accelerates a stream, complex, (1,)
 
     def save(self, state: State, name: str) -> None:
         state.spectra[f"{name}/spectrum"] = self.spectrum
         state.whole |= {f"{name}/density": self.density, f"{name}/vorticity": self.vorticity}
+        state.whole[f"{name}/slope"] = self.slope
 
     @classmethod
     def loaded(cls, state: State, name: str) -> "Stress":
-        whole = state.whole
-        return cls(state.spectra[f"{name}/spectrum"], whole[f"{name}/density"], whole[f"{name}/vorticity"])
+        whole, slope = state.whole, state.whole.get(f"{name}/slope", np.zeros(1, complex))
+        return cls(
+            state.spectra[f"{name}/spectrum"], whole[f"{name}/density"], whole[f"{name}/vorticity"], slope
+        )
 
 
 @dataclass
@@ -56,6 +63,7 @@ class Solution:
     stress: Stress
     stations: Array  # the particular solution's u, v, ω at the solver's stations, (3, stations)
     free: Array  # what an amendment found; it is linear in the data too
+    far: Array  # the velocity and R far away, complex, (2,); zero in a bounded fluid
 
 
 # From a first solution's stress and its boundary data: the data that it should have had, and `Solution.free`.
@@ -111,20 +119,29 @@ class ModifiedStokes:
         mask = fluid_mask(world, boundary, grid)
         self.mask = mask[self.rows].copy()
         groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
-        self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups, self.dtype)
+        self.layer: GridLayer | OpenLayer
+        self.potential: VolumePotential | GradedPotential
+        if isinstance(grid, GradedGrid):
+            self.layer = OpenLayer(world, boundary, alpha, options.tolerance, grid, mask, groups, self.dtype)
+            self.potential = GradedPotential(world, grid, alpha, self.dtype)
+        else:
+            self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups, self.dtype)
+            self.potential = VolumePotential(world, grid, alpha, self.dtype)
         clear = mask if rim is None else clear_of_walls(world, boundary, grid, mask, rim)
         world.agree(grid=[grid.origin, grid.spacing, grid.nx, grid.ny], fluid_points=clear)
         world.agree(partitions=space.partitions.centers, probes=self.stations)
         self.extend = Extension(
             world, grid, clear, space.partitions, space.layout, boundary.points, options.tolerance, self.dtype
         )
-        self.potential = VolumePotential(world, grid, alpha, self.dtype)
         self._points = np.append(boundary.points, self.stations)
         self.trace = (
             LocalTrace(world, grid, self._points, space.trace_width, self.dtype)
             if space.trace_width
             else SpectralTrace(world, grid, self._points, options.tolerance / 10)
         )
+        self._pressure_at = None
+        if isinstance(self.potential, GradedPotential):
+            self._pressure_at = self.potential.pressure_at(self._points, space.trace_width)
 
     def solve(
         self,
@@ -133,58 +150,88 @@ class ModifiedStokes:
         anchor: Anchor | None = None,
         amend: Amendment | None = None,
         polish: bool = False,
+        far: Array | None = None,
     ) -> Solution:
         """From R on the slab, which is extended in place, and the complex velocity at the nodes.
 
-        `polish` is as for the boundary equation, and amends twice.
+        `polish` is as for the boundary equation, and amends twice. `far` is as in `Solution`.
         """
+        far = np.zeros(2, complex) if far is None else far
         with self._phase("extension"):
             self.extend(forcing, self.boundary.outer_mean(velocity), anchor)
         with self._phase("FFT"):
-            fields, spectrum = self.potential(forcing)
+            fields, spectrum = self.potential(forcing, far)
         with self._phase("trace"):
             trace = self.trace(fields)
         with self._phase("boundary solve"):
             on_walls, free = (trace[0] + 1j * trace[1])[: len(velocity)], np.empty(0)
-            stress = Stress(
-                spectrum, self.equation.solve(velocity - on_walls, polish), trace[2, : len(velocity)].copy()
+            density, slope = (
+                self.equation.solve(velocity - on_walls, polish),
+                self.alpha**2 * (far[1:] - far[:1]),
             )
+            stress = Stress(spectrum, density, trace[2, : len(velocity)].copy(), slope)
             if amend:
                 for _ in range(2 if polish else 1):
                     velocity, free = amend(stress, velocity)
                     stress.density = self.equation.solve(velocity - on_walls, polish)
         self.layer.add(stress.density, FLOW, fields)
         self.solves += 1
-        return Solution(fields, forcing, stress, trace[:, len(velocity) :].copy(), free)
+        return Solution(fields, forcing, stress, trace[:, len(velocity) :].copy(), free, far)
 
     def at_rest(self, free: int = 0) -> Solution:
         nodes, fourier = len(self.boundary.points), self.potential.fourier
         fields = np.zeros((3, *self.mask.shape), self.dtype)
-        stress = Stress(np.zeros(fourier.shape, fourier.dtype), np.zeros(nodes, complex), np.zeros(nodes))
-        return Solution(fields, fields[:2].copy(), stress, np.zeros((3, len(self.stations))), np.zeros(free))
+        stress = Stress(
+            np.zeros(fourier.shape, fourier.dtype),
+            np.zeros(nodes, complex),
+            np.zeros(nodes),
+            np.zeros(1, complex),
+        )
+        return Solution(
+            fields,
+            fields[:2].copy(),
+            stress,
+            np.zeros((3, len(self.stations))),
+            np.zeros(free),
+            np.zeros(2, complex),
+        )
 
     def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
         """A plan for the layer at points that all ranks know: from a density to (quantities, points)."""
         world, tolerance = self.world, self.space.options.tolerance
-        if len(points) * len(quantities) <= MOST_DIRECT:
-            return DirectLayer(world, self.boundary, self.alpha, tolerance, points, quantities)
+        boundary, values, (low, high) = self.boundary, len(points) * len(quantities), self.boundary.domain.box
+        if values <= max(MOST_DIRECT[0], MOST_DIRECT[1] / len(boundary.points)):
+            return DirectLayer(world, boundary, self.alpha, tolerance, points, quantities)
+        # In an open stream a few points may be far from the bodies, and would make the FMM's tree deep.
+        distant = world.decide(np.abs(points - (low + high) / 2) > 2 * abs(high - low))
+        if distant.any():
+            near, order = (
+                self.layer_at(points[~distant], quantities),
+                np.argsort(np.argsort(distant, kind="stable")),
+            )
+            far = DirectLayer(world, boundary, self.alpha, tolerance, points[distant], quantities)
+            return lambda density: np.concatenate([near(density), far(density)], axis=1)[:, order]
         own, join = points[world.share(len(points))], world.plan_join(np.diff(world.bounds(len(points))))
-        layer = PointLayer(world, self.boundary, self.alpha, tolerance, own, quantities, dtype=self.dtype)
+        layer = PointLayer(world, boundary, self.alpha, tolerance, own, quantities, dtype=self.dtype)
         return lambda density: join(layer(density).T).T
 
     def particular_pressure(self, stress: Stress) -> Array:
-        """(1, rows, nx)."""
-        return self.potential.fourier.backward(stress.spectrum[None])
+        """At the nodes and the stations."""
+        if self._pressure_at:
+            return self._pressure_at(stress.spectrum) + dot(stress.slope, self._points)
+        return self.trace(self.potential.pressure(stress.spectrum))[0]
 
     def pressure(self, stress: Stress) -> Array:
         """The pressure on the slab, up to a constant."""
-        field = self.particular_pressure(stress)
+        field = self.potential.pressure(stress.spectrum)
         self.layer.add(stress.density, (PRESSURE,), field)
+        if stress.slope.any():
+            field += dot(stress.slope, self.grid.slab(self.rows))
         return field[0]
 
     def gradient(self, solution: Solution) -> Array:
         """[[∂u/∂x, ∂u/∂y], [∂v/∂x, ∂v/∂y]] on the slab. The solver must have been built with `strain`."""
-        dx, dy = self.potential.gradient(self.potential(solution.forcing)[0][:2])
+        dx, dy = self.potential.gradient(self.potential(solution.forcing, solution.far)[0][:2])
         strain = np.array([dx[0], (dy[0] + dx[1]) / 2])
         self.layer.add(solution.stress.density, STRAIN, strain)
         spin = solution.fields[2] / 2

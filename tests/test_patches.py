@@ -192,9 +192,8 @@ def test_merged_shapes_keep_their_own_velocity_and_loads():
     # joined.
     assert forces["plate"].fx == pytest.approx(0.2 * 1.2, rel=1e-3)
     assert forces["disc"].fx == pytest.approx(np.pi / 4 - cap - 0.2 * root, rel=1e-3)
-    walls = solved(
-        case, {"boundary.plate.velocity": ["tx", "ty"], "output.probes": [[1, 0.1], [0, 0.5]]}
-    ).probes()
+    sliding = {"boundary.plate.velocity": ["tx", "ty"], "grid.spacing": 0.07, "solver.tolerance": 1e-4}
+    walls = solved(case, sliding | {"output.probes": [[1, 0.1], [0, 0.5]]}).probes()
     np.testing.assert_allclose(walls[:, 0], [-1, 0], atol=1e-3)
 
 

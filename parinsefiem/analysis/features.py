@@ -45,7 +45,7 @@ def bubble_length(
     sampler: Sampler, u: Array, v: Array, wall: Mapping[str, Array], angle: float
 ) -> float | None:
     """From the body's rear to the far end of the reversed flow that touches it. None at a wall."""
-    along, h = np.exp(1j * np.radians(angle)), sampler.spacing
+    along = np.exp(1j * np.radians(angle))
     outline, grid = wall["points"] @ [1, 1j] / along, (sampler.x + 1j * sampler.y[:, None]) / along
     speed = u * along.real + v * along.imag
     labels, _ = ndimage.label(sampler.mask & (speed < 0))
@@ -56,8 +56,10 @@ def bubble_length(
     bubble, rear = np.isin(labels, np.setdiff1d(beside, [0])), _peak(outline.real)
     if not bubble.any() or grid[bubble].real.max() < rear:
         return 0.0
+    j, i = np.argwhere(bubble)[grid[bubble].real.argmax()].clip(1)
+    h, cell = np.sort([sampler.x[i] - sampler.x[i - 1], sampler.y[j] - sampler.y[j - 1]])
     tips = grid[bubble][grid[bubble].real > grid[bubble].real.max() - h / 2]
-    ends, steps = [], h * np.linspace(-2, 3, 6)
+    ends, steps = [], cell * np.linspace(-2, 3, 6)
     for across in np.linspace(tips.imag.min() - h, tips.imag.max() + h, 17):
         line = tips.real.max() + steps
         values = sampler([speed], (line + 1j * across) * along)[0]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import shapely
+from scipy.interpolate import make_interp_spline
 
 from ..arrays import Array
 
@@ -11,12 +12,29 @@ DEGREE, REACH, NEAREST = 5, 7, 48  # of the fit; cells to each side that it may 
 ON_A_WALL = 0.05  # cells: the walls are known only by their nodes
 
 
+def in_cells(axis: Array, places: Array) -> Array:
+    """Positions in the index of an axis whose spacing varies smoothly."""
+    position, found = (
+        make_interp_spline(np.arange(len(axis)), axis, 5),
+        np.interp(places, axis, np.arange(len(axis))),
+    )
+    for _ in range(3):
+        found = np.clip(found - (position(found) - places) / position(found, 1), 0, len(axis) - 1)
+    return found
+
+
+def cell_sizes(axis: Array) -> Array:
+    return make_interp_spline(np.arange(len(axis)), axis, 5)(np.arange(len(axis)), 1)
+
+
 class Sampler:
     """A polynomial is fitted around each point, to the nearest grid points that no wall hides from it."""
 
     def __init__(self, x: Array, y: Array, mask: Array, outlines: Sequence[Array]) -> None:
-        """`outlines` are (n, 2), the outer one first."""
-        self.x, self.y, self.mask, self.spacing = x, y, mask, float(x[1] - x[0])
+        """`outlines` are (n, 2), the outer one first. With fluid at the grid's corner, none is outer."""
+        self.x, self.y, self.mask, self.spacing = x, y, mask, float(np.diff(x).min())
+        self.unbounded = bool(mask[0, 0])
+        outlines = [np.stack([x[[0, -1, -1, 0]], y[[0, 0, -1, -1]]], 1)] * self.unbounded + list(outlines)
         self._fluid = shapely.Polygon(outlines[0], outlines[1:])
         self._walls = self._fluid.boundary
         self._slack = self._fluid.buffer(ON_A_WALL * self.spacing)
@@ -26,21 +44,19 @@ class Sampler:
     def __call__(self, fields: Sequence[Array], points: Array) -> Array:
         """(fields, points), NaN outside the fluid."""
         found = np.full((len(fields), len(points)), np.nan)
+        cells = np.stack([in_cells(self.x, points.real), in_cells(self.y, points.imag)], 1)
         for k in np.flatnonzero(shapely.contains_xy(self._slack, points.real, points.imag)):
-            rows, columns, weights = self._stencil(points[k])
+            rows, columns, weights = self._stencil(points[k], cells[k])
             if len(rows):
                 found[:, k] = [field[rows, columns] @ weights for field in fields]
         return found
 
-    def _stencil(self, point: complex) -> tuple[Array, Array, Array]:
-        j, i = (
-            max(int(np.searchsorted(a, b)) - REACH, 0)
-            for a, b in ((self.y, point.imag), (self.x, point.real))
-        )
+    def _stencil(self, point: complex, cell: Array) -> tuple[Array, Array, Array]:
+        i, j = np.maximum(cell.astype(int) + 1 - REACH, 0)
         rows, columns = np.nonzero(self.mask[j : j + 2 * REACH, i : i + 2 * REACH])
         rows, columns = rows + j, columns + i
         places, spot = np.stack([self.x[columns], self.y[rows]], 1), np.array([point.real, point.imag])
-        offsets = (places - spot) / self.spacing
+        offsets = np.stack([columns, rows], 1) - cell
         order = np.argsort(distances := np.hypot(*offsets.T), kind="stable")
         if shapely.dwithin(self._walls, shapely.Point(spot), 1.5 * REACH * self.spacing):
             # A sight line begins a little way out, since the point may be on a wall.

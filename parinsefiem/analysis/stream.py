@@ -8,9 +8,9 @@ from scipy.sparse import linalg
 
 from ..arrays import Array
 from ..errors import CaseError
-from .sampling import Sampler
+from .sampling import Sampler, cell_sizes
 
-FAINT = 1e-7  # of the range of ψ: an eye that bends less in a cell is noise
+FAINT = 1e-5  # of the greatest speed: an eye whose speed grows less in a cell is noise
 SOURCE = 5e-3  # of the largest speed times a body's perimeter: a net flux above this is no error of sampling
 
 
@@ -30,7 +30,7 @@ def _fluxes(values: Array, linked: Array) -> Array:
 
 
 def _refuse_sources(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Mapping[str, Array]]) -> None:
-    for name, wall in list(walls.items())[1:]:
+    for name, wall in list(walls.items())[not sampler.unbounded :]:
         arcs, length = wall["arclength"], wall["weights"].sum()
         nodes = np.searchsorted(arcs, np.linspace(arcs[0], arcs[-1], 65)[:-1])
         across = (sampler([u, v], wall["points"][nodes] @ [1, 1j]).T * wall["normals"][nodes]).sum(axis=1)
@@ -44,10 +44,11 @@ def stream_function(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Ma
     _refuse_sources(sampler, u, v, walls)
     mask, numbers = sampler.mask, np.arange(sampler.mask.size).reshape(sampler.mask.shape)
     pairs, rises = [], []
-    for turn, values in ((np.asarray, -v), (np.transpose, u)):
+    far = (float(u[0, 0]), float(v[0, 0]))  # a stream, whose flux through the largest cells must be exact
+    for turn, values, axis in ((np.asarray, far[1] - v, sampler.x), (np.transpose, u - far[0], sampler.y)):
         linked, own = turn(mask)[:, 1:] & turn(mask)[:, :-1], turn(numbers)
         pairs.append(np.stack([own[:, :-1][linked], own[:, 1:][linked]], 1))
-        rises.append(sampler.spacing * _fluxes(turn(values), linked)[linked])
+        rises.append(_fluxes(turn(values) * cell_sizes(axis), linked)[linked])
     ends = np.concatenate(pairs)
     places = np.repeat(np.arange(len(ends)), 2), ends.ravel()
     slope = sparse.csr_array((np.tile([-1.0, 1.0], len(ends)), places), shape=(len(ends), mask.size))
@@ -61,6 +62,7 @@ def stream_function(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Ma
 
     normal, guide = (slope.T @ slope).tocsr(), linalg.LinearOperator((mask.size,) * 2, spread)
     found = linalg.cg(normal, slope.T @ np.concatenate(rises), rtol=1e-9, M=guide)[0].reshape(mask.shape)
+    found += far[0] * sampler.y[:, None] - far[1] * sampler.x
     outer = next(iter(walls.values()))["points"]
     lowest = min(outer[outer[:, 1] < outer[:, 1].min() + 1e-3 * sampler.spacing].tolist())
     level = sampler([found], np.array([complex(*lowest)]))[0, 0]
@@ -69,10 +71,11 @@ def stream_function(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Ma
 
 def eddies(x: Array, y: Array, psi: Array) -> list[dict[str, float]]:
     """The extremes of ψ within the fluid, found between the grid points. The fastest turning come first."""
-    found, least = [], FAINT * (np.nanmax(psi) - np.nanmin(psi))
+    steps = np.abs(np.diff(psi, axis=0)) / np.diff(y)[:, None], np.abs(np.diff(psi)) / np.diff(x)
+    found, least = [], FAINT * max(map(np.nanmax, steps)) * np.diff(x).min()
     for signed in (psi, -psi):
         filled = np.nan_to_num(signed, nan=-np.inf)
-        for j, i in np.argwhere(signed == ndimage.minimum_filter(filled, 3)):
+        for j, i in np.argwhere(signed == ndimage.minimum_filter(filled, 3, mode="constant", cval=-np.inf)):
             near = psi[j - 1 : j + 2, i - 1 : i + 2]
             slope, twist = (
                 (near[[1, 2], [2, 1]] - near[[1, 0], [0, 1]]) / 2,
@@ -83,6 +86,6 @@ def eddies(x: Array, y: Array, psi: Array) -> list[dict[str, float]]:
             )
             if (turning := np.sqrt(max(np.linalg.det(bends), 0))) > least:
                 shift = np.clip(-np.linalg.solve(bends, slope), -1, 1)
-                place = np.array([x[i], y[j]]) + shift * (x[1] - x[0])
+                place = np.array([x[i], y[j]]) + shift * [x[i + 1] - x[i - 1], y[j + 1] - y[j - 1]] / 2
                 found.append((turning, [*place.tolist(), float(psi[j, i] + slope @ shift / 2)]))
     return [dict(zip(("x", "y", "stream_function"), eye)) for _, eye in sorted(found, reverse=True)]

@@ -13,6 +13,7 @@ from ..case.settings import Settings
 from ..case.shapes import File
 from ..errors import CaseError
 from ..geometry.curves import Curve
+from ..geometry.graded import Axis, GradedGrid
 from ..geometry.grid import Grid
 from ..geometry.rounded import Rounded
 from ..output.checkpoints import Checkpoint
@@ -30,7 +31,7 @@ _FREE = {
 }  # fmt: skip
 # What it keeps from the run so far, where the case leaves it to be chosen.
 _INHERITED = {
-    "grid": ("spacing",),
+    "grid": ("spacing", "growth"),
     "time": ("step", "scheme"),
     "solver": ("tolerance", "extension_order", "sharpness"),
     "output": ("fields_every", "energy_every", "reference_speed", "reference_angle"),
@@ -65,6 +66,11 @@ def choices(plan: Plan, solver: ModifiedStokes) -> State:
         "potential_degree": plan.split.potential.degree,
     }
     state.whole |= {f"partitions/{name}": values for name, values in vars(solver.space.partitions).items()}
+    if isinstance(grid, GradedGrid):
+        state.notes["grid"]["inertia"] = grid.inertia
+        state.whole |= {
+            f"axes/{k}": np.array([axis.points, axis.sizes]) for k, axis in enumerate((grid.across, grid.up))
+        }
     for k, shape in enumerate(shapes):
         state.whole |= {f"curves/{k}/series": shape.curve.coefficients, f"curves/{k}/corners": shape.corners}
     return state
@@ -112,6 +118,9 @@ def stored_grid(checkpoint: Checkpoint) -> tuple[Grid, complex]:
     """The grid, and the origin that it is relative to."""
     stored = checkpoint.header["grid"]
     grid = Grid(complex(*stored["origin"]), stored["spacing"], *stored["shape"][::-1])
+    if "inertia" in stored:
+        across, up = (Axis(*checkpoint.read(f"axes/{k}")) for k in range(2))
+        grid = GradedGrid.of(across, up, stored["inertia"])
     return grid, complex(*checkpoint.header.get("origin", [0]))
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ..case.walls import faces_one_way
+from ..geometry.graded import GradedGrid
 from ..planning import memory, symmetry
 from ..planning.plan import Plan
 from .doubts import coarse_grid
@@ -15,7 +16,10 @@ MOST_LISTED = 10
 def describe(plan: Plan, ranks: int) -> list[str]:
     space, grid, time, solver = plan.space, plan.space.grid, plan.settings.time, plan.settings.solver
     problem, scales, output = plan.problem, plan.scales, plan.settings.output
-    outer = "".join(f", outer boundary {wall.name}" for wall in problem.walls if wall.side > 0)
+    outer = (
+        "".join(f", outer boundary {wall.name}" for wall in problem.walls if wall.side > 0)
+        or " in an open stream"
+    )
     lines = [
         f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.names)} "
         f"boundaries{outer}",
@@ -31,6 +35,13 @@ def describe(plan: Plan, ranks: int) -> list[str]:
         f"in all on {ranks} rank(s)",
         f"  scales   reference length {output.reference_length:g} and speed {output.reference_speed:g}",
     ]
+    if isinstance(grid, GradedGrid):
+        (x, y), cores = grid.axes(problem.domain.origin), (grid.across.core, grid.up.core)
+        spans = ["{:.4g} to {:.4g}".format(*axis[core][[0, -1]]) for axis, core in zip((x, y), cores)]
+        lines.append(
+            f"  grading  uniform for x from {spans[0]} and y from {spans[1]}; beyond, the wake's cells grow "
+            f"by {plan.settings.grid.growth:.1%} each, out to {min(np.ptp(x), np.ptp(y)) / 2:.2g}"
+        )
     if scales.inflow:
         varies = not all(wall.velocity.steady for wall in problem.walls)
         lines.append(

@@ -66,7 +66,8 @@ class PointLayer:
         dtype: Precision = np.float64,
     ) -> None:
         size = PANEL_LEAF * float(np.median(boundary.lengths))
-        corner = complex(boundary.points.real.min(), boundary.points.imag.min()) - size * (1 + 1j)
+        lowest = -world.max(-as_pairs(np.append(boundary.points, targets)).min(axis=0))
+        corner = complex(*lowest) - size * (1 + 1j)
         size, corner = world.decide((size, corner))
         leaves = tree.boxes_of(targets, corner, size)
         self._fmm = fmm = FMM(world, boundary, alpha, tolerance, corner, size, np.unique(leaves), dtype)
@@ -122,17 +123,20 @@ class GridLayer:
         mask: Array,
         groups: Sequence[Quantities],
         dtype: Precision = np.float64,
+        start: tuple[int, int] | None = None,
     ) -> None:
+        """With `start`, the first row and column of the mask's points, no leaf without one is written to."""
         self._meter, self._dtype = world.meter, dtype
         slab, h = world.share(grid.ny), grid.spacing
         row, column = np.nonzero(mask[slab])
-        leaves = distinct([tree.key(column // LEAF, (row + slab.start) // LEAF)])
-        coarsest = int(np.log2(np.clip((slab.stop - slab.start) / (4 * LEAF), 1, 4)))
-        corner = grid.origin - h * (0.5 + 0.5j)
+        bottom, left = start or (0, 0)
+        leaves = distinct([tree.key((column - left) // LEAF, (row + slab.start - bottom) // LEAF)])
+        coarsest = 0 if start else int(np.log2(np.clip((slab.stop - slab.start) / (4 * LEAF), 1, 4)))
+        corner, shift = grid.origin + h * complex(left - 0.5, bottom - 0.5), (bottom - slab.start, left)
         fmm = FMM(world, boundary, alpha, tolerance, corner, LEAF * h, leaves, self._dtype, coarsest)
         self._fmm = fmm
         self._tiles = {
-            group: [Tiles(fmm, boxes, group, LEAF, slab.start, boundary.points) for boxes in fmm.locals]
+            group: [Tiles(fmm, boxes, group, LEAF, shift, boundary.points) for boxes in fmm.locals]
             for group in groups
         }
 

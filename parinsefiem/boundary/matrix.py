@@ -1,6 +1,7 @@
 """The boundary operator ½ + D + W of the integral equation: by the FMM, and entry by entry.
 
-W = n ⊗ n / length removes the null space. Unknowns are (μx, μy) at each node in turn.
+W = n ⊗ n / length removes the null space of an enclosed fluid. An unbounded one has none, and with no W its
+bodies may blow a net flux. Unknowns are (μx, μy) at each node in turn.
 """
 
 import numpy as np
@@ -13,6 +14,10 @@ from ..parallel.world import World
 from .kernels import U, V, velocity_matrix
 from .layer import PointLayer
 from .near import near_weights, panel_reach
+
+
+def _length(boundary: Boundary) -> float:
+    return boundary.weights.sum() if boundary.domain.enclosure else np.inf
 
 
 class FastOperator:
@@ -30,7 +35,7 @@ class FastOperator:
     def rows(self, density: Array) -> Array:
         boundary = self._boundary
         u, v = self._layer(density)
-        mean = dot(density, boundary.normals) @ boundary.weights / boundary.weights.sum()
+        mean = dot(density, boundary.normals) @ boundary.weights / _length(boundary)
         return u + 1j * v + mean * boundary.normals[self.nodes]
 
     def __call__(self, density: Array) -> Array:
@@ -46,7 +51,7 @@ class Entries:
         self.scale = np.repeat(np.sqrt(boundary.weights), 2)
         self._normals = np.repeat(boundary.normals, 2)
         self._units = self.scale * np.tile([1, 1j], len(boundary.points))
-        self.flux = dot(self._units, self._normals) / np.sqrt(boundary.weights.sum())  # W = flux ⊗ flux
+        self.flux = dot(self._units, self._normals) / np.sqrt(_length(boundary))  # W = flux ⊗ flux
         parts = zip(*world.collect(_corrections(boundary, alpha, tolerance, world.share(boundary.panels))))
         counts, targets, weights = map(np.concatenate, parts)
         self._special = np.append(0, np.cumsum(counts)), targets, weights

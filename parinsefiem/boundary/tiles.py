@@ -40,9 +40,17 @@ def _add_tiles(store: Array, tiles: Array, matrix: Array, side: int, fields: Arr
 
 
 class Tiles:
-    """Some quantities on boxes of one size, in a slab that starts at `row`. A leaf is `leaf` points wide."""
+    """Some quantities on boxes of one size, whose corner is at this row and column of a slab."""
 
-    def __init__(self, fmm: FMM, boxes: Locals, quantities: Quantities, leaf: int, row: int, walls: Array):
+    def __init__(
+        self,
+        fmm: FMM,
+        boxes: Locals,
+        quantities: Quantities,
+        leaf: int,
+        corner: tuple[int, int],
+        walls: Array,
+    ):
         self._side, size = leaf * 2**boxes.level, fmm.size * 2**boxes.level
         line = size * ((np.arange(self._side) + 0.5) / self._side - 0.5)
         offsets = (line + 1j * line[:, None]).ravel()
@@ -58,7 +66,9 @@ class Tiles:
             orders = np.ceil(fmm.order * np.log(FULL_ORDER_AT) / np.log(ratios))
             widths = np.minimum(widths, 2 * orders.astype(int) + 4)
         columns, rows = tree.column_and_row(boxes.keys)
-        self._tiles = np.stack([boxes.starts, widths, self._side * columns, self._side * rows - row], 1)
+        self._tiles = np.stack(
+            [boxes.starts, widths, self._side * columns + corner[1], self._side * rows + corner[0]], 1
+        )
         self.flops = 2 * int(widths.sum()) * self._matrix.shape[1]
 
     def add(self, store: Array, fields: Array) -> None:

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..errors import CaseError
 from ..geometry.topology import encloses
 from ..parallel.world import World
+from ..physics.fields import Field
 from ..physics.problem import Problem
 from .fields import Scope
 from .geometry import Source, Stored, Traced, build_geometry
@@ -97,7 +98,7 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     flow, entries = settings.flow, settings.boundaries
     tables = {table.name: Measured(table.name, Path(table.path), table.periodic) for table in settings.tables}
     sharpness = settings.solver.sharpness or sharpness_for(settings.solver.accuracy)
-    geometry = build_geometry(entries, sharpness, Scope(0j, tables), stored)
+    geometry = build_geometry(entries, sharpness, Scope(0j, tables), stored, flow.stream is None)
     domain = geometry.domain
     scope = Scope(domain.origin, tables)
     # An outflow that carries the flow out has a history, and sets its own pressure. Else it is an opening.
@@ -112,6 +113,8 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     problem = Problem(
         domain, walls, flow.kinematic_viscosity, force, initial, probes, flow.density, flow.convection
     )
+    if flow.stream is not None:
+        problem = _in_a_stream(problem, scope.uniform(flow.stream, "flow.stream"))
     problem = replace(problem, probes=_located(problem, probes, "output.probes"))
     sources = {
         f"table.{t.name}": Source(t.path, t.data, hashlib.sha256(t.data).hexdigest()) for t in tables.values()
@@ -119,6 +122,18 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     return Case(
         replace(settings, boundaries=geometry.entries), problem, geometry.traced, geometry.sources | sources
     )
+
+
+def _in_a_stream(problem: Problem, stream: Field) -> Problem:
+    if not problem.force.uniform:
+        raise CaseError("flow.force: in a flow.stream it must be an expression that is the same everywhere")
+    for _, patch in problem.patches:
+        if patch.pressure:
+            raise CaseError(
+                f"{patch.key}.pressure: a body in a flow.stream can have no opening, since a changing flux "
+                "into an unbounded plane takes an infinite pressure. Give it a flow_rate."
+            )
+    return replace(problem, stream=stream)
 
 
 def _located(problem: Problem, points: Array, key: str) -> Array:

@@ -103,6 +103,10 @@ class Scope:
     def vector(self, source: Any, key: str, on_boundary: bool = False) -> VectorField:
         return VectorField(source, key, self, VARIABLES if on_boundary else VARIABLES[:3])
 
+    def uniform(self, source: Any, key: str) -> VectorField:
+        """A vector that varies in time alone. It may be a function of t."""
+        return VectorField(_VectorOfTime(source) if callable(source) else source, key, self, ("t",))
+
     def signal(self, source: Any, key: str) -> VectorField:
         """A number that varies in time alone, as a field's first component. It may be a function of t."""
         return VectorField(_OfTime(source) if callable(source) else (source, 0), key, self, ("t",))
@@ -118,3 +122,11 @@ class _OfTime:
 
     def __call__(self, x: Array, y: Array, t: float) -> tuple[float, float]:
         return self.function(t), 0
+
+
+@dataclass(frozen=True)
+class _VectorOfTime:
+    function: Any
+
+    def __call__(self, x: Array, y: Array, t: float) -> tuple[float, float]:
+        return self.function(t)

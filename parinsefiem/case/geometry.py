@@ -112,7 +112,7 @@ def _about(prefix: str) -> Iterator[None]:
 
 
 def build_geometry(
-    given: Sequence[BoundarySettings], sharpness: float, scope: Scope, stored: Stored | None
+    given: Sequence[BoundarySettings], sharpness: float, scope: Scope, stored: Stored | None, enclosed: bool
 ) -> Geometry:
     read = functools.cache(lambda path: read_outline_file(Path(path)))
     entries, blanks, alone = _one_for_each_curve(given, read), dict[Shape, _Blank](), {}
@@ -125,14 +125,16 @@ def build_geometry(
         alone[entry.name] = _Placed([entry], blank, middle, entry.angle)
     groups = _groups(entries)
     outer = alone[max(groups, key=lambda name: area(alone[name].blank.polygon))]
-    origin = stored.origin if stored else _origin(outer.moved(outer.blank.polygon))
+    around = [own.moved(own.blank.polygon) for own in ([outer] if enclosed else alone.values())]
+    origin = stored.origin if stored else _origin(np.concatenate(around))
     for own in alone.values():
         if max(abs(own.middle - origin), 1e-4 * abs(origin)) > 3e6 * extent(own.blank.polygon):
             raise CaseError(
                 f"{own.entries[0].prefix}.center: the curve is lost in rounding so far from the origin"
             )
     placed = [
-        _merged([alone[name] for name in names], alone[root] is outer) for root, names in groups.items()
+        _merged([alone[name] for name in names], enclosed and alone[root] is outer)
+        for root, names in groups.items()
     ]
 
     rings = shapely.STRtree(
@@ -157,7 +159,7 @@ def build_geometry(
             gaps = np.min(
                 [_gaps(placed[k].moved(path.points[path.breaks], origin), k, rings) for k in copies], axis=0
             )
-            is_body = all(placed[k].entries[0] is not outer.entries[0] for k in copies)
+            is_body = not enclosed or all(placed[k].entries[0] is not outer.entries[0] for k in copies)
             with _about(entry.prefix):
                 made[blank] = rounded(
                     path, blank.polygon, blank.rounding, sharpness, gaps, is_body, blank.finest
@@ -175,8 +177,9 @@ def build_geometry(
         solids.append(
             Solid(own.entries, polygons, [extent(p.blank.polygon) for p in parts], shape.curve, shape.corners)
         )
-    solids.insert(0, solids.pop(outer_index([s.curve for s in solids], list(groups), origin)))
-    domain = Domain(solids[0].curve, [solid.curve for solid in solids[1:]], origin)
+    if (first := outer_index([s.curve for s in solids], list(groups), origin, enclosed)) is not None:
+        solids.insert(0, solids.pop(first))
+    domain = Domain(solids[0].curve if enclosed else None, [s.curve for s in solids[enclosed:]], origin)
     traced = {
         p.entries[0].name: Traced(made[p.blank], p.blank.pixel)
         for p in placed

@@ -70,6 +70,13 @@ def listed(item: Reader, length: int | None = None) -> Reader:
     return read
 
 
+def window(value: Any, key: str) -> tuple[float, ...]:
+    found = listed(ANY)(value, key)
+    if len(found) != 4 or found[0] >= found[1] or found[2] >= found[3]:
+        raise wrong(key, "[x0, x1, y0, y1] with x0 < x1 and y0 < y1", value)
+    return found
+
+
 def formula(value: Any, key: str) -> str | float:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise wrong(key, "a number or an expression in quotes", value)

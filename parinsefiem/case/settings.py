@@ -31,6 +31,7 @@ from .keys import (
     signal,
     text,
     vector,
+    window,
     word_or,
     wrong,
 )  # fmt: skip
@@ -46,6 +47,7 @@ class FlowSettings:
     viscosity: float | None = key(POSITIVE, None)
     density: float = key(POSITIVE, 1)
     convection: bool = key(flag, True)
+    stream: Any = key(vector, None)
     force: Any = key(vector, (0, 0))
     initial: Any = key(word_or(vector, "auto", "rest"), "auto")
     start_from: str | None = key(text, None)
@@ -102,6 +104,8 @@ class BoundarySettings:
 @dataclass(frozen=True)
 class GridSettings:
     spacing: float = chosen(POSITIVE)
+    growth: float = chosen(number(2e-3, 0.2, strict=True))
+    fine: tuple[float, ...] | None = key(window, None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -266,6 +270,16 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         guessed_names(source, [e.name for e in boundaries]),
         **sections,
     )
+    if settings.flow.stream is None:
+        for name in as_table(settings.grid, defaults=False).keys() - {"spacing"}:
+            raise CaseError(f"grid.{name}: only the grid of a flow.stream is graded")
+    elif settings.solver.trace == "spectral":
+        raise CaseError('solver.trace: the graded grid of a flow.stream has no "spectral" trace')
+    elif settings.time.steady and not settings.flow.convection:
+        raise CaseError(
+            "flow.convection: Stokes flow has no steady solution in an unbounded plane (Stokes's paradox). "
+            "Keep the convection, however small the Reynolds number, or put the bodies in a box."
+        )
     if settings.time.steady:
         if settings.flow.push is not False:
             raise CaseError("flow.push: a run with time.steady has no time for a push to act in")

@@ -35,9 +35,13 @@ def in_rounding(settings: Settings, rungs: float) -> Settings:
     )
 
 
+def in_grading(settings: Settings, rungs: float) -> Settings:
+    return settings.having("grid", growth=float(f"{settings.grid.growth / 2 ** (rungs / 2):.3g}"))
+
+
 def shifted(settings: Settings, rungs: int) -> Settings:
-    """In both."""
-    return in_rounding(in_space(settings, rungs), rungs)
+    """In all of these."""
+    return in_grading(in_rounding(in_space(settings, rungs), rungs), rungs)
 
 
 def given_refined(given: Settings, plan: Plan) -> tuple[Settings, list[str]]:
@@ -52,4 +56,7 @@ def given_refined(given: Settings, plan: Plan) -> tuple[Settings, list[str]]:
     if plan.case.has_corners and solver.sharpness > sharpness_for(plan.aim) / 100:
         settings = in_rounding(settings, 1)
         keys.append("solver.sharpness")
+    if given.grid.growth:
+        settings = in_grading(settings, 1)
+        keys.append("grid.growth")
     return settings, keys

@@ -71,8 +71,9 @@ class Domain:
         return inside
 
     def scattered(self, count: int) -> Array:
-        """About `count` points spread evenly over the fluid in `box`, however little of it that fills."""
+        """About `count` points spread evenly over the fluid; or if it is unbounded, near the bodies."""
         (low, high), tried = self.box, count
+        low, high = (low, high) if self.enclosure else (2 * low - high, 2 * high - low)
         while True:
             fractions = (
                 np.arange(1, tried + 1)[:, None] * [0.7548776662, 0.5698402910]

@@ -12,8 +12,8 @@ from ..arrays import Array
 class Grid:
     """Points origin + spacing · (i + ij). A field has shape (ny, nx), and flat index j · nx + i.
 
-    Only this class, the FFT and the FMM's tiles count on one spacing everywhere. Other code goes through
-    `in_cells`, `points` and the axes, and reads `spacing` as the spacing at the walls.
+    A `GradedGrid` is this only around the walls. So code that may reach farther goes through `in_cells`,
+    `points` and the axes.
     """
 
     origin: complex

@@ -14,8 +14,9 @@ from .preimage import preimages
 def in_fluid(boundary: Boundary, points: Array) -> Array:
     """Whether each point is in the fluid. One within rounding of the boundary counts as on it, so in.
 
-    Away from the boundary, the Laplace double layer of a unit density is 1 in the fluid and 0 outside. Its
-    quadrature fails within a node spacing or so, and there the preimage under the nearest panel decides.
+    Away from the boundary, the Laplace double layer of a unit density is 1 in enclosed fluid and 0 outside,
+    or the other way round with no enclosure. Its quadrature fails within a node spacing or so,
+    and there the preimage under the nearest panel decides.
     """
     inside = np.zeros(len(points), bool)
     reach = 2 * boundary.weights.max()
@@ -34,7 +35,7 @@ def in_fluid(boundary: Boundary, points: Array) -> Array:
             dipvec=as_pairs(boundary.normals),
             target=as_pairs(points[asked]),
         )
-        inside[asked] = np.abs(potential.real) > 0.5
+        inside[asked] = (np.abs(potential.real) > 0.5) == bool(boundary.domain.enclosure)
     inside[close] = _beside_panels(boundary, points[close], node[close])
     return inside[~follows][np.cumsum(~follows) - 1]
 

@@ -63,8 +63,10 @@ def _closest(curve: Curve, other: Curve, guess: complex) -> tuple[complex, float
     return complex(curve(np.array([s]))[0]), float(distances.min())
 
 
-def outer_index(curves: Sequence[Curve], names: Sequence[str], origin: complex) -> int:
-    """The index of the curve that encloses the others, once all are found sound."""
+def outer_index(
+    curves: Sequence[Curve], names: Sequence[str], origin: complex, enclosed: bool = True
+) -> int | None:
+    """The index of the curve that encloses the others, if one should, once all are found sound."""
     polygons = [_dense(curve) for curve in curves]
     trees = [tree_of(polygon) for polygon in polygons]
     for curve, tree, name in zip(curves, trees, names):
@@ -80,7 +82,7 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str], origin: complex) 
         if abs(turns.sum() - 2 * np.pi) > 1:
             raise CaseError(f"boundary.{name}: the curve crosses itself, or runs round more than once")
 
-    outer = int(np.argmax([curve.area for curve in curves]))
+    outer = int(np.argmax([curve.area for curve in curves])) if enclosed else None
     low, high = (np.array([f(as_pairs(polygon), axis=0) for polygon in polygons]) for f in (np.min, np.max))
     slack = 1e-4 * (high - low).max(axis=1, keepdims=True)
     for i in range(len(curves)):
@@ -103,11 +105,16 @@ def outer_index(curves: Sequence[Curve], names: Sequence[str], origin: complex) 
                         f"or more"
                     )
             if large != outer and encloses(polygons[large], polygons[small][:1])[0]:
-                raise CaseError(f"boundary.{names[small]} lies inside the body boundary.{names[large]}")
+                raise CaseError(
+                    f"boundary.{names[small]} lies inside the body boundary.{names[large]}"
+                    + "; with flow.stream, every boundary is a body" * (not enclosed)
+                )
+    if outer is None:
+        return None
     for k, inside in enumerate(encloses(polygons[outer], np.array([polygon[0] for polygon in polygons]))):
         if k != outer and not inside:
             raise CaseError(
                 f"boundary.{names[k]} lies outside boundary.{names[outer]}; "
-                "one boundary must enclose all the others"
+                "one boundary must enclose all the others, unless there is a flow.stream"
             )
     return outer

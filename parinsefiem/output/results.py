@@ -26,7 +26,7 @@ from .snapshots import FORMAT_VERSION, boundary_groups
 class Snapshot:
     """Fields of shape (len(y), len(x)), zero where `mask` is false.
 
-    `boundaries` maps each name, the outer boundary's first, to its `points`, `normals`, `weights`,
+    `boundaries` maps each name, any outer boundary's first, to its `points`, `normals`, `weights`,
     `arclength`, `pressure` and `wall_shear`. `extra` has the Reynolds stresses of a time average.
     """
 
@@ -41,6 +41,20 @@ class Snapshot:
     boundaries: dict[str, dict[str, Array]]
     extra: dict[str, Array]
 
+    @property
+    def spacing(self) -> float:
+        """At the walls. In an open stream it grows away from them."""
+        return float(np.diff(self.x).min())
+
+    @property
+    def enclosure(self) -> str | None:
+        """The outer boundary's name. An open stream has none, and fluid at the grid's corner."""
+        return None if self.mask[0, 0] else next(iter(self.boundaries))
+
+    @property
+    def bodies(self) -> list[str]:
+        return [name for name in self.boundaries if name != self.enclosure]
+
     def profile(self, start: Sequence[float], end: Sequence[float], count: int = 201) -> dict[str, Array]:
         """`s`, `x`, `y` and each field at evenly spaced points of a line. Outside the fluid they are NaN."""
         points = np.linspace(complex(*start), complex(*end), count)
@@ -50,19 +64,18 @@ class Snapshot:
 
     def separation_points(self) -> dict[str, list[dict[str, Any]]]:
         """By boundary, where the wall shear changes sign: `x`, `y`, `arclength` and `kind`."""
-        spacing = float(self.x[1] - self.x[0])
-        return {name: features.sign_changes(wall, spacing) for name, wall in self.boundaries.items()}
+        return {name: features.sign_changes(wall, self.spacing) for name, wall in self.boundaries.items()}
 
     def bubble_lengths(self, angle: float = 0) -> dict[str, float | None]:
         """By body, how far behind it the flow is reversed, in a stream at this angle in degrees."""
-        sampler, (_, *bodies) = self._sampler(), self.boundaries
+        sampler = self._sampler()
         return {
             name: features.bubble_length(sampler, self.u, self.v, self.boundaries[name], angle)
-            for name in bodies
+            for name in self.bodies
         }
 
     def stream_function(self) -> Array:
-        """ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x. It is zero at the outer wall's lowest point, and NaN outside."""
+        """ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x. It is zero at the first boundary's lowest point, NaN outside."""
         return stream_function(self._sampler(), self.u, self.v, self.boundaries)
 
     def _sampler(self) -> Sampler:

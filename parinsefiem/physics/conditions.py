@@ -10,7 +10,7 @@ from ..parallel.state import State
 from ..stepping.combine import Forcing
 from ..stokes import Amendment, ModifiedStokes, Solution
 from .forcing import BodyForce
-from .problem import FLUX_ROUNDING, Wall, check_flux
+from .problem import FLUX_ROUNDING, Wall, check_flux, is_closed
 
 Sampler = Callable[[Array], Array]  # a velocity at any points
 
@@ -62,7 +62,7 @@ class WallVelocity(Condition):
     def __init__(self, walls: Sequence[Wall], boundary: Boundary, time: float) -> None:
         self._walls, self._boundary, self._time = walls, boundary, time
         self._varying = [k for k, wall in enumerate(walls) if not wall.velocity.steady]
-        self._closed = not any(wall.is_open for wall in walls)
+        self._closed = is_closed(walls)
         self.values = np.zeros(len(boundary.points), complex)
         self._update(range(len(walls)), time)
 

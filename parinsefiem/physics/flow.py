@@ -22,10 +22,12 @@ from .flow_rate import FlowRate
 from .forcing import BodyForce, Split, on_slab
 from .free import FreeBoundary
 from .health import Health
-from .loads import Gauges, Loads
+from .loads import Gauges, Loads, gauge_points
 from .outflow import Outflow
 from .problem import Problem
 from .push import Push
+
+SAME_STREAM = 0.02  # an initial velocity that is so near the stream far away is meant as it
 
 
 class Origin(Protocol):
@@ -67,7 +69,8 @@ class Flow:
         space, equation = boundary_equation(world, space, alpha, say, polishes=not self.marches)
         own = [problem, problem.walls, space.boundary, *(patch for _, patch in problem.patches)]
         self.conditions = world.shared(lambda: Conditions(conditions_of(problem, space, march.start)), own)
-        stations = np.append(problem.probes, self.conditions.stations)
+        gauged = np.append(problem.probes, world.decide(gauge_points(problem, space.grid)))
+        stations, self._gauged = np.append(gauged, self.conditions.stations), len(gauged)
         rim = (
             world.on_root(lambda: coarse.rim(problem, space, march, self.conditions.crossed))
             if self.marches
@@ -82,7 +85,8 @@ class Flow:
         rest, clock = solver.at_rest(self.conditions.extra), replace(march, step=march.step * self.marches)
         self.stepper = Stepper(clock, self._solve, rest, problem.convection)
         self.health = Health(solver, problem.viscosity, march.step, speed)
-        self._layer = solver.layer_at(stations, FLOW) if len(stations) else None
+        wanted = len(problem.probes) + len(self.conditions.stations)
+        self._layer = solver.layer_at(stations, FLOW) if wanted else None
         self._inside = np.zeros((3, len(stations)))  # u, v, ω at the stations
         self.loads: Loads
         recycle_memory()
@@ -104,10 +108,16 @@ class Flow:
     def _solve(self, forcing: Forcing, forces: Mapping[float, float], time: float) -> Solution:
         """One implicit stage."""
         self.force.add(right_side := forcing.array(), forces)
-        return self._solve_for(right_side, self.conditions.amendment(forcing, time), time)
+        return self._solve_for(right_side, forcing.far(), self.conditions.amendment(forcing, time), time)
 
-    def _solve_for(self, right_side: Array, amend: Amendment | None, time: float) -> Solution:
-        solution = self.solver.solve(right_side, self.conditions.velocity(time), self.aids.anchor, amend)
+    def _solve_for(
+        self, right_side: Array, pushed: complex, amend: Amendment | None, time: float
+    ) -> Solution:
+        """`pushed` is the right-hand side far away."""
+        far = np.array([self.problem.stream_at(time), pushed])
+        solution = self.solver.solve(
+            right_side, self.conditions.velocity(time), self.aids.anchor, amend, far=far
+        )
         self.aids.hold(solution.fields, self.conditions.solved(time, solution))
         return solution
 
@@ -116,7 +126,7 @@ class Flow:
         now, time = self.stepper.current, self.stepper.time
         if self._layer:
             self._inside = now.stations + self._layer(now.stress.density)
-        self.conditions.after_step(time, self._inside[:, len(self.problem.probes) :], now)
+        self.conditions.after_step(time, self._inside[:, self._gauged :], now)
         self.aids.balance.update(now.fields, self.conditions.velocity(time), new_step=True)
 
     def measure(self) -> None:
@@ -146,12 +156,20 @@ class Flow:
             solver.extend(velocity, solver.boundary.outer_mean(walls))
             dx, dy = solver.potential.gradient(velocity)
             current.fields[:2], current.fields[2] = velocity, dx[1] - dy[0]
+            if self.problem.stream:  # another grid's corner is not quite so far away
+                corner, stream = (
+                    solver.world.decide(velocity[:, :1, :1].ravel()) @ [1, 1j],
+                    self.problem.stream_at(time),
+                )
+                current.far[:] = stream if abs(corner - stream) < SAME_STREAM * abs(stream) else corner
         elif initial == "auto":
+            current.far[:] = stream = self.problem.stream_at(time)
+            current.fields[0], current.fields[1] = stream.real, stream.imag
             # One solve gives potential flow with thin layers on the walls. More of them, without convection,
             # thicken the layers until the grid can carry them.
             for _ in range(self.aids.thickenings):
                 solution = self._solve_for(
-                    current.fields[:2].copy(), self.conditions.amendment(None, time), time
+                    current.fields[:2].copy(), stream, self.conditions.amendment(None, time), time
                 )
                 current.fields[:], current.free[:] = solution.fields, solution.free
             self.aids.anchor = None
@@ -173,6 +191,7 @@ class Flow:
         stepper = self.stepper
         state.notes |= {"step": stepper.steps, "time": stepper.time}
         state.rows["fields"], state.whole["free_part"] = stepper.current.fields, stepper.current.free
+        state.whole["far"] = stepper.current.far
         self.conditions.save(state)
         self.aids.save(state)
 
@@ -180,6 +199,7 @@ class Flow:
         """From a flow with the same grid and panels, and twice the step."""
         current, self.stepper.steps = self.stepper.current, state.notes["step"]
         current.fields[:], current.free[:] = state.rows["fields"], state.whole["free_part"]
+        current.far[:] = state.whole["far"]
         self.conditions.load(state)
         self.aids.load(state)
         self.aids.balance.halve_step()

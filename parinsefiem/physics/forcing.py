@@ -99,6 +99,8 @@ class Split:
         """Of this degree, or else the lowest that takes out about as much as any, at these times."""
         if force.zero or degree == 0:
             return cls(Potential(domain, 0), not force.zero)
+        if not domain.enclosure:  # it is uniform there
+            return cls(Potential(domain, 1), False)
         left: dict[Potential, float] = {}
         for potential in (Potential(domain, n) for n in ([degree] if degree else DEGREES)):
             rest, whole = np.max([potential.left_of(force, time) for time in times], axis=0)

@@ -105,7 +105,7 @@ class FreeBoundary(Condition):
         if stress is not None:
             spin += stress.vorticity[nodes]
             if self._openings:
-                head += solver.trace(solver.particular_pressure(stress))[0, nodes]
+                head += solver.particular_pressure(stress)[nodes]
         speeds, normals = np.abs(boundary.slopes).ravel()[nodes], boundary.normals[nodes]
         stretch = self._stretching * (velocity[nodes].reshape(-1, ORDER) @ DIFFERENTIATE.T).ravel() / speeds
         pressure, traction = viscosity * head, 1j * viscosity * (spin * normals - stretch)

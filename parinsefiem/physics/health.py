@@ -93,9 +93,7 @@ def roughness(solver: ModifiedStokes, velocity: Array) -> tuple[float, complex]:
 
     The measure is the root mean square of that part over the fluid, divided by the largest speed.
     """
-    fourier, grid = solver.potential.fourier, solver.grid
-    short = fourier.shorter_than(3)
-    part = fourier.backward(fourier.forward(velocity) * short).astype(float) / (grid.nx * grid.ny)
+    part = solver.potential.short_waves(velocity, 3).astype(float)
     squares = (part**2).sum(axis=0) * solver.mask
     worst = solver.rows.start * solver.grid.nx + (squares.argmax() if squares.size else 0)
     found = solver.world.collect((squares.max(initial=0), worst, squares.sum(), solver.mask.sum()))

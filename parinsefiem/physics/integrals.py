@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array
+from ..geometry.graded import GradedGrid
 from ..stokes import ModifiedStokes
 from .flow import Flow
 
@@ -18,19 +19,21 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     """Of each of some smooth periodic fields, (count, rows, nx). Collective."""
     boundary, grid, count = solver.boundary, solver.grid, len(fields)
     waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)
-    waves[[0, -1]] = np.inf
+    waves[[0, grid.nx % 2 - 1]] = np.inf
     periodic = fft.irfft(fft.rfft(fields) / waves, grid.nx)
     means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
     traced = solver.trace(np.concatenate([periodic, means], dtype=solver.dtype))[:, : len(boundary.points)]
     x = boundary.points.real - boundary.points.real.mean()
-    return -(traced[:count] + traced[count:] * x) @ (boundary.normals.real * boundary.weights)
+    found = -(traced[:count] + traced[count:] * x) @ (boundary.normals.real * boundary.weights)
+    if isinstance(grid, GradedGrid):  # that took away the bodies' share of the whole plane's
+        found += solver.world.sum(fields @ grid.across.sizes @ grid.up.sizes[solver.rows])
+    return found
 
 
 def energies(flow: Flow) -> list[float]:
-    """The kinetic energy, ∫ρ|u|²/2, and the enstrophy, ∫ω²/2. Collective."""
+    """The kinetic energy, ∫ρ|u|²/2, relative to any stream; and the enstrophy, ∫ω²/2. Collective."""
     solver, vorticity = flow.solver, flow.stepper.current.fields[[2, 2]]
     solver.extend(vorticity, 0j)
-    squares = np.array(
-        [flow.problem.density * (flow.extended_velocity() ** 2).sum(axis=0), vorticity[0] ** 2]
-    )
+    relative = flow.extended_velocity() - flow.stepper.current.far[:1].view(float)[:, None, None]
+    squares = np.array([flow.problem.density * (relative**2).sum(axis=0), vorticity[0] ** 2])
     return (over_fluid(solver, squares) / 2).tolist()

@@ -6,10 +6,13 @@ import numpy as np
 
 from ..arrays import Array, cross, dot
 from ..boundary.kernels import PRESSURE, VORTICITY
+from ..geometry.grid import Grid
 from ..stokes import ModifiedStokes, Stress
 from .forcing import Potential
 from .patches import value_at
 from .problem import Problem
+
+GAUGE = 30  # the grid's extent, in the distance of the points that fix an open stream's pressure
 
 
 @dataclass
@@ -28,8 +31,23 @@ class Loads:
     patches: Array  # the flux out of the fluid, the mean pressure, fx and fy of each named patch
 
 
+def gauge_points(problem: Problem, grid: Grid) -> Array:
+    """In an open stream, two points far to either side of the bodies, at which the mean pressure is zero.
+
+    What a lift, a drag or the stream's acceleration adds at one, it takes at the other.
+    """
+    if not problem.stream:
+        return np.empty(0, complex)
+    middle = sum(problem.domain.box) / 2
+    x, y = grid.x - middle.real, grid.y - middle.imag
+    # The wake goes where the points are, so the sides are across that.
+    wake = complex(np.sign(x).sum(), np.sign(y).sum())
+    aside = 1j * (wake / abs(wake) if abs(wake) > 4 else np.exp(0.3j))
+    return middle + aside * min(x[-1], y[-1]) / GAUGE * np.array([1, -1])
+
+
 class Gauges:
-    """The probes are the solver's first stations."""
+    """The solver's first stations are the probes, and then the `gauge_points`."""
 
     def __init__(self, solver: ModifiedStokes, problem: Problem, potential: Potential) -> None:
         self._solver, self._viscosity, self._potential = solver, problem.viscosity, potential
@@ -43,20 +61,24 @@ class Gauges:
         for (_, member), (_, nodes) in zip(problem.members, self._members):
             self._arms[nodes] = boundary.points[nodes] - member.center
         self._dynamic_pressure = problem.dynamic_pressure
-        self._points = np.append(boundary.points, problem.probes)
+        self._points = np.concatenate([boundary.points, problem.probes, gauge_points(problem, solver.grid)])
+        self._problem, self._probes = (
+            problem,
+            slice(len(boundary.points), len(boundary.points) + len(problem.probes)),
+        )
         self._layer = solver.layer_at(self._points, (VORTICITY, PRESSURE))
 
     def __call__(self, stress: Stress, velocity: Array, series: Array, time: float) -> Loads:
         """From the stress, the velocity at the nodes, and the series of the force's potential."""
         solver, boundary, nodes = self._solver, self._solver.boundary, len(velocity)
         vorticity, head = self._layer(stress.density).astype(float)
-        head = self._viscosity * (head + solver.trace(solver.particular_pressure(stress))[0, : len(head)])
+        head = self._viscosity * (head + solver.particular_pressure(stress)[: len(head)])
         buoyancy = np.zeros(len(boundary.curves), complex)
         if self._potential.degree:
             static = self._potential.at(series, self._points)
             head, buoyancy = head + static, -boundary.integrals(static[:nodes] * boundary.normals)
         pressure = head[:nodes] - self._dynamic_pressure(np.abs(velocity) ** 2)
-        level = self._level(pressure, time)
+        level = self._level(pressure, head[self._probes.stop :], time)
         pressure -= level
         # Without divergence, the velocity gradient on a wall follows from ω and the data's own derivative.
         spin = vorticity[:nodes] + stress.vorticity
@@ -68,10 +90,21 @@ class Gauges:
             np.zeros(len(boundary.curves), complex),
         )
         return Loads(
-            stress, series, forces, buoyancy, pressure, shear, head[nodes:] - level, level, mismatch, patches
+            stress,
+            series,
+            forces,
+            buoyancy,
+            pressure,
+            shear,
+            head[self._probes] - level,
+            level,
+            mismatch,
+            patches,
         )
 
-    def _level(self, pressure: Array, time: float) -> float:
+    def _level(self, pressure: Array, far: Array, time: float) -> float:
+        if len(far):
+            return float(far.mean() - self._dynamic_pressure(np.square(abs(self._problem.stream_at(time)))))
         boundary = self._solver.boundary
         excess = [
             np.average(pressure[nodes], weights=boundary.weights[nodes])

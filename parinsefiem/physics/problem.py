@@ -80,6 +80,10 @@ class Problem:
     probes: Array
     density: float = 1  # scales the pressures and loads that are given and reported
     convection: bool = True
+    stream: Field | None = None  # far away, if the fluid is unbounded
+
+    def stream_at(self, time: float) -> complex:
+        return complex(self.stream.checked(np.zeros(1, complex), time)[0]) if self.stream else 0j
 
     @property
     def patches(self) -> list[tuple[int, Patch]]:
@@ -121,10 +125,15 @@ class Problem:
         )
 
 
+def is_closed(walls: Sequence[Wall]) -> bool:
+    """Whether all that enters must leave by the data."""
+    return any(wall.side > 0 for wall in walls) and not any(wall.is_open for wall in walls)
+
+
 def check_flux(walls: Sequence[Wall], time: float) -> None:
     """Refuse a net flux beyond rounding, and the quadrature's own error on data with kinks."""
     moving = [(wall, wall.sampled(time)) for wall in walls if not wall.velocity.zero]
-    if not moving or any(wall.is_open for wall in walls):
+    if not moving or not is_closed(walls):
         return
     fluxes = [dot(velocity, wall.samples[1]) * wall.samples[3] for wall, velocity in moving]
     net = sum(flux.sum() for flux in fluxes)

@@ -88,8 +88,12 @@ class SteadyFlow(Flow):
         pressures: Array | float,
         polish: bool,
     ) -> Solution:
+        """Only G itself is polished, and only it has a stream."""
+        far = np.full(2, self.problem.stream_at(self.stepper.time) * polish, complex)
         amend = self._free.amending(*explicit, pressures) if self._free else None
-        return self.solver.solve(forcing, walls, Anchor(forcing, 0 * walls, self._firmness), amend, polish)
+        return self.solver.solve(
+            forcing, walls, Anchor(forcing, 0 * walls, self._firmness), amend, polish, far
+        )
 
     def _explicit(self, opening: Array) -> tuple[Array, Array]:
         """The push and the drag on the openings."""

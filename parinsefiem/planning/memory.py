@@ -12,6 +12,7 @@ from ..parallel.world import World
 from ..stepping.tables import SCHEMES
 
 RANK_BYTES = 250 * 2**20  # the interpreter and its libraries
+GRADED = 50  # values a point on a graded grid: the far layer, and the transforms
 KRYLOV = 60  # vectors that a steady solve usually fills. It takes more only if there is room
 
 
@@ -25,12 +26,15 @@ def sizes_at_least(case: Case, settings: Settings) -> tuple[float, float, float]
     count them in.
     """
     (low, high), spacing = case.problem.domain.box, settings.grid.spacing
+    corners = np.array(
+        [low, high, *np.reshape(settings.grid.fine or (), (2, -1)).T @ [1, 1j] - case.problem.domain.origin]
+    )
     lengths, longest = (
         [curve.length for curve in case.problem.domain.curves],
         longest_panel(spacing, settings.solver.tolerance),
     )
     with np.errstate(over="ignore"):
-        points = np.float64((high - low).real / spacing) * (high - low).imag / spacing
+        points = np.ptp(corners.real) / spacing * np.ptp(corners.imag) / spacing
     panels = sum(count or length / longest for count, length in zip(case.panel_counts, lengths))
     return float(points), panels, sum(lengths) / spacing
 
@@ -51,6 +55,7 @@ def needed(settings: Settings, ranks: int, points: float, panels: float, cells: 
     solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
     per_point = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
     per_point += 3 * width * KRYLOV * settings.time.steady
+    per_point += width * GRADED * bool(settings.grid.growth)
     per_panel = 7500 * stored * -(np.log10(solver.tolerance) ** 1.0) * 2
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices
     shared = points * per_point + panels * per_panel + cells * per_cell

@@ -26,6 +26,7 @@ from ..physics.steady import SteadyFlow
 from ..stepping.tables import SCHEMES, March
 from ..volume.partitions import Partitions
 from . import defaults, memory, survey, symmetry
+from .grading import choose_growth, grading_for
 from .scales import Scales, Timeline, data_scales
 
 MOST_STEPS = 10**9
@@ -141,6 +142,8 @@ def make_plan(
             resumed.check(replace(case, settings=replace(case.settings, solver=settings.solver)))
         problem, timeline = case.problem, Timeline.of(case.problem, time)
         if time.steady:
+            if problem.stream and not problem.stream_at(time.stop):
+                raise CaseError("flow.stream: time.steady needs one that is not zero; march a flow with none")
             _refuse_unsettled(problem, timeline, time)
             timeline = Timeline([], [], np.inf)
         scales = data_scales(problem, timeline, time.stop if time.steady else time.start, time.stop)
@@ -161,9 +164,15 @@ def make_plan(
         chosen = _output(_resolution(case, scales, aim, level.spacing if level else 0), problem, scales)
         check = partial(memory.check, chosen, world.size, room, bool(settings.grid.spacing))
         check(*memory.sizes_at_least(case, chosen))
+        grading = grading_for(problem, scales, chosen.grid) if problem.stream else None
         # In the long step of a steady solve, the extension amplifies single precision's rounding to 1e-3.
         discretized = partial(
-            Discretization.of, problem.domain, chosen.grid.spacing, chosen.solver, double=time.steady
+            Discretization.of,
+            problem.domain,
+            chosen.grid.spacing,
+            chosen.solver,
+            double=time.steady,
+            grading=grading,
         )
         if resumed:
             boundary, space = Boundary(problem.domain, resumed.edges), discretized([3] * len(problem.walls))
@@ -225,7 +234,9 @@ def _surveyed(
         scales = survey.driven(world, problem, scales, split, lasting)
     elif driven:  # only the checks on a running flow use this, so a bound will do
         scales = replace(scales, given_speed=scales.given_speed or settings.output.reference_speed)
-    least = scales.given_speed or problem.viscosity / problem.domain.diameter
+    least = scales.given_speed or problem.viscosity / (
+        problem.domain.diameter if problem.domain.enclosure else scales.length
+    )
     return world.decide(replace(scales, given_speed=least, peak_speed=max(scales.peak_speed, least)))
 
 
@@ -241,7 +252,12 @@ def _pressures_drive(problem: Problem) -> bool:
 
 def _refuse_unsettled(problem: Problem, timeline: Timeline, time: TimeSettings) -> None:
     """A steady flow takes the data of `time.end`, by when they must have stopped changing."""
-    fields = [problem.force, *(w.velocity for w in problem.walls), *(p.pressure for _, p in problem.patches)]
+    fields = [
+        problem.force,
+        problem.stream,
+        *(w.velocity for w in problem.walls),
+        *(p.pressure for _, p in problem.patches),
+    ]
     # Of a Python function, nothing tells whether it uses the time.
     timed = [f for f in fields if f and not f.steady and _is_expression(f, problem)]
     speed = max((course.size for course in timeline.walls), default=0.0)
@@ -269,6 +285,8 @@ def _resolution(case: Case, scales: Scales, accuracy: float, spacing: float) -> 
     settings = given.or_else(
         "grid", spacing=spacing or defaults.choose_spacing(scales, viscosity, accuracy, domain.width)
     )
+    if case.problem.stream:
+        settings = settings.or_else("grid", growth=choose_growth(accuracy))
     settings = settings.or_else(
         "solver", extension_order=extension_order_for(given.solver.tolerance or tolerance)
     )

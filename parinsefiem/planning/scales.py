@@ -1,6 +1,7 @@
 """The speeds, lengths and times in a problem's data."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, signal
@@ -13,6 +14,7 @@ from .timeline import Course, follow
 
 MOST_INSTANTS = 6
 TRICKLE = 0.05  # of speed × length: a smaller inflow is a leak at a corner, and no stream
+SLACK = 0.2  # of its greatest speed: a slower stream carries no wake far
 CORNERED, THIN = 1 / 3, 1 / 6  # the share of its size that counts for a wall with a sharp edge
 
 
@@ -36,9 +38,17 @@ class Scales:
     narrowest: float = np.inf  # of the gaps between a body and another wall
     throat_spacing: float = np.inf  # the coarsest grid that follows the flow through narrow places
 
+    far_speed: float = 0.0  # the greatest of an open stream
+    wakes: Sequence[float] = ()  # and its greatest cosine with −x, x, −y and y
+
+    @property
+    def through_speed(self) -> float:
+        """Of a stream that passes the bodies, if there is one."""
+        return self.far_speed or self.crossing_speed
+
     @property
     def stream_speed(self) -> float:
-        return self.crossing_speed or self.given_speed
+        return self.through_speed or self.given_speed
 
 
 @dataclass
@@ -48,6 +58,7 @@ class Timeline:
     walls: list[Course]
     pushes: list[Course]  # of the force and the pressures
     lasting: float  # the longest that those can push one way
+    stream: Course | None = None  # which is among the walls' too
 
     @classmethod
     def of(cls, problem: Problem, time: TimeSettings) -> "Timeline":
@@ -64,7 +75,10 @@ class Timeline:
             course = follow(field, (places, 0 * places, 0 * places), time)
             pushes.append(course if field is problem.force else course.about_its_middle())
             lasting = max(lasting, course.impulse())
-        return cls(walls, pushes, lasting)
+        if not problem.stream or problem.stream.steady:
+            return cls(walls, pushes, lasting)
+        stream = follow(problem.stream, (points, points, points), time)
+        return cls([*walls, stream], pushes, lasting, stream)
 
     def settles(self, speed: float, fraction: float) -> float:
         """From when the data change by less than a fraction of their size."""
@@ -90,6 +104,8 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         for time in instants[: 1 if wall.velocity.steady else None]
     ]
     given = max((float(np.abs(velocity).max()) for *_, velocity in data), default=0.0)
+    streams = timeline.stream.values[:, 0] if timeline.stream else np.array([problem.stream_at(start)])
+    given = max(given, float(np.abs(streams).max()))
     sliding = max((float(np.abs(v).max()) for wall, _, v in data if wall.side < 0), default=0.0)
     sizes = [domain.diameter / 2 if wall.side > 0 else wall.curve.size for wall in walls]
     details = [_detail(wall, velocity, given) for wall, _, velocity in data]
@@ -120,7 +136,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
     times = [course.time_scale(given) for course in timeline.walls]
     times += [course.time_scale(course.size) for course in timeline.pushes]
     outlet = min(map(_outlet, walls))
-    return Scales(
+    scales = Scales(
         given,
         crossing,
         sliding,
@@ -135,6 +151,22 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         problem.convection,
         given,
     )
+    return _with_stream(scales, streams) if streams.any() else scales
+
+
+def _with_stream(scales: Scales, streams: Array) -> Scales:
+    """From its values in time. Drag is along its mean, or else the way that it swings."""
+    speed = float(np.abs(streams).max())
+    moving = streams[np.abs(streams) > SLACK * speed]
+    wakes = [
+        round(max(float(dot(moving / np.abs(moving), axis).max()), 0), 9)
+        for axis in np.array([-1, 1, -1j, 1j])
+    ]
+    mean = streams.mean()
+    angle = (
+        np.angle(mean, deg=True) if abs(mean) > 0.3 * speed else np.angle((streams**2).sum(), deg=True) / 2
+    )
+    return replace(scales, far_speed=speed, wakes=wakes, stream_angle=round(float(angle), 3) + 0.0)
 
 
 def layer_length(wall: Wall, size: float) -> float:

@@ -38,7 +38,7 @@ RESISTING = 0.3
 
 def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     """With the peak speed and the throats' spacing of the flow that the walls drive."""
-    if all(wall.velocity.zero for wall in problem.walls) or not scales.given_speed:
+    if (all(wall.velocity.zero for wall in problem.walls) and not scales.far_speed) or not scales.given_speed:
         return replace(scales, peak_speed=MARGIN * scales.given_speed)
     layer = LAYER * np.sqrt(problem.viscosity * scales.length / scales.given_speed)
     layer = min(layer, scales.length / 2) if problem.convection else scales.length / 2
@@ -54,8 +54,11 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     flow = PointLayer(world, boundary, 1 / layer, TOLERANCE, points[own], (U, V))
     speeds, sucked = np.zeros(len(points)), 0.0
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
-    for velocity in world.on_root(lambda: [_balanced(problem, boundary, time) for time in scales.instants]):
-        speeds[own] = np.maximum(speeds[own], np.hypot(*flow(equation.solve(velocity))))
+    for velocity, stream in world.on_root(
+        lambda: [(_balanced(problem, boundary, time), problem.stream_at(time)) for time in scales.instants]
+    ):
+        u, v = flow(equation.solve(velocity - stream))
+        speeds[own] = np.maximum(speeds[own], np.abs(u + 1j * v + stream))
         # It is shared out evenly, but will have a profile, and may favour one opening.
         sucked = max(
             [sucked, *(2 * dot(velocity, boundary.normals)[nodes].max(initial=0) for nodes in openings)]
@@ -67,7 +70,7 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
         (reynolds > INERTIAL) & problem.convection
     ]
     peak = MARGIN * max(float(speeds.max()), scales.given_speed)
-    peak += CIRCULATION * min(scales.body_speed, scales.crossing_speed)
+    peak += CIRCULATION * min(scales.body_speed, scales.through_speed)
     return world.decide(
         replace(
             scales,

@@ -44,10 +44,13 @@ def wake_time(problem: Problem, scales: Scales) -> float:
 def sheds_late(problem: Problem, scales: Scales) -> bool:
     """Whether a wake would shed but for a mirror symmetry, which only rounding errors break."""
     along, rear, width = _stream(problem, scales)
-    if not (problem.convection and problem.domain.bodies and scales.crossing_speed):
+    if not (problem.convection and problem.domain.bodies and scales.through_speed):
         return False
-    if scales.crossing_speed * width < SHEDS * problem.viscosity:
+    if scales.through_speed * width < SHEDS * problem.viscosity:
         return False
+
+    if problem.stream and np.count_nonzero(scales.wakes) > 1 + bool(scales.stream_angle % 90):
+        return False  # it swings, or turns
 
     def mirrored(vectors: Array) -> Array:
         return along**2 * vectors.conj()

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from scipy import ndimage
 
 from ..arrays import Array
 from ..output.results import Snapshot
 from . import style
+from .views import extent_of, filled
 
 COLOURS = {"vorticity": "RdBu_r", "speed": "viridis", "pressure": "PuOr_r"}
 LABELS = {"vorticity": r"vorticity $\omega$", "speed": r"speed $|\mathbf{u}|$", "pressure": "pressure $p$"}
@@ -20,18 +20,6 @@ LABELS = {"vorticity": r"vorticity $\omega$", "speed": r"speed $|\mathbf{u}|$", 
 
 def values_of(snapshot: Snapshot, field: str) -> Array:
     return np.hypot(snapshot.u, snapshot.v) if field == "speed" else getattr(snapshot, field)
-
-
-def filled(snapshot: Snapshot, values: Array) -> Array:
-    """Values carried two cells into the walls, so that interpolation leaves no fringe along them."""
-    known, values = snapshot.mask, np.where(snapshot.mask, values, 0.0)
-    for _ in range(3):
-        share = ndimage.uniform_filter(known.astype(float), 3)
-        values = np.where(known, values, ndimage.uniform_filter(values, 3) / np.maximum(share, 0.05)) * (
-            share > 0.05
-        )
-        known = share > 0.05
-    return values
 
 
 def limits_of(snapshot: Snapshot, field: str) -> tuple[float, float]:
@@ -46,33 +34,25 @@ def limits_of(snapshot: Snapshot, field: str) -> tuple[float, float]:
     return center - span, center + span
 
 
-def enclosure_and_bodies(snapshot: Snapshot) -> tuple[str, list[str]]:
-    """Their names."""
-    outer, *bodies = snapshot.boundaries
-    return outer, bodies
-
-
-def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
-    outer = snapshot.boundaries[enclosure_and_bodies(snapshot)[0]]["points"]
-    (x0, y0), (x1, y1), pad = outer.min(axis=0), outer.max(axis=0), 0.004 * np.ptp(outer, axis=0).max()
-    return x0 - pad, x1 + pad, y0 - pad, y1 + pad
-
-
 def canvas(window: Sequence[float]) -> Axes:
     """Axes in a figure shaped like the window."""
     height = np.clip(0.82 * style.WIDTH * (window[3] - window[2]) / (window[1] - window[0]), 0.8, 5.5)
     return Figure(figsize=(style.WIDTH, height + 0.7), layout="constrained").add_subplot()
 
 
-def draw_walls(axes: Axes, enclosure: Array, solids: Sequence[Array], window: Sequence[float]) -> None:
+def draw_walls(axes: Axes, enclosure: Array | None, solids: Sequence[Array], window: Sequence[float]) -> None:
     """From outlines of shape (n, 2). Covers all that is not fluid."""
-    outer, *bodies = (Path(np.vstack([points, points[:1]]), closed=True) for points in (enclosure, *solids))
-    center = enclosure.mean(axis=0)
-    frame = center + 3 * np.ptp(enclosure, axis=0).max() * np.array(
-        [(1, 1), (1, -1), (-1, -1), (-1, 1), (1, 1)]
-    )
-    beyond = Path.make_compound_path(Path(frame, closed=True), outer)
-    for path, colour in ((beyond, "white"), *((body, style.SOLID) for body in bodies)):
+
+    def closed(points: Array) -> Path:
+        return Path(np.vstack([points, points[:1]]), closed=True)
+
+    covers = [(closed(points), style.SOLID) for points in solids]
+    if enclosure is not None:
+        corners = 3 * np.ptp(enclosure, axis=0).max() * np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
+        covers.append(
+            (Path.make_compound_path(closed(enclosure.mean(axis=0) + corners), closed(enclosure)), "white")
+        )
+    for path, colour in covers:
         axes.add_artist(
             PathPatch(path, facecolor=colour, edgecolor="black", linewidth=0.6, zorder=2.4, in_layout=False)
         )
@@ -99,9 +79,9 @@ def draw_field(
         interpolation="bicubic",
         interpolation_stage="data",
     )
-    outer, bodies = enclosure_and_bodies(snapshot)
     outlines = {name: wall["points"] for name, wall in snapshot.boundaries.items()}
-    draw_walls(axes, outlines[outer], [outlines[name] for name in bodies], window or extent_of(snapshot))
+    outer = outlines.get(snapshot.enclosure or "")
+    draw_walls(axes, outer, [outlines[name] for name in snapshot.bodies], window or extent_of(snapshot))
     bar = axes.inset_axes((1.015, 0, 0.02, 1))
     axes.figure.colorbar(
         image, cax=bar, label=LABELS[field], extend="neither" if field == "speed" else "both"

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ..errors import CaseError
 from ..output.folder import RunFolder
 from ..output.results import Results, Snapshot
-from . import fields, histories, streaks, style
+from . import fields, histories, streaks, style, views
 
 FRAME_RATE = 20
 MOVIE_DPI = 180
@@ -46,8 +46,8 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
     )
     snapshot = run.snapshot(steps[chosen]) if steps else None
     names = [entry["name"] for entry in case["boundary"]]
-    if snapshot and len(names) > 1:
-        names.remove(fields.enclosure_and_bodies(snapshot)[0])
+    if snapshot and snapshot.enclosure and len(names) > 1:
+        names.remove(snapshot.enclosure)
     length, speed = case["output"]["reference_length"], case["output"]["reference_speed"]
 
     def save(name: str, figure: Figure) -> None:
@@ -71,7 +71,8 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
         if snapshot is None:
             say("There is no snapshot yet.")
             return
-        window = window or fields.extent_of(snapshot)
+        window = window or views.extent_of(snapshot)
+        snapshot = views.evened(snapshot, window)
         curves = [name for name in names if name in snapshot.boundaries] or list(
             snapshot.boundaries
         )  # not merged ones
@@ -98,14 +99,18 @@ def _field_figures(
             crossing = np.ptp(snapshot.x) / (np.hypot(snapshot.u, snapshot.v)[snapshot.mask].mean() or 1)
             first = min(int(np.searchsorted(times, times[-1] - 1.5 * crossing)), len(steps) - 2)
             streaks.draw_streaks(
-                axes, streaks.trace(map(run.snapshot, steps[first:]), streaks.seeds_for(snapshot))
+                axes, streaks.trace(_evened(run, steps[first:], window), streaks.seeds_for(snapshot))
             )
         yield name, axes.figure  # type: ignore[misc]
 
 
+def _evened(run: Results, steps: list[int], window: Sequence[float]) -> Iterator[Snapshot]:
+    return (views.evened(run.snapshot(step), window) for step in steps)
+
+
 def _write_movie(run: Results, steps: list[int], field: str, window: Sequence[float], path: Path) -> None:
     axes = fields.canvas(window)
-    image = fields.draw_field(axes, run.snapshot(steps[-1]), field, window=window)
+    image = fields.draw_field(axes, views.evened(run.snapshot(steps[-1]), window), field, window=window)
     canvas = FigureCanvasAgg(axes.figure)  # type: ignore[arg-type]
     canvas.figure.set_dpi(MOVIE_DPI)
     pixels = 2 * np.ceil(canvas.figure.get_size_inches() * MOVIE_DPI / 2)  # H.264 needs even numbers
@@ -130,8 +135,8 @@ def _write_movie(run: Results, steps: list[int], field: str, window: Sequence[fl
     )
     writer.send(None)
     try:
-        for snapshot in map(run.snapshot, steps):
-            image.set_data(fields.filled(snapshot, fields.values_of(snapshot, field)))
+        for snapshot in _evened(run, steps, window):
+            image.set_data(views.filled(snapshot, fields.values_of(snapshot, field)))
             clock.set_text(f"t = {snapshot.time:.6g}")
             canvas.restore_region(background)
             for artist in (image, *axes.patches, *axes.spines.values(), clock):

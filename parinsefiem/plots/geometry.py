@@ -25,8 +25,9 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
     stride = int(max(window[1] - window[0], window[3] - window[2]) / grid.spacing / 120) + 1
     axes.vlines(x[::stride], *window[2:], color="0.8", linewidth=0.25)
     axes.hlines(y[::stride], *window[:2], color="0.8", linewidth=0.25)
-    outer, *bodies = (as_pairs(curve.polygon + origin) for curve in problem.domain.curves)
-    draw_walls(axes, outer, bodies, window)
+    enclosure, bodies = problem.domain.enclosure, problem.domain.bodies
+    outlines = [as_pairs(body.polygon + origin) for body in bodies]
+    draw_walls(axes, as_pairs(enclosure.polygon + origin) if enclosure else None, outlines, window)
     axes.set_title(
         "every grid line" if stride == 1 else f"one grid line in {stride}", loc="right", fontsize=9
     )
@@ -68,7 +69,7 @@ def draw_geometry(plan: Plan, path: Path) -> None:
     with style.styled([patch.name for _, patch in plan.problem.patches]):
         figure = Figure(figsize=(style.WIDTH, 7 if domain.bodies else 4.5), layout="constrained")
         panels = figure.subplots(1 + bool(domain.bodies), 1, squeeze=False)[:, 0]
-        _draw(panels[0], plan, np.array(domain.box), 0.02)
+        _draw(panels[0], plan, np.array(domain.box), 0.02 if domain.enclosure else 4)
         if domain.bodies:
             _draw(panels[1], plan, min(domain.bodies, key=lambda body: body.size).polygon, 0.2)
         figure.legend(

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..errors import CaseError
 from ..output.files import write_text
 from ..output.results import Results, Snapshot
-from . import fields, style
+from . import fields, style, views
 
 MOST_LISTED = 30
 
@@ -101,10 +101,13 @@ def _profile_figure(profile: Mapping[str, Array]) -> Figure:
 
 
 def _stream_figure(snapshot: Snapshot, psi: Array, points: Mapping[str, list[dict[str, Any]]]) -> Figure:
-    """The lines divide the fluid into equal areas, so that slow eddies get some too."""
-    axes = fields.canvas(fields.extent_of(snapshot))
-    fields.draw_field(axes, snapshot, "speed")
-    levels = np.unique(np.nanquantile(psi, np.linspace(0.004, 0.996, 41)))
+    """The lines divide the grid points into equal numbers, so that slow eddies get some too."""
+    axes = fields.canvas(window := views.extent_of(snapshot))
+    fields.draw_field(axes, views.evened(snapshot, window), "speed", window=window)
+    shown = [
+        (a >= low) & (a <= high) for a, (low, high) in ((snapshot.y, window[2:]), (snapshot.x, window[:2]))
+    ]
+    levels = np.unique(np.nanquantile(psi[np.ix_(*shown)], np.linspace(0.004, 0.996, 41)))
     axes.contour(snapshot.x, snapshot.y, psi, levels, colors="white", linewidths=0.4, linestyles="solid")
     marks = np.reshape([(point["x"], point["y"]) for own in points.values() for point in own], (-1, 2))
     axes.plot(*marks.T, "o", color="red", markersize=2, zorder=3)

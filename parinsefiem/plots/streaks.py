@@ -7,16 +7,14 @@ from matplotlib.axes import Axes
 
 from ..arrays import Array
 from ..output.results import Snapshot
-from .fields import enclosure_and_bodies
 
 MOST_PARTICLES = 6000  # on a line, beyond which stretched parts get no new ones
 
 
 def seeds_for(snapshot: Snapshot) -> Array:
     """Points just off the bodies, where dye enters the shear layers; or a spread, if there is no body."""
-    outer, bodies = enclosure_and_bodies(snapshot)
-    found = []
-    for wall in (snapshot.boundaries[name] for name in bodies or [outer]):
+    bodies, found = snapshot.bodies, []
+    for wall in (snapshot.boundaries[name] for name in bodies or snapshot.boundaries):
         length, count = wall["weights"].sum(), max(16 // max(len(bodies), 1), 2)
         at = np.searchsorted(wall["arclength"], (np.arange(count) + 0.5) * length / count)
         offset = max(length / (40 if bodies else 25), 1.5 * (snapshot.x[1] - snapshot.x[0]))

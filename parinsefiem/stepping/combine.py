@@ -39,6 +39,7 @@ def combine_solutions(weights: Sequence[float], solutions: Sequence[Solution]) -
         combine_stresses(weights, [solution.stress for solution in solutions]),
         combine(weights, [solution.stations for solution in solutions]),
         combine(weights, [solution.free for solution in solutions]),
+        combine(weights, [solution.far for solution in solutions]),
     )
 
 
@@ -80,6 +81,10 @@ class Forcing:
             (solution, weights[1] / (self._substep or 1), weights[2])
             for solution, weights in self._terms.values()
         ]
+
+    def far(self) -> complex:
+        """R far away, where there is no convection."""
+        return sum(w[0] * solution.far[0] + w[2] * solution.far[1] for solution, w in self._terms.values())
 
     def array(self) -> Array:
         terms = list(self._terms.values())

@@ -69,6 +69,7 @@ class Stepper:
         state.notes |= {"history": len(self.history), "means": len(self.means)}
         state.rows |= {f"history/{k}": solution.fields for k, solution in enumerate(self.history)}
         state.whole |= {f"free/{k}": past.free for k, past in enumerate(self.history) if len(past.free)}
+        state.whole["far"] = np.array([past.far for past in self.history])
         state.rows["forcing"] = self.current.forcing
         self.current.stress.save(state, "stress")
         for k, mean in enumerate(self.means):
@@ -78,8 +79,8 @@ class Stepper:
         # A step uses only the fields and the free parts of the older solutions.
         rest = state.rows["forcing"], Stress.loaded(state, "stress"), self.current.stations
         self.history = [
-            Solution(state.rows[f"history/{k}"], *rest, state.whole.get(f"free/{k}", np.empty(0)))
-            for k in range(state.notes["history"])
+            Solution(state.rows[f"history/{k}"], *rest, state.whole.get(f"free/{k}", np.empty(0)), far)
+            for k, far in enumerate(state.whole.get("far", np.zeros((state.notes["history"], 2), complex)))
         ]
         self.means = [Stress.loaded(state, f"means/{k}") for k in range(state.notes["means"])]
         self.steps = state.notes["step"]

@@ -30,7 +30,11 @@ def advice(
         found["solver.tolerance"] = variants.in_space(settings, 2 * math.log2(finer)).solver.tolerance
     if cuts.get("rounding", 1) > 1:
         found["solver.sharpness"] = round_down(settings.solver.sharpness / cuts["rounding"])
-    cost = finer**2
+    gentler = cuts.get("grading", 1) ** 0.25
+    if gentler > 1:
+        found["grid.growth"] = round_down(settings.grid.growth / gentler)
+        gentler = settings.grid.growth / found["grid.growth"]
+    cost = finer * gentler**2 if settings.grid.growth else finer**2
     if not settings.time.steady:
         stable = finer if plan.problem.convection else 1
         shorter = max(cuts["time"] ** (1 / min(plan.march.scheme.order, 2)), stable)

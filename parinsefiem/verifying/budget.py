@@ -80,6 +80,8 @@ def budget(plan: Plan, own: Outcome, reruns: Mapping[str, Outcome | str]) -> Bud
         sources["time"] = (SLOWLY if plan.march.scheme.order == 1 else WHOLE) * change("shorter", "same")
     if "sharper" in runs:
         sources["rounding"] = WHOLE * change("sharper", "same")
+    if "gentler" in runs:
+        sources["grading"] = WHOLE * change("gentler", "same")
     if runs["same"] is not own:
         sources["settling" if own.kind in ("periodic", "settled") else "history"] = WHOLE * change(
             "same", "own"

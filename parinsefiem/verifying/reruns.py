@@ -24,6 +24,7 @@ PURPOSES = {
     "same": "the same settings",
     "coarser": "a coarser grid",
     "sharper": "sharper corners",
+    "gentler": "a gentler grading",
     "shorter": "half the step",
     "finer": "a finer grid",
 }
@@ -53,6 +54,7 @@ class Reruns:
             "coarser": variants.in_space(base, -1),
             "same": base if differs or own.kind in ("periodic", "settled") else None,
             "sharper": variants.in_rounding(base, 1) if self.plan.case.has_corners else None,
+            "gentler": variants.in_grading(base, 1) if base.grid.growth else None,
             "shorter": None if own.kind == "steady" else shorter,
             "finer": variants.in_space(shorter, 1),  # on which the whole step may be unstable
         }

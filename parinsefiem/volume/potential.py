@@ -50,19 +50,29 @@ class VolumePotential:
 
     def __init__(self, world: World, grid: Grid, alpha: float, dtype: Precision) -> None:
         self.fourier = fourier = Fourier(world, grid, dtype)
+        self._points = grid.nx * grid.ny
         # The Nyquist modes have no derivative, so they are dropped.
         keep_x, keep_y = (np.abs(k) < (1 - 1e-9) * np.pi / grid.spacing for k in (fourier.kx, fourier.ky))
         self._across = np.stack([fourier.kx, keep_x / (grid.nx * grid.ny)], 1).astype(dtype)
         self._along, self._alpha2 = np.array([fourier.ky, keep_y], dtype), dtype(alpha**2)
 
-    def __call__(self, forcing: Array) -> tuple[Array, Array]:
-        """The fields u, v, ω, and the pressure's spectrum, from R of shape (2, rows, nx)."""
+    def __call__(self, forcing: Array, far: Array | None = None) -> tuple[Array, Array]:
+        """The fields u, v, ω, and the pressure's spectrum, from R, (2, rows, nx). Nothing is `far`."""
         pressure = np.empty(self.fourier.shape, self.fourier.dtype)
 
         def multiplier(spectra: Array, block: slice) -> Array:
             return _stokeslet(spectra, self._across[block], self._along, self._alpha2, pressure[block])
 
         return self.fourier.multiply(forcing, 3, multiplier), pressure
+
+    def pressure(self, spectrum: Array) -> Array:
+        """(1, rows, nx)."""
+        return self.fourier.backward(spectrum[None])
+
+    def short_waves(self, fields: Array, cells: float) -> Array:
+        """The part of some fields in waves shorter than so many cells."""
+        spectra = self.fourier.forward(fields) * self.fourier.shorter_than(cells)
+        return self.fourier.backward(spectra) / self._points
 
     def gradient(self, fields: Array) -> tuple[Array, Array]:
         """The x and the y derivatives of periodic fields."""

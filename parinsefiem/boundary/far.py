@@ -1,0 +1,167 @@
+"""The double layer on a graded grid: by the FMM around the bodies, and at low rank beyond.
+
+On the rim of the FMM's region the layer's matrix has few singular values that matter, and they fix it
+everywhere outside. Each tile of points there keeps as many of those modes as reach it.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array, Precision
+from ..compiled import kernel
+from ..geometry.graded import GradedGrid
+from ..geometry.panels import Boundary
+from ..parallel.world import World
+from .kernels import QUANTITIES, VORTICITY, U, V, double_layer
+from .layer import LEAF, GridLayer
+from .near import Quantities
+
+TILE = 8, 32  # rows and columns
+RIM_STRIDE = 2  # cells between the points of the rim at which the modes are found
+CLEAR = 11  # cells from the bodies to the rim, at least: there a panel's plain quadrature is exact
+
+
+@kernel("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[::1], i8[::1])")
+def _layer_matrix(alpha: float, targets: Array, sources: Array, normals: Array, quantities: Array) -> Array:
+    """(unknowns, quantities, targets)."""
+    out, values = np.empty((2 * len(sources), len(quantities), len(targets))), np.empty((QUANTITIES, 2))
+    for j in range(len(sources)):
+        for i in range(len(targets)):
+            double_layer(alpha, targets[i] - sources[j], normals[j], values)
+            for k in range(len(quantities)):
+                out[2 * j, k, i], out[2 * j + 1, k, i] = values[quantities[k], 0], values[quantities[k], 1]
+    return out
+
+
+@kernel("void(REAL[::1], i8[:, ::1], REAL[::1], REAL[:, :, ::1])", reorder=True)
+def _add_modes(amounts: Array, tiles: Array, modes: Array, fields: Array) -> None:
+    """A row of `tiles` is a field, the first row and column, the height, width and number of modes."""
+    total = np.empty(TILE[0] * TILE[1], modes.dtype)
+    for field, row, column, height, width, count in tiles:
+        size = height * width
+        total[:size] = 0
+        for k in range(count):
+            amount, mode = amounts[k], modes[k * size :]
+            for i in range(size):
+                total[i] += amount * mode[i]
+        for j in range(height):
+            line, own = fields[field, row + j, column:], total[j * width :]
+            for i in range(width):
+                line[i] += own[i]
+        modes = modes[count * size :]
+
+
+def _region(boundary: Boundary, grid: GradedGrid) -> list[slice]:
+    """The rows and the columns of whole leaves around the bodies, which lie in the core."""
+    found, cells = [], grid.in_cells(boundary.points)
+    for part, core in ((cells.imag, grid.up.core), (cells.real, grid.across.core)):
+        count = min(int(np.ptp(part) + 2 * CLEAR) // LEAF + 1, (core.stop - core.start) // LEAF) * LEAF
+        first = int(np.clip(round((part.min() + part.max() - count + 1) / 2), core.start, core.stop - count))
+        found.append(slice(first, first + count))
+    return found
+
+
+def _modes(
+    boundary: Boundary, alpha: float, tolerance: float, rim: Array, spacing: float
+) -> tuple[Array, ...]:
+    """The amounts of the modes in a density; some unknowns that can make any mode; and how they do."""
+    sources = boundary.points, boundary.normals * boundary.weights
+    matrix = _layer_matrix(alpha, rim, *sources, np.array([U, V, VORTICITY]))
+    matrix[:, 2] *= spacing
+    matrix = matrix.reshape(len(matrix), -1)
+    vectors, values, _ = linalg.svd(matrix, full_matrices=False, check_finite=False)
+    amounts = vectors[:, values > tolerance * values[0]].T
+    skeleton = linalg.qr(amounts, mode="r", pivoting=True)[1][: len(amounts)]
+    return amounts, skeleton, np.linalg.inv(amounts[:, skeleton])
+
+
+class OpenLayer:
+    """As `GridLayer`."""
+
+    def __init__(
+        self,
+        world: World,
+        boundary: Boundary,
+        alpha: float,
+        tolerance: float,
+        grid: GradedGrid,
+        mask: Array,
+        groups: Sequence[Quantities],
+        dtype: Precision,
+    ) -> None:
+        rows, columns = world.decide(_region(boundary, grid))
+        inner = np.zeros_like(mask)
+        inner[rows, columns] = mask[rows, columns]
+        self._inner = GridLayer(
+            world, boundary, alpha, tolerance, grid, inner, groups, dtype, (rows.start, columns.start)
+        )
+        self.near, self._meter, self._dtype = self._inner.near, world.meter, dtype
+
+        x, y = grid.x[columns], grid.y[rows]
+        rim = np.append(x[::RIM_STRIDE, None] + 1j * y[[0, -1]], x[[0, -1]] + 1j * y[::RIM_STRIDE, None])
+        # Near Stokes flow a density is large, and mostly cancels.
+        accuracy = max(tolerance * min(1.0, alpha * boundary.domain.smallest_radius) ** 2 / 10, 1e-14)
+        self._amounts, skeleton, making = world.on_root(
+            lambda: _modes(boundary, alpha, accuracy, rim, grid.spacing)
+        )
+        nodes, slab = skeleton // 2, world.share(grid.ny)
+        sources, unknowns = (
+            (boundary.points[nodes], (boundary.normals * boundary.weights)[nodes]),
+            2 * np.arange(len(nodes)) + skeleton % 2,
+        )
+        every = np.array(sum(groups, ()))
+
+        def modes_at(points: Array) -> Array:
+            return np.tensordot(making, _layer_matrix(alpha, points, *sources, every)[unknowns], (0, 0))
+
+        floors = accuracy * np.abs(modes_at(rim)).max(axis=(0, 2))
+        floors[every == VORTICITY] = floors[0] / grid.spacing / 10
+        tiles: dict[Quantities, list] = {group: [] for group in groups}
+        blocks: dict[Quantities, list] = {group: [np.empty(0)] for group in groups}
+        places = [(group, field) for group in groups for field in range(len(group))]
+        for up, across in _tiles(slab, rows, columns, grid.nx):
+            found = modes_at((grid.x[across] + 1j * grid.y[up, None]).ravel())
+            reaching = np.abs(found).max(axis=2) > floors
+            for k, (group, field) in enumerate(
+                (group, field) for group in groups for field in range(len(group))
+            ):
+                if count := int(np.flatnonzero(reaching[:, k]).max(initial=-1)) + 1:
+                    corner = up.start - slab.start, across.start
+                    tiles[group].append(
+                        (field, *corner, up.stop - up.start, across.stop - across.start, count)
+                    )
+                    blocks[group].append(found[:count, k].ravel().astype(dtype))
+        self._plans = {
+            group: (np.array(tiles[group], int).reshape(-1, 6), np.concatenate(blocks[group], dtype=dtype))
+            for group in groups
+        }
+
+    def flops(self, group: Quantities) -> int:
+        return self._inner.flops(group) + 2 * len(self._plans[group][1])
+
+    def add(self, density: Array, group: Quantities, fields: Array) -> None:
+        self._inner.add(density, group, fields)
+        with self._meter.phase("far field"):
+            _add_modes((self._amounts @ density.view(float)).astype(self._dtype), *self._plans[group], fields)
+
+
+def _tiles(slab: slice, rows: slice, columns: slice, nx: int) -> list[tuple[slice, slice]]:
+    """Of a slab, but for the FMM's region."""
+
+    def pieces(edges: list[int], size: int) -> list[slice]:
+        return [
+            slice(a, min(a + size, end)) for first, end in pairwise(edges) for a in range(first, end, size)
+        ]
+
+    ups = pieces(
+        [slab.start, *np.clip([rows.start, rows.stop], slab.start, slab.stop).tolist(), slab.stop], TILE[0]
+    )
+    return [
+        (up, across)
+        for up in ups
+        for across in pieces([0, columns.start, columns.stop, nx], TILE[1])
+        if not (rows.start <= up.start < rows.stop and columns.start <= across.start < columns.stop)
+    ]

@@ -1,0 +1,133 @@
+"""A tensor grid for an unbounded fluid: a uniform core around the bodies, and cells that grow beyond it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.interpolate import CubicHermiteSpline
+
+from ..arrays import Array
+from .grid import Grid
+
+ONSET = 6  # cells over which the growth sets in: the sizes must be smooth in the index
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The cells on one side of the core grow by `near` each, and by `far` from about `turn` to `extent`."""
+
+    near: float
+    far: float
+    turn: float
+    extent: float
+
+    def cells(self, spacing: float, least: int = 0) -> Array:
+        """The distances of the points from the core's last, and the cells' sizes there: (2, n)."""
+
+        def slopes(j: float, state: Array) -> tuple[float, float]:
+            share = state[0] ** 2 / (state[0] ** 2 + self.turn**2)
+            return np.exp(state[1]), (self.near + (self.far - self.near) * share) * -np.expm1(
+                -((j / ONSET) ** 2)
+            )
+
+        found, state, j = list[Array](), np.array([0, np.log(spacing)]), 0
+        while state[0] < self.extent or j < least:
+            part = solve_ivp(
+                slopes, (j, j + 8), state, "DOP853", j + np.arange(1, 9), rtol=1e-11, atol=1e-14 * spacing
+            ).y
+            found, state, j = [*found, part], part[:, -1], j + 8
+        distances, logarithms = np.concatenate(found, axis=1)
+        count = max(int(np.searchsorted(distances, self.extent)) + 1, least)
+        return np.array([distances, np.exp(logarithms)])[:, :count]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """An odd number of points, so that no wave is too short for a derivative.
+
+    `sizes` are the positions' derivative by the index.
+    """
+
+    points: Array
+    sizes: Array
+
+    @classmethod
+    def over(cls, low: float, high: float, spacing: float, before: Growth, after: Growth) -> "Axis":
+        """Uniform from `low` to `high`, about their middle."""
+        half = int(np.ceil((high - low) / 2 / spacing - 1e-6))
+        core, left = spacing * np.arange(-half, half + 1), before.cells(spacing)
+        right = after.cells(spacing)
+        if (left.shape[1] + right.shape[1]) % 2:
+            right = after.cells(spacing, right.shape[1] + 1)
+        points = np.concatenate([core[0] - left[0, ::-1], core, core[-1] + right[0]])
+        return cls((low + high) / 2 + points, np.concatenate([left[1, ::-1], spacing + 0 * core, right[1]]))
+
+    @cached_property
+    def core(self) -> slice:
+        uniform = np.flatnonzero(self.sizes == self.sizes.min())
+        return slice(int(uniform[0]), int(uniform[-1]) + 1)
+
+    @cached_property
+    def _inverse(self) -> CubicHermiteSpline:
+        return CubicHermiteSpline(self.points, np.arange(len(self.points)), 1 / self.sizes)
+
+    def in_cells(self, places: Array) -> Array:
+        return self._inverse(np.clip(places, self.points[0], self.points[-1]))
+
+
+@dataclass(frozen=True)
+class GradedGrid(Grid):
+    """`origin` and `spacing` are those of the uniform grid that it agrees with in the core.
+
+    `inertia` is a speed over the viscosity: it says how fast eddies cross the cells that cannot carry them.
+    """
+
+    across: Axis
+    up: Axis
+    inertia: float
+
+    @classmethod
+    def of(cls, across: Axis, up: Axis, inertia: float) -> "GradedGrid":
+        spacing = float(across.sizes.min())
+        origin = complex(*(axis.points[axis.core.start] - spacing * axis.core.start for axis in (across, up)))
+        return cls(origin, spacing, len(across.points), len(up.points), across, up, inertia)
+
+    @property
+    def x(self) -> Array:
+        return self.across.points
+
+    @property
+    def y(self) -> Array:
+        return self.up.points
+
+    def in_cells(self, points: Array) -> Array:
+        return self.across.in_cells(points.real) + 1j * self.up.in_cells(points.imag)
+
+    def points(self, indices: Array) -> Array:
+        return self.x[indices % self.nx] + 1j * self.y[indices // self.nx]
+
+    def block(self, low: complex, high: complex) -> Array:
+        columns = np.arange(*np.searchsorted(self.x, [low.real, high.real]))
+        return (
+            np.arange(*np.searchsorted(self.y, [low.imag, high.imag]))[:, None] * self.nx + columns
+        ).ravel()
+
+
+@dataclass(frozen=True)
+class Grading:
+    """All that makes a graded grid of any spacing. `sides` are left, right, below and above."""
+
+    sides: tuple[Growth, Growth, Growth, Growth]
+    fine: tuple[complex, complex] | None  # the corners of a region that the core must hold
+    inertia: float
+
+    def grid(self, box: tuple[complex, complex], spacing: float, margin: int) -> GradedGrid:
+        corners = np.array(
+            [box[0] - margin * spacing * (1 + 1j), box[1] + margin * spacing * (1 + 1j), *(self.fine or ())]
+        )
+        across, up = (
+            Axis.over(part.min(), part.max(), spacing, *sides)
+            for part, sides in ((corners.real, self.sides[:2]), (corners.imag, self.sides[2:]))
+        )
+        return GradedGrid.of(across, up, self.inertia)

@@ -1,0 +1,42 @@
+"""How the cells grow around bodies in an open stream: slowly wherever a wake goes, and faster elsewhere."""
+
+import numpy as np
+
+from ..case.settings import GridSettings
+from ..geometry.graded import Grading, Growth
+from ..physics.problem import Problem
+from .scales import Scales
+
+# For an error of 1%, as measured on cylinders. Lengths are in the size of the box around all the bodies.
+GROWTH = 0.04  # from cell to cell in the wake
+BESIDE, AHEAD, FAR = 2.25, 3, 10  # times that: beside the bodies, upstream, and far away
+FASTEST = 0.45
+WAKE_TURN, TURN = 36, 6  # where the far growth takes over, in the wake and elsewhere
+EXTENT, LEAST_EXTENT = 2000, 300  # the error falls only as its inverse
+UNKNOWN = 0.6  # with no stream, a wake may go any way: it is taken to have this cosine with each axis
+PROBE_REACH = 30  # the extent, in the distance of the farthest probe
+
+
+def choose_growth(accuracy: float) -> float:
+    return float(f"{GROWTH * (accuracy / 1e-2) ** 0.25:.2g}")
+
+
+def grading_for(problem: Problem, scales: Scales, grid: GridSettings) -> Grading:
+    (low, high), growth = problem.domain.box, grid.growth
+    size = max((high - low).real, (high - low).imag)
+    # Below a Reynolds number of 1, the stream is disturbed out to Oseen's length.
+    reach = max(size, problem.viscosity / (scales.far_speed or np.inf))
+    extent = reach * max(EXTENT * (GROWTH / growth) ** 4, LEAST_EXTENT)
+    extent = max(extent, PROBE_REACH * np.abs(problem.probes - (low + high) / 2).max(initial=0))
+    cosines = scales.wakes if scales.far_speed else [UNKNOWN] * 4
+
+    def side(k: int) -> Growth:
+        ahead = cosines[k ^ 1] * (not cosines[k])
+        near = growth / max(cosines[k], 1 / (BESIDE + (AHEAD - BESIDE) * ahead))
+        turn = size * max(WAKE_TURN * cosines[k], TURN * (1 - ahead / 2))
+        return Growth(min(near, FASTEST), min(FAR * growth, FASTEST), turn, float(extent))
+
+    origin = problem.domain.origin
+    fine = (complex(*grid.fine[::2]) - origin, complex(*grid.fine[1::2]) - origin) if grid.fine else None
+    inertia = (scales.far_speed or scales.given_speed) / problem.viscosity
+    return Grading((side(0), side(1), side(2), side(3)), fine, inertia)

@@ -1,0 +1,64 @@
+"""What to show of a snapshot, and its fields on an even grid there."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..analysis.sampling import in_cells
+from ..arrays import Array
+from ..output.results import Snapshot
+
+AROUND, BEHIND = 2.5, 12  # in the size of the bodies' box: how much of an open stream is shown
+MOST_POINTS = 900  # along a side
+
+
+def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
+    """The enclosure; or else the bodies, and the wake that the stream takes from them."""
+    points = np.concatenate([wall["points"] for wall in snapshot.boundaries.values()])
+    low, high, size = points.min(axis=0), points.max(axis=0), np.ptp(points, axis=0).max()
+    pad, wake = 0.004 * size, np.zeros(2)
+    if not snapshot.enclosure:
+        body = max(np.ptp(wall["points"], axis=0).max() for wall in snapshot.boundaries.values())
+        pad, size = AROUND * (body * size) ** 0.5 / 1.25, (body * size) ** 0.5
+        # The wake goes where the grid has more points.
+        more = np.array(
+            [np.sum(axis > b) - np.sum(axis < a) for axis, a, b in zip((snapshot.x, snapshot.y), low, high)]
+        )
+        wake = (BEHIND - AROUND) * size * more / np.hypot(*more) if np.hypot(*more) > 4 else wake
+    (x0, y0), (x1, y1) = low - pad + np.minimum(wake, 0), high + pad + np.maximum(wake, 0)
+    return x0, x1, y0, y1
+
+
+def filled(snapshot: Snapshot, values: Array) -> Array:
+    """Values carried two cells into the walls, so that interpolation leaves no fringe along them."""
+    known, values = snapshot.mask, np.where(snapshot.mask, values, 0.0)
+    for _ in range(3):
+        share = ndimage.uniform_filter(known.astype(float), 3)
+        values = np.where(known, values, ndimage.uniform_filter(values, 3) / np.maximum(share, 0.05))
+        values, known = values * (share > 0.05), share > 0.05
+    return values
+
+
+def evened(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
+    """A graded grid's snapshot on a uniform one over the window. Any other is returned as it is."""
+    if snapshot.enclosure:
+        return snapshot
+    spacing = max(snapshot.spacing, max(window[1] - window[0], window[3] - window[2]) / MOST_POINTS)
+    axes = []
+    for old, (low, high) in ((snapshot.x, window[:2]), (snapshot.y, window[2:])):
+        anchor = old[np.diff(old).argmin()]  # so that the core keeps its points
+        axes.append(
+            anchor + spacing * np.arange((low - anchor) // spacing - 1, (high - anchor) // spacing + 3)
+        )
+    places = np.array(
+        np.meshgrid(in_cells(snapshot.y, axes[1]), in_cells(snapshot.x, axes[0]), indexing="ij")
+    )
+    mask = ndimage.map_coordinates(snapshot.mask, places, order=0, mode="nearest")
+    fields = {
+        name: mask
+        * ndimage.map_coordinates(filled(snapshot, getattr(snapshot, name)), places, mode="nearest")
+        for name in ("u", "v", "vorticity", "pressure")
+    }
+    return replace(snapshot, x=axes[0], y=axes[1], mask=mask, extra={}, **fields)

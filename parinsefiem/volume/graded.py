@@ -1,0 +1,188 @@
+"""The volume potential on a graded grid, for a flow that is uniform far away.
+
+It is the periodic solution, as on a uniform grid, with matrix products in place of the FFT. A spectrum is
+(2, waves in y, fields, own waves in x), complex: the parts that go with c and with s in y.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Precision, lagrange
+from ..compiled import kernel
+from ..geometry.graded import GradedGrid
+from ..parallel.world import World
+from .modes import modes_of
+from .transposes import choose_transposes
+
+
+@kernel(
+    "COMPLEX[:, :, :, ::1](COMPLEX[:, :, :, ::1], REAL[::1], REAL[::1], REAL[:, :, ::1], COMPLEX[:, :, ::1])"
+)
+def _stokeslet(forcing: Array, kx: Array, ky: Array, factors: Array, pressure: Array) -> Array:
+    """Spectra of u, v and ω, and of p. `factors` take the curl to ω, ω to ψ, and the divergence to p."""
+    flow = np.empty((2, len(ky), 3, len(kx)), forcing.dtype)
+    for part in range(2):
+        for j in range(len(ky)):
+            k = ky[j] if part else -ky[j]  # d/dy takes the other part to this one
+            f, g, spin, gain = forcing[1 - part, j, 0], forcing[part, j, 1], flow[part, j, 2], factors[0, j]
+            for i in range(len(kx)):
+                spin[i] = complex(
+                    gain[i] * (-kx[i] * g[i].imag - k * f[i].real),
+                    gain[i] * (kx[i] * g[i].real - k * f[i].imag),
+                )
+            f, g, gain = forcing[part, j, 0], forcing[1 - part, j, 1], factors[2, j]
+            for i in range(len(kx)):
+                pressure[i, part, j] = complex(
+                    gain[i] * (k * g[i].real - kx[i] * f[i].imag),
+                    gain[i] * (k * g[i].imag + kx[i] * f[i].real),
+                )
+    for part in range(2):
+        for j in range(len(ky)):
+            k, gain = ky[j] if part else -ky[j], factors[1, j]
+            u, v, own, other = flow[part, j, 0], flow[part, j, 1], flow[part, j, 2], flow[1 - part, j, 2]
+            for i in range(len(kx)):
+                u[i] = complex(k * gain[i] * other[i].real, k * gain[i] * other[i].imag)
+            for i in range(len(kx)):
+                v[i] = complex(kx[i] * gain[i] * own[i].imag, -kx[i] * gain[i] * own[i].real)
+    return flow
+
+
+@kernel("void(REAL[:, ::1], REAL[:, :, ::1], b1)")
+def _fold(whole: Array, halves: Array, back: bool) -> None:
+    """Between rows, and their even and odd parts about the middle one."""
+    middle = len(whole) // 2
+    for j in range(middle, -1, -1):
+        above, below, even, odd = whole[middle + j], whole[middle - j], halves[0, j], halves[1, j]
+        if back:
+            for i in range(len(even)):
+                below[i] = even[i] - odd[i]
+            for i in range(len(even)):
+                above[i] = even[i] + odd[i]
+        else:
+            for i in range(len(even)):
+                even[i] = above[i] + below[i]
+            for i in range(len(even)):
+                odd[i] = above[i] - below[i]
+
+
+class GradedTransform:
+    """Between fields (n, own rows, nx) and spectra. A grid that is symmetric in y takes half the work in y.
+
+    `modes`, `columns` and `shape` are those of a pressure's spectrum, which is (own waves in x, those in y).
+    """
+
+    def __init__(self, world: World, grid: GradedGrid, travel: float, dtype: Precision) -> None:
+        (kx, along, waves_x), (self.ky, up, self.waves_y) = world.on_root(
+            lambda: [modes_of(axis, travel, dtype) for axis in (grid.across, grid.up)]
+        )
+        self.modes, self.dtype, self._real = len(kx), np.result_type(dtype, np.complex64), dtype
+        self.columns, self._ny = world.share(self.modes), grid.ny
+        self.kx, self.shape = kx[self.columns], (len(kx[self.columns]), 2 * len(self.ky))
+        self._along = np.ascontiguousarray(along.T).reshape(grid.nx, -1)
+        self.waves_x = np.ascontiguousarray(waves_x.swapaxes(0, 1)).reshape(-1, grid.nx)
+        self._folds = bool(np.array_equal(grid.up.sizes, grid.up.sizes[::-1]))
+        first = grid.ny // 2 * self._folds
+        self._up, self._down = up[..., first:].copy(), self.waves_y[..., first:].swapaxes(1, 2).copy()
+        self._up[..., : self._folds] /= 2  # the middle row is its own image
+        self._moves = choose_transposes(world, grid.ny, self.modes, self.dtype) if world.size > 1 else None
+
+    def forward(self, fields: Array) -> Array:
+        count, moves = len(fields), self._moves
+        rows = moves.rows(count) if moves else np.empty((self._ny, count, self.modes), self.dtype)
+        np.matmul(fields, self._along, out=rows.view(self._real).swapaxes(0, 1))
+        columns = np.ascontiguousarray(moves.to_columns(rows) if moves else rows)
+        lines = columns.view(self._real).reshape(self._ny, 2 * count * len(self.kx))
+        if self._folds:
+            lines, whole = np.empty((2, len(self.ky), lines.shape[1]), self._real), lines
+            _fold(whole, lines, False)
+        return (self._up @ lines).view(self.dtype).reshape(2, len(self.ky), count, len(self.kx))
+
+    def backward(self, spectra: Array) -> Array:
+        count, moves = spectra.shape[2], self._moves
+        halves = self._down @ spectra.view(self._real).reshape(2, len(self.ky), 2 * count * len(self.kx))
+        if self._folds:
+            _fold(lines := np.empty((self._ny, halves.shape[2]), self._real), halves, True)
+        else:
+            lines = halves[0] + halves[1]
+        rows = lines.view(self.dtype).reshape(self._ny, count, len(self.kx))
+        if moves:
+            (columns := moves.columns(count))[:] = rows
+            rows = moves.to_rows(columns)
+        return rows.view(self._real).swapaxes(0, 1) @ self.waves_x
+
+
+class GradedPotential:
+    """As `VolumePotential`. Its solves damp what the graded cells cannot carry."""
+
+    def __init__(self, world: World, grid: GradedGrid, alpha: float, dtype: Precision) -> None:
+        self._world, self._grid, self._dtype, self._alpha = world, grid, dtype, alpha
+        self.fourier = transform = GradedTransform(world, grid, grid.inertia / alpha**2, dtype)
+        self._squares = transform.kx.astype(float) ** 2 + transform.ky.astype(float)[:, None] ** 2
+        inverse = 1 / np.where(self._squares > 0, self._squares, np.inf)
+        self._factors = np.array(
+            [alpha**2 / (alpha**2 + self._squares), inverse, -(alpha**2) * inverse], dtype
+        )
+
+    def __call__(self, forcing: Array, far: Array) -> tuple[Array, Array]:
+        """The fields u, v, ω, and the pressure's spectrum. `far` has the velocity and R far away."""
+        transform, (stream, pushed) = self.fourier, far.view(float).astype(self._dtype).reshape(2, 2, 1, 1)
+        pressure = np.empty((len(transform.kx), 2, len(transform.ky)), transform.dtype)
+        spectra = _stokeslet(
+            transform.forward(forcing - pushed), transform.kx, transform.ky, self._factors, pressure
+        )
+        fields = transform.backward(spectra)
+        fields[:2] += stream
+        return fields, pressure.reshape(transform.shape)
+
+    def pressure(self, spectrum: Array) -> Array:
+        """(1, rows, nx)."""
+        shape = 2, len(self.fourier.ky), 1, len(spectrum)
+        return self.fourier.backward(np.ascontiguousarray(spectrum.T).reshape(shape))
+
+    def pressure_at(self, points: Array, width: int) -> Callable[[Array], Array]:
+        """A plan for the pressure at points that all ranks know, from only the rows and columns near them."""
+        transform, cells, line = (
+            self.fourier,
+            self._grid.in_cells(points),
+            np.arange(width) - (width // 2 - 1),
+        )
+
+        def stencils(places: Array, count: int) -> sparse.csr_array:
+            cell, fraction = np.divmod(places, 1)
+            where = np.repeat(np.arange(len(places)), width), (cell.astype(int)[:, None] + line).ravel()
+            weights = lagrange(fraction, width).ravel().astype(self._dtype)
+            return sparse.csr_array((weights, where), shape=(len(places), count))
+
+        up, own = (
+            stencils(cells.imag, self._grid.ny),
+            transform.waves_x[2 * transform.columns.start : 2 * transform.columns.stop],
+        )
+        rows = np.unique(up.indices)
+        up, down = up[:, rows], np.ascontiguousarray(transform.waves_y.reshape(-1, self._grid.ny)[:, rows].T)
+        across = stencils(cells.real, self._grid.nx) @ own.T
+
+        def traced(spectrum: Array) -> Array:
+            lines = down @ np.ascontiguousarray(spectrum.T).view(self._dtype)
+            return self._world.sum(np.einsum("ij,ij->i", up @ lines, across).astype(float))
+
+        return traced
+
+    def _less_its_corner(self, fields: Array) -> Array:
+        """Spectra of fields that are constant far away, where the fringe would act on that constant."""
+        corner = self._world.decide(fields[:, :1, :1].copy())
+        return self.fourier.forward(fields - corner)
+
+    def gradient(self, fields: Array) -> tuple[Array, Array]:
+        transform, spectra = self.fourier, self._less_its_corner(fields)
+        turned = np.array([-spectra[1], spectra[0]]) * transform.ky[:, None, None]
+        return transform.backward(1j * transform.kx * spectra), transform.backward(turned)
+
+    def short_waves(self, fields: Array, cells: float) -> Array:
+        """The part of some fields in waves shorter than so many of the core's cells."""
+        transform = self.fourier
+        short = np.maximum(transform.kx, transform.ky[:, None, None]) > 2 * np.pi / (
+            cells * self._grid.spacing
+        )
+        return transform.backward(self._less_its_corner(fields) * short)

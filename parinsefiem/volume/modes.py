@@ -1,0 +1,48 @@
+"""The waves of a graded axis, which take the place of sines and cosines.
+
+For the Fourier derivative D in the index and the cells' sizes H, d/dx = D/H, and H^−½ D H^−½ is skew. Its
+eigenvectors are orthogonal, and come in pairs (c, s) with c′ = k s and s′ = −k c. So as for a Fourier
+series, the derivative of a·c + b·s multiplies a + ib by ik.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array, Precision
+from ..geometry.graded import Axis
+
+DAMPING, DAMPING_ONSET = 6, 8  # of the shortest wave, for each cell that it crosses; cells until it is whole
+FRINGE, FRINGE_CELLS = 4, 9  # the same of every wave, on the last cells, so that the wake does not come round
+
+
+def _in_index(symbol: Array) -> Array:
+    return linalg.circulant(np.fft.ifft(symbol).real)
+
+
+def _kept(axis: Axis, travel: float) -> Array:
+    """What a solve keeps of its right-hand side, if the stream goes so far in a substep.
+
+    Eddies that the cells can no longer carry would be reflected, so they are damped at eighth order.
+    """
+    count, crossed = len(axis.sizes), travel / axis.sizes
+    index = np.arange(count)
+    outside = np.clip(np.maximum(axis.core.start - index, index - axis.core.stop + 1) / DAMPING_ONSET, 0, 1)
+    short = _in_index(np.sin(np.pi * np.fft.fftfreq(count)) ** 8)
+    fringe = np.clip((FRINGE_CELLS - 1 - np.minimum(index, index[::-1])) / 5, 0, 1)
+    kept = np.eye(count) - (np.minimum(DAMPING * crossed, 1) * outside)[:, None] * short
+    return kept * (1 - np.minimum(FRINGE * crossed, 1) * fringe)[:, None]
+
+
+def modes_of(axis: Axis, travel: float, dtype: Precision) -> tuple[Array, Array, Array]:
+    """The wavenumbers, (m,); the damped analysis, (2, m, n); and the waves c and s themselves, (2, m, n).
+
+    The first wave is the constant, with no partner. On a symmetric axis every c is even and every s is odd.
+    """
+    count, roots = len(axis.sizes), np.sqrt(axis.sizes)
+    skew = _in_index(2j * np.pi * np.fft.fftfreq(count)) / np.outer(roots, roots)
+    numbers, vectors = linalg.eigh(-1j * skew, subset_by_index=(count // 2, count - 1))
+    vectors = vectors.T * np.exp(-0.5j * np.angle((vectors * vectors[::-1]).sum(axis=0)))[:, None]
+    waves = 2**0.5 * np.array([vectors.real, -vectors.imag])
+    numbers[0], waves[0, 0], waves[1, 0] = 0, roots / np.linalg.norm(roots), 0
+    analysis = (waves * roots) @ _kept(axis, travel)
+    return numbers.astype(dtype), analysis.astype(dtype), (waves / roots).astype(dtype)
