@@ -125,9 +125,7 @@ class OpenLayer:
         for up, across in _tiles(slab, rows, columns, grid.nx):
             found = modes_at((grid.x[across] + 1j * grid.y[up, None]).ravel())
             reaching = np.abs(found).max(axis=2) > floors
-            for k, (group, field) in enumerate(
-                (group, field) for group in groups for field in range(len(group))
-            ):
+            for k, (group, field) in enumerate(places):
                 if count := int(np.flatnonzero(reaching[:, k]).max(initial=-1)) + 1:
                     corner = up.start - slab.start, across.start
                     tiles[group].append(

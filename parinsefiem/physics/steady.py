@@ -20,6 +20,7 @@ from ..parallel.memory import memory_per_rank
 from ..parallel.state import State
 from ..stokes import Solution
 from ..volume.extension import Anchor
+from ..volume.graded import GradedPotential
 from .flow import Flow, Origin
 from .free import FreeBoundary, kinetic
 
@@ -28,6 +29,7 @@ GROWTH = 2.5  # of the share, from one stage to the next
 STAGE_RESIDUAL = 3e-2  # near enough to a stage's flow to start the next from
 FORCING = 0.03  # the share of the residual that GMRES may leave: each of its starts is slow, so few are best
 MOST_IN_A_STAGE, MOST_STEPS, MOST_KRYLOV = 12, 200, 600
+OSEEN_REACH = 15  # of the preconditioner, in the size of the bodies: from 4 to 30 it hardly matters
 LEAST_STRIDE = 0.02  # of the share reached: a shorter stride means that the branch of solutions ends
 
 
@@ -50,6 +52,7 @@ class SteadyFlow(Flow):
         solver, self.progress = self.solver, Progress()
         self.halt: Callable[[], bool] = lambda: False
         self._first = min(FIRST_REYNOLDS / reynolds, 1.0)
+        self._least = self._first / 30 if self.problem.stream else 0.0  # an open stream has no Stokes flow
         self._full = float(self.problem.convection)
         self._target = min(accuracy / 100, max(100 * solver.space.options.tolerance, 1e-6))
         self._floor = accuracy / 10  # rounding may keep the residual above the target, but not above this
@@ -124,6 +127,17 @@ class SteadyFlow(Flow):
 
         return product
 
+    def _preconditioner(self) -> Callable[[Array], Array]:
+        """Only an open stream needs one."""
+        potential, stream = self.solver.potential, self.problem.stream_at(self.stepper.time)
+        if not isinstance(potential, GradedPotential):
+            return lambda x: x
+        drift, (low, high) = self.progress.share * self.march.substep * stream, self.problem.domain.box
+        inverse = potential.against(
+            drift, OSEEN_REACH * max(abs(high - low), self.problem.viscosity / abs(stream))
+        )
+        return lambda x: self._joined(inverse(self._parts(x)[0]), np.empty(0))
+
     def _move_to(self, x: Array, mapped: tuple[Solution, float] | None = None) -> None:
         solution, miss = mapped or self._mapped(x)
         self._x, self.stepper.history = x, [solution]
@@ -131,10 +145,14 @@ class SteadyFlow(Flow):
         self.progress.residual = miss / size if miss else 0.0
 
     def begin(self, origin: Origin | None = None) -> None:
-        """A flow that is given is tried with all the convection. Else Stokes flow comes first."""
+        """A flow that is given is tried with all the convection. Else Stokes flow comes first, if there is one."""
         if origin or not isinstance(self.problem.initial, str):
             super().begin(origin)
             self.progress.share = self._full
+        elif stream := self.problem.stream_at(self.stepper.time):
+            self.stepper.current.fields[:2] = np.reshape([stream.real, stream.imag], (2, 1, 1))
+            self._move_to(self._vector(self.stepper.current))
+            self.progress.share = self._first
         self._move_to(self._vector(self.stepper.current))
 
     def advance(self, loads: bool = True) -> None:
@@ -167,9 +185,9 @@ class SteadyFlow(Flow):
         elif any(self.solver.world.collect(self.halt())) or (improved and progress.tries < MOST_IN_A_STAGE):
             return True
         elif progress.reached < 0:
-            if not progress.share:
+            if progress.share <= self._least:
                 return False
-            share = 0.0
+            share = self._least
         else:
             share = progress.reached + (progress.share - progress.reached) / 3
             if share - progress.reached < LEAST_STRIDE * max(progress.reached, self._first / 10):
@@ -188,7 +206,10 @@ class SteadyFlow(Flow):
             min(FORCING, progress.residual) if progress.share else 0, goal / progress.residual / 2
         )
         reduction = max(reduction, 1e-8)
-        step, _ = krylov.gmres(world, self._jacobian(), miss, reduction, self._krylov, self.halt)
+        jacobian, guide = self._jacobian(), self._preconditioner()
+        step = guide(
+            krylov.gmres(world, lambda x: jacobian(guide(x)), miss, reduction, self._krylov, self.halt)[0]
+        )
         before, progress.tries = krylov.norm(world, miss), progress.tries + 1
         for length in (1.0, 0.5, 0.25):
             mapped = self._mapped(x := self._x + length * step)

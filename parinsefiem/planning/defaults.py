@@ -18,6 +18,7 @@ OPENING_LIMIT = 1.2  # the same where fluid enters by an opening, on any grid
 TIME_ERROR = {"multistep": 0.3, "one step": 0.7}
 CREEPING_STEPS = 30  # over √accuracy: a run is given no more than so many steps to follow diffusion alone
 STEADY_PASSES = 8  # of the flow over its length: on cavities and cylinders, a longer step saves no solves
+OPEN_PASSES = 2  # the same in an open stream, where a longer step weakens the damping
 WEAKEST = 0.015  # α · radius of a body, below which its near-null vectors spoil a solve
 
 
@@ -104,7 +105,11 @@ def steady_step(scales: Scales, viscosity: float, size: float, width: float) -> 
     times the convection. Between close walls nothing outlasts its diffusion to them, and one pass is enough.
     """
     passing = scales.length / scales.given_speed if scales.convection else np.inf
-    lasting = np.clip((width / np.pi) ** 2 / viscosity, passing, STEADY_PASSES * passing)
+    lasting = np.clip(
+        (width / np.pi) ** 2 / viscosity,
+        passing,
+        (OPEN_PASSES if scales.far_speed else STEADY_PASSES) * passing,
+    )
     return float(f"{min(size**2 / viscosity, lasting):.2g}")
 
 

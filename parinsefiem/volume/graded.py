@@ -169,6 +169,30 @@ class GradedPotential:
 
         return traced
 
+    def against(self, drift: complex, reach: float) -> Callable[[Array], Array]:
+        """The inverse of 1 − (a solve of what a uniform flow has moved by `drift`), far from any body.
+
+        That is Oseen's operator, whose long waves are what a steady solve is slow to find. Those longer
+        than `reach` count as that long, since the damping has a hand in them.
+        """
+        transform, spread = self.fourier, self._squares / self._alpha**2
+        turns = drift.real * transform.kx + drift.imag * transform.ky[:, None] * np.array([[[1]], [[-1]]])
+        lost = abs(drift) / reach
+        gains = ((1 + spread) / (spread + lost + 1j * turns) - 1)[:, :, None]
+
+        only_flow = np.array([1 + 0 * spread, self._factors[1], 0 * spread], self._dtype)
+        unused = np.empty((len(transform.kx), 2, len(transform.ky)), transform.dtype)
+
+        def inverse(fields: Array) -> Array:
+            even, odd = transform.forward(fields[:2])
+            up, down = gains[0] * (even + 1j * odd), gains[1] * (even - 1j * odd)
+            spectra = np.array([(up + down) / 2, (up - down) / 2j], transform.dtype)
+            return fields + transform.backward(
+                _stokeslet(spectra, transform.kx, transform.ky, only_flow, unused)
+            )
+
+        return inverse
+
     def _less_its_corner(self, fields: Array) -> Array:
         """Spectra of fields that are constant far away, where the fringe would act on that constant."""
         corner = self._world.decide(fields[:, :1, :1].copy())
