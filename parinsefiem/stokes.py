@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, dot
+from .arrays import Array
 from .boundary.checked import checked_equation
 from .boundary.equation import BoundaryEquation
 from .boundary.far import OpenLayer
@@ -39,18 +39,18 @@ class Stress:
     spectrum: Array  # of the particular solution's pressure, (own columns, ny)
     density: Array  # of the layer, complex, (nodes,)
     vorticity: Array  # of the particular solution, (nodes,)
-    slope: Array  # the gradient of the pressure that accelerates a stream, complex, (1,)
+    far: Array  # of a pressure that is not periodic: its gradient, and its source; complex, (2,)
 
     def save(self, state: State, name: str) -> None:
         state.spectra[f"{name}/spectrum"] = self.spectrum
         state.whole |= {f"{name}/density": self.density, f"{name}/vorticity": self.vorticity}
-        state.whole[f"{name}/slope"] = self.slope
+        state.whole[f"{name}/far"] = self.far
 
     @classmethod
     def loaded(cls, state: State, name: str) -> "Stress":
-        whole, slope = state.whole, state.whole.get(f"{name}/slope", np.zeros(1, complex))
+        whole, far = state.whole, state.whole.get(f"{name}/far", np.zeros(2, complex))
         return cls(
-            state.spectra[f"{name}/spectrum"], whole[f"{name}/density"], whole[f"{name}/vorticity"], slope
+            state.spectra[f"{name}/spectrum"], whole[f"{name}/density"], whole[f"{name}/vorticity"], far
         )
 
 
@@ -63,7 +63,7 @@ class Solution:
     stress: Stress
     stations: Array  # the particular solution's u, v, ω at the solver's stations, (3, stations)
     free: Array  # what an amendment found; it is linear in the data too
-    far: Array  # the velocity and R far away, complex, (2,); zero in a bounded fluid
+    far: Array  # of the velocity and of R, the stream and the source that they are far away; complex, (2, 2)
 
 
 # From a first solution's stress and its boundary data: the data that it should have had, and `Solution.free`.
@@ -156,7 +156,7 @@ class ModifiedStokes:
 
         `polish` is as for the boundary equation, and amends twice. `far` is as in `Solution`.
         """
-        far = np.zeros(2, complex) if far is None else far
+        far = np.zeros((2, 2), complex) if far is None else far
         with self._phase("extension"):
             self.extend(forcing, self.boundary.outer_mean(velocity), anchor)
         with self._phase("FFT"):
@@ -165,11 +165,11 @@ class ModifiedStokes:
             trace = self.trace(fields)
         with self._phase("boundary solve"):
             on_walls, free = (trace[0] + 1j * trace[1])[: len(velocity)], np.empty(0)
-            density, slope = (
+            density, beyond = (
                 self.equation.solve(velocity - on_walls, polish),
-                self.alpha**2 * (far[1:] - far[:1]),
+                self.alpha**2 * (far[1] - [far[0, 0], 0]),
             )
-            stress = Stress(spectrum, density, trace[2, : len(velocity)].copy(), slope)
+            stress = Stress(spectrum, density, trace[2, : len(velocity)].copy(), beyond)
             if amend:
                 for _ in range(2 if polish else 1):
                     velocity, free = amend(stress, velocity)
@@ -181,19 +181,10 @@ class ModifiedStokes:
     def at_rest(self, free: int = 0) -> Solution:
         nodes, fourier = len(self.boundary.points), self.potential.fourier
         fields = np.zeros((3, *self.mask.shape), self.dtype)
-        stress = Stress(
-            np.zeros(fourier.shape, fourier.dtype),
-            np.zeros(nodes, complex),
-            np.zeros(nodes),
-            np.zeros(1, complex),
-        )
+        spectrum, far = np.zeros(fourier.shape, fourier.dtype), np.zeros((2, 2), complex)
+        stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes), np.zeros(2, complex))
         return Solution(
-            fields,
-            fields[:2].copy(),
-            stress,
-            np.zeros((3, len(self.stations))),
-            np.zeros(free),
-            np.zeros(2, complex),
+            fields, fields[:2].copy(), stress, np.zeros((3, len(self.stations))), np.zeros(free), far
         )
 
     def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
@@ -218,15 +209,13 @@ class ModifiedStokes:
     def particular_pressure(self, stress: Stress) -> Array:
         """At the nodes and the stations."""
         if self._pressure_at:
-            return self._pressure_at(stress.spectrum) + dot(stress.slope, self._points)
-        return self.trace(self.potential.pressure(stress.spectrum))[0]
+            return self._pressure_at(stress.spectrum, stress.far)
+        return self.trace(self.potential.pressure(stress.spectrum, stress.far))[0]
 
     def pressure(self, stress: Stress) -> Array:
         """The pressure on the slab, up to a constant."""
-        field = self.potential.pressure(stress.spectrum)
+        field = self.potential.pressure(stress.spectrum, stress.far)
         self.layer.add(stress.density, (PRESSURE,), field)
-        if stress.slope.any():
-            field += dot(stress.slope, self.grid.slab(self.rows))
         return field[0]
 
     def gradient(self, solution: Solution) -> Array:

@@ -76,7 +76,11 @@ def describe(plan: Plan, ranks: int) -> list[str]:
 
 
 def push_advice(plan: Plan) -> list[str]:
-    if plan.push or plan.settings.time.steady or not symmetry.sheds_late(plan.problem, plan.scales):
+    if (
+        plan.push
+        or plan.settings.time.steady
+        or not symmetry.sheds_late(plan.problem, plan.scales, plan.settings.time.duration)
+    ):
         return []
     return [
         "Note: the case is mirror-symmetric, so its wake cannot shed until rounding errors have grown. "

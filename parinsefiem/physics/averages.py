@@ -18,7 +18,7 @@ class Averages:
         self.sums = np.zeros((6, *flow.solver.mask.shape))  # u, v, ω, uu, uv, vv
         # The pressure is linear in the stress, so it is evaluated only when it is written.
         spectrum = np.zeros(flow.stepper.current.stress.spectrum.shape, complex)
-        self.stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes), np.zeros(1, complex))
+        self.stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes), np.zeros(2, complex))
         self.surface = np.zeros((3, nodes))  # pressure, shear, and the pressure's constant
         self.series = 0 * flow.force.series(flow.stepper.time)
 
@@ -33,7 +33,7 @@ class Averages:
             total += fields[a] * fields[b]
         self.stress.spectrum += flow.loads.stress.spectrum
         self.stress.density += flow.loads.stress.density
-        self.stress.slope += flow.loads.stress.slope
+        self.stress.far += flow.loads.stress.far
         self.series += flow.loads.series
         self.surface += np.broadcast_arrays(flow.loads.pressure, flow.loads.shear, flow.loads.level)
 
@@ -44,7 +44,7 @@ class Averages:
             self.sums,
             self.stress.spectrum,
             self.stress.density,
-            self.stress.slope,
+            self.stress.far,
             self.series,
             self.surface,
         ):
@@ -57,7 +57,7 @@ class Averages:
         pressure, shear, level = self.surface / self.count
         spectrum = (self.stress.spectrum / self.count).astype(solver.potential.fourier.dtype)
         stress = Stress(
-            spectrum, self.stress.density / self.count, self.stress.vorticity, self.stress.slope / self.count
+            spectrum, self.stress.density / self.count, self.stress.vorticity, self.stress.far / self.count
         )
         fields = {"u": u, "v": v, "vorticity": vorticity}
         head, problem = self._flow.gauges.head(stress, self.series / self.count, level[0]), self._flow.problem

@@ -24,7 +24,7 @@ from .free import FreeBoundary
 from .health import Health
 from .loads import Gauges, Loads, gauge_points
 from .outflow import Outflow
-from .problem import Problem
+from .problem import FLUX_ROUNDING, Problem
 from .push import Push
 
 SAME_STREAM = 0.02  # an initial velocity that is so near the stream far away is meant as it
@@ -110,16 +110,23 @@ class Flow:
         self.force.add(right_side := forcing.array(), forces)
         return self._solve_for(right_side, forcing.far(), self.conditions.amendment(forcing, time), time)
 
-    def _solve_for(
-        self, right_side: Array, pushed: complex, amend: Amendment | None, time: float
-    ) -> Solution:
+    def _solve_for(self, right_side: Array, pushed: Array, amend: Amendment | None, time: float) -> Solution:
         """`pushed` is the right-hand side far away."""
-        far = np.array([self.problem.stream_at(time), pushed])
+        far = np.array([self.far_at(time), pushed])
         solution = self.solver.solve(
             right_side, self.conditions.velocity(time), self.aids.anchor, amend, far=far
         )
         self.aids.hold(solution.fields, self.conditions.solved(time, solution))
         return solution
+
+    def far_at(self, time: float) -> Array:
+        """The stream, and the net flux that the bodies blow. Both are zero in a bounded fluid."""
+        if not self.problem.stream:
+            return np.zeros(2, complex)
+        boundary, velocity = self.solver.boundary, self.conditions.velocity(time)
+        flux = dot(velocity, boundary.normals) @ boundary.weights
+        blows = abs(flux) > FLUX_ROUNDING * (np.abs(velocity) @ boundary.weights)
+        return np.array([self.problem.stream_at(time), flux * blows])
 
     def observe(self) -> None:
         """Show the conditions and the momentum balance the new state."""
@@ -161,17 +168,19 @@ class Flow:
                     solver.world.decide(velocity[:, :1, :1].ravel()) @ [1, 1j],
                     self.problem.stream_at(time),
                 )
-                current.far[:] = stream if abs(corner - stream) < SAME_STREAM * abs(stream) else corner
+                current.far[:] = self.far_at(time)
+                current.far[:, 0] = stream if abs(corner - stream) < SAME_STREAM * abs(stream) else corner
         elif initial == "auto":
-            current.far[:] = stream = self.problem.stream_at(time)
+            current.far[:, 0] = stream = self.problem.stream_at(time)
             current.fields[0], current.fields[1] = stream.real, stream.imag
             # One solve gives potential flow with thin layers on the walls. More of them, without convection,
             # thicken the layers until the grid can carry them.
             for _ in range(self.aids.thickenings):
                 solution = self._solve_for(
-                    current.fields[:2].copy(), stream, self.conditions.amendment(None, time), time
+                    current.fields[:2].copy(), current.far[0], self.conditions.amendment(None, time), time
                 )
                 current.fields[:], current.free[:] = solution.fields, solution.free
+                current.far[:] = solution.far
             self.aids.anchor = None
 
     def save(self, state: State) -> None:

@@ -34,6 +34,6 @@ def energies(flow: Flow) -> list[float]:
     """The kinetic energy, ∫ρ|u|²/2, relative to any stream; and the enstrophy, ∫ω²/2. Collective."""
     solver, vorticity = flow.solver, flow.stepper.current.fields[[2, 2]]
     solver.extend(vorticity, 0j)
-    relative = flow.extended_velocity() - flow.stepper.current.far[:1].view(float)[:, None, None]
+    relative = flow.extended_velocity() - flow.stepper.current.far[0, :1].view(float)[:, None, None]
     squares = np.array([flow.problem.density * (relative**2).sum(axis=0), vorticity[0] ** 2])
     return (over_fluid(solver, squares) / 2).tolist()

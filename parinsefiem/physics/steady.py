@@ -92,7 +92,7 @@ class SteadyFlow(Flow):
         polish: bool,
     ) -> Solution:
         """Only G itself is polished, and only it has a stream."""
-        far = np.full(2, self.problem.stream_at(self.stepper.time) * polish, complex)
+        far = np.tile(self.far_at(self.stepper.time) * polish, (2, 1))
         amend = self._free.amending(*explicit, pressures) if self._free else None
         return self.solver.solve(
             forcing, walls, Anchor(forcing, 0 * walls, self._firmness), amend, polish, far
@@ -145,7 +145,7 @@ class SteadyFlow(Flow):
         self.progress.residual = miss / size if miss else 0.0
 
     def begin(self, origin: Origin | None = None) -> None:
-        """A flow that is given is tried with all the convection. Else Stokes flow comes first, if there is one."""
+        """A flow that is given is tried with all the convection. Else any Stokes flow comes first."""
         if origin or not isinstance(self.problem.initial, str):
             super().begin(origin)
             self.progress.share = self._full

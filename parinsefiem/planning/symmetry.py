@@ -41,12 +41,12 @@ def wake_time(problem: Problem, scales: Scales) -> float:
     return 2 * _stream(problem, scales)[2] / scales.stream_speed
 
 
-def sheds_late(problem: Problem, scales: Scales) -> bool:
+def sheds_late(problem: Problem, scales: Scales, duration: float) -> bool:
     """Whether a wake would shed but for a mirror symmetry, which only rounding errors break."""
     along, rear, width = _stream(problem, scales)
     if not (problem.convection and problem.domain.bodies and scales.through_speed):
         return False
-    if scales.through_speed * width < SHEDS * problem.viscosity:
+    if scales.through_speed * width < SHEDS * problem.viscosity or duration < 2 * wake_time(problem, scales):
         return False
 
     if problem.stream and np.count_nonzero(scales.wakes) > 1 + bool(scales.stream_angle % 90):

@@ -82,9 +82,10 @@ class Forcing:
             for solution, weights in self._terms.values()
         ]
 
-    def far(self) -> complex:
-        """R far away, where there is no convection."""
-        return sum(w[0] * solution.far[0] + w[2] * solution.far[1] for solution, w in self._terms.values())
+    def far(self) -> Array:
+        """R's stream and source far away, where there is no convection."""
+        weights = np.array([own[::2] for _, own in self._terms.values()]).ravel()
+        return weights @ np.concatenate([solution.far for solution, _ in self._terms.values()])
 
     def array(self) -> Array:
         terms = list(self._terms.values())

@@ -80,7 +80,7 @@ class Stepper:
         rest = state.rows["forcing"], Stress.loaded(state, "stress"), self.current.stations
         self.history = [
             Solution(state.rows[f"history/{k}"], *rest, state.whole.get(f"free/{k}", np.empty(0)), far)
-            for k, far in enumerate(state.whole.get("far", np.zeros((state.notes["history"], 2), complex)))
+            for k, far in enumerate(state.whole.get("far", np.zeros((state.notes["history"], 2, 2), complex)))
         ]
         self.means = [Stress.loaded(state, f"means/{k}") for k in range(state.notes["means"])]
         self.steps = state.notes["step"]

@@ -5,16 +5,19 @@ It is the periodic solution, as on a uniform grid, with matrix products in place
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
-from ..arrays import Array, Precision, lagrange
+from ..arrays import Array, Precision, dot, lagrange
 from ..compiled import kernel
 from ..geometry.graded import GradedGrid
 from ..parallel.world import World
 from .modes import modes_of
 from .transposes import choose_transposes
+
+SOURCE_WIDTH = 4  # cells
 
 
 @kernel(
@@ -126,8 +129,16 @@ class GradedPotential:
         )
 
     def __call__(self, forcing: Array, far: Array) -> tuple[Array, Array]:
-        """The fields u, v, ω, and the pressure's spectrum. `far` has the velocity and R far away."""
-        transform, (stream, pushed) = self.fourier, far.view(float).astype(self._dtype).reshape(2, 2, 1, 1)
+        """The fields u, v, ω, and the pressure's spectrum. `far` is as in `stokes.Solution`.
+
+        A stream and a source are gradients, and not periodic. They go from R to the pressure.
+        """
+        transform, (stream, pushed) = (
+            self.fourier,
+            far[:, :1].copy().view(float).astype(self._dtype)[..., None, None],
+        )
+        if source := float(far[1, 1].real):
+            pushed = pushed + source * self._source_flow
         pressure = np.empty((len(transform.kx), 2, len(transform.ky)), transform.dtype)
         spectra = _stokeslet(
             transform.forward(forcing - pushed), transform.kx, transform.ky, self._factors, pressure
@@ -136,12 +147,36 @@ class GradedPotential:
         fields[:2] += stream
         return fields, pressure.reshape(transform.shape)
 
-    def pressure(self, spectrum: Array) -> Array:
+    def _from_middle(self, points: Array) -> tuple[Array, Array]:
+        """The offsets from the core's middle, and their squares over that of the source's width."""
+        grid = self._grid
+        offsets = points - complex(grid.x[grid.across.core].mean(), grid.y[grid.up.core].mean())
+        return offsets, np.abs(offsets / (SOURCE_WIDTH * grid.spacing)) ** 2 + 1e-30
+
+    @cached_property
+    def _source_flow(self) -> Array:
+        """Of a unit source that is spread like a Gaussian."""
+        offsets, squares = self._from_middle(self._grid.slab(self._world.share(self._grid.ny)))
+        flow = (
+            -np.expm1(-squares) / squares * offsets / (2 * np.pi * (SOURCE_WIDTH * self._grid.spacing) ** 2)
+        )
+        return np.array([flow.real, flow.imag], self._dtype)
+
+    def _source_potential(self, points: Array) -> Array:
+        squares = self._from_middle(points)[1]
+        return (np.log(squares * (SOURCE_WIDTH * self._grid.spacing) ** 2) + special.exp1(squares)) / (
+            4 * np.pi
+        )
+
+    def pressure(self, spectrum: Array, far: Array) -> Array:
         """(1, rows, nx)."""
         shape = 2, len(self.fourier.ky), 1, len(spectrum)
-        return self.fourier.backward(np.ascontiguousarray(spectrum.T).reshape(shape))
+        field = self.fourier.backward(np.ascontiguousarray(spectrum.T).reshape(shape))
+        points = self._grid.slab(self._world.share(self._grid.ny))
+        field += dot(far[0], points) + (far[1].real * self._source_potential(points) if far[1] else 0)
+        return field
 
-    def pressure_at(self, points: Array, width: int) -> Callable[[Array], Array]:
+    def pressure_at(self, points: Array, width: int) -> Callable[[Array, Array], Array]:
         """A plan for the pressure at points that all ranks know, from only the rows and columns near them."""
         transform, cells, line = (
             self.fourier,
@@ -163,9 +198,14 @@ class GradedPotential:
         up, down = up[:, rows], np.ascontiguousarray(transform.waves_y.reshape(-1, self._grid.ny)[:, rows].T)
         across = stencils(cells.real, self._grid.nx) @ own.T
 
-        def traced(spectrum: Array) -> Array:
+        beyond = np.array([points.real, points.imag, self._source_potential(points)])
+
+        def traced(spectrum: Array, far: Array) -> Array:
             lines = down @ np.ascontiguousarray(spectrum.T).view(self._dtype)
-            return self._world.sum(np.einsum("ij,ij->i", up @ lines, across).astype(float))
+            return (
+                self._world.sum(np.einsum("ij,ij->i", up @ lines, across).astype(float))
+                + far.view(float)[:3] @ beyond
+            )
 
         return traced
 

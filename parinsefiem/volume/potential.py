@@ -65,7 +65,7 @@ class VolumePotential:
 
         return self.fourier.multiply(forcing, 3, multiplier), pressure
 
-    def pressure(self, spectrum: Array) -> Array:
+    def pressure(self, spectrum: Array, far: Array) -> Array:
         """(1, rows, nx)."""
         return self.fourier.backward(spectrum[None])
 

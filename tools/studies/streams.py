@@ -30,7 +30,7 @@ def cylinder(reynolds: float, end: float | None = None, stream: Any = (1, 0), **
 
 
 def stokes_force(viscosity: float, frequency: float) -> complex:
-    """Stokes's amplitude of the force on that cylinder, in a stream exp(i · frequency · t) with no convection."""
+    """Stokes's force on that cylinder, in a stream exp(i · frequency · t) with no convection."""
     z = 0.5 * np.sqrt(1j * frequency / viscosity)
     return 1j * frequency * np.pi / 4 * (2 + 4 * special.kv(1, z) / (z * special.kv(0, z)))
 
