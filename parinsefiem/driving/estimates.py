@@ -22,7 +22,7 @@ OWN, GROUP = (
     np.array([0.09, 0.22]),
 )  # else: on the change before the last, and the last
 ANYWHERE, RESIDUAL, ROUNDING = 0.03, 0.1, 1e-12  # on the largest last change; on Newton's residual; a floor
-FROM_STRESS, STRESS = ("_torque", "_vorticity", "_p"), 1.6  # these come from derivatives, and scatter more
+ROUGHER = {"torque": 1.6, "p": 1.6, "vorticity": 2.2}  # these come from derivatives, and scatter more
 SLOW, UNSETTLED = 1.5, 4  # a change above the aim that has not fallen by the first is taken the second times
 
 
@@ -66,8 +66,8 @@ def _errors(values: Array, sticks: Yardsticks, residual: float) -> tuple[Array, 
     np.maximum.at(groups, sticks.groups, changes.T)
     shared = np.hypot(*(GROUP * groups[sticks.groups]).T)
     anywhere = np.hypot(ANYWHERE * sticks.worst(last * sticks.sizes)[0], RESIDUAL * residual + ROUNDING)
-    rough = np.array([name.endswith(FROM_STRESS) for name in sticks.names])
-    return np.sqrt(own**2 + shared**2 + anywhere**2) * np.where(rough, STRESS, 1), earlier < SLOW * last
+    rough = np.array([ROUGHER.get(name.rpartition("_")[2], 1) for name in sticks.names])
+    return np.sqrt(own**2 + shared**2 + anywhere**2) * rough, earlier < SLOW * last
 
 
 def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:

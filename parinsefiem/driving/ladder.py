@@ -133,7 +133,7 @@ class Ladder(Driver):
         climb, accuracy = self._climb, self.given.solver.accuracy
         if not self._climbs or climb.limit:
             return
-        parts = climb.readings[:-2] or climb.readings, climb.readings
+        parts = climb.readings[:-3] or climb.readings, climb.readings
         shares = [estimated(self.plan, known, known[-1]).reached for known in parts]
         if shares[1] <= accuracy and not self._is_coarse:
             return

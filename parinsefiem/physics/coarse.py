@@ -80,6 +80,9 @@ class CoarseGrid:
 
         Where fluid leaves, a layer thinner than a cell is better ignored than forced onto the grid.
         """
+        if self.anchor and self.anchor.wall is wall:
+            self.anchor = Anchor(fields[:2], wall, self.anchor.firmness)
+            return
         peclet = np.maximum(-dot(wall, self._normals), 0) * self._spacing / self._viscosity
         self.anchor = Anchor(fields[:2], wall, 1 / (1 + np.square(4 * peclet * peclet)))
 

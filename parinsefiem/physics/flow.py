@@ -124,6 +124,8 @@ class Flow:
         if not self.problem.stream:
             return np.zeros(2, complex)
         boundary, velocity = self.solver.boundary, self.conditions.velocity(time)
+        if not velocity.any():
+            return np.array([self.problem.stream_at(time), 0j])
         flux = dot(velocity, boundary.normals) @ boundary.weights
         blows = abs(flux) > FLUX_ROUNDING * (np.abs(velocity) @ boundary.weights)
         return np.array([self.problem.stream_at(time), flux * blows])

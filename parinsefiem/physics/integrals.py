@@ -20,7 +20,12 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     boundary, grid, count = solver.boundary, solver.grid, len(fields)
     waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)
     waves[[0, grid.nx % 2 - 1]] = np.inf
-    periodic = fft.irfft(fft.rfft(fields) / waves, grid.nx)
+    core, periodic = (
+        grid.up.core if isinstance(grid, GradedGrid) else slice(0, grid.ny),
+        np.zeros_like(fields),
+    )
+    walled = slice(*np.maximum([core.start, core.stop], solver.rows.start) - solver.rows.start)
+    periodic[:, walled] = fft.irfft(fft.rfft(fields[:, walled]) / waves, grid.nx)
     means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
     traced = solver.trace(np.concatenate([periodic, means], dtype=solver.dtype))[:, : len(boundary.points)]
     x = boundary.points.real - boundary.points.real.mean()

@@ -83,7 +83,17 @@ class Problem:
     stream: Field | None = None  # far away, if the fluid is unbounded
 
     def stream_at(self, time: float) -> complex:
+        if self._steady_stream is not None:
+            return self._steady_stream
         return complex(self.stream.checked(np.zeros(1, complex), time)[0]) if self.stream else 0j
+
+    @cached_property
+    def _steady_stream(self) -> complex | None:
+        return (
+            complex(self.stream.checked(np.zeros(1, complex), 0)[0])
+            if self.stream and self.stream.steady
+            else None
+        )
 
     @property
     def patches(self) -> list[tuple[int, Patch]]:

@@ -43,6 +43,8 @@ class March:
 
     def ticks(self, steps: int) -> int:
         """How many of the present step the first so many come to."""
+        if not self.halved:
+            return steps
         return steps + sum(2**k * min(steps, at) for k, at in enumerate(reversed(self.halved)))
 
     def time(self, steps: int) -> float:
