@@ -72,7 +72,7 @@ def run(
     try:
         run_case(
             world,
-            agreed_settings(world, case, settings),
+            agreed_settings(world, case, settings, Path(output) if restart else None),
             Path(output),
             mode,
             stop,

@@ -170,7 +170,8 @@ def _settings(world: "World", options: argparse.Namespace) -> "Settings":
     from .case.case import agreed_settings
     from .case.source import parse_setting
 
-    return agreed_settings(world, options.case, dict(map(parse_setting, options.set)))
+    resumed = options.output or Path("runs", options.case) if getattr(options, "restart", False) else None
+    return agreed_settings(world, options.case, dict(map(parse_setting, options.set)), resumed)
 
 
 def _run(world: "World", settings: "Settings", options: argparse.Namespace, stop: StopRequest) -> int:

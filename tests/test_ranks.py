@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from helpers import SMALL, STREAM, datasets, overlong_steps, run, series_difference
 from mpi4py import MPI
+from studies import streams
 
 import parinsefiem
 from parinsefiem import Brinkman, CaseError, Error, Simulation
@@ -114,6 +115,33 @@ def test_a_halved_step(folder, monkeypatch):
     halved, *values = marched("all", COMM)
     assert halved
     np.testing.assert_allclose(values, alone(partial(marched, "one"))[1:], rtol=1e-3)
+
+
+@pytest.mark.parametrize("time", [{"steady": True}, {"end": 0.2, "step": 0.02}], ids=["steady", "marched"])
+@pytest.mark.parametrize("stream", [[1, 0], [0.6, -0.8]])
+def test_an_open_stream_is_the_same(time, stream):
+    case = streams.cylinder(5, stream=stream) | {"time": time, "output": {"probes": [[2, 1], [-40, 9]]}}
+    case["boundary"][0]["velocity"] = ["nx / 5", "ny / 5"]
+    settings = {
+        "grid.spacing": 0.14,
+        "grid.growth": 0.1,
+        "solver.tolerance": 1e-7,
+        "solver.extension_order": 3,
+    }
+
+    def found(comm):
+        with Simulation(case, settings, comm=comm, quiet=True) as flow:
+            while not flow.finished:
+                flow.step()
+            last = flow.snapshot()
+            return [
+                *flow.forces()["cylinder"],
+                *flow.probes().ravel(),
+                *flow.energies().values(),
+                *last.pressure[40],
+            ]
+
+    np.testing.assert_allclose(found(COMM), alone(found), rtol=1e-4, atol=1e-4)
 
 
 def test_every_rank_gets_the_same_forces():

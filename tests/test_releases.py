@@ -79,3 +79,13 @@ def test_a_run_on_the_defaults_of_release_1_0_goes_on_as_it_would_have(tmp_path)
     assert all(
         contents(folder / "fields")[name] == data for name, data in snapshots.items() if name.suffix == ".h5"
     )
+
+
+def test_the_quickstart_of_release_1_0_is_still_there_for_those_who_mean_it(tmp_path):
+    brief = {"time.end": 0.05, "grid.spacing": 0.1, "time.step": 0.025, "solver.tolerance": 1e-4}
+    assert (
+        "box_fx"
+        in parinsefiem.run("quickstart", tmp_path, brief | {"boundary.box.angle": 0}, quiet=True).series()
+    )
+    longer = parinsefiem.run("quickstart", tmp_path, brief | {"time.end": 0.1}, restart=True, quiet=True)
+    assert len(longer.series()["box_fx"]) == 4

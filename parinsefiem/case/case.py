@@ -17,6 +17,7 @@ from ..physics.fields import Field
 from ..physics.problem import Problem
 from .fields import Scope
 from .geometry import Source, Stored, Traced, build_geometry
+from .renamed import case_meant
 from .settings import Settings, read_settings
 from .source import CaseSource
 from .tables import Measured
@@ -51,9 +52,16 @@ class Case:
         return [count if isinstance(count := given[wall.name], int) else None for wall in self.problem.walls]
 
 
-def agreed_settings(world: World, source: CaseSource, changes: Mapping[str, Any] | None = None) -> Settings:
-    """Rank 0's reading of a case, once all ranks are seen to have the same one but for rounding."""
-    own = world.together(lambda: read_settings(source, changes))
+def agreed_settings(
+    world: World, source: CaseSource, changes: Mapping[str, Any] | None = None, resumed: Path | None = None
+) -> Settings:
+    """Rank 0's reading of a case, once all ranks are seen to have the same one but for rounding.
+
+    `resumed` is the folder, if this is for a restart.
+    """
+    meant = case_meant(source, changes or {}, resumed)
+    own = world.together(lambda: read_settings(meant, changes))
+    own = own if meant is source else replace(own, name=str(source))
     functions = world.collect(len(own.functions()))
     if len(set(functions)) > 1:
         raise CaseError("the ranks were given different cases: their Python functions differ")

@@ -38,5 +38,5 @@ def grading_for(problem: Problem, scales: Scales, grid: GridSettings) -> Grading
 
     origin = problem.domain.origin
     fine = (complex(*grid.fine[::2]) - origin, complex(*grid.fine[1::2]) - origin) if grid.fine else None
-    inertia = (scales.far_speed or scales.given_speed) / problem.viscosity
+    inertia = float(f"{(scales.far_speed or scales.given_speed) / problem.viscosity:.2g}")
     return Grading((side(0), side(1), side(2), side(3)), fine, inertia)

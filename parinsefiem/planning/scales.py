@@ -159,7 +159,7 @@ def _with_stream(scales: Scales, streams: Array) -> Scales:
     speed = float(np.abs(streams).max())
     moving = streams[np.abs(streams) > SLACK * speed]
     wakes = [
-        round(max(float(dot(moving / np.abs(moving), axis).max()), 0), 9)
+        round(max(float(dot(moving / np.abs(moving), axis).max()), 0), 2)
         for axis in np.array([-1, 1, -1j, 1j])
     ]
     mean = streams.mean()

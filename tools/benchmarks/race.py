@@ -38,7 +38,7 @@ BED_REFERENCE = 0.7, 5, 0.005
 Entrant = tuple[Callable[[], Any], float, str]
 
 
-def _timed(advance: Callable[[], Any], step: float, duration: float) -> tuple[np.ndarray, float]:
+def timed(advance: Callable[[], Any], step: float, duration: float) -> tuple[np.ndarray, float]:
     """What each step returns, and the CPU time of them all."""
     with Stopwatch() as watch:
         forces = np.array([advance() for _ in range(round(duration / step))])
@@ -69,15 +69,18 @@ def curves_of(case: Any) -> list[Curve]:
     return build_case(read_settings(case)).problem.domain.curves
 
 
+def cost_at(points: list[tuple[float, float]], error: float) -> float:
+    """Along the line through measured costs and errors."""
+    seconds, errors = np.log(sorted(points, key=lambda point: point[1])).T
+    return float(np.exp(make_interp_spline(errors, seconds, k=1)(np.log(error))))
+
+
 def conclude(report: Study, results: dict[str, list[tuple[float, float]]], cost: str) -> float:
     """Draw the race, and return our cost over the peer's at an error of 1e-3, along the measured lines."""
     axes, needed = report.figure.add_subplot(xlabel=cost, ylabel="error"), []
     for name, points in results.items():
-        seconds, errors = np.array(points).T
-        axes.loglog(seconds, errors, "o-", label=name)
-        rising = np.argsort(errors)
-        line = make_interp_spline(np.log(errors[rising]), np.log(seconds[rising]), k=1)
-        needed.append(float(np.exp(line(np.log(1e-3)))))
+        axes.loglog(*np.array(points).T, "o-", label=name)
+        needed.append(cost_at(points, 1e-3))
     axes.axhline(1e-3, color="0.7", linewidth=0.5)
     axes.legend()
     report.row({"at an error of 1e-3": cost} | dict(zip(results, needed)) | {"ratio": needed[0] / needed[1]})
@@ -98,7 +101,7 @@ def cylinder_mesh() -> Any:
 
 def shedding_errors(advance: Callable[[], Any], step: float) -> np.ndarray:
     """In St, the mean drag and the lift's extremes, once the flow has settled."""
-    forces = _timed(advance, step, PERIODS * PERIOD)[0]
+    forces = timed(advance, step, PERIODS * PERIOD)[0]
     series = {"t": step * np.arange(len(forces)), "_fx": forces[:, 0].real, "_fy": forces[:, 0].imag}
     found = force_statistics(series, [""], 1, 1)
     drag, lift = (found["coefficients"][""][label] for label in ("drag", "lift"))
@@ -114,7 +117,7 @@ def race_cylinder(report: Study) -> None:
     entered = []
 
     def enter(code: str, advance: Callable[[], Any], step: float, label: str) -> None:
-        entered.append((code, label, shedding_errors(advance, step), partial(_timed, advance, step, PERIOD)))
+        entered.append((code, label, shedding_errors(advance, step), partial(timed, advance, step, PERIOD)))
 
     start = {"flow.start_from": str(developed(report, 100).path)}
     for choice in OURS_ON_THE_CYLINDER:
@@ -122,7 +125,7 @@ def race_cylinder(report: Study) -> None:
 
     mesh = cylinder_mesh()
     before = Peer(mesh, 3, 0.01, 0.008, lambda t: np.tanh(t) ** 3 + 0.3j * np.exp(-((t - 4) ** 2)))
-    _timed(before.advance, before.step, 42)
+    timed(before.advance, before.step, 42)
     for order, step in ((3, 0.009), (4, 0.007), (5, 0.00625)):
         peer = Peer(mesh, order, 0.01, step, lambda t: 1.0)
         peer.start_from(before)
@@ -155,14 +158,14 @@ def race_bed(report: Study) -> None:
     case, results = bed.bed(12, 9), {"parinsefiem": [], "NGSolve": []}
     stored = report.folder / "reference.npy"
     if not stored.exists():
-        np.save(stored, _timed(*peer_on_the_bed(case, *BED_REFERENCE)[:2], case["time"]["end"])[0][-1])
+        np.save(stored, timed(*peer_on_the_bed(case, *BED_REFERENCE)[:2], case["time"]["end"])[0][-1])
     reference = np.load(stored)
 
     def enter(code: str, build: Callable[..., Entrant], choice: tuple) -> None:
         with Stopwatch() as watch:
             advance, step, label = build(case, *choice)
         setup = watch.cpu
-        forces, seconds = _timed(advance, step, case["time"]["end"])
+        forces, seconds = timed(advance, step, case["time"]["end"])
         error = np.abs(forces[-1] - reference).max() / np.abs(reference).mean()
         results[code].append((setup + seconds, error))
         report.row({"code": code, "settings": label, "set-up, s": setup, "steps, s": seconds, "error": error})
