@@ -29,6 +29,12 @@ def test_the_energy_and_the_enstrophy(couette):
     assert couette.summary()["enstrophy"] == found["enstrophy"][-1]
 
 
+def test_the_energy_by_the_spectral_trace():
+    case = exact.couette().case() | {"time": {"end": 1, "step": 0.005}}
+    with parinsefiem.Simulation(case, {"grid.spacing": 0.04, "solver.trace": "spectral"}, quiet=True) as flow:
+        assert flow.energies()["enstrophy"] == pytest.approx(np.pi / 6, rel=1e-3)
+
+
 def test_a_profile_from_wall_to_wall(couette):
     found = couette.snapshot().profile([0, -1], [0, 1], 41)
     inside = np.abs(found["y"]) < 0.499

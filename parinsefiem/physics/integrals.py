@@ -16,8 +16,8 @@ ENERGIES = "kinetic_energy", "enstrophy"
 
 
 def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
-    """Of each of some smooth periodic fields, (count, rows, nx). Collective."""
-    boundary, grid, count = solver.boundary, solver.grid, len(fields)
+    """Of each of up to three smooth periodic fields, (count, rows, nx). Collective."""
+    boundary, grid = solver.boundary, solver.grid
     waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)
     waves[[0, grid.nx % 2 - 1]] = np.inf
     core, periodic = (
@@ -27,9 +27,12 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     walled = slice(*np.maximum([core.start, core.stop], solver.rows.start) - solver.rows.start)
     periodic[:, walled] = fft.irfft(fft.rfft(fields[:, walled]) / waves, grid.nx)
     means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
-    traced = solver.trace(np.concatenate([periodic, means], dtype=solver.dtype))[:, : len(boundary.points)]
+    inner, slopes = (
+        solver.trace(np.ascontiguousarray(part, solver.dtype))[:, : len(boundary.points)]
+        for part in (periodic, means)
+    )
     x = boundary.points.real - boundary.points.real.mean()
-    found = -(traced[:count] + traced[count:] * x) @ (boundary.normals.real * boundary.weights)
+    found = -(inner + slopes * x) @ (boundary.normals.real * boundary.weights)
     if isinstance(grid, GradedGrid):  # that took away the bodies' share of the whole plane's
         found += solver.world.sum(fields @ grid.across.sizes @ grid.up.sizes[solver.rows])
     return found

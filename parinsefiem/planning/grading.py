@@ -9,9 +9,9 @@ from .scales import Scales
 
 # For an error of 1%, as measured on cylinders. Lengths are in the size of the box around all the bodies.
 GROWTH = 0.04  # from cell to cell in the wake
-BESIDE, AHEAD, FAR = 2.25, 3, 10  # times that: beside the bodies, upstream, and far away
+BESIDE, AHEAD, FAR = 3, 4, 10  # times that: beside the bodies, upstream, and far away
 FASTEST = 0.45
-WAKE_TURN, TURN = 36, 6  # where the far growth takes over, in the wake and elsewhere
+WAKE_TURN, TURN = 36, 4  # where the far growth takes over, in the wake and elsewhere
 EXTENT, LEAST_EXTENT = 2000, 300  # the error falls only as its inverse
 UNKNOWN = 0.6  # with no stream, a wake may go any way: it is taken to have this cosine with each axis
 PROBE_REACH = 30  # the extent, in the distance of the farthest probe
