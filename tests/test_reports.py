@@ -31,7 +31,9 @@ def test_the_energy_and_the_enstrophy(couette):
 
 def test_the_energy_by_the_spectral_trace():
     case = exact.couette().case() | {"time": {"end": 1, "step": 0.005}}
-    with parinsefiem.Simulation(case, {"grid.spacing": 0.04, "solver.trace": "spectral"}, quiet=True) as flow:
+    with parinsefiem.Simulation(
+        case, {"grid.spacing": 0.025, "solver.trace": "spectral"}, quiet=True
+    ) as flow:
         assert flow.energies()["enstrophy"] == pytest.approx(np.pi / 6, rel=1e-3)
 
 

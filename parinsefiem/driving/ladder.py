@@ -26,6 +26,7 @@ from .estimates import LEVELS, Estimate, Reading, estimated
 from .transfer import StoredVelocity
 
 MOST_BEYOND = 6  # levels past the one that the accuracy calls for: 64 times its points
+MARGIN = 0.5  # of the accuracy, that the estimate is to reach: now and then it is half the true error
 PATIENCE = 30  # of Newton's steps, on a level that only serves the estimate
 ROOM = 0.75  # of the memory, for a level that nobody asked for
 
@@ -135,7 +136,7 @@ class Ladder(Driver):
             return
         parts = climb.readings[:-3] or climb.readings, climb.readings
         shares = [estimated(self.plan, known, known[-1]).reached for known in parts]
-        if shares[1] <= accuracy and not self._is_coarse:
+        if shares[1] <= MARGIN * accuracy and not self._is_coarse:
             return
         if self.plan.aim < 1.001 * accuracy / 4**MOST_BEYOND or (
             self.plan.aim < accuracy / 32 and shares[1] > shares[0] / 2

@@ -12,6 +12,7 @@ import parinsefiem
 from .study import Study, study
 
 ACCURACIES = 1e-2, 1e-3, 1e-4
+TIMED = ACCURACIES[:2]  # to time the last, whose levels are the longest, would add an hour
 PARTS = {"tuned on": [name for name in PROBLEMS if name not in ASIDE], "kept aside": sorted(ASIDE)}
 
 
@@ -34,7 +35,8 @@ def _steady(report: Study, part: str, names: list[str]) -> list[tuple[float, flo
     root, every = report.root / "suite-runs", []
     for accuracy in ACCURACIES:
         found = [trials.steady(name, accuracy, root) for name in names]
-        ratios, costs = trials.ratios(found), [trials.cost(name, accuracy, root) for name in names]
+        ratios = trials.ratios(found)
+        costs = [trials.cost(name, accuracy, root) for name in names] if accuracy in TIMED else [np.nan]
         met = [trial for trial in found if trial.summary["accuracy_met"]]
         wrong = sum(trial.true > accuracy for trial in met)
         report.missed |= bool(wrong or ratios.min() < 1 / 3 or np.mean(ratios >= 1) < 0.95)
