@@ -28,7 +28,9 @@ def grading_for(problem: Problem, scales: Scales, grid: GridSettings) -> Grading
     reach = max(size, problem.viscosity / (scales.far_speed or np.inf))
     extent = reach * max(EXTENT * (GROWTH / growth) ** 4, LEAST_EXTENT)
     extent = max(extent, PROBE_REACH * np.abs(problem.probes - (low + high) / 2).max(initial=0))
-    cosines = scales.wakes if scales.far_speed else [UNKNOWN] * 4
+    cosines = list(scales.wakes) if scales.far_speed else [UNKNOWN] * 4
+    if max(cosines[2:]) < 1 / BESIDE:  # a symmetric grid saves more than its few more rows cost
+        cosines = [*cosines[:2], *[max(cosines[2:])] * 2]
 
     def side(k: int) -> Growth:
         ahead = cosines[k ^ 1] * (not cosines[k])

@@ -1,7 +1,7 @@
 """The race on a cylinder in an open stream at Re = 100.
 
-The far wake goes on changing, and moves the values by about 0.2 / t. So every entrant solves the same problem from
-rest, and is judged on the same cycle.
+The far wake goes on changing, and moves the values by about 0.2 / t. So every entrant solves the same problem
+from rest, and is judged on the same cycle.
 """
 
 import json
@@ -19,8 +19,8 @@ from .race import STRIDE, Entrant, cost_at, timed
 
 PERIOD, END = 1 / SHEDDING[0], 70
 STREAM = "tanh(4 * t)**2", "0.3 * exp(-(t - 4)**2)"
-# The cheapest settings found for each error. Ours are the spacing, the growth and the step; the peer's are the
-# growth of its elements along the wake, the order and the step.
+# The cheapest settings found for each error. Ours are the spacing, the growth and the step; the peer's
+# are the growth of its elements along the wake, the order and the step.
 OURS = (0.05, 0.05, 0.015), (0.04, 0.04, 0.012), (0.03, 0.03, 0.008)
 PEER = (0.1, 3, 0.01), (0.06, 4, 0.008)
 REFERENCE = 0.025, 5, 0.005

@@ -86,6 +86,18 @@ def phases(report: Study) -> None:
 
 
 @study
+def growth_stream(report: Study) -> None:
+    """The graded grid at its usual size and at ten times that, where its transforms grow faster than an FFT."""
+    fixed = {"time.step": 0.002, "time.scheme": "long2", "solver.tolerance": 1e-4, "output.probes": []}
+    for spacing, growth in ((0.04, 0.04), (0.011, 0.011)):
+        found = measure("quickstart", fixed | {"grid.spacing": spacing, "grid.growth": growth}, 40)
+        share = found["phase_seconds"]["FFT"]["mean"] / found["stepping_seconds"]
+        row = {"points": found["points"], "step, ms": 1e3 * found["stepping_seconds"] / found["solves"]}
+        row |= {"transforms": f"{share:.0%}", "set-up, s": found["setup_seconds"]}
+        report.row(row | {"MB": round(found["peak_rss_mb"][0]), "foretold": round(found["estimate_mb"])})
+
+
+@study
 def growth(report: Study) -> None:
     """Ten times the grid points, and ten times the bodies."""
     fine = {"time.step": 0.005, "solver.tolerance": 1e-8}

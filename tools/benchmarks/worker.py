@@ -25,7 +25,7 @@ def measure(
 def _work(case: Any, settings: dict[str, Any], steps: int, replay: bool) -> None:
     runtime.limit_threads()
     runtime.start_mpi()
-    from parinsefiem.batch import summary
+    from parinsefiem.batch import costs
     from parinsefiem.planning import memory
     from parinsefiem.planning.plan import plan_case
     from parinsefiem.volume import transposes
@@ -50,7 +50,7 @@ def _work(case: Any, settings: dict[str, Any], steps: int, replay: bool) -> None
     found = {"setup_seconds": setup.wall, "stepping_seconds": stepping.wall, "solves": solver.solves - solves}
     found["sizes"] = list(map(float, memory.sizes_of(plan.space)))
     found["estimate_mb"] = memory.needed(plan.settings, world.size, *found["sizes"]) / 2**20
-    found |= summary.costs(world, steps)
+    found |= costs.costs(world, steps)
     found |= {"grid": solver.mask.shape, "points": solver.grid.nx * solver.grid.ny}
     found |= {"nodes": len(solver.boundary.points), "work": solver.work()}
     if replay:
