@@ -109,10 +109,12 @@ def _of_patches(plan: Plan, values: Mapping[str, float]) -> Entries:
 def _of_probes(plan: Plan, values: Mapping[str, float]) -> Entries:
     """The speed of the data, or the probe's own if that is more; and a pressure and a vorticity to match."""
     found: Entries = {}
-    pressure = max(_pressure(plan, values), _stress(plan))
+    problem, pressure = plan.problem, max(_pressure(plan, values), _stress(plan))
+    # Else the pressure's constant is only a convention, and a poor one where a wall's velocity jumps.
+    judged = "up" if problem.stream or any(patch.pressure for _, patch in problem.patches) else "u"
     for probe in (f"probe{k}" for k in range(len(plan.problem.probes))):
         speed = max(np.hypot(values[f"{probe}_u"], values[f"{probe}_v"]), plan.scales.given_speed)
         spin = max(abs(values[f"{probe}_vorticity"]), speed / plan.scales.length)
         for name, size, group in zip(PROBED, (speed, speed, pressure, spin), "uupw"):
-            found[f"{probe}_{name}"] = size, f"\n{probe}{group}", group != "w"
+            found[f"{probe}_{name}"] = size, f"\n{probe}{group}", group in judged
     return found

@@ -87,7 +87,7 @@ def phases(report: Study) -> None:
 
 @study
 def growth_stream(report: Study) -> None:
-    """The graded grid at its usual size and at ten times that, where its transforms grow faster than an FFT."""
+    """The graded grid at its usual size and at ten times that."""
     fixed = {"time.step": 0.002, "time.scheme": "long2", "solver.tolerance": 1e-4, "output.probes": []}
     for spacing, growth in ((0.04, 0.04), (0.011, 0.011)):
         found = measure("quickstart", fixed | {"grid.spacing": spacing, "grid.growth": growth}, 40)
