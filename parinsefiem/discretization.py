@@ -57,6 +57,7 @@ class Discretization:
     layout: Layout
     partitions: Partitions
     dtype: Precision  # of the fields
+    transform_dtype: Precision  # of a graded grid's transforms, which see only what differs from the stream
     trace_width: int  # zero for the spectral trace
 
     @classmethod
@@ -86,5 +87,9 @@ class Discretization:
         else:
             grid = Grid.around(domain.box, spacing, max(layout.margin, width // 2 + 1))
         boundary = discretize(domain, longest_panel(spacing, tolerance), tolerance, counts, rough, cuts)
-        dtype = np.float64 if double else storage_type(tolerance)
-        return cls(options, grid, boundary, counts, layout, place(domain, spacing, layout), dtype, width)
+        lean = np.float64 if double else storage_type(tolerance)
+        # Beside the stream, single precision loses what a step does to the far cells, and the losses add up.
+        dtype = np.float64 if grading else lean
+        return cls(
+            options, grid, boundary, counts, layout, place(domain, spacing, layout), dtype, lean, width
+        )

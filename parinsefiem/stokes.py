@@ -122,8 +122,10 @@ class ModifiedStokes:
         self.layer: GridLayer | OpenLayer
         self.potential: VolumePotential | GradedPotential
         if isinstance(grid, GradedGrid):
-            self.layer = OpenLayer(world, boundary, alpha, options.tolerance, grid, mask, groups, self.dtype)
-            self.potential = GradedPotential(world, grid, alpha, self.dtype)
+            self.layer = OpenLayer(
+                world, boundary, alpha, options.tolerance, grid, mask, groups, space.transform_dtype
+            )
+            self.potential = GradedPotential(world, grid, alpha, space.transform_dtype)
         else:
             self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups, self.dtype)
             self.potential = VolumePotential(world, grid, alpha, self.dtype)

@@ -36,7 +36,7 @@ def _layer_matrix(alpha: float, targets: Array, sources: Array, normals: Array, 
     return out
 
 
-@kernel("void(REAL[::1], i8[:, ::1], REAL[::1], REAL[:, :, ::1])", reorder=True)
+@kernel("void(REAL[::1], i8[:, ::1], REAL[::1], f8[:, :, ::1])", reorder=True)
 def _add_modes(amounts: Array, tiles: Array, modes: Array, fields: Array) -> None:
     """A row of `tiles` is a field, the first row and column, the height, width and number of modes."""
     total = np.empty(TILE[0] * TILE[1], modes.dtype)
@@ -92,11 +92,12 @@ class OpenLayer:
         groups: Sequence[Quantities],
         dtype: Precision,
     ) -> None:
+        """The fields are in double precision, and the modes in `dtype`."""
         rows, columns = world.decide(_region(boundary, grid))
         inner = np.zeros_like(mask)
         inner[rows, columns] = mask[rows, columns]
         self._inner = GridLayer(
-            world, boundary, alpha, tolerance, grid, inner, groups, dtype, (rows.start, columns.start)
+            world, boundary, alpha, tolerance, grid, inner, groups, np.float64, (rows.start, columns.start)
         )
         self.near, self._meter, self._dtype = self._inner.near, world.meter, dtype
 

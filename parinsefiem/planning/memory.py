@@ -12,7 +12,7 @@ from ..parallel.world import World
 from ..stepping.tables import SCHEMES
 
 RANK_BYTES = 250 * 2**20  # the interpreter and its libraries
-GRADED = 50  # values a point on a graded grid: the far layer, and the transforms
+GRADED = 30  # values a point on a graded grid: the far layer, and the transforms
 KRYLOV = 60  # vectors that a steady solve usually fills. It takes more only if there is room
 
 
@@ -50,7 +50,11 @@ def sizes_of(space: Discretization) -> tuple[float, float, float]:
 def needed(settings: Settings, ranks: int, points: float, panels: float, cells: float) -> float:
     """An estimate of the peak, in bytes over all ranks. `tools/benchmark.py estimate` checks its factors."""
     solver, scheme = settings.solver, SCHEMES[settings.time.scheme or "euler"]
-    width = 8 if settings.time.steady else np.dtype(storage_type(solver.tolerance)).itemsize
+    width = (
+        8
+        if settings.time.steady or settings.grid.growth
+        else np.dtype(storage_type(solver.tolerance)).itemsize
+    )
     stored = 4 if solver.tolerance >= MIXED_TOLERANCE else 8
     solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
     per_point = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")

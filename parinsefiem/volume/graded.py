@@ -70,6 +70,19 @@ def _fold(whole: Array, halves: Array, back: bool) -> None:
                 odd[i] = above[i] - below[i]
 
 
+@kernel("void(f8[:, :, ::1], f8[::1], REAL[:, :, ::1], b1)")
+def _shift(fields: Array, stream: Array, relative: Array, back: bool) -> None:
+    """Between fields, and what they differ from a stream by."""
+    for k in range(len(fields)):
+        whole, part, own = fields[k].ravel(), relative[k].ravel(), stream[k] if k < 2 else 0.0
+        if back:
+            for i in range(len(whole)):
+                whole[i] = part[i] + own
+        else:
+            for i in range(len(whole)):
+                part[i] = whole[i] - own
+
+
 class GradedTransform:
     """Between fields (n, own rows, nx) and spectra. A grid that is symmetric in y takes half the work in y.
 
@@ -117,7 +130,10 @@ class GradedTransform:
 
 
 class GradedPotential:
-    """As `VolumePotential`. Its solves damp what the graded cells cannot carry."""
+    """As `VolumePotential`. Its solves damp what the graded cells cannot carry.
+
+    Fields are in double precision, and `dtype` is that of the transforms.
+    """
 
     def __init__(self, world: World, grid: GradedGrid, alpha: float, dtype: Precision) -> None:
         self._world, self._grid, self._dtype, self._alpha = world, grid, dtype, alpha
@@ -133,18 +149,18 @@ class GradedPotential:
 
         A stream and a source are gradients, and not periodic. They go from R to the pressure.
         """
-        transform, (stream, pushed) = (
-            self.fourier,
-            far[:, :1].copy().view(float).astype(self._dtype)[..., None, None],
-        )
+        transform, (stream, pushed) = self.fourier, far[:, :1].copy().view(float)
         if source := float(far[1, 1].real):
-            pushed = pushed + source * self._source_flow
+            forcing = forcing - source * self._source_flow
+        _shift(forcing, pushed, relative := np.empty(forcing.shape, self._dtype), False)
         pressure = np.empty((len(transform.kx), 2, len(transform.ky)), transform.dtype)
-        spectra = _stokeslet(
-            transform.forward(forcing - pushed), transform.kx, transform.ky, self._factors, pressure
+        spectra = _stokeslet(transform.forward(relative), transform.kx, transform.ky, self._factors, pressure)
+        _shift(
+            fields := np.empty((3, *forcing.shape[1:])),
+            stream,
+            np.ascontiguousarray(transform.backward(spectra)),
+            True,
         )
-        fields = transform.backward(spectra)
-        fields[:2] += stream
         return fields, pressure.reshape(transform.shape)
 
     def _from_middle(self, points: Array) -> tuple[Array, Array]:
@@ -160,7 +176,7 @@ class GradedPotential:
         flow = (
             -np.expm1(-squares) / squares * offsets / (2 * np.pi * (SOURCE_WIDTH * self._grid.spacing) ** 2)
         )
-        return np.array([flow.real, flow.imag], self._dtype)
+        return np.array([flow.real, flow.imag])
 
     def _source_potential(self, points: Array) -> Array:
         squares = self._from_middle(points)[1]
@@ -171,7 +187,7 @@ class GradedPotential:
     def pressure(self, spectrum: Array, far: Array) -> Array:
         """(1, rows, nx)."""
         shape = 2, len(self.fourier.ky), 1, len(spectrum)
-        field = self.fourier.backward(np.ascontiguousarray(spectrum.T).reshape(shape))
+        field = self.fourier.backward(np.ascontiguousarray(spectrum.T).reshape(shape)).astype(float)
         points = self._grid.slab(self._world.share(self._grid.ny))
         field += dot(far[0], points) + (far[1].real * self._source_potential(points) if far[1] else 0)
         return field
@@ -236,7 +252,7 @@ class GradedPotential:
     def _less_its_corner(self, fields: Array) -> Array:
         """Spectra of fields that are constant far away, where the fringe would act on that constant."""
         corner = self._world.decide(fields[:, :1, :1].copy())
-        return self.fourier.forward(fields - corner)
+        return self.fourier.forward((fields - corner).astype(self._dtype))
 
     def gradient(self, fields: Array) -> tuple[Array, Array]:
         transform, spectra = self.fourier, self._less_its_corner(fields)
