@@ -140,6 +140,7 @@ def test_verify_a_transient_and_follow_its_advice(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_verify_a_periodic_flow_on_two_ranks(tmp_path):
     """A rotor that rocks about a mean speed. The mean flow is Couette's, and so is the mean torque."""
     rotor = {"name": "rotor", "shape": "circle", "radius": 0.5}

@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
-from helpers import domain
+import shapely
+from helpers import domain, planned
 from scipy import special
+from suite.problems import PROBLEMS
 
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.interior import fluid_mask, in_fluid
 from parinsefiem.geometry.outline import Path
-from parinsefiem.geometry.panels import discretize
+from parinsefiem.geometry.panels import ORDER, as_pairs, discretize
 from parinsefiem.geometry.smoothing import rounded_evenly
 
 
@@ -63,3 +65,13 @@ def test_no_corner_hides_between_the_nodes():
     boundary = discretize(domain([shapes.ellipse(9, 9), square]), 2.5, 1e-3)  # a panel for each side at first
     turning = boundary.integrals((boundary.derivative(boundary.normals) / boundary.normals).imag)
     np.testing.assert_allclose(turning, [2 * np.pi, -2 * np.pi], rtol=1e-2)
+
+
+@pytest.mark.parametrize("name", ["square-near-wall", "polygon-1"])
+def test_the_mask_beside_small_fillets(world, name):
+    space = planned(PROBLEMS[name].case | {"time": {"end": 40}}, {}).space
+    boundary, points = space.boundary, space.grid.slab(slice(0, space.grid.ny))
+    outer, *bodies = (as_pairs(own) for own in np.split(boundary.points, ORDER * boundary.first[1:-1]))
+    fluid, mask = shapely.Polygon(outer, bodies), fluid_mask(world, boundary, space.grid)
+    assert mask[shapely.contains_xy(fluid.buffer(-2e-3), points.real, points.imag)].all()
+    assert shapely.contains_xy(fluid.buffer(2e-3), points.real, points.imag)[mask].all()

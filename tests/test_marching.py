@@ -36,6 +36,7 @@ def test_an_unstable_step_is_halved_and_restarts_stay_bit_for_bit(tmp_path, monk
     assert_same_run(whole.path, tmp_path / "parts")
     assert (whole.path / "energy.csv").read_bytes() == (tmp_path / "parts" / "energy.csv").read_bytes()
 
+    monkeypatch.undo()
     with pytest.raises(DivergedError, match="Reduce time.step"):
         marched(tmp_path / "given", {"time.step": series["t"][0], "time.scheme": "long2"})
 

@@ -79,7 +79,7 @@ def test_a_stopped_run_goes_on_and_another_starts_from_it(tmp_path, monkeypatch)
         stopped = run("cavity", tmp_path / "pieces", settings).summary()
     assert (stopped["status"], stopped["steady"]) == ("stopped", False)
     assert_same_run(whole.path, run("cavity", tmp_path / "pieces", settings, restart=True).path)
-    again = run("cavity", tmp_path / "again", settings | {"flow.start_from": whole.path})
+    again = run(whole.path / "case.toml", tmp_path / "again", {"flow.start_from": whole.path})
     assert again.summary()["steps"] < whole.summary()["steps"] / 2
     np.testing.assert_allclose(again.snapshot().u, whole.snapshot().u, atol=1e-3)
 

@@ -108,7 +108,7 @@ def gust(tmp_path_factory):
         {"name": "jet", "where": "nx > 0.8", "flow_rate": 0.1},
         {"name": "film", "where": "ny > 0.8", "slip": True},
     ]
-    case = cylinder(15, 1.2, ("1 + exp(-(4 * t - 2)**2) / 3", 0.2), force=[0, -1])
+    case = cylinder(15, 1.2, ("1 + exp(-(4 * t - 2)**2) / 3", 0.25), force=[0, -1])
     case["boundary"][0]["patch"] = patches
     case["boundary"].append(
         {"name": "oval", "shape": "ellipse", "semi_axes": [0.5, 0.3], "center": [1.8, 0.8]}
@@ -134,7 +134,7 @@ def test_it_restarts_bit_for_bit_and_on_other_ranks(gust, tmp_path):
 def test_it_starts_from_a_box_and_a_box_from_it(gust, tmp_path):
     case, settings, whole = gust
     brief = {"time.start": 1.2, "time.end": 1.28, "output.average_from": "never", "output.probes": [[3, 0]]}
-    box = {"name": "box", "shape": "circle", "radius": 7, "velocity": [1, 0.2], "outflow": "x > 5"}
+    box = {"name": "box", "shape": "circle", "radius": 7, "velocity": [1, 0.25], "outflow": "x > 5"}
     boxed = case | {"flow": {"reynolds": 15, "start_from": whole.path}, "boundary": [box, *case["boundary"]]}
     inside = run(boxed, tmp_path / "box", brief | {"grid.spacing": 0.1, "solver.tolerance": 1e-4})
     again = run(case, tmp_path / "open", settings | brief | {"flow.start_from": inside.path})
@@ -154,7 +154,7 @@ def test_pictures_and_reports(gust, tmp_path):
 
 
 def test_verify_finds_that_the_grading_rules(tmp_path):
-    own = run(cylinder(20), tmp_path, {"grid.spacing": 0.06, "grid.growth": 0.1, "solver.tolerance": 1e-5})
+    own = run(cylinder(20), tmp_path, {"grid.spacing": 0.04, "grid.growth": 0.1, "solver.tolerance": 1e-5})
     found = parinsefiem.verify(own.path, accuracy=1e-3, quiet=True)
     miss = abs(found["values"]["cylinder_fx"] - streams.STEADY[20])
     assert found["rules"] == "grading" and miss < found["errors"]["cylinder_fx"] < 5 * miss

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..planning.plan import Plan
-from .readings import ENERGY, Yardsticks
+from .readings import ENERGY, LOADS, Yardsticks
 
 LEVELS = 3  # that an estimate needs
 REGULAR, TAIL = (2.5, 6), 0.5  # where the changes fall by such a ratio, the error is this share of the last
@@ -22,6 +22,7 @@ OWN, GROUP = (
     np.array([0.09, 0.22]),
 )  # else: on the change before the last, and the last
 ANYWHERE, RESIDUAL, ROUNDING = 0.03, 0.1, 1e-12  # on the largest last change; on Newton's residual; a floor
+BODIES = np.array([0.04, 0.1])  # a body's loads also count the changes in any other's, across the gaps
 ROUGHER = {"torque": 1.6, "p": 1.6, "vorticity": 2.2}  # these come from derivatives, and scatter more
 SLOW, UNSETTLED = 1.5, 4  # a change above the aim that has not fallen by the first is taken the second times
 
@@ -65,6 +66,8 @@ def _errors(values: Array, sticks: Yardsticks, residual: float) -> tuple[Array, 
     groups = np.zeros((sticks.groups.max() + 1, 2))
     np.maximum.at(groups, sticks.groups, changes.T)
     shared = np.hypot(*(GROUP * groups[sticks.groups]).T)
+    loads = sticks.judged & np.array([name.rpartition("_")[2] in LOADS for name in sticks.names])
+    shared[loads] = np.maximum(shared[loads], np.hypot(*(BODIES * changes[:, loads].max(axis=1, initial=0))))
     anywhere = np.hypot(ANYWHERE * sticks.worst(last * sticks.sizes)[0], RESIDUAL * residual + ROUNDING)
     rough = np.array([ROUGHER.get(name.rpartition("_")[2], 1) for name in sticks.names])
     return np.sqrt(own**2 + shared**2 + anywhere**2) * rough, earlier < SLOW * last
@@ -82,4 +85,7 @@ def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
     change = np.abs(values[-1] - values[-2])
     slow &= change > levels[-1].aim * sticks.sizes
     errors = np.where(slow, UNSETTLED * change, shares * sticks.sizes) + np.abs(present - values[-1])
-    return Estimate(sticks, errors, [name for name, own in zip(sticks.names, slow) if own and name != ENERGY])
+    listed = slow & (errors > plan.settings.solver.accuracy * sticks.sizes)
+    return Estimate(
+        sticks, errors, [name for name, own in zip(sticks.names, listed) if own and name != ENERGY]
+    )

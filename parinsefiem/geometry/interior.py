@@ -41,7 +41,10 @@ def in_fluid(boundary: Boundary, points: Array) -> Array:
 
 
 def _beside_panels(boundary: Boundary, points: Array, nodes: Array) -> Array:
-    """The side of the truly nearest panel, among those of the nearest nodes (n, k)."""
+    """The side of the truly nearest panel, among those of the nearest nodes (n, k).
+
+    Far from a small curved panel a point has several preimages, and the nearest node's normal is safer.
+    """
     nodes = np.where(nodes < len(boundary.points), nodes, nodes[:, :1])
     least, inside = np.full(len(points), np.inf), np.zeros(len(points), bool)
     rounding = 1e-14 * np.abs(boundary.points).max()
@@ -54,10 +57,14 @@ def _beside_panels(boundary: Boundary, points: Array, nodes: Array) -> Array:
         t = preimages(points[members], boundary.starts[panel], boundary.series[panel], own, slopes)
         foot = np.clip(t.real, -1, 1)
         speed = np.interp(foot, NODES, np.abs(slopes))
-        distance = np.abs(t - foot) * speed
+        distance, height = np.abs(t - foot) * speed, t.imag * speed
+        node = ORDER * panel + np.abs(points[members, None] - own).argmin(axis=1)
+        offset = points[members] - boundary.points[node]
+        far = np.abs(offset) > 2 * boundary.weights[node]
+        distance[far], height[far] = np.abs(offset[far]), dot(offset, boundary.normals[node])[far]
         nearer = distance < least[members]
         least[members[nearer]] = distance[nearer]
-        inside[members[nearer]] = (t.imag * speed > -rounding)[nearer]
+        inside[members[nearer]] = (height > -rounding)[nearer]
     return inside
 
 

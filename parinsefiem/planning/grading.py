@@ -12,7 +12,7 @@ GROWTH = 0.04  # from cell to cell in the wake
 BESIDE, AHEAD, FAR = 3, 4, 10  # times that: beside the bodies, upstream, and far away
 FASTEST = 0.45
 WAKE_TURN, TURN = 36, 4  # where the far growth takes over, in the wake and elsewhere
-EXTENT, LEAST_EXTENT = 2000, 300  # the error falls only as its inverse
+EXTENT = 4000  # the error falls only as its inverse
 UNKNOWN = 0.6  # with no stream, a wake may go any way: it is taken to have this cosine with each axis
 PROBE_REACH = 30  # the extent, in the distance of the farthest probe
 
@@ -26,7 +26,8 @@ def grading_for(problem: Problem, scales: Scales, grid: GridSettings) -> Grading
     size = max((high - low).real, (high - low).imag)
     # Below a Reynolds number of 1, the stream is disturbed out to Oseen's length.
     reach = max(size, problem.viscosity / (scales.far_speed or np.inf))
-    extent = reach * max(EXTENT * (GROWTH / growth) ** 4, LEAST_EXTENT)
+    # It changes with any growth, however coarse, or levels could not show its error.
+    extent = reach * EXTENT * (GROWTH / growth) ** (4 if growth < GROWTH else 2)
     extent = max(extent, PROBE_REACH * np.abs(problem.probes - (low + high) / 2).max(initial=0))
     cosines = list(scales.wakes) if scales.far_speed else [UNKNOWN] * 4
     if max(cosines[2:]) < 1 / BESIDE:  # a symmetric grid saves more than its few more rows cost
