@@ -22,7 +22,8 @@ OWN, GROUP = (
     np.array([0.09, 0.22]),
 )  # else: on the change before the last, and the last
 ANYWHERE, RESIDUAL, ROUNDING = 0.03, 0.1, 1e-12  # on the largest last change; on Newton's residual; a floor
-BODIES = np.array([0.04, 0.1])  # a body's loads also count the changes in any other's, across the gaps
+# Every body's loads count the changes in any other's, and so do the velocities at the probes.
+KINDS, KIND = (LOADS, ("u", "v")), np.array([0.04, 0.1])
 ROUGHER = {"torque": 1.6, "p": 1.6, "vorticity": 2.2}  # these come from derivatives, and scatter more
 SLOW, UNSETTLED = 1.5, 4  # a change above the aim that has not fallen by the first is taken the second times
 
@@ -66,10 +67,11 @@ def _errors(values: Array, sticks: Yardsticks, residual: float) -> tuple[Array, 
     groups = np.zeros((sticks.groups.max() + 1, 2))
     np.maximum.at(groups, sticks.groups, changes.T)
     shared = np.hypot(*(GROUP * groups[sticks.groups]).T)
-    loads = sticks.judged & np.array([name.rpartition("_")[2] in LOADS for name in sticks.names])
-    shared[loads] = np.maximum(shared[loads], np.hypot(*(BODIES * changes[:, loads].max(axis=1, initial=0))))
+    endings = [name.rpartition("_")[2] for name in sticks.names]
+    for kind in (sticks.judged & np.isin(endings, kind) for kind in KINDS):
+        shared[kind] = np.maximum(shared[kind], np.hypot(*(KIND * changes[:, kind].max(axis=1, initial=0))))
     anywhere = np.hypot(ANYWHERE * sticks.worst(last * sticks.sizes)[0], RESIDUAL * residual + ROUNDING)
-    rough = np.array([ROUGHER.get(name.rpartition("_")[2], 1) for name in sticks.names])
+    rough = np.array([ROUGHER.get(ending, 1) for ending in endings])
     return np.sqrt(own**2 + shared**2 + anywhere**2) * rough, earlier < SLOW * last
 
 

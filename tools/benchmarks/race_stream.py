@@ -49,9 +49,13 @@ def peer(growth: float, order: int, step: float) -> Entrant:
     return made.advance, step, f"growth {growth:g}, order {order}, {made.space.ndof} unknowns, step {step:g}"
 
 
-def ours(spacing: float, growth: float, step: float) -> Entrant:
+def ours(spacing: float, growth: float, step: float, order: int = 4) -> Entrant:
     settings = {"grid.spacing": spacing, "grid.growth": growth, "time.step": step, "time.scheme": "long2"}
-    flow = Simulation(cylinder(100, END, STREAM), settings | {"solver.tolerance": 1e-4}, quiet=True)
+    flow = Simulation(
+        cylinder(100, END, STREAM),
+        settings | {"solver.tolerance": 1e-4, "solver.extension_order": order},
+        quiet=True,
+    )
 
     def advance() -> list[complex]:
         flow.step(STRIDE)

@@ -57,7 +57,7 @@ def stream_shedding(report: Study) -> None:
 
 @study
 def stream_steady(report: Study) -> None:
-    """The steady cylinder, also in an oblique stream; and a NACA 0012 at Re = 1000."""
+    """The steady cylinder, also in an oblique stream; and a NACA 0012 at Re = 1000, marched until steady."""
     for reynolds, angle in ((20, 0), (40, 0), (40, 130)):
         case = cylinder(reynolds, stream=(np.cos(np.radians(angle)), np.sin(np.radians(angle))))
         run = report.run(f"stream-{reynolds}-{angle}", case, {"solver.accuracy": 1e-3 if not angle else 1e-2})
@@ -65,9 +65,9 @@ def stream_steady(report: Study) -> None:
         report.compare(
             f"drag, Re = {reynolds} at {angle}°", drag, STEADY[reynolds], 1e-3 if not angle else 1e-2
         )
-    wing = cylinder(1000) | {"boundary": [{"name": "wing", "shape": "naca", "code": "0012"}]}
+    wing = cylinder(1000, 12) | {"boundary": [{"name": "wing", "shape": "naca", "code": "0012"}]}
     report.compare(
-        "NACA 0012, cD", 2 * report.run("stream-wing", wing, {}).series()["wing_fx"][-1], 0.119, 0.02
+        "NACA 0012, cD", 2 * report.run("stream-wing", wing, QUIET).series()["wing_fx"][-1], 0.119, 0.02
     )
 
 
