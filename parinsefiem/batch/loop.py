@@ -64,8 +64,9 @@ class Loop:
         status = "diverged" if failure else "finished" if ending in (None, "steady") else "stopped"
         stepper, solver = self._flow.stepper, self._flow.solver
         found = {"status": status, "steps": stepper.steps, "time": stepper.time, "ranks": self._world.size}
-        found |= {"solves": driver.solves - solves, "setup_seconds": setup_seconds}
-        found |= {"stepping_seconds": time.monotonic() - began, "version": __version__}
+        again = self._world.meter.seconds["set-up"]  # for other levels, or a shorter step
+        found |= {"solves": driver.solves - solves, "setup_seconds": setup_seconds + again}
+        found |= {"stepping_seconds": time.monotonic() - began - again, "version": __version__}
         found |= {"boundary_solver": solver.equation.method, "grid_points": solver.grid.nx * solver.grid.ny}
         found |= costs.costs(self._world, stepper.steps - first)
         for line in costs.phase_lines(found):

@@ -3,6 +3,8 @@
 import time
 from collections import defaultdict
 
+OWNERS = "set-up", "diagnostics", "output"
+
 
 class Meter:
     """One rank's wall time by phase, CPU time inside MPI, and traffic. Nested phases count once."""
@@ -26,8 +28,8 @@ class Meter:
         return left
 
     def phase(self, name: str) -> "Meter":
-        """For a `with` block. What diagnostics and output spend in the solver's operators is their own."""
-        self._outer.append(self.switch(self._phase if self._phase in ("diagnostics", "output") else name))
+        """For a `with` block. What the `OWNERS` spend in the solver's operators is their own."""
+        self._outer.append(self.switch(self._phase if self._phase in OWNERS and name != "set-up" else name))
         return self
 
     def __enter__(self) -> None:

@@ -107,9 +107,10 @@ class Plan:
         """Set up, and at rest. Collective."""
         world.agree(number_of_steps=self.steps)
         scales, steady = self.scales, self.settings.time.steady
-        flow = (SteadyFlow if steady else Flow)(
-            world, self.problem, self.space, self.march, self.split, scales.given_speed, say, self.push
-        )
+        with world.meter.phase("set-up"):
+            flow = (SteadyFlow if steady else Flow)(
+                world, self.problem, self.space, self.march, self.split, scales.given_speed, say, self.push
+            )
         if isinstance(flow, SteadyFlow):
             flow.aim(self.aim, self.reynolds)
         return flow
