@@ -1,14 +1,13 @@
 """The race on a cylinder in an open stream at Re = 100.
 
-The far wake goes on changing, and moves the values by about 0.2 / t. So every entrant solves the same problem
-from rest, and is judged on the same cycle.
+Every entrant solves the same problem from rest, and is judged on the same cycle.
 """
 
 import json
 from typing import Any
 
 import numpy as np
-from studies.streams import SHEDDING, cylinder
+from studies.streams import END, FROM_REST, SHEDDING, cylinder
 from studies.study import Study, study
 
 from parinsefiem import Simulation
@@ -17,43 +16,56 @@ from parinsefiem.statistics import force_statistics
 
 from .race import STRIDE, Entrant, cost_at, timed
 
-PERIOD, END = 1 / SHEDDING[0], 70
-STREAM = "tanh(4 * t)**2", "0.3 * exp(-(t - 4)**2)"
-# The cheapest settings found for each error. Ours are the spacing, the growth and the step; the peer's
-# are the growth of its elements along the wake, the order and the step.
-OURS = (0.05, 0.05, 0.015), (0.04, 0.04, 0.012), (0.03, 0.03, 0.008)
-PEER = (0.1, 3, 0.01), (0.06, 4, 0.008)
-REFERENCE = 0.025, 5, 0.005
+PERIOD = 1 / SHEDDING[0]
+# The cheapest settings found for each error. Ours are the spacing, the growth and the step. The peer's are
+# the relative size of the elements near the body, their growth along the wake, the order and the step.
+OURS = (
+    (0.045, 0.075, 0.0145),
+    (0.04, 0.075, 0.0135),
+    (0.04, 0.06, 0.012),
+    (0.03, 0.06, 0.008),
+    (0.025, 0.06, 0.006),
+)
+PEER = (1.3, 0.3, 4, 0.014), (1.3, 0.2, 4, 0.0125), (1, 0.15, 4, 0.012), (1, 0.1, 4, 0.01)
+REFERENCE = 1, 0.05, 5, 0.005
 
 
-def open_mesh(growth: float) -> Any:
+def open_mesh(near: float, growth: float) -> Any:
     """Out to 2,000 diameters."""
     from .peer_mesh import Wall, build_mesh
 
-    spots, x = [(0.95 * z, 0.36) for z in np.exp(2j * np.pi * np.arange(24) / 24)], 0.8
+    spots, x = [(0.95 * z, 0.36 * near) for z in np.exp(2j * np.pi * np.arange(24) / 24)], 0.8
     while x < END:
-        size = 0.3 + min(0.1 * x, 0.2) + growth * max(x - 2, 0)
+        size = near * (0.3 + min(0.1 * x, 0.2)) + growth * max(x - 2, 0)
         spots += [(x + 1j * y, size) for y in np.linspace(-1, 1, 9) * (0.6 + 0.3 * x**0.5)]
         x += size / 2
     return build_mesh(
-        [Wall(ellipse(2000, 2000), 1500), Wall(ellipse(0.5, 0.5), 0.25, (-0.06, -0.18))], 0.8, spots
+        [Wall(ellipse(2000, 2000), 1500), Wall(ellipse(0.5, 0.5), 0.25 * near, (-0.06, -0.18))], 0.8, spots
     )
 
 
-def peer(growth: float, order: int, step: float) -> Entrant:
+def peer(near: float, growth: float, order: int, step: float) -> Entrant:
     from .peer import Peer
 
     made = Peer(
-        open_mesh(growth), order, 0.01, step, lambda t: np.tanh(4 * t) ** 2 + 0.3j * np.exp(-((t - 4) ** 2))
+        open_mesh(near, growth),
+        order,
+        0.01,
+        step,
+        lambda t: np.tanh(4 * t) ** 2 + 0.3j * np.exp(-((t - 4) ** 2)),
     )
-    return made.advance, step, f"growth {growth:g}, order {order}, {made.space.ndof} unknowns, step {step:g}"
+    return (
+        made.advance,
+        step,
+        f"size {near:g}, growth {growth:g}, order {order}, {made.space.ndof} unknowns, step {step:g}",
+    )
 
 
-def ours(spacing: float, growth: float, step: float, order: int = 4) -> Entrant:
+def ours(spacing: float, growth: float, step: float) -> Entrant:
     settings = {"grid.spacing": spacing, "grid.growth": growth, "time.step": step, "time.scheme": "long2"}
     flow = Simulation(
-        cylinder(100, END, STREAM),
-        settings | {"solver.tolerance": 1e-4, "solver.extension_order": order},
+        cylinder(100, END, FROM_REST),
+        settings | {"solver.tolerance": 1e-4},
         quiet=True,
     )
 

@@ -12,6 +12,9 @@ from .study import Study, study
 
 # St, the mean cD and the amplitude of cL at Re = 100, by finite elements; and the steady Fx.
 SHEDDING, STEADY = (0.1640, 1.3195, 0.3189), {20: 0.9996, 40: 0.7488}
+# The far wake goes on changing, and moves those values by about 0.2 / t. To compare more closely takes the same
+# start and the same cycle: here are the values of the reference in the benchmark `race-stream`.
+FROM_REST, END, AT_THE_END = ("tanh(4 * t)**2", "0.3 * exp(-(t - 4)**2)"), 70, (0.164139, 1.321611, 0.319933)
 IMPULSIVE = {
     0.2209: 0.974,
     1.065: 0.753,
@@ -46,12 +49,13 @@ def shedding_values(run: Results) -> tuple[float, float, float]:
 @study
 def stream_shedding(report: Study) -> None:
     """The cylinder at Re = 100, on the defaults and refined."""
-    start = None
-    for accuracy, end, allowed in ((1e-2, 80, 5e-3), (1e-3, 40, 5e-4)):
-        case = cylinder(100, end, push=not start)
-        start = report.run(f"stream-100-{accuracy}", case, QUIET | {"solver.accuracy": accuracy}, start)
-        points = start.summary()["grid_points"]
-        for name, ours, theirs in zip(("St", "mean cD", "cL"), shedding_values(start), SHEDDING):
+    for accuracy, case, known, allowed in (
+        (1e-2, cylinder(100, 80, push=True), SHEDDING, 5e-3),
+        (1e-3, cylinder(100, END, FROM_REST), AT_THE_END, 5e-4),
+    ):
+        run = report.run(f"stream-100-{accuracy}", case, QUIET | {"solver.accuracy": accuracy})
+        points = run.summary()["grid_points"]
+        for name, ours, theirs in zip(("St", "mean cD", "cL"), shedding_values(run), known):
             report.compare(f"{name}, accuracy {accuracy}, {points} points", ours, theirs, allowed)
 
 
