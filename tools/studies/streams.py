@@ -12,8 +12,8 @@ from .study import Study, study
 
 # St, the mean cD and the amplitude of cL at Re = 100, by finite elements; and the steady Fx.
 SHEDDING, STEADY = (0.1640, 1.3195, 0.3189), {20: 0.9996, 40: 0.7488}
-# The far wake goes on changing, and moves those values by about 0.2 / t. To compare more closely takes the same
-# start and the same cycle: here are the values of the reference in the benchmark `race-stream`.
+# The far wake goes on changing, and moves those values by about 0.2 / t. A closer comparison needs the same
+# start and cycle: here are the values of the reference in the benchmark `race-stream`.
 FROM_REST, END, AT_THE_END = ("tanh(4 * t)**2", "0.3 * exp(-(t - 4)**2)"), 70, (0.164139, 1.321611, 0.319933)
 IMPULSIVE = {
     0.2209: 0.974,
@@ -51,7 +51,12 @@ def stream_shedding(report: Study) -> None:
     """The cylinder at Re = 100, on the defaults and refined."""
     for accuracy, case, known, allowed in (
         (1e-2, cylinder(100, 80, push=True), SHEDDING, 5e-3),
-        (1e-3, cylinder(100, END, FROM_REST), AT_THE_END, 5e-4),
+        (
+            1e-3,
+            cylinder(100, END, FROM_REST) | {"output": {"reference_speed": 1, "reference_angle": 0}},
+            AT_THE_END,
+            5e-4,
+        ),
     ):
         run = report.run(f"stream-100-{accuracy}", case, QUIET | {"solver.accuracy": accuracy})
         points = run.summary()["grid_points"]
