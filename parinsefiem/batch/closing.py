@@ -33,6 +33,8 @@ def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
             )
     if len(found["coefficients"]) > MOST_BODIES:
         lines.append("  The other bodies are in summary.json.")
+    if found["periodic"]:
+        lines.append("  Each is a cycle's mean and its amplitude, which is not an error.")
     lines += [
         f"  These are for a reference length of {found['reference_length']:g} and a reference speed of "
         f"{found['reference_speed']:g}, along and across a stream at {found['reference_angle']:g} degrees.",

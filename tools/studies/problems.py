@@ -54,7 +54,7 @@ def _last(run: Results, *columns: str) -> list[float]:
 
 @study
 def problems(report: Study) -> None:
-    """Junctions, channels, slip, bearings, the cavity and the step, steady and marched."""
+    """What the suite does not judge: slip, the cavity's extremes, and where the flow over a step reattaches."""
 
     def show(label: str, run: Results, ours: object, reference: object, allowed: float) -> None:
         error = float(np.abs(np.divide(ours, reference) - 1).max())
@@ -68,10 +68,6 @@ def problems(report: Study) -> None:
             }
         )
 
-    for label, time in (("steady", {}), ("marched", {"time.steady": False, "time.end": 6})):
-        run = report.run(f"tee-{label}", "tee", time)
-        show(f"tee, {label}", run, _last(run, "short_flux", "long_flux"), TEE, 1e-3)
-
     inlet, outlet = (
         {"name": "in", "where": "x < -1.999"},
         {"name": "out", "where": "x > 1.999", "pressure": 0},
@@ -81,17 +77,6 @@ def problems(report: Study) -> None:
     def channel(flow: dict, time: dict, *patches: dict, bodies: tuple = ()) -> dict:
         duct = {"name": "duct", "shape": "rectangle", "size": [4, 1], "patch": [outlet, *patches]}
         return {"flow": flow, "boundary": [duct, *bodies], "time": time}
-
-    run = report.run(
-        "poiseuille", channel({"viscosity": 0.05}, {"steady": True}, inlet | {"pressure": 1}), fine
-    )
-    show("Poiseuille", run, _last(run, "out_flux"), 1 / (12 * 0.05 * 4), 1e-3)
-    flow, rate = womersley(0.02, 5)
-    run = report.run(
-        "womersley", channel(flow, {"end": 2}, inlet | {"pressure": "20 * cos(2 * pi * t)"}), fine
-    )
-    misses = run.series()["out_flux"] - (rate * np.exp(2j * np.pi * run.series()["t"])).real
-    show("Womersley", run, abs(rate) + misses, abs(rate), 1e-3)
 
     ends, body = (
         ({"viscosity": 0.01}, {"steady": True}, inlet | {"velocity": ["1 - 4 * y * y", 0]}),
@@ -110,14 +95,6 @@ def problems(report: Study) -> None:
         1e-3,
     )
 
-    for (radius, offset), loads in BEARINGS.items():
-        settings = {"boundary.journal.radius": radius, "boundary.journal.center": [offset, 0]}
-        run = report.run(f"bearing-{offset}", "bearing", settings)
-        show(f"bearing {radius}, {offset}", run, _last(run, "journal_fy", "journal_torque"), loads, 1e-4)
-    for name, drag, most in (("dfg-2d1", 5.57953523384 / 500, 400), ("cylinder-re25", 1.6770952, 200)):
-        run = report.run(f"{name}-steady", name, {"time.steady": True})
-        show(name, run, _last(run, "cylinder_fx"), drag, 3e-5)
-        report.missed |= run.summary()["solves"] > most
     for reynolds, extremes in CAVITY.items():
         run = report.run(f"cavity-{reynolds}", "cavity", {"flow.reynolds": reynolds})
         show(f"cavity, Re = {reynolds}", run, cavity_extremes(run.snapshot(), 0.5), extremes, 2e-3)

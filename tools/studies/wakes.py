@@ -1,4 +1,4 @@
-"""The open outlet: moving it, widening the box, and Re = 1000."""
+"""The open outlet: moving it, and Re = 1000."""
 
 from typing import Any
 
@@ -26,14 +26,10 @@ def box(ahead: float, behind: float, height: float) -> dict[str, Any]:
     }
 
 
-def _narrow(report: Study) -> Results:
-    return report.run("wake-6", "wake", FAST | box(6, 15, 6) | {"time.end": 60})
-
-
 @study
 def outlet(report: Study) -> None:
     """Moving the outlet from 15 to 9 diameters behind the cylinder, in a box 6 high."""
-    far = _narrow(report)
+    far = report.run("wake-6", "wake", FAST | box(6, 15, 6) | {"time.end": 60})
     near = report.run("wake-6-short", "wake", FAST | box(6, 9, 6) | {"time.end": 60})
     for k, name in enumerate(("St", "mean Fx")):
         report.compare(
@@ -42,32 +38,6 @@ def outlet(report: Study) -> None:
     report.figure.set_size_inches(8, 5)
     for axes, run in zip(report.figure.subplots(2, 1), (far, near)):
         draw_field(axes, run.snapshot(), "vorticity", limits=(-2, 2), window=(-2, 15, -3, 3))
-
-
-@study
-def unconfined(report: Study) -> None:
-    """Widening the box, towards St 0.1644 to 0.1648 and mean cD 1.32 to 1.33."""
-    run, heights, found = _narrow(report), [12, 24, 48], []
-    for height in heights:
-        settings = FAST | STILL | box(height / 2, 15, height) | {"time.end": 48}
-        run = report.run(f"wake-{height}", "wake", settings, run)
-        found.append(np.array(shedding_values(run)[:2]) * [1, 2])
-        report.row({"height": height, "St": f"{found[-1][0]:.5f}", "mean cD": f"{found[-1][1]:.4f}"})
-    limit = np.polyfit(1 / np.array(heights), found, 2)[-1]
-    report.row(
-        {
-            "height": "infinite, by a parabola in 1/height",
-            "St": f"{limit[0]:.5f}",
-            "mean cD": f"{limit[1]:.4f}",
-        }
-    )
-    report.compare("St, extrapolated", limit[0], 0.1646, 1e-2)
-    report.compare("mean cD, extrapolated", limit[1], 1.325, 1e-2)
-    bands = (0.1644, 0.1648), (1.32, 1.33)
-    for k, (axes, name) in enumerate(zip(report.figure.subplots(1, 2), ("St", "mean drag coefficient"))):
-        axes.plot([0, *(1 / np.array(heights))], [limit[k], *np.array(found)[:, k]], "o-")
-        axes.axhspan(*bands[k], color="0.85")
-        axes.set(xlabel="diameter / height", ylabel=name)
 
 
 def _over_whole_cycles(run: Results) -> tuple[int, float, float]:
