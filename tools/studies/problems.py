@@ -54,7 +54,7 @@ def _last(run: Results, *columns: str) -> list[float]:
 
 @study
 def problems(report: Study) -> None:
-    """What the suite does not judge: slip, the cavity's extremes, and where the flow over a step reattaches."""
+    """What the suite does not judge: slip, the cavity's extremes, and the step's reattachment."""
 
     def show(label: str, run: Results, ours: object, reference: object, allowed: float) -> None:
         error = float(np.abs(np.divide(ours, reference) - 1).max())
