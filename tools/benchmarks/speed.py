@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from studies import launch
+from studies.streams import cylinder
 from studies.study import Study, study
 
 from parinsefiem import Results
@@ -90,7 +91,7 @@ def growth_stream(report: Study) -> None:
     """The graded grid at its usual size and at ten times that."""
     fixed = {"time.step": 0.002, "time.scheme": "long2", "solver.tolerance": 1e-4, "output.probes": []}
     for spacing, growth in ((0.04, 0.04), (0.011, 0.011)):
-        found = measure("quickstart", fixed | {"grid.spacing": spacing, "grid.growth": growth}, 40)
+        found = measure(cylinder(100, 1), fixed | {"grid.spacing": spacing, "grid.growth": growth}, 40)
         share = found["phase_seconds"]["FFT"]["mean"] / found["stepping_seconds"]
         row = {"points": found["points"], "step, ms": 1e3 * found["stepping_seconds"] / found["solves"]}
         row |= {"transforms": f"{share:.0%}", "set-up, s": found["setup_seconds"]}
