@@ -34,6 +34,8 @@ def test_the_cavity(tmp_path, reynolds):
         problems.CAVITY[reynolds], rel=2e-3
     )
     assert (found.summary()["steady"], found.summary()["stable"]) == (True, None)
+    assert found.summary()["accuracy_met"]
+
     assert "Whether it is stable is not known" in (tmp_path / "run.log").read_text()
 
 

@@ -40,8 +40,9 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
 
 def energies(flow: Flow) -> list[float]:
     """The kinetic energy, ∫ρ|u|²/2, relative to any stream; and the enstrophy, ∫ω²/2. Collective."""
-    solver, vorticity = flow.solver, flow.stepper.current.fields[[2, 2]]
-    solver.extend(vorticity, 0j)
-    relative = flow.extended_velocity() - flow.stepper.current.far[0, :1].view(float)[:, None, None]
-    squares = np.array([flow.problem.density * (relative**2).sum(axis=0), vorticity[0] ** 2])
+    solver, now = flow.solver, flow.stepper.current
+    relative = now.fields[:2] - now.far[0, :1].view(float)[:, None, None]
+    squares = np.array([flow.problem.density * (relative**2).sum(axis=0), now.fields[2] ** 2], solver.dtype)
+    # Squared first: beside a jump in the data an extension is wild, and its square would be more so.
+    solver.extend(squares, 0j)
     return (over_fluid(solver, squares) / 2).tolist()
