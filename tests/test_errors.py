@@ -122,6 +122,7 @@ def test_a_value_has_no_more_digits_than_its_error_allows(value, error, text):
     assert with_error(value, error) == text
 
 
+@pytest.mark.slow
 def test_verify_a_transient_and_follow_its_advice(tmp_path):
     case, answers = UNSTEADY["walsh"]
     run = solved(tmp_path / "run", case=case)

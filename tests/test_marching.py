@@ -14,6 +14,7 @@ def marched(folder, settings=None, **options):
     return parinsefiem.run(STREAM, folder, settings, quiet=True, **options)
 
 
+@pytest.mark.slow
 def test_an_unstable_step_is_halved_and_restarts_stay_bit_for_bit(tmp_path, monkeypatch):
     output = {"output.average_from": 0.5, "output.checkpoint_every": 0.3, "output.fields_every": 1}
     sound = marched(tmp_path / "sound", output)

@@ -70,6 +70,7 @@ def test_kovasznay_flow_from_python():
     np.testing.assert_allclose([last.u, last.v], [last.mask * u, last.mask * v], atol=2e-5)
 
 
+@pytest.mark.slow
 def test_a_stopped_run_goes_on_and_another_starts_from_it(tmp_path, monkeypatch):
     settings = QUICK | {"flow.reynolds": 300}
     whole = run("cavity", tmp_path / "whole", settings)
@@ -86,6 +87,7 @@ def test_a_stopped_run_goes_on_and_another_starts_from_it(tmp_path, monkeypatch)
     np.testing.assert_allclose(again.snapshot().u, whole.snapshot().u, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_wall_time_cuts_a_newton_step_short(tmp_path):
     arguments = "run", SMALL, "--output", tmp_path, "--restart", "--set", "time.steady=true"
     arguments += "--set", "output.average_from=never", "--set", "boundary.cylinder.velocity=[0, 0]"
