@@ -35,7 +35,6 @@ def test_the_cavity(tmp_path, reynolds):
     )
     assert (found.summary()["steady"], found.summary()["stable"]) == (True, None)
     assert found.summary()["accuracy_met"]
-
     assert "Whether it is stable is not known" in (tmp_path / "run.log").read_text()
 
 

@@ -66,7 +66,7 @@ def stream_shedding(report: Study) -> None:
 
 @study
 def stream_steady(report: Study) -> None:
-    """The steady cylinder, also in an oblique stream; and a NACA 0012 at Re = 1000, marched until steady."""
+    """The steady cylinder, also in an oblique stream; and a NACA 0012 at Re = 1000, marched to t = 12."""
     for reynolds, angle in ((20, 0), (40, 0), (40, 130)):
         case = cylinder(reynolds, stream=(np.cos(np.radians(angle)), np.sin(np.radians(angle))))
         run = report.run(f"stream-{reynolds}-{angle}", case, {"solver.accuracy": 1e-3 if not angle else 1e-2})
