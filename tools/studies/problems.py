@@ -54,7 +54,7 @@ def _last(run: Results, *columns: str) -> list[float]:
 
 @study
 def problems(report: Study) -> None:
-    """What the suite does not judge: slip, the cavity's extremes, and the step's reattachment."""
+    """What the suite does not judge: slip, given grids, the cavity's extremes, and reattachment."""
 
     def show(label: str, run: Results, ours: object, reference: object, allowed: float) -> None:
         error = float(np.abs(np.divide(ours, reference) - 1).max())
@@ -95,6 +95,10 @@ def problems(report: Study) -> None:
         1e-3,
     )
 
+    for name, drag, most in (("dfg-2d1", 5.57953523384 / 500, 400), ("cylinder-re25", 1.6770952, 200)):
+        run = report.run(f"{name}-steady", name, {"time.steady": True})
+        show(name, run, _last(run, "cylinder_fx"), drag, 3e-5)
+        report.missed |= run.summary()["solves"] > most
     for reynolds, extremes in CAVITY.items():
         run = report.run(f"cavity-{reynolds}", "cavity", {"flow.reynolds": reynolds})
         show(f"cavity, Re = {reynolds}", run, cavity_extremes(run.snapshot(), 0.5), extremes, 2e-3)
