@@ -20,10 +20,11 @@ from .case.case import agreed_settings
 from .case.fields import Scope
 from .driving.choice import driver_for
 from .driving.ladder import Ladder
+from .driving.readings import through_columns
 from .errors import CaseError, Error
 from .output.results import Results, Snapshot
 from .output.series import PATCHED
-from .output.snapshots import boundary_arrays
+from .output.snapshots import boundary_arrays, period_of
 from .parallel.world import World
 from .physics.conditions import WallVelocity
 from .physics.flow import Flow
@@ -190,6 +191,19 @@ class Simulation:
         """The `kinetic_energy` and the `enstrophy`."""
         return dict(zip(ENERGIES, energies(self._flow)))
 
+    def means(self) -> dict[str, float]:
+        """A periodic cell's `mean_u` and `mean_v`; and if it is held at them, `drive_x` and `drive_y`."""
+        return dict(zip(through_columns(self._plan.problem), self._stepped().through()))
+
+    def permeability(self) -> Array:
+        """Of steady Stokes flow through the bodies of a periodic cell, (2, 2)."""
+        if not isinstance(self._driver, Ladder) or (tensor := self._driver.flow.permeability) is None:
+            raise Error(
+                "a permeability needs flow.periodic both ways, a body, time.steady and flow.convection = "
+                "false"
+            )
+        return tensor.copy()
+
     def errors(self) -> dict[str, float | None]:
         """Of a steady flow's values, by the columns of series.csv. One that is not known is None."""
         if not isinstance(self._driver, Ladder):
@@ -209,7 +223,9 @@ class Simulation:
             for k, wall in enumerate(self._plan.problem.walls)
         }
         axes = solver.grid.axes(flow.problem.domain.origin)
-        return Snapshot(self.time, *axes, **fields, boundaries=walls, extra={})
+        return Snapshot(
+            self.time, *axes, **fields, boundaries=walls, extra={}, period=period_of(flow.problem.domain)
+        )
 
     def close(self) -> None:
         """Free what PETSc holds, if GMRES is in use. A `with` block does this."""
@@ -274,7 +290,7 @@ class Brinkman:
                 keys.vector(value, f"velocity.{name}"), f"velocity.{name}", on_boundary=True
             )
             walls[name] = replace(walls[name], velocity=field)
-        solver.world.on_root(lambda: check_flux(list(walls.values()), 0.0))
+        solver.world.on_root(lambda: check_flux(list(walls.values()), solver.boundary.domain, 0.0))
         forcing = on_slab(solver, Scope(origin).vector(keys.vector(force, "force"), "force"), 0.0)
         given = solver.world.on_root(lambda: WallVelocity(list(walls.values()), solver.boundary, 0.0).values)
         solution = solver.solve((forcing / float(solver.alpha) ** 2).astype(solver.dtype), given)

@@ -28,6 +28,15 @@ def cross(a: Array, b: Array) -> Array:
     return a.real * b.imag - a.imag * b.real
 
 
+def scaled(vectors: Any, factors: complex) -> Array:
+    """With x times the factors' real part, and y times their imaginary part."""
+    return vectors.real * factors.real + 1j * (vectors.imag * factors.imag)
+
+
+def as_pairs(points: Array) -> Array:
+    return np.stack([np.ravel(points.real), np.ravel(points.imag)], -1)
+
+
 def lagrange(fractions: Array, width: int) -> Array:
     """Interpolation weights (points, width) on an even number of equal steps, within the middle step."""
     offsets = fractions[:, None] + (width // 2 - 1) - np.arange(width)

@@ -9,7 +9,7 @@ import numpy as np
 from .arrays import Array, Precision, storage_type
 from .geometry.domain import Domain
 from .geometry.graded import Grading
-from .geometry.grid import Grid
+from .geometry.grid import CellGrid, Grid
 from .geometry.panels import Boundary, discretize
 from .volume.partitions import Layout, Partitions, place
 
@@ -81,15 +81,15 @@ class Discretization:
         )
         width, counts = 0 if spectral else 2 * max(layout.degree, 4), counts or [None] * len(domain.curves)
         if grading:
-            grid: Grid = grading.grid(
-                domain.box, spacing, int(CORE_MARGIN[0] * layout.window + CORE_MARGIN[1])
-            )
+            margin = int(CORE_MARGIN[0] * layout.window + CORE_MARGIN[1])
+            grid: Grid = grading.grid(domain.box, spacing, margin, domain.cell)
+        elif domain.cell:
+            grid = CellGrid.filling(domain.cell, spacing)
         else:
             grid = Grid.around(domain.box, spacing, max(layout.margin, width // 2 + 1))
         boundary = discretize(domain, longest_panel(spacing, tolerance), tolerance, counts, rough, cuts)
-        lean = np.float64 if double else storage_type(tolerance)
+        # A turned wake fills the largest cells, which single precision could not tell the smallest from.
+        lean = np.float64 if double or domain.cell.is_row else storage_type(tolerance)
         # Beside the stream, single precision loses what a step does to the far cells, and the losses add up.
         dtype = np.float64 if grading else lean
-        return cls(
-            options, grid, boundary, counts, layout, place(domain, spacing, layout), dtype, lean, width
-        )
+        return cls(options, grid, boundary, counts, layout, place(domain, grid, layout), dtype, lean, width)

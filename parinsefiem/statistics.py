@@ -103,7 +103,7 @@ def force_statistics(
     turned = {name: stream_loads(series, name, angle) for name in names}
     every = [load for pair in turned.values() for load in pair]
     every += [series[column] / length for name in names if (column := f"{name}_torque") in series]
-    cycle = shared_cycle(t, every, scale) if t[-1] > t[0] else None
+    cycle = shared_cycle(t, every, scale) if t[-1] > t[0] and every else None
     if cycle:
         period = cycle[1] - cycle[0]
         found |= {"periodic": True, "period": period, "strouhal": length / (speed * period)}

@@ -10,10 +10,11 @@ from .boundary.checked import checked_equation
 from .boundary.equation import BoundaryEquation
 from .boundary.far import OpenLayer
 from .boundary.kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
-from .boundary.layer import DirectLayer, GridLayer, PointLayer
+from .boundary.layer import DirectLayer, GridLayer, NoLayer, PointLayer
 from .boundary.near import Quantities
+from .boundary.row import DistantLayer, RowLayer
 from .discretization import Discretization
-from .geometry.graded import GradedGrid
+from .geometry.graded import GradedGrid, RowGrid
 from .geometry.interior import clear_of_walls, fluid_mask
 from .geometry.panels import Boundary
 from .parallel.memory import memory_per_rank
@@ -22,6 +23,7 @@ from .parallel.world import World
 from .volume.extension import Anchor, Extension
 from .volume.graded import GradedPotential
 from .volume.potential import VolumePotential
+from .volume.row import RowPotential
 from .volume.trace import LocalTrace, SpectralTrace
 
 FLOW = (U, V, VORTICITY)
@@ -63,7 +65,10 @@ class Solution:
     stress: Stress
     stations: Array  # the particular solution's u, v, ω at the solver's stations, (3, stations)
     free: Array  # what an amendment found; it is linear in the data too
-    far: Array  # of the velocity and of R, the stream and the source that they are far away; complex, (2, 2)
+    # Of the velocity and of R, the stream and the source that they are far away; complex, (2, 2). In a
+    # periodic cell, R's stream is a uniform part that `forcing` lacks. It is implicit, like a mean pressure
+    # gradient.
+    far: Array
 
 
 # From a first solution's stress and its boundary data: the data that it should have had, and `Solution.free`.
@@ -119,15 +124,17 @@ class ModifiedStokes:
         mask = fluid_mask(world, boundary, grid)
         self.mask = mask[self.rows].copy()
         groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
-        self.layer: GridLayer | OpenLayer
+        self.layer: GridLayer | OpenLayer | RowLayer | NoLayer
         self.potential: VolumePotential | GradedPotential
-        if isinstance(grid, GradedGrid):
-            self.layer = OpenLayer(
-                world, boundary, alpha, options.tolerance, grid, mask, groups, space.transform_dtype
-            )
+        given = world, boundary, alpha, options.tolerance
+        if isinstance(grid, RowGrid):
+            self.layer = RowLayer(*given, grid, mask, groups)
+            self.potential = RowPotential(world, grid, alpha, space.transform_dtype)
+        elif isinstance(grid, GradedGrid):
+            self.layer = OpenLayer(*given, grid, mask, groups, space.transform_dtype)
             self.potential = GradedPotential(world, grid, alpha, space.transform_dtype)
         else:
-            self.layer = GridLayer(world, boundary, alpha, options.tolerance, grid, mask, groups, self.dtype)
+            self.layer = GridLayer(*given, grid, mask, groups, self.dtype) if boundary.panels else NoLayer()
             self.potential = VolumePotential(world, grid, alpha, self.dtype)
         clear = mask if rim is None else clear_of_walls(world, boundary, grid, mask, rim)
         world.agree(grid=[grid.origin, grid.spacing, grid.nx, grid.ny], fluid_points=clear)
@@ -193,19 +200,23 @@ class ModifiedStokes:
         """A plan for the layer at points that all ranks know: from a density to (quantities, points)."""
         world, tolerance = self.world, self.space.options.tolerance
         boundary, values, (low, high) = self.boundary, len(points) * len(quantities), self.boundary.domain.box
-        if values <= max(MOST_DIRECT[0], MOST_DIRECT[1] / len(boundary.points)):
-            return DirectLayer(world, boundary, self.alpha, tolerance, points, quantities)
+        given, cell = (world, boundary, self.alpha, tolerance), boundary.domain.cell
+        if not (boundary.panels and len(points)):
+            return lambda density: np.zeros((len(quantities), len(points)))
+        if not cell and values <= max(MOST_DIRECT[0], MOST_DIRECT[1] / len(boundary.points)):
+            return DirectLayer(*given, points, quantities)
         # In an open stream a few points may be far from the bodies, and would make the FMM's tree deep.
-        distant = world.decide(np.abs(points - (low + high) / 2) > 2 * abs(high - low))
-        if distant.any():
+        offsets = points - (low + high) / 2
+        distant = world.decide(np.abs(offsets.real if cell else offsets) > 2 * abs(high - low))
+        if distant.any() and not cell.area:
             near, order = (
                 self.layer_at(points[~distant], quantities),
                 np.argsort(np.argsort(distant, kind="stable")),
             )
-            far = DirectLayer(world, boundary, self.alpha, tolerance, points[distant], quantities)
+            far = (DistantLayer if cell else DirectLayer)(*given, points[distant], quantities)
             return lambda density: np.concatenate([near(density), far(density)], axis=1)[:, order]
         own, join = points[world.share(len(points))], world.plan_join(np.diff(world.bounds(len(points))))
-        layer = PointLayer(world, boundary, self.alpha, tolerance, own, quantities, dtype=self.dtype)
+        layer = PointLayer(*given, own, quantities, dtype=self.dtype)
         return lambda density: join(layer(density).T).T
 
     def particular_pressure(self, stress: Stress) -> Array:
@@ -230,6 +241,7 @@ class ModifiedStokes:
 
     def work(self) -> dict[str, tuple[int, str]]:
         """What bounds each phase of a solve on this rank: an amount, and of what."""
+        assert not isinstance(self.layer, NoLayer)
         return {
             "extension": (self.extend.nbytes, "bytes"),
             "FFT": (5, "FFTs"),

@@ -5,11 +5,12 @@ from helpers import domain, planned
 from scipy import special
 from suite.problems import PROBLEMS
 
+from parinsefiem.arrays import as_pairs
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.interior import fluid_mask, in_fluid
 from parinsefiem.geometry.outline import Path
-from parinsefiem.geometry.panels import ORDER, as_pairs, discretize
+from parinsefiem.geometry.panels import ORDER, discretize
 from parinsefiem.geometry.smoothing import rounded_evenly
 
 

@@ -30,12 +30,16 @@ def cell_sizes(axis: Array) -> Array:
 class Sampler:
     """A polynomial is fitted around each point, to the nearest grid points that no wall hides from it."""
 
-    def __init__(self, x: Array, y: Array, mask: Array, outlines: Sequence[Array]) -> None:
-        """`outlines` are (n, 2), the outer one first. With fluid at the grid's corner, none is outer."""
+    def __init__(self, x: Array, y: Array, mask: Array, outlines: Sequence[Array], unbounded: bool) -> None:
+        """`outlines` are (n, 2). Unless the fluid is unbounded, the first is the outer one."""
         self.x, self.y, self.mask, self.spacing = x, y, mask, float(np.diff(x).min())
-        self.unbounded = bool(mask[0, 0])
-        outlines = [np.stack([x[[0, -1, -1, 0]], y[[0, 0, -1, -1]]], 1)] * self.unbounded + list(outlines)
-        self._fluid = shapely.Polygon(outlines[0], outlines[1:])
+        self.unbounded = unbounded
+        if unbounded:  # bodies may cross the grid's edge
+            self._fluid = shapely.box(x[0], y[0], x[-1], y[-1]) - shapely.MultiPolygon(
+                [(own, []) for own in outlines]
+            )
+        else:
+            self._fluid = shapely.Polygon(outlines[0], outlines[1:])
         self._walls = self._fluid.boundary
         self._slack = self._fluid.buffer(ON_A_WALL * self.spacing)
         shapely.prepare([self._fluid, self._walls, self._slack])

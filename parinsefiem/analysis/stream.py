@@ -63,7 +63,9 @@ def stream_function(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Ma
     normal, guide = (slope.T @ slope).tocsr(), linalg.LinearOperator((mask.size,) * 2, spread)
     found = linalg.cg(normal, slope.T @ np.concatenate(rises), rtol=1e-9, M=guide)[0].reshape(mask.shape)
     found += far[0] * sampler.y[:, None] - far[1] * sampler.x
-    outer = next(iter(walls.values()))["points"]
+    outer = (
+        next(iter(walls.values()))["points"] if walls else np.array([[sampler.x.mean(), sampler.y.mean()]])
+    )
     lowest = min(outer[outer[:, 1] < outer[:, 1].min() + 1e-3 * sampler.spacing].tolist())
     level = sampler([found], np.array([complex(*lowest)]))[0, 0]
     return np.where(mask, found - np.nan_to_num(level), np.nan)

@@ -13,8 +13,8 @@ from ..case.settings import Settings
 from ..case.shapes import File
 from ..errors import CaseError
 from ..geometry.curves import Curve
-from ..geometry.graded import Axis, GradedGrid
-from ..geometry.grid import Grid
+from ..geometry.graded import Axis, GradedGrid, RowGrid
+from ..geometry.grid import CellGrid, Grid
 from ..geometry.rounded import Rounded
 from ..output.checkpoints import Checkpoint
 from ..output.hdf5 import Slab
@@ -48,7 +48,7 @@ def choices(plan: Plan, solver: ModifiedStokes) -> State:
     grid, origin, traced = solver.grid, plan.problem.domain.origin, plan.case.traced
     shapes = list({id(own.rounded): own.rounded for own in traced.values()}.values())
     numbers = {id(shape): k for k, shape in enumerate(shapes)}
-    state = State(whole={"panel_edges": np.concatenate(solver.boundary.edges)})
+    state = State(whole={"panel_edges": np.concatenate([np.empty(0), *solver.boundary.edges])})
     state.notes = {
         "case": plan.settings.table(),
         "outlines": _digests(plan.case),
@@ -66,6 +66,8 @@ def choices(plan: Plan, solver: ModifiedStokes) -> State:
         "potential_degree": plan.split.potential.degree,
     }
     state.whole |= {f"partitions/{name}": values for name, values in vars(solver.space.partitions).items()}
+    if grid.torus:
+        state.notes["grid"]["rise"] = grid.steps.imag
     if isinstance(grid, GradedGrid):
         state.notes["grid"]["inertia"] = grid.inertia
         state.whole |= {
@@ -120,7 +122,9 @@ def stored_grid(checkpoint: Checkpoint) -> tuple[Grid, complex]:
     grid = Grid(complex(*stored["origin"]), stored["spacing"], *stored["shape"][::-1])
     if "inertia" in stored:
         across, up = (Axis(*checkpoint.read(f"axes/{k}")) for k in range(2))
-        grid = GradedGrid.of(across, up, stored["inertia"])
+        grid = (RowGrid if "rise" in stored else GradedGrid).of(across, up, stored["inertia"])
+    elif "rise" in stored:
+        grid = CellGrid(**vars(grid), rise=stored["rise"])
     return grid, complex(*checkpoint.header.get("origin", [0]))
 
 
@@ -134,7 +138,7 @@ def resumed(checkpoint: Checkpoint) -> Resumed:
         }
         outlines = {name: shapes[k] for name, (k, _) in header["curves"].items()}
         partitions = Partitions(*(read(f"partitions/{field.name}") for field in fields(Partitions)))
-    edges = np.split(read("panel_edges"), np.cumsum(np.add(header["panels"], 1))[:-1])
+    edges = np.split(read("panel_edges"), np.cumsum(np.array(header["panels"], int) + 1))[:-1]
     degree = header.get("potential_degree", 0)
     step = header.get("step_length", header["case"]["time"].get("step"))
     return Resumed(
@@ -192,7 +196,8 @@ def _refuse_changes(checkpoint: Checkpoint, case: Case) -> None:
         then["time.end"], now["time.end"] = header["time"], case.settings.time.stop
     if changed:
         listed = "; ".join(
-            f"{key} was {then.get(key, 'unset')} and is now {now.get(key, 'unset')}" for key in changed[:4]
+            f"{key} was {then.get(key, 'unset')!s:.200} and is now {now.get(key, 'unset')!s:.200}"
+            for key in changed[:4]
         )
         raise CaseError(
             f"a restart cannot change the problem, but {listed}. To go on from that flow with these "

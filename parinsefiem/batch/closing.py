@@ -11,6 +11,7 @@ from ..physics.flow import Flow
 from ..planning.plan import Plan
 
 MOST_BODIES, MOST_PATCHES, MOST_PROBES = 10, 20, 10
+FEW = 3  # bodies that are shown of more than the most
 
 
 def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
@@ -21,7 +22,18 @@ def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
         return with_error(values[column], errors[column]) if errors else f"{values[column]:.6g}"
 
     lines = [_verdict(found)]
-    for name, entry in list(found["coefficients"].items())[:MOST_BODIES]:
+    if "porosity" in found:
+        lines.append(
+            f"  porosity {found['porosity']:.6g}, mean velocity ({shown('mean_u')}, {shown('mean_v')})"
+        )
+    if "drive_x" in found:
+        lines.append(f"  the force that holds it: ({shown('drive_x')}, {shown('drive_y')})")
+    for k, row in enumerate(found.get("permeability", [])):
+        own = found.get("permeability_errors", [[], []])[k]
+        cells = [with_error(*pair) for pair in zip(row, own)] or [f"{value:.6g}" for value in row]
+        lines.append(f"  {'' if k else 'permeability':12} [{cells[0]}, {cells[1]}]")
+    count = len(found["coefficients"])
+    for name, entry in list(found["coefficients"].items())[: FEW if count > MOST_BODIES else count]:
         parts = [_coefficient(entry[way]) for way in ("along", "across")]
         if errors:
             own = _coefficient_errors(found, name, plan.problem.density)
@@ -31,15 +43,24 @@ def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
             lines.append(
                 f"    force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')}), torque {shown(f'{name}_torque')}"
             )
-    if len(found["coefficients"]) > MOST_BODIES:
-        lines.append("  The other bodies are in summary.json.")
+    if count > MOST_BODIES:
+        drags = {
+            name: entry["along"].get("mean", entry["along"]["last"])
+            for name, entry in found["coefficients"].items()
+        }
+        least, most = (pick(drags, key=drags.__getitem__) for pick in (min, max))
+        lines.append(
+            f"  All {count} are in summary.json. Their drag coefficients average "
+            f"{np.mean(list(drags.values())):.5g}, "
+            f"from {drags[least]:.4g} ({least}) to {drags[most]:.4g} ({most})."
+        )
     if found["periodic"]:
         lines.append("  Each is a cycle's mean and its amplitude, which is not an error.")
     lines += [
         f"  These are for a reference length of {found['reference_length']:g} and a reference speed of "
         f"{found['reference_speed']:g}, along and across a stream at {found['reference_angle']:g} degrees.",
         "  To change those, set output.reference_length, output.reference_speed or output.reference_angle.",
-    ]
+    ] * bool(count)
     for name in list(found["patches"])[:MOST_PATCHES]:
         lines.append(
             f"  {name}: flux {shown(f'{name}_flux')} out of the fluid, "

@@ -53,7 +53,7 @@ class Doubts:
     def look(self, last: bool = False) -> None:
         """Collective."""
         flow, plan = self._driver.flow, self._driver.plan
-        spacing, time = flow.solver.grid.spacing, flow.stepper.time
+        spacing, time = plan.settings.grid.spacing, flow.stepper.time
         advice = f"Reduce grid.spacing from {spacing:g} to about {spacing / 1.5:.2g}"
         if (last or not self._warned_coarse) and (warning := coarse_grid(plan, flow.health.speed)):
             self._warned_coarse = True
@@ -67,7 +67,7 @@ class Doubts:
                 f"{advice}; or, if that place is an outlet, mark it with `outflow`."
             )
         mismatches = flow.gauges.disagreement(flow.loads)
-        self.mismatch = float(mismatches.max())
+        self.mismatch = float(mismatches.max(initial=0))
         if self.mismatch > max(allowed_mismatch(plan.aim), 0 if last else 2 * self._warned_mismatch):
             self._warned_mismatch = self.mismatch
             self._say(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__, statistics
+from ..driving import readings
 from ..driving.driver import Driver
 from ..errors import DivergedError
 from ..output.folder import RunFolder
@@ -145,6 +146,8 @@ class Loop:
         found |= {"inflow": flow.inflow(), **dict(zip(ENERGIES, energies(flow)))}
         patches = zip(plan.problem.named_patches, flow.patches().tolist())
         found["patches"] = {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in patches}
+        found |= zip(readings.through_columns(plan.problem), flow.through())
+        found |= {"porosity": plan.problem.porosity} if flow.drive else {}
         found |= self._state(ending)
         self._recorder.summary(found)
         for line in closing_lines(found, plan, flow) + self._remarks(found) if self._world.rank == 0 else []:

@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from ..driving.readings import headline
 from ..physics.health import WATCH_EVERY
 from .loop import Loop
 from .report import push_advice
@@ -46,8 +47,7 @@ class MarchLoop(Loop):
                     self._saved = time.monotonic()
                 self._stepped = time.monotonic()
                 self._writing = max(self._writing, self._stepped - began)
-            body = self._flow.forces()[plan.problem.leading[0]]
-            detail = f"force ({body[0]:.5g}, {body[1]:.5g})"
+            detail = headline(self._flow, 5)
             detail += f"  unresolved {self._doubts.unresolved:.0e}" if self._doubts.unresolved else ""
             self._console.progress(steps, plan.steps, self._flow.stepper.time, detail)
         return ending

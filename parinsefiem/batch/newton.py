@@ -6,6 +6,7 @@ from typing import Any
 
 from ..driving.estimates import Estimate
 from ..driving.ladder import Ladder
+from ..driving.readings import PERMEABILITY, headline
 from ..errors import DivergedError
 from .loop import Loop
 
@@ -62,13 +63,13 @@ class NewtonLoop(Loop):
 
     def _tell(self) -> None:
         flow = self._driver.flow
-        progress, force = flow.progress, flow.forces()[flow.problem.leading[0]]
+        progress = flow.progress
         stage = f"  at {progress.share:.0%} of the Reynolds number" * (
             progress.share < flow.problem.convection
         )
         self._console.say(
             f"Newton step {flow.stepper.steps}  {self._driver.solves} solves  residual "
-            f"{progress.residual:.1e}  force ({force[0]:.6g}, {force[1]:.6g}){stage}"
+            f"{progress.residual:.1e}  {headline(flow, 6)}{stage}"
         )
 
     def _after(self, ending: str | None) -> str | None:
@@ -93,6 +94,11 @@ class NewtonLoop(Loop):
         progress, estimate = self._driver.flow.progress, self._estimate
         found: dict[str, Any] = {"steady": progress.converged, "stable": None, "residual": progress.residual}
         found["reynolds_share"] = progress.share if self._flow.problem.convection else 1.0
+        if progress.converged and (tensor := self._driver.flow.permeability) is not None:
+            found["permeability"] = tensor.tolist()
+            if estimate:
+                errors = [estimate.by_name()[name] for name in PERMEABILITY]
+                found["permeability_errors"] = [errors[:2], errors[2:]]
         if estimate:
             found["errors"] = estimate.by_column()
             found["unsettled"] = list(estimate.unsettled)

@@ -15,7 +15,7 @@ from ..output.checkpoints import Checkpoint, numbered_files, write_checkpoint
 from ..output.files import write_text
 from ..output.folder import RunFolder
 from ..output.outlines import keep_outlines, movable
-from ..output.series import SeriesWriter, fixed_columns
+from ..output.series import SeriesWriter
 from ..output.snapshots import write_fields
 from ..physics.flow import Flow
 from ..physics.integrals import ENERGIES, energies
@@ -89,8 +89,7 @@ class Recorder:
         self._write_case()
         probes = [list(probe) for probe in plan.settings.output.probes]
         earlier = resumed.header["case"]["output"]["probes"] if resumed else probes
-        names = [entry.name for entry in plan.settings.boundaries]
-        columns = fixed_columns(names, [patch.name for _, patch in plan.problem.named_patches])
+        columns = ["step", "t", *readings.fixed_columns(plan)]
         self._series = series = SeriesWriter(folder.series, columns, probes, step, earlier)
         self._energy = SeriesWriter(folder.energy, ["step", "t", *ENERGIES], [], step, [])
         return warnings + [f"series.csv lacks {series.missing} of the rows before the checkpoint."] * bool(

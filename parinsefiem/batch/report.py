@@ -6,6 +6,7 @@ import numpy as np
 
 from ..case.walls import faces_one_way
 from ..geometry.graded import GradedGrid
+from ..physics.problem import Problem
 from ..planning import memory, symmetry
 from ..planning.plan import Plan
 from .doubts import coarse_grid
@@ -16,10 +17,7 @@ MOST_LISTED = 10
 def describe(plan: Plan, ranks: int) -> list[str]:
     space, grid, time, solver = plan.space, plan.space.grid, plan.settings.time, plan.settings.solver
     problem, scales, output = plan.problem, plan.scales, plan.settings.output
-    outer = (
-        "".join(f", outer boundary {wall.name}" for wall in problem.walls if wall.side > 0)
-        or " in an open stream"
-    )
+    outer = _surroundings(problem)
     lines = [
         f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.names)} "
         f"boundaries{outer}",
@@ -40,7 +38,8 @@ def describe(plan: Plan, ranks: int) -> list[str]:
         spans = ["{:.4g} to {:.4g}".format(*axis[core][[0, -1]]) for axis, core in zip((x, y), cores)]
         lines.append(
             f"  grading  uniform for x from {spans[0]} and y from {spans[1]}; beyond, the wake's cells grow "
-            f"by {plan.settings.grid.growth:.1%} each, out to {min(np.ptp(x), np.ptp(y)) / 2:.2g}"
+            f"by {plan.settings.grid.growth:.1%} each, out to "
+            f"{min(np.ptp(x), np.inf if grid.torus else np.ptp(y)) / 2:.2g}"
         )
     if scales.inflow:
         varies = not all(wall.velocity.steady for wall in problem.walls)
@@ -73,6 +72,15 @@ def describe(plan: Plan, ranks: int) -> list[str]:
         + push_advice(plan)
         + [f"Warning: {warning}" for warning in warnings(plan)]
     )
+
+
+def _surroundings(problem: Problem) -> str:
+    period = problem.domain.cell.period
+    if problem.domain.cell.area:
+        return f" in a periodic cell of {period.real:g} x {period.imag:g}, porosity {problem.porosity:.5g}"
+    if period:
+        return f" in an endless row of period {period.imag:g}"
+    return f", outer boundary {problem.walls[0].name}" if problem.domain.enclosure else " in an open stream"
 
 
 def push_advice(plan: Plan) -> list[str]:

@@ -28,6 +28,8 @@ def checked_equation(
 ) -> tuple[Boundary, BoundaryEquation]:
     """Halve the panels of curves without a count until the error is allowed, and warn if it never is."""
     allowed = allowed_error(tolerance)
+    if not boundary.panels:
+        return boundary, build(boundary)
     for attempt in range(1, MOST_ROUNDS + 1):
         equation = build(boundary)
         errors = world.decide(panel_errors(boundary, equation))

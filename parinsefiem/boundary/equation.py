@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, dot
 from ..geometry.panels import Boundary
 from ..parallel.state import State
 from ..parallel.world import World
 from .gmres import PetscGMRES, ScipyGMRES, petsc_available
 from .hbs import HBSInverse, TooLargeError
 from .matrix import Entries, FastOperator
+from .periodic import PeriodicEntries
 
 USEFUL = 0.1  # the largest residual of an inverse that is of any use
 POLISHES = 3  # each gains a factor of the inverse's residual, which is below USEFUL
@@ -37,14 +38,16 @@ class BoundaryEquation:
         See `solve` for `polishes`.
         """
         self.previous = np.zeros(len(boundary.points), complex)
-        self.method, self.residual = method, float("nan")
+        self.method, self.residual, self._boundary = method, float("nan"), boundary
         self.gmres: PetscGMRES | ScipyGMRES | None = None
+        if not boundary.panels:
+            return
         # As α·size → 0 each body's rigid motions become null vectors, as in Stokes flow.
         weakness = world.decide(min(1.0, alpha * boundary.domain.smallest_radius) ** 2)
         inner = max(tolerance * weakness, 1e-14)
         operator = FastOperator(world, boundary, alpha, inner)
         self._operator = operator if polishes else None
-        entries = Entries(world, boundary, alpha, inner)
+        entries = (PeriodicEntries if boundary.domain.cell else Entries)(world, boundary, alpha, inner)
 
         def factor(accuracy: float, allowed: float) -> HBSInverse | None:
             try:
@@ -81,6 +84,14 @@ class BoundaryEquation:
 
         That removes the inverse's error, which at small α is large among many bodies or in a gap.
         """
+        boundary = self._boundary
+        if not boundary.panels:
+            return self.previous
+        if (
+            boundary.domain.cell
+        ):  # the layer is periodic only with no net flux, which errors leave a little of
+            flux = dot(velocity, boundary.normals) @ boundary.weights
+            velocity = velocity - flux / boundary.weights.sum() * boundary.normals
         # GMRES would blame itself for a flow that has overflowed.
         if self.gmres is None or not np.abs(velocity).max() < 1e100:
             self.previous = self.inverse(velocity)

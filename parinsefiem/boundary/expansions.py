@@ -26,8 +26,15 @@ from .kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V, scaled_besse
 Pair = tuple[Array, Array]  # the factors on a coefficient and on its conjugate
 
 
-def order_for(tolerance: float) -> int:
-    return int(np.clip(np.ceil(-2.85 * np.log10(tolerance) - 0.5), 6, 44))
+def order_for(tolerance: float, distance: float = 2) -> int:
+    """For boxes whose centres are so many sizes apart."""
+    gain = np.log(distance * 2**0.5 - 1) / np.log(2 * 2**0.5 - 1)
+    return int(np.clip(np.ceil(-2.85 * np.log10(tolerance) / gain - 0.5), 6, 44))
+
+
+def yukawa_reach(alpha: float, tolerance: float) -> float:
+    """The distance beyond which that part is negligible."""
+    return float((2 - np.log(tolerance)) / alpha)
 
 
 @kernel("f8[:, ::1](f8[::1], i8)")
@@ -55,9 +62,18 @@ def _log_leading(n: Array, x: float) -> Array:
 
 
 def _real(linear: Array, conjugate: Array) -> Array:
-    """The real matrix of c → linear·c + conjugate·conj(c), where both are real."""
-    out = np.zeros((2 * linear.shape[0], 2 * linear.shape[1]))
-    out[0::2, 0::2], out[1::2, 1::2] = linear + conjugate, linear - conjugate
+    """The real matrix of c → linear·c + conjugate·conj(c)."""
+    out, plus, minus = (
+        np.zeros((2 * linear.shape[0], 2 * linear.shape[1])),
+        linear + conjugate,
+        linear - conjugate,
+    )
+    out[0::2, 0::2], out[1::2, 0::2], out[0::2, 1::2], out[1::2, 1::2] = (
+        plus.real,
+        plus.imag,
+        -minus.imag,
+        minus.real,
+    )
     return out
 
 
@@ -100,24 +116,34 @@ def multipole_to_local(order: int, distance: float, x: float | None) -> Array:
 
     The net source's term in the pressure is −log(distance), so the caller adds the log of the size.
     """
+    powers = distance ** -np.arange(2.0 * order + 1)
+    bessels = powers * scaled_bessel_k(x * distance, len(powers)) if x else ()
+    return from_moments(order, x, np.log(distance), powers, *bessels)
+
+
+def from_moments(order: int, x: float | None, logarithm: float, powers: Array, *bessels: Array) -> Array:
+    """`multipole_to_local` for any offset z, or a sum over many.
+
+    It is given log|z|; conj(z)^−m up to twice the order; and with x, those times each row of
+    `scaled_bessel_k`.
+    """
     k, n = np.indices((order + 1, order + 1))
     size = x or 1.0
     scale = _log_leading(n, size) + _log_leading(k, size)
 
-    def leading(m: Array) -> Array:
+    def terms(m: Array, moments: Array) -> Array:
         degree = np.abs(m)
-        singular = gammaln(np.maximum(degree, 1)) - np.log(2) - degree * np.log(size * distance / 2)
-        return (-1.0) ** k * np.exp(scale + np.where(m == 0, 0, singular))
+        singular = gammaln(np.maximum(degree, 1)) - np.log(2) - degree * np.log(size / 2)
+        turned = np.where(m < 0, np.conj(moments[degree]), moments[degree])
+        return (-1.0) ** k * np.exp(scale + np.where(m == 0, 0, singular)) * turned
 
-    plain = leading(-n - k) * np.where((k == 0) & (n > 0), 2, 1)
-    plain[0, 0] = -np.log(distance)
+    plain = terms(-n - k, powers) * np.where((k == 0) & (n > 0), 2, 1)
+    plain[0, 0] = -logarithm
     if x is None:
         return _real(0 * plain, -plain)
-    full, q = scaled_bessel_k(x * distance, 2 * order + 1)
-    halved = np.where(n == 0, 0.5, 1)
-    linear, conjugate = (halved * leading(m) * full[np.abs(m)] for m in (n - k, -n - k))
+    linear, conjugate = (np.where(n == 0, 0.5, 1) * terms(m, bessels[0]) for m in (n - k, -n - k))
     yukawa = _real(linear, conjugate)
-    difference = _real(linear, np.where((n > 0) & (k > 0), leading(-n - k) * q[n + k], conjugate - plain))
+    difference = _real(linear, np.where((n > 0) & (k > 0), terms(-n - k, bessels[1]), conjugate - plain))
     return np.block([[difference, yukawa], [yukawa, yukawa]])
 
 

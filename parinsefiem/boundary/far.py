@@ -16,7 +16,7 @@ from ..geometry.graded import GradedGrid
 from ..geometry.panels import Boundary
 from ..parallel.world import World
 from .kernels import QUANTITIES, VORTICITY, U, V, double_layer
-from .layer import LEAF, GridLayer
+from .layer import GridLayer
 from .near import Quantities
 
 TILE = 8, 32  # rows and columns
@@ -54,11 +54,11 @@ def _add_modes(amounts: Array, tiles: Array, modes: Array, fields: Array) -> Non
         modes = modes[count * size :]
 
 
-def _region(boundary: Boundary, grid: GradedGrid) -> list[slice]:
+def region_of(boundary: Boundary, grid: GradedGrid) -> list[slice]:
     """The rows and the columns of whole leaves around the bodies, which lie in the core."""
-    found, cells = [], grid.in_cells(boundary.points)
+    found, cells, leaf = [], grid.in_cells(boundary.points), grid.leaf
     for part, core in ((cells.imag, grid.up.core), (cells.real, grid.across.core)):
-        count = min(int(np.ptp(part) + 2 * CLEAR) // LEAF + 1, (core.stop - core.start) // LEAF) * LEAF
+        count = min(int(np.ptp(part) + 2 * CLEAR) // leaf + 1, (core.stop - core.start) // leaf) * leaf
         first = int(np.clip(round((part.min() + part.max() - count + 1) / 2), core.start, core.stop - count))
         found.append(slice(first, first + count))
     return found
@@ -93,7 +93,7 @@ class OpenLayer:
         dtype: Precision,
     ) -> None:
         """The fields are in double precision, and the modes in `dtype`."""
-        rows, columns = world.decide(_region(boundary, grid))
+        rows, columns = world.decide(region_of(boundary, grid))
         inner = np.zeros_like(mask)
         inner[rows, columns] = mask[rows, columns]
         self._inner = GridLayer(

@@ -7,7 +7,8 @@ a solve sweeps up and down through the stored factors. The boxes of a level are 
 import numpy as np
 
 from ..arrays import Array, distinct, storage_type
-from ..geometry.panels import ORDER, Boundary, tree_of
+from ..geometry.cell import Nearby
+from ..geometry.panels import ORDER, Boundary
 from ..parallel.world import World
 from .matrix import Entries
 from .skeletons import Factor, bisect, circle_around, couplings, eliminate
@@ -41,7 +42,7 @@ class HBSInverse:
         self._world, self._scale = world, entries.scale
         dtype = storage_type(tolerance)
         depth = ((boundary.panels - 1) // LEAF_PANELS).bit_length()
-        groups = world.on_root(lambda: bisect(boundary.middles, depth))
+        groups = world.on_root(lambda: bisect(entries.cell.wrapped(boundary.middles), depth))
         active = [(2 * ORDER * group[:, None] + np.arange(2 * ORDER)).ravel() for group in groups]
         diagonals: dict[int, Array] = {}
         self._stages: list[Stage | Top] = []
@@ -93,12 +94,19 @@ class HBSInverse:
         mine = [box for box in range(count) if box * world.size // count == world.rank]
         every, box_of = np.concatenate(active), np.full(len(entries.points), -1)
         box_of[every] = np.repeat(np.arange(count), [len(own) for own in active])
-        nearby = tree_of(entries.points[every])
-        near = {}
-        for box in mine:
-            center, radius = circle_around(entries.points[active[box]])
-            inside = every[nearby.query_ball_point([center.real, center.imag], radius)]
-            found = distinct([inside, entries.linked(active[box])])
+        centers, radii = (
+            np.array([circle_around(entries.points[active[box]]) for box in mine], complex).reshape(-1, 2).T
+        )
+        nearby, near = (
+            Nearby(
+                entries.points[every],
+                entries.cell,
+                min(radii.real.max(initial=0), abs(entries.cell.period) / 2),
+            ),
+            {},
+        )
+        for box, (inside, _) in zip(mine, nearby.within(centers, radii.real)):
+            found = distinct([every[inside], entries.linked(active[box])])
             near[box] = found[(box_of[found] >= 0) & (box_of[found] != box)]
         work = max((32 * len(active[box]) * (len(near[box]) + len(active[box])) for box in mine), default=0)
         if any(world.collect(work + sum(16 * len(active[box]) ** 2 for box in mine) > budget)):
@@ -112,7 +120,7 @@ class HBSInverse:
             if children:
                 first, second = children.pop(2 * box), children.pop(2 * box + 1)
                 diagonal[: len(first), : len(first)], diagonal[len(first) :, len(first) :] = first, second
-            far = len(own) + len(near[box]) < len(every)
+            far = len(own) + len(near[box]) * (not entries.cell) < len(every)
             outside = couplings(entries, own, near[box], far, tolerance)
             factors[box], block = eliminate(own, diagonal, outside, tolerance)
             parcels[(box - box % 2) * world.size // count][box] = block

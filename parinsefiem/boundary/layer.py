@@ -7,26 +7,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, Precision, distinct
+from ..arrays import Array, Precision, as_pairs, distinct, scaled
+from ..geometry.cell import Nearby
 from ..geometry.grid import Grid
-from ..geometry.panels import ORDER, Boundary, as_pairs, tree_of
+from ..geometry.panels import ORDER, Boundary
 from ..parallel.exchange import Exchange
 from ..parallel.world import World
 from . import expansions, tree
 from .fmm import FMM
+from .leaves import Leaves
 from .near import NearField, Quantities, near_weights, panel_reach
 from .rows import RowMatrix
 from .tiles import Tiles
 
-LEAF = 6  # grid points along a leaf, which balance the stored near field against the translations
-PANEL_LEAF = 0.9  # the same balance without a grid, in panels of the median length
+PANEL_LEAF = 0.9  # in panels of the median length, which balances the near field against the translations
 NEIGHBOURS = 2.9  # leaves: just over 2√2, the farthest apart that points of neighbouring ones can be
-
-
-def _skipped(fmm: FMM, panel: int, targets: Array) -> Array:
-    """The nodes of a panel that the FMM leaves out at each target."""
-    leaves, of_node = np.unique(fmm.source_leaves[ORDER * panel : ORDER * (panel + 1)], return_inverse=True)
-    return tree.adjacent(tree.boxes_of(targets, fmm.corner, fmm.size)[:, None], leaves)[:, of_node]
 
 
 class DirectLayer:
@@ -65,19 +60,18 @@ class PointLayer:
         join: bool = True,
         dtype: Precision = np.float64,
     ) -> None:
-        size = PANEL_LEAF * float(np.median(boundary.lengths))
-        lowest = -world.max(-as_pairs(np.append(boundary.points, targets)).min(axis=0))
-        corner = complex(*lowest) - size * (1 + 1j)
-        size, corner = world.decide((size, corner))
-        leaves = tree.boxes_of(targets, corner, size)
-        self._fmm = fmm = FMM(world, boundary, alpha, tolerance, corner, size, np.unique(leaves), dtype)
+        size, cell = PANEL_LEAF * float(np.median(boundary.lengths)), boundary.domain.cell
+        lowest = complex(*-world.max(-as_pairs(np.append(boundary.points, targets)).min(axis=0)))
+        frame = world.decide(Leaves.of_size(size, lowest, cell))
+        (leaves, away), size = frame.of(targets), frame.size
+        self._fmm = fmm = FMM(world, boundary, alpha, tolerance, frame, np.unique(leaves), dtype)
         self._shape = len(targets), len(quantities)
         rows = np.arange(np.prod(self._shape)).reshape(self._shape)
 
         self._far = []
         for group in fmm.locals:
             members = np.flatnonzero(np.isin(leaves, group.keys))
-            offsets = targets[members] - tree.centers(leaves[members], corner, size)
+            offsets = targets[members] - cell.vector(away[members]) - frame.centers(leaves[members])
             values = expansions.to_targets(fmm.order, alpha, size, offsets, group.yukawa, quantities)
             starts = group.starts[np.searchsorted(group.keys, leaves[members])]
             self._far.append(RowMatrix([(values, rows[members].T, starts)], values.shape[-1], dtype))
@@ -85,10 +79,12 @@ class PointLayer:
         reach = np.maximum(panel_reach(boundary, tolerance), 0.7 * boundary.lengths + NEIGHBOURS * size)
         self._near = NearField(alpha, tolerance, quantities, dtype)
         places, panels = [], []
-        for panel, found in enumerate(tree_of(targets).query_ball_point(as_pairs(boundary.middles), reach)):
-            if found:
-                points = targets[found := np.array(found)]
-                skipped = _skipped(fmm, panel, points)
+        for panel, (found, turns) in enumerate(
+            Nearby(targets, cell, reach.max()).within(boundary.middles, reach)
+        ):
+            if len(found):
+                points = targets[found] + cell.vector(turns)
+                skipped = fmm.skipped(panel, leaves[found], away[found] + turns)
                 kept, weights = near_weights(
                     boundary, alpha, tolerance, panel, points, skipped, quantities, join
                 )
@@ -127,33 +123,36 @@ class GridLayer:
     ) -> None:
         """With `start`, the first row and column of the mask's points, no leaf without one is written to."""
         self._meter, self._dtype = world.meter, dtype
-        slab, h = world.share(grid.ny), grid.spacing
+        slab, leaf, cell = world.share(grid.ny), grid.leaf, boundary.domain.cell
         row, column = np.nonzero(mask[slab])
         bottom, left = start or (0, 0)
-        leaves = distinct([tree.key((column - left) // LEAF, (row + slab.start - bottom) // LEAF)])
-        coarsest = 0 if start else int(np.log2(np.clip((slab.stop - slab.start) / (4 * LEAF), 1, 4)))
-        corner, shift = grid.origin + h * complex(left - 0.5, bottom - 0.5), (bottom - slab.start, left)
-        fmm = FMM(world, boundary, alpha, tolerance, corner, LEAF * h, leaves, self._dtype, coarsest)
-        self._fmm = fmm
+        frame = Leaves(
+            grid.origin + complex(scaled(complex(left - 0.5, bottom - 0.5), grid.steps)),
+            leaf * grid.steps,
+            cell,
+        )
+        bottom, left = bottom - leaf * frame.first[1], left - leaf * frame.first[0]
+        leaves = distinct([tree.key((column - left) // leaf, (row + slab.start - bottom) // leaf)])
+        coarsest = 0 if start else int(np.log2(np.clip((slab.stop - slab.start) / (4 * leaf), 1, 4)))
+        self._fmm = fmm = FMM(world, boundary, alpha, tolerance, frame, leaves, self._dtype, coarsest)
+        walls, shift = Nearby(boundary.points, cell, abs(cell.period) / 2), (bottom - slab.start, left)
         self._tiles = {
-            group: [Tiles(fmm, boxes, group, LEAF, shift, boundary.points) for boxes in fmm.locals]
-            for group in groups
+            group: [Tiles(fmm, boxes, group, leaf, shift, walls) for boxes in fmm.locals] for group in groups
         }
 
         # The box around each panel that holds its neighbour leaves and its close targets.
-        centers = as_pairs(tree.centers(fmm.source_leaves, corner, fmm.size)).reshape(-1, ORDER, 2)
+        centers, sides = as_pairs(fmm.source_centers()).reshape(-1, ORDER, 2), as_pairs(np.array(frame.sides))
         middles, reach = as_pairs(boundary.middles), panel_reach(boundary, tolerance)[:, None]
-        low = np.minimum(centers.min(axis=1) - 1.5 * fmm.size, middles - reach) @ [1, 1j]
-        high = np.maximum(centers.max(axis=1) + 1.5 * fmm.size, middles + reach) @ [1, 1j]
+        low = np.minimum(centers.min(axis=1) - 1.5 * sides, middles - reach) @ [1, 1j]
+        high = np.maximum(centers.max(axis=1) + 1.5 * sides, middles + reach) @ [1, 1j]
         panels = world.deal((high - low).real * (high - low).imag)
 
         self.near = {group: NearField(alpha, tolerance, group, self._dtype) for group in groups}
         found, every, ends = [], sum(groups, ()), np.cumsum([len(group) for group in groups])
         for panel in panels:
-            indices = grid.block(low[panel], high[panel])
-            indices = indices[mask.ravel()[indices]]
-            points = grid.points(indices)
-            skipped = _skipped(fmm, panel, points)
+            indices, points = grid.block(low[panel], high[panel])
+            indices, points = indices[wet := mask.ravel()[indices]], points[wet]
+            skipped = fmm.skipped(panel, *frame.of(points))
             kept, weights = near_weights(boundary, alpha, tolerance, panel, points, skipped, every)
             found.append(indices[kept])
             for (group, near), end in zip(self.near.items(), ends):
@@ -179,3 +178,10 @@ class GridLayer:
             values = np.zeros((self._band, len(group)), self._dtype)
             self.near[group].add_product(vector, values)
             self._exchange.add(values, fields)
+
+
+class NoLayer:
+    """As `GridLayer`, for a cell with no body."""
+
+    def add(self, density: Array, group: Quantities, fields: Array) -> None:
+        pass

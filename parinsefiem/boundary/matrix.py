@@ -1,7 +1,7 @@
 """The boundary operator ½ + D + W of the integral equation: by the FMM, and entry by entry.
 
 W = n ⊗ n / length removes the null space of an enclosed fluid. An unbounded one has none, and with no W its
-bodies may blow a net flux. Unknowns are (μx, μy) at each node in turn.
+bodies may blow a net flux. Nor has a periodic one. Unknowns are (μx, μy) at each node in turn.
 """
 
 import numpy as np
@@ -9,7 +9,8 @@ from scipy import sparse
 
 from ..arrays import Array, distinct, dot
 from ..compiled import kernel
-from ..geometry.panels import ORDER, Boundary, as_pairs, tree_of
+from ..geometry.cell import Nearby
+from ..geometry.panels import ORDER, Boundary
 from ..parallel.world import World
 from .kernels import U, V, velocity_matrix
 from .layer import PointLayer
@@ -27,6 +28,10 @@ class FastOperator:
         self._boundary = boundary
         bounds = ORDER * world.bounds(boundary.panels)
         self.nodes = slice(bounds[world.rank], bounds[world.rank + 1])
+        cell, points = boundary.domain.cell, boundary.points[self.nodes]
+        # The rows' response to the net source. In a cell it is what the FMM leaves out.
+        self._response = boundary.normals[self.nodes] / _length(boundary)
+        self._response -= (cell.wrapped(points) - cell.middle) / (2 * cell.area or np.inf)
         self.whole = world.plan_join(np.diff(bounds))  # a nodal vector, from the ranks' parts
         self._layer = PointLayer(
             world, boundary, alpha, tolerance, boundary.points[self.nodes], (U, V), False
@@ -35,8 +40,7 @@ class FastOperator:
     def rows(self, density: Array) -> Array:
         boundary = self._boundary
         u, v = self._layer(density)
-        mean = dot(density, boundary.normals) @ boundary.weights / _length(boundary)
-        return u + 1j * v + mean * boundary.normals[self.nodes]
+        return u + 1j * v + (dot(density, boundary.normals) @ boundary.weights) * self._response
 
     def __call__(self, density: Array) -> Array:
         return self.whole(self.rows(density))
@@ -46,8 +50,9 @@ class Entries:
     """Blocks of the matrix, scaled by the square roots of the weights so that norms are those of L²."""
 
     def __init__(self, world: World, boundary: Boundary, alpha: float, tolerance: float) -> None:
-        self.alpha = alpha
-        self.points = np.repeat(boundary.points, 2)
+        self.alpha, self.cell = alpha, boundary.domain.cell
+        home = np.repeat(self.cell.vector(self.cell.turns(boundary.middles)), ORDER)
+        self.points = np.repeat(boundary.points - home, 2)
         self.scale = np.repeat(np.sqrt(boundary.weights), 2)
         self._normals = np.repeat(boundary.normals, 2)
         self._units = self.scale * np.tile([1, 1j], len(boundary.points))
@@ -61,7 +66,17 @@ class Entries:
         self._row_of = np.full(len(self.points), -1)
 
     def block(self, rows: Array, columns: Array) -> Array:
-        block = self.radiated(self.points[rows], self._units[rows], columns)
+        return self._completed(self.radiated(self.points[rows], self._units[rows], columns), rows, columns)
+
+    def couplings(self, own: Array, near: Array, center: complex, radius: float) -> list[Array]:
+        """Rows that span what some unknowns exchange with others, as far as those are within a circle."""
+        return [self.block(near, own), self.block(own, near).T]
+
+    def everywhere(self, own: Array, center: complex) -> Array:
+        """The term of rank one, which reaches all unknowns."""
+        return self.flux[own]
+
+    def _completed(self, block: Array, rows: Array, columns: Array) -> Array:
         self._row_of[rows] = np.arange(len(rows))
         _complete(block, rows, columns, self._row_of, self.flux, self.scale, *self._special)
         self._row_of[rows] = -1
@@ -114,11 +129,11 @@ def _corrections(boundary: Boundary, alpha: float, tolerance: float, share: slic
 
     Returns each panel's number of close nodes, those nodes, and their weights, (nodes, 2, 32).
     """
-    middles, reach = as_pairs(boundary.middles[share]), panel_reach(boundary, tolerance)[share]
-    found = tree_of(boundary.points).query_ball_point(middles, reach, return_sorted=True)
+    cell, reach = boundary.domain.cell, panel_reach(boundary, tolerance)
+    found = Nearby(boundary.points, cell, reach.max()).within(boundary.middles[share], reach[share])
     targets, values = [np.empty(0, int)], [np.empty((0, 2, 2 * ORDER))]
-    for panel, nodes in enumerate(map(np.array, found), share.start):
-        points = boundary.points[nodes]
+    for panel, (nodes, turns) in enumerate(found, share.start):
+        points = boundary.points[nodes] + cell.vector(turns)
         close, weights = near_weights(boundary, alpha, tolerance, panel, points, False, (U, V), join=False)
         targets.append(nodes[close])
         values.append(weights)

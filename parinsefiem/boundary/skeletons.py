@@ -47,15 +47,15 @@ def circle_around(points: Array) -> tuple[complex, float]:
 
 def couplings(entries: Entries, own: Array, near: Array, far: bool, tolerance: float) -> Array:
     """Rows that span all that a box sends and receives. Proxy points stand in for the far unknowns."""
-    blocks = [entries.block(near, own), entries.block(own, near).T]
+    center, radius = circle_around(entries.points[own])
+    blocks = entries.couplings(own, near, center, radius)
     if far:
-        center, radius = circle_around(entries.points[own])
         count = int(-1.7 * np.log(tolerance) / np.log(PROXY_RADIUS)) + 8
         normals = np.repeat(np.exp(2j * np.pi * np.arange(count) / count), 2)
         units = np.tile([1, 1j], count) * np.sqrt(2 * np.pi * radius / count)
         proxies = center + radius * normals
         blocks += [entries.radiated(proxies, units, own), entries.received(own, proxies, normals, units).T]
-        blocks.append(entries.flux[None, own])  # the rank-one term reaches everywhere
+        blocks.append(entries.everywhere(own, center)[None])
     return np.vstack(blocks)
 
 

@@ -1,10 +1,10 @@
-"""From the FMM's local expansions to the grid. Boxes are square tiles of it, so a level shares one matrix."""
+"""From the FMM's local expansions to the grid. Boxes are tiles of it, so a level shares one matrix."""
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, scaled
 from ..compiled import kernel
-from ..geometry.panels import as_pairs, tree_of
+from ..geometry.cell import Nearby
 from . import expansions, tree
 from .fmm import FMM, Locals
 from .near import Quantities
@@ -49,11 +49,11 @@ class Tiles:
         quantities: Quantities,
         leaf: int,
         corner: tuple[int, int],
-        walls: Array,
+        walls: Nearby,
     ):
         self._side, size = leaf * 2**boxes.level, fmm.size * 2**boxes.level
-        line = size * ((np.arange(self._side) + 0.5) / self._side - 0.5)
-        offsets = (line + 1j * line[:, None]).ravel()
+        line = (np.arange(self._side) + 0.5) / self._side - 0.5
+        offsets = scaled(line + 1j * line[:, None], fmm.leaves.sides * 2**boxes.level).ravel()
         values = expansions.to_targets(fmm.order, fmm.alpha, size, offsets, boxes.yukawa, quantities)
         while not values[-1].any():  # the harmonic part has no vorticity
             values = values[:-1]
@@ -61,7 +61,7 @@ class Tiles:
 
         widths = np.full(len(boxes.keys), len(self._matrix))
         if not boxes.yukawa:
-            distances = tree_of(walls).query(as_pairs(tree.centers(boxes.keys, fmm.corner, size)))[0]
+            distances = walls.nearest(fmm.leaves.centers(boxes.keys, boxes.level))[0]
             ratios = size / np.maximum(2**0.5 * distances, size / FULL_ORDER_AT)
             orders = np.ceil(fmm.order * np.log(FULL_ORDER_AT) / np.log(ratios))
             widths = np.minimum(widths, 2 * orders.astype(int) + 4)

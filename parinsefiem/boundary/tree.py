@@ -9,23 +9,12 @@ _ROW = 2**_BITS
 _OFFSETS = np.array([complex(i, j) for i in range(-3, 4) for j in range(-3, 4) if max(abs(i), abs(j)) > 1])
 
 
-def key(column: Array, row: Array) -> Array:
+def key(column: Array | int, row: Array | int) -> Array:
     return np.asarray(row, np.int64) * _ROW + np.asarray(column, np.int64)
 
 
 def column_and_row(keys: Array) -> tuple[Array, Array]:
     return keys & (_ROW - 1), keys >> _BITS
-
-
-def boxes_of(points: Array, corner: complex, size: float) -> Array:
-    """The box of each point, among squares laid from `corner`, which is below and left of them all."""
-    scaled = (points - corner) / size
-    return key(np.floor(scaled.real), np.floor(scaled.imag))
-
-
-def centers(keys: Array, corner: complex, size: float) -> Array:
-    column, row = column_and_row(keys)
-    return corner + size * (column + 0.5 + 1j * (row + 0.5))
 
 
 def parents(keys: Array, generations: int = 1) -> Array:
@@ -34,14 +23,14 @@ def parents(keys: Array, generations: int = 1) -> Array:
 
 
 def from_parents(keys: Array) -> Array:
-    """Each box's centre from its parent's, in its own sizes."""
+    """Each box's centre from its parent's, in its own sides."""
     column, row = column_and_row(keys)
     return (column & 1) - 0.5 + 1j * ((row & 1) - 0.5)
 
 
 def adjacent(a: Array, b: Array) -> Array:
-    (ai, aj), (bi, bj) = column_and_row(a), column_and_row(b)
-    return (np.abs(ai - bi) <= 1) & (np.abs(aj - bj) <= 1)
+    column, row = column_and_row(a - b + _ROW + 1)
+    return (column <= 2) & (row >= 0) & (row <= 2)
 
 
 def depth(keys: Array) -> int:

@@ -17,6 +17,7 @@ from ..physics.fields import Field
 from ..physics.problem import Problem
 from .fields import Scope
 from .geometry import Source, Stored, Traced, build_geometry
+from .periodic import in_a_cell
 from .renamed import case_meant
 from .settings import Settings, read_settings
 from .source import CaseSource
@@ -84,6 +85,8 @@ def alike(a: Any, b: Any) -> bool:
     """Whether two values of a key are the same but for rounding."""
     if isinstance(a, tuple | list) and isinstance(b, tuple | list):
         return len(a) == len(b) and all(map(alike, a, b))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return alike(list(a.items()), list(b.items()))
     if isinstance(a, int | float) and isinstance(b, int | float):
         return abs(a - b) <= 1e-14 * max(abs(a), abs(b))
     return isinstance(a, str) and isinstance(b, str) and _alike_in_numbers(a, b) or a == b
@@ -106,7 +109,7 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     flow, entries = settings.flow, settings.boundaries
     tables = {table.name: Measured(table.name, Path(table.path), table.periodic) for table in settings.tables}
     sharpness = settings.solver.sharpness or sharpness_for(settings.solver.accuracy)
-    geometry = build_geometry(entries, sharpness, Scope(0j, tables), stored, flow.stream is None)
+    geometry = build_geometry(entries, sharpness, Scope(0j, tables), stored, flow.is_enclosed, flow.periodic)
     domain = geometry.domain
     scope = Scope(domain.origin, tables)
     # An outflow that carries the flow out has a history, and sets its own pressure. Else it is an opening.
@@ -123,6 +126,8 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     )
     if flow.stream is not None:
         problem = _in_a_stream(problem, scope.uniform(flow.stream, "flow.stream"))
+    if domain.cell:
+        problem = in_a_cell(problem, flow, scope, settings.time)
     problem = replace(problem, probes=_located(problem, probes, "output.probes"))
     sources = {
         f"table.{t.name}": Source(t.path, t.data, hashlib.sha256(t.data).hexdigest()) for t in tables.values()
@@ -146,20 +151,21 @@ def _in_a_stream(problem: Problem, stream: Field) -> Problem:
 
 def _located(problem: Problem, points: Array, key: str) -> Array:
     """The points, those within rounding of a wall moved onto it. Refuses one outside the fluid."""
-    points = points.copy()
-    for wall in problem.walls if len(points) else []:
-        polygon = wall.curve.polygon
+    points, domain = points.copy(), problem.domain
+    if not len(points):
+        return points
+    (tiled, owners), moves = domain.tiled(), points - domain.cell.wrapped(points)
+    for curve, wall in zip(tiled.curves, (problem.walls[k] for k in owners)):
+        polygon, inner = curve.polygon, points - moves
         steps = np.abs(np.diff(polygon)).max()
-        depth = np.where(encloses(polygon, points) == (wall.side > 0), -np.inf, np.inf)
-        close = np.array([np.abs(polygon - point).min() < steps for point in points], bool)
+        depth = np.where(encloses(polygon, inner) == (wall.side > 0), -np.inf, np.inf)
+        close = np.array([np.abs(polygon - point).min() < steps for point in inner], bool)
         if close.any():
-            feet, outside = wall.curve.nearest(points[close])
+            feet, outside = curve.nearest(inner[close])
             depth[close] = wall.side * outside
-        for i in np.flatnonzero(depth > PROBE_SLACK * wall.curve.length / (2 * np.pi)):
+        for i in np.flatnonzero(depth > PROBE_SLACK * curve.length / (2 * np.pi)):
             where = f"{'outside' if wall.side > 0 else 'inside'} boundary.{wall.name}"
-            raise CaseError(
-                f"{key}: point {i}, {problem.domain.place(points[i])}, is not in the fluid but {where}"
-            )
+            raise CaseError(f"{key}: point {i}, {domain.place(points[i])}, is not in the fluid but {where}")
         if close.any():
-            points[close] = np.where(depth[close] > 0, feet, points[close])
+            points[close] = np.where(depth[close] > 0, feet + moves[close], points[close])
     return points

@@ -10,25 +10,27 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from ..arrays import Array
+from ..arrays import Array, as_pairs
 from ..errors import CaseError
 from ..geometry import outline as outlines
+from ..geometry.cell import Cell
 from ..geometry.curves import Curve
 from ..geometry.domain import Domain
 from ..geometry.fusing import fused, outline_of
 from ..geometry.outline import Outline, area, extent
-from ..geometry.panels import as_pairs
 from ..geometry.rounded import NO_CORNERS, Rounded, path_of, rounded
 from ..geometry.smoothing import distance_between
 from ..geometry.smoothing_v1 import version_1_curve
 from ..geometry.topology import outer_index
 from .expressions import suggestion
 from .fields import Scope
+from .keys import Table
 from .outlines.files import OutlineFile, read_outline_file
 from .settings import BoundarySettings, distinctly_named
 from .shapes import File, Outlined, Shape
 
 FAR = 100  # sizes from the origin, beyond which a domain gets an origin of its own
+MOST_PERIODS = 30  # that a body may span
 
 Reader = Callable[[str], OutlineFile]
 
@@ -104,41 +106,63 @@ class _Placed:
 
 
 @contextlib.contextmanager
-def _about(prefix: str) -> Iterator[None]:
+def _about(prefix: str, row: str = "") -> Iterator[None]:
     try:
         yield
     except CaseError as error:
-        raise CaseError(str(error) if str(error).startswith(prefix) else f"{prefix}: {error}") from None
+        message = str(error) if str(error).startswith(prefix) else f"{prefix}: {error}"
+        raise CaseError(message + f" ({row})" * bool(row)) from None
 
 
 def build_geometry(
-    given: Sequence[BoundarySettings], sharpness: float, scope: Scope, stored: Stored | None, enclosed: bool
+    given: Sequence[BoundarySettings],
+    sharpness: float,
+    scope: Scope,
+    stored: Stored | None,
+    enclosed: bool,
+    periods: Table | None,
 ) -> Geometry:
     read = functools.cache(lambda path: read_outline_file(Path(path)))
     entries, blanks, alone = _one_for_each_curve(given, read), dict[Shape, _Blank](), {}
     for entry in entries:
         if entry.form not in blanks:
-            with _about(entry.prefix):
+            with _about(entry.prefix, entry.row):
                 blanks[entry.form] = _blank(entry, read, scope)
         blank = blanks[entry.form]
         middle = complex(*entry.center) + np.exp(1j * np.radians(entry.angle)) * blank.middle
         alone[entry.name] = _Placed([entry], blank, middle, entry.angle)
     groups = _groups(entries)
-    outer = alone[max(groups, key=lambda name: area(alone[name].blank.polygon))]
-    around = [own.moved(own.blank.polygon) for own in ([outer] if enclosed else alone.values())]
-    origin = stored.origin if stored else _origin(np.concatenate(around))
+    outer = alone[max(groups, key=lambda name: area(alone[name].blank.polygon))] if enclosed else None
+    around = [own.moved(own.blank.polygon) for own in ([outer] if outer else alone.values())]
+    low, high = np.transpose([(periods or {}).get(axis, (0, 0)) for axis in "xy"]) @ [1, 1j]
+    origin = (
+        stored.origin
+        if stored
+        else _origin(np.array([low, high]) if (high - low).real else np.concatenate(around))
+    )
+    cell = Cell(complex(low - origin), complex(high - low)) if periods else Cell()
     for own in alone.values():
         if max(abs(own.middle - origin), 1e-4 * abs(origin)) > 3e6 * extent(own.blank.polygon):
             raise CaseError(
                 f"{own.entries[0].prefix}.center: the curve is lost in rounding so far from the origin"
             )
     placed = [
-        _merged([alone[name] for name in names], enclosed and alone[root] is outer)
-        for root, names in groups.items()
+        _merged([alone[name] for name in names], alone[root] is outer) for root, names in groups.items()
     ]
 
+    polygons = [own.moved(own.blank.polygon, origin) for own in placed]
+    for own, polygon in zip(placed, polygons):
+        if extent(polygon) > MOST_PERIODS * cell.shortest:
+            raise CaseError(
+                f"{own.entries[0].label}: it is {extent(polygon):.3g} across, too large for a period of "
+                f"{cell.shortest:g}"
+            )
+    owners, turns = cell.copies(
+        np.array([own.mean() for own in polygons], complex), 3 * max(map(extent, polygons), default=0)
+    )
+    shifts = cell.vector(turns)
     rings = shapely.STRtree(
-        [shapely.LinearRing(as_pairs(own.moved(own.blank.polygon, origin))) for own in placed]
+        [shapely.LinearRing(as_pairs(polygons[k] + shift)) for k, shift in zip(owners, shifts)]
     )
     users: dict[_Blank, list[int]] = {}
     for k, own in enumerate(placed):
@@ -157,10 +181,14 @@ def build_geometry(
             made[blank] = Rounded(curve, NO_CORNERS, distance_between(curve, blank.polygon))
         else:
             gaps = np.min(
-                [_gaps(placed[k].moved(path.points[path.breaks], origin), k, rings) for k in copies], axis=0
+                [
+                    _gaps(placed[k].moved(path.points[path.breaks], origin) + shifts[k], k, rings)
+                    for k in copies
+                ],
+                axis=0,
             )
-            is_body = not enclosed or all(placed[k].entries[0] is not outer.entries[0] for k in copies)
-            with _about(entry.prefix):
+            is_body = not outer or all(placed[k].entries[0] is not outer.entries[0] for k in copies)
+            with _about(entry.prefix, entry.row):
                 made[blank] = rounded(
                     path, blank.polygon, blank.rounding, sharpness, gaps, is_body, blank.finest
                 )
@@ -177,9 +205,10 @@ def build_geometry(
         solids.append(
             Solid(own.entries, polygons, [extent(p.blank.polygon) for p in parts], shape.curve, shape.corners)
         )
-    if (first := outer_index([s.curve for s in solids], list(groups), origin, enclosed)) is not None:
+    curves, labels = [s.curve for s in solids], [s.entries[0].label for s in solids]
+    if (first := outer_index(Domain(None, curves, origin, cell), labels, enclosed)) is not None:
         solids.insert(0, solids.pop(first))
-    domain = Domain(solids[0].curve if enclosed else None, [s.curve for s in solids[enclosed:]], origin)
+    domain = Domain(solids[0].curve if enclosed else None, [s.curve for s in solids[enclosed:]], origin, cell)
     traced = {
         p.entries[0].name: Traced(made[p.blank], p.blank.pixel)
         for p in placed
@@ -195,7 +224,7 @@ def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tupl
         if not isinstance(form := entry.form, File):
             entries.append(entry)
             continue
-        with _about(f"{entry.prefix}.path"):
+        with _about(f"{entry.prefix}.path", entry.row):
             curves = read(form.path).outlines
         if (form.loop or 0) >= len(curves):
             raise CaseError(

@@ -77,6 +77,17 @@ def window(value: Any, key: str) -> tuple[float, ...]:
     return found
 
 
+def periods(value: Any, key: str) -> Table:
+    refuse_unknown(value, ("x", "y"), key)
+    found = {axis: POINT(value[axis], f"{key}.{axis}") for axis in "xy" if axis in value}
+    for axis, (low, high) in found.items():
+        if not high - low > 1e-9 * max(abs(low), 1e-90):
+            raise wrong(f"{key}.{axis}", "the cell's ends [low, high], with low < high", value[axis])
+    if "y" not in found:
+        raise CaseError(f"{key}.y: missing; give x and y for a cell, or y alone for a row in a flow.stream")
+    return found
+
+
 def formula(value: Any, key: str) -> str | float:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise wrong(key, "a number or an expression in quotes", value)
@@ -162,6 +173,8 @@ def as_table(part: Any, defaults: bool = True) -> Table:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(part) for name, part in value.items()}
     if isinstance(value, tuple):
         return [_plain(part) for part in value]
     return f"Python function {getattr(value, '__name__', type(value).__name__)}" if callable(value) else value

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import tomli_w
 
 from ..errors import CaseError
 from ..stepping.tables import SCHEMES
+from .copies import copies_of
 from .expressions import is_taken
 from .keys import (
     ANY,
@@ -26,6 +27,7 @@ from .keys import (
     keys_of,
     listed,
     number,
+    periods,
     read,
     refuse_unknown,
     signal,
@@ -48,6 +50,8 @@ class FlowSettings:
     density: float = key(POSITIVE, 1)
     convection: bool = key(flag, True)
     stream: Any = key(vector, None)
+    periodic: Table | None = key(periods, None)
+    mean_velocity: Any = key(vector, None)
     force: Any = key(vector, (0, 0))
     initial: Any = key(word_or(vector, "auto", "rest"), "auto")
     start_from: str | None = key(text, None)
@@ -56,6 +60,10 @@ class FlowSettings:
     @property
     def kinematic_viscosity(self) -> float:
         return self.viscosity or 1 / (self.reynolds or 1)
+
+    @property
+    def is_enclosed(self) -> bool:
+        return self.stream is None and not self.periodic
 
 
 @dataclass(frozen=True)
@@ -87,10 +95,16 @@ class BoundarySettings:
     outflow: str | None = key(text, None)
     merge_with: str | None = key(text, None)
     patches: tuple[PatchSettings, ...] = ()
+    row: str = field(default="", compare=False)  # the file and the line, if it is from a table
 
     @property
     def prefix(self) -> str:
         return f"boundary.{self.name}"
+
+    @property
+    def label(self) -> str:
+        """For messages."""
+        return f"{self.prefix} ({self.row})" if self.row else self.prefix
 
     def table(self, defaults: bool = True) -> Table:
         table = (
@@ -190,8 +204,8 @@ class Settings:
         return [
             f"{section}.{name}"
             for section, kind in SECTIONS.items()
-            for name, field in keys_of(kind).items()
-            if "chosen" in field.metadata and getattr(getattr(self, section), name) == field.default
+            for name, own in keys_of(kind).items()
+            if "chosen" in own.metadata and getattr(getattr(self, section), name) == own.default
         ]
 
     def leaving(self, keys: Iterable[str]) -> "Settings":
@@ -245,6 +259,8 @@ class Settings:
 def _value(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{name} = {_value(part)}' for name, part in value.items())}}}"
     return tomli_w.dumps({"v": value})[4:-1]
 
 
@@ -261,13 +277,16 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         refuse_unknown(document.setdefault(section, {}), keys_of(kind), section, _HOMES)
     if ("reynolds" in document["flow"]) == ("viscosity" in document["flow"]):
         raise CaseError("flow.reynolds: give either this or flow.viscosity, and not both")
-    boundaries = _read_boundaries(document.get("boundary"), folder)
+    entries = document.get("boundary", [])
+    may_be_empty = "periodic" in document["flow"] and "stream" not in document["flow"]
+    boundaries = () if may_be_empty and entries == [] else _read_boundaries(entries, folder)
     sections: dict[str, Any] = {s: read(kind, document[s], s, "") for s, kind in SECTIONS.items()}
+    _check_periods(sections["flow"])
     settings = Settings(
         name,
         boundaries,
         _read_tables(document.get("table", {}), folder),
-        guessed_names(source, [e.name for e in boundaries]),
+        guessed_names(source, [e.name for e in boundaries if not e.row]),
         **sections,
     )
     if settings.flow.stream is None:
@@ -275,7 +294,7 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
             raise CaseError(f"grid.{name}: only the grid of a flow.stream is graded")
     elif settings.solver.trace == "spectral":
         raise CaseError('solver.trace: the graded grid of a flow.stream has no "spectral" trace')
-    elif settings.time.steady and not settings.flow.convection:
+    elif settings.time.steady and not (settings.flow.convection or settings.flow.periodic):
         raise CaseError(
             "flow.convection: Stokes flow has no steady solution in an unbounded plane (Stokes's paradox). "
             "Keep the convection, however small the Reynolds number, or put the bodies in a box."
@@ -294,6 +313,23 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
     return settings
 
 
+def _check_periods(flow: FlowSettings) -> None:
+    is_cell = "x" in (flow.periodic or {})
+    if is_cell and flow.stream is not None:
+        raise CaseError(
+            "flow.stream: a cell that is periodic both ways has no far stream. Give flow.mean_velocity or "
+            "flow.force; or for a row in a stream, leave out flow.periodic.x."
+        )
+    if flow.periodic and not is_cell and flow.stream is None:
+        raise CaseError(
+            "flow.periodic: y alone makes a row, which needs a flow.stream; for a cell, give x too"
+        )
+    if flow.mean_velocity is not None and not is_cell:
+        raise CaseError("flow.mean_velocity: it needs a cell, with both x and y in flow.periodic")
+    if flow.mean_velocity is not None and flow.force != (0, 0):
+        raise CaseError("flow.mean_velocity: give either this or flow.force, and not both")
+
+
 def _read_boundaries(entries: Any, folder: Path) -> tuple[BoundarySettings, ...]:
     if not isinstance(entries, list | tuple) or not entries:
         raise CaseError("boundary: give one or more boundaries, each under a line [[boundary]]")
@@ -302,25 +338,32 @@ def _read_boundaries(entries: Any, folder: Path) -> tuple[BoundarySettings, ...]
         if not isinstance(entry, Mapping):
             raise wrong("boundary", "a table", entry)
         prefix = f"boundary.{text(name, 'boundary.name')}"
+        known = [*keys_of(BoundarySettings), "patch", "copies"]
         if "shape" not in entry:
-            refuse_unknown(entry, [*keys_of(*SHAPES.values(), BoundarySettings), "patch"], prefix, _HOMES)
+            refuse_unknown(entry, [*keys_of(*SHAPES.values()), *known], prefix, _HOMES)
             raise CaseError(f"{prefix}.shape: missing; expected one of {', '.join(SHAPES)}")
         kind = SHAPES[choice(*SHAPES)(entry["shape"], f"{prefix}.shape")]
-        refuse_unknown(entry, [*keys_of(kind, BoundarySettings), "patch"], prefix, _HOMES)
-        form = read(kind, entry, prefix, f"the shape {entry['shape']} needs it")
-        if isinstance(form, File):
-            form = replace(form, path=_located(form.path, folder))
-        found.append(
-            read(
-                BoundarySettings,
-                {**entry, "name": name},
-                prefix,
-                "",
-                form=form,
-                patches=_read_patches(entry.get("patch", []), prefix),
-            )
-        )
+        refuse_unknown(entry, [*keys_of(kind), *known], prefix, _HOMES)
+        if "copies" not in entry:
+            found.append(_read_boundary({**entry, "name": name}, kind, folder))
+            continue
+        path = Path(_located(text(entry["copies"], f"{prefix}.copies"), folder))
+        for row, own in copies_of({**entry, "name": name}, kind, path):
+            try:
+                found.append(replace(_read_boundary(own, kind, folder), row=row))
+            except CaseError as error:
+                raise CaseError(f"{error} ({row})") from None
     return distinctly_named(found)
+
+
+def _read_boundary(entry: Mapping[str, Any], kind: type[Shape], folder: Path) -> BoundarySettings:
+    prefix = f"boundary.{entry['name']}"
+    form = read(kind, entry, prefix, f"the shape {entry['shape']} needs it")
+    if isinstance(form, File):
+        form = replace(form, path=_located(form.path, folder))
+    return read(
+        BoundarySettings, entry, prefix, "", form=form, patches=_read_patches(entry.get("patch", []), prefix)
+    )
 
 
 def _read_patches(entries: Any, owner: str) -> tuple[PatchSettings, ...]:
@@ -359,7 +402,9 @@ def distinctly_named(entries: list[BoundarySettings]) -> tuple[BoundarySettings,
     seen = set()
     for entry in entries:
         if entry.name in seen:
-            raise CaseError(f"{entry.prefix}.name: two boundaries have this name")
+            raise CaseError(
+                f"{entry.prefix}.name: two boundaries have this name" + f" ({entry.row})" * bool(entry.row)
+            )
         seen.add(entry.name)
     for entry in entries:
         for patch in entry.patches:

@@ -111,6 +111,8 @@ def apply_setting(document: Table, key: str, value: Any) -> None:
             table = _patch_named(table.get("patch"), patch, key)
             for kind in _PATCH_KINDS if rest in _PATCH_KINDS and value is not False else ():
                 table.pop(kind, None)
+    elif section == "flow" and isinstance(table, dict) and rest.startswith("periodic."):
+        table, rest = table.setdefault("periodic", {}), rest.partition(".")[2]
     elif section == "table" and isinstance(table, dict) and "." in rest:
         name, _, rest = rest.rpartition(".")
         table = table.setdefault(name, {})
@@ -118,6 +120,12 @@ def apply_setting(document: Table, key: str, value: Any) -> None:
         raise CaseError(f"{section}: expected a table, not {repr(table)[:60]}")
     if rest in ("reynolds", "viscosity"):
         table.pop("reynolds", None), table.pop("viscosity", None)
+    if section == "flow" and rest == "mean_velocity":
+        table.pop("force", None)
+    if section == "flow" and rest == "force":
+        table.pop("mean_velocity", None)
     table[rest] = (
-        os.path.abspath(value) if rest in ("path", "start_from") and isinstance(value, str) else value
+        os.path.abspath(value)
+        if rest in ("path", "copies", "start_from") and isinstance(value, str)
+        else value
     )

@@ -6,9 +6,8 @@ from itertools import combinations
 import numpy as np
 import shapely
 
-from ..arrays import Array
+from ..arrays import Array, as_pairs
 from ..errors import CaseError
-from ..geometry.panels import as_pairs
 from ..geometry.ruler import Ruler
 from ..physics.corners import Sealed
 from ..physics.fields import Field

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..planning.plan import Plan
-from .readings import ENERGY, LOADS, Yardsticks
+from .readings import ENERGY, LOADS, PERMEABILITY, Yardsticks
 
 LEVELS = 3  # that an estimate needs
 REGULAR, TAIL = (2.5, 6), 0.5  # where the changes fall by such a ratio, the error is this share of the last
@@ -51,10 +51,12 @@ class Estimate:
         return self.sticks.worst(self.errors)[0]
 
     def by_column(self) -> dict[str, float | None]:
+        return {name: error for name, error in self.by_name().items() if name not in (ENERGY, *PERMEABILITY)}
+
+    def by_name(self) -> dict[str, float | None]:
         return {
             name: float(f"{error:.3g}") if error < np.inf else None
             for name, error in zip(self.sticks.names, self.errors)
-            if name != ENERGY
         }
 
 

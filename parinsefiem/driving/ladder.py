@@ -74,7 +74,7 @@ class Ladder(Driver):
 
     def begin(self, origin: StoredVelocity | None) -> None:
         asked = self._asked = self.plan
-        self._climb, self._origin = Climb(asked.aim, asked.space.grid.spacing), origin
+        self._climb, self._origin = Climb(asked.aim, asked.settings.grid.spacing), origin
         for rungs in range(1 - LEVELS, 0) if self._climbs else []:
             try:
                 return self._start(self._planned(rungs))
@@ -128,6 +128,8 @@ class Ladder(Driver):
     def _reading(self, plan: Plan, flow: SteadyFlow) -> Reading:
         values = dict(zip(readings.columns(plan), readings.row(plan, flow)))
         values[readings.ENERGY] = energies(flow)[0]
+        if flow.permeability is not None:
+            values |= zip(readings.PERMEABILITY, flow.permeability.ravel().tolist())
         return self.world.decide(Reading(plan.aim, flow.progress.residual, values))
 
     def _choose_next(self) -> None:

@@ -6,27 +6,51 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..output.series import LOADS, PATCHED, PROBED, fixed_columns
+from ..output.series import LOADS, PATCHED, PROBED, THROUGH
 from ..physics.flow import Flow
+from ..physics.problem import Problem
 from ..planning.plan import Plan
 
 ENERGY = "kinetic_energy"
+PERMEABILITY = [f"permeability_{axes}" for axes in ("xx", "xy", "yx", "yy")]
 SHELTERED = 0.05  # of the largest load: a smaller one is measured against this
 NOTHING = 1e-3  # of the data's own scale: so is a value that is smaller still
 
 
+def through_columns(problem: Problem) -> list[str]:
+    return list(THROUGH[: 2 * bool(problem.domain.cell.area) + 2 * bool(problem.mean_velocity)])
+
+
+def fixed_columns(plan: Plan) -> list[str]:
+    """Those of series.csv between the time and the probes'."""
+    loads = [f"{entry.name}_{load}" for entry in plan.settings.boundaries for load in LOADS]
+    patches = [f"{patch.name}_{value}" for _, patch in plan.problem.named_patches for value in PATCHED]
+    return loads + patches + through_columns(plan.problem)
+
+
 def columns(plan: Plan) -> list[str]:
     """Those of series.csv, but for the step and the time."""
-    names = [entry.name for entry in plan.settings.boundaries]
-    fixed = fixed_columns(names, [patch.name for _, patch in plan.problem.named_patches])[2:]
-    return fixed + [f"probe{k}_{name}" for k in range(len(plan.problem.probes)) for name in PROBED]
+    return fixed_columns(plan) + [
+        f"probe{k}_{name}" for k in range(len(plan.problem.probes)) for name in PROBED
+    ]
 
 
 def row(plan: Plan, flow: Flow) -> list[float]:
     """Their values. Not collective."""
     numbers = {name: k for k, name in enumerate(plan.problem.names)}
     forces = flow.forces()[[numbers[entry.name] for entry in plan.settings.boundaries]]
-    return np.concatenate([forces.ravel(), flow.patches().ravel(), flow.probes().ravel()]).tolist()
+    return np.concatenate(
+        [forces.ravel(), flow.patches().ravel(), flow.through(), flow.probes().ravel()]
+    ).tolist()
+
+
+def headline(flow: Flow, digits: int) -> str:
+    """What a line of progress shows."""
+    if flow.drive:
+        name, pair = "drive" if flow.problem.mean_velocity else "mean velocity", flow.through()[-2:]
+    else:
+        name, pair = "force", flow.forces()[flow.problem.leading[0]]
+    return f"{name} ({pair[0]:.{digits}g}, {pair[1]:.{digits}g})"
 
 
 @dataclass(frozen=True)
@@ -44,7 +68,12 @@ class Yardsticks:
     @classmethod
     def of(cls, plan: Plan, values: Mapping[str, float]) -> "Yardsticks":
         """For the columns among `values`. With no other result to judge, the kinetic energy is."""
-        found = _of_loads(plan, values) | _of_patches(plan, values) | _of_probes(plan, values)
+        found = (
+            _of_loads(plan, values)
+            | _of_patches(plan, values)
+            | _of_probes(plan, values)
+            | _of_cell(plan, values)
+        )
         if ENERGY in values:
             found[ENERGY] = values[ENERGY] + 1e-300, ENERGY, not any(judged for *_, judged in found.values())
         sizes, groups, judged = zip(*(found[name] for name in values))
@@ -61,20 +90,32 @@ class Yardsticks:
 Entries = dict[str, tuple[float, str, bool]]
 
 
-def _stress(plan: Plan) -> float:
-    """That the data could cause."""
+def _speed(plan: Plan, values: Mapping[str, float]) -> float:
+    """Of the data. Where only a guess stood for that of a cell's flow, the flow's own."""
     problem, speed = plan.problem, plan.scales.given_speed
+    if problem.domain.cell.area and problem.force.uniform and not problem.force.zero and problem.walls:
+        return min(speed, float(np.hypot(values["mean_u"], values["mean_v"])) / problem.porosity or speed)
+    return speed
+
+
+def _stress(plan: Plan, values: Mapping[str, float]) -> float:
+    """That the data could cause."""
+    problem, speed = plan.problem, _speed(plan, values)
     return problem.density * speed * max(speed * problem.convection, problem.viscosity / plan.scales.length)
 
 
 def _of_loads(plan: Plan, values: Mapping[str, float]) -> Entries:
     """A body's force, or its torque over its size. A torque is against that times half the size."""
     problem = plan.problem
+    if not problem.walls:
+        return {}
     sizes = [wall.curve.size for wall in problem.walls] + [member.size for _, member in problem.members]
     loads = np.array([[values[f"{name}_{load}"] for load in LOADS] for name in problem.names])
     forces = np.maximum(np.hypot(loads[:, 0], loads[:, 1]), np.abs(loads[:, 2]) / sizes)
     bodies = {*problem.domain.body_numbers, *range(len(problem.walls), len(sizes))}
-    least = max(SHELTERED * forces[problem.leading].max(), NOTHING * _stress(plan) * plan.scales.length)
+    least = max(
+        SHELTERED * forces[problem.leading].max(), NOTHING * _stress(plan, values) * plan.scales.length
+    )
     return {
         f"{name}_{load}": (max(forces[k], least) * arm, name, k in bodies)
         for k, name in enumerate(problem.names)
@@ -94,7 +135,7 @@ def _of_patches(plan: Plan, values: Mapping[str, float]) -> Entries:
     patches, speed, found = [patch for _, patch in plan.problem.named_patches], plan.scales.given_speed, {}
     fluxes = np.abs([values[f"{patch.name}_flux"] for patch in patches])
     flux = max(fluxes.max(initial=0), NOTHING * speed * plan.scales.length)
-    pressure = max(_pressure(plan, values), SHELTERED * _stress(plan))
+    pressure = max(_pressure(plan, values), SHELTERED * _stress(plan, values))
     for patch, own in zip(patches, fluxes):
         passes = own > 10 * NOTHING * speed * patch.length or bool(patch.flow_rate or patch.pressure)
         force = max(np.hypot(values[f"{patch.name}_fx"], values[f"{patch.name}_fy"]), pressure * patch.length)
@@ -109,12 +150,25 @@ def _of_patches(plan: Plan, values: Mapping[str, float]) -> Entries:
 def _of_probes(plan: Plan, values: Mapping[str, float]) -> Entries:
     """The speed of the data, or the probe's own if that is more; and a pressure and a vorticity to match."""
     found: Entries = {}
-    problem, pressure = plan.problem, max(_pressure(plan, values), _stress(plan))
+    problem, pressure = plan.problem, max(_pressure(plan, values), _stress(plan, values))
     # Else the pressure's constant is only a convention, and a poor one where a wall's velocity jumps.
     judged = "up" if problem.stream or any(patch.pressure for _, patch in problem.patches) else "u"
     for probe in (f"probe{k}" for k in range(len(plan.problem.probes))):
-        speed = max(np.hypot(values[f"{probe}_u"], values[f"{probe}_v"]), plan.scales.given_speed)
+        speed = max(np.hypot(values[f"{probe}_u"], values[f"{probe}_v"]), _speed(plan, values))
         spin = max(abs(values[f"{probe}_vorticity"]), speed / plan.scales.length)
         for name, size, group in zip(PROBED, (speed, speed, pressure, spin), "uupw"):
             found[f"{probe}_{name}"] = size, f"\n{probe}{group}", group in judged
+    return found
+
+
+def _of_cell(plan: Plan, values: Mapping[str, float]) -> Entries:
+    """Each against the size of its vector, or of its tensor. A mean that is held has no error to judge."""
+    found: Entries = {}
+    problem, speed = plan.problem, _speed(plan, values)
+    floors = SHELTERED * speed, NOTHING * _stress(plan, values) / (problem.density * problem.domain.width), 0
+    for names, floor in zip((THROUGH[:2], THROUGH[2:], PERMEABILITY), floors):
+        if names[0] in values:
+            size = float(np.linalg.norm([values[name] for name in names]) / (len(names) / 2) ** 0.5)
+            judged = bool(problem.walls) and not (problem.mean_velocity and names[0] == THROUGH[0])
+            found |= dict.fromkeys(names, (max(size, floor), f"\n{names[0]}", judged))
     return found

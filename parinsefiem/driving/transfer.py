@@ -12,7 +12,7 @@ WIDTH = 12  # of the interpolation, in grid points
 
 
 class StoredVelocity:
-    """An extended velocity: smooth across the old walls, and constant beyond the old grid.
+    """An extended velocity: smooth across the old walls, and periodic or constant beyond the old grid.
 
     Each rank holds its `share` of the rows. Sampling is collective.
     """
@@ -34,19 +34,22 @@ class StoredVelocity:
     def _weights(self, points: Array, axis: int) -> sparse.csr_array:
         cells = self._grid.in_cells(points + self._shift)
         cells, count = (cells.imag, self._grid.ny) if axis else (cells.real, self._grid.nx)
-        cell, fraction = np.divmod(np.clip(cells, -WIDTH, count + WIDTH), 1)
-        columns = np.clip(cell.astype(int)[:, None] + np.arange(WIDTH) - (WIDTH // 2 - 1), 0, count - 1)
+        wraps = (np.imag if axis else np.real)(self._grid.torus.period)
+        cell, fraction = np.divmod(cells if wraps else np.clip(cells, -WIDTH, count + WIDTH), 1)
+        columns = cell.astype(int)[:, None] + np.arange(WIDTH) - (WIDTH // 2 - 1)
+        columns = columns % count if wraps else np.clip(columns, 0, count - 1)
         places = np.repeat(np.arange(len(cells)), WIDTH), columns.ravel()
         return sparse.csr_array((lagrange(fraction, WIDTH).ravel(), places), shape=(len(cells), count))
 
     def on_grid(self, grid: Grid, rows: slice) -> Array:
         up, across, top = self._weights(1j * grid.y[rows], 1), self._weights(grid.x, 0), self._rows.start
-        first = up.indices.min(initial=self._grid.ny)
-        last = up.indices.max(initial=first - 1) + 1
-        wanted = self._world.collect((first, last))
-        parcels = [self._own[:, max(a - top, 0) : max(b - top, 0)] for a, b in wanted]
+        needed = np.unique(up.indices)
+        parcels = [
+            self._own[:, own[(own >= top) & (own < self._rows.stop)] - top]
+            for own in self._world.collect(needed)
+        ]
         used = np.concatenate(self._world.trade(parcels), axis=1)
-        return np.array([(up[:, first:last] @ part) @ across.T for part in used])
+        return np.array([(up[:, needed] @ part) @ across.T for part in used])
 
     def at(self, points: Array) -> Array:
         up, across = self._weights(points, 1)[:, self._rows], self._weights(points, 0)

@@ -1,12 +1,14 @@
-"""The fluid's domain: its bodies, and what encloses them, if anything."""
+"""The fluid's domain: its bodies, and the wall or the periodic cell around them, if any."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
 
-from ..arrays import Array
+from ..arrays import Array, as_pairs
+from .cell import Cell
 from .curves import Curve
 
 
@@ -20,6 +22,23 @@ class Domain:
     enclosure: Curve | None
     bodies: Sequence[Curve]
     origin: complex = 0j
+    cell: Cell = Cell()  # its bodies lie where they were given, and so perhaps outside it
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(self.enclosure or self.cell.area)
+
+    def tiled(self, reach: float = 0) -> tuple["Domain", Array]:
+        """With no period, but all the images that come within reach of the cell; and the body that
+        each is of.
+        """
+        if not self.cell:
+            return self, np.arange(len(self.curves))
+        middles = np.array([body.polygon.mean() for body in self.bodies], complex)
+        radii = np.array([np.abs(body.polygon - middle).max() for body, middle in zip(self.bodies, middles)])
+        owners, turns = self.cell.copies(middles, 1.01 * radii + reach)
+        images = [self.bodies[k].placed(shift, 0) for k, shift in zip(owners, self.cell.vector(turns))]
+        return Domain(None, images, self.origin), owners
 
     @property
     def curves(self) -> list[Curve]:
@@ -36,44 +55,64 @@ class Domain:
 
     @property
     def sides(self) -> Array:
-        return np.array([self.side(k) for k in range(self.body_numbers.stop)])
+        return np.array([self.side(k) for k in range(self.body_numbers.stop)], int)
 
-    @property
+    @cached_property
     def box(self) -> tuple[complex, complex]:
-        """The lower left and upper right corners of the smallest rectangle around all the curves."""
+        """The lower left and upper right corners of the cell, or of the smallest rectangle around
+        the curves.
+        """
+        if self.cell.area:
+            return self.cell.low, self.cell.low + self.cell.period
         points = np.concatenate(
             [curve.polygon for curve in ([self.enclosure] if self.enclosure else self.bodies)]
         )
-        return complex(points.real.min(), points.imag.min()), complex(points.real.max(), points.imag.max())
+        ends = (self.cell.low.imag, (self.cell.low + self.cell.period).imag) if self.cell else points.imag
+        return complex(points.real.min(), np.min(ends)), complex(points.real.max(), np.max(ends))
 
     @property
     def diameter(self) -> float:
-        """The enclosure's hydraulic diameter."""
-        return 4 * self.enclosure.area / self.enclosure.length if self.enclosure else np.inf
+        """The enclosure's hydraulic diameter, or the shortest period."""
+        return 4 * self.enclosure.area / self.enclosure.length if self.enclosure else self.cell.shortest
 
     @property
     def smallest_radius(self) -> float:
         """Of the circle as long as the shortest body's outline."""
         return min((body.length / (2 * np.pi) for body in self.bodies), default=np.inf)
 
+    @cached_property
+    def area(self) -> float:
+        """Of the fluid."""
+        whole = self.enclosure.area if self.enclosure else self.cell.area or np.inf
+        return whole - sum(body.area for body in self.bodies)
+
     @property
     def width(self) -> float:
-        """The fluid's mean width between walls."""
-        area = (self.enclosure.area if self.enclosure else np.inf) - sum(body.area for body in self.bodies)
-        return 2 * area / sum(curve.length for curve in self.curves)
+        """The fluid's mean width between walls; in a cell, no more than its longer side."""
+        length, period = sum(curve.length for curve in self.curves), self.cell.period
+        width = 2 * self.area / length if length else np.inf
+        return min(width, max(period.real, period.imag)) if self.cell.area else width
 
     def roughly_contains(self, points: Array) -> Array:
         """Whether each point is in the fluid, by the curves' polygons."""
-        inside = np.ones(len(points), bool)
+        if self.cell:
+            return self.tiled()[0].roughly_contains(self.cell.wrapped(points))
+        inside, order = np.ones(len(points), bool), np.argsort(points.real)
         for curve, side in zip(self.curves, self.sides):
-            polygon = shapely.Polygon(np.stack([curve.polygon.real, curve.polygon.imag], 1))
-            inside &= shapely.contains_xy(polygon, points.real, points.imag) == (side > 0)
+            spanned = np.searchsorted(
+                points.real[order], [curve.polygon.real.min(), curve.polygon.real.max()]
+            )
+            some, polygon = (
+                order if side > 0 else order[slice(*spanned)],
+                shapely.Polygon(as_pairs(curve.polygon)),
+            )
+            inside[some] &= shapely.contains_xy(polygon, points.real[some], points.imag[some]) == (side > 0)
         return inside
 
     def scattered(self, count: int) -> Array:
         """About `count` points spread evenly over the fluid; or if it is unbounded, near the bodies."""
         (low, high), tried = self.box, count
-        low, high = (low, high) if self.enclosure else (2 * low - high, 2 * high - low)
+        low, high = (low, high) if self.is_bounded else (2 * low - high, 2 * high - low)
         while True:
             fractions = (
                 np.arange(1, tried + 1)[:, None] * [0.7548776662, 0.5698402910]

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
+from ..arrays import as_pairs
 from ..errors import CaseError
 from .curves import Curve
 from .outline import Outline, Path, extent
-from .panels import as_pairs, tree_of
+from .panels import tree_of
 
 SAMPLES = 4096  # around a shape: its polygon is then within 3e-7 of its size from it
 

@@ -8,7 +8,8 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicHermiteSpline
 
 from ..arrays import Array
-from .grid import Grid
+from .cell import Cell
+from .grid import LEAVES, Grid, points_in
 
 ONSET = 6  # cells over which the growth sets in: the sizes must be smooth in the index
 
@@ -21,6 +22,7 @@ class Growth:
     far: float
     turn: float
     extent: float
+    beyond: int = 0  # further cells, past the extent
 
     def cells(self, spacing: float, least: int = 0) -> Array:
         """The distances of the points from the core's last, and the cells' sizes there: (2, n)."""
@@ -31,15 +33,14 @@ class Growth:
                 -((j / ONSET) ** 2)
             )
 
-        found, state, j = list[Array](), np.array([0, np.log(spacing)]), 0
-        while state[0] < self.extent or j < least:
+        found, state, count = np.empty((2, 0)), np.array([0, np.log(spacing)]), 1
+        while (j := found.shape[1]) < count:
             part = solve_ivp(
                 slopes, (j, j + 8), state, "DOP853", j + np.arange(1, 9), rtol=1e-11, atol=1e-14 * spacing
             ).y
-            found, state, j = [*found, part], part[:, -1], j + 8
-        distances, logarithms = np.concatenate(found, axis=1)
-        count = max(int(np.searchsorted(distances, self.extent)) + 1, least)
-        return np.array([distances, np.exp(logarithms)])[:, :count]
+            found, state = np.append(found, part, axis=1), part[:, -1]
+            count = max(int(np.searchsorted(found[0], self.extent)) + 1 + self.beyond, least)
+        return np.array([found[0], np.exp(found[1])])[:, :count]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +108,25 @@ class GradedGrid(Grid):
     def points(self, indices: Array) -> Array:
         return self.x[indices % self.nx] + 1j * self.y[indices // self.nx]
 
-    def block(self, low: complex, high: complex) -> Array:
-        columns = np.arange(*np.searchsorted(self.x, [low.real, high.real]))
-        return (
-            np.arange(*np.searchsorted(self.y, [low.imag, high.imag]))[:, None] * self.nx + columns
-        ).ravel()
+    def _between(self, axis: int, low: float, high: float) -> tuple[Array, Array]:
+        points = self.y if axis else self.x
+        found = np.arange(*np.searchsorted(points, [low, high]))
+        return found, points[found]
+
+
+@dataclass(frozen=True)
+class RowGrid(GradedGrid):
+    """Graded in x alone. In y it is uniform, and fills one period."""
+
+    @property
+    def torus(self) -> Cell:
+        return Cell(-0.5j, 1j * self.ny)
+
+    def in_cells(self, points: Array) -> Array:
+        return self.across.in_cells(points.real) + 1j * (points.imag - self.origin.imag) / self.spacing
+
+    def _between(self, axis: int, low: float, high: float) -> tuple[Array, Array]:
+        return (Grid if axis else GradedGrid)._between(self, axis, low, high)
 
 
 @dataclass(frozen=True)
@@ -122,12 +137,17 @@ class Grading:
     fine: tuple[complex, complex] | None  # the corners of a region that the core must hold
     inertia: float
 
-    def grid(self, box: tuple[complex, complex], spacing: float, margin: int) -> GradedGrid:
+    def grid(self, box: tuple[complex, complex], spacing: float, margin: int, cell: Cell) -> GradedGrid:
+        if cell:
+            least = points_in(cell.period.imag, spacing) - 1e-6
+            rows = min(leaf * (int(np.ceil(max(least / leaf, 3))) | 1) for leaf in LEAVES if leaf % 2)
+            spacing = cell.period.imag / rows
         corners = np.array(
             [box[0] - margin * spacing * (1 + 1j), box[1] + margin * spacing * (1 + 1j), *(self.fine or ())]
         )
-        across, up = (
-            Axis.over(part.min(), part.max(), spacing, *sides)
-            for part, sides in ((corners.real, self.sides[:2]), (corners.imag, self.sides[2:]))
-        )
+        across = Axis.over(corners.real.min(), corners.real.max(), spacing, *self.sides[:2])
+        if cell:
+            up = Axis(cell.low.imag + spacing * (np.arange(rows) + 0.5), np.full(rows, spacing))
+            return RowGrid.of(across, up, self.inertia)
+        up = Axis.over(corners.imag.min(), corners.imag.max(), spacing, *self.sides[2:])
         return GradedGrid.of(across, up, self.inertia)

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, scaled
+from ..errors import CaseError
+from .cell import Cell
+
+# Grid points along a leaf of the FMM. The first best balances the stored near field against the translations,
+# and the others cost so many times more. A periodic cell must hold whole leaves.
+LEAVES = {6: 1.0, 5: 1.03, 7: 1.03, 8: 1.08, 4: 1.12}
+FEWEST_IN_A_PERIOD = 10
+MOST_STRETCH = 0.1  # by which the sides of a periodic grid's cells may differ
 
 
 @dataclass(frozen=True)
@@ -36,12 +44,32 @@ class Grid:
         return cls(spacing * complex(*first), spacing, *sizes)
 
     @property
+    def steps(self) -> complex:
+        """The spacing in x, + i times that in y."""
+        return complex(self.spacing, self.spacing)
+
+    @property
+    def squaring(self) -> complex:
+        """The factors on x and y that make its cells square."""
+        return complex(1, self.spacing / self.steps.imag)
+
+    @property
+    def torus(self) -> Cell:
+        """The fluid's periodic cell, in the units of `in_cells`."""
+        return Cell()
+
+    @property
+    def leaf(self) -> int:
+        period = self.torus.period
+        return next(leaf for leaf in LEAVES if period.real % leaf == period.imag % leaf == 0)
+
+    @property
     def x(self) -> Array:
-        return self.origin.real + self.spacing * np.arange(self.nx)
+        return self.origin.real + self.steps.real * np.arange(self.nx)
 
     @property
     def y(self) -> Array:
-        return self.origin.imag + self.spacing * np.arange(self.ny)
+        return self.origin.imag + self.steps.imag * np.arange(self.ny)
 
     def axes(self, origin: complex) -> tuple[Array, Array]:
         """x and y in the user's coordinates, of a domain with this origin."""
@@ -49,22 +77,86 @@ class Grid:
 
     def in_cells(self, points: Array) -> Array:
         """Positions as column + i · row, with fractions."""
-        return (points - self.origin) / self.spacing
+        return scaled((points - self.origin) / self.spacing, self.squaring)
+
+    def flat(self, columns: Array, rows: Array) -> Array:
+        """Indices, from columns and rows that may be a period away."""
+        return rows % self.ny * self.nx + columns % self.nx
 
     def points(self, indices: Array) -> Array:
         """The positions of flat indices."""
-        return self.origin + self.spacing * (indices % self.nx + 1j * (indices // self.nx))
+        return self.origin + scaled(indices % self.nx + 1j * (indices // self.nx), self.steps)
 
     def slab(self, rows: slice) -> Array:
         """The positions of whole rows, (rows, nx)."""
         return self.x + 1j * self.y[rows, None]
 
-    def block(self, low: complex, high: complex) -> Array:
-        """The flat indices of the points in a rectangle, in increasing order."""
-        a, b = (low - self.origin) / self.spacing, (high - self.origin) / self.spacing
-        columns = np.arange(max(int(np.ceil(a.real)), 0), min(int(np.floor(b.real)) + 1, self.nx))
-        rows = np.arange(max(int(np.ceil(a.imag)), 0), min(int(np.floor(b.imag)) + 1, self.ny))
-        return (rows[:, None] * self.nx + columns).ravel()
+    def block(self, low: complex, high: complex) -> tuple[Array, Array]:
+        """The flat indices and the positions of the points in a rectangle, images included."""
+        (columns, x), (rows, y) = self._between(0, low.real, high.real), self._between(1, low.imag, high.imag)
+        return self.flat(columns, rows[:, None]).ravel(), (x + 1j * y[:, None]).ravel()
+
+    def _between(self, axis: int, low: float, high: float) -> tuple[Array, Array]:
+        start, step, period = (
+            z.imag if axis else z.real for z in (self.origin, self.steps, self.torus.period)
+        )
+        first, end = int(np.ceil((low - start) / step)), int(np.floor((high - start) / step)) + 1
+        found = (
+            np.arange(first, end) if period else np.arange(max(first, 0), min(end, (self.nx, self.ny)[axis]))
+        )
+        return found, start + step * found
+
+
+@dataclass(frozen=True)
+class CellGrid(Grid):
+    """Its points are the middles of rectangles that fill a periodic cell. `rise` is the spacing in y."""
+
+    rise: float
+
+    @classmethod
+    def filling(cls, cell: Cell, spacing: float) -> "CellGrid":
+        """The cheapest that is no coarser than this."""
+        least = np.array([points_in(cell.period.real, spacing), points_in(cell.period.imag, spacing)])
+        options = [(boxes_in(cell, least / leaf), leaf) for leaf in LEAVES]
+        (_, counts), leaf = min(options, key=lambda own: own[0][0] * own[1] ** 2 * LEAVES[own[1]])
+        nx, ny = leaf * counts[0], leaf * counts[1]
+        steps = complex(cell.period.real / nx, cell.period.imag / ny)
+        return cls(cell.low + steps / 2, steps.real, nx, ny, steps.imag)
+
+    @property
+    def steps(self) -> complex:
+        return complex(self.spacing, self.rise)
+
+    @property
+    def torus(self) -> Cell:
+        return Cell(-0.5 - 0.5j, complex(self.nx, self.ny))
+
+
+def points_in(period: float, spacing: float) -> float:
+    if period < FEWEST_IN_A_PERIOD * spacing * (1 - 1e-9):
+        raise CaseError(
+            f"grid.spacing: {spacing:g} is too coarse for a period of {period:g}, which needs "
+            f"{FEWEST_IN_A_PERIOD} points or more"
+        )
+    return period / spacing
+
+
+def boxes_in(cell: Cell, least: Array) -> tuple[float, tuple[int, int]]:
+    """At least so many boxes across and up that fill a cell and are nearly square, and what they cost.
+
+    Even numbers let the images share more of the FMM's tree, and small prime factors suit the FFT.
+    """
+    first = np.maximum(np.ceil(least - 1e-6).astype(int), 2)
+    found = []
+    for counts, sides in ((first, cell.period), (first[::-1], 1j * cell.period.conjugate())):
+        for count in range(counts[0], counts[0] + 8):
+            square = count * sides.imag / sides.real
+            for other in range(max(counts[1], int(square) - 2), int(square) + 4):
+                if (stretch := max(other / square, square / other) - 1) < MOST_STRETCH:
+                    rough = sum(210**40 % n > 0 for n in (count, other))
+                    cost = count * other * (1 + 2 * stretch + 0.03 * ((count | other) & 1) + 0.08 * rough)
+                    found.append((round(cost, 6), (int(count), int(other))[:: 1 if counts is first else -1]))
+    return min(found)  # type: ignore[return-value]
 
 
 def _fast_size(least: int) -> int:

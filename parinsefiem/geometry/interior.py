@@ -4,10 +4,11 @@ import numpy as np
 import pyfmmlib
 from scipy import ndimage
 
-from ..arrays import Array, dot
+from ..arrays import Array, as_pairs, dot
 from ..parallel.world import World
+from .cell import Nearby
 from .grid import Grid
-from .panels import NODES, ORDER, Boundary, as_pairs, tree_of
+from .panels import NODES, ORDER, Boundary, tree_of
 from .preimage import preimages
 
 
@@ -18,6 +19,10 @@ def in_fluid(boundary: Boundary, points: Array) -> Array:
     or the other way round with no enclosure. Its quadrature fails within a node spacing or so,
     and there the preimage under the nearest panel decides.
     """
+    if not boundary.panels:
+        return np.ones(len(points), bool)
+    if boundary.domain.cell:
+        return in_fluid(boundary.tiled, boundary.domain.cell.wrapped(points))
     inside = np.zeros(len(points), bool)
     reach = 2 * boundary.weights.max()
     distance, node = tree_of(boundary.points).query(as_pairs(points), k=4, distance_upper_bound=2 * reach)
@@ -81,9 +86,13 @@ def clear_of_walls(world: World, boundary: Boundary, grid: Grid, mask: Array, di
     def too_close() -> Array:
         if not distances.any():
             return np.empty(0, int)
-        rim = np.flatnonzero(mask & ~ndimage.binary_erosion(mask, np.ones((3, 3))))
-        nearest = tree_of(boundary.points).query(as_pairs(grid.points(rim)))[1]
-        heights = dot(grid.points(rim) - boundary.points[nearest], boundary.normals[nearest])
+        rim, cell = np.flatnonzero(mask & ~ndimage.minimum_filter(mask, 3, mode="wrap")), boundary.domain.cell
+        _, nearest, turns = Nearby(boundary.points, cell, 2 * boundary.lengths.max()).nearest(
+            grid.points(rim)
+        )
+        heights = dot(
+            grid.points(rim) - boundary.points[nearest] - cell.vector(turns), boundary.normals[nearest]
+        )
         return rim[(heights <= distances[nearest]) & (distances[nearest] != 0)]
 
     clear = mask.copy()

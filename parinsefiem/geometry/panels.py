@@ -7,7 +7,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, dot
+from ..arrays import Array, as_pairs, dot
+from .cell import Nearby
 from .domain import Domain
 
 ORDER = 16
@@ -27,10 +28,6 @@ def tree_of(points: Array) -> cKDTree:
     return cKDTree(as_pairs(points))
 
 
-def as_pairs(points: Array) -> Array:
-    return np.stack([np.ravel(points.real), np.ravel(points.imag)], -1)
-
-
 class Boundary:
     """Panels on the curves of a domain.
 
@@ -42,25 +39,28 @@ class Boundary:
     def __init__(self, domain: Domain, edges: Sequence[Array]) -> None:
         """`edges[k]` are the increasing parameters, from 0 to 2π, at which curve k is cut."""
         self.domain, self.curves, self.edges = domain, domain.curves, list(edges)
-        starts, slopes, halves = [], [], []
+        starts, slopes, halves = [np.empty(0, complex)], [np.empty((0, ORDER), complex)], [np.empty(0)]
         for curve, cuts, side in zip(self.curves, edges, domain.sides):
             cuts = cuts[::side]
             half = np.diff(cuts)[:, None] / 2
             starts.append(curve(cuts[:-1]))
             slopes.append(half * curve(cuts[:-1, None] + half * (1 + NODES), 1))
             halves.append(np.abs(half[:, 0]))
-        counts = [len(part) for part in starts]
+        counts = np.array([len(part) for part in starts[1:]], int)
         self.first = np.append(0, np.cumsum(counts))  # each curve's first panel
         self.starts = np.concatenate(starts)  # γ(−1), (panels,)
         self.slopes = np.concatenate(slopes)  # γ′ at the nodes, (panels, 16)
         self.halves = np.concatenate(halves)  # half the span of the curve's parameter, (panels,)
         self.series = self.slopes @ INTEGRATE.T  # Legendre series of γ − γ(−1), (panels, 17)
-        rings = [np.arange(a, b) for a, b in zip(self.first, self.first[1:])]
-        self.neighbours = np.concatenate([np.stack([np.roll(r, 1), np.roll(r, -1)], 1) for r in rings])
+        self.neighbours = np.arange(self.first[-1])[:, None] + [-1, 1]
+        self.neighbours[self.first[:-1], 0], self.neighbours[self.first[1:] - 1, 1] = (
+            self.first[1:] - 1,
+            self.first[:-1],
+        )
         self.points = (self.starts[:, None] + self.series @ legendre.legvander(NODES, ORDER).T).ravel()
         self.weights = (np.abs(self.slopes) * WEIGHTS).ravel()
         self.normals = 1j * (self.slopes / np.abs(self.slopes)).ravel()
-        self.curve_of = np.repeat(np.arange(len(counts)), ORDER * np.array(counts))  # by node
+        self.curve_of = np.repeat(np.arange(len(counts)), ORDER * counts)  # by node
         self.sides = domain.sides[self.curve_of]  # by node
         self.lengths = np.abs(self.slopes) @ WEIGHTS
         self.middles = self.points.reshape(-1, ORDER) @ WEIGHTS / 2
@@ -73,6 +73,12 @@ class Boundary:
     def tangents(self) -> Array:
         """Unit tangents, counter-clockwise around each curve."""
         return np.where(self.sides > 0, -1j, 1j) * self.normals
+
+    @cached_property
+    def tiled(self) -> "Boundary":
+        """Of `Domain.tiled`, as far around the cell as a panel is long."""
+        domain, owners = self.domain.tiled(self.lengths.max(initial=0))
+        return Boundary(domain, [self.edges[k] for k in owners])
 
     def halved(self, panels: Array) -> "Boundary":
         """With each of the marked panels cut in two."""
@@ -147,7 +153,7 @@ def refined(
 ) -> Boundary:
     """Halve the coarse panels, and those much longer than a neighbour, until there are none."""
     fitted = np.repeat([not count for count in counts], np.diff(boundary.first))
-    for _ in range(MOST_HALVINGS):
+    for _ in range(MOST_HALVINGS if boundary.panels else 0):
         split = boundary.lengths > GRADING * boundary.lengths[boundary.neighbours].min(axis=1)
         split = split | coarse(boundary) if coarse else split
         if not (split & fitted).any():
@@ -199,17 +205,20 @@ def _too_close(boundary: Boundary, tolerance: float) -> Array:
     The quadrature copes with any distance d, but the density varies over the length in which d doubles.
     That is d / |d′| in a wedge, and √(d / κ) where two walls nearly touch.
     """
-    points, normals = boundary.points, boundary.normals
-    nodes = tree_of(points)
-    near = nodes.query_ball_point(as_pairs(boundary.middles), 1.2 * boundary.lengths)
+    points, normals, cell, reach = (
+        boundary.points,
+        boundary.normals,
+        boundary.domain.cell,
+        1.2 * boundary.lengths,
+    )
+    near = Nearby(points, cell, reach.max()).within(boundary.middles, reach)
     coarse = np.zeros(boundary.panels, bool)
     allowed = 1 + 40 / max(-np.log10(tolerance), 4) ** 1.5
-    for panel, found in enumerate(near):
+    for panel, (others, turns) in enumerate(near):
         own = slice(ORDER * panel, ORDER * (panel + 1))
-        others = np.array(found)
-        facing = others[dot(normals[others], normals[own].mean()) < -0.5]
-        if len(facing):
-            offsets = points[own, None] - points[facing]
+        opposed = dot(normals[others], normals[own].mean()) < -0.5
+        if len(facing := others[opposed]):
+            offsets = points[own, None] - (points[facing] + cell.vector(turns[opposed]))
             closest = np.abs(offsets).argmin(axis=1)
             offset = offsets[np.arange(ORDER), closest]
             # Measured along the other side's normal, less the spacing of its nodes.

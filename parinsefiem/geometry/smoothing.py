@@ -10,10 +10,9 @@ import shapely
 from scipy import fft
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, cross
+from ..arrays import Array, as_pairs, cross
 from .curves import Curve
 from .outline import Path, extent
-from .panels import as_pairs
 
 LARGEST, SMALLEST = 1 / 200, 1e-7  # radii, relative to the outline's size
 GROWTH = 0.25  # of the radius with the distance from a corner: about one panel for each factor of four

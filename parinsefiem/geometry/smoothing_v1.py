@@ -6,9 +6,8 @@ Its checkpoints hold panels by this curve's parameter, but not the curve. So thi
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..arrays import Array
+from ..arrays import Array, as_pairs
 from .curves import Curve
-from .panels import as_pairs
 
 
 def version_1_curve(points: Array, rounding: float) -> Curve:

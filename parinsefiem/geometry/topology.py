@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, cross
+from ..arrays import Array, as_pairs, cross
 from ..errors import CaseError
 from .curves import Curve
-from .domain import place
-from .panels import as_pairs, tree_of
+from .domain import Domain, place
+from .panels import tree_of
 
 SMALLEST_GAP = 1e-6  # relative to the larger curve's length over 2π
+CLOSE = 2e-3  # the same: polygons that come so near are looked at closely
 
 
 def encloses(polygon: Array, points: Array) -> Array:
@@ -63,58 +65,82 @@ def _closest(curve: Curve, other: Curve, guess: complex) -> tuple[complex, float
     return complex(curve(np.array([s]))[0]), float(distances.min())
 
 
-def outer_index(
-    curves: Sequence[Curve], names: Sequence[str], origin: complex, enclosed: bool = True
-) -> int | None:
-    """The index of the curve that encloses the others, if one should, once all are found sound."""
-    polygons = [_dense(curve) for curve in curves]
-    trees = [tree_of(polygon) for polygon in polygons]
-    for curve, tree, name in zip(curves, trees, names):
-        if (at := _crossing(tree)) is not None:
-            raise CaseError(f"boundary.{name}: the curve crosses itself near {place(at + origin)}")
-        slopes = curve.slopes
-        turns = np.angle(np.roll(slopes, -1) * np.conj(slopes))
-        if np.abs(slopes).min() < 1e-9 * np.abs(slopes).max() or np.abs(turns).max() > 3.1:
-            raise CaseError(
-                f"boundary.{name}: the curve has a cusp near "
-                f"{place(curve.polygon[abs(slopes).argmin()] + origin)}"
-            )
-        if abs(turns.sum() - 2 * np.pi) > 1:
-            raise CaseError(f"boundary.{name}: the curve crosses itself, or runs round more than once")
+def _check_alone(curve: Curve, label: str, origin: complex) -> None:
+    slopes = curve.slopes
+    # Seen from its middle, a star-shaped curve always turns one way, and so cannot cross itself.
+    starlike = (cross(curve.polygon - curve.polygon.mean(), slopes) > 0).all()
+    if not starlike and (at := _crossing(tree_of(_dense(curve)))) is not None:
+        raise CaseError(f"{label}: the curve crosses itself near {place(at + origin)}")
+    turns = np.angle(np.roll(slopes, -1) * np.conj(slopes))
+    if np.abs(slopes).min() < 1e-9 * np.abs(slopes).max() or np.abs(turns).max() > 3.1:
+        raise CaseError(
+            f"{label}: the curve has a cusp near {place(curve.polygon[abs(slopes).argmin()] + origin)}"
+        )
+    if abs(turns.sum() - 2 * np.pi) > 1:
+        raise CaseError(f"{label}: the curve crosses itself, or runs round more than once")
 
-    outer = int(np.argmax([curve.area for curve in curves])) if enclosed else None
-    low, high = (np.array([f(as_pairs(polygon), axis=0) for polygon in polygons]) for f in (np.min, np.max))
-    slack = 1e-4 * (high - low).max(axis=1, keepdims=True)
-    for i in range(len(curves)):
-        overlapping = np.all((low - slack <= high[i]) & (high + slack >= low[i]), axis=1)
-        for j in np.flatnonzero(overlapping[:i]).tolist():
-            small, large = sorted((i, j), key=lambda k: curves[k].area)
-            both = f"boundary.{names[small]} and boundary.{names[large]}"
-            if (at := _crossing(trees[small], trees[large])) is not None:
-                raise CaseError(
-                    f"{both} cross near {place(at + origin)}; to fuse them, give the first "
-                    f'merge_with = "{names[large]}"'
-                )
-            scale = curves[large].length / (2 * np.pi)
-            gaps = trees[large].query(trees[small].data, distance_upper_bound=2e-3 * scale)[0]
-            if np.isfinite(gaps.min()):
-                at, gap = _closest(curves[small], curves[large], polygons[small][gaps.argmin()])
-                if gap < SMALLEST_GAP * scale:
-                    raise CaseError(
-                        f"{both} touch near {place(at + origin)}; leave a gap of {SMALLEST_GAP * scale:.1g} "
-                        f"or more"
-                    )
-            if large != outer and encloses(polygons[large], polygons[small][:1])[0]:
-                raise CaseError(
-                    f"boundary.{names[small]} lies inside the body boundary.{names[large]}"
-                    + "; with flow.stream, every boundary is a body" * (not enclosed)
-                )
-    if outer is None:
-        return None
-    for k, inside in enumerate(encloses(polygons[outer], np.array([polygon[0] for polygon in polygons]))):
-        if k != outer and not inside:
+
+def _check_pair(small: Curve, large: Curve, both: str, remedy: str, origin: complex) -> None:
+    polygon = _dense(small)
+    trees, scale = (tree_of(polygon), tree_of(_dense(large))), large.length / (2 * np.pi)
+    if (at := _crossing(*trees)) is not None:
+        raise CaseError(f"{both} cross near {place(at + origin)}{remedy}")
+    gaps = trees[1].query(trees[0].data, distance_upper_bound=CLOSE * scale)[0]
+    if np.isfinite(gaps.min()):
+        at, gap = _closest(small, large, polygon[gaps.argmin()])
+        if gap < SMALLEST_GAP * scale:
             raise CaseError(
-                f"boundary.{names[k]} lies outside boundary.{names[outer]}; "
-                "one boundary must enclose all the others, unless there is a flow.stream"
+                f"{both} touch near {place(at + origin)}; leave a gap of {SMALLEST_GAP * scale:.1g} or more"
             )
+
+
+def outer_index(given: Domain, labels: Sequence[str], enclosed: bool) -> int | None:
+    """Which of the bodies given encloses the others, if one should, once all are found sound."""
+    for curve, label in zip(given.bodies, labels):
+        _check_alone(curve, label, given.origin)
+    tiled, owners = given.tiled(CLOSE * max((curve.length for curve in given.bodies), default=0))
+    curves, outer = tiled.bodies, int(np.argmax([curve.area for curve in given.bodies])) if enclosed else None
+    moves = [curve.polygon[0] - given.bodies[k].polygon[0] for curve, k in zip(curves, owners)]
+    rings = np.array([shapely.LinearRing(as_pairs(curve.polygon)) for curve in curves], object)
+    tree, areas = shapely.STRtree(rings), [curve.area for curve in curves]
+
+    def named(small: int, large: int) -> tuple[str, str, str]:
+        """The two, and what may be done about them."""
+        first, second = labels[owners[small]], labels[owners[large]]
+        if abs(moves[small] - moves[large]) > given.cell.shortest / 2:
+            return first, "its own periodic image" if first == second else f"a periodic image of {second}", ""
+        name = second.removeprefix("boundary.")
+        return (
+            first,
+            second,
+            f'; to fuse them, give the first merge_with = "{name}"' * (not name.endswith(")")),
+        )
+
+    slack = np.array([CLOSE * curve.length / np.pi for curve in curves])
+    for i, j in sorted({(max(pair), min(pair)) for pair in tree.query(rings, "dwithin", slack).T.tolist()}):
+        if i != j:
+            small, large = (i, j) if areas[i] <= areas[j] else (j, i)
+            first, second, remedy = named(small, large)
+            _check_pair(
+                curves[small], curves[large], f"{first} and {second}", remedy, given.origin - moves[small]
+            )
+    starts = shapely.points(as_pairs(np.array([curve.polygon[0] for curve in curves], complex)))
+    inside = set()
+    for small, large in tree.query(starts).T.tolist():
+        if areas[small] < areas[large] and encloses(_dense(curves[large]), curves[small].polygon[:1])[0]:
+            inside.add(small)
+            if large != outer:
+                first, second, _ = named(small, large)
+                hint = f"; with flow.{'periodic' if given.cell else 'stream'}, every boundary is a body" * (
+                    not enclosed
+                )
+                raise CaseError(
+                    f"{first} lies inside {'the body ' * second.startswith('boundary.')}{second}{hint}"
+                )
+    for k in sorted(set(range(len(curves))) - inside - {outer}) if outer is not None else []:
+        raise CaseError(
+            f"{labels[k]} lies outside {labels[outer or 0]}; one boundary must enclose all the others, "
+            "unless there is "
+            "a flow.stream or flow.periodic"
+        )
     return outer

@@ -4,7 +4,7 @@ import json
 import os
 import tomllib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,10 @@ import numpy as np
 from ..analysis import features
 from ..analysis.sampling import Sampler
 from ..analysis.stream import stream_function
+from ..analysis.tiling import images, repeated
 from ..arrays import Array
 from ..errors import CaseError
+from ..geometry.cell import Cell
 from .checkpoints import numbered_files
 from .folder import RunFolder
 from .hdf5 import check_version, open_for_reading
@@ -28,6 +30,7 @@ class Snapshot:
 
     `boundaries` maps each name, any outer boundary's first, to its `points`, `normals`, `weights`,
     `arclength`, `pressure` and `wall_shear`. `extra` has the Reynolds stresses of a time average.
+    `period` is that in x and in y, or zero; the fields then cover one period.
     """
 
     time: float
@@ -40,6 +43,7 @@ class Snapshot:
     pressure: Array
     boundaries: dict[str, dict[str, Array]]
     extra: dict[str, Array]
+    period: tuple[float, float] = (0.0, 0.0)
 
     @property
     def spacing(self) -> float:
@@ -49,7 +53,7 @@ class Snapshot:
     @property
     def enclosure(self) -> str | None:
         """The outer boundary's name. An open stream has none, and fluid at the grid's corner."""
-        return None if self.mask[0, 0] else next(iter(self.boundaries))
+        return None if any(self.period) or self.mask[0, 0] else next(iter(self.boundaries))
 
     @property
     def bodies(self) -> list[str]:
@@ -57,10 +61,11 @@ class Snapshot:
 
     def profile(self, start: Sequence[float], end: Sequence[float], count: int = 201) -> dict[str, Array]:
         """`s`, `x`, `y` and each field at evenly spaced points of a line. Outside the fluid they are NaN."""
-        points = np.linspace(complex(*start), complex(*end), count)
-        fields = {name: getattr(self, name) for name in ("u", "v", "pressure", "vorticity")} | self.extra
+        points, wide = np.linspace(complex(*start), complex(*end), count), _widened(self, 0)
+        fields = {name: getattr(wide, name) for name in ("u", "v", "pressure", "vorticity")} | wide.extra
+        cell = Cell(complex(self.x[0], self.y[0]), complex(*self.period))
         place = {"s": np.abs(points - points[0]), "x": points.real, "y": points.imag}
-        return place | dict(zip(fields, self._sampler()(list(fields.values()), points)))
+        return place | dict(zip(fields, wide._sampler()(list(fields.values()), cell.wrapped(points))))
 
     def separation_points(self) -> dict[str, list[dict[str, Any]]]:
         """By boundary, where the wall shear changes sign: `x`, `y`, `arclength` and `kind`."""
@@ -68,18 +73,51 @@ class Snapshot:
 
     def bubble_lengths(self, angle: float = 0) -> dict[str, float | None]:
         """By body, how far behind it the flow is reversed, in a stream at this angle in degrees."""
-        sampler = self._sampler()
+        sampler = (wide := _widened(self, 3))._sampler()
         return {
-            name: features.bubble_length(sampler, self.u, self.v, self.boundaries[name], angle)
+            name: features.bubble_length(sampler, wide.u, wide.v, wide.boundaries[name], angle)
             for name in self.bodies
         }
 
     def stream_function(self) -> Array:
         """ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x. It is zero at the first boundary's lowest point, NaN outside."""
-        return stream_function(self._sampler(), self.u, self.v, self.boundaries)
+        wide = _widened(self, 1)
+        psi = stream_function(
+            wide._sampler(), wide.u, wide.v, {name: wide.boundaries[name] for name in self.boundaries}
+        )
+        row, column = (int(np.abs(a - b[0]).argmin()) for a, b in ((wide.y, self.y), (wide.x, self.x)))
+        return psi[row : row + len(self.y), column : column + len(self.x)]
 
     def _sampler(self) -> Sampler:
-        return Sampler(self.x, self.y, self.mask, [wall["points"] for wall in self.boundaries.values()])
+        outlines = [wall["points"] for wall in self.boundaries.values()]
+        return Sampler(self.x, self.y, self.mask, outlines, not self.enclosure)
+
+
+def tiled(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
+    """A periodic snapshot repeated over [x0, x1, y0, y1].
+
+    The image nearest its middle keeps a wall's name.
+    """
+    if not any(snapshot.period):
+        return snapshot
+    x, columns = repeated(snapshot.x, snapshot.period[0], *window[:2])
+    y, rows = repeated(snapshot.y, snapshot.period[1], *window[2:])
+    walls = {
+        f"{name}\n{k}" if k else name: image
+        for name, wall in snapshot.boundaries.items()
+        for k, image in enumerate(images(wall, snapshot.period, (x[0], x[-1], y[0], y[-1])))
+    }
+    places = np.ix_(rows, columns)
+    fields = {name: getattr(snapshot, name)[places] for name in ("mask", "u", "v", "vorticity", "pressure")}
+    extra = {name: field[places] for name, field in snapshot.extra.items()}
+    return replace(snapshot, x=x, y=y, boundaries=walls, extra=extra, **fields)
+
+
+def _widened(snapshot: Snapshot, sizes: float) -> Snapshot:
+    """With room around a period for a sampler, and for so many of its largest body."""
+    largest = max((np.ptp(wall["points"], axis=0).max() for wall in snapshot.boundaries.values()), default=0)
+    pad, x, y = 12 * snapshot.spacing + sizes * largest, snapshot.x, snapshot.y
+    return tiled(snapshot, (x[0] - pad, x[-1] + pad, y[0] - pad, y[-1] + pad))
 
 
 class Results:
@@ -94,7 +132,7 @@ class Results:
     def case(self) -> dict[str, Any]:
         """The case as run, with absolute paths."""
         case = tomllib.loads(self._folder.case.read_text(encoding="utf-8"))
-        for entry in [*case["boundary"], *case.get("table", {}).values()]:
+        for entry in [*case.setdefault("boundary", []), *case.get("table", {}).values()]:
             if "path" in entry:
                 entry["path"] = str(self.path.absolute() / entry["path"])
         return case
@@ -143,13 +181,18 @@ def _read(path: Path) -> Snapshot:
     try:
         with open_for_reading(path) as file:
             check_version(file, path, FORMAT_VERSION)
-            arrays = {name: data[()] for name, data in file.items() if name not in ("boundaries", "velocity")}
+            arrays = {
+                name: data[()]
+                for name, data in file.items()
+                if name not in ("boundaries", "walls", "velocity")
+            }
             arrays["mask"] = arrays["mask"].astype(bool)
             groups = boundary_groups(file)
             boundaries = {
                 g.attrs["name"]: {k: data[()] for k, data in g.items() if k != "segments"} for g in groups
             }
             named = [arrays.pop(name) for name in ("x", "y", "mask", "u", "v", "vorticity", "pressure")]
-            return Snapshot(float(file.attrs["time"]), *named, boundaries=boundaries, extra=arrays)  # type: ignore[misc]
+            period = tuple(map(float, file.attrs.get("period", (0, 0))))
+            return Snapshot(float(file.attrs["time"]), *named, boundaries, arrays, period)  # type: ignore
     except (OSError, KeyError) as error:
         raise CaseError(f"cannot read {path}: {error}") from None

@@ -15,16 +15,11 @@ from .files import aside, publish, writing
 
 LOADS = ("fx", "fy", "torque")
 PATCHED = ("flux", "pressure", "fx", "fy")
+THROUGH = ("mean_u", "mean_v", "drive_x", "drive_y")
 PROBED = ("u", "v", "p", "vorticity")
 
 # A spreadsheet would run a heading that starts like a formula, so it gets a quote in front.
 _FORMULA = r"'*\s*[-=+@]"
-
-
-def fixed_columns(boundaries: Sequence[str], patches: Sequence[str]) -> list[str]:
-    """Those before the probes'."""
-    loads = [f"{name}_{load}" for name in boundaries for load in LOADS]
-    return ["step", "t", *loads, *(f"{name}_{value}" for name in patches for value in PATCHED)]
 
 
 def header_line(columns: Sequence[str], probes: int) -> bytes:

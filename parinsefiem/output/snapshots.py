@@ -8,18 +8,22 @@ from urllib.parse import quote
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..arrays import Array
+from ..arrays import Array, as_pairs
+from ..geometry.domain import Domain
 from ..geometry.grid import Grid
-from ..geometry.panels import INTEGRATE, NODES, ORDER, WEIGHTS, Boundary, as_pairs
+from ..geometry.panels import INTEGRATE, NODES, ORDER, WEIGHTS, Boundary
 from ..parallel.world import World
 from .hdf5 import Slab, write_file
 
 FORMAT_VERSION = 2
+MOST_APART = 20  # boundaries, that a viewer lists one by one
 
 
 def boundary_arrays(boundary: Boundary, curve: int, surface: Mapping[str, Array]) -> dict[str, Array]:
     """One curve's geometry and its part of the nodal values, counter-clockwise."""
-    own = np.arange(len(boundary.points))[boundary.nodes_of(curve)][:: boundary.domain.side(curve)]
+    own = np.arange(ORDER * boundary.first[curve], ORDER * boundary.first[curve + 1])[
+        :: boundary.domain.side(curve)
+    ]
     weights = boundary.weights[own]
     found = {
         "points": as_pairs(boundary.points[own] + boundary.domain.origin),
@@ -30,6 +34,10 @@ def boundary_arrays(boundary: Boundary, curve: int, surface: Mapping[str, Array]
     lengths = weights.reshape(-1, ORDER).sum(axis=1)
     found["arclength"] = (arcs + (np.cumsum(lengths) - lengths)[:, None]).ravel()
     return found | {key: values[own] for key, values in surface.items()}
+
+
+def period_of(domain: Domain) -> tuple[float, float]:
+    return domain.cell.period.real, domain.cell.period.imag
 
 
 def write_fields(
@@ -48,7 +56,9 @@ def write_fields(
         dict(zip("xy", grid.axes(domain.origin))),
         {"format_version": FORMAT_VERSION, **attributes},
     )
-    attributes["spacing"] = grid.spacing
+    attributes |= {"spacing": grid.spacing} | ({"period": period_of(domain)} if domain.cell else {})
+    if len(names) > MOST_APART and world.rank == 0:
+        whole |= {f"walls/{key}": values for key, values in _joined(boundary, surface).items()}
     for k, name in enumerate(names if world.rank == 0 else []):
         group = "boundaries/" + quote(name, safe="").replace(".", "%2E")
         found = boundary_arrays(boundary, k, surface)
@@ -61,6 +71,18 @@ def write_fields(
     write_file(world, path, slabs, whole, attributes)
 
 
+def _joined(boundary: Boundary, surface: Mapping[str, Array]) -> dict[str, Array]:
+    """All the walls as one, for viewers."""
+    nodes = np.arange(len(boundary.points), dtype=np.int32)
+    after = nodes + 1
+    after[ORDER * boundary.first[1:] - 1] = ORDER * boundary.first[:-1]
+    found = {
+        "points": as_pairs(boundary.points + boundary.domain.origin),
+        "segments": np.stack([nodes, after], 1),
+    }
+    return found | dict(surface)
+
+
 def as_vectors(u: Array, v: Array) -> Array:
     """For viewers, which want three components side by side."""
     return np.stack([u, v, np.zeros_like(u)], -1, dtype=np.float32)
@@ -68,4 +90,4 @@ def as_vectors(u: Array, v: Array) -> Array:
 
 def boundary_groups(file: Any) -> list[Any]:
     """Those of an open field file, the outer one first."""
-    return sorted(file["boundaries"].values(), key=lambda group: -group.attrs["outer"])
+    return sorted(file.get("boundaries", {}).values(), key=lambda group: -group.attrs["outer"])

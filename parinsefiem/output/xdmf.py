@@ -66,8 +66,9 @@ def _describe(path: Path) -> str:
         vector = SubElement(grid, "Attribute", Name="velocity", Center="Node", AttributeType="Vector")
         _item(vector, path.name, "/velocity", as_vectors(file["x"][:0], file["x"][:0]), (*shape, 3))
 
-        for group in boundary_groups(file):
-            line = SubElement(frame, "Grid", Name=f"boundary {group.attrs['name']}", GridType="Uniform")
+        for group in [file["walls"]] if "walls" in file else boundary_groups(file):
+            name = f"boundary {group.attrs['name']}" if "name" in group.attrs else "boundaries"
+            line = SubElement(frame, "Grid", Name=name, GridType="Uniform")
             count = str(len(group["points"]))
             parts = {
                 "segments": SubElement(

@@ -26,8 +26,9 @@ def _add(fields: Array, where: Array, values: Array) -> None:
 class Exchange:
     """A plan, made once, for one rank's list of points.
 
-    Rank r owns the flat indices bounds[r]:bounds[r + 1]. `points` is sorted and may be empty; several
-    ranks may list one point. Fields have shape (components, rows, nx) and values (points, components).
+    Rank r owns the flat indices bounds[r]:bounds[r + 1]. `points` is sorted by owner and may be empty;
+    several ranks may list one point. Fields have shape (components, rows, nx) and values (points,
+    components).
     """
 
     def __init__(self, world: World, bounds: Array, points: Array) -> None:

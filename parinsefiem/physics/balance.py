@@ -12,11 +12,11 @@ in which every area integral is over the ring alone, and the pressure does not a
 
 import numpy as np
 from scipy import fft, ndimage
-from scipy.spatial import cKDTree
 
-from ..arrays import Array, dot
+from ..arrays import Array, as_pairs, dot, scaled
 from ..compiled import kernel
-from ..geometry.panels import as_pairs, tree_of
+from ..geometry.cell import Nearby
+from ..geometry.panels import tree_of
 from ..parallel.state import State
 from ..stepping.stepper import backward_difference
 from ..stokes import ModifiedStokes
@@ -61,7 +61,15 @@ class MomentumBalance:
         self._solver, self._viscosity, self._step, self._kept = solver, viscosity, step, kept
         world, nx = solver.world, solver.grid.nx
         # Each ring is laid by one rank, which sends the others their rows of it.
-        nodes = tree_of(solver.boundary.points / solver.grid.spacing)
+        self._cells, most = (
+            solver.grid.in_cells(solver.boundary.points),
+            max((solver.boundary.curves[k].length for k in bodies), default=0),
+        )
+        nodes = Nearby(
+            self._cells,
+            solver.grid.torus,
+            most / solver.grid.spacing + (WIDEST + 1) * solver.space.layout.window + 6,
+        )
         parcels: list[list[tuple]] = [[] for _ in range(world.size)]
         for k in bodies[world.share(len(bodies))]:
             gap, width, others = self._room(k, nodes)
@@ -80,21 +88,20 @@ class MomentumBalance:
             own = (np.concatenate(parts) - nx * solver.rows.start).astype(np.uint32)
             self._plan, self._centers = (np.cumsum([0, *map(len, parts)]), own, rows), np.array(centers)
 
-    def _room(self, body: int, nodes: cKDTree) -> tuple[float, float, Array]:
+    def _room(self, body: int, nodes: Nearby) -> tuple[float, float, Array]:
         """A ring's gap and width, which is zero without room, and the other walls' nodes nearby. In cells."""
         boundary, window = self._solver.boundary, self._solver.space.layout.window
-        own, widest = (
-            boundary.points[boundary.nodes_of(body)] / self._solver.grid.spacing,
-            WIDEST * window + 2,
-        )
+        own, widest = self._cells[boundary.nodes_of(body)], WIDEST * window + 2
         reach = np.abs(own - own.mean()).max() + widest + 2 * GAPS[1]
-        others = np.array(nodes.query_ball_point(as_pairs(own.mean())[0], reach))
-        others = nodes.data[others[boundary.curve_of[others] != body]]
-        room = tree_of(own).query(others)[0].min(initial=np.inf)
+        found, turns = next(nodes.within(own.mean(keepdims=True), reach))
+        others = (self._cells[found] + self._solver.grid.torus.vector(turns))[
+            (boundary.curve_of[found] != body) | (turns != 0)
+        ]
+        room = tree_of(own).query(as_pairs(others))[0].min(initial=np.inf)
         gap = float(np.clip((room - widest) / 2, *GAPS))
         width = float(min(room - 2 * gap, widest))
         # A ring narrower than the extension's window would be the larger error.
-        return gap, width if width >= max(window, NARROWEST) else 0.0, others @ [1, 1j]
+        return gap, width if width >= max(window, NARROWEST) else 0.0, others
 
     def _ring(
         self, body: int, gap: float, width: float, others: Array
@@ -115,7 +122,7 @@ class MomentumBalance:
             .reshape(ny, nx)
         )
         core = ndimage.binary_fill_holes(distance <= gap + width / 2)
-        at = np.round(as_pairs(others - grid.origin / h)).astype(int) - corner
+        at = np.round(as_pairs(others)).astype(int) - corner
         at = at[np.all((at >= 0) & (at < (nx, ny)), axis=1)]
         if core[at[:, 1], at[:, 0]].any():  # another body sits in a bay of this one
             return None
@@ -127,18 +134,19 @@ class MomentumBalance:
         squares = fft.fftfreq(nx, 1 / nx) ** 2 + fft.fftfreq(ny, 1 / ny)[:, None] ** 2
         cutoff = fft.irfft2(fft.rfft2(edge) * fft.rfft2(bump(squares, width - 1, STEEPNESS)).real, edge.shape)
         center = complex(outline.mean())
-        z = h * (column + 1j * row - center)
-        dx, dy = 2j * np.pi * fft.fftfreq(nx, h), 2j * np.pi * fft.fftfreq(ny, h)[:, None]
-        dx[np.abs(dx) * h > 3.14159], dy[np.abs(dy) * h > 3.14159] = 0, 0
+        z, rise = scaled(column + 1j * row - center, grid.steps), grid.steps.imag
+        dx, dy = 2j * np.pi * fft.fftfreq(nx, h), 2j * np.pi * fft.fftfreq(ny, rise)[:, None]
+        dx[np.abs(dx) * h > 3.14159], dy[np.abs(dy) * rise > 3.14159] = 0, 0
         stream, potential, laplacian = fft.fft2(-1j * z * cutoff), fft.fft2(z * cutoff), dx * dx + dy * dy
         spectra = (
             dy * stream - dx * potential, -dx * stream - dy * potential,  # on u and v, for M
             self._viscosity * laplacian * stream,  # on ω
             dx * dy * stream, (dy * dy - dx * dx) * stream,  # on u² − v² and uv
         )  # fmt: skip
-        ring = (cutoff > 1e-13) & (cutoff < 1 - 1e-13) & (row >= 0) & (row < grid.ny)
-        weights = h * h * np.stack([fft.ifft2(spectrum)[ring] for spectrum in spectra], 1)
-        return (row * grid.nx + column)[ring], weights, grid.origin + h * center
+        ring = (cutoff > 1e-13) & (cutoff < 1 - 1e-13) & ((row // grid.ny == 0) | bool(grid.torus))
+        weights = h * rise * np.stack([fft.ifft2(spectrum)[ring] for spectrum in spectra], 1)
+        order = np.argsort(points := grid.flat(column[ring], row[ring]), kind="stable")
+        return points[order], weights[order], grid.origin + complex(scaled(center, grid.steps))
 
     def update(self, fields: Array, velocity: Array, new_step: bool) -> None:
         """Take the integrals, from the fields and the velocity at the nodes. Collective."""

@@ -41,7 +41,7 @@ def rim(problem: Problem, space: Discretization, march: March, crossed: Array) -
             slides = (np.abs(sampled) > SLIDING * unit).any(axis=0)
             crosses = (np.abs(dot(sampled, normals)) > CROSSING * unit).any(axis=0)
         found.append(np.where(crosses, RIM, slides * (RIM if wall.side > 0 else GRAZE)))
-    cells = np.concatenate(found)
+    cells = np.concatenate([np.empty(0), *found])
     cells[crossed] = RIM
     return cells * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing
 

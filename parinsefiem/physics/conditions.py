@@ -62,9 +62,9 @@ class WallVelocity(Condition):
     def __init__(self, walls: Sequence[Wall], boundary: Boundary, time: float) -> None:
         self._walls, self._boundary, self._time = walls, boundary, time
         self._varying = [k for k, wall in enumerate(walls) if not wall.velocity.steady]
-        self._closed = is_closed(walls)
+        self._closed = is_closed(walls, boundary.domain)
         self.values = np.zeros(len(boundary.points), complex)
-        self._update(range(len(walls)), time)
+        self._update([k for k, wall in enumerate(walls) if not wall.velocity.zero], time)
 
     def velocity(self, given: Array, time: float) -> Array:
         if self._varying and time != self._time:
@@ -80,7 +80,9 @@ class WallVelocity(Condition):
             )
         flux = dot(values, boundary.normals) @ boundary.weights
         if self._closed and abs(flux) > FLUX_ROUNDING * (np.abs(values) @ boundary.weights):
-            check_flux(self._walls, time)  # what passes this is the panels' error, which the solver absorbs
+            check_flux(
+                self._walls, boundary.domain, time
+            )  # what passes this is the panels' error, which the solver absorbs
         self._time, self.values = time, values
 
 

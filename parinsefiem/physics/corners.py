@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, dot
-from ..geometry.panels import as_pairs, tree_of
+from ..arrays import Array, as_pairs, dot
+from ..geometry.panels import tree_of
 from .fields import Field
 
 TIGHT = 1e-6  # of the speed: a side with less across it lets nothing through

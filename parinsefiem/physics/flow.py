@@ -18,6 +18,7 @@ from ..stepping.tables import March
 from ..stokes import FLOW, Amendment, ModifiedStokes, Solution, boundary_equation
 from . import coarse
 from .conditions import Condition, Conditions, WallVelocity
+from .drive import Drive
 from .flow_rate import FlowRate
 from .forcing import BodyForce, Split, on_slab
 from .free import FreeBoundary
@@ -80,6 +81,10 @@ class Flow:
         self.force = BodyForce(solver, problem.force, split, march, push)
         for condition in self.conditions.parts:
             condition.prepare(solver, self.force)
+        self.drive = Drive(solver) if problem.domain.cell.area else None
+        self._free = next((part for part in self.conditions.parts if isinstance(part, FreeBoundary)), None)
+        if self.drive and problem.mean_velocity:
+            self.drive.prepare([self._response(way) for way in (1, 1j)])
         self.gauges = Gauges(solver, problem, split.potential)
         self.aids = coarse.CoarseGrid(solver, problem, march, split.stirs, self.marches)
         rest, clock = solver.at_rest(self.conditions.extra), replace(march, step=march.step * self.marches)
@@ -90,6 +95,12 @@ class Flow:
         self._inside = np.zeros((3, len(stations)))  # u, v, ω at the stations
         self.loads: Loads
         recycle_memory()
+
+    def _response(self, uniform: complex) -> Solution:
+        """To a uniform R alone."""
+        solver, far = self.solver, np.array([[0, 0], [uniform, 0]], complex)
+        rest, amend = solver.at_rest(), self._free.amending(0, 0, 0) if self._free else None
+        return solver.solve(rest.forcing, rest.stress.density, None, amend, True, far)
 
     def advance(self, loads: bool = True) -> None:
         """One step. Without `loads`, the pressure and the forces after it are not worked out."""
@@ -108,14 +119,20 @@ class Flow:
     def _solve(self, forcing: Forcing, forces: Mapping[float, float], time: float) -> Solution:
         """One implicit stage."""
         self.force.add(right_side := forcing.array(), forces)
-        return self._solve_for(right_side, forcing.far(), self.conditions.amendment(forcing, time), time)
+        pushed = self._driving(self.force.uniform(time)) if self.drive else forcing.far()
+        return self._solve_for(right_side, pushed, self.conditions.amendment(forcing, time), time)
+
+    def _driving(self, force: complex) -> Array:
+        return np.array([self.march.substep * force, 0])
 
     def _solve_for(self, right_side: Array, pushed: Array, amend: Amendment | None, time: float) -> Solution:
         """`pushed` is the right-hand side far away."""
         far = np.array([self.far_at(time), pushed])
         solution = self.solver.solve(
-            right_side, self.conditions.velocity(time), self.aids.anchor, amend, far=far
+            right_side, walls := self.conditions.velocity(time), self.aids.anchor, amend, far=far
         )
+        if self.drive and self.problem.mean_velocity:
+            solution = self.drive.held(solution, walls, self.problem.mean_at(time))
         self.aids.hold(solution.fields, self.conditions.solved(time, solution))
         return solution
 
@@ -124,7 +141,7 @@ class Flow:
         if not self.problem.stream:
             return np.zeros(2, complex)
         boundary, velocity = self.solver.boundary, self.conditions.velocity(time)
-        if not velocity.any():
+        if not velocity.any() or boundary.domain.cell:
             return np.array([self.problem.stream_at(time), 0j])
         flux = dot(velocity, boundary.normals) @ boundary.weights
         blows = abs(flux) > FLUX_ROUNDING * (np.abs(velocity) @ boundary.weights)
@@ -139,10 +156,10 @@ class Flow:
         self.aids.balance.update(now.fields, self.conditions.velocity(time), new_step=True)
 
     def measure(self) -> None:
-        time = self.stepper.time
-        self.loads = self.gauges(
-            self.stepper.stress(), self.conditions.velocity(time), self.force.series(time), time
-        )
+        time, now = self.stepper.time, self.stepper.current
+        walls = self.conditions.velocity(time)
+        self.loads = self.gauges(self.stepper.stress(), walls, self.force.series(time), time, now.fields)
+        self._mean = self.drive.mean(now, walls) if self.drive else 0j
         if not self.force.pushes(time - len(self.aids.balance.momenta) * self.stepper.step, time):
             self.aids.balance.correct(self.loads)
         self.health.see_forces(self.loads.forces)
@@ -218,6 +235,13 @@ class Flow:
     def forces(self) -> Array:
         """fx, fy and the torque on each of the problem's `names`."""
         return self.problem.density * self.loads.forces
+
+    def through(self) -> list[float]:
+        """A periodic cell's mean velocity, and then the force that holds it, if it is held."""
+        drive = self.problem.viscosity * complex(self.loads.stress.far[0])
+        return [self._mean.real, self._mean.imag] * bool(self.drive) + [drive.real, drive.imag] * bool(
+            self.problem.mean_velocity
+        )
 
     def patches(self) -> Array:
         """The flux out of the fluid, the mean pressure, fx and fy of each named patch."""

@@ -18,6 +18,7 @@ from .push import Push
 
 DEGREES = (1, 2, 3, 4, 6, 8, 12, 16)
 WORTHWHILE = 0.3  # the most of a force that may be left, for its gradient to be taken out
+SAMPLES = 48  # along each side of a periodic cell
 NOTHING = 1e-10  # of a force: what is left of one that is all gradient
 
 
@@ -89,14 +90,26 @@ class Potential:
 
 @dataclass(frozen=True)
 class Split:
-    """A force's potential, and whether anything is left of the force without its gradient."""
+    """A force's potential, and whether anything is left of the force without its gradient.
+
+    In a periodic cell no gradient is taken out, but the mean over some `samples` is, and drives the flow
+    apart.
+    """
 
     potential: Potential
     stirs: bool
+    samples: Array | None = None
 
     @classmethod
     def of(cls, domain: Domain, force: Field, times: Sequence[float], degree: int | None = None) -> "Split":
         """Of this degree, or else the lowest that takes out about as much as any, at these times."""
+        if domain.cell.area and not force.zero:
+            samples = domain.cell.lattice(1 if force.uniform else SAMPLES)
+            return cls(
+                Potential(domain, 0),
+                not force.uniform,
+                samples if force.uniform else samples[domain.roughly_contains(samples)],
+            )
         if force.zero or degree == 0:
             return cls(Potential(domain, 0), not force.zero)
         if not domain.enclosure:  # it is uniform there
@@ -119,11 +132,18 @@ class BodyForce:
     ) -> None:
         self._solver, self._field, self._march, self._push = solver, field, march, push
         self.potential, self.stirs = split.potential, split.stirs
+        self._samples = split.samples
         self._known = {march.start: self.stirring(march.start, check=True)} if self.stirs else {}
 
     def series(self, time: float) -> Array:
         """Of the potential."""
         return self.potential.series(self._field, time)
+
+    def uniform(self, time: float) -> complex:
+        """The part that drives a periodic cell."""
+        if self._samples is None:
+            return 0j
+        return complex(self._field.checked(self._samples, time).sum() / max(len(self._samples), 1))
 
     def stirring(self, time: float, check: bool = False) -> Array:
         """What is left of the force on the slab, (2, rows, nx)."""
@@ -131,6 +151,8 @@ class BodyForce:
         force = on_slab(solver, self._field, time, check)
         if self.potential.degree:
             force -= solver.mask * self.potential.on_slab(self.series(time), solver)[1:]
+        if uniform := self.uniform(time):
+            force -= solver.mask * np.reshape([uniform.real, uniform.imag], (2, 1, 1))
         return force.astype(solver.dtype)
 
     def pushes(self, start: float, end: float) -> bool:

@@ -42,7 +42,7 @@ class Health:
         self._since, self._drift = 0, np.inf  # the baseline's step, and the mean acceleration up to then
 
     def see_forces(self, forces: Array) -> None:
-        self._bounded = bool(np.abs(forces).max() < 1e100)
+        self._bounded = bool(np.abs(forces).max(initial=0) < 1e100)
 
     def see(self, now: Array, before: Array, steps: int, time: float) -> None:
         """After every step. Raises DivergedError if the flow has run away."""

@@ -31,10 +31,12 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
         solver.trace(np.ascontiguousarray(part, solver.dtype))[:, : len(boundary.points)]
         for part in (periodic, means)
     )
-    x = boundary.points.real - boundary.points.real.mean()
+    x = boundary.points.real - sum(boundary.domain.box).real / 2
     found = -(inner + slopes * x) @ (boundary.normals.real * boundary.weights)
     if isinstance(grid, GradedGrid):  # that took away the bodies' share of the whole plane's
         found += solver.world.sum(fields @ grid.across.sizes @ grid.up.sizes[solver.rows])
+    elif grid.torus:
+        found += solver.world.sum(fields.sum(axis=(1, 2), dtype=float)) * grid.steps.real * grid.steps.imag
     return found
 
 

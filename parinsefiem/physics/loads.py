@@ -8,6 +8,7 @@ from ..arrays import Array, cross, dot
 from ..boundary.kernels import PRESSURE, VORTICITY
 from ..geometry.grid import Grid
 from ..stokes import ModifiedStokes, Stress
+from ..volume.modes import ROW_FRINGE
 from .forcing import Potential
 from .patches import value_at
 from .problem import Problem
@@ -22,7 +23,7 @@ class Loads:
     stress: Stress  # that these come from
     series: Array  # of the force's potential
     forces: Array  # fx, fy and torque of the fluid on each of the problem's names
-    buoyancy: Array  # the potential's part in each boundary's force, complex
+    buoyancy: Array  # the potential's or the drive's part in each boundary's force, complex
     pressure: Array  # at the nodes
     shear: Array  # at the nodes, along the counter-clockwise tangent
     probe_head: Array  # p + |u|²/2 at the probes
@@ -34,11 +35,17 @@ class Loads:
 def gauge_points(problem: Problem, grid: Grid) -> Array:
     """In an open stream, two points far to either side of the bodies, at which the mean pressure is zero.
 
-    What a lift, a drag or the stream's acceleration adds at one, it takes at the other.
+    What a lift, a drag or the stream's acceleration adds at one, it takes at the other. A row has two pairs
+    instead, far to its left and to its right.
     """
     if not problem.stream:
         return np.empty(0, complex)
     middle = sum(problem.domain.box) / 2
+    if cell := problem.domain.cell:
+        inner = ROW_FRINGE.cells + 1
+        return np.add.outer(
+            grid.x[[inner, -1 - inner]], 1j * middle.imag + cell.period * np.array([-0.25, 0.25])
+        ).ravel()
     x, y = grid.x - middle.real, grid.y - middle.imag
     # The wake goes where the points are, so the sides are across that.
     wake = complex(np.sign(x).sum(), np.sign(y).sum())
@@ -51,7 +58,7 @@ class Gauges:
 
     def __init__(self, solver: ModifiedStokes, problem: Problem, potential: Potential) -> None:
         self._solver, self._viscosity, self._potential = solver, problem.viscosity, potential
-        boundary, centers = solver.boundary, np.array([wall.center for wall in problem.walls])
+        boundary, centers = solver.boundary, np.array([wall.center for wall in problem.walls], complex)
         self._arms, self._density = boundary.points - centers[boundary.curve_of], problem.density
         self._members = [(k, problem.nodes_on(boundary, k, member.part)) for k, member in problem.members]
         self._patches = [(patch, problem.nodes_on(boundary, k, patch)) for k, patch in problem.named_patches]
@@ -66,19 +73,28 @@ class Gauges:
             problem,
             slice(len(boundary.points), len(boundary.points) + len(problem.probes)),
         )
+        self._areas = np.array([curve.area for curve in boundary.curves])
         self._layer = solver.layer_at(self._points, (VORTICITY, PRESSURE))
 
-    def __call__(self, stress: Stress, velocity: Array, series: Array, time: float) -> Loads:
+    def __call__(self, stress: Stress, velocity: Array, series: Array, time: float, fields: Array) -> Loads:
         """From the stress, the velocity at the nodes, and the series of the force's potential."""
         solver, boundary, nodes = self._solver, self._solver.boundary, len(velocity)
         vorticity, head = self._layer(stress.density).astype(float)
         head = self._viscosity * (head + solver.particular_pressure(stress)[: len(head)])
-        buoyancy = np.zeros(len(boundary.curves), complex)
+        buoyancy, far = np.zeros(len(boundary.curves), complex), head[self._probes.stop :]
+        if boundary.domain.cell.is_row:  # as if the stream did not accelerate
+            far = far - self._viscosity * dot(
+                stress.far[0], self._points[self._probes.stop :] - sum(boundary.domain.box) / 2
+            )
+        elif (
+            boundary.domain.cell
+        ):  # the drive does to the fluid what a pressure would that also pushed the bodies
+            buoyancy = -self._viscosity * stress.far[0] * self._areas
         if self._potential.degree:
             static = self._potential.at(series, self._points)
             head, buoyancy = head + static, -boundary.integrals(static[:nodes] * boundary.normals)
         pressure = head[:nodes] - self._dynamic_pressure(np.abs(velocity) ** 2)
-        level = self._level(pressure, head[self._probes.stop :], time)
+        level = self._level(pressure, far, time, fields)
         pressure -= level
         # Without divergence, the velocity gradient on a wall follows from ω and the data's own derivative.
         spin = vorticity[:nodes] + stress.vorticity
@@ -102,10 +118,16 @@ class Gauges:
             patches,
         )
 
-    def _level(self, pressure: Array, far: Array, time: float) -> float:
+    def _level(self, pressure: Array, far: Array, time: float, fields: Array) -> float:
+        solver, boundary, stream = self._solver, self._solver.boundary, self._problem.stream_at(time)
         if len(far):
-            return float(far.mean() - self._dynamic_pressure(np.square(abs(self._problem.stream_at(time)))))
-        boundary = self._solver.boundary
+            upstream = far.reshape(-1, 2)[0 if stream.real >= 0 else -1]
+            return float(upstream.mean() - self._dynamic_pressure(np.square(abs(stream))))
+        if not boundary.panels:
+            squares = solver.world.sum(np.square(fields[:2], dtype=float).sum())
+            return -float(self._dynamic_pressure(squares)) / (solver.grid.nx * solver.grid.ny)
+        if boundary.domain.cell:
+            return float(np.average(pressure, weights=boundary.weights))
         excess = [
             np.average(pressure[nodes], weights=boundary.weights[nodes])
             - value_at(patch.pressure, time) / self._density

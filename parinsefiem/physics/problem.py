@@ -81,6 +81,16 @@ class Problem:
     density: float = 1  # scales the pressures and loads that are given and reported
     convection: bool = True
     stream: Field | None = None  # far away, if the fluid is unbounded
+    mean_velocity: Field | None = None  # at which a periodic cell is held
+
+    def mean_at(self, time: float) -> complex:
+        return (
+            complex(self.mean_velocity.checked(np.zeros(1, complex), time)[0]) if self.mean_velocity else 0j
+        )
+
+    @property
+    def porosity(self) -> float:
+        return self.domain.area / self.domain.cell.area
 
     def stream_at(self, time: float) -> complex:
         if self._steady_stream is not None:
@@ -135,15 +145,15 @@ class Problem:
         )
 
 
-def is_closed(walls: Sequence[Wall]) -> bool:
+def is_closed(walls: Sequence[Wall], domain: Domain) -> bool:
     """Whether all that enters must leave by the data."""
-    return any(wall.side > 0 for wall in walls) and not any(wall.is_open for wall in walls)
+    return bool(domain.enclosure or domain.cell) and not any(wall.is_open for wall in walls)
 
 
-def check_flux(walls: Sequence[Wall], time: float) -> None:
+def check_flux(walls: Sequence[Wall], domain: Domain, time: float) -> None:
     """Refuse a net flux beyond rounding, and the quadrature's own error on data with kinks."""
     moving = [(wall, wall.sampled(time)) for wall in walls if not wall.velocity.zero]
-    if not moving or not is_closed(walls):
+    if not moving or not is_closed(walls, domain):
         return
     fluxes = [dot(velocity, wall.samples[1]) * wall.samples[3] for wall, velocity in moving]
     net = sum(flux.sum() for flux in fluxes)
@@ -153,6 +163,10 @@ def check_flux(walls: Sequence[Wall], time: float) -> None:
         wall = moving[int(np.argmax([abs(flux.sum()) for flux in fluxes]))][0]
         raise CaseError(
             f"{wall.velocity.key}: the net flux into the fluid is {net:.4g} at t = {time:g}, and must be "
-            f"zero. "
-            "Balance the inflow and the outflow, give a patch a `pressure`, or mark an `outflow`."
+            "zero. Balance the inflow and the outflow"
+            + (
+                ": with flow.periodic it has nowhere to go."
+                if domain.cell
+                else ", give a patch a `pressure`, or mark an `outflow`."
+            )
         )

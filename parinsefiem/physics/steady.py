@@ -10,6 +10,7 @@ the Reynolds number.
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from ..stokes import Solution
 from ..volume.extension import Anchor
 from ..volume.graded import GradedPotential
 from .flow import Flow, Origin
-from .free import FreeBoundary, kinetic
+from .free import kinetic
 
 FIRST_REYNOLDS = 100  # up to about which Newton converges from Stokes flow
 GROWTH = 2.5  # of the share, from one stage to the next
@@ -56,7 +57,7 @@ class SteadyFlow(Flow):
         self._full = float(self.problem.convection)
         self._target = min(accuracy / 100, max(100 * solver.space.options.tolerance, 1e-6))
         self._floor = accuracy / 10  # rounding may keep the residual above the target, but not above this
-        self._free = next((part for part in self.conditions.parts if isinstance(part, FreeBoundary)), None)
+        self._trial: complex | None = None  # a uniform force that takes the place of all the data
         self._walls = self.conditions.velocity(self.stepper.time)
         # On a wall at rest the right-hand side is known to be zero, which holds its extension down.
         at_rest = (self._walls == 0) & (not self.force.stirs)
@@ -91,12 +92,17 @@ class SteadyFlow(Flow):
         pressures: Array | float,
         polish: bool,
     ) -> Solution:
-        """Only G itself is polished, and only it has a stream."""
-        far = np.tile(self.far_at(self.stepper.time) * polish, (2, 1))
-        amend = self._free.amending(*explicit, pressures) if self._free else None
-        return self.solver.solve(
+        """Only G itself is polished, and only it has a stream or a drive."""
+        time, amend = self.stepper.time, self._free.amending(*explicit, pressures) if self._free else None
+        far = np.tile(self.far_at(time) * polish, (2, 1))
+        if self.drive and polish:
+            far[1] = self._driving(self._trial or self.force.uniform(time))
+        solution = self.solver.solve(
             forcing, walls, Anchor(forcing, 0 * walls, self._firmness), amend, polish, far
         )
+        if self.drive and self.problem.mean_velocity and not self._trial:
+            return self.drive.held(solution, walls, self.problem.mean_at(time) * polish)
+        return solution
 
     def _explicit(self, opening: Array) -> tuple[Array, Array]:
         """The push and the drag on the openings."""
@@ -107,9 +113,12 @@ class SteadyFlow(Flow):
         """G(x), and the residual's norm. Only this sets the answer, so only this is polished."""
         (fields, opening), time = self._parts(x), self.stepper.time
         forcing = fields[:2] + self.progress.share * self.march.substep * _convection(fields, fields)
-        self.force.add(forcing, {time: 1})
+        if not self._trial:
+            self.force.add(forcing, {time: 1})
         pressures = self._free.pressures(time) if self._free else 0.0
-        solution = self._solved(forcing, self._walls, self._explicit(opening), pressures, polish=True)
+        solution = self._solved(
+            forcing, self._walls * (not self._trial), self._explicit(opening), pressures, polish=True
+        )
         return solution, krylov.norm(self.solver.world, self._vector(solution) - x)
 
     def _jacobian(self) -> Callable[[Array], Array]:
@@ -152,7 +161,7 @@ class SteadyFlow(Flow):
         elif stream := self.problem.stream_at(self.stepper.time):
             self.stepper.current.fields[:2] = np.reshape([stream.real, stream.imag], (2, 1, 1))
             self._move_to(self._vector(self.stepper.current))
-            self.progress.share = self._first
+            self.progress.share = self._first * self._full
         self._move_to(self._vector(self.stepper.current))
 
     def advance(self, loads: bool = True) -> None:
@@ -217,6 +226,43 @@ class SteadyFlow(Flow):
                 self._move_to(x, mapped)
                 return True
         return False
+
+    @cached_property
+    def permeability(self) -> Array | None:
+        """Of Stokes flow through a cell's bodies: viscosity times the mean velocity for a unit
+        force, (2, 2).
+        """
+        problem, now = self.problem, self.stepper.current
+        if not self.drive or problem.convection or not problem.walls:
+            return None
+        force, mean = problem.viscosity * now.stress.far[0], self.drive.mean(now, self._walls)
+        if (
+            not (force and self.progress.converged) or self.force.stirs or self._walls.any()
+        ):  # else it is one of the two
+            force, mean = 1 + 0j, self._driven_by(1)
+        forces, means = (
+            np.array(pair)[:, None].view(float)
+            for pair in ([force, 1j * force], [mean, self._driven_by(1j * force)])
+        )
+        return problem.viscosity * np.linalg.solve(forces, means).T
+
+    def _driven_by(self, force: complex) -> complex:
+        """The mean velocity that a uniform force gives past walls at rest. The state stays as it is."""
+        assert self.drive
+        kept = self._x, self.progress, self.stepper.history, self.halt, self.solver.equation.previous
+        self._trial, self.progress, self.halt = force, Progress(), lambda: False
+        self._move_to(0 * self._x)
+        while (
+            self.progress.residual > self._target
+            and self.progress.tries < MOST_IN_A_STAGE
+            and self._newton(self._target)
+        ):
+            pass
+        mean, residual, self._trial = self.drive.mean(self.stepper.current, 0.0), self.progress.residual, None
+        self._x, self.progress, self.stepper.history, self.halt, self.solver.equation.previous = kept
+        if not residual <= max(self._floor, self._target):
+            raise DivergedError(f"The solve for the permeability stalled at a residual of {residual:.1e}.")
+        return mean
 
     def save(self, state: State) -> None:
         super().save(state)

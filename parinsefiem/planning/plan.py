@@ -30,6 +30,7 @@ from .grading import choose_growth, grading_for
 from .scales import Scales, Timeline, data_scales
 
 MOST_STEPS = 10**9
+DRIVE_SLACK = 10  # times the velocity: a right-hand side that the tolerance has a margin for
 ENERGY_EVERY = 20  # steps: the integrals cost about as much as one
 GIVEN_GRID_TOLERANCE = 1e-8  # someone who sets the spacing is after its own accuracy
 STEADY = 1e-5  # of the flow's own acceleration, speed² / length: below it, a flow is called steady
@@ -227,12 +228,26 @@ def _surveyed(
     """With what only a first solve can tell, if anything is to be chosen from it."""
     settings, problem, time = case.settings, case.problem, case.settings.time
     choosing = not ((time.step or time.steady) and settings.grid.spacing)
+    is_cell, driven = (
+        bool(problem.domain.cell.area),
+        split.stirs or split.samples is not None or _pressures_drive(problem),
+    )
+    if is_cell and time.steady and not problem.convection:
+        scales, choosing, driven = survey.creeping(problem, scales), False, False
     if choosing:
         scales = survey.surveyed(world, problem, scales)
-    driven = split.stirs or _pressures_drive(problem)
     unknown = not (scales.given_speed or settings.output.reference_speed)
     if driven and lasting and (choosing or (time.steady and not resumed) or unknown):
         scales = survey.driven(world, problem, scales, split, lasting)
+        if choosing and is_cell and scales.mean_speed:  # only now is there a flow through its throats
+            throats = survey.surveyed(
+                world, problem, replace(scales, given_speed=scales.mean_speed / problem.porosity)
+            )
+            scales = replace(
+                throats,
+                peak_speed=max(throats.peak_speed, scales.peak_speed),
+                given_speed=max(throats.given_speed, scales.given_speed / 2),
+            )
     elif driven:  # only the checks on a running flow use this, so a bound will do
         scales = replace(scales, given_speed=scales.given_speed or settings.output.reference_speed)
     least = scales.given_speed or problem.viscosity / (
@@ -256,6 +271,7 @@ def _refuse_unsettled(problem: Problem, timeline: Timeline, time: TimeSettings) 
     fields = [
         problem.force,
         problem.stream,
+        problem.mean_velocity,
         *(w.velocity for w in problem.walls),
         *(p.pressure for _, p in problem.patches),
     ]
@@ -270,8 +286,10 @@ def _refuse_unsettled(problem: Problem, timeline: Timeline, time: TimeSettings) 
 
 
 def _is_expression(field: Field, problem: Problem) -> bool:
-    wall = next((wall for wall in problem.walls if wall.velocity is field), problem.walls[0])
-    return field.bounds(wall.samples[0], np.zeros((2, 1)), *wall.samples[1:3]) is not None
+    places = next(
+        (wall.samples for wall in problem.walls if wall.velocity is field), np.zeros((3, 1), complex)
+    )
+    return field.bounds(places[0], np.zeros((2, 1)), *places[1:3]) is not None
 
 
 def _resolution(case: Case, scales: Scales, accuracy: float, spacing: float) -> Settings:
@@ -283,9 +301,11 @@ def _resolution(case: Case, scales: Scales, accuracy: float, spacing: float) -> 
             f"{domain.width:.2g} wide"
         )
     tolerance = GIVEN_GRID_TOLERANCE if given.grid.spacing else defaults.choose_tolerance(accuracy)
-    settings = given.or_else(
-        "grid", spacing=spacing or defaults.choose_spacing(scales, viscosity, accuracy, domain.width)
+    spacing = spacing or min(
+        defaults.choose_spacing(scales, viscosity, accuracy, domain.width),
+        defaults.round_down(min(domain.cell.shortest, 1e100) / 20),
     )
+    settings = given.or_else("grid", spacing=spacing)
     if case.problem.stream:
         settings = settings.or_else("grid", growth=choose_growth(accuracy))
     settings = settings.or_else(
@@ -295,6 +315,9 @@ def _resolution(case: Case, scales: Scales, accuracy: float, spacing: float) -> 
         # A solve's error grows with its right-hand side, which is many times the velocity here, and with the
         # density in a narrow gap.
         passes = _steady_step(case.problem, scales) * scales.given_speed / scales.length * scales.convection
+        passes = max(
+            passes, _steady_step(case.problem, scales) * scales.drive / scales.given_speed / DRIVE_SLACK
+        )
         tighter = defaults.choose_tolerance(accuracy) / max(passes, scales.length / scales.narrowest / 4, 1)
         return settings.or_else("solver", tolerance=min(tolerance, max(float(f"{tighter:.1g}"), 1e-13)))
     radius = domain.smallest_radius
@@ -305,6 +328,11 @@ def _resolution(case: Case, scales: Scales, accuracy: float, spacing: float) -> 
     # Near Stokes flow a body's density is large, and mostly cancels: single precision would lose the rest.
     if radius**2 < 1e-2 * viscosity * settings.time.step:
         tolerance = min(tolerance, 1e-7)
+    # So does a cell's drive, where the step is long enough for the bodies to hold it back.
+    if (cancelled := settings.time.step * scales.drive / scales.given_speed / DRIVE_SLACK) > 1:
+        tolerance = min(
+            tolerance, max(float(f"{defaults.choose_tolerance(accuracy) / cancelled:.1g}"), 1e-13)
+        )
     if (count := duration / settings.time.step) > MOST_STEPS:
         key, cause = (
             ("step", "makes") if given.time.step else ("end", "is so late for this flow that it takes")
@@ -324,7 +352,7 @@ def _output(settings: Settings, problem: Problem, scales: Scales) -> Settings:
         if settings.time.steady
         else max(defaults.round_down(settings.time.duration / 100), 10 * float(settings.time.step)),
         energy_every=ENERGY_EVERY * float(settings.time.step),
-        reference_length=float(f"{sizes[problem.leading[0]]:.4g}"),
+        reference_length=float(f"{sizes[problem.leading[0]] if sizes else problem.domain.diameter:.4g}"),
         reference_speed=float(f"{scales.stream_speed:.4g}"),
         reference_angle=scales.stream_angle,
     )

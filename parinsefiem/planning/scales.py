@@ -8,6 +8,8 @@ from scipy import ndimage, signal
 
 from ..arrays import Array, dot
 from ..case.settings import TimeSettings
+from ..geometry.cell import Cell
+from ..physics.fields import Field
 from ..physics.patches import value_at
 from ..physics.problem import Problem, Wall, check_flux
 from .timeline import Course, follow
@@ -15,6 +17,7 @@ from .timeline import Course, follow
 MOST_INSTANTS = 6
 TRICKLE = 0.05  # of speed × length: a smaller inflow is a leak at a corner, and no stream
 SLACK = 0.2  # of its greatest speed: a slower stream carries no wake far
+WAVE_POINTS, WEAK = 256, 3e-3  # along a cell; the share of a field in waves that do not count
 CORNERED, THIN = 1 / 3, 1 / 6  # the share of its size that counts for a wall with a sharp edge
 
 
@@ -40,11 +43,13 @@ class Scales:
 
     far_speed: float = 0.0  # the greatest of an open stream
     wakes: Sequence[float] = ()  # and its greatest cosine with −x, x, −y and y
+    mean_speed: float = 0.0  # the greatest of a periodic cell's mean velocity
+    drive: float = 0.0  # and of the uniform force behind it
 
     @property
     def through_speed(self) -> float:
         """Of a stream that passes the bodies, if there is one."""
-        return self.far_speed or self.crossing_speed
+        return self.far_speed or self.mean_speed or self.crossing_speed
 
     @property
     def stream_speed(self) -> float:
@@ -58,7 +63,7 @@ class Timeline:
     walls: list[Course]
     pushes: list[Course]  # of the force and the pressures
     lasting: float  # the longest that those can push one way
-    stream: Course | None = None  # which is among the walls' too
+    stream: Course | None = None  # or a cell's mean velocity; it is among the walls' too
 
     @classmethod
     def of(cls, problem: Problem, time: TimeSettings) -> "Timeline":
@@ -75,9 +80,9 @@ class Timeline:
             course = follow(field, (places, 0 * places, 0 * places), time)
             pushes.append(course if field is problem.force else course.about_its_middle())
             lasting = max(lasting, course.impulse())
-        if not problem.stream or problem.stream.steady:
+        if not (through := problem.stream or problem.mean_velocity) or through.steady:
             return cls(walls, pushes, lasting)
-        stream = follow(problem.stream, (points, points, points), time)
+        stream = follow(through, (points, points, points), time)
         return cls([*walls, stream], pushes, lasting, stream)
 
     def settles(self, speed: float, fraction: float) -> float:
@@ -96,7 +101,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
     for time in (
         [*instants, *start + (end - start) * (np.arange(1, 33) * 0.618034 % 1)] if timeline.walls else [start]
     ):
-        check_flux(walls, time)
+        check_flux(walls, domain, time)
     moving = [wall for wall in walls if not wall.velocity.zero]
     data = [
         (wall, time, wall.sampled(time))
@@ -104,8 +109,12 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         for time in instants[: 1 if wall.velocity.steady else None]
     ]
     given = max((float(np.abs(velocity).max()) for *_, velocity in data), default=0.0)
-    streams = timeline.stream.values[:, 0] if timeline.stream else np.array([problem.stream_at(start)])
-    given = max(given, float(np.abs(streams).max()))
+    streams = (
+        timeline.stream.values[:, 0]
+        if timeline.stream
+        else np.array([problem.stream_at(start) + problem.mean_at(start)])
+    )
+    given = max(given, float(np.abs(streams).max()) / (problem.porosity if domain.cell.area else 1))
     sliding = max((float(np.abs(v).max()) for wall, _, v in data if wall.side < 0), default=0.0)
     sizes = [domain.diameter / 2 if wall.side > 0 else wall.curve.size for wall in walls]
     details = [_detail(wall, velocity, given) for wall, _, velocity in data]
@@ -113,6 +122,13 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
     details += [
         float(np.diff(patch.stretches).max()) for _, patch in problem.patches if patch.pressure and patch.name
     ]
+    details += [domain.cell.shortest] * bool(domain.cell)
+    for field in (problem.force, problem.initial) if domain.cell.area else ():
+        details += (
+            []
+            if isinstance(field, str) or field.uniform
+            else [_wave(field, domain.cell, t) for t in instants]
+        )
     length = min(sizes + details)
     layer = min([layer_length(wall, size) for wall, size in zip(walls, sizes)] + details)
 
@@ -135,7 +151,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         problem.force.checked(domain.scattered(400), time)
     times = [course.time_scale(given) for course in timeline.walls]
     times += [course.time_scale(course.size) for course in timeline.pushes]
-    outlet = min(map(_outlet, walls))
+    outlet = min(map(_outlet, walls), default=np.inf)
     scales = Scales(
         given,
         crossing,
@@ -151,7 +167,27 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         problem.convection,
         given,
     )
-    return _with_stream(scales, streams) if streams.any() else scales
+    if not streams.any():
+        return scales
+    scales = _with_stream(scales, streams)
+    return scales if problem.stream else replace(scales, far_speed=0.0, wakes=(), mean_speed=scales.far_speed)
+
+
+def _wave(field: Field, cell: Cell, time: float) -> float:
+    """The length of a periodic field's eddies: half its typical wave, and a few of its shortest
+    that counts.
+    """
+    with np.errstate(all="ignore"):
+        values = field(cell.lattice(WAVE_POINTS), time).reshape(WAVE_POINTS, -1)
+    if not (np.isfinite(values).all() and np.abs(values - values[0, 0]).max()):
+        return np.inf
+    line = np.fft.fftfreq(WAVE_POINTS, 1 / WAVE_POINTS)
+    numbers = np.hypot(line / cell.period.real, line[:, None] / cell.period.imag).ravel()
+    order = np.argsort(-numbers)[:-1]
+    shares = np.cumsum(np.abs(np.fft.fft2(values).ravel()[order]) ** 2)
+    # A jump has no shortest wave, and is left to viscosity.
+    typical, shortest = 1 / numbers[order][np.searchsorted(shares, shares[-1] * np.array([0.5, WEAK**2]))]
+    return float(np.clip(4 * shortest, typical / 10, typical * 0.71))
 
 
 def _with_stream(scales: Scales, streams: Array) -> Scales:

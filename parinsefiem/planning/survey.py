@@ -14,10 +14,12 @@ from ..boundary.kernels import U, V
 from ..boundary.layer import PointLayer
 from ..case.settings import SolverSettings
 from ..discretization import Discretization
-from ..geometry.panels import Boundary, as_pairs, discretize, tree_of
+from ..geometry.cell import Nearby
+from ..geometry.panels import Boundary, discretize
 from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 from ..physics.conditions import WallVelocity
+from ..physics.drive import Drive, body_weights
 from ..physics.forcing import BodyForce, Split
 from ..physics.free import FreeBoundary, kinetic
 from ..physics.problem import Problem
@@ -38,7 +40,8 @@ RESISTING = 0.3
 
 def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     """With the peak speed and the throats' spacing of the flow that the walls drive."""
-    if (all(wall.velocity.zero for wall in problem.walls) and not scales.far_speed) or not scales.given_speed:
+    still = all(wall.velocity.zero for wall in problem.walls) and not (scales.far_speed or scales.mean_speed)
+    if still or not (scales.given_speed and problem.walls):
         return replace(scales, peak_speed=MARGIN * scales.given_speed)
     layer = LAYER * np.sqrt(problem.viscosity * scales.length / scales.given_speed)
     layer = min(layer, scales.length / 2) if problem.convection else scales.length / 2
@@ -54,8 +57,12 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     flow = PointLayer(world, boundary, 1 / layer, TOLERANCE, points[own], (U, V))
     speeds, sucked = np.zeros(len(points)), 0.0
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
+    through, drive = _cell_stream(boundary, equation, scales) if scales.mean_speed else 0j, scales.drive
     for velocity, stream in world.on_root(
-        lambda: [(_balanced(problem, boundary, time), problem.stream_at(time)) for time in scales.instants]
+        lambda: [
+            (_balanced(problem, boundary, time), problem.stream_at(time) + through)
+            for time in scales.instants
+        ]
     ):
         u, v = flow(equation.solve(velocity - stream))
         speeds[own] = np.maximum(speeds[own], np.abs(u + 1j * v + stream))
@@ -75,10 +82,48 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
         replace(
             scales,
             peak_speed=peak,
+            drive=drive or abs(through) * problem.viscosity / layer**2,
             opening_speed=float(sucked),
             narrowest=narrowest,
             throat_spacing=float(spacings.min(initial=np.inf)),
         )
+    )
+
+
+def _cell_stream(boundary: Boundary, equation: BoundaryEquation, scales: Scales) -> complex:
+    """The uniform flow that, with its layer, gives a periodic cell its mean velocity."""
+    ones, weights = np.ones(len(boundary.points), complex), body_weights(boundary)
+    means = np.array(
+        [[way + dot(equation.solve(-way * ones), boundary.normals) @ weights] for way in (1, 1j)]
+    )
+    wanted = np.array([scales.mean_speed * np.exp(1j * np.radians(scales.stream_angle))])
+    return complex(*np.linalg.solve(means.view(float).T, wanted.view(float)))
+
+
+def creeping(problem: Problem, scales: Scales) -> Scales:
+    """With a guess at steady Stokes flow through a cell, after Kozeny and Carman.
+
+    The levels make up for its error.
+    """
+    porosity, domain, time = problem.porosity, problem.domain, scales.instants[0]
+    mobility = porosity**3 * domain.width**2 / (12 * problem.viscosity)
+    force = problem.force(domain.scattered(400), time)
+    mean = scales.mean_speed or mobility * float(np.abs(force).max())
+    speed = max(scales.given_speed, mean / porosity)
+    return replace(
+        _along(scales, force.mean(), force),
+        given_speed=speed,
+        peak_speed=3 * speed,
+        mean_speed=mean,
+        drive=mean / mobility,
+    )
+
+
+def _along(scales: Scales, mean: complex, force: Array) -> Scales:
+    """With the direction of a force's mean for the stream's, if that is much of it."""
+    directed = abs(mean) > 0.3 * np.abs(force).max(initial=0) and not scales.mean_speed
+    return (
+        replace(scales, stream_angle=round(float(np.angle(mean, deg=True)), 3) + 0.0) if directed else scales
     )
 
 
@@ -100,17 +145,28 @@ def _stations(boundary: Boundary, layer: float) -> tuple[Array, Array, float, Ar
     """The points midway between facing walls, the gaps there, the least between two curves, and other points
     at which a peak may be.
     """
-    feet, normals, nodes = boundary.points[4::8], boundary.normals[4::8], tree_of(boundary.points)
-    low, high = boundary.domain.box
-    radii, touching = np.full(len(feet), abs(high - low)), np.zeros(len(feet), int)
+    feet, normals, (low, high), cell = (
+        boundary.points[4::8],
+        boundary.normals[4::8],
+        boundary.domain.box,
+        boundary.domain.cell,
+    )
+    radii, touching, across = (
+        np.full(len(feet), abs(high - low)),
+        np.zeros(len(feet), int),
+        np.zeros(len(feet), bool),
+    )
+    nodes = Nearby(boundary.points, cell, abs(cell.period) / 2)
     for _ in range(20):  # shrink each tangent disc until it holds no node
-        distances, nearest = nodes.query(as_pairs(feet + radii * normals))
-        offsets, inside = boundary.points[nearest] - feet, distances < 0.999 * radii
+        distances, nearest, turns = nodes.nearest(feet + radii * normals)
+        offsets, inside = boundary.points[nearest] + cell.vector(turns) - feet, distances < 0.999 * radii
         radii[inside] = np.abs(offsets[inside]) ** 2 / (2 * dot(offsets, normals)[inside])
-        touching[inside] = nearest[inside]
+        touching[inside], across[inside] = nearest[inside], turns[inside] != 0
     facing = dot(normals, boundary.normals[touching]) < -0.9
     narrowest = 2 * float(
-        radii[facing & (boundary.curve_of[4::8] != boundary.curve_of[touching])].min(initial=np.inf)
+        radii[facing & ((boundary.curve_of[4::8] != boundary.curve_of[touching]) | across)].min(
+            initial=np.inf
+        )
     )
     depths = np.minimum(layer * np.array([[1.5], [3], [6], [np.inf]]), radii)
     wanted = depths < radii
@@ -124,9 +180,13 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     # By then viscosity holds the flow. But α must not get too small for a body.
     radius = domain.smallest_radius
     time = min(lasting, min(2 * domain.width, 10 * radius) ** 2 / viscosity)
+    time = lasting if not problem.walls and lasting < np.inf else time
     march = March(SCHEMES["euler"], scales.instants[0], time)
     alpha, options = world.decide(march.alpha(viscosity)), SolverSettings(tolerance=1e-4, extension_order=4)
-    spacing, cuts = min(scales.length / 8, domain.width / 3), [wall.cuts for wall in problem.walls]
+    spacing, cuts = (
+        min(scales.length / 8, domain.width / 3, domain.cell.shortest / 12),
+        [wall.cuts for wall in problem.walls],
+    )
     space = world.on_root(lambda: Discretization.of(domain, spacing, options, cuts=cuts))
     budget = memory_per_rank(world) / 2
     equation = BoundaryEquation(
@@ -143,21 +203,38 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
         free.prepare(solver, force)
 
     def response(
-        acceleration: Array, push: Array | float, pressures: Array | float
+        acceleration: Array, push: Array | float, pressures: Array | float, uniform: complex = 0j
     ) -> tuple[Solution, float]:
         amend = free.amending(push, 0, pressures) if free else None
-        solution = solver.solve(np.ascontiguousarray(time * acceleration, solver.dtype), still, amend=amend)
+        forcing, far = (
+            np.ascontiguousarray(time * acceleration, solver.dtype),
+            np.array([[0, 0], [time * uniform, 0]], complex),
+        )
+        solution = solver.solve(forcing, still, amend=amend, far=far)
         return solution, float(world.max(np.hypot(*solution.fields[:2, solver.mask]).max(initial=0)))
 
-    driven = (response(force.stirring(t), 0, free.pressures(t) if free else 0) for t in scales.instants)
+    driven = (
+        response(force.stirring(t), 0, free.pressures(t) if free else 0, force.uniform(t))
+        for t in scales.instants
+    )
     solution, speed = max(driven, key=lambda found: found[1])
+    mean, lasts = 0.0, 1.0
+    if domain.cell and (uniform := complex(solution.far[1, 0]) / time):
+        # Among few bodies the mean flow takes longer than that: each such solve keeps a share of it.
+        mean = abs(Drive(solver).mean(solution, 0.0))
+        kept = min(mean / abs(time * uniform * problem.porosity), 1 - 1e-9)
+        lasts = (1 - kept ** max(lasting / time, 1)) / (1 - kept) if problem.walls else 1.0
+        scales = replace(
+            _along(scales, uniform, problem.force(domain.scattered(400), scales.instants[0])),
+            drive=abs(uniform),
+        )
     # A share a of that flow is reached, with a + resistance · a² = 1. A parallel flow meets no resistance.
     resistance, (u, v, spin) = 0.0, solution.fields / (speed or 1)
     if problem.convection and speed:
         opening = free.parts(solution.free)[1] / speed if free else np.empty(0)
         resistance = RESISTING * speed * response(np.array([v * spin, -u * spin]), kinetic(opening), 0)[1]
     solver.close()
-    share = 2 / (1 + float(np.sqrt(1 + 4 * resistance)))
+    share = 2 * lasts / (1 + float(np.sqrt(1 + 4 * resistance * lasts**2)))
     # Pressures can reverse, so any opening may be the inlet.
     opening_speed = (
         MARGIN * share * float(np.abs(free.parts(solution.free)[1]).max(initial=0)) if free else 0.0
@@ -167,4 +244,5 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
         given_speed=max(scales.given_speed, share * speed),
         peak_speed=scales.peak_speed + MARGIN * share * speed,
         opening_speed=scales.opening_speed + opening_speed,
+        mean_speed=share * mean if mean > 1e-3 * speed else 0.0,
     )

@@ -3,13 +3,14 @@
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.panels import as_pairs, tree_of
+from ..geometry.cell import Nearby
 from ..physics.problem import Problem
 from ..physics.push import Push
 from .scales import Scales
 
 SHEDS = 45  # the Reynolds number, on a body's width, at about which its wake becomes unsteady
 ALIKE = 2e-3  # of a length or a speed: an asymmetry below this takes as long to grow as rounding does
+MOST_MIRRORED = 200  # walls, beyond which no symmetry is looked for
 STRENGTH = 1.0  # of the stream's speed
 
 
@@ -26,10 +27,14 @@ def _stream(problem: Problem, scales: Scales) -> tuple[complex, complex, float]:
 def push_for(problem: Problem, scales: Scales, start: float) -> Push:
     """As near as there is room for it to a width behind the body."""
     along, rear, width = _stream(problem, scales)
-    walls = tree_of(np.concatenate([wall.samples[0] for wall in problem.walls]))
+    cell = problem.domain.cell
+    outlines = [wall.curve.polygon if cell else wall.samples[0] for wall in problem.walls]
+    walls = Nearby(np.concatenate([np.empty(0, complex), *outlines]), cell, abs(cell.period) / 2)
     places = np.append(rear + along * width * np.geomspace(0.25, 4, 17), problem.domain.scattered(2000))
     places = places[problem.domain.roughly_contains(places)]
-    room = 0.9 * walls.query(as_pairs(places))[0]
+    room = 0.9 * np.minimum(
+        walls.nearest(places)[0] if outlines else np.inf + 0 * places.real, cell.shortest / 2
+    )
     radius = min(0.75 * width, 0.7 * room.max())
     center = min(places[room >= radius], key=lambda place: abs(place - rear - along * width))
     speed = scales.stream_speed
@@ -49,6 +54,8 @@ def sheds_late(problem: Problem, scales: Scales, duration: float) -> bool:
     if scales.through_speed * width < SHEDS * problem.viscosity or duration < 2 * wake_time(problem, scales):
         return False
 
+    if len(problem.walls) > MOST_MIRRORED or (problem.domain.cell and scales.stream_angle % 90):
+        return False
     if problem.stream and np.count_nonzero(scales.wakes) > 1 + bool(scales.stream_angle % 90):
         return False  # it swings, or turns
 
@@ -57,7 +64,7 @@ def sheds_late(problem: Problem, scales: Scales, duration: float) -> bool:
 
     points, weights = (np.concatenate([wall.samples[k] for wall in problem.walls]) for k in (0, 3))
     velocity = np.concatenate([wall.sampled(scales.inflow_time) for wall in problem.walls])
-    distances, images = tree_of(points).query(as_pairs(rear + mirrored(points - rear)))
+    distances, images, _ = Nearby(points, problem.domain.cell, width).nearest(rear + mirrored(points - rear))
     misses = np.abs(velocity[images] - mirrored(velocity))
     if not isinstance(problem.initial, str):
         inside, time = problem.domain.scattered(400), scales.instants[0]

@@ -46,15 +46,16 @@ def draw_walls(axes: Axes, enclosure: Array | None, solids: Sequence[Array], win
     def closed(points: Array) -> Path:
         return Path(np.vstack([points, points[:1]]), closed=True)
 
-    covers = [(closed(points), style.SOLID) for points in solids]
+    covers = [(Path.make_compound_path(*map(closed, solids)), style.SOLID)] if len(solids) else []
     if enclosure is not None:
         corners = 3 * np.ptp(enclosure, axis=0).max() * np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
         covers.append(
             (Path.make_compound_path(closed(enclosure.mean(axis=0) + corners), closed(enclosure)), "white")
         )
+    width = float(np.clip(6 / np.sqrt(len(solids) + 1), 0.1, 0.6))
     for path, colour in covers:
         axes.add_artist(
-            PathPatch(path, facecolor=colour, edgecolor="black", linewidth=0.6, zorder=2.4, in_layout=False)
+            PathPatch(path, facecolor=colour, edgecolor="black", linewidth=width, zorder=2.4, in_layout=False)
         )
     axes.set(xlim=window[:2], ylim=window[2:], aspect="equal", xlabel="$x$", ylabel="$y$")
 
@@ -68,14 +69,15 @@ def draw_field(
 ) -> Any:
     """Returns the image, whose data a movie replaces."""
     low, high = limits or limits_of(snapshot, field)
-    x, y, half = snapshot.x, snapshot.y, (snapshot.x[1] - snapshot.x[0]) / 2
+    x, y = snapshot.x, snapshot.y
+    half, rise = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
     image = axes.imshow(
         filled(snapshot, values_of(snapshot, field)),
         cmap=COLOURS[field],
         vmin=low,
         vmax=high,
         origin="lower",
-        extent=(x[0] - half, x[-1] + half, y[0] - half, y[-1] + half),
+        extent=(x[0] - half, x[-1] + half, y[0] - rise, y[-1] + rise),
         interpolation="bicubic",
         interpolation_stage="data",
     )

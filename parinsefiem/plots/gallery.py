@@ -55,7 +55,9 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
         say(f"Drew {output / name}.{choices.format}")
 
     with style.styled(names[: histories.MOST_BODIES], say):
-        if marched and len(series["t"]) >= 4:
+        if marched and len(series["t"]) >= 4 and "mean_u" in series:
+            save("mean-flow", histories.mean_figure(series))
+        if marched and len(series["t"]) >= 4 and names:
             save(
                 "forces",
                 histories.force_figure(
@@ -72,11 +74,12 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
             say("There is no snapshot yet.")
             return
         window = window or views.extent_of(snapshot)
-        snapshot = views.evened(snapshot, window)
         curves = [name for name in names if name in snapshot.boundaries] or list(
             snapshot.boundaries
         )  # not merged ones
-        save("surface-pressure", histories.surface_figure(snapshot, curves, speed * density**0.5))
+        if curves:
+            save("surface-pressure", histories.surface_figure(snapshot, curves, speed * density**0.5))
+        snapshot = views.evened(snapshot, window)
         for name, figure in _field_figures(run, steps[: chosen + 1], times[: chosen + 1], snapshot, window):
             save(name, figure)
         if choices.movie and marched:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..geometry.panels import as_pairs
+from ..arrays import as_pairs
 from ..planning.plan import Plan
 from . import style
 from .fields import draw_walls
@@ -25,7 +25,7 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
     stride = int(max(window[1] - window[0], window[3] - window[2]) / grid.spacing / 120) + 1
     axes.vlines(x[::stride], *window[2:], color="0.8", linewidth=0.25)
     axes.hlines(y[::stride], *window[:2], color="0.8", linewidth=0.25)
-    enclosure, bodies = problem.domain.enclosure, problem.domain.bodies
+    enclosure, bodies = problem.domain.enclosure, problem.domain.tiled(2 * pad)[0].bodies
     outlines = [as_pairs(body.polygon + origin) for body in bodies]
     draw_walls(axes, as_pairs(enclosure.polygon + origin) if enclosure else None, outlines, window)
     axes.set_title(
@@ -33,6 +33,10 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
     )
 
     boundary, partitions = space.boundary, space.partitions
+    if cell := problem.domain.cell:
+        edges = np.array([cell.low, cell.low + cell.period]) + origin
+        axes.hlines(edges.imag, *window[:2], color="C0", linewidth=0.6, zorder=2.5, label="the period")
+        axes.vlines(edges.real[: 2 * bool(cell.area)], *window[2:], color="C0", linewidth=0.6, zorder=2.5)
     outer, outflow = boundary.points[boundary.outer], problem.outflow
     marks = {
         "panel edges": (boundary.starts, ".", "black", 2),
@@ -56,10 +60,16 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
             style.literal(patch.name or "outflow"),
         )
         marks[label] = points, ".", f"C{(2, 4, 9, 8, 6, 5)[number % 6]}", 3
+    shrunk = float(np.clip(stride**-0.5 * 2, 0.25, 1))
     for label, (points, marker, colour, size) in marks.items():
         if len(points):
             axes.plot(
-                *as_pairs(points + origin).T, marker, color=colour, markersize=size, label=label, zorder=3
+                *as_pairs(points + origin).T,
+                marker,
+                color=colour,
+                markersize=size * shrunk,
+                label=label,
+                zorder=3,
             )
 
 
@@ -69,7 +79,7 @@ def draw_geometry(plan: Plan, path: Path) -> None:
     with style.styled([patch.name for _, patch in plan.problem.patches]):
         figure = Figure(figsize=(style.WIDTH, 7 if domain.bodies else 4.5), layout="constrained")
         panels = figure.subplots(1 + bool(domain.bodies), 1, squeeze=False)[:, 0]
-        _draw(panels[0], plan, np.array(domain.box), 0.02 if domain.enclosure else 4)
+        _draw(panels[0], plan, np.array(domain.box), 0.02 if domain.is_bounded else 1 if domain.cell else 4)
         if domain.bodies:
             _draw(panels[1], plan, min(domain.bodies, key=lambda body: body.size).polygon, 0.2)
         figure.legend(

@@ -57,6 +57,17 @@ def energy_figure(energy: Mapping[str, Array]) -> Figure:
     return figure
 
 
+def mean_figure(series: Mapping[str, Array]) -> Figure:
+    """A periodic cell's mean velocity, or the force that holds it."""
+    figure = Figure(figsize=(style.WIDTH, 2.4), layout="constrained")
+    t, held = series["t"], "drive_x" in series
+    shown = slice(len(t) // 20 * held, None)  # the impulse of the start would flatten the rest
+    for axes, name in zip(figure.subplots(1, 2), ("drive_x", "drive_y") if held else ("mean_u", "mean_v")):
+        axes.plot(t[shown], series[name][shown])
+        axes.set(xlabel="$t$", ylabel=name.replace("_", " $") + "$", xlim=t[[0, -1]])
+    return figure
+
+
 def surface_figure(snapshot: Snapshot, names: Sequence[str], speed: float) -> Figure:
     figure = Figure(figsize=(style.WIDTH, 2.8), layout="constrained")
     panels = figure.subplots(1, 2)

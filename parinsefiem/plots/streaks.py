@@ -5,16 +5,23 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Array
+from ..arrays import Array, scaled
+from ..geometry.cell import Cell
 from ..output.results import Snapshot
 
+MOST_SEEDED = 120  # bodies
 MOST_PARTICLES = 6000  # on a line, beyond which stretched parts get no new ones
 
 
 def seeds_for(snapshot: Snapshot) -> Array:
     """Points just off the bodies, where dye enters the shear layers; or a spread, if there is no body."""
     bodies, found = snapshot.bodies, []
-    for wall in (snapshot.boundaries[name] for name in bodies or snapshot.boundaries):
+    if not snapshot.boundaries:
+        line = (np.arange(4) + 0.4) / 4
+        return (np.quantile(snapshot.x, line) + 1j * np.quantile(snapshot.y, line)[:, None]).ravel()
+    for wall in (
+        snapshot.boundaries[name] for name in bodies[:: len(bodies) // MOST_SEEDED + 1] or snapshot.boundaries
+    ):
         length, count = wall["weights"].sum(), max(16 // max(len(bodies), 1), 2)
         at = np.searchsorted(wall["arclength"], (np.arange(count) + 0.5) * length / count)
         offset = max(length / (40 if bodies else 25), 1.5 * (snapshot.x[1] - snapshot.x[0]))
@@ -24,7 +31,11 @@ def seeds_for(snapshot: Snapshot) -> Array:
 
 def _sample(snapshot: Snapshot, values: Array, points: Array) -> Array:
     """Bilinear interpolation of values (fields, ny, nx)."""
-    cells = (points - complex(snapshot.x[0], snapshot.y[0])) / (snapshot.x[1] - snapshot.x[0])
+    x, y = snapshot.x, snapshot.y
+    # A window narrower than a period cannot carry dye round.
+    period = (own * (own < np.ptp(axis)) for own, axis in zip(snapshot.period, (x, y)))
+    inside = Cell(complex(x[0], y[0]), complex(*period)).wrapped(points)
+    cells = scaled(inside - complex(x[0], y[0]), complex(1 / (x[1] - x[0]), 1 / (y[1] - y[0])))
     (_, ny, nx), flat = values.shape, values.reshape(len(values), -1)
     column, row = np.clip(cells.real, 0, nx - 2).astype(int), np.clip(cells.imag, 0, ny - 2).astype(int)
     a, b, c, d = (flat.take(row * nx + column + offset, axis=1) for offset in (0, 1, nx, nx + 1))

@@ -8,14 +8,18 @@ from scipy import ndimage
 
 from ..analysis.sampling import in_cells
 from ..arrays import Array
-from ..output.results import Snapshot
+from ..output.results import Snapshot, tiled
 
 AROUND, BEHIND = 2.5, 12  # in the size of the bodies' box: how much of an open stream is shown
+MOST_PERIODS = 3  # of a row
 MOST_POINTS = 900  # along a side
 
 
 def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
-    """The enclosure; or else the bodies, and the wake that the stream takes from them."""
+    """The enclosure or the cell; or else the bodies, and the wake that the stream takes from them."""
+    (width, height), middle = snapshot.period, (snapshot.x.mean(), snapshot.y.mean())
+    if width:
+        return middle[0] - width / 2, middle[0] + width / 2, middle[1] - height / 2, middle[1] + height / 2
     points = np.concatenate([wall["points"] for wall in snapshot.boundaries.values()])
     low, high, size = points.min(axis=0), points.max(axis=0), np.ptp(points, axis=0).max()
     pad, wake = 0.004 * size, np.zeros(2)
@@ -28,6 +32,9 @@ def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
         )
         wake = (BEHIND - AROUND) * size * more / np.hypot(*more) if np.hypot(*more) > 4 else wake
     (x0, y0), (x1, y1) = low - pad + np.minimum(wake, 0), high + pad + np.maximum(wake, 0)
+    if height:
+        periods = int(np.clip(round((y1 - y0) / height), 1, MOST_PERIODS))
+        y0, y1 = middle[1] - periods * height / 2, middle[1] + periods * height / 2
     return x0, x1, y0, y1
 
 
@@ -42,8 +49,9 @@ def filled(snapshot: Snapshot, values: Array) -> Array:
 
 
 def evened(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
-    """A graded grid's snapshot on a uniform one over the window. Any other is returned as it is."""
-    if snapshot.enclosure:
+    """On a uniform grid over the window, with any periodic images."""
+    snapshot = tiled(snapshot, np.add(window, 3 * snapshot.spacing * np.array([-1, 1, -1, 1])).tolist())
+    if snapshot.enclosure or snapshot.period[0]:
         return snapshot
     spacing = max(snapshot.spacing, max(window[1] - window[0], window[3] - window[2]) / MOST_POINTS)
     axes = []

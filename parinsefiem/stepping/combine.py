@@ -20,7 +20,7 @@ def _add_three(out: Array, keep: bool, a: float, x: Array, b: float, y: Array, c
 
 
 def combine(weights: Sequence[float], arrays: Sequence[Array]) -> Array:
-    out = np.empty_like(arrays[0])
+    out = np.empty_like(arrays[0], order="C")
     terms = [(weight, array.reshape(-1).view(out.real.dtype)) for weight, array in zip(weights, arrays)]
     terms += [(0.0, terms[-1][1])] * (-len(terms) % 3)
     for i in range(0, len(terms), 3):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
-from ..driving.readings import ENERGY, Yardsticks
+from ..driving.readings import Yardsticks
 from ..planning.plan import Plan
 from .outcome import AMPLITUDE, STROUHAL, Outcome
 
@@ -38,7 +38,7 @@ class Budget:
 
 def _yardsticks(plan: Plan, own: Outcome) -> Yardsticks:
     """An amplitude is measured like its mean, and both against the greatest that the value gets."""
-    columns = [name for name in own.values if name in own.series or name == ENERGY]
+    columns = [name for name in own.values if name != STROUHAL and not name.endswith(AMPLITUDE)]
     peaks = {name: abs(own.values[name]) + own.values.get(name + AMPLITUDE, 0) for name in columns}
     if own.kind == "transient":  # its last values may be passing through zero
         late = np.abs(own.course(columns, _times(own, 0.25))).max(axis=0)

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from .. import statistics
 from ..arrays import Array
-from ..driving.readings import ENERGY
+from ..driving.readings import ENERGY, PERMEABILITY
 from ..output.results import Results
 from ..planning.plan import Plan
 
@@ -55,8 +55,9 @@ class Outcome:
 
 
 def last_values(series: dict[str, Array], summary: dict[str, Any]) -> dict[str, float]:
-    """With the kinetic energy, which a run of release 1.0.0 lacks."""
+    """With the kinetic energy, which a run of release 1.0.0 lacks, and any permeability."""
     values = {name: float(column[-1]) for name, column in series.items() if name not in ("step", "t")}
+    values |= zip(PERMEABILITY, sum(summary.get("permeability", []), []))
     return values | ({ENERGY: summary[ENERGY]} if ENERGY in summary else {})
 
 

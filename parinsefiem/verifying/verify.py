@@ -12,6 +12,7 @@ from ..case.case import agreed_settings
 from ..case.keys import keys_of
 from ..case.settings import SolverSettings, read_settings
 from ..case.source import CaseSource
+from ..driving.readings import PERMEABILITY, THROUGH
 from ..errors import CaseError
 from ..figures import with_error
 from ..output.checkpoints import newest_sound
@@ -132,12 +133,15 @@ def _lines(found: dict[str, Any]) -> list[str]:
             f"The levels do not converge: {found['reason']}. No error is given. Try a smaller grid.spacing."
         ]
     lines = []
-    for name in sorted(found["values"], key=lambda name: name != "strouhal")[:MOST_SHOWN]:
+    for name in sorted(found["values"], key=lambda name: name not in (STROUHAL, *THROUGH, *PERMEABILITY))[
+        :MOST_SHOWN
+    ]:
         line = f"  {name:24} {with_error(found['values'][name], found['errors'][name])}"
         if name in found.get("amplitudes", {}):
             swing = with_error(found["amplitudes"][name], found["amplitude_errors"][name])
             line = f"{line:56} amplitude {swing}"
         lines.append(line)
+    lines += [f"  and {len(found['values']) - MOST_SHOWN} more"] * (len(found["values"]) > MOST_SHOWN)
     if None in found["errors"].values():
         lines.append(
             "An unknown error is one that does not converge, as a load's does where the velocity jumps."

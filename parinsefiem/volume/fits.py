@@ -7,8 +7,8 @@ from scipy import linalg, special
 
 from ..arrays import Array, Precision
 from ..compiled import kernel
+from ..geometry.cell import Nearby
 from ..geometry.grid import Grid
-from ..geometry.panels import tree_of
 from .partitions import Layout, Partitions, wu
 
 NODE_WEIGHT = 5  # of a boundary node in a fit, in grid points
@@ -66,15 +66,17 @@ def _window(fluid: Array, wanted: Array, smoother: Array) -> Array:
 
 
 @kernel("i8[::1](c16[::1], c16, i8[::1], i8)")
-def _spread(nodes: Array, center: complex, found: Array, count: int) -> Array:
-    """Some of the nodes found, from the one nearest a centre, each as far as can be from those before it."""
+def _spread(near: Array, center: complex, found: Array, count: int) -> Array:
+    """Which of the nodes found to take, from the one nearest a centre, each as far as can be from
+    those before it.
+    """
     # The nudges settle ties on a symmetric curve the same way whatever the rounding.
-    near, chosen = nodes[found], np.empty(min(count, len(found)), np.int64)
+    chosen = np.empty(min(count, len(found)), np.int64)
     distance = -np.abs(near - center - (0.013 + 0.007j))
     for k in range(len(chosen)):
-        chosen[k] = found[distance.argmax()]
+        chosen[k] = distance.argmax()
         for i in range(len(found)):
-            distance[i] = min(distance[i] if k else np.inf, abs(near[i] - nodes[chosen[k]]) + 1e-9 * found[i])
+            distance[i] = min(distance[i] if k else np.inf, abs(near[i] - near[chosen[k]]) + 1e-9 * found[i])
     return chosen
 
 
@@ -103,12 +105,12 @@ class Planner:
         self, grid: Grid, mask: Array, partitions: Partitions, layout: Layout, nodes: Array, stored: Precision
     ) -> None:
         self._nodes = grid.in_cells(nodes)
-        self._near_nodes = tree_of(self._nodes)
+        self._near_nodes = Nearby(self._nodes, grid.torus, layout.radius)
         self._grid, self._partitions, self._layout, self._stored = grid, partitions, layout, stored
         self._centers = grid.in_cells(partitions.centers)
-        self._nearby = tree_of(self._centers)
+        self._nearby = Nearby(self._centers, grid.torus, 2 * layout.radius)
         self._reach = int(layout.radius + layout.window) + 2
-        self._mask = np.pad(mask, self._reach)
+        self._mask = mask
         line = np.arange(-self._reach, self._reach + 1)
         self._patch = line + 1j * line[:, None]
         squares = line[np.abs(line) <= layout.window / 2] ** 2
@@ -121,8 +123,11 @@ class Planner:
         """Partition k's map; None if it has no points to fit or to fill."""
         center, radius = self._centers[k], self._partitions.radii[k]
         column, row = round(center.real), round(center.imag)
-        fluid = self._mask[row : row + len(self._patch), column : column + len(self._patch)].copy()
-        points = self._patch + complex(column, row)
+        grid, torus, points = self._grid, self._grid.torus, self._patch + complex(column, row)
+        columns, rows = points[0].real.astype(int), points[:, 0].imag.astype(int)
+        fluid = self._mask[np.ix_(rows % grid.ny, columns % grid.nx)]
+        fluid[:, (columns // grid.nx != 0) & (not torus.period.real)] = False
+        fluid[(rows // grid.ny != 0) & (not torus.period.imag)] = False
         disc = np.abs(points - center) < radius
         window = _window(fluid, disc & ~fluid, self._smoother)
         wanted = window > 1e-14
@@ -130,16 +135,20 @@ class Planner:
         if not len(inside) or not len(outside):
             return None
 
-        at = center.real, center.imag
-        others = self._nearby.query_ball_point(at, radius + self._layout.radius, return_sorted=True)
-        blend = wu(np.abs(outside[:, None] - self._centers[others]) / self._partitions.radii[others])
-        weight = window[wanted] * blend[:, others.index(k)] / blend.sum(axis=1)
+        at = self._centers[k : k + 1]
+        others, turns = next(self._nearby.within(at, radius + self._layout.radius))
+        blend = wu(
+            np.abs(outside[:, None] - (self._centers[others] + torus.vector(turns)))
+            / self._partitions.radii[others]
+        )
+        weight = window[wanted] * blend[:, np.argmax((others == k) & (turns == 0))] / blend.sum(axis=1)
 
         frame = 1j / (radius * self._partitions.normals[k])
         degree = self._partitions.degrees[k]
-        around = np.array(self._near_nodes.query_ball_point(at, HELD * radius, return_sorted=True), np.int64)
-        nodes = _spread(self._nodes, center, around, degree + 1)
-        targets = np.append(outside, self._nodes[nodes])
+        around, turns = next(self._near_nodes.within(at, HELD * radius))
+        places = self._nodes[around] + torus.vector(turns)
+        chosen = _spread(places, center, around, degree + 1)
+        nodes, targets = around[chosen], np.append(outside, places[chosen])
         fit, evaluation, gains = _fit((inside - center) * frame, (targets - center) * frame, degree)
         # The geometry set the degree. This guards against its few grid points being badly placed.
         degree = max(int(np.sum(gains < MOST_GAIN * self._flat_gain[-1])) - 1, 0)
@@ -153,7 +162,7 @@ class Planner:
         pull = np.linalg.solve(on_wall.T @ on_wall + np.eye(len(nodes)) / NODE_WEIGHT, on_wall.T)
         parts = ((fit, on_wall.T @ fit), (filled, pull @ filled))
         functionals, responses = (np.concatenate(rows, dtype=self._stored) for rows in parts)
-        flat = [(z.imag * self._grid.nx + z.real).astype(int) for z in (inside, outside)]
+        flat = [grid.flat(z.real.astype(int), z.imag.astype(int)) for z in (inside, outside)]
         return LocalMap(flat[0], flat[1], nodes, functionals, responses, weight)
 
 

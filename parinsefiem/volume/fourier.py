@@ -22,10 +22,10 @@ class Fourier:
 
     def __init__(self, world: World, grid: Grid, dtype: Precision) -> None:
         self._nx, self.modes, self.dtype = grid.nx, grid.nx // 2 + 1, np.result_type(dtype, np.complex64)
-        self._spacing = grid.spacing
+        self._steps = grid.steps
         self.columns = world.share(self.modes)
         self.kx = 2 * np.pi * np.fft.rfftfreq(grid.nx, grid.spacing)[self.columns]
-        self.ky = 2 * np.pi * np.fft.fftfreq(grid.ny, grid.spacing)
+        self.ky = 2 * np.pi * np.fft.fftfreq(grid.ny, grid.steps.imag)
         self.waves, self.shape = (self.kx[:, None], self.ky), (len(self.kx), grid.ny)
         self._moves = choose_transposes(world, grid.ny, self.modes, self.dtype)
         width = VECTOR * max(BLOCK_BYTES // (VECTOR * grid.ny * self.dtype.itemsize), 1)
@@ -33,7 +33,8 @@ class Fourier:
 
     def shorter_than(self, cells: float) -> Array:
         """Which modes of a spectrum have fewer cells to a wave, along either axis."""
-        return np.maximum(*map(np.abs, self.waves)) > 2 * np.pi / (cells * self._spacing)
+        across, up = self.waves
+        return np.maximum(across * self._steps.real, np.abs(up) * self._steps.imag) > 2 * np.pi / cells
 
     def forward(self, fields: Array) -> Array:
         columns = self._columns_of(fields)

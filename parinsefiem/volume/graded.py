@@ -14,7 +14,7 @@ from ..arrays import Array, Precision, dot, lagrange
 from ..compiled import kernel
 from ..geometry.graded import GradedGrid
 from ..parallel.world import World
-from .modes import modes_of
+from .modes import FRINGE, NO_FRINGE, ROW_FRINGE, modes_of
 from .transposes import choose_transposes
 
 SOURCE_WIDTH = 4  # cells
@@ -90,13 +90,14 @@ class GradedTransform:
     """
 
     def __init__(self, world: World, grid: GradedGrid, travel: float, dtype: Precision) -> None:
+        fringes = (ROW_FRINGE, NO_FRINGE) if grid.torus else (FRINGE, FRINGE)
         (kx, along, waves_x), (self.ky, up, self.waves_y) = world.on_root(
-            lambda: [modes_of(axis, travel, dtype) for axis in (grid.across, grid.up)]
+            lambda: [modes_of(axis, travel, own, dtype) for axis, own in zip((grid.across, grid.up), fringes)]
         )
         self.modes, self.dtype, self._real = len(kx), np.result_type(dtype, np.complex64), dtype
         self.columns, self._ny = world.share(self.modes), grid.ny
-        self.kx, self.shape = kx[self.columns], (len(kx[self.columns]), 2 * len(self.ky))
-        self._along = np.ascontiguousarray(along.T).reshape(grid.nx, -1)
+        self.every_kx, self.kx, self.shape = kx, kx[self.columns], (len(kx[self.columns]), 2 * len(self.ky))
+        self.along = np.ascontiguousarray(along.T).reshape(grid.nx, -1)
         self.waves_x = np.ascontiguousarray(waves_x.swapaxes(0, 1)).reshape(-1, grid.nx)
         self._folds = bool(np.array_equal(grid.up.sizes, grid.up.sizes[::-1]))
         first = grid.ny // 2 * self._folds
@@ -104,10 +105,15 @@ class GradedTransform:
         self._up[..., : self._folds] /= 2  # the middle row is its own image
         self._moves = choose_transposes(world, grid.ny, self.modes, self.dtype) if world.size > 1 else None
 
-    def forward(self, fields: Array) -> Array:
+    def forward(self, fields: Array, drain: Array | None = None) -> Array:
+        """With `drain`, the waves of a bump, as much of it is taken from each row of the first field as
+        leaves that row no mean.
+        """
         count, moves = len(fields), self._moves
         rows = moves.rows(count) if moves else np.empty((self._ny, count, self.modes), self.dtype)
-        np.matmul(fields, self._along, out=rows.view(self._real).swapaxes(0, 1))
+        np.matmul(fields, self.along, out=rows.view(self._real).swapaxes(0, 1))
+        if drain is not None:
+            rows[:, 0] -= rows[:, 0, :1].real * drain
         columns = np.ascontiguousarray(moves.to_columns(rows) if moves else rows)
         lines = columns.view(self._real).reshape(self._ny, 2 * count * len(self.kx))
         if self._folds:
@@ -154,7 +160,7 @@ class GradedPotential:
             forcing = forcing - source * self._source_flow
         _shift(forcing, pushed, relative := np.empty(forcing.shape, self._dtype), False)
         pressure = np.empty((len(transform.kx), 2, len(transform.ky)), transform.dtype)
-        spectra = _stokeslet(transform.forward(relative), transform.kx, transform.ky, self._factors, pressure)
+        spectra = self._solved(relative, pressure)
         _shift(
             fields := np.empty((3, *forcing.shape[1:])),
             stream,
@@ -162,6 +168,12 @@ class GradedPotential:
             True,
         )
         return fields, pressure.reshape(transform.shape)
+
+    def _solved(self, relative: Array, pressure: Array) -> Array:
+        return self._flow_of(self.fourier.forward(relative), self._factors, pressure)
+
+    def _flow_of(self, spectra: Array, factors: Array, pressure: Array) -> Array:
+        return _stokeslet(spectra, self.fourier.kx, self.fourier.ky, factors, pressure)
 
     def _from_middle(self, points: Array) -> tuple[Array, Array]:
         """The offsets from the core's middle, and their squares over that of the source's width."""
@@ -202,7 +214,10 @@ class GradedPotential:
 
         def stencils(places: Array, count: int) -> sparse.csr_array:
             cell, fraction = np.divmod(places, 1)
-            where = np.repeat(np.arange(len(places)), width), (cell.astype(int)[:, None] + line).ravel()
+            where = (
+                np.repeat(np.arange(len(places)), width),
+                (cell.astype(int)[:, None] + line).ravel() % count,
+            )
             weights = lagrange(fraction, width).ravel().astype(self._dtype)
             return sparse.csr_array((weights, where), shape=(len(places), count))
 
@@ -234,7 +249,8 @@ class GradedPotential:
         transform, spread = self.fourier, self._squares / self._alpha**2
         turns = drift.real * transform.kx + drift.imag * transform.ky[:, None] * np.array([[[1]], [[-1]]])
         lost = abs(drift) / reach
-        gains = ((1 + spread) / (spread + lost + 1j * turns) - 1)[:, :, None]
+        gains = ((1 + spread) / (spread + lost + 1j * turns + 1e-30) - 1)[:, :, None]
+        gains[:, 0] *= not self._grid.torus  # a row's mean flow is seen to apart
 
         only_flow = np.array([1 + 0 * spread, self._factors[1], 0 * spread], self._dtype)
         unused = np.empty((len(transform.kx), 2, len(transform.ky)), transform.dtype)
@@ -243,9 +259,7 @@ class GradedPotential:
             even, odd = transform.forward(fields[:2])
             up, down = gains[0] * (even + 1j * odd), gains[1] * (even - 1j * odd)
             spectra = np.array([(up + down) / 2, (up - down) / 2j], transform.dtype)
-            return fields + transform.backward(
-                _stokeslet(spectra, transform.kx, transform.ky, only_flow, unused)
-            )
+            return fields + transform.backward(self._flow_of(spectra, only_flow, unused))
 
         return inverse
 

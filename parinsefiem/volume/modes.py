@@ -5,6 +5,8 @@ eigenvectors are orthogonal, and come in pairs (c, s) with c′ = k s and s′ =
 series, the derivative of a·c + b·s multiplies a + ib by ik.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import linalg
 
@@ -12,14 +14,32 @@ from ..arrays import Array, Precision
 from ..geometry.graded import Axis
 
 DAMPING, DAMPING_ONSET = 6, 8  # of the shortest wave, for each cell that it crosses; cells until it is whole
-FRINGE, FRINGE_CELLS = 4, 9  # the same of every wave, on the last cells, so that the wake does not come round
+
+
+@dataclass(frozen=True)
+class Fringe:
+    """Damps every wave on the last `cells` of an axis, so that the wake does not come round."""
+
+    rate: float  # for each cell that a wave crosses
+    cells: int
+    ramp: int  # cells over which it sets in
+    smooth: bool = False
+
+    def along(self, count: int) -> Array:
+        index = np.arange(count)
+        share = np.clip((self.cells - 1 - np.minimum(index, index[::-1])) / self.ramp, 0, 1)
+        return np.sin(np.pi / 2 * share) ** 4 if self.smooth else share
+
+
+# A row's turned wake is as strong there as anywhere, so it must be taken out gently.
+FRINGE, ROW_FRINGE, NO_FRINGE = Fringe(4, 9, 5), Fringe(2, 24, 20, True), Fringe(0, 0, 1)
 
 
 def _in_index(symbol: Array) -> Array:
     return linalg.circulant(np.fft.ifft(symbol).real)
 
 
-def _kept(axis: Axis, travel: float) -> Array:
+def _kept(axis: Axis, travel: float, fringe: Fringe) -> Array:
     """What a solve keeps of its right-hand side, if the stream goes so far in a substep.
 
     Eddies that the cells can no longer carry would be reflected, so they are damped at eighth order.
@@ -28,12 +48,11 @@ def _kept(axis: Axis, travel: float) -> Array:
     index = np.arange(count)
     outside = np.clip(np.maximum(axis.core.start - index, index - axis.core.stop + 1) / DAMPING_ONSET, 0, 1)
     short = _in_index(np.sin(np.pi * np.fft.fftfreq(count)) ** 8)
-    fringe = np.clip((FRINGE_CELLS - 1 - np.minimum(index, index[::-1])) / 5, 0, 1)
     kept = np.eye(count) - (np.minimum(DAMPING * crossed, 1) * outside)[:, None] * short
-    return kept * (1 - np.minimum(FRINGE * crossed, 1) * fringe)[:, None]
+    return kept * (1 - np.minimum(fringe.rate * crossed, 1) * fringe.along(count))[:, None]
 
 
-def modes_of(axis: Axis, travel: float, dtype: Precision) -> tuple[Array, Array, Array]:
+def modes_of(axis: Axis, travel: float, fringe: Fringe, dtype: Precision) -> tuple[Array, Array, Array]:
     """The wavenumbers, (m,); the damped analysis, (2, m, n); and the waves c and s themselves, (2, m, n).
 
     The first wave is the constant, with no partner. On a symmetric axis every c is even and every s is odd.
@@ -44,5 +63,5 @@ def modes_of(axis: Axis, travel: float, dtype: Precision) -> tuple[Array, Array,
     vectors = vectors.T * np.exp(-0.5j * np.angle((vectors * vectors[::-1]).sum(axis=0)))[:, None]
     waves = 2**0.5 * np.array([vectors.real, -vectors.imag])
     numbers[0], waves[0, 0], waves[1, 0] = 0, roots / np.linalg.norm(roots), 0
-    analysis = (waves * roots) @ _kept(axis, travel)
+    analysis = (waves * roots) @ _kept(axis, travel, fringe)
     return numbers.astype(dtype), analysis.astype(dtype), (waves / roots).astype(dtype)

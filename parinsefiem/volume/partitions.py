@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, dot
+from ..arrays import Array, dot, scaled
+from ..geometry.cell import Cell
 from ..geometry.domain import Domain
+from ..geometry.grid import Grid
 from ..geometry.panels import tree_of
 
 SMALLEST_RADIUS = 4.0  # in grid spacings: a half disc then still holds some 25 points to fit
@@ -36,30 +38,31 @@ class Layout:
 @dataclass
 class Partitions:
     centers: Array
-    normals: Array  # into the fluid
+    normals: Array  # into the fluid, where the cells are square
     radii: Array  # in grid spacings
     degrees: Array
     narrow: Array  # whether a gap, and not a thin body, set the degree
     curves: Array
 
 
-def place(domain: Domain, spacing: float, layout: Layout) -> Partitions:
+def place(domain: Domain, grid: Grid, layout: Layout) -> Partitions:
     """Partitions along every curve.
 
     They shrink beside a thin part of a body, so as not to fit one polynomial to the flows on both its sides.
     There, and in a narrow gap, where few points hold a fit down, their degree is lower.
     """
-    curves = domain.curves
+    curves, spacing = domain.curves, grid.spacing
+    if not curves:
+        return Partitions(*(np.empty(0, kind) for kind in (complex, complex, float, int, bool, int)))
     parameters = [curve.equal_arcs(max(int(curve.length / spacing), 16))[:-1] for curve in curves]
     owner = np.repeat(np.arange(len(curves)), [len(s) for s in parameters])
     points = np.concatenate([curve(s) for curve, s in zip(curves, parameters)]) / spacing
-    slopes = np.concatenate([curve(s, 1) for curve, s in zip(curves, parameters)])
+    slopes = scaled(np.concatenate([curve(s, 1) for curve, s in zip(curves, parameters)]), grid.squaring)
     normals = np.where(domain.sides[owner] > 0, 1j, -1j) * slopes / np.abs(slopes)
-    radii, gaps = _room(points, normals, layout)
+    radii, gaps = _room(scaled(points, grid.squaring), normals, grid.torus, layout)
 
     chosen = []
-    for k, curve in enumerate(curves):
-        members = np.flatnonzero(owner == k)
+    for curve, members in zip(curves, np.split(np.arange(len(owner)), np.flatnonzero(np.diff(owner)) + 1)):
         steps = curve.length / spacing / len(members) / (radii[members] * STRIDE)
         marks = np.linspace(0, steps.sum(), max(int(np.ceil(steps.sum())), 3), endpoint=False)
         chosen.append(members[np.unique(np.searchsorted(np.cumsum(steps), marks))])
@@ -70,11 +73,14 @@ def place(domain: Domain, spacing: float, layout: Layout) -> Partitions:
     return Partitions(spacing * points[at], normals[at], radii[at], degrees, by_gap < by_radius, owner[at])
 
 
-def _room(points: Array, normals: Array, layout: Layout) -> tuple[Array, Array]:
+def _room(points: Array, normals: Array, torus: Cell, layout: Layout) -> tuple[Array, Array]:
     """At points along the walls: the radius that a partition can have, and the fluid's width in front."""
-    pairs = tree_of(points).query_pairs(2 * layout.radius, output_type="ndarray")
-    i, j = np.concatenate([pairs, pairs[:, ::-1]]).T
-    offset = points[j] - points[i]
+    owners, turns = torus.copies(points, 2 * layout.radius)
+    images = points[owners] + torus.vector(turns)
+    pairs = tree_of(images).query_pairs(2 * layout.radius, output_type="ndarray")
+    pairs = np.concatenate([pairs, pairs[:, ::-1]])
+    i, j = pairs[pairs[:, 0] < len(points)].T
+    offset, j = images[j] - images[i], owners[j]
     distance, behind = np.abs(offset), -dot(offset, normals[i])
     opposed = dot(normals[i], normals[j]) < OPPOSED
     across, facing = opposed & (behind > 0), opposed & (behind < OPPOSED * distance)

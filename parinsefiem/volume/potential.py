@@ -52,16 +52,24 @@ class VolumePotential:
         self.fourier = fourier = Fourier(world, grid, dtype)
         self._points = grid.nx * grid.ny
         # The Nyquist modes have no derivative, so they are dropped.
-        keep_x, keep_y = (np.abs(k) < (1 - 1e-9) * np.pi / grid.spacing for k in (fourier.kx, fourier.ky))
+        keep_x, keep_y = (
+            np.abs(k) < (1 - 1e-9) * np.pi for k in (fourier.kx * grid.spacing, fourier.ky * grid.steps.imag)
+        )
         self._across = np.stack([fourier.kx, keep_x / (grid.nx * grid.ny)], 1).astype(dtype)
         self._along, self._alpha2 = np.array([fourier.ky, keep_y], dtype), dtype(alpha**2)
 
-    def __call__(self, forcing: Array, far: Array | None = None) -> tuple[Array, Array]:
-        """The fields u, v, ω, and the pressure's spectrum, from R, (2, rows, nx). Nothing is `far`."""
+    def __call__(self, forcing: Array, far: Array) -> tuple[Array, Array]:
+        """The fields u, v, ω, and the pressure's spectrum, from R, (2, rows, nx).
+
+        `far` is as in `stokes.Solution`.
+        """
         pressure = np.empty(self.fourier.shape, self.fourier.dtype)
 
         def multiplier(spectra: Array, block: slice) -> Array:
-            return _stokeslet(spectra, self._across[block], self._along, self._alpha2, pressure[block])
+            flow = _stokeslet(spectra, self._across[block], self._along, self._alpha2, pressure[block])
+            if far[1, 0] and block.start == self.fourier.columns.start == 0:
+                flow[:2, 0, 0] += far[1, :1].view(float)
+            return flow
 
         return self.fourier.multiply(forcing, 3, multiplier), pressure
 

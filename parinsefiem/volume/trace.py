@@ -40,9 +40,12 @@ class LocalTrace:
         scaled = grid.in_cells(points[world.share(len(points))])
         column, row = np.floor(scaled.real).astype(int), np.floor(scaled.imag).astype(int)
         line = np.arange(width) - (width // 2 - 1)
-        firsts = (row[:, None] + line) * grid.nx + (column + line[0])[:, None]
+        longer = grid.nx + width  # a row, with room for a run that comes round to its start
+        firsts = (row[:, None] + line) % grid.ny * longer + (column + line[0])[:, None] % grid.nx
         band = distinct([distinct([firsts])[:, None] + np.arange(width)])
-        self._exchange = Exchange(world, grid.nx * world.bounds(grid.ny), band)
+        self._exchange = Exchange(
+            world, grid.nx * world.bounds(grid.ny), grid.flat(band % longer, band // longer)
+        )
         weights = (lagrange(part, width).astype(dtype) for part in (scaled.real - column, scaled.imag - row))
         self._plan = np.searchsorted(band, firsts).astype(np.int32), *weights
 
@@ -62,7 +65,7 @@ class SpectralTrace:
         self._doubled = np.where((modes == 0) | (2 * modes == grid.nx), 1, 2) / (grid.nx * grid.ny)
         # FINUFFT's modes are centred on zero, and this rank's are not.
         self._phase = np.exp(1j * (self._fourier.columns.start + len(modes) // 2) * x)
-        if len(modes):
+        if len(modes) and len(points):
             reachable = max(tolerance, 1e-14, 2e-16 * max(grid.nx, grid.ny))
             self._plan = finufft.Plan(2, (grid.ny, len(modes)), eps=reachable, isign=1, nthreads=1)
             self._plan.setpts(y, x)
@@ -71,7 +74,7 @@ class SpectralTrace:
         """(fields, points), on every rank."""
         values = np.zeros((len(fields), len(self._phase)))
         spectra = self._fourier.forward(fields.astype(float, copy=False))
-        for k, spectrum in enumerate(spectra.swapaxes(1, 2) if spectra.size else []):
+        for k, spectrum in enumerate(spectra.swapaxes(1, 2) if spectra.size and values.size else []):
             centred = np.ascontiguousarray(np.fft.fftshift(spectrum * self._doubled, axes=0), complex)
             values[k] = (self._plan.execute(centred) * self._phase).real
         return self._world.sum(values)

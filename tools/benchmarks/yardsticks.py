@@ -5,8 +5,9 @@ import numpy as np
 import pyfmmlib
 from studies.stopwatch import best_seconds
 
+from parinsefiem.arrays import as_pairs
 from parinsefiem.geometry.interior import fluid_mask
-from parinsefiem.geometry.panels import as_pairs, discretize
+from parinsefiem.geometry.panels import discretize
 from parinsefiem.parallel.world import World
 from parinsefiem.planning.plan import plan_case
 

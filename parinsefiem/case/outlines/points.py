@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ...arrays import Array
+from ...arrays import Array, as_pairs
 from ...geometry.outline import Outline
-from ...geometry.panels import as_pairs
 from .rows import Rows, read_rows
 
 NEXT_ELEMENT = 999 + 999j  # MSES's mark between the elements of a wing

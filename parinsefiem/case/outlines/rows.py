@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from ...errors import CaseError
 
 MOST_LINES = 100_000
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|//|%)")
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|//|%)")
 
 
 @dataclass(frozen=True)
-class _Dialect:
+class Dialect:
     delimiter: str  # a space stands for any run of spaces and tabs
     mark: str
 
@@ -35,19 +35,29 @@ class _Dialect:
         return value if abs(value) < 1e100 else None
 
 
-_DIALECTS = [_Dialect(delimiter, mark) for mark in ".," for delimiter in " ,;\t|"]
+_DIALECTS = [Dialect(delimiter, mark) for mark in ".," for delimiter in " ,;\t|"]
 
 
-def read_rows(text: str, name: str) -> "Rows":
-    """The file in the dialect that makes the most of it."""
+def lines_of(text: str, name: str) -> dict[int, str]:
+    """Those with anything on them, by number, without their comments."""
     lines, number, before = {}, 1, 0
     for match in itertools.islice(re.finditer(r'(?m)^[ \t,;"]*+[^\n].*', text), MOST_LINES + 1):
         number, before = number + text.count("\n", before, match.start()), match.start()
         lines[number] = re.sub(r"(^|\s)#(\s.*|$)", "", match[0][:1000]).replace("\N{MINUS SIGN}", "-")
     if len(lines) > MOST_LINES:
         raise CaseError(f"{name} has more than the limit of {MOST_LINES} lines")
-    lines = {number: line for number, line in lines.items() if line.strip(' \t,;"')}
-    readings = [Rows(name, lines, d) for d in _DIALECTS if d.delimiter in text or d.delimiter == " "]
+    return {number: line for number, line in lines.items() if line.strip(' \t,;"')}
+
+
+def dialects_of(text: str) -> list[Dialect]:
+    """Those that it might be in."""
+    return [dialect for dialect in _DIALECTS if dialect.delimiter in text or dialect.delimiter == " "]
+
+
+def read_rows(text: str, name: str) -> "Rows":
+    """The file in the dialect that makes the most of it."""
+    lines = lines_of(text, name)
+    readings = [Rows(name, lines, dialect) for dialect in dialects_of(text)]
     best = max(readings, key=lambda reading: len(reading.numbers))
     for other in readings:
         if len(other.numbers) == len(best.numbers) > 2 and other.numbers != best.numbers:
@@ -59,7 +69,7 @@ def read_rows(text: str, name: str) -> "Rows":
 class Rows:
     """A file in one dialect. `numbers` has, by line, the two or three of each line that reads as a point."""
 
-    def __init__(self, name: str, lines: dict[int, str], dialect: _Dialect) -> None:
+    def __init__(self, name: str, lines: dict[int, str], dialect: Dialect) -> None:
         self.name, self._lines, self._dialect = name, lines, dialect
         self.numbers: dict[int, list[float]] = {}
         columns = None
@@ -92,7 +102,7 @@ class Rows:
         after = min((number for number in self._lines if number > last), default=0)
         found = {}
         for number, line in self._lines.items():
-            if number in self.numbers or _COMMENT.match(line) or (number == before and self._bounds(line)):
+            if number in self.numbers or COMMENT.match(line) or (number == before and self._bounds(line)):
                 continue
             if (first < number < last or number in (before, after)) and self._damaged(line):
                 raise self.stray(number)

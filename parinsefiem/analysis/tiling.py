@@ -1,0 +1,37 @@
+"""A periodic snapshot's grid and walls, repeated over a window."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+
+
+def repeated(axis: Array, period: float, low: float, high: float) -> tuple[Array, Array]:
+    """Points that reach from low to high, and which of the axis's own each is.
+
+    With no period, it as it is.
+    """
+    if not period:
+        return axis, np.arange(len(axis))
+    step = period / len(axis)
+    index = np.arange(int(np.floor((low - axis[0]) / step)), int(np.ceil((high - axis[0]) / step)) + 1)
+    return axis[0] + step * index, index % len(axis)
+
+
+def images(
+    wall: Mapping[str, Array], period: Sequence[float], window: Sequence[float]
+) -> list[dict[str, Array]]:
+    """Those that reach into a window [x0, x1, y0, y1], the nearest to its middle first."""
+    points, spans = wall["points"], np.reshape(window, (2, 2))
+    shifts = [
+        own * np.arange(np.ceil((ends[0] - part.max()) / own), np.floor((ends[1] - part.min()) / own) + 1)
+        if own
+        else [0.0]
+        for own, ends, part in zip(period, spans, points.T)
+    ]
+    middle = spans.mean(axis=1) - points.mean(axis=0)
+    pairs = sorted(
+        ((x, y) for x in shifts[0] for y in shifts[1]), key=lambda pair: np.hypot(*(pair - middle))
+    )
+    return [{**wall, "points": points + pair} for pair in pairs]

@@ -1,0 +1,127 @@
+"""The double layer of an endless row: by the FMM around the bodies, and as plane waves on either side.
+
+There each harmonic exp(iky) of the period has a wave of pressure, which dies like exp(−kx), and one of
+vorticity, which dies like exp(−√(α² + k²) x). The density must have no net flux.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..geometry.graded import GradedGrid
+from ..geometry.panels import ORDER, Boundary
+from ..parallel.world import World
+from .far import region_of
+from .kernels import PRESSURE, VORTICITY, U, V
+from .layer import GridLayer
+from .near import Quantities
+
+
+class Waves:
+    """For targets at these x, which are clear of the bodies.
+
+    A family's wave is Re(amount · exp(ax + iky)).
+    """
+
+    def __init__(self, world: World, boundary: Boundary, alpha: float, tolerance: float, x: Array) -> None:
+        self._world, period = world, boundary.domain.cell.period.imag
+        ends = np.array([boundary.points.real.min(), boundary.points.real.max()])
+        self._sides = (x > ends.mean()).astype(int)
+        clear = np.abs(x - ends[self._sides]).min()
+        self.k = k = (
+            2
+            * np.pi
+            / period
+            * np.arange(world.decide(int((3 - np.log(tolerance)) * period / (2 * np.pi * clear))) + 2)
+        )
+        rates = np.array([k, np.hypot(alpha, k)])
+        a = np.array([rates, -rates])  # (sides, families, waves)
+
+        panels = world.share(boundary.panels)
+        self._nodes = nodes = slice(ORDER * panels.start, ORDER * panels.stop)
+        points, normals = (
+            np.repeat(part[nodes], 2) for part in (boundary.points, boundary.normals * boundary.weights)
+        )
+        units = np.tile([1, 1j], len(points) // 2)
+        q, m = units * normals, dot(units, normals)
+        up, down = (a + k)[..., None] ** 2 * q, (a - k)[..., None] ** 2 * q.conj()
+        pressure = (alpha**2 * m + (up + down)[:, 0] / 2) / np.append(np.inf, k[1:])[:, None]
+        pressure[:, 0] = np.outer([-1, 1], alpha**2 / 2 * m * (points.real - ends.mean()))
+        stream = -0.5j / alpha**2 * (up - down)[:, 1] / (rates[1] * np.where(k, 1, 2))[:, None]
+        phases = np.exp(
+            -a[..., None] * (points.real - ends[:, None, None, None]) - 1j * np.outer(k, points.imag)
+        )
+        self._amounts = np.stack([pressure, stream], 1) * phases / period
+
+        a, one = a[self._sides], np.ones((len(x), len(k)))
+        decay = np.exp(np.maximum(a * (x - ends[self._sides])[:, None, None], -200))
+        factors = {
+            U: (-a[:, 0] / alpha**2, 1j * k * one),
+            V: (-1j * k / alpha**2 * one, -a[:, 1]),
+            VORTICITY: (0 * one, -(alpha**2) * one),
+            PRESSURE: (one, 0 * one),
+        }
+        self._factors = {quantity: np.stack(pair, 1) * decay for quantity, pair in factors.items()}
+
+    def __call__(self, density: Array, quantities: Quantities) -> Array:
+        """The coefficients of exp(iky), (quantities, x, waves)."""
+        amounts = self._world.sum(self._amounts @ density[self._nodes].view(float))[self._sides]
+        return np.array([(self._factors[quantity] * amounts).sum(axis=1) for quantity in quantities])
+
+
+class DistantLayer:
+    """As `DirectLayer`, for targets well to the side of the row."""
+
+    def __init__(
+        self,
+        world: World,
+        boundary: Boundary,
+        alpha: float,
+        tolerance: float,
+        targets: Array,
+        quantities: Quantities,
+    ) -> None:
+        self._waves, self._quantities = Waves(world, boundary, alpha, tolerance, targets.real), quantities
+        self._phases = np.exp(1j * np.outer(targets.imag, self._waves.k))
+
+    def __call__(self, density: Array) -> Array:
+        return (self._waves(density, self._quantities) * self._phases).real.sum(axis=2)
+
+
+class RowLayer:
+    """As `GridLayer`."""
+
+    def __init__(
+        self,
+        world: World,
+        boundary: Boundary,
+        alpha: float,
+        tolerance: float,
+        grid: GradedGrid,
+        mask: Array,
+        groups: Sequence[Quantities],
+    ) -> None:
+        self._columns = columns = world.decide(region_of(boundary, grid)[1])
+        inner = np.zeros_like(mask)
+        inner[:, columns] = mask[:, columns]
+        self._inner = GridLayer(
+            world, boundary, alpha, tolerance, grid, inner, groups, np.float64, (0, columns.start)
+        )
+        self.near, self._meter = self._inner.near, world.meter
+        self._waves = Waves(world, boundary, alpha, tolerance, np.delete(grid.x, columns))
+        self._phases = np.exp(-1j * np.outer(grid.y[world.share(grid.ny)], self._waves.k)).view(float)
+        self._outside = grid.nx - (columns.stop - columns.start)
+
+    def flops(self, group: Quantities) -> int:
+        return self._inner.flops(group) + 2 * len(group) * self._phases.size * self._outside
+
+    def add(self, density: Array, group: Quantities, fields: Array) -> None:
+        self._inner.add(density, group, fields)
+        with self._meter.phase("far field"):
+            values, left = (
+                self._phases @ self._waves(density, group).view(float).swapaxes(1, 2),
+                self._columns.start,
+            )
+            fields[..., :left] += values[..., :left]
+            fields[..., self._columns.stop :] += values[..., left:]
