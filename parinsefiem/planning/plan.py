@@ -303,7 +303,7 @@ def _resolution(case: Case, scales: Scales, accuracy: float, spacing: float) -> 
     tolerance = GIVEN_GRID_TOLERANCE if given.grid.spacing else defaults.choose_tolerance(accuracy)
     spacing = spacing or min(
         defaults.choose_spacing(scales, viscosity, accuracy, domain.width),
-        defaults.round_down(min(domain.cell.shortest, 1e100) / 20),
+        defaults.round_down(min(domain.cell.shortest, 1e100) / 22),
     )
     settings = given.or_else("grid", spacing=spacing)
     if case.problem.stream:

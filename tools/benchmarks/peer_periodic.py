@@ -1,0 +1,42 @@
+"""The peer's permeability of a periodic packing of discs: curved Taylor-Hood elements, and one factorization."""
+
+import itertools
+
+import ngsolve as ng
+import numpy as np
+from netgen import occ
+
+from parinsefiem.arrays import Array
+
+
+def _mesh(side: float, centers: Array, size: float) -> ng.Mesh:
+    images = (center + side * np.array(turns) for center in centers for turns in itertools.product((-1, 0, 1), repeat=2))
+    discs = [occ.Circle(tuple(image), 0.5).Face() for image in images if np.abs(image - side / 2).max() < side / 2 + 0.5]
+    for disc in discs:
+        disc.edges.name = "wall"
+    fluid = occ.Rectangle(side, side).Face() - occ.Compound(discs)
+    for axis, way in enumerate((occ.X, occ.Y)):
+        edges = (edge for edge in fluid.edges if edge.name != "wall")
+        edges = sorted(edges, key=lambda edge: edge.center[1 - axis])  # noqa: B023
+        low, high = ([edge for edge in edges if abs(edge.center[axis] - end) < 1e-9] for end in (0, side))
+        for first, second in zip(low, high, strict=True):
+            first.Identify(second, f"period{axis}", occ.IdentificationType.PERIODIC, occ.gp_Trsf.Translation(side * occ.Vec(way.x, way.y, 0)))
+    return ng.Mesh(occ.OCCGeometry(fluid, dim=2).GenerateMesh(maxh=size, curvaturesafety=0.3 / size, grading=0.7))
+
+
+def permeability(side: float, centers: Array, size: float, order: int) -> tuple[Array, int]:
+    """Of discs of unit diameter, with elements of about this size. Also returns the number of unknowns."""
+    mesh = _mesh(side, centers, size)
+    mesh.Curve(order)
+    component = ng.Periodic(ng.H1(mesh, order=order, dirichlet="wall"))
+    space = component * component * ng.Periodic(ng.H1(mesh, order=order - 1))
+    (u, v, p), (a, b, q) = space.TnT()
+    terms = ng.grad(u) * ng.grad(a) + ng.grad(v) * ng.grad(b) - 1e-9 * p * q
+    terms -= p * (ng.grad(a)[0] + ng.grad(b)[1]) + q * (ng.grad(u)[0] + ng.grad(v)[1])
+    form = ng.BilinearForm(terms.Compile() * ng.dx, symmetric=True, condense=True).Assemble()
+    inverse = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+    loads, flows = [ng.LinearForm(test * ng.dx).Assemble().vec for test in (a, b)], []
+    for load in loads:
+        flow = (inverse * (load + form.harmonic_extension_trans * load).Evaluate()).Evaluate()
+        flows.append((flow + form.harmonic_extension * flow + form.inner_solve * load).Evaluate())
+    return np.array([[ng.InnerProduct(load, flow) for flow in flows] for load in loads]) / side**2, space.ndof
