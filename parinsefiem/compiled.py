@@ -60,7 +60,7 @@ def _fingerprint(module: str) -> str:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Mark a helper that is compiled as part of the kernels that call it."""
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return numba.njit(error_model="numpy", fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
 
 def kernel(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], Any]:

@@ -24,7 +24,7 @@ def dense_solution(world, alpha):
     entries = Entries(world, BOUNDARY, alpha, 1e-13)
     every = np.arange(len(entries.scale))
     return (
-        np.linalg.solve(entries.block(every, every), VELOCITY.view(float) * entries.scale) / entries.scale
+        np.linalg.solve(entries.blocks(every, every)[0], VELOCITY.view(float) * entries.scale) / entries.scale
     ).view(complex)
 
 

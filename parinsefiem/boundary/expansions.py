@@ -21,7 +21,8 @@ from scipy.special import gammaln
 
 from ..arrays import Array
 from ..compiled import kernel
-from .kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V, scaled_bessel_k
+from .bessel import scaled_bessel_k
+from .kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
 
 Pair = tuple[Array, Array]  # the factors on a coefficient and on its conjugate
 

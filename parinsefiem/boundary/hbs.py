@@ -11,7 +11,7 @@ from ..geometry.cell import Nearby
 from ..geometry.panels import ORDER, Boundary
 from ..parallel.world import World
 from .matrix import Entries
-from .skeletons import Factor, bisect, circle_around, couplings, eliminate
+from .skeletons import Factor, bisect, circle_around, couplings, eliminate, own_block
 from .sweeps import Handover, Stage, Top
 
 LEAF_PANELS = 5
@@ -108,7 +108,7 @@ class HBSInverse:
         for box, (inside, _) in zip(mine, nearby.within(centers, radii.real)):
             found = distinct([every[inside], entries.linked(active[box])])
             near[box] = found[(box_of[found] >= 0) & (box_of[found] != box)]
-        work = max((32 * len(active[box]) * (len(near[box]) + len(active[box])) for box in mine), default=0)
+        work = max((64 * len(active[box]) ** 2 for box in mine), default=0)
         if any(world.collect(work + sum(16 * len(active[box]) ** 2 for box in mine) > budget)):
             raise TooLargeError
 
@@ -116,10 +116,7 @@ class HBSInverse:
         parcels: list[dict[int, Array]] = [{} for _ in range(world.size)]
         for box in mine:
             own = active[box]
-            diagonal = entries.block(own, own)
-            if children:
-                first, second = children.pop(2 * box), children.pop(2 * box + 1)
-                diagonal[: len(first), : len(first)], diagonal[len(first) :, len(first) :] = first, second
+            diagonal = own_block(entries, own, [children.pop(2 * box + k) for k in (0, 1) if children])
             far = len(own) + len(near[box]) * (not entries.cell) < len(every)
             outside = couplings(entries, own, near[box], far, tolerance)
             factors[box], block = eliminate(own, diagonal, outside, tolerance)

@@ -15,7 +15,7 @@ from ..arrays import Array, Precision, dot
 from ..compiled import kernel
 from ..geometry.cell import Cell
 from . import expansions
-from .kernels import FAR, bessel
+from .bessel import FAR, bessel
 
 ANGLES = 24  # of the integral in a cell
 ROW_END = 1e14  # periods: a row's harmonic part converges only as the inverse of this
@@ -32,8 +32,9 @@ def _moments(offset: complex, images: Array, weights: Array, x: float, count: in
         z, own = offset - image, image.real**2 + image.imag**2
         logarithm += weight * np.log1p((offset * np.conj(offset - 2 * image)).real / own) / 2
         squared = z.real**2 + z.imag**2
-        before, full, less, _ = bessel(x * np.sqrt(squared) if x else FAR)
+        before, full, less = bessel(x * x * squared if x else np.inf)
         power, step, rise = weight + 0j, z * (1 / squared), x * x * squared / 4
+        less -= 2 * rise * before
         sums[1, 0] += weight * before
         for m in range(1, min(count, 3 + int(90 / np.log(max(squared / 4, 1.1))))):
             power *= step

@@ -4,6 +4,8 @@ W = n ⊗ n / length removes the null space of an enclosed fluid. An unbounded o
 bodies may blow a net flux. Nor has a periodic one. Unknowns are (μx, μy) at each node in turn.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -12,7 +14,8 @@ from ..compiled import kernel
 from ..geometry.cell import Nearby
 from ..geometry.panels import ORDER, Boundary
 from ..parallel.world import World
-from .kernels import U, V, velocity_matrix
+from .kernels import U, V
+from .pairs import NO_SHIFT, exchanged, sites
 from .layer import PointLayer
 from .near import near_weights, panel_reach
 
@@ -50,10 +53,10 @@ class Entries:
     """Blocks of the matrix, scaled by the square roots of the weights so that norms are those of L²."""
 
     def __init__(self, world: World, boundary: Boundary, alpha: float, tolerance: float) -> None:
-        self.alpha, self.cell = alpha, boundary.domain.cell
+        self.alpha, self.cell, self._enclosed = alpha, boundary.domain.cell, bool(boundary.domain.enclosure)
         home = np.repeat(self.cell.vector(self.cell.turns(boundary.middles)), ORDER)
-        self.points = np.repeat(boundary.points - home, 2)
-        self.scale = np.repeat(np.sqrt(boundary.weights), 2)
+        self._sites = sites(boundary.points - home, boundary.normals, np.sqrt(boundary.weights))
+        self.points, self.scale = np.repeat(boundary.points - home, 2), np.repeat(self._sites[4], 2)
         self._normals = np.repeat(boundary.normals, 2)
         self._units = self.scale * np.tile([1, 1j], len(boundary.points))
         self.flux = dot(self._units, self._normals) / np.sqrt(_length(boundary))  # W = flux ⊗ flux
@@ -65,31 +68,32 @@ class Entries:
         self._ties_by_node = self._ties.T.tocsr()
         self._row_of = np.full(len(self.points), -1)
 
-    def block(self, rows: Array, columns: Array) -> Array:
-        return self._completed(self.radiated(self.points[rows], self._units[rows], columns), rows, columns)
+    def blocks(self, rows: Array, columns: Array) -> Array:
+        """A[rows, columns], and the transpose of A[columns, rows]."""
+        found = self._corrected(self._plain(rows, columns), rows, columns)
+        if self._enclosed:
+            found += np.outer(self.flux[rows], self.flux[columns])
+        return found
 
-    def couplings(self, own: Array, near: Array, center: complex, radius: float) -> list[Array]:
+    def couplings(self, own: Array, near: Array, center: complex, radius: float) -> Iterator[Array]:
         """Rows that span what some unknowns exchange with others, as far as those are within a circle."""
-        return [self.block(near, own), self.block(own, near).T]
+        yield self._corrected(self._plain(near, own), near, own)
+
+    def with_proxies(self, own: Array, proxies: Array) -> Array:
+        """The same for a table of other `sites`."""
+        return exchanged(self.alpha, proxies, np.arange(2 * proxies.shape[1]), self._sites, own, NO_SHIFT)
 
     def everywhere(self, own: Array, center: complex) -> Array:
         """The term of rank one, which reaches all unknowns."""
         return self.flux[own]
 
-    def _completed(self, block: Array, rows: Array, columns: Array) -> Array:
-        self._row_of[rows] = np.arange(len(rows))
-        _complete(block, rows, columns, self._row_of, self.flux, self.scale, *self._special)
-        self._row_of[rows] = -1
-        return block
+    def _plain(self, rows: Array, columns: Array, shifts: Array = NO_SHIFT) -> Array:
+        return exchanged(self.alpha, self._sites, rows, self._sites, columns, shifts)
 
-    def radiated(self, points: Array, along: Array, columns: Array) -> Array:
-        """Velocity components at other points, due to these unknowns."""
-        sources = self.points[columns], self._normals[columns], self._units[columns]
-        return velocity_matrix(self.alpha, points, along, *sources)
-
-    def received(self, rows: Array, points: Array, normals: Array, densities: Array) -> Array:
-        """These rows' response to sources at other points."""
-        return velocity_matrix(self.alpha, self.points[rows], self._units[rows], points, normals, densities)
+    def _corrected(self, blocks: Array, rows: Array, columns: Array) -> Array:
+        _correct(blocks[0], rows, columns, self._row_of, self.scale, *self._special)
+        _correct(blocks[1].T, columns, rows, self._row_of, self.scale, *self._special)
+        return blocks
 
     def linked(self, unknowns: Array) -> Array:
         """The unknowns that special quadrature ties to these."""
@@ -98,23 +102,13 @@ class Entries:
         return distinct([2 * nodes, 2 * nodes + 1, 2 * ORDER * panels[:, None] + np.arange(2 * ORDER)])
 
 
-@kernel("void(f8[:, ::1], i8[::1], i8[::1], i8[::1], f8[::1], f8[::1], i8[::1], i8[::1], f8[:, :, ::1])")
-def _complete(
-    block: Array,
-    rows: Array,
-    columns: Array,
-    row_of: Array,
-    flux: Array,
-    scale: Array,
-    firsts: Array,
-    targets: Array,
-    weights: Array,
+@kernel("void(f8[:, :], i8[::1], i8[::1], i8[::1], f8[::1], i8[::1], i8[::1], f8[:, :, ::1])")
+def _correct(
+    block: Array, rows: Array, columns: Array, row_of: Array, scale: Array, firsts: Array, targets: Array, weights: Array
 ) -> None:
-    """Add W and the corrections to a block of the plain kernel. Panel p's start at `firsts[p]`."""
-    across = flux[columns]
+    """Add the corrections to a block of the plain kernel. Panel p's start at `firsts[p]`. `row_of` is all −1."""
     for i in range(len(rows)):
-        for j in range(len(columns)):
-            block[i, j] += flux[rows[i]] * across[j]
+        row_of[rows[i]] = i
     for j in range(len(columns)):
         panel, within = divmod(columns[j], 2 * ORDER)
         for pair in range(firsts[panel], firsts[panel + 1]):
@@ -122,6 +116,8 @@ def _complete(
                 row = 2 * targets[pair] + part
                 if row_of[row] >= 0:
                     block[row_of[row], j] += scale[row] / scale[columns[j]] * weights[pair, part, within]
+    for row in rows:
+        row_of[row] = -1
 
 
 def _corrections(boundary: Boundary, alpha: float, tolerance: float, share: slice) -> tuple[Array, ...]:

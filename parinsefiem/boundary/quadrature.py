@@ -14,7 +14,8 @@ from ..arrays import Array
 from ..compiled import inline, kernel
 from ..geometry.panels import INTEGRATE, NODES, ORDER, TO_LEGENDRE, WEIGHTS, Boundary
 from ..geometry.preimage import bernstein_radius, legendre_sum, newton
-from .kernels import LOG, QUANTITIES, SMOOTH, TERMS, assemble, double_layer
+from .bessel import LOG, SMOOTH, TERMS
+from .kernels import QUANTITIES, assemble, double_layer
 
 PLAIN_RADIUS = 3.5  # beyond it, 16 points are exact to rounding
 SPLIT_RADIUS = PLAIN_RADIUS**0.5

@@ -1,14 +1,18 @@
 """Compressing one box of the HBS tree: an interpolative decomposition against neighbours and proxies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from ..arrays import Array
+from .interpolative import Sketch, interpolative
 from .matrix import Entries
+from .pairs import sites
 
 PROXY_RADIUS = 1.5  # in radii of the box
+AT_A_TIME = 512  # rows of couplings
 
 
 @dataclass
@@ -46,34 +50,43 @@ def circle_around(points: Array) -> tuple[complex, float]:
 
 
 def couplings(entries: Entries, own: Array, near: Array, far: bool, tolerance: float) -> Array:
-    """Rows that span all that a box sends and receives. Proxy points stand in for the far unknowns."""
-    center, radius = circle_around(entries.points[own])
-    blocks = entries.couplings(own, near, center, radius)
+    """A sketch of all that a box sends and receives. Proxy points stand in for the far unknowns."""
+    (center, radius), sketch = circle_around(entries.points[own]), Sketch(len(own))
+    for first in range(0, len(near), AT_A_TIME):
+        for block in entries.couplings(own, near[first : first + AT_A_TIME], center, radius):
+            sketch.add(block)
     if far:
         count = int(-1.7 * np.log(tolerance) / np.log(PROXY_RADIUS)) + 8
-        normals = np.repeat(np.exp(2j * np.pi * np.arange(count) / count), 2)
-        units = np.tile([1, 1j], count) * np.sqrt(2 * np.pi * radius / count)
-        proxies = center + radius * normals
-        blocks += [entries.radiated(proxies, units, own), entries.received(own, proxies, normals, units).T]
-        blocks.append(entries.everywhere(own, center)[None])
-    return np.vstack(blocks)
+        normals = np.exp(2j * np.pi * np.arange(count) / count)
+        sketch.add(entries.with_proxies(own, sites(center + radius * normals, normals, np.sqrt(2 * np.pi * radius / count))))
+    if far or len(near):
+        sketch.add(entries.everywhere(own, center))
+    return sketch.rows
+
+
+def own_block(entries: Entries, own: Array, children: Sequence[Array]) -> Array:
+    """A box's block of the matrix, given those of its two children's skeletons if it is no leaf."""
+    if not children:
+        return entries.blocks(own, own)[0]
+    upper, lower = entries.blocks(*np.split(own, [len(children[0])]))
+    return np.block([[children[0], upper], [lower.T, children[1]]])
 
 
 def eliminate(own: Array, diagonal: Array, outside: Array, tolerance: float) -> tuple[Factor, Array]:
     """Factor a box, given its own block and its couplings. Also returns the skeleton's new block."""
-    rank, order, interpolation = 0, np.arange(len(own)), np.empty((0, len(own)))
-    if len(outside):
-        if len(outside) > 1.2 * len(own):  # pivoting is slow, so first make the matrix square without it
-            outside = np.triu(
-                linalg.lapack.dgeqrt(min(32, len(own)), outside, overwrite_a=True)[0][: len(own)]
-            )
-        r, order = linalg.qr(outside, mode="r", pivoting=True, overwrite_a=True, check_finite=False)
-        rank = max(int(np.sum(np.abs(np.diag(r)) > tolerance)), 1)
-        interpolation = linalg.solve_triangular(r[:rank, :rank], r[:rank, rank:], check_finite=False)
-    x = diagonal[np.ix_(order, order)]
-    x[rank:] -= interpolation.T @ x[:rank]
-    x[:, rank:] -= x[:, :rank] @ interpolation
-    inverse = np.linalg.inv(x[rank:, rank:])
-    lower, upper = x[:rank, rank:], inverse @ x[rank:, :rank]
-    factor = Factor(own[order[:rank]], own[order[rank:]], interpolation, inverse, lower.copy(), upper)
-    return factor, x[:rank, :rank] - lower @ upper
+    s, r, interpolation = interpolative(outside, tolerance)
+    upper, lower = diagonal[s], diagonal[r]
+    lower -= interpolation.T @ upper
+    (ss, sr), (rs, rr) = ((part.take(s, 1), part.take(r, 1)) for part in (upper, lower))
+    sr -= ss @ interpolation
+    rr -= rs @ interpolation
+    inverse = _inverse(rr)
+    factor = Factor(own[s], own[r], interpolation, inverse, sr, inverse @ rs)
+    return factor, ss - sr @ factor.upper
+
+
+def _inverse(matrix: Array) -> Array:
+    if not len(matrix):
+        return matrix
+    factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+    return lapack.dgetri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T

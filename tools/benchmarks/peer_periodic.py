@@ -15,12 +15,14 @@ def _mesh(side: float, centers: Array, size: float) -> ng.Mesh:
     for disc in discs:
         disc.edges.name = "wall"
     fluid = occ.Rectangle(side, side).Face() - occ.Compound(discs)
-    for axis, way in enumerate((occ.X, occ.Y)):
-        edges = (edge for edge in fluid.edges if edge.name != "wall")
-        edges = sorted(edges, key=lambda edge: edge.center[1 - axis])  # noqa: B023
-        low, high = ([edge for edge in edges if abs(edge.center[axis] - end) < 1e-9] for end in (0, side))
-        for first, second in zip(low, high, strict=True):
-            first.Identify(second, f"period{axis}", occ.IdentificationType.PERIODIC, occ.gp_Trsf.Translation(side * occ.Vec(way.x, way.y, 0)))
+    for axis in range(2):
+        low, high = (
+            {round(edge.center[1 - axis], 7): edge for edge in fluid.edges if abs(edge.center[axis] - end) < 1e-9}
+            for end in (0, side)
+        )
+        shift = occ.gp_Trsf.Translation(occ.Vec(*side * np.eye(3)[axis]))
+        for place, edge in low.items():
+            edge.Identify(high[place], f"period{axis}", occ.IdentificationType.PERIODIC, shift)
     return ng.Mesh(occ.OCCGeometry(fluid, dim=2).GenerateMesh(maxh=size, curvaturesafety=0.3 / size, grading=0.7))
 
 

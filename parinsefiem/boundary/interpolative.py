@@ -1,0 +1,72 @@
+"""The interpolative decomposition of a tall matrix, by matrix products alone.
+
+The rows are first added at random into twice as many as there are columns, which keeps the length of every
+combination of the columns to within a small factor. Pivoted Cholesky on the Gram matrix then picks the columns
+that pivoted QR would, many times faster. It sees only five digits, so it is repeated on what is left.
+"""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from ..arrays import Array
+from ..compiled import kernel
+
+COPIES = 4  # of each row in the sketch
+DEPTH, LAST_DEPTH = 1e-10, 1e-13  # of a Gram matrix: what is trusted as a basis for more, and as the end
+
+
+@kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1])")
+def _scatter(rows: Array, draws: Array, sketch: Array) -> None:
+    part = len(sketch) // COPIES
+    for i in range(len(rows)):
+        for k in range(COPIES):
+            place = int(draws[i, k] * part)
+            weight = 2 * (draws[i, k] * part - place) - 1  # between 1/2 and 3/2 in size, before it is scaled
+            weight, line = (weight + np.copysign(0.5, weight)) / COPIES**0.5, sketch[k * part + place]
+            for j in range(len(line)):
+                line[j] += weight * rows[i, j]
+
+
+class Sketch:
+    """The same rows always give the same sketch."""
+
+    def __init__(self, columns: int) -> None:
+        self._random, self.rows = np.random.default_rng(columns), np.zeros((0, columns))
+
+    def add(self, rows: Array) -> None:
+        columns = self.rows.shape[1]
+        if not len(self.rows):
+            self.rows = np.zeros((COPIES * (columns // 2 + 8), columns))
+        rows = rows.reshape(-1, columns)
+        _scatter(rows, self._random.random((len(rows), COPIES)), self.rows)
+
+
+def interpolative(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]:
+    """Sorted columns s and r, and T with matrix[:, r] ≈ matrix[:, s] @ T. With any row, s has one or more."""
+    count = matrix.shape[1]
+    order, rank, left = np.arange(count), 0, matrix.T
+    upper, basis = np.zeros((0, count)), np.empty((0, len(matrix)))
+    while len(matrix) and rank < count:
+        gram = blas.dsyrk(1.0, left.T, trans=1) if rank else blas.dsyrk(1.0, left)
+        largest = gram.diagonal().max()
+        if rank and not largest > tolerance**2:
+            break
+        last = tolerance**2 >= LAST_DEPTH * largest
+        gram[0, 0] += 1e-300
+        factor, pivots, found, _ = lapack.dpstrf(gram, tolerance**2 if last else DEPTH * largest, overwrite_a=True)
+        found, pivots = max(found, 1), pivots - 1
+        order[rank:], upper[:, rank:] = order[rank:][pivots], upper[:, rank:][:, pivots]
+        upper = np.concatenate([upper, np.zeros((found, count))])
+        upper[rank:, rank:] = np.triu(factor[:found])
+        rank += found
+        if last:
+            break
+        new = blas.dtrsm(1.0, factor[:found, :found], left[pivots[:found]].T, side=1, overwrite_b=True).T
+        basis, left = np.concatenate([basis, new]), left[pivots[found:]]
+        left -= factor[:found, found:].T @ new
+        upper[:, rank:] += (again := basis @ left.T)
+        left -= again.T @ basis
+    s, r = np.argsort(order[:rank]), np.argsort(order[rank:])
+    if not 0 < rank < count:
+        return order[:rank][s], order[rank:][r], np.empty((rank, count - rank))
+    return order[s], order[rank + r], blas.dtrsm(1.0, upper[:, :rank].T, upper[:, rank + r].T, side=1, lower=1).T[s]
