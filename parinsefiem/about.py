@@ -29,7 +29,7 @@ def _version(package: str) -> str:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
-        return "not installed" + " (GMRES uses SciPy)" * (package == "petsc4py")
+        return "not installed" + " (GMRES is the built-in one)" * (package == "petsc4py")
 
 
 def installation(ranks: int) -> dict[str, str]:

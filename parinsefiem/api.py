@@ -45,10 +45,6 @@ def _world(comm: Any) -> World:
     return World(everyone if comm is None else comm)
 
 
-def _whole(solver: ModifiedStokes, field: Array) -> Array:
-    return solver.world.join(field, np.diff(solver.world.bounds(solver.grid.ny)))
-
-
 def run(
     case: CaseLike,
     output: str | os.PathLike[str],
@@ -214,12 +210,12 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         """The present state. Every rank gets whole fields."""
         flow = self._stepped()
-        solver = flow.solver
+        solver, surface = flow.solver, flow.surface()
         fields = {
-            name: _whole(solver, field) for name, field in ({"mask": solver.mask} | flow.fields()).items()
+            name: solver.world.join(field) for name, field in ({"mask": solver.mask} | flow.fields()).items()
         }
         walls = {
-            wall.name: boundary_arrays(solver.boundary, k, flow.surface())
+            wall.name: boundary_arrays(solver.boundary, k, surface)
             for k, wall in enumerate(self._plan.problem.walls)
         }
         axes = solver.grid.axes(flow.problem.domain.origin)
@@ -293,13 +289,15 @@ class Brinkman:
         solver.world.on_root(lambda: check_flux(list(walls.values()), solver.boundary.domain, 0.0))
         forcing = on_slab(solver, Scope(origin).vector(keys.vector(force, "force"), "force"), 0.0)
         given = solver.world.on_root(lambda: WallVelocity(list(walls.values()), solver.boundary, 0.0).values)
-        solution = solver.solve((forcing / float(solver.alpha) ** 2).astype(solver.dtype), given)
+        solution = solver.solve(
+            (forcing / float(solver.alpha) ** 2).astype(solver.dtype), solver.share.nodes.own(given)
+        )
 
         local = *solution.fields, solver.pressure(solution.stress), *np.concatenate(solver.gradient(solution))
         u, v, vorticity, pressure, *gradient = (
-            _whole(solver, np.where(solver.mask, field, 0)) for field in local
+            solver.world.join(np.where(solver.mask, field, 0)) for field in local
         )
-        mask = _whole(solver, solver.mask)
+        mask = solver.world.join(solver.mask)
         pressure[mask] -= pressure[mask].mean()
         return BrinkmanSolution(
             *solver.grid.axes(origin),

@@ -11,6 +11,7 @@ import fcntl
 import functools
 import hashlib
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -20,8 +21,12 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+import numpy as np
 
 REORDER = {"reassoc", "contract", "nsz"}  # lets sums vectorise, and still propagates NaN
+PRECISIONS = ("f4", "c8", "f4"), ("f8", "c16", "f4"), ("f8", "c16", "f8")
+
+Key = tuple[np.dtype, ...]
 
 
 @functools.cache
@@ -60,46 +65,97 @@ def _fingerprint(module: str) -> str:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Mark a helper that is compiled as part of the kernels that call it."""
-    return numba.njit(error_model="numpy", fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return numba.njit(
+        error_model="numpy", fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )(function)
 
 
-def kernel(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], Any]:
-    """Compile a function on import.
-
-    In the signature, REAL and COMPLEX stand for either precision, and STORED for that or a lower one.
-    """
-    precisions = (("f4", "c8", "f4"), ("f8", "c16", "f4"), ("f8", "c16", "f8"))
-    signatures = sorted(
-        {signature.replace("REAL", r).replace("COMPLEX", c).replace("STORED", s) for r, c, s in precisions}
+def vectorised(function: Callable[..., Any]) -> Any:
+    """The same for one whose sums may be reordered."""
+    return numba.njit(error_model="numpy", fastmath=REORDER, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
+        function
     )
-    build = functools.partial(numba.njit, signatures, error_model="numpy", fastmath=reorder and REORDER)
 
-    def build_in(folder: Path, function: Callable[..., Any]) -> Any:
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            return build(cache=True)(function)
-        finally:
-            numba.config.CACHE_DIR = before
 
-    def decorate(function: Callable[..., Any]) -> Any:
-        root = cache_root()
-        if root is None:
-            return build()(function)
-        folder = root / f"{function.__name__}-{_fingerprint(function.__module__)}"
-        try:
-            with contextlib.ExitStack() as held:
-                if not folder.exists():
-                    with contextlib.suppress(OSError):
-                        fcntl.flock(held.enter_context(open(f"{folder}.lock", "w")), fcntl.LOCK_EX)
-                if not folder.exists():
-                    aside = tempfile.mkdtemp(".partial", folder.name, root)
-                    held.callback(shutil.rmtree, aside, ignore_errors=True)
-                    compiled = build_in(Path(aside), function)
-                    with contextlib.suppress(OSError):  # another process was first
-                        os.rename(aside, folder)
-                    return compiled
-            return build_in(folder, function)
-        except Exception:  # a full disk or a damaged entry: the cache is only a convenience
-            return build()(function)
+class Kernel:
+    """A function that is compiled, or loaded from the cache, for each precision that it is called with."""
 
-    return decorate
+    def __init__(self, function: Callable[..., Any], signature: str, reorder: bool) -> None:
+        self._function, self._reorder = function, reorder
+        self._built: dict[Key, Any] = {}
+        arguments = re.sub(r"\[.*?\]", "[]", signature).rpartition("(")[2].split(",")
+        marks = [
+            [k for k, own in enumerate(arguments) if re.search(kind, own)]
+            for kind in (r"(REAL|COMPLEX)\[", "STORED")
+        ]
+        # The arrays whose types tell the precision.
+        self._marks = [found[0] for found in marks if found]
+        self._signatures = {}
+        for real, whole, stored in PRECISIONS:
+            kinds = [
+                stored if "STORED" in arguments[k] else real if "REAL" in arguments[k] else whole
+                for k in self._marks
+            ]
+            own = signature.replace("REAL", real).replace("COMPLEX", whole).replace("STORED", stored)
+            self._signatures[tuple(map(np.dtype, kinds))] = own
+        for key in self._signatures:  # now, and not in the first step
+            if (folder := self._folder(key)) and folder.exists():
+                self._build(key)
+        _KERNELS.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        key = tuple([arguments[k].dtype for k in self._marks])
+        return (self._built.get(key) or self._build(key))(*arguments)
+
+    def build_all(self) -> None:
+        for key in self._signatures.keys() - self._built.keys():
+            self._build(key)
+
+    def _folder(self, key: Key) -> Path | None:
+        parts = self._function.__name__, *map(str, key), _fingerprint(self._function.__module__)
+        return (root := cache_root()) and root / "-".join(parts)
+
+    def _build(self, key: Key) -> Any:
+        build = functools.partial(
+            numba.njit, [self._signatures[key]], error_model="numpy", fastmath=self._reorder and REORDER
+        )
+        if folder := self._folder(key):
+            with contextlib.suppress(
+                Exception
+            ):  # a full disk or a damaged entry: the cache is only a convenience
+                self._built[key] = _through(folder, lambda: build(cache=True)(self._function))
+        if key not in self._built:
+            self._built[key] = build()(self._function)
+        return self._built[key]
+
+
+_KERNELS: list[Kernel] = []
+
+
+def _through(folder: Path, build: Callable[[], Any]) -> Any:
+    """Build with Numba's cache in this folder."""
+    with contextlib.ExitStack() as held:
+        held.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
+        if not folder.exists():
+            with contextlib.suppress(OSError):
+                fcntl.flock(held.enter_context(open(f"{folder}.lock", "w")), fcntl.LOCK_EX)
+        if folder.exists():
+            numba.config.CACHE_DIR = str(folder)
+            return build()
+        numba.config.CACHE_DIR = aside = tempfile.mkdtemp(".partial", folder.name, folder.parent)
+        held.callback(shutil.rmtree, aside, ignore_errors=True)
+        compiled = build()
+        with contextlib.suppress(OSError):  # another process was first
+            os.rename(aside, folder)
+        return compiled
+
+
+def kernel(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
+    """In the signature, REAL and COMPLEX stand for either precision, and STORED for that or a lower one."""
+    return lambda function: Kernel(function, signature, reorder)
+
+
+def compile_all() -> None:
+    """Fill the cache with every kernel that has been imported."""
+    for own in _KERNELS:
+        own.build_all()

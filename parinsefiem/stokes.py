@@ -17,7 +17,10 @@ from .discretization import Discretization
 from .geometry.graded import GradedGrid, RowGrid
 from .geometry.interior import clear_of_walls, fluid_mask
 from .geometry.panels import Boundary
+from .geometry.share import Share
+from .geometry.slabs import Slabs
 from .parallel.memory import memory_per_rank
+from .parallel.part import Part
 from .parallel.state import State
 from .parallel.world import World
 from .volume.extension import Anchor, Extension
@@ -43,16 +46,19 @@ class Stress:
     vorticity: Array  # of the particular solution, (nodes,)
     far: Array  # of a pressure that is not periodic: its gradient, and its source; complex, (2,)
 
-    def save(self, state: State, name: str) -> None:
-        state.spectra[f"{name}/spectrum"] = self.spectrum
-        state.whole |= {f"{name}/density": self.density, f"{name}/vorticity": self.vorticity}
-        state.whole[f"{name}/far"] = self.far
+    def save(self, state: State, name: str, nodes: Part) -> None:
+        state.spectra[f"{name}/spectrum"], state.whole[f"{name}/far"] = self.spectrum, self.far
+        state.keep(f"{name}/density", self.density, nodes)
+        state.keep(f"{name}/vorticity", self.vorticity, nodes)
 
     @classmethod
-    def loaded(cls, state: State, name: str) -> "Stress":
-        whole, far = state.whole, state.whole.get(f"{name}/far", np.zeros(2, complex))
+    def loaded(cls, state: State, name: str, nodes: Part) -> "Stress":
+        density, vorticity = (state.kept(f"{name}/{key}", nodes) for key in ("density", "vorticity"))
         return cls(
-            state.spectra[f"{name}/spectrum"], whole[f"{name}/density"], whole[f"{name}/vorticity"], far
+            state.spectra[f"{name}/spectrum"],
+            density,
+            vorticity,
+            state.whole.get(f"{name}/far", np.zeros(2, complex)),
         )
 
 
@@ -87,7 +93,7 @@ def boundary_equation(
         world.agree(panels=boundary.points, time_step=alpha, tolerance=options.tolerance)
         lines.clear()
         choices = options.tolerance, options.method, options.placement, budget
-        return BoundaryEquation(world, boundary, alpha, *choices, lines.setdefault, polishes)
+        return BoundaryEquation(Share(world, boundary), alpha, *choices, lines.setdefault, polishes)
 
     boundary, equation = checked_equation(world, space.boundary, space.counts, options.tolerance, build, say)
     for line in lines:
@@ -98,9 +104,9 @@ def boundary_equation(
 class ModifiedStokes:
     """Solves u − Δu/α² + ∇p/α² = R, ∇·u = 0 in the fluid, with u given on the boundary.
 
-    `stations` are further points, in the fluid or on a wall, at which values will be wanted. `rim` is, by
-    node, the distance from the wall within which grid points are not fitted. All methods are collective;
-    values at nodes and stations are whole on every rank.
+    `stations` are this rank's further points, in the fluid or on a wall, at which values will be wanted.
+    `rim` is, by node of the whole boundary, the distance from the wall within which grid points are not
+    fitted. All methods are collective; values at nodes and stations are each rank's own.
     """
 
     def __init__(
@@ -119,38 +125,37 @@ class ModifiedStokes:
         self.stations = np.empty(0, complex) if stations is None else stations
         options, self._phase = space.options, world.meter.phase
         self.dtype = space.dtype
-        self.rows = world.share(grid.ny)
-
-        mask = fluid_mask(world, boundary, grid)
-        self.mask = mask[self.rows].copy()
+        self.share, self.slabs = share, slabs = (
+            equation.share,
+            Slabs.balanced(world, grid, boundary, space.layout.radius),
+        )
+        world.agree(grid=[grid.origin, grid.spacing, grid.nx, grid.ny], partitions=space.partitions.centers)
+        self.rows = slabs.rows
+        self.mask = mask = fluid_mask(boundary, grid, self.rows)
         groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
         self.layer: GridLayer | OpenLayer | RowLayer | NoLayer
         self.potential: VolumePotential | GradedPotential
-        given = world, boundary, alpha, options.tolerance
+        given = share, alpha, options.tolerance, slabs, mask, groups
         if isinstance(grid, RowGrid):
-            self.layer = RowLayer(*given, grid, mask, groups)
-            self.potential = RowPotential(world, grid, alpha, space.transform_dtype)
+            self.layer, self.potential = RowLayer(*given), RowPotential(slabs, alpha, space.transform_dtype)
         elif isinstance(grid, GradedGrid):
-            self.layer = OpenLayer(*given, grid, mask, groups, space.transform_dtype)
-            self.potential = GradedPotential(world, grid, alpha, space.transform_dtype)
+            self.layer = OpenLayer(*given, space.transform_dtype)
+            self.potential = GradedPotential(slabs, alpha, space.transform_dtype)
         else:
-            self.layer = GridLayer(*given, grid, mask, groups, self.dtype) if boundary.panels else NoLayer()
-            self.potential = VolumePotential(world, grid, alpha, self.dtype)
-        clear = mask if rim is None else clear_of_walls(world, boundary, grid, mask, rim)
-        world.agree(grid=[grid.origin, grid.spacing, grid.nx, grid.ny], fluid_points=clear)
-        world.agree(partitions=space.partitions.centers, probes=self.stations)
+            self.layer = GridLayer(*given, self.dtype) if boundary.panels else NoLayer()
+            self.potential = VolumePotential(slabs, alpha, self.dtype)
+        clear = mask if rim is None else clear_of_walls(slabs, boundary, mask, rim)
         self.extend = Extension(
-            world, grid, clear, space.partitions, space.layout, boundary.points, options.tolerance, self.dtype
+            share, slabs, clear, space.partitions, space.layout, options.tolerance, self.dtype
         )
-        self._points = np.append(boundary.points, self.stations)
-        self.trace = (
-            LocalTrace(world, grid, self._points, space.trace_width, self.dtype)
-            if space.trace_width
-            else SpectralTrace(world, grid, self._points, options.tolerance / 10)
-        )
-        self._pressure_at = None
-        if isinstance(self.potential, GradedPotential):
-            self._pressure_at = self.potential.pressure_at(self._points, space.trace_width)
+        points, self._pressure_at = np.append(share.points, self.stations), None
+        self.trace: LocalTrace | SpectralTrace
+        if space.trace_width:
+            self.trace = LocalTrace(slabs, points, space.trace_width, self.dtype)
+            if isinstance(self.potential, GradedPotential):
+                self._pressure_at = self.potential.pressure_at(self.trace, points)
+        else:
+            self.trace = SpectralTrace(slabs, points, options.tolerance / 10)
 
     def solve(
         self,
@@ -167,7 +172,7 @@ class ModifiedStokes:
         """
         far = np.zeros((2, 2), complex) if far is None else far
         with self._phase("extension"):
-            self.extend(forcing, self.boundary.outer_mean(velocity), anchor)
+            self.extend(forcing, self.share.totals(velocity).outer_mean, anchor)
         with self._phase("FFT"):
             fields, spectrum = self.potential(forcing, far)
         with self._phase("trace"):
@@ -178,7 +183,7 @@ class ModifiedStokes:
                 self.equation.solve(velocity - on_walls, polish),
                 self.alpha**2 * (far[1] - [far[0, 0], 0]),
             )
-            stress = Stress(spectrum, density, trace[2, : len(velocity)].copy(), beyond)
+            stress = Stress(spectrum, density, trace[2, : len(velocity)], beyond)
             if amend:
                 for _ in range(2 if polish else 1):
                     velocity, free = amend(stress, velocity)
@@ -188,7 +193,7 @@ class ModifiedStokes:
         return Solution(fields, forcing, stress, trace[:, len(velocity) :].copy(), free, far)
 
     def at_rest(self, free: int = 0) -> Solution:
-        nodes, fourier = len(self.boundary.points), self.potential.fourier
+        nodes, fourier = len(self.share.points), self.potential.fourier
         fields = np.zeros((3, *self.mask.shape), self.dtype)
         spectrum, far = np.zeros(fourier.shape, fourier.dtype), np.zeros((2, 2), complex)
         stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes), np.zeros(2, complex))
@@ -197,27 +202,25 @@ class ModifiedStokes:
         )
 
     def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
-        """A plan for the layer at points that all ranks know: from a density to (quantities, points)."""
-        world, tolerance = self.world, self.space.options.tolerance
-        boundary, values, (low, high) = self.boundary, len(points) * len(quantities), self.boundary.domain.box
-        given, cell = (world, boundary, self.alpha, tolerance), boundary.domain.cell
-        if not (boundary.panels and len(points)):
-            return lambda density: np.zeros((len(quantities), len(points)))
-        if not cell and values <= max(MOST_DIRECT[0], MOST_DIRECT[1] / len(boundary.points)):
-            return DirectLayer(*given, points, quantities)
+        """A plan for the layer at this rank's own points: from a density to (quantities, points)."""
+        world, boundary, (low, high) = self.world, self.boundary, self.boundary.domain.box
+        given, cell = (self.share, self.alpha, self.space.options.tolerance), boundary.domain.cell
         # In an open stream a few points may be far from the bodies, and would make the FMM's tree deep.
         offsets = points - (low + high) / 2
-        distant = world.decide(np.abs(offsets.real if cell else offsets) > 2 * abs(high - low))
-        if distant.any() and not cell.area:
+        distant = np.abs(offsets.real if cell else offsets) > 2 * abs(high - low)
+        count, apart = world.sum([len(points), distant.sum()])
+        if not (boundary.panels and count):
+            return lambda density: np.zeros((len(quantities), len(points)))
+        if not cell and count * len(quantities) <= max(MOST_DIRECT[0], MOST_DIRECT[1] / len(boundary.points)):
+            return DirectLayer(*given, points, quantities)
+        if apart and not cell.area:
             near, order = (
                 self.layer_at(points[~distant], quantities),
                 np.argsort(np.argsort(distant, kind="stable")),
             )
             far = (DistantLayer if cell else DirectLayer)(*given, points[distant], quantities)
             return lambda density: np.concatenate([near(density), far(density)], axis=1)[:, order]
-        own, join = points[world.share(len(points))], world.plan_join(np.diff(world.bounds(len(points))))
-        layer = PointLayer(*given, own, quantities, dtype=self.dtype)
-        return lambda density: join(layer(density).T).T
+        return PointLayer(*given, points, quantities, dtype=self.dtype)
 
     def particular_pressure(self, stress: Stress) -> Array:
         """At the nodes and the stations."""

@@ -12,6 +12,7 @@ from parinsefiem.boundary.equation import BoundaryEquation
 from parinsefiem.boundary.matrix import Entries
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.panels import discretize
+from parinsefiem.geometry.share import Share
 
 BOUNDARY = discretize(
     domain([shapes.ellipse(2, 1), shapes.starfish(0.4, 0.1, 3).placed(0.5, 0)]), 1, 1e-8, [24, 16]
@@ -24,18 +25,20 @@ def dense_solution(world, alpha):
     entries = Entries(world, BOUNDARY, alpha, 1e-13)
     every = np.arange(len(entries.scale))
     return (
-        np.linalg.solve(entries.blocks(every, every)[0], VELOCITY.view(float) * entries.scale) / entries.scale
+        np.linalg.solve(entries.block(every, every), VELOCITY.view(float) * entries.scale) / entries.scale
     ).view(complex)
 
 
 def solve(world, alpha, tolerance, method="hbs", budget=np.inf):
     said = []
-    solver = BoundaryEquation(world, BOUNDARY, alpha, tolerance, method, "replicated", budget, said.append)
+    solver = BoundaryEquation(
+        Share(world, BOUNDARY), alpha, tolerance, method, "replicated", budget, said.append
+    )
     wanted = dense_solution(world, alpha)
     return solver, np.abs(solver.solve(VELOCITY) - wanted).max() / np.abs(wanted).max(), " ".join(said)
 
 
-@pytest.fixture(params=["scipy", pytest.param("petsc", marks=pytest.mark.cluster)])
+@pytest.fixture(params=["own", pytest.param("petsc", marks=pytest.mark.cluster)])
 def backend(request, monkeypatch):
     if request.param == "petsc":
         pytest.importorskip("petsc4py")
@@ -56,7 +59,9 @@ def test_hbs_storage_is_linear(world):
     sizes = []
     for panels in (80, 320):
         boundary = discretize(domain([shapes.ellipse(2, 1)]), 1, 1e-6, [panels])
-        inverse = hbs.HBSInverse(world, boundary, Entries(world, boundary, 50, 1e-6), 1e-6, "root", np.inf)
+        inverse = hbs.HBSInverse(
+            Share(world, boundary), Entries(world, boundary, 50, 1e-6), 1e-6, "root", np.inf
+        )
         sizes.append(inverse.nbytes / panels)
     assert sizes[1] < 1.1 * sizes[0]
 
@@ -66,7 +71,7 @@ def test_gmres_is_preconditioned_and_starts_from_the_last_density(world, backend
     solver, error, said = solve(world, alpha, 1e-9, "gmres")
     first = solver.gmres.iterations
     assert error < 1e-7 and first < 10
-    assert ("SciPy" in said) == (backend == "scipy")
+    assert ("built-in" in said) == (backend == "own")
     solver.solve(VELOCITY * (1 + 1e-7))
     assert solver.gmres.iterations - first < first
     assert not solver.solve(0 * VELOCITY).any()
@@ -78,8 +83,8 @@ def test_gmres_takes_over_when_the_inverse_does_not_fit(world, backend):
 
 
 def test_gmres_takes_over_when_the_check_fails(world, backend, monkeypatch):
-    eliminate = hbs.eliminate
-    monkeypatch.setattr(hbs, "eliminate", lambda *arguments: eliminate(*arguments[:-1], 1e-3))
+    decomposed = hbs.decomposed
+    monkeypatch.setattr(hbs, "decomposed", lambda *arguments: decomposed(*arguments[:-1], 1e-3))
     solver, error, said = solve(world, 10, 1e-9)
     assert solver.method == "gmres" and "failed its check" in said and error < 1e-7
 

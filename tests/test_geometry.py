@@ -45,7 +45,7 @@ def test_mask_with_grid_points_on_the_boundary(world):
     curves = [shapes.ellipse(1, 1), shapes.ellipse(0.25, 0.25)]
     grid = Grid.around(domain(curves).box, 0.05, 4)
     radius = np.abs(grid.slab(slice(None)))
-    mask = fluid_mask(world, discretize(domain(curves), 0.4, 1e-10), grid)
+    mask = fluid_mask(discretize(domain(curves), 0.4, 1e-10), grid)
     np.testing.assert_array_equal(mask, (radius < 1 + 1e-12) & (radius > 0.25 - 1e-12))
 
 
@@ -73,6 +73,6 @@ def test_the_mask_beside_small_fillets(world, name):
     space = planned(PROBLEMS[name].case | {"time": {"end": 40}}, {}).space
     boundary, points = space.boundary, space.grid.slab(slice(0, space.grid.ny))
     outer, *bodies = (as_pairs(own) for own in np.split(boundary.points, ORDER * boundary.first[1:-1]))
-    fluid, mask = shapely.Polygon(outer, bodies), fluid_mask(world, boundary, space.grid)
+    fluid, mask = shapely.Polygon(outer, bodies), fluid_mask(boundary, space.grid)
     assert mask[shapely.contains_xy(fluid.buffer(-2e-3), points.real, points.imag)].all()
     assert shapely.contains_xy(fluid.buffer(2e-3), points.real, points.imag)[mask].all()

@@ -15,6 +15,7 @@ from studies import streams
 import parinsefiem
 from parinsefiem import Brinkman, CaseError, Error, Simulation
 from parinsefiem.geometry.grid import Grid
+from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.output import hdf5
 from parinsefiem.parallel.exchange import Exchange
 from parinsefiem.parallel.world import World
@@ -43,9 +44,11 @@ def test_exchange_gathers_and_adds():
     fields = np.arange(40.0)[None, world.share(40), None].copy()
     exchange = Exchange(world, bounds, points)
     np.testing.assert_array_equal(exchange.gather(fields)[:, 0], points)
-    exchange.add(np.ones((len(points), 1)), fields)
+    (sums := exchange.sums(fields)).outgoing[:] = 1
+    sums.start()
+    exchange.add(sums, fields)
     listed = np.bincount(np.concatenate(world.collect(points)), minlength=40)
-    np.testing.assert_array_equal(world.join(fields.ravel(), np.diff(bounds)), np.arange(40) + listed)
+    np.testing.assert_array_equal(world.join(fields.ravel()), np.arange(40) + listed)
 
 
 @pytest.mark.parametrize("way", [transposes.InPlace, transposes.ByMessages])
@@ -53,7 +56,10 @@ def test_exchange_gathers_and_adds():
 def test_the_split_fft_is_numpys(monkeypatch, way, nx, ny):
     monkeypatch.setattr(transposes, "MOST_SHARING", COMM.size if way is transposes.InPlace else 0)
     world, fields = World(), np.random.default_rng(0).random((3, ny, nx))
-    fourier, own = Fourier(world, Grid(0j, 1.0, nx, ny), np.float64), fields[:, world.share(ny)].copy()
+    fourier, own = (
+        Fourier(Slabs.even(world, Grid(0j, 1.0, nx, ny)), np.float64),
+        fields[:, world.share(ny)].copy(),
+    )
     assert isinstance(fourier._moves, way)
     spectra = fourier.forward(own)
     np.testing.assert_allclose(spectra, np.fft.rfft2(fields).swapaxes(1, 2)[:, fourier.columns], atol=1e-12)

@@ -6,6 +6,7 @@ from studies import exact
 
 from parinsefiem import Brinkman, CaseError
 from parinsefiem.geometry.grid import Grid
+from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.parallel.world import World
 from parinsefiem.planning.plan import plan_case
 from parinsefiem.volume.trace import LocalTrace, SpectralTrace
@@ -20,7 +21,8 @@ def test_both_traces_against_the_formula(world):
     def wave(z):
         return np.array([np.sin(2 * np.pi * (3 * z.real / 6 - 2 * z.imag / 4.8)), 1 + 0 * z.real])
 
-    for trace in (LocalTrace(world, grid, points, 16, np.float64), SpectralTrace(world, grid, points, 1e-13)):
+    slabs = Slabs.even(world, grid)
+    for trace in (LocalTrace(slabs, points, 16, np.float64), SpectralTrace(slabs, points, 1e-13)):
         np.testing.assert_allclose(trace(wave(grid.slab(slice(None)))), wave(points), atol=1e-12)
 
 

@@ -9,7 +9,9 @@ from studies.streams import cylinder
 import parinsefiem
 from parinsefiem import CaseError, Simulation
 from parinsefiem.boundary.layer import DirectLayer
+from parinsefiem.geometry.cell import Cell
 from parinsefiem.geometry.graded import Grading, Growth
+from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.parallel.world import World
 from parinsefiem.stokes import FLOW
 from parinsefiem.volume.graded import GradedPotential
@@ -25,12 +27,15 @@ def run(case, folder, settings=None, **options):
 def test_the_graded_potential_against_an_exact_solution(above):
     """u is the curl of a Gaussian, and the pressure another, in a stream that speeds up."""
     sides = tuple(Growth(near, 0.3, 10, 500) for near in (0.1, 0.05, 0.1, above))
-    grid, alpha = Grading(sides, None, 0).grid((-1 - 1j, 1 + 1j), 0.05, 10), 3.0
+    grid, alpha = Grading(sides, None, 0).grid((-1 - 1j, 1 + 1j), 0.05, 10, Cell()), 3.0
     z = grid.slab(slice(None)) - (0.4 + 0.2j)
     bell, squares = np.exp(-(np.abs(z) ** 2)), np.abs(z) ** 2
     velocity = 2j * z * bell
     forcing = velocity * (1 + (8 - 4 * squares) / alpha**2) - 2 * z * bell / alpha**2 + (1 + 2j)
-    potential, far = GradedPotential(World(), grid, alpha, np.float64), np.array([[2 + 2j, 0], [1 + 2j, 0]])
+    potential, far = (
+        GradedPotential(Slabs.even(World(), grid), alpha, np.float64),
+        np.array([[2 + 2j, 0], [1 + 2j, 0]]),
+    )
     fields, spectrum = potential(np.array([forcing.real, forcing.imag]), far)
     np.testing.assert_allclose(fields[0] + 1j * fields[1], velocity + (2 + 2j), atol=1e-6)
     np.testing.assert_allclose(fields[2], 4 * (1 - squares) * bell, atol=1e-6)
@@ -50,9 +55,7 @@ def test_the_layer_of_two_bodies_everywhere_against_direct_sums():
     )
     solver.layer.add(density, FLOW, fields)
     some = np.flatnonzero(solver.mask)[::7]
-    direct = DirectLayer(World(), solver.boundary, solver.alpha, 1e-9, solver.grid.points(some), FLOW)(
-        density
-    )
+    direct = DirectLayer(solver.share, solver.alpha, 1e-9, solver.grid.points(some), FLOW)(density)
     np.testing.assert_allclose(fields.reshape(3, -1)[:, some], direct, atol=1e-5)
 
 

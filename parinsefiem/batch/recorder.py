@@ -139,7 +139,7 @@ class Recorder:
         fields["mask"] = solver.mask.astype(np.uint8)
         self._world.on_root(self._folder.check_lock)
         walls = [wall.name for wall in self._plan.problem.walls]
-        write_fields(self._world, path, solver.grid, solver.boundary, walls, fields, surface, attributes)
+        write_fields(path, solver.slabs, solver.boundary, walls, fields, surface, attributes)
 
     def snapshot(self) -> None:
         flow, folder = self._flow, self._folder
@@ -169,7 +169,12 @@ class Recorder:
         )
         world.on_root(folder.check_lock)
         write_checkpoint(
-            world, folder.checkpoints, header, slabs, state.whole, self._plan.settings.output.checkpoints_kept
+            world,
+            folder.checkpoints,
+            header,
+            slabs,
+            state.joined(),
+            self._plan.settings.output.checkpoints_kept,
         )
 
     def summary(self, content: dict[str, Any]) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..driving.transfer import StoredVelocity
 from ..errors import CaseError
+from ..geometry.slabs import Slabs
 from ..output.checkpoints import newest_sound, numbered_files
 from ..parallel.world import World
 from ..planning.plan import Plan
@@ -26,5 +27,6 @@ def find_start(world: World, plan: Plan, say: Callable[[str], None]) -> StoredVe
     checkpoint = newest_sound(world, world.on_root(candidates), say)
     say(f"Starting from the velocity of {checkpoint.path}, which was at t = {checkpoint.header['time']:.6g}.")
     grid, origin = stored_grid(checkpoint)
-    own = world.together(lambda: checkpoint.read("velocity", world.share(grid.ny)))
-    return StoredVelocity(world, grid, origin, own).seen_from(plan.problem.domain.origin)
+    slabs = Slabs.even(world, grid)
+    own = world.together(lambda: checkpoint.read("velocity", slabs.rows))
+    return StoredVelocity(slabs, origin, own).seen_from(plan.problem.domain.origin)

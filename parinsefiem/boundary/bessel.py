@@ -27,13 +27,19 @@ _FIRST, _SMALL = (1023 + _LOWEST) << 4, 2.0**_LOWEST
 def _tabulated() -> Array:
     """(pieces, functions, powers)."""
     offsets = chebyshev.chebpts1(_DEGREE + 1)
-    x2 = np.multiply.outer(2.0 ** np.arange(_LOWEST, _HIGHEST), 1 + (np.arange(16) + (offsets[:, None] + 1) / 2) / 16)
+    x2 = np.multiply.outer(
+        2.0 ** np.arange(_LOWEST, _HIGHEST), 1 + (np.arange(16) + (offsets[:, None] + 1) / 2) / 16
+    )
     x2 = x2.swapaxes(0, 1).reshape(len(offsets), -1)
     x, y = np.sqrt(x2), np.minimum(x2 / 4, 1)
     k0, k1 = special.k0(x), x * special.k1(x)
-    series = polynomial.polyval(y, SMOOTH[2]) + polynomial.polyval(y, LOG[2]) * (np.log(x / 2) + np.euler_gamma)
+    series = polynomial.polyval(y, SMOOTH[2]) + polynomial.polyval(y, LOG[2]) * (
+        np.log(x / 2) + np.euler_gamma
+    )
     values = np.array([k0, k1, np.where(x < 2, y * (2 * y * series - 1), k1 + x2 * k0 / 2 - 1)])
-    return np.ascontiguousarray(np.linalg.solve(polynomial.polyvander(offsets, _DEGREE), values).transpose(2, 0, 1))
+    return np.ascontiguousarray(
+        np.linalg.solve(polynomial.polyvander(offsets, _DEGREE), values).transpose(2, 0, 1)
+    )
 
 
 _TABLE = _tabulated()
@@ -61,7 +67,10 @@ def scaled_bessel_k(x: float, count: int) -> Array:
     """Rows Kₙ(x) and Qₙ, each divided by the leading term of Kₙ, for 0 < n < count; K₀ in column 0."""
     values = np.zeros((2, count))
     values[0, 0], values[0, 1], values[1, 2] = bessel(x * x)
-    values[0, 2], values[1, 1] = values[0, 1] + x * x * values[0, 0] / 2, values[1, 2] - x * x * values[0, 0] / 2
+    values[0, 2], values[1, 1] = (
+        values[0, 1] + x * x * values[0, 0] / 2,
+        values[1, 2] - x * x * values[0, 0] / 2,
+    )
     for n in range(2, count - 1):
         rise = values[0, n - 1] * x * x / (4 * n * (n - 1))
         values[0, n + 1], values[1, n + 1] = values[0, n] + rise, values[1, n] + rise

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, dot
-from ..geometry.panels import Boundary
+from ..arrays import Array
+from ..geometry.share import Share
 from ..parallel.state import State
-from ..parallel.world import World
-from .gmres import PetscGMRES, ScipyGMRES, petsc_available
+from .gmres import OwnGMRES, PetscGMRES, petsc_available
 from .hbs import HBSInverse, TooLargeError
 from .matrix import Entries, FastOperator
 from .periodic import PeriodicEntries
@@ -23,8 +22,7 @@ class BoundaryEquation:
 
     def __init__(
         self,
-        world: World,
-        boundary: Boundary,
+        share: Share,
         alpha: float,
         tolerance: float,
         method: str,
@@ -37,27 +35,28 @@ class BoundaryEquation:
 
         See `solve` for `polishes`.
         """
-        self.previous = np.zeros(len(boundary.points), complex)
-        self.method, self.residual, self._boundary = method, float("nan"), boundary
-        self.gmres: PetscGMRES | ScipyGMRES | None = None
+        self.previous, world, boundary = np.zeros(len(share.points), complex), share.world, share.boundary
+        self.method, self.residual, self.share = method, float("nan"), share
+        self.gmres: PetscGMRES | OwnGMRES | None = None
         if not boundary.panels:
             return
+        self._length = boundary.weights.sum()
         # As α·size → 0 each body's rigid motions become null vectors, as in Stokes flow.
         weakness = world.decide(min(1.0, alpha * boundary.domain.smallest_radius) ** 2)
         inner = max(tolerance * weakness, 1e-14)
-        operator = FastOperator(world, boundary, alpha, inner)
+        operator = FastOperator(share, alpha, inner)
         self._operator = operator if polishes else None
         entries = (PeriodicEntries if boundary.domain.cell else Entries)(world, boundary, alpha, inner)
 
         def factor(accuracy: float, allowed: float) -> HBSInverse | None:
             try:
-                return HBSInverse(world, boundary, entries, accuracy, placement, allowed)
+                return HBSInverse(share, entries, accuracy, placement, allowed)
             except TooLargeError:
                 return None
 
-        inverse = factor(inner / 4, budget) if method == "hbs" else None
+        inverse = factor(inner / 2, budget) if method == "hbs" else None
         if inverse:
-            self.residual, growth = _check(world, operator, inverse, boundary)
+            self.residual, growth = _check(operator, inverse)
             # Walls that nearly touch need a large density, and no method gets below tolerance × density.
             if self.residual <= min(RESIDUAL_MARGIN * max(tolerance, inner * growth, 1e-13), USEFUL):
                 self.inverse = inverse
@@ -71,56 +70,54 @@ class BoundaryEquation:
         for accuracy in (1e-3, 1e-6, 1e-9):
             if inverse and self.residual < USEFUL or not (finer := factor(accuracy * weakness, budget)):
                 break
-            inverse, self.residual = finer, _check(world, operator, finer, boundary)[0]
-        self.inverse = inverse or HBSInverse(world, boundary, entries, 3e-2 * weakness, placement, np.inf)
+            inverse, self.residual = finer, _check(operator, finer)[0]
+        self.inverse = inverse or HBSInverse(share, entries, 3e-2 * weakness, placement, np.inf)
         if all(world.collect(petsc_available())):
-            self.gmres = PetscGMRES(world, operator, self.inverse, tolerance)
+            self.gmres = PetscGMRES(operator, self.inverse, tolerance)
         else:
-            say("petsc4py is not installed: using SciPy's GMRES.")
-            self.gmres = ScipyGMRES(world, operator, self.inverse, tolerance)
+            say("petsc4py is not installed: using the built-in GMRES.")
+            self.gmres = OwnGMRES(operator, self.inverse, tolerance)
 
     def solve(self, velocity: Array, polish: bool = False) -> Array:
         """The density. If the equation `polishes`, `polish` refines it by a few products with the FMM.
 
         That removes the inverse's error, which at small α is large among many bodies or in a gap.
         """
-        boundary = self._boundary
+        share, boundary = self.share, self.share.boundary
         if not boundary.panels:
             return self.previous
         if (
             boundary.domain.cell
         ):  # the layer is periodic only with no net flux, which errors leave a little of
-            flux = dot(velocity, boundary.normals) @ boundary.weights
-            velocity = velocity - flux / boundary.weights.sum() * boundary.normals
+            velocity = velocity - share.flux(velocity) / self._length * share.normals
+        size = share.world.sum(np.abs(velocity).sum()) if self.gmres else 0
         # GMRES would blame itself for a flow that has overflowed.
-        if self.gmres is None or not np.abs(velocity).max() < 1e100:
+        if self.gmres is None or not 0 < size < 1e100:
             self.previous = self.inverse(velocity)
             if polish and self._operator:
                 for _ in range(POLISHES):
                     self.previous += self.inverse(velocity - self._operator(self.previous))
         else:
-            self.previous = self.gmres(velocity, self.previous * velocity.any())
+            self.previous = self.gmres(velocity, self.previous)
         return self.previous
 
     def save(self, state: State) -> None:
-        state.whole["previous_density"] = self.previous
+        state.keep("previous_density", self.previous, self.share.nodes)
 
     def load(self, state: State) -> None:
-        self.previous = state.whole["previous_density"]
+        self.previous = state.kept("previous_density", self.share.nodes)
 
     def close(self) -> None:
         if self.gmres is not None:
             self.gmres.close()
 
 
-def _check(
-    world: World, operator: FastOperator, inverse: HBSInverse, boundary: Boundary
-) -> tuple[float, float]:
+def _check(operator: FastOperator, inverse: HBSInverse) -> tuple[float, float]:
     """The residual, by the FMM, and the density, relative to a right-hand side with every scale in it."""
-    velocity = np.random.default_rng(0).standard_normal(2 * len(boundary.points)).view(complex)
-    velocity += 1 + 1j * boundary.tangents
+    share = operator.share
+    velocity = share.nodes.own(np.random.default_rng(0).standard_normal(2 * share.nodes.total).view(complex))
+    velocity += 1 + 1j * share.tangents
     density = inverse(velocity)
-    miss, size, given = np.sqrt(
-        np.abs([operator(density) - velocity, density, velocity]) ** 2 @ boundary.weights
-    )
-    return world.decide((float(miss / given), float(size / given)))
+    squares = np.abs([operator(density) - velocity, density, velocity]) ** 2 @ share.weights
+    miss, size, given = np.sqrt(share.world.sum(squares))
+    return share.world.decide((float(miss / given), float(size / given)))

@@ -13,8 +13,10 @@ from scipy import linalg
 from ..arrays import Array, Precision
 from ..compiled import kernel
 from ..geometry.graded import GradedGrid
+from ..geometry.grid import Grid
 from ..geometry.panels import Boundary
-from ..parallel.world import World
+from ..geometry.share import Share
+from ..geometry.slabs import Slabs
 from .kernels import QUANTITIES, VORTICITY, U, V, double_layer
 from .layer import GridLayer
 from .near import Quantities
@@ -54,8 +56,9 @@ def _add_modes(amounts: Array, tiles: Array, modes: Array, fields: Array) -> Non
         modes = modes[count * size :]
 
 
-def region_of(boundary: Boundary, grid: GradedGrid) -> list[slice]:
+def region_of(boundary: Boundary, grid: Grid) -> list[slice]:
     """The rows and the columns of whole leaves around the bodies, which lie in the core."""
+    assert isinstance(grid, GradedGrid)
     found, cells, leaf = [], grid.in_cells(boundary.points), grid.leaf
     for part, core in ((cells.imag, grid.up.core), (cells.real, grid.across.core)):
         count = min(int(np.ptp(part) + 2 * CLEAR) // leaf + 1, (core.stop - core.start) // leaf) * leaf
@@ -83,32 +86,35 @@ class OpenLayer:
 
     def __init__(
         self,
-        world: World,
-        boundary: Boundary,
+        share: Share,
         alpha: float,
         tolerance: float,
-        grid: GradedGrid,
+        slabs: Slabs,
         mask: Array,
         groups: Sequence[Quantities],
         dtype: Precision,
     ) -> None:
         """The fields are in double precision, and the modes in `dtype`."""
+        world, boundary, grid, slab = share.world, share.boundary, slabs.grid, slabs.rows
         rows, columns = world.decide(region_of(boundary, grid))
-        inner = np.zeros_like(mask)
-        inner[rows, columns] = mask[rows, columns]
+        inner, own = np.zeros_like(mask), slice(*np.maximum([rows.start, rows.stop], slab.start) - slab.start)
+        inner[own, columns] = mask[own, columns]
         self._inner = GridLayer(
-            world, boundary, alpha, tolerance, grid, inner, groups, np.float64, (rows.start, columns.start)
+            share, alpha, tolerance, slabs, inner, groups, np.float64, (rows.start, columns.start)
         )
-        self.near, self._meter, self._dtype = self._inner.near, world.meter, dtype
+        self.near, self._world, self._dtype = self._inner.near, world, dtype
 
         x, y = grid.x[columns], grid.y[rows]
         rim = np.append(x[::RIM_STRIDE, None] + 1j * y[[0, -1]], x[[0, -1]] + 1j * y[::RIM_STRIDE, None])
         # Near Stokes flow a density is large, and mostly cancels.
         accuracy = max(tolerance * min(1.0, alpha * boundary.domain.smallest_radius) ** 2 / 10, 1e-14)
-        self._amounts, skeleton, making = world.on_root(
+        amounts, skeleton, making = world.on_root(
             lambda: _modes(boundary, alpha, accuracy, rim, grid.spacing)
         )
-        nodes, slab = skeleton // 2, world.share(grid.ny)
+        nodes, self._amounts = (
+            skeleton // 2,
+            share.nodes.own(np.ascontiguousarray(amounts).view(complex)).view(float),
+        )
         sources, unknowns = (
             (boundary.points[nodes], (boundary.normals * boundary.weights)[nodes]),
             2 * np.arange(len(nodes)) + skeleton % 2,
@@ -143,8 +149,9 @@ class OpenLayer:
 
     def add(self, density: Array, group: Quantities, fields: Array) -> None:
         self._inner.add(density, group, fields)
-        with self._meter.phase("far field"):
-            _add_modes((self._amounts @ density.view(float)).astype(self._dtype), *self._plans[group], fields)
+        with self._world.meter.phase("far field"):
+            amounts = self._world.sum_in_place(self._amounts @ density.view(float))
+            _add_modes(amounts.astype(self._dtype), *self._plans[group], fields)
 
 
 def _tiles(slab: slice, rows: slice, columns: slice, nx: int) -> list[tuple[slice, slice]]:

@@ -1,7 +1,9 @@
 """The modified-biharmonic FMM, planned once: from a density to local expansions at a rank's own targets.
 
-Each rank forms the multipoles of its share of the panels, up to the root. One exchange adds up those that
-each rank needs, and the downward pass is local. All translations with one matrix are one product.
+Each rank forms the multipoles of its own panels. Those of the fine levels go to the ranks whose targets need
+them, where the parts are added up. Those of one coarse level, which nearly all would need, are summed over
+all ranks, and each goes on from there. The downward pass is local. All translations with one matrix are one
+product.
 """
 
 from dataclasses import dataclass
@@ -10,8 +12,10 @@ import numpy as np
 
 from ..arrays import Array, Precision, distinct, scaled
 from ..compiled import kernel
-from ..geometry.panels import ORDER, Boundary
-from ..parallel.world import World
+from ..geometry.panels import ORDER
+from ..geometry.share import Share
+from ..parallel.routes import traded
+from ..parallel.world import MESSAGE_BYTES
 from . import expansions, tree
 from .lattice import FarImages
 from .leaves import Leaves
@@ -38,8 +42,7 @@ class FMM:
 
     def __init__(
         self,
-        world: World,
-        boundary: Boundary,
+        share: Share,
         alpha: float,
         tolerance: float,
         leaves: Leaves,
@@ -47,6 +50,7 @@ class FMM:
         dtype: Precision,
         coarsest: int = 0,
     ) -> None:
+        world, boundary = share.world, share.boundary
         self.world, self.alpha, self.leaves, self.size, self.dtype = world, alpha, leaves, leaves.size, dtype
         self._tolerance, self._aspect, cell = tolerance, leaves.sides / leaves.size, leaves.cell
         closest = 2 * min(self._aspect.real, self._aspect.imag)
@@ -56,7 +60,6 @@ class FMM:
         self._source_leaves, self._turns = leaves.of(boundary.points)
         world.agree(boxes_of_the_FMM=self._source_leaves)
         self._half = 2 * self.order + 2
-        self._width = self._half * (2 if self.size < self._reach else 1)
         farthest = np.append(leaves.moved(self._source_leaves, np.array(1 + 1j)), targeted)
         self._levels = range(max(*world.collect(tree.depth(farthest)), leaves.top + 1 if cell else 0))
         self._sources = leaves.levels(self._source_leaves, len(self._levels))
@@ -64,23 +67,43 @@ class FMM:
         targets = [np.unique(tree.parents(targeted, level)) for level in self._levels]
         pairs = [tree.interactions(*both) for both in zip(self._sources, targets)]
         wanted = [self._number(level, pairs[level][0]) for level in self._levels]
-        self._needed = distinct([*wanted, self._lone()[1]] if cell else wanted)
         self._images: FarImages | None = None
-
         self.locals: list[Locals] = []
-        self._upward = Translations(self._plan_upward(boundary), self.order, dtype)
-        self._plan_exchange()
-        steps, length = self._plan_downward(targets, pairs, min(coarsest, leaves.top) if cell else coarsest)
-        self._downward, self._store = Translations(steps, self.order, dtype), np.zeros(length, dtype)
-        self.flops = self._upward.flops + self._downward.flops + (self._images.flops if self._images else 0)
 
-    def __call__(self, density: Array) -> Array:
-        """Local expansions, placed as `locals` says, from the real density vector. Valid until next call."""
-        partial, store = self._partial.reshape(-1), self._store
-        partial[:] = store[:] = 0
-        self._form.add_product(density, partial)
-        self._upward(partial)
-        _add_rows(self._swap(self._partial.take(self._outgoing, axis=0)), self._incoming, store)
+        halves = [1 + (self.size * 2**level < self._reach) for level in self._levels]
+        self._halves = np.repeat(halves, np.diff(self._first))  # of each source box's multipole
+        own = leaves.levels(self._source_leaves[share.nodes.index], len(self._levels))
+        end = self._plan_exchange(own, distinct([*wanted, self._lone()[1]] if cell else wanted))
+        self._form = self._plan_forming(share)
+        common = self._levels[self._common : -1]
+        self._upward = Translations(
+            [self._rise(level, own) for level in self._levels[:-1][: self._common]], self.order, dtype
+        )
+        self._onward = Translations([self._rise(level, self._sources) for level in common], self.order, dtype)
+        steps, length = self._plan_downward(
+            targets, pairs, min(coarsest, leaves.top) if cell else coarsest, end
+        )
+        self._downward, self._store = Translations(steps, self.order, dtype), np.zeros(length, dtype)
+        self.flops = sum(
+            part.flops for part in (self._upward, self._onward, self._downward, self._images) if part
+        )
+
+    def start(self, density: Array) -> None:
+        """From the real density vector. Other work may be done while the multipoles travel."""
+        store = self._store
+        store.fill(0)
+        self._form.add_product(density, store)
+        self._upward(store)
+        store.reshape(-1, self._half).take(self._outgoing, 0, self._channel.outgoing, "clip")
+        self._channel.start()
+
+    def finish(self) -> Array:
+        """Local expansions, placed as `locals` says. Valid until the next start."""
+        store = self._store
+        if self._common in self._levels:
+            self.world.sum_in_place(store[self._summed])
+            self._onward(store)
+        _add_rows(self._channel.finish(), self._incoming, store)
         if self._images:
             self._images(store)
         self._downward(store)
@@ -109,56 +132,85 @@ class FMM:
         )
         return tree.adjacent(self.leaves.moved(keys, turns - away)[:, None], own)[:, of_node]
 
-    def source_centers(self, nodes: slice = slice(None)) -> Array:
+    def source_centers(self, nodes: Array) -> Array:
         """Of the leaves that nodes lie in."""
         return self.leaves.centers(self._source_leaves[nodes]) + self.leaves.cell.vector(self._turns[nodes])
 
     def _shift(self, level: int, yukawa: bool, upward: bool) -> Array:
         return expansions.shift(self.order, self.alpha * self.size * 2**level if yukawa else None, upward)
 
-    def _plan_upward(self, boundary: Boundary) -> list[Step]:
-        panels = range(boundary.panels)[self.world.share(boundary.panels)]
-        nodes = slice(ORDER * panels.start, ORDER * panels.stop)
-        leaves, cell = self._source_leaves[nodes], self.leaves.cell
-        own = self.leaves.levels(leaves, len(self._levels))
-        self._own = distinct(self._number(level, own[level]) for level in self._levels)
-        self._partial = np.zeros((len(self._own), self._width), self.dtype)
-
-        def place(level: int, keys: Array) -> Array:
-            return self._width * np.searchsorted(self._own, self._number(level, keys))
-
-        offsets = boundary.points[nodes] - self.source_centers(nodes)
-        normals = (boundary.normals * boundary.weights)[nodes]
-        yukawa = self._width > self._half
+    def _plan_forming(self, share: Share) -> RowMatrix:
+        leaves, yukawa, run = self._source_leaves[share.nodes.index], self.size < self._reach, ORDER // 2
+        offsets, normals = (
+            share.points - self.source_centers(share.nodes.index),
+            share.normals * share.weights,
+        )
         moments = expansions.from_sources(self.order, self.alpha, self.size, offsets, normals, yukawa)
         # Half a panel at a time: it lies in one leaf or two, so few zeros are stored.
-        run = ORDER // 2
         halves, keys = np.unique([np.arange(len(leaves)) // run, leaves], axis=1)
-        members = leaves.reshape(-1, run)[halves] == keys[:, None]
-        blocks = moments.reshape(-1, run, 2, self._width)[halves] * members[..., None, None]
-        rows = place(0, keys)[:, None] + np.arange(self._width)
-        starts = 2 * (nodes.start + run * halves[:, None])
-        self._form = RowMatrix([(blocks.transpose(0, 3, 1, 2), rows, starts)], 2 * run, self.dtype)
+        members, width = leaves.reshape(-1, run)[halves] == keys[:, None], moments.shape[-1]
+        blocks = moments.reshape(-1, run, 2, width)[halves] * members[..., None, None]
+        rows = self._formed[self._number(0, keys)][:, None] + np.arange(width)
+        return RowMatrix(
+            [(blocks.transpose(0, 3, 1, 2), rows, 2 * run * halves[:, None])], 2 * run, self.dtype
+        )
 
-        steps = []
-        for level, children in enumerate(own[:-1]):
-            if cell and level < self.leaves.aligned:
-                children = np.unique(self.leaves.home(children, level))
-            children = children[np.isin(tree.parents(children), own[level + 1])]
-            matrix = self._shift(level, self.size * 2 ** (level + 1) < self._reach, True)
-            places = place(level, children), place(level + 1, tree.parents(children))
-            steps.append(Step(matrix, *places, scaled(tree.from_parents(children), self._aspect)))
-        return steps
+    def _rise(self, level: int, boxes: list[Array]) -> Step:
+        """From some boxes' multipoles of one level to their parents'."""
+        children = boxes[level]
+        if self.leaves.cell and level < self.leaves.aligned:
+            children = np.unique(self.leaves.home(children, level))
+        children = children[np.isin(tree.parents(children), boxes[level + 1])]
+        matrix = self._shift(level, self.size * 2 ** (level + 1) < self._reach, True)
+        places = (self._formed[self._number(level + k, tree.parents(children, k))] for k in (0, 1))
+        return Step(matrix, next(places), next(places), scaled(tree.from_parents(children), self._aspect))
 
-    def _plan_exchange(self) -> None:
-        offered = [np.intersect1d(self._own, needed) for needed in self.world.collect(self._needed)]
-        arriving = self.world.trade(offered)
-        self._swap = self.world.plan_swap(*(np.array(list(map(len, parts))) for parts in (offered, arriving)))
-        self._outgoing = np.searchsorted(self._own, np.concatenate(offered))
-        self._incoming = self._width * np.searchsorted(self._needed, np.concatenate(arriving))
+    def _plan_exchange(self, boxes: list[Array], needed: Array) -> int:
+        """Choose the level that is summed, and lay out the multipoles. Returns where they end in the store.
+
+        A box's starts at `_formed` in the upward pass, where it may be a part, and at `_whole` after it.
+        """
+        world, firsts = self.world, self._first
+        own, every = (
+            distinct(self._number(level, keys[level]) for level in self._levels)
+            for keys in (boxes, self._sources)
+        )
+        offered = [np.intersect1d(own, theirs, True) for theirs in world.collect(needed)]
+
+        def below(numbers: Array) -> Array:
+            """The bytes of those below each level."""
+            sizes = self._halves[numbers] * self._half * np.dtype(self.dtype).itemsize
+            return np.append(0, np.cumsum(sizes))[np.searchsorted(numbers, firsts)]
+
+        sent = np.array([below(numbers) * (rank != world.rank) for rank, numbers in enumerate(offered)])
+        costs = world.max((sent + MESSAGE_BYTES * (sent > 0)).sum(axis=0))
+        costs[:-1] += 2 * np.diff(below(every)) + MESSAGE_BYTES * world.rounds  # a sum goes there and back
+        self._common = int(costs.argmin()) if world.size > 1 else 0
+        cut, above = np.append(firsts, firsts[-1])[self._common : self._common + 2]
+
+        held, parts = np.append(needed[needed < cut], every[every >= cut]), own[own < cut]
+        starts = self._half * np.append(0, np.cumsum(self._halves[np.append(held, parts)]))
+        self._whole = np.full(firsts[-1], -1)
+        self._whole[held] = starts[: len(held)]
+        self._formed = self._whole.copy()
+        self._formed[parts], self._summed = (
+            starts[len(held) : -1],
+            slice(*starts[np.searchsorted(held, [cut, above])]),
+        )
+
+        def halves(numbers: Array) -> Array:
+            """Twice the number, and one more for a Yukawa part."""
+            return distinct([2 * numbers, 2 * numbers[self._halves[numbers] > 1] + 1])
+
+        parcels = [halves(numbers[numbers < cut]) for numbers in offered]
+        (route, arriving), leaving = traded(world, parcels), np.concatenate(parcels)
+        self._channel = route.channel(self._half, self.dtype)
+        self._outgoing = self._formed[leaving // 2] // self._half + leaving % 2
+        self._incoming = self._whole[arriving // 2] + self._half * (arriving % 2)
+        return int(starts[-1])
 
     def _plan_downward(
-        self, targets: list[Array], pairs: list[tuple[Array, Array, Array]], coarsest: int
+        self, targets: list[Array], pairs: list[tuple[Array, Array, Array]], coarsest: int, end: int
     ) -> tuple[list[Step], int]:
         """Lay out the local expansions from the root down. Returns the steps, and the store's length."""
         # A box must be divided if a box inside it receives a multipole of its own.
@@ -167,7 +219,6 @@ class FMM:
             busy = np.append(divided[level], pairs[level][1])
             divided.append(np.unique(tree.parents(busy)) if level < coarsest else targets[level + 1])
 
-        end = self._width * len(self._needed)
         harmonic: list[list[Array]] = []
         steps: list[Step] = []
         inherited: list[Step] = []
@@ -188,7 +239,7 @@ class FMM:
             ends = end + np.cumsum(np.append(0, self._half * (1 + yukawa)))
             starts, end = ends[:-1], ends[-1]
 
-            multipoles = self._width * np.searchsorted(self._needed, self._number(level, senders))
+            multipoles = self._whole[self._number(level, senders)]
             moves = multipoles, starts[np.searchsorted(keys, receivers)], scaled(offsets, self._aspect)
             if lattice:
                 self._images = self._plan_images(level, keys, starts)
@@ -212,7 +263,7 @@ class FMM:
 
     def _plan_images(self, level: int, keys: Array, starts: Array) -> FarImages:
         (centers, numbers), size = self._lone(), self.size * 2**level
-        sources = centers, self._width * np.searchsorted(self._needed, numbers)
+        sources = centers, self._whole[numbers]
         boxes, targets = (self.order, size, size < self._reach), (self.leaves.centers(keys, level), starts)
         return FarImages(self.leaves.cell, self.alpha, self._tolerance, boxes, sources, targets, self.dtype)
 

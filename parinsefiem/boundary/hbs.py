@@ -1,21 +1,22 @@
 """The HBS direct solver: recursive skeletonization of the boundary operator.
 
-Panels are sorted into a binary tree by position. From the leaves up, each box is reduced to a skeleton, and
-a solve sweeps up and down through the stored factors. The boxes of a level are factored on different ranks.
+From the leaves of the panels' tree up, each box is reduced to a skeleton, and a solve sweeps up and down
+through the stored factors. A box is factored by ranks that have panels in it.
 """
 
 import numpy as np
 
 from ..arrays import Array, distinct, storage_type
 from ..geometry.cell import Nearby
-from ..geometry.panels import ORDER, Boundary
-from ..parallel.world import World
+from ..geometry.panels import ORDER
+from ..geometry.share import Share
+from ..parallel.exchange import Exchange
 from .matrix import Entries
-from .skeletons import Factor, bisect, circle_around, couplings, eliminate, own_block
-from .sweeps import Handover, Stage, Top
+from .skeletons import Decomposition, Factor, Root, Sides, circle_around, decomposed, eliminate, own_block
+from .sweeps import Sweep
+from .teams import Teams
 
-LEAF_PANELS = 5
-EVERYONE = -1
+UNKNOWNS = 2 * ORDER  # of a panel
 
 
 class TooLargeError(Exception):
@@ -25,117 +26,150 @@ class TooLargeError(Exception):
 class HBSInverse:
     """The inverse, to a tolerance.
 
-    With placement "root" it lives on rank 0. With "replicated" every rank gets the density from a part of
-    its own: subtrees are dealt to the ranks, and the top is split by columns, so no sweep is serial.
+    With placement "root" it lives on rank 0. With "replicated" each rank sweeps the subtrees of its own
+    panels, and `Teams` do the rest.
     """
 
     def __init__(
-        self,
-        world: World,
-        boundary: Boundary,
-        entries: Entries,
-        tolerance: float,
-        placement: str,
-        budget: float,
+        self, share: Share, entries: Entries, tolerance: float, placement: str, budget: float
     ) -> None:
         """`budget` is the most bytes that a rank may use."""
-        self._world, self._scale = world, entries.scale
-        dtype = storage_type(tolerance)
-        depth = ((boundary.panels - 1) // LEAF_PANELS).bit_length()
-        groups = world.on_root(lambda: bisect(entries.cell.wrapped(boundary.middles), depth))
-        active = [(2 * ORDER * group[:, None] + np.arange(2 * ORDER)).ravel() for group in groups]
-        diagonals: dict[int, Array] = {}
-        self._stages: list[Stage | Top] = []
-        level, held = depth, 0
-        for cut in _cuts(1 if placement == "root" else world.size, depth):
-            inputs, kept = active, []
-            while level >= max(cut, 0):
-                if level < depth:
-                    active = [np.append(*active[i : i + 2]) for i in range(0, len(active), 2)]
-                factors, diagonals = self._factor(entries, active, diagonals, tolerance, budget - held)
-                skeletons = world.collect([factor.skeleton for factor in factors.values()])
-                active = [skeleton for part in skeletons for skeleton in part]
-                keepers = self._keepers(len(active), cut)
-                parcels = [
-                    [f for b, f in factors.items() if keepers[b] in (r, EVERYONE)] for r in range(world.size)
-                ]
-                own, parcels[world.rank] = parcels[world.rank], []
-                arrived = own + [factor for parcel in world.trade(parcels) for factor in parcel]
-                # Packing the factors holds them twice for a moment.
-                held += sum(2 * (f.inverse.nbytes + 3 * f.upper.nbytes) for f in arrived)
-                kept += arrived
-                level -= 1
-            if cut == EVERYONE:
-                self._stages.append(Top(world, kept, np.concatenate(inputs), dtype))
-                continue
-            handed = {False: inputs, True: active} if cut else {False: inputs} if world.size > 1 else {}
-            after = {
-                up: Handover(world, boxes, self._keepers(len(boxes), cut)) for up, boxes in handed.items()
-            }
-            self._stages.append(Stage(kept, dtype, after))
-        self.nbytes = sum(stage.nbytes for stage in self._stages)
+        self._share, world, dtype = share, share.world, storage_type(tolerance)
+        keepers = share.keepers * (placement != "root")
+        teams, private, held = Teams(world, keepers), [], 0
+        active = [(own, own) for own in map(_unknowns, share.leaves)]
+        blocks: dict[int, Array] = {}
+        self._weights, sides = np.ones((2, len(entries.scale))), np.arange(2)[:, None]
+        for level in range(share.depth, 0, -1):
+            factors, blocks = self._factor(entries, active, blocks, tolerance, budget - held)
+            found = sum(
+                world.collect([(f.skeleton, self._weights[sides, f.skeleton]) for f in factors.values()]), []
+            )
+            active = [own for own, _ in found]
+            for own, sizes in found:
+                self._weights[sides, own] = sizes
+            parcels: list[dict[int, Factor]] = [{} for _ in range(world.size)]
+            for box, factor in factors.items():
+                for rank in teams.users(level, box):
+                    parcels[rank][box] = factor
+            factors, parcels[world.rank] = parcels[world.rank], {}
+            factors |= {box: factor for parcel in world.trade(parcels) for box, factor in parcel.items()}
+            private += [factor.stored_as(dtype) for factor in teams.enter(level, active, factors)]
+            held += sum(matrix.size for f in factors.values() for matrix in f) * np.dtype(dtype).itemsize
 
-    def _keepers(self, boxes: int, cut: int) -> Array:
-        """The rank that holds each box of a level: that of its ancestor at the top of the stage."""
-        if cut == EVERYONE:
-            return np.full(boxes, EVERYONE)
-        return ((np.arange(boxes) << cut) // boxes * self._world.size) >> cut
+            active = [
+                (np.append(a[0], b[0]), np.append(a[1], b[1])) for a, b in zip(active[::2], active[1::2])
+            ]
+        del self._weights
+        root = None
+        self._check_room([len(active[0][0])] * (world.rank == 0), budget - held)
+        if world.rank == 0:
+            root = Root(active[0], own_block(entries, active[0], [blocks.pop(k) for k in sorted(blocks)]))
+        panels = np.concatenate(
+            [np.empty(0, int), *(own for own, k in zip(share.leaves, keepers) if k == world.rank)]
+        )
+        unknowns = _unknowns(panels[np.argsort(share.positions[panels])])
+        places = np.full(len(entries.scale), -1)
+        places[unknowns] = np.arange(len(unknowns))
+        self._scale, self._sweep, self._top = (
+            entries.scale[unknowns],
+            Sweep(private, places, dtype),
+            teams.top(root, places),
+        )
+        self._to_root = (
+            Exchange(world, UNKNOWNS * share.bounds, np.arange(len(unknowns)))
+            if placement == "root"
+            else None
+        )
+        self.nbytes = self._sweep.nbytes + self._top.nbytes
+
+    def _check_room(self, sizes: list[int], budget: float) -> None:
+        """For this rank to factor boxes of so many unknowns."""
+        if any(
+            self._share.world.collect(
+                48 * max(sizes, default=0) ** 2 + 8 * sum(n * n for n in sizes) > budget
+            )
+        ):
+            raise TooLargeError
 
     def _factor(
         self,
         entries: Entries,
-        active: list[Array],
+        active: list[Sides],
         children: dict[int, Array],
         tolerance: float,
         budget: float,
     ) -> tuple[dict[int, Factor], dict[int, Array]]:
         """Factor this rank's boxes of one level, and pass their skeletons' blocks to the parents' ranks."""
-        world, count = self._world, len(active)
-        mine = [box for box in range(count) if box * world.size // count == world.rank]
-        every, box_of = np.concatenate(active), np.full(len(entries.points), -1)
-        box_of[every] = np.repeat(np.arange(count), [len(own) for own in active])
-        centers, radii = (
-            np.array([circle_around(entries.points[active[box]]) for box in mine], complex).reshape(-1, 2).T
-        )
-        nearby, near = (
-            Nearby(
-                entries.points[every],
-                entries.cell,
-                min(radii.real.max(initial=0), abs(entries.cell.period) / 2),
-            ),
-            {},
-        )
-        for box, (inside, _) in zip(mine, nearby.within(centers, radii.real)):
-            found = distinct([every[inside], entries.linked(active[box])])
-            near[box] = found[(box_of[found] >= 0) & (box_of[found] != box)]
-        work = max((64 * len(active[box]) ** 2 for box in mine), default=0)
-        if any(world.collect(work + sum(16 * len(active[box]) ** 2 for box in mine) > budget)):
-            raise TooLargeError
-
+        world, keepers = self._share.world, self._share.keepers.reshape(len(active), -1)
+        mine = np.flatnonzero(keepers[:, 0] == world.rank).tolist()
+        self._check_room([len(active[box][0]) for box in mine], budget)
+        found = self._decomposed(entries, active, keepers, tolerance)
         factors: dict[int, Factor] = {}
         parcels: list[dict[int, Array]] = [{} for _ in range(world.size)]
         for box in mine:
-            own = active[box]
-            diagonal = own_block(entries, own, [children.pop(2 * box + k) for k in (0, 1) if children])
-            far = len(own) + len(near[box]) * (not entries.cell) < len(every)
-            outside = couplings(entries, own, near[box], far, tolerance)
-            factors[box], block = eliminate(own, diagonal, outside, tolerance)
-            parcels[(box - box % 2) * world.size // count][box] = block
-        return factors, {box: block for parcel in world.trade(parcels) for box, block in parcel.items()}
+            block = own_block(entries, active[box], [children.pop(2 * box + k) for k in (0, 1) if children])
+            factors[box], block = eliminate(
+                self._weights, active[box], block, found.pop((box, 0)), found.pop((box, 1))
+            )
+            parcels[keepers[box - box % 2, 0]][box] = block
+        staying, parcels[world.rank] = parcels[world.rank], {}
+        return factors, staying | {
+            box: block for parcel in world.trade(parcels) for box, block in parcel.items()
+        }
+
+    def _decomposed(
+        self, entries: Entries, active: list[Sides], keepers: Array, tolerance: float
+    ) -> dict[tuple[int, int], Decomposition]:
+        """By box and side. A box's first rank does its rows, and its last rank the columns."""
+        world, cell, box_of = self._share.world, entries.cell, np.full((2, len(entries.points)), -1)
+        for side, boxes in enumerate(zip(*active)):
+            box_of[side, np.concatenate(boxes)] = np.repeat(np.arange(len(boxes)), list(map(len, boxes)))
+        mine, total = (
+            np.flatnonzero((keepers[:, [0, -1]] == world.rank).any(axis=1)).tolist(),
+            np.sum(box_of[0] >= 0),
+        )
+        circles = [circle_around(entries.points[np.concatenate(active[box])]) for box in mine]
+        centers, radii = np.array(circles, complex).reshape(-1, 2).T
+        nodes = np.flatnonzero((box_of >= 0).reshape(2, -1, 2).any(axis=(0, 2)) & bool(mine))
+        nearby = Nearby(entries.points[2 * nodes], cell, min(radii.real.max(initial=0), abs(cell.period) / 2))
+        parcels: list[dict[tuple[int, int], Decomposition]] = [{} for _ in range(world.size)]
+        for box, circle, (inside, _) in zip(mine, circles, nearby.within(centers, radii.real)):
+            around = distinct(
+                [2 * nodes[inside], 2 * nodes[inside] + 1, entries.linked(np.concatenate(active[box]))]
+            )
+            for side in np.flatnonzero(keepers[box, [0, -1]] == world.rank).tolist():
+                own, others = active[box][side], box_of[1 - side, around]
+                near = around[(others >= 0) & (others != box)]
+                far = bool(cell) or len(own) + len(near) < total
+                parcels[keepers[box, 0]][box, side] = decomposed(
+                    entries, self._weights, own, near, not side, circle, far, tolerance
+                )
+        staying, parcels[world.rank] = parcels[world.rank], {}
+        return staying | {key: found for parcel in world.trade(parcels) for key, found in parcel.items()}
 
     def __call__(self, velocity: Array) -> Array:
-        """The density whose layer has this boundary velocity. Both are whole on every rank."""
-        x = velocity.view(float) * self._scale
-        for stage in self._stages:
-            stage(x, True)
-        for stage in reversed(self._stages):
-            stage(x, False)
-        return (x / self._scale).view(complex)
+        """The density whose layer has this boundary velocity."""
+        if not self._to_root:
+            return self._solved(velocity.view(float)).view(complex)
+        density = np.zeros((1, 1, 2 * len(velocity)))
+        found, sums = (
+            self._solved(self._to_root.gather(velocity.view(float)[None, None])[:, 0]),
+            self._to_root.sums(density),
+        )
+        sums.outgoing[:, 0] = found
+        sums.start()
+        self._to_root.add(sums, density)
+        return density[0, 0].view(complex)
+
+    def _solved(self, velocity: Array) -> Array:
+        b, x = velocity * self._scale, np.empty(len(velocity))
+        self._sweep(b, x, True)
+        self._top(b, x)
+        self._sweep(b, x, False)
+        x /= self._scale
+        return x
 
 
-def _cuts(ranks: int, depth: int) -> list[int]:
-    """The top level of each stage. The first has a subtree for each rank, or several if they go unevenly."""
-    cuts = [min((ranks - 1).bit_length() + (ranks.bit_count() > 1), depth)]
-    while cuts[-1] > 4:
-        cuts.append(max(cuts[-1] - 3, 3))
-    return [*cuts, EVERYONE] if cuts[0] else cuts
+def _unknowns(panels: Array) -> Array:
+    return (UNKNOWNS * panels[:, None] + np.arange(UNKNOWNS)).ravel()

@@ -1,8 +1,8 @@
 """The interpolative decomposition of a tall matrix, by matrix products alone.
 
 The rows are first added at random into twice as many as there are columns, which keeps the length of every
-combination of the columns to within a small factor. Pivoted Cholesky on the Gram matrix then picks the columns
-that pivoted QR would, many times faster. It sees only five digits, so it is repeated on what is left.
+combination of the columns to within a small factor. Pivoted Cholesky on the Gram matrix then picks the
+columns that pivoted QR would, many times faster. It sees only five digits, so it is repeated on what is left.
 """
 
 import numpy as np
@@ -15,14 +15,17 @@ COPIES = 4  # of each row in the sketch
 DEPTH, LAST_DEPTH = 1e-10, 1e-13  # of a Gram matrix: what is trusted as a basis for more, and as the end
 
 
-@kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1])")
-def _scatter(rows: Array, draws: Array, sketch: Array) -> None:
+@kernel("void(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1])")
+def _scatter(rows: Array, sizes: Array, draws: Array, sketch: Array) -> None:
     part = len(sketch) // COPIES
     for i in range(len(rows)):
         for k in range(COPIES):
             place = int(draws[i, k] * part)
             weight = 2 * (draws[i, k] * part - place) - 1  # between 1/2 and 3/2 in size, before it is scaled
-            weight, line = (weight + np.copysign(0.5, weight)) / COPIES**0.5, sketch[k * part + place]
+            weight, line = (
+                sizes[i] * (weight + np.copysign(0.5, weight)) / COPIES**0.5,
+                sketch[k * part + place],
+            )
             for j in range(len(line)):
                 line[j] += weight * rows[i, j]
 
@@ -31,29 +34,36 @@ class Sketch:
     """The same rows always give the same sketch."""
 
     def __init__(self, columns: int) -> None:
-        self._random, self.rows = np.random.default_rng(columns), np.zeros((0, columns))
+        self._random, self.rows = (
+            np.random.default_rng(columns),
+            np.zeros((COPIES * (columns // 2 + 8), columns)),
+        )
 
-    def add(self, rows: Array) -> None:
-        columns = self.rows.shape[1]
-        if not len(self.rows):
-            self.rows = np.zeros((COPIES * (columns // 2 + 8), columns))
-        rows = rows.reshape(-1, columns)
-        _scatter(rows, self._random.random((len(rows), COPIES)), self.rows)
+    def add(self, rows: Array, sizes: Array | None = None) -> None:
+        rows = np.atleast_2d(rows)
+        _scatter(
+            rows,
+            np.ones(len(rows)) if sizes is None else sizes,
+            self._random.random((len(rows), COPIES)),
+            self.rows,
+        )
 
 
 def interpolative(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]:
-    """Sorted columns s and r, and T with matrix[:, r] ≈ matrix[:, s] @ T. With any row, s has one or more."""
+    """Sorted columns s and r, and T with matrix[:, r] ≈ matrix[:, s] @ T. There is at least one in s."""
     count = matrix.shape[1]
     order, rank, left = np.arange(count), 0, matrix.T
     upper, basis = np.zeros((0, count)), np.empty((0, len(matrix)))
-    while len(matrix) and rank < count:
+    while rank < count:
         gram = blas.dsyrk(1.0, left.T, trans=1) if rank else blas.dsyrk(1.0, left)
         largest = gram.diagonal().max()
         if rank and not largest > tolerance**2:
             break
         last = tolerance**2 >= LAST_DEPTH * largest
         gram[0, 0] += 1e-300
-        factor, pivots, found, _ = lapack.dpstrf(gram, tolerance**2 if last else DEPTH * largest, overwrite_a=True)
+        factor, pivots, found, _ = lapack.dpstrf(
+            gram, tolerance**2 if last else DEPTH * largest, overwrite_a=True
+        )
         found, pivots = max(found, 1), pivots - 1
         order[rank:], upper[:, rank:] = order[rank:][pivots], upper[:, rank:][:, pivots]
         upper = np.concatenate([upper, np.zeros((found, count))])
@@ -67,6 +77,10 @@ def interpolative(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]
         upper[:, rank:] += (again := basis @ left.T)
         left -= again.T @ basis
     s, r = np.argsort(order[:rank]), np.argsort(order[rank:])
-    if not 0 < rank < count:
+    if rank == count:
         return order[:rank][s], order[rank:][r], np.empty((rank, count - rank))
-    return order[s], order[rank + r], blas.dtrsm(1.0, upper[:, :rank].T, upper[:, rank + r].T, side=1, lower=1).T[s]
+    return (
+        order[s],
+        order[rank + r],
+        blas.dtrsm(1.0, upper[:, :rank].T, upper[:, rank + r].T, side=1, lower=1).T[s],
+    )

@@ -119,7 +119,7 @@ class FarImages:
         _, firsts, which = np.unique(np.round(offsets / size, 6), return_index=True, return_inverse=True)
         matrices = [lattice.matrix(order, size, offset, yukawa) for offset in offsets[firsts]]
         width = (2 * order + 2) * (1 + yukawa)
-        self._matrices = np.array(matrices).reshape(-1, width, width)
+        self._matrices = np.array(matrices, float).reshape(-1, width, width)
         self._matrices[np.abs(self._matrices) < np.finfo(dtype).tiny ** 0.6] = 0
         self._matrices = self._matrices.astype(dtype)
         places = np.tile(sources[1], len(targets[1])), np.repeat(targets[1], len(sources[1]))

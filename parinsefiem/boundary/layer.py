@@ -1,6 +1,6 @@
 """The double layer potential at fixed targets: the FMM's far field plus a stored near field.
 
-A density is complex, one value a node, and the same on every rank.
+A density is complex, one value for each of a rank's own nodes. All calls are collective.
 """
 
 from collections.abc import Sequence
@@ -9,10 +9,9 @@ import numpy as np
 
 from ..arrays import Array, Precision, as_pairs, distinct, scaled
 from ..geometry.cell import Nearby
-from ..geometry.grid import Grid
-from ..geometry.panels import ORDER, Boundary
-from ..parallel.exchange import Exchange
-from ..parallel.world import World
+from ..geometry.panels import ORDER
+from ..geometry.share import Share
+from ..geometry.slabs import Slabs, Window
 from . import expansions, tree
 from .fmm import FMM
 from .leaves import Leaves
@@ -25,34 +24,36 @@ NEIGHBOURS = 2.9  # leaves: just over 2√2, the farthest apart that points of n
 
 
 class DirectLayer:
-    """Some quantities of `kernels` at a few targets that all ranks know. Each sums over its own panels."""
+    """Some quantities of `kernels` at each rank's own targets, which are few. It sums its panels for all."""
 
     def __init__(
-        self,
-        world: World,
-        boundary: Boundary,
-        alpha: float,
-        tolerance: float,
-        targets: Array,
-        quantities: Quantities,
+        self, share: Share, alpha: float, tolerance: float, targets: Array, quantities: Quantities
     ) -> None:
-        panels = range(boundary.panels)[world.share(boundary.panels)]
-        self._world, self._nodes = world, slice(ORDER * panels.start, ORDER * panels.stop)
-        blocks = [near_weights(boundary, alpha, tolerance, p, targets, True, quantities)[1] for p in panels]
-        self._matrix = np.concatenate([np.empty((len(targets), len(quantities), 0)), *blocks], 2)
+        self._world, self._own, targets = (
+            share.world,
+            share.world.among(len(targets)),
+            share.world.join(targets),
+        )
+        blocks = [
+            near_weights(share.boundary, alpha, tolerance, p, targets, True, quantities)[1]
+            for p in share.panels
+        ]
+        self._shape = len(targets), len(quantities)
+        self._matrix = np.concatenate([np.empty((*self._shape, 0)), *blocks], 2).reshape(
+            np.prod(self._shape), 2 * len(share.points)
+        )
 
     def __call__(self, density: Array) -> Array:
-        """(quantities, targets), on every rank."""
-        return self._world.sum(self._matrix @ density[self._nodes].view(float)).T
+        """(quantities, targets)."""
+        return self._world.sum_in_place(self._matrix @ density.view(float)).reshape(self._shape)[self._own].T
 
 
 class PointLayer:
-    """Some quantities of `kernels` at this rank's own scattered targets, in the fluid or on its boundary."""
+    """The same at any number of targets, in the fluid or on its boundary."""
 
     def __init__(
         self,
-        world: World,
-        boundary: Boundary,
+        share: Share,
         alpha: float,
         tolerance: float,
         targets: Array,
@@ -60,11 +61,12 @@ class PointLayer:
         join: bool = True,
         dtype: Precision = np.float64,
     ) -> None:
+        world, boundary = share.world, share.boundary
         size, cell = PANEL_LEAF * float(np.median(boundary.lengths)), boundary.domain.cell
         lowest = complex(*-world.max(-as_pairs(np.append(boundary.points, targets)).min(axis=0)))
         frame = world.decide(Leaves.of_size(size, lowest, cell))
         (leaves, away), size = frame.of(targets), frame.size
-        self._fmm = fmm = FMM(world, boundary, alpha, tolerance, frame, np.unique(leaves), dtype)
+        self._fmm = fmm = FMM(share, alpha, tolerance, frame, np.unique(leaves), dtype)
         self._shape = len(targets), len(quantities)
         rows = np.arange(np.prod(self._shape)).reshape(self._shape)
 
@@ -78,53 +80,52 @@ class PointLayer:
 
         reach = np.maximum(panel_reach(boundary, tolerance), 0.7 * boundary.lengths + NEIGHBOURS * size)
         self._near = NearField(alpha, tolerance, quantities, dtype)
-        places, panels = [], []
-        for panel, (found, turns) in enumerate(
-            Nearby(targets, cell, reach.max()).within(boundary.middles, reach)
-        ):
-            if len(found):
-                points = targets[found] + cell.vector(turns)
-                skipped = fmm.skipped(panel, leaves[found], away[found] + turns)
-                kept, weights = near_weights(
-                    boundary, alpha, tolerance, panel, points, skipped, quantities, join
-                )
-                self._near.append(weights)
-                places.append(rows[found[kept]])
-                panels.append(panel)
-        self._near.finish(places, panels)
+        nearby, places = Nearby(targets, cell, reach.max()), []
+        close = nearby.nearest(boundary.middles)[0] <= reach if len(targets) else reach < 0
+        self._halo, panels = share.halo(np.flatnonzero(close))
+        for panel, (found, turns) in zip(panels, nearby.within(boundary.middles[panels], reach[panels])):
+            points, skipped = (
+                targets[found] + cell.vector(turns),
+                fmm.skipped(panel, leaves[found], away[found] + turns),
+            )
+            kept, weights = near_weights(boundary, alpha, tolerance, panel, points, skipped, quantities, join)
+            self._near.append(weights)
+            places.append(rows[found[kept]])
+        self._near.finish(places)
 
     def __call__(self, density: Array) -> Array:
         """(quantities, targets)."""
         vector = density.view(float).astype(self._fmm.dtype, copy=False)
-        values, expansion = np.zeros(self._shape, vector.dtype), self._fmm(vector)
+        values, halo = np.zeros(self._shape, vector.dtype), self._halo.start(vector.reshape(-1, 2 * ORDER))
+        self._fmm.start(vector)
+        self._near.add_product(halo.finish().reshape(-1), values)
+        expansion = self._fmm.finish()
         for far in self._far:
             far.add_product(expansion, values)
-        self._near.add_product(vector, values)
         return values.T
 
 
 class GridLayer:
     """Groups of quantities at the fluid points of each rank's slab. The FMM's tree is aligned with the grid.
 
-    Panels are dealt by the cost of their near field, which is then sent to the slabs.
+    A panel's near field is worked out where its density is, and then sent to the slabs.
     """
 
     def __init__(
         self,
-        world: World,
-        boundary: Boundary,
+        share: Share,
         alpha: float,
         tolerance: float,
-        grid: Grid,
+        slabs: Slabs,
         mask: Array,
         groups: Sequence[Quantities],
         dtype: Precision = np.float64,
         start: tuple[int, int] | None = None,
     ) -> None:
         """With `start`, the first row and column of the mask's points, no leaf without one is written to."""
-        self._meter, self._dtype = world.meter, dtype
-        slab, leaf, cell = world.share(grid.ny), grid.leaf, boundary.domain.cell
-        row, column = np.nonzero(mask[slab])
+        self._meter, self._dtype, boundary, grid = share.world.meter, dtype, share.boundary, slabs.grid
+        slab, leaf, cell = slabs.rows, grid.leaf, boundary.domain.cell
+        row, column = np.nonzero(mask)
         bottom, left = start or (0, 0)
         frame = Leaves(
             grid.origin + complex(scaled(complex(left - 0.5, bottom - 0.5), grid.steps)),
@@ -133,51 +134,66 @@ class GridLayer:
         )
         bottom, left = bottom - leaf * frame.first[1], left - leaf * frame.first[0]
         leaves = distinct([tree.key((column - left) // leaf, (row + slab.start - bottom) // leaf)])
-        coarsest = 0 if start else int(np.log2(np.clip((slab.stop - slab.start) / (4 * leaf), 1, 4)))
-        self._fmm = fmm = FMM(world, boundary, alpha, tolerance, frame, leaves, self._dtype, coarsest)
+        coarsest = 0 if start else int(np.log2(np.clip(grid.ny / (4 * leaf), 1, 4)))
+        self._fmm = fmm = FMM(share, alpha, tolerance, frame, leaves, self._dtype, coarsest)
         walls, shift = Nearby(boundary.points, cell, abs(cell.period) / 2), (bottom - slab.start, left)
         self._tiles = {
-            group: [Tiles(fmm, boxes, group, leaf, shift, walls) for boxes in fmm.locals] for group in groups
+            group: [Tiles(fmm, boxes, group, leaf, shift, len(mask), walls) for boxes in fmm.locals]
+            for group in groups
         }
 
         # The box around each panel that holds its neighbour leaves and its close targets.
-        centers, sides = as_pairs(fmm.source_centers()).reshape(-1, ORDER, 2), as_pairs(np.array(frame.sides))
-        middles, reach = as_pairs(boundary.middles), panel_reach(boundary, tolerance)[:, None]
+        centers, sides = (
+            as_pairs(fmm.source_centers(share.nodes.index)).reshape(-1, ORDER, 2),
+            as_pairs(np.array(frame.sides)),
+        )
+        middles, reach = (
+            as_pairs(boundary.middles[share.panels]),
+            panel_reach(boundary, tolerance)[share.panels, None],
+        )
         low = np.minimum(centers.min(axis=1) - 1.5 * sides, middles - reach) @ [1, 1j]
         high = np.maximum(centers.max(axis=1) + 1.5 * sides, middles + reach) @ [1, 1j]
-        panels = world.deal((high - low).real * (high - low).imag)
+        blocks = list(map(grid.block, low, high))
+        fluid = Window(slabs, mask, (block[0] for block in blocks), (block[1] for block in blocks))
 
         self.near = {group: NearField(alpha, tolerance, group, self._dtype) for group in groups}
         found, every, ends = [], sum(groups, ()), np.cumsum([len(group) for group in groups])
-        for panel in panels:
-            indices, points = grid.block(low[panel], high[panel])
-            indices, points = indices[wet := mask.ravel()[indices]], points[wet]
+        for panel, (rows, columns, points) in zip(share.panels, blocks):
+            indices, points = grid.flat(columns, rows[:, None])[wet := fluid(rows, columns)], points[wet]
             skipped = fmm.skipped(panel, *frame.of(points))
             kept, weights = near_weights(boundary, alpha, tolerance, panel, points, skipped, every)
             found.append(indices[kept])
             for (group, near), end in zip(self.near.items(), ends):
                 near.append(weights[:, end - len(group) : end])
         band = distinct(found)
-        self._exchange, self._band = Exchange(world, grid.nx * world.bounds(grid.ny), band), len(band)
-        places = [np.searchsorted(band, part)[:, None] for part in found]
+        self._exchange, places = (
+            slabs.exchange(band),
+            [np.searchsorted(band, part)[:, None] for part in found],
+        )
         for group, near in self.near.items():
-            near.finish([len(group) * place + np.arange(len(group)) for place in places], panels)
+            near.finish([len(group) * place + np.arange(len(group)) for place in places])
 
     def flops(self, group: Quantities) -> int:
         """In the matrix products of the far field."""
         return self._fmm.flops + sum(tiles.flops for tiles in self._tiles[group])
 
     def add(self, density: Array, group: Quantities, fields: Array) -> None:
-        """Add a group's quantities to fields of shape (quantities, rows, nx)."""
-        vector = density.view(float).astype(self._dtype, copy=False)
-        with self._meter.phase("far field"):
-            expansion = self._fmm(vector)
+        """Add a group's quantities to fields of shape (quantities, rows, nx).
+
+        Each field works while the other travels.
+        """
+        vector, phase = density.view(float).astype(self._dtype, copy=False), self._meter.phase
+        with phase("far field"):
+            self._fmm.start(vector)
+            with phase("near field"):
+                sums = self._exchange.sums(fields)
+                self.near[group].add_product(vector, sums.outgoing)
+                sums.start()
+            expansion = self._fmm.finish()
             for tiles in self._tiles[group]:
                 tiles.add(expansion, fields)
-        with self._meter.phase("near field"):
-            values = np.zeros((self._band, len(group)), self._dtype)
-            self.near[group].add_product(vector, values)
-            self._exchange.add(values, fields)
+        with phase("near field"):
+            self._exchange.add(sums, fields)
 
 
 class NoLayer:

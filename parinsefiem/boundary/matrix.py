@@ -13,11 +13,12 @@ from ..arrays import Array, distinct, dot
 from ..compiled import kernel
 from ..geometry.cell import Nearby
 from ..geometry.panels import ORDER, Boundary
+from ..geometry.share import Share
 from ..parallel.world import World
 from .kernels import U, V
-from .pairs import NO_SHIFT, exchanged, sites
 from .layer import PointLayer
 from .near import near_weights, panel_reach
+from .pairs import NO_SHIFT, coupled, sites
 
 
 def _length(boundary: Boundary) -> float:
@@ -25,28 +26,19 @@ def _length(boundary: Boundary) -> float:
 
 
 class FastOperator:
-    """The operator's action. Each rank computes the rows of its own panels."""
+    """The operator's action. Collective."""
 
-    def __init__(self, world: World, boundary: Boundary, alpha: float, tolerance: float) -> None:
-        self._boundary = boundary
-        bounds = ORDER * world.bounds(boundary.panels)
-        self.nodes = slice(bounds[world.rank], bounds[world.rank + 1])
-        cell, points = boundary.domain.cell, boundary.points[self.nodes]
+    def __init__(self, share: Share, alpha: float, tolerance: float) -> None:
+        self.share, cell = share, share.boundary.domain.cell
         # The rows' response to the net source. In a cell it is what the FMM leaves out.
-        self._response = boundary.normals[self.nodes] / _length(boundary)
-        self._response -= (cell.wrapped(points) - cell.middle) / (2 * cell.area or np.inf)
-        self.whole = world.plan_join(np.diff(bounds))  # a nodal vector, from the ranks' parts
-        self._layer = PointLayer(
-            world, boundary, alpha, tolerance, boundary.points[self.nodes], (U, V), False
-        )
-
-    def rows(self, density: Array) -> Array:
-        boundary = self._boundary
-        u, v = self._layer(density)
-        return u + 1j * v + (dot(density, boundary.normals) @ boundary.weights) * self._response
+        self._response = share.normals / _length(share.boundary) - (
+            cell.wrapped(share.points) - cell.middle
+        ) / (2 * cell.area or np.inf)
+        self._layer = PointLayer(share, alpha, tolerance, share.points, (U, V), False)
 
     def __call__(self, density: Array) -> Array:
-        return self.whole(self.rows(density))
+        u, v = self._layer(density)
+        return u + 1j * v + self.share.flux(density) * self._response
 
 
 class Entries:
@@ -56,7 +48,7 @@ class Entries:
         self.alpha, self.cell, self._enclosed = alpha, boundary.domain.cell, bool(boundary.domain.enclosure)
         home = np.repeat(self.cell.vector(self.cell.turns(boundary.middles)), ORDER)
         self._sites = sites(boundary.points - home, boundary.normals, np.sqrt(boundary.weights))
-        self.points, self.scale = np.repeat(boundary.points - home, 2), np.repeat(self._sites[4], 2)
+        self.points, self.scale = np.repeat(boundary.points - home, 2), np.repeat(self._sites[:, 4], 2)
         self._normals = np.repeat(boundary.normals, 2)
         self._units = self.scale * np.tile([1, 1j], len(boundary.points))
         self.flux = dot(self._units, self._normals) / np.sqrt(_length(boundary))  # W = flux ⊗ flux
@@ -68,32 +60,39 @@ class Entries:
         self._ties_by_node = self._ties.T.tocsr()
         self._row_of = np.full(len(self.points), -1)
 
-    def blocks(self, rows: Array, columns: Array) -> Array:
-        """A[rows, columns], and the transpose of A[columns, rows]."""
+    def block(self, rows: Array, columns: Array) -> Array:
         found = self._corrected(self._plain(rows, columns), rows, columns)
         if self._enclosed:
             found += np.outer(self.flux[rows], self.flux[columns])
         return found
 
-    def couplings(self, own: Array, near: Array, center: complex, radius: float) -> Iterator[Array]:
-        """Rows that span what some unknowns exchange with others, as far as those are within a circle."""
-        yield self._corrected(self._plain(near, own), near, own)
+    def couplings(
+        self, near: Array, own: Array, back: bool, center: complex, radius: float
+    ) -> Iterator[tuple[Array, Array]]:
+        """What some unknowns give to others in a circle, or `back` get from them: those others, and their
+        rows.
+        """
+        yield near, self._corrected(self._plain(near, own, NO_SHIFT, back), near, own, back)
 
-    def with_proxies(self, own: Array, proxies: Array) -> Array:
+    def with_proxies(self, proxies: Array, own: Array, back: bool) -> Array:
         """The same for a table of other `sites`."""
-        return exchanged(self.alpha, proxies, np.arange(2 * proxies.shape[1]), self._sites, own, NO_SHIFT)
+        return coupled(self.alpha, proxies, np.arange(2 * len(proxies)), self._sites, own, NO_SHIFT, back)
 
-    def everywhere(self, own: Array, center: complex) -> Array:
-        """The term of rank one, which reaches all unknowns."""
+    def everywhere(self, own: Array, back: bool, center: complex) -> Array:
+        """The same for the term of rank one, which reaches all unknowns."""
         return self.flux[own]
 
-    def _plain(self, rows: Array, columns: Array, shifts: Array = NO_SHIFT) -> Array:
-        return exchanged(self.alpha, self._sites, rows, self._sites, columns, shifts)
+    def _plain(self, rows: Array, columns: Array, shifts: Array = NO_SHIFT, back: bool = False) -> Array:
+        return coupled(self.alpha, self._sites, rows, self._sites, columns, shifts, back)
 
-    def _corrected(self, blocks: Array, rows: Array, columns: Array) -> Array:
-        _correct(blocks[0], rows, columns, self._row_of, self.scale, *self._special)
-        _correct(blocks[1].T, columns, rows, self._row_of, self.scale, *self._special)
-        return blocks
+    def _corrected(self, block: Array, rows: Array, columns: Array, back: bool = False) -> Array:
+        _correct(
+            *((block.T, columns, rows) if back else (block, rows, columns)),
+            self._row_of,
+            self.scale,
+            *self._special,
+        )
+        return block
 
     def linked(self, unknowns: Array) -> Array:
         """The unknowns that special quadrature ties to these."""
@@ -104,9 +103,19 @@ class Entries:
 
 @kernel("void(f8[:, :], i8[::1], i8[::1], i8[::1], f8[::1], i8[::1], i8[::1], f8[:, :, ::1])")
 def _correct(
-    block: Array, rows: Array, columns: Array, row_of: Array, scale: Array, firsts: Array, targets: Array, weights: Array
+    block: Array,
+    rows: Array,
+    columns: Array,
+    row_of: Array,
+    scale: Array,
+    firsts: Array,
+    targets: Array,
+    weights: Array,
 ) -> None:
-    """Add the corrections to a block of the plain kernel. Panel p's start at `firsts[p]`. `row_of` is all −1."""
+    """Add the corrections to a block of the plain kernel.
+
+    Panel p's start at `firsts[p]`. `row_of` is all −1.
+    """
     for i in range(len(rows)):
         row_of[rows[i]] = i
     for j in range(len(columns)):

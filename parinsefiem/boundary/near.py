@@ -4,8 +4,6 @@ It gets wrong those too close for plain quadrature. So a solve evaluates no Bess
 large is added only to be subtracted again.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..arrays import MIXED_TOLERANCE, Array, Precision
@@ -100,29 +98,31 @@ class NearField:
         sums = rows.view(complex).sum(axis=1).view(float) if self._split else np.empty(0)
         self._blocks.append((kept, rows.astype(self._stored), sums))
 
-    def finish(self, places: list[Array], panels: Sequence[int] | Array) -> None:
-        """Given where each block's results go, (targets, quantities), and its panel."""
+    def finish(self, places: list[Array]) -> None:
+        """Given where each block's results go, (targets, quantities).
+
+        A density has the panels in that order.
+        """
         blocks, self._blocks = self._blocks, []
-        parts = [(rest, sums, at[kept], p) for (kept, rest, sums), at, p in zip(blocks, places, panels)]
+        parts = [(rest, sums, at[kept], p) for p, ((kept, rest, sums), at) in enumerate(zip(blocks, places))]
         self._rest = RowMatrix(
             ((rest, at, 2 * ORDER * p) for rest, _, at, p in parts), 2 * ORDER, self._stored
         )
         self._means = RowMatrix(((sums, at, 2 * p) for _, sums, at, p in parts if self._split), 2, np.float64)
-        self._nodes = slice(2 * ORDER * min(panels, default=0), 2 * ORDER * (max(panels, default=0) + 1))
         self.nbytes = self._rest.nbytes + self._means.nbytes
 
     def add_product(self, x: Array, y: Array) -> None:
         if self._split:
-            means, x = _about_means(x, self._nodes.start, self._nodes.stop)
+            means, x = _about_means(x)
             self._means.add_product(means, y)
         self._rest.add_product(x, y)
 
 
-@kernel("UniTuple(f8[::1], 2)(f8[::1], i8, i8)")
-def _about_means(x: Array, start: int, stop: int) -> tuple[Array, Array]:
-    """Each panel's mean density, and the density less that. Only x[start:stop] is worked on."""
+@kernel("UniTuple(f8[::1], 2)(f8[::1])")
+def _about_means(x: Array) -> tuple[Array, Array]:
+    """Each panel's mean density, and the density less that."""
     means, rest = np.empty(len(x) // ORDER), np.empty(len(x))
-    for first in range(start, stop, 2 * ORDER):
+    for first in range(0, len(x), 2 * ORDER):
         for part in range(2):
             mean = means[first // ORDER + part] = x[first + part : first + 2 * ORDER : 2].mean()
             for i in range(first + part, first + 2 * ORDER, 2):

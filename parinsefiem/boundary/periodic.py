@@ -23,28 +23,23 @@ class PeriodicEntries(Entries):
         self._tolerance = tolerance
         self._lattices: dict[int, tuple[Array, int, bool, Array]] = {}
 
-    def blocks(self, rows: Array, columns: Array) -> Array:
+    def block(self, rows: Array, columns: Array) -> Array:
         both = np.append(self.points[rows], self.points[columns])
         center = complex(both.real.min() + both.real.max(), both.imag.min() + both.imag.max()) / 2
         rung = int(np.ceil(4 * np.log2(max(np.abs(both - center).max() * 2**0.5 / self.cell.shortest, 1e-3))))
         size, (shifts, order, yukawa, lattice) = self.cell.shortest * 2 ** (rung / 4), self._lattice(rung)
-
-        def factors(own: Array) -> tuple[Array, Array]:
-            """Of the far images' term, with these unknowns as its rows, and as its columns."""
-            z, units, normals = self.points[own] - center, self._units[own], self._normals[own]
-            u, v = expansions.to_targets(order, self.alpha, size, z, yukawa, (U, V))
-            first, second = expansions.from_sources(order, self.alpha, size, z, normals, yukawa).swapaxes(0, 1)
-            x, y, sources = units.real[:, None], units.imag[:, None], dot(units, normals) / (2 * self.cell.area or np.inf)
-            return (
-                np.column_stack([(x * u + y * v) @ lattice, -dot(units, z), x, y]),
-                np.column_stack([x * first + y * second, sources, sources * z.real, sources * z.imag]),
-            )
-
-        found, (gets, gives) = self._plain(rows, columns, shifts), factors(rows)
-        others = (gets, gives) if columns is rows else factors(columns)
-        found[0] += gets @ others[1].T
-        found[1] += gives @ others[0].T
-        return self._corrected(found, rows, columns)
+        x, y = self.points[rows] - center, self.points[columns] - center
+        along, densities, normals = self._units[rows], self._units[columns], self._normals[columns]
+        u, v = expansions.to_targets(order, self.alpha, size, x, yukawa, (U, V))
+        first, second = expansions.from_sources(order, self.alpha, size, y, normals, yukawa).swapaxes(0, 1)
+        sources = dot(densities, normals) / (2 * self.cell.area or np.inf)
+        left = (along.real[:, None] * u + along.imag[:, None] * v) @ lattice
+        right = densities.real[:, None] * first + densities.imag[:, None] * second
+        left = np.column_stack([left, -dot(along, x), along.real, along.imag])
+        right = np.column_stack([right, sources, sources * y.real, sources * y.imag])
+        block = self._plain(rows, columns, shifts)
+        block += left @ right.T
+        return self._corrected(block, rows, columns)
 
     def _lattice(self, rung: int) -> tuple[Array, int, bool, Array]:
         """For boxes of one size: the images that are near, and the order, kind and matrix of the others."""
@@ -59,11 +54,13 @@ class PeriodicEntries(Entries):
             self._lattices[rung] = cell.vector(near), order, yukawa, lattice.matrix(order, size, 0j, yukawa)
         return self._lattices[rung]
 
-    def everywhere(self, own: Array, center: complex) -> Array:
+    def everywhere(self, own: Array, back: bool, center: complex) -> Array:
         """No proxy makes the flow with which a cell drinks a source."""
-        return dot(self._units[own], self.points[own] - center) / (self.cell.area**0.75 or np.inf)
+        return back * dot(self._units[own], self.points[own] - center) / (self.cell.area**0.75 or np.inf)
 
-    def couplings(self, own: Array, near: Array, center: complex, radius: float) -> Iterator[Array]:
+    def couplings(
+        self, near: Array, own: Array, back: bool, center: complex, radius: float
+    ) -> Iterator[tuple[Array, Array]]:
         """Each image in the circle has rows of its own. The nearest take the corrections."""
         cell, offsets = self.cell, self.points[near] - center
         nearest = -cell.turns(offsets + cell.middle)
@@ -71,5 +68,5 @@ class PeriodicEntries(Entries):
             inside = np.abs(offsets + cell.vector(nearest + turn)) < (radius if turn else np.inf)
             for turns in np.unique(nearest[inside]):
                 rows = near[inside & (nearest == turns)]
-                found = self._plain(rows, own, cell.vector(np.array([turns + turn])))
-                yield found if turn else self._corrected(found, rows, own)
+                found = self._plain(rows, own, cell.vector(np.array([turns + turn])), back)
+                yield rows, found if turn else self._corrected(found, rows, own, back)

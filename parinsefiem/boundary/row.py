@@ -9,9 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, dot
-from ..geometry.graded import GradedGrid
-from ..geometry.panels import ORDER, Boundary
-from ..parallel.world import World
+from ..geometry.share import Share
+from ..geometry.slabs import Slabs
 from .far import region_of
 from .kernels import PRESSURE, VORTICITY, U, V
 from .layer import GridLayer
@@ -19,16 +18,17 @@ from .near import Quantities
 
 
 class Waves:
-    """For targets at these x, which are clear of the bodies.
+    """For a rank's targets at these x, which are clear of the bodies.
 
     A family's wave is Re(amount · exp(ax + iky)).
     """
 
-    def __init__(self, world: World, boundary: Boundary, alpha: float, tolerance: float, x: Array) -> None:
+    def __init__(self, share: Share, alpha: float, tolerance: float, x: Array) -> None:
+        world, boundary = share.world, share.boundary
         self._world, period = world, boundary.domain.cell.period.imag
         ends = np.array([boundary.points.real.min(), boundary.points.real.max()])
         self._sides = (x > ends.mean()).astype(int)
-        clear = np.abs(x - ends[self._sides]).min()
+        clear = -world.max(-np.abs(x - ends[self._sides]).min(initial=np.inf))
         self.k = k = (
             2
             * np.pi
@@ -38,11 +38,7 @@ class Waves:
         rates = np.array([k, np.hypot(alpha, k)])
         a = np.array([rates, -rates])  # (sides, families, waves)
 
-        panels = world.share(boundary.panels)
-        self._nodes = nodes = slice(ORDER * panels.start, ORDER * panels.stop)
-        points, normals = (
-            np.repeat(part[nodes], 2) for part in (boundary.points, boundary.normals * boundary.weights)
-        )
+        points, normals = np.repeat([share.points, share.normals * share.weights], 2, axis=1)
         units = np.tile([1, 1j], len(points) // 2)
         q, m = units * normals, dot(units, normals)
         up, down = (a + k)[..., None] ** 2 * q, (a - k)[..., None] ** 2 * q.conj()
@@ -66,7 +62,7 @@ class Waves:
 
     def __call__(self, density: Array, quantities: Quantities) -> Array:
         """The coefficients of exp(iky), (quantities, x, waves)."""
-        amounts = self._world.sum(self._amounts @ density[self._nodes].view(float))[self._sides]
+        amounts = self._world.sum(self._amounts @ density.view(float))[self._sides]
         return np.array([(self._factors[quantity] * amounts).sum(axis=1) for quantity in quantities])
 
 
@@ -75,14 +71,13 @@ class DistantLayer:
 
     def __init__(
         self,
-        world: World,
-        boundary: Boundary,
+        share: Share,
         alpha: float,
         tolerance: float,
         targets: Array,
         quantities: Quantities,
     ) -> None:
-        self._waves, self._quantities = Waves(world, boundary, alpha, tolerance, targets.real), quantities
+        self._waves, self._quantities = Waves(share, alpha, tolerance, targets.real), quantities
         self._phases = np.exp(1j * np.outer(targets.imag, self._waves.k))
 
     def __call__(self, density: Array) -> Array:
@@ -94,23 +89,21 @@ class RowLayer:
 
     def __init__(
         self,
-        world: World,
-        boundary: Boundary,
+        share: Share,
         alpha: float,
         tolerance: float,
-        grid: GradedGrid,
+        slabs: Slabs,
         mask: Array,
         groups: Sequence[Quantities],
     ) -> None:
-        self._columns = columns = world.decide(region_of(boundary, grid)[1])
+        world, grid = share.world, slabs.grid
+        self._columns = columns = world.decide(region_of(share.boundary, grid)[1])
         inner = np.zeros_like(mask)
         inner[:, columns] = mask[:, columns]
-        self._inner = GridLayer(
-            world, boundary, alpha, tolerance, grid, inner, groups, np.float64, (0, columns.start)
-        )
+        self._inner = GridLayer(share, alpha, tolerance, slabs, inner, groups, np.float64, (0, columns.start))
         self.near, self._meter = self._inner.near, world.meter
-        self._waves = Waves(world, boundary, alpha, tolerance, np.delete(grid.x, columns))
-        self._phases = np.exp(-1j * np.outer(grid.y[world.share(grid.ny)], self._waves.k)).view(float)
+        self._waves = Waves(share, alpha, tolerance, np.delete(grid.x, columns))
+        self._phases = np.exp(-1j * np.outer(grid.y[slabs.rows], self._waves.k)).view(float)
         self._outside = grid.nx - (columns.stop - columns.start)
 
     def flops(self, group: Quantities) -> int:

@@ -1,47 +1,52 @@
-"""Compressing one box of the HBS tree: an interpolative decomposition against neighbours and proxies."""
+"""Compressing one box of the HBS tree: interpolative decompositions against neighbours and proxies.
+
+Rows and columns have skeletons of their own. One for both would be half as large again, since a box gets
+velocities and gives through tractions.
+
+An unknown in a skeleton stands for those that are interpolated from it, and its errors spread to them. So
+each has a weight, which is the norm of all that it stands for, and the tolerance holds for the matrix with
+these weights.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
-from ..arrays import Array
+from ..arrays import Array, Precision
 from .interpolative import Sketch, interpolative
 from .matrix import Entries
 from .pairs import sites
 
 PROXY_RADIUS = 1.5  # in radii of the box
 AT_A_TIME = 512  # rows of couplings
+LEAST_PIVOT = 0.1  # unknowns with a smaller one wait for a higher level, so that rounding does not grow
+
+Sides = tuple[Array, Array]  # unknowns as rows, and as columns
+Decomposition = tuple[Array, Array, Array]  # as from `interpolative`
 
 
-@dataclass
-class Factor:
+class Factor(NamedTuple):
     """The elimination of a box's redundant unknowns r, which leaves its skeleton s.
 
-    Outside the box, the matrix's columns r are its columns s times `interpolation`, and likewise its rows.
-    Without those, the box's own block X has `inverse` = X_rr⁻¹, `lower` = X_sr, `upper` = X_rr⁻¹X_rs.
+    `rows` and `columns` list s and then r. Going up with the right-hand side b, x_r = solving · b and
+    b_s −= lower · x_r. Coming down, x_r −= upper · x_s and x_s −= sending · x_r.
     """
 
-    skeleton: Array
-    redundant: Array
-    interpolation: Array
-    inverse: Array
+    rows: Array
+    columns: Array
+    solving: Array
     lower: Array
     upper: Array
+    sending: Array
 
+    @property
+    def skeleton(self) -> Sides:
+        return self.rows[: len(self.lower)], self.columns[: len(self.lower)]
 
-def bisect(middles: Array, depth: int) -> list[Array]:
-    """Cut points into 2^depth equal groups, each cut across the longer side."""
-    groups = [np.arange(len(middles))]
-    for _ in range(depth):
-        halves = []
-        for group in groups:
-            x, y = middles[group].real, middles[group].imag
-            ranked = group[np.argsort(x if np.ptp(x) > np.ptp(y) else y, kind="stable")]
-            halves += [np.sort(half) for half in np.array_split(ranked, 2)]
-        groups = halves
-    return groups
+    def stored_as(self, dtype: Precision) -> "Factor":
+        return Factor(self.rows, self.columns, *(np.ascontiguousarray(matrix, dtype) for matrix in self[2:]))
 
 
 def circle_around(points: Array) -> tuple[complex, float]:
@@ -49,43 +54,98 @@ def circle_around(points: Array) -> tuple[complex, float]:
     return center, PROXY_RADIUS * float(np.abs(points - center).max())
 
 
-def couplings(entries: Entries, own: Array, near: Array, far: bool, tolerance: float) -> Array:
-    """A sketch of all that a box sends and receives. Proxy points stand in for the far unknowns."""
-    (center, radius), sketch = circle_around(entries.points[own]), Sketch(len(own))
+def decomposed(
+    entries: Entries,
+    weights: Array,
+    own: Array,
+    near: Array,
+    back: bool,
+    circle: tuple[complex, float],
+    far: bool,
+    tolerance: float,
+) -> Decomposition:
+    """Of a box's columns, or `back` of its rows. Proxy points on the circle stand in for the far unknowns."""
+    (center, radius), sketch = circle, Sketch(len(own))
     for first in range(0, len(near), AT_A_TIME):
-        for block in entries.couplings(own, near[first : first + AT_A_TIME], center, radius):
-            sketch.add(block)
+        for rows, block in entries.couplings(near[first : first + AT_A_TIME], own, back, center, radius):
+            sketch.add(block, weights[int(back), rows])
     if far:
         count = int(-1.7 * np.log(tolerance) / np.log(PROXY_RADIUS)) + 8
         normals = np.exp(2j * np.pi * np.arange(count) / count)
-        sketch.add(entries.with_proxies(own, sites(center + radius * normals, normals, np.sqrt(2 * np.pi * radius / count))))
-    if far or len(near):
-        sketch.add(entries.everywhere(own, center))
-    return sketch.rows
+        proxies = sites(center + radius * normals, normals, np.sqrt(2 * np.pi * radius / count))
+        sketch.add(entries.with_proxies(proxies, own, back))
+    sketch.add(entries.everywhere(own, back, center))
+    sizes = weights[1 - back, own]
+    s, r, interpolation = interpolative(np.multiply(sketch.rows, sizes, out=sketch.rows), tolerance)
+    return s, r, sizes[s, None] * interpolation / sizes[r]
 
 
-def own_block(entries: Entries, own: Array, children: Sequence[Array]) -> Array:
+def own_block(entries: Entries, own: Sides, children: Sequence[Array]) -> Array:
     """A box's block of the matrix, given those of its two children's skeletons if it is no leaf."""
     if not children:
-        return entries.blocks(own, own)[0]
-    upper, lower = entries.blocks(*np.split(own, [len(children[0])]))
-    return np.block([[children[0], upper], [lower.T, children[1]]])
+        return entries.block(*own)
+    (rows, columns), (first, second), block = own, children, np.empty((len(own[0]), len(own[0])))
+    k = len(first)
+    block[:k, :k], block[k:, k:] = first, second
+    block[:k, k:] = entries.block(rows[:k], columns[k:])
+    block[k:, :k] = entries.block(rows[k:], columns[:k])
+    return block
 
 
-def eliminate(own: Array, diagonal: Array, outside: Array, tolerance: float) -> tuple[Factor, Array]:
-    """Factor a box, given its own block and its couplings. Also returns the skeleton's new block."""
-    s, r, interpolation = interpolative(outside, tolerance)
-    upper, lower = diagonal[s], diagonal[r]
-    lower -= interpolation.T @ upper
-    (ss, sr), (rs, rr) = ((part.take(s, 1), part.take(r, 1)) for part in (upper, lower))
-    sr -= ss @ interpolation
-    rr -= rs @ interpolation
-    inverse = _inverse(rr)
-    factor = Factor(own[s], own[r], interpolation, inverse, sr, inverse @ rs)
-    return factor, ss - sr @ factor.upper
+def eliminate(
+    weights: Array, own: Sides, block: Array, gets: Decomposition, gives: Decomposition
+) -> tuple[Factor, Array]:
+    """Factor a box, given its own block. Also returns the skeleton's new block, and raises its `weights`."""
+    (s, r, receiving), (t, c, sending) = gets, gives
+    reduced = block[r] - receiving.T @ block[s]
+    core = reduced.take(c, 1) - reduced.take(t, 1) @ sending
+    i, j = _pivots(weights[0, own[0][r], None] * core * weights[1, own[1][c]])
+    for sizes, unknowns, (left, gone, interpolation), chosen in zip(weights, own, (gets, gives), (i, j)):
+        sizes[unknowns[left]] = np.sqrt(
+            sizes[unknowns[left]] ** 2 + interpolation[:, chosen] ** 2 @ sizes[unknowns[gone[chosen]]] ** 2
+        )
+    rows, columns = (np.setdiff1d(np.arange(len(block)), gone, True) for gone in (r[i], c[j]))
+    inverse, kept = _inverse(core[i].take(j, 1)), block[rows]
+    solving, spread = np.zeros((len(i), len(block))), np.zeros((len(columns), len(j)))
+    solving[:, np.searchsorted(rows, s)], solving[:, len(rows) :] = -inverse @ receiving.take(i, 1).T, inverse
+    spread[np.searchsorted(columns, t)] = sending.take(j, 1)
+    inner = kept.take(columns, 1)
+    lower, upper = kept.take(c[j], 1) - inner @ spread, inverse @ reduced[i].take(columns, 1)
+    inner -= lower @ upper
+    return Factor(
+        own[0][np.append(rows, r[i])], own[1][np.append(columns, c[j])], solving, lower, upper, spread
+    ), inner
+
+
+class Root:
+    """The last block, which holds whatever is ill-conditioned.
+
+    So it stays in double precision, as its LU factors.
+    """
+
+    def __init__(self, own: Sides, block: Array) -> None:
+        (self.rows, self.columns), self._factors = own, lapack.dgetrf(block.T, overwrite_a=True)[:2]
+        self.nbytes = block.nbytes
+
+    def solve(self, b: Array, transposed: bool = False) -> Array:
+        return lapack.dgetrs(*self._factors, b, trans=not transposed)[0] if b.size else b
+
+
+def _pivots(matrix: Array) -> tuple[Array, Array]:
+    """The rows and the columns of a large square part that is far from singular."""
+    rows = columns = np.empty(0, int)
+    if matrix.size and (gram := blas.dsyrk(1.0, matrix.T)).diagonal().max() > LEAST_PIVOT**2:
+        _, order, count, _ = lapack.dpstrf(gram, LEAST_PIVOT**2, overwrite_a=True)
+        columns = order[: min(count, len(matrix))].astype(int) - 1
+        swaps = lapack.dgetrf(matrix.T[columns].T, overwrite_a=True)[1]
+        rows = lapack.dlaswp(np.arange(len(matrix), dtype=float)[:, None], swaps)[: len(columns), 0].astype(
+            int
+        )
+    return rows, columns
 
 
 def _inverse(matrix: Array) -> Array:
+    """It overwrites the matrix."""
     if not len(matrix):
         return matrix
     factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)

@@ -1,111 +1,86 @@
-"""Applying the HBS factors: a sweep up the tree and one down, shared out over the ranks."""
+"""Applying a rank's own HBS factors: a sweep up its subtrees, and one down."""
 
 import numpy as np
 
 from ..arrays import Array, Precision
-from ..compiled import kernel
-from ..parallel.world import World
+from ..compiled import kernel, vectorised
 from .skeletons import Factor
 
 
-@kernel("void(REAL[:, ::1], f8[::1], f8[::1])", reorder=True)
-def _subtract_product(matrix: Array, x: Array, y: Array) -> None:
-    last = len(y) - 1
-    for i in range(0, len(y), 2):  # two rows at a time, to load x half as often
-        first, second, a, b = matrix[i], matrix[min(i + 1, last)], 0.0, 0.0
+@vectorised
+def _add_product(sign: float, values: Array, x: Array, y: Array) -> Array:
+    """y += sign · (the matrix that `values` start with) · x, four rows at a time.
+
+    Returns the values after it.
+    """
+    last, matrix = len(y) - 1, values[: len(y) * len(x)].reshape(len(y), len(x))
+    for i in range(0, len(y), 4):
+        p, q, r, s = matrix[i], matrix[min(i + 1, last)], matrix[min(i + 2, last)], matrix[min(i + 3, last)]
+        a = b = c = d = 0.0
         for j in range(len(x)):
-            a += first[j] * x[j]
-            b += second[j] * x[j]
-        y[i] -= a
-        if i < last:
-            y[i + 1] -= b
+            a, b, c, d = a + p[j] * x[j], b + q[j] * x[j], c + r[j] * x[j], d + s[j] * x[j]
+        for k, total in enumerate((a, b, c, d)):
+            if i + k <= last:
+                y[i + k] += sign * total
+    return values[matrix.size :]
 
 
-@kernel("void(f8[::1], i8[:, ::1], i8[::1], REAL[::1], b1)", reorder=True)
-def _sweep(x: Array, table: Array, unknowns: Array, values: Array, upward: bool) -> None:
-    """Apply packed factors in place. A row of `table` is: first unknown, first value, len(s), len(r).
+@kernel("f8[::1](f8[::1], f8[::1], i8)")
+def product(values: Array, x: Array, rows: int) -> Array:
+    """With a flattened matrix. Each row's result depends on that row alone, to the last bit."""
+    y = np.zeros(rows)
+    _add_product(1.0, values, x, y)
+    return y
+
+
+@kernel("void(f8[::1], f8[::1], i8[:, ::1], u4[:, ::1], REAL[::1], b1)")
+def _sweep(b: Array, x: Array, table: Array, unknowns: Array, values: Array, upward: bool) -> None:
+    """A row of `table` is a factor's number of unknowns, and of those in its skeleton.
 
     The arithmetic is double however the factors are stored: GMRES needs a preconditioner that is linear.
     """
-    for box in range(len(table)):
-        first, start, k, n = table[box if upward else len(table) - 1 - box]
-        skeleton, redundant = unknowns[first : first + k], unknowns[first + k : first + k + n]
-        interpolation = values[start : start + k * n].reshape(k, n)
-        lower = values[start + k * n : start + 2 * k * n].reshape(k, n)
-        upper = values[start + 2 * k * n : start + 3 * k * n].reshape(n, k)
-        inverse = values[start + 3 * k * n : start + 3 * k * n + n * n].reshape(n, n)
-        s, r = x[skeleton], x[redundant]
-        if upward:
-            negated = -r
-            for i in range(k):
-                for j in range(n):
-                    negated[j] += s[i] * interpolation[i, j]
-            r[:] = 0
-            _subtract_product(inverse, negated, r)
-            _subtract_product(lower, r, s)
-        else:
-            _subtract_product(upper, s, r)
-            _subtract_product(interpolation, r, s)
+    room, first = np.empty((2, table.max() if len(table) else 0)), 0
+    for n, k in table:
+        rows, columns, first = unknowns[0, first:], unknowns[1, first:], first + n
+        s, r, both = room[0, :k], room[1, : n - k], room[0, :n]
+        for i in range(n if upward else k):
+            both[i] = b[rows[i]] if upward else x[columns[i]]
+        for i in range(n - k):
+            r[i] = 0.0 if upward else x[columns[k + i]]
+        values = _add_product(1.0 if upward else -1.0, values, both if upward else s, r)
+        values = _add_product(-1.0, values, r, s)
+        for i in range(n - k):
+            x[columns[k + i]] = r[i]
+        out, where = (b, rows) if upward else (x, columns)
         for i in range(k):
-            x[skeleton[i]] = s[i]
-        for i in range(n):
-            x[redundant[i]] = r[i]
+            out[where[i]] = s[i]
 
 
-class Handover:
-    """Gives every rank the values of some boxes' unknowns, from the ranks that keep those boxes."""
+class Sweep:
+    """Each way has its matrices in the order in which it reads them."""
 
-    def __init__(self, world: World, boxes: list[Array], keepers: Array) -> None:
-        self._every, ranks = np.concatenate(boxes), np.repeat(keepers, [len(box) for box in boxes])
-        self._own = self._every[ranks == world.rank]
-        self._join = world.plan_join(np.bincount(ranks, minlength=world.size))
+    def __init__(self, factors: list[Factor], places: Array, dtype: Precision) -> None:
+        """`factors` go from the leaves up, and are used up.
 
-    def __call__(self, x: Array) -> None:
-        x[self._every] = self._join(x[self._own])
+        `places` are the unknowns' in this rank's vectors.
+        """
+        factors[:] = [factor for factor in factors if len(factor.solving)]
+        table = np.array([(len(f.rows), len(f.lower)) for f in factors], int).reshape(-1, 2)
+        unknowns = [np.empty((2, 0), int), *(places[np.array(f[:2])] for f in factors)]
+        n, k = table.T
+        up, down = np.empty(int((n - k) @ (n + k)), dtype), np.empty(int(2 * (n - k) @ k), dtype)
+        self._plans = {
+            True: (table, np.concatenate(unknowns, 1).astype(np.uint32), up),
+            False: (table[::-1].copy(), np.concatenate(unknowns[::-1], 1).astype(np.uint32), down),
+        }
+        self.nbytes = up.nbytes + down.nbytes
+        while factors:
+            factor = factors.pop()
+            for matrix in (factor.lower, factor.solving):
+                up, end = np.split(up, [len(up) - matrix.size])
+                end[:] = matrix.ravel()
+            for matrix in (factor.upper, factor.sending):
+                down[: matrix.size], down = matrix.ravel(), down[matrix.size :]
 
-
-class Stage:
-    """Consecutive levels that a rank sweeps without talking to the others, and what it then hands over."""
-
-    def __init__(self, factors: list[Factor], dtype: Precision, after: dict[bool, Handover]) -> None:
-        """`after` is keyed by whether the sweep was upward."""
-        factors = [factor for factor in factors if len(factor.redundant)]
-        k, n = np.array([(len(f.skeleton), len(f.redundant)) for f in factors], int).reshape(-1, 2).T
-        sizes = 3 * k * n + n * n
-        table = np.stack([np.cumsum(k + n) - k - n, np.cumsum(sizes) - sizes, k, n], 1)
-        unknowns = np.concatenate([np.empty(0, int), *(np.append(f.skeleton, f.redundant) for f in factors)])
-        parts = (m.ravel() for f in factors for m in (f.interpolation, f.lower, f.upper, f.inverse))
-        values = np.concatenate([np.empty(0), *parts], dtype=dtype)
-        self._plan, self._after, self.nbytes = (table, unknowns, values), after, values.nbytes
-
-    def __call__(self, x: Array, upward: bool) -> None:
-        _sweep(x, *self._plan, upward)
-        if upward in self._after:
-            self._after[upward](x)
-
-
-class Top:
-    """The top levels, which have too few boxes to deal, as a dense inverse split by columns."""
-
-    def __init__(self, world: World, factors: list[Factor], unknowns: Array, dtype: Precision) -> None:
-        self._world, self._unknowns = world, np.sort(unknowns)
-        own = np.arange(len(unknowns))[world.share(len(unknowns))]
-        x = np.zeros((len(unknowns), len(own)))
-        x[own, np.arange(len(own))] = 1
-        places = [
-            [np.searchsorted(self._unknowns, part) for part in (f.skeleton, f.redundant)] for f in factors
-        ]
-        for factor, (s, r) in zip(factors, places):
-            x[r] = factor.inverse @ (x[r] - factor.interpolation.T @ x[s])
-            x[s] -= factor.lower @ x[r]
-        for factor, (s, r) in zip(factors[::-1], places[::-1]):
-            x[r] -= factor.upper @ x[s]
-            x[s] -= factor.interpolation @ x[r]
-        self._own, self._negated = self._unknowns[own], np.ascontiguousarray(-x, dtype)
-        self.nbytes = self._negated.nbytes
-
-    def __call__(self, x: Array, upward: bool) -> None:
-        if upward:
-            part = np.zeros(len(self._unknowns))
-            _subtract_product(self._negated, x[self._own], part)
-            x[self._unknowns] = self._world.sum(part)
+    def __call__(self, b: Array, x: Array, upward: bool) -> None:
+        _sweep(b, x, *self._plans[upward], upward)

@@ -12,8 +12,8 @@ from .near import Quantities
 FULL_ORDER_AT = 0.3  # a box's radius over its distance from the sources; farther boxes use fewer terms
 
 
-@kernel("void(REAL[::1], i8[:, ::1], REAL[:, ::1], i8, REAL[:, :, ::1])")
-def _add_tiles(store: Array, tiles: Array, matrix: Array, side: int, fields: Array) -> None:
+@kernel("void(REAL[::1], i8[:, ::1], REAL[:, ::1], i8, i8, REAL[:, :, ::1])")
+def _add_tiles(store: Array, tiles: Array, matrix: Array, side: int, tall: int, fields: Array) -> None:
     """A row of `tiles` is an expansion's start and its length, and the tile's first column and row."""
     height, flat, (_, ny, nx) = matrix.shape[1], fields.reshape(-1), fields.shape
     batch = max(16, 32768 // height)
@@ -27,20 +27,21 @@ def _add_tiles(store: Array, tiles: Array, matrix: Array, side: int, fields: Arr
             for j in range(width):
                 taken[i, j] = run[j]
         np.dot(taken, matrix[:width], product[:count])
-        for k in range(height // side**2):
-            for j in range(side):
-                source = np.uint64((k * side + j) * side)
+        for k in range(height // (side * tall)):
+            for j in range(tall):
+                source = np.uint64((k * tall + j) * side)
                 for i in range(count):
-                    column, row = some[i, 2], some[i, 3] + j
-                    if 0 <= row < ny:
-                        # Unsigned, so that it is not checked for wrapping.
-                        target = np.uint64((k * ny + row) * nx + column)
-                        for m in range(np.uint64(min(side, nx - column))):
-                            flat[target + m] += product[i, source + m]
+                    # Unsigned, so that it is not checked for wrapping.
+                    target = np.uint64((k * ny + some[i, 3] + j) * nx + some[i, 2])
+                    for m in range(np.uint64(min(side, nx - some[i, 2]))):
+                        flat[target + m] += product[i, source + m]
 
 
 class Tiles:
-    """Some quantities on boxes of one size, whose corner is at this row and column of a slab."""
+    """Some quantities on boxes of one size, whose corner is at this row and column of a slab so high.
+
+    A box that the slab cuts is worked out on the rows within it alone.
+    """
 
     def __init__(
         self,
@@ -49,6 +50,7 @@ class Tiles:
         quantities: Quantities,
         leaf: int,
         corner: tuple[int, int],
+        height: int,
         walls: Nearby,
     ):
         self._side, size = leaf * 2**boxes.level, fmm.size * 2**boxes.level
@@ -57,19 +59,29 @@ class Tiles:
         values = expansions.to_targets(fmm.order, fmm.alpha, size, offsets, boxes.yukawa, quantities)
         while not values[-1].any():  # the harmonic part has no vorticity
             values = values[:-1]
-        self._matrix = np.ascontiguousarray(np.concatenate(values).T, fmm.dtype)
+        values = values.reshape(len(values), self._side, self._side, -1)
 
-        widths = np.full(len(boxes.keys), len(self._matrix))
+        widths = np.full(len(boxes.keys), values.shape[-1])
         if not boxes.yukawa:
             distances = walls.nearest(fmm.leaves.centers(boxes.keys, boxes.level))[0]
             ratios = size / np.maximum(2**0.5 * distances, size / FULL_ORDER_AT)
             orders = np.ceil(fmm.order * np.log(FULL_ORDER_AT) / np.log(ratios))
             widths = np.minimum(widths, 2 * orders.astype(int) + 4)
         columns, rows = tree.column_and_row(boxes.keys)
-        self._tiles = np.stack(
-            [boxes.starts, widths, self._side * columns + corner[1], self._side * rows + corner[0]], 1
-        )
-        self.flops = 2 * int(widths.sum()) * self._matrix.shape[1]
+        rows = self._side * rows + corner[0]
+        tiles = np.stack([boxes.starts, widths, self._side * columns + corner[1], np.maximum(rows, 0)], 1)
+        spans = np.clip([-rows, height - rows], 0, self._side).T
+        self._plans = [
+            (
+                tiles[(spans == (first, end)).all(axis=1)],
+                np.ascontiguousarray(values[:, first:end].reshape(-1, values.shape[-1]).T, fmm.dtype),
+                self._side,
+                end - first,
+            )
+            for first, end in np.unique(spans, axis=0).tolist()
+        ]
+        self.flops = sum(2 * int(own[:, 1].sum()) * matrix.shape[1] for own, matrix, *_ in self._plans)
 
     def add(self, store: Array, fields: Array) -> None:
-        _add_tiles(store, self._tiles, self._matrix, self._side, fields)
+        for plan in self._plans:
+            _add_tiles(store, *plan, fields)

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..arrays import Array, lagrange
 from ..geometry.grid import Grid
-from ..parallel.world import World
+from ..geometry.slabs import Slabs
 from ..physics.flow import Flow
 
 WIDTH = 12  # of the interpolation, in grid points
@@ -14,17 +14,17 @@ WIDTH = 12  # of the interpolation, in grid points
 class StoredVelocity:
     """An extended velocity: smooth across the old walls, and periodic or constant beyond the old grid.
 
-    Each rank holds its `share` of the rows. Sampling is collective.
+    It is held in slabs. Sampling is collective.
     """
 
-    def __init__(self, world: World, grid: Grid, origin: complex, own: Array) -> None:
+    def __init__(self, slabs: Slabs, origin: complex, own: Array) -> None:
         """`own` is (2, rows, nx), on a grid that is relative to `origin`."""
-        self._world, self._grid, self._origin, self._own = world, grid, origin, own
-        self._rows, self._shift = world.share(grid.ny), 0j
+        self._world, self._grid, self._origin, self._own = slabs.world, slabs.grid, origin, own
+        self._rows, self._shift = slabs.rows, 0j
 
     @classmethod
     def of(cls, flow: Flow) -> "StoredVelocity":
-        return cls(flow.solver.world, flow.solver.grid, flow.problem.domain.origin, flow.extended_velocity())
+        return cls(flow.solver.slabs, flow.problem.domain.origin, flow.extended_velocity())
 
     def seen_from(self, origin: complex) -> "StoredVelocity":
         """For a flow whose coordinates have this origin."""

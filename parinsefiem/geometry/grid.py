@@ -91,10 +91,10 @@ class Grid:
         """The positions of whole rows, (rows, nx)."""
         return self.x + 1j * self.y[rows, None]
 
-    def block(self, low: complex, high: complex) -> tuple[Array, Array]:
-        """The flat indices and the positions of the points in a rectangle, images included."""
+    def block(self, low: complex, high: complex) -> tuple[Array, Array, Array]:
+        """The rows, the columns and the positions of the points in a rectangle, images included."""
         (columns, x), (rows, y) = self._between(0, low.real, high.real), self._between(1, low.imag, high.imag)
-        return self.flat(columns, rows[:, None]).ravel(), (x + 1j * y[:, None]).ravel()
+        return rows, columns, x + 1j * y[:, None]
 
     def _between(self, axis: int, low: float, high: float) -> tuple[Array, Array]:
         start, step, period = (

@@ -5,11 +5,11 @@ import pyfmmlib
 from scipy import ndimage
 
 from ..arrays import Array, as_pairs, dot
-from ..parallel.world import World
 from .cell import Nearby
 from .grid import Grid
 from .panels import NODES, ORDER, Boundary, tree_of
 from .preimage import preimages
+from .slabs import Slabs, Window
 
 
 def in_fluid(boundary: Boundary, points: Array) -> Array:
@@ -19,7 +19,7 @@ def in_fluid(boundary: Boundary, points: Array) -> Array:
     or the other way round with no enclosure. Its quadrature fails within a node spacing or so,
     and there the preimage under the nearest panel decides.
     """
-    if not boundary.panels:
+    if not (boundary.panels and len(points)):
         return np.ones(len(points), bool)
     if boundary.domain.cell:
         return in_fluid(boundary.tiled, boundary.domain.cell.wrapped(points))
@@ -73,28 +73,25 @@ def _beside_panels(boundary: Boundary, points: Array, nodes: Array) -> Array:
     return inside
 
 
-def fluid_mask(world: World, boundary: Boundary, grid: Grid) -> Array:
-    """The whole grid's mask, (ny, nx), for set-up. Each rank classifies its own rows."""
-    slab = grid.slab(world.share(grid.ny))
-    own = in_fluid(boundary, slab.ravel()).reshape(slab.shape)
-    return world.join(own, np.diff(world.bounds(grid.ny)))
+def fluid_mask(boundary: Boundary, grid: Grid, rows: slice = slice(None)) -> Array:
+    """(rows, nx)."""
+    slab = grid.slab(rows)
+    return in_fluid(boundary, slab.ravel()).reshape(slab.shape)
 
 
-def clear_of_walls(world: World, boundary: Boundary, grid: Grid, mask: Array, distances: Array) -> Array:
-    """The whole mask without the points closer to a wall than its nodes' distances, each under a cell."""
+def clear_of_walls(slabs: Slabs, boundary: Boundary, mask: Array, distances: Array) -> Array:
+    """A slab's mask without the points closer to a wall than its nodes' distances, each under a cell.
 
-    def too_close() -> Array:
-        if not distances.any():
-            return np.empty(0, int)
-        rim, cell = np.flatnonzero(mask & ~ndimage.minimum_filter(mask, 3, mode="wrap")), boundary.domain.cell
-        _, nearest, turns = Nearby(boundary.points, cell, 2 * boundary.lengths.max()).nearest(
-            grid.points(rim)
-        )
-        heights = dot(
-            grid.points(rim) - boundary.points[nearest] - cell.vector(turns), boundary.normals[nearest]
-        )
-        return rim[(heights <= distances[nearest]) & (distances[nearest] != 0)]
-
-    clear = mask.copy()
-    clear.ravel()[world.on_root(too_close)] = False
+    Collective.
+    """
+    if not distances.any():
+        return mask
+    grid, cell, clear = slabs.grid, boundary.domain.cell, mask.copy()
+    rows, columns = np.arange(slabs.rows.start - 1, slabs.rows.stop + 1), np.arange(grid.nx)
+    deep = ndimage.minimum_filter(Window(slabs, mask, [rows], [columns])(rows, columns), 3, mode="wrap")[1:-1]
+    rim = np.flatnonzero(mask & ~deep)
+    points = grid.points(rim + grid.nx * slabs.rows.start)
+    _, nearest, turns = Nearby(boundary.points, cell, 2 * boundary.lengths.max()).nearest(points)
+    heights = dot(points - boundary.points[nearest] - cell.vector(turns), boundary.normals[nearest])
+    clear.ravel()[rim[(heights <= distances[nearest]) & (distances[nearest] != 0)]] = False
     return clear

@@ -100,15 +100,6 @@ class Boundary:
         """The nodes of the enclosure."""
         return slice(0, ORDER * self.first[self.domain.body_numbers.start])
 
-    def outer_mean(self, values: Array) -> complex:
-        """The mean over the enclosure, or zero without one."""
-        weights = self.weights[self.outer]
-        return complex(values[self.outer] @ weights / (weights.sum() or 1))
-
-    def derivative(self, values: Array) -> Array:
-        """d/ds of nodal values, in the direction that the panels run."""
-        return (values.reshape(-1, ORDER) @ DIFFERENTIATE.T / np.abs(self.slopes)).ravel()
-
 
 def discretize(
     domain: Domain,

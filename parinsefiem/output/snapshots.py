@@ -10,9 +10,8 @@ from numpy.polynomial import legendre
 
 from ..arrays import Array, as_pairs
 from ..geometry.domain import Domain
-from ..geometry.grid import Grid
 from ..geometry.panels import INTEGRATE, NODES, ORDER, WEIGHTS, Boundary
-from ..parallel.world import World
+from ..geometry.slabs import Slabs
 from .hdf5 import Slab, write_file
 
 FORMAT_VERSION = 2
@@ -41,17 +40,16 @@ def period_of(domain: Domain) -> tuple[float, float]:
 
 
 def write_fields(
-    world: World,
     path: Path,
-    grid: Grid,
+    owned: Slabs,
     boundary: Boundary,
     names: Sequence[str],
     fields: Mapping[str, Array],
     surface: Mapping[str, Array],
     attributes: Mapping[str, Any],
 ) -> None:
-    """`fields` are on this rank's slab, and `surface` at the nodes."""
-    first, domain = world.share(grid.ny).start, boundary.domain
+    """`fields` are on this rank's slab, and `surface` at all the nodes."""
+    world, grid, first, domain = owned.world, owned.grid, owned.rows.start, boundary.domain
     whole, attributes = (
         dict(zip("xy", grid.axes(domain.origin))),
         {"format_version": FORMAT_VERSION, **attributes},

@@ -1,14 +1,15 @@
-"""Moving scattered grid values between the slabs that own them and the ranks that work on them."""
+"""Moving scattered values between the ranks that own them and those that work on them."""
 
 import numpy as np
 
 from ..arrays import Array
 from ..compiled import kernel
+from .routes import Channel, Route, traded
 from .world import World
 
 
 @kernel("void(REAL[:, :, ::1], u4[::1], REAL[:, ::1], i8)")
-def _take(fields: Array, where: Array, values: Array, column: int) -> None:
+def take(fields: Array, where: Array, values: Array, column: int) -> None:
     for k in range(len(fields)):
         field, out = fields[k].ravel(), values[:, column + k]
         for i in range(len(where)):
@@ -16,11 +17,17 @@ def _take(fields: Array, where: Array, values: Array, column: int) -> None:
 
 
 @kernel("void(REAL[:, :, ::1], u4[::1], REAL[:, ::1])")
-def _add(fields: Array, where: Array, values: Array) -> None:
+def add(fields: Array, where: Array, values: Array) -> None:
     for k in range(values.shape[1]):
         field = fields[k].ravel()
         for i in range(len(where)):
             field[where[i]] += values[i, k]
+
+
+def _planned(world: World, bounds: Array, items: Array) -> tuple[Route, Array]:
+    """The route from those who list some items to their owners, and the own items that are listed."""
+    route, asked = traded(world, np.split(items, np.searchsorted(items, bounds[1:-1])))
+    return route, asked - bounds[world.rank]
 
 
 class Exchange:
@@ -32,20 +39,36 @@ class Exchange:
     """
 
     def __init__(self, world: World, bounds: Array, points: Array) -> None:
-        cuts = np.searchsorted(points, bounds)
-        asked = world.trade([points[a:b] for a, b in zip(cuts, cuts[1:])])
-        listed, served = np.diff(cuts), np.array([len(part) for part in asked])
-        self._fetch, self._deliver = world.plan_swap(served, listed), world.plan_swap(listed, served)
-        self._where = (np.concatenate(asked) - bounds[world.rank]).astype(np.uint32)
+        self._deliver, where = _planned(world, bounds, points)
+        self._fetch, self._where = self._deliver.back(), where.astype(np.uint32)
 
     def gather(self, *sets: Array) -> Array:
         """The values at this rank's points of some sets of equally many fields, side by side."""
         count = len(sets[0])
-        values = np.empty((len(self._where), count * len(sets)), sets[0].dtype)
+        channel = self._fetch.channel(count * len(sets), sets[0].dtype)
         for k, fields in enumerate(sets):
-            _take(fields, self._where, values, count * k)
-        return self._fetch(values)
+            take(fields, self._where, channel.outgoing, count * k)
+        return channel()
 
-    def add(self, values: Array, fields: Array) -> None:
-        """Add values at this rank's points to the fields."""
-        _add(fields, self._where, self._deliver(values))
+    def sums(self, fields: Array) -> Channel:
+        """With zeros in its `outgoing`, for values to be added to such fields. Start it, and then `add`."""
+        channel = self._deliver.channel(len(fields), fields.dtype)
+        channel.outgoing.fill(0)
+        return channel
+
+    def add(self, sums: Channel, fields: Array) -> None:
+        add(fields, self._where, sums.finish())
+
+
+class Halo:
+    """The same for copies of an array's rows."""
+
+    def __init__(self, world: World, bounds: Array, rows: Array) -> None:
+        route, self._where = _planned(world, bounds, rows)
+        self._route = route.back()
+
+    def start(self, values: Array) -> Channel:
+        channel = self._route.channel(values.shape[1], values.dtype)
+        values.take(self._where, 0, channel.outgoing, "clip")
+        channel.start()
+        return channel

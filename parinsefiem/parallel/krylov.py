@@ -49,4 +49,4 @@ def gmres(
             break
     count = len(turns)
     amounts = linalg.solve_triangular(upper[:count, :count], right[:count], check_finite=False)
-    return (size * amounts).astype(wanted.dtype) @ basis[:count], world.decide(abs(float(right[-1])))
+    return (size * amounts).astype(wanted.dtype) @ basis[:count], float(world.max(abs(right[-1])))

@@ -11,6 +11,7 @@ class Meter:
 
     def __init__(self) -> None:
         self._outer: list[str] = []
+        self.in_mpi = _InMPI(self)  # for a `with` block
         self.reset()
 
     def reset(self) -> None:
@@ -41,3 +42,16 @@ class Meter:
     def compute_seconds(self) -> float:
         """CPU time outside MPI calls since the last reset."""
         return time.thread_time() - self._cpu_start - self.mpi_cpu
+
+
+class _InMPI:
+    def __init__(self, meter: Meter) -> None:
+        self._meter = meter
+
+    def __enter__(self) -> None:
+        self._start = time.thread_time()
+        self._outer = self._meter.switch("exchanges")
+
+    def __exit__(self, *details: object) -> None:
+        self._meter.switch(self._outer)
+        self._meter.mpi_cpu += time.thread_time() - self._start

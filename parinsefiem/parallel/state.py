@@ -1,9 +1,10 @@
 """What the parts of a flow hand over for a checkpoint, and take back from one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..arrays import Array
+from .part import Part
 
 
 @dataclass
@@ -14,13 +15,25 @@ class State:
     whole: dict[str, Array] = field(default_factory=dict)  # the same on every rank
     rows: dict[str, Array] = field(default_factory=dict)  # on this rank's slab, (…, rows, nx)
     spectra: dict[str, Array] = field(default_factory=dict)  # this rank's columns, (columns, ny)
+    parts: dict[str, Part] = field(default_factory=dict)  # of those in `whole` that are not yet joined
 
-    def _arrays(self) -> tuple[dict[str, Array], ...]:
-        return self.whole, self.rows, self.spectra
+    def keep(self, name: str, values: Array, part: Part) -> None:
+        """This rank's part of an array that is stored whole."""
+        self.whole[name], self.parts[name] = values, part
+
+    def kept(self, name: str, part: Part) -> Array:
+        return self.whole[name] if name in self.parts else part.own(self.whole[name])
+
+    def joined(self) -> dict[str, Array]:
+        """All of `whole`. Collective."""
+        return self.whole | {name: part.whole(self.whole[name]) for name, part in self.parts.items()}
+
+    def _arrays(self) -> tuple[dict[str, Any], ...]:
+        return self.whole, self.rows, self.spectra, self.parts
 
     def copy(self) -> "State":
-        arrays = ({name: array.copy() for name, array in kind.items()} for kind in self._arrays())
-        return State(dict(self.notes), *arrays)
+        arrays = ({name: array.copy() for name, array in kind.items()} for kind in self._arrays()[:-1])
+        return replace(State(dict(self.notes), *arrays), parts=dict(self.parts))
 
     def put(self, name: str, part: "State") -> None:
         """Hold another state, under a name."""

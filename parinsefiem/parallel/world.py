@@ -3,14 +3,13 @@
 import functools
 import hashlib
 import io
-import math
 import os
 import pickle
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import numpy.typing as npt
 from mpi4py import MPI
 
 from ..arrays import Array
@@ -18,7 +17,9 @@ from ..errors import Error, describe
 from .meter import Meter
 
 T = TypeVar("T")
-Transfer = Callable[[Array], Array]
+
+# A message takes as long as so many bytes, on a network of 2 µs and 1 GB/s. Plans for exchanges go by this.
+MESSAGE_BYTES = 2000
 
 
 class World:
@@ -33,7 +34,8 @@ class World:
         self.rank: int = self.comm.rank
         self.size: int = self.comm.size
         self.meter = Meter()
-        self.node = _node_of(self.comm)
+        self.node, self.links = _companions(self.comm)
+        self.rounds = (self.size - 1).bit_length()  # the messages that a collective call counts as
         # With more ranks than cores, a rank that spins in MPI holds up the one that it waits for.
         self._crowded = self.comm.allreduce(self.node.size > (os.cpu_count() or 1), MPI.LOR)
 
@@ -51,20 +53,29 @@ class World:
         owners = np.minimum(self.size * middles / max(np.sum(costs), 1e-300), self.size - 1).astype(np.int64)
         return np.flatnonzero(self.decide(owners) == self.rank)
 
-    def _call(self, name: str, *arguments: Any, sent: int = 0, messages: int | None = None) -> Any:
+    def _call(self, name: str, *arguments: Any, sent: int = 0) -> Any:
         meter = self.meter
-        outer, start = meter.switch("exchanges"), time.thread_time()
-        try:
+        meter.bytes += sent
+        meter.messages += self.rounds
+        with meter.in_mpi:
             if self._crowded and name[0].isupper():
-                return _doze(getattr(self.comm, "I" + name.lower())(*arguments))
+                return _doze([getattr(self.comm, "I" + name.lower())(*arguments)])
             if self._crowded:
-                _doze(self.comm.Ibarrier())
+                _doze([self.comm.Ibarrier()])
             return getattr(self.comm, name)(*arguments)
-        finally:
-            meter.mpi_cpu += time.thread_time() - start
-            meter.bytes += sent
-            meter.messages += (self.size - 1).bit_length() if messages is None else messages
-            meter.switch(outer)
+
+    def post(self, requests: list[Any], sent: int, messages: int) -> None:
+        """Start a route's messages."""
+        meter = self.meter
+        meter.bytes += sent
+        meter.messages += messages
+        with meter.in_mpi:
+            MPI.Prequest.Startall(requests)
+
+    def wait(self, requests: list[Any], incoming: Array) -> None:
+        """Until they have filled `incoming`."""
+        with self.meter.in_mpi:
+            (_doze if self._crowded else MPI.Request.Waitall)(requests)
 
     def collect(self, value: T) -> list[T]:
         """Every rank's Python object, on every rank."""
@@ -74,16 +85,18 @@ class World:
         """Send one Python object to each rank, and return the one from each."""
         return self._call("alltoall", values)
 
-    def sum(self, values: Array) -> Array:
-        return self._reduce(values, MPI.SUM)
+    def sum(self, values: npt.ArrayLike) -> Array:
+        return self.sum_in_place(np.array(values, order="C"))
 
-    def max(self, values: Array) -> Array:
-        return self._reduce(values, MPI.MAX)
+    def sum_in_place(self, values: Array) -> Array:
+        if self.size > 1:
+            self._call("Allreduce", MPI.IN_PLACE, values, MPI.SUM, sent=values.nbytes)
+        return values
 
-    def _reduce(self, values: Array, operation: Any) -> Array:
+    def max(self, values: npt.ArrayLike) -> Array:
         result = np.array(values, order="C")
         if self.size > 1:
-            self._call("Allreduce", MPI.IN_PLACE, result, operation, sent=result.nbytes)
+            self._call("Allreduce", MPI.IN_PLACE, result, MPI.MAX, sent=result.nbytes)
         return result
 
     def barrier(self, handed: int = 0) -> None:
@@ -91,35 +104,14 @@ class World:
         if self.size > 1:
             self._call("Barrier", sent=handed)
 
-    def join(self, part: Array, counts: Array) -> Array:
-        """Concatenate the ranks' arrays along the first axis, where their lengths are `counts`."""
-        return self.plan_join(counts)(np.array(part, order="C"))
+    def join(self, part: Array) -> Array:
+        """Concatenate the ranks' arrays along the first axis. Not for use in a step."""
+        return np.concatenate(self.collect(part) if self.size > 1 else [part])
 
-    def plan_join(self, counts: Array) -> Transfer:
-        """`join` for many calls. Its argument must be contiguous, and is returned as it is on one rank."""
-        total, layout = int(counts.sum()), _layouts(counts)
-
-        def join(part: Array) -> Array:
-            whole = np.empty((total, *part.shape[1:]), part.dtype)
-            self._call("Allgatherv", part, [whole, layout(part.shape[1:])], sent=whole.nbytes)
-            return whole
-
-        return join if self.size > 1 else _unmoved
-
-    def plan_swap(self, sent: Array, received: Array) -> Transfer:
-        """All-to-all of rows: `sent[r]` consecutive rows go to rank r, and `received[r]` come from it."""
-        total, out, back = int(received.sum()), _layouts(sent), _layouts(received)
-        others = np.delete(sent, self.rank)
-        leaving, messages = int(others.sum()), int(np.count_nonzero(others))
-
-        def swap(outgoing: Array) -> Array:
-            row = outgoing.shape[1:]
-            incoming = np.empty((total, *row), outgoing.dtype)
-            ends = [outgoing, out(row)], [incoming, back(row)]
-            self._call("Alltoallv", *ends, sent=leaving * outgoing.strides[0], messages=messages)
-            return incoming
-
-        return swap if self.size > 1 else _unmoved
+    def among(self, count: int) -> slice:
+        """Where this rank's so many items are, once joined."""
+        first = sum(self.collect(count)[: self.rank])
+        return slice(first, first + count)
 
     def to_root(self, value: T) -> Iterator[T]:
         """On rank 0, each rank's object in turn, so that only one is held at a time. Must be exhausted."""
@@ -127,9 +119,9 @@ class World:
         if self.rank == 0:
             yield value
             for source in range(1, self.size):
-                yield self.comm.recv(source=source)
+                yield self.links.recv(source=source, tag=1)
         else:
-            self.comm.ssend(value, dest=0)
+            self.links.ssend(value, dest=0, tag=1)
 
     def together(self, action: Callable[[], T]) -> T:
         """Do something local that may fail on some ranks only, and raise the first failure on all."""
@@ -192,33 +184,25 @@ class World:
                 )
 
 
-def _unmoved(values: Array) -> Array:
-    return values
-
-
-def _layouts(counts: Array) -> Callable[[tuple[int, ...]], tuple[list[int], list[int]]]:
-    """MPI's counts and displacements for rows of any shape."""
-
-    @functools.cache
-    def layout(row: tuple[int, ...]) -> tuple[list[int], list[int]]:
-        width = math.prod(row)
-        return (width * counts).tolist(), (width * (np.cumsum(counts) - counts)).tolist()
-
-    return layout
-
-
 @functools.cache
-def _node_key() -> int:
-    return MPI.Comm.Create_keyval(delete_fn=lambda comm, key, node: node.Free())
+def _key() -> int:
+    def free(comm: Any, key: int, kept: Any) -> None:
+        for own in kept:
+            own.Free()
+
+    return MPI.Comm.Create_keyval(delete_fn=free)
 
 
-def _node_of(comm: Any) -> Any:
-    """The ranks that share this one's memory. Kept on `comm`, because MPI has few communicators to give."""
-    if comm.Get_attr(_node_key()) is None:
-        comm.Set_attr(_node_key(), comm.Split_type(MPI.COMM_TYPE_SHARED))
-    return comm.Get_attr(_node_key())
+def _companions(comm: Any) -> tuple[Any, Any]:
+    """The ranks that share this one's memory, and a copy of all for our messages alone.
+
+    They are kept on `comm`, because MPI has few communicators to give.
+    """
+    if comm.Get_attr(_key()) is None:
+        comm.Set_attr(_key(), (comm.Split_type(MPI.COMM_TYPE_SHARED), comm.Dup()))
+    return comm.Get_attr(_key())
 
 
-def _doze(request: Any) -> None:
-    while not request.Test():
+def _doze(requests: list[Any]) -> None:
+    while not MPI.Request.Testall(requests):
         os.sched_yield()

@@ -13,13 +13,13 @@ class Averages:
 
     def __init__(self, flow: Flow, start: float) -> None:
         self._flow, self.start = flow, start
-        nodes = len(flow.solver.boundary.points)
+        nodes = len(flow.solver.share.points)
         self.count = 0
         self.sums = np.zeros((6, *flow.solver.mask.shape))  # u, v, ω, uu, uv, vv
         # The pressure is linear in the stress, so it is evaluated only when it is written.
         spectrum = np.zeros(flow.stepper.current.stress.spectrum.shape, complex)
         self.stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes), np.zeros(2, complex))
-        self.surface = np.zeros((3, nodes))  # pressure, shear, and the pressure's constant
+        self.surface, self.level = np.zeros((2, nodes)), 0.0  # pressure and shear; the pressure's constant
         self.series = 0 * flow.force.series(flow.stepper.time)
 
     def add(self) -> None:
@@ -35,11 +35,12 @@ class Averages:
         self.stress.density += flow.loads.stress.density
         self.stress.far += flow.loads.stress.far
         self.series += flow.loads.series
-        self.surface += np.broadcast_arrays(flow.loads.pressure, flow.loads.shear, flow.loads.level)
+        self.surface += flow.loads.pressure, flow.loads.shear
+        self.level += flow.loads.level
 
     def double(self) -> None:
         """For a step that is half as long from now on."""
-        self.count *= 2
+        self.count, self.level = 2 * self.count, 2 * self.level
         for total in (
             self.sums,
             self.stress.spectrum,
@@ -51,16 +52,19 @@ class Averages:
             total *= 2
 
     def means(self) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The fields on the slab, and the values on the walls. Collective."""
+        """The fields on the slab, and the values on all the walls. Collective."""
         solver = self._flow.solver
         u, v, vorticity, uu, uv, vv = self.sums / self.count
-        pressure, shear, level = self.surface / self.count
+        pressure, shear = solver.share.nodes.whole(self.surface / self.count)
         spectrum = (self.stress.spectrum / self.count).astype(solver.potential.fourier.dtype)
         stress = Stress(
             spectrum, self.stress.density / self.count, self.stress.vorticity, self.stress.far / self.count
         )
         fields = {"u": u, "v": v, "vorticity": vorticity}
-        head, problem = self._flow.gauges.head(stress, self.series / self.count, level[0]), self._flow.problem
+        head, problem = (
+            self._flow.gauges.head(stress, self.series / self.count, self.level / self.count),
+            self._flow.problem,
+        )
         density = problem.density
         fields["pressure"] = density * (head - problem.dynamic_pressure(uu + vv))
         fields |= {"uu": uu - u * u, "uv": uv - u * v, "vv": vv - v * v}
@@ -70,15 +74,20 @@ class Averages:
     def save(self, state: State) -> None:
         if self.count:
             state.notes["averages"], state.rows["averages/sums"] = (
-                {"from": self.start, "count": self.count},
+                {"from": self.start, "count": self.count, "level": self.level},
                 self.sums,
             )
-            state.whole |= {"averages/surface": self.surface, "averages/potential": self.series}
-            self.stress.save(state, "averages")
+            state.whole["averages/potential"], nodes = self.series, self._flow.solver.share.nodes
+            state.keep("averages/surface", self.surface, nodes)
+            self.stress.save(state, "averages", nodes)
 
     def load(self, state: State) -> None:
         """The sums carry on only if they were taken from the same time."""
         if state.notes.get("averages", {}).get("from") == self.start:
-            self.count, self.stress = state.notes["averages"]["count"], Stress.loaded(state, "averages")
-            self.sums, self.surface = state.rows["averages/sums"], state.whole["averages/surface"]
+            notes, nodes = state.notes["averages"], self._flow.solver.share.nodes
+            self.count, self.stress = notes["count"], Stress.loaded(state, "averages", nodes)
+            self.sums, self.surface = state.rows["averages/sums"], state.kept("averages/surface", nodes)[:2]
+            self.level = (
+                notes["level"] if "level" in notes else float(state.whole["averages/surface"][2, 0])
+            )  # version 1
             self.series = state.whole.get("averages/potential", self.series)

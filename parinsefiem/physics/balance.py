@@ -75,13 +75,13 @@ class MomentumBalance:
             gap, width, others = self._room(k, nodes)
             if width and (ring := self._ring(k, gap, width, others)):
                 points, weights, center = ring
-                cuts = np.searchsorted(points, nx * world.bounds(solver.grid.ny))
+                cuts = np.searchsorted(points, nx * solver.slabs.bounds)
                 for parcel, a, b in zip(parcels, cuts, cuts[1:]):
                     parcel.append(([k, round(gap, 6), round(width, 6)], points[a:b], weights[a:b], center))
         rings = [ring for parcel in world.trade(parcels) for ring in parcel]
         self.rings: list[list[float]] = [ring[0] for ring in rings]
         self.bodies = np.array([ring[0] for ring in self.rings], int)
-        self.momenta = np.empty((0, len(rings)), complex)
+        self.momenta, self._velocity = np.empty((0, len(rings)), complex), np.empty(0)
         if rings:
             _, parts, blocks, centers = zip(*rings)
             rows = np.ascontiguousarray(np.concatenate(blocks).view(float).T, solver.dtype)
@@ -151,8 +151,11 @@ class MomentumBalance:
     def update(self, fields: Array, velocity: Array, new_step: bool) -> None:
         """Take the integrals, from the fields and the velocity at the nodes. Collective."""
         if len(self.bodies):
-            areas = self._solver.world.sum(_ring_sums(fields, *self._plan)).view(complex).T
-            momentum, self._flux = areas + self._wall_terms(velocity)
+            if velocity is not self._velocity:
+                self._velocity, self._on_walls = velocity, self._wall_terms(velocity)
+            momentum, self._flux = self._solver.world.sum_in_place(
+                _ring_sums(fields, *self._plan).view(complex) + self._on_walls
+            ).T
             if new_step:
                 self.momenta = np.concatenate([[momentum], self.momenta[: self._kept - 1]])
 
@@ -185,12 +188,10 @@ class MomentumBalance:
             self.momenta = state.whole["momenta"]
 
     def _wall_terms(self, velocity: Array) -> Array:
-        """The integrals over the bodies' walls in M and in the flux, (2, rings)."""
-        boundary = self._solver.boundary
-        if not velocity[boundary.outer.stop :].any():
-            return np.zeros((2, 1))
-        blowing = dot(velocity, boundary.normals)
+        """This rank's part of the integrals over the bodies' walls in M and in the flux, (rings, 2)."""
+        share = self._solver.share
+        blowing = dot(velocity, share.normals)
         total, moment, carried = (
-            boundary.integrals(blowing * factor)[self.bodies] for factor in (1, boundary.points, velocity)
+            share.integrals(blowing * factor)[self.bodies] for factor in (1, share.points, velocity)
         )
-        return np.array([self._centers * total - moment, carried])
+        return np.column_stack([self._centers * total - moment, carried])

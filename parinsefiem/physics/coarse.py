@@ -53,7 +53,7 @@ class CoarseGrid:
         self, solver: ModifiedStokes, problem: Problem, march: March, forced: bool, marches: bool
     ) -> None:
         self._normals, self._spacing, self._viscosity = (
-            solver.boundary.normals,
+            solver.share.normals,
             solver.grid.spacing,
             problem.viscosity,
         )

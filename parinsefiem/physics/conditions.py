@@ -5,7 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Array, dot
+from ..errors import Error
 from ..geometry.panels import Boundary
+from ..geometry.share import Share
+from ..parallel.part import Part
 from ..parallel.state import State
 from ..stepping.combine import Forcing
 from ..stokes import Amendment, ModifiedStokes, Solution
@@ -18,15 +21,20 @@ Sampler = Callable[[Array], Array]  # a velocity at any points
 class Condition:
     """A kind of boundary. It overrides what it needs; the rest does nothing.
 
-    Conditions act in turn, each on the velocity at all nodes as those before it left it: `given`.
+    Conditions act in turn, each on the velocity at this rank's nodes as those before it left it: `given`.
+    One rank makes them, for the whole boundary, and then each rank takes its share in `deal`. From there on
+    all methods are collective.
     """
 
-    stations = np.empty(0, complex)  # points in the fluid at which it needs the flow
-    crossed = np.empty(0, int)  # nodes that fluid crosses at a speed that is not known in advance
-    extra = 0  # the length of its `Solution.free`
+    stations = np.empty(0, complex)  # points in the fluid at which this rank needs the flow
+    crossed = np.empty(0, int)  # nodes, of all, that fluid crosses at a speed that is not known in advance
+    free: Part | None = None  # this rank's of its `Solution.free`
+
+    def deal(self, share: Share) -> None:
+        """Before anything else."""
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
-        """Once the solver is built. Collective."""
+        """Once the solver is built."""
 
     def amendment(self, forcing: Forcing | None, time: float) -> Amendment | None:
         """For data that depend on the solve itself. There is no `forcing` in the solves that make a start."""
@@ -37,7 +45,7 @@ class Condition:
         return velocity
 
     def velocity(self, given: Array, time: float) -> Array:
-        """The data at all nodes. It must not change `given`, and may return it."""
+        """It must not change `given`, and may return it. Data that are as before should be the same array."""
         return given
 
     def start(self, given: Array, time: float, initial: Sampler | None, solution: Solution) -> None:
@@ -63,44 +71,59 @@ class WallVelocity(Condition):
         self._walls, self._boundary, self._time = walls, boundary, time
         self._varying = [k for k, wall in enumerate(walls) if not wall.velocity.steady]
         self._closed = is_closed(walls, boundary.domain)
-        self.values = np.zeros(len(boundary.points), complex)
-        self._update([k for k, wall in enumerate(walls) if not wall.velocity.zero], time)
+        moving = [k for k, wall in enumerate(walls) if not wall.velocity.zero]
+        self.values = self._sampled(np.zeros(len(boundary.points), complex), boundary, moving, time)
+        self._check_flux(
+            dot(self.values, boundary.normals) @ boundary.weights, np.abs(self.values) @ boundary.weights
+        )
+
+    def deal(self, share: Share) -> None:
+        self._share, self.values = share, share.nodes.own(self.values)
 
     def velocity(self, given: Array, time: float) -> Array:
         if self._varying and time != self._time:
-            self._update(self._varying, time)
+            self._time, share = time, self._share
+            try:
+                self.values = self._sampled(self.values, share, self._varying, time)
+            except Error:  # the totals tell the other ranks
+                self.values = np.full(len(self.values), complex(np.nan))
+            if np.isnan((totals := share.totals(self.values)).speed):
+                share.world.together(lambda: self._sampled(self.values, share, self._varying, time))
+            self._check_flux(totals.flux, totals.speed)
         return self.values
 
-    def _update(self, walls: Sequence[int], time: float) -> None:
-        boundary, values = self._boundary, self.values.copy()
+    def _sampled(self, values: Array, nodes: Boundary | Share, walls: Sequence[int], time: float) -> Array:
+        values = values.copy()
         for k in walls:
-            own = boundary.nodes_of(k)
-            values[own] = self._walls[k].velocity.checked(
-                boundary.points[own], time, boundary.normals[own], boundary.tangents[own]
-            )
-        flux = dot(values, boundary.normals) @ boundary.weights
-        if self._closed and abs(flux) > FLUX_ROUNDING * (np.abs(values) @ boundary.weights):
-            check_flux(
-                self._walls, boundary.domain, time
-            )  # what passes this is the panels' error, which the solver absorbs
-        self._time, self.values = time, values
+            if len(points := nodes.points[own := nodes.nodes_of(k)]):
+                values[own] = self._walls[k].velocity.checked(
+                    points, time, nodes.normals[own], nodes.tangents[own]
+                )
+        return values
+
+    def _check_flux(self, flux: float, speed: float) -> None:
+        """What passes this is the panels' error, which the solver absorbs."""
+        if self._closed and abs(flux) > FLUX_ROUNDING * speed:
+            check_flux(self._walls, self._boundary.domain, self._time)
 
 
 class Conditions:
     """All the conditions of a flow, as one."""
 
-    def __init__(self, parts: Sequence[Condition]) -> None:
+    def __init__(self, parts: Sequence[Condition], share: Share) -> None:
+        for part in parts:
+            part.deal(share)
         self.parts = parts
         self.stations = np.concatenate([part.stations for part in parts])
         self.crossed = np.concatenate([part.crossed for part in parts])
-        self.extra = sum(part.extra for part in parts)
+        self.free = next((part.free for part in parts if part.free), Part(share.world, np.empty(0, int), 0))
 
     def amendment(self, forcing: Forcing | None, time: float) -> Amendment | None:
         """At most one condition has one."""
         return next(filter(None, (part.amendment(forcing, time) for part in self.parts)), None)
 
     def velocity(self, time: float, count: int | None = None) -> Array:
-        """The data at all nodes, as the first `count` conditions make them. Do not change them."""
+        """The data, as the first `count` conditions make them. Do not change them."""
         given = np.empty(0, complex)
         for part in self.parts[:count]:
             given = part.velocity(given, time)

@@ -10,6 +10,7 @@ from ..arrays import Array, dot
 from ..discretization import Discretization
 from ..geometry.grid import Grid
 from ..parallel.memory import recycle_memory
+from ..parallel.part import Part
 from ..parallel.state import State
 from ..parallel.world import World
 from ..stepping.combine import Forcing
@@ -69,9 +70,13 @@ class Flow:
         self.problem, self.march, alpha = problem, march, world.decide(march.alpha(problem.viscosity))
         space, equation = boundary_equation(world, space, alpha, say, polishes=not self.marches)
         own = [problem, problem.walls, space.boundary, *(patch for _, patch in problem.patches)]
-        self.conditions = world.shared(lambda: Conditions(conditions_of(problem, space, march.start)), own)
+        self.conditions = Conditions(
+            world.shared(lambda: conditions_of(problem, space, march.start), own), equation.share
+        )
         gauged = np.append(problem.probes, world.decide(gauge_points(problem, space.grid)))
-        stations, self._gauged = np.append(gauged, self.conditions.stations), len(gauged)
+        # From the last rank down, since the first writes the output.
+        part = Part(world, np.arange(len(gauged))[world.size - 1 - world.rank :: world.size], len(gauged))
+        stations, self._gauged = np.append(part.own(gauged), self.conditions.stations), len(part.index)
         rim = (
             world.on_root(lambda: coarse.rim(problem, space, march, self.conditions.crossed))
             if self.marches
@@ -85,12 +90,15 @@ class Flow:
         self._free = next((part for part in self.conditions.parts if isinstance(part, FreeBoundary)), None)
         if self.drive and problem.mean_velocity:
             self.drive.prepare([self._response(way) for way in (1, 1j)])
-        self.gauges = Gauges(solver, problem, split.potential)
+        self.gauges = Gauges(solver, problem, split.potential, part)
         self.aids = coarse.CoarseGrid(solver, problem, march, split.stirs, self.marches)
-        rest, clock = solver.at_rest(self.conditions.extra), replace(march, step=march.step * self.marches)
+        rest, clock = (
+            solver.at_rest(len(self.conditions.free.index)),
+            replace(march, step=march.step * self.marches),
+        )
         self.stepper = Stepper(clock, self._solve, rest, problem.convection)
         self.health = Health(solver, problem.viscosity, march.step, speed)
-        wanted = len(problem.probes) + len(self.conditions.stations)
+        wanted = len(problem.probes) or problem.outflow
         self._layer = solver.layer_at(stations, FLOW) if wanted else None
         self._inside = np.zeros((3, len(stations)))  # u, v, ω at the stations
         self.loads: Loads
@@ -140,25 +148,32 @@ class Flow:
         """The stream, and the net flux that the bodies blow. Both are zero in a bounded fluid."""
         if not self.problem.stream:
             return np.zeros(2, complex)
-        boundary, velocity = self.solver.boundary, self.conditions.velocity(time)
-        if not velocity.any() or boundary.domain.cell:
-            return np.array([self.problem.stream_at(time), 0j])
-        flux = dot(velocity, boundary.normals) @ boundary.weights
-        blows = abs(flux) > FLUX_ROUNDING * (np.abs(velocity) @ boundary.weights)
-        return np.array([self.problem.stream_at(time), flux * blows])
+        totals = self.solver.share.totals(self.conditions.velocity(time))
+        blows = not self.problem.domain.cell and abs(totals.flux) > FLUX_ROUNDING * totals.speed
+        return np.array([self.problem.stream_at(time), totals.flux * blows])
+
+    def _sample(self) -> None:
+        if self._layer:
+            self._inside = self.stepper.current.stations + self._layer(self.stepper.current.stress.density)
 
     def observe(self) -> None:
         """Show the conditions and the momentum balance the new state."""
         now, time = self.stepper.current, self.stepper.time
-        if self._layer:
-            self._inside = now.stations + self._layer(now.stress.density)
+        self._sample()
         self.conditions.after_step(time, self._inside[:, self._gauged :], now)
         self.aids.balance.update(now.fields, self.conditions.velocity(time), new_step=True)
 
     def measure(self) -> None:
         time, now = self.stepper.time, self.stepper.current
         walls = self.conditions.velocity(time)
-        self.loads = self.gauges(self.stepper.stress(), walls, self.force.series(time), time, now.fields)
+        self.loads = self.gauges(
+            self.stepper.stress(),
+            walls,
+            self._inside[:, : self._gauged],
+            self.force.series(time),
+            time,
+            now.fields,
+        )
         self._mean = self.drive.mean(now, walls) if self.drive else 0j
         if not self.force.pushes(time - len(self.aids.balance.momenta) * self.stepper.step, time):
             self.aids.balance.correct(self.loads)
@@ -179,12 +194,12 @@ class Flow:
         walls = self.conditions.velocity(time)
         if velocity is not None:
             velocity = np.ascontiguousarray(velocity, solver.dtype)
-            solver.extend(velocity, solver.boundary.outer_mean(walls))
+            solver.extend(velocity, solver.share.totals(walls).outer_mean)
             dx, dy = solver.potential.gradient(velocity)
             current.fields[:2], current.fields[2] = velocity, dx[1] - dy[0]
             if self.problem.stream:  # another grid's corner is not quite so far away
                 corner, stream = (
-                    solver.world.decide(velocity[:, :1, :1].ravel()) @ [1, 1j],
+                    solver.slabs.corner(velocity) @ [1, 1j],
                     self.problem.stream_at(time),
                 )
                 current.far[:] = self.far_at(time)
@@ -203,13 +218,18 @@ class Flow:
             self.aids.anchor = None
 
     def save(self, state: State) -> None:
-        for part in (self.stepper, self.solver.equation, self.conditions, self.aids, self.health):
+        self.stepper.save(state, self.solver.share.nodes, self.conditions.free)
+        for part in (self.solver.equation, self.conditions, self.aids, self.health):
             part.save(state)
         state.rows["velocity"] = self.extended_velocity()
 
     def load(self, state: State) -> None:
-        for part in (self.stepper, self.solver.equation, self.conditions, self.aids, self.health):
+        self.stepper.load(state, self.solver.share.nodes, self.conditions.free)
+        for part in (self.solver.equation, self.conditions, self.aids, self.health):
             part.load(state)
+        solver, now = self.solver, self.stepper.current
+        now.stations = solver.trace(solver.potential(now.forcing, now.far)[0])[:, len(solver.share.points) :]
+        self._sample()
         walls = self.conditions.velocity(self.stepper.time)
         self.aids.balance.update(self.stepper.current.fields, walls, new_step=False)
         self.measure()
@@ -218,15 +238,18 @@ class Flow:
         """Enough to go on from with another step."""
         stepper = self.stepper
         state.notes |= {"step": stepper.steps, "time": stepper.time}
-        state.rows["fields"], state.whole["free_part"] = stepper.current.fields, stepper.current.free
-        state.whole["far"] = stepper.current.far
+        state.rows["fields"], state.whole["far"] = stepper.current.fields, stepper.current.far
+        state.keep("free_part", stepper.current.free, self.conditions.free)
         self.conditions.save(state)
         self.aids.save(state)
 
     def load_instant(self, state: State) -> None:
         """From a flow with the same grid and panels, and twice the step."""
         current, self.stepper.steps = self.stepper.current, state.notes["step"]
-        current.fields[:], current.free[:] = state.rows["fields"], state.whole["free_part"]
+        current.fields[:], current.free[:] = (
+            state.rows["fields"],
+            state.kept("free_part", self.conditions.free),
+        )
         current.far[:] = state.whole["far"]
         self.conditions.load(state)
         self.aids.load(state)
@@ -248,15 +271,16 @@ class Flow:
         return self.loads.patches * np.array([1, *[self.problem.density] * 3])
 
     def surface(self) -> dict[str, Array]:
-        return {
-            "pressure": self.problem.density * self.loads.pressure,
-            "wall_shear": self.problem.density * self.loads.shear,
-        }
+        """At all the nodes."""
+        values = self.solver.share.nodes.whole(
+            self.problem.density * np.array([self.loads.pressure, self.loads.shear])
+        )
+        return dict(zip(("pressure", "wall_shear"), values))
 
     def probes(self) -> Array:
         """u, v, p and ω at each probe, (probes, 4)."""
-        u, v, vorticity = self._inside[:, : len(self.problem.probes)]
-        pressure = self.loads.probe_head - self.problem.dynamic_pressure(u * u + v * v)
+        u, v, vorticity, head = self.loads.probes
+        pressure = head - self.problem.dynamic_pressure(u * u + v * v)
         return np.stack([u, v, self.problem.density * pressure, vorticity], 1)
 
     def fields(self) -> dict[str, Array]:
@@ -273,13 +297,15 @@ class Flow:
 
     def inflow(self) -> float:
         """The flux that enters the fluid now, not counting what comes back in through an opening."""
-        boundary = self.solver.boundary
-        entering = np.maximum(dot(self.conditions.velocity(self.stepper.time), boundary.normals), 0)
-        entering[self.conditions.crossed] = 0
+        share = self.solver.share
+        entering = np.maximum(dot(self.conditions.velocity(self.stepper.time), share.normals), 0)
+        entering[share.nodes.within(self.conditions.crossed)[1]] = 0
         openings = [bool(patch.pressure) for _, patch in self.problem.named_patches]
-        return float(entering @ boundary.weights - np.minimum(self.loads.patches[openings, 0], 0).sum())
+        return float(
+            share.world.sum(entering @ share.weights) - np.minimum(self.loads.patches[openings, 0], 0).sum()
+        )
 
     def extended_velocity(self) -> Array:
         velocity, walls = self.stepper.current.fields[:2].copy(), self.conditions.velocity(self.stepper.time)
-        self.solver.extend(velocity, self.solver.boundary.outer_mean(walls))
+        self.solver.extend(velocity, self.solver.share.totals(walls).outer_mean)
         return velocity

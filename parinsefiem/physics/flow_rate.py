@@ -2,6 +2,7 @@
 
 from ..arrays import Array
 from ..geometry.panels import Boundary
+from ..geometry.share import Share
 from .conditions import Condition
 from .patches import Patch, value_at
 from .problem import Problem
@@ -9,6 +10,8 @@ from .problem import Problem
 
 class FlowRate(Condition):
     """Its parabola is scaled by the nodes' own quadrature, so the rate is met whatever the corners do."""
+
+    _last: tuple[Array, float, Array] | None = None
 
     def __init__(self, problem: Problem, boundary: Boundary, wall: int, patch: Patch) -> None:
         assert patch.flow_rate
@@ -18,7 +21,13 @@ class FlowRate(Condition):
         )
         self._profile = speeds * boundary.normals[self._nodes] / (speeds @ boundary.weights[self._nodes])
 
+    def deal(self, share: Share) -> None:
+        part, self._nodes = share.nodes.within(self._nodes)
+        self._profile = part.own(self._profile)
+
     def velocity(self, given: Array, time: float) -> Array:
-        velocity = given.copy()
-        velocity[self._nodes] = value_at(self._rate, time) * self._profile
-        return velocity
+        rate = value_at(self._rate, time)
+        if not (self._last and self._last[0] is given and self._last[1] == rate):
+            self._last = given, rate, given.copy()
+            self._last[2][self._nodes] = rate * self._profile
+        return self._last[2]

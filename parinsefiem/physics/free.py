@@ -14,25 +14,26 @@ The solver's pressure is p + |u|²/2. That term is the `push`, which is explicit
 lags by a step: extrapolated too, it would halve the stable step.
 """
 
+from itertools import pairwise
+
 import numpy as np
-from numpy.polynomial import legendre
-from scipy import sparse
 
 from ..arrays import Array, dot
 from ..boundary.kernels import PRESSURE, VORTICITY
-from ..geometry.panels import DIFFERENTIATE, NODES, ORDER, TO_LEGENDRE, Boundary
+from ..boundary.sweeps import product
+from ..geometry.panels import ORDER, Boundary
+from ..geometry.share import Share
+from ..parallel.part import Part
 from ..parallel.state import State
 from ..stepping.combine import Forcing
 from ..stokes import Amendment, ModifiedStokes, Solution, Stress
 from .conditions import Condition, Sampler
 from .forcing import BodyForce
+from .free_basis import FIXED, SLIP, basis_of
 from .patches import value_at
 from .problem import Problem
 
-FIXED, SLIP = -2, -1  # a panel's kind; an opening's is its number
 HARMLESS = 1.0  # the cell Reynolds number up to which viscosity copes with fluid that comes back in
-_HATS = np.array([1 - NODES, 1 + NODES]) / 2
-_AT_ENDS = legendre.legvander([-1, 1], ORDER - 1) @ TO_LEGENDRE
 
 
 class FreeBoundary(Condition):
@@ -42,7 +43,7 @@ class FreeBoundary(Condition):
     """
 
     def __init__(self, problem: Problem, boundary: Boundary, spacing: float, tolerance: float) -> None:
-        self._problem, self._boundary, self._spacing = problem, boundary, spacing
+        self._problem, self._spacing = problem, spacing
         kinds = np.full(boundary.panels, FIXED)
         self._openings = [(k, patch) for k, patch in problem.patches if patch.pressure]
         for k, patch in problem.patches:
@@ -58,32 +59,59 @@ class FreeBoundary(Condition):
         degree = int(np.clip(round(1 - np.log10(tolerance)), 5, 9))
         # The short panels at a corner need only follow its singularity, and each polynomial costs a solve.
         degrees = np.where(boundary.lengths > spacing, degree, degree - 3)
-        self._basis, self._lifts = _basis(boundary, kinds, degrees)
-        self._coefficients = np.zeros(self._basis.shape[1])
+        self._basis, self._lifts = basis_of(boundary, kinds, degrees)
+        self._count, self._open_points, self.opens = (
+            self._basis.shape[1],
+            boundary.points[self._open],
+            bool(self._openings),
+        )
+        self._areas = np.bincount(self._opening_of, boundary.weights[self._open])
+
+    def deal(self, share: Share) -> None:
+        """A rank has the coefficients of the polynomials on its own panels."""
+        self._share, count, every = share, self._count, len(self._open)
+        part, self.nodes = share.nodes.within(self.nodes)
+        self._open_part, self._open = share.nodes.within(self._open)
+        self.opening, self._opening_of = self._open_part.pairs(), self._open_part.own(self._opening_of)
+        self._among, self._stretching = part.own(self._among), part.own(self._stretching)
+        self._every = self._basis[share.nodes.index]
+        self._kept = Part(share.world, np.unique(self._every.indices).astype(int), count)
+        self._basis = self._every[:, self._kept.index]
+        self._lifts = self._lifts._replace(
+            ends=self._lifts.ends[:, share.nodes.index], hats=self._lifts.hats[share.nodes.index]
+        )
+        index = np.concatenate(
+            [self._kept.index, count + self.opening.index, count + 2 * every + self._open_part.index]
+        )
+        self.free = Part(share.world, index, count + 3 * every)
+        self._coefficients, self._given, self._used = (
+            np.zeros(len(self._kept.index)),
+            np.empty(0),
+            np.empty(0),
+        )
         self._last = np.zeros(len(self._open), complex)  # the openings' velocity after the last step
-        self.extra = len(self._coefficients) + 3 * len(self._open)
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
-        self._solver, self._force, boundary, nodes = solver, force, self._boundary, self.nodes
-        self._layer = solver.layer_at(boundary.points[nodes], (VORTICITY, PRESSURE))
-        weights = sparse.diags_array(boundary.weights[nodes])
-        self._tests = (self._basis[nodes].conj().T @ weights).tocsr()
-        on = np.zeros((len(self._openings), len(boundary.points)))
+        self._solver, self._force, share, nodes = solver, force, self._share, self.nodes
+        self._layer = solver.layer_at(share.points[nodes], (VORTICITY, PRESSURE))
+        self._tests = self._every[nodes].conj().multiply(share.weights[nodes, None]).T.tocsr()
+        on = np.zeros((len(self._openings), len(share.points)))
         on[self._opening_of, self._open] = 1
-        self._means = on[:, nodes] * boundary.weights[nodes] / (on @ boundary.weights)[:, None]
-        responses, previous = [], solver.equation.previous
-        for column in self._basis.T.tocsr():
-            velocity = column.toarray().ravel()
+        self._means = on[:, nodes] * share.weights[nodes] / self._areas[:, None]
+        responses, previous, columns = [], solver.equation.previous, self._every.tocsc()
+        for first, end in pairwise(columns.indptr):
+            velocity = np.zeros(len(share.points), complex)
+            velocity[columns.indices[first:end]] = columns.data[first:end]
             responses.append(self._measured(solver.equation.solve(velocity), velocity))
         solver.equation.previous = previous
         # Further unknowns: the constant in each opening's traction, and the pressure's own constant.
-        for own in on:
-            responses.append(
-                self._with_flux((self._tests @ (own * boundary.normals)[nodes]).real, 0 * on[:, 0], 0)
-            )
-        if self._openings:
-            responses.append(self._with_flux(np.zeros(len(self._coefficients)), 1 + 0 * on[:, 0], 0))
-        self._inverse = solver.world.on_root(lambda: _inverted(np.array(responses).T))
+        none = np.zeros(len(on))
+        responses += [
+            self._with_flux(share.world.sum((self._tests @ (own * share.normals)[nodes]).real), none, 0)
+            for own in on
+        ]
+        responses += [self._with_flux(np.zeros(self._count), none + 1, 0)] * self.opens
+        self._inverse = solver.world.on_root(lambda: _inverted(np.array(responses).T))[self._kept.index]
 
     def _with_flux(self, tested: Array, means: Array, flux: float) -> Array:
         return np.concatenate([tested, means, [flux] if self._openings else []])
@@ -100,43 +128,48 @@ class FreeBoundary(Condition):
 
         They are a layer's, with those of a particular solution and of the explicit terms if there are any.
         """
-        solver, nodes, boundary, viscosity = self._solver, self.nodes, self._boundary, self._problem.viscosity
+        solver, nodes, share, viscosity = self._solver, self.nodes, self._share, self._problem.viscosity
         spin, head = self._layer(density).astype(float)
         if stress is not None:
             spin += stress.vorticity[nodes]
             if self._openings:
                 head += solver.particular_pressure(stress)[nodes]
-        speeds, normals = np.abs(boundary.slopes).ravel()[nodes], boundary.normals[nodes]
-        stretch = self._stretching * (velocity[nodes].reshape(-1, ORDER) @ DIFFERENTIATE.T).ravel() / speeds
+        normals, stretch = share.normals[nodes], self._stretching * share.derivative(velocity)[nodes]
         pressure, traction = viscosity * head, 1j * viscosity * (spin * normals - stretch)
         pressure[self._among] -= push
         traction[self._among] += drag
-        flux = dot(velocity, boundary.normals) @ boundary.weights
-        return self._with_flux(
-            (self._tests @ (traction - pressure * normals)).real, self._means @ pressure, float(flux)
+        tested, flux = (
+            (self._tests @ (traction - pressure * normals)).real,
+            dot(velocity, share.normals) @ share.weights,
         )
+        return share.world.sum_in_place(self._with_flux(tested, self._means @ pressure, float(flux)))
 
     def parts(self, free: Array) -> tuple[Array, Array, Array]:
         """The coefficients, and the velocity and the push at the openings' nodes."""
-        coefficients, velocity, push = np.split(
-            free, len(self._coefficients) + np.array([0, 2 * len(self._open)])
+        first, end = len(self._coefficients), len(free) - len(self._open)
+        return free[:first], free[first:end].view(complex), free[end:]
+
+    def _by_opening(self, *values: Array) -> Array:
+        """Their integrals."""
+        weights = self._share.weights[self._open]
+        return self._share.world.sum(
+            np.array(
+                [np.bincount(self._opening_of, weights * own, len(self._areas)) for own in values], float
+            )
         )
-        return coefficients, velocity.view(complex), push
 
     def drag(self, velocity: Array, time: float) -> Array:
         """The term in β, from the velocity at the openings' nodes."""
-        boundary, nodes, problem = self._boundary, self._open, self._problem
-        normals, weights = boundary.normals[nodes], boundary.weights[nodes]
+        share, nodes, problem = self._share, self._open, self._problem
+        normals = share.normals[nodes]
         across, relative = dot(velocity, normals), velocity.copy()
         if not problem.convection:
             return 0 * velocity
         for k, wall in enumerate(problem.walls):
-            if not wall.ambient.zero and (own := boundary.curve_of[nodes] == k).any():
-                places = boundary.points[nodes[own]], time, normals[own], boundary.tangents[nodes[own]]
+            if not wall.ambient.zero and (own := share.curve_of[nodes] == k).any():
+                places = share.points[nodes[own]], time, normals[own], share.tangents[nodes[own]]
                 relative[own] -= np.nan_to_num(wall.ambient(*places))
-        entering, leaving = (
-            np.bincount(self._opening_of, weights * np.maximum(s * across, 0)) for s in (1, -1)
-        )
+        entering, leaving = self._by_opening(np.maximum(across, 0), np.maximum(-across, 0))
         # An inlet's own stream is no backflow, and must keep its profile. It is only kept from veering.
         backflow = np.minimum(4 * leaving / (entering + 1e-300), 1)[self._opening_of]
         backflow = backflow * np.maximum(across - HARMLESS * problem.viscosity / self._spacing, 0)
@@ -146,23 +179,24 @@ class FreeBoundary(Condition):
     def pressures(self, time: float) -> Array:
         """Of the openings, less the mean of the force's potential, which is hydrostatic along them."""
         given = np.array([value_at(patch.pressure, time) for _, patch in self._openings if patch.pressure])
-        given, weights = given / self._problem.density, self._boundary.weights[self._open]
+        given = given / self._problem.density
         if self._force.potential.degree and len(given):
-            static = self._force.potential.at(self._force.series(time), self._boundary.points[self._open])
-            given -= np.bincount(self._opening_of, weights * static) / np.bincount(self._opening_of, weights)
+            static = self._force.potential.at(self._force.series(time), self._share.points[self._open])
+            given -= self._by_opening(static)[0] / self._areas
         return given - given[:1]
 
     def amending(
         self, push: Array | float, drag: Array | float, pressures: Array | float, start: Array | float = 0
     ) -> Amendment:
         """For a solve whose boundary data have the coefficients `start`."""
-        count = len(self._coefficients)
 
         def amend(stress: Stress, velocity: Array) -> tuple[Array, Array]:
             nonlocal start
             miss = self._measured(stress.density, velocity, stress, push, drag)
-            miss[count:-1] -= pressures
-            change = -(self._inverse[:count] @ miss)
+            miss[self._count : -1] -= pressures
+            change = -product(
+                self._inverse.ravel(), miss, len(self._inverse)
+            )  # alike on ranks that share one
             velocity = velocity + self._basis @ change
             start, opening = start + change, velocity[self._open]
             return velocity, np.concatenate([start, opening.view(float), np.broadcast_to(push, len(opening))])
@@ -179,35 +213,39 @@ class FreeBoundary(Condition):
         return self.amending(push, self.drag(self._last, time), self.pressures(time), self._coefficients)
 
     def velocity(self, given: Array, time: float) -> Array:
-        velocity = given.copy()
-        velocity[self.nodes] = 0
-        for panel, end, other, tangent in self._lifts:
-            value, own = _AT_ENDS[1 - end] @ given[_nodes(other)], _nodes(panel)
-            velocity[own] += _HATS[end] * (
-                -1j * self._boundary.normals[own] * (value / tangent).real if tangent else value
-            )
-        return velocity + self._basis @ self._coefficients
+        if given is not self._given:
+            self._given, self._used, self._fixed = given, np.empty(0), given.copy()
+            self._fixed[self.nodes] = 0
+            self._fixed += self._lifts.hats @ self._share.world.sum(self._lifts.ends @ given).real
+        if self._used is not self._coefficients:
+            self._used, self._velocity = self._coefficients, self._fixed + self._basis @ self._coefficients
+        return self._velocity
 
     def amended(self, velocity: Array, solution: Solution) -> Array:
         return velocity + self._basis @ (self.parts(solution.free)[0] - self._coefficients)
 
     def start(self, given: Array, time: float, initial: Sampler | None, solution: Solution) -> None:
-        if initial is not None and len(self._open):
-            self.parts(solution.free)[1][:] = np.nan_to_num(initial(self._boundary.points[self._open]))
+        if initial is not None and self.opens:
+            self.parts(solution.free)[1][:] = self._open_part.own(np.nan_to_num(initial(self._open_points)))
 
     def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
         self._coefficients, self._last, _ = self.parts(solution.free)
-        if self._openings:
+        if self.opens:
             # A multistep scheme's first states are interpolated in time, and so miss the data's flux a
             # little.
-            net = dot(self.velocity(given, time), self._boundary.normals) @ self._boundary.weights
-            self._coefficients = self._coefficients - net * self._inverse[: len(self._coefficients), -1]
+            self._coefficients = (
+                self._coefficients - self._share.flux(self.velocity(given, time)) * self._inverse[:, -1]
+            )
 
     def save(self, state: State) -> None:
-        state.whole |= {"free/coefficients": self._coefficients, "free/last": self._last}
+        state.keep("free/coefficients", self._coefficients, self._kept)
+        state.keep("free/last", self._last, self._open_part)
 
     def load(self, state: State) -> None:
-        self._coefficients, self._last = state.whole["free/coefficients"], state.whole["free/last"]
+        self._coefficients, self._last = (
+            state.kept("free/coefficients", self._kept),
+            state.kept("free/last", self._open_part),
+        )
 
 
 def kinetic(velocity: Array) -> Array:
@@ -221,45 +259,3 @@ def _inverted(matrix: Array) -> Array:
         sizes = np.abs(rows[:, None] * matrix * columns)
         rows, columns = rows / np.sqrt(sizes.max(axis=1)), columns / np.sqrt(sizes.max(axis=0))
     return columns[:, None] * np.linalg.inv(rows[:, None] * matrix * columns) * rows
-
-
-def _nodes(panel: int) -> Array:
-    return ORDER * panel + np.arange(ORDER)
-
-
-def _basis(
-    boundary: Boundary, kinds: Array, degrees: Array
-) -> tuple[sparse.csr_array, list[tuple[int, int, int, complex]]]:
-    """The velocities that can be chosen, (nodes, count); and the ends at which they meet given data.
-
-    Each such end is a panel, which of its ends, the panel beyond, and the tangent there if the first slips.
-    """
-    tangents, polynomials = -1j * boundary.normals, legendre.legvander(NODES, degrees.max()).T
-    bubbles = polynomials[2:] - polynomials[:-2]
-    functions: list[tuple[Array, Array]] = []
-    lifts: list[tuple[int, int, int, complex]] = []
-
-    def tangent_at(panel: int, end: int) -> complex:
-        return complex(_AT_ENDS[end] @ tangents[_nodes(panel)]) if kinds[panel] == SLIP else 0j
-
-    def along(panel: int, direction: complex) -> Array | complex:
-        return tangents[_nodes(panel)] if kinds[panel] == SLIP else direction
-
-    for panel in np.flatnonzero(kinds != FIXED).tolist():
-        own, after = _nodes(panel), int(boundary.neighbours[panel, 1])
-        directions = [1j] if kinds[panel] == SLIP else [1 + 0j, 1j]
-        functions += [
-            (own, bubble * along(panel, direction))
-            for bubble in bubbles[: degrees[panel] - 1]
-            for direction in directions
-        ]
-        ends = enumerate(boundary.neighbours[panel].tolist())
-        lifts += [(panel, end, other, tangent_at(panel, end)) for end, other in ends if kinds[other] == FIXED]
-        if kinds[after] != FIXED:
-            tangent = tangent_at(panel, 1) or tangent_at(after, 0)
-            for direction in [tangent] if tangent else directions:
-                halves = _HATS[1] * along(panel, direction), _HATS[0] * along(after, direction)
-                functions.append((np.append(own, _nodes(after)), np.concatenate(halves)))
-    rows, values = (np.concatenate(part) for part in zip(*functions))
-    columns = np.repeat(np.arange(len(functions)), [len(nodes) for nodes, _ in functions])
-    return sparse.csr_array((values, (rows, columns)), shape=(len(boundary.points), len(functions))), lifts

@@ -17,7 +17,7 @@ ENERGIES = "kinetic_energy", "enstrophy"
 
 def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     """Of each of up to three smooth periodic fields, (count, rows, nx). Collective."""
-    boundary, grid = solver.boundary, solver.grid
+    share, grid = solver.share, solver.grid
     waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)
     waves[[0, grid.nx % 2 - 1]] = np.inf
     core, periodic = (
@@ -28,16 +28,16 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     periodic[:, walled] = fft.irfft(fft.rfft(fields[:, walled]) / waves, grid.nx)
     means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
     inner, slopes = (
-        solver.trace(np.ascontiguousarray(part, solver.dtype))[:, : len(boundary.points)]
+        solver.trace(np.ascontiguousarray(part, solver.dtype))[:, : len(share.points)]
         for part in (periodic, means)
     )
-    x = boundary.points.real - sum(boundary.domain.box).real / 2
-    found = -(inner + slopes * x) @ (boundary.normals.real * boundary.weights)
+    x = share.points.real - sum(solver.boundary.domain.box).real / 2
+    found = -(inner + slopes * x) @ (share.normals.real * share.weights)
     if isinstance(grid, GradedGrid):  # that took away the bodies' share of the whole plane's
-        found += solver.world.sum(fields @ grid.across.sizes @ grid.up.sizes[solver.rows])
+        found += fields @ grid.across.sizes @ grid.up.sizes[solver.rows]
     elif grid.torus:
-        found += solver.world.sum(fields.sum(axis=(1, 2), dtype=float)) * grid.steps.real * grid.steps.imag
-    return found
+        found += fields.sum(axis=(1, 2), dtype=float) * grid.steps.real * grid.steps.imag
+    return solver.world.sum(found)
 
 
 def energies(flow: Flow) -> list[float]:

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Array, cross, dot
+from ..arrays import Array, dot
 from ..boundary.kernels import PRESSURE, VORTICITY
 from ..geometry.grid import Grid
+from ..geometry.panels import Boundary
+from ..parallel.part import Part
 from ..stokes import ModifiedStokes, Stress
 from ..volume.modes import ROW_FRINGE
 from .forcing import Potential
@@ -24,9 +27,9 @@ class Loads:
     series: Array  # of the force's potential
     forces: Array  # fx, fy and torque of the fluid on each of the problem's names
     buoyancy: Array  # the potential's or the drive's part in each boundary's force, complex
-    pressure: Array  # at the nodes
-    shear: Array  # at the nodes, along the counter-clockwise tangent
-    probe_head: Array  # p + |u|²/2 at the probes
+    pressure: Array  # at this rank's nodes
+    shear: Array  # there too, along the counter-clockwise tangent
+    probes: Array  # u, v, ω and p + |u|²/2, (4, probes)
     level: float  # subtracted, to give the pressure its constant
     mismatch: Array  # by boundary: the momentum balance's force less the wall's own, complex
     patches: Array  # the flux out of the fluid, the mean pressure, fx and fy of each named patch
@@ -53,109 +56,139 @@ def gauge_points(problem: Problem, grid: Grid) -> Array:
     return middle + aside * min(x[-1], y[-1]) / GAUGE * np.array([1, -1])
 
 
-class Gauges:
-    """The solver's first stations are the probes, and then the `gauge_points`."""
+def _weights(problem: Problem, boundary: Boundary) -> sparse.csc_array:
+    """From the traction, the pressure and the velocity at each node, five numbers, to the integrals.
 
-    def __init__(self, solver: ModifiedStokes, problem: Problem, potential: Potential) -> None:
-        self._solver, self._viscosity, self._potential = solver, problem.viscosity, potential
-        boundary, centers = solver.boundary, np.array([wall.center for wall in problem.walls], complex)
-        self._arms, self._density = boundary.points - centers[boundary.curve_of], problem.density
-        self._members = [(k, problem.nodes_on(boundary, k, member.part)) for k, member in problem.members]
-        self._patches = [(patch, problem.nodes_on(boundary, k, patch)) for k, patch in problem.named_patches]
-        self._members, self._patches = solver.world.shared(
-            lambda: (self._members, self._patches), [p for p, _ in self._patches]
-        )
-        for (_, member), (_, nodes) in zip(problem.members, self._members):
-            self._arms[nodes] = boundary.points[nodes] - member.center
-        self._dynamic_pressure = problem.dynamic_pressure
-        self._points = np.concatenate([boundary.points, problem.probes, gauge_points(problem, solver.grid)])
-        self._problem, self._probes = (
+    Those are the `Loads.forces`, the `Loads.patches`, and the mean pressure on the enclosure, or else on all
+    walls.
+    """
+    owners, weights, nodes = boundary.curve_of.copy(), boundary.weights, np.arange(len(boundary.points))
+    for number, (k, member) in enumerate(problem.members, len(problem.walls)):
+        owners[problem.nodes_on(boundary, k, member.part)] = number
+    centers = np.array(
+        [wall.center for wall in problem.walls] + [member.center for _, member in problem.members], complex
+    )
+    arms, row = boundary.points - centers[owners], 3 * len(centers)
+    terms = [(3 * owners + k, 5 * nodes + k, weights) for k in range(2)]
+    terms += [
+        (3 * owners + 2, 5 * nodes, -arms.imag * weights),
+        (3 * owners + 2, 5 * nodes + 1, arms.real * weights),
+    ]
+    for k, patch in problem.named_patches:
+        on = problem.nodes_on(boundary, k, patch)
+        own, normals = weights[on], boundary.normals[on]
+        parts = (0, 3, -normals.real), (0, 4, -normals.imag), (1, 2, 1 / own.sum()), (2, 0, 1), (3, 1, 1)
+        terms += [
+            (np.full(len(on), row + value), 5 * on + given, own * factor) for value, given, factor in parts
+        ]
+        row += 4
+    on = nodes[boundary.outer] if boundary.domain.enclosure else nodes
+    terms.append((np.full(len(on), row), 5 * on + 2, weights[on] / weights[on].sum()))
+    rows, columns, values = map(np.concatenate, zip(*terms))
+    return sparse.csc_array((values, (rows, columns)), shape=(row + 1, 5 * len(nodes)))
+
+
+class Gauges:
+    """The solver's first stations are this rank's `part` of the probes and the `gauge_points`."""
+
+    def __init__(self, solver: ModifiedStokes, problem: Problem, potential: Potential, part: Part) -> None:
+        self._solver, self._problem, self._viscosity, self._potential = (
+            solver,
             problem,
-            slice(len(boundary.points), len(boundary.points) + len(problem.probes)),
+            problem.viscosity,
+            potential,
         )
-        self._areas = np.array([curve.area for curve in boundary.curves])
+        share, self._part, self._far = solver.share, part, gauge_points(problem, solver.grid)
+        own = (5 * share.nodes.index[:, None] + np.arange(5)).ravel()
+        self._weights = solver.world.on_root(lambda: _weights(problem, solver.boundary))[:, own].tocsr()
+        self._values, self._velocity = np.zeros((len(share.points), 5)), np.empty(0)
+        self._values[:, 0], self._values[:, 1], self._values[:, 2] = (
+            share.normals.real,
+            share.normals.imag,
+            -1,
+        )
+        self._lowered = solver.world.sum(self._weights @ self._values.ravel())  # by a unit less pressure
+        self._points = np.append(share.points, solver.stations[: len(part.index)])
+        # The static pressure has no part in the level that the `gauge_points` set.
+        self._unfixed = slice(0, len(share.points) + int(np.sum(part.index < len(problem.probes))))
+        self._areas, self._names = (
+            np.array([curve.area for curve in solver.boundary.curves]),
+            len(problem.names),
+        )
+        self._openings = [
+            (k, patch.pressure) for k, (_, patch) in enumerate(problem.named_patches) if patch.pressure
+        ]
         self._layer = solver.layer_at(self._points, (VORTICITY, PRESSURE))
 
-    def __call__(self, stress: Stress, velocity: Array, series: Array, time: float, fields: Array) -> Loads:
-        """From the stress, the velocity at the nodes, and the series of the force's potential."""
-        solver, boundary, nodes = self._solver, self._solver.boundary, len(velocity)
-        vorticity, head = self._layer(stress.density).astype(float)
+    def __call__(
+        self, stress: Stress, velocity: Array, inside: Array, series: Array, time: float, fields: Array
+    ) -> Loads:
+        """From the velocity at the nodes, u, v and ω at the stations, and the series of the force's
+        potential.
+        """
+        solver, share, nodes, values = self._solver, self._solver.share, len(velocity), self._values
+        if velocity is not self._velocity:
+            self._velocity, self._dynamic = velocity, self._problem.dynamic_pressure(dot(velocity, velocity))
+            self._stretch = 2j * self._viscosity * share.derivative(velocity)
+            values[:, 3], values[:, 4] = velocity.real, velocity.imag
+        vorticity, head = self._layer(stress.density)
         head = self._viscosity * (head + solver.particular_pressure(stress)[: len(head)])
-        buoyancy, far = np.zeros(len(boundary.curves), complex), head[self._probes.stop :]
-        if boundary.domain.cell.is_row:  # as if the stream did not accelerate
-            far = far - self._viscosity * dot(
-                stress.far[0], self._points[self._probes.stop :] - sum(boundary.domain.box) / 2
-            )
-        elif (
-            boundary.domain.cell
-        ):  # the drive does to the fluid what a pressure would that also pushed the bodies
-            buoyancy = -self._viscosity * stress.far[0] * self._areas
+        buoyancy, gauged = np.zeros(len(self._areas), complex), np.zeros((4, self._part.total))
         if self._potential.degree:
             static = self._potential.at(series, self._points)
-            head, buoyancy = head + static, -boundary.integrals(static[:nodes] * boundary.normals)
-        pressure = head[:nodes] - self._dynamic_pressure(np.abs(velocity) ** 2)
-        level = self._level(pressure, far, time, fields)
-        pressure -= level
+            head[self._unfixed] += static[self._unfixed]
+            buoyancy = -solver.world.sum(share.integrals(static[:nodes] * share.normals))
+        elif (
+            solver.boundary.domain.cell.area
+        ):  # the drive does to the fluid what a pressure would that also pushed the bodies
+            buoyancy = -self._viscosity * stress.far[0] * self._areas
+        pressure = values[:, 2] = head[:nodes] - self._dynamic
         # Without divergence, the velocity gradient on a wall follows from ω and the data's own derivative.
-        spin = vorticity[:nodes] + stress.vorticity
-        viscous = 1j * self._viscosity * (spin * boundary.normals - 2 * boundary.derivative(velocity))
-        traction = viscous - pressure * boundary.normals
-        forces, shear = self._forces(traction), dot(viscous, boundary.tangents)
-        patches, mismatch = (
-            self._on_patches(velocity, pressure, traction),
-            np.zeros(len(boundary.curves), complex),
+        viscous = (
+            1j * self._viscosity * (vorticity[:nodes] + stress.vorticity) * share.normals - self._stretch
         )
+        traction = viscous - pressure * share.normals
+        values[:, 0], values[:, 1] = traction.real, traction.imag
+        gauged[:3, self._part.index], gauged[3, self._part.index] = inside, head[nodes:]
+
+        sums = solver.world.sum_in_place(np.concatenate([self._weights @ values.ravel(), gauged.ravel()]))
+        sums, gauged, probes = (
+            sums[: len(self._lowered)],
+            sums[len(self._lowered) :].reshape(4, -1),
+            len(self._problem.probes),
+        )
+        forces, patches = sums[: 3 * self._names].reshape(-1, 3), sums[3 * self._names : -1].reshape(-1, 4)
+        level = self._level(sums[-1], patches[:, 1], gauged[3, probes:], stress, time, fields)
+        sums += level * self._lowered
+        gauged[3] -= level
+        shear, mismatch = dot(viscous, share.tangents), np.zeros(len(self._areas), complex)
         return Loads(
             stress,
             series,
             forces,
             buoyancy,
-            pressure,
+            pressure - level,
             shear,
-            head[self._probes] - level,
+            gauged[:, :probes],
             level,
             mismatch,
             patches,
         )
 
-    def _level(self, pressure: Array, far: Array, time: float, fields: Array) -> float:
-        solver, boundary, stream = self._solver, self._solver.boundary, self._problem.stream_at(time)
+    def _level(
+        self, mean: float, patches: Array, far: Array, stress: Stress, time: float, fields: Array
+    ) -> float:
+        solver, problem = self._solver, self._problem
         if len(far):
-            upstream = far.reshape(-1, 2)[0 if stream.real >= 0 else -1]
-            return float(upstream.mean() - self._dynamic_pressure(np.square(abs(stream))))
-        if not boundary.panels:
+            if problem.domain.cell:  # as if the stream did not accelerate
+                far = far - self._viscosity * dot(stress.far[0], self._far - sum(problem.domain.box) / 2)
+            upstream = far[:2] if (stream := problem.stream_at(time)).real >= 0 else far[-2:]
+            return float(upstream.sum() / 2 - problem.dynamic_pressure(np.square(abs(stream))))
+        if not problem.walls:
             squares = solver.world.sum(np.square(fields[:2], dtype=float).sum())
-            return -float(self._dynamic_pressure(squares)) / (solver.grid.nx * solver.grid.ny)
-        if boundary.domain.cell:
-            return float(np.average(pressure, weights=boundary.weights))
-        excess = [
-            np.average(pressure[nodes], weights=boundary.weights[nodes])
-            - value_at(patch.pressure, time) / self._density
-            for patch, nodes in self._patches
-            if patch.pressure
-        ]
-        return float(np.mean(excess)) if excess else boundary.outer_mean(pressure).real
-
-    def _forces(self, traction: Array) -> Array:
-        boundary, moments = self._solver.boundary, cross(self._arms, traction)
-        force, torque = boundary.integrals(traction), boundary.integrals(moments)
-        forces = np.stack([force.real, force.imag, torque], 1)
-        for wall, nodes in self._members:
-            own = (
-                np.array([traction.real[nodes], traction.imag[nodes], moments[nodes]])
-                @ boundary.weights[nodes]
-            )
-            forces = np.vstack([forces, own])
-            forces[wall] -= own
-        return forces
-
-    def _on_patches(self, velocity: Array, pressure: Array, traction: Array) -> Array:
-        boundary, found = self._solver.boundary, np.empty((len(self._patches), 4))
-        for row, (_, nodes) in zip(found, self._patches):
-            weights, force = boundary.weights[nodes], traction[nodes] @ boundary.weights[nodes]
-            flux = -dot(velocity[nodes], boundary.normals[nodes]) @ weights
-            row[:] = flux, np.average(pressure[nodes], weights=weights), force.real, force.imag
-        return found
+            return -float(problem.dynamic_pressure(squares)) / (solver.grid.nx * solver.grid.ny)
+        excess = [patches[k] - value_at(pressure, time) / problem.density for k, pressure in self._openings]
+        return float(sum(excess) / len(excess) if excess else mean)
 
     def head(self, stress: Stress, series: Array, level: float) -> Array:
         """p + |u|²/2 on the slab. Collective."""
@@ -165,10 +198,13 @@ class Gauges:
         return head - level
 
     def disagreement(self, loads: Loads) -> Array:
-        """By boundary, the mismatch over the force. A force that passes through zero counts as its parts."""
-        boundary = self._solver.boundary
-        pressure = loads.pressure - self._potential.at(loads.series, boundary.points)
-        means = boundary.integrals(pressure) / boundary.integrals(np.ones(1))
-        parts = boundary.integrals(np.hypot(pressure - means[boundary.curve_of], loads.shear))
+        """By boundary, the mismatch over the force.
+
+        A force that passes through zero counts as its parts. Collective.
+        """
+        share = self._solver.share
+        pressure = loads.pressure - self._potential.at(loads.series, share.points)
+        means = share.world.sum(share.integrals(pressure)) / share.boundary.integrals(np.ones(1))
+        parts = share.world.sum(share.integrals(np.hypot(pressure - means[share.curve_of], loads.shear)))
         force = np.abs(loads.forces[: len(parts), :2] @ [1, 1j] - loads.buoyancy)
         return np.abs(loads.mismatch) / np.maximum(force, parts / 2 + 1e-300)

@@ -12,6 +12,8 @@ from ..arrays import Array, dot
 from ..errors import CaseError
 from ..geometry.interior import in_fluid
 from ..geometry.panels import Boundary
+from ..geometry.share import Share
+from ..parallel.part import Part
 from ..parallel.state import State
 from ..stokes import Solution
 from .conditions import Condition, Sampler
@@ -49,60 +51,74 @@ class Outflow(Condition):
         if self._width < 2 * spacing:
             raise CaseError(f"{condition.key}: the outlet is narrower than two grid spacings")
 
-        self._boundary, self._distance = boundary, UPWIND * spacing
-        self._correction = facing * direction
-        upstream = boundary.points[self.nodes] - self._distance * direction
-        self._fed = in_fluid(boundary, upstream)
-        self.stations = upstream[self._fed]
-        self._inside = np.zeros((3, len(self.stations)))
+        self._points, self._distance = boundary.points[self.nodes], UPWIND * spacing
+        flux = self._blend * (boundary.normals * boundary.weights)[self.nodes]
+        self._correction = (
+            facing * direction / dot(facing * direction, flux).sum()
+        )  # which lets in a unit flux
+        self._upstream = self._points - self._distance * direction
+        self._fed = in_fluid(boundary, self._upstream)
+
+    def deal(self, share: Share) -> None:
+        self._share, (self._part, self.nodes) = share, share.nodes.within(self.nodes)
+        fed, own = self._fed, self._part.own
+        self._blend, self._correction, self._fed = own(self._blend), own(self._correction), own(fed)
+        self._fed_part = Part(share.world, own(np.cumsum(fed) - 1)[self._fed], int(fed.sum()))
+        self.stations, self._fixed = own(self._upstream)[self._fed], share.normals * share.weights
+        self._flux = self._blend * self._fixed[self.nodes]
+        self._fixed[self.nodes] -= self._flux
+        self._inside, self._given = np.zeros((3, len(self.stations))), np.empty(0)
         self._resume(np.zeros(len(self.nodes), complex), 0.0)
 
     def start(self, given: Array, time: float, initial: Sampler | None, solution: Solution) -> None:
-        values = given[self.nodes] if initial is None else initial(self._boundary.points[self.nodes])
+        values = given[self.nodes] if initial is None else self._part.own(initial(self._points))
         self._resume(self._balanced(given, np.where(np.isfinite(values), values, given[self.nodes])), time)
 
     def _resume(self, values: Array, time: float) -> None:
         self.values, self._time, self._rate = values, time, np.zeros_like(values)
+        self._last: tuple[Array, float, Array, Array] | None = None
 
     def save(self, state: State) -> None:
-        state.whole |= {"outflow/values": self.values, "outflow/inside": self._inside}
+        state.keep("outflow/values", self.values, self._part)
+        state.keep("outflow/inside", self._inside, self._fed_part)
 
     def load(self, state: State) -> None:
-        self._resume(state.whole["outflow/values"], state.notes["time"])
-        self._inside = state.whole["outflow/inside"]
+        self._resume(state.kept("outflow/values", self._part), state.notes["time"])
+        self._inside = state.kept("outflow/inside", self._fed_part)
 
     def before_step(self, given: Array, time: float, step: float) -> None:
         """Set the data's course over the next step, from the velocity at the stations."""
-        boundary = self._boundary
         upstream = given[self.nodes]
         upstream[self._fed] = self._inside[0] + 1j * self._inside[1]
-        leaving = (
-            -(self._blend * dot(self.values, boundary.normals[self.nodes])) @ boundary.weights[self.nodes]
-        )
-        courant = max(leaving, 0) / self._width * step / self._distance
-        self._rate, self._time = (upstream - self.values) * courant / max(courant, 1) / step, time
+        courant = max(self._entering(given), 0) / self._width * step / self._distance
+        self._rate, self._time = (upstream - self.values) * (courant / max(courant, 1) / step), time
 
     def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
-        self._inside = inside
-        self._resume(self._free(given, time), time)
+        self._inside, self.values, self._time = inside, self._at(given, time)[2], time
 
     def velocity(self, given: Array, time: float) -> Array:
-        return (
-            self._blended(given, self._free(given, time))
-            if time != self._time
-            else self._blended(given, self.values)
-        )
+        return self._at(given, time)[3]
 
-    def _free(self, given: Array, time: float) -> Array:
-        return self._balanced(given, self.values + (time - self._time) * self._rate)
+    def _at(self, given: Array, time: float) -> tuple[Array, float, Array, Array]:
+        """The arguments, the free values and the data."""
+        if not (self._last and self._last[0] is given and self._last[1] == time):
+            free, velocity = self.values, given.copy()
+            if time != self._time:
+                free = self._balanced(given, free + (time - self._time) * self._rate)
+            velocity[self.nodes] += self._blend * (free - given[self.nodes])
+            self._last = given, time, free, velocity
+        return self._last
 
-    def _blended(self, given: Array, free: Array) -> Array:
-        velocity = given.copy()
-        velocity[self.nodes] += self._blend * (free - given[self.nodes])
-        return velocity
+    def _entering(self, given: Array) -> float:
+        """The flux that the free values must let out."""
+        if given is not self._given:
+            self._given, self._entered = given, float(self._share.world.sum(np.vdot(self._fixed, given).real))
+        return self._entered
 
     def _balanced(self, given: Array, free: Array) -> Array:
         """The free values, shifted so that as much leaves as enters."""
-        flux = self._boundary.normals * self._boundary.weights
-        excess = dot(self._blended(given, free), flux).sum()
-        return free - excess * self._correction / (self._blend @ dot(self._correction, flux[self.nodes]))
+        return (
+            free
+            - (self._entering(given) + self._share.world.sum(np.vdot(self._flux, free).real))
+            * self._correction
+        )

@@ -63,6 +63,8 @@ class SteadyFlow(Flow):
         at_rest = (self._walls == 0) & (not self.force.stirs)
         at_rest[self._free.nodes if self._free else []] = False
         self._firmness = at_rest.astype(float)
+        self._still, self._opens = 0 * self._walls, bool(self._free and self._free.opens)
+        self._opening = self._free.opening if self._free else self.conditions.free
         # Powers of two, so that a checkpoint gives back the same bits.
         self._weights = np.array([[1], [1], [2.0 ** np.frexp(solver.grid.spacing)[1] / 2]], solver.dtype)
         self._x = self._safe = self._vector(self.stepper.current)
@@ -70,9 +72,9 @@ class SteadyFlow(Flow):
         self._krylov = int(np.clip(room, 30, MOST_KRYLOV))
 
     def _vector(self, solution: Solution) -> Array:
-        """u, v and ω at this rank's fluid points, and then its copy of the openings' velocity."""
+        """u, v and ω at this rank's fluid points, and then the velocity at its nodes of the openings."""
         opening = self._free.parts(solution.free)[1].view(float) if self._free else np.empty(0)
-        return self._joined(solution.fields, opening / self.solver.world.size**0.5)
+        return self._joined(solution.fields, opening)
 
     def _joined(self, fields: Array, rest: Array) -> Array:
         weighted = (fields[:, self.solver.mask] * self._weights).ravel()
@@ -82,7 +84,7 @@ class SteadyFlow(Flow):
         mask, count = self.solver.mask, 3 * int(self.solver.mask.sum())
         fields = np.zeros((3, *mask.shape), x.dtype)
         fields[:, mask] = x[:count].reshape(3, -1) / self._weights
-        return fields, (x[count:].astype(float) * self.solver.world.size**0.5).view(complex)
+        return fields, x[count:].astype(float).view(complex)
 
     def _solved(
         self,
@@ -98,7 +100,7 @@ class SteadyFlow(Flow):
         if self.drive and polish:
             far[1] = self._driving(self._trial or self.force.uniform(time))
         solution = self.solver.solve(
-            forcing, walls, Anchor(forcing, 0 * walls, self._firmness), amend, polish, far
+            forcing, walls, Anchor(forcing, self._still, self._firmness), amend, polish, far
         )
         if self.drive and self.problem.mean_velocity and not self._trial:
             return self.drive.held(solution, walls, self.problem.mean_at(time) * polish)
@@ -106,7 +108,7 @@ class SteadyFlow(Flow):
 
     def _explicit(self, opening: Array) -> tuple[Array, Array]:
         """The push and the drag on the openings."""
-        drag = self._free.drag(opening, self.stepper.time) if self._free and len(opening) else opening
+        drag = self._free.drag(opening, self.stepper.time) if self._free and self._opens else opening
         return self.progress.share * kinetic(opening), self.progress.share * drag
 
     def _mapped(self, x: Array) -> tuple[Solution, float]:
@@ -117,22 +119,32 @@ class SteadyFlow(Flow):
             self.force.add(forcing, {time: 1})
         pressures = self._free.pressures(time) if self._free else 0.0
         solution = self._solved(
-            forcing, self._walls * (not self._trial), self._explicit(opening), pressures, polish=True
+            forcing,
+            self._still if self._trial else self._walls,
+            self._explicit(opening),
+            pressures,
+            polish=True,
         )
         return solution, krylov.norm(self.solver.world, self._vector(solution) - x)
 
     def _jacobian(self) -> Callable[[Array], Array]:
         """Of x − G(x). The openings' terms are differenced, which is exact for a quadratic."""
         (fields, opening), weight = self._parts(self._x), self.progress.share * self.march.substep
-        still, speed = 0 * self._walls, float(np.abs(opening).max(initial=0))
+
+        def largest(velocity: Array) -> float:
+            return float(self._opens and self.solver.world.max(np.abs(velocity).max(initial=0))) or 1.0
+
+        speed = largest(opening)
 
         def product(direction: Array) -> Array:
             change, shift = self._parts(direction)
             forcing = change[:2] + weight * (_convection(fields, change) + _convection(change, fields))
-            small = 1e-6 * (speed or 1) / (np.abs(shift).max(initial=0) or 1)
+            small = 1e-6 * speed / largest(shift)
             ahead, behind = self._explicit(opening + small * shift), self._explicit(opening - small * shift)
             push, drag = ((a - b) / (2 * small) for a, b in zip(ahead, behind))
-            return direction - self._vector(self._solved(forcing, still, (push, drag), 0.0, polish=False))
+            return direction - self._vector(
+                self._solved(forcing, self._still, (push, drag), 0.0, polish=False)
+            )
 
         return product
 
@@ -237,7 +249,9 @@ class SteadyFlow(Flow):
             return None
         force, mean = problem.viscosity * now.stress.far[0], self.drive.mean(now, self._walls)
         if (
-            not (force and self.progress.converged) or self.force.stirs or self._walls.any()
+            not (force and self.progress.converged)
+            or self.force.stirs
+            or self.solver.share.totals(self._walls).speed
         ):  # else it is one of the two
             force, mean = 1 + 0j, self._driven_by(1)
         forces, means = (
@@ -269,16 +283,14 @@ class SteadyFlow(Flow):
         state.notes["newton"] = asdict(self.progress)
         for name, x in (("newton/iterate", self._x), ("newton/safe", self._safe)):
             state.rows[name], opening = self._parts(x)
-            state.whole[f"{name}_opening"] = x[len(x) - 2 * len(opening) :]
-        state.notes["newton_ranks"] = self.solver.world.size
+            state.keep(f"{name}_opening", opening.view(float), self._opening)
 
     def load(self, state: State) -> None:
         super().load(state)
         self.progress = Progress(**state.notes["newton"])
-        rescale = (state.notes["newton_ranks"] / self.solver.world.size) ** 0.5
 
         def vector(name: str) -> Array:
-            return self._joined(state.rows[name], rescale * state.whole[f"{name}_opening"])
+            return self._joined(state.rows[name], state.kept(f"{name}_opening", self._opening))
 
         self._x, self._safe = vector("newton/iterate"), vector("newton/safe")
         # A restart may ask for more.

@@ -63,7 +63,7 @@ def needed(settings: Settings, ranks: int, points: float, panels: float, cells: 
     per_panel = 7500 * stored * -(np.log10(solver.tolerance) ** 1.0) * 2
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices
     shared = points * per_point + panels * per_panel + cells * per_cell
-    return float(ranks * (RANK_BYTES + 4 * points + 20_000 * panels) + shared)
+    return float(ranks * (RANK_BYTES + 20_000 * panels) + shared)
 
 
 def check(settings: Settings, ranks: int, room: float, given: bool, *sizes: float) -> None:

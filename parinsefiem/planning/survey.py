@@ -16,6 +16,7 @@ from ..case.settings import SolverSettings
 from ..discretization import Discretization
 from ..geometry.cell import Nearby
 from ..geometry.panels import Boundary, discretize
+from ..geometry.share import Share
 from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 from ..physics.conditions import WallVelocity
@@ -51,10 +52,9 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     centers, gaps, narrowest, others = world.on_root(lambda: _stations(boundary, layer))
     points = np.append(centers, others)
     budget, own = memory_per_rank(world) / 2, world.share(len(points))
-    equation = BoundaryEquation(
-        world, boundary, 1 / layer, TOLERANCE, "hbs", "replicated", budget, lambda _: None
-    )
-    flow = PointLayer(world, boundary, 1 / layer, TOLERANCE, points[own], (U, V))
+    share = Share(world, boundary)
+    equation = BoundaryEquation(share, 1 / layer, TOLERANCE, "hbs", "replicated", budget, lambda _: None)
+    flow = PointLayer(share, 1 / layer, TOLERANCE, points[own], (U, V))
     speeds, sucked = np.zeros(len(points)), 0.0
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
     through, drive = _cell_stream(boundary, equation, scales) if scales.mean_speed else 0j, scales.drive
@@ -64,7 +64,7 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
             for time in scales.instants
         ]
     ):
-        u, v = flow(equation.solve(velocity - stream))
+        u, v = flow(equation.solve(share.nodes.own(velocity) - stream))
         speeds[own] = np.maximum(speeds[own], np.abs(u + 1j * v + stream))
         # It is shared out evenly, but will have a profile, and may favour one opening.
         sucked = max(
@@ -92,9 +92,13 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
 
 def _cell_stream(boundary: Boundary, equation: BoundaryEquation, scales: Scales) -> complex:
     """The uniform flow that, with its layer, gives a periodic cell its mean velocity."""
-    ones, weights = np.ones(len(boundary.points), complex), body_weights(boundary)
+    share = equation.share
+    ones, weights = np.ones(len(share.points), complex), share.nodes.own(body_weights(boundary))
     means = np.array(
-        [[way + dot(equation.solve(-way * ones), boundary.normals) @ weights] for way in (1, 1j)]
+        [
+            [way + share.world.sum(dot(equation.solve(-way * ones), share.normals) @ weights)]
+            for way in (1, 1j)
+        ]
     )
     wanted = np.array([scales.mean_speed * np.exp(1j * np.radians(scales.stream_angle))])
     return complex(*np.linalg.solve(means.view(float).T, wanted.view(float)))
@@ -190,16 +194,17 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     space = world.on_root(lambda: Discretization.of(domain, spacing, options, cuts=cuts))
     budget = memory_per_rank(world) / 2
     equation = BoundaryEquation(
-        world, space.boundary, alpha, 1e-4, "hbs", "replicated", budget, lambda _: None
+        Share(world, space.boundary), alpha, 1e-4, "hbs", "replicated", budget, lambda _: None
     )
     solver, still = (
         ModifiedStokes(world, space, alpha, equation),
-        np.zeros(len(space.boundary.points), complex),
+        np.zeros(len(equation.share.points), complex),
     )
     force, free = BodyForce(solver, problem.force, split, march), None
     if any(patch.free for _, patch in problem.patches):
         own = [problem, space.boundary, *(patch for _, patch in problem.patches)]
         free = world.shared(lambda: FreeBoundary(problem, space.boundary, spacing, 1e-4), own)
+        free.deal(solver.share)
         free.prepare(solver, force)
 
     def response(
@@ -237,7 +242,9 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     share = 2 * lasts / (1 + float(np.sqrt(1 + 4 * resistance * lasts**2)))
     # Pressures can reverse, so any opening may be the inlet.
     opening_speed = (
-        MARGIN * share * float(np.abs(free.parts(solution.free)[1]).max(initial=0)) if free else 0.0
+        MARGIN * share * float(world.max(np.abs(free.parts(solution.free)[1]).max(initial=0)))
+        if free
+        else 0.0
     )
     return replace(
         scales,

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..arrays import Array
+from ..parallel.part import Part
 from ..parallel.state import State
 from ..stokes import Solution, Stress
 from .combine import Forcing, combine_solutions, combine_stresses
@@ -64,25 +65,31 @@ class Stepper:
     def current(self) -> Solution:
         return self.history[0]
 
-    def save(self, state: State) -> None:
+    def save(self, state: State, nodes: Part, free: Part) -> None:
         state.notes |= {"step": self.steps, "time": self.time}
         state.notes |= {"history": len(self.history), "means": len(self.means)}
         state.rows |= {f"history/{k}": solution.fields for k, solution in enumerate(self.history)}
-        state.whole |= {f"free/{k}": past.free for k, past in enumerate(self.history) if len(past.free)}
+        for k, past in enumerate(self.history if free.total else []):
+            state.keep(f"free/{k}", past.free, free)
         state.whole["far"] = np.array([past.far for past in self.history])
         state.rows["forcing"] = self.current.forcing
-        self.current.stress.save(state, "stress")
+        self.current.stress.save(state, "stress", nodes)
         for k, mean in enumerate(self.means):
-            mean.save(state, f"means/{k}")
+            mean.save(state, f"means/{k}", nodes)
 
-    def load(self, state: State) -> None:
+    def load(self, state: State, nodes: Part, free: Part) -> None:
         # A step uses only the fields and the free parts of the older solutions.
-        rest = state.rows["forcing"], Stress.loaded(state, "stress"), self.current.stations
+        rest = state.rows["forcing"], Stress.loaded(state, "stress", nodes), self.current.stations
         self.history = [
-            Solution(state.rows[f"history/{k}"], *rest, state.whole.get(f"free/{k}", np.empty(0)), far)
+            Solution(
+                state.rows[f"history/{k}"],
+                *rest,
+                state.kept(f"free/{k}", free) if free.total else np.empty(0),
+                far,
+            )
             for k, far in enumerate(state.whole.get("far", np.zeros((state.notes["history"], 2, 2), complex)))
         ]
-        self.means = [Stress.loaded(state, f"means/{k}") for k in range(state.notes["means"])]
+        self.means = [Stress.loaded(state, f"means/{k}", nodes) for k in range(state.notes["means"])]
         self.steps = state.notes["step"]
 
     def stress(self) -> Stress:

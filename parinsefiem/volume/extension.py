@@ -8,15 +8,18 @@ partitions. A partition's map is fixed, so it is factored once into two thin mat
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import MIXED_TOLERANCE, Array, Precision, distinct
-from ..compiled import inline, kernel
-from ..geometry.grid import Grid
-from ..parallel.exchange import Exchange
-from ..parallel.world import World
+from ..compiled import inline, kernel, vectorised
+from ..geometry.cell import Nearby
+from ..geometry.domain import Domain
+from ..geometry.panels import ORDER
+from ..geometry.share import Share
+from ..geometry.slabs import Slabs
 from .fits import Planner
 from .partitions import Layout, Partitions
+
+_NO_WALL = np.empty((0, 3))
 
 
 @inline
@@ -29,7 +32,7 @@ def _centred(values: Array, where: Array, column: int, u: Array, v: Array) -> tu
     return base_u, base_v
 
 
-@kernel("void(STORED[:, ::1], REAL[::1], REAL[::1], REAL[:, ::1])", reorder=True)
+@vectorised
 def _project(rows: Array, u: Array, v: Array, out: Array) -> None:
     """out[k] = (rows[k] · u, rows[k] · v), four rows at a time. `out` has room for three more."""
     last = len(rows) - 1
@@ -43,7 +46,7 @@ def _project(rows: Array, u: Array, v: Array, out: Array) -> None:
         out[k, 1], out[k + 1, 1], out[k + 2, 1], out[k + 3, 1] = av, bv, cv, dv
 
 
-@kernel("void(STORED[:, ::1], REAL[:, ::1], REAL[::1], REAL[::1])", reorder=True)
+@vectorised
 def _respond(rows: Array, amounts: Array, u: Array, v: Array) -> None:
     """Add amounts[k] times rows[k] to (u, v), four rows at a time. `amounts` has room for three more."""
     last = len(rows) - 1
@@ -58,7 +61,7 @@ def _respond(rows: Array, amounts: Array, u: Array, v: Array) -> None:
             v[i] += av * p + bv * q + cv * r + dv * s
 
 
-@kernel("void(i8[:, ::1], u4[::1], STORED[::1], REAL[::1], REAL[:, ::1], c16[::1], f8[::1], REAL[:, ::1])")
+@kernel("void(i8[:, ::1], u4[::1], STORED[::1], REAL[::1], REAL[:, ::1], f8[:, ::1], REAL[:, ::1])")
 def _extrapolate(
     table: Array,
     indices: Array,
@@ -66,13 +69,13 @@ def _extrapolate(
     weights: Array,
     inside: Array,
     wall: Array,
-    firmness: Array,
     outside: Array,
 ) -> None:
     """A row of `table` is a partition's number of fluid points, outer points, nodes and polynomials.
 
-    `inside` has two columns for the field, and two more for an anchor if there is one. The matrices act on
-    differences from a value in the partition, so they may be stored in a lower precision.
+    `inside` has two columns for the field, and two more for an anchor if there is one, whose data and
+    firmness are the columns of `wall`. The matrices act on differences from a value in the partition, so they
+    may be stored in a lower precision.
     """
     most = table.max() if len(table) else 0
     u, v, amounts = (
@@ -90,8 +93,8 @@ def _extrapolate(
             anchor_u, anchor_v = _centred(inside, sources, 2, u, v)
             _project(functionals[terms:], u, v, amounts[terms:])
             for i, node in enumerate(nodes):
-                amounts[terms + i, 0] = firmness[node] * (wall[node].real - anchor_u - amounts[terms + i, 0])
-                amounts[terms + i, 1] = firmness[node] * (wall[node].imag - anchor_v - amounts[terms + i, 1])
+                amounts[terms + i, 0] = wall[node, 2] * (wall[node, 0] - anchor_u - amounts[terms + i, 0])
+                amounts[terms + i, 1] = wall[node, 2] * (wall[node, 1] - anchor_v - amounts[terms + i, 1])
         for i in range(m):
             u[i], v[i] = base_u * weights[i], base_v * weights[i]
         _respond(responses if len(wall) else responses[:terms], amounts, u, v)
@@ -117,39 +120,54 @@ class Anchor(NamedTuple):
     """
 
     velocity: Array  # (2, rows, nx)
-    wall: Array  # complex, at the nodes
+    wall: Array  # complex, at this rank's nodes. Like the next, it must not be changed in place
     firmness: Array  # from 0 to 1, at the nodes
 
 
 class Extension:
-    """The extension of vector fields held in slabs. Partitions are dealt to the ranks by cost."""
+    """The extension of vector fields held in slabs.
+
+    Partitions are dealt by cost, in the order of the panels.
+    """
 
     def __init__(
         self,
-        world: World,
-        grid: Grid,
+        share: Share,
+        slabs: Slabs,
         mask: Array,
         partitions: Partitions,
         layout: Layout,
-        nodes: Array,
         tolerance: float,
         dtype: Precision,
     ) -> None:
         stored = np.float32 if tolerance >= MIXED_TOLERANCE else np.float64
-        degrees = partitions.degrees
-        planner = Planner(grid, mask, partitions, layout, nodes, stored)
-        own = world.deal(partitions.radii**2 * (8 + (degrees + 1) * (degrees + 2) / 2))
+        boundary, degrees, order = share.boundary, partitions.degrees, np.empty(0, int)
+        if boundary.panels:
+            walls = Nearby(boundary.points, boundary.domain.cell, boundary.lengths.max())
+            ranking = np.argsort(np.concatenate(share.leaves))
+            order = share.world.decide(
+                np.argsort(ranking[walls.nearest(partitions.centers)[1] // ORDER], kind="stable")
+            )
+        own = np.sort(
+            order[share.world.deal((partitions.radii**2 * (8 + (degrees + 1) * (degrees + 2) / 2))[order])]
+        )
+        planner = Planner(slabs, mask, partitions, own, layout, boundary.points, stored)
         maps = {k: found for k in own if (found := planner.plan(k))}
 
         bands = distinct(m.inside for m in maps.values()), distinct(m.outside for m in maps.values())
-        self._inside, self._outside = (
-            Exchange(world, grid.nx * world.bounds(grid.ny), band) for band in bands
-        )
-        self._count = len(bands[1])
+        self._inside, self._outside = map(slabs.exchange, bands)
+        self._halo, panels = share.halo(distinct(m.nodes // ORDER for m in maps.values()))
+        nodes = np.zeros((boundary.panels, ORDER), int)
+        nodes[panels] = np.arange(ORDER * len(panels)).reshape(-1, ORDER)
+        self._held: tuple[Array | None, Array | None] = None, None
         places = (
             part
             for m in maps.values()
-            for part in (np.searchsorted(bands[0], m.inside), np.searchsorted(bands[1], m.outside), m.nodes)
+            for part in (
+                np.searchsorted(bands[0], m.inside),
+                np.searchsorted(bands[1], m.outside),
+                nodes.take(m.nodes),
+            )
         )
         sizes = [
             (len(m.inside), len(m.outside), len(m.nodes), len(m.functionals) - len(m.nodes))
@@ -168,14 +186,15 @@ class Extension:
         )
         self.nbytes = sum(part.nbytes for part in self._plan)
 
-        rows = world.share(grid.ny)
-        self._solid = np.flatnonzero(~mask[rows])
+        self._solid = np.flatnonzero(~mask)
         self._share = np.zeros(len(self._solid), dtype)
-        ones = np.ones((2, *mask[rows].shape), dtype)
+        ones = np.ones((2, *mask.shape), dtype)
         self(ones, 0j)
-        regions = ndimage.label(~mask)[0]
-        beyond = (regions[rows] == regions[0, 0]).ravel()[self._solid]
-        self._share[:] = beyond * (1 - ones[0].ravel()[self._solid])
+        if enclosure := boundary.domain.enclosure:
+            points = slabs.grid.points(self._solid + slabs.grid.nx * slabs.rows.start)
+            self._share[:] = ~Domain(enclosure, []).roughly_contains(points) * (
+                1 - ones[0].ravel()[self._solid]
+            )
 
     def __call__(self, field: Array, far: complex, anchor: Anchor | None = None) -> None:
         """Overwrite the points outside the fluid, of a field (2, rows, nx).
@@ -183,10 +202,14 @@ class Extension:
         It fades to zero inside bodies, and to `far` beyond the outer boundary. A value close to the field's
         own leaves less for the window, and then for the layer potential, to get wrong.
         """
-        outside = np.zeros((self._count, 2), field.dtype)
-        if anchor:
-            _extrapolate(*self._plan, self._inside.gather(field, anchor.velocity), *anchor[1:], outside)
-        else:
-            _extrapolate(*self._plan, self._inside.gather(field), np.empty(0, complex), np.empty(0), outside)
+        if anchor and (anchor.wall is not self._held[0] or anchor.firmness is not self._held[1]):
+            given = np.column_stack([anchor.wall.real, anchor.wall.imag, anchor.firmness]).reshape(
+                -1, 3 * ORDER
+            )
+            self._held, self._wall = anchor[1:], self._halo.start(given).finish().reshape(-1, 3)
+        inside = self._inside.gather(field, anchor.velocity) if anchor else self._inside.gather(field)
+        sums = self._outside.sums(field)
+        _extrapolate(*self._plan, inside, self._wall if anchor else _NO_WALL, sums.outgoing)
+        sums.start()
         _fill(field.reshape(2, field[0].size), self._solid, self._share, far.real, far.imag)
-        self._outside.add(outside, field)
+        self._outside.add(sums, field)

@@ -8,7 +8,7 @@ from scipy import linalg, special
 from ..arrays import Array, Precision
 from ..compiled import kernel
 from ..geometry.cell import Nearby
-from ..geometry.grid import Grid
+from ..geometry.slabs import Slabs, Window
 from .partitions import Layout, Partitions, wu
 
 NODE_WEIGHT = 5  # of a boundary node in a fit, in grid points
@@ -102,17 +102,30 @@ class Planner:
     """Works out one partition's matrices. Lengths are in grid spacings."""
 
     def __init__(
-        self, grid: Grid, mask: Array, partitions: Partitions, layout: Layout, nodes: Array, stored: Precision
+        self,
+        slabs: Slabs,
+        mask: Array,
+        partitions: Partitions,
+        own: Array,
+        layout: Layout,
+        nodes: Array,
+        stored: Precision,
     ) -> None:
+        """For the partitions `own`. Collective."""
+        grid = slabs.grid
         self._nodes = grid.in_cells(nodes)
         self._near_nodes = Nearby(self._nodes, grid.torus, layout.radius)
         self._grid, self._partitions, self._layout, self._stored = grid, partitions, layout, stored
         self._centers = grid.in_cells(partitions.centers)
         self._nearby = Nearby(self._centers, grid.torus, 2 * layout.radius)
         self._reach = int(layout.radius + layout.window) + 2
-        self._mask = mask
         line = np.arange(-self._reach, self._reach + 1)
         self._patch = line + 1j * line[:, None]
+        rows, columns = (
+            np.round(part[own]).astype(int)[:, None] + line
+            for part in (self._centers.imag, self._centers.real)
+        )
+        self._mask = Window(slabs, mask, [rows], [columns])
         squares = line[np.abs(line) <= layout.window / 2] ** 2
         self._smoother = bump(squares + squares[:, None], layout.window, STEEPNESS)
 
@@ -125,7 +138,7 @@ class Planner:
         column, row = round(center.real), round(center.imag)
         grid, torus, points = self._grid, self._grid.torus, self._patch + complex(column, row)
         columns, rows = points[0].real.astype(int), points[:, 0].imag.astype(int)
-        fluid = self._mask[np.ix_(rows % grid.ny, columns % grid.nx)]
+        fluid = self._mask(rows, columns)
         fluid[:, (columns // grid.nx != 0) & (not torus.period.real)] = False
         fluid[(rows // grid.ny != 0) & (not torus.period.imag)] = False
         disc = np.abs(points - center) < radius

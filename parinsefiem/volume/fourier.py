@@ -6,8 +6,7 @@ import numpy as np
 from ducc0.fft import c2c, c2r, r2c
 
 from ..arrays import Array, Precision
-from ..geometry.grid import Grid
-from ..parallel.world import World
+from ..geometry.slabs import Slabs
 from .transposes import choose_transposes
 
 BLOCK_BYTES = 2**17  # of one field's spectrum in `multiply`, so that all of them stay in cache
@@ -20,14 +19,15 @@ class Fourier:
     `kx` and `ky` are the wavenumbers of a rank's spectrum, and `waves` holds them shaped to multiply spectra.
     """
 
-    def __init__(self, world: World, grid: Grid, dtype: Precision) -> None:
+    def __init__(self, slabs: Slabs, dtype: Precision) -> None:
+        world, grid = slabs.world, slabs.grid
         self._nx, self.modes, self.dtype = grid.nx, grid.nx // 2 + 1, np.result_type(dtype, np.complex64)
         self._steps = grid.steps
         self.columns = world.share(self.modes)
         self.kx = 2 * np.pi * np.fft.rfftfreq(grid.nx, grid.spacing)[self.columns]
         self.ky = 2 * np.pi * np.fft.fftfreq(grid.ny, grid.steps.imag)
         self.waves, self.shape = (self.kx[:, None], self.ky), (len(self.kx), grid.ny)
-        self._moves = choose_transposes(world, grid.ny, self.modes, self.dtype)
+        self._moves = choose_transposes(world, np.diff(slabs.bounds), self.modes, self.dtype)
         width = VECTOR * max(BLOCK_BYTES // (VECTOR * grid.ny * self.dtype.itemsize), 1)
         self._blocks = [slice(first, first + width) for first in range(0, len(self.kx), width)]
 

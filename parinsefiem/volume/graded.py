@@ -8,14 +8,15 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
-from ..arrays import Array, Precision, dot, lagrange
+from ..arrays import Array, Precision, dot
 from ..compiled import kernel
 from ..geometry.graded import GradedGrid
-from ..parallel.world import World
+from ..geometry.slabs import Slabs
 from .modes import FRINGE, NO_FRINGE, ROW_FRINGE, modes_of
-from .transposes import choose_transposes
+from .trace import LocalTrace
+from .transposes import ByMessages, choose_transposes
 
 SOURCE_WIDTH = 4  # cells
 
@@ -89,7 +90,8 @@ class GradedTransform:
     `modes`, `columns` and `shape` are those of a pressure's spectrum, which is (own waves in x, those in y).
     """
 
-    def __init__(self, world: World, grid: GradedGrid, travel: float, dtype: Precision) -> None:
+    def __init__(self, slabs: Slabs, grid: GradedGrid, travel: float, dtype: Precision) -> None:
+        world = slabs.world
         fringes = (ROW_FRINGE, NO_FRINGE) if grid.torus else (FRINGE, FRINGE)
         (kx, along, waves_x), (self.ky, up, self.waves_y) = world.on_root(
             lambda: [modes_of(axis, travel, own, dtype) for axis, own in zip((grid.across, grid.up), fringes)]
@@ -103,7 +105,11 @@ class GradedTransform:
         first = grid.ny // 2 * self._folds
         self._up, self._down = up[..., first:].copy(), self.waves_y[..., first:].swapaxes(1, 2).copy()
         self._up[..., : self._folds] /= 2  # the middle row is its own image
-        self._moves = choose_transposes(world, grid.ny, self.modes, self.dtype) if world.size > 1 else None
+        self._moves = (
+            choose_transposes(world, np.diff(slabs.bounds), self.modes, self.dtype)
+            if world.size > 1
+            else None
+        )
 
     def forward(self, fields: Array, drain: Array | None = None) -> Array:
         """With `drain`, the waves of a bump, as much of it is taken from each row of the first field as
@@ -141,9 +147,17 @@ class GradedPotential:
     Fields are in double precision, and `dtype` is that of the transforms.
     """
 
-    def __init__(self, world: World, grid: GradedGrid, alpha: float, dtype: Precision) -> None:
-        self._world, self._grid, self._dtype, self._alpha = world, grid, dtype, alpha
-        self.fourier = transform = GradedTransform(world, grid, grid.inertia / alpha**2, dtype)
+    def __init__(self, slabs: Slabs, alpha: float, dtype: Precision) -> None:
+        grid = slabs.grid
+        assert isinstance(grid, GradedGrid)
+        self._world, self._slabs, self._grid, self._dtype, self._alpha = (
+            slabs.world,
+            slabs,
+            grid,
+            dtype,
+            alpha,
+        )
+        self.fourier = transform = GradedTransform(slabs, grid, grid.inertia / alpha**2, dtype)
         self._squares = transform.kx.astype(float) ** 2 + transform.ky.astype(float)[:, None] ** 2
         inverse = 1 / np.where(self._squares > 0, self._squares, np.inf)
         self._factors = np.array(
@@ -184,7 +198,7 @@ class GradedPotential:
     @cached_property
     def _source_flow(self) -> Array:
         """Of a unit source that is spread like a Gaussian."""
-        offsets, squares = self._from_middle(self._grid.slab(self._world.share(self._grid.ny)))
+        offsets, squares = self._from_middle(self._grid.slab(self._slabs.rows))
         flow = (
             -np.expm1(-squares) / squares * offsets / (2 * np.pi * (SOURCE_WIDTH * self._grid.spacing) ** 2)
         )
@@ -200,43 +214,31 @@ class GradedPotential:
         """(1, rows, nx)."""
         shape = 2, len(self.fourier.ky), 1, len(spectrum)
         field = self.fourier.backward(np.ascontiguousarray(spectrum.T).reshape(shape)).astype(float)
-        points = self._grid.slab(self._world.share(self._grid.ny))
+        points = self._grid.slab(self._slabs.rows)
         field += dot(far[0], points) + (far[1].real * self._source_potential(points) if far[1] else 0)
         return field
 
-    def pressure_at(self, points: Array, width: int) -> Callable[[Array, Array], Array]:
-        """A plan for the pressure at points that all ranks know, from only the rows and columns near them."""
-        transform, cells, line = (
-            self.fourier,
-            self._grid.in_cells(points),
-            np.arange(width) - (width // 2 - 1),
+    def pressure_at(self, trace: LocalTrace, points: Array) -> Callable[[Array, Array], Array]:
+        """A plan for the pressure at a trace's points, from only the rows and columns near them."""
+        transform, world, nx, slab = self.fourier, self._world, self._grid.nx, self._slabs.rows
+        (rows, up), (columns, across) = (
+            np.unique(part, return_inverse=True) for part in np.divmod(trace.band, nx)
         )
-
-        def stencils(places: Array, count: int) -> sparse.csr_array:
-            cell, fraction = np.divmod(places, 1)
-            where = (
-                np.repeat(np.arange(len(places)), width),
-                (cell.astype(int)[:, None] + line).ravel() % count,
-            )
-            weights = lagrange(fraction, width).ravel().astype(self._dtype)
-            return sparse.csr_array((weights, where), shape=(len(places), count))
-
-        up, own = (
-            stencils(cells.imag, self._grid.ny),
-            transform.waves_x[2 * transform.columns.start : 2 * transform.columns.stop],
+        every, places = world.collect(rows + slab.start), up * len(columns) + across
+        moves = ByMessages(world, np.array(list(map(len, every))), transform.modes, transform.dtype)
+        down = np.ascontiguousarray(transform.waves_y.reshape(-1, self._grid.ny)[:, np.concatenate(every)].T)
+        along, beyond = (
+            transform.waves_x[:, columns],
+            np.array([points.real, points.imag, self._source_potential(points)]),
         )
-        rows = np.unique(up.indices)
-        up, down = up[:, rows], np.ascontiguousarray(transform.waves_y.reshape(-1, self._grid.ny)[:, rows].T)
-        across = stencils(cells.real, self._grid.nx) @ own.T
-
-        beyond = np.array([points.real, points.imag, self._source_potential(points)])
 
         def traced(spectrum: Array, far: Array) -> Array:
-            lines = down @ np.ascontiguousarray(spectrum.T).view(self._dtype)
-            return (
-                self._world.sum(np.einsum("ij,ij->i", up @ lines, across).astype(float))
-                + far.view(float)[:3] @ beyond
+            lines = moves.columns(1)
+            np.matmul(
+                down, np.ascontiguousarray(spectrum.T).view(self._dtype), out=lines[:, 0].view(self._dtype)
             )
+            values = (moves.to_rows(lines)[:, 0].view(self._dtype) @ along).take(places).astype(float)
+            return trace.from_band(values[:, None])[0] + far.view(float)[:3] @ beyond
 
         return traced
 
@@ -265,7 +267,7 @@ class GradedPotential:
 
     def _less_its_corner(self, fields: Array) -> Array:
         """Spectra of fields that are constant far away, where the fringe would act on that constant."""
-        corner = self._world.decide(fields[:, :1, :1].copy())
+        corner = self._slabs.corner(fields)[:, None, None]
         return self.fourier.forward((fields - corner).astype(self._dtype))
 
     def gradient(self, fields: Array) -> tuple[Array, Array]:

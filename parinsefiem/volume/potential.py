@@ -4,8 +4,7 @@ import numpy as np
 
 from ..arrays import Array, Precision
 from ..compiled import kernel
-from ..geometry.grid import Grid
-from ..parallel.world import World
+from ..geometry.slabs import Slabs
 from .fourier import Fourier
 
 
@@ -48,8 +47,9 @@ def _stokeslet(forcing: Array, across: Array, along: Array, alpha2: float, press
 class VolumePotential:
     """Solves on a rank's slab, for a forcing that has been extended over the whole grid."""
 
-    def __init__(self, world: World, grid: Grid, alpha: float, dtype: Precision) -> None:
-        self.fourier = fourier = Fourier(world, grid, dtype)
+    def __init__(self, slabs: Slabs, alpha: float, dtype: Precision) -> None:
+        self.fourier = fourier = Fourier(slabs, dtype)
+        grid = slabs.grid
         self._points = grid.nx * grid.ny
         # The Nyquist modes have no derivative, so they are dropped.
         keep_x, keep_y = (

@@ -10,17 +10,16 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array, Precision
-from ..geometry.graded import GradedGrid
-from ..parallel.world import World
+from ..geometry.slabs import Slabs
 from .graded import GradedPotential
 
 DRAIN_WIDTH = 2.5  # cells: the deviation of the bump over which the pressure steps back
 
 
 class RowPotential(GradedPotential):
-    def __init__(self, world: World, grid: GradedGrid, alpha: float, dtype: Precision) -> None:
-        super().__init__(world, grid, alpha, dtype)
-        index = np.arange(grid.nx) + 0.5
+    def __init__(self, slabs: Slabs, alpha: float, dtype: Precision) -> None:
+        super().__init__(slabs, alpha, dtype)
+        index = np.arange(slabs.grid.nx) + 0.5
         bump = (
             self.fourier.waves_x @ np.exp(-((np.minimum(index, index[::-1]) / DRAIN_WIDTH) ** 2) / 2)
         ).view(complex)

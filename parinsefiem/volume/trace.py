@@ -5,23 +5,27 @@ import numpy as np
 
 from ..arrays import Array, Precision, distinct, lagrange
 from ..compiled import kernel
-from ..geometry.grid import Grid
-from ..parallel.exchange import Exchange
-from ..parallel.world import World
+from ..geometry.slabs import Slabs
+from ..parallel.exchange import add, take
+from ..parallel.routes import traded
 from .fourier import Fourier
 
 
-@kernel("f8[:, ::1](REAL[:, ::1], i4[:, ::1], REAL[:, ::1], REAL[:, ::1])", reorder=True)
-def _interpolate(values: Array, starts: Array, along_x: Array, along_y: Array) -> Array:
-    """Each row of a stencil is a run of `values` (points, fields), beginning at its entry in `starts`."""
-    count, width = values.shape[1], starts.shape[1]
+@kernel("void(REAL[:, ::1], i8[::1], u4[::1], REAL[:, ::1], REAL[::1], f8[:, ::1])", reorder=True)
+def _interpolate(
+    values: Array, ends: Array, starts: Array, along_x: Array, along_y: Array, out: Array
+) -> None:
+    """Each row of a stencil is a run of `values` (points, fields), beginning at its entry in `starts`.
+
+    A stencil has an even number of rows, which go up to its entry in `ends`.
+    """
+    count, width = values.shape[1], along_x.shape[1]
     flat, line = values.ravel(), np.empty(count * width, values.dtype)
-    out = np.empty((len(starts), count))
-    for point in range(len(starts)):
+    for point in range(len(ends)):
         line[:] = 0
-        for j in range(0, width, 2):
-            first, second = flat[count * starts[point, j] :], flat[count * starts[point, j + 1] :]
-            a, b = along_y[point, j], along_y[point, j + 1]
+        for j in range(ends[point - 1] if point else 0, ends[point], 2):
+            first, second = flat[count * starts[j] :], flat[count * starts[j + 1] :]
+            a, b = along_y[j], along_y[j + 1]
             for i in range(len(line)):
                 line[i] += a * first[i] + b * second[i]
         for k in range(count):
@@ -29,36 +33,67 @@ def _interpolate(values: Array, starts: Array, along_x: Array, along_y: Array) -
             for i in range(width):
                 total += along_x[point, i] * line[count * i + k]
             out[point, k] = total
-    return out
 
 
 class LocalTrace:
-    """Lagrange interpolation on width × width grid points. The points are dealt evenly to the ranks."""
+    """Lagrange interpolation on width × width grid points, at each rank's own points.
 
-    def __init__(self, world: World, grid: Grid, points: Array, width: int, dtype: Precision) -> None:
-        self._join = world.plan_join(np.diff(world.bounds(len(points))))
-        scaled = grid.in_cells(points[world.share(len(points))])
-        column, row = np.floor(scaled.real).astype(int), np.floor(scaled.imag).astype(int)
-        line = np.arange(width) - (width // 2 - 1)
-        longer = grid.nx + width  # a row, with room for a run that comes round to its start
-        firsts = (row[:, None] + line) % grid.ny * longer + (column + line[0])[:, None] % grid.nx
-        band = distinct([distinct([firsts])[:, None] + np.arange(width)])
-        self._exchange = Exchange(
-            world, grid.nx * world.bounds(grid.ny), grid.flat(band % longer, band // longer)
+    Each slab sums the rows that it has, from its points `band`, and sends only the sums.
+    """
+
+    def __init__(self, slabs: Slabs, points: Array, width: int, dtype: Precision) -> None:
+        world, grid, slab, line = slabs.world, slabs.grid, slabs.rows, np.arange(width) - (width // 2 - 1)
+        cells, self._count = grid.in_cells(points), len(points)
+
+        def rows_of(cells: Array) -> Array:
+            return (np.floor(cells.imag).astype(int)[:, None] + line) % grid.ny
+
+        ranks = np.searchsorted(slabs.bounds, rows_of(cells), "right") - 1
+        ranks, which = np.divmod(
+            distinct([ranks * len(points) + np.arange(len(points))[:, None]]), len(points) or 1
         )
-        weights = (lagrange(part, width).astype(dtype) for part in (scaled.real - column, scaled.imag - row))
-        self._plan = np.searchsorted(band, firsts).astype(np.int32), *weights
+        route, cells = traded(world, np.split(cells[which], np.searchsorted(ranks, np.arange(1, world.size))))
+        self._route, self._which = route.back(), which.astype(np.uint32)
+
+        rows, columns = rows_of(cells) - slab.start, np.floor(cells.real).astype(int) + line[0]
+        held = (rows >= 0) & (rows < slab.stop - slab.start)
+        # A row of no weight makes their number even.
+        rows = np.column_stack([rows, rows[np.arange(len(rows)), held.argmax(axis=1)]])
+        held = np.column_stack([held, held.sum(axis=1) % 2 == 1])
+        longer = grid.nx + width  # a row, with room for a run that comes round to its start
+        firsts = (rows * longer + columns[:, None] % grid.nx)[held]
+        band = distinct([distinct([firsts])[:, None] + np.arange(width)])
+        self.band = (band // longer * grid.nx + band % longer % grid.nx).astype(np.uint32)
+        along_x, along_y = (
+            lagrange(part - np.floor(part), width).astype(dtype) for part in (cells.real, cells.imag)
+        )
+        starts = np.searchsorted(band, firsts).astype(np.uint32)
+        self._plan = np.cumsum(held.sum(axis=1)), starts, along_x, np.pad(along_y, ((0, 0), (0, 1)))[held]
 
     def __call__(self, fields: Array) -> Array:
-        """(fields, points), on every rank."""
-        return self._join(_interpolate(self._exchange.gather(fields), *self._plan)).T
+        """(fields, points)."""
+        take(fields, self.band, values := np.empty((len(self.band), len(fields)), fields.dtype), 0)
+        return self.from_band(values)
+
+    def from_band(self, values: Array) -> Array:
+        channel, found = (
+            self._route.channel(values.shape[1], float),
+            np.zeros((values.shape[1], 1, self._count)),
+        )
+        _interpolate(values, *self._plan, channel.outgoing)
+        add(found, self._which, channel())
+        return found[:, 0]
 
 
 class SpectralTrace:
-    """The Fourier series itself, by FINUFFT. Each rank sums its own columns of the spectrum at all points."""
+    """The Fourier series itself, by FINUFFT.
 
-    def __init__(self, world: World, grid: Grid, points: Array, tolerance: float) -> None:
-        self._world, self._fourier = world, Fourier(world, grid, np.float64)
+    Each rank sums its own columns of the spectrum at all ranks' points.
+    """
+
+    def __init__(self, slabs: Slabs, points: Array, tolerance: float) -> None:
+        self._world, self._fourier, grid = slabs.world, Fourier(slabs, np.float64), slabs.grid
+        self._own, points = self._world.among(len(points)), self._world.join(points)
         scaled = 2 * np.pi * grid.in_cells(points)
         x, y = scaled.real / grid.nx, scaled.imag / grid.ny
         modes = np.arange(self._fourier.modes)[self._fourier.columns]
@@ -71,10 +106,10 @@ class SpectralTrace:
             self._plan.setpts(y, x)
 
     def __call__(self, fields: Array) -> Array:
-        """(fields, points), on every rank."""
+        """(fields, points)."""
         values = np.zeros((len(fields), len(self._phase)))
         spectra = self._fourier.forward(fields.astype(float, copy=False))
         for k, spectrum in enumerate(spectra.swapaxes(1, 2) if spectra.size and values.size else []):
             centred = np.ascontiguousarray(np.fft.fftshift(spectrum * self._doubled, axes=0), complex)
             values[k] = (self._plan.execute(centred) * self._phase).real
-        return self._world.sum(values)
+        return self._world.sum_in_place(values)[:, self._own]

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import kernel
+from ..parallel.routes import Relay, Route, group_size
 from ..parallel.shared import shared_bytes
-from ..parallel.world import World
+from ..parallel.world import MESSAGE_BYTES, World
 
 MOST_FIELDS = 3
 MOST_SHARING = 8  # ranks; with more, each has only a sliver of every page
@@ -32,32 +33,48 @@ def _regroup(rows: Array, bounds: Array, blocks: Array, pack: bool) -> None:
 
 
 class ByMessages:
-    """Every message is one contiguous block: MPI's derived types take twice as long as packing by hand."""
+    """Every message is one contiguous block: MPI's derived types take twice as long as packing by hand.
 
-    def __init__(self, world: World, ny: int, modes: int, dtype: np.dtype) -> None:
-        self._meter, self._ny, self._modes, self._dtype = world.meter, ny, modes, dtype
+    Where messages would cost more than bytes, they are relayed. `heights` are each rank's number of rows.
+    """
+
+    def __init__(self, world: World, heights: Array, modes: int, dtype: np.dtype) -> None:
+        self._meter, self._ny, self._modes, self._dtype = world.meter, int(heights.sum()), modes, dtype
         self._bounds = world.bounds(modes)
-        heights, widths = np.diff(world.bounds(ny)), np.diff(self._bounds)
+        widths, group = np.diff(self._bounds), group_size(world.size)
         self._height, self._width = int(heights[world.rank]), int(widths[world.rank])
-        by_rows, by_columns = self._height * widths, self._width * heights
-        self._out, self._back = world.plan_swap(by_rows, by_columns), world.plan_swap(by_columns, by_rows)
+        self._out = Route(world, self._height * widths, self._width * heights)
+        self._back, self._relays = (
+            self._out.back(),
+            (Relay(world, heights, widths), Relay(world, widths, heights)),
+        )
+        # Each block that is relayed spares a message, and is sent twice.
+        block = max(self._ny * modes * dtype.itemsize / world.size**2, 1)
+        self._most_relayed = MESSAGE_BYTES / block if group > 1 else 0
 
     def rows(self, n: int) -> Array:
         return np.empty((self._height, n, self._modes), self._dtype)
 
     def columns(self, n: int) -> Array:
-        return np.empty((self._ny, n, self._width), self._dtype)
+        return self._back.channel(n, self._dtype).outgoing.reshape(self._ny, n, self._width)
 
     def to_columns(self, rows: Array) -> Array:
-        blocks = np.empty((self._height * self._modes, n := rows.shape[1]), self._dtype)
+        channel = self._out.channel(n := rows.shape[1], self._dtype)
         with self._meter.phase("exchanges"):
-            _regroup(rows, self._bounds, blocks, True)
-            return self._out(blocks).reshape(self._ny, n, self._width)
+            _regroup(rows, self._bounds, channel.outgoing, True)
+            found = self._relays[0](channel.outgoing) if n < self._most_relayed else channel()
+        return found.reshape(self._ny, n, self._width)
 
     def to_rows(self, columns: Array) -> Array:
         rows = self.rows(n := columns.shape[1])
+        channel = self._back.channel(n, self._dtype)
         with self._meter.phase("exchanges"):
-            _regroup(rows, self._bounds, self._back(columns.reshape(-1, n)), False)
+            _regroup(
+                rows,
+                self._bounds,
+                self._relays[1](channel.outgoing) if n < self._most_relayed else channel(),
+                False,
+            )
         return rows
 
 
@@ -67,9 +84,14 @@ class InPlace:
     Two such arrays take turns. A rank that has passed a barrier knows that all are done with the older one.
     """
 
-    def __init__(self, world: World, ny: int, modes: int, memory: Array) -> None:
+    def __init__(self, world: World, heights: Array, modes: int, memory: Array) -> None:
+        ny, first = int(heights.sum()), int(heights[: world.rank].sum())
         self._world, self._shape, self._turns = world, (ny, -1, modes), list(memory.reshape(2, -1))
-        self._rows, self._columns, self._points = world.share(ny), world.share(modes), ny * modes
+        self._rows, self._columns, self._points = (
+            slice(first, first + heights[world.rank]),
+            world.share(modes),
+            ny * modes,
+        )
 
     def rows(self, n: int) -> Array:
         return self._turns[0][: n * self._points].reshape(self._shape)[self._rows]
@@ -89,10 +111,10 @@ class InPlace:
         return wanted
 
 
-def choose_transposes(world: World, ny: int, modes: int, dtype: np.dtype) -> ByMessages | InPlace:
+def choose_transposes(world: World, heights: Array, modes: int, dtype: np.dtype) -> ByMessages | InPlace:
     """Collective."""
     if world.size <= MOST_SHARING:
-        memory = shared_bytes(world, 2 * MOST_FIELDS * ny * modes * dtype.itemsize)
+        memory = shared_bytes(world, 2 * MOST_FIELDS * int(heights.sum()) * modes * dtype.itemsize)
         if memory is not None:
-            return InPlace(world, ny, modes, memory.view(dtype))
-    return ByMessages(world, ny, modes, dtype)
+            return InPlace(world, heights, modes, memory.view(dtype))
+    return ByMessages(world, heights, modes, dtype)

@@ -1,4 +1,4 @@
-"""The peer's permeability of a periodic packing of discs: curved Taylor-Hood elements, and one factorization."""
+"""The peer on a periodic packing of discs: curved Taylor-Hood elements, and one factorization."""
 
 import itertools
 
@@ -10,20 +10,34 @@ from parinsefiem.arrays import Array
 
 
 def _mesh(side: float, centers: Array, size: float) -> ng.Mesh:
-    images = (center + side * np.array(turns) for center in centers for turns in itertools.product((-1, 0, 1), repeat=2))
-    discs = [occ.Circle(tuple(image), 0.5).Face() for image in images if np.abs(image - side / 2).max() < side / 2 + 0.5]
+    images = (
+        center + side * np.array(turns)
+        for center in centers
+        for turns in itertools.product((-1, 0, 1), repeat=2)
+    )
+    discs = [
+        occ.Circle(tuple(image), 0.5).Face()
+        for image in images
+        if np.abs(image - side / 2).max() < side / 2 + 0.5
+    ]
     for disc in discs:
         disc.edges.name = "wall"
     fluid = occ.Rectangle(side, side).Face() - occ.Compound(discs)
     for axis in range(2):
         low, high = (
-            {round(edge.center[1 - axis], 7): edge for edge in fluid.edges if abs(edge.center[axis] - end) < 1e-9}
+            {
+                round(edge.center[1 - axis], 7): edge
+                for edge in fluid.edges
+                if abs(edge.center[axis] - end) < 1e-9
+            }
             for end in (0, side)
         )
         shift = occ.gp_Trsf.Translation(occ.Vec(*side * np.eye(3)[axis]))
         for place, edge in low.items():
             edge.Identify(high[place], f"period{axis}", occ.IdentificationType.PERIODIC, shift)
-    return ng.Mesh(occ.OCCGeometry(fluid, dim=2).GenerateMesh(maxh=size, curvaturesafety=0.3 / size, grading=0.7))
+    return ng.Mesh(
+        occ.OCCGeometry(fluid, dim=2).GenerateMesh(maxh=size, curvaturesafety=0.3 / size, grading=0.7)
+    )
 
 
 def permeability(side: float, centers: Array, size: float, order: int) -> tuple[Array, int]:

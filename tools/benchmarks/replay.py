@@ -6,7 +6,8 @@ some steps, and then takes the same steps again from that record, while the othe
 
 import fcntl
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,24 @@ class TapedWorld(World):
 
     tape: list[Array] | Iterator[Array] | None = None
 
-    def _call(self, name: str, *arguments: Any, **counts: Any) -> Any:
-        if self.tape is None:
-            return super()._call(name, *arguments, **counts)
-        received = arguments[1] if name == "Allreduce" else arguments[1][0]
-        if isinstance(self.tape, list):
-            super()._call(name, *arguments, **counts)
-            self.tape.append(received.copy())
+    def _taped(self, received: Array, receive: Callable[[], None]) -> None:
+        if not isinstance(self.tape, Iterator):
+            receive()
+            if self.tape is not None:
+                self.tape.append(received.copy())
         else:
-            began = time.thread_time()
-            received[...] = next(self.tape)
-            self.meter.mpi_cpu += time.thread_time() - began
+            with self.meter.in_mpi:
+                received[...] = next(self.tape)
+
+    def _call(self, name: str, *arguments: Any, **counts: Any) -> Any:
+        call = partial(super()._call, name, *arguments, **counts)
+        return call() if self.tape is None else self._taped(arguments[1], call)
+
+    def post(self, requests: list[Any], sent: int, messages: int) -> None:
+        super().post([] if isinstance(self.tape, Iterator) else requests, sent, messages)
+
+    def wait(self, requests: list[Any], incoming: Array) -> None:
+        self._taped(incoming, partial(super().wait, requests, incoming))
 
 
 def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:

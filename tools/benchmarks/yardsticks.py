@@ -18,7 +18,7 @@ def laplace_fmm(name: str) -> float:
     """L: pyfmmlib's potential and gradient at iprec 2, from the paper's nodes to the fluid's points."""
     space = plan_case(World(), name).space
     boundary = discretize(space.boundary.domain, np.inf, 1e-8, PAPER_PANELS[name])
-    targets = as_pairs(space.grid.points(np.flatnonzero(fluid_mask(World(), space.boundary, space.grid))))
+    targets = as_pairs(space.grid.points(np.flatnonzero(fluid_mask(space.boundary, space.grid))))
     layer = {"dip_charge": boundary.weights + 0j, "dipvec": as_pairs(boundary.normals), "target": targets}
     sources = as_pairs(boundary.points)
     return best_seconds(lambda: pyfmmlib.fmm_part("PG", 2, pyfmmlib.LaplaceKernel(), sources, **layer), 3)

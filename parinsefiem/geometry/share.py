@@ -1,0 +1,110 @@
+"""Which rank has which panels.
+
+A panel's trace, density, near field and part of the HBS tree are all there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..parallel.exchange import Halo
+from ..parallel.part import Part
+from ..parallel.world import World
+from .panels import DIFFERENTIATE, ORDER, Boundary
+
+LEAF_PANELS = 5
+
+
+def bisect(middles: Array, depth: int) -> list[Array]:
+    """Cut points into 2^depth equal groups, each cut across the longer side."""
+    groups = [np.arange(len(middles))]
+    for _ in range(depth):
+        halves = []
+        for group in groups:
+            x, y = middles[group].real, middles[group].imag
+            ranked = group[np.argsort(x if np.ptp(x) > np.ptp(y) else y, kind="stable")]
+            halves += [np.sort(half) for half in np.array_split(ranked, 2)]
+        groups = halves
+    return groups
+
+
+class Totals(NamedTuple):
+    """Of a velocity on all the walls."""
+
+    outer_mean: complex  # over the enclosure, or zero without one
+    flux: float  # into the fluid
+    speed: float  # its integral
+
+
+class Share:
+    """The panels are the `leaves` of a binary tree by position, which is the same for any number of ranks.
+
+    Each rank has a run of leaves. A nodal vector holds its `nodes` alone, as do the arrays here that are
+    named as in `Boundary`. Making one is collective.
+    """
+
+    def __init__(self, world: World, boundary: Boundary) -> None:
+        self.world, self.boundary = world, boundary
+        self.depth = (max(boundary.panels - 1, 0) // LEAF_PANELS).bit_length()
+        self.leaves = world.on_root(
+            lambda: bisect(boundary.domain.cell.wrapped(boundary.middles), self.depth)
+        )
+        # A subtree for each rank, or several if they would go unevenly.
+        level = min(world.rounds + 3 * (world.size.bit_count() > 1), self.depth)
+        self.keepers = (np.arange(len(self.leaves)) >> self.depth - level) * world.size >> level
+        owners = np.empty(boundary.panels, int)
+        owners[np.concatenate(self.leaves)] = np.repeat(self.keepers, list(map(len, self.leaves)))
+        self.bounds = np.append(0, np.cumsum(np.bincount(owners, minlength=world.size)))
+        self.positions = np.argsort(np.argsort(owners, kind="stable"))  # of the panels, rank after rank
+        self.panels: Array = np.flatnonzero(owners == world.rank)
+        self.nodes = Part(
+            world, (ORDER * self.panels[:, None] + np.arange(ORDER)).ravel(), len(boundary.points)
+        )
+        self.points, self.normals, self.tangents, self.weights, self.curve_of = map(
+            self.nodes.own,
+            (boundary.points, boundary.normals, boundary.tangents, boundary.weights, boundary.curve_of),
+        )
+        self._speeds, self._first = (
+            np.abs(boundary.slopes[self.panels]),
+            np.searchsorted(self.panels, boundary.first),
+        )
+        self.outer_weights = (
+            self.weights
+            * (self.nodes.index < boundary.outer.stop)
+            / (boundary.weights[boundary.outer].sum() or 1)
+        )
+        self._totalled: Array | None = None
+
+    def nodes_of(self, curve: int) -> slice:
+        return slice(ORDER * self._first[curve], ORDER * self._first[curve + 1])
+
+    def derivative(self, values: Array) -> Array:
+        """d/ds of nodal values, in the direction that the panels run."""
+        return (values.reshape(-1, ORDER) @ DIFFERENTIATE.T / self._speeds).ravel()
+
+    def integrals(self, values: Array) -> Array:
+        """This rank's part of the integral of nodal values over each curve."""
+        found, held = np.zeros(len(self.boundary.curves), values.dtype), np.flatnonzero(np.diff(self._first))
+        found[held] = np.add.reduceat(values * self.weights, ORDER * self._first[held])
+        return found
+
+    def flux(self, velocity: Array) -> float:
+        """Into the fluid. Collective."""
+        return float(self.world.sum(dot(velocity, self.normals) @ self.weights))
+
+    def totals(self, velocity: Array) -> Totals:
+        """Collective, unless they are asked again of the same array, which must not have changed."""
+        if velocity is not self._totalled:
+            own = (
+                velocity @ self.outer_weights,
+                complex(dot(velocity, self.normals) @ self.weights, np.abs(velocity) @ self.weights),
+            )
+            mean, rest = self.world.sum(own).tolist()
+            self._totalled, self._totals = velocity, Totals(mean, rest.real, rest.imag)
+        return self._totals
+
+    def halo(self, panels: Array) -> tuple[Halo, Array]:
+        """For copies of these panels' values, a row each; and the panels as they will come. Collective."""
+        panels = panels[np.argsort(self.positions[panels])]
+        return Halo(self.world, self.bounds, self.positions[panels]), panels

@@ -1,0 +1,36 @@
+"""A rank's part of a list that is spread over all of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .world import World
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The items `index`, in rising order, of `total`, along an array's last axis. Ranks may share an item."""
+
+    world: World
+    index: Array
+    total: int
+
+    def own(self, whole: Array) -> Array:
+        return whole.take(self.index, axis=-1)
+
+    def whole(self, own: Array) -> Array:
+        """On every rank, and so for files and set-up, not for a step. Collective."""
+        whole = np.zeros((*own.shape[:-1], self.total), own.dtype)
+        for index, values in self.world.collect((self.index, own)):
+            whole[..., index] = values
+        return whole
+
+    def within(self, items: Array) -> tuple["Part", Array]:
+        """This rank's part of some of the items, and where those are among its own."""
+        held = np.flatnonzero(np.isin(items, self.index))
+        return Part(self.world, held, len(items)), np.searchsorted(self.index, items[held])
+
+    def pairs(self) -> "Part":
+        """For complex items, seen as real ones."""
+        return Part(self.world, (2 * self.index[:, None] + [0, 1]).ravel(), 2 * self.total)
