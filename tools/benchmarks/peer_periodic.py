@@ -10,6 +10,10 @@ from parinsefiem.arrays import Array
 
 
 def _mesh(side: float, centers: Array, size: float) -> ng.Mesh:
+    # The cell is cut where it grazes no disc: a sliver would cost elements, or fail to mesh.
+    cuts = np.linspace(0, side, 2000)
+    clearances = np.abs(np.abs((centers - cuts[:, None, None] + side / 2) % side - side / 2) - 0.5).min(axis=1)
+    centers = (centers - cuts[clearances.argmax(axis=0)]) % side
     images = (
         center + side * np.array(turns)
         for center in centers
