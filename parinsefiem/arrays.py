@@ -48,4 +48,14 @@ def lagrange(fractions: Array, width: int) -> Array:
 def distinct(parts: Iterable[Array]) -> Array:
     """The sorted union of integer arrays. Sorting is many times faster here than np.unique's hashing."""
     ordered = np.sort(np.concatenate([np.empty(0, np.int64), *(part.ravel() for part in parts)]))
-    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+    new = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=new[1:])
+    return ordered[new]
+
+
+def aligned(values: Array, dtype: Precision) -> Array:
+    """A copy that starts on a line of the cache."""
+    room = np.empty(values.size + 16, dtype)
+    copy = room[-room.ctypes.data % 64 // room.itemsize :][: values.size].reshape(values.shape)
+    copy[...] = values
+    return copy

@@ -58,23 +58,30 @@ def _sources(module: str) -> frozenset[str]:
 def _fingerprint(module: str) -> str:
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     digest = hashlib.sha256(repr((sys.version, numba.__version__, processor)).encode())
-    for name in sorted(_sources(module) | {__file__}):
+    for name in sorted(_sources(module) | {__file__, str(Path(__file__).with_name("lanes.py"))}):
         digest.update(repr((name, os.stat(name).st_mtime)).encode() + Path(name).read_bytes())
     return digest.hexdigest()[:16]
 
 
+_HELPER = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """Mark a helper that is compiled as part of the kernels that call it."""
-    return numba.njit(
-        error_model="numpy", fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
+    return numba.njit(**_HELPER)(function)
 
 
-def vectorised(function: Callable[..., Any]) -> Any:
-    """The same for one whose sums may be reordered."""
-    return numba.njit(error_model="numpy", fastmath=REORDER, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        function
-    )
+def bare(function: Callable[..., Any]) -> Any:
+    """The same for one that makes and returns no array.
+
+    It is spared counting references, which can outlast its work.
+    """
+    return numba.njit(**_HELPER, _nrt=False)(function)
 
 
 class Kernel:
@@ -83,7 +90,9 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], signature: str, reorder: bool) -> None:
         self._function, self._reorder = function, reorder
         self._built: dict[Key, Any] = {}
-        arguments = re.sub(r"\[.*?\]", "[]", signature).rpartition("(")[2].split(",")
+        arguments = (
+            re.sub(r"Tuple\(+.*?\)+", "", re.sub(r"\[.*?\]", "[]", signature)).partition("(")[2].split(",")
+        )
         marks = [
             [k for k, own in enumerate(arguments) if re.search(kind, own)]
             for kind in (r"(REAL|COMPLEX)\[", "STORED")

@@ -12,7 +12,9 @@ from parinsefiem.case.settings import read_settings
 
 def case_with(folder, text, **keys):
     (folder / "bodies.csv").write_text(text, encoding="utf-8")
-    return cells.stokes_cell(4, [{"name": "grain", "shape": "circle", "copies": str(folder / "bodies.csv")} | keys])
+    return cells.stokes_cell(
+        4, [{"name": "grain", "shape": "circle", "copies": str(folder / "bodies.csv")} | keys]
+    )
 
 
 @pytest.mark.parametrize(
@@ -33,7 +35,9 @@ def test_names_sizes_and_angles(tmp_path):
     case = case_with(tmp_path, "name,x,y,a,b,angle\nfirst,1,1,0.5,0.2,90\n", shape="ellipse")
     (wall,) = planned(case).problem.walls
     assert wall.name == "first"
-    np.testing.assert_allclose([np.ptp(wall.curve.polygon.real), np.ptp(wall.curve.polygon.imag)], [0.4, 1], rtol=1e-3)
+    np.testing.assert_allclose(
+        [np.ptp(wall.curve.polygon.real), np.ptp(wall.curve.polygon.imag)], [0.4, 1], rtol=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -54,9 +58,17 @@ def test_errors_name_the_row(tmp_path, text, message):
 
 def test_many_bodies_print_little_and_their_folder_stands_alone(tmp_path, capsys):
     rows = "".join(f"{0.8 * i},{0.8 * j + 0.1 * i},0.2\n" for i, j in np.ndindex(5, 5))
-    settings = {"time.steady": False, "time.end": 0.02, "time.step": 0.01, "grid.spacing": 0.08, "solver.tolerance": 1e-4}
+    settings = {
+        "time.steady": False,
+        "time.end": 0.02,
+        "time.step": 0.01,
+        "grid.spacing": 0.08,
+        "solver.tolerance": 1e-4,
+    }
     parinsefiem.run(case_with(tmp_path, rows), tmp_path / "run", settings)
     assert capsys.readouterr().out.count("grain-") < 15
     (tmp_path / "bodies.csv").unlink()
-    again = parinsefiem.run(tmp_path / "run" / "case.toml", tmp_path / "run", {"time.end": 0.03}, restart=True, quiet=True)
+    again = parinsefiem.run(
+        tmp_path / "run" / "case.toml", tmp_path / "run", {"time.end": 0.03}, restart=True, quiet=True
+    )
     assert len(again.series()["grain-24_fx"]) == 3 and len(again.snapshot().boundaries) == 25

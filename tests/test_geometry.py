@@ -11,6 +11,7 @@ from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.interior import fluid_mask, in_fluid
 from parinsefiem.geometry.outline import Path
 from parinsefiem.geometry.panels import ORDER, discretize
+from parinsefiem.geometry.share import Share
 from parinsefiem.geometry.smoothing import rounded_evenly
 
 
@@ -61,10 +62,14 @@ def test_points_on_either_side(distance):
     assert not in_fluid(boundary, curve(s) - inward).any()
 
 
-def test_no_corner_hides_between_the_nodes():
+def test_no_corner_hides_between_the_nodes(
+    world,
+):
     square = rounded_evenly(Path(np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]), np.ones(4, bool)), 0.005)
     boundary = discretize(domain([shapes.ellipse(9, 9), square]), 2.5, 1e-3)  # a panel for each side at first
-    turning = boundary.integrals((boundary.derivative(boundary.normals) / boundary.normals).imag)
+    turning = boundary.integrals(
+        (Share(world, boundary).derivative(boundary.normals) / boundary.normals).imag
+    )
     np.testing.assert_allclose(turning, [2 * np.pi, -2 * np.pi], rtol=1e-2)
 
 

@@ -22,7 +22,7 @@ EVERYTHING = tuple(range(6))
 def test_the_tree_counts_every_source_once():
     random = np.random.default_rng(0)
     sources, targets = (np.unique(tree.key(*random.integers(0, 45, (2, n)))) for n in (60, 300))
-    counts = tree.adjacent(targets[:, None], sources).astype(int)
+    counts = tree.adjacent(targets, sources).astype(int)
     for level in range(tree.depth(np.append(sources, targets))):
         above = tree.parents(sources, level), tree.parents(targets, level)
         for sender, receiver, _ in zip(*tree.interactions(*map(np.unique, above))):

@@ -79,7 +79,7 @@ def test_the_kernel_cache_fills(tmp_path):
         "fcntl.flock = flock\n"
         "from parinsefiem.compiled import kernel\n"
         "@kernel('f8(f8)')\ndef twice(x):\n    return 2 * x\n"
-        "print(twice(2), sum(twice.stats.cache_hits.values()))\n"
+        "print(twice(2), sum(twice._built[()].stats.cache_hits.values()))\n"
     )
     environment = {**os.environ, "PARINSEFIEM_CACHE": str(tmp_path / "cache")}
     said = [subprocess.check_output([sys.executable, tmp_path / "one.py"], env=environment) for _ in range(2)]

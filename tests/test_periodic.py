@@ -18,12 +18,21 @@ from parinsefiem.geometry.panels import discretize
 from parinsefiem.geometry.share import Share
 from parinsefiem.stepping.tables import SCHEMES
 
-MARCHED = {"time.steady": False, "time.end": 0.2, "time.step": 0.02, "grid.spacing": 0.04, "solver.tolerance": 1e-5}
+MARCHED = {
+    "time.steady": False,
+    "time.end": 0.2,
+    "time.step": 0.02,
+    "grid.spacing": 0.04,
+    "solver.tolerance": 1e-5,
+}
 
 
 def panels_in(world, period):
     """Two bodies, of which one crosses a corner."""
-    bodies = [shapes.ellipse(0.3, 0.15).placed(0.1 + 0.9j, 30), shapes.starfish(0.2, 0.1, 3).placed(0.8 + 0.4j, 0)]
+    bodies = [
+        shapes.ellipse(0.3, 0.15).placed(0.1 + 0.9j, 30),
+        shapes.starfish(0.2, 0.1, 3).placed(0.8 + 0.4j, 0),
+    ]
     return Share(world, discretize(Domain(None, bodies, cell=Cell(0j, period)), 0.3, 1e-10))
 
 
@@ -36,7 +45,9 @@ def test_a_row_against_the_sum_of_its_images(world, alpha):
     def images(count):
         shifted = (targets + 1j * np.arange(-count, count + 1)[:, None]).ravel()
         matrix = double_layer_matrix(alpha, shifted, share.points, share.normals * share.weights)[:, :, :2]
-        return np.einsum("ijqc,jc->qi", matrix, density.view(float).reshape(-1, 2)).reshape(2, -1, 3).sum(axis=1)
+        return (
+            np.einsum("ijqc,jc->qi", matrix, density.view(float).reshape(-1, 2)).reshape(2, -1, 3).sum(axis=1)
+        )
 
     # The sum's error is a series in 1 / count.
     counts = np.array([60, 90, 130, 180, 240])
@@ -53,10 +64,14 @@ def test_the_matrix_is_the_fmm(world, period, alpha):
     density -= share.flux(density) / share.weights.sum() * share.normals
     every = np.arange(len(entries.scale))
     product = entries.block(every, every) @ (density.view(float) * entries.scale) / entries.scale
-    np.testing.assert_allclose(FastOperator(share, alpha, 1e-10)(density), product.view(complex), rtol=0, atol=1e-8)
+    np.testing.assert_allclose(
+        FastOperator(share, alpha, 1e-10)(density), product.view(complex), rtol=0, atol=1e-8
+    )
 
 
-@pytest.mark.parametrize("fraction", [0.05, 0.2, *(pytest.param(own, marks=pytest.mark.slow) for own in (0.5, 0.7))])
+@pytest.mark.parametrize(
+    "fraction", [0.05, 0.2, *(pytest.param(own, marks=pytest.mark.slow) for own in (0.5, 0.7))]
+)
 def test_square_arrays_wherever_they_lie(fraction):
     flow = cells.finished(cells.square_array(fraction, (0.93, -4.02)), {"solver.accuracy": 1e-5})
     np.testing.assert_allclose(flow.permeability() * cells.ARRAYS[fraction], np.eye(2), rtol=0, atol=1e-5)
@@ -84,14 +99,18 @@ def test_a_cell_is_its_own_copies():
 
 @pytest.mark.slow
 def test_a_row_is_a_body_between_slip_walls():
-    row, duct = (cells.finished(case, {"solver.accuracy": 3e-3}).forces()["cylinder"] for case in cells.cylinders())
+    row, duct = (
+        cells.finished(case, {"solver.accuracy": 3e-3}).forces()["cylinder"] for case in cells.cylinders()
+    )
     assert row.fx == pytest.approx(duct.fx, rel=3e-3)
 
 
 def test_a_cascade_turns_its_wake_by_its_lift():
     blades = cells.finished(cells.cascade())
     (fx, fy, _), (behind, ahead) = blades.forces()["blade"], blades.probes()
-    np.testing.assert_allclose([behind[:3], ahead[:3]], [[1, 0.4 - fy / 1.3, -fx / 1.3], [1, 0.4, 0]], rtol=0, atol=3e-3)
+    np.testing.assert_allclose(
+        [behind[:3], ahead[:3]], [[1, 0.4 - fy / 1.3, -fx / 1.3], [1, 0.4, 0]], rtol=0, atol=3e-3
+    )
 
 
 def test_kolmogorov_flow_in_an_empty_cell():
@@ -102,10 +121,18 @@ def test_kolmogorov_flow_in_an_empty_cell():
 
 def test_a_mean_velocity_that_varies_is_held_and_a_restart_is_exact(tmp_path):
     case, settings = cells.pair(mean_velocity=["sin(5 * t)", 0.2]), MARCHED | {"output.average_from": 0.05}
-    series = parinsefiem.run(case, tmp_path / "whole", settings | {"output.fields_every": 0.1}, quiet=True).series()
+    series = parinsefiem.run(
+        case, tmp_path / "whole", settings | {"output.fields_every": 0.1}, quiet=True
+    ).series()
     np.testing.assert_allclose(series["mean_u"], np.sin(5 * series["t"]), atol=1e-5)
     for end in (0.1, 0.2):
-        parinsefiem.run(case, tmp_path / "parts", settings | {"time.end": end, "output.fields_every": 0.1}, restart=True, quiet=True)
+        parinsefiem.run(
+            case,
+            tmp_path / "parts",
+            settings | {"time.end": end, "output.fields_every": 0.1},
+            restart=True,
+            quiet=True,
+        )
     assert_same_run(tmp_path / "whole", tmp_path / "parts")
 
 

@@ -15,6 +15,7 @@ from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.parallel.world import World
 from parinsefiem.stokes import FLOW
 from parinsefiem.volume.graded import GradedPotential
+from parinsefiem.volume.trace import LocalTrace
 
 COARSE = {"grid.spacing": 0.1, "grid.growth": 0.08, "solver.tolerance": 1e-4}
 
@@ -40,7 +41,9 @@ def test_the_graded_potential_against_an_exact_solution(above):
     np.testing.assert_allclose(fields[0] + 1j * fields[1], velocity + (2 + 2j), atol=1e-6)
     np.testing.assert_allclose(fields[2], 4 * (1 - squares) * bell, atol=1e-6)
     points = np.array([0.4 + 0.2j, 2.1 - 0.5j, 30])
-    found = potential.pressure_at(points, 10)(spectrum, np.zeros(2, complex))
+    found = potential.pressure_at(LocalTrace(Slabs.even(World(), grid), points, 10, np.float64), points)(
+        spectrum, np.zeros(2, complex)
+    )
     np.testing.assert_allclose(found - found[-1], np.exp(-(np.abs(points - points[0]) ** 2)), atol=1e-5)
 
 

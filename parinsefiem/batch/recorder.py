@@ -46,7 +46,7 @@ class Recorder:
         return self._driver.flow
 
     def _index(self) -> None:
-        xdmf.index_series(self._folder.fields, self._flow.stepper.time_of)
+        self._listed = xdmf.SeriesIndex(self._folder.fields, self._flow.stepper.time_of)
 
     def _write_case(self) -> None:
         write_text(self._folder.case, movable(self._plan.case).toml())
@@ -142,9 +142,9 @@ class Recorder:
         write_fields(path, solver.slabs, solver.boundary, walls, fields, surface, attributes)
 
     def snapshot(self) -> None:
-        flow, folder = self._flow, self._folder
-        self._write(folder.snapshot(flow.stepper.steps), flow.fields(), flow.surface())
-        self._world.on_root(self._index)
+        flow, steps = self._flow, self._flow.stepper.steps
+        self._write(path := self._folder.snapshot(steps), flow.fields(), flow.surface())
+        self._world.on_root(lambda: self._listed.add({steps: path}))
 
     def _sync(self) -> None:
         for writer in filter(None, (self._series, self._energy)):

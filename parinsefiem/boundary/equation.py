@@ -54,7 +54,7 @@ class BoundaryEquation:
             except TooLargeError:
                 return None
 
-        inverse = factor(inner / 2, budget) if method == "hbs" else None
+        inverse = factor(inner / 4, budget) if method == "hbs" else None
         if inverse:
             self.residual, growth = _check(operator, inverse)
             # Walls that nearly touch need a large density, and no method gets below tolerance × density.

@@ -148,6 +148,38 @@ def from_moments(order: int, x: float | None, logarithm: float, powers: Array, *
     return np.block([[difference, yukawa], [yukawa, yukawa]])
 
 
+@kernel("c16[:, :, ::1](i8, f8, c16[::1], c16[::1], f8[:, ::1])")
+def _from_sources(order: int, c: float, offsets: Array, normals: Array, p: Array) -> Array:
+    """`offsets` are in the box's size, c is α times half that, and p is `scaled_bessel_p`, or empty."""
+    out, powers = (
+        np.empty((len(offsets), 2, (order + 1) * (2 if len(p) else 1)), np.complex128),
+        np.ones(order + 3, np.complex128),
+    )
+    for i, zeta in enumerate(offsets):
+        for j in range(1, order + 3):
+            powers[j] = powers[j - 1] * zeta.conjugate()
+        for part in range(2):
+            q = 1j * normals[i] if part else normals[i]
+            quadrupole, source = (
+                1j * q.conjugate() * (0.25 / np.pi),
+                0.5j / np.pi * (normals[i].imag if part else normals[i].real),
+            )
+            for j in range(order + 1):
+                lowered = quadrupole * (j * (j - 1) / c**2) * powers[max(j - 2, 0)]
+                out[i, part, j] = lowered + source * powers[j]
+                if len(p):
+                    raised = (
+                        quadrupole.conjugate()
+                        * ((1 + p[i, j + 2]) * c**2 / ((j + 1) * (j + 2)))
+                        * powers[j + 2]
+                    )
+                    out[i, part, order + 1 + j] = lowered * p[i, max(j - 2, 0)] - source * powers[j] + raised
+            if len(p):
+                out[i, part, order + 1] += quadrupole * ((1 + p[i, 2]) * c * c / 2) * zeta * zeta
+                out[i, part, order + 2] += quadrupole * (1 + p[i, 1]) * zeta
+    return out
+
+
 def from_sources(
     order: int, alpha: float, size: float, offsets: Array, normals: Array, yukawa: bool
 ) -> Array:
@@ -155,22 +187,8 @@ def from_sources(
 
     `offsets` are from the centre of the source's box, and `normals` carry the quadrature weights.
     """
-    j = np.arange(order + 1)
-    zeta, c = (offsets / size)[:, None, None], alpha * size / 2
-    powers = _powers(np.conj(offsets) / size, order + 3)[:, None]
-    q = normals[:, None, None] * np.array([1, 1j])[:, None]
-    quadrupole = 1j * np.conj(q) / (4 * np.pi)
-    source = 1j * np.stack([normals.real, normals.imag], 1)[..., None] / (2 * np.pi) * powers[..., j]
-    lowered = quadrupole * j * (j - 1) / c**2 * powers[..., np.maximum(j - 2, 0)]
-    parts = [lowered + source]
-    if yukawa:
-        p = scaled_bessel_p(alpha * np.abs(offsets), order + 3)[:, None]
-        d = lowered * p[..., np.maximum(j - 2, 0)] - source
-        d += np.conj(quadrupole) * (1 + p[..., 2:]) * c**2 * powers[..., 2:] / ((j + 1) * (j + 2))
-        d[..., :1] += quadrupole * (1 + p[..., 2:3]) * (c * zeta) ** 2 / 2
-        d[..., 1:2] += quadrupole * (1 + p[..., 1:2]) * zeta
-        parts.append(d)
-    return np.ascontiguousarray(np.concatenate(parts, -1)).view(float)
+    p = scaled_bessel_p(alpha * np.abs(offsets[: len(offsets) * yukawa]), order + 3)
+    return _from_sources(order, alpha * size / 2, offsets / size, normals, p).view(float)
 
 
 def to_targets(

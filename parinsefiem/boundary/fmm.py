@@ -20,7 +20,7 @@ from . import expansions, tree
 from .lattice import FarImages
 from .leaves import Leaves
 from .rows import RowMatrix
-from .translations import Step, Translations
+from .translations import SLACK, Step, Translations
 
 
 @dataclass
@@ -83,7 +83,10 @@ class FMM:
         steps, length = self._plan_downward(
             targets, pairs, min(coarsest, leaves.top) if cell else coarsest, end
         )
-        self._downward, self._store = Translations(steps, self.order, dtype), np.zeros(length, dtype)
+        self._downward, self._store = (
+            Translations(steps, self.order, dtype),
+            np.zeros(length + (SLACK // self._half + 1) * self._half, dtype),
+        )
         self.flops = sum(
             part.flops for part in (self._upward, self._onward, self._downward, self._images) if part
         )
@@ -106,6 +109,7 @@ class FMM:
         _add_rows(self._channel.finish(), self._incoming, store)
         if self._images:
             self._images(store)
+        self._logarithms.add_product(store, store)
         self._downward(store)
         return store
 
@@ -125,12 +129,12 @@ class FMM:
 
     def skipped(self, panel: int, keys: Array, turns: Array) -> Array:
         """The nodes of a panel that are left out at targets, given as by `Leaves.of`: (targets, 16)."""
-        nodes = slice(ORDER * panel, ORDER * (panel + 1))
-        away = self._turns[nodes.start]
-        own, of_node = np.unique(
-            self.leaves.moved(self._source_leaves[nodes], self._turns[nodes] - away), return_inverse=True
-        )
-        return tree.adjacent(self.leaves.moved(keys, turns - away)[:, None], own)[:, of_node]
+        nodes, leaves = slice(ORDER * panel, ORDER * (panel + 1)), self.leaves
+        own = self._source_leaves[nodes]
+        if leaves.cell:
+            away = self._turns[nodes.start]
+            own, keys = leaves.moved(own, self._turns[nodes] - away), leaves.moved(keys, turns - away)
+        return tree.adjacent(keys, own)
 
     def source_centers(self, nodes: Array) -> Array:
         """Of the leaves that nodes lie in."""
@@ -149,10 +153,13 @@ class FMM:
         # Half a panel at a time: it lies in one leaf or two, so few zeros are stored.
         halves, keys = np.unique([np.arange(len(leaves)) // run, leaves], axis=1)
         members, width = leaves.reshape(-1, run)[halves] == keys[:, None], moments.shape[-1]
-        blocks = moments.reshape(-1, run, 2, width)[halves] * members[..., None, None]
+        blocks = moments.astype(self.dtype, copy=False).reshape(-1, run, 2, width)[halves]
+        blocks[~members] = 0
         rows = self._formed[self._number(0, keys)][:, None] + np.arange(width)
         return RowMatrix(
-            [(blocks.transpose(0, 3, 1, 2), rows, 2 * run * halves[:, None])], 2 * run, self.dtype
+            [(blocks.reshape(-1, 2 * run, width).swapaxes(1, 2), rows, 2 * run * halves[:, None])],
+            2 * run,
+            self.dtype,
         )
 
     def _rise(self, level: int, boxes: list[Array]) -> Step:
@@ -161,9 +168,10 @@ class FMM:
         if self.leaves.cell and level < self.leaves.aligned:
             children = np.unique(self.leaves.home(children, level))
         children = children[np.isin(tree.parents(children), boxes[level + 1])]
-        matrix = self._shift(level, self.size * 2 ** (level + 1) < self._reach, True)
+        yukawa = self.size * 2 ** (level + 1) < self._reach
         places = (self._formed[self._number(level + k, tree.parents(children, k))] for k in (0, 1))
-        return Step(matrix, next(places), next(places), scaled(tree.from_parents(children), self._aspect))
+        ways = scaled(tree.from_parents(children), self._aspect)
+        return Step(self._shift(level, yukawa, True), next(places), next(places), ways, 1 + yukawa)
 
     def _plan_exchange(self, boxes: list[Array], needed: Array) -> int:
         """Choose the level that is summed, and lay out the multipoles. Returns where they end in the store.
@@ -222,6 +230,7 @@ class FMM:
         harmonic: list[list[Array]] = []
         steps: list[Step] = []
         inherited: list[Step] = []
+        sources: list[tuple[Array, Array, Array]] = []
         above = above_starts = above_yukawa = np.empty(0, int)
         for level in reversed(self._levels):
             size, keys = self.size * 2**level, targets[level]
@@ -246,19 +255,20 @@ class FMM:
             steps += self._across([part[close] for part in moves], self.alpha * size)
             harmonic.append([part[~close] for part in moves])
             # The harmonic matrices serve all levels, but for this term from net source to pressure.
-            steps.append(Step(np.diag([0, -np.log(size)]), *moves))
+            sources.append((np.full((len(senders), 1), -np.log(size)), moves[1] + 1, moves[0] + 1))
 
             for kind in [] if top else np.unique(inherits):
                 chosen = inherits == kind
                 places = above_starts[parent[chosen]], starts[chosen]
                 ways = scaled(tree.from_parents(keys[chosen]), self._aspect)
-                inherited.append(Step(self._shift(level, kind, False), *places, ways))
+                inherited.append(Step(self._shift(level, kind, False), *places, ways, 1 + int(kind)))
             final = ~np.isin(keys, divided[level])
             for kind in np.unique(yukawa[final]):
                 chosen = final & (yukawa == kind)
                 self.locals.append(Locals(level, bool(kind), keys[chosen], starts[chosen]))
             above, above_starts, above_yukawa = keys, starts, yukawa
 
+        self._logarithms = RowMatrix(sources, 1, self.dtype)
         return steps + self._across(list(map(np.concatenate, zip(*harmonic))), None) + inherited, end
 
     def _plan_images(self, level: int, keys: Array, starts: Array) -> FarImages:
@@ -275,9 +285,10 @@ class FMM:
             chosen = distances == distance
             # Farther boxes need fewer terms.
             enough = int(np.ceil(self.order * np.log(2 * 2**0.5 - 1) / np.log(distance * 2**0.5 - 1))) + 2
-            order = self.order if x else min(enough, self.order)
+            enough += self.order // 10 * bool(x)  # near Stokes flow, that part converges a little later
+            order = min(enough, self.order)
             matrix = expansions.multipole_to_local(order, abs(offsets[chosen][0]), x)
-            steps.append(Step(matrix, sources[chosen], targets[chosen], offsets[chosen]))
+            steps.append(Step(matrix, sources[chosen], targets[chosen], offsets[chosen], 1 + bool(x)))
         return steps
 
 

@@ -14,14 +14,14 @@ where s = ∂u/∂x + i(∂u/∂y + ∂v/∂x)/2. Vorticity and strain make up t
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inline
+from ..compiled import bare
 from .bessel import bessel, scaled_bessel_k
 
 U, V, VORTICITY, PRESSURE, STRAIN_X, STRAIN_Y = range(6)
 QUANTITIES = 6
 
 
-@inline
+@bare
 def assemble(alpha: float, normal: complex, parts: tuple[complex, ...], out: Array) -> None:
     """Fill out[quantity, component of μ] from K₀, 𝒦₁, 𝒦₂, 𝒬₃, 𝒬₄, 1/conj(z), 1/conj(z)², log r."""
     k0, k1, k2, q3, q4, pole, double_pole, logarithm = parts
@@ -36,7 +36,7 @@ def assemble(alpha: float, normal: complex, parts: tuple[complex, ...], out: Arr
         out[STRAIN_X, component], out[STRAIN_Y, component] = strain.real, strain.imag
 
 
-@inline
+@bare
 def double_layer(alpha: float, z: complex, normal: complex, out: Array) -> None:
     """The kernel of every quantity. `normal` may carry the quadrature weight."""
     squared = z.real**2 + z.imag**2

@@ -7,7 +7,6 @@ bodies may blow a net flux. Nor has a periodic one. Unknowns are (μx, μy) at e
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Array, distinct, dot
 from ..compiled import kernel
@@ -55,9 +54,10 @@ class Entries:
         parts = zip(*world.collect(_corrections(boundary, alpha, tolerance, world.share(boundary.panels))))
         counts, targets, weights = map(np.concatenate, parts)
         self._special = np.append(0, np.cumsum(counts)), targets, weights
-        shape = boundary.panels, len(boundary.points)
-        self._ties = sparse.csr_array((np.ones(len(targets), bool), targets, self._special[0]), shape=shape)
-        self._ties_by_node = self._ties.T.tocsr()
+        ties = np.repeat(np.arange(boundary.panels), counts), targets // ORDER
+        self._ties = np.divmod(
+            distinct(a * boundary.panels + b for a, b in (ties, ties[::-1])), boundary.panels
+        )
         self._row_of = np.full(len(self.points), -1)
 
     def block(self, rows: Array, columns: Array) -> Array:
@@ -95,10 +95,12 @@ class Entries:
         return block
 
     def linked(self, unknowns: Array) -> Array:
-        """The unknowns that special quadrature ties to these."""
-        nodes = self._ties[distinct([unknowns // (2 * ORDER)])].indices
-        panels = distinct([self._ties_by_node[unknowns // 2].indices])
-        return distinct([2 * nodes, 2 * nodes + 1, 2 * ORDER * panels[:, None] + np.arange(2 * ORDER)])
+        """The unknowns of the panels that special quadrature ties to these."""
+        firsts, ends = np.searchsorted(
+            self._ties[0], distinct([unknowns // (2 * ORDER)]) + np.arange(2)[:, None]
+        )
+        panels = distinct(self._ties[1][first:end] for first, end in zip(firsts, ends))
+        return 2 * ORDER * panels[:, None] + np.arange(2 * ORDER)
 
 
 @kernel("void(f8[:, :], i8[::1], i8[::1], i8[::1], f8[::1], i8[::1], i8[::1], f8[:, :, ::1])")

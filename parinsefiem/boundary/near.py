@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import MIXED_TOLERANCE, Array, Precision
 from ..compiled import kernel
 from ..geometry.panels import ORDER, Boundary
-from ..geometry.preimage import bernstein_radii, preimages
+from ..geometry.preimage import preimages
 from .kernels import QUANTITIES, VORTICITY, double_layer
 from .quadrature import near_radius, special_weights
 from .rows import RowMatrix
@@ -68,13 +68,48 @@ def near_weights(
     `special_weights`.
     """
     nodes = slice(ORDER * panel, ORDER * (panel + 1))
-    points, skipped = boundary.points[nodes], np.broadcast_to(skipped, (len(targets), ORDER))
-    roots = preimages(targets, boundary.starts[panel], boundary.series[panel], points, boundary.slopes[panel])
-    close = bernstein_radii(roots) < near_radius(tolerance)
+    points, skipped = (
+        boundary.points[nodes],
+        np.full((len(targets), ORDER), skipped) if isinstance(skipped, bool) else skipped,
+    )
+    roots, radii = preimages(
+        targets,
+        boundary.starts[panel],
+        boundary.series[panel],
+        points,
+        boundary.slopes[panel],
+        radius := near_radius(tolerance),
+    )
+    close = radii < radius
     kept = close | skipped.any(axis=1)
     special = special_weights(boundary, alpha, panel, targets[close], roots[close], join)
     normals, flags = boundary.normals[nodes] * boundary.weights[nodes], (skipped[kept], close[kept])
     return kept, _combine(alpha, targets[kept], points, normals, *flags, special, np.array(quantities))
+
+
+@kernel("Tuple((b1[:, ::1], REAL[:, ::1], f8[:, ::1]))(f8[:, :, :], f8[::1], REAL[:, ::1], b1)", reorder=True)
+def _packed(weights: Array, floors: Array, like: Array, summed: bool) -> tuple[Array, Array, Array]:
+    """Which rows are above their quantity's floor; those, in the precision of `like`; and their sums by
+    component.
+    """
+    kept, count = np.empty(weights.shape[:2], np.bool_), 0
+    for i in range(len(weights)):
+        for k in range(len(floors)):
+            squares = 0.0
+            for j in range(2 * ORDER if floors[k] else 0):
+                squares += weights[i, k, j] ** 2
+            kept[i, k] = squares * ORDER >= floors[k] ** 2
+            count += kept[i, k]
+    rows, sums, row = np.empty((count, 2 * ORDER), like.dtype), np.zeros((count * summed, 2)), 0
+    for i in range(len(weights)):
+        for k in range(len(floors)):
+            if kept[i, k]:
+                for j in range(2 * ORDER):
+                    rows[row, j] = weights[i, k, j]
+                for j in range(2 * ORDER * summed):
+                    sums[row, j % 2] += weights[i, k, j]
+                row += 1
+    return kept, rows, sums
 
 
 class NearField:
@@ -93,10 +128,7 @@ class NearField:
 
     def append(self, weights: Array) -> None:
         """The next panel's weights, (targets, quantities, 32)."""
-        kept = np.einsum("ijk,ijk->ij", weights, weights) * ORDER >= self._floors**2
-        rows = weights[kept]
-        sums = rows.view(complex).sum(axis=1).view(float) if self._split else np.empty(0)
-        self._blocks.append((kept, rows.astype(self._stored), sums))
+        self._blocks.append(_packed(weights, self._floors, np.empty((0, 0), self._stored), self._split))
 
     def finish(self, places: list[Array]) -> None:
         """Given where each block's results go, (targets, quantities).

@@ -7,6 +7,8 @@ in the panel's parameter, from γ(t) − x = (t − t₀)·g(t), with g found by
 may sit on a node. A target on the boundary gets the limit from the fluid's side.
 """
 
+import functools
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -73,8 +75,12 @@ def _derivative(series: Array) -> Array:
 
 @inline
 def _add_moments(table: Array, values: Array, moments: Array) -> None:
-    """Add the kernel's values at some nodes, times each Legendre polynomial there, to a row of `moments`."""
-    moments += table[:ORDER] @ values.reshape(len(values), 2 * QUANTITIES)
+    """Add the kernel's values at some nodes, times each Legendre polynomial there, to the flattened
+    `moments`.
+    """
+    product = np.dot(table[:ORDER], values.reshape(len(values), 2 * QUANTITIES)).ravel()
+    for i in range(len(product)):
+        moments[i] += product[i]
 
 
 @inline
@@ -117,7 +123,11 @@ def _divided(series: Array, t0: complex) -> Array:
 def _remainders(y: Array, logarithm: Array) -> Array:
     """The power series of 𝒦₀ to 𝒦₄ at the fine nodes, given the weights of their logarithmic parts."""
     total = np.zeros((5, FINE))
-    for k in range(TERMS - 1, -1, -1):
+    # Each term is below the one before by y / k², at the least.
+    terms, size, largest = 1, 1.0, y.max()
+    while terms < TERMS and size > 1e-18:
+        size, terms = size * largest / terms**2, terms + 1
+    for k in range(terms - 1, -1, -1):
         for n in range(5):
             smooth, singular = SMOOTH[n, k], LOG[n, k]
             for j in range(FINE):
@@ -163,20 +173,40 @@ def _split_values(alpha: float, series: Array, t0: complex) -> Array:
 
 
 @inline
-def _add_piece(alpha: float, series: Array, x: complex, t0: complex, a: float, b: float, sums: Array) -> None:
-    """Add the moments of the part [a, b] of a panel. The target x is relative to the panel's start."""
+def _piece(series: Array, a: float, b: float, fine: bool) -> tuple[Array, Array, Array]:
+    """At the nodes of the part [a, b] of a panel: its polynomials, the points, and the normals times the
+    weights.
+    """
+    nodes, weights = (_FINE_NODES, _FINE_WEIGHTS) if fine else (NODES, WEIGHTS)
+    table = _polynomials((a + b) / 2, (b - a) / 2, nodes)
+    normals = _summed(_derivative(series), table)
+    for j in range(len(nodes)):
+        normals[j] *= 0.5j * (b - a) * weights[j]
+    return table, _summed(series, table), normals
+
+
+@inline
+def _add_piece(
+    alpha: float, series: Array, x: complex, t0: complex, a: float, b: float, whole: tuple, sums: Array
+) -> None:
+    """Add the moments of the part [a, b] of a panel. The target x is relative to the panel's start.
+
+    `whole` is the fine `_piece` of all the panel, which is the usual one.
+    """
     middle, half = (a + b) / 2, (b - a) / 2
-    radius, slope = bernstein_radius((t0 - middle) / half), _derivative(series)
-    nodes, weights = (NODES, WEIGHTS) if radius > PLAIN_RADIUS else (_FINE_NODES, _FINE_WEIGHTS)
-    table = _polynomials(middle, half, nodes)
+    radius = bernstein_radius((t0 - middle) / half)
     if radius < SPLIT_RADIUS:
-        slopes = half * _summed(slope, _polynomials(middle, half, NODES))
-        values = _split_values(alpha, _summed(slopes, _INTEGRATED), (t0 - middle) / half)
+        if half < 1:
+            series = _summed(
+                half * _summed(_derivative(series), _polynomials(middle, half, NODES)), _INTEGRATED
+            )
+        table = whole[0] if half == 1 else _polynomials(middle, half, _FINE_NODES)
+        values = _split_values(alpha, series, (t0 - middle) / half)
     else:
-        points, slopes = _summed(series, table), _summed(slope, table)
-        values = np.empty((len(nodes), QUANTITIES, 2))
-        for j in range(len(nodes)):
-            double_layer(alpha, x - points[j], 1j * slopes[j] * (half * weights[j]), values[j])
+        table, points, normals = whole if half == 1 else _piece(series, a, b, radius <= PLAIN_RADIUS)
+        values = np.empty((len(points), QUANTITIES, 2))
+        for j in range(len(points)):
+            double_layer(alpha, x - points[j], normals[j], values[j])
     _add_moments(table, values, sums)
 
 
@@ -205,14 +235,14 @@ def _moments(
 ) -> Array:
     """The kernel's Legendre moments. `series`, `starts`, `halves` are a panel's and its neighbours'."""
     out = np.zeros((len(targets), ORDER, 2 * QUANTITIES))
-    widths, reach = np.empty((2, 2)), np.empty(2)
+    widths, reach, whole = np.empty((2, 2)), np.empty(2), _piece(series[1], -1.0, 1.0, True)
     for end in range(2):  # both panels at an edge work this out alike
         speed = abs(legendre_sum(series[end + 1], -1.0)[1]) / halves[end + 1]
         span = min(halves[end] / 2, halves[end + 1] / 2, SPLIT_REACH / (alpha * speed))
         widths[end, 0], widths[end, 1] = span / halves[end], span / halves[end + 1]
         reach[end] = span * speed / 2 if join else 0.0
     for i in range(len(targets)):
-        sums, a, b = out[i], -1.0, 1.0
+        sums, a, b = out[i].ravel(), -1.0, 1.0
         for end in range(2):
             offset = targets[i] - starts[end + 1]
             if abs(offset) < reach[end]:
@@ -228,7 +258,7 @@ def _moments(
                 left = low if side == 0 else foot + inner
                 right = high if side == 1 or inner == 0 else foot - inner
                 if right > left and (side == 0 or inner > 0):
-                    _add_piece(alpha, series[1], x, t0, left, right, sums)
+                    _add_piece(alpha, series[1], x, t0, left, right, whole, sums)
             inner, outer = outer, 9 * outer
     return out
 
@@ -246,6 +276,7 @@ def special_weights(
     return TO_LEGENDRE.T @ _moments(alpha, targets, roots, series, starts, halves, join)
 
 
+@functools.cache
 def near_radius(tolerance: float) -> float:
     """The Bernstein radius within which 16 plain points miss the tolerance.
 

@@ -6,15 +6,22 @@ import numpy as np
 
 from ..arrays import Array, Precision
 from ..compiled import kernel
+from ..lanes import AHEAD, LANES, load, prefetch, total, zeros
 
 
-@kernel("void(STORED[:, ::1], u4[::1], u4[::1], REAL[::1], REAL[::1])", reorder=True)
+@kernel("void(STORED[:, ::1], u4[::1], u4[::1], REAL[::1], REAL[::1])")
 def _multiply(values: Array, rows: Array, starts: Array, x: Array, y: Array) -> None:
+    width = values.shape[1]
+    whole = width - width % LANES
     for i in range(len(rows)):
-        start, total = np.uint64(starts[i]), x.dtype.type(0)
-        for j in range(np.uint64(values.shape[1])):
-            total += values[i, j] * x[start + j]
-        y[rows[i]] += total
+        start, sums = np.uint64(starts[i]), zeros(x)
+        for j in range(0, whole, LANES):
+            prefetch(values, i * width + j + AHEAD)
+            sums = sums + load(values, i * width + j, x) * load(x, starts[i] + j, x)
+        found = total(sums) if whole else x.dtype.type(0)
+        for k in range(np.uint64(whole), np.uint64(width)):
+            found += values[i, k] * x[start + k]
+        y[rows[i]] += found
 
 
 class RowMatrix:
@@ -24,14 +31,18 @@ class RowMatrix:
         self, parts: Iterable[tuple[Array, Array, Array | int]], width: int, dtype: Precision
     ) -> None:
         """`parts` are groups of (values, rows, starts)."""
-        values: list[Array] = [np.empty((0, width), dtype)]
-        rows, starts = [np.empty(0, np.uint32)], [np.empty(0, np.uint32)]
-        for block, where, start in parts:
-            values.append(np.ascontiguousarray(block, dtype).reshape(-1, width))
-            rows.append(where.astype(np.uint32).ravel())
-            starts.append(np.broadcast_to(start, where.shape).astype(np.uint32).ravel())
-        self.values = np.concatenate(values)
-        self._rows, self._starts = np.concatenate(rows), np.concatenate(starts)
+        parts = list(parts)
+        ends = np.cumsum([0, *(where.size for _, where, _ in parts)]).tolist()
+        self.values, (self._rows, self._starts) = (
+            np.empty((ends[-1], width), dtype),
+            np.empty((2, ends[-1]), np.uint32),
+        )
+        for first, end, (block, where, start) in zip(ends, ends[1:], parts):
+            self.values[first:end].reshape(*where.shape, width)[...] = block
+            (
+                self._rows[first:end].reshape(where.shape)[...],
+                self._starts[first:end].reshape(where.shape)[...],
+            ) = where, start
         self.nbytes = self.values.nbytes + 2 * self._rows.nbytes
 
     def add_product(self, x: Array, y: Array) -> None:

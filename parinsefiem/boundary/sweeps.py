@@ -3,26 +3,26 @@
 import numpy as np
 
 from ..arrays import Array, Precision
-from ..compiled import kernel, vectorised
+from ..compiled import inline, kernel
+from ..lanes import AHEAD, LANES, load, prefetch, total, zeros
 from .skeletons import Factor
 
 
-@vectorised
+@inline
 def _add_product(sign: float, values: Array, x: Array, y: Array) -> Array:
-    """y += sign · (the matrix that `values` start with) · x, four rows at a time.
-
-    Returns the values after it.
-    """
-    last, matrix = len(y) - 1, values[: len(y) * len(x)].reshape(len(y), len(x))
-    for i in range(0, len(y), 4):
-        p, q, r, s = matrix[i], matrix[min(i + 1, last)], matrix[min(i + 2, last)], matrix[min(i + 3, last)]
-        a = b = c = d = 0.0
-        for j in range(len(x)):
-            a, b, c, d = a + p[j] * x[j], b + q[j] * x[j], c + r[j] * x[j], d + s[j] * x[j]
-        for k, total in enumerate((a, b, c, d)):
-            if i + k <= last:
-                y[i + k] += sign * total
-    return values[matrix.size :]
+    """y += sign · (the matrix that `values` start with) · x. Returns the values after it."""
+    width = len(x)
+    whole = width - width % LANES
+    for i in range(len(y)):
+        sums = zeros(x)
+        for j in range(0, whole, LANES):
+            prefetch(values, i * width + j + AHEAD)
+            sums = sums + load(values, i * width + j, x) * load(x, j, x)
+        found = total(sums)
+        for k in range(np.uint64(whole), np.uint64(width)):
+            found += values[np.uint64(i * width) + k] * x[k]
+        y[i] += sign * found
+    return values[len(y) * width :]
 
 
 @kernel("f8[::1](f8[::1], f8[::1], i8)")

@@ -2,39 +2,56 @@
 
 import numpy as np
 
-from ..arrays import Array, scaled
+from ..arrays import Array, aligned, scaled
 from ..compiled import kernel
 from ..geometry.cell import Nearby
+from ..lanes import LANES, load, prefetch, put, spread, zeros
 from . import expansions, tree
 from .fmm import FMM, Locals
 from .near import Quantities
 
+BATCH = 32  # tiles, whose expansions stay in the cache
 FULL_ORDER_AT = 0.3  # a box's radius over its distance from the sources; farther boxes use fewer terms
 
 
-@kernel("void(REAL[::1], i8[:, ::1], REAL[:, ::1], i8, i8, REAL[:, :, ::1])")
-def _add_tiles(store: Array, tiles: Array, matrix: Array, side: int, tall: int, fields: Array) -> None:
-    """A row of `tiles` is an expansion's start and its length, and the tile's first column and row."""
-    height, flat, (_, ny, nx) = matrix.shape[1], fields.reshape(-1), fields.shape
-    batch = max(16, 32768 // height)
-    room, product = np.empty(batch * len(matrix), store.dtype), np.empty((batch, height), store.dtype)
-    for first in range(0, len(tiles), batch):
-        some = tiles[first : first + batch]
-        count, width = len(some), some[:, 1].max()
-        taken = room[: count * width].reshape(count, width)
-        for i in range(count):
-            run = store[some[i, 0] :]
-            for j in range(width):
-                taken[i, j] = run[j]
-        np.dot(taken, matrix[:width], product[:count])
-        for k in range(height // (side * tall)):
-            for j in range(tall):
-                source = np.uint64((k * tall + j) * side)
-                for i in range(count):
-                    # Unsigned, so that it is not checked for wrapping.
-                    target = np.uint64((k * ny + some[i, 3] + j) * nx + some[i, 2])
-                    for m in range(np.uint64(min(side, nx - some[i, 2]))):
-                        flat[target + m] += product[i, source + m]
+@kernel("void(REAL[::1], i8[:, ::1], REAL[:, :, :, :, ::1], REAL[:, :, ::1])")
+def _add_tiles(store: Array, tiles: Array, matrix: Array, fields: Array) -> None:
+    """Four tiles at a time, by a matrix of shape (quantities, rows, runs of columns, coefficients, lanes).
+
+    A row of `tiles` is an expansion's start and its length, and the tile's first column and row.
+    """
+    flat, (_, ny, nx), spare, last = (
+        fields.reshape(-1),
+        fields.shape,
+        np.empty(LANES, store.dtype),
+        len(tiles) - 1,
+    )
+    quantities, rows, runs, terms, _ = matrix.shape
+    for batch in range(0, len(tiles), BATCH):
+        for k in range(quantities):
+            for j in range(rows):
+                for i in range(batch, min(batch + BATCH, len(tiles)), 4):
+                    four = i, min(i + 1, last), min(i + 2, last), min(i + 3, last)
+                    p, q, r, s = tiles[four[0], 0], tiles[four[1], 0], tiles[four[2], 0], tiles[four[3], 0]
+                    width = max(tiles[four[0], 1], tiles[four[1], 1], tiles[four[2], 1], tiles[four[3], 1])
+                    for run in range(runs):
+                        a = b = c = d = zeros(store)
+                        first = ((k * rows + j) * runs + run) * terms * LANES
+                        for n in range(width):
+                            weights = load(matrix, first + n * LANES, store)
+                            a, b = a + weights * spread(store, p + n), b + weights * spread(store, q + n)
+                            c, d = c + weights * spread(store, r + n), d + weights * spread(store, s + n)
+                        for m in range(min(4, len(tiles) - i)):
+                            column = tiles[i + m, 2] + run * LANES
+                            place = (k * ny + tiles[i + m, 3] + j) * nx + column
+                            prefetch(flat, place + nx)
+                            if column + LANES <= nx:
+                                put(flat, place, load(flat, place, store) + a)
+                            else:
+                                put(spare, 0, a)
+                                for lane in range(nx - column):
+                                    flat[place + lane] += spare[lane]
+                            a, b, c = b, c, d
 
 
 class Tiles:
@@ -71,16 +88,13 @@ class Tiles:
         rows = self._side * rows + corner[0]
         tiles = np.stack([boxes.starts, widths, self._side * columns + corner[1], np.maximum(rows, 0)], 1)
         spans = np.clip([-rows, height - rows], 0, self._side).T
+        matrix = np.pad(values, [(0, 0), (0, 0), (0, -self._side % LANES), (0, 0)])
+        matrix = matrix.reshape(len(values), self._side, -1, LANES, values.shape[-1]).swapaxes(3, 4)
         self._plans = [
-            (
-                tiles[(spans == (first, end)).all(axis=1)],
-                np.ascontiguousarray(values[:, first:end].reshape(-1, values.shape[-1]).T, fmm.dtype),
-                self._side,
-                end - first,
-            )
+            (tiles[(spans == (first, end)).all(axis=1)], aligned(matrix[:, first:end], fmm.dtype))
             for first, end in np.unique(spans, axis=0).tolist()
         ]
-        self.flops = sum(2 * int(own[:, 1].sum()) * matrix.shape[1] for own, matrix, *_ in self._plans)
+        self.flops = 2 * int(widths @ np.diff(spans)[:, 0]) * len(values) * self._side
 
     def add(self, store: Array, fields: Array) -> None:
         for plan in self._plans:

@@ -5,14 +5,15 @@ real and imaginary parts do not mix, which halves the work, and all moves of one
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Precision
-from ..compiled import kernel
+from ..arrays import Array, Precision, aligned
+from ..compiled import bare, kernel
+from ..lanes import LANES, apart, load, padded, put, spread, together, zeros
 
-BATCH = 64  # expansions translated at a time, to stay in cache
+SLACK = 2 * LANES  # values that a store must have to spare at its end, to which zeros are added
 
 
 class Step(NamedTuple):
@@ -20,31 +21,84 @@ class Step(NamedTuple):
     sources: Array  # where in the store the expansions start that it reads
     targets: Array  # and those that it adds to
     directions: Array  # of the true moves, complex
+    parts: int = 1  # two if the matrix has a Yukawa part. Each may have fewer terms than an expansion
 
 
-@kernel("void(COMPLEX[::1], i8[:, ::1], REAL[::1], u4[:, ::1], COMPLEX[:, ::1])", reorder=True)
-def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns: Array) -> None:
-    """A row of `table` is a number of terms and of moves. One of `moves` is a source, a target and a turn."""
-    room = np.empty((4, BATCH * turns.shape[1]), matrices.dtype)
-    for terms, total in table:
-        both = matrices[: 2 * terms**2].reshape(2, terms, terms)
-        for first in range(0, total, BATCH):
-            count = min(BATCH, total - first)
-            x, y = room[0][: count * terms], room[1][: count * terms]
-            new_x, new_y = room[2][: count * terms], room[3][: count * terms]
-            n = np.uint64(terms)  # unsigned, so that indices are not checked for wrapping
-            for i in range(np.uint64(count)):
-                source, turn = moves[np.uint64(first) + i, 0], moves[np.uint64(first) + i, 2]
-                for j in range(n):
-                    value = store[source + j] * turns[turn, j]
-                    x[i * n + j], y[i * n + j] = value.real, value.imag
-            np.dot(x.reshape(count, terms), both[0], new_x.reshape(count, terms))
-            np.dot(y.reshape(count, terms), both[1], new_y.reshape(count, terms))
-            for i in range(np.uint64(count)):
-                target, turn = moves[np.uint64(first) + i, 1], moves[np.uint64(first) + i, 2]
-                for j in range(n):
-                    store[target + j] += complex(new_x[i * n + j], new_y[i * n + j]) * np.conj(turns[turn, j])
-        matrices, moves = matrices[2 * terms**2 :], moves[total:]
+@bare
+def _turn_back(store: Array, place: int, turns: Array, turn: int, x: Any, y: Any) -> None:
+    cosines, sines = load(turns, turn, store), load(turns, turn + LANES, store)
+    low, high = together(x * cosines + y * sines, y * cosines - x * sines)
+    put(store, place, load(store, place, store) + low)
+    put(store, place + LANES, load(store, place + LANES, store) + high)
+
+
+@kernel("void(REAL[::1], i8[:, ::1], REAL[::1], u4[:, ::1], REAL[:, ::1], i8)")
+def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns: Array, half: int) -> None:
+    """Two moves at a time. An expansion's parts are `half` values apart.
+
+    A row of `table` is a number of parts, of terms in each, and of moves. One of `moves` is a source, a
+    target and a turn. One of `turns` has cosines and sines, eight of each at a time, and so do the matrices
+    their two halves.
+    """
+    width = turns.shape[1]
+    room, start, done = np.empty(4 * width + 4 * LANES, store.dtype), 0, 0
+    second, imaginary = 2 * width + 2 * LANES, width + LANES
+    for parts, terms, count in table:
+        for first in range(done, done + count, 2):
+            other = min(first + 1, done + count - 1)
+            for at, move in ((0, first), (second, other)):
+                for part in range(parts):
+                    source, turn = moves[move, 0] + part * half, moves[move, 2] * width
+                    for j in range(0, terms, LANES):
+                        x, y = apart(
+                            load(store, source + 2 * j, store), load(store, source + 2 * j + LANES, store)
+                        )
+                        cosines, sines = (
+                            load(turns, turn + 2 * j, store),
+                            load(turns, turn + 2 * j + LANES, store),
+                        )
+                        put(room, at + part * terms + j, x * cosines - y * sines)
+                        put(room, at + part * terms + j + imaginary, x * sines + y * cosines)
+            place = start
+            for part in range(parts):
+                for j in range(0, terms, LANES):
+                    x = y = u = v = zeros(store)
+                    for k in range(parts * terms):
+                        even, odd = load(matrices, place, store), load(matrices, place + LANES, store)
+                        x, y = x + even * spread(room, k), y + odd * spread(room, imaginary + k)
+                        u, v = (
+                            u + even * spread(room, second + k),
+                            v + odd * spread(room, second + imaginary + k),
+                        )
+                        place += 2 * LANES
+                    _turn_back(
+                        store,
+                        moves[first, 1] + part * half + 2 * j,
+                        turns,
+                        moves[first, 2] * width + 2 * j,
+                        x,
+                        y,
+                    )
+                    if other > first:
+                        _turn_back(
+                            store,
+                            moves[other, 1] + part * half + 2 * j,
+                            turns,
+                            moves[other, 2] * width + 2 * j,
+                            u,
+                            v,
+                        )
+        start, done = start + 2 * parts**2 * terms * LANES * ((terms - 1) // LANES + 1), done + count
+
+
+def _in_lanes(step: Step) -> Array:
+    """(parts, runs of terms written, terms read, real and imaginary, lanes)."""
+    halves = np.array([step.matrix[k::2, k::2] for k in (0, 1)]).reshape(
+        2, step.parts, -1, len(step.matrix) // 2
+    )
+    whole = np.zeros((2, step.parts, padded(halves.shape[2]), halves.shape[3]))
+    whole[:, :, : halves.shape[2]] = halves
+    return whole.reshape(2, step.parts, -1, LANES, halves.shape[3]).transpose(1, 2, 4, 0, 3).ravel()
 
 
 class Translations:
@@ -52,19 +106,21 @@ class Translations:
 
     def __init__(self, steps: Iterable[Step], order: int, dtype: Precision) -> None:
         steps = [step for step in steps if len(step.sources)]
-        table = np.array([(len(step.matrix) // 2, len(step.sources)) for step in steps], np.int64)
+        table = np.array(
+            [(step.parts, len(step.matrix) // 2 // step.parts, len(step.sources)) for step in steps], np.int64
+        )
         self.flops = sum(len(step.matrix) ** 2 * len(step.sources) for step in steps)
         if not self.flops:
             return
-        matrices = np.concatenate([step.matrix[k::2, k::2].T.ravel() for step in steps for k in (0, 1)])
+        matrices = np.concatenate(list(map(_in_lanes, steps)))
         matrices[np.abs(matrices) < np.finfo(dtype).tiny ** 0.6] = 0  # they would make slow subnormals
-        sources, targets, directions = (np.concatenate(parts) for parts in list(zip(*steps))[1:])
+        sources, targets, directions = (np.concatenate(parts) for parts in list(zip(*steps))[1:4])
         angles, turn = np.unique(np.angle(directions), return_inverse=True)
-        turns = np.exp(1j * np.outer(angles, np.tile(np.arange(order + 1), 2)))
-        self._complex = np.result_type(dtype, np.complex64)
-        moves = np.stack([sources // 2, targets // 2, turn], 1).astype(np.uint32)
-        self._plan = table, matrices.astype(dtype), moves, turns.astype(self._complex)
+        phases = np.outer(angles, np.arange(padded(order + 1))).reshape(len(angles), -1, LANES)
+        turns = np.stack([np.cos(phases), np.sin(phases)], 2, dtype=dtype).reshape(len(angles), -1)
+        moves = np.stack([sources, targets, turn], 1).astype(np.uint32)
+        self._plan = table, aligned(matrices, dtype), moves, turns, 2 * order + 2
 
     def __call__(self, store: Array) -> None:
         if self.flops:
-            _translate(store.view(self._complex), *self._plan)
+            _translate(store, *self._plan)

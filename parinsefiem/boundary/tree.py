@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import kernel
 
 _BITS = 31
 _ROW = 2**_BITS
@@ -28,9 +29,15 @@ def from_parents(keys: Array) -> Array:
     return (column & 1) - 0.5 + 1j * ((row & 1) - 0.5)
 
 
-def adjacent(a: Array, b: Array) -> Array:
-    column, row = column_and_row(a - b + _ROW + 1)
-    return (column <= 2) & (row >= 0) & (row <= 2)
+@kernel("b1[:, ::1](i8[::1], i8[::1])")
+def adjacent(first: Array, second: Array) -> Array:
+    """Whether each of the first boxes touches each of the second."""
+    out = np.empty((len(first), len(second)), np.bool_)
+    for i, own in enumerate(first):
+        for j, other in enumerate(second):
+            shifted = own - other + _ROW + 1
+            out[i, j] = (shifted & (_ROW - 1) <= 2) & (shifted >= 0) & (shifted < 3 * _ROW)
+    return out
 
 
 def depth(keys: Array) -> int:
@@ -47,5 +54,6 @@ def interactions(sources: Array, targets: Array) -> tuple[Array, Array, Array]:
     found = np.append(targets, -1)[np.searchsorted(targets, shifted)] == shifted
     source, offset = np.nonzero(found & (shifted >= 0))
     senders, receivers = sources[source], shifted[source, offset]
-    kept = adjacent(parents(senders), parents(receivers))
+    (a, b), (c, d) = column_and_row(parents(senders)), column_and_row(parents(receivers))
+    kept = (np.abs(a - c) <= 1) & (np.abs(b - d) <= 1)
     return senders[kept], receivers[kept], _OFFSETS[offset[kept]]

@@ -76,7 +76,7 @@ class Marcher(Driver):
         flow, self._earlier = self.flow, None
         parts = now, now - before, now - 2 * before + earlier
         speed, change, jerk = self.world.max(
-            np.array([np.abs(part[:, flow.solver.mask]).max(initial=0) for part in parts])
+            np.array([np.where(flow.solver.mask, np.abs(part), 0).max(initial=0) for part in parts])
         )
         if jerk <= max(TURN * change, RIPPLE * speed):
             self._rough = 0

@@ -41,10 +41,12 @@ class Cell:
         return min(self.period.real or np.inf, self.period.imag or np.inf)
 
     def vector(self, turns: Array) -> Array:
-        return scaled(turns, self.period)
+        return scaled(turns, self.period) if self else np.zeros(np.shape(turns), complex)
 
     def turns(self, points: Array) -> Array:
         """Of the copy of the cell that each point lies in."""
+        if not self:
+            return np.zeros(np.shape(points), complex)
         offsets = np.asarray(points - self.low)
         across, up = (
             np.floor(part / period) if period else np.zeros(part.shape)
@@ -93,7 +95,7 @@ class Nearby:
 
     def within(self, centers: Array, radii: Array | float) -> Iterator[tuple[Array, Array]]:
         """For each centre in turn."""
-        away, radii = self._cell.turns(centers), np.broadcast_to(radii, len(centers))
+        away, radii = self._cell.turns(centers), np.full(len(centers), radii)
         places = as_pairs(centers - self._cell.vector(away))
         for first in range(0, len(centers), 256):  # the tree answers in lists, which are large
             some = slice(first, first + 256)

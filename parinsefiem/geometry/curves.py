@@ -91,7 +91,7 @@ class Curve:
 
     @cached_property
     def length(self) -> float:
-        return float(2 * np.pi * np.abs(self(self.parameters, 1)).mean())
+        return float(2 * np.pi * np.abs(self.slopes).mean())
 
     @property
     def area(self) -> float:

@@ -59,7 +59,7 @@ def _beside_panels(boundary: Boundary, points: Array, nodes: Array) -> Array:
         members = np.unique(members)
         own = boundary.points[ORDER * panel : ORDER * (panel + 1)]
         slopes = boundary.slopes[panel]
-        t = preimages(points[members], boundary.starts[panel], boundary.series[panel], own, slopes)
+        t = preimages(points[members], boundary.starts[panel], boundary.series[panel], own, slopes, 3.5)[0]
         foot = np.clip(t.real, -1, 1)
         speed = np.interp(foot, NODES, np.abs(slopes))
         distance, height = np.abs(t - foot) * speed, t.imag * speed

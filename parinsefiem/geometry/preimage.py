@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inline, kernel
+from ..compiled import bare, inline, kernel
 from .panels import NODES, ORDER
 
 _UP = (2 * np.arange(64) + 1) / (np.arange(64) + 1)  # P_{k+1} = _UP[k] t P_k − _BACK[k] P_{k−1}
@@ -17,7 +17,7 @@ def bernstein_radius(t: complex) -> float:
     return axis + np.sqrt(max(axis * axis - 1, 0.0))
 
 
-@inline
+@bare
 def legendre_sum(series: Array, t: complex) -> tuple[complex, complex]:
     """A Legendre series and its derivative at t."""
     before, current = 0 * t + 1, t  # real where t is
@@ -31,7 +31,7 @@ def legendre_sum(series: Array, t: complex) -> tuple[complex, complex]:
     return value, derivative
 
 
-@inline
+@bare
 def newton(series: Array, value: complex, guess: complex) -> complex:
     """The t near `guess` at which the series takes `value`; the guess itself if there is none."""
     t = guess
@@ -48,10 +48,15 @@ def newton(series: Array, value: complex, guess: complex) -> complex:
     return guess
 
 
-@kernel("c16[::1](c16[::1], c16, c16[::1], c16[::1], c16[::1])")
-def preimages(targets: Array, start: complex, series: Array, points: Array, slopes: Array) -> Array:
-    """The preimages of targets under one panel. Far ones, beyond ρ = 6, are only estimated."""
-    result = np.empty(len(targets), np.complex128)
+@kernel("Tuple((c16[::1], f8[::1]))(c16[::1], c16, c16[::1], c16[::1], c16[::1], f8)")
+def preimages(
+    targets: Array, start: complex, series: Array, points: Array, slopes: Array, within: float
+) -> tuple[Array, Array]:
+    """Those of targets under one panel, and their Bernstein radii.
+
+    Well beyond `within`, they are only estimated.
+    """
+    roots, radii = np.empty(len(targets), np.complex128), np.empty(len(targets))
     for i in range(len(targets)):
         nearest, least = 0, np.inf
         for j in range(ORDER):
@@ -59,10 +64,8 @@ def preimages(targets: Array, start: complex, series: Array, points: Array, slop
             if offset.real**2 + offset.imag**2 < least:
                 nearest, least = j, offset.real**2 + offset.imag**2
         guess = NODES[nearest] + (targets[i] - points[nearest]) / slopes[nearest]
-        result[i] = guess if bernstein_radius(guess) > 6 else newton(series, targets[i] - start, guess)
-    return result
-
-
-def bernstein_radii(t: Array) -> Array:
-    axis = (np.abs(t - 1) + np.abs(t + 1)) / 2
-    return axis + np.sqrt(np.maximum(axis**2 - 1, 0))
+        roots[i] = (
+            guess if bernstein_radius(guess) > 1.72 * within else newton(series, targets[i] - start, guess)
+        )
+        radii[i] = bernstein_radius(roots[i])
+    return roots, radii

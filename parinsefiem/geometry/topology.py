@@ -1,5 +1,6 @@
 """Checks that curves bound one region: none crosses or touches another, and one encloses the rest."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -125,9 +126,9 @@ def outer_index(given: Domain, labels: Sequence[str], enclosed: bool) -> int | N
                 curves[small], curves[large], f"{first} and {second}", remedy, given.origin - moves[small]
             )
     starts = shapely.points(as_pairs(np.array([curve.polygon[0] for curve in curves], complex)))
-    inside = set()
+    inside, dense = set(), functools.lru_cache(4)(_dense)
     for small, large in tree.query(starts).T.tolist():
-        if areas[small] < areas[large] and encloses(_dense(curves[large]), curves[small].polygon[:1])[0]:
+        if areas[small] < areas[large] and encloses(dense(curves[large]), curves[small].polygon[:1])[0]:
             inside.add(small)
             if large != outer:
                 first, second, _ = named(small, large)

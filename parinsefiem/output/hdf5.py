@@ -76,10 +76,11 @@ def write_file(
     attributes: Mapping[str, Any],
 ) -> None:
     """`whole` arrays and `attributes` are taken from rank 0. An attribute "a/b" is b of the group a."""
-    world.on_root(lambda: _lay_out(path, slabs, whole, attributes))
-    world.together(
-        lambda: (_write_together if PARALLEL and world.size > 1 else _write_in_turn)(world, path, slabs)
-    )
+    if world.size == 1:
+        _lay_out(path, {}, {**whole, **{name: slab.values for name, slab in slabs.items()}}, attributes)
+    else:
+        world.on_root(lambda: _lay_out(path, slabs, whole, attributes))
+        world.together(lambda: (_write_together if PARALLEL else _write_in_turn)(world, path, slabs))
 
     def finish() -> None:
         with writing(path):
@@ -97,6 +98,18 @@ def _reserve(path: Path, size: int) -> None:
                 raise
 
 
+def _store(file: h5py.File, arrays: Mapping[str, Array]) -> None:
+    """h5py's `create_dataset` takes several times as long, which tells with many bodies or a small grid."""
+    links, options = h5py.h5p.create(h5py.h5p.LINK_CREATE), h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    links.set_create_intermediate_group(True)
+    options.set_obj_track_times(False)
+    for name, array in arrays.items():
+        kind, space = h5py.h5t.py_create(array.dtype, logical=True), h5py.h5s.create_simple(array.shape)
+        dataset = h5py.h5d.create(file.id, name.encode(), kind, space, options, links)
+        if array.size:
+            dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.ascontiguousarray(array))
+
+
 def _lay_out(
     path: Path, slabs: Mapping[str, Slab], whole: Mapping[str, Array], attributes: Mapping[str, Any]
 ) -> None:
@@ -106,8 +119,7 @@ def _lay_out(
         _reserve(aside(path), size)  # HDF5 does not recover well from a failed write, so try the space first
         # The 1.8 format has checksums on its metadata.
         with h5py.File(aside(path), "w", libver=("v108", "v108"), locking=False) as file:
-            for name, array in whole.items():
-                file.create_dataset(name, data=array)
+            _store(file, whole)
             for name, value in attributes.items():
                 group, _, key = name.rpartition("/")
                 file[group or "/"].attrs[key] = value

@@ -4,8 +4,9 @@ It keeps to what all their readers agree on. So the grid is given by its coordin
 origin as z, y, x and VisIt as x, y, z; and the velocity is a stored vector, since XDMF 3 drops a JOIN.
 """
 
+import functools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -102,24 +103,32 @@ def index_file(path: Path) -> None:
     write_text(path.with_suffix(".xdmf"), _document(_for_file(_describe(path), path, path)))
 
 
-def index_series(folder: Path, time_of: Callable[[int], float]) -> None:
-    """Write fields.xdmf for a folder's snapshots, which all have the layout of the last.
+class SeriesIndex:
+    """Writes fields.xdmf for a folder's snapshots, which all have one layout.
 
     Of those at one time, such as a steady run's levels, only the last is in it.
     """
-    files = numbered_files(folder, "fields")
-    if not files:
-        (folder / "fields.xdmf").unlink(missing_ok=True)
-        return
-    last = files[max(files)]
-    before, after = re.split(r"<Time [^>]*>", _describe(last))
-    frames = (
-        f'{before}<Time Value="{time:.15g}" />{_for_file(after, last, path)}'
-        for time, path in {time_of(n): path for n, path in files.items()}.items()
-    )
-    series = (
-        '<Grid Name="run" GridType="Collection" CollectionType="Temporal">\n'
-        + "\n".join(frames)
-        + "\n</Grid>"
-    )
-    write_text(folder / "fields.xdmf", _document(series))
+
+    def __init__(self, folder: Path, time_of: Callable[[int], float]) -> None:
+        self._folder, self._time_of, self._described = folder, time_of, functools.cache(_describe)
+        self._frames: dict[float, str] = {}
+        self._layout: Path | None = None
+        self.add(numbered_files(folder, "fields"))
+
+    def add(self, files: Mapping[int, Path]) -> None:
+        """By their steps. One that takes the place of another may be of a new level, and sets the layout."""
+        if any(self._time_of(step) in self._frames for step in files):
+            self._layout = None
+        for step, path in files.items():
+            self._layout, time = self._layout or files[max(files)], self._time_of(step)
+            before, after = re.split(r"<Time [^>]*>", self._described(self._layout))
+            self._frames[time] = f'{before}<Time Value="{time:.15g}" />{_for_file(after, self._layout, path)}'
+        lines = (
+            '<Grid Name="run" GridType="Collection" CollectionType="Temporal">',
+            *self._frames.values(),
+            "</Grid>",
+        )
+        if self._frames:
+            write_text(self._folder / "fields.xdmf", _document("\n".join(lines)))
+        else:
+            (self._folder / "fields.xdmf").unlink(missing_ok=True)

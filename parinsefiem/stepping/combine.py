@@ -43,20 +43,28 @@ def combine_solutions(weights: Sequence[float], solutions: Sequence[Solution]) -
     )
 
 
-@kernel("void(REAL[:, :, ::1], b1, REAL[:, :, ::1], REAL[:, :, ::1], REAL, REAL, REAL)")
-def _add_terms(out: Array, keep: bool, fields: Array, forcing: Array, a: float, b: float, c: float) -> None:
+@kernel("void(REAL[:, :, ::1], b1, UniTuple(REAL[:, :, ::1], 4), UniTuple(REAL[:, :, ::1], 4), REAL[:, ::1])")
+def _add_terms(out: Array, keep: bool, fields: tuple, forcings: tuple, weights: Array) -> None:
+    """Of up to four solutions, a row at a time."""
     for j in range(out.shape[1]):
         for k in range(2):
-            line, own, other, spin = out[k, j], fields[k, j], fields[1 - k, j], fields[2, j]
-            signed = b if k == 0 else -b
+            line = out[k, j]
             if not keep:
                 line[:] = 0
-            for i in range(len(line)):
-                line[i] += a * own[i] + signed * spin[i] * other[i]
-            if c != 0:
-                given = forcing[k, j]
+            for m in range(len(weights)):
+                own, other, spin, (a, b, c) = (
+                    fields[m][k, j],
+                    fields[m][1 - k, j],
+                    fields[m][2, j],
+                    weights[m],
+                )
+                signed = b if k == 0 else -b
                 for i in range(len(line)):
-                    line[i] += c * given[i]
+                    line[i] += a * own[i] + signed * spin[i] * other[i]
+                if c != 0:
+                    given = forcings[m][k, j]
+                    for i in range(len(line)):
+                        line[i] += c * given[i]
 
 
 class Forcing:
@@ -90,6 +98,14 @@ class Forcing:
     def array(self) -> Array:
         terms = list(self._terms.values())
         out = np.empty_like(terms[0][0].fields[:2])
-        for k, (solution, weights) in enumerate(terms):
-            _add_terms(out, k > 0, solution.fields, solution.forcing, *weights)
+        for first in range(0, len(terms), 4):
+            solutions, weights = zip(*terms[first : first + 4])
+            four = (solutions * 4)[:4]
+            _add_terms(
+                out,
+                first > 0,
+                tuple([s.fields for s in four]),
+                tuple([s.forcing for s in four]),
+                np.array(weights, out.dtype),
+            )
         return out

@@ -8,21 +8,22 @@ partitions. A partition's map is fixed, so it is factored once into two thin mat
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from ..arrays import MIXED_TOLERANCE, Array, Precision, distinct
-from ..compiled import inline, kernel, vectorised
+from ..arrays import MIXED_TOLERANCE, Array, Precision, as_pairs, distinct
+from ..compiled import bare, kernel
 from ..geometry.cell import Nearby
-from ..geometry.domain import Domain
 from ..geometry.panels import ORDER
 from ..geometry.share import Share
 from ..geometry.slabs import Slabs
+from ..lanes import AHEAD, LANES, load, prefetch, put, spread, total, zeros
 from .fits import Planner
 from .partitions import Layout, Partitions
 
 _NO_WALL = np.empty((0, 3))
 
 
-@inline
+@bare
 def _centred(values: Array, where: Array, column: int, u: Array, v: Array) -> tuple[float, float]:
     """Fill u and v with two columns at some points, less their values at the middle one, and return those."""
     middle, first = where[len(where) // 2], np.uint64(column)
@@ -32,33 +33,41 @@ def _centred(values: Array, where: Array, column: int, u: Array, v: Array) -> tu
     return base_u, base_v
 
 
-@vectorised
-def _project(rows: Array, u: Array, v: Array, out: Array) -> None:
-    """out[k] = (rows[k] · u, rows[k] · v), four rows at a time. `out` has room for three more."""
-    last = len(rows) - 1
-    for k in range(0, len(rows), 4):
-        a, b, c, d = rows[k], rows[min(k + 1, last)], rows[min(k + 2, last)], rows[min(k + 3, last)]
-        au = av = bu = bv = cu = cv = du = dv = u.dtype.type(0)
-        for i in range(rows.shape[1]):
-            au, bu, cu, du = au + a[i] * u[i], bu + b[i] * u[i], cu + c[i] * u[i], du + d[i] * u[i]
-            av, bv, cv, dv = av + a[i] * v[i], bv + b[i] * v[i], cv + c[i] * v[i], dv + d[i] * v[i]
-        out[k, 0], out[k + 1, 0], out[k + 2, 0], out[k + 3, 0] = au, bu, cu, du
-        out[k, 1], out[k + 1, 1], out[k + 2, 1], out[k + 3, 1] = av, bv, cv, dv
+@bare
+def _project(matrices: Array, start: int, rows: int, length: int, u: Array, v: Array, out: Array) -> None:
+    """out[k] = (row k · u, row k · v), two rows at a time. `out` has room for one more."""
+    for k in range(0, rows, 2):
+        first, second = start + k * length, start + min(k + 1, rows - 1) * length
+        au = av = bu = bv = zeros(u)
+        for i in range(0, length, LANES):
+            prefetch(matrices, first + 2 * i + AHEAD)
+            a, b, x, y = (
+                load(matrices, first + i, u),
+                load(matrices, second + i, u),
+                load(u, i, u),
+                load(v, i, u),
+            )
+            au, av, bu, bv = au + a * x, av + a * y, bu + b * x, bv + b * y
+        out[k, 0], out[k, 1], out[k + 1, 0], out[k + 1, 1] = total(au), total(av), total(bu), total(bv)
 
 
-@vectorised
-def _respond(rows: Array, amounts: Array, u: Array, v: Array) -> None:
-    """Add amounts[k] times rows[k] to (u, v), four rows at a time. `amounts` has room for three more."""
-    last = len(rows) - 1
-    amounts[last + 1 : last + 4] = 0
-    for k in range(0, len(rows), 4):
-        a, b, c, d = rows[k], rows[min(k + 1, last)], rows[min(k + 2, last)], rows[min(k + 3, last)]
-        au, bu, cu, du = amounts[k, 0], amounts[k + 1, 0], amounts[k + 2, 0], amounts[k + 3, 0]
-        av, bv, cv, dv = amounts[k, 1], amounts[k + 1, 1], amounts[k + 2, 1], amounts[k + 3, 1]
-        for i in range(rows.shape[1]):
-            p, q, r, s = a[i], b[i], c[i], d[i]
-            u[i] += au * p + bu * q + cu * r + du * s
-            v[i] += av * p + bv * q + cv * r + dv * s
+@bare
+def _respond(matrices: Array, start: int, rows: int, length: int, amounts: Array, u: Array, v: Array) -> None:
+    """Add amounts[k] times row k to (u, v), two rows at a time. `amounts` has room for one more."""
+    amounts[rows, 0] = amounts[rows, 1] = 0
+    for k in range(0, rows, 2):
+        first, second = start + k * length, start + min(k + 1, rows - 1) * length
+        au, av, bu, bv = (
+            spread(amounts, 2 * k),
+            spread(amounts, 2 * k + 1),
+            spread(amounts, 2 * k + 2),
+            spread(amounts, 2 * k + 3),
+        )
+        for i in range(0, length, LANES):
+            prefetch(matrices, first + 2 * i + AHEAD)
+            a, b = load(matrices, first + i, u), load(matrices, second + i, u)
+            put(u, i, load(u, i, u) + a * au + b * bu)
+            put(v, i, load(v, i, u) + a * av + b * bv)
 
 
 @kernel("void(i8[:, ::1], u4[::1], STORED[::1], REAL[::1], REAL[:, ::1], f8[:, ::1], REAL[:, ::1])")
@@ -77,31 +86,34 @@ def _extrapolate(
     firmness are the columns of `wall`. The matrices act on differences from a value in the partition, so they
     may be stored in a lower precision.
     """
-    most = table.max() if len(table) else 0
+    most, start = (table.max() if len(table) else 0) + LANES, 0
     u, v, amounts = (
         np.empty(most, inside.dtype),
         np.empty(most, inside.dtype),
-        np.empty((2 * most + 3, 2), inside.dtype),
+        np.empty((2 * most, 2), inside.dtype),
     )
     for n, m, k, terms in table:
         sources, targets, nodes = indices[:n], indices[n : n + m], indices[n + m : n + m + k]
-        functionals = matrices[: (terms + k) * n].reshape(terms + k, n)
-        responses = matrices[(terms + k) * n : (terms + k) * (n + m)].reshape(terms + k, m)
+        reads, writes = n + -n % LANES, m + -m % LANES  # the rows' lengths, with their zeros
+        u[n:reads] = v[n:reads] = 0
         base_u, base_v = _centred(inside, sources, 0, u, v)
-        _project(functionals[:terms], u, v, amounts)
+        _project(matrices, start, terms, reads, u, v, amounts)
         if len(wall):
             anchor_u, anchor_v = _centred(inside, sources, 2, u, v)
-            _project(functionals[terms:], u, v, amounts[terms:])
+            _project(matrices, start + terms * reads, k, reads, u, v, amounts[terms:])
             for i, node in enumerate(nodes):
                 amounts[terms + i, 0] = wall[node, 2] * (wall[node, 0] - anchor_u - amounts[terms + i, 0])
                 amounts[terms + i, 1] = wall[node, 2] * (wall[node, 1] - anchor_v - amounts[terms + i, 1])
         for i in range(m):
             u[i], v[i] = base_u * weights[i], base_v * weights[i]
-        _respond(responses if len(wall) else responses[:terms], amounts, u, v)
+        u[m:writes] = v[m:writes] = 0
+        _respond(
+            matrices, start + (terms + k) * reads, terms + k if len(wall) else terms, writes, amounts, u, v
+        )
         for i in range(m):
             outside[targets[i], 0] += u[i]
             outside[targets[i], 1] += v[i]
-        indices, weights, matrices = indices[n + m + k :], weights[m:], matrices[(terms + k) * (n + m) :]
+        indices, weights, start = indices[n + m + k :], weights[m:], start + (terms + k) * (reads + writes)
 
 
 @kernel("void(REAL[:, ::1], i8[::1], REAL[::1], f8, f8)")
@@ -192,7 +204,9 @@ class Extension:
         self(ones, 0j)
         if enclosure := boundary.domain.enclosure:
             points = slabs.grid.points(self._solid + slabs.grid.nx * slabs.rows.start)
-            self._share[:] = ~Domain(enclosure, []).roughly_contains(points) * (
+            # Fluid points that the mask leaves out, within half a cell of the enclosure, count as beyond it.
+            inner = shapely.Polygon(as_pairs(enclosure.polygon)).buffer(-slabs.grid.spacing / 2)
+            self._share[:] = ~shapely.contains_xy(inner, points.real, points.imag) * (
                 1 - ones[0].ravel()[self._solid]
             )
 

@@ -9,6 +9,7 @@ from ..arrays import Array, Precision
 from ..compiled import kernel
 from ..geometry.cell import Nearby
 from ..geometry.slabs import Slabs, Window
+from ..lanes import padded
 from .partitions import Layout, Partitions, wu
 
 NODE_WEIGHT = 5  # of a boundary node in a fit, in grid points
@@ -23,6 +24,7 @@ class LocalMap(NamedTuple):
     """Functionals on the fluid points, and the response to each at the points filled.
 
     There is a row for each polynomial, then one for each of the boundary's `nodes` that the fit is held to.
+    Zeros pad the rows to whole lanes.
     """
 
     inside: Array  # flat indices of the fluid points
@@ -174,7 +176,11 @@ class Planner:
         # How the fit would change if the nodes were data too, for each unit by which it misses them.
         pull = np.linalg.solve(on_wall.T @ on_wall + np.eye(len(nodes)) / NODE_WEIGHT, on_wall.T)
         parts = ((fit, on_wall.T @ fit), (filled, pull @ filled))
-        functionals, responses = (np.concatenate(rows, dtype=self._stored) for rows in parts)
+        functionals, responses = (
+            np.zeros((terms + len(nodes), padded(len(z))), self._stored) for z in (inside, outside)
+        )
+        for matrix, blocks in zip((functionals, responses), parts):
+            np.concatenate(blocks, out=matrix[:, : blocks[0].shape[1]])
         flat = [grid.flat(z.real.astype(int), z.imag.astype(int)) for z in (inside, outside)]
         return LocalMap(flat[0], flat[1], nodes, functionals, responses, weight)
 

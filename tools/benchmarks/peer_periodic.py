@@ -12,7 +12,9 @@ from parinsefiem.arrays import Array
 def _mesh(side: float, centers: Array, size: float) -> ng.Mesh:
     # The cell is cut where it grazes no disc: a sliver would cost elements, or fail to mesh.
     cuts = np.linspace(0, side, 2000)
-    clearances = np.abs(np.abs((centers - cuts[:, None, None] + side / 2) % side - side / 2) - 0.5).min(axis=1)
+    clearances = np.abs(np.abs((centers - cuts[:, None, None] + side / 2) % side - side / 2) - 0.5).min(
+        axis=1
+    )
     centers = (centers - cuts[clearances.argmax(axis=0)]) % side
     images = (
         center + side * np.array(turns)
@@ -40,7 +42,7 @@ def _mesh(side: float, centers: Array, size: float) -> ng.Mesh:
         for place, edge in low.items():
             edge.Identify(high[place], f"period{axis}", occ.IdentificationType.PERIODIC, shift)
     return ng.Mesh(
-        occ.OCCGeometry(fluid, dim=2).GenerateMesh(maxh=size, curvaturesafety=0.3 / size, grading=0.7)
+        occ.OCCGeometry(fluid, dim=2).GenerateMesh(maxh=2 * size, curvaturesafety=0.5 / size, grading=0.7)
     )
 
 

@@ -42,8 +42,12 @@ class TapedWorld(World):
         self._taped(incoming, partial(super().wait, requests, incoming))
 
 
-def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:
-    """Each rank's CPU time outside MPI for these steps, the median of three replays. Collective."""
+def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[tuple[float, dict[str, float]]]:
+    """Each rank's CPU time outside MPI for these steps, the median of three replays; and the last one's
+    phases.
+
+    Collective.
+    """
     start, tape, seconds = dict(vars(flow.stepper)), [], []
 
     def advance() -> Array:
@@ -63,9 +67,9 @@ def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:
             world.tape = iter(tape)
             if not np.array_equal(advance(), recorded):
                 raise RuntimeError("the replay is not the recorded run")
-    world.tape = None
+    world.tape, phases = None, dict(world.meter.seconds)
     _sleep_until_all_arrive(world)
-    return world.collect(float(np.median(seconds[1:])))
+    return world.collect((float(np.median(seconds[1:])), phases))
 
 
 def _sleep_until_all_arrive(world: World) -> None:

@@ -12,17 +12,18 @@ from parinsefiem import runtime
 
 
 def measure(
-    case: Any, settings: dict[str, Any], steps: int, ranks: int = 1, replay: bool = False
+    case: Any, settings: dict[str, Any], steps: int, ranks: int = 1, replay: bool = False, relay: bool = False
 ) -> dict[str, Any]:
     """The costs that summary.json has, for some steps after the first few, and with no files written.
 
     `replay` adds `seconds_alone`, and has the ranks talk by messages only, as they would between nodes.
+    `relay` sends every transpose in two stages, as many more ranks would.
     """
-    line = [*launch.python_on(ranks), "-m", __name__, json.dumps([case, settings, steps, replay])]
+    line = [*launch.python_on(ranks), "-m", __name__, json.dumps([case, settings, steps, replay, relay])]
     return json.loads(launch.finish(line, Path(__file__).parents[1]).splitlines()[-1])
 
 
-def _work(case: Any, settings: dict[str, Any], steps: int, replay: bool) -> None:
+def _work(case: Any, settings: dict[str, Any], steps: int, replay: bool, relay: bool) -> None:
     runtime.limit_threads()
     runtime.start_mpi()
     from parinsefiem.batch import costs
@@ -34,12 +35,16 @@ def _work(case: Any, settings: dict[str, Any], steps: int, replay: bool) -> None
 
     if replay:
         transposes.MOST_SHARING = 1
+    if relay:
+        transposes.MESSAGE_BYTES = 2**60
     world = TapedWorld()
     world.collect(None)
+    world.meter.reset()
     with Stopwatch() as setup:
         plan = plan_case(world, case, settings)
         flow = plan.flow(world, print)
         flow.begin()
+    setup_cpu = world.meter.compute_seconds()
     for _ in range(5):
         flow.advance()
     world.meter.reset()
@@ -47,14 +52,19 @@ def _work(case: Any, settings: dict[str, Any], steps: int, replay: bool) -> None
     with Stopwatch() as stepping:
         for _ in range(steps):
             flow.advance()
-    found = {"setup_seconds": setup.wall, "stepping_seconds": stepping.wall, "solves": solver.solves - solves}
+    found = {
+        "setup_seconds": setup.wall,
+        "setup_cpu": world.collect(setup_cpu),
+        "stepping_seconds": stepping.wall,
+        "solves": solver.solves - solves,
+    }
     found["sizes"] = list(map(float, memory.sizes_of(plan.space)))
     found["estimate_mb"] = memory.needed(plan.settings, world.size, *found["sizes"]) / 2**20
     found |= costs.costs(world, steps)
     found |= {"grid": solver.mask.shape, "points": solver.grid.nx * solver.grid.ny}
     found |= {"nodes": len(solver.boundary.points), "work": solver.work()}
     if replay:
-        found["seconds_alone"] = seconds_alone(world, flow, steps)
+        found["seconds_alone"], found["phases_alone"] = zip(*seconds_alone(world, flow, steps))
     solver.close()
     if world.rank == 0:
         print(json.dumps(found))
