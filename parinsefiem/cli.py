@@ -73,6 +73,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     command("cases", "list the built-in cases, or print one").add_argument("name", nargs="?", metavar="NAME")
 
+    command("compile", "compile all the kernels now, so that no run waits for them")
+
     plot = command("plot", "make pictures and a movie from a run's folder")
     plot.add_argument("folder", type=Path, metavar="DIR")
     plot.add_argument("--output", type=Path, metavar="DIR", help="where they go (default: DIR/plots)")
@@ -213,9 +215,18 @@ def _check(world: "World", settings: "Settings", options: argparse.Namespace) ->
 
 def _alone(options: argparse.Namespace) -> None:
     try:
-        {"plot": _plot, "report": _report, "cases": _cases}[options.command](options)
+        {"plot": _plot, "report": _report, "cases": _cases, "compile": _compile}[options.command](options)
     except OSError as error:
         raise Error(describe(error)) from None
+
+
+def _compile(options: argparse.Namespace) -> None:
+    from . import api, compiled  # noqa: F401  (the interface imports every kernel)
+
+    if not (folder := compiled.cache_root()):
+        raise Error("there is no folder to keep the kernels in: set PARINSEFIEM_CACHE to one of your own")
+    compiled.compile_all()
+    print(f"The kernels are in {folder}.")
 
 
 def _cases(options: argparse.Namespace) -> None:

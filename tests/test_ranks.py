@@ -8,13 +8,19 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import SMALL, STREAM, datasets, overlong_steps, run, series_difference
+from helpers import SMALL, STREAM, assert_same_run, datasets, domain, overlong_steps, run, series_difference
 from mpi4py import MPI
-from studies import streams
+from studies import cells, streams
 
 import parinsefiem
 from parinsefiem import Brinkman, CaseError, Error, Simulation
+from parinsefiem.boundary import teams
+from parinsefiem.boundary.hbs import HBSInverse
+from parinsefiem.boundary.matrix import Entries
+from parinsefiem.geometry import shapes
 from parinsefiem.geometry.grid import Grid
+from parinsefiem.geometry.panels import discretize
+from parinsefiem.geometry.share import Share
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.output import hdf5
 from parinsefiem.parallel.exchange import Exchange
@@ -24,6 +30,15 @@ from parinsefiem.volume.fourier import Fourier
 
 pytestmark = pytest.mark.mpi
 COMM = MPI.COMM_WORLD
+PATCHES = [
+    {"name": "in", "where": "x < -0.9", "pressure": 1},
+    {"name": "out", "where": "x > 0.9", "pressure": 0},
+    {"name": "top", "where": "(y > 0) * (abs(x) < 0.5)", "slip": True},
+]
+DUCT = {
+    "flow": {"viscosity": 0.1},
+    "boundary": [{"shape": "rounded_box", "size": [2, 1], "corner_radius": 0.1, "patch": PATCHES}],
+}
 
 
 def alone(action):
@@ -51,16 +66,17 @@ def test_exchange_gathers_and_adds():
     np.testing.assert_array_equal(world.join(fields.ravel()), np.arange(40) + listed)
 
 
-@pytest.mark.parametrize("way", [transposes.InPlace, transposes.ByMessages])
+@pytest.mark.parametrize("way", ["shared", "direct", "relayed"])
 @pytest.mark.parametrize("nx, ny", [(20, 15), (3, 2)])  # the second leaves some ranks with nothing
 def test_the_split_fft_is_numpys(monkeypatch, way, nx, ny):
-    monkeypatch.setattr(transposes, "MOST_SHARING", COMM.size if way is transposes.InPlace else 0)
+    monkeypatch.setattr(transposes, "MOST_SHARING", COMM.size if way == "shared" else 0)
+    monkeypatch.setattr(transposes, "MESSAGE_BYTES", 2**40 * (way == "relayed"))
     world, fields = World(), np.random.default_rng(0).random((3, ny, nx))
     fourier, own = (
         Fourier(Slabs.even(world, Grid(0j, 1.0, nx, ny)), np.float64),
         fields[:, world.share(ny)].copy(),
     )
-    assert isinstance(fourier._moves, way)
+    assert isinstance(fourier._moves, transposes.InPlace if way == "shared" else transposes.ByMessages)
     spectra = fourier.forward(own)
     np.testing.assert_allclose(spectra, np.fft.rfft2(fields).swapaxes(1, 2)[:, fourier.columns], atol=1e-12)
     np.testing.assert_allclose(fourier.backward(spectra), nx * ny * own, atol=1e-11)
@@ -150,6 +166,76 @@ def test_an_open_stream_is_the_same(time, stream):
     np.testing.assert_allclose(found(COMM), alone(found), rtol=1e-4, atol=1e-4)
 
 
+@pytest.mark.parametrize("time", [{"steady": True}, {"end": 0.1, "step": 0.02}], ids=["steady", "marched"])
+@pytest.mark.parametrize("case", [cells.pair(mean_velocity=[0.3, 0.1]), cells.cascade()], ids=["cell", "row"])
+def test_a_periodic_flow_is_the_same(time, case):
+    settings = {"grid.spacing": 0.06, "solver.tolerance": 1e-7, "solver.extension_order": 3}
+
+    def found(comm):
+        flow = cells.finished(case | {"time": time}, settings, comm=comm)
+        return [
+            *np.ravel(list(flow.forces().values())),
+            *flow.means().values(),
+            *flow.probes().ravel(),
+            *flow.snapshot().pressure[5],
+        ]
+
+    np.testing.assert_allclose(found(COMM), alone(found), rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("one_team", [1, 100])
+def test_the_inverse_is_the_same_in_teams(monkeypatch, one_team):
+    monkeypatch.setattr(teams, "ONE_TEAM", one_team)
+    boundary = discretize(
+        domain([shapes.ellipse(2, 1), shapes.starfish(0.4, 0.1, 3).placed(0.5, 0)]), 1, 1e-8, [70, 30]
+    )
+
+    def found(comm):
+        share = Share(World(comm), boundary)
+        inverse = HBSInverse(share, Entries(share.world, boundary, 5, 1e-9), 1e-9, "replicated", np.inf)
+        return share.nodes.whole(inverse(np.exp(3j * share.points.imag) + share.tangents))
+
+    np.testing.assert_allclose(found(COMM), alone(found), rtol=0, atol=1e-7)
+
+
+def test_a_step_joins_nothing(monkeypatch):
+    with Simulation(SMALL, {"solver.tolerance": 1e-6}) as simulation:
+        simulation.step()
+        solver = simulation._flow.solver
+        assert COMM.allreduce(len(solver.equation.previous)) == len(solver.boundary.points)
+        for name in ("collect", "trade", "decide"):
+            monkeypatch.setattr(World, name, None)
+        simulation.step(5)
+
+
+def test_data_that_fail_on_one_ranks_panels_stop_all():
+    settings = {
+        "solver.tolerance": 1e-4,
+        "time.end": 0.016,
+        "boundary.box.velocity": ["1 + 0 * sqrt(0.03 - t * (y > 1.19))", 0],
+    }
+    with (
+        Simulation(SMALL, settings) as simulation,
+        pytest.raises(CaseError, match="box.velocity: not finite"),
+    ):
+        simulation.step(10)
+
+
+def test_a_restart_with_openings_is_exact(folder):
+    settings = {
+        "time.end": 0.08,
+        "time.step": 0.02,
+        "time.scheme": "bdf2",
+        "solver.tolerance": 1e-4,
+        "output.average_from": 0,
+        "output.fields_every": 0.04,
+    }
+    parinsefiem.run(DUCT, folder / "whole", settings, quiet=True)
+    for end in (0.04, 0.08):
+        parinsefiem.run(DUCT, folder / "parts", settings | {"time.end": end}, restart=True, quiet=True)
+    assert_same_run(folder / "whole", folder / "parts")
+
+
 def test_every_rank_gets_the_same_forces():
     with Simulation(SMALL, {"solver.tolerance": 1e-4}) as simulation:
         simulation.step(2)
@@ -212,13 +298,7 @@ def test_ranks_that_disagree_all_stop():
 
 @pytest.mark.parametrize("time", [{"steady": True}, {"end": 0.1, "step": 0.02}], ids=["steady", "marched"])
 def test_openings_and_slip_are_the_same(time):
-    patches = [
-        {"name": "in", "where": "x < -0.9", "pressure": 1},
-        {"name": "out", "where": "x > 0.9", "pressure": 0},
-        {"name": "top", "where": "(y > 0) * (abs(x) < 0.5)", "slip": True},
-    ]
-    duct = {"shape": "rounded_box", "size": [2, 1], "corner_radius": 0.1, "patch": patches}
-    case = {"flow": {"viscosity": 0.1}, "boundary": [duct], "time": time}
+    case = DUCT | {"time": time}
 
     def found(comm):
         with Simulation(

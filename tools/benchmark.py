@@ -3,7 +3,7 @@
     python tools/benchmark.py              list the benchmarks
     python tools/benchmark.py speed        run some, or `all`, into runs/benchmarks/NAME
 
-The races need NGSolve: pip install ".[peer]". The exit status is 1 if a target is missed.
+The races need NGSolve: pip install ".[peer]". The exit status is 1 if a check fails.
 """
 
 import sys

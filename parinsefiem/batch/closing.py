@@ -22,6 +22,8 @@ def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
         return with_error(values[column], errors[column]) if errors else f"{values[column]:.6g}"
 
     lines = [_verdict(found)]
+    if not plan.problem.walls:
+        lines.append(f"  kinetic energy {found['kinetic_energy']:.6g}, enstrophy {found['enstrophy']:.6g}")
     if "porosity" in found:
         lines.append(
             f"  porosity {found['porosity']:.6g}, mean velocity ({shown('mean_u')}, {shown('mean_v')})"

@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,12 @@ class Case:
         """Whether any curve depends on `solver.sharpness`."""
         even = {entry.name for entry in self.settings.boundaries if getattr(entry.form, "rounding", None)}
         return any(name not in even for name in self.traced)
+
+    @cached_property
+    def order(self) -> Array:
+        """Where each of the settings' boundaries is among the problem's `names`."""
+        numbers = {name: k for k, name in enumerate(self.problem.names)}
+        return np.array([numbers[entry.name] for entry in self.settings.boundaries], int)
 
     @property
     def panel_counts(self) -> list[int | None]:

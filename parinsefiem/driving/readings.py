@@ -37,8 +37,7 @@ def columns(plan: Plan) -> list[str]:
 
 def row(plan: Plan, flow: Flow) -> list[float]:
     """Their values. Not collective."""
-    numbers = {name: k for k, name in enumerate(plan.problem.names)}
-    forces = flow.forces()[[numbers[entry.name] for entry in plan.settings.boundaries]]
+    forces = flow.forces()[plan.case.order]
     return np.concatenate(
         [forces.ravel(), flow.patches().ravel(), flow.through(), flow.probes().ravel()]
     ).tolist()

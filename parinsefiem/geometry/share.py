@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, dot
+from ..compiled import kernel
 from ..parallel.exchange import Halo
 from ..parallel.part import Part
 from ..parallel.world import World
@@ -35,6 +36,17 @@ class Totals(NamedTuple):
     outer_mean: complex  # over the enclosure, or zero without one
     flux: float  # into the fluid
     speed: float  # its integral
+
+
+@kernel("c16[::1](c16[::1], c16[::1], f8[::1], f8[::1])")
+def _totals(velocity: Array, normals: Array, weights: Array, outer_weights: Array) -> Array:
+    sums = np.zeros(2, np.complex128)
+    for i, own in enumerate(velocity):
+        sums[0] += outer_weights[i] * own
+        sums[1] += weights[i] * complex(
+            (own * normals[i].conjugate()).real, np.sqrt(own.real**2 + own.imag**2)
+        )
+    return sums
 
 
 class Share:
@@ -80,8 +92,12 @@ class Share:
         return slice(ORDER * self._first[curve], ORDER * self._first[curve + 1])
 
     def derivative(self, values: Array) -> Array:
-        """d/ds of nodal values, in the direction that the panels run."""
-        return (values.reshape(-1, ORDER) @ DIFFERENTIATE.T / self._speeds).ravel()
+        """d/ds of complex nodal values, in the direction that the panels run."""
+        return (
+            (DIFFERENTIATE @ values.view(float).reshape(-1, ORDER, 2) / self._speeds[..., None])
+            .view(complex)
+            .ravel()
+        )
 
     def integrals(self, values: Array) -> Array:
         """This rank's part of the integral of nodal values over each curve."""
@@ -96,11 +112,9 @@ class Share:
     def totals(self, velocity: Array) -> Totals:
         """Collective, unless they are asked again of the same array, which must not have changed."""
         if velocity is not self._totalled:
-            own = (
-                velocity @ self.outer_weights,
-                complex(dot(velocity, self.normals) @ self.weights, np.abs(velocity) @ self.weights),
-            )
-            mean, rest = self.world.sum(own).tolist()
+            mean, rest = self.world.sum_in_place(
+                _totals(velocity, self.normals, self.weights, self.outer_weights)
+            ).tolist()
             self._totalled, self._totals = velocity, Totals(mean, rest.real, rest.imag)
         return self._totals
 

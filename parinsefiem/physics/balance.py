@@ -13,7 +13,7 @@ in which every area integral is over the ring alone, and the pressure does not a
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Array, as_pairs, dot, scaled
+from ..arrays import Array, as_pairs, scaled
 from ..compiled import kernel
 from ..geometry.cell import Nearby
 from ..geometry.panels import tree_of
@@ -46,6 +46,21 @@ def _ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> A
             fy += weights[5, i] * spin + weights[7, i] * (u * u - v * v) + weights[9, i] * (u * v)
         sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = mx, my, fx, fy
     return sums
+
+
+@kernel("void(c16[:, ::1], c16[::1], i8[:, ::1], c16[::1], c16[::1], c16[::1])")
+def _add_wall_terms(
+    sums: Array, velocity: Array, spans: Array, centers: Array, points: Array, normals: Array
+) -> None:
+    """The integrals over the bodies' walls.
+
+    Each ring has a span of nodes, whose `normals` carry the weights.
+    """
+    for k in range(len(sums)):
+        for i in range(spans[k, 0], spans[k, 1]):
+            blowing = (velocity[i] * normals[i].conjugate()).real
+            sums[k, 0] += blowing * (centers[k] - points[i])
+            sums[k, 1] += blowing * velocity[i]
 
 
 class MomentumBalance:
@@ -81,12 +96,14 @@ class MomentumBalance:
         rings = [ring for parcel in world.trade(parcels) for ring in parcel]
         self.rings: list[list[float]] = [ring[0] for ring in rings]
         self.bodies = np.array([ring[0] for ring in self.rings], int)
-        self.momenta, self._velocity = np.empty((0, len(rings)), complex), np.empty(0)
+        self.momenta = np.empty((0, len(rings)), complex)
         if rings:
             _, parts, blocks, centers = zip(*rings)
             rows = np.ascontiguousarray(np.concatenate(blocks).view(float).T, solver.dtype)
             own = (np.concatenate(parts) - nx * solver.rows.start).astype(np.uint32)
-            self._plan, self._centers = (np.cumsum([0, *map(len, parts)]), own, rows), np.array(centers)
+            self._plan, share = (np.cumsum([0, *map(len, parts)]), own, rows), solver.share
+            spans = np.array([(nodes.start, nodes.stop) for nodes in map(share.nodes_of, self.bodies)])
+            self._walls = spans, np.array(centers), share.points, share.normals * share.weights
 
     def _room(self, body: int, nodes: Nearby) -> tuple[float, float, Array]:
         """A ring's gap and width, which is zero without room, and the other walls' nodes nearby. In cells."""
@@ -151,11 +168,9 @@ class MomentumBalance:
     def update(self, fields: Array, velocity: Array, new_step: bool) -> None:
         """Take the integrals, from the fields and the velocity at the nodes. Collective."""
         if len(self.bodies):
-            if velocity is not self._velocity:
-                self._velocity, self._on_walls = velocity, self._wall_terms(velocity)
-            momentum, self._flux = self._solver.world.sum_in_place(
-                _ring_sums(fields, *self._plan).view(complex) + self._on_walls
-            ).T
+            sums = _ring_sums(fields, *self._plan).view(complex)
+            _add_wall_terms(sums, velocity, *self._walls)
+            momentum, self._flux = self._solver.world.sum_in_place(sums).T
             if new_step:
                 self.momenta = np.concatenate([[momentum], self.momenta[: self._kept - 1]])
 
@@ -186,12 +201,3 @@ class MomentumBalance:
         stored = state.notes.get("rings", [])
         if np.shape(stored) == np.shape(self.rings) and np.allclose(stored, self.rings, rtol=0, atol=1e-5):
             self.momenta = state.whole["momenta"]
-
-    def _wall_terms(self, velocity: Array) -> Array:
-        """This rank's part of the integrals over the bodies' walls in M and in the flux, (rings, 2)."""
-        share = self._solver.share
-        blowing = dot(velocity, share.normals)
-        total, moment, carried = (
-            share.integrals(blowing * factor)[self.bodies] for factor in (1, share.points, velocity)
-        )
-        return np.column_stack([self._centers * total - moment, carried])

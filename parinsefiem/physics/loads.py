@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ..arrays import Array, dot
 from ..boundary.kernels import PRESSURE, VORTICITY
+from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..geometry.panels import Boundary
 from ..parallel.part import Part
@@ -88,6 +89,33 @@ def _weights(problem: Problem, boundary: Boundary) -> sparse.csc_array:
     return sparse.csc_array((values, (rows, columns)), shape=(row + 1, 5 * len(nodes)))
 
 
+@kernel("f8[::1](f8[::1], f8[::1], c16[::1], c16[::1], c16[::1], c16[::1], f8, f8, f8[:, ::1])")
+def _on_walls(
+    head: Array,
+    spin: Array,
+    velocity: Array,
+    slopes: Array,
+    normals: Array,
+    tangents: Array,
+    viscosity: float,
+    dynamic: float,
+    values: Array,
+) -> Array:
+    """Fill in the five numbers at each node, and return the shear.
+
+    `dynamic` is the pressure of a unit speed.
+    """
+    shear = np.empty(len(velocity))
+    for i, own in enumerate(velocity):
+        pressure = head[i] - dynamic * (own.real**2 + own.imag**2)
+        # Without divergence, the velocity gradient on a wall follows from ω and the data's own derivative.
+        viscous = 1j * viscosity * (spin[i] * normals[i] - 2 * slopes[i])
+        traction, shear[i] = viscous - pressure * normals[i], (viscous * tangents[i].conjugate()).real
+        values[i, 0], values[i, 1], values[i, 2] = traction.real, traction.imag, pressure
+        values[i, 3], values[i, 4] = own.real, own.imag
+    return shear
+
+
 class Gauges:
     """The solver's first stations are this rank's `part` of the probes and the `gauge_points`."""
 
@@ -128,9 +156,7 @@ class Gauges:
         """
         solver, share, nodes, values = self._solver, self._solver.share, len(velocity), self._values
         if velocity is not self._velocity:
-            self._velocity, self._dynamic = velocity, self._problem.dynamic_pressure(dot(velocity, velocity))
-            self._stretch = 2j * self._viscosity * share.derivative(velocity)
-            values[:, 3], values[:, 4] = velocity.real, velocity.imag
+            self._velocity, self._slopes = velocity, share.derivative(velocity)
         vorticity, head = self._layer(stress.density)
         head = self._viscosity * (head + solver.particular_pressure(stress)[: len(head)])
         buoyancy, gauged = np.zeros(len(self._areas), complex), np.zeros((4, self._part.total))
@@ -142,13 +168,11 @@ class Gauges:
             solver.boundary.domain.cell.area
         ):  # the drive does to the fluid what a pressure would that also pushed the bodies
             buoyancy = -self._viscosity * stress.far[0] * self._areas
-        pressure = values[:, 2] = head[:nodes] - self._dynamic
-        # Without divergence, the velocity gradient on a wall follows from ω and the data's own derivative.
-        viscous = (
-            1j * self._viscosity * (vorticity[:nodes] + stress.vorticity) * share.normals - self._stretch
+        spin, walls = (
+            vorticity[:nodes] + stress.vorticity,
+            (velocity, self._slopes, share.normals, share.tangents),
         )
-        traction = viscous - pressure * share.normals
-        values[:, 0], values[:, 1] = traction.real, traction.imag
+        shear = _on_walls(head, spin, *walls, self._viscosity, self._problem.dynamic_pressure(1.0), values)
         gauged[:3, self._part.index], gauged[3, self._part.index] = inside, head[nodes:]
 
         sums = solver.world.sum_in_place(np.concatenate([self._weights @ values.ravel(), gauged.ravel()]))
@@ -161,13 +185,13 @@ class Gauges:
         level = self._level(sums[-1], patches[:, 1], gauged[3, probes:], stress, time, fields)
         sums += level * self._lowered
         gauged[3] -= level
-        shear, mismatch = dot(viscous, share.tangents), np.zeros(len(self._areas), complex)
+        pressure, mismatch = values[:, 2] - level, np.zeros(len(self._areas), complex)
         return Loads(
             stress,
             series,
             forces,
             buoyancy,
-            pressure - level,
+            pressure,
             shear,
             gauged[:, :probes],
             level,

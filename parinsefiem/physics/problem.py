@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -105,25 +106,25 @@ class Problem:
             else None
         )
 
-    @property
+    @cached_property
     def patches(self) -> list[tuple[int, Patch]]:
         """Each with its wall's number."""
         return [(k, patch) for k, wall in enumerate(self.walls) for patch in wall.patches]
 
-    @property
+    @cached_property
     def named_patches(self) -> list[tuple[int, Patch]]:
         return [(k, patch) for k, patch in self.patches if patch.name]
 
-    @property
+    @cached_property
     def members(self) -> list[tuple[int, Member]]:
         return [(k, member) for k, wall in enumerate(self.walls) for member in wall.members]
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """Of all that bears a load: the walls, and then what was merged into them."""
         return [wall.name for wall in self.walls] + [member.part.name for _, member in self.members]
 
-    def dynamic_pressure(self, squared_speed: Array) -> Array:
+    def dynamic_pressure(self, squared_speed: Any) -> Array:
         """What the solver's pressure has in it beside the true one, since its convection is u × ω."""
         return squared_speed / 2 * self.convection
 
@@ -133,11 +134,11 @@ class Problem:
         middles = nodes[:, ORDER // 2]
         return nodes[self.walls[wall].on(patch, boundary.points[middles], boundary.tangents[middles])].ravel()
 
-    @property
+    @cached_property
     def outflow(self) -> Region | None:
         return next((wall.outflow for wall in self.walls if wall.outflow), None)
 
-    @property
+    @cached_property
     def leading(self) -> list[int]:
         """Which of `names` matter most: the bodies and bumps, if there are any."""
         return [*self.domain.body_numbers, *range(len(self.walls), len(self.names))] or list(

@@ -50,7 +50,7 @@ class ByMessages:
         )
         # Each block that is relayed spares a message, and is sent twice.
         block = max(self._ny * modes * dtype.itemsize / world.size**2, 1)
-        self._most_relayed = MESSAGE_BYTES / block if group > 1 else 0
+        self.most_relayed = MESSAGE_BYTES / block if group > 1 else 0
 
     def rows(self, n: int) -> Array:
         return np.empty((self._height, n, self._modes), self._dtype)
@@ -62,7 +62,7 @@ class ByMessages:
         channel = self._out.channel(n := rows.shape[1], self._dtype)
         with self._meter.phase("exchanges"):
             _regroup(rows, self._bounds, channel.outgoing, True)
-            found = self._relays[0](channel.outgoing) if n < self._most_relayed else channel()
+            found = self._relays[0](channel.outgoing) if n < self.most_relayed else channel()
         return found.reshape(self._ny, n, self._width)
 
     def to_rows(self, columns: Array) -> Array:
@@ -72,7 +72,7 @@ class ByMessages:
             _regroup(
                 rows,
                 self._bounds,
-                self._relays[1](channel.outgoing) if n < self._most_relayed else channel(),
+                self._relays[1](channel.outgoing) if n < self.most_relayed else channel(),
                 False,
             )
         return rows

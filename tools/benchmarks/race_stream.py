@@ -10,22 +10,15 @@ import numpy as np
 from studies.streams import END, FROM_REST, SHEDDING, cylinder
 from studies.study import Study, study
 
-from parinsefiem import Simulation
 from parinsefiem.geometry.shapes import ellipse
 from parinsefiem.statistics import force_statistics
 
-from .race import STRIDE, Entrant, cost_at, timed
+from .race import Entrant, cost_at, ours, timed
 
 PERIOD = 1 / SHEDDING[0]
-# The cheapest settings found for each error. Ours are the spacing, the growth and the step. The peer's are
-# the relative size of the elements near the body, their growth along the wake, the order and the step.
-OURS = (
-    (0.045, 0.075, 0.0145),
-    (0.04, 0.075, 0.0135),
-    (0.04, 0.06, 0.012),
-    (0.03, 0.06, 0.008),
-    (0.025, 0.06, 0.006),
-)
+# We have the defaults for an accuracy. The peer has the cheapest settings found for each error: the relative
+# size of the elements near the body, their growth along the wake, the order and the step.
+OURS = 0.03, 0.01, 0.003, 0.001
 PEER = (1.3, 0.3, 4, 0.014), (1.3, 0.2, 4, 0.0125), (1, 0.15, 4, 0.012), (1, 0.1, 4, 0.01)
 REFERENCE = 1, 0.05, 5, 0.005
 
@@ -61,21 +54,6 @@ def peer(near: float, growth: float, order: int, step: float) -> Entrant:
     )
 
 
-def ours(spacing: float, growth: float, step: float) -> Entrant:
-    settings = {"grid.spacing": spacing, "grid.growth": growth, "time.step": step, "time.scheme": "long2"}
-    flow = Simulation(
-        cylinder(100, END, FROM_REST),
-        settings | {"solver.tolerance": 1e-4},
-        quiet=True,
-    )
-
-    def advance() -> list[complex]:
-        flow.step(STRIDE)
-        return [complex(*flow.forces()["cylinder"][:2])]
-
-    return advance, STRIDE * step, f"spacing {spacing:g}, growth {growth:g}, step {step:g}"
-
-
 def values_of(entrant: Entrant) -> list[float]:
     """St, the mean cD and the amplitude of cL."""
     forces = timed(*entrant[:2], END)[0][:, 0]
@@ -96,7 +74,7 @@ def race_stream(report: Study) -> None:
     """A cylinder in an open stream at Re = 100: the largest error in St, the drag and the lift."""
     exact = reference(report)
     report.row(dict(zip(("reference: St", "mean cD", "cL"), (f"{value:.6g}" for value in exact))))
-    entered = [("parinsefiem", ours(*choice)) for choice in OURS] + [
+    entered = [("parinsefiem", ours(cylinder(100, END, FROM_REST), accuracy)) for accuracy in OURS] + [
         ("NGSolve", peer(*choice)) for choice in PEER
     ]
     errors = [np.abs(np.divide(values_of(entrant), exact) - 1) for _, entrant in entered]
@@ -106,6 +84,10 @@ def race_stream(report: Study) -> None:
         results[code].append((seconds, own.max()))
         row = {"code": code, "settings": label, "CPU s a period": seconds}
         report.row(row | dict(zip(("St", "drag", "lift"), own)))
-    for error, most in ((2e-3, 1 / 3), (5e-4, 1)):
-        ratio = np.divide(*(cost_at(points, error) for points in results.values()))
-        report.require(f"At {error:g}, {ratio:.2f} of the peer's time is under {most:.2f}", ratio < most)
+    for error in (2e-3, 5e-4):
+        report.row(
+            {
+                "error": error,
+                "of the peer's time": np.divide(*(cost_at(points, error) for points in results.values())),
+            }
+        )

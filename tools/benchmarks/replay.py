@@ -42,9 +42,8 @@ class TapedWorld(World):
         self._taped(incoming, partial(super().wait, requests, incoming))
 
 
-def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[tuple[float, dict[str, float]]]:
-    """Each rank's CPU time outside MPI for these steps, the median of three replays; and the last one's
-    phases.
+def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:
+    """Each rank's CPU time outside MPI for these steps, the median of seven replays.
 
     Collective.
     """
@@ -63,16 +62,16 @@ def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[tuple[float
     _sleep_until_all_arrive(world)
     with open(__file__) as turn:
         fcntl.flock(turn, fcntl.LOCK_EX)
-        for _ in range(3):
+        for _ in range(7):
             world.tape = iter(tape)
             if not np.array_equal(advance(), recorded):
                 raise RuntimeError("the replay is not the recorded run")
-    world.tape, phases = None, dict(world.meter.seconds)
+    world.tape = None
     _sleep_until_all_arrive(world)
-    return world.collect((float(np.median(seconds[1:])), phases))
+    return world.collect(float(np.median(seconds[1:])))
 
 
 def _sleep_until_all_arrive(world: World) -> None:
     request = world.comm.Ibarrier()
     while not request.Test():
-        time.sleep(0.1)
+        time.sleep(0.5)

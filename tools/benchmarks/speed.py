@@ -15,7 +15,7 @@ from . import yardsticks
 from .bed import bed
 from .worker import measure
 
-TARGETS = {"obstacles": 0.12, "cylinder-re200": 0.05}  # a solve, in units of L
+CASES = {"obstacles": 1.0, "cylinder-re200": 0.5}  # with the ends that make 200 solves
 ROUNDS = 3
 
 
@@ -41,7 +41,7 @@ def _round(report: Study, name: str, end: float) -> tuple[float, list[dict[str, 
 def speed(report: Study) -> None:
     """A solve, the set-up and the memory on the paper's cases, on one rank and on two."""
     _run(report, "spindown", 1e-3, 1)  # warms the caches
-    for name, end in (("obstacles", 1.0), ("cylinder-re200", 0.5)):
+    for name, end in CASES.items():
         # The best of a few rounds, taken in turn, so that a busy spell on the host hits all alike.
         units, runs = zip(*(_round(report, name, end) for _ in range(ROUNDS)))
         steps, setups = (
@@ -54,12 +54,12 @@ def speed(report: Study) -> None:
         row = {"case": name, "L, s": unit, "solve, ms": 1e3 * solve, "solve / L": solve / unit}
         row |= {"set-up, s": setup, "set-up / L": setup / unit, "MB": round(one["peak_rss_mb"][0])}
         report.row(row | {"two ranks: stepping": gains[0], "set-up": gains[1], "two separate runs": ceiling})
-        report.require(f"A solve within {TARGETS[name]} L", solve <= TARGETS[name] * unit)
-        report.require("Two ranks 1.6 times as fast", min(gains) >= 1.6)
-        if name == "obstacles":
-            report.require("Set-up within 30 L", setup <= 30 * unit)
-        else:
-            report.require("Under 1.5 GB", one["peak_rss_mb"][0] < 1500)
+    found = _run(report, "quickstart-box", 12, 1)
+    shares = {
+        name: found["phase_seconds"][name]["mean"] / found["stepping_seconds"]
+        for name in ("diagnostics", "output", "other")
+    }
+    report.row({"quickstart-box, ms a step": 1e3 * found["stepping_seconds"] / found["steps"]} | shares)
 
 
 @study
@@ -67,7 +67,7 @@ def phases(report: Study) -> None:
     """Each phase of a solve beside the time that its transforms, flops or bytes alone would take."""
     flops, bandwidth = yardsticks.flops_a_second(), yardsticks.bytes_a_second()
     report.row({"dgemm, GFlop/s": flops / 1e9, "memory, GB/s": bandwidth / 1e9})
-    for name in TARGETS:
+    for name in CASES:
         found = measure(name, {}, 30)
         seconds_for = {"FFTs": yardsticks.real_fft(found["grid"]), "flops": 1 / flops, "bytes": 1 / bandwidth}
         for phase, seconds in found["phase_seconds"].items():

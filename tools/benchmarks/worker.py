@@ -1,7 +1,9 @@
 """Set a case up and step it, in fresh processes, and report what that cost."""
 
+import gc
 import json
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -11,64 +13,81 @@ from studies.stopwatch import Stopwatch
 from parinsefiem import runtime
 
 
-def measure(
-    case: Any, settings: dict[str, Any], steps: int, ranks: int = 1, replay: bool = False, relay: bool = False
-) -> dict[str, Any]:
-    """The costs that summary.json has, for some steps after the first few, and with no files written.
+def measure(case: Any, settings: dict[str, Any], steps: int, ranks: int = 1) -> dict[str, Any]:
+    """The costs that summary.json has, for some steps after the first few, and with no files written."""
+    return measure_all([{"case": case, "settings": settings, "steps": steps}], ranks)[0]
 
-    `replay` adds `seconds_alone`, and has the ranks talk by messages only, as they would between nodes.
-    `relay` sends every transpose in two stages, as many more ranks would.
+
+def measure_all(jobs: list[dict[str, Any]], ranks: int, by_messages: bool = False) -> list[dict[str, Any]]:
+    """In one launch. A job with `replay` gets `seconds_alone`, and all again as `relayed`: see `crowd`.
+
+    `by_messages` rules out shared memory, as between nodes.
     """
-    line = [*launch.python_on(ranks), "-m", __name__, json.dumps([case, settings, steps, replay, relay])]
-    return json.loads(launch.finish(line, Path(__file__).parents[1]).splitlines()[-1])
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump([jobs, by_messages], file)
+        file.flush()
+        said = launch.finish([*launch.python_on(ranks), "-m", __name__, file.name], Path(__file__).parents[1])
+    return json.loads(said.splitlines()[-1])
 
 
-def _work(case: Any, settings: dict[str, Any], steps: int, replay: bool, relay: bool) -> None:
-    runtime.limit_threads()
-    runtime.start_mpi()
+def _job(world: Any, case: Any, settings: dict[str, Any], steps: int, replay: bool = False) -> dict[str, Any]:
     from parinsefiem.batch import costs
     from parinsefiem.planning import memory
     from parinsefiem.planning.plan import plan_case
-    from parinsefiem.volume import transposes
 
-    from .replay import TapedWorld, seconds_alone
+    from .replay import seconds_alone
 
-    if replay:
-        transposes.MOST_SHARING = 1
-    if relay:
-        transposes.MESSAGE_BYTES = 2**60
-    world = TapedWorld()
-    world.collect(None)
+    world.collect(gc.collect())
     world.meter.reset()
     with Stopwatch() as setup:
         plan = plan_case(world, case, settings)
         flow = plan.flow(world, print)
         flow.begin()
-    setup_cpu = world.meter.compute_seconds()
-    for _ in range(5):
+    solver, setup_cpu = flow.solver, world.collect(world.meter.compute_seconds())
+    for _ in range(5 * flow.marches):
         flow.advance()
-    world.meter.reset()
-    solver, solves = flow.solver, flow.solver.solves
-    with Stopwatch() as stepping:
-        for _ in range(steps):
-            flow.advance()
-    found = {
-        "setup_seconds": setup.wall,
-        "setup_cpu": world.collect(setup_cpu),
-        "stepping_seconds": stepping.wall,
-        "solves": solver.solves - solves,
-    }
-    found["sizes"] = list(map(float, memory.sizes_of(plan.space)))
-    found["estimate_mb"] = memory.needed(plan.settings, world.size, *found["sizes"]) / 2**20
-    found |= costs.costs(world, steps)
+
+    def stepped() -> dict[str, Any]:
+        world.meter.reset()
+        solves = solver.solves
+        with Stopwatch() as stepping:
+            for _ in range(steps):
+                flow.advance()
+        found = {"stepping_seconds": stepping.wall, "solves": solver.solves - solves} | costs.costs(
+            world, steps
+        )
+        found["forces"] = flow.forces()[plan.problem.leading, :2].tolist()
+        return found | ({"seconds_alone": seconds_alone(world, flow, steps)} if replay else {})
+
+    found = stepped() | {"setup_seconds": setup.wall, "setup_cpu": setup_cpu}
+    found["estimate_mb"] = memory.needed(plan.settings, world.size, *memory.sizes_of(plan.space)) / 2**20
     found |= {"grid": solver.mask.shape, "points": solver.grid.nx * solver.grid.ny}
     found |= {"nodes": len(solver.boundary.points), "work": solver.work()}
-    if replay:
-        found["seconds_alone"], found["phases_alone"] = zip(*seconds_alone(world, flow, steps))
+    found["spectrum_bytes"] = (
+        solver.potential.fourier.modes * solver.grid.ny * solver.potential.fourier.dtype.itemsize
+    )
+    if replay and world.size > 4:
+        solver.potential.fourier._moves.most_relayed = 9
+        flow.advance()
+        found["relayed"] = stepped()
     solver.close()
+    return found
+
+
+def _work(jobs: list[dict[str, Any]], by_messages: bool) -> None:
+    runtime.limit_threads()
+    runtime.start_mpi()
+    from parinsefiem.volume import transposes
+
+    from .replay import TapedWorld
+
+    if by_messages:
+        transposes.MOST_SHARING = 1
+    world = TapedWorld()
+    found = [_job(world, **job) for job in jobs]
     if world.rank == 0:
         print(json.dumps(found))
 
 
 if __name__ == "__main__":
-    _work(*json.loads(sys.argv[1]))
+    _work(*json.loads(Path(sys.argv[1]).read_text()))
