@@ -1,7 +1,7 @@
 """The interpolative decomposition of a tall matrix, by matrix products alone.
 
-The rows are first added at random into twice as many as there are columns, which keeps the length of every
-combination of the columns to within a small factor. Pivoted Cholesky on the Gram matrix then picks the
+The rows are first added at random into half as many again as there are columns, which keeps the length of
+every combination of the columns to within a small factor. Pivoted Cholesky on the Gram matrix then picks the
 columns that pivoted QR would, many times faster. It sees only five digits, so it is repeated on what is left.
 """
 
@@ -13,6 +13,7 @@ from ..compiled import kernel
 
 COPIES = 4  # of each row in the sketch
 DEPTH, LAST_DEPTH = 1e-10, 1e-13  # of a Gram matrix: what is trusted as a basis for more, and as the end
+CLEAN = 1e-19  # and what is left of that basis in the other columns, unless it is taken out twice
 
 
 @kernel("void(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1])")
@@ -36,7 +37,7 @@ class Sketch:
     def __init__(self, columns: int) -> None:
         self._random, self.rows = (
             np.random.default_rng(columns),
-            np.zeros((COPIES * (columns // 2 + 8), columns)),
+            np.zeros((COPIES * (3 * columns // 8 + 8), columns)),
         )
 
     def add(self, rows: Array, sizes: Array | None = None) -> None:
@@ -59,8 +60,8 @@ def interpolative(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]
         largest = gram.diagonal().max()
         if rank and not largest > tolerance**2:
             break
-        last = tolerance**2 >= LAST_DEPTH * largest
-        gram[0, 0] += 1e-300
+        last = tolerance**2 >= LAST_DEPTH * largest or (rank > 0 and not len(basis))
+        gram[0, 0] += 1e-300  # so that a matrix of zeros has a pivot
         factor, pivots, found, _ = lapack.dpstrf(
             gram, tolerance**2 if last else DEPTH * largest, overwrite_a=True
         )
@@ -72,10 +73,12 @@ def interpolative(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]
         if last:
             break
         new = blas.dtrsm(1.0, factor[:found, :found], left[pivots[:found]].T, side=1, overwrite_b=True).T
-        basis, left = np.concatenate([basis, new]), left[pivots[found:]]
+        left = left[pivots[found:]]
         left -= factor[:found, found:].T @ new
-        upper[:, rank:] += (again := basis @ left.T)
-        left -= again.T @ basis
+        if len(basis) or (rank == found and tolerance**2 < CLEAN * largest):
+            basis = np.concatenate([basis, new])
+            upper[:, rank:] += (again := basis @ left.T)
+            left -= again.T @ basis
     s, r = np.argsort(order[:rank]), np.argsort(order[rank:])
     if rank == count:
         return order[:rank][s], order[rank:][r], np.empty((rank, count - rank))

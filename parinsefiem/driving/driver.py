@@ -64,15 +64,21 @@ class Driver:
         self.flow.load(state)
 
     def _set_up(self, plan: Plan) -> None:
-        """The old flow goes first, so that the two never share the memory."""
+        """The old flow goes first, so that the two never share the memory.
+
+        Its inverse stays, if it serves.
+        """
+        equation = None
         if hasattr(self, "flow"):
             self._solves, self.averages = self.solves, None
+            if plan.has_the_equation_of(self.plan) and not self.flow.solver.equation.gmres:
+                equation = self.flow.solver.equation
             self.close()
             del self.flow
             gc.collect()
             self.renewals += 1
         began = time.monotonic()
-        self.plan, self.flow = plan, plan.flow(self.world, self._say)
+        self.plan, self.flow = plan, plan.flow(self.world, self._say, equation)
         self.set_up_at = time.monotonic()
         self.set_up_seconds = self.set_up_at - began
 

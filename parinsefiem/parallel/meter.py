@@ -50,7 +50,7 @@ class _InMPI:
 
     def __enter__(self) -> None:
         self._start = time.thread_time()
-        self._outer = self._meter.switch("exchanges")
+        self._outer = self._meter.switch("set-up" if self._meter._phase == "set-up" else "exchanges")
 
     def __exit__(self, *details: object) -> None:
         self._meter.switch(self._outer)

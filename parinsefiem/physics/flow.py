@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array, dot
+from ..boundary.equation import BoundaryEquation
 from ..discretization import Discretization
 from ..geometry.grid import Grid
 from ..parallel.memory import recycle_memory
@@ -65,10 +66,14 @@ class Flow:
         speed: float,
         say: Callable[[str], None],
         push: Push | None = None,
+        equation: BoundaryEquation | None = None,
     ) -> None:
         """`speed` is the largest in the data."""
         self.problem, self.march, alpha = problem, march, world.decide(march.alpha(problem.viscosity))
-        space, equation = boundary_equation(world, space, alpha, say, polishes=not self.marches)
+        if equation:
+            space = replace(space, boundary=equation.share.boundary)
+        else:
+            space, equation = boundary_equation(world, space, alpha, say, polishes=not self.marches)
         own = [problem, problem.walls, space.boundary, *(patch for _, patch in problem.patches)]
         self.conditions = Conditions(
             world.shared(lambda: conditions_of(problem, space, march.start), own), equation.share

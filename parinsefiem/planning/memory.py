@@ -60,7 +60,7 @@ def needed(settings: Settings, ranks: int, points: float, panels: float, cells: 
     per_point = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
     per_point += 3 * width * KRYLOV * settings.time.steady
     per_point += width * GRADED * bool(settings.grid.growth)
-    per_panel = 7500 * stored * -(np.log10(solver.tolerance) ** 1.0) * 2
+    per_panel = 15_000 * stored * -np.log10(solver.tolerance) * (1 + settings.time.steady)
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices
     shared = points * per_point + panels * per_panel + cells * per_cell
     return float(ranks * (RANK_BYTES + 20_000 * panels) + shared)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..boundary.equation import BoundaryEquation
 from ..case.case import Case, agreed_settings, build_case, sharpness_for
 from ..case.geometry import Stored
 from ..case.settings import Settings, TimeSettings
@@ -104,13 +105,28 @@ class Plan:
         speed, length = self.settings.output.reference_speed, self.scales.length
         return STEADY * speed / length * max(speed, self.problem.viscosity / length)
 
-    def flow(self, world: World, say: Callable[[str], None]) -> Flow:
-        """Set up, and at rest. Collective."""
+    def has_the_equation_of(self, other: "Plan") -> bool:
+        """As a steady run's levels often do among many small bodies, whose panels owe nothing to the grid."""
+        same = self.march == other.march and self.space.options.tolerance == other.space.options.tolerance
+        return same and np.array_equal(self.space.boundary.points, other.space.boundary.points)
+
+    def flow(
+        self, world: World, say: Callable[[str], None], equation: BoundaryEquation | None = None
+    ) -> Flow:
+        """Set up, and at rest; with another plan's `equation`, if it is the same. Collective."""
         world.agree(number_of_steps=self.steps)
         scales, steady = self.scales, self.settings.time.steady
         with world.meter.phase("set-up"):
             flow = (SteadyFlow if steady else Flow)(
-                world, self.problem, self.space, self.march, self.split, scales.given_speed, say, self.push
+                world,
+                self.problem,
+                self.space,
+                self.march,
+                self.split,
+                scales.given_speed,
+                say,
+                self.push,
+                equation,
             )
         if isinstance(flow, SteadyFlow):
             flow.aim(self.aim, self.reynolds)

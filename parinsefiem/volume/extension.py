@@ -205,7 +205,11 @@ class Extension:
         if enclosure := boundary.domain.enclosure:
             points = slabs.grid.points(self._solid + slabs.grid.nx * slabs.rows.start)
             # Fluid points that the mask leaves out, within half a cell of the enclosure, count as beyond it.
-            inner = shapely.Polygon(as_pairs(enclosure.polygon)).buffer(-slabs.grid.spacing / 2)
+            inner = (
+                shapely.Polygon(as_pairs(enclosure.polygon))
+                .simplify(slabs.grid.spacing / 50)
+                .buffer(-slabs.grid.spacing / 2)
+            )
             self._share[:] = ~shapely.contains_xy(inner, points.real, points.imag) * (
                 1 - ones[0].ravel()[self._solid]
             )
