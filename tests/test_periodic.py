@@ -157,7 +157,7 @@ def test_only_steady_stokes_flow_has_a_permeability():
     [
         ({"boundary.post.radius": 0.51}, "boundary.post.*image"),
         ({"flow.stream": [1, 0]}, "flow.stream"),
-        ({"flow.mean_velocity": [1, 0], "flow.force": [1, 0]}, "mean_velocity"),
+        ({"flow.mean_velocity": ["x", 0]}, "flow.mean_velocity"),
         ({"flow.periodic": {"y": [0, 1]}}, "flow.stream"),
         ({"flow.periodic": {"x": [1, 0], "y": [0, 1]}}, "flow.periodic"),
         ({"flow.force": ["x", 0]}, "flow.force: it must be periodic"),

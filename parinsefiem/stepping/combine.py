@@ -1,5 +1,7 @@
 """Linear combinations of fields, in few passes over memory."""
 
+import functools
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import kernel
 from ..stokes import Solution, Stress
+
+SHORT = 1000  # values, up to which NumPy is done before a kernel has been called
 
 
 @kernel("void(REAL[::1], b1, REAL, REAL[::1], REAL, REAL[::1], REAL, REAL[::1])")
@@ -20,6 +24,10 @@ def _add_three(out: Array, keep: bool, a: float, x: Array, b: float, y: Array, c
 
 
 def combine(weights: Sequence[float], arrays: Sequence[Array]) -> Array:
+    if arrays[0].size < SHORT:
+        return functools.reduce(
+            operator.iadd, [float(weight) * array for weight, array in zip(weights, arrays)]
+        )
     out = np.empty_like(arrays[0], order="C")
     terms = [(weight, array.reshape(-1).view(out.real.dtype)) for weight, array in zip(weights, arrays)]
     terms += [(0.0, terms[-1][1])] * (-len(terms) % 3)
@@ -92,7 +100,7 @@ class Forcing:
 
     def far(self) -> Array:
         """R's stream and source far away, where there is no convection."""
-        weights = np.array([own[::2] for _, own in self._terms.values()]).ravel()
+        weights = np.array([weight for _, own in self._terms.values() for weight in own[::2]])
         return weights @ np.concatenate([solution.far for solution, _ in self._terms.values()])
 
     def array(self) -> Array:

@@ -29,10 +29,10 @@ def _cardinal(nodes: range) -> list[Polynomial]:
 
 
 @functools.cache
-def _integrals(substeps: int, first: int) -> Array:
+def _integrals(substeps: int, first: int) -> list[list[float]]:
     """[m, j]: the weight of node j in the integral over substep m, using nodes from `first` on."""
     columns = [np.diff(p.integ()(np.arange(substeps + 1))) for p in _cardinal(range(first, substeps + 1))]
-    return np.array([np.zeros(substeps)] * first + columns).T
+    return np.array([np.zeros(substeps)] * first + columns).T.tolist()
 
 
 @functools.cache
@@ -41,6 +41,7 @@ def backward_difference(order: int) -> Array:
     return np.array([-p.deriv()(0) for p in _cardinal(range(order + 1))])
 
 
+@functools.cache
 def _endpoint(count: int) -> list[float]:
     """Weights that give a function's latest value from its means over the last steps, newest first."""
     return np.cumsum(backward_difference(count))[:-1].tolist()
@@ -140,7 +141,9 @@ class Stepper:
                 forcing = self._forcing().add(new[m], velocity=1, explicit=1)
                 forcing.add(old[m], explicit=-1).add(old[m + 1], implicit=-1)
                 for j, solution in enumerate(old):
-                    forcing.add(solution, explicit=explicit[m, j], implicit=implicit[m, j])
+                    forcing.add(solution, explicit=explicit[m][j], implicit=implicit[m][j])
                 new.append(self._solve(forcing, dict(zip(times, explicit[m])), times[m + 1]))
-        weights = np.append(implicit.sum(axis=0) - (np.arange(order) > 0), np.ones(count)) / count
-        return new, combine_stresses(weights.tolist(), [solution.stress for solution in old + new[1:]])
+        weights = [(sum(column) - (j > 0)) / count for j, column in enumerate(zip(*implicit))] + [
+            1 / count
+        ] * count
+        return new, combine_stresses(weights, [solution.stress for solution in old + new[1:]])

@@ -19,8 +19,9 @@ MARCHED = {
     "time.scheme": "sisdc2",
     "output.probes": [],
 }
-# Other kinds of run, on grids of about the same size.
-OTHERS = {
+# Each is a case, settings and steps. Their grids are of about one size.
+KINDS = {
+    "cylinder-re200": ("cylinder-re200", {}, STEPS),
     "graded grid": (cylinder(100, 1), MARCHED | {"grid.spacing": 0.009, "grid.growth": 0.008}, 2),
     "periodic cell": (cells.pair(2), MARCHED | {"grid.spacing": 0.003}, 2),
     "steady": ("cylinder-re200", {"time.steady": True, "flow.reynolds": 5}, 2),
@@ -36,11 +37,10 @@ def _counts(found: dict[str, Any]) -> np.ndarray:
 def crowd(report: Study) -> None:
     """cylinder-re200 on 4, 16 and 64 oversubscribed ranks, projected to 1,024. Needs 22 GB."""
     jobs = [{"case": "cylinder-re200", "settings": {}, "steps": STEPS, "replay": True}]
-    jobs += [dict(zip(("case", "settings", "steps"), job)) for job in OTHERS.values()]
-    runs = [measure_all(jobs[: None if ranks in (1, 64) else 1], ranks, by_messages=True) for ranks in RANKS]
-    busiest = np.array([_counts(found[0]).max(axis=0) for found in runs])
+    runs = [measure_all(jobs, ranks, by_messages=True)[0] for ranks in RANKS]
+    busiest = np.array([_counts(found).max(axis=0) for found in runs])
     lines = [",".join(["ranks", "rank", *KEYS])]
-    for ranks, (found, *_), (crowded, alone, sent, messages, memory) in zip(RANKS, runs, busiest):
+    for ranks, found, (crowded, alone, sent, messages, memory) in zip(RANKS, runs, busiest):
         lines += [",".join(map(str, [ranks, rank, *row])) for rank, row in enumerate(_counts(found))]
         row = {"ranks": ranks, "crowded, ms a step": 1e3 * crowded, "alone, ms": 1e3 * alone}
         row |= {"of one rank's": f"1/{busiest[0, 1] / alone:.1f}", "MB sent a step": sent / 1e6}
@@ -50,16 +50,7 @@ def crowd(report: Study) -> None:
         )
     (report.folder / "ranks.csv").write_text("\n".join(lines) + "\n")
 
-    for name, one, many in zip(["cylinder-re200", *OTHERS], runs[0], runs[-1]):
-        solves = many["solves"] / OTHERS.get(name, [STEPS])[-1]
-        sent, messages = (max(many[key]) / solves for key in KEYS[2:4])
-        difference = np.abs(np.subtract(many["forces"], one["forces"])).max() / np.abs(one["forces"]).max()
-        row = {"on 64 ranks": name, "points": many["points"], "forces, from one rank's": difference}
-        row |= {"MB a solve": sent / 1e6, "messages": round(messages)}
-        report.row(row | {"over the transposes' bytes": 64 * sent / (5 * many["spectrum_bytes"])})
-        report.missed |= not difference < 1e-6
-
-    relayed = np.array([_counts(found[0]["relayed"]).max(axis=0) for found in runs[-2:]])
+    relayed = np.array([_counts(found["relayed"]).max(axis=0) for found in runs[-2:]])
     for ranks, (_, alone, sent, messages, _) in zip(RANKS[-2:], relayed):
         report.row(
             {
@@ -74,6 +65,20 @@ def crowd(report: Study) -> None:
     for label, counts in (("as run", busiest[-2:]), ("all relayed", relayed)):
         _project(report, label, busiest[0, 1], counts[:, 1:])
     axes.legend()
+
+
+@study
+def crowd_kinds(report: Study) -> None:
+    """A box, a graded grid, a periodic cell and a steady solve on 64 ranks, against one. Needs 22 GB."""
+    jobs = [dict(zip(("case", "settings", "steps"), job)) for job in KINDS.values()]
+    for name, one, many in zip(KINDS, *(measure_all(jobs, ranks, by_messages=True) for ranks in (1, 64))):
+        solves = many["solves"] / KINDS[name][-1]
+        sent, messages = (max(many[key]) / solves for key in KEYS[2:4])
+        difference = np.abs(np.subtract(many["forces"], one["forces"])).max() / np.abs(one["forces"]).max()
+        row = {"on 64 ranks": name, "points": many["points"], "forces, from one rank's": difference}
+        row |= {"MB a solve": sent / 1e6, "messages": round(messages)}
+        report.row(row | {"over the transposes' bytes": 64 * sent / (5 * many["spectrum_bytes"])})
+        report.missed |= not difference < 1e-6
 
 
 def _project(report: Study, label: str, one: float, busiest: np.ndarray) -> None:

@@ -6,8 +6,7 @@ some steps, and then takes the same steps again from that record, while the othe
 
 import fcntl
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,34 +15,39 @@ from parinsefiem.arrays import Array
 from parinsefiem.parallel.world import World
 from parinsefiem.physics.flow import Flow
 
+ROUNDS = 6
+
 
 class TapedWorld(World):
     """Records into `tape` if that is a list, and plays from it if it is an iterator."""
 
     tape: list[Array] | Iterator[Array] | None = None
 
-    def _taped(self, received: Array, receive: Callable[[], None]) -> None:
-        if not isinstance(self.tape, Iterator):
-            receive()
-            if self.tape is not None:
-                self.tape.append(received.copy())
-        else:
+    def _played(self, received: Array) -> bool:
+        if playing := self.tape is not None and not isinstance(self.tape, list):
             with self.meter.in_mpi:
                 received[...] = next(self.tape)
+        return playing
 
-    def _call(self, name: str, *arguments: Any, **counts: Any) -> Any:
-        call = partial(super()._call, name, *arguments, **counts)
-        return call() if self.tape is None else self._taped(arguments[1], call)
+    def _call(self, name: str, *arguments: Any, sent: int = 0) -> Any:
+        if self.tape is None:
+            return super()._call(name, *arguments, sent=sent)
+        if not self._played(arguments[1]):
+            super()._call(name, *arguments, sent=sent)
+            self.tape.append(arguments[1].copy())
 
     def post(self, requests: list[Any], sent: int, messages: int) -> None:
-        super().post([] if isinstance(self.tape, Iterator) else requests, sent, messages)
+        super().post(requests if self.tape is None or isinstance(self.tape, list) else [], sent, messages)
 
     def wait(self, requests: list[Any], incoming: Array) -> None:
-        self._taped(incoming, partial(super().wait, requests, incoming))
+        if not self._played(incoming):
+            super().wait(requests, incoming)
+            if self.tape is not None:
+                self.tape.append(incoming.copy())
 
 
 def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:
-    """Each rank's CPU time outside MPI for these steps, the median of seven replays.
+    """Each rank's CPU time outside MPI for these steps, in the best of some replays.
 
     Collective.
     """
@@ -60,18 +64,20 @@ def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:
     world.tape = tape
     recorded = advance()
     _sleep_until_all_arrive(world)
-    with open(__file__) as turn:
-        fcntl.flock(turn, fcntl.LOCK_EX)
-        for _ in range(7):
-            world.tape = iter(tape)
-            if not np.array_equal(advance(), recorded):
-                raise RuntimeError("the replay is not the recorded run")
+    for _ in range(ROUNDS):  # spread over time, since the host has slow spells
+        with open(__file__) as turn:
+            fcntl.flock(turn, fcntl.LOCK_EX)
+            for _ in range(2):
+                world.tape = iter(tape)
+                if not np.array_equal(advance(), recorded):
+                    raise RuntimeError("the replay is not the recorded run")
+        time.sleep(1)
     world.tape = None
     _sleep_until_all_arrive(world)
-    return world.collect(float(np.median(seconds[1:])))
+    return world.collect(min(seconds[1:]))
 
 
 def _sleep_until_all_arrive(world: World) -> None:
     request = world.comm.Ibarrier()
     while not request.Test():
-        time.sleep(0.5)
+        time.sleep(0.2)
