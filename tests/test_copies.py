@@ -21,6 +21,7 @@ def case_with(folder, text, **keys):
     "text",
     [
         "x,y,radius\n1,1.5,0.5\n3,2,0.25\n",
+        "x,y,r,Remarks\n1,1.5,0.5,the larger\n3,2,0.25,\n",
         "1 1.5 0.5\n\n3 2 .25",
         "\ufeffSample 4\r\nID;X [mm];Y [mm];Diameter [mm]\r\n1;1;1,5;1\r\n2;3;2;0,5\r\n",
         "# r\tcy\tcx\n5d-1\t1.5\t1\n0.25\t2\t3\n",

@@ -70,6 +70,7 @@ def test_a_run_on_the_defaults_of_release_1_0_goes_on_as_it_would_have(tmp_path)
         found = parinsefiem.run(
             folder.parent / "wedge.toml", folder, {"time.end": end}, restart=True, quiet=True
         )
+    # By release 1.0.0, with its HBS tolerance cut to a thousandth: its own error is no part of the promise.
     expected = read_series(folder.parent / "continued.csv")
     for name, values in found.series().items():
         np.testing.assert_allclose(

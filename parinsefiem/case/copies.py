@@ -133,6 +133,12 @@ def _read(
                 "has a column 'size', which could be several things; call it "
                 f"{' or '.join(w for w in allowed[4:] if w not in _OTHERS)}",
             )
+        table = [dialect.cells(lines[n]) for n in found if n > heads[0]]
+        for k, column in enumerate(columns):  # one of remarks, whatever it is called
+            if column not in allowed and all(
+                dialect.number(cell) is None for row in table for cell in row[k : k + 1]
+            ):
+                columns[k] = ""
         for column in (column for column in columns if column not in _UNUSED):
             if column not in allowed:
                 raise error(

@@ -59,9 +59,15 @@ def curves_of(case: Any) -> list[Curve]:
 
 
 def cost_at(points: list[tuple[float, float]], error: float) -> float:
-    """Along the line through measured costs and errors."""
+    """Along the line through measured costs and errors, but no more than a run that met the error."""
     seconds, errors = np.log(sorted(points, key=lambda point: point[1])).T
-    return float(np.exp(make_interp_spline(errors, seconds, k=1)(np.log(error))))
+    return float(
+        np.exp(
+            seconds[errors <= np.log(error)].min(
+                initial=make_interp_spline(errors, seconds, k=1)(np.log(error))
+            )
+        )
+    )
 
 
 def conclude(report: Study, results: dict[str, list[tuple[float, float]]], cost: str) -> float:
