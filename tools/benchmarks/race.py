@@ -25,6 +25,7 @@ PERIOD, PERIODS = 1 / SHEDDING[100][0], 6
 # We have the defaults for an accuracy. The peer has the cheapest settings found for each error: the turn of
 # an edge, the order and the step.
 OURS_ON_THE_CYLINDER, OURS_ON_THE_BED = (0.01, 0.004, 0.002, 0.001), (0.01, 0.003, 0.001)
+TUNED = {"time.scheme": "long2", "time.step": 0.025, "grid.spacing": 0.045, "solver.tolerance": 1e-4}
 PEER_ON_THE_BED = (1.1, 3, 0.016), (1.1, 4, 0.0125), (0.9, 4, 0.0125)
 BED_REFERENCE = 0.7, 5, 0.005
 
@@ -171,3 +172,5 @@ def race_bed(report: Study) -> None:
         enter("parinsefiem", ours, (accuracy,))
         enter("NGSolve", peer_on_the_bed, theirs)
     conclude(report, results, "CPU seconds in all")
+    results["tuned"] = []
+    enter("tuned", partial(ours, **TUNED), (0.01,))
