@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 from studies.flows import SHEDDING, developed
 from studies.stopwatch import Stopwatch
 from studies.study import Study, study
@@ -60,15 +59,10 @@ def curves_of(case: Any) -> list[Curve]:
 
 
 def cost_at(points: list[tuple[float, float]], error: float) -> float:
-    """Along the line through measured costs and errors, but no more than a run that met the error."""
-    seconds, errors = np.log(sorted(points, key=lambda point: point[1])).T
-    return float(
-        np.exp(
-            seconds[errors <= np.log(error)].min(
-                initial=make_interp_spline(errors, seconds, k=1)(np.log(error))
-            )
-        )
-    )
+    """Along the line through the runs that no cheaper one beat. It is the cheapest's if all met the error."""
+    best = [(cost, own) for cost, own in points if not any(a < cost and b <= own for a, b in points)]
+    seconds, errors = np.log(sorted(best, reverse=True)).T
+    return float(np.exp(np.interp(np.log(error), errors, seconds, left=np.nan)))
 
 
 def conclude(report: Study, results: dict[str, list[tuple[float, float]]], cost: str) -> float:

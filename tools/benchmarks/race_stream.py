@@ -84,7 +84,7 @@ def race_stream(report: Study) -> None:
         results[code].append((seconds, own.max()))
         row = {"code": code, "settings": label, "CPU s a period": seconds}
         report.row(row | dict(zip(("St", "drag", "lift"), own)))
-    for error in (2e-3, 5e-4):
+    for error in (1e-3, 5e-4):
         report.row(
             {
                 "error": error,
