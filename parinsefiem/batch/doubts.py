@@ -77,3 +77,11 @@ class Doubts:
                 "not be. "
                 + (f"{advice}." if flow.stepper.steps > SETTLING else "The run may be too short to tell.")
             )
+        # Bodies with no ring have the wall's stress for their force, and the others show how good that is.
+        if last and (crowded := flow.aids.balance.crowded) and self.mismatch > plan.aim:
+            self._say(
+                f"Warning: boundary.{flow.problem.walls[crowded[0]].name}"
+                f"{f' and {len(crowded) - 1} more' * (len(crowded) > 1)}: on this grid there is no room for "
+                "a momentum balance, so the force is the wall's stress. On other bodies that is "
+                f"{self.mismatch:.1%} off, which misses solver.accuracy ({plan.aim:g}). {advice}."
+            )

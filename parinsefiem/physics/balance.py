@@ -96,6 +96,7 @@ class MomentumBalance:
         rings = [ring for parcel in world.trade(parcels) for ring in parcel]
         self.rings: list[list[float]] = [ring[0] for ring in rings]
         self.bodies = np.array([ring[0] for ring in self.rings], int)
+        self.crowded = sorted(set(bodies) - set(self.bodies.tolist()))  # those with no room
         self.momenta = np.empty((0, len(rings)), complex)
         if rings:
             _, parts, blocks, centers = zip(*rings)
