@@ -1,7 +1,10 @@
 """Ordinary problems with no numerical setting, against exact values and those of finite elements."""
 
+import re
+
 import numpy as np
 import pytest
+from benchmarks.bed import bed
 from helpers import SMALL, outline, planned
 from studies import problems
 
@@ -65,6 +68,17 @@ def test_set_up_finds_and_mends_panels_that_miss_the_density(tmp_path, monkeypat
     assert "do not resolve" not in capsys.readouterr().out
     Simulation(case, {"grid.spacing": 0.08, "time.step": 0.02, "boundary.body.panels": 4})
     assert "the panels do not resolve the boundary" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("viscosity, accuracy", [(0.1, 3e-3), (0.3, 1e-2)])
+def test_a_march_through_close_bodies_meets_its_accuracy(tmp_path, viscosity, accuracy):
+    case = bed(2, 3) | {"flow": {"viscosity": viscosity}, "output": {"fields_every": 0}}
+    case["boundary"][0]["velocity"], found = [1, 0], []
+    for k, (time, aim) in enumerate([({"end": 3}, accuracy), ({"steady": True}, 1e-3)]):
+        run = parinsefiem.run(case | {"time": time}, tmp_path / str(k), {"solver.accuracy": aim}, quiet=True)
+        forces = [column[-1] for name, column in run.series().items() if re.match(r"boundary._f", name)]
+        found.append(np.array(forces).view(complex))
+    assert len(found[0]) == 6 and np.abs(found[0] / found[1] - 1).max() < accuracy
 
 
 @pytest.mark.parametrize("apart, warned", [(0.35, True), (1, False)])

@@ -23,7 +23,8 @@ from ..stokes import ModifiedStokes
 from ..volume.fits import bump
 from .loads import Loads
 
-NARROWEST = 6.5  # grid spacings across a ring: on an exact flow, a narrower one is no better than the wall
+# Grid spacings across a ring, below which it is no better than the wall; and if the grid carries the layer.
+NARROWEST, NARROWEST_IF_CARRIED = 6.5, 8
 STEEPNESS = 1.65  # of the cut-off's bump, a cell: about π/2, which ends its spectrum at the grid's last wave
 WIDEST = (
     1.5  # in the extension's windows: by then the ring's own error is below the flow's, and more only costs
@@ -74,6 +75,8 @@ class MomentumBalance:
         self, solver: ModifiedStokes, viscosity: float, step: float, kept: int, bodies: list[int]
     ) -> None:
         self._solver, self._viscosity, self._step, self._kept = solver, viscosity, step, kept
+        carried = kept > 1 and solver.alpha * solver.grid.spacing <= 1
+        self._narrowest = NARROWEST_IF_CARRIED if carried else NARROWEST
         world, nx = solver.world, solver.grid.nx
         # Each ring is laid by one rank, which sends the others their rows of it.
         self._cells, most = (
@@ -119,7 +122,7 @@ class MomentumBalance:
         gap = float(np.clip((room - widest) / 2, *GAPS))
         width = float(min(room - 2 * gap, widest))
         # A ring narrower than the extension's window would be the larger error.
-        return gap, width if width >= max(window, NARROWEST) else 0.0, others
+        return gap, width if width >= max(window, self._narrowest) else 0.0, others
 
     def _ring(
         self, body: int, gap: float, width: float, others: Array

@@ -16,6 +16,9 @@ INFLOW_LIMIT = 1.5  # on step · speed² / viscosity, on a finer grid
 OPENING_LIMIT = 1.2  # the same where fluid enters by an opening, on any grid
 # The step, in the flow's shortest time, at which a scheme's error would be of order one.
 TIME_ERROR = {"multistep": 0.3, "one step": 0.7}
+# Below this Reynolds number a jet between bodies has no motion of its own, and follows the stream that feeds
+# it. A needlessly short step is not only slow: it thins the layer that the grid must carry.
+LIVELY = 150
 CREEPING_STEPS = 30  # over √accuracy: a run is given no more than so many steps to follow diffusion alone
 STEADY_PASSES = 8  # of the flow over its length: on cavities and cylinders, a longer step saves no solves
 OPEN_PASSES = 2  # the same in an open stream, where a longer step weakens the damping
@@ -68,9 +71,10 @@ def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float
 def accurate_steps(scales: Scales, viscosity: float, scheme: Scheme, accuracy: float) -> tuple[float, float]:
     """To follow the flow and its data; and to follow diffusion across the smallest length."""
     share = TIME_ERROR[_kind(scheme)] * accuracy ** (1 / scheme.order)
-    return share * min(
-        scales.length / scales.peak_speed if scales.convection else np.inf, scales.time
-    ), share * scales.length**2 / (10 * viscosity)
+    peak, length = scales.peak_speed, scales.length
+    speed = min(peak, max(2 * scales.given_speed, peak * peak * length / viscosity / LIVELY))
+    passing = length / speed if scales.convection else np.inf
+    return share * min(passing, scales.time), share * length**2 / (10 * viscosity)
 
 
 def choose_march(

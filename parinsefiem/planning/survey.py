@@ -32,9 +32,10 @@ TOLERANCE = 1e-3
 LAYER = 0.7  # of √(viscosity · length / speed): with it, the peak beside a cylinder is that of the real flow
 MARGIN = 1.2  # for what convection adds to the peak: jets that contract, and vortices
 CIRCULATION = 0.6  # of its speed: what a body that spins in a stream adds on one side, once it has had time
-# A gap with a Reynolds number below the first needs no grid. Else it needs the second, in cells, and √Re /
-# the third.
-INERTIAL, FEWEST_CELLS, THROAT = 3, 5, 0.9
+INERTIAL = 3  # the Reynolds number of a gap, below which it needs no grid
+FEWEST_CELLS, THROAT = 5, 0.9  # across any other: the first, and √Re over the second
+# Beside a body, a gap's cells either carry the layer of a stable step, or have room for a momentum balance.
+LAYER_REYNOLDS, RING_CELLS = 2, 9
 # How much of the push that convection has on a forced flow is counted on to hold that flow back.
 RESISTING = 0.3
 
@@ -49,7 +50,7 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     boundary = world.on_root(
         lambda: discretize(problem.domain, 2 * scales.length, TOLERANCE, cuts=[w.cuts for w in problem.walls])
     )
-    centers, gaps, narrowest, others = world.on_root(lambda: _stations(boundary, layer))
+    centers, gaps, apart, others = world.on_root(lambda: _stations(boundary, layer))
     points = np.append(centers, others)
     budget, own = memory_per_rank(world) / 2, world.share(len(points))
     share = Share(world, boundary)
@@ -73,9 +74,8 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     equation.close()
     speeds = world.max(speeds)
     reynolds = speeds[: len(gaps)] * gaps / problem.viscosity
-    spacings = (gaps / np.maximum(FEWEST_CELLS, np.sqrt(reynolds) / THROAT))[
-        (reynolds > INERTIAL) & problem.convection
-    ]
+    cells = np.maximum(np.sqrt(reynolds) / THROAT, apart * np.minimum(reynolds / LAYER_REYNOLDS, RING_CELLS))
+    spacings = (gaps / np.maximum(FEWEST_CELLS, cells))[(reynolds > INERTIAL) & problem.convection]
     peak = MARGIN * max(float(speeds.max()), scales.given_speed)
     peak += CIRCULATION * min(scales.body_speed, scales.through_speed)
     return world.decide(
@@ -84,7 +84,7 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
             peak_speed=peak,
             drive=drive or abs(through) * problem.viscosity / layer**2,
             opening_speed=float(sucked),
-            narrowest=narrowest,
+            narrowest=float(gaps[apart].min(initial=np.inf)),
             throat_spacing=float(spacings.min(initial=np.inf)),
         )
     )
@@ -145,9 +145,9 @@ def _balanced(problem: Problem, boundary: Boundary, time: float) -> Array:
     return velocity
 
 
-def _stations(boundary: Boundary, layer: float) -> tuple[Array, Array, float, Array]:
-    """The points midway between facing walls, the gaps there, the least between two curves, and other points
-    at which a peak may be.
+def _stations(boundary: Boundary, layer: float) -> tuple[Array, Array, Array, Array]:
+    """The points midway between facing walls, the gaps there, which of those are between two curves, and
+    other points at which a peak may be.
     """
     feet, normals, (low, high), cell = (
         boundary.points[4::8],
@@ -167,15 +167,16 @@ def _stations(boundary: Boundary, layer: float) -> tuple[Array, Array, float, Ar
         radii[inside] = np.abs(offsets[inside]) ** 2 / (2 * dot(offsets, normals)[inside])
         touching[inside], across[inside] = nearest[inside], turns[inside] != 0
     facing = dot(normals, boundary.normals[touching]) < -0.9
-    narrowest = 2 * float(
-        radii[facing & ((boundary.curve_of[4::8] != boundary.curve_of[touching]) | across)].min(
-            initial=np.inf
-        )
-    )
+    apart = (boundary.curve_of[4::8] != boundary.curve_of[touching]) | across
     depths = np.minimum(layer * np.array([[1.5], [3], [6], [np.inf]]), radii)
     wanted = depths < radii
     wanted[-1] = ~facing
-    return (feet + radii * normals)[facing], 2 * radii[facing], narrowest, (feet + depths * normals)[wanted]
+    return (
+        (feet + radii * normals)[facing],
+        2 * radii[facing],
+        apart[facing],
+        (feet + depths * normals)[wanted],
+    )
 
 
 def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting: float) -> Scales:

@@ -25,7 +25,7 @@ PERIOD, PERIODS = 1 / SHEDDING[100][0], 6
 # an edge, the order and the step.
 OURS_ON_THE_CYLINDER, OURS_ON_THE_BED = (0.01, 0.004, 0.002, 0.001), (0.01, 0.003, 0.001)
 TUNED = {"time.scheme": "long2", "time.step": 0.025, "grid.spacing": 0.045, "solver.tolerance": 1e-4}
-PEER_ON_THE_BED = (1.1, 3, 0.016), (1.1, 4, 0.0125), (0.9, 4, 0.0125)
+PEER_ON_THE_BED = (1.1, 3, 0.016), (1.1, 4, 0.0125), (1.1, 5, 0.01)
 BED_REFERENCE = 0.7, 5, 0.005
 
 # A function that steps and returns the force on each body; its step; and its settings in words.
