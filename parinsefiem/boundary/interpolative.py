@@ -68,7 +68,7 @@ def interpolative(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]
         found, pivots = max(found, 1), pivots - 1
         order[rank:], upper[:, rank:] = order[rank:][pivots], upper[:, rank:][:, pivots]
         upper = np.concatenate([upper, np.zeros((found, count))])
-        upper[rank:, rank:] = np.triu(factor[:found])
+        upper[rank:, rank:] = factor[:found]  # what is below its diagonal is never read
         rank += found
         if last:
             break

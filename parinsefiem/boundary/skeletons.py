@@ -8,6 +8,7 @@ each has a weight, which is the norm of all that it stands for, and the toleranc
 these weights.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -54,6 +55,12 @@ def circle_around(points: Array) -> tuple[complex, float]:
     return center, PROXY_RADIUS * float(np.abs(points - center).max())
 
 
+@functools.cache
+def _unit_circle(count: int) -> Array:
+    normals = np.exp(2j * np.pi * np.arange(count) / count)
+    return sites(normals, normals, np.sqrt(2 * np.pi / count))
+
+
 def decomposed(
     entries: Entries,
     weights: Array,
@@ -71,8 +78,8 @@ def decomposed(
             sketch.add(block, weights[int(back), rows])
     if far:
         count = int(-1.7 * np.log(tolerance) / np.log(PROXY_RADIUS)) + 8
-        normals = np.exp(2j * np.pi * np.arange(count) / count)
-        proxies = sites(center + radius * normals, normals, np.sqrt(2 * np.pi * radius / count))
+        proxies = _unit_circle(count) * [radius, radius, 1, 1, radius**0.5]
+        proxies[:, :2] += center.real, center.imag
         sketch.add(entries.with_proxies(proxies, own, back))
     sketch.add(entries.everywhere(own, back, center))
     sizes = weights[1 - back, own]
@@ -104,7 +111,7 @@ def eliminate(
         sizes[unknowns[left]] = np.sqrt(
             sizes[unknowns[left]] ** 2 + interpolation[:, chosen] ** 2 @ sizes[unknowns[gone[chosen]]] ** 2
         )
-    rows, columns = (np.setdiff1d(np.arange(len(block)), gone, True) for gone in (r[i], c[j]))
+    rows, columns = (np.flatnonzero(np.bincount(gone, minlength=len(block)) == 0) for gone in (r[i], c[j]))
     inverse, kept = _inverse(core[i].take(j, 1)), block[rows]
     solving, spread = np.zeros((len(i), len(block))), np.zeros((len(columns), len(j)))
     solving[:, np.searchsorted(rows, s)], solving[:, len(rows) :] = -inverse @ receiving.take(i, 1).T, inverse

@@ -163,18 +163,17 @@ class Extension:
         own = np.sort(
             order[share.world.deal((partitions.radii**2 * (8 + (degrees + 1) * (degrees + 2) / 2))[order])]
         )
-        planner = Planner(slabs, mask, partitions, own, layout, boundary.points, stored)
-        maps = {k: found for k in own if (found := planner.plan(k))}
+        maps = Planner(slabs, mask, partitions, own, layout, boundary.points, stored).maps()
 
-        bands = distinct(m.inside for m in maps.values()), distinct(m.outside for m in maps.values())
+        bands = distinct(m.inside for m in maps), distinct(m.outside for m in maps)
         self._inside, self._outside = map(slabs.exchange, bands)
-        self._halo, panels = share.halo(distinct(m.nodes // ORDER for m in maps.values()))
+        self._halo, panels = share.halo(distinct(m.nodes // ORDER for m in maps))
         nodes = np.zeros((boundary.panels, ORDER), int)
         nodes[panels] = np.arange(ORDER * len(panels)).reshape(-1, ORDER)
         self._held: tuple[Array | None, Array | None] = None, None
         places = (
             part
-            for m in maps.values()
+            for m in maps
             for part in (
                 np.searchsorted(bands[0], m.inside),
                 np.searchsorted(bands[1], m.outside),
@@ -182,8 +181,7 @@ class Extension:
             )
         )
         sizes = [
-            (len(m.inside), len(m.outside), len(m.nodes), len(m.functionals) - len(m.nodes))
-            for m in maps.values()
+            (len(m.inside), len(m.outside), len(m.nodes), len(m.functionals) - len(m.nodes)) for m in maps
         ]
         self._plan = (
             np.array(sizes, int).reshape(-1, 4),
@@ -191,10 +189,10 @@ class Extension:
             np.concatenate(
                 [
                     np.empty(0, stored),
-                    *(part.ravel() for m in maps.values() for part in (m.functionals, m.responses)),
+                    *(part.ravel() for m in maps for part in (m.functionals, m.responses)),
                 ]
             ),
-            np.concatenate([np.empty(0), *(m.weights for m in maps.values())]).astype(dtype),
+            np.concatenate([np.empty(0), *(m.weights for m in maps)]).astype(dtype),
         )
         self.nbytes = sum(part.nbytes for part in self._plan)
 

@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
+from scipy.linalg import blas, lapack
 
 from ..arrays import Array, Precision
-from ..compiled import kernel
+from ..compiled import inline, kernel
 from ..geometry.cell import Nearby
 from ..geometry.slabs import Slabs, Window
 from ..lanes import padded
-from .partitions import Layout, Partitions, wu
+from .partitions import Layout, Partitions
 
 NODE_WEIGHT = 5  # of a boundary node in a fit, in grid points
 HELD = 0.75  # of its radius: a fit is held to the nodes this near its centre, where its weight still counts
@@ -100,6 +101,38 @@ def _basis(z: Array, degree: int) -> Array:
     return out
 
 
+@inline
+def _wu(r: float) -> float:
+    """Wu's compactly supported C⁴ function of the distance in radii."""
+    return max(1 - r, 0.0) ** 6 * ((((((5 * r + 30) * r + 72) * r + 82) * r) + 36) * r + 6)
+
+
+@kernel("f8[::1](c16[::1], c16, f8, c16[::1], f8[::1])")
+def _blend(points: Array, center: complex, radius: float, centers: Array, radii: Array) -> Array:
+    """One partition's share at some points, among all that reach them."""
+    out = np.empty(len(points))
+    for i, point in enumerate(points):
+        total = 0.0
+        for k in range(len(centers)):
+            offset = point - centers[k]
+            total += _wu(np.sqrt(offset.real**2 + offset.imag**2) / radii[k])
+        offset = point - center
+        out[i] = _wu(np.sqrt(offset.real**2 + offset.imag**2) / radius) / total
+    return out
+
+
+@kernel("f8[::1](f8[:, ::1], i8)")
+def _gains(evaluation: Array, degree: int) -> Array:
+    """For each degree, the largest norm at a point of the polynomials up to it."""
+    squares, gains = np.zeros(evaluation.shape[1]), np.empty(degree + 1)
+    for total in range(degree + 1):
+        for row in evaluation[total * (total + 1) // 2 : (total + 1) * (total + 2) // 2]:
+            for i in range(len(row)):
+                squares[i] += row[i] * row[i]
+        gains[total] = np.sqrt(squares.max())
+    return gains
+
+
 class Planner:
     """Works out one partition's matrices. Lengths are in grid spacings."""
 
@@ -116,10 +149,8 @@ class Planner:
         """For the partitions `own`. Collective."""
         grid = slabs.grid
         self._nodes = grid.in_cells(nodes)
-        self._near_nodes = Nearby(self._nodes, grid.torus, layout.radius)
         self._grid, self._partitions, self._layout, self._stored = grid, partitions, layout, stored
-        self._centers = grid.in_cells(partitions.centers)
-        self._nearby = Nearby(self._centers, grid.torus, 2 * layout.radius)
+        self._centers, self._own = grid.in_cells(partitions.centers), own
         self._reach = int(layout.radius + layout.window) + 2
         line = np.arange(-self._reach, self._reach + 1)
         self._patch = line + 1j * line[:, None]
@@ -134,8 +165,16 @@ class Planner:
         disc = self._patch[np.abs(self._patch) < layout.radius] / layout.radius + 1e-3j
         self._flat_gain = _fit(disc[disc.imag > 0], disc[disc.imag < 0], layout.degree)[2]
 
-    def plan(self, k: int) -> LocalMap | None:
-        """Partition k's map; None if it has no points to fit or to fill."""
+    def maps(self) -> list[LocalMap]:
+        """Of those partitions that have points to fit and to fill."""
+        centers, radii = self._centers[self._own], self._partitions.radii[self._own]
+        torus, most = self._grid.torus, self._layout.radius
+        others = Nearby(self._centers, torus, 2 * most).within(centers, radii + most)
+        nodes = Nearby(self._nodes, torus, most).within(centers, HELD * radii)
+        return list(filter(None, map(self._map, self._own, others, nodes)))
+
+    def _map(self, k: int, neighbours: tuple[Array, Array], near: tuple[Array, Array]) -> LocalMap | None:
+        """Given the partitions that overlap partition k and the nodes near it, each with their turns."""
         center, radius = self._centers[k], self._partitions.radii[k]
         column, row = round(center.real), round(center.imag)
         grid, torus, points = self._grid, self._grid.torus, self._patch + complex(column, row)
@@ -150,17 +189,13 @@ class Planner:
         if not len(inside) or not len(outside):
             return None
 
-        at = self._centers[k : k + 1]
-        others, turns = next(self._nearby.within(at, radius + self._layout.radius))
-        blend = wu(
-            np.abs(outside[:, None] - (self._centers[others] + torus.vector(turns)))
-            / self._partitions.radii[others]
-        )
-        weight = window[wanted] * blend[:, np.argmax((others == k) & (turns == 0))] / blend.sum(axis=1)
+        others, turns = neighbours
+        centers, radii = self._centers[others] + torus.vector(turns), self._partitions.radii[others]
+        weight = window[wanted] * _blend(outside, center, radius, centers, radii)
 
         frame = 1j / (radius * self._partitions.normals[k])
         degree = self._partitions.degrees[k]
-        around, turns = next(self._near_nodes.within(at, HELD * radius))
+        around, turns = near
         places = self._nodes[around] + torus.vector(turns)
         chosen = _spread(places, center, around, degree + 1)
         nodes, targets = around[chosen], np.append(outside, places[chosen])
@@ -194,9 +229,10 @@ def _fit(inside: Array, outside: Array, degree: int) -> tuple[Array, Array, Arra
     while (degree + 1) * (degree + 2) > max(len(inside), 2):
         degree -= 1
     emphasis = (1.05 - np.abs(inside) ** 2) ** 2  # the fit matters most where its blending weight is large
-    q, r = linalg.qr((_basis(inside, degree) * emphasis).T, mode="economic", check_finite=False)
-    r[np.diag_indices_from(r)] += np.copysign(1e-30, np.diag(r))  # points in a line give an exact zero
-    with np.errstate(over="ignore", invalid="ignore"):
-        evaluation = linalg.solve_triangular(r, _basis(outside, degree), trans="T", check_finite=False)
-        gains = np.sqrt(np.cumsum(evaluation**2, axis=0).max(axis=1))
-    return q.T * emphasis, evaluation, gains[np.cumsum(np.arange(1, degree + 2)) - 1]
+    factors, scalars = lapack.dgeqrf((_basis(inside, degree) * emphasis).T, overwrite_a=True)[:2]
+    r = factors[: len(scalars)].copy("F")
+    diagonal = r.ravel("F")[:: len(r) + 1]
+    diagonal += np.copysign(1e-30, diagonal)  # points in a line give an exact zero
+    evaluation = blas.dtrsm(1.0, r, _basis(outside, degree).T, side=1, overwrite_b=True).T
+    q = lapack.dorgqr(factors, scalars, overwrite_a=True)[0]
+    return q.T * emphasis, evaluation, _gains(evaluation, degree)

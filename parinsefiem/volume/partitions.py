@@ -95,8 +95,3 @@ def _room(points: Array, normals: Array, torus: Cell, layout: Layout) -> tuple[A
     depth = np.full(len(points), layout.window)
     np.minimum.at(depth, i[behind > 0], distance[behind > 0] ** 2 / (2 * behind[behind > 0]))
     return np.clip(np.maximum(radii, 1.1 * depth + 1), SMALLEST_RADIUS, layout.radius), gaps
-
-
-def wu(r: Array) -> Array:
-    """Wu's compactly supported C⁴ function of the distance in radii."""
-    return np.maximum(1 - r, 0) ** 6 * ((((((5 * r + 30) * r + 72) * r + 82) * r) + 36) * r + 6)
