@@ -275,8 +275,8 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
     refuse_unknown(document, [*SECTIONS, "boundary", "table"], "", _HOMES)
     for section, kind in SECTIONS.items():
         refuse_unknown(document.setdefault(section, {}), keys_of(kind), section, _HOMES)
-    if ("reynolds" in document["flow"]) == ("viscosity" in document["flow"]):
-        raise CaseError("flow.reynolds: give either this or flow.viscosity, and not both")
+    if (both := "reynolds" in document["flow"]) == ("viscosity" in document["flow"]):
+        raise CaseError("flow.reynolds: give either this or flow.viscosity" + ", and not both" * both)
     entries = document.get("boundary", [])
     may_be_empty = "periodic" in document["flow"] and "stream" not in document["flow"]
     boundaries = () if may_be_empty and entries == [] else _read_boundaries(entries, folder)
