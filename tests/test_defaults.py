@@ -81,6 +81,21 @@ def test_a_march_through_close_bodies_meets_its_accuracy(tmp_path, viscosity, ac
     assert len(found[0]) == 6 and np.abs(found[0] / found[1] - 1).max() < accuracy
 
 
+@pytest.mark.parametrize("turn", np.arange(6) / 10)
+def test_the_survey_finds_a_gap_wherever_it_is_among_the_panels(turn):
+    at = 0.31 * np.array([np.cos(turn), np.sin(turn)])
+    discs = [{"shape": "circle", "radius": 0.3, "center": (side * at).tolist()} for side in (1, -1)]
+    assert planned(case_of(0.05, 1, BOX, *discs)).scales.narrowest == pytest.approx(0.02, rel=0.5)
+
+
+@pytest.mark.parametrize("spins", [True, False])
+def test_a_sheared_gap_that_the_grid_does_not_see_is_reported(tmp_path, spins):
+    discs = [{"shape": "circle", "radius": 0.3, "center": [0, y]} for y in (0.31, -0.31)]
+    discs[0]["velocity"] = ["tx", "ty"] if spins else [0, 0]
+    parinsefiem.run(case_of(0.03, 0.1, BOX, *discs), tmp_path, quiet=True)
+    assert ("walls slide past each other" in (tmp_path / "run.log").read_text()) == spins
+
+
 @pytest.mark.parametrize("apart, warned", [(0.35, True), (1, False)])
 def test_bodies_with_no_room_for_a_ring_are_reported(tmp_path, apart, warned):
     discs = [{"shape": "circle", "radius": 0.3, "center": at} for at in ([-2, 0], [1, apart], [1, -apart])]

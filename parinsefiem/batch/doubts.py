@@ -14,6 +14,7 @@ from ..planning.plan import Plan
 SETTLING = 20  # steps, over which the forces of an impulsive start jump about
 # The spacing, over the one that we would choose, from which the loads on a body miss; and those of a duct.
 COARSE, COARSE_DUCT = 1.5, 2.6
+SHEARED = 1e-2  # the error beside a gap like that of `sheared_gap`, over (α · spacing)²
 UNRESOLVED = 1.5e-2  # of `roughness`. A sharp corner in a moving wall gives half of it, and does no harm
 
 
@@ -35,6 +36,18 @@ def coarse_grid(plan: Plan, speed: float = 0) -> str | None:
     return (
         f"grid.spacing {spacing:g} is coarse for this flow, and the forces are likely to miss "
         f"solver.accuracy ({plan.aim:g}). That needs about {wanted:g}."
+    )
+
+
+def sheared_gap(plan: Plan) -> str | None:
+    """A warning, if walls slide past each other in a gap that the grid does not see."""
+    gap, spacing = plan.scales.narrowest_sheared, plan.space.grid.spacing
+    if gap >= 2 * spacing or SHEARED * (plan.alpha * spacing) ** 2 <= plan.aim:
+        return None
+    return (
+        f"walls slide past each other in a gap of {gap:.2g}, which grid.spacing {spacing:g} does not "
+        f"resolve, and the forces are likely to miss solver.accuracy ({plan.aim:g}). Halve the spacing; or, "
+        "if the flow settles, use time.steady."
     )
 
 

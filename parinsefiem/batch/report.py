@@ -9,7 +9,7 @@ from ..geometry.graded import GradedGrid
 from ..physics.problem import Problem
 from ..planning import memory, symmetry
 from ..planning.plan import Plan
-from .doubts import coarse_grid
+from .doubts import coarse_grid, sheared_gap
 
 MOST_LISTED = 10
 
@@ -166,8 +166,7 @@ def warnings(plan: Plan) -> list[str]:
         found.append(
             f"time.step {step:g} is too long to follow the data, which change within {plan.scales.time:.2g}."
         )
-    if marched and (coarse := coarse_grid(plan)):
-        found.append(coarse)
+    found += filter(None, (coarse_grid(plan), sheared_gap(plan))) if marched else []
     if plan.alpha * min((body.size / 2 for body in problem.domain.bodies), default=np.inf) < 1e-2:
         found.append(
             "time.step is so long that the solves are nearly Stokes flow, and lose digits around the bodies."

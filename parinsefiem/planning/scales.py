@@ -39,6 +39,7 @@ class Scales:
     peak_speed: float  # the largest expected in the fluid
     opening_speed: float = 0.0  # the largest at which fluid enters by an opening
     narrowest: float = np.inf  # of the gaps between a body and another wall
+    narrowest_sheared: float = np.inf  # of those whose walls slide past each other
     throat_spacing: float = np.inf  # the coarsest grid that follows the flow through narrow places
 
     far_speed: float = 0.0  # the greatest of an open stream

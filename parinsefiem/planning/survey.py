@@ -14,7 +14,6 @@ from ..boundary.kernels import U, V
 from ..boundary.layer import PointLayer
 from ..case.settings import SolverSettings
 from ..discretization import Discretization
-from ..geometry.cell import Nearby
 from ..geometry.panels import Boundary, discretize
 from ..geometry.share import Share
 from ..parallel.memory import memory_per_rank
@@ -26,12 +25,14 @@ from ..physics.free import FreeBoundary, kinetic
 from ..physics.problem import Problem
 from ..stepping.tables import SCHEMES, March
 from ..stokes import ModifiedStokes, Solution
+from .gaps import gaps_and_stations
 from .scales import Scales
 
 TOLERANCE = 1e-3
 LAYER = 0.7  # of √(viscosity · length / speed): with it, the peak beside a cylinder is that of the real flow
 MARGIN = 1.2  # for what convection adds to the peak: jets that contract, and vortices
 CIRCULATION = 0.6  # of its speed: what a body that spins in a stream adds on one side, once it has had time
+SLIDING = 0.3  # of the speed: between the two walls of a gap that counts as sheared
 INERTIAL = 3  # the Reynolds number of a gap, below which it needs no grid
 FEWEST_CELLS, THROAT = 5, 0.9  # across any other: the first, and √Re over the second
 # Beside a body, a gap's cells either carry the layer of a stable step, or have room for a momentum balance.
@@ -50,13 +51,13 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     boundary = world.on_root(
         lambda: discretize(problem.domain, 2 * scales.length, TOLERANCE, cuts=[w.cuts for w in problem.walls])
     )
-    centers, gaps, apart, others = world.on_root(lambda: _stations(boundary, layer))
-    points = np.append(centers, others)
+    gaps, stations = world.on_root(lambda: gaps_and_stations(boundary, layer * np.array([1.5, 3, 6])))
+    points, widths = np.append(gaps.centers, stations), gaps.widths
     budget, own = memory_per_rank(world) / 2, world.share(len(points))
     share = Share(world, boundary)
     equation = BoundaryEquation(share, 1 / layer, TOLERANCE, "hbs", "replicated", budget, lambda _: None)
     flow = PointLayer(share, 1 / layer, TOLERANCE, points[own], (U, V))
-    speeds, sucked = np.zeros(len(points)), 0.0
+    speeds, sucked, sheared = np.zeros(len(points)), 0.0, np.zeros(len(widths), bool)
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
     through, drive = _cell_stream(boundary, equation, scales) if scales.mean_speed else 0j, scales.drive
     for velocity, stream in world.on_root(
@@ -67,15 +68,18 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     ):
         u, v = flow(equation.solve(share.nodes.own(velocity) - stream))
         speeds[own] = np.maximum(speeds[own], np.abs(u + 1j * v + stream))
+        sheared |= np.abs(np.subtract(*velocity[gaps.ends])) > SLIDING * scales.given_speed
         # It is shared out evenly, but will have a profile, and may favour one opening.
         sucked = max(
             [sucked, *(2 * dot(velocity, boundary.normals)[nodes].max(initial=0) for nodes in openings)]
         )
     equation.close()
     speeds = world.max(speeds)
-    reynolds = speeds[: len(gaps)] * gaps / problem.viscosity
-    cells = np.maximum(np.sqrt(reynolds) / THROAT, apart * np.minimum(reynolds / LAYER_REYNOLDS, RING_CELLS))
-    spacings = (gaps / np.maximum(FEWEST_CELLS, cells))[(reynolds > INERTIAL) & problem.convection]
+    reynolds = speeds[: len(widths)] * widths / problem.viscosity
+    cells = np.maximum(
+        np.sqrt(reynolds) / THROAT, gaps.apart * np.minimum(reynolds / LAYER_REYNOLDS, RING_CELLS)
+    )
+    spacings = (widths / np.maximum(FEWEST_CELLS, cells))[(reynolds > INERTIAL) & problem.convection]
     peak = MARGIN * max(float(speeds.max()), scales.given_speed)
     peak += CIRCULATION * min(scales.body_speed, scales.through_speed)
     return world.decide(
@@ -84,7 +88,8 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
             peak_speed=peak,
             drive=drive or abs(through) * problem.viscosity / layer**2,
             opening_speed=float(sucked),
-            narrowest=float(gaps[apart].min(initial=np.inf)),
+            narrowest=float(widths[gaps.apart].min(initial=np.inf)),
+            narrowest_sheared=float(widths[gaps.apart & sheared].min(initial=np.inf)),
             throat_spacing=float(spacings.min(initial=np.inf)),
         )
     )
@@ -143,40 +148,6 @@ def _balanced(problem: Problem, boundary: Boundary, time: float) -> Array:
         excess = dot(velocity, boundary.normals) @ boundary.weights
         velocity = velocity - outlet * boundary.normals * excess / (boundary.weights[outlet].sum() or np.inf)
     return velocity
-
-
-def _stations(boundary: Boundary, layer: float) -> tuple[Array, Array, Array, Array]:
-    """The points midway between facing walls, the gaps there, which of those are between two curves, and
-    other points at which a peak may be.
-    """
-    feet, normals, (low, high), cell = (
-        boundary.points[4::8],
-        boundary.normals[4::8],
-        boundary.domain.box,
-        boundary.domain.cell,
-    )
-    radii, touching, across = (
-        np.full(len(feet), abs(high - low)),
-        np.zeros(len(feet), int),
-        np.zeros(len(feet), bool),
-    )
-    nodes = Nearby(boundary.points, cell, abs(cell.period) / 2)
-    for _ in range(20):  # shrink each tangent disc until it holds no node
-        distances, nearest, turns = nodes.nearest(feet + radii * normals)
-        offsets, inside = boundary.points[nearest] + cell.vector(turns) - feet, distances < 0.999 * radii
-        radii[inside] = np.abs(offsets[inside]) ** 2 / (2 * dot(offsets, normals)[inside])
-        touching[inside], across[inside] = nearest[inside], turns[inside] != 0
-    facing = dot(normals, boundary.normals[touching]) < -0.9
-    apart = (boundary.curve_of[4::8] != boundary.curve_of[touching]) | across
-    depths = np.minimum(layer * np.array([[1.5], [3], [6], [np.inf]]), radii)
-    wanted = depths < radii
-    wanted[-1] = ~facing
-    return (
-        (feet + radii * normals)[facing],
-        2 * radii[facing],
-        apart[facing],
-        (feet + depths * normals)[wanted],
-    )
 
 
 def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting: float) -> Scales:
