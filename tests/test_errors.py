@@ -16,6 +16,7 @@ from parinsefiem import CaseError, Simulation
 from parinsefiem.batch.triggers import StopRequest
 from parinsefiem.driving import ladder
 from parinsefiem.figures import with_error
+from parinsefiem.verifying.advice import advice
 from parinsefiem.verifying.budget import budget
 from parinsefiem.verifying.outcome import Outcome
 
@@ -134,6 +135,12 @@ def test_verify_a_transient_and_follow_its_advice(tmp_path):
     assert json.loads(after.pop(run.path.joinpath("verification.json").relative_to(run.path))) == found
     assert after == before and found["values"]["hole_fx"] == run.series()["hole_fx"][-1]
     assert list(found["sources"]) == ["space", "time"]
+    plan, shares = planned(case), found["relative_errors"]
+    for wanted in (1e-3, 3e-4, 1e-4):  # the advised run must end at the same time
+        steps = (
+            plan.settings.time.duration / advice(plan, run.summary(), shares, wanted)["settings"]["time.step"]
+        )
+        assert steps == pytest.approx(round(steps), abs=1e-9)
     assert_honest(run, case, answers, found)
     assert (
         trials.judged(solved(tmp_path / "better", found["advice"]["settings"], case), case, answers).true

@@ -99,7 +99,12 @@ def choose_march(
         name = "bdf2"  # the step outlasts diffusion, and only this scheme damps at once what it cannot follow
     # long2 has one solve a step to sisdc2's two, but needs a shorter step, and carries a longer history.
     name = name or ("long2" if longest("long2") > 2 / 3 * longest("sisdc2") else "sisdc2")
-    return name, float(f"{duration / max(np.ceil(duration / round_down(longest(name)) - 1e-6), 10):.15g}")
+    return name, dividing(duration, longest(name))
+
+
+def dividing(duration: float, longest: float) -> float:
+    """A step that ends a run at its end, in ten or more."""
+    return float(f"{duration / max(np.ceil(duration / round_down(longest) - 1e-6), 10):.15g}")
 
 
 def steady_step(scales: Scales, viscosity: float, size: float, width: float) -> float:

@@ -5,23 +5,32 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..driving import variants
-from ..planning.defaults import round_down
+from ..planning.defaults import dividing, round_down
 from ..planning.plan import Plan
 
 MARGIN = 0.8
 
 
-def advice(
-    plan: Plan, summary: Mapping[str, Any], shares: Mapping[str, float], wanted: float
-) -> dict[str, Any]:
-    """The least sources keep their errors, and the others share what that leaves.
-
-    The error in space is taken to fall as the spacing's fourth power, and that of a corner as its radius.
-    """
-    left, cuts, settings = MARGIN * wanted, {}, plan.settings
+def _cuts(shares: Mapping[str, float], wanted: float) -> dict[str, float]:
+    """The factor by which each error must fall. The least keep theirs, and the others share what is left."""
+    left, cuts = MARGIN * wanted, {}
     for k, source in enumerate(sorted(shares, key=shares.__getitem__)):
         cuts[source] = max(shares[source] * (len(shares) - k) / left, 1.0)
         left -= shares[source] / cuts[source]
+    return cuts
+
+
+def advice(
+    plan: Plan, summary: Mapping[str, Any], shares: Mapping[str, float], wanted: float
+) -> dict[str, Any]:
+    """The error in space is taken to fall as the spacing's fourth power, and a corner's as its radius.
+
+    Where the grid does not carry a solve's layer, the error in space also grows as the step shrinks.
+    """
+    settings, cuts, order = plan.settings, _cuts(shares, wanted), min(plan.march.scheme.order, 2)
+    if not settings.time.steady:
+        growth = cuts["time"] ** (1 / order) * min(plan.alpha * settings.grid.spacing, 1) ** 2
+        cuts = _cuts({**shares, "space": shares["space"] * max(growth, 1)}, wanted)
     found: dict[str, float] = {}
     finer = cuts["space"] ** 0.25
     if finer > 1:
@@ -37,9 +46,9 @@ def advice(
     cost = finer * gentler**2 if settings.grid.growth else finer**2
     if not settings.time.steady:
         stable = finer if plan.problem.convection else 1
-        shorter = max(cuts["time"] ** (1 / min(plan.march.scheme.order, 2)), stable)
+        shorter = max(cuts["time"] ** (1 / order), stable)
         if shorter > 1:
-            found["time.step"] = round_down(settings.time.step / shorter)
+            found["time.step"] = dividing(settings.time.duration, settings.time.step / shorter)
             cost *= settings.time.step / found["time.step"]
         if cuts.get("settling", 1) > 1:
             found["time.end"] = settings.time.start + 2 * (summary["time"] - settings.time.start)

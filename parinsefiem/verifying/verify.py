@@ -156,6 +156,6 @@ def _lines(found: dict[str, Any]) -> list[str]:
     return [
         *lines,
         f"For an accuracy of {own['accuracy']:g}, use "
-        + " ".join(f"--set {key}={value:g}" for key, value in own["settings"].items()),
+        + " ".join(f"--set {key}={value:.15g}" for key, value in own["settings"].items()),
         f"That would cost about {own['cost']:.2g} times as much: {clock(own['core_seconds'])} on one core.",
     ]
