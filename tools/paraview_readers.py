@@ -4,7 +4,6 @@ import sys
 
 import numpy as np
 from paraview import simple
-from scipy.spatial import cKDTree
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 
@@ -36,13 +35,11 @@ def check(reader, expected) -> None:
         close(vtk_to_numpy(grid.GetPointData().GetArray("pressure")), pressure)
         close(len(walls), expected["walls"])
         for k, wall in enumerate(walls):
-            points = vtk_to_numpy(wall.GetPoints().GetData())[:, :2]
-            shear = vtk_to_numpy(wall.GetPointData().GetArray("wall_shear"))
-            distances, nodes = cKDTree(expected[f"points{k}"][frame]).query(points)
-            close(distances, 0, atol=1e-6 * np.abs(points).max())
-            close(np.sort(nodes), np.arange(len(expected[f"shear{k}"][frame])))
-            close(shear, expected[f"shear{k}"][frame][nodes])
-            close(wall.GetNumberOfCells(), len(nodes))
+            close(
+                vtk_to_numpy(wall.GetPoints().GetData())[:, :2], expected[f"points{k}"], rtol=1e-6, atol=1e-30
+            )
+            close(vtk_to_numpy(wall.GetPointData().GetArray("wall_shear")), expected[f"shear{k}"][frame])
+            close(wall.GetNumberOfCells(), len(expected[f"points{k}"]))
 
 
 if __name__ == "__main__":
