@@ -72,10 +72,16 @@ class MomentumBalance:
     """
 
     def __init__(
-        self, solver: ModifiedStokes, viscosity: float, step: float, kept: int, bodies: list[int]
+        self,
+        solver: ModifiedStokes,
+        viscosity: float,
+        step: float,
+        kept: int,
+        bodies: list[int],
+        carried: bool,
     ) -> None:
+        """`carried` says that the grid carries a marched flow's layer."""
         self._solver, self._viscosity, self._step, self._kept = solver, viscosity, step, kept
-        carried = kept > 1 and solver.alpha * solver.grid.spacing <= 1
         self._narrowest = NARROWEST_IF_CARRIED if carried else NARROWEST
         world, nx = solver.world, solver.grid.nx
         # Each ring is laid by one rank, which sends the others their rows of it.

@@ -65,9 +65,8 @@ class CoarseGrid:
             for k in problem.domain.body_numbers
             if wanted and problem.convection and not problem.walls[k].members
         ]
-        self.balance = MomentumBalance(
-            solver, problem.viscosity, march.step, march.scheme.order + 2 if marches else 1, bodies
-        )
+        kept, carried = march.scheme.order + 2 if marches else 1, marches and self._cell <= 1
+        self.balance = MomentumBalance(solver, problem.viscosity, march.step, kept, bodies, carried)
         self.anchor: Anchor | None = None
 
     @property

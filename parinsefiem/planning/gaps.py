@@ -1,4 +1,4 @@
-"""The gaps between walls, by the largest disc of fluid that touches a wall at each of its nodes."""
+"""The gaps between walls, by the largest disc of fluid that touches a wall at every other node."""
 
 from dataclasses import dataclass
 
@@ -34,9 +34,8 @@ def gaps_and_stations(boundary: Boundary, depths: Array) -> tuple[Gaps, Array]:
     apart = (boundary.curve_of[ends[0]] != boundary.curve_of[ends[1]]) | across[least]
 
     feet, room = halves[:, 2], radii[:, 2]
-    wanted = np.vstack([depths[:, None] < room, room > 0])
-    depths = np.minimum(np.append(depths, np.inf)[:, None], room)
-    stations = (boundary.points[feet] + depths * boundary.normals[feet])[wanted]
+    points, normals, depths = boundary.points[feet], boundary.normals[feet], depths[:, None]
+    stations = np.append((points + depths * normals)[depths < room], points + room * normals)
     return Gaps(centers, 2 * radii[least], ends, apart), stations
 
 
