@@ -7,7 +7,7 @@ from studies.airfoil import airfoil_case
 
 from parinsefiem import CaseError
 from parinsefiem.batch import report
-from parinsefiem.case.settings import read_settings
+from parinsefiem.case.reading import read_settings
 from parinsefiem.case.source import builtin_cases, parse_setting
 
 BOX = {"name": "box", "shape": "circle", "radius": 2, "velocity": [1, 0]}

@@ -7,7 +7,7 @@ from studies import cells
 
 import parinsefiem
 from parinsefiem import CaseError
-from parinsefiem.case.settings import read_settings
+from parinsefiem.case.reading import read_settings
 
 
 def case_with(folder, text, **keys):

@@ -8,7 +8,7 @@ import pytest
 
 from parinsefiem import CaseError
 from parinsefiem.case.case import build_case
-from parinsefiem.case.settings import read_settings
+from parinsefiem.case.reading import read_settings
 
 
 def bodies(path, center=0j, **keys):

@@ -9,7 +9,7 @@ from helpers import outline
 from parinsefiem import CaseError
 from parinsefiem.case import geometry
 from parinsefiem.case.case import build_case
-from parinsefiem.case.settings import read_settings
+from parinsefiem.case.reading import read_settings
 
 SQUARE = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
 TANK = {"shape": "circle", "radius": 9}

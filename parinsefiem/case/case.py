@@ -19,8 +19,9 @@ from ..physics.problem import Problem
 from .fields import Scope
 from .geometry import Source, Stored, Traced, build_geometry
 from .periodic import in_a_cell
+from .reading import read_settings
 from .renamed import case_meant
-from .settings import Settings, read_settings
+from .settings import Settings
 from .source import CaseSource
 from .tables import Measured
 from .walls import build_wall, frees_a_patch

@@ -26,7 +26,8 @@ from .expressions import suggestion
 from .fields import Scope
 from .keys import Table
 from .outlines.files import OutlineFile, read_outline_file
-from .settings import BoundarySettings, distinctly_named
+from .reading import distinctly_named
+from .settings import BoundarySettings
 from .shapes import File, Outlined, Shape
 
 FAR = 100  # sizes from the origin, beyond which a domain gets an origin of its own

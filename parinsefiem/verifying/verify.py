@@ -10,7 +10,8 @@ from ..batch.console import Console, clock
 from ..batch.triggers import StopRequest
 from ..case.case import agreed_settings
 from ..case.keys import keys_of
-from ..case.settings import SolverSettings, read_settings
+from ..case.reading import read_settings
+from ..case.settings import SolverSettings
 from ..case.source import CaseSource
 from ..driving.readings import PERMEABILITY, THROUGH
 from ..errors import CaseError

@@ -12,7 +12,7 @@ from studies.study import Study, study
 
 from parinsefiem import Simulation
 from parinsefiem.case.case import build_case
-from parinsefiem.case.settings import read_settings
+from parinsefiem.case.reading import read_settings
 from parinsefiem.case.source import builtin_cases
 from parinsefiem.geometry.curves import Curve
 from parinsefiem.statistics import force_statistics

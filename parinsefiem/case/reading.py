@@ -1,0 +1,177 @@
+"""From a case's document to its `Settings`, with the checks that span several keys."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import CaseError
+from .copies import copies_of
+from .expressions import is_taken
+from .keys import (
+    as_table,
+    choice,
+    keys_of,
+    read,
+    refuse_unknown,
+    text,
+    wrong,
+)  # fmt: skip
+from .settings import SECTIONS, BoundarySettings, FlowSettings, PatchSettings, Settings, TableSettings
+from .shapes import SHAPES, File, Shape
+from .source import CaseSource, apply_setting, boundary_names, guessed_names, read_source
+
+_HOMES = {name: section for section, kind in SECTIONS.items() for name in keys_of(kind)}
+
+
+def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) -> Settings:
+    """Read a built-in name, a TOML file, or a dictionary laid out like one. Paths are made absolute.
+
+    `changes` replace values by dotted key, as `--set` does. Raises CaseError for bad input.
+    """
+    document, folder, name = read_source(source)
+    for dotted, value in (changes or {}).items():
+        apply_setting(document, dotted, value)
+    refuse_unknown(document, [*SECTIONS, "boundary", "table"], "", _HOMES)
+    for section, kind in SECTIONS.items():
+        refuse_unknown(document.setdefault(section, {}), keys_of(kind), section, _HOMES)
+    if (both := "reynolds" in document["flow"]) == ("viscosity" in document["flow"]):
+        raise CaseError("flow.reynolds: give either this or flow.viscosity" + ", and not both" * both)
+    entries = document.get("boundary", [])
+    may_be_empty = "periodic" in document["flow"] and "stream" not in document["flow"]
+    boundaries = () if may_be_empty and entries == [] else _read_boundaries(entries, folder)
+    sections: dict[str, Any] = {s: read(kind, document[s], s, "") for s, kind in SECTIONS.items()}
+    _check_periods(sections["flow"])
+    settings = Settings(
+        name,
+        boundaries,
+        _read_tables(document.get("table", {}), folder),
+        guessed_names(source, [e.name for e in boundaries if not e.row]),
+        **sections,
+    )
+    if settings.flow.stream is None:
+        for name in as_table(settings.grid, defaults=False).keys() - {"spacing"}:
+            raise CaseError(f"grid.{name}: only the grid of a flow.stream is graded")
+    elif settings.solver.trace == "spectral":
+        raise CaseError('solver.trace: the graded grid of a flow.stream has no "spectral" trace')
+    elif settings.time.steady and not (settings.flow.convection or settings.flow.periodic):
+        raise CaseError(
+            "flow.convection: Stokes flow has no steady solution in an unbounded plane (Stokes's paradox). "
+            "Keep the convection, however small the Reynolds number, or put the bodies in a box."
+        )
+    if settings.time.steady:
+        if settings.flow.push is not False:
+            raise CaseError("flow.push: a run with time.steady has no time for a push to act in")
+        if settings.output.average_from != "never":
+            raise CaseError("output.average_from: a run with time.steady has no time to average over")
+    elif settings.time.end is None:
+        raise CaseError("time.end: missing; give the time at which the run ends, or time.steady = true")
+    elif settings.time.duration <= 0:
+        raise CaseError(f"time.end: must be after time.start, which is {settings.time.start:g}")
+    if start := settings.flow.start_from:
+        return settings.having("flow", start_from=str(folder / start))
+    return settings
+
+
+def _check_periods(flow: FlowSettings) -> None:
+    is_cell = "x" in (flow.periodic or {})
+    if is_cell and flow.stream is not None:
+        raise CaseError(
+            "flow.stream: a cell that is periodic both ways has no far stream. Give flow.mean_velocity or "
+            "flow.force; or for a row in a stream, leave out flow.periodic.x."
+        )
+    if flow.periodic and not is_cell and flow.stream is None:
+        raise CaseError(
+            "flow.periodic: y alone makes a row, which needs a flow.stream; for a cell, give x too"
+        )
+    if flow.mean_velocity is not None and not is_cell:
+        raise CaseError("flow.mean_velocity: it needs a cell, with both x and y in flow.periodic")
+    if flow.mean_velocity is not None and flow.force != (0, 0):
+        raise CaseError("flow.mean_velocity: give either this or flow.force, and not both")
+
+
+def _read_boundaries(entries: Any, folder: Path) -> tuple[BoundarySettings, ...]:
+    if not isinstance(entries, list | tuple) or not entries:
+        raise CaseError("boundary: give one or more boundaries, each under a line [[boundary]]")
+    found = []
+    for name, entry in zip(boundary_names(list(entries)), entries):
+        if not isinstance(entry, Mapping):
+            raise wrong("boundary", "a table", entry)
+        prefix = f"boundary.{text(name, 'boundary.name')}"
+        known = [*keys_of(BoundarySettings), "patch", "copies"]
+        if "shape" not in entry:
+            refuse_unknown(entry, [*keys_of(*SHAPES.values()), *known], prefix, _HOMES)
+            raise CaseError(f"{prefix}.shape: missing; expected one of {', '.join(SHAPES)}")
+        kind = SHAPES[choice(*SHAPES)(entry["shape"], f"{prefix}.shape")]
+        refuse_unknown(entry, [*keys_of(kind), *known], prefix, _HOMES)
+        if "copies" not in entry:
+            found.append(_read_boundary({**entry, "name": name}, kind, folder))
+            continue
+        path = Path(_located(text(entry["copies"], f"{prefix}.copies"), folder))
+        for row, own in copies_of({**entry, "name": name}, kind, path):
+            try:
+                found.append(replace(_read_boundary(own, kind, folder), row=row))
+            except CaseError as error:
+                raise CaseError(f"{error} ({row})") from None
+    return distinctly_named(found)
+
+
+def _read_boundary(entry: Mapping[str, Any], kind: type[Shape], folder: Path) -> BoundarySettings:
+    prefix = f"boundary.{entry['name']}"
+    form = read(kind, entry, prefix, f"the shape {entry['shape']} needs it")
+    if isinstance(form, File):
+        form = replace(form, path=_located(form.path, folder))
+    return read(
+        BoundarySettings, entry, prefix, "", form=form, patches=_read_patches(entry.get("patch", []), prefix)
+    )
+
+
+def _read_patches(entries: Any, owner: str) -> tuple[PatchSettings, ...]:
+    if not isinstance(entries, list | tuple):
+        raise CaseError(f"{owner}.patch: give each patch under a line [[boundary.patch]]")
+    found = []
+    for entry in entries:
+        named = isinstance(entry, Mapping) and "name" in entry
+        prefix = f"{owner}.patch" + (f".{text(entry['name'], f'{owner}.patch.name')}" if named else "")
+        refuse_unknown(entry, keys_of(PatchSettings), prefix)
+        found.append(read(PatchSettings, entry, prefix, "a patch needs a name, and where it is"))
+        if len(kinds := list(as_table(found[-1], defaults=False))[2:]) > 1:
+            raise CaseError(f"{prefix}: it has both {kinds[0]} and {kinds[1]}, and can take only one")
+    return tuple(found)
+
+
+def _read_tables(entries: Any, folder: Path) -> tuple[TableSettings, ...]:
+    if not isinstance(entries, Mapping):
+        raise CaseError("table: give each table under a line [table.NAME]")
+    found = []
+    for name, entry in entries.items():
+        if not (isinstance(name, str) and name.isidentifier() and name.isascii()) or is_taken(name):
+            raise CaseError(f"table.{name}: its name must be a word that expressions have no other use for")
+        refuse_unknown(entry, keys_of(TableSettings), f"table.{name}")
+        table = read(TableSettings, entry, f"table.{name}", "a table needs its file", name=name)
+        found.append(replace(table, path=_located(table.path, folder)))
+    return tuple(found)
+
+
+def _located(path: str, folder: Path) -> str:
+    """A path written on Windows works elsewhere too."""
+    return str(folder / (path if os.path.exists(folder / path) else path.replace("\\", "/")))
+
+
+def distinctly_named(entries: list[BoundarySettings]) -> tuple[BoundarySettings, ...]:
+    seen = set()
+    for entry in entries:
+        if entry.name in seen:
+            raise CaseError(
+                f"{entry.prefix}.name: two boundaries have this name" + f" ({entry.row})" * bool(entry.row)
+            )
+        seen.add(entry.name)
+    for entry in entries:
+        for patch in entry.patches:
+            if patch.name in seen:
+                raise CaseError(
+                    f"{entry.prefix}.patch.{patch.name}.name: a boundary or another patch has this name"
+                )
+            seen.add(patch.name)
+    return tuple(entries)
