@@ -1,6 +1,7 @@
 """The walls of a case: their velocities, their patches, and the shapes that were merged into them."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,7 @@ import shapely
 from ..arrays import Array, as_pairs
 from ..errors import CaseError
 from ..geometry.ruler import Ruler
-from ..physics.corners import Sealed
+from ..physics.corners import CornerVelocity, Side
 from ..physics.fields import Field
 from ..physics.patches import Member, Patch, Patched
 from ..physics.problem import Region, Wall
@@ -66,7 +67,7 @@ def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -
     """`convective` says whether an `outflow` is one, or else an opening; None leaves that to its shape."""
     (root, *merged), ruler = solid.entries, Ruler(solid.curve)
     own = scope.vector(root.velocity, f"{root.prefix}.velocity", on_boundary=True)
-    wall = Wall(root.name, solid.curve, side, complex(*root.center) - scope.origin, own, own, ruler)
+    wall = Wall(root.name, solid.curve, side, complex(*root.center) - scope.origin, own, own, ruler, solid.corners)
     for entry in solid.entries:
         if entry.outflow and (side < 0 or entry is not root):
             raise CaseError(f"{entry.prefix}.outflow: only the outer boundary can have an outflow")
@@ -76,8 +77,27 @@ def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -
     if merged or outflow or any(entry.patches for entry in solid.entries):
         wall = _with_parts(wall, solid, scope, outflow, convective)
     if solid.corners.size and not wall.velocity.zero:
-        return replace(wall, velocity=Sealed(wall.velocity, solid.corners, side))
+        free = np.concatenate([np.empty((0, 2)), *(patch.stretches for patch in wall.patches if patch.free)])
+        velocity = CornerVelocity(wall.velocity, solid.corners, side, _sides(wall), partial(ruler.covers, free))
+        return replace(wall, velocity=velocity)
     return replace(wall)  # without its samples, which need not travel
+
+
+def _sides(wall: Wall) -> list[Side]:
+    """The conditions before each corner, and then those after each."""
+    ends, tangents = wall.corners[1:3].ravel(), wall.corners[3:].ravel()
+    # Just beyond the corner's reach, since the part that takes a fillet from a slip wall may fill that.
+    ends = ends + 0.05 * (ends - np.tile(wall.corners[0], 2))
+    sides = [Side(wall.ambient)] * len(ends)
+    for part in [*(member.part for member in wall.members), *wall.patches]:
+        if part.velocity or part.flow_rate or part.free:
+            for k in np.flatnonzero(wall.on(part, ends, tangents)):
+                sides[k] = Side(part.velocity, part.pressure is not None, part.slip)
+    if wall.outflow:
+        marked = wall.outflow.holds(ends, 1j * wall.side * tangents).reshape(2, -1)
+        for k in np.flatnonzero(marked & ~marked[::-1]):
+            sides[k] = Side(is_open=True)
+    return sides
 
 
 def _with_parts(

@@ -89,6 +89,12 @@ class Ruler:
             found = np.where(along < 1, along, found)
         return found
 
+    def covers(self, stretches: Array, points: Array, tangents: Array) -> Array:
+        """Whether each point of the curve is on one of the stretches."""
+        if not len(stretches):
+            return np.zeros(len(points), bool)
+        return self.fractions(stretches, self.arcs(points, tangents)) >= 0
+
     def overlap(self, first: Array, second: Array) -> float:
         """The length that two sets of stretches share."""
         shifted = np.concatenate([second + turn * self.length for turn in (-1, 0, 1)])

@@ -45,7 +45,7 @@ def conditions_of(problem: Problem, space: Discretization, start: float) -> list
     found: list[Condition] = [WallVelocity(problem.walls, space.boundary, start)]
     found += [FlowRate(problem, space.boundary, k, patch) for k, patch in problem.patches if patch.flow_rate]
     if problem.outflow:
-        found.append(Outflow(problem.outflow, space.boundary, space.grid.spacing))
+        found.append(Outflow(problem.outflow, problem.walls[0].corners, space.boundary, space.grid.spacing))
     if any(patch.free for _, patch in problem.patches):
         found.append(FreeBoundary(problem, space.boundary, space.grid.spacing, space.options.tolerance))
     return found

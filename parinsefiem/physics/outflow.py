@@ -3,6 +3,10 @@
 Here e is the outlet's mean outward direction and U the mean speed through it. The derivative is an upwind
 difference to a point just inside the fluid. U is positive even where the flow turns back, so the update is
 an average of old values and cannot grow.
+
+On a smooth wall the free velocity fades into the given one at each end of the outlet. At a sharp corner it
+does not. The difference is taken along the wall there, so the outlet takes that wall's velocity by itself,
+and a parallel flow leaves as it is.
 """
 
 import numpy as np
@@ -21,31 +25,56 @@ from .problem import Region
 
 UPWIND = 2.0  # grid spacings to the point inside: beyond the layer that the data themselves leave
 ONE_WAY = 0.2  # the length of its mean normal, below which an outlet is five sixths of a circle or more
+ALONG = 0.5  # the least cosine between a wall and the outlet's normal, for the flow to leave along that wall
 BLEND = 8  # the fewest grid spacings over which the free velocity fades into the given one
+
+
+def _fade(distances: Array, length: float) -> Array:
+    """From 0 at no distance to 1 at this length, with three derivatives."""
+    ramp = np.minimum(distances / length, 1)
+    return ramp**4 * (35 - 84 * ramp + 70 * ramp**2 - 20 * ramp**3)
+
+
+def _wall_at(end: complex, corners: Array, after: bool, outward: complex, reach: float) -> complex | None:
+    """The direction in which a wall runs into an outlet, if it does so at a sharp corner near this end."""
+    distances = np.abs(corners[0] - end)
+    if not (distances < reach).any():
+        return None
+    direction = -corners[4, distances.argmin()] if after else corners[3, distances.argmin()]
+    return complex(direction) if dot(direction, np.array(outward)) > ALONG else None
+
+
+def _outlet(boundary: Boundary, nodes: Array, corners: Array, spacing: float) -> tuple[Array, Array, Array]:
+    """At one outlet's nodes: the share of the free velocity, that of the flux's correction, and e."""
+    weights, outward = boundary.weights[nodes], -boundary.normals[nodes]
+    length, arcs = weights.sum(), np.cumsum(weights) - weights / 2
+    fading, mean = min(max(BLEND * spacing, length / 10), length / 2), outward @ weights / length
+    fades = _fade(np.array([arcs, length - arcs]), fading)
+    if abs(mean) <= ONE_WAY:  # an outlet that wraps most of the way round has no one direction
+        return fades.min(axis=0), np.ones(len(nodes)), outward
+    mean = mean / abs(mean)
+    walls = [_wall_at(boundary.points[nodes[-k]], corners, bool(k), mean, fading) for k in range(2)]
+    at_corner = np.array([[wall is not None] for wall in walls])
+    first, last = (mean if wall is None else wall for wall in walls)
+    directions = first + (last - first) * arcs / length
+    return (
+        np.where(at_corner, 1, fades).min(axis=0),
+        np.where(at_corner, fades, 1).min(axis=0),
+        directions / np.abs(directions),
+    )
 
 
 class Outflow(Condition):
     """`values` is the free velocity at the marked nodes, before blending."""
 
-    def __init__(self, condition: Region, boundary: Boundary, spacing: float) -> None:
+    def __init__(self, condition: Region, corners: Array, boundary: Boundary, spacing: float) -> None:
         outer = boundary.outer
         marked = condition.holds(boundary.points[outer], boundary.normals[outer])
         ring = np.roll(np.arange(len(marked)), -int(np.argmin(marked)))  # starts outside any outlet
         labels, count = ndimage.label(marked[ring])
         self.nodes = self.crossed = ring[labels > 0]
-        blends, directions = [np.empty(0)], [np.empty(0)]
-        for label in range(1, count + 1):
-            nodes = ring[labels == label]
-            weights, outward = boundary.weights[nodes], -boundary.normals[nodes]
-            length, arcs = weights.sum(), np.cumsum(weights) - weights / 2
-            ramp = np.minimum(
-                np.minimum(arcs, length - arcs) / min(max(BLEND * spacing, length / 10), length / 2), 1
-            )
-            blends.append(ramp**4 * (35 - 84 * ramp + 70 * ramp**2 - 20 * ramp**3))
-            mean = outward @ weights / length
-            # An outlet that wraps most of the way round has no one direction.
-            directions.append(np.full(len(nodes), mean / abs(mean)) if abs(mean) > ONE_WAY else outward)
-        self._blend, direction = np.concatenate(blends), np.concatenate(directions)
+        outlets = [_outlet(boundary, ring[labels == k + 1], corners, spacing) for k in range(count)]
+        self._blend, corrected, direction = map(np.concatenate, zip(*outlets, [np.empty(0)] * 3))
         facing = np.maximum(-dot(direction, boundary.normals[self.nodes]), 0)
         self._width = float((self._blend * facing) @ boundary.weights[self.nodes])
         if self._width < 2 * spacing:
@@ -53,9 +82,8 @@ class Outflow(Condition):
 
         self._points, self._distance = boundary.points[self.nodes], UPWIND * spacing
         flux = self._blend * (boundary.normals * boundary.weights)[self.nodes]
-        self._correction = (
-            facing * direction / dot(facing * direction, flux).sum()
-        )  # which lets in a unit flux
+        shape = corrected * facing * direction
+        self._correction = shape / dot(shape, flux).sum()  # which lets in a unit flux
         self._upstream = self._points - self._distance * direction
         self._fed = in_fluid(boundary, self._upstream)
 
@@ -84,7 +112,10 @@ class Outflow(Condition):
 
     def load(self, state: State) -> None:
         self._resume(state.kept("outflow/values", self._part), state.notes["time"])
-        self._inside = state.kept("outflow/inside", self._fed_part)
+        if "outflow/inside" in state.parts or state.whole["outflow/inside"].shape[1] == self._fed_part.total:
+            self._inside = state.kept("outflow/inside", self._fed_part)
+        else:  # release 1.1.0 had other stations at a sharp corner; these values hold the outlet for a step
+            self._inside[0], self._inside[1] = self.values[self._fed].real, self.values[self._fed].imag
 
     def before_step(self, given: Array, time: float, step: float) -> None:
         """Set the data's course over the next step, from the velocity at the stations."""

@@ -36,6 +36,7 @@ class Wall:
     velocity: Field  # with that of its patches and members, and zero where it is free
     ambient: Field  # its own alone
     ruler: Ruler
+    corners: Array  # those that are meant as sharp, as in `geometry.rounded`
     outflow: Region | None = None  # a convective one; any other is a patch
     patches: Sequence[Patch] = ()
     members: Sequence[Member] = ()
@@ -53,7 +54,7 @@ class Wall:
         return self.ruler.parameters(np.concatenate(ends)) if ends else np.empty(0)
 
     def on(self, patch: Patch, points: Array, tangents: Array) -> Array:
-        return self.ruler.fractions(patch.stretches, self.ruler.arcs(points, tangents)) >= 0
+        return self.ruler.covers(patch.stretches, points, tangents)
 
     @cached_property
     def samples(self) -> tuple[Array, Array, Array, Array]:
