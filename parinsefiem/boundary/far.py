@@ -2,6 +2,9 @@
 
 On the rim of the FMM's region the layer's matrix has few singular values that matter, and they fix it
 everywhere outside. Each tile of points there keeps as many of those modes as reach it.
+
+What a solve leaves out stays in the fluid, and every step adds the same again, for as long as the stream takes
+to cross that distance. So a mode is weighed against a dipole, which falls as 1/r², and not against the rim.
 """
 
 from collections.abc import Sequence
@@ -130,8 +133,10 @@ class OpenLayer:
         blocks: dict[Quantities, list] = {group: [np.empty(0)] for group in groups}
         places = [(group, field) for group in groups for field in range(len(group))]
         for up, across in _tiles(slab, rows, columns, grid.nx):
-            found = modes_at((grid.x[across] + 1j * grid.y[up, None]).ravel())
-            reaching = np.abs(found).max(axis=2) > floors
+            points = (grid.x[across] + 1j * grid.y[up, None]).ravel()
+            found = modes_at(points)
+            fading = np.minimum(np.abs(rim - rim.mean()).max() / np.abs(points - rim.mean()), 1) ** 2
+            reaching = (np.abs(found) / fading).max(axis=2) > floors
             for k, (group, field) in enumerate(places):
                 if count := int(np.flatnonzero(reaching[:, k]).max(initial=-1)) + 1:
                     corner = up.start - slab.start, across.start

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..geometry.domain import Domain
 from ..stepping.tables import SCHEMES, Scheme
 from .scales import Scales
 
@@ -23,6 +24,8 @@ CREEPING_STEPS = 30  # over √accuracy: a run is given no more than so many ste
 STEADY_PASSES = 8  # of the flow over its length: on cavities and cylinders, a longer step saves no solves
 OPEN_PASSES = 2  # the same in an open stream, where a longer step weakens the damping
 WEAKEST = 0.015  # α · radius of a body, below which its near-null vectors spoil a solve
+STEP_ROUNDING = 6e-8  # of the velocity: what a step in single precision adds to it
+LOOSEST_DOUBLE = 5e-7  # a tolerance at which the fields are in double precision
 
 
 def round_down(value: float) -> float:
@@ -120,6 +123,22 @@ def steady_step(scales: Scales, viscosity: float, size: float, width: float) -> 
         (OPEN_PASSES if scales.far_speed else STEADY_PASSES) * passing,
     )
     return float(f"{min(size**2 / viscosity, lasting):.2g}")
+
+
+def outlasts_single_precision(
+    scales: Scales, domain: Domain, viscosity: float, step: float, accuracy: float
+) -> bool:
+    """Whether rounding would add up to a tenth of the accuracy.
+
+    Each step repeats nearly the same rounding error. The flow keeps it until it diffuses to a wall, or a stream
+    carries it out. The fields of an open stream are in double precision at any tolerance.
+    """
+    if not domain.is_bounded:
+        return False
+    memory, (low, high) = (domain.width / np.pi) ** 2 / viscosity, domain.box
+    if domain.enclosure and (speed := scales.crossing_speed or scales.opening_speed):
+        memory = min(memory, abs(high - low) / speed)
+    return STEP_ROUNDING * memory / step > accuracy / 10
 
 
 def choose_tolerance(accuracy: float) -> float:

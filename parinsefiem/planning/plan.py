@@ -349,6 +349,8 @@ def _resolution(case: Case, scales: Scales, accuracy: float, spacing: float) -> 
         tolerance = min(
             tolerance, max(float(f"{defaults.choose_tolerance(accuracy) / cancelled:.1g}"), 1e-13)
         )
+    if defaults.outlasts_single_precision(scales, domain, viscosity, settings.time.step, accuracy):
+        tolerance = min(tolerance, defaults.LOOSEST_DOUBLE)
     if (count := duration / settings.time.step) > MOST_STEPS:
         key, cause = (
             ("step", "makes") if given.time.step else ("end", "is so late for this flow that it takes")
