@@ -1,5 +1,6 @@
 """A run's results in words."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ from ..driving import readings
 from ..figures import with_error
 from ..output.series import PROBED
 from ..physics.flow import Flow
+from ..physics.patches import Patch
 from ..planning.plan import Plan
 
 MOST_BODIES, MOST_PATCHES, MOST_PROBES = 10, 20, 10
+TRICKLE = 0.01  # of the reference speed: a patch that fluid crosses more slowly is a wall
 FEW = 3  # bodies that are shown of more than the most
 
 
@@ -22,6 +25,9 @@ def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
         return with_error(values[column], errors[column]) if errors else f"{values[column]:.6g}"
 
     lines = [_verdict(found)]
+    # In a duct the flow through it matters first, and its wall's load is no drag.
+    passages = [patch.name for _, patch in plan.problem.named_patches if _is_passage(patch, found)]
+    lines += _passage_lines(passages, values, errors, shown)
     if not plan.problem.walls:
         lines.append(f"  kinetic energy {found['kinetic_energy']:.6g}, enstrophy {found['enstrophy']:.6g}")
     if "porosity" in found:
@@ -34,7 +40,8 @@ def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
         own = found.get("permeability_errors", [[], []])[k]
         cells = [with_error(*pair) for pair in zip(row, own)] or [f"{value:.6g}" for value in row]
         lines.append(f"  {'' if k else 'permeability':12} [{cells[0]}, {cells[1]}]")
-    count = len(found["coefficients"])
+    is_empty = plan.problem.domain.enclosure and len(plan.problem.names) == 1
+    count = 0 if is_empty else len(found["coefficients"])
     for name, entry in list(found["coefficients"].items())[: FEW if count > MOST_BODIES else count]:
         parts = [_coefficient(entry[way]) for way in ("along", "across")]
         if errors:
@@ -56,22 +63,52 @@ def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
             f"{np.mean(list(drags.values())):.5g}, "
             f"from {drags[least]:.4g} ({least}) to {drags[most]:.4g} ({most})."
         )
-    if found["periodic"]:
+    if found["periodic"] and count:
         lines.append("  Each is a cycle's mean and its amplitude, which is not an error.")
     lines += [
         f"  These are for a reference length of {found['reference_length']:g} and a reference speed of "
         f"{found['reference_speed']:g}, along and across a stream at {found['reference_angle']:g} degrees.",
         "  To change those, set output.reference_length, output.reference_speed or output.reference_angle.",
     ] * bool(count)
-    for name in list(found["patches"])[:MOST_PATCHES]:
+    for name in [name for name in found["patches"] if name not in passages][:MOST_PATCHES]:
         lines.append(
-            f"  {name}: flux {shown(f'{name}_flux')} out of the fluid, "
-            f"mean pressure {shown(f'{name}_pressure')}, force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')})"
+            f"  {name}: force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')}), "
+            f"mean pressure {shown(f'{name}_pressure')}"
+        )
+    for name in plan.problem.names if is_empty else []:
+        lines.append(
+            f"  {name}, all round: force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')}), "
+            f"torque {shown(f'{name}_torque')}"
         )
     for k in range(min(len(plan.problem.probes), MOST_PROBES) if errors else 0):
         lines.append(f"  probe{k}: " + ", ".join(f"{name} {shown(f'probe{k}_{name}')}" for name in PROBED))
     if found["inflow"] > 1e-3 * found["reference_length"] * found["reference_speed"]:
-        lines.append(f"  A flux of {found['inflow']:.5g} enters the fluid.")
+        entering = f"  A flux of {found['inflow']:.5g} enters the fluid."
+        lines.insert(1 if is_empty and not passages else len(lines), entering)
+    return lines
+
+
+def _is_passage(patch: Patch, found: dict[str, Any]) -> bool:
+    """Whether fluid is meant to cross it. A little crosses the fillets at the ends of a sliding wall."""
+    flux = abs(found["patches"][patch.name]["flux"])
+    return bool(patch.flow_rate or patch.pressure) or flux > TRICKLE * found["reference_speed"] * patch.length
+
+
+def _passage_lines(
+    names: list[str], values: dict[str, float], errors: dict[str, Any] | None, shown: Callable[[str], str]
+) -> list[str]:
+    """Each one's flux and pressure; and the drop from the largest inlet to each outlet."""
+    lines = [
+        f"  {name}: flux {shown(f'{name}_flux')} out of the fluid, mean pressure {shown(f'{name}_pressure')}"
+        for name in names[:MOST_PATCHES]
+    ]
+    inlet = min(names, key=lambda name: values[f"{name}_flux"], default="")
+    outlets = [name for name in names[:MOST_PATCHES] if values[f"{inlet}_flux"] < 0 < values[f"{name}_flux"]]
+    for outlet in outlets:
+        ends = f"{inlet}_pressure", f"{outlet}_pressure"
+        drop = values[ends[0]] - values[ends[1]]
+        stated = with_error(drop, np.array([errors[end] for end in ends], float).sum()) if errors else ""
+        lines.append(f"  pressure drop from {inlet} to {outlet}: {stated or f'{drop:.6g}'}")
     return lines
 
 

@@ -150,8 +150,9 @@ class Loop:
         found |= {"porosity": plan.problem.porosity} if flow.drive else {}
         found |= self._state(ending)
         self._recorder.summary(found)
-        for line in closing_lines(found, plan, flow) + self._remarks(found) if self._world.rank == 0 else []:
-            self._console.say(line)
+        if self._world.rank == 0:
+            for line in closing_lines(found, plan, flow) + self._remarks(found):
+                self._console.say(line)
         where = self._place()
         if found["status"] == "stopped":
             self._console.say(f"Stopped by {ending} {where}, with a checkpoint. Carry on with --restart.")

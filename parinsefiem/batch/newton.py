@@ -103,7 +103,8 @@ class NewtonLoop(Loop):
             found["errors"] = estimate.by_column()
             found["unsettled"] = list(estimate.unsettled)
             found["accuracy_reached"] = estimate.reached if estimate.reached < math.inf else None
-            found["accuracy_met"] = estimate.reached <= self._plan.settings.solver.accuracy
+            found["imbalances"], accuracy = estimate.imbalances, self._plan.settings.solver.accuracy
+            found["accuracy_met"] = estimate.reached <= accuracy and not estimate.unbalanced(accuracy)
         return found
 
     def _remarks(self, found: dict[str, Any]) -> list[str]:
@@ -114,14 +115,20 @@ class NewtonLoop(Loop):
             estimate.sticks.worst(estimate.errors),
         )
         state = f"the largest relative error is {reached:.1e}, in {name}"
-        lines = [
-            f"Note: {', '.join(estimate.unsettled[:6])} did not settle from level to level, so the error "
-            "is a guess. A load has no limit where the wall's velocity jumps."
-        ] * bool(estimate.unsettled)
-        if reached <= accuracy:
+        lines = []
+        if estimate.unsettled:
+            lines.append(
+                f"Note: {', '.join(estimate.unsettled[:6])} did not settle from level to level, so the error "
+                "is a guess."
+            )
+            if self._plan.problem.velocity_jumps(self._plan.march.start):
+                lines[-1] += " A load has no limit where the wall's velocity jumps."
+        if found["accuracy_met"]:
             return [*lines, f"solver.accuracy {accuracy:g} is met: {state}."]
         limit = "the run was stopped" if found["status"] == "stopped" else estimate.limit
         state = state if reached < math.inf else "the errors could not be measured"
+        for name in estimate.unbalanced(accuracy):
+            state += f", and the balance of {name} is out by {estimate.imbalances[name]:.1e}"
         return [*lines, f"Warning: solver.accuracy {accuracy:g} is not met: {state}; {limit}."]
 
     def _place(self) -> str:

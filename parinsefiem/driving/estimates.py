@@ -7,7 +7,7 @@ the suite of problems.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +25,7 @@ ANYWHERE, RESIDUAL, ROUNDING = 0.03, 0.1, 1e-12  # on the largest last change; o
 # Every body's loads count the changes in any other's, and so do the velocities at the probes.
 KINDS, KIND = (LOADS, ("u", "v")), np.array([0.04, 0.1])
 ROUGHER = {"torque": 1.6, "p": 1.6, "vorticity": 2.2}  # these come from derivatives, and scatter more
+SETTLED = 100  # times its own changes: a torque so large is judged by them, and not by the forces'
 SLOW, UNSETTLED = 1.5, 4  # a change above the aim that has not fallen by the first is taken the second times
 
 
@@ -35,6 +36,7 @@ class Reading:
     aim: float
     residual: float
     values: dict[str, float]
+    imbalances: dict[str, float] = field(default_factory=dict)  # as `physics.conservation` gives them
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,18 @@ class Estimate:
 
     sticks: Yardsticks
     errors: Array
+    imbalances: dict[str, float]
     unsettled: Sequence[str] = ()  # values that the levels do not converge in, such as a force on a lid
     limit: str = ""
 
     @property
     def reached(self) -> float:
+        """The largest relative error that counts."""
         return self.sticks.worst(self.errors)[0]
+
+    def unbalanced(self, accuracy: float) -> list[str]:
+        """The balances that are out by more than this."""
+        return [name for name, share in self.imbalances.items() if not share <= accuracy]
 
     def by_column(self) -> dict[str, float | None]:
         return {name: error for name, error in self.by_name().items() if name not in (ENERGY, *PERMEABILITY)}
@@ -74,14 +82,18 @@ def _errors(values: Array, sticks: Yardsticks, residual: float) -> tuple[Array, 
         shared[kind] = np.maximum(shared[kind], np.hypot(*(KIND * changes[:, kind].max(axis=1, initial=0))))
     anywhere = np.hypot(ANYWHERE * sticks.worst(last * sticks.sizes)[0], RESIDUAL * residual + ROUNDING)
     rough = np.array([ROUGHER.get(ending, 1) for ending in endings])
-    return np.sqrt(own**2 + shared**2 + anywhere**2) * rough, earlier < SLOW * last
+    borrowed, sizes = np.hypot(shared, anywhere), np.abs(values[-1]) / sticks.sizes
+    # A bearing's torque is far below its force times its size, and yet settles to many digits of its own.
+    settled = (np.array(endings) == "torque") & (sizes > SETTLED * changes.max(axis=0))
+    borrowed = np.where(settled, np.minimum(borrowed, np.maximum(borrowed * sizes, earlier)), borrowed)
+    return np.hypot(own, borrowed) * rough, earlier < SLOW * last
 
 
 def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
     """Of the values `now`. The levels are a rung apart, and the coarsest is first."""
     sticks = Yardsticks.of(plan, now.values)
     if len(levels) < LEVELS:
-        return Estimate(sticks, np.full(len(sticks.names), np.inf))
+        return Estimate(sticks, np.full(len(sticks.names), np.inf), now.imbalances)
     *values, present = np.array(
         [[own.values[name] for name in sticks.names] for own in [*levels[-LEVELS:], now]]
     )
@@ -90,6 +102,6 @@ def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
     slow &= change > levels[-1].aim * sticks.sizes
     errors = np.where(slow, UNSETTLED * change, shares * sticks.sizes) + np.abs(present - values[-1])
     listed = slow & (errors > plan.settings.solver.accuracy * sticks.sizes)
-    return Estimate(
-        sticks, errors, [name for name, own in zip(sticks.names, listed) if own and name != ENERGY]
-    )
+    listed &= sticks.judged | plan.problem.velocity_jumps(plan.march.start)
+    unsettled = [name for name, own in zip(sticks.names, listed) if own and name != ENERGY]
+    return Estimate(sticks, errors, now.imbalances, unsettled)

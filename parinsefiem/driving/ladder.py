@@ -26,6 +26,7 @@ from .estimates import LEVELS, Estimate, Reading, estimated
 from .transfer import StoredVelocity
 
 MOST_BEYOND = 6  # levels past the one that the accuracy calls for: 64 times its points
+MOST_FOR_A_ZERO = 2  # the same, where only values that are nearly zero miss it
 MARGIN = 0.5  # of the accuracy, that the estimate is to reach: now and then it is half the true error
 PATIENCE = 30  # of Newton's steps, on a level that only serves the estimate
 ROOM = 0.75  # of the memory, for a level that nobody asked for
@@ -127,19 +128,26 @@ class Ladder(Driver):
 
     def _reading(self, plan: Plan, flow: SteadyFlow) -> Reading:
         values = dict(zip(readings.columns(plan), readings.row(plan, flow)))
+        imbalances = readings.balances(plan, flow, values)
         values[readings.ENERGY] = energies(flow)[0]
         if flow.permeability is not None:
             values |= zip(readings.PERMEABILITY, flow.permeability.ravel().tolist())
-        return self.world.decide(Reading(plan.aim, flow.progress.residual, values))
+        return self.world.decide(Reading(plan.aim, flow.progress.residual, values, imbalances))
 
     def _choose_next(self) -> None:
         climb, accuracy = self._climb, self.given.solver.accuracy
         if not self._climbs or climb.limit:
             return
         parts = climb.readings[:-3] or climb.readings, climb.readings
-        shares = [estimated(self.plan, known, known[-1]).reached for known in parts]
-        if shares[1] <= MARGIN * accuracy and not self._is_coarse:
-            return
+        earlier, latest = (estimated(self.plan, known, known[-1]) for known in parts)
+        ordinary = latest.sticks.worst(np.where(latest.sticks.nearly_zero, 0, latest.errors))[0]
+        if ordinary <= MARGIN * accuracy and not latest.unbalanced(accuracy) and not self._is_coarse:
+            if latest.reached <= accuracy:
+                return
+            if self.plan.aim < 1.001 * accuracy / 4**MOST_FOR_A_ZERO:
+                climb.limit = "that value is nearly zero, and all the others meet it"
+                return
+        shares = [max(own.reached, *own.imbalances.values(), 0) for own in (earlier, latest)]
         if self.plan.aim < 1.001 * accuracy / 4**MOST_BEYOND or (
             self.plan.aim < accuracy / 32 and shares[1] > shares[0] / 2
         ):

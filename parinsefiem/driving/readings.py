@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..output.series import LOADS, PATCHED, PROBED, THROUGH
+from ..physics.conservation import imbalances
 from ..physics.flow import Flow
 from ..physics.problem import Problem
 from ..planning.plan import Plan
@@ -63,6 +65,7 @@ class Yardsticks:
     sizes: Array
     groups: Array
     judged: Array
+    nearly_zero: Array  # so small that it is measured against a floor, and not against itself
 
     @classmethod
     def of(cls, plan: Plan, values: Mapping[str, float]) -> "Yardsticks":
@@ -74,9 +77,10 @@ class Yardsticks:
             | _of_cell(plan, values)
         )
         if ENERGY in values:
-            found[ENERGY] = values[ENERGY] + 1e-300, ENERGY, not any(judged for *_, judged in found.values())
-        sizes, groups, judged = zip(*(found[name] for name in values))
-        return cls(list(values), np.array(sizes), np.unique(groups, return_inverse=True)[1], np.array(judged))
+            alone = not any(entry.judged for entry in found.values())
+            found[ENERGY] = Entry(values[ENERGY] + 1e-300, ENERGY, alone)
+        sizes, groups, judged, nearly_zero = map(np.array, zip(*(found[name] for name in values)))
+        return cls(list(values), sizes, np.unique(groups, return_inverse=True)[1], judged, nearly_zero)
 
     def worst(self, errors: Array) -> tuple[float, str]:
         """The largest relative error that counts, and whose it is."""
@@ -86,7 +90,14 @@ class Yardsticks:
         return float(shares[k]), self.names[k]
 
 
-Entries = dict[str, tuple[float, str, bool]]
+class Entry(NamedTuple):
+    size: float
+    group: str
+    judged: bool
+    nearly_zero: bool = False
+
+
+Entries = dict[str, Entry]
 
 
 def _speed(plan: Plan, values: Mapping[str, float]) -> float:
@@ -103,6 +114,12 @@ def _stress(plan: Plan, values: Mapping[str, float]) -> float:
     return problem.density * speed * max(speed * problem.convection, problem.viscosity / plan.scales.length)
 
 
+def balances(plan: Plan, flow: Flow, values: Mapping[str, float]) -> dict[str, float]:
+    """How far a steady flow with these values is from conserving mass and momentum. Collective."""
+    length = plan.scales.length
+    return imbalances(flow, _speed(plan, values) * length, SHELTERED * _stress(plan, values) * length)
+
+
 def _of_loads(plan: Plan, values: Mapping[str, float]) -> Entries:
     """A body's force, or its torque over its size. A torque is against that times half the size."""
     problem = plan.problem
@@ -116,7 +133,7 @@ def _of_loads(plan: Plan, values: Mapping[str, float]) -> Entries:
         SHELTERED * forces[problem.leading].max(), NOTHING * _stress(plan, values) * plan.scales.length
     )
     return {
-        f"{name}_{load}": (max(forces[k], least) * arm, name, k in bodies)
+        f"{name}_{load}": Entry(max(forces[k], least) * arm, name, k in bodies, forces[k] < least)
         for k, name in enumerate(problem.names)
         for load, arm in zip(LOADS, (1, 1, sizes[k] / 2))
     }
@@ -134,15 +151,17 @@ def _of_patches(plan: Plan, values: Mapping[str, float]) -> Entries:
     patches, speed, found = [patch for _, patch in plan.problem.named_patches], plan.scales.given_speed, {}
     fluxes = np.abs([values[f"{patch.name}_flux"] for patch in patches])
     flux = max(fluxes.max(initial=0), NOTHING * speed * plan.scales.length)
-    pressure = max(_pressure(plan, values), SHELTERED * _stress(plan, values))
+    drop = _pressure(plan, values)
+    pressure = max(drop, SHELTERED * _stress(plan, values))
     for patch, own in zip(patches, fluxes):
         passes = own > 10 * NOTHING * speed * patch.length or bool(patch.flow_rate or patch.pressure)
         force = max(np.hypot(values[f"{patch.name}_fx"], values[f"{patch.name}_fy"]), pressure * patch.length)
-        for name, size, judged in zip(
-            PATCHED, (flux, pressure, force, force), (passes, passes, False, False)
-        ):
-            group = f"{patch.name}\n{name if name in PATCHED[:2] else 'force'}"
-            found[f"{patch.name}_{name}"] = size, group, bool(judged)
+        found |= {
+            f"{patch.name}_flux": Entry(flux, f"{patch.name}\nflux", passes, fluxes.max() < flux),
+            f"{patch.name}_pressure": Entry(pressure, f"{patch.name}\npressure", passes, drop < pressure),
+            f"{patch.name}_fx": Entry(force, f"{patch.name}\nforce", False),
+            f"{patch.name}_fy": Entry(force, f"{patch.name}\nforce", False),
+        }
     return found
 
 
@@ -156,7 +175,7 @@ def _of_probes(plan: Plan, values: Mapping[str, float]) -> Entries:
         speed = max(np.hypot(values[f"{probe}_u"], values[f"{probe}_v"]), _speed(plan, values))
         spin = max(abs(values[f"{probe}_vorticity"]), speed / plan.scales.length)
         for name, size, group in zip(PROBED, (speed, speed, pressure, spin), "uupw"):
-            found[f"{probe}_{name}"] = size, f"\n{probe}{group}", group in judged
+            found[f"{probe}_{name}"] = Entry(size, f"\n{probe}{group}", group in judged)
     return found
 
 
@@ -169,5 +188,5 @@ def _of_cell(plan: Plan, values: Mapping[str, float]) -> Entries:
         if names[0] in values:
             size = float(np.linalg.norm([values[name] for name in names]) / (len(names) / 2) ** 0.5)
             judged = bool(problem.walls) and not (problem.mean_velocity and names[0] == THROUGH[0])
-            found |= dict.fromkeys(names, (max(size, floor), f"\n{names[0]}", judged))
+            found |= dict.fromkeys(names, Entry(max(size, floor), f"\n{names[0]}", judged, size < floor))
     return found

@@ -16,6 +16,7 @@ from ..geometry.ruler import Ruler
 from .fields import Field
 from .patches import Member, Patch
 
+JUMP = 0.2  # of a wall's speed: a change between neighbouring samples that is a discontinuity
 FLUX_ROUNDING = 1e-9  # of the integral of the speed
 
 
@@ -68,6 +69,21 @@ class Wall:
     def sampled(self, time: float) -> Array:
         points, normals, tangents, _ = self.samples
         return self.velocity.checked(points, time, normals, tangents)
+
+    def velocity_jumps(self, time: float) -> bool:
+        """Whether the given velocity is discontinuous, as at the ends of a cavity's lid."""
+        if self.velocity.zero:
+            return False
+        (points, normals, tangents, _), velocity = self.samples, self.sampled(time)
+        for patch in (patch for patch in self.patches if patch.free):
+            velocity[self.on(patch, points, tangents)] = np.nan
+        if self.outflow:
+            velocity[self.outflow.holds(points, normals)] = np.nan
+        for corner, end in self.corners[:2].T:  # a fillet would hide it
+            off_fillet = np.abs(points - corner) > abs(end - corner)
+            points, velocity = points[off_fillet], velocity[off_fillet]
+        speed = np.nan_to_num(np.abs(velocity)).max(initial=0)
+        return bool((np.abs(velocity - np.roll(velocity, 1)) > JUMP * speed).any())
 
 
 @dataclass(frozen=True)
@@ -124,6 +140,9 @@ class Problem:
     def names(self) -> list[str]:
         """Of all that bears a load: the walls, and then what was merged into them."""
         return [wall.name for wall in self.walls] + [member.part.name for _, member in self.members]
+
+    def velocity_jumps(self, time: float) -> bool:
+        return any(wall.velocity_jumps(time) for wall in self.walls)
 
     def dynamic_pressure(self, squared_speed: Any) -> Array:
         """What the solver's pressure has in it beside the true one, since its convection is u × ω."""

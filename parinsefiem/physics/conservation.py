@@ -1,0 +1,80 @@
+"""How well a steady flow's reported values conserve mass and momentum.
+
+With n into the fluid, a body force f, and the sum F of the forces on all walls, for a density of 1,
+
+    ∮ u·n + ∫ u·∇φ = 0,      F = ∮ u (u·n) + ∫ φ f + ∫ (u (u·∇φ) + p ∇φ + ν ω (∂φ/∂y, −∂φ/∂x)).
+
+In a bounded fluid φ is 1. In an open stream it is 1 around the bodies, and fades out beyond the uniform core.
+"""
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array, dot
+from ..geometry.graded import Axis, GradedGrid
+from .flow import Flow
+from .forcing import on_slab
+from .integrals import over_fluid
+
+FADE_AT, FADE_WIDTH = 3, 2.2  # cells: where φ is a half, beyond the core; and the width of its error function
+
+
+def _window(axis: Axis) -> tuple[Array, Array]:
+    """φ along one axis times the cells' sizes, and its derivative by the index."""
+    index, core = np.arange(len(axis.sizes)), axis.core
+    if core.stop - core.start == len(index):  # along a row's period
+        return axis.sizes, np.zeros(len(index))
+    rise, fall = (index - core.start + FADE_AT) / FADE_WIDTH, (index - core.stop + 1 - FADE_AT) / FADE_WIDTH
+    slope = (np.exp(-(rise**2)) - np.exp(-(fall**2))) / (np.sqrt(np.pi) * FADE_WIDTH)
+    return axis.sizes * (special.erf(rise) - special.erf(fall)) / 2, slope
+
+
+def _through_window(flow: Flow, grid: GradedGrid) -> tuple[float, complex, float, float]:
+    """The integrals with ∇φ, of mass and of momentum; the flux into the window; and the integral of φ."""
+    solver, problem, fields = flow.solver, flow.problem, flow.fields()
+    (across, slope_x), (up, slope_y) = _window(grid.across), _window(grid.up)
+    gradient = np.outer(up[solver.rows], slope_x) + 1j * np.outer(slope_y[solver.rows], across)
+    velocity = fields["u"] + 1j * fields["v"]
+    crossing = dot(velocity, gradient)
+    stress = fields["pressure"] / problem.density - 1j * problem.viscosity * fields["vorticity"]
+    momentum = problem.convection * velocity * crossing + stress * gradient
+    sums = solver.world.sum([crossing.sum(), momentum.sum(), np.maximum(crossing, 0).sum()])
+    return sums[0].real, sums[1], sums[2].real, across.sum() * up.sum()
+
+
+def _body_force(flow: Flow, area: float) -> complex:
+    """∫ φ f, where ∫ φ over the fluid is this area."""
+    solver, problem, time = flow.solver, flow.problem, flow.stepper.time
+    if problem.mean_velocity:
+        return complex(*flow.through()[2:]) * area
+    if problem.force.uniform:
+        return complex(problem.force(np.zeros(1, complex), time)[0]) * area
+    force = np.ascontiguousarray(on_slab(solver, problem.force, time), solver.dtype)
+    solver.extend(force, 0j)
+    return complex(*over_fluid(solver, force))
+
+
+def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, float]:
+    """What is missing from the balance of `mass` and of `momentum`, over the largest term in it.
+
+    The terms count as no less than the given flux and force. Collective.
+    """
+    solver, problem, loads, share = flow.solver, flow.problem, flow.loads, flow.solver.share
+    velocity = flow.conditions.velocity(flow.stepper.time)
+    entering = dot(velocity, share.normals) * share.weights
+    carried = problem.convection * velocity * entering
+    terms = entering, carried, np.maximum(entering, 0), np.abs(carried) / 2, np.abs(loads.shear) * share.weights
+    mass, momentum, *gross = solver.world.sum([term.sum() for term in terms])
+    inflow, carried_in, friction = np.real(gross)
+    area = problem.domain.area
+    if isinstance(solver.grid, GradedGrid):
+        window_mass, window_momentum, window_inflow, area = _through_window(flow, solver.grid)
+        mass, momentum, inflow = mass + window_mass, momentum + window_momentum, inflow + window_inflow
+        area -= sum(body.area for body in problem.domain.bodies)
+    pushed, forces = _body_force(flow, area), loads.forces[:, :2] @ [1, 1j]
+    on_parts = np.abs(np.append(forces, loads.patches[:, 2:] @ [1, 1j])).max(initial=0)
+    largest = max(on_parts, abs(forces.sum()), carried_in, friction, least_force / problem.density)
+    return {
+        "mass": float(abs(mass) / max(inflow, least_flux)),
+        "momentum": float(abs(forces.sum() - momentum - pushed) / largest),
+    }
