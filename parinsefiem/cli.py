@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 STOPPED = 75  # EX_TEMPFAIL: try again
 WITHOUT_MPI = ("cases", "plot", "report", "--version", "--help", "-h")  # a login node may not let MPI start
+_NEGATIVE = re.compile(r"-(\d+\.?\d*|\.\d+)[eE][-+]?\d+|-\d+\.")
 FIELDS = ("vorticity", "speed", "pressure")
 
 
@@ -121,7 +122,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     runtime.limit_threads()
-    arguments = sys.argv[1:] if arguments is None else arguments
+    # argparse takes -5e-1 for a flag, but nothing with a space in it.
+    arguments = [" " * bool(_NEGATIVE.fullmatch(word)) + word for word in (sys.argv[1:] if arguments is None else arguments)]
     stop = StopRequest()
     writes = bool(arguments) and arguments[0] in ("run", "verify")
     if writes:

@@ -2,7 +2,7 @@
 
 Numba's own cache sits beside the source, which may be read-only; it is not locked; and it misses changes
 to a kernel that another file's kernel calls. So each kernel gets a folder in the user's cache, named by a
-hash of all the source that it can see, which is filled aside and then renamed. A file lock, where there are
+hash of all the source and constants that it can see, which is filled aside and then renamed. A file lock, where there are
 locks, only saves the other processes from compiling it too.
 """
 
@@ -25,6 +25,8 @@ import numpy as np
 
 REORDER = {"reassoc", "contract", "nsz"}  # lets sums vectorise, and still propagates NaN
 PRECISIONS = ("f4", "c8", "f4"), ("f8", "c16", "f4"), ("f8", "c16", "f8")
+# The settings of Numba, each from NUMBA_… in the environment, that change the machine code.
+NUMBA_OPTIONS = "BOUNDSCHECK", "OPT", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
 
 Key = tuple[np.dtype, ...]
 
@@ -48,17 +50,32 @@ def cache_root() -> Path | None:
 
 
 @functools.cache
-def _sources(module: str) -> frozenset[str]:
-    """The files of a module and of the modules whose kernels it imports."""
+def _modules(module: str) -> frozenset[str]:
+    """A module, and the modules whose kernels it imports."""
     called = {value.__module__ for value in vars(sys.modules[module]).values() if hasattr(value, "py_func")}
-    return frozenset({str(sys.modules[module].__file__)}).union(*map(_sources, called - {module}))
+    return frozenset({module}).union(*map(_modules, called - {module}))
+
+
+def _constant(value: Any) -> Any:
+    """What Numba would freeze into a kernel that names this value, or None."""
+    if isinstance(value, tuple):
+        return [_constant(part) for part in value]
+    if isinstance(value, np.ndarray):  # but for its last bits, which depend on the BLAS
+        return value.shape, str(value.dtype), [f"{own:.9f}" for own in (value.ravel().round(9) + 0).tolist()]
+    return value if isinstance(value, int | float | complex | np.number) else None
 
 
 @functools.cache
 def _fingerprint(module: str) -> str:
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
-    digest = hashlib.sha256(repr((sys.version, numba.__version__, processor)).encode())
-    for name in sorted(_sources(module) | {__file__, str(Path(__file__).with_name("lanes.py"))}):
+    options = [getattr(numba.config, name, None) for name in NUMBA_OPTIONS]
+    digest = hashlib.sha256(repr((sys.version, numba.__version__, processor, options)).encode())
+    files = {__file__, str(Path(__file__).with_name("lanes.py"))}
+    for own in (sys.modules[name] for name in sorted(_modules(module))):
+        files.add(str(own.__file__))
+        constants = {name: _constant(value) for name, value in vars(own).items()}  # imported ones too
+        digest.update(repr([item for item in constants.items() if item[1] is not None]).encode())
+    for name in sorted(files):
         digest.update(repr((name, os.stat(name).st_mtime)).encode() + Path(name).read_bytes())
     return digest.hexdigest()[:16]
 

@@ -1,6 +1,7 @@
 """The process that a rank runs in: its threads, its launcher, and how it fails. Imports nothing heavy."""
 
 import os
+import re
 import sys
 import traceback
 from types import TracebackType
@@ -43,6 +44,17 @@ def launched_as() -> tuple[int, int]:
             alone = size.startswith("SLURM") and in_slurm_shell() and os.environ[rank] == "0"
             return 1 if alone else int(os.environ[size]), int(os.environ[rank])
     return 1, 0
+
+
+def tasks_on_node() -> int:
+    """How many tasks the launcher started on this node, or zero if it does not say."""
+    for name in ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "PALS_LOCAL_SIZE", "PMI_LOCAL_SIZE"):
+        if os.environ.get(name, "").isdigit():
+            return int(os.environ[name])
+    # Slurm lists the counts by node, as in "16(x3),8".
+    listed = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    counts, node = [int(count) for count, times in listed for _ in range(int(times or 1))], os.environ.get("SLURM_NODEID", "")
+    return counts[int(node)] if node.isdigit() and int(node) < len(counts) else max(counts, default=0)
 
 
 def ask_for_funneled_threads() -> None:

@@ -172,7 +172,7 @@ def _fixed_values(table: Table, digests: dict[str, str]) -> dict[str, Any]:
         if "path" in entry:
             values[f"boundary.{entry['name']}.path"] = f"points with digest {digests[entry['name']][:12]}"
     for name, entry in table.get("table", {}).items():
-        values[f"table.{name}.periodic"] = entry["periodic"]
+        values |= {f"table.{name}.{key}": value for key, value in ({"interpolation": "auto"} | entry).items()}
         values[f"table.{name}.path"] = f"a file with digest {digests[f'table.{name}'][:12]}"
     if reynolds := values.pop("flow.reynolds", None):
         values["flow.viscosity"] = 1 / reynolds

@@ -66,6 +66,7 @@ def describe(plan: Plan, ranks: int) -> list[str]:
         )
     return (
         lines
+        + _table_lines(plan)
         + _patch_lines(plan)
         + _outline_lines(plan)
         + _order_lines(plan)
@@ -94,6 +95,12 @@ def push_advice(plan: Plan) -> list[str]:
         "Note: the case is mirror-symmetric, so its wake cannot shed until rounding errors have grown. "
         "flow.push = true breaks the symmetry, in a new run or a restart."
     ]
+
+
+def _table_lines(plan: Plan) -> list[str]:
+    tables = [(table.name, plan.case.sources[f"table.{table.name}"]) for table in plan.settings.tables]
+    lines = [f"  table    {name}: {source.reading}" for name, source in tables]
+    return lines + [f"  copies   {reading}" for reading in plan.settings.copies_read]
 
 
 def _patch_lines(plan: Plan) -> list[str]:
@@ -146,6 +153,7 @@ def _order_lines(plan: Plan) -> list[str]:
 def warnings(plan: Plan) -> list[str]:
     problem, step = plan.problem, plan.march.step
     found = list(dict.fromkeys(note for source in plan.case.sources.values() for note in source.notes))
+    found += plan.case.notes
     for name in plan.settings.guessed_names[:1]:
         found.append(
             f"the case file is not UTF-8, so the name {name} was read as Windows-1252. "

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -41,6 +41,7 @@ class Case:
     problem: Problem
     traced: Mapping[str, Traced]
     sources: Mapping[str, Source]  # the files that it reads, by key
+    notes: Sequence[str]  # of what fusing its shapes left out or filled in
 
     @property
     def has_corners(self) -> bool:
@@ -115,7 +116,7 @@ def sharpness_for(accuracy: float) -> float:
 def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     """Raises CaseError for bad input. One rank does this, and sends the result to the others."""
     flow, entries = settings.flow, settings.boundaries
-    tables = {table.name: Measured(table.name, Path(table.path), table.periodic) for table in settings.tables}
+    tables = {table.name: Measured(table) for table in settings.tables}
     sharpness = settings.solver.sharpness or sharpness_for(settings.solver.accuracy)
     geometry = build_geometry(entries, sharpness, Scope(0j, tables), stored, flow.is_enclosed, flow.periodic)
     domain = geometry.domain
@@ -137,12 +138,11 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     if domain.cell:
         problem = in_a_cell(problem, flow, scope, settings.time)
     problem = replace(problem, probes=_located(problem, probes, "output.probes"))
-    sources = {
-        f"table.{t.name}": Source(t.path, t.data, hashlib.sha256(t.data).hexdigest()) for t in tables.values()
+    sources = geometry.sources | {
+        f"table.{t.name}": Source(t.path, t.data, hashlib.sha256(t.data).hexdigest(), t.notes, t.reading)
+        for t in tables.values()
     }
-    return Case(
-        replace(settings, boundaries=geometry.entries), problem, geometry.traced, geometry.sources | sources
-    )
+    return Case(replace(settings, boundaries=geometry.entries), problem, geometry.traced, sources, geometry.notes)
 
 
 def _in_a_stream(problem: Problem, stream: Field) -> Problem:

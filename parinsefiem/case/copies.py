@@ -1,15 +1,16 @@
 """A boundary's `copies`: a table with a row for each body, which gives its centre, its size and its angle."""
 
+import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import CaseError
 from .expressions import suggestion
-from .keys import POINT, Table, keys_of
-from .outlines.rows import COMMENT, Dialect, dialects_of, lines_of
-from .shapes import Shape
+from .keys import POINT, Table, keys_of, listed, wrong
+from .shapes import Circle, Shape
+from .sheets import Sheet
 from .text import decode, read_bytes
 
 # The columns that set each of a shape's keys, in the order of a table with no header.
@@ -30,7 +31,8 @@ _WORDS = {
     *_OTHERS,
     *(name for names in _SIZES.values() for name in names),
 }
-_UNUSED = {"", "id", "index", "no", "n", "i", "z", "label", "note", "notes", "comment", "area"}
+_UNUSED = {"", "id", "index", "no", "n", "i", "z", "label", "note", "notes", "comment", "area", "type"}
+_LENGTHS = _WORDS - {"name", "angle", "amplitude", "arms", "power", "loop", "scale"}
 _SPELLINGS = {
     "r": "radius",
     "rad": "radius",
@@ -42,20 +44,25 @@ _SPELLINGS = {
 _SPELLINGS |= {"w": "width", "h": "height", "theta": "angle", "rotation": "angle", "degrees": "angle"}
 
 
-def copies_of(entry: Mapping[str, Any], kind: type[Shape], path: Path) -> Iterator[tuple[str, Table]]:
-    """For each row, where it is in the file, and the boundary's keys with that row's laid over them."""
-    prefix, sizes = (
-        f"boundary.{entry['name']}",
-        {k: names for k, names in _SIZES.items() if k in keys_of(kind)},
-    )
+def copies_of(entry: Mapping[str, Any], kind: type[Shape], path: Path) -> tuple[dict[str, Table], str]:
+    """By each row's place in the file, the boundary's keys with that row's laid over them. And how the columns
+    were taken, in words.
+    """
+    prefix = f"boundary.{entry['name']}"
+    sizes = {key: names for key, names in _SIZES.items() if key in keys_of(kind)}
     for key in {"patch", "outflow"} & set(entry):
         raise CaseError(
             f"{prefix}.{key}: a boundary with copies can have none; give that body a [[boundary]] of its own"
         )
+    given = listed(_column)(entry["columns"], f"{prefix}.columns") if "columns" in entry else None
+    if given is not None and (fault := _fault(list(given), entry, kind, sizes)):
+        raise CaseError(f"{prefix}.columns: it {fault}")
     try:
-        rows = _read(decode(read_bytes(path), str(path)), str(path), entry, kind, sizes)
+        sheet = Sheet(decode(read_bytes(path), str(path)), str(path))
+        rows, columns = _read(sheet, given, entry, kind, sizes)
     except CaseError as error:
         raise CaseError(f"{prefix}.copies: {error}") from None
+    found = {}
     x, y = POINT(entry.get("center", (0, 0)), f"{prefix}.center")
     for k, (line, row) in enumerate(rows.items()):
         own = {
@@ -69,7 +76,15 @@ def copies_of(entry: Mapping[str, Any], kind: type[Shape], path: Path) -> Iterat
         for key, names in sizes.items():
             if names[0] in row:
                 own[key] = [row[name] for name in names] if names[1:] else row[names[0]]
-        yield f"{path.name}, line {line}", own
+        found[f"{path.name}, line {line}"] = own
+    taken = ", ".join(f"({column or 'a column'} is passed over)" if column in _UNUSED else column for column in columns)
+    return found, f"{entry['name']}: {len(rows)} rows of {path.name}, read as {taken}"
+
+
+def _column(value: Any, key: str) -> str:
+    if not isinstance(value, str):
+        raise wrong(key, 'a name for each column, or "" for one to pass over', value)
+    return _word(value)
 
 
 def _word(cell: str) -> str:
@@ -77,116 +92,113 @@ def _word(cell: str) -> str:
     if re.search(r"(?i)^(angle|theta|rotation).*rad", cell):
         return "angle in radians"
     word = re.sub(r"\s*[(\[/].*|^[#%]\s*", "", cell).strip().lower().replace(" ", "_")
-    if axis := re.fullmatch(
-        r"(?:c|cent(?:er|re|roid)|pos(?:ition)?)?_?([xy])(?:_?(?:c|0|cent(?:er|re)))?(?:_.?m)?", word
-    ):
+    place = r"(?:c|cent(?:er|re|roid)|pos(?:ition)?|coord(?:inate)?s?)"
+    if axis := re.fullmatch(rf"{place}?[_.]?([xyz])(?:_?(?:{place}|0))?(?:_.?m)?", word):
         return axis[1]
+    if axis := re.fullmatch(r"points[:_]([012])", word):  # as ParaView writes them
+        return "xyz"[int(axis[1])]
     word = word if word in _WORDS else word.partition("_")[0]
     return _SPELLINGS.get(word, word)
 
 
+def _allowed(kind: type[Shape], sizes: dict[str, list[str]]) -> list[str]:
+    allowed = ["name", "x", "y", "angle", *sum(sizes.values(), [])]
+    return allowed + [key for key in _OTHERS if key in keys_of(kind)] + ["diameter"] * ("radius" in sizes)
+
+
+def _fault(columns: list[str], entry: Mapping[str, Any], kind: type[Shape], sizes: dict[str, list[str]]) -> str:
+    """What is wrong with these columns, if anything."""
+    allowed = _allowed(kind, sizes)
+    if "size" in columns and list(map(len, sizes.values())) == [1]:
+        meanings = " or ".join(word for word in allowed[4:] if word not in _OTHERS)
+        return f"has a column 'size', which could be several things; call it {meanings}"
+    for column in (column for column in columns if column not in _UNUSED):
+        if column not in allowed:
+            return (
+                f"has a column {column!r}, which a {entry['shape']} does not take; "
+                f'{suggestion(column, allowed)}. In `columns`, "" passes one over'
+            )
+        if columns.count(column) + (column == "radius" and "diameter" in columns) > 1:
+            return f"gives the {column} twice"
+    wanted = ["x", "y", *(name for names in sizes.values() if set(names) & set(columns) for name in names)]
+    return next((f"has no column {name!r}" for name in wanted if name not in columns), "")
+
+
+def _from_header(sheet: Sheet, head: int, allowed: list[str]) -> list[str]:
+    headings = sheet.headings(head)
+    columns, table = list(map(_word, headings)), [sheet.cells(n) for n in sheet.numbers if n > head]
+    for k, column in enumerate(columns):
+        is_text = all(sheet.dialect.number(cell) is None for row in table for cell in row[k : k + 1])
+        if column not in allowed and is_text:  # one of remarks, whatever it is called
+            columns[k] = ""
+    units = {
+        unit[1].strip().lower().replace("µ", "u").replace("μ", "u")
+        for heading, column in zip(headings, columns)
+        if column in _LENGTHS and (unit := re.search(r"[(\[/]([^)\]]+)", heading))
+    }
+    if len(units) > 1:
+        raise sheet.error(head, f"has lengths in {' and '.join(sorted(units))}; convert them to the case's unit")
+    return columns
+
+
+def _in_order(sheet: Sheet, entry: Mapping[str, Any], kind: type[Shape], sizes: dict[str, list[str]]) -> list[str]:
+    """The columns of a table with no header that we know."""
+    first, every = min(sheet.numbers), sum(sizes.values(), [])
+    count = len(sheet.cells(first))
+    needed = [column for key, names in sizes.items() if key not in entry and key != "scale" for column in names]
+    plain = every if len(sheet.numbers[first]) > 3 else needed
+    columns = ["x", "y", *plain, "angle"][:count]
+    advice = f"Say what each is, as in columns = {json.dumps(['x', 'y', *every])}"
+    for n in (n for n in sheet.lines if n < first):
+        words = {_word(word) for word in re.split(r"[\W_]+", sheet.lines[n])}
+        names_another = words & {"z", "diameter", "diameters"}
+        if names_another or (len(sheet.headings(n)) == count and not sheet.starts_like_a_row(n)):
+            raise sheet.error(n, f"may name the columns, but has no x and y among them. {advice}")
+    # A circle has no use for an angle, so four columns may as well be x, y, z and the radius.
+    may_have_z = kind is Circle and count == 4 and all(row[-1] > 0 for row in sheet.numbers.values())
+    if may_have_z or not 2 + len(plain) <= count <= len(columns) or (count == 3 and sizes and not needed):
+        raise sheet.error(first, f"has {count} columns and no header. {advice}")
+    return columns
+
+
 def _read(
-    text: str, name: str, entry: Mapping[str, Any], kind: type[Shape], sizes: dict[str, list[str]]
-) -> dict[int, Table]:
-    lines = lines_of(text, name)
-    # A header may be written as a comment.
-    remarks = {n: line for n, line in enumerate(text.split("\n", 50)[:50], 1) if COMMENT.match(line)}
-    lines = dict(sorted((lines | remarks).items()))
-
-    def numbers(dialect: Dialect) -> dict[int, list[float]]:
-        found = {
-            n: [v for v in map(dialect.number, dialect.cells(line)) if v is not None]
-            for n, line in lines.items()
-        }
-        return {n: values for n, values in found.items() if len(values) > 1 and not COMMENT.match(lines[n])}
-
-    def error(line: int, cause: str) -> CaseError:
-        return CaseError(f"{name}, line {line}: {lines[line].strip()[:60]!r} {cause}")
-
-    readings = sorted(
-        ((own, numbers(own)) for own in dialects_of(text)), key=lambda own: -sum(map(len, own[1].values()))
-    )
-    dialect, found = readings[0]
-    if not found:
-        raise CaseError(f"{name} has no row with an x and a y")
-    for _, other in readings[1:]:
-        if other != found and list(map(len, other.values())) == list(map(len, found.values())):
-            raise error(
-                min(n for n in found if other.get(n) != found[n]),
-                "is ambiguous: the file mixes separators or decimal marks",
-            )
-
-    def words(line: str) -> list[str]:
-        line = COMMENT.sub("", line, 1) if COMMENT.match(line) else line
-        return [_word(cell) for cell in dialect.cells(re.sub(r"\s+[(\[]", "(", line))]
-
-    heads = [n for n in lines if n <= max(found) and {"x", "y"} <= set(words(lines[n]))]
-    needed = [
-        column for key, names in sizes.items() if key not in entry and key != "scale" for column in names
-    ]
-    if heads:
-        columns, allowed = words(lines[heads[0]]), ["name", "x", "y", "angle", *sum(sizes.values(), [])]
-        allowed += [key for key in _OTHERS if key in keys_of(kind)] + ["diameter"] * ("radius" in sizes)
-        if "size" in columns and list(map(len, sizes.values())) == [1]:
-            raise error(
-                heads[0],
-                "has a column 'size', which could be several things; call it "
-                f"{' or '.join(w for w in allowed[4:] if w not in _OTHERS)}",
-            )
-        table = [dialect.cells(lines[n]) for n in found if n > heads[0]]
-        for k, column in enumerate(columns):  # one of remarks, whatever it is called
-            if column not in allowed and all(
-                dialect.number(cell) is None for row in table for cell in row[k : k + 1]
-            ):
-                columns[k] = ""
-        for column in (column for column in columns if column not in _UNUSED):
-            if column not in allowed:
-                raise error(
-                    heads[0],
-                    f"has a column {column!r}, which a {entry['shape']} does not take; "
-                    f"{suggestion(column, allowed)}",
-                )
-            if columns.count(column) + (column == "radius" and "diameter" in columns) > 1:
-                raise error(heads[0], f"gives the {column} twice")
-        for names in sizes.values():
-            if len(lacking := [own for own in names if own not in columns]) < len(names) and lacking:
-                raise error(heads[0], f"has no column {lacking[0]!r}")
+    sheet: Sheet,
+    given: tuple[str, ...] | None,
+    entry: Mapping[str, Any],
+    kind: type[Shape],
+    sizes: dict[str, list[str]],
+) -> tuple[dict[int, Table], list[str]]:
+    """The rows by line, and the columns."""
+    if not sheet.numbers:
+        raise CaseError(f"{sheet.name} has no row with an x and a y")
+    frames = [n for n, line in sheet.lines.items() if re.match(r"\s*ITEM:\s*ATOMS", line)]
+    if frames[1:]:
+        raise sheet.error(frames[1], "begins a second frame; keep one")
+    last = max(sheet.numbers)
+    heads = frames or [n for n in sheet.lines if n <= last and {"x", "y"} <= set(map(_word, sheet.headings(n)))]
+    if given:
+        columns = list(given)
+    elif heads:
+        columns = _from_header(sheet, heads[0], _allowed(kind, sizes))
+        if fault := _fault(columns, entry, kind, sizes):
+            raise sheet.error(heads[0], fault)
     else:
-        count, plain = (
-            len(dialect.cells(lines[min(found)])),
-            sum(sizes.values(), []) if len(found[min(found)]) > 3 else needed,
-        )
-        columns = ["x", "y", *plain, "angle"][:count]
-        if not 2 + len(plain) <= count <= len(columns) or (count == 3 and sizes and not needed):
-            raise error(
-                min(found),
-                f"has {count} columns and no header. Name the columns, such as "
-                f"{', '.join(['x', 'y', *sum(sizes.values(), []), 'angle'])}",
-            )
+        columns = _in_order(sheet, entry, kind, sizes)
 
-    rows, first = {}, heads[0] + 1 if heads else min(found)
-    for n, line in lines.items():
-        cells = dialect.cells(line)
+    rows, first = {}, heads[0] + 1 if heads else min(sheet.numbers)
+    for n in sheet.lines:
+        cells = sheet.cells(n)
         # Titles and notes may stand around the rows, but a line that starts like a row is one.
-        outside = not min(found) <= n <= max(found) and not re.match(r"""[\s"',;]*[-+]?[.,]?[0-9]""", line)
-        if (
-            COMMENT.match(line)
-            or n in heads
-            or (outside and not any(map(dialect.number, cells[1:] * bool(heads))))
-            or (n < first and (heads or len(cells) == 1))
-        ):
+        is_note = not (min(sheet.numbers) <= n <= last or sheet.starts_like_a_row(n))
+        is_note = is_note and not (heads and any(map(sheet.dialect.number, cells[1:])))
+        if sheet.is_comment(n) or n in heads or is_note or (n < first and (heads or len(cells) == 1)):
             continue
-        if len(cells) > len(columns) or any(
-            column not in (*_UNUSED, "name") for column in columns[len(cells) :]
-        ):
-            raise error(n, f"has {len(cells)} cells, and the table has {len(columns)} columns")
-        rows[n] = row = {
-            c: cell if c == "name" else dialect.number(cell)
-            for c, cell in zip(columns, cells)
-            if c not in _UNUSED
-        }
-        for column in (column for column, value in row.items() if value is None):
-            raise error(
-                n, f"has {cells[columns.index(column)][:30]!r} for its {column}, which is not a number"
-            )
-    return rows
+        if len(cells) > len(columns) or set(columns[len(cells) :]) - {*_UNUSED, "name"}:
+            raise sheet.error(n, f"has {len(cells)} cells, and the table has {len(columns)} columns")
+        used = {column: cell for column, cell in zip(columns, cells) if column not in _UNUSED}
+        rows[n] = {c: cell if c == "name" else sheet.dialect.number(cell) for c, cell in used.items()}
+        for column in (column for column, value in rows[n].items() if value is None):
+            raise sheet.error(n, f"has {used[column][:30]!r} for its {column}, which is not a number")
+    if not rows:
+        raise CaseError(f"{sheet.name} has no row with an x and a y")
+    return rows, columns

@@ -23,6 +23,7 @@ from ..geometry.smoothing import distance_between
 from ..geometry.smoothing_v1 import version_1_curve
 from ..geometry.topology import outer_index
 from .expressions import suggestion
+from .families import EACH_OTHER, resolved
 from .fields import Scope
 from .keys import Table
 from .outlines.files import OutlineFile, read_outline_file
@@ -33,7 +34,7 @@ from .shapes import File, Outlined, Shape
 FAR = 100  # sizes from the origin, beyond which a domain gets an origin of its own
 MOST_PERIODS = 30  # that a body may span
 
-Reader = Callable[[str], OutlineFile]
+Reader = Callable[[File], OutlineFile]
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Source:
     path: Path
     data: bytes
     digest: str
-    notes: Sequence[str] = ()
+    notes: Sequence[str] = ()  # warnings
+    reading: str = ""  # how a table was taken
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class Geometry:
     domain: Domain
     traced: dict[str, Traced]  # by name
     sources: dict[str, Source]  # by key
+    notes: list[str]  # warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +96,7 @@ class _Blank:
     pixel: float = 0.0
     rounding: float | None = None
     finest: float = np.inf  # the size of the smallest shape that was merged into it
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,11 @@ class _Placed:
 
     def moved(self, points: Array, origin: complex = 0j) -> Array:
         return points * np.exp(1j * np.radians(self.angle)) + (self.middle - origin)
+
+
+def _placed(entry: BoundarySettings, blank: _Blank) -> _Placed:
+    middle = complex(*entry.center) + np.exp(1j * np.radians(entry.angle)) * blank.middle
+    return _Placed([entry], blank, middle, entry.angle)
 
 
 @contextlib.contextmanager
@@ -123,19 +132,28 @@ def build_geometry(
     enclosed: bool,
     periods: Table | None,
 ) -> Geometry:
-    read = functools.cache(lambda path: read_outline_file(Path(path)))
+    read_once = functools.cache(read_outline_file)
+
+    def read(form: File) -> OutlineFile:
+        return read_once(Path(form.path), form.layers, (form.gap or 0) / form.scale)
+
     entries, blanks, alone = _one_for_each_curve(given, read), dict[Shape, _Blank](), {}
     for entry in entries:
         if entry.form not in blanks:
             with _about(entry.prefix, entry.row):
                 blanks[entry.form] = _blank(entry, read, scope)
-        blank = blanks[entry.form]
-        middle = complex(*entry.center) + np.exp(1j * np.radians(entry.angle)) * blank.middle
-        alone[entry.name] = _Placed([entry], blank, middle, entry.angle)
+        alone[entry.name] = _placed(entry, blanks[entry.form])
+    fine = functools.cache(lambda blank: outline_of(blank.exact))
+    low, high = np.transpose([(periods or {}).get(axis, (0, 0)) for axis in "xy"]) @ [1, 1j]
+    notes: list[str] = []
+    if any(entry.merge_with and (entry.family or entry.merge_with == EACH_OTHER) for entry in entries):
+        largest = max(alone, key=lambda name: area(alone[name].blank.polygon)) if enclosed else None
+        closely = {name: own.moved(fine(own.blank).points) for name, own in alone.items()}
+        left, notes = resolved(entries, closely, largest, Cell(low, high - low) if periods else Cell())
+        entries, alone = tuple(left), {entry.name: _placed(entry, blanks[entry.form]) for entry in left}
     groups = _groups(entries)
     outer = alone[max(groups, key=lambda name: area(alone[name].blank.polygon))] if enclosed else None
     around = [own.moved(own.blank.polygon) for own in ([outer] if outer else alone.values())]
-    low, high = np.transpose([(periods or {}).get(axis, (0, 0)) for axis in "xy"]) @ [1, 1j]
     origin = (
         stored.origin
         if stored
@@ -148,9 +166,10 @@ def build_geometry(
                 f"{own.entries[0].prefix}.center: the curve is lost in rounding so far from the origin"
             )
     placed = [
-        _merged([alone[name] for name in names], alone[root] is outer) for root, names in groups.items()
+        _merged([alone[name] for name in names], alone[root] is outer, fine) for root, names in groups.items()
     ]
 
+    notes += [note for own in placed for note in own.blank.notes]
     polygons = [own.moved(own.blank.polygon, origin) for own in placed]
     for own, polygon in zip(placed, polygons):
         if extent(polygon) > MOST_PERIODS * cell.shortest:
@@ -201,7 +220,7 @@ def build_geometry(
             [alone[e.name] for e in own.entries],
         )
         polygons = [
-            part.moved(outline_of(part.blank.exact).points, origin) for part in parts if len(parts) > 1
+            part.moved(fine(part.blank).points, origin) for part in parts if len(parts) > 1
         ]
         solids.append(
             Solid(own.entries, polygons, [extent(p.blank.polygon) for p in parts], shape.curve, shape.corners)
@@ -216,7 +235,7 @@ def build_geometry(
         if not isinstance(p.blank.exact, Curve)
     }
     sources = {entry.prefix: _source(entry.form, read) for entry in entries if isinstance(entry.form, File)}
-    return Geometry(entries, solids, domain, traced, sources)
+    return Geometry(entries, solids, domain, traced, sources, notes)
 
 
 def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tuple[BoundarySettings, ...]:
@@ -226,7 +245,7 @@ def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tupl
             entries.append(entry)
             continue
         with _about(f"{entry.prefix}.path", entry.row):
-            curves = read(form.path).outlines
+            curves = read(form).outlines
         if (form.loop or 0) >= len(curves):
             raise CaseError(
                 f"{entry.prefix}.loop: {form.path} has {len(curves)} closed curve(s), counted from 0"
@@ -237,17 +256,17 @@ def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tupl
         largest = np.argmax([area(outline.points) for outline in curves])
         for k in range(len(curves)):
             own = entry if k == largest else replace(entry, outflow=None, patches=())
-            entries.append(replace(own, name=f"{entry.name}-{k}", form=replace(form, loop=k)))
+            entries.append(replace(own, name=f"{entry.name}-{k}", form=replace(form, loop=k), family=entry.name))
     return distinctly_named(entries)
 
 
 def _outline(form: File, read: Reader) -> Outline:
-    outline = read(form.path).outlines[form.loop or 0]
+    outline = read(form).outlines[form.loop or 0]
     return Outline(outline.points * form.scale, outline.breaks)
 
 
 def _source(form: File, read: Reader) -> Source:
-    file, outline = read(form.path), _outline(form, read)
+    file, outline = read(form), _outline(form, read)
     # Points on a drawing's arcs depend on the processor's rounding, and its bytes do not.
     content = outline.points.tobytes() if outline.breaks is None else file.data
     return Source(file.path, file.data, hashlib.sha256(content).hexdigest(), file.notes)
@@ -295,17 +314,15 @@ def _groups(entries: Sequence[BoundarySettings]) -> dict[str, list[str]]:
     return groups
 
 
-def _merged(parts: list[_Placed], encloses: bool) -> _Placed:
+def _merged(parts: list[_Placed], encloses: bool, fine: Callable[[_Blank], Outline]) -> _Placed:
     if len(parts) == 1:
         return parts[0]
     entries, about = [part.entries[0] for part in parts], parts[0].middle
-    fine = [outline_of(part.blank.exact) for part in parts]
-    moved = [Outline(part.moved(own.points, about), own.breaks) for part, own in zip(parts, fine)]
+    moved = [Outline(part.moved(fine(part.blank).points, about), fine(part.blank).breaks) for part in parts]
     rounding = min(filter(None, (part.blank.rounding for part in parts)), default=None)
-    blank = _traced(
-        fused(moved, [entry.prefix for entry in entries], encloses), "auto", rounding, entries[0].prefix
-    )
-    blank = replace(blank, finest=min(extent(part.blank.polygon) for part in parts))
+    outline, notes = fused(moved, [entry.prefix for entry in entries], encloses)
+    blank = _traced(outline, "auto", rounding, entries[0].prefix)
+    blank = replace(blank, finest=min(extent(part.blank.polygon) for part in parts), notes=notes)
     return _Placed(entries, blank, about + blank.middle, 0)
 
 

@@ -88,6 +88,18 @@ def periods(value: Any, key: str) -> Table:
     return found
 
 
+def heading_or_number(value: Any, key: str) -> str | int:
+    return text(value, key) if isinstance(value, str) else number(0, 1000, whole=True)(value, key)
+
+
+def names(value: Any, key: str) -> tuple[str, ...]:
+    """One name, or a list of them. A layer called 0 may be given as that number."""
+    found = value if isinstance(value, list | tuple) else [value]
+    if not found:
+        raise wrong(key, "one or more names", value)
+    return tuple(text(str(own) if type(own) is int else own, key) for own in found)
+
+
 def formula(value: Any, key: str) -> str | float:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise wrong(key, "a number or an expression in quotes", value)

@@ -40,7 +40,7 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         raise CaseError("flow.reynolds: give either this or flow.viscosity" + ", and not both" * both)
     entries = document.get("boundary", [])
     may_be_empty = "periodic" in document["flow"] and "stream" not in document["flow"]
-    boundaries = () if may_be_empty and entries == [] else _read_boundaries(entries, folder)
+    boundaries, copies_read = ((), ()) if may_be_empty and entries == [] else _read_boundaries(entries, folder)
     sections: dict[str, Any] = {s: read(kind, document[s], s, "") for s, kind in SECTIONS.items()}
     _check_periods(sections["flow"])
     settings = Settings(
@@ -49,6 +49,7 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         _read_tables(document.get("table", {}), folder),
         guessed_names(source, [e.name for e in boundaries if not e.row]),
         **sections,
+        copies_read=copies_read,
     )
     if settings.flow.stream is None:
         for name in as_table(settings.grid, defaults=False).keys() - {"spacing"}:
@@ -91,30 +92,35 @@ def _check_periods(flow: FlowSettings) -> None:
         raise CaseError("flow.mean_velocity: give either this or flow.force, and not both")
 
 
-def _read_boundaries(entries: Any, folder: Path) -> tuple[BoundarySettings, ...]:
+def _read_boundaries(entries: Any, folder: Path) -> tuple[tuple[BoundarySettings, ...], tuple[str, ...]]:
+    """One for each body; and how each table of bodies was taken."""
     if not isinstance(entries, list | tuple) or not entries:
         raise CaseError("boundary: give one or more boundaries, each under a line [[boundary]]")
-    found = []
+    found, copies_read = [], []
     for name, entry in zip(boundary_names(list(entries)), entries):
         if not isinstance(entry, Mapping):
             raise wrong("boundary", "a table", entry)
         prefix = f"boundary.{text(name, 'boundary.name')}"
-        known = [*keys_of(BoundarySettings), "patch", "copies"]
+        known = [*keys_of(BoundarySettings), "patch", "copies", "columns"]
         if "shape" not in entry:
             refuse_unknown(entry, [*keys_of(*SHAPES.values()), *known], prefix, _HOMES)
             raise CaseError(f"{prefix}.shape: missing; expected one of {', '.join(SHAPES)}")
         kind = SHAPES[choice(*SHAPES)(entry["shape"], f"{prefix}.shape")]
         refuse_unknown(entry, [*keys_of(kind), *known], prefix, _HOMES)
         if "copies" not in entry:
+            if "columns" in entry:
+                raise CaseError(f"{prefix}.columns: it says what the columns of `copies` are, and there is none")
             found.append(_read_boundary({**entry, "name": name}, kind, folder))
             continue
         path = Path(_located(text(entry["copies"], f"{prefix}.copies"), folder))
-        for row, own in copies_of({**entry, "name": name}, kind, path):
+        copies, reading = copies_of({**entry, "name": name}, kind, path)
+        copies_read.append(reading)
+        for row, own in copies.items():
             try:
-                found.append(replace(_read_boundary(own, kind, folder), row=row))
+                found.append(replace(_read_boundary(own, kind, folder), row=row, family=name))
             except CaseError as error:
                 raise CaseError(f"{error} ({row})") from None
-    return distinctly_named(found)
+    return distinctly_named(found), tuple(copies_read)
 
 
 def _read_boundary(entry: Mapping[str, Any], kind: type[Shape], folder: Path) -> BoundarySettings:

@@ -30,6 +30,7 @@ from .keys import (
     word_or,
 )  # fmt: skip
 from .shapes import SHAPES, Shape
+from .tables import TableSettings
 
 Point = tuple[float, float]
 
@@ -67,13 +68,6 @@ class PatchSettings:
     slip: bool = key(flag, False)
 
 
-@dataclass(frozen=True)
-class TableSettings:
-    name: str
-    path: str = key(text)
-    periodic: bool = key(flag, False)
-
-
 @dataclass(frozen=True, kw_only=True)
 class BoundarySettings:
     name: str = key(text)
@@ -87,6 +81,7 @@ class BoundarySettings:
     merge_with: str | None = key(text, None)
     patches: tuple[PatchSettings, ...] = ()
     row: str = field(default="", compare=False)  # the file and the line, if it is from a table
+    family: str = field(default="", compare=False)  # the boundary whose table or file it is one of many from
 
     @property
     def prefix(self) -> str:
@@ -178,6 +173,7 @@ class Settings:
     time: TimeSettings
     solver: SolverSettings
     output: OutputSettings
+    copies_read: tuple[str, ...] = ()  # how each table of bodies was taken, in words
 
     def having(self, section: str, **values: Any) -> "Settings":
         return replace(self, **{section: replace(getattr(self, section), **values)})

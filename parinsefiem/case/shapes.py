@@ -15,7 +15,7 @@ from ..geometry.curves import Curve
 from ..geometry.outline import JOINS, Outline
 from .expressions import Expression
 from .fields import Scope
-from .keys import POINT, POSITIVE, SIZES, choice, formula, key, listed, number, text, wrong
+from .keys import POINT, POSITIVE, SIZES, choice, formula, key, listed, names, number, text, wrong
 
 
 @dataclass(frozen=True)
@@ -139,6 +139,8 @@ class File(Outlined):
     scale: float = key(POSITIVE, 1)
     join: str = key(choice(*JOINS), "auto")
     loop: int | None = key(number(0, 10**6, whole=True), None)
+    layers: tuple[str, ...] | None = key(names, None)
+    gap: float | None = key(POSITIVE, None)
 
 
 SHAPES: dict[str, type[Shape]] = {

@@ -63,6 +63,20 @@ class _Corners:
         ]
 
 
+class _Owners:
+    """Which of the shapes that make up a wall is nearest to each point."""
+
+    def __init__(self, polygons: list[Array]) -> None:
+        self._of_side = np.repeat(np.arange(len(polygons)), [len(polygon) for polygon in polygons])
+        sides = [np.stack([as_pairs(own), as_pairs(np.roll(own, -1))], 1) for own in polygons]
+        self._sides = shapely.STRtree(shapely.linestrings(np.concatenate(sides))) if polygons else None
+
+    def __call__(self, points: Array) -> Array:
+        if self._sides is None or not len(points):
+            return np.zeros(len(points), int)
+        return self._of_side[self._sides.nearest(shapely.points(as_pairs(points)))]
+
+
 def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -> Wall:
     """`convective` says whether an `outflow` is one, or else an opening; None leaves that to its shape."""
     (root, *merged), ruler = solid.entries, Ruler(solid.curve)
@@ -104,16 +118,16 @@ def _with_parts(
     wall: Wall, solid: Solid, scope: Scope, outflow: Region | None, convective: bool | None
 ) -> Wall:
     ruler, corners = wall.ruler, _Corners(wall.ruler, solid.corners)
-    rings = [shapely.LinearRing(as_pairs(polygon)) for polygon in solid.polygons]
+    owner_of = _Owners(solid.polygons)
+    owned = ruler.labelled(lambda points, _: owner_of(points))
 
     def stretches(owner: int, region: Region | None) -> Array:
+        if not region:
+            return corners.snapped(owned.get(owner, np.empty((0, 2))))
+
         def test(points: Array, tangents: Array) -> Array:
-            found = np.array(
-                region.holds(points, 1j * wall.side * tangents) if region else np.ones(len(points), bool)
-            )
-            if len(rings) > 1:
-                spots = shapely.points(as_pairs(points))
-                found &= np.argmin([shapely.distance(spots, ring) for ring in rings], axis=0) == owner
+            found = np.array(region.holds(points, 1j * wall.side * tangents))
+            found[found] = owner_of(points[found]) == owner
             return found
 
         return corners.snapped(ruler.stretches(test))

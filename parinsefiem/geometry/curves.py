@@ -10,6 +10,7 @@ from ..arrays import Array, cross, dot, lagrange
 from ..errors import CaseError
 
 MOST_SAMPLES = 2**17
+LONG_SERIES = 2**13  # terms, from which a curve keeps its table of values. Many short ones would fill the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,16 @@ class Curve:
         present = np.flatnonzero(series)
         if len(present) <= 32:
             return np.exp(1j * np.multiply.outer(s, modes[present])) @ series[present]
-        return _sum_series(series, np.ravel(s)).reshape(np.shape(s))
+        table = self._tables.get(derivative)
+        if table is None:
+            table = _tabulated(series)
+            if len(series) > LONG_SERIES:
+                self._tables[derivative] = table
+        return _interpolated(table, np.ravel(s)).reshape(np.shape(s))
+
+    @cached_property
+    def _tables(self) -> dict[int, Array]:
+        return {}
 
     def placed(self, center: complex, degrees: float) -> "Curve":
         """The curve turned about the origin, then moved to `center`."""
@@ -126,14 +136,17 @@ class Curve:
         return feet, np.copysign(np.abs(points - feet), cross(points - feet, self(s, 1)))
 
 
-def _sum_series(series: Array, s: Array) -> Array:
-    """A long series to rounding, as a table of its values and 16-point interpolation."""
-    count = 2 ** int(np.ceil(np.log2(8 * len(series))))
-    padded = np.zeros(count, complex)
+def _tabulated(series: Array) -> Array:
+    """A series's values, so close together that 16-point interpolation gives it to rounding."""
+    padded = np.zeros(2 ** int(np.ceil(np.log2(8 * len(series)))), complex)
     padded[_modes(series)] = series
-    cell, fraction = np.divmod(s * count / (2 * np.pi), 1)
-    stencils = (cell.astype(int)[:, None] + np.arange(-7, 9)) % count
-    return np.einsum("ij,ij->i", np.fft.ifft(padded, norm="forward")[stencils], lagrange(fraction, 16))
+    return np.fft.ifft(padded, norm="forward")
+
+
+def _interpolated(table: Array, s: Array) -> Array:
+    cell, fraction = np.divmod(s * len(table) / (2 * np.pi), 1)
+    stencils = (cell.astype(int)[:, None] + np.arange(-7, 9)) % len(table)
+    return np.einsum("ij,ij->i", table[stencils], lagrange(fraction, 16))
 
 
 def _modes(series: Array) -> Array:

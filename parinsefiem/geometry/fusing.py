@@ -4,14 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 import shapely
+from scipy.sparse import coo_array, csgraph
 
-from ..arrays import as_pairs
+from ..arrays import Array, as_pairs
 from ..errors import CaseError
 from .curves import Curve
 from .outline import Outline, Path, extent
 from .panels import tree_of
 
 SAMPLES = 4096  # around a shape: its polygon is then within 3e-7 of its size from it
+TOUCH = 1e-4  # of the smaller shape's size: a narrower gap is a contact
+BRIDGE = 0.02  # the same, for the radius of the disc that fills a contact
+POCKET = 0.01  # of the fluid: no more may be shut off from the rest
 
 
 def outline_of(shape: Curve | Path) -> Outline:
@@ -27,31 +31,74 @@ def outline_of(shape: Curve | Path) -> Outline:
     return Outline(shape(np.concatenate(pieces)), np.concatenate(flags))
 
 
-def fused(outlines: Sequence[Outline], prefixes: Sequence[str], encloses: bool) -> Outline:
-    """The first is the one that the others are merged with; `encloses` if the fluid is inside it."""
-    size = max(extent(outline.points) for outline in outlines)
-    regions = [shapely.Polygon(as_pairs(outline.points)) for outline in outlines]
-    for region, prefix in zip(regions, prefixes):
-        if not region.is_valid:
-            raise CaseError(f"{prefix}: the curve crosses itself")
+def _bridges(regions: Array, sizes: Array, pairs: Array, encloses: bool) -> list[Outline]:
+    """A small disc wherever two shapes touch, or overlap by less than that disc is wide.
+
+    The fluid in such a crevice is at rest, and no curve could follow it to its end.
+    """
+    found, circle = [], np.exp(2j * np.pi * np.arange(SAMPLES // 8) / (SAMPLES // 8))
+    for i, j in pairs.T.tolist():
+        radius, rings = BRIDGE * min(sizes[i], sizes[j]), (regions[i].exterior, regions[j].exterior)
+        shared = regions[j] - regions[0] if encloses and i == 0 else regions[i] & regions[j]
+        contact = shapely.get_coordinates(shapely.shortest_line(*rings) if shared.is_empty else shared) @ [1, 1j]
+        if extent(contact) < 2 * radius and _is_glancing(rings, contact.mean(), 2 * radius):
+            found.append(Outline(contact.mean() + radius * circle, np.zeros(len(circle), bool)))
+    return found
+
+
+def _is_glancing(rings: Sequence[shapely.LinearRing], point: complex, radius: float) -> bool:
+    """Whether two outlines stay close on a circle around their contact, or do not cross at all."""
+    circle = shapely.Point(point.real, point.imag).buffer(radius).exterior
+    return not rings[0].crosses(rings[1]) or (rings[0] & circle).distance(rings[1] & circle) < radius / 4
+
+
+def _union(regions: Sequence[shapely.Polygon], lattice: float) -> shapely.MultiPolygon:
+    """Cluster by cluster, since a union on a lattice is slow on many that lie apart."""
+    first, second = shapely.STRtree(regions).query(regions, "dwithin", 4 * lattice)
+    count, clusters = csgraph.connected_components(coo_array((np.ones(len(first)), (first, second))))
+    members = ([regions[k] for k in np.flatnonzero(clusters == cluster)] for cluster in range(count))
+    unions = [shapely.union_all(own, grid_size=lattice) if own[1:] else own[0] for own in members]
+    return shapely.multipolygons(shapely.get_parts(unions))
+
+
+def fused(outlines: Sequence[Outline], prefixes: Sequence[str], encloses: bool) -> tuple[Outline, list[str]]:
+    """The outline, and warnings. The first is the one that the others are merged with; `encloses` if the fluid
+    is inside it.
+    """
+    sizes = np.array([extent(outline.points) for outline in outlines])
+    regions = np.array([shapely.Polygon(as_pairs(outline.points)) for outline in outlines])
+    for k in np.flatnonzero(~shapely.is_valid(regions)):
+        raise CaseError(f"{prefixes[k]}: the curve crosses itself")
+    rings = shapely.get_exterior_ring(regions)
+    pairs = shapely.STRtree(rings).query(rings, "dwithin", TOUCH * sizes)
+    pairs = np.sort(pairs[:, (sizes[pairs[0]] <= sizes[pairs[1]]) & (pairs[0] != pairs[1])], axis=0)
+    for k in sorted(set(range(1, len(outlines))) - set(pairs.ravel().tolist())):
+        raise CaseError(f"{prefixes[k]}.merge_with: it does not cross the boundary that it is to be merged with")
+    bridges = _bridges(regions, sizes, np.unique(pairs, axis=1), encloses)
+    outlines, regions = [*outlines, *bridges], [*regions, *(shapely.Polygon(as_pairs(b.points)) for b in bridges)]
     # Snapping to a fine lattice fuses sides that are flush but for rounding.
-    lattice = 2.0 ** np.floor(np.log2(1e-11 * size))
-    added = shapely.union_all(regions[1:], grid_size=lattice)
+    lattice = 2.0 ** np.floor(np.log2(1e-11 * sizes.max()))
+    added = _union(regions[1:], lattice)
     whole = (shapely.difference if encloses else shapely.union)(regions[0], added, grid_size=lattice)
-    for k, prefix in enumerate(prefixes[1:], 1):
-        others = shapely.union_all([r.exterior for j, r in enumerate(regions) if j != k])
-        if regions[k].exterior.distance(others) > 4 * lattice:
-            raise CaseError(
-                f"{prefix}.merge_with: it does not cross the boundary that it is to be merged with"
-            )
-    if whole.geom_type != "Polygon" or whole.is_empty or whole.interiors:
-        cause = "cuts the fluid in two, or only touches" if encloses else "shuts fluid in, or only touches"
-        raise CaseError(f"{prefixes[1]}.merge_with: what is merged with {prefixes[0]} {cause}")
+    parts = sorted(shapely.get_parts(whole), key=lambda part: -part.area)
+    pockets = parts[1:] if encloses else [shapely.Polygon(ring) for part in parts for ring in part.interiors]
+    if whole.is_empty or (encloses and sum(pocket.area for pocket in pockets) > POCKET * whole.area):
+        raise CaseError(f"{prefixes[1]}.merge_with: what is merged with {prefixes[0]} cuts the fluid in two")
+    if parts[0].interiors if encloses else parts[1:]:
+        raise CaseError(f"{prefixes[1]}.merge_with: some of what is merged with {prefixes[0]} does not reach it")
+    notes = []
+    if pockets:
+        notes.append(
+            f"{prefixes[0]} and what is merged with it shut in {len(pockets)} pocket(s) of fluid, of area "
+            f"{sum(pocket.area for pocket in pockets):.3g} in all. They count as solid."
+        )
+    whole = parts[0]
     points = shapely.get_coordinates(whole.exterior)[:-1] @ [1, 1j]
     known, flags = (np.concatenate([getattr(o, name) for o in outlines]) for name in ("points", "breaks"))
     distances, nearest = tree_of(known).query(as_pairs(points))
     spots = shapely.points(as_pairs(points))
-    shared = sum(shapely.dwithin(_prepared(region.exterior), spots, 4 * lattice) for region in regions) > 1
+    touched = shapely.STRtree(spots).query(shapely.get_exterior_ring(regions), "dwithin", 4 * lattice)[1]
+    shared = np.bincount(touched, minlength=len(spots)) > 1
     breaks = flags[nearest] | (distances > 4 * lattice) | shared
     # A point just beside a junction would make the spline wiggle.
     after = np.abs(np.roll(points, -1) - points)
@@ -59,9 +106,4 @@ def fused(outlines: Sequence[Outline], prefixes: Sequence[str], encloses: bool) 
     crowded = ~breaks & (
         (np.roll(breaks, 1) & (before < after / 2)) | (np.roll(breaks, -1) & (after < before / 2))
     )
-    return Outline.through(points[~crowded], prefixes[0], breaks[~crowded])
-
-
-def _prepared(ring: shapely.LinearRing) -> shapely.LinearRing:
-    shapely.prepare(ring)
-    return ring
+    return Outline.through(points[~crowded], prefixes[0], breaks[~crowded]), notes

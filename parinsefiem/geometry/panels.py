@@ -8,6 +8,7 @@ from numpy.polynomial import legendre
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, as_pairs, dot
+from ..errors import CaseError
 from .cell import Nearby
 from .domain import Domain
 
@@ -18,6 +19,8 @@ INTEGRATE = legendre.legint(TO_LEGENDRE, lbnd=-1)  # nodal values to the series 
 DIFFERENTIATE = legendre.legvander(NODES, ORDER - 2) @ legendre.legder(TO_LEGENDRE)
 
 MOST_HALVINGS = 40  # enough for the smallest fillet on the longest panel
+# A curve may get so many times the panels that it began with, one for each term of its series, and so many more.
+MOST_GROWTH, MOST_FOR_GAPS = 16, 2000
 GRADING = 3  # the most that a panel may be longer than its neighbour: the density varies on the shorter scale
 MOST_TURN = 1.6  # radians along a panel: just over a quarter of a circle
 HIDDEN_TURN = 0.01  # radians that a curve may turn beyond what a panel's nodes see
@@ -144,13 +147,27 @@ def refined(
 ) -> Boundary:
     """Halve the coarse panels, and those much longer than a neighbour, until there are none."""
     fitted = np.repeat([not count for count in counts], np.diff(boundary.first))
+    terms = np.array([len(curve.coefficients) for curve in boundary.curves], int)
+    most = MOST_GROWTH * np.diff(boundary.first) + terms + MOST_FOR_GAPS + 20 * len(terms)
     for _ in range(MOST_HALVINGS if boundary.panels else 0):
         split = boundary.lengths > GRADING * boundary.lengths[boundary.neighbours].min(axis=1)
         split = split | coarse(boundary) if coarse else split
         if not (split & fitted).any():
             break
         boundary, fitted = boundary.halved(split & fitted), np.repeat(fitted, 1 + (split & fitted))
+        for k in np.flatnonzero(np.diff(boundary.first) > most):
+            raise _too_many_panels(boundary, int(k))
     return boundary
+
+
+def _too_many_panels(boundary: Boundary, curve: int) -> CaseError:
+    own = slice(*boundary.first[curve : curve + 2])
+    shortest = np.argsort(boundary.lengths[own])[: (own.stop - own.start) // 2]
+    place = boundary.domain.place(boundary.middles[own][np.sort(shortest)[len(shortest) // 2]])
+    return CaseError(
+        f"boundary: {own.stop - own.start} panels do not follow the curve near {place}. There it all but "
+        "touches itself or another curve, or its velocity is too rough. Open that gap, or close it."
+    )
 
 
 def tails(values: Array) -> Array:

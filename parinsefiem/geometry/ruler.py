@@ -61,17 +61,22 @@ class Ruler:
 
     def stretches(self, holds: Callable[[Array, Array], Array]) -> Array:
         """Where a test of points and their tangents is true."""
+        return self.labelled(holds).get(True, np.empty((0, 2)))
+
+    def labelled(self, label: Callable[[Array, Array], Array]) -> dict[int, Array]:
+        """The stretches that have each of the labels which a function gives to points and their tangents."""
         s = self._marks[0] + 0.37 * self._marks[0][1]  # off any line of symmetry
-        inside = holds(*self._at(s))
-        if inside.all() or not inside.any():
-            return np.array([[0, self.length]])[: int(inside.all())]
-        changes = np.flatnonzero(inside != np.roll(inside, -1))
-        changes = np.roll(changes, -int(inside[changes[0]]))  # from a start
+        labels = label(*self._at(s))
+        changes = np.flatnonzero(labels != np.roll(labels, -1))
+        if not len(changes):
+            return {int(labels[0]): np.array([[0, self.length]])}
         low, step = s[changes], self._marks[0][1]
         for _ in range(24):
             step /= 2
-            low = low + step * (holds(*self._at(low + step)) == inside[changes])
-        return self.ordered(self.arcs(*self._at(low)).reshape(-1, 2))
+            low = low + step * (label(*self._at(low + step)) == labels[changes])
+        starts, after = self.arcs(*self._at(low)), labels[(changes + 1) % len(s)]
+        ends = np.stack([starts, np.roll(starts, -1)], 1)
+        return {int(own): self.ordered(ends[after == own]) for own in np.unique(after)}
 
     def ordered(self, ends: Array) -> Array:
         """Stretches from pairs of places, without those of no length."""

@@ -7,6 +7,7 @@ the Gaussian has one width: so a corner costs terms only by the logarithm of its
 
 import numpy as np
 import shapely
+from numpy.polynomial import Chebyshev
 from scipy import fft
 from scipy.spatial import cKDTree
 
@@ -18,6 +19,7 @@ LARGEST, SMALLEST = 1 / 200, 1e-7  # radii, relative to the outline's size
 GROWTH = 0.25  # of the radius with the distance from a corner: about one panel for each factor of four
 PER_RADIUS = 16  # samples
 MOST_SAMPLES = 2**21
+BLOCK, DISTANT_DEGREE = 4096, 18  # samples that are taken together, and the interpolant over them
 SLIGHT = 2.0  # degrees: a break that turns by less is where two arcs meet
 DETOUR = 2.5  # a point is across a gap or a thickness if it is this many times farther along the path
 CUT = 0.3  # how far a fillet is from its right angle, in radii
@@ -109,15 +111,23 @@ def _graded(length: float, places: Array, radii: Array, largest: float) -> tuple
     places, radii = places[radii < largest], radii[radii < largest]
     weights = 1 - (radii / largest) ** 2
 
+    def crowding(s: Array, corners: Array) -> Array:
+        sine, cosine = np.sin(np.pi * s / length), np.cos(np.pi * s / length)
+        angles = np.pi * places[corners, None] / length
+        distances = GROWTH * length / np.pi * (sine * np.cos(angles) - cosine * np.sin(angles))
+        return weights[corners] @ (1 / (radii[corners, None] ** 2 + distances**2))
+
+    def in_block(s: Array) -> Array:
+        """What distant corners add is smooth, so it is interpolated."""
+        middle, half = (s[0] + s[-1]) / 2, (s[-1] - s[0]) / 2
+        distant = np.abs((places - middle + length / 2) % length - length / 2) > 4 * half
+        if distant.sum() < DISTANT_DEGREE or not half:
+            return crowding(s, np.ones(len(places), bool))
+        smooth = Chebyshev.interpolate(crowding, DISTANT_DEGREE, [s[0], s[-1]], (distant,))
+        return crowding(s, ~distant) + smooth(s)
+
     def slowness(s: Array) -> Array:
-        total, (sine, cosine) = (
-            np.full(len(s), largest**-2.0),
-            (f(np.pi * s / length) for f in (np.sin, np.cos)),
-        )
-        for angle, radius, weight in zip(np.pi * places / length, radii, weights):
-            distance = GROWTH * length / np.pi * (sine * np.cos(angle) - cosine * np.sin(angle))
-            total += weight / (radius**2 + distance**2)
-        return np.sqrt(total)
+        return np.sqrt(largest**-2.0 + np.concatenate([in_block(own) for own in np.array_split(s, len(s) // BLOCK + 1)]))
 
     def integral(s: Array) -> Array:
         values, middles = slowness(s), slowness((s[1:] + s[:-1]) / 2)

@@ -14,6 +14,7 @@ from .domain import Domain, place
 from .panels import tree_of
 
 SMALLEST_GAP = 1e-6  # relative to the larger curve's length over 2π
+SAME_PLACE = 1e-10  # of a curve's length: two parts of it that are so close lie on each other
 CLOSE = 2e-3  # the same: polygons that come so near are looked at closely
 
 
@@ -55,6 +56,16 @@ def _crossing(first: cKDTree, second: cKDTree | None = None) -> complex | None:
     return complex(a[crossed][0]) if crossed.any() else None
 
 
+def _touching(tree: cKDTree, gap: float) -> complex | None:
+    """A point at which a closed polygon runs back along itself, within this gap."""
+    corners, steps = _sides(tree)
+    i, j = tree.query_pairs(np.abs(steps).max(), output_type="ndarray").T
+    offsets = (corners[i] - corners[j]) / steps[j]
+    touches = (np.abs(offsets.imag * steps[j]) < gap) & (np.abs(offsets.real - 0.5) <= 0.5)
+    touches &= (steps[i] / steps[j]).real < 0
+    return complex(corners[i[touches][touches.sum() // 2]]) if touches.any() else None
+
+
 def _closest(curve: Curve, other: Curve, guess: complex) -> tuple[complex, float]:
     """Where a curve comes closest to another, near a guess, and the distance."""
     s = curve.parameters[np.abs(curve.polygon - guess).argmin()]
@@ -70,8 +81,12 @@ def _check_alone(curve: Curve, label: str, origin: complex) -> None:
     slopes = curve.slopes
     # Seen from its middle, a star-shaped curve always turns one way, and so cannot cross itself.
     starlike = (cross(curve.polygon - curve.polygon.mean(), slopes) > 0).all()
-    if not starlike and (at := _crossing(tree_of(_dense(curve)))) is not None:
-        raise CaseError(f"{label}: the curve crosses itself near {place(at + origin)}")
+    if not starlike:
+        tree = tree_of(_dense(curve))
+        if (at := _touching(tree, SAME_PLACE * curve.length)) is not None:
+            raise CaseError(f"{label}: the curve touches itself near {place(at + origin)}")
+        if (at := _crossing(tree)) is not None:
+            raise CaseError(f"{label}: the curve crosses itself near {place(at + origin)}")
     turns = np.angle(np.roll(slopes, -1) * np.conj(slopes))
     if np.abs(slopes).min() < 1e-9 * np.abs(slopes).max() or np.abs(turns).max() > 3.1:
         raise CaseError(

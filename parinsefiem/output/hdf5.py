@@ -21,6 +21,7 @@ from ..parallel.world import World
 from .files import aside, publish, writing
 
 PARALLEL = bool(h5py.get_config().mpi)
+BLOCK_BYTES = 2**22
 
 
 @dataclass
@@ -90,12 +91,23 @@ def write_file(
 
 
 def _reserve(path: Path, size: int) -> None:
-    with open(path, "ab") as file:
+    """Make the file system set so many bytes aside for a file, whose contents stay.
+
+    Where it cannot, the C library reads and writes a byte of each block. That needs a file that is open for
+    both, and not for appending. Some libraries leave even that to us.
+    """
+    with open(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+b") as file:
         try:
-            os.posix_fallocate(file.fileno(), 0, size)
+            return os.posix_fallocate(file.fileno(), 0, size)
         except (OSError, AttributeError) as error:
-            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if getattr(error, "errno", errno.ENOSYS) not in (errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL):
                 raise
+        for start in range(0, size, BLOCK_BYTES):
+            block = file.read(count := min(BLOCK_BYTES, size - start))
+            file.seek(start)
+            file.write(block.ljust(count, b"\0"))
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _store(file: h5py.File, arrays: Mapping[str, Array]) -> None:

@@ -1,12 +1,15 @@
 """Keeping a second job out of a run's folder, also where `flock` reaches no farther than a node.
 
 The holder has made a numbered file, which all cluster file systems let only one process do, and rewrites it
-every few seconds. A holder that is gone is succeeded by the next number, so two successors cannot both win.
+every second. A holder that is gone is succeeded by the next number, and its file is removed. Numbers start again
+after a release, so two jobs may pick different ones. Each therefore looks for other files after making its own,
+and withdraws if one is new: of two such jobs, at least one sees the other.
 """
 
 import contextlib
 import json
 import os
+import random
 import socket
 import threading
 import time
@@ -43,6 +46,12 @@ def _birth(process: int) -> str | None:
     return ""
 
 
+def _contents(path: Path) -> bytes | None:
+    with contextlib.suppress(FileNotFoundError):
+        return path.read_bytes()
+    return None
+
+
 class Lease:
     """Raises CaseError if a live run has the folder."""
 
@@ -59,19 +68,28 @@ class Lease:
             "job": os.environ.get("SLURM_JOB_ID"),
         }
         self._own |= {"requeues": os.environ.get("SLURM_RESTART_COUNT", "0"), "beats": 0}
-        while True:
-            last = max(self._numbers(), default=0)
-            if last:
-                self._outwait(self._file(last))
-            with contextlib.suppress(FileExistsError), open(self._file(last + 1), "x") as file:
-                file.write(json.dumps(self._own))
-                break
-        self._number, self._seen, self._busy = last + 1, time.time(), threading.Lock()
-        for number in self._numbers():
-            if number <= last:
-                self._file(number).unlink(missing_ok=True)
+        while not self._take():
+            time.sleep(BEAT * random.random() / 5)
+        self._seen, self._busy = time.time(), threading.Lock()
         self._heart = threading.Thread(target=self._beat_until_done, daemon=True)
         self._heart.start()
+
+    def _take(self) -> bool:
+        """One attempt. It fails if another job makes one at the same time."""
+        gone = {number: self._outwait(self._file(number)) for number in self._numbers()}
+        self._number = max(gone, default=0) + 1
+        try:
+            with open(self._file(self._number), "x") as file:
+                file.write(json.dumps(self._own))
+        except FileExistsError:
+            return False
+        others = [number for number in self._numbers() if number != self._number]
+        if any(number not in gone or _contents(self._file(number)) not in (None, gone[number]) for number in others):
+            self._file(self._number).unlink(missing_ok=True)
+            return False
+        for number in others:
+            self._file(number).unlink(missing_ok=True)
+        return True
 
     def _file(self, number: int) -> Path:
         return self._folder / f"{_PREFIX}{number}"
@@ -80,13 +98,14 @@ class Lease:
         ends = (name.removeprefix(_PREFIX) for name in os.listdir(self._folder) if name.startswith(_PREFIX))
         return [int(end) for end in ends if end.isdecimal()]
 
-    def _outwait(self, path: Path) -> None:
-        """Return once the holder is known to be gone."""
+    def _outwait(self, path: Path) -> bytes | None:
+        """Once the holder is known to be gone, return what it left in its file.
+
+        The file's age is no evidence, since the clocks of the nodes and of the file system may disagree.
+        """
         began, first, holder = time.monotonic(), None, {}
         with contextlib.suppress(FileNotFoundError):
-            silent = time.time() - path.stat().st_mtime
-            # Clocks may disagree, so even an old file is watched for a few beats.
-            while (waited := time.monotonic() - began) < max(PATIENCE - max(silent, 0), 5 * BEAT):
+            while (waited := time.monotonic() - began) < PATIENCE:
                 text = path.read_bytes()
                 with contextlib.suppress(ValueError):  # it may be half written
                     holder = json.loads(text)
@@ -98,7 +117,7 @@ class Lease:
                 if (holder.get("job") and requeued) or (
                     here and _birth(holder["process"]) not in ("", holder["birth"])
                 ):
-                    return
+                    return text
                 first = text if first is None else first
                 if waited > LINGER and (here or text != first):
                     job = f", in job {holder['job']}" if holder.get("job") else ""
@@ -107,6 +126,8 @@ class Lease:
                         f"(process {holder.get('process')} on {holder.get('host')}{job})"
                     )
                 time.sleep(0.1)
+            return first
+        return None
 
     def _beat_until_done(self) -> None:
         while not self._done.wait(BEAT) and not self._lost:
@@ -114,9 +135,6 @@ class Lease:
 
     def _beat(self) -> None:
         with self._busy, contextlib.suppress(OSError, ValueError):  # a passing fault is not a loss
-            if max(self._numbers(), default=0) > self._number:
-                self._lost = True
-                return
             try:
                 with open(self._file(self._number), "r+") as file:
                     if json.load(file)["token"] != self._own["token"]:

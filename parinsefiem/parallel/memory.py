@@ -7,15 +7,26 @@ import resource
 import sys
 from pathlib import Path
 
-from .world import World
+from .world import World, ranks_on_node
+
+
+def cgroup_limits(root: Path = Path("/")) -> list[int]:
+    """Those on memory of this process's control group, and of each group above it."""
+    groups, limits = [("", "/"), ("memory", "/")], []
+    with contextlib.suppress(OSError, ValueError):
+        lines = (line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines())
+        groups += [(kinds, path) for _, kinds, path in lines if not kinds or "memory" in kinds.split(",")]
+    for kinds, path in groups:  # version 2 names no controller
+        for group in (Path(path), *Path(path).parents):
+            folder = root / "sys/fs/cgroup" / kinds / str(group).lstrip("/")
+            with contextlib.suppress(OSError, ValueError):
+                limits.append(int((folder / ("memory.limit_in_bytes" if kinds else "memory.max")).read_text()))
+    return limits
 
 
 def node_memory() -> float:
-    """The bytes that this job may use on this node: the least of the machine's, its cgroup's and Slurm's."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for name in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(name).read_text()))
+    """The bytes that this job may use on this node: the least of the machine's, its cgroups' and Slurm's."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *cgroup_limits()]
     with contextlib.suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20)
     with contextlib.suppress(KeyError, ValueError):
@@ -43,7 +54,7 @@ def _status(name: str) -> int:
 
 
 def memory_per_rank(world: World) -> float:
-    return min(world.collect(min(node_memory() / world.node.size, process_memory())))
+    return min(world.collect(min(node_memory() / ranks_on_node(world.node), process_memory())))
 
 
 def peak_rss_mb() -> float:

@@ -1,7 +1,9 @@
 """Messages that are planned once, and sent only between ranks that have something for each other."""
 
+import atexit
 import math
 import weakref
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,10 @@ from mpi4py import MPI
 from ..arrays import Array
 from ..compiled import kernel
 from .world import World
+
+# The requests of channels that are gone. Any thread may collect a channel, but only the one that runs the solver
+# may call MPI. So they are freed when it next makes a channel, or else when MPI ends.
+_ABANDONED: deque[Any] = deque()
 
 
 class Channel:
@@ -35,7 +41,8 @@ class Channel:
         self._requests = [world.links.Recv_init(arriving[r], r, 0) for r in others[::-1] if received[r]]
         self._requests += [world.links.Send_init(leaving[r], r, 0) for r in others if sent[r]]
         self._traffic = outgoing.nbytes - leaving[world.rank].nbytes, int(np.count_nonzero(sent[others]))
-        weakref.finalize(self, _free, self._requests)
+        weakref.finalize(self, _ABANDONED.extend, self._requests)
+        _free_abandoned()
 
     def start(self) -> None:
         if self._requests:
@@ -53,9 +60,10 @@ class Channel:
         return self.finish()
 
 
-def _free(requests: list[Any]) -> None:
-    for request in [] if MPI.Is_finalized() else requests:
-        request.Free()
+@atexit.register
+def _free_abandoned() -> None:
+    while _ABANDONED and not MPI.Is_finalized():
+        _ABANDONED.popleft().Free()
 
 
 class Route:

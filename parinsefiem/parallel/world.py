@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 import numpy.typing as npt
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
+from .. import runtime
 from ..arrays import Array
 from ..errors import Error, describe
 from .meter import Meter
@@ -37,7 +39,7 @@ class World:
         self.node, self.links = _companions(self.comm)
         self.rounds = (self.size - 1).bit_length()  # the messages that a collective call counts as
         # With more ranks than cores, a rank that spins in MPI holds up the one that it waits for.
-        self._crowded = self.comm.allreduce(self.node.size > (os.cpu_count() or 1), MPI.LOR)
+        self._crowded = self.comm.allreduce(_is_crowded(self.node), MPI.LOR)
 
     def share(self, count: int) -> slice:
         """This rank's part of `count` equal items. Not collective."""
@@ -116,12 +118,13 @@ class World:
     def to_root(self, value: T) -> Iterator[T]:
         """On rank 0, each rank's object in turn, so that only one is held at a time. Must be exhausted."""
         self.barrier()
+        links = pkl5.Intracomm(self.links)  # a plain pickled message cannot pass 2 GiB before MPI-4
         if self.rank == 0:
             yield value
             for source in range(1, self.size):
-                yield self.links.recv(source=source, tag=1)
+                yield links.recv(source=source, tag=1)
         else:
-            self.links.ssend(value, dest=0, tag=1)
+            links.ssend(value, dest=0, tag=1)
 
     def together(self, action: Callable[[], T]) -> T:
         """Do something local that may fail on some ranks only, and raise the first failure on all."""
@@ -201,6 +204,18 @@ def _companions(comm: Any) -> tuple[Any, Any]:
     if comm.Get_attr(_key()) is None:
         comm.Set_attr(_key(), (comm.Split_type(MPI.COMM_TYPE_SHARED), comm.Dup()))
     return comm.Get_attr(_key())
+
+
+def ranks_on_node(node: Any) -> int:
+    """The job's ranks on this node, of which a run on a smaller communicator has only some. Not collective."""
+    return max(node.size, min(runtime.tasks_on_node() or node.size, MPI.COMM_WORLD.size))
+
+
+def _is_crowded(node: Any) -> bool:
+    """Whether a node's ranks outnumber the cores that they may run on."""
+    every = set(range(os.cpu_count() or 1))
+    allowed = node.allgather(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else every)
+    return node.size > len(set().union(*allowed)) or ranks_on_node(node) > len(every)
 
 
 def _doze(requests: list[Any]) -> None:

@@ -17,6 +17,9 @@ from .forcing import on_slab
 from .integrals import over_fluid
 
 FADE_AT, FADE_WIDTH = 3, 2.2  # cells: where φ is a half, beyond the core; and the width of its error function
+# Beside a jump in a wall's velocity the stress grows as 1 / distance, so every panel there bears a load of the
+# order of viscosity times speed. Their sum has no limit, and so many of them are not held against the balance.
+JUMP_LOAD = 10
 
 
 def _window(axis: Axis) -> tuple[Array, Array]:
@@ -74,7 +77,7 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
     pushed, forces = _body_force(flow, area), loads.forces[:, :2] @ [1, 1j]
     on_parts = np.abs(np.append(forces, loads.patches[:, 2:] @ [1, 1j])).max(initial=0)
     largest = max(on_parts, abs(forces.sum()), carried_in, friction, least_force / problem.density)
-    return {
-        "mass": float(abs(mass) / max(inflow, least_flux)),
-        "momentum": float(abs(forces.sum() - momentum - pushed) / largest),
-    }
+    missing, speed = abs(forces.sum() - momentum - pushed), solver.world.max(np.abs(velocity).max(initial=0))
+    if solver.world.on_root(lambda: problem.velocity_jumps(flow.stepper.time)):
+        missing = max(missing - JUMP_LOAD * problem.viscosity * speed, 0)
+    return {"mass": float(abs(mass) / max(inflow, least_flux)), "momentum": float(missing / largest)}

@@ -43,20 +43,17 @@ def styled(names: Sequence[str] = (), say: Callable[[str], None] = print) -> Abs
     if missing:
         say(
             f"Warning: no font here has {''.join(sorted(missing))!a}, so those letters are drawn as their "
-            f"codes."
+            "codes. Install a font that has them, such as Noto CJK; or parinsefiem's extra `fonts`."
         )
     return matplotlib.rc_context(SETTINGS | {"font.family": families})  # type: ignore[arg-type]
 
 
 def _fonts() -> Iterator[str]:
-    """The Noto font that is installed with us, then the system's.
-
-    Matplotlib's own list of those goes stale.
-    """
-    with contextlib.suppress(metadata.PackageNotFoundError):
-        yield from (str(file.locate()) for file in metadata.files("mplfonts") or [] if file.name == CJK_FONT)
+    """The system's, and then the Noto font of the extra `fonts`. Matplotlib's own list of those goes stale."""
     yield font_manager.findfont("DejaVu Sans")
     yield from sorted(font_manager.findSystemFonts(), key=lambda path: ("Regular" not in path, path))
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        yield from (str(file.locate()) for file in metadata.files("mplfonts") or [] if file.name == CJK_FONT)
 
 
 def _letters(path: str, wanted: set[str]) -> set[str]:

@@ -1,104 +1,178 @@
-"""The model space of a DXF file, by ezdxf."""
+"""The model space of a DXF file. ezdxf reads the entities, and the blocks and layers are followed here."""
 
 import io
 import logging
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 from ezdxf import recover
+from ezdxf.audit import AuditError
 from ezdxf.document import Drawing as Document
 from ezdxf.lldxf.tagger import binary_tags_loader
+from ezdxf.math import OCS
+from ezdxf.xclip import XClip
 
 from ...arrays import Array
 from ...errors import CaseError
-from .strokes import MOST_PIECES, SAMPLES, Drawing, Stroke, joined, parsing, too_many
+from ..expressions import suggestion
+from .dxf_entities import CURVES, is_drawn, strokes_of
+from .loops import Stroke
+from .strokes import MOST_PIECES, Drawing, joined, parsing, passed_over, too_many
 
-BINARY = b"AutoCAD Binary DXF"
-CURVES = {"LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE"}
-# Shapes that may well be meant as bodies, unlike text, dimensions and hatching.
-UNREAD = {"REGION", "3DSOLID", "BODY", "MESH", "3DFACE", "SOLID", "MLINE", "SURFACE", "HELIX"}
 MOST_NESTING = 32
+# The entities that ezdxf cannot read without their subclass marks, and the group codes that all entities share.
+_SUBCLASSES = {"LWPOLYLINE": "AcDbPolyline", "SPLINE": "AcDbSpline", "ELLIPSE": "AcDbEllipse", "HATCH": "AcDbHatch"}
+_COMMON = {"6", "8", "48", "60", "62", "67", "370", "420"}
 
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
-def read_dxf(data: bytes, name: str) -> Drawing:
+def read_dxf(content: str | bytes, name: str, layers: Sequence[str] | None, gap: float) -> Drawing:
+    """`content` is bytes if the file is binary."""
     with parsing(name, "DXF"):
-        if data.startswith(BINARY):
-            document = Document.load(binary_tags_loader(data))
+        reader = _Reader(name, *_load(content, name), layers)
+        reader.read(reader.document.modelspace(), np.eye(4), "0", 0)
+        reader.refuse_unknown_layers()
+    notes = passed_over(name, reader.left_out) + [f"{name}: {note}." for note in sorted(reader.notes)]
+    drawing = joined(_in_plane(reader.strokes, name), name, gap, notes)
+    return Drawing(drawing.outlines, drawing.notes + notes)
+
+
+def _load(content: str | bytes, name: str) -> tuple[Document, Counter[str]]:
+    """The document, and what is not in its model space."""
+    left_out: Counter[str] = Counter()
+    if isinstance(content, bytes):
+        document = Document.load(binary_tags_loader(content))
+    else:
+        document, auditor = recover.read(io.BytesIO(_with_subclass_marks(content).encode()))
+        for fix in auditor.fixes:
+            if fix.code == AuditError.UNDEFINED_BLOCK:
+                raise CaseError(f"{name}: it inserts a block that it does not define ({fix.message})")
+            if fix.message.startswith(("Deleted", "Removed")) and any(kind in fix.message for kind in CURVES):
+                left_out["damaged entities"] += 1
+    sheets = (layout for layout in document.layouts if not layout.is_modelspace)
+    left_out.update("entities in paper space" for sheet in sheets for entity in sheet if is_drawn(entity))
+    return document, left_out
+
+
+def _with_subclass_marks(text: str) -> str:
+    """Scripts often leave them out."""
+    lines = text.lstrip().split("\n")
+    tags = [(code.strip(), value) for code, value in zip(lines[::2], lines[1::2])]
+    if any(code == "0" and value.strip() in _SUBCLASSES for code, value in tags):
+        tags = _of_version_2000(tags)
+    starts, marked = [k for k, (code, _) in enumerate(tags) if code == "0"], []
+    for start, end in pairwise([*starts, len(tags)]):
+        head, *body = tags[start:end]
+        if (subclass := _SUBCLASSES.get(head[1].strip())) and all(code != "100" for code, _ in body):
+            common, own = ([tag for tag in body if (tag[0] in _COMMON) == kind] for kind in (True, False))
+            body = [("100", "AcDbEntity"), *common, ("100", subclass), *(tag for tag in own if tag[0] != "5")]
+        marked += [head, *body]
+    return "".join(f"{code}\n{value}\n" for code, value in marked)
+
+
+def _of_version_2000(tags: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """A file with no version would be taken for an older one, which has no subclasses."""
+    for k, (code, value) in enumerate(tags):
+        if (code, value.strip()) == ("9", "$ACADVER"):
+            return [*tags[: k + 1], ("1", max(tags[k + 1][1].strip(), "AC1015")), *tags[k + 2 :]]
+    return [("0", "SECTION"), ("2", "HEADER"), ("9", "$ACADVER"), ("1", "AC1015"), ("0", "ENDSEC"), *tags]
+
+
+class _Reader:
+    """Gathers the `strokes` that are seen, as points in space, and counts what is `left_out`."""
+
+    def __init__(self, name: str, document: Document, left_out: Counter[str], layers: Sequence[str] | None) -> None:
+        self.document, self.left_out, self._name = document, left_out, name
+        self.strokes: list[Stroke] = []
+        self.notes: set[str] = set()
+        self._asked = {layer.lower(): layer for layer in layers or ()}
+        self._frozen = {layer.dxf.name.lower() for layer in document.layers if layer.is_frozen()}
+        self._off = {layer.dxf.name.lower() for layer in document.layers if layer.is_off()}
+        self._used: dict[str, str] = {}  # the layers with curves on them
+        self._count = 0
+
+    def read(self, entities: Iterable[Any], transform: Array, inherited: str, depth: int) -> None:
+        """What is on layer 0 takes the `inherited` one, which is that of its block's insert."""
+        if depth > MOST_NESTING:
+            raise CaseError(f"{self._name}: its blocks are nested more than {MOST_NESTING} deep")
+        for entity in entities:
+            self._tally()
+            kind = entity.dxftype()
+            layer = entity.dxf.get("layer", "0") if entity.dxf.is_supported("layer") else "0"
+            layer = inherited if layer == "0" else layer
+            if kind != "INSERT" and not is_drawn(entity):
+                self.left_out[kind] += 1
+            elif entity.dxf.invisible:
+                self.left_out[f"invisible {kind}"] += 1
+            elif kind == "INSERT":
+                self._insert(entity, transform, layer, depth)
+            else:
+                self._curve(entity, transform, layer)
+
+    def _tally(self) -> None:
+        self._count += 1
+        if self._count > 2 * MOST_PIECES:
+            raise too_many(self._name)
+
+    def _curve(self, entity: Any, transform: Array, layer: str) -> None:
+        self._used[layer.lower()] = layer
+        if self._asked and layer.lower() not in self._asked:
+            self.left_out[f"on the layer {layer}"] += 1
+        elif not self._asked and layer.lower() in self._frozen | self._off:
+            self.left_out[f"on the hidden layer {layer}"] += 1
         else:
-            document = recover.read(io.BytesIO(data))[0]
-        hidden = {layer.dxf.name.lower() for layer in document.layers if layer.is_off() or layer.is_frozen()}
-        strokes, unread = [], set()
-        for count, entity in enumerate(_flattened(document.modelspace(), hidden, name)):
-            if count > MOST_PIECES:
-                raise too_many(name)
-            if entity.dxftype() in CURVES:
-                strokes.append(_pieces(entity))
-            unread |= {entity.dxftype()} & UNREAD
-    drawing = joined(_in_plane(strokes, name), name)
-    drawing.notes.extend(f"{name}: its {kind} entities are left out." for kind in sorted(unread))
-    return drawing
+            try:
+                strokes = strokes_of(entity, self.notes)
+            except CaseError as error:
+                raise CaseError(f"{self._name}: {error}") from None
+            turn, shift = transform[:3, :3].T, transform[:3, 3]
+            self.strokes += [[piece @ turn + shift for piece in stroke] for stroke in strokes]
+
+    def _insert(self, insert: Any, transform: Array, layer: str, depth: int) -> None:
+        # Freezing an insert's layer hides all that it holds. Turning it off hides only what takes that layer.
+        if layer.lower() in self._frozen and layer.lower() not in self._asked:
+            self.left_out[f"on the hidden layer {layer}"] += 1
+            return
+        block, about = insert.block(), f"{self._name}: the block {insert.dxf.name}"
+        if block is None:
+            raise CaseError(f"{about} is inserted, but not defined")
+        if block.block.is_xref:
+            raise CaseError(f"{about} is in another file; bind it into this one")
+        if XClip(insert).has_clipping_path and XClip(insert).is_clipping_enabled:
+            raise CaseError(f"{about} is clipped, which is not read; explode and trim it")
+        for placing in _placings(insert.dxf, np.array(block.block.dxf.base_point.xyz)):
+            self._tally()
+            self.read(block, transform @ placing, layer, depth + 1)
+
+    def refuse_unknown_layers(self) -> None:
+        for layer in (given for key, given in self._asked.items() if key not in self._used):
+            hint = suggestion(layer, list(self._used.values()))
+            raise CaseError(f"{self._name} has no curve on the layer {layer!r} of `layers`; {hint}")
 
 
-def _flattened(entities: Iterable[Any], hidden: set[str], name: str, depth: int = 0) -> Iterator[Any]:
-    """The visible entities, each block reference followed by what it holds."""
-    if depth > MOST_NESTING:
-        raise CaseError(f"{name}: its blocks are nested more than {MOST_NESTING} deep")
-    for entity in entities:
-        if entity.dxftype() not in CURVES | UNREAD | {"INSERT"}:
-            continue
-        if entity.dxf.layer.lower() in hidden or entity.dxf.invisible:
-            continue
-        yield entity
-        if entity.dxftype() == "INSERT":
-            if entity.block() is not None and entity.block().block.is_xref:
-                raise CaseError(
-                    f"{name}: the block {entity.dxf.name} is in another file; bind it into this one"
-                )
-            for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
-                yield copy
-                yield from _flattened(copy.virtual_entities(), hidden, name, depth + 1)
+def _placings(insert: Any, base: Array) -> Iterator[Array]:
+    """From a block's coordinates to those around it, for each copy of an array.
+
+    The array's steps are turned with the insert, but not scaled.
+    """
+    plane, angle = OCS(insert.extrusion), np.radians(insert.rotation)
+    axes = np.array([plane.ux.xyz, plane.uy.xyz, plane.uz.xyz]).T
+    turn = np.array([[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]])
+    placing, scales = np.eye(4), np.array([insert.xscale, insert.yscale, insert.zscale or 1])
+    placing[:3, :3] = axes @ turn * scales
+    columns = max(insert.column_count, 1) if insert.column_spacing else 1
+    rows = max(insert.row_count, 1) if insert.row_spacing else 1
+    for row, column in product(range(rows), range(columns)):
+        step = np.array([column * insert.column_spacing, row * insert.row_spacing, 0])
+        placing[:3, 3] = axes @ (np.array(insert.insert.xyz) + turn @ (step - scales * base))
+        yield placing
 
 
-def _pieces(entity: Any) -> list[Array]:
-    """Points in space, (n, 3), on each smooth piece."""
-    match entity.dxftype():
-        case "LINE":
-            pieces = [[entity.dxf.start, entity.dxf.end]]
-        case "CIRCLE":
-            pieces = [entity.vertices(np.linspace(0, 360, 2 * SAMPLES + 1))]
-        case "ARC":
-            pieces = [entity.vertices(entity.angles(SAMPLES + 1))]
-        case "ELLIPSE":
-            pieces = [entity.vertices(entity.params(8 * SAMPLES + 1))]
-        case "SPLINE":  # a piece for each span, since a repeated knot can be a corner
-            spline = entity.construction_tool()
-            knots = np.unique(spline.knots()[spline.degree : spline.count + 1])
-            count = int(np.clip(8 * SAMPLES // len(knots), 8, SAMPLES)) if spline.degree > 1 else 2
-            pieces = [spline.points(np.linspace(a, b, count)) for a, b in zip(knots, knots[1:])]
-        case _:
-            parts = (part for part in entity.virtual_entities() if part.dxftype() in CURVES)
-            return _in_order([piece for part in parts for piece in _pieces(part)])
-    return [np.array([tuple(point) for point in piece]) for piece in pieces]
-
-
-def _in_order(pieces: list[Array]) -> list[Array]:
-    """A polyline's pieces end to end. Its arcs come counter-clockwise, whichever way it runs."""
-
-    def chained(first: Array) -> tuple[float, list[Array]]:
-        chain, gaps = [first], 0.0
-        for piece in pieces[1:]:
-            distances = np.abs(piece[[0, -1]] - chain[-1][-1]).sum(axis=1)
-            chain.append(piece[::-1] if distances.argmin() else piece)
-            gaps += distances.min()
-        return gaps, chain
-
-    return min(chained(pieces[0]), chained(pieces[0][::-1]), key=lambda way: way[0])[1] if pieces else []
-
-
-def _in_plane(strokes: list[list[Array]], name: str) -> list[Stroke]:
+def _in_plane(strokes: list[Stroke], name: str) -> list[Stroke]:
     """In x and y, or in whichever plane of two axes the drawing lies."""
     pieces = [piece for stroke in strokes for piece in stroke]
     if not pieces:

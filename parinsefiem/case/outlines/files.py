@@ -1,9 +1,11 @@
 """Reading an outline file of any kind, which its contents tell."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...errors import CaseError
 from ...geometry.outline import Outline
 from ..text import decode, read_bytes
 from .points import read_points
@@ -18,24 +20,27 @@ class OutlineFile:
     notes: list[str]
 
 
-def read_outline_file(path: Path) -> OutlineFile:
+def read_outline_file(path: Path, layers: Sequence[str] | None = None, gap: float = 0) -> OutlineFile:
+    """`layers` are those of a drawing to read, and `gap` is the widest between its strokes that is closed."""
     data = read_bytes(path)
-    return OutlineFile(path, data, *_parse(data, str(path)))
+    return OutlineFile(path, data, *_parse(data, str(path), layers, gap))
 
 
-def _parse(data: bytes, name: str) -> Drawing:
+def _parse(data: bytes, name: str, layers: Sequence[str] | None, gap: float) -> Drawing:
     # Each library is slow to import, so only the one that is needed is.
     text = "" if data.startswith(b"AutoCAD Binary DXF") else decode(data, name)
     if not text and data[:7] == b"AutoCAD" or re.match(r"\s*(999\s*\n.*\n\s*)*0\s*\n\s*SECTION", text[:4000]):
         from .dxf import read_dxf
 
-        return read_dxf(text.encode() or data, name)
+        return read_dxf(text or data, name, layers, gap)
     if re.match(r"\s*<(\?xml|!|svg)", text):
         from .svg import read_svg
 
-        return read_svg(text, name)
+        return read_svg(text, name, layers, gap)
+    if layers:
+        raise CaseError(f"{name} is neither DXF nor SVG, so it has no `layers` to choose")
     if re.match(r'\s*\{\s*"', text):
         from .geojson import read_geojson
 
-        return read_geojson(text, name)
+        return read_geojson(text, name, gap)
     return Drawing(read_points(text, name), [])

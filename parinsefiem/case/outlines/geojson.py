@@ -1,6 +1,8 @@
 """The polygons and closed lines of a GeoJSON file, by Shapely. Coordinates are taken as lengths."""
 
 import json
+import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,21 +11,31 @@ import shapely
 from shapely.geometry import shape
 
 from ...arrays import Array
-from ...errors import CaseError
 from ...geometry.outline import Outline
-from .strokes import Drawing, joined
+from .strokes import Drawing, joined, parsing, passed_over
+
+EARTH_RADIUS = 6378137.0
+MERCATOR = {"3857", "3785", "3395", "900913", "102100", "102113"}  # EPSG's and ESRI's codes for it
+DEGREES = {"4326", "4269", "4258", "CRS84"}
 
 
-def read_geojson(text: str, name: str) -> Drawing:
-    try:
+def read_geojson(text: str, name: str, gap: float) -> Drawing:
+    with parsing(name, "GeoJSON"):
         document = json.loads(text)
-        lines = [line for geometry in _geometries(document) for line in _lines(shape(geometry))]
-    except Exception as error:  # a damaged file can fail anywhere in the library
-        raise CaseError(f"{name} is not sound GeoJSON: {type(error).__name__}: {str(error)[:100]}") from None
-    outlines, notes = joined([[line] for line in lines if len(line)], name)
+        shapes = [shape(geometry) for geometry in _geometries(document)]
+        lines = [line for own in shapes for line in _lines(own)]
+        system = set(re.findall(r"[A-Z]*\d+", json.dumps(document.get("crs"))))
+    outlines, notes = joined([[line] for line in lines if len(line)], name, gap)
+    notes += passed_over(name, Counter(own.geom_type for own in shapes if "Point" in own.geom_type))
     points = np.concatenate(lines)
     size, middle = max(np.ptp(points.real), np.ptp(points.imag)), points.mean()
-    if abs(middle.real) <= 180 and 5 < abs(middle.imag) <= 90 and size < 1:
+    if system & MERCATOR:
+        notes.append(
+            f"{name} is in Mercator's projection, whose metres are not true ones: its lengths are "
+            f"{np.cosh(min(abs(middle.imag) / EARTH_RADIUS, 9)):.4g} times too long. Divide `scale` by that, "
+            "or export it in a projection such as UTM."
+        )
+    elif abs(middle.imag) <= 90 and (system & DEGREES or (abs(middle.real) <= 180 and abs(middle.imag) > 5 and size < 1)):
         notes.append(
             f"{name} seems to be in degrees, which stretches it east to west by a factor of "
             f"{1 / np.cos(np.radians(middle.imag)):.3g}. Export it in a projection such as UTM."

@@ -1,6 +1,6 @@
 """Joining a drawing's strokes, in any order and direction, into closed curves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -12,12 +12,12 @@ from ...errors import CaseError
 from ...geometry.domain import place
 from ...geometry.outline import Outline
 from ...geometry.panels import tree_of
+from .loops import Stroke, distinct_curves
 
 SAMPLES = 96  # on an arc or a span of a spline: a cubic through them is then good to 1e-7 of its size
 MOST_PIECES = 50_000
 SNAP = 1e-4  # ends this close, relative to the shorter stroke, are meant to meet
 
-Stroke = list[Array]  # connected pieces, each smooth: two points for a line, and many for a curve
 
 
 class Drawing(NamedTuple):
@@ -41,8 +41,17 @@ def too_many(name: str) -> CaseError:
     return CaseError(f"{name} has more than the limit of {MOST_PIECES} lines and curves")
 
 
-def joined(strokes: list[Stroke], name: str) -> Drawing:
-    """The closed curves, in the order of their first strokes."""
+def passed_over(name: str, counts: Mapping[str, int]) -> list[str]:
+    """A warning that names each kind of thing which gave no curve."""
+    listed = ", ".join(f"{count} {kind}" for kind, count in sorted(counts.items()))
+    return [f"{name}: these are passed over: {listed}."] if counts else []
+
+
+def joined(strokes: list[Stroke], name: str, gap: float = 0, hints: Sequence[str] = ()) -> Drawing:
+    """The closed curves, in the order of their first strokes. Loose ends up to `gap` apart are joined.
+
+    `hints` are added to the message if there is no curve.
+    """
     if sum(map(len, strokes)) > MOST_PIECES:
         raise too_many(name)
     if not all(np.abs(piece).max() < 1e100 for stroke in strokes for piece in stroke):
@@ -51,8 +60,8 @@ def joined(strokes: list[Stroke], name: str) -> Drawing:
         kept for stroke in strokes if (kept := [piece for piece in stroke if np.any(piece != piece[0])])
     ]
     if not strokes:
-        raise CaseError(f"{name} has no lines or curves")
-    strokes = list({_identity(stroke): stroke for stroke in strokes}.values())  # CAD files often draw twice
+        raise CaseError(f"{name} has no lines or curves. {' '.join(hints)}".strip())
+    drawn, strokes = len(strokes), list({_identity(stroke): stroke for stroke in strokes}.values())
     ends = np.array([(stroke[0][0], stroke[-1][-1]) for stroke in strokes])
     lengths = np.array([sum(np.abs(np.diff(piece)).sum() for piece in stroke) for stroke in strokes])
     closed = np.abs(ends[:, 0] - ends[:, 1]) <= SNAP * lengths
@@ -60,6 +69,7 @@ def joined(strokes: list[Stroke], name: str) -> Drawing:
 
     open_ = np.flatnonzero(~closed)
     tips, joints = ends[open_].ravel(), _joints(ends[open_].ravel(), np.repeat(lengths[open_], 2))
+    joints = _bridged(joints, tips, gap)
     meeting: dict[int, set[int]] = {}
     for tip, joint in enumerate(joints):
         meeting.setdefault(joint, set()).add(tip)
@@ -85,10 +95,41 @@ def joined(strokes: list[Stroke], name: str) -> Drawing:
             stroke = strokes[open_[tip // 2]]
             loop += [piece[::-1] for piece in stroke[::-1]] if tip % 2 else stroke
             (tip,) = meeting[joints[tip ^ 1]] - {tip ^ 1}
+    advice = "If ends that are so far apart should meet, set `gap`."
     if not loops:
-        raise CaseError(f"{name} has no closed curve: there are loose ends at {where}")
-    notes = [f"{name}: {dropped} stroke(s) close no curve, and are left out; see {where}."] * bool(dropped)
-    return Drawing([_outline(loops[k], name) for k in sorted(loops)], notes)
+        raise CaseError(f"{name} has no closed curve: there are loose ends at {where}. {advice}")
+    notes = []
+    if dropped:
+        notes.append(f"{name}: {dropped} stroke(s) close no curve, and are left out; see {where}. {advice}")
+    curves, left_out = distinct_curves([_end_to_end(loops[k]) for k in sorted(loops)])
+    if not curves:
+        raise CaseError(f"{name} has no closed curve with an area")
+    if drawn > len(strokes):
+        left_out.append(f"{drawn - len(strokes)} stroke(s) are drawn twice, and count once")
+    return Drawing([_outline(curve, name) for curve in curves], notes + [f"{name}: {own}." for own in left_out])
+
+
+def _bridged(joints: list[int], tips: Array, gap: float) -> list[int]:
+    """With loose ends paired off, the closest first."""
+    loose = np.flatnonzero(np.bincount(joints)[joints] == 1) if joints and gap else np.empty(0, int)
+    pairs = loose[tree_of(tips[loose]).query_pairs(gap * (1 + 1e-9), output_type="ndarray")]
+    joints, paired = list(joints), set()
+    for first, second in sorted(pairs.tolist(), key=lambda pair: (pair[0] == pair[1] ^ 1, abs(tips[pair[0]] - tips[pair[1]]))):
+        if not paired & {first, second}:
+            joints[second] = joints[first]
+            paired |= {first, second}
+    return joints
+
+
+def _end_to_end(pieces: Stroke) -> Stroke:
+    """Each piece ends where the next begins. A curve is stretched to get there, so that it stays smooth."""
+    found = []
+    for piece, after in zip(pieces, [*pieces[1:], pieces[0]]):
+        miss = after[0] - piece[-1]
+        if abs(miss) > SNAP * abs(piece[-1] - piece[-2]):
+            piece = piece + miss * np.linspace(0, 1, len(piece))
+        found.append(np.append(piece[:-1], after[0]))
+    return found
 
 
 def _identity(stroke: Stroke) -> bytes:

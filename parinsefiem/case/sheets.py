@@ -1,0 +1,52 @@
+"""A text file as a sheet of cells: rows of numbers, with a header, titles and notes around them."""
+
+import re
+
+from ..errors import CaseError
+from .outlines.rows import COMMENT, Dialect, dialects_of, lines_of
+
+_STARTS_LIKE_A_ROW = re.compile(r"""[\s"',;]*[-+]?[.,]?[0-9]""")
+
+
+class Sheet:
+    """`numbers` has, by line, those of each line that has two or more. `lines` includes the first comments."""
+
+    def __init__(self, text: str, name: str) -> None:
+        # A header may be written as a comment.
+        comments = {n: line for n, line in enumerate(text.split("\n", 50)[:50], 1) if COMMENT.match(line)}
+        self.name, self.lines = name, dict(sorted((lines_of(text, name) | comments).items()))
+        readings = [(dialect, self._numbers_in(dialect)) for dialect in dialects_of(text)]
+        readings.sort(key=lambda reading: -sum(map(len, reading[1].values())))
+        self.dialect, self.numbers = readings[0]
+        for _, other in readings[1:]:
+            same_shape = list(map(len, other.values())) == list(map(len, self.numbers.values()))
+            if same_shape and other != self.numbers:
+                line = min(n for n in self.numbers if other.get(n) != self.numbers[n])
+                raise self.error(line, "is ambiguous: the file mixes separators or decimal marks")
+
+    def _numbers_in(self, dialect: Dialect) -> dict[int, list[float]]:
+        found = {
+            n: [value for value in map(dialect.number, dialect.cells(line)) if value is not None]
+            for n, line in self.lines.items()
+            if not COMMENT.match(line)
+        }
+        return {n: values for n, values in found.items() if len(values) > 1}
+
+    def cells(self, line: int) -> list[str]:
+        return self.dialect.cells(self.lines[line])
+
+    def headings(self, line: int) -> list[str]:
+        """A line's cells, with each unit in brackets kept beside its word."""
+        text = COMMENT.sub("", self.lines[line], 1) if COMMENT.match(self.lines[line]) else self.lines[line]
+        text = re.sub(r"^\s*(ITEM:\s*ATOMS|format)\s+", "", text)  # as LAMMPS and Yade write it
+        cells = self.dialect.cells(re.sub(r"\s+([(\[])", r"\1", text))
+        return cells[0].split("_") if len(cells) == 1 else cells
+
+    def is_comment(self, line: int) -> bool:
+        return bool(COMMENT.match(self.lines[line]))
+
+    def starts_like_a_row(self, line: int) -> bool:
+        return bool(_STARTS_LIKE_A_ROW.match(self.lines[line]))
+
+    def error(self, line: int, cause: str) -> CaseError:
+        return CaseError(f"{self.name}, line {line}: {self.lines[line].strip()[:60]!r} {cause}")
