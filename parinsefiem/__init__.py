@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .api import Brinkman, BrinkmanSolution, Force, Simulation, run, verify
     from .output.results import Results, Snapshot
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "Brinkman", "BrinkmanSolution", "CaseError", "DivergedError", "Error", "Force", "Results", "Simulation",
     "Snapshot", "run", "verify",

@@ -22,6 +22,7 @@ from .driving.choice import driver_for
 from .driving.ladder import Ladder
 from .driving.readings import through_columns
 from .errors import CaseError, Error
+from .output.layouts import layouts_of
 from .output.results import Results, Snapshot
 from .output.series import PATCHED
 from .output.snapshots import boundary_arrays, period_of
@@ -219,8 +220,9 @@ class Simulation:
             for k, wall in enumerate(self._plan.problem.walls)
         }
         axes = solver.grid.axes(flow.problem.domain.origin)
+        period, layouts = period_of(flow.problem.domain), layouts_of(flow.problem, self._plan.scales.instants)
         return Snapshot(
-            self.time, *axes, **fields, boundaries=walls, extra={}, period=period_of(flow.problem.domain)
+            self.time, *axes, **fields, boundaries=walls, extra={}, period=period, layouts=layouts
         )
 
     def close(self) -> None:

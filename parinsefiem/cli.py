@@ -55,6 +55,20 @@ def _parser() -> argparse.ArgumentParser:
             )
         return added
 
+    def of_a_snapshot(added: argparse.ArgumentParser) -> None:
+        which = added.add_mutually_exclusive_group()
+        which.add_argument(
+            "--time", type=float, metavar="T", help="of the snapshot nearest this (default: the last)"
+        )
+        which.add_argument("--averages", action="store_true", help="of the time averages")
+        added.add_argument(
+            "--wall",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help="give the pressure and shear along this boundary or patch; may be repeated",
+        )
+
     run = command("run", "run a case", takes_case=True)
     run.add_argument("--output", type=Path, metavar="DIR", help="the run's folder (default: runs/NAME)")
     mode = run.add_mutually_exclusive_group()
@@ -67,7 +81,7 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     check = command(
-        "check", "validate a case, and print its resolution, memory and warnings", takes_case=True
+        "check", "validate a case, and print its resolution, memory, time and warnings", takes_case=True
     )
     check.add_argument(
         "--draw", type=Path, metavar="FILE", help="draw the geometry on the grid (.png, .pdf, .svg)"
@@ -80,9 +94,7 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("folder", type=Path, metavar="DIR")
     plot.add_argument("--output", type=Path, metavar="DIR", help="where they go (default: DIR/plots)")
     plot.add_argument("--field", choices=FIELDS, default=FIELDS[0], help="what the movie shows")
-    plot.add_argument(
-        "--time", type=float, metavar="T", help="draw the snapshot nearest this time (default: the last)"
-    )
+    of_a_snapshot(plot)
     plot.add_argument(
         "--window", type=float, nargs=4, metavar=("X0", "X1", "Y0", "Y1"), help="draw only this part"
     )
@@ -110,11 +122,7 @@ def _parser() -> argparse.ArgumentParser:
         help="take a profile along it; may be repeated",
     )
     report.add_argument("--points", type=int, default=201, metavar="N", help="on each line")
-    which = report.add_mutually_exclusive_group()
-    which.add_argument(
-        "--time", type=float, metavar="T", help="of the snapshot nearest this (default: the last)"
-    )
-    which.add_argument("--averages", action="store_true", help="of the time averages")
+    of_a_snapshot(report)
     report.add_argument("--format", choices=("png", "pdf", "svg"), default="png")
     command("info", "print versions, the MPI library and the optional back ends")
     return parser
@@ -123,7 +131,10 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     runtime.limit_threads()
     # argparse takes -5e-1 for a flag, but nothing with a space in it.
-    arguments = [" " * bool(_NEGATIVE.fullmatch(word)) + word for word in (sys.argv[1:] if arguments is None else arguments)]
+    arguments = [
+        " " * bool(_NEGATIVE.fullmatch(word)) + word
+        for word in (sys.argv[1:] if arguments is None else arguments)
+    ]
     stop = StopRequest()
     writes = bool(arguments) and arguments[0] in ("run", "verify")
     if writes:
@@ -205,7 +216,7 @@ def _check(world: "World", settings: "Settings", options: argparse.Namespace) ->
     console = Console(world.rank == 0)
     plan = make_plan(world, settings)
     find_start(world, plan, console.say)
-    for line in report.describe(plan, world.size) if world.rank == 0 else []:
+    for line in report.describe(plan, world.size, not settings.grid.spacing) if world.rank == 0 else []:
         console.say(line)
     if options.draw:
         from .plots.geometry import draw_geometry
@@ -248,7 +259,15 @@ def _cases(options: argparse.Namespace) -> None:
 def _plot(options: argparse.Namespace) -> None:
     from .plots.gallery import Choices, plot_run
 
-    choices = Choices(options.field, options.time, options.window, options.format, not options.no_movie)
+    choices = Choices(
+        options.field,
+        options.time,
+        options.window,
+        options.format,
+        not options.no_movie,
+        options.wall,
+        options.averages,
+    )
     plot_run(
         options.folder,
         options.output or options.folder / "plots",
@@ -260,7 +279,9 @@ def _plot(options: argparse.Namespace) -> None:
 def _report(options: argparse.Namespace) -> None:
     from .plots.report import Request, report_run
 
-    request = Request(options.line, options.points, options.time, options.averages, options.format)
+    request = Request(
+        options.line, options.points, options.time, options.averages, options.format, options.wall
+    )
     report_run(options.folder, options.output or options.folder / "report", request, print)
 
 

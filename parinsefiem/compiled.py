@@ -26,7 +26,16 @@ import numpy as np
 REORDER = {"reassoc", "contract", "nsz"}  # lets sums vectorise, and still propagates NaN
 PRECISIONS = ("f4", "c8", "f4"), ("f8", "c16", "f4"), ("f8", "c16", "f8")
 # The settings of Numba, each from NUMBA_… in the environment, that change the machine code.
-NUMBA_OPTIONS = "BOUNDSCHECK", "OPT", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
+NUMBA_OPTIONS = (
+    "BOUNDSCHECK",
+    "OPT",
+    "CPU_NAME",
+    "CPU_FEATURES",
+    "ENABLE_AVX",
+    "LOOP_VECTORIZE",
+    "SLP_VECTORIZE",
+    "DEBUGINFO_DEFAULT",
+)
 
 Key = tuple[np.dtype, ...]
 

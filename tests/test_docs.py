@@ -41,7 +41,12 @@ def commands(language, text):
         "tests/release1/scripts",
         *(
             pytest.param(page, marks=pytest.mark.slow)
-            for page in ("docs/tutorial", "tests/release1/commands")
+            for page in (
+                "docs/tutorial",
+                "tests/release1/commands",
+                "tests/release1.1/scripts",
+                "tests/release1.1/commands",
+            )
         ),
     ],
 )

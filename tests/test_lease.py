@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -70,6 +71,32 @@ def test_a_job_that_was_succeeded_while_suspended_writes_no_more(tmp_path):
             time.sleep(0.01)
     held.release()
     assert (tmp_path / ".lease-2").exists()
+
+
+def test_two_jobs_that_pick_different_numbers_do_not_both_hold_it(tmp_path, other_nodes, monkeypatch):
+    holders, outwait = [lease.Lease(tmp_path)], lease.Lease._outwait
+
+    def overtaken(self, path):
+        monkeypatch.setattr(lease.Lease, "_outwait", outwait)
+        holders[0].release()
+        found = outwait(self, path)
+        holders.append(lease.Lease(tmp_path))  # which finds no file, and starts again from 1
+        return found
+
+    monkeypatch.setattr(lease.Lease, "_outwait", overtaken)
+    with pytest.raises(CaseError, match="in use by another run"):
+        lease.Lease(tmp_path)
+    holders[1].check()
+    holders[1].release()
+
+
+def test_a_skewed_clock_does_not_shorten_the_wait(tmp_path, other_nodes):
+    left_by_a_dead_job(tmp_path)
+    os.utime(tmp_path / ".lease-1", (0, 0))
+    sign_of_life = threading.Timer(0.5, left_by_a_dead_job, [tmp_path], {"beats": 10})
+    sign_of_life.start()
+    with pytest.raises(CaseError, match="in use by another run"):
+        lease.Lease(tmp_path)
 
 
 def test_the_kernel_cache_fills(tmp_path):

@@ -1,7 +1,11 @@
 """What earlier releases wrote and offered keeps working. Their manuals' examples are in test_docs."""
 
+import hashlib
 import inspect
+import json
+import operator
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +15,12 @@ from helpers import contents
 import parinsefiem
 from parinsefiem import Results
 from parinsefiem.case.keys import keys_of
-from parinsefiem.case.settings import SECTIONS, BoundarySettings
+from parinsefiem.case.settings import SECTIONS, BoundarySettings, PatchSettings, TableSettings
 from parinsefiem.case.shapes import SHAPES
 from parinsefiem.case.source import builtin_cases
+from parinsefiem.cli import _parser
 from parinsefiem.output.series import read_series
+from parinsefiem.stepping.tables import SCHEMES
 
 HERE = Path(__file__).parent
 KEYS_OF_1_0 = """
@@ -90,3 +96,40 @@ def test_the_quickstart_of_release_1_0_is_still_there_for_those_who_mean_it(tmp_
     )
     longer = parinsefiem.run("quickstart", tmp_path, brief | {"time.end": 0.1}, restart=True, quiet=True)
     assert len(longer.series()["box_fx"]) == 4
+
+
+def test_the_names_of_release_1_1():
+    names = json.loads((HERE / "release1.1" / "names.json").read_text())
+    kinds = *SECTIONS.values(), *SHAPES.values(), BoundarySettings, PatchSettings, TableSettings
+    assert set(names["keys"].split()) <= set(keys_of(*kinds))
+    assert set(names["shapes"].split()) <= set(SHAPES) and set(names["schemes"].split()) <= set(SCHEMES)
+    for name, arguments in names["calls"].items():
+        found = operator.attrgetter(name)(parinsefiem)
+        now = list(inspect.signature(getattr(found, "fget", found)).parameters)
+        assert now[: len(arguments.split())] == arguments.split()
+    commands = _parser()._subparsers._group_actions[0].choices
+    for command, flags in names["flags"].items():
+        assert set(flags.split()) <= set(commands[command]._option_string_actions)
+    for name, digest in names["cases"].items():  # a built-in case keeps its meaning
+        content = json.dumps(tomllib.loads(builtin_cases()[name].read_text(encoding="utf-8")), sort_keys=True)
+        assert hashlib.sha256(content.encode()).hexdigest().startswith(digest), name
+
+
+def test_a_march_on_the_defaults_of_release_1_1_goes_on_as_it_would_have(tmp_path):
+    folder = Path(shutil.copytree(HERE / "release1.1", tmp_path / "moved"))
+    found = parinsefiem.run(
+        folder / "marched.toml", folder / "marched", {"time.end": 0.2}, restart=True, quiet=True
+    )
+    expected = read_series(folder / "continued.csv")
+    for name, values in found.series().items():
+        np.testing.assert_allclose(
+            values, expected[name], rtol=0, atol=2e-4 * np.abs(expected["inlet_fx"]).max()
+        )
+
+
+def test_a_wrong_steady_answer_of_release_1_1_opens_and_is_mended_by_a_restart(tmp_path):
+    folder = Path(shutil.copytree(HERE / "release1.1", tmp_path / "moved"))
+    stored = Results(folder / "steady")
+    assert stored.series()["lid_fx"][-1] < -1.6 and len(stored.snapshot().along_wall("gap")["s"])
+    found = parinsefiem.run(folder / "steady.toml", folder / "steady", restart=True, quiet=True)
+    assert found.series()["lid_fx"][-1] == pytest.approx(-1.5, abs=0.03)

@@ -9,25 +9,32 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from ..arrays import Array
 from .sampling import Sampler
+from .walls import WallLayout, covered
 
 FAINT = 2e-4  # of a wall's typical shear: a reversal that stays below this is noise
 SHORTEST = 1.5  # cells of wall: so is one that is shorter, such as a spike at a corner
 
 
-def sign_changes(wall: Mapping[str, Array], spacing: float) -> list[dict[str, Any]]:
+def sign_changes(wall: Mapping[str, Array], layout: WallLayout, spacing: float) -> list[dict[str, Any]]:
     """On a wall at rest, the flow leaves it at a "separation", and arrives at an "attachment"."""
     shear, arcs, weights = wall["wall_shear"], wall["arclength"], wall["weights"]
     length, count = weights.sum(), len(shear)
     flips = np.flatnonzero((shear > 0) != np.roll(shear > 0, -1))
-    floor, kept = FAINT * np.average(np.abs(shear), weights=weights), []
+    passage = covered(wall, layout.passages)
+    counts = ~passage & ~covered(wall, layout.corners)
+    if not counts.any():
+        return []
+    floor, kept = FAINT * np.average(np.abs(shear[counts]), weights=weights[counts]), []
     for first, last in zip(flips + 1, np.append(flips[1:], flips[:1] + count) + 1):
         own = np.arange(first, last) % count
-        if weights[own][np.abs(shear[own]) > floor].sum() > SHORTEST * spacing:
-            kept.append(own)
+        if weights[own][counts[own] & (np.abs(shear[own]) > floor)].sum() > SHORTEST * spacing:
+            kept.append(own[counts[own]])
     found = []
     for before, after in zip(kept, kept[1:] + kept[:1]):
         if (shear[before[0]] > 0) == (shear[after[0]] > 0):
             continue
+        if passage[(before[-1] + np.arange((after[0] - before[-1]) % count)) % count].any():
+            continue  # they are two walls, with an inlet or an outlet between them
         between = np.sort((flips - before[-1]) % count)
         between = between[between < (after[0] - before[-1]) % count]
         near = (before[-1] + between[len(between) // 2] + np.arange(-2, 4)) % count

@@ -49,7 +49,7 @@ def run_case(
         else:
             plan = make_plan(world, settings)
         origin = None if resumed else find_start(world, plan, console.say)
-        for line in report.describe(plan, world.size) if world.rank == 0 else []:
+        for line in report.describe(plan, world.size, not settings.grid.spacing) if world.rank == 0 else []:
             console.say(line)
         if resumed:
             step, instant = resumed.header["step"], resumed.header["time"]

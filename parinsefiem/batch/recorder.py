@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.walls import WallLayout
 from ..arrays import Array
 from ..driving import readings
 from ..driving.driver import Driver
@@ -14,6 +15,7 @@ from ..output import xdmf
 from ..output.checkpoints import Checkpoint, numbered_files, write_checkpoint
 from ..output.files import write_text
 from ..output.folder import RunFolder
+from ..output.layouts import layouts_of
 from ..output.outlines import keep_outlines, movable
 from ..output.series import SeriesWriter
 from ..output.snapshots import write_fields
@@ -35,6 +37,7 @@ class Recorder:
         self.failure: Error | None = None  # of a row, for the loop to share
         self._series: SeriesWriter | None = None
         self._energy: SeriesWriter | None = None
+        self._layouts: dict[str, WallLayout] = {}  # on rank 0
         self.warnings = self._world.on_root(lambda: self._open(resumed))
 
     @property
@@ -47,6 +50,7 @@ class Recorder:
 
     def _index(self) -> None:
         self._listed = xdmf.SeriesIndex(self._folder.fields, self._flow.stepper.time_of)
+        self._layouts = layouts_of(self._plan.problem, self._plan.scales.instants)
 
     def _write_case(self) -> None:
         write_text(self._folder.case, movable(self._plan.case).toml())
@@ -139,7 +143,7 @@ class Recorder:
         fields["mask"] = solver.mask.astype(np.uint8)
         self._world.on_root(self._folder.check_lock)
         walls = [wall.name for wall in self._plan.problem.walls]
-        write_fields(path, solver.slabs, solver.boundary, walls, fields, surface, attributes)
+        write_fields(path, solver.slabs, solver.boundary, walls, self._layouts, fields, surface, attributes)
 
     def snapshot(self) -> None:
         flow, steps = self._flow, self._flow.stepper.steps

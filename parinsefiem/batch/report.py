@@ -7,14 +7,16 @@ import numpy as np
 from ..case.walls import faces_one_way
 from ..geometry.graded import GradedGrid
 from ..physics.problem import Problem
-from ..planning import memory, symmetry
+from ..planning import symmetry
+from ..planning.forecast import forecast
 from ..planning.plan import Plan
 from .doubts import coarse_grid, sheared_gap
 
 MOST_LISTED = 10
 
 
-def describe(plan: Plan, ranks: int) -> list[str]:
+def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
+    """`refines` says that a steady run chooses its own grid."""
     space, grid, time, solver = plan.space, plan.space.grid, plan.settings.time, plan.settings.solver
     problem, scales, output = plan.problem, plan.scales, plan.settings.output
     outer = _surroundings(problem)
@@ -29,8 +31,7 @@ def describe(plan: Plan, ranks: int) -> list[str]:
         else f"  time     {time.start:g} to {time.stop:g} in {plan.steps} steps of {time.step:.6g}, "
         f"{time.scheme}, alpha {plan.alpha:.4g}",
         f"  solver   {solver.method} ({solver.placement}), tolerance {solver.tolerance:g}",
-        f"  memory   about {memory.needed(plan.settings, ranks, *memory.sizes_of(space)) / 2**30:.2f} GB "
-        f"in all on {ranks} rank(s)",
+        *_cost_lines(plan, ranks, refines),
         f"  scales   reference length {output.reference_length:g} and speed {output.reference_speed:g}",
     ]
     if isinstance(grid, GradedGrid):
@@ -73,6 +74,22 @@ def describe(plan: Plan, ranks: int) -> list[str]:
         + push_advice(plan)
         + [f"Warning: {warning}" for warning in warnings(plan)]
     )
+
+
+def _cost_lines(plan: Plan, ranks: int, refines: bool) -> list[str]:
+    found = forecast(plan, ranks, refines)
+    sizes = " to ".join(dict.fromkeys(f"{size / 2**30:.2f}" for size in found.memory))
+    times = " to ".join(dict.fromkeys(map(_duration, found.seconds)))
+    why = ", by the number of levels that it needs" if refines and plan.settings.time.steady else ""
+    return [
+        f"  memory   about {sizes} GB in all on {ranks} rank(s){why}",
+        f"  runtime  about {times} on {ranks} core(s) like this one",
+    ]
+
+
+def _duration(seconds: float) -> str:
+    unit, name = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
+    return f"{float(f'{seconds / unit:.2g}'):g} {name}"
 
 
 def _surroundings(problem: Problem) -> str:

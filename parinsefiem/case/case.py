@@ -142,7 +142,9 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
         f"table.{t.name}": Source(t.path, t.data, hashlib.sha256(t.data).hexdigest(), t.notes, t.reading)
         for t in tables.values()
     }
-    return Case(replace(settings, boundaries=geometry.entries), problem, geometry.traced, sources, geometry.notes)
+    return Case(
+        replace(settings, boundaries=geometry.entries), problem, geometry.traced, sources, geometry.notes
+    )
 
 
 def _in_a_stream(problem: Problem, stream: Field) -> Problem:

@@ -77,7 +77,9 @@ def copies_of(entry: Mapping[str, Any], kind: type[Shape], path: Path) -> tuple[
             if names[0] in row:
                 own[key] = [row[name] for name in names] if names[1:] else row[names[0]]
         found[f"{path.name}, line {line}"] = own
-    taken = ", ".join(f"({column or 'a column'} is passed over)" if column in _UNUSED else column for column in columns)
+    taken = ", ".join(
+        f"({column or 'a column'} is passed over)" if column in _UNUSED else column for column in columns
+    )
     return found, f"{entry['name']}: {len(rows)} rows of {path.name}, read as {taken}"
 
 
@@ -106,7 +108,9 @@ def _allowed(kind: type[Shape], sizes: dict[str, list[str]]) -> list[str]:
     return allowed + [key for key in _OTHERS if key in keys_of(kind)] + ["diameter"] * ("radius" in sizes)
 
 
-def _fault(columns: list[str], entry: Mapping[str, Any], kind: type[Shape], sizes: dict[str, list[str]]) -> str:
+def _fault(
+    columns: list[str], entry: Mapping[str, Any], kind: type[Shape], sizes: dict[str, list[str]]
+) -> str:
     """What is wrong with these columns, if anything."""
     allowed = _allowed(kind, sizes)
     if "size" in columns and list(map(len, sizes.values())) == [1]:
@@ -137,15 +141,21 @@ def _from_header(sheet: Sheet, head: int, allowed: list[str]) -> list[str]:
         if column in _LENGTHS and (unit := re.search(r"[(\[/]([^)\]]+)", heading))
     }
     if len(units) > 1:
-        raise sheet.error(head, f"has lengths in {' and '.join(sorted(units))}; convert them to the case's unit")
+        raise sheet.error(
+            head, f"has lengths in {' and '.join(sorted(units))}; convert them to the case's unit"
+        )
     return columns
 
 
-def _in_order(sheet: Sheet, entry: Mapping[str, Any], kind: type[Shape], sizes: dict[str, list[str]]) -> list[str]:
+def _in_order(
+    sheet: Sheet, entry: Mapping[str, Any], kind: type[Shape], sizes: dict[str, list[str]]
+) -> list[str]:
     """The columns of a table with no header that we know."""
     first, every = min(sheet.numbers), sum(sizes.values(), [])
     count = len(sheet.cells(first))
-    needed = [column for key, names in sizes.items() if key not in entry and key != "scale" for column in names]
+    needed = [
+        column for key, names in sizes.items() if key not in entry and key != "scale" for column in names
+    ]
     plain = every if len(sheet.numbers[first]) > 3 else needed
     columns = ["x", "y", *plain, "angle"][:count]
     advice = f"Say what each is, as in columns = {json.dumps(['x', 'y', *every])}"
@@ -175,7 +185,9 @@ def _read(
     if frames[1:]:
         raise sheet.error(frames[1], "begins a second frame; keep one")
     last = max(sheet.numbers)
-    heads = frames or [n for n in sheet.lines if n <= last and {"x", "y"} <= set(map(_word, sheet.headings(n)))]
+    heads = frames or [
+        n for n in sheet.lines if n <= last and {"x", "y"} <= set(map(_word, sheet.headings(n)))
+    ]
     if given:
         columns = list(given)
     elif heads:

@@ -60,7 +60,9 @@ def _fused(
     """The members with some wall in the fluid. `to_first` fuses only those that reach the first."""
     contacts, kept, seen = _contacts(polygons, cell), {}, set()
     # The outer boundary is the one that the others are merged with, so it comes first.
-    for root in sorted(range(len(members)), key=lambda k: members[k].name != outer and not (to_first and k == 0)):
+    for root in sorted(
+        range(len(members)), key=lambda k: members[k].name != outer and not (to_first and k == 0)
+    ):
         if root in seen:
             continue
         shifts, queue = {root: 0j}, [root] if root == 0 or not to_first else []

@@ -219,9 +219,7 @@ def build_geometry(
             made[own.blank].placed(own.middle - origin, own.angle),
             [alone[e.name] for e in own.entries],
         )
-        polygons = [
-            part.moved(fine(part.blank).points, origin) for part in parts if len(parts) > 1
-        ]
+        polygons = [part.moved(fine(part.blank).points, origin) for part in parts if len(parts) > 1]
         solids.append(
             Solid(own.entries, polygons, [extent(p.blank.polygon) for p in parts], shape.curve, shape.corners)
         )
@@ -256,7 +254,9 @@ def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tupl
         largest = np.argmax([area(outline.points) for outline in curves])
         for k in range(len(curves)):
             own = entry if k == largest else replace(entry, outflow=None, patches=())
-            entries.append(replace(own, name=f"{entry.name}-{k}", form=replace(form, loop=k), family=entry.name))
+            entries.append(
+                replace(own, name=f"{entry.name}-{k}", form=replace(form, loop=k), family=entry.name)
+            )
     return distinctly_named(entries)
 
 

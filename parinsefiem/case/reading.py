@@ -40,7 +40,9 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         raise CaseError("flow.reynolds: give either this or flow.viscosity" + ", and not both" * both)
     entries = document.get("boundary", [])
     may_be_empty = "periodic" in document["flow"] and "stream" not in document["flow"]
-    boundaries, copies_read = ((), ()) if may_be_empty and entries == [] else _read_boundaries(entries, folder)
+    boundaries, copies_read = (
+        ((), ()) if may_be_empty and entries == [] else _read_boundaries(entries, folder)
+    )
     sections: dict[str, Any] = {s: read(kind, document[s], s, "") for s, kind in SECTIONS.items()}
     _check_periods(sections["flow"])
     settings = Settings(
@@ -109,7 +111,9 @@ def _read_boundaries(entries: Any, folder: Path) -> tuple[tuple[BoundarySettings
         refuse_unknown(entry, [*keys_of(kind), *known], prefix, _HOMES)
         if "copies" not in entry:
             if "columns" in entry:
-                raise CaseError(f"{prefix}.columns: it says what the columns of `copies` are, and there is none")
+                raise CaseError(
+                    f"{prefix}.columns: it says what the columns of `copies` are, and there is none"
+                )
             found.append(_read_boundary({**entry, "name": name}, kind, folder))
             continue
         path = Path(_located(text(entry["copies"], f"{prefix}.copies"), folder))

@@ -37,7 +37,11 @@ class Measured:
     """
 
     def __init__(self, table: TableSettings) -> None:
-        self.name, self.path, self.periodic = table.name, Path(table.path), table.periodic or bool(table.period)
+        self.name, self.path, self.periodic = (
+            table.name,
+            Path(table.path),
+            table.periodic or bool(table.period),
+        )
         try:
             self.data = read_bytes(self.path)
             x, y, columns = _columns(Sheet(decode(self.data, table.path), table.path), table.columns)
@@ -149,7 +153,9 @@ def _columns(sheet: Sheet, asked: tuple[str | int, ...] | None) -> tuple[Array, 
             continue
         if None not in values:
             table[n] = values
-        elif rows[0] < n < rows[-1] or (sheet.starts_like_a_row(n) and len(cells) == len(sheet.cells(rows[0]))):
+        elif rows[0] < n < rows[-1] or (
+            sheet.starts_like_a_row(n) and len(cells) == len(sheet.cells(rows[0]))
+        ):
             raise sheet.error(n, f"has no number in column {chosen[values.index(None)]}, counted from 0")
     lines, (x, y) = np.array(list(table)), np.array(list(table.values()), float).T
     kept = np.append(True, (np.diff(x) != 0) | (np.diff(y) != 0))

@@ -81,7 +81,9 @@ def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -
     """`convective` says whether an `outflow` is one, or else an opening; None leaves that to its shape."""
     (root, *merged), ruler = solid.entries, Ruler(solid.curve)
     own = scope.vector(root.velocity, f"{root.prefix}.velocity", on_boundary=True)
-    wall = Wall(root.name, solid.curve, side, complex(*root.center) - scope.origin, own, own, ruler, solid.corners)
+    wall = Wall(
+        root.name, solid.curve, side, complex(*root.center) - scope.origin, own, own, ruler, solid.corners
+    )
     for entry in solid.entries:
         if entry.outflow and (side < 0 or entry is not root):
             raise CaseError(f"{entry.prefix}.outflow: only the outer boundary can have an outflow")
@@ -92,7 +94,9 @@ def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -
         wall = _with_parts(wall, solid, scope, outflow, convective)
     if solid.corners.size and not wall.velocity.zero:
         free = np.concatenate([np.empty((0, 2)), *(patch.stretches for patch in wall.patches if patch.free)])
-        velocity = CornerVelocity(wall.velocity, solid.corners, side, _sides(wall), partial(ruler.covers, free))
+        velocity = CornerVelocity(
+            wall.velocity, solid.corners, side, _sides(wall), partial(ruler.covers, free)
+        )
         return replace(wall, velocity=velocity)
     return replace(wall)  # without its samples, which need not travel
 

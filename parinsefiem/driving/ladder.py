@@ -244,7 +244,10 @@ class Ladder(Driver):
         self._climb = Climb(
             notes["asked"], notes["spacing"], [Reading(**entry) for entry in known], notes["began"]
         )
-        if self.flow.progress.converged:
+        # Release 1.1.0, whose levels have no balances, had other data on the fillets at an opening.
+        if not all("imbalances" in entry for entry in notes["readings"]) and not self.flow.still_holds():
+            self._climb.readings = []
+        elif self.flow.progress.converged:
             self._climb.readings = self._climb.readings or self._compared(self._reading(self.plan, self.flow))
             self._choose_next()
         elif state.notes["level_failed"]:

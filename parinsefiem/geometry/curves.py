@@ -10,7 +10,9 @@ from ..arrays import Array, cross, dot, lagrange
 from ..errors import CaseError
 
 MOST_SAMPLES = 2**17
-LONG_SERIES = 2**13  # terms, from which a curve keeps its table of values. Many short ones would fill the memory
+LONG_SERIES = (
+    2**13
+)  # terms, from which a curve keeps its table of values. Many short ones would fill the memory
 
 
 @dataclass(frozen=True, eq=False)

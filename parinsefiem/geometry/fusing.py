@@ -40,7 +40,10 @@ def _bridges(regions: Array, sizes: Array, pairs: Array, encloses: bool) -> list
     for i, j in pairs.T.tolist():
         radius, rings = BRIDGE * min(sizes[i], sizes[j]), (regions[i].exterior, regions[j].exterior)
         shared = regions[j] - regions[0] if encloses and i == 0 else regions[i] & regions[j]
-        contact = shapely.get_coordinates(shapely.shortest_line(*rings) if shared.is_empty else shared) @ [1, 1j]
+        contact = shapely.get_coordinates(shapely.shortest_line(*rings) if shared.is_empty else shared) @ [
+            1,
+            1j,
+        ]
         if extent(contact) < 2 * radius and _is_glancing(rings, contact.mean(), 2 * radius):
             found.append(Outline(contact.mean() + radius * circle, np.zeros(len(circle), bool)))
     return found
@@ -73,9 +76,14 @@ def fused(outlines: Sequence[Outline], prefixes: Sequence[str], encloses: bool) 
     pairs = shapely.STRtree(rings).query(rings, "dwithin", TOUCH * sizes)
     pairs = np.sort(pairs[:, (sizes[pairs[0]] <= sizes[pairs[1]]) & (pairs[0] != pairs[1])], axis=0)
     for k in sorted(set(range(1, len(outlines))) - set(pairs.ravel().tolist())):
-        raise CaseError(f"{prefixes[k]}.merge_with: it does not cross the boundary that it is to be merged with")
+        raise CaseError(
+            f"{prefixes[k]}.merge_with: it does not cross the boundary that it is to be merged with"
+        )
     bridges = _bridges(regions, sizes, np.unique(pairs, axis=1), encloses)
-    outlines, regions = [*outlines, *bridges], [*regions, *(shapely.Polygon(as_pairs(b.points)) for b in bridges)]
+    outlines, regions = (
+        [*outlines, *bridges],
+        [*regions, *(shapely.Polygon(as_pairs(b.points)) for b in bridges)],
+    )
     # Snapping to a fine lattice fuses sides that are flush but for rounding.
     lattice = 2.0 ** np.floor(np.log2(1e-11 * sizes.max()))
     added = _union(regions[1:], lattice)
@@ -85,7 +93,9 @@ def fused(outlines: Sequence[Outline], prefixes: Sequence[str], encloses: bool) 
     if whole.is_empty or (encloses and sum(pocket.area for pocket in pockets) > POCKET * whole.area):
         raise CaseError(f"{prefixes[1]}.merge_with: what is merged with {prefixes[0]} cuts the fluid in two")
     if parts[0].interiors if encloses else parts[1:]:
-        raise CaseError(f"{prefixes[1]}.merge_with: some of what is merged with {prefixes[0]} does not reach it")
+        raise CaseError(
+            f"{prefixes[1]}.merge_with: some of what is merged with {prefixes[0]} does not reach it"
+        )
     notes = []
     if pockets:
         notes.append(

@@ -127,7 +127,9 @@ def _graded(length: float, places: Array, radii: Array, largest: float) -> tuple
         return crowding(s, ~distant) + smooth(s)
 
     def slowness(s: Array) -> Array:
-        return np.sqrt(largest**-2.0 + np.concatenate([in_block(own) for own in np.array_split(s, len(s) // BLOCK + 1)]))
+        return np.sqrt(
+            largest**-2.0 + np.concatenate([in_block(own) for own in np.array_split(s, len(s) // BLOCK + 1)])
+        )
 
     def integral(s: Array) -> Array:
         values, middles = slowness(s), slowness((s[1:] + s[:-1]) / 2)

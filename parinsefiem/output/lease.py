@@ -70,7 +70,7 @@ class Lease:
         self._own |= {"requeues": os.environ.get("SLURM_RESTART_COUNT", "0"), "beats": 0}
         while not self._take():
             time.sleep(BEAT * random.random() / 5)
-        self._seen, self._busy = time.time(), threading.Lock()
+        self._seen, self._busy, self._later = time.time(), threading.Lock(), set[int]()
         self._heart = threading.Thread(target=self._beat_until_done, daemon=True)
         self._heart.start()
 
@@ -84,7 +84,10 @@ class Lease:
         except FileExistsError:
             return False
         others = [number for number in self._numbers() if number != self._number]
-        if any(number not in gone or _contents(self._file(number)) not in (None, gone[number]) for number in others):
+        if any(
+            number not in gone or _contents(self._file(number)) not in (None, gone[number])
+            for number in others
+        ):
             self._file(self._number).unlink(missing_ok=True)
             return False
         for number in others:
@@ -135,6 +138,9 @@ class Lease:
 
     def _beat(self) -> None:
         with self._busy, contextlib.suppress(OSError, ValueError):  # a passing fault is not a loss
+            # A job that is about to withdraw has its file for a moment too, so one must be seen twice.
+            later = {number for number in self._numbers() if number > self._number}
+            self._lost, self._later = self._lost or bool(later & self._later), later
             try:
                 with open(self._file(self._number), "r+") as file:
                     if json.load(file)["token"] != self._own["token"]:

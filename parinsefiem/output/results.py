@@ -4,7 +4,7 @@ import json
 import os
 import tomllib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,9 @@ from ..analysis import features
 from ..analysis.sampling import Sampler
 from ..analysis.stream import stream_function
 from ..analysis.tiling import images, repeated
+from ..analysis.walls import WallLayout, along_wall
 from ..arrays import Array
+from ..case.expressions import suggestion
 from ..errors import CaseError
 from ..geometry.cell import Cell
 from .checkpoints import numbered_files
@@ -44,6 +46,7 @@ class Snapshot:
     boundaries: dict[str, dict[str, Array]]
     extra: dict[str, Array]
     period: tuple[float, float] = (0.0, 0.0)
+    layouts: dict[str, WallLayout] = field(default_factory=dict)  # of the walls with parts or corners
 
     @property
     def spacing(self) -> float:
@@ -69,7 +72,28 @@ class Snapshot:
 
     def separation_points(self) -> dict[str, list[dict[str, Any]]]:
         """By boundary, where the wall shear changes sign: `x`, `y`, `arclength` and `kind`."""
-        return {name: features.sign_changes(wall, self.spacing) for name, wall in self.boundaries.items()}
+        return {
+            name: features.sign_changes(wall, self.layouts.get(name, WallLayout()), self.spacing)
+            for name, wall in self.boundaries.items()
+        }
+
+    def along_wall(self, name: str) -> dict[str, Array]:
+        """`s`, `x`, `y`, `pressure` and `wall_shear` along a boundary, a merged shape or a patch.
+
+        `s` is the distance, counter-clockwise. Time averages have `shear_magnitude` and `oscillatory_index` too.
+        """
+        owners = {part: wall for wall, layout in self.layouts.items() for part in layout.parts}
+        if name not in owners and name not in self.boundaries:
+            old = (
+                ""
+                if self.layouts
+                else ". The snapshots of release 1.1.0 and before do not place their patches"
+            )
+            raise CaseError(
+                f"no wall or patch is named {name!r}; {suggestion(name, [*self.boundaries, *owners])}{old}"
+            )
+        layout = self.layouts.get(wall := owners.get(name, name), WallLayout())
+        return along_wall(self.boundaries[wall], layout, layout.parts.get(name))
 
     def bubble_lengths(self, angle: float = 0) -> dict[str, float | None]:
         """By body, how far behind it the flow is reversed, in a stream at this angle in degrees."""
@@ -109,7 +133,7 @@ def tiled(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
     }
     places = np.ix_(rows, columns)
     fields = {name: getattr(snapshot, name)[places] for name in ("mask", "u", "v", "vorticity", "pressure")}
-    extra = {name: field[places] for name, field in snapshot.extra.items()}
+    extra = {name: values[places] for name, values in snapshot.extra.items()}
     return replace(snapshot, x=x, y=y, boundaries=walls, extra=extra, **fields)
 
 
@@ -193,6 +217,11 @@ def _read(path: Path) -> Snapshot:
             }
             named = [arrays.pop(name) for name in ("x", "y", "mask", "u", "v", "vorticity", "pressure")]
             period = tuple(map(float, file.attrs.get("period", (0, 0))))
-            return Snapshot(float(file.attrs["time"]), *named, boundaries, arrays, period)  # type: ignore
+            layouts = {
+                g.attrs["name"]: WallLayout(**json.loads(g.attrs["layout"]))
+                for g in groups
+                if "layout" in g.attrs
+            }
+            return Snapshot(float(file.attrs["time"]), *named, boundaries, arrays, period, layouts)  # type: ignore
     except (OSError, KeyError) as error:
         raise CaseError(f"cannot read {path}: {error}") from None

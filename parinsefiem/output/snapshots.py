@@ -1,6 +1,8 @@
 """Field files: snapshots and time averages."""
 
+import json
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -8,13 +10,14 @@ from urllib.parse import quote
 import numpy as np
 from numpy.polynomial import legendre
 
+from ..analysis.walls import WallLayout
 from ..arrays import Array, as_pairs
 from ..geometry.domain import Domain
 from ..geometry.panels import INTEGRATE, NODES, ORDER, WEIGHTS, Boundary
 from ..geometry.slabs import Slabs
 from .hdf5 import Slab, write_file
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_APART = 20  # boundaries, that a viewer lists one by one
 
 
@@ -44,6 +47,7 @@ def write_fields(
     owned: Slabs,
     boundary: Boundary,
     names: Sequence[str],
+    layouts: Mapping[str, WallLayout],
     fields: Mapping[str, Array],
     surface: Mapping[str, Array],
     attributes: Mapping[str, Any],
@@ -64,6 +68,8 @@ def write_fields(
         found["segments"] = np.stack([ring, np.roll(ring, -1)], 1)
         whole |= {f"{group}/{key}": values for key, values in found.items()}
         attributes |= {f"{group}/name": name, f"{group}/outer": int(domain.side(k) > 0)}
+        if name in layouts:
+            attributes[f"{group}/layout"] = json.dumps(asdict(layouts[name]))
     slabs = {name: Slab(field, first, grid.ny) for name, field in fields.items()}
     slabs["velocity"] = Slab(as_vectors(fields["u"], fields["v"]), first, grid.ny, axis=-3)
     write_file(world, path, slabs, whole, attributes)

@@ -20,7 +20,9 @@ def cgroup_limits(root: Path = Path("/")) -> list[int]:
         for group in (Path(path), *Path(path).parents):
             folder = root / "sys/fs/cgroup" / kinds / str(group).lstrip("/")
             with contextlib.suppress(OSError, ValueError):
-                limits.append(int((folder / ("memory.limit_in_bytes" if kinds else "memory.max")).read_text()))
+                limits.append(
+                    int((folder / ("memory.limit_in_bytes" if kinds else "memory.max")).read_text())
+                )
     return limits
 
 

@@ -20,6 +20,7 @@ class Averages:
         spectrum = np.zeros(flow.stepper.current.stress.spectrum.shape, complex)
         self.stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes), np.zeros(2, complex))
         self.surface, self.level = np.zeros((2, nodes)), 0.0  # pressure and shear; the pressure's constant
+        self.shear_size: Array | None = np.zeros(nodes)  # None if the sums began without it
         self.series = 0 * flow.force.series(flow.stepper.time)
 
     def add(self) -> None:
@@ -37,6 +38,8 @@ class Averages:
         self.series += flow.loads.series
         self.surface += flow.loads.pressure, flow.loads.shear
         self.level += flow.loads.level
+        if self.shear_size is not None:
+            self.shear_size += np.abs(flow.loads.shear)
 
     def double(self) -> None:
         """For a step that is half as long from now on."""
@@ -50,6 +53,8 @@ class Averages:
             self.surface,
         ):
             total *= 2
+        if self.shear_size is not None:
+            self.shear_size *= 2
 
     def means(self) -> tuple[dict[str, Array], dict[str, Array]]:
         """The fields on the slab, and the values on all the walls. Collective."""
@@ -69,7 +74,10 @@ class Averages:
         fields["pressure"] = density * (head - problem.dynamic_pressure(uu + vv))
         fields |= {"uu": uu - u * u, "uv": uv - u * v, "vv": vv - v * v}
         fields = {name: np.where(solver.mask, field, 0) for name, field in fields.items()}
-        return fields, {"pressure": density * pressure, "wall_shear": density * shear}
+        surface = {"pressure": density * pressure, "wall_shear": density * shear}
+        if self.shear_size is not None:
+            surface["shear_magnitude"] = density * solver.share.nodes.whole(self.shear_size / self.count)
+        return fields, surface
 
     def save(self, state: State) -> None:
         if self.count:
@@ -80,6 +88,8 @@ class Averages:
             state.whole["averages/potential"], nodes = self.series, self._flow.solver.share.nodes
             state.keep("averages/surface", self.surface, nodes)
             self.stress.save(state, "averages", nodes)
+            if self.shear_size is not None:
+                state.keep("averages/shear_size", self.shear_size, nodes)
 
     def load(self, state: State) -> None:
         """The sums carry on only if they were taken from the same time."""
@@ -91,3 +101,6 @@ class Averages:
                 notes["level"] if "level" in notes else float(state.whole["averages/surface"][2, 0])
             )  # version 1
             self.series = state.whole.get("averages/potential", self.series)
+            self.shear_size = (
+                state.kept("averages/shear_size", nodes) if "averages/shear_size" in state.whole else None
+            )

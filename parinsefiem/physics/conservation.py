@@ -66,7 +66,13 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
     velocity = flow.conditions.velocity(flow.stepper.time)
     entering = dot(velocity, share.normals) * share.weights
     carried = problem.convection * velocity * entering
-    terms = entering, carried, np.maximum(entering, 0), np.abs(carried) / 2, np.abs(loads.shear) * share.weights
+    terms = (
+        entering,
+        carried,
+        np.maximum(entering, 0),
+        np.abs(carried) / 2,
+        np.abs(loads.shear) * share.weights,
+    )
     mass, momentum, *gross = solver.world.sum([term.sum() for term in terms])
     inflow, carried_in, friction = np.real(gross)
     area = problem.domain.area

@@ -58,7 +58,9 @@ class CornerVelocity:
         self._normals = 1j * fluid_side * self._tangents
         self._reach = np.abs(corners[1:3] - corners[0]).min(axis=0)
         self._nearest = tree_of(self._corners)
-        self._velocities = list({id(side.velocity): side.velocity for side in sides if side.velocity}.values())
+        self._velocities = list(
+            {id(side.velocity): side.velocity for side in sides if side.velocity}.values()
+        )
         numbers = {id(velocity): k for k, velocity in enumerate(self._velocities)}
         self._velocity_of = np.array([numbers.get(id(side.velocity), -1) for side in sides])
         self._open = np.reshape([side.is_open for side in sides], (2, -1)).any(axis=0)

@@ -171,8 +171,18 @@ def is_closed(walls: Sequence[Wall], domain: Domain) -> bool:
     return bool(domain.enclosure or domain.cell) and not any(wall.is_open for wall in walls)
 
 
+def _lost_at_corners(wall: Wall, velocity: Array) -> float:
+    """The most by which its fillets can change the flux of a wall that has this velocity at its samples."""
+    (points, normals, _, _), lost = wall.samples, 0.0
+    for corner, end in wall.corners[:2].T:
+        distances = np.abs(points - corner)
+        near = distances < abs(end - corner)
+        lost += distances.min() * np.abs(dot(velocity[near], normals[near])).max(initial=0)
+    return lost
+
+
 def check_flux(walls: Sequence[Wall], domain: Domain, time: float) -> None:
-    """Refuse a net flux beyond rounding, and the quadrature's own error on data with kinks."""
+    """Refuse a net flux beyond rounding, the quadrature's own error on data with kinks, and what fillets do."""
     moving = [(wall, wall.sampled(time)) for wall in walls if not wall.velocity.zero]
     if not moving or not is_closed(walls, domain):
         return
@@ -180,7 +190,8 @@ def check_flux(walls: Sequence[Wall], domain: Domain, time: float) -> None:
     net = sum(flux.sum() for flux in fluxes)
     scale = sum(np.abs(velocity) @ wall.samples[3] for wall, velocity in moving)
     roughness = sum(np.abs(np.diff(np.append(flux, flux[:8]), 8)).sum() for flux in fluxes) / 128
-    if abs(net) > FLUX_ROUNDING * scale + roughness + 1e-14 * max(wall.curve.length for wall in walls):
+    allowed = FLUX_ROUNDING * scale + roughness + 1e-14 * max(wall.curve.length for wall in walls)
+    if abs(net) > allowed and abs(net) > allowed + sum(_lost_at_corners(*pair) for pair in moving):
         wall = moving[int(np.argmax([abs(flux.sum()) for flux in fluxes]))][0]
         raise CaseError(
             f"{wall.velocity.key}: the net flux into the fluid is {net:.4g} at t = {time:g}, and must be "

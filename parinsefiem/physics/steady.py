@@ -296,6 +296,16 @@ class SteadyFlow(Flow):
         # A restart may ask for more.
         self.progress.converged &= self.progress.residual < self._floor
 
+    def still_holds(self) -> bool:
+        """Whether a stored state solves the equations as well as it did. If not, Newton's steps go on from it."""
+        progress, stored, history = self.progress, self.progress.residual, self.stepper.history
+        self._move_to(self._x)
+        if progress.residual < max(2 * stored, self._floor):
+            progress.residual, self.stepper.history = stored, history
+            return True
+        progress.converged, progress.tries = False, 0
+        return False
+
 
 def _convection(carrier: Array, spinning: Array) -> Array:
     """u × ω, of the first's velocity and the second's vorticity."""

@@ -9,11 +9,16 @@ from ..discretization import Discretization, longest_panel
 from ..errors import CaseError
 from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
+from ..physics.problem import Problem
+from ..physics.steady import MOST_KRYLOV
 from ..stepping.tables import SCHEMES
+from .scales import Scales
 
 RANK_BYTES = 250 * 2**20  # the interpreter and its libraries
 GRADED = 30  # values a point on a graded grid: the far layer, and the transforms
-KRYLOV = 60  # vectors that a steady solve usually fills. It takes more only if there is room
+FEWEST_KRYLOV = (
+    10  # vectors over the grid that a steady solve is sure to fill. It takes more if there is room
+)
 
 
 def available(world: World) -> float:
@@ -47,8 +52,23 @@ def sizes_of(space: Discretization) -> tuple[float, float, float]:
     )
 
 
-def needed(settings: Settings, ranks: int, points: float, panels: float, cells: float) -> float:
-    """An estimate of the peak, in bytes over all ranks. `tools/benchmark.py estimate` checks its factors."""
+def krylov_length(problem: Problem, scales: Scales) -> float:
+    """About the most iterations in one of Newton's steps. They grow with the Reynolds number of the domain."""
+    low, high = problem.domain.box
+    reynolds = scales.given_speed * min(abs(high - low), 5 * problem.domain.width) / problem.viscosity
+    return float(min(8 + 4 * np.sqrt(reynolds) * problem.convection, MOST_KRYLOV))
+
+
+def fluid_share(space: Discretization) -> float:
+    """Of the grid's points."""
+    grid = space.grid
+    return min(space.boundary.domain.area / (grid.nx * grid.ny * grid.spacing**2), 1.0)
+
+
+def needed(
+    settings: Settings, ranks: int, points: float, panels: float, cells: float, krylov: float = FEWEST_KRYLOV
+) -> float:
+    """An estimate of the peak, in bytes over all ranks. `krylov` counts a steady solve's vectors by grid point."""
     solver, scheme = settings.solver, SCHEMES[settings.time.scheme or "euler"]
     width = (
         8
@@ -58,7 +78,7 @@ def needed(settings: Settings, ranks: int, points: float, panels: float, cells: 
     stored = 4 if solver.tolerance >= MIXED_TOLERANCE else 8
     solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
     per_point = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
-    per_point += 3 * width * KRYLOV * settings.time.steady
+    per_point += 3 * width * krylov * settings.time.steady
     per_point += width * GRADED * bool(settings.grid.growth)
     per_panel = 15_000 * stored * -np.log10(solver.tolerance) * (1 + settings.time.steady)
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ..errors import CaseError
 from ..output.folder import RunFolder
 from ..output.results import Results, Snapshot
-from . import fields, histories, streaks, style, views
+from . import fields, histories, streaks, style, views, walls
 
 FRAME_RATE = 20
 MOVIE_DPI = 180
@@ -25,6 +25,8 @@ class Choices:
     window: Sequence[float] | None
     format: str
     movie: bool
+    walls: Sequence[str] = ()  # boundaries and patches, each to get a figure of its own
+    averages: bool = False  # whether the pictures are of the time averages
 
 
 def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], None]) -> None:
@@ -44,7 +46,10 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
     chosen = (
         int(np.abs(times - choices.time).argmin()) if steps and choices.time is not None else len(steps) - 1
     )
-    snapshot = run.snapshot(steps[chosen]) if steps else None
+    snapshot = run.averages() if choices.averages else run.snapshot(steps[chosen]) if steps else None
+    along = {name: snapshot.along_wall(name) for name in choices.walls} if snapshot else {}
+    if choices.averages:  # they have no history, for streaklines or a movie
+        steps, times = [], times[:0]
     names = [entry["name"] for entry in case["boundary"]]
     if snapshot and snapshot.enclosure and len(names) > 1:
         names.remove(snapshot.enclosure)
@@ -54,7 +59,7 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
         style.save(figure, output / f"{name}.{choices.format}")
         say(f"Drew {output / name}.{choices.format}")
 
-    with style.styled(names[: histories.MOST_BODIES], say):
+    with style.styled([*names[: histories.MOST_BODIES], *along], say):
         if marched and len(series["t"]) >= 4 and "mean_u" in series:
             save("mean-flow", histories.mean_figure(series))
         if marched and len(series["t"]) >= 4 and names:
@@ -78,11 +83,13 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
             snapshot.boundaries
         )  # not merged ones
         if curves:
-            save("surface-pressure", histories.surface_figure(snapshot, curves, speed * density**0.5))
+            save("surface-pressure", walls.surface_figure(snapshot, curves, speed * density**0.5))
+        for name, values in along.items():
+            save(walls.file_stem(name), walls.wall_figure(name, values))
         snapshot = views.evened(snapshot, window)
         for name, figure in _field_figures(run, steps[: chosen + 1], times[: chosen + 1], snapshot, window):
             save(name, figure)
-        if choices.movie and marched:
+        if choices.movie and marched and steps:
             _write_movie(run, steps, choices.field, window, output / f"{choices.field}.mp4")
             say(f"Wrote {output / choices.field}.mp4, of {len(steps)} frame(s)")
 

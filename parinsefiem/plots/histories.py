@@ -1,4 +1,4 @@
-"""Line plots: forces in time with their spectrum, and the pressure and shear along the walls."""
+"""Line plots: forces in time with their spectrum, energies, and a cell's mean flow."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..output.results import Snapshot
 from ..statistics import stream_loads
 from . import style
 
@@ -65,21 +64,4 @@ def mean_figure(series: Mapping[str, Array]) -> Figure:
     for axes, name in zip(figure.subplots(1, 2), ("drive_x", "drive_y") if held else ("mean_u", "mean_v")):
         axes.plot(t[shown], series[name][shown])
         axes.set(xlabel="$t$", ylabel=name.replace("_", " $") + "$", xlim=t[[0, -1]])
-    return figure
-
-
-def surface_figure(snapshot: Snapshot, names: Sequence[str], speed: float) -> Figure:
-    figure = Figure(figsize=(style.WIDTH, 2.8), layout="constrained")
-    panels = figure.subplots(1, 2)
-    for axes, key, label in zip(
-        panels, ("pressure", "wall_shear"), (r"pressure, $2p/U^2$", r"wall shear, $2\tau/U^2$")
-    ):
-        for name in names[:MOST_BODIES]:
-            wall = snapshot.boundaries[name]
-            axes.plot(wall["arclength"] / wall["weights"].sum(), 2 * wall[key] / speed**2)
-        axes.set(xlabel="fraction of the perimeter, counter-clockwise", ylabel=label, xlim=(0, 1))
-        axes.grid(linewidth=0.3, color="0.85")
-    if len(names) > 1:
-        labels = [style.literal(name) for name in names[:MOST_BODIES]]
-        figure.legend(panels[0].lines, labels, loc="outside upper center", ncols=5)
     return figure

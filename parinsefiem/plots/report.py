@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..errors import CaseError
 from ..output.files import write_text
 from ..output.results import Results, Snapshot
-from . import fields, style, views
+from . import fields, style, views, walls
 
 MOST_LISTED = 30
 
@@ -27,20 +27,28 @@ class Request:
     time: float | None
     averages: bool
     format: str
+    walls: Sequence[str] = ()  # boundaries and patches
 
 
 def report_run(folder: Path, output: Path, request: Request, say: Callable[[str], None]) -> None:
     run = Results(folder)
     snapshot = _chosen(run, request)
     profiles = [_profile(snapshot, line, request.points) for line in request.lines]
+    along = {name: snapshot.along_wall(name) for name in request.walls}
     found: dict[str, Any] = {"time": snapshot.time, "averages": request.averages, "lines": request.lines}
     found["separation_points"] = snapshot.separation_points()
     found["bubble_lengths"] = snapshot.bubble_lengths(run.case()["output"].get("reference_angle", 0))
     output.mkdir(parents=True, exist_ok=True)
-    with style.styled():
+    with style.styled(request.walls, say):
+        for name, values in along.items():
+            _write_table(output / f"{walls.file_stem(name)}.csv", values)
+            style.save(walls.wall_figure(name, values), output / f"{walls.file_stem(name)}.{request.format}")
+            if request.averages and "shear_magnitude" not in values:
+                say(
+                    f"Note: these averages began under an earlier release, so {name} has no mean size of its shear."
+                )
         for k, profile in enumerate(profiles):
-            rows = (",".join(map(repr, row)) for row in np.array(list(profile.values())).T.tolist())
-            write_text(output / f"profile-{k}.csv", "\n".join([",".join(profile), *rows, ""]))
+            _write_table(output / f"profile-{k}.csv", profile)
             style.save(_profile_figure(profile), output / f"profile-{k}.{request.format}")
         try:
             psi = snapshot.stream_function()
@@ -56,6 +64,11 @@ def report_run(folder: Path, output: Path, request: Request, say: Callable[[str]
     for line in _lines(found):
         say(line)
     say(f"The report is in {output}.")
+
+
+def _write_table(path: Path, columns: Mapping[str, Array]) -> None:
+    rows = (",".join(map(repr, row)) for row in np.array(list(columns.values())).T.tolist())
+    write_text(path, "\n".join([",".join(columns), *rows, ""]))
 
 
 def _chosen(run: Results, request: Request) -> Snapshot:

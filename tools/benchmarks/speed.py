@@ -1,5 +1,6 @@
 """One rank and two against the yardsticks, and the growth with the problem's size."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -10,6 +11,10 @@ from studies.streams import cylinder
 from studies.study import Study, study
 
 from parinsefiem import Results
+from parinsefiem.case.reading import read_settings
+from parinsefiem.parallel.world import World
+from parinsefiem.planning.forecast import forecast
+from parinsefiem.planning.plan import plan_case
 
 from . import yardsticks
 from .bed import bed
@@ -127,7 +132,7 @@ def growth(report: Study) -> None:
 
 @study
 def estimate(report: Study) -> None:
-    """The memory that `check` estimates, against the peak that is measured."""
+    """The memory and the time that `check` foretells, against those of real runs."""
     loose, step = {"solver.tolerance": 1e-4}, {"time.step": 0.002}
     for case, settings, ranks in (
         ("cylinder-re200", {}, 1),
@@ -148,3 +153,36 @@ def estimate(report: Study) -> None:
             {"case": name, "settings": settings, "ranks": ranks, "MB": round(peak), "estimate over it": ratio}
         )
         report.missed |= not 0.5 < ratio < 2
+    marched = {
+        "quickstart": 20,
+        "quickstart-box": 20,
+        "cylinder-re200": 1,
+        "obstacles": 1,
+        "wake": 10,
+        "dfg-2d2": 0.5,
+    }
+    cases = [(case, {"time.end": end}) for case, end in marched.items()]
+    cases += [(case, {}) for case in ("bearing", "cavity", "step", "tee", "packing")]
+    cases += [
+        ("cavity", {"flow.reynolds": 1000}),
+        ("step", {"solver.accuracy": 1e-3}),
+        ("dfg-2d1", {"time.steady": True}),
+    ]
+    for case, settings in cases:
+        given = read_settings(case, settings)
+        told = forecast(plan_case(World(), case, settings), 1, not given.grid.spacing)
+        changes = [
+            word for key, value in settings.items() for word in ("--set", f"{key}={json.dumps(value)}")
+        ]
+        launch.finish(launch.command("run", case, "--output", report.folder / "run", "--overwrite", *changes))
+        found = Results(report.folder / "run").summary()
+        real = found["peak_rss_mb"][0] * 2**20, found["setup_seconds"] + found["stepping_seconds"]
+        shares = np.array([told.memory, told.seconds]) / np.array(real)[:, None]
+        report.row(
+            {"case": case, "settings": settings, "MB": round(real[0] / 2**20), "s": real[1]}
+            | {
+                f"foretold {name}, over it": "{:.2g} to {:.2g}".format(*own)
+                for name, own in zip(("memory", "time"), shares)
+            }
+        )
+        report.missed |= bool((shares[:, 0] > 2).any() or (shares[:, 1] < 0.5).any())

@@ -45,7 +45,9 @@ def _tangents(piece: Array) -> Array:
 def _smooth_pieces(ring: Array) -> Stroke:
     after, turns = sides_and_turns(ring)
     before = np.roll(after, 1)
-    breaks = np.flatnonzero((np.abs(turns) > CORNER) | (np.maximum(after, before) > 3 * np.minimum(after, before)))
+    breaks = np.flatnonzero(
+        (np.abs(turns) > CORNER) | (np.maximum(after, before) > 3 * np.minimum(after, before))
+    )
     breaks = breaks if len(breaks) else np.zeros(1, int)
     ends = np.append(breaks[1:], breaks[0] + len(ring))
     return [ring[np.arange(first, last + 1) % len(ring)] for first, last in zip(breaks, ends)]

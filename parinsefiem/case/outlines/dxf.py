@@ -24,7 +24,12 @@ from .strokes import MOST_PIECES, Drawing, joined, parsing, passed_over, too_man
 
 MOST_NESTING = 32
 # The entities that ezdxf cannot read without their subclass marks, and the group codes that all entities share.
-_SUBCLASSES = {"LWPOLYLINE": "AcDbPolyline", "SPLINE": "AcDbSpline", "ELLIPSE": "AcDbEllipse", "HATCH": "AcDbHatch"}
+_SUBCLASSES = {
+    "LWPOLYLINE": "AcDbPolyline",
+    "SPLINE": "AcDbSpline",
+    "ELLIPSE": "AcDbEllipse",
+    "HATCH": "AcDbHatch",
+}
 _COMMON = {"6", "8", "48", "60", "62", "67", "370", "420"}
 
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
@@ -85,7 +90,9 @@ def _of_version_2000(tags: list[tuple[str, str]]) -> list[tuple[str, str]]:
 class _Reader:
     """Gathers the `strokes` that are seen, as points in space, and counts what is `left_out`."""
 
-    def __init__(self, name: str, document: Document, left_out: Counter[str], layers: Sequence[str] | None) -> None:
+    def __init__(
+        self, name: str, document: Document, left_out: Counter[str], layers: Sequence[str] | None
+    ) -> None:
         self.document, self.left_out, self._name = document, left_out, name
         self.strokes: list[Stroke] = []
         self.notes: set[str] = set()

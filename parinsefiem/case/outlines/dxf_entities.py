@@ -13,7 +13,19 @@ from .bands import band_outlines
 from .loops import Stroke
 from .strokes import SAMPLES, SNAP
 
-CURVES = {"LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE", "HATCH", "MPOLYGON", "SOLID", "TRACE"}
+CURVES = {
+    "LINE",
+    "ARC",
+    "CIRCLE",
+    "ELLIPSE",
+    "SPLINE",
+    "LWPOLYLINE",
+    "POLYLINE",
+    "HATCH",
+    "MPOLYGON",
+    "SOLID",
+    "TRACE",
+}
 PEN = 0.01  # of a polyline's size: a smaller width is that of a pen, and its middle is the curve
 SPLINE_FRAME, TEXT_BOX = 16, 8  # the flags of a vertex and of a hatch's path that are not drawn
 
@@ -21,7 +33,9 @@ SPLINE_FRAME, TEXT_BOX = 16, 8  # the flags of a vertex and of a hatch's path th
 def is_drawn(entity: Any) -> bool:
     """Whether it is a kind that we read. A mesh is stored as a polyline too."""
     kind = entity.dxftype()
-    return kind in CURVES and not (kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh))
+    return kind in CURVES and not (
+        kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh)
+    )
 
 
 def strokes_of(entity: Any, notes: set[str]) -> list[Stroke]:
@@ -41,7 +55,9 @@ def strokes_of(entity: Any, notes: set[str]) -> list[Stroke]:
             corners = entity.wcs_vertices(close=True)
             pieces = list(zip(corners, corners[1:]))
         case "HATCH" | "MPOLYGON":
-            paths = entity.paths.rendering_paths(entity.dxf.get("hatch_style", 0) if entity.dxftype() == "HATCH" else 0)
+            paths = entity.paths.rendering_paths(
+                entity.dxf.get("hatch_style", 0) if entity.dxftype() == "HATCH" else 0
+            )
             loops = [_hatch_loop(path) for path in paths if not path.path_type_flags & TEXT_BOX]
             return _in_space(loops, entity, entity.dxf.elevation.z)
         case _:
@@ -73,7 +89,10 @@ def _through_round(points: Array) -> list[Array]:
     points = np.vstack([points, points[:1]])
     along = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
     spline = CubicSpline(along, points, bc_type="periodic")
-    return [spline(np.linspace(a, b, int(np.clip(8 * SAMPLES // len(along), 8, SAMPLES)))) for a, b in zip(along, along[1:])]
+    return [
+        spline(np.linspace(a, b, int(np.clip(8 * SAMPLES // len(along), 8, SAMPLES))))
+        for a, b in zip(along, along[1:])
+    ]
 
 
 def _spline(entity: Any) -> list[Array]:
@@ -86,7 +105,9 @@ def _spline(entity: Any) -> list[Array]:
     if len(entity.knots) and np.ptp(steps := np.diff(entity.knots)) > 1e-9 * steps.max():
         x, y, _ = pieces[0][0]
         raise CaseError(f"the spline from ({x:g}, {y:g}) is marked as closed, but its knots leave it open")
-    return _spans(closed_uniform_bspline(entity.control_points, entity.dxf.degree + 1, list(entity.weights) or None))
+    return _spans(
+        closed_uniform_bspline(entity.control_points, entity.dxf.degree + 1, list(entity.weights) or None)
+    )
 
 
 def _bulged(start: complex, end: complex, bulge: float) -> Array:
@@ -100,7 +121,10 @@ def _bulged(start: complex, end: complex, bulge: float) -> Array:
 def _polyline(entity: Any, notes: set[str]) -> list[Stroke]:
     if entity.dxftype() == "LWPOLYLINE":
         closed, elevation, even = entity.closed, entity.dxf.elevation, entity.dxf.const_width
-        rows = [(complex(x, y), bulge, first or even, last or even) for x, y, bulge, first, last in entity.get_points("xybse")]
+        rows = [
+            (complex(x, y), bulge, first or even, last or even)
+            for x, y, bulge, first, last in entity.get_points("xybse")
+        ]
     else:
         closed, elevation = entity.is_closed, entity.dxf.elevation.z
         vertices = [vertex.dxf for vertex in entity.vertices if not vertex.dxf.flags & SPLINE_FRAME]
@@ -109,7 +133,12 @@ def _polyline(entity: Any, notes: set[str]) -> list[Stroke]:
             return [[points[k : k + 2] for k in range(len(points) - 1)]]
         first, last = entity.dxf.default_start_width, entity.dxf.default_end_width
         rows = [
-            (complex(own.location.x, own.location.y), own.bulge, own.get("start_width", first), own.get("end_width", last))
+            (
+                complex(own.location.x, own.location.y),
+                own.bulge,
+                own.get("start_width", first),
+                own.get("end_width", last),
+            )
             for own in vertices
         ]
     sides = [(row, after[0]) for row, after in zip(rows, rows[1:] + rows[:closed]) if row[0] != after[0]]
@@ -124,7 +153,11 @@ def _polyline(entity: Any, notes: set[str]) -> list[Stroke]:
 def _hatch_loop(path: Any) -> Stroke:
     if hasattr(path, "vertices"):
         rows = [(complex(x, y), bulge) for x, y, bulge in path.vertices]
-        return [_bulged(start, end, bulge) for (start, bulge), (end, _) in zip(rows, rows[1:] + rows[:1]) if start != end]
+        return [
+            _bulged(start, end, bulge)
+            for (start, bulge), (end, _) in zip(rows, rows[1:] + rows[:1])
+            if start != end
+        ]
     edges = [_edge(edge) for edge in path.edges]
     ways = [_chained(first, edges[1:]) for first in (edges[0], _reversed(edges[0]))] if edges else [(0, [])]
     return min(ways, key=lambda way: way[0])[1]
@@ -141,7 +174,9 @@ def _edge(edge: Any) -> Stroke:
         case "ELLIPSE":
             span = (edge.end_param - edge.start_param) % (2 * np.pi)
             s = edge.start_param + np.linspace(0, span if span > 1e-9 else 2 * np.pi, 8 * SAMPLES + 1)
-            return [complex(*edge.center) + complex(*edge.major_axis) * (np.cos(s) + 1j * edge.ratio * np.sin(s))]
+            return [
+                complex(*edge.center) + complex(*edge.major_axis) * (np.cos(s) + 1j * edge.ratio * np.sin(s))
+            ]
         case _:
             pieces = _spans(edge.construction_tool())
     return [piece[:, :2] @ [1, 1j] for piece in pieces]

@@ -35,7 +35,9 @@ def read_geojson(text: str, name: str, gap: float) -> Drawing:
             f"{np.cosh(min(abs(middle.imag) / EARTH_RADIUS, 9)):.4g} times too long. Divide `scale` by that, "
             "or export it in a projection such as UTM."
         )
-    elif abs(middle.imag) <= 90 and (system & DEGREES or (abs(middle.real) <= 180 and abs(middle.imag) > 5 and size < 1)):
+    elif abs(middle.imag) <= 90 and (
+        system & DEGREES or (abs(middle.real) <= 180 and abs(middle.imag) > 5 and size < 1)
+    ):
         notes.append(
             f"{name} seems to be in degrees, which stretches it east to west by a factor of "
             f"{1 / np.cos(np.radians(middle.imag)):.3g}. Export it in a projection such as UTM."

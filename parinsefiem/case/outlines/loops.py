@@ -50,7 +50,9 @@ def _copies(curves: list[Array]) -> set[int]:
     # The two faces of a thin plate's neighbour would be as close, so the areas must agree too.
     areas = np.abs([area(curve) for curve in curves])
     same = np.abs(areas[first] - areas[second]) < SAME_CURVE * areas[first]
-    return set(second[same & (shapely.hausdorff_distance(lines[first], lines[second]) < slack[first])].tolist())
+    return set(
+        second[same & (shapely.hausdorff_distance(lines[first], lines[second]) < slack[first])].tolist()
+    )
 
 
 def _without_cuts(loop: Stroke) -> tuple[list[Stroke], list[complex]]:

@@ -19,7 +19,6 @@ MOST_PIECES = 50_000
 SNAP = 1e-4  # ends this close, relative to the shorter stroke, are meant to meet
 
 
-
 class Drawing(NamedTuple):
     outlines: list[Outline]
     notes: list[str]  # of what was left out
@@ -106,7 +105,9 @@ def joined(strokes: list[Stroke], name: str, gap: float = 0, hints: Sequence[str
         raise CaseError(f"{name} has no closed curve with an area")
     if drawn > len(strokes):
         left_out.append(f"{drawn - len(strokes)} stroke(s) are drawn twice, and count once")
-    return Drawing([_outline(curve, name) for curve in curves], notes + [f"{name}: {own}." for own in left_out])
+    return Drawing(
+        [_outline(curve, name) for curve in curves], notes + [f"{name}: {own}." for own in left_out]
+    )
 
 
 def _bridged(joints: list[int], tips: Array, gap: float) -> list[int]:
@@ -114,7 +115,9 @@ def _bridged(joints: list[int], tips: Array, gap: float) -> list[int]:
     loose = np.flatnonzero(np.bincount(joints)[joints] == 1) if joints and gap else np.empty(0, int)
     pairs = loose[tree_of(tips[loose]).query_pairs(gap * (1 + 1e-9), output_type="ndarray")]
     joints, paired = list(joints), set()
-    for first, second in sorted(pairs.tolist(), key=lambda pair: (pair[0] == pair[1] ^ 1, abs(tips[pair[0]] - tips[pair[1]]))):
+    for first, second in sorted(
+        pairs.tolist(), key=lambda pair: (pair[0] == pair[1] ^ 1, abs(tips[pair[0]] - tips[pair[1]]))
+    ):
         if not paired & {first, second}:
             joints[second] = joints[first]
             paired |= {first, second}

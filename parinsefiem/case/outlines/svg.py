@@ -22,7 +22,17 @@ from .svg_shapes import SHAPES, moved, strokes_of
 from .svg_styles import Properties, affine, length, tag_of
 
 GROUPS = {"g", "a", "switch"}
-NOT_DRAWN = {"defs", "symbol", "clipPath", "mask", "marker", "pattern", "linearGradient", "radialGradient", "filter"}
+NOT_DRAWN = {
+    "defs",
+    "symbol",
+    "clipPath",
+    "mask",
+    "marker",
+    "pattern",
+    "linearGradient",
+    "radialGradient",
+    "filter",
+}
 NOT_DRAWN |= {"style", "title", "desc", "metadata", "namedview", "script", "font", "view"}
 THICK = 0.05  # of a closed shape's size: a wider stroke may be meant as part of the body
 SLACK = 1e-4  # the same: a shape that a clip cuts by less is whole
@@ -58,7 +68,10 @@ def read_svg(text: str, name: str, layers: Sequence[str] | None, gap: float) -> 
         except CaseError as error:
             raise CaseError(f"{name}: {error}") from None
     notes = passed_over(name, reader.left_out)
-    notes += [f"{name}: {len(found)} shape(s), such as {found[0]}, {doubt}." for doubt, found in reader.doubts.items()]
+    notes += [
+        f"{name}: {len(found)} shape(s), such as {found[0]}, {doubt}."
+        for doubt, found in reader.doubts.items()
+    ]
     drawing = joined([stroke for shape in reader.shapes for stroke in shape.strokes], name, gap, notes)
     return Drawing(drawing.outlines, drawing.notes + notes)
 
@@ -92,7 +105,9 @@ def _label(element: Element) -> str:
 
 
 def _rectangle(corner: complex, size: complex, transform: Array) -> shapely.Polygon:
-    return shapely.Polygon(as_pairs(moved(corner + np.array([0, size.real, size, 1j * size.imag]), transform)))
+    return shapely.Polygon(
+        as_pairs(moved(corner + np.array([0, size.real, size, 1j * size.imag]), transform))
+    )
 
 
 def _region(strokes: list[Stroke]) -> shapely.Geometry:
@@ -109,7 +124,9 @@ class _Reader:
         self._own, self._layers = styles.cascaded(root), set(layers)
         self._named = {f"#{element.get('id')}": element for element in root.iter()}
         self.shapes: list[_Shape] = []
-        self.left_out = Counter(f"<{tag_of(own)}>" for own in root.iter() if re.match("animate|set$", tag_of(own)))
+        self.left_out = Counter(
+            f"<{tag_of(own)}>" for own in root.iter() if re.match("animate|set$", tag_of(own))
+        )
         self.doubts: dict[str, list[str]] = {}
         groups = [name for own in root.iter() if tag_of(own) == "g" for name in self._names(own)]
         for layer in (layer for layer in layers if layer not in groups):
@@ -146,22 +163,31 @@ class _Reader:
                 self.left_out[f"hidden <{kind}>"] += 1
                 return
         if properties.get("mask", "none") != "none" and context.is_chosen:
-            raise CaseError(f"{_label(element)} has a mask, which is not read; release it, and trim the shape")
+            raise CaseError(
+                f"{_label(element)} has a mask, which is not read; release it, and trim the shape"
+            )
         if properties.get("filter", "none") != "none":
             self._doubt("are read without their filter", _label(element))
         transform = context.transform @ styles.transform_of(properties, context.viewport)
         context = replace(context, transform=transform, properties=properties)
         if kind in ("use", "svg"):
-            x, y = length(properties.get("x", "0"), context.viewport.real), length(properties.get("y", "0"), context.viewport.imag)
+            x, y = (
+                length(properties.get("x", "0"), context.viewport.real),
+                length(properties.get("y", "0"), context.viewport.imag),
+            )
             context = replace(context, transform=transform @ affine(e=x, f=y))
         if properties.get("clip-path", "none") != "none":
-            context = replace(context, clips=(*context.clips, ("its clip-path", self._clip(element, context))))
+            context = replace(
+                context, clips=(*context.clips, ("its clip-path", self._clip(element, context)))
+            )
         if kind in SHAPES:
             self._shape(element, context)
         elif kind == "use":
             target = self._named[_target(element)]
             has_viewport = tag_of(target) in ("symbol", "svg")
-            given = {side: properties[side] for side in ("width", "height") if side in properties and has_viewport}
+            given = {
+                side: properties[side] for side in ("width", "height") if side in properties and has_viewport
+            }
             self._visit(target, context, "svg" if has_viewport else tag_of(target), given)
         else:
             inner = self._viewport(context) if kind == "svg" else context
@@ -177,24 +203,41 @@ class _Reader:
         sides = [properties.get(side, "auto").replace("auto", "100%") for side in ("width", "height")]
         size = complex(length(sides[0], outer.real), length(sides[1], outer.imag))
         if properties.get("overflow") not in ("visible", "auto"):
-            context = replace(context, clips=(*context.clips, ("its viewport", _rectangle(0j, size, context.transform))))
+            context = replace(
+                context, clips=(*context.clips, ("its viewport", _rectangle(0j, size, context.transform)))
+            )
         box = styles.view_box(properties)
-        return replace(context, transform=context.transform @ styles.fitted(properties, size), viewport=box[1] if box else size)
+        return replace(
+            context,
+            transform=context.transform @ styles.fitted(properties, size),
+            viewport=box[1] if box else size,
+        )
 
     def _chosen_child(self, switch: Element) -> list[Element]:
         """The first whose conditions hold. We have no extension, and a shape must not depend on a language."""
         for child in switch:
-            if "systemLanguage" in child.attrib and any(tag_of(own) in {*SHAPES, "use"} for own in child.iter()):
+            if "systemLanguage" in child.attrib and any(
+                tag_of(own) in {*SHAPES, "use"} for own in child.iter()
+            ):
                 raise CaseError("a <switch> draws its shapes by the reader's language; keep one of them")
-            if not {"requiredExtensions", "systemLanguage"} & set(child.attrib) and tag_of(child) not in NOT_DRAWN:
+            if (
+                not {"requiredExtensions", "systemLanguage"} & set(child.attrib)
+                and tag_of(child) not in NOT_DRAWN
+            ):
                 return [child]
         return []
 
     def _clip(self, element: Element, context: _Context) -> shapely.Geometry:
         link = re.fullmatch(r"""url\(\s*["']?(#[^"')]+)["']?\s*\)""", context.properties["clip-path"])
         clip = self._named.get(link[1]) if link else None
-        if clip is None or self._own[clip].get("clipPathUnits") == "objectBoundingBox" or "clip-path" in self._own[clip]:
-            raise CaseError(f"{_label(element)} has a kind of clip-path that is not read; release it, and trim the shape")
+        if (
+            clip is None
+            or self._own[clip].get("clipPathUnits") == "objectBoundingBox"
+            or "clip-path" in self._own[clip]
+        ):
+            raise CaseError(
+                f"{_label(element)} has a kind of clip-path that is not read; release it, and trim the shape"
+            )
         transform, regions = context.transform @ styles.transform_of(self._own[clip], context.viewport), []
         for child in clip:
             own = transform @ styles.transform_of(self._own[child], context.viewport)
@@ -209,7 +252,10 @@ class _Reader:
 
     def _shape(self, element: Element, context: _Context) -> None:
         properties, kind, label = context.properties, tag_of(element), _label(element)
-        fill, stroke = styles.paint(properties, "fill") if kind != "line" else None, styles.paint(properties, "stroke")
+        fill, stroke = (
+            styles.paint(properties, "fill") if kind != "line" else None,
+            styles.paint(properties, "stroke"),
+        )
         if not context.is_chosen:
             self.left_out["outside `layers`"] += 1
             return
@@ -231,9 +277,15 @@ class _Reader:
         if "ink" not in (fill, stroke):
             self._doubt("are white, and count although a white page does not show them", label)
         width = length(properties.get("stroke-width", "1"), abs(context.viewport) / 2**0.5) if stroke else 0
-        if width * abs(np.linalg.det(context.transform)) ** 0.5 > THICK * size and "vector-effect" not in properties:
+        if (
+            width * abs(np.linalg.det(context.transform)) ** 0.5 > THICK * size
+            and "vector-effect" not in properties
+        ):
             self._doubt("have a thick stroke, whose middle line is taken for the wall", label)
-        is_opaque = bool(fill) and styles.opacity(properties, "fill-opacity") * styles.opacity(properties, "opacity") >= 1
+        is_opaque = (
+            bool(fill)
+            and styles.opacity(properties, "fill-opacity") * styles.opacity(properties, "opacity") >= 1
+        )
         self.shapes.append(_Shape(label, strokes, lines, is_opaque))
 
     def _keep_to_the_page(self, page: shapely.Polygon) -> None:

@@ -16,7 +16,9 @@ def moved(points: Array, transform: Array) -> Array:
     return a * points.real + c * points.imag + e + 1j * (b * points.real + d * points.imag + f)
 
 
-def strokes_of(kind: str, properties: Properties, viewport: complex, transform: Array, filled: bool) -> list[Stroke]:
+def strokes_of(
+    kind: str, properties: Properties, viewport: complex, transform: Array, filled: bool
+) -> list[Stroke]:
     """An area that is only `filled` is closed, whether or not its path says so.
 
     The transform is applied to points, since an arc under a shear is no longer given by its own numbers.
@@ -46,7 +48,10 @@ def _segments(kind: str, properties: Properties, viewport: complex) -> list[svge
         return length(properties.get(name, "0").replace("auto", "0"), whole)
 
     # One radius stands for both.
-    rx, ry = (size(own if properties.get(own, "auto") != "auto" else other) for own, other in (("rx", "ry"), ("ry", "rx")))
+    rx, ry = (
+        size(own if properties.get(own, "auto") != "auto" else other)
+        for own, other in (("rx", "ry"), ("ry", "rx"))
+    )
     if kind == "path":
         shape = svgelements.Path(properties.get("d", "").removeprefix("path(").strip("\"')"))
     elif kind in ("polygon", "polyline"):
@@ -59,5 +64,7 @@ def _segments(kind: str, properties: Properties, viewport: complex) -> list[svge
         radii = (min(rx, width / 2), min(ry, height / 2)) if rx and ry else (0, 0)
         shape = svgelements.Rect(size("x"), size("y"), width, height, *radii)
     else:
-        shape = svgelements.Ellipse(size("cx"), size("cy"), *((size("r"),) * 2 if kind == "circle" else (rx, ry)))
+        shape = svgelements.Ellipse(
+            size("cx"), size("cy"), *((size("r"),) * 2 if kind == "circle" else (rx, ry))
+        )
     return list(shape.segments(transformed=False))

@@ -12,7 +12,16 @@ from tinycss2.color3 import parse_color
 from ...arrays import Array
 from ...errors import CaseError
 
-INHERITED = {"fill", "stroke", "fill-opacity", "stroke-opacity", "stroke-width", "visibility", "color", "font-size"}
+INHERITED = {
+    "fill",
+    "stroke",
+    "fill-opacity",
+    "stroke-opacity",
+    "stroke-width",
+    "visibility",
+    "color",
+    "font-size",
+}
 _PIXELS = {"": 1, "px": 1, "in": 96, "cm": 96 / 2.54, "mm": 96 / 25.4, "q": 24 / 25.4, "pt": 4 / 3, "pc": 16}
 _DEGREES = {"": 1, "deg": 1, "rad": 180 / np.pi, "grad": 0.9, "turn": 360}
 _QUANTITY = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)([a-zA-Z%]*)"
@@ -27,7 +36,11 @@ def tag_of(element: Element) -> str:
 def _declarations(content: object) -> list[tuple[bool, str, str]]:
     """Whether each is important, its name, and its value."""
     found = tinycss2.parse_blocks_contents(content)
-    return [(own.important, own.lower_name, tinycss2.serialize(own.value).strip()) for own in found if own.type == "declaration"]
+    return [
+        (own.important, own.lower_name, tinycss2.serialize(own.value).strip())
+        for own in found
+        if own.type == "declaration"
+    ]
 
 
 def cascaded(root: Element) -> dict[Element, dict[str, str]]:
@@ -38,7 +51,9 @@ def cascaded(root: Element) -> dict[Element, dict[str, str]]:
             if rule.type == "qualified-rule":
                 for selector in cssselect2.compile_selector_list(rule.prelude):
                     matcher.add_selector(selector, _declarations(rule.content))
-            elif rule.type == "at-rule" and re.search(r"display|visib|opacity|transform|none", tinycss2.serialize(rule.content or [])):
+            elif rule.type == "at-rule" and re.search(
+                r"display|visib|opacity|transform|none", tinycss2.serialize(rule.content or [])
+            ):
                 raise CaseError(f"its style sheet has a rule @{rule.lower_at_keyword}, which is not read")
     found = {}
     for node in cssselect2.ElementWrapper.from_xml_root(root).iter_subtree():
@@ -65,7 +80,10 @@ def paint(properties: Properties, kind: str) -> str | None:
     if value.lower() == "currentcolor":
         value = properties.get("color", "black")
     colour = parse_color(value)
-    clear = re.fullmatch(r"#(\w{3}0|\w{6}00)|\w+\(.*/\s*0*\.?0+%?\s*\)", value) or getattr(colour, "alpha", 1) == 0
+    clear = (
+        re.fullmatch(r"#(\w{3}0|\w{6}00)|\w+\(.*/\s*0*\.?0+%?\s*\)", value)
+        or getattr(colour, "alpha", 1) == 0
+    )
     no_width = kind == "stroke" and not length(properties.get("stroke-width", "1"), 1)
     if value.lower() == "none" or clear or no_width or opacity(properties, f"{kind}-opacity") <= 0:
         return None

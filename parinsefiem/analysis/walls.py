@@ -1,0 +1,51 @@
+"""The pressure and the shear along one wall, or one named part of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+
+Stretches = list[list[float]]  # starts and ends by arclength, counter-clockwise; an end may pass the length
+
+
+@dataclass(frozen=True)
+class WallLayout:
+    """Where on a closed wall its patches and merged shapes lie, and which of it is no plain wall."""
+
+    parts: dict[str, Stretches] = field(default_factory=dict)
+    passages: Stretches = field(default_factory=list)  # fluid crosses these, or slips along them
+    corners: Stretches = field(default_factory=list)  # here a fillet leaves spikes in the stress
+
+
+def covered(wall: Mapping[str, Array], stretches: Stretches) -> Array:
+    """Which of a wall's nodes lie on them."""
+    found, length = np.zeros(len(wall["arclength"]), bool), wall["weights"].sum()
+    for start, end in stretches:
+        found |= (wall["arclength"] - start) % length <= end - start
+    return found
+
+
+def along_wall(
+    wall: Mapping[str, Array], layout: WallLayout, stretches: Stretches | None
+) -> dict[str, Array]:
+    """The distance `s` along some stretches, or else all round, and the values there. Corners are left out."""
+    length, clear = wall["weights"].sum(), ~covered(wall, layout.corners)
+    nodes, distances, passed = [], [], 0.0
+    for start, end in stretches or [[0, length]]:
+        offsets = (wall["arclength"] - start) % length
+        own = np.flatnonzero(clear & (offsets <= end - start))
+        nodes.append(own := own[np.argsort(offsets[own])])
+        distances.append(passed + offsets[own])
+        passed += end - start
+    taken = np.concatenate(nodes)
+    found = {"s": np.concatenate(distances), "x": wall["points"][taken, 0], "y": wall["points"][taken, 1]}
+    found |= {
+        name: wall[name][taken] for name in ("pressure", "wall_shear", "shear_magnitude") if name in wall
+    }
+    if "shear_magnitude" in found:
+        size = found["shear_magnitude"]
+        one_way = np.divide(np.abs(found["wall_shear"]), size, out=np.ones(len(size)), where=size > 0)
+        found["oscillatory_index"] = np.maximum(1 - one_way, 0) / 2
+    return found

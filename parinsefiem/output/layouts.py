@@ -1,0 +1,58 @@
+"""What a snapshot says of each wall's parts, so that it can be read without the case."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..analysis.walls import WallLayout
+from ..arrays import Array, dot
+from ..physics.problem import Problem, Wall
+
+SPIKES = 3  # in a corner's reach: how far its fillet disturbs the stress
+MOST_OF_A_SIDE = 0.15  # that is left out at each of its ends
+CROSSING = 1e-3  # of a wall's greatest speed: with more across it, it is an inlet or an outlet
+
+
+def layouts_of(problem: Problem, times: Sequence[float]) -> dict[str, WallLayout]:
+    """By name, of the walls that are not plain all round. The velocities are looked at at these times."""
+    found = {}
+    for wall in problem.walls:
+        parts = [*wall.patches, *(member.part for member in wall.members)]
+        passages = [patch.stretches for patch in wall.patches if patch.free or patch.flow_rate]
+        layout = WallLayout(
+            {part.name: part.stretches.tolist() for part in parts if part.name},
+            np.concatenate([*passages, _crossed(wall, times)]).tolist(),
+            _around_corners(wall).tolist(),
+        )
+        if layout != WallLayout():
+            found[wall.name] = layout
+    return found
+
+
+def _crossed(wall: Wall, times: Sequence[float]) -> Array:
+    """A body that blows or sucks is still a wall, but the outer boundary is then an inlet or an outlet."""
+    if wall.side < 0 or (wall.velocity.zero and not wall.outflow):
+        return np.empty((0, 2))
+    times = times[:1] if wall.velocity.steady else times
+    least = CROSSING * max(np.abs(wall.sampled(time)).max() for time in times)
+
+    def holds(points: Array, tangents: Array) -> Array:
+        normals = 1j * tangents
+        across = [np.abs(dot(wall.velocity(points, time, normals, tangents), normals)) for time in times]
+        return (np.max(across, axis=0) > least) | (
+            wall.outflow.holds(points, normals) if wall.outflow else False
+        )
+
+    return wall.ruler.stretches(holds)
+
+
+def _around_corners(wall: Wall) -> Array:
+    if not wall.corners.size:
+        return np.empty((0, 2))
+    arcs, length = wall.ruler.nearest(wall.corners[0]), wall.ruler.length
+    reach, after = (
+        SPIKES * np.abs(wall.corners[1] - wall.corners[0]),
+        (np.roll(arcs, -1) - arcs - 1e-9 * length) % length,
+    )
+    before, after = np.minimum(reach, MOST_OF_A_SIDE * np.array([np.roll(after, 1), after]))
+    return np.stack([arcs - before, arcs + after], 1)

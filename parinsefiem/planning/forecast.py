@@ -1,0 +1,87 @@
+"""The memory and the time that a run will take. `tools/benchmark.py estimate` holds both against real runs."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..geometry.graded import GradedGrid
+from ..geometry.panels import ORDER
+from . import memory
+from .plan import Plan
+
+YARDSTICK = 8e-4  # seconds for a real FFT of 512 x 512 points, on the machine that the other times are from
+SOLVE, PER_POINT, PER_GRADED_POINT, PER_PANEL_DIGIT = (
+    8e-4,
+    3.6e-8,
+    4.5e-8,
+    4.5e-6,
+)  # seconds, in double precision
+SET_UP, SET_UP_POINT, SET_UP_PANEL_DIGIT = 0.25, 1e-6, 1e-3
+POLYNOMIALS = 10  # on a panel of an opening or a slip wall: each costs a boundary solve in set-up
+PARALLEL = 0.7  # the power of the ranks that the speed follows
+COARSER_LEVELS, FURTHER_LEVELS = 2, 4  # of a steady run, around the one that its accuracy calls for
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The least and the most of each. They differ for a steady run, whose levels and solves are not known."""
+
+    memory: tuple[float, float]  # bytes, over all ranks
+    seconds: tuple[float, float]
+
+
+def _machine() -> float:
+    """How many times slower this core is."""
+    field, times = np.ones((512, 512)), []
+    for _ in range(6):
+        began = time.thread_time()
+        fft.rfft2(field)
+        times.append(time.thread_time() - began)
+    return min(times) / YARDSTICK or 1.0
+
+
+def _sizes(plan: Plan, level: int) -> tuple[float, float, float]:
+    """As `memory.sizes_of`, so many levels finer. Panels at corners and gaps do not follow the grid."""
+    points, panels, cells = memory.sizes_of(plan.space)
+    return points * 2.0**level, panels * 1.25**level, cells * 2 ** (level / 2)
+
+
+def _seconds(plan: Plan, level: int, solves: float) -> float:
+    """For one set-up and so many solves."""
+    space, problem, (points, panels, _) = plan.space, plan.problem, _sizes(plan, level)
+    digits = -np.log10(space.options.tolerance)
+    free = (
+        sum(len(problem.nodes_on(space.boundary, k, patch)) for k, patch in problem.patches if patch.free)
+        / ORDER
+    )
+    if isinstance(space.grid, GradedGrid):  # its transforms are matrix products
+        on_grid = PER_GRADED_POINT * points * (1 + np.sqrt(points / 3e4)) / 2
+    else:
+        on_grid = PER_POINT * points
+    on_grid *= 0.65 if space.transform_dtype == np.float32 and not isinstance(space.grid, GradedGrid) else 1
+    on_walls = PER_PANEL_DIGIT * panels * digits * (1 + bool(free) + bool(problem.domain.cell))
+    set_up = SET_UP + SET_UP_POINT * points + SET_UP_PANEL_DIGIT * panels * digits
+    return float(set_up + POLYNOMIALS * free * (SOLVE + on_walls / 2) + solves * (SOLVE + on_grid + on_walls))
+
+
+def forecast(plan: Plan, ranks: int, refines: bool) -> Forecast:
+    """`refines` says that a steady run chooses its own grid."""
+    pace, settings = _machine() / ranks**PARALLEL, plan.settings
+    if not settings.time.steady:
+        needed = memory.needed(settings, ranks, *_sizes(plan, 0))
+        seconds = pace * _seconds(plan, 0, plan.steps * plan.march.scheme.solves)
+        return Forecast((needed, needed), (seconds, seconds))
+    iterations, last = memory.krylov_length(plan.problem, plan.scales), FURTHER_LEVELS * refines
+    least, most = (
+        memory.needed(
+            settings, ranks, *_sizes(plan, level), memory.fluid_share(plan.space) * iterations * share
+        )
+        for level, share in ((0, 0.3), (last, 1))
+    )
+    shortest, longest = (
+        pace * sum(_seconds(plan, level, share * iterations) for level in range(-COARSER_LEVELS, end + 1))
+        for end, share in ((0, 0.25), (last, 2))
+    )
+    return Forecast((least, most), (shortest, longest))
