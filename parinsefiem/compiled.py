@@ -2,8 +2,8 @@
 
 Numba's own cache sits beside the source, which may be read-only; it is not locked; and it misses changes
 to a kernel that another file's kernel calls. So each kernel gets a folder in the user's cache, named by a
-hash of all the source and constants that it can see, which is filled aside and then renamed. A file lock, where there are
-locks, only saves the other processes from compiling it too.
+hash of all the source and constants that it can see, which is filled aside and then renamed. A file lock,
+where there are locks, only saves the other processes from compiling it too.
 """
 
 import contextlib

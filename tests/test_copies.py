@@ -83,7 +83,8 @@ def test_many_bodies_print_little_and_their_folder_stands_alone(tmp_path, capsys
         ('"Points:0","Points:1","Points:2","radius"\n1,1.5,0.1,0.5\n3,2,0.1,0.25\n', {}),
         ("#format x_y_z_r\n1\t1.5\t0.1\t0.5\n3\t2\t0.1\t0.25\n", {}),
         (
-            "ITEM: BOX BOUNDS pp pp\n0 4\n0 4\nITEM: ATOMS id type x y z radius\n1 1 1 1.5 0 .5\n2 1 3 2 0 .25\n",
+            "ITEM: BOX BOUNDS pp pp\n0 4\n0 4\nITEM: ATOMS id type x y z radius\n1 1 1 1.5 0 .5\n2 1 "
+            "3 2 0 .25\n",
             {},
         ),
         ("7 1 1.5 1\n8 3 2 0.5\n", {"columns": ["", "x", "y", "diameter"]}),

@@ -69,7 +69,8 @@ def test_hatches_widths_and_splines(tmp_path):
     case = bodies(saved(document, tmp_path))
     assert_drawn(
         case,
-        (2 * np.pi, -1j), (np.pi, 11), (np.pi, 20), (16, 2.5 + 11.5j), (6, -9 + 1.5j), (9 * np.pi, -20j), (4, 31 + 1j),
+        (2 * np.pi, -1j), (np.pi, 11), (np.pi, 20), (16, 2.5 + 11.5j), (6, -9 + 1.5j),
+        (9 * np.pi, -20j), (4, 31 + 1j),
     )  # fmt: skip
     assert "no area" in notes_of(case) and "drawn twice" in notes_of(case)
 
@@ -81,7 +82,8 @@ def scripted(folder, text):
 
 def test_files_as_scripts_and_librecad_write_them(tmp_path):
     square = "0 LWPOLYLINE 8 A 90 4 70 1 10 0 20 0 10 2 20 0 10 2 20 2 10 0 20 2"
-    blocks = f"0 BLOCK 2 P 70 0 10 0 20 0 {square} 0 ENDBLK 0 BLOCK 2 Q 70 0 10 0 20 0 0 INSERT 2 P 10 1 20 0 43 0 0 ENDBLK"
+    blocks = f"0 BLOCK 2 P 70 0 10 0 20 0 {square} 0 ENDBLK"
+    blocks += " 0 BLOCK 2 Q 70 0 10 0 20 0 0 INSERT 2 P 10 1 20 0 43 0 0 ENDBLK"
     text = f"0 SECTION 2 BLOCKS {blocks} 0 ENDSEC 0 SECTION 2 ENTITIES 0 INSERT 2 Q 10 5 20 0 43 0 0 ENDSEC"
     assert_drawn(bodies(scripted(tmp_path, text)), (4, 7 + 1j))
     with pytest.raises(CaseError, match="block that it does not define"):
@@ -121,14 +123,33 @@ def test_a_gap_is_closed_on_request(tmp_path):
     "content, area, middle",
     [
         ('<circle cx="10%" cy="20%" r="5%"/>', 16 * np.pi, 8 - 16j),
-        ('<symbol id="a" viewBox="-1 -1 2 2"><circle r="1"/></symbol><use href="#a" x="3" width="4" height="8"/>', 4 * np.pi, 5 - 4j),
-        ('<svg x="5" y="5" width="20" height="10" viewBox="0 0 2 2" preserveAspectRatio="none"><rect width="1" height="50%"/></svg>', 50, 10 - 7.5j),
+        (
+            '<symbol id="a" viewBox="-1 -1 2 2"><circle r="1"/></symbol><use href="#a" x="3" '
+            'width="4" height="8"/>',
+            4 * np.pi,
+            5 - 4j,
+        ),
+        (
+            '<svg x="5" y="5" width="20" height="10" viewBox="0 0 2 2" preserveAspectRatio="none">'
+            '<rect width="1" height="50%"/></svg>',
+            50,
+            10 - 7.5j,
+        ),
         ('<rect x="2" width="4" height="2" transform="rotate(90)" transform-origin="2 0"/>', 8, 1 - 2j),
-        ('<circle r="1" style="transform: scale(.5) translateY(8px); transform-origin: 10px 0"/>', np.pi / 4, 5 - 4j),
+        (
+            '<circle r="1" style="transform: scale(.5) translateY(8px); transform-origin: 10px 0"/>',
+            np.pi / 4,
+            5 - 4j,
+        ),
         ('<switch><circle r="3" requiredExtensions="x"/><circle r="1"/><circle r="2"/></switch>', np.pi, 0),
-        ('<clipPath id="c"><rect x="-2" y="-2" width="4" height="4"/></clipPath><g clip-path="url(#c)"><circle r="1"/><circle cx="9" r="1"/></g>', np.pi, 0),
+        (
+            '<clipPath id="c"><rect x="-2" y="-2" width="4" height="4"/></clipPath><g '
+            'clip-path="url(#c)"><circle r="1"/><circle cx="9" r="1"/></g>',
+            np.pi,
+            0,
+        ),
     ],
-)  # fmt: skip
+)
 def test_svg_places(tmp_path, content, area, middle):
     assert_drawn(bodies(svg(tmp_path, content)), (area, middle))
 

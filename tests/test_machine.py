@@ -61,7 +61,10 @@ def test_a_ranks_part_travels_in_blocks_past_the_limit_of_a_message():
         from parinsefiem.parallel.world import World
         sizes, large = [], type(pkl5._bigmpi).__call__
         pkl5._bigmpi.blocksize = 1000
-        type(pkl5._bigmpi).__call__ = lambda self, buffer: sizes.append(memoryview(buffer).nbytes) or large(self, buffer)
+        def counted(self, buffer):
+            sizes.append(memoryview(buffer).nbytes)
+            return large(self, buffer)
+        type(pkl5._bigmpi).__call__ = counted
         world = World()
         parts = list(world.to_root({"a": np.arange(1e5) + world.rank}))
         assert max(sizes) == 800_000 and (world.rank or parts[1]["a"][-1] == 1e5)

@@ -30,7 +30,10 @@ def covered(wall: Mapping[str, Array], stretches: Stretches) -> Array:
 def along_wall(
     wall: Mapping[str, Array], layout: WallLayout, stretches: Stretches | None
 ) -> dict[str, Array]:
-    """The distance `s` along some stretches, or else all round, and the values there. Corners are left out."""
+    """The distance `s` along some stretches, or else all round, and the values there.
+
+    Corners are left out.
+    """
     length, clear = wall["weights"].sum(), ~covered(wall, layout.corners)
     nodes, distances, passed = [], [], 0.0
     for start, end in stretches or [[0, length]]:

@@ -3,8 +3,9 @@
 On the rim of the FMM's region the layer's matrix has few singular values that matter, and they fix it
 everywhere outside. Each tile of points there keeps as many of those modes as reach it.
 
-What a solve leaves out stays in the fluid, and every step adds the same again, for as long as the stream takes
-to cross that distance. So a mode is weighed against a dipole, which falls as 1/r², and not against the rim.
+What a solve leaves out stays in the fluid, and every step adds the same again, for as long as the stream
+takes to cross that distance. So a mode is weighed against a dipole, which falls as 1/r², and not against the
+rim.
 """
 
 from collections.abc import Sequence

@@ -45,8 +45,8 @@ _SPELLINGS |= {"w": "width", "h": "height", "theta": "angle", "rotation": "angle
 
 
 def copies_of(entry: Mapping[str, Any], kind: type[Shape], path: Path) -> tuple[dict[str, Table], str]:
-    """By each row's place in the file, the boundary's keys with that row's laid over them. And how the columns
-    were taken, in words.
+    """By each row's place in the file, the boundary's keys with that row's laid over them. And how the
+    columns were taken, in words.
     """
     prefix = f"boundary.{entry['name']}"
     sizes = {key: names for key, names in _SIZES.items() if key in keys_of(kind)}

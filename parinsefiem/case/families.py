@@ -58,7 +58,7 @@ def _fused(
     members: list[BoundarySettings], polygons: list[Array], to_first: bool, outer: str | None, cell: Cell
 ) -> dict[str, BoundarySettings]:
     """The members with some wall in the fluid. `to_first` fuses only those that reach the first."""
-    contacts, kept, seen = _contacts(polygons, cell), {}, set()
+    contacts, kept, seen = _contacts(polygons, cell), {}, set[int]()
     # The outer boundary is the one that the others are merged with, so it comes first.
     for root in sorted(
         range(len(members)), key=lambda k: members[k].name != outer and not (to_first and k == 0)
@@ -93,7 +93,7 @@ def _fused(
 
 
 def _contacts(polygons: list[Array], cell: Cell) -> list[list[tuple[int, complex]]]:
-    """For each polygon, those whose outlines it crosses or touches, with the periods that bring them to it."""
+    """For each polygon, those that it crosses or touches, with the periods that bring them to it."""
     sizes = np.array([extent(polygon) for polygon in polygons])
     owners, turns = cell.copies(np.array([polygon.mean() for polygon in polygons]), 3 * sizes.max())
     shifts = cell.vector(turns)

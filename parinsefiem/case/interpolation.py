@@ -60,7 +60,7 @@ def _may_peak(x: Array, y: Array, wraps: bool) -> Array:
 
 
 def _without_overshoots(spline: CubicSpline, y: Array, wraps: bool) -> tuple[Array, int]:
-    """The spline, with monotone slopes at the ends of each interval in which it would leave its rows' range."""
+    """The spline, with monotone slopes at the ends of each interval in which it would overshoot."""
     x, cubics = spline.x, spline.c
     slopes, safe, may_peak = spline(x, 1), _monotone_slopes(x, y, wraps), _may_peak(x, y, wraps)
     limited, steps = np.zeros(len(x), bool), np.diff(x)

@@ -9,7 +9,10 @@ _STARTS_LIKE_A_ROW = re.compile(r"""[\s"',;]*[-+]?[.,]?[0-9]""")
 
 
 class Sheet:
-    """`numbers` has, by line, those of each line that has two or more. `lines` includes the first comments."""
+    """`numbers` has, by line, those of each line that has two or more.
+
+    `lines` includes the first comments.
+    """
 
     def __init__(self, text: str, name: str) -> None:
         # A header may be written as a comment.

@@ -148,7 +148,11 @@ def _pressure(plan: Plan, values: Mapping[str, float]) -> float:
 
 def _of_patches(plan: Plan, values: Mapping[str, float]) -> Entries:
     """The largest flux, and the greatest drop in pressure. They are judged where fluid passes."""
-    patches, speed, found = [patch for _, patch in plan.problem.named_patches], plan.scales.given_speed, {}
+    patches, speed, found = (
+        [patch for _, patch in plan.problem.named_patches],
+        plan.scales.given_speed,
+        Entries(),
+    )
     fluxes = np.abs([values[f"{patch.name}_flux"] for patch in patches])
     flux = max(fluxes.max(initial=0), NOTHING * speed * plan.scales.length)
     drop = _pressure(plan, values)

@@ -55,22 +55,22 @@ def _is_glancing(rings: Sequence[shapely.LinearRing], point: complex, radius: fl
     return not rings[0].crosses(rings[1]) or (rings[0] & circle).distance(rings[1] & circle) < radius / 4
 
 
-def _union(regions: Sequence[shapely.Polygon], lattice: float) -> shapely.MultiPolygon:
+def _union(regions: Array, lattice: float) -> shapely.MultiPolygon:
     """Cluster by cluster, since a union on a lattice is slow on many that lie apart."""
     first, second = shapely.STRtree(regions).query(regions, "dwithin", 4 * lattice)
     count, clusters = csgraph.connected_components(coo_array((np.ones(len(first)), (first, second))))
-    members = ([regions[k] for k in np.flatnonzero(clusters == cluster)] for cluster in range(count))
-    unions = [shapely.union_all(own, grid_size=lattice) if own[1:] else own[0] for own in members]
+    members = (regions[clusters == cluster] for cluster in range(count))
+    unions = [shapely.union_all(own, grid_size=lattice) if len(own) > 1 else own[0] for own in members]
     return shapely.multipolygons(shapely.get_parts(unions))
 
 
 def fused(outlines: Sequence[Outline], prefixes: Sequence[str], encloses: bool) -> tuple[Outline, list[str]]:
-    """The outline, and warnings. The first is the one that the others are merged with; `encloses` if the fluid
-    is inside it.
+    """The outline, and warnings. The first is the one that the others are merged with; `encloses` if the
+    fluid is inside it.
     """
     sizes = np.array([extent(outline.points) for outline in outlines])
     regions = np.array([shapely.Polygon(as_pairs(outline.points)) for outline in outlines])
-    for k in np.flatnonzero(~shapely.is_valid(regions)):
+    for k in np.flatnonzero(~shapely.is_valid(regions)).tolist():
         raise CaseError(f"{prefixes[k]}: the curve crosses itself")
     rings = shapely.get_exterior_ring(regions)
     pairs = shapely.STRtree(rings).query(rings, "dwithin", TOUCH * sizes)
@@ -80,10 +80,8 @@ def fused(outlines: Sequence[Outline], prefixes: Sequence[str], encloses: bool) 
             f"{prefixes[k]}.merge_with: it does not cross the boundary that it is to be merged with"
         )
     bridges = _bridges(regions, sizes, np.unique(pairs, axis=1), encloses)
-    outlines, regions = (
-        [*outlines, *bridges],
-        [*regions, *(shapely.Polygon(as_pairs(b.points)) for b in bridges)],
-    )
+    outlines = [*outlines, *bridges]
+    regions = np.array([*regions, *(shapely.Polygon(as_pairs(bridge.points)) for bridge in bridges)])
     # Snapping to a fine lattice fuses sides that are flush but for rounding.
     lattice = 2.0 ** np.floor(np.log2(1e-11 * sizes.max()))
     added = _union(regions[1:], lattice)

@@ -19,7 +19,8 @@ INTEGRATE = legendre.legint(TO_LEGENDRE, lbnd=-1)  # nodal values to the series 
 DIFFERENTIATE = legendre.legvander(NODES, ORDER - 2) @ legendre.legder(TO_LEGENDRE)
 
 MOST_HALVINGS = 40  # enough for the smallest fillet on the longest panel
-# A curve may get so many times the panels that it began with, one for each term of its series, and so many more.
+# A curve may get so many times the panels that it began with, one for each term of its series, and so many
+# more.
 MOST_GROWTH, MOST_FOR_GAPS = 16, 2000
 GRADING = 3  # the most that a panel may be longer than its neighbour: the density varies on the shorter scale
 MOST_TURN = 1.6  # radians along a panel: just over a quarter of a circle

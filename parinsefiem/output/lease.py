@@ -1,9 +1,9 @@
 """Keeping a second job out of a run's folder, also where `flock` reaches no farther than a node.
 
 The holder has made a numbered file, which all cluster file systems let only one process do, and rewrites it
-every second. A holder that is gone is succeeded by the next number, and its file is removed. Numbers start again
-after a release, so two jobs may pick different ones. Each therefore looks for other files after making its own,
-and withdraws if one is new: of two such jobs, at least one sees the other.
+every second. A holder that is gone is succeeded by the next number, and its file is removed. Numbers start
+again after a release, so two jobs may pick different ones. Each therefore looks for other files after making
+its own, and withdraws if one is new: of two such jobs, at least one sees the other.
 """
 
 import contextlib

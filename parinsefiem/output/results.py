@@ -80,7 +80,8 @@ class Snapshot:
     def along_wall(self, name: str) -> dict[str, Array]:
         """`s`, `x`, `y`, `pressure` and `wall_shear` along a boundary, a merged shape or a patch.
 
-        `s` is the distance, counter-clockwise. Time averages have `shear_magnitude` and `oscillatory_index` too.
+        `s` is the distance, counter-clockwise. Time averages have `shear_magnitude` and `oscillatory_index`
+        too.
         """
         owners = {part: wall for wall, layout in self.layouts.items() for part in layout.parts}
         if name not in owners and name not in self.boundaries:

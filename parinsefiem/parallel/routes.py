@@ -13,8 +13,8 @@ from ..arrays import Array
 from ..compiled import kernel
 from .world import World
 
-# The requests of channels that are gone. Any thread may collect a channel, but only the one that runs the solver
-# may call MPI. So they are freed when it next makes a channel, or else when MPI ends.
+# The requests of channels that are gone. Any thread may collect a channel, but only the one that runs the
+# solver may call MPI. So they are freed when it next makes a channel, or else when MPI ends.
 _ABANDONED: deque[Any] = deque()
 
 

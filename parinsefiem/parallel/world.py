@@ -207,7 +207,10 @@ def _companions(comm: Any) -> tuple[Any, Any]:
 
 
 def ranks_on_node(node: Any) -> int:
-    """The job's ranks on this node, of which a run on a smaller communicator has only some. Not collective."""
+    """The job's ranks on this node, of which a run on a smaller communicator has only some.
+
+    Not collective.
+    """
     return max(node.size, min(runtime.tasks_on_node() or node.size, MPI.COMM_WORLD.size))
 
 

@@ -17,8 +17,9 @@ from .forcing import on_slab
 from .integrals import over_fluid
 
 FADE_AT, FADE_WIDTH = 3, 2.2  # cells: where φ is a half, beyond the core; and the width of its error function
-# Beside a jump in a wall's velocity the stress grows as 1 / distance, so every panel there bears a load of the
-# order of viscosity times speed. Their sum has no limit, and so many of them are not held against the balance.
+# Beside a jump in a wall's velocity the stress grows as 1 / distance, so every panel there bears a load of
+# the order of viscosity times speed. Their sum has no limit, and so many of them are not held against the
+# balance.
 JUMP_LOAD = 10
 
 

@@ -1,7 +1,7 @@
 """A wall's velocity on the fillet of a corner that is meant as sharp.
 
-The fillet must not add a flow of its own. Data that differ from the sharp corner's by the wall's speed, over a
-fillet of radius r, make a stress of order 1/r there. That is a force which does not shrink with r.
+The fillet must not add a flow of its own. Data that differ from the sharp corner's by the wall's speed, over
+a fillet of radius r, make a stress of order 1/r there. That is a force which does not shrink with r.
 
     the corner's two sides                          the data on its fillet
     one is an opening or an outflow                 are those of the other side, carried straight on
@@ -55,7 +55,9 @@ class CornerVelocity:
         self.key, self.steady, self.uniform, self.zero = field.key, field.steady, False, field.zero
         self._field, self._is_free, self._corners = field, is_free, corners[0]
         self._ends, self._tangents = corners[1:3].ravel(), corners[3:].ravel()
-        self._normals = 1j * fluid_side * self._tangents
+        self._normals, self._outward = 1j * fluid_side * self._tangents, self._ends - np.tile(corners[0], 2)
+        # A side may be curved. The arc from its end to the corner turns by twice the angle to its chord.
+        self._turns = np.angle((self._outward / self._tangents) ** 2)
         self._reach = np.abs(corners[1:3] - corners[0]).min(axis=0)
         self._nearest = tree_of(self._corners)
         self._velocities = list(
@@ -71,9 +73,16 @@ class CornerVelocity:
         values = np.zeros(len(points), complex)
         for k, velocity in enumerate(self._velocities):
             if not velocity.zero and (own := self._velocity_of[sides] == k).any():
-                frame = self._normals[sides[own]], self._tangents[sides[own]]
-                values[own] = velocity(points[own], time, *frame)
+                side = sides[own]
+                turned = np.exp(-1j * self._turns[side] * self._beyond_end(points[own], side))
+                values[own] = velocity(
+                    points[own], time, turned * self._normals[side], turned * self._tangents[side]
+                )
         return values
+
+    def _beyond_end(self, points: Array, sides: Array) -> Array:
+        """In the corner's reach, along a side: 0 at the end of that reach, and −1 at the corner."""
+        return ((points - self._ends[sides]) / self._outward[sides]).real
 
     def _side_taken(self, points: Array, corner: Array) -> Array:
         """The side whose data hold at each point: the nearer one, if both have a velocity."""
@@ -93,9 +102,9 @@ class CornerVelocity:
         sealed = within & ~(is_crossed | self._open)[corner]
         values = values - sealed * dot(values, normals) * normals
 
-        every, outward = np.arange(len(self._ends)), self._ends - np.tile(self._corners, 2)
+        every = np.arange(len(self._ends))
         near = self._on_side(self._ends, every, time)
-        slope = (self._on_side(self._ends + FARTHER * outward, every, time) - near) / FARTHER
+        slope = (self._on_side(self._ends + FARTHER * self._outward, every, time) - near) / FARTHER
         before, after = (near - slope).reshape(2, -1)
         agree = np.abs(before - after) < AGREE * np.minimum(np.abs(before), np.abs(after))
         carried = np.flatnonzero(within & (self._open | (is_crossed & (self._slips | agree)))[corner])
@@ -104,7 +113,7 @@ class CornerVelocity:
         carried, side = carried[given], side[given]
 
         straight_on = self._on_side(points[carried], side, time)
-        along = ((points[carried] - self._ends[side]) / outward[side]).real
+        along = self._beyond_end(points[carried], side)
         off_trend = np.abs(straight_on - near[side] - along * slope[side])
         speed = np.maximum(np.abs(straight_on), np.abs(near[side]))
         values[carried] = np.where(off_trend > JUMP * speed, near[side], straight_on)

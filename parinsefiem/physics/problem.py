@@ -182,7 +182,7 @@ def _lost_at_corners(wall: Wall, velocity: Array) -> float:
 
 
 def check_flux(walls: Sequence[Wall], domain: Domain, time: float) -> None:
-    """Refuse a net flux beyond rounding, the quadrature's own error on data with kinks, and what fillets do."""
+    """Refuse a net flux beyond rounding, the quadrature's error on data with kinks, and what fillets do."""
     moving = [(wall, wall.sampled(time)) for wall in walls if not wall.velocity.zero]
     if not moving or not is_closed(walls, domain):
         return

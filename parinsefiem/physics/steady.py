@@ -297,7 +297,10 @@ class SteadyFlow(Flow):
         self.progress.converged &= self.progress.residual < self._floor
 
     def still_holds(self) -> bool:
-        """Whether a stored state solves the equations as well as it did. If not, Newton's steps go on from it."""
+        """Whether a stored state solves the equations as well as it did.
+
+        If not, Newton's steps go on from it.
+        """
         progress, stored, history = self.progress, self.progress.residual, self.stepper.history
         self._move_to(self._x)
         if progress.residual < max(2 * stored, self._floor):

@@ -130,8 +130,8 @@ def outlasts_single_precision(
 ) -> bool:
     """Whether rounding would add up to a tenth of the accuracy.
 
-    Each step repeats nearly the same rounding error. The flow keeps it until it diffuses to a wall, or a stream
-    carries it out. The fields of an open stream are in double precision at any tolerance.
+    Each step repeats nearly the same rounding error. The flow keeps it until it diffuses to a wall, or a
+    stream carries it out. The fields of an open stream are in double precision at any tolerance.
     """
     if not domain.is_bounded:
         return False

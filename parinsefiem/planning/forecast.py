@@ -1,4 +1,7 @@
-"""The memory and the time that a run will take. `tools/benchmark.py estimate` holds both against real runs."""
+"""The memory and the time that a run will take.
+
+`tools/benchmark.py estimate` holds both against real runs.
+"""
 
 import time
 from dataclasses import dataclass

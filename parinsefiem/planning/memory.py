@@ -53,7 +53,10 @@ def sizes_of(space: Discretization) -> tuple[float, float, float]:
 
 
 def krylov_length(problem: Problem, scales: Scales) -> float:
-    """About the most iterations in one of Newton's steps. They grow with the Reynolds number of the domain."""
+    """About the most iterations in one of Newton's steps.
+
+    They grow with the Reynolds number of the domain.
+    """
     low, high = problem.domain.box
     reynolds = scales.given_speed * min(abs(high - low), 5 * problem.domain.width) / problem.viscosity
     return float(min(8 + 4 * np.sqrt(reynolds) * problem.convection, MOST_KRYLOV))
@@ -68,7 +71,10 @@ def fluid_share(space: Discretization) -> float:
 def needed(
     settings: Settings, ranks: int, points: float, panels: float, cells: float, krylov: float = FEWEST_KRYLOV
 ) -> float:
-    """An estimate of the peak, in bytes over all ranks. `krylov` counts a steady solve's vectors by grid point."""
+    """An estimate of the peak, in bytes over all ranks.
+
+    `krylov` counts a steady solve's vectors by grid point.
+    """
     solver, scheme = settings.solver, SCHEMES[settings.time.scheme or "euler"]
     width = (
         8
@@ -77,7 +83,7 @@ def needed(
     )
     stored = 4 if solver.tolerance >= MIXED_TOLERANCE else 8
     solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
-    per_point = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
+    per_point: float = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
     per_point += 3 * width * krylov * settings.time.steady
     per_point += width * GRADED * bool(settings.grid.growth)
     per_panel = 15_000 * stored * -np.log10(solver.tolerance) * (1 + settings.time.steady)

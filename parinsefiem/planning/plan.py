@@ -34,6 +34,7 @@ MOST_STEPS = 10**9
 DRIVE_SLACK = 10  # times the velocity: a right-hand side that the tolerance has a margin for
 ENERGY_EVERY = 20  # steps: the integrals cost about as much as one
 GIVEN_GRID_TOLERANCE = 1e-8  # someone who sets the spacing is after its own accuracy
+FILLET_TAIL = 1e-3  # of the normal's Legendre series on a panel of a wall with patches
 STEADY = 1e-5  # of the flow's own acceleration, speed² / length: below it, a flow is called steady
 
 
@@ -395,4 +396,10 @@ def _too_long_for_data(problem: Problem, scales: Scales, accuracy: float, bounda
                 on = np.isin(np.arange(boundary.panels), problem.nodes_on(boundary, k, patch) // ORDER)
                 ends = (on != on[boundary.neighbours].T).any(axis=0)
                 errors[ends] = np.fmax(errors[ends], scales.given_speed / 40)
-    return errors * boundary.lengths > accuracy / 8 * scales.given_speed * scales.length
+    # A patch's loads come from the wall's stress, which has a spike on a panel that only just follows a
+    # fillet.
+    patched = np.repeat(
+        [bool(wall.patches and wall.corners.size) for wall in problem.walls], np.diff(boundary.first)
+    )
+    spiked = patched & (tails(boundary.normals) > FILLET_TAIL)
+    return spiked | (errors * boundary.lengths > accuracy / 8 * scales.given_speed * scales.length)

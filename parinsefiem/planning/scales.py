@@ -103,7 +103,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         [*instants, *start + (end - start) * (np.arange(1, 33) * 0.618034 % 1)] if timeline.walls else [start]
     ):
         check_flux(walls, domain, time)
-    moving = [wall for wall in walls if not wall.velocity.zero]
+    moving = [wall for wall in walls if not wall.velocity.zero and not _vanishes(wall, instants)]
     data = [
         (wall, time, wall.sampled(time))
         for wall in moving
@@ -172,6 +172,22 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         return scales
     scales = _with_stream(scales, streams)
     return scales if problem.stream else replace(scales, far_speed=0.0, wakes=(), mean_speed=scales.far_speed)
+
+
+def _vanishes(wall: Wall, times: list[float]) -> bool:
+    """Whether a formula is zero on a wall but for rounding, as a parabola is on a duct's sides.
+
+    Its noise would otherwise pass for a speed, and for jets as narrow as the samples.
+    """
+    points, normals, tangents, _ = wall.samples
+    times = times[:1] if wall.velocity.steady else times
+    beside = points + 1e-4 * wall.curve.size * normals
+    with np.errstate(all="ignore"):
+        nearby = max(
+            np.nan_to_num(np.abs(wall.velocity(beside, time, normals, tangents)), posinf=0).max()
+            for time in times
+        )
+    return bool(max(np.abs(wall.sampled(time)).max() for time in times) < 1e-5 * nearby)
 
 
 def _wave(field: Field, cell: Cell, time: float) -> float:

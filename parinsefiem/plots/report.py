@@ -45,7 +45,8 @@ def report_run(folder: Path, output: Path, request: Request, say: Callable[[str]
             style.save(walls.wall_figure(name, values), output / f"{walls.file_stem(name)}.{request.format}")
             if request.averages and "shear_magnitude" not in values:
                 say(
-                    f"Note: these averages began under an earlier release, so {name} has no mean size of its shear."
+                    f"Note: these averages began under an earlier release, so {name} has no mean size "
+                    "of its shear."
                 )
         for k, profile in enumerate(profiles):
             _write_table(output / f"profile-{k}.csv", profile)

@@ -49,7 +49,10 @@ def styled(names: Sequence[str] = (), say: Callable[[str], None] = print) -> Abs
 
 
 def _fonts() -> Iterator[str]:
-    """The system's, and then the Noto font of the extra `fonts`. Matplotlib's own list of those goes stale."""
+    """The system's, and then the Noto font of the extra `fonts`.
+
+    Matplotlib's own list of those goes stale.
+    """
     yield font_manager.findfont("DejaVu Sans")
     yield from sorted(font_manager.findSystemFonts(), key=lambda path: ("Regular" not in path, path))
     with contextlib.suppress(metadata.PackageNotFoundError):

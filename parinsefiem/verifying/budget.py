@@ -51,6 +51,7 @@ def _yardsticks(plan: Plan, own: Outcome) -> Yardsticks:
         np.append(np.tile(sticks.sizes, 2), own.values[STROUHAL]),
         np.concatenate([sticks.groups, sticks.groups + len(columns), [2 * len(columns)]]),
         np.append(np.tile(sticks.judged, 2), True),
+        np.append(np.tile(sticks.nearly_zero, 2), False),
     )
 
 

@@ -103,7 +103,7 @@ class Duct:
         ]
         # Fluid that enters an opening obliquely is turned towards its normal, unless there is no inertia.
         inertia = not (self.inlet == "pressure" and self.lean != 90)
-        settling = (16 if self.roof in ("slip", "pressure") else 4) * frame.scale
+        settling = {"slip": 16, "pressure": 40}.get(self.roof, 4) * frame.scale
         return {
             "flow": {"viscosity": VISCOSITY * frame.scale, "convection": inertia},
             "boundary": [duct],

@@ -23,7 +23,8 @@ from .loops import Stroke
 from .strokes import MOST_PIECES, Drawing, joined, parsing, passed_over, too_many
 
 MOST_NESTING = 32
-# The entities that ezdxf cannot read without their subclass marks, and the group codes that all entities share.
+# The entities that ezdxf cannot read without their subclass marks, and the group codes that all entities
+# share.
 _SUBCLASSES = {
     "LWPOLYLINE": "AcDbPolyline",
     "SPLINE": "AcDbSpline",

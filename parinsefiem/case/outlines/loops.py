@@ -56,7 +56,7 @@ def _copies(curves: list[Array]) -> set[int]:
 
 
 def _without_cuts(loop: Stroke) -> tuple[list[Stroke], list[complex]]:
-    """The loops that are left once each line that it runs along both ways is taken out; and where those lie."""
+    """The loops that are left without the lines that it runs along both ways; and where those lie."""
     points = np.concatenate(loop)
     if len(points) > 3 and shapely.LineString(as_pairs(points)).is_simple:
         return [loop], []

@@ -114,7 +114,7 @@ def _bridged(joints: list[int], tips: Array, gap: float) -> list[int]:
     """With loose ends paired off, the closest first."""
     loose = np.flatnonzero(np.bincount(joints)[joints] == 1) if joints and gap else np.empty(0, int)
     pairs = loose[tree_of(tips[loose]).query_pairs(gap * (1 + 1e-9), output_type="ndarray")]
-    joints, paired = list(joints), set()
+    joints, paired = list(joints), set[int]()
     for first, second in sorted(
         pairs.tolist(), key=lambda pair: (pair[0] == pair[1] ^ 1, abs(tips[pair[0]] - tips[pair[1]]))
     ):

@@ -104,6 +104,10 @@ def _label(element: Element) -> str:
     return f"<{tag_of(element)}" + (f' id="{element.get("id")}">' if element.get("id") else ">")
 
 
+def _is_hidden(properties: Properties) -> bool:
+    return properties.get("display") == "none" or styles.opacity(properties, "opacity") <= 0
+
+
 def _rectangle(corner: complex, size: complex, transform: Array) -> shapely.Polygon:
     return shapely.Polygon(
         as_pairs(moved(corner + np.array([0, size.real, size, 1j * size.imag]), transform))
@@ -147,6 +151,9 @@ class _Reader:
     def _names(self, element: Element) -> list[str]:
         return [self._own[element][key] for key in ("id", "label", "data-name") if key in self._own[element]]
 
+    def _holds_a_layer(self, element: Element) -> bool:
+        return any(self._layers & set(self._names(own)) for own in element.iter())
+
     def _doubt(self, doubt: str, label: str) -> None:
         self.doubts.setdefault(doubt, []).append(label)
 
@@ -158,10 +165,9 @@ class _Reader:
         properties = styles.inheriting(self._own[element], context.properties) | dict(size or {})
         if kind == "g" and self._layers & set(self._names(element)):
             context, properties = replace(context, is_chosen=True), properties | {"visibility": "visible"}
-        elif properties.get("display") == "none" or styles.opacity(properties, "opacity") <= 0:
-            if context.is_chosen or not any(self._layers & set(self._names(own)) for own in element.iter()):
-                self.left_out[f"hidden <{kind}>"] += 1
-                return
+        elif _is_hidden(properties) and (context.is_chosen or not self._holds_a_layer(element)):
+            self.left_out[f"hidden <{kind}>"] += 1
+            return
         if properties.get("mask", "none") != "none" and context.is_chosen:
             raise CaseError(
                 f"{_label(element)} has a mask, which is not read; release it, and trim the shape"
@@ -185,7 +191,7 @@ class _Reader:
         elif kind == "use":
             target = self._named[_target(element)]
             has_viewport = tag_of(target) in ("symbol", "svg")
-            given = {
+            given: Properties = {
                 side: properties[side] for side in ("width", "height") if side in properties and has_viewport
             }
             self._visit(target, context, "svg" if has_viewport else tag_of(target), given)
@@ -214,7 +220,10 @@ class _Reader:
         )
 
     def _chosen_child(self, switch: Element) -> list[Element]:
-        """The first whose conditions hold. We have no extension, and a shape must not depend on a language."""
+        """The first whose conditions hold.
+
+        We have no extension, and a shape must not depend on a language.
+        """
         for child in switch:
             if "systemLanguage" in child.attrib and any(
                 tag_of(own) in {*SHAPES, "use"} for own in child.iter()

@@ -137,8 +137,8 @@ def _step(kind: str, arguments: list[tuple[str, str]], viewport: complex) -> Arr
     if kind == "matrix" and len(numbers) == 6:
         return affine(*numbers)
     if kind in ("translate", "translatex"):
-        x, y = [*map("".join, arguments), "0"][:2]
-        return affine(e=length(x, viewport.real), f=length(y, viewport.imag))
+        across, up = [*map("".join, arguments), "0"][:2]
+        return affine(e=length(across, viewport.real), f=length(up, viewport.imag))
     if kind in ("scale", "scalex"):
         factors = [length("".join(own), 1) for own in arguments]
         return affine(a=factors[0], d=factors[-1] if kind == "scale" else 1)
