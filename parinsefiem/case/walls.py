@@ -157,8 +157,8 @@ def _with_parts(
             raise CaseError(f"{first.key} and {second.key} overlap, over a length of {shared:.3g}")
     if outflow and (faces_one_way(wall, outflow) if convective is None else convective):
         wall, patches = replace(wall, outflow=outflow), patches[:-1]
-    patches = corners.off_slip(patches)
-    parts = [member.part for member in members] + patches
+    parts = corners.off_slip([member.part for member in members] + patches)
+    members, patches = [replace(member, part=part) for member, part in zip(members, parts)], parts[len(members) :]
     whole: Field = Patched(wall.velocity, parts, ruler) if parts else wall.velocity
     return replace(wall, velocity=whole, patches=tuple(patches), members=tuple(members))
 

@@ -101,11 +101,12 @@ class Duct:
         duct["patch"] = [
             {"name": name, "where": frame.formula(at)} | kind for name, (at, kind) in patches.items()
         ]
-        # Fluid that enters an opening obliquely is turned towards its normal, unless there is no inertia.
-        inertia = not (self.inlet == "pressure" and self.lean != 90)
-        settling = {"slip": 16, "pressure": 40}.get(self.roof, 4) * frame.scale
+        # Fluid that enters an opening is turned towards its normal, unless the boundary's velocity says otherwise.
+        if self.inlet == "pressure" and (self.lean != 90 or self.roof == "pressure"):
+            duct["velocity"] = frame.velocity("1")
+        settling = (16 if self.roof in ("slip", "pressure") else 4) * frame.scale
         return {
-            "flow": {"viscosity": VISCOSITY * frame.scale, "convection": inertia},
+            "flow": {"viscosity": VISCOSITY * frame.scale},
             "boundary": [duct],
             "time": {"end": settling} if self.marched else {"steady": True},
             "output": {"probes": [frame.point(probe) for probe in PROBES]},
