@@ -73,3 +73,31 @@ def test_the_report_of_the_dfg_cylinder(tmp_path):
     }
     done = cli("report", tmp_path, "--line", "5", "5", "6", "6")
     assert done.returncode == 2 and "nowhere in the fluid" in done.stderr
+
+
+def test_the_mean_size_of_the_shear_and_its_oscillatory_index(tmp_path):
+    rate = "0.1 * (0.5 + sin(2 * pi * t))"
+    patches = [
+        {"name": "in", "where": "x < -0.999", "flow_rate": rate},
+        {"name": "out", "where": "x > 0.999", "pressure": 0},
+        {"name": "floor", "where": "y < -0.499"},
+    ]
+    duct = {"name": "duct", "shape": "rectangle", "size": [2, 1], "patch": patches}
+    case = {"flow": {"viscosity": 20, "density": 3, "convection": False}, "boundary": [duct]}
+    settings = {"time.end": 1.2, "time.step": 0.02, "time.scheme": "bdf2", "output.average_from": 0.2}
+    parinsefiem.run(case, tmp_path, settings | {"output.fields_every": 0}, quiet=True)
+    done = cli(
+        "report", tmp_path, "--averages", "--wall", "floor", "--line", "-5e-1", "-5e-1", "-5e-1", "5e-1"
+    )
+    assert done.returncode == 0, done.stderr
+    floor = np.genfromtxt(tmp_path / "report" / "wall-floor.csv", delimiter=",", names=True)
+    floor = floor[np.abs(floor["x"]) < 0.8]  # clear of the fillets
+    # So slow a pulse is Poiseuille's flow at each instant, and |1/2 + sin| has the mean 1/6 + √3/π.
+    size = 1 / 6 + 3**0.5 / np.pi
+    np.testing.assert_allclose(floor["wall_shear"], 36 * 0.5, rtol=0.02)
+    np.testing.assert_allclose(floor["shear_magnitude"], 36 * size, rtol=0.02)
+    np.testing.assert_allclose(floor["oscillatory_index"], (1 - 0.5 / size) / 2, atol=0.01)
+    done = cli(
+        "plot", tmp_path, "--averages", "--wall", "floor", "--window", "-5e-1", "5e-1", "-5e-1", "5e-1"
+    )
+    assert done.returncode == 0 and "wall-floor.png" in done.stdout

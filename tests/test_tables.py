@@ -88,6 +88,8 @@ def test_columns(tmp_path, text, columns):
         ("0,1,2\n1,2,3\n2,3,4\n", None, "more than two columns"),
         ("t,Q\n0,0\n1,n/a\n2,1\n", None, "line 3.*no number in column 1"),
         ("t,Q\n0,0\n1,1\n2,?\n", None, "line 4.*no number in column 1"),
+        ("t,Q\nNaN,0\n1,1\n2,1\n", None, "line 2.*no number in column 0"),
+        ("Q,t\n0,0\n1,1\n2,3\n", None, "time second"),
         ("t,Q\n0,0\n2,1\n1,1\n3,1\n", None, "line 4.*out of order"),
         ("time,flow\n0,0\n2,1\n", ("time", "flwo"), "did you mean flow"),
     ],

@@ -6,6 +6,7 @@ from ..errors import CaseError
 from .outlines.rows import COMMENT, Dialect, dialects_of, lines_of
 
 _STARTS_LIKE_A_ROW = re.compile(r"""[\s"',;]*[-+]?[.,]?[0-9]""")
+_TWO_NUMBERS = re.compile(r"[-+0-9.eE]+\s*[;\t]\s*[-+0-9.eE]+")  # as a cell is, if decimal commas are split
 
 
 class Sheet:
@@ -31,7 +32,7 @@ class Sheet:
         found = {
             n: [value for value in map(dialect.number, dialect.cells(line)) if value is not None]
             for n, line in self.lines.items()
-            if not COMMENT.match(line)
+            if not COMMENT.match(line) and not any(map(_TWO_NUMBERS.fullmatch, dialect.cells(line)))
         }
         return {n: values for n, values in found.items() if len(values) > 1}
 

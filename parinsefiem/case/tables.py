@@ -154,7 +154,7 @@ def _columns(sheet: Sheet, asked: tuple[str | int, ...] | None) -> tuple[Array, 
         if None not in values:
             table[n] = values
         elif rows[0] < n < rows[-1] or (
-            sheet.starts_like_a_row(n) and len(cells) == len(sheet.cells(rows[0]))
+            len(cells) == len(sheet.cells(rows[0])) and (sheet.starts_like_a_row(n) or values[1] is not None)
         ):
             raise sheet.error(n, f"has no number in column {chosen[values.index(None)]}, counted from 0")
     lines, (x, y) = np.array(list(table)), np.array(list(table.values()), float).T
@@ -201,6 +201,10 @@ def _chosen(
     if len(found) > 2:
         raise sheet.error(
             rows[0], "has more than two columns of numbers. Say which to take, as in columns = [0, 1]"
+        )
+    if not asked and [word in ("t", "time") for word in words[found[0] : found[1] + 1]] == [False, True]:
+        raise CaseError(
+            f"{sheet.name} has its time second. Say which column is the argument, as in columns = [1, 0]"
         )
     if found[0] == found[1]:
         raise CaseError(f"{sheet.name}: its `columns` name the same one twice")

@@ -158,7 +158,10 @@ def _with_parts(
     if outflow and (faces_one_way(wall, outflow) if convective is None else convective):
         wall, patches = replace(wall, outflow=outflow), patches[:-1]
     parts = corners.off_slip([member.part for member in members] + patches)
-    members, patches = [replace(member, part=part) for member, part in zip(members, parts)], parts[len(members) :]
+    members, patches = (
+        [replace(member, part=part) for member, part in zip(members, parts)],
+        parts[len(members) :],
+    )
     whole: Field = Patched(wall.velocity, parts, ruler) if parts else wall.velocity
     return replace(wall, velocity=whole, patches=tuple(patches), members=tuple(members))
 

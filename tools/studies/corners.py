@@ -101,7 +101,8 @@ class Duct:
         duct["patch"] = [
             {"name": name, "where": frame.formula(at)} | kind for name, (at, kind) in patches.items()
         ]
-        # Fluid that enters an opening is turned towards its normal, unless the boundary's velocity says otherwise.
+        # Fluid that enters an opening is turned towards its normal, unless the boundary's velocity says
+        # otherwise.
         if self.inlet == "pressure" and (self.lean != 90 or self.roof == "pressure"):
             duct["velocity"] = frame.velocity("1")
         settling = (16 if self.roof in ("slip", "pressure") else 4) * frame.scale

@@ -67,13 +67,13 @@ def _load(content: str | bytes, name: str) -> tuple[Document, Counter[str]]:
 def _with_subclass_marks(text: str) -> str:
     """Scripts often leave them out."""
     lines = text.lstrip().split("\n")
-    tags = [(code.strip(), value) for code, value in zip(lines[::2], lines[1::2])]
-    if any(code == "0" and value.strip() in _SUBCLASSES for code, value in tags):
+    tags = [(code.strip(), value.strip()) for code, value in zip(lines[::2], lines[1::2])]
+    if any(code == "0" and value in _SUBCLASSES for code, value in tags):
         tags = _of_version_2000(tags)
     starts, marked = [k for k, (code, _) in enumerate(tags) if code == "0"], []
     for start, end in pairwise([*starts, len(tags)]):
         head, *body = tags[start:end]
-        if (subclass := _SUBCLASSES.get(head[1].strip())) and all(code != "100" for code, _ in body):
+        if (subclass := _SUBCLASSES.get(head[1])) and all(code != "100" for code, _ in body):
             common, own = ([tag for tag in body if (tag[0] in _COMMON) == kind] for kind in (True, False))
             body = [("100", "AcDbEntity"), *common, ("100", subclass), *(tag for tag in own if tag[0] != "5")]
         marked += [head, *body]
@@ -83,8 +83,8 @@ def _with_subclass_marks(text: str) -> str:
 def _of_version_2000(tags: list[tuple[str, str]]) -> list[tuple[str, str]]:
     """A file with no version would be taken for an older one, which has no subclasses."""
     for k, (code, value) in enumerate(tags):
-        if (code, value.strip()) == ("9", "$ACADVER"):
-            return [*tags[: k + 1], ("1", max(tags[k + 1][1].strip(), "AC1015")), *tags[k + 2 :]]
+        if (code, value) == ("9", "$ACADVER"):
+            return [*tags[: k + 1], ("1", max(tags[k + 1][1], "AC1015")), *tags[k + 2 :]]
     return [("0", "SECTION"), ("2", "HEADER"), ("9", "$ACADVER"), ("1", "AC1015"), ("0", "ENDSEC"), *tags]
 
 
