@@ -165,14 +165,18 @@ class ModifiedStokes:
         amend: Amendment | None = None,
         polish: bool = False,
         far: Array | None = None,
+        adjust: Callable[[Array], None] | None = None,
     ) -> Solution:
         """From R on the slab, which is extended in place, and the complex velocity at the nodes.
 
-        `polish` is as for the boundary equation, and amends twice. `far` is as in `Solution`.
+        `polish` is as for the boundary equation, and amends twice. `far` is as in `Solution`. `adjust` may
+        change R once it is extended.
         """
         far = np.zeros((2, 2), complex) if far is None else far
         with self._phase("extension"):
             self.extend(forcing, self.share.totals(velocity).outer_mean, anchor)
+        if adjust:
+            adjust(forcing)
         with self._phase("FFT"):
             fields, spectrum = self.potential(forcing, far)
         with self._phase("trace"):

@@ -61,7 +61,9 @@ class MarchLoop(Loop):
     def _state(self, ending: str | None) -> dict[str, Any]:
         march = self._plan.march
         found = {"steady": ending == "steady" or bool(self._steady(self._plan.steady_acceleration))}
-        return found | {"step_halved_at": [march.time(steps) for steps in march.halved]}
+        return found | {
+            "step_halved_at": [march.time(steps) for steps, power in march.changes for _ in range(-power)]
+        }
 
     def _remarks(self, found: dict[str, Any]) -> list[str]:
         if found["status"] == "stopped":

@@ -9,7 +9,7 @@ from typing import Any
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 
 
-def due(interval: float, steps: int, step: float) -> bool:
+def due(interval: float, steps: float, step: float) -> bool:
     """Whether this step is the first to reach a multiple of the interval, in flow time. Zero is never."""
     return interval > 0 and (steps + 1e-6) * step // interval > (steps - 1 + 1e-6) * step // interval
 

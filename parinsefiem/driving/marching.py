@@ -82,7 +82,7 @@ class Marcher(Driver):
             self._rough = 0
         else:
             self._rough = self._rough + 1 if jerk > WAVE * speed else 1
-        if self._rough > ROUGH_LOOKS and len(self.plan.march.halved) < MOST_FOR_A_WAVE:
+        if self._rough > ROUGH_LOOKS and -self.plan.march.level < MOST_FOR_A_WAVE:
             raise DivergedError(f"The flow swings from step to step at t = {flow.stepper.time:g}.")
 
     def _haven(self) -> State:
@@ -95,7 +95,7 @@ class Marcher(Driver):
     def _recover(self, error: DivergedError) -> None:
         """Go back and halve the step. Raises DivergedError if it is the user's, or was halved enough."""
         plan, space, step = self.plan, self.flow.solver.space, self.plan.march.step
-        if not self._havens or len(plan.march.halved) == MOST_HALVINGS:
+        if not self._havens or -plan.march.level == MOST_HALVINGS:
             raise DivergedError(f"{error} {plan.divergence_advice()}") from None
         haven = self._havens[0]
         self._say(
@@ -108,7 +108,7 @@ class Marcher(Driver):
                 plan,
                 case=replace(plan.case, settings=plan.settings.having("time", step=step / 2)),
                 space=replace(space, counts=np.diff(space.boundary.first).tolist()),  # sums are by node
-                march=plan.march.halving(haven.notes["step"]),
+                march=plan.march.changed(haven.notes["step"], -1),
             )
         )
         self.flow.load_instant(haven)
@@ -131,4 +131,8 @@ class Marcher(Driver):
         if self.averages:
             self.averages.load(state)
         self._havens = [state.part(f"haven{k}") for k in range(state.notes.get("havens", 0))]
+        for haven in self._havens:  # those of version 2 do not say which step they had
+            haven.notes.setdefault(
+                "momenta_ages", (self.plan.march.step, [*range(len(haven.whole["momenta"]))])
+            )
         self._earlier, self._rough = state.rows.get("earlier"), state.notes.get("rough_looks", 0)

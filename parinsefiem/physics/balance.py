@@ -18,7 +18,7 @@ from ..compiled import kernel
 from ..geometry.cell import Nearby
 from ..geometry.panels import tree_of
 from ..parallel.state import State
-from ..stepping.stepper import backward_difference
+from ..stepping.stepper import latest_slope
 from ..stokes import ModifiedStokes
 from ..volume.fits import bump
 from .loads import Loads
@@ -107,6 +107,7 @@ class MomentumBalance:
         self.bodies = np.array([ring[0] for ring in self.rings], int)
         self.crowded = sorted(set(bodies) - set(self.bodies.tolist()))  # those with no room
         self.momenta = np.empty((0, len(rings)), complex)
+        self._ages: tuple[float, ...] = ()  # of the momenta, in steps
         if rings:
             _, parts, blocks, centers = zip(*rings)
             rows = np.ascontiguousarray(np.concatenate(blocks).view(float).T, solver.dtype)
@@ -183,25 +184,24 @@ class MomentumBalance:
             momentum, self._flux = self._solver.world.sum_in_place(sums).T
             if new_step:
                 self.momenta = np.concatenate([[momentum], self.momenta[: self._kept - 1]])
+                self._ages = (0.0, *(age + 1 for age in self._ages[: self._kept - 1]))
+
+    @property
+    def span(self) -> float:
+        """The time that the history depends on."""
+        return (self._ages[-1] + 1) * self._step if self._ages else 0.0
 
     def correct(self, loads: Loads) -> None:
         """Replace these bodies' fx and fy, once M has a history."""
         if len(self.momenta) == self._kept:
-            force = self._flux - backward_difference(self._kept - 1) @ self.momenta / self._step
+            force = self._flux - latest_slope(self._ages) @ self.momenta / self._step
             force, forces = force + loads.buoyancy[self.bodies], loads.forces
             loads.mismatch[self.bodies] = force - forces[self.bodies, :2] @ [1, 1j]
             forces[self.bodies, 0], forces[self.bodies, 1] = force.real, force.imag
 
-    def halve_step(self) -> None:
-        """Interpolate the history to half the step."""
-        if len(self.momenta) < self._kept:
-            self.momenta = self.momenta[:0]
-        else:
-            steps = np.arange(self._kept)
-            self.momenta = np.vander(steps / 2) @ np.linalg.solve(np.vander(steps), self.momenta)
-
     def save(self, state: State) -> None:
         state.notes["rings"], state.whole["momenta"] = self.rings, self.momenta
+        state.notes["momenta_ages"] = [self._step, self._ages]
 
     def load(self, state: State) -> None:
         """With other rings, the history starts again.
@@ -209,5 +209,8 @@ class MomentumBalance:
         Another processor may round the same ones differently.
         """
         stored = state.notes.get("rings", [])
+        self.momenta, self._ages = self.momenta[:0], ()
         if np.shape(stored) == np.shape(self.rings) and np.allclose(stored, self.rings, rtol=0, atol=1e-5):
             self.momenta = state.whole["momenta"]
+            step, ages = state.notes.get("momenta_ages", (self._step, range(len(self.momenta))))
+            self._ages = tuple(age * (step / self._step) for age in ages)

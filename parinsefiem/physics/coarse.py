@@ -58,14 +58,16 @@ class CoarseGrid:
             problem.viscosity,
         )
         self._cell = solver.alpha * solver.grid.spacing  # in thicknesses of the layer
-        wanted = (not marches or self._cell > 1 or solver.space.layout.degree <= LOW_ORDER) and not forced
+        # A step that follows the flow keeps the rings of the case's own, and with them their history.
+        cell = self._cell * 2 ** (march.level / 2 * march.scheme.implicit)
+        wanted = (not marches or cell > 1 or solver.space.layout.degree <= LOW_ORDER) and not forced
         # A ring gives the whole of a curve's force, and not that of each shape merged into it.
         bodies = [
             k
             for k in problem.domain.body_numbers
             if wanted and problem.convection and not problem.walls[k].members
         ]
-        kept, carried = march.scheme.order + 2 if marches else 1, marches and self._cell <= 1
+        kept, carried = march.scheme.order + 2 if marches else 1, marches and cell <= 1
         self.balance = MomentumBalance(solver, problem.viscosity, march.step, kept, bodies, carried)
         self.anchor: Anchor | None = None
 

@@ -15,6 +15,8 @@ from ..parallel.part import Part
 from ..parallel.state import State
 from ..parallel.world import World
 from ..stepping.combine import Forcing
+from ..stepping.convection import ImplicitConvection
+from ..stepping.implicit import ImplicitStepper
 from ..stepping.stepper import Stepper
 from ..stepping.tables import March
 from ..stokes import FLOW, Amendment, ModifiedStokes, Solution, boundary_equation
@@ -97,17 +99,31 @@ class Flow:
             self.drive.prepare([self._response(way) for way in (1, 1j)])
         self.gauges = Gauges(solver, problem, split.potential, part)
         self.aids = coarse.CoarseGrid(solver, problem, march, split.stirs, self.marches)
-        rest, clock = (
-            solver.at_rest(len(self.conditions.free.index)),
-            replace(march, step=march.step * self.marches),
-        )
-        self.stepper = Stepper(clock, self._solve, rest, problem.convection)
-        self.health = Health(solver, problem.viscosity, march.step, speed)
+        self.stepper = self._stepper()
+        self.health = Health(solver, problem.viscosity, march, speed)
         wanted = len(problem.probes) or problem.outflow
         self._layer = solver.layer_at(stations, FLOW) if wanted else None
         self._inside = np.zeros((3, len(stations)))  # u, v, ω at the stations
         self.loads: Loads
         recycle_memory()
+
+    def _stepper(self) -> Stepper:
+        solver, problem, march = self.solver, self.problem, self.march
+        rest = solver.at_rest(len(self.conditions.free.index))
+        if not march.scheme.implicit:
+            return Stepper(
+                replace(march, step=march.step * self.marches), self._solve, rest, problem.convection
+            )
+        convection = None
+        if problem.convection:
+            may_move = np.array([not wall.velocity.zero for wall in problem.walls], bool)[
+                solver.boundary.curve_of
+            ]
+            may_move[self.conditions.crossed] = True
+            for k, patch in problem.patches:
+                may_move[problem.nodes_on(solver.boundary, k, patch)] |= bool(patch.flow_rate or patch.free)
+            convection = ImplicitConvection(solver, problem.viscosity, march.substep, may_move)
+        return ImplicitStepper(march, self._solve, rest, solver, convection, self.conditions.velocity)
 
     def _response(self, uniform: complex) -> Solution:
         """To a uniform R alone."""
@@ -131,18 +147,32 @@ class Flow:
 
     def _solve(self, forcing: Forcing, forces: Mapping[float, float], time: float) -> Solution:
         """One implicit stage."""
-        self.force.add(right_side := forcing.array(), forces)
+        forced = self.force.stirs or self.force.pushes(min(forces), max(forces))
+        right_side = forcing.right_side(lambda out: self.force.add(out, forces), forced)
         pushed = self._driving(self.force.uniform(time)) if self.drive else forcing.far()
-        return self._solve_for(right_side, pushed, self.conditions.amendment(forcing, time), time)
+        amend = self.conditions.amendment(forcing, time)
+        return self._solve_for(right_side, pushed, amend, time, forcing.after_extension)
 
     def _driving(self, force: complex) -> Array:
         return np.array([self.march.substep * force, 0])
 
-    def _solve_for(self, right_side: Array, pushed: Array, amend: Amendment | None, time: float) -> Solution:
+    def _solve_for(
+        self,
+        right_side: Array,
+        pushed: Array,
+        amend: Amendment | None,
+        time: float,
+        adjust: Callable[[Array], None] | None = None,
+    ) -> Solution:
         """`pushed` is the right-hand side far away."""
         far = np.array([self.far_at(time), pushed])
         solution = self.solver.solve(
-            right_side, walls := self.conditions.velocity(time), self.aids.anchor, amend, far=far
+            right_side,
+            walls := self.conditions.velocity(time),
+            self.aids.anchor,
+            amend,
+            far=far,
+            adjust=adjust,
         )
         if self.drive and self.problem.mean_velocity:
             solution = self.drive.held(solution, walls, self.problem.mean_at(time))
@@ -180,7 +210,7 @@ class Flow:
             now.fields,
         )
         self._mean = self.drive.mean(now, walls) if self.drive else 0j
-        if not self.force.pushes(time - len(self.aids.balance.momenta) * self.stepper.step, time):
+        if not self.force.pushes(time - self.aids.balance.span, time):
             self.aids.balance.correct(self.loads)
         self.health.see_forces(self.loads.forces)
 
@@ -241,24 +271,15 @@ class Flow:
 
     def save_instant(self, state: State) -> None:
         """Enough to go on from with another step."""
-        stepper = self.stepper
-        state.notes |= {"step": stepper.steps, "time": stepper.time}
-        state.rows["fields"], state.whole["far"] = stepper.current.fields, stepper.current.far
-        state.keep("free_part", stepper.current.free, self.conditions.free)
+        self.stepper.save_instant(state, self.conditions.free)
         self.conditions.save(state)
         self.aids.save(state)
 
     def load_instant(self, state: State) -> None:
-        """From a flow with the same grid and panels, and twice the step."""
-        current, self.stepper.steps = self.stepper.current, state.notes["step"]
-        current.fields[:], current.free[:] = (
-            state.rows["fields"],
-            state.kept("free_part", self.conditions.free),
-        )
-        current.far[:] = state.whole["far"]
+        """From a flow with the same grid and panels, and another step."""
+        self.stepper.load_instant(state, self.conditions.free)
         self.conditions.load(state)
         self.aids.load(state)
-        self.aids.balance.halve_step()
 
     def forces(self) -> Array:
         """fx, fy and the torque on each of the problem's `names`."""

@@ -206,10 +206,7 @@ class FreeBoundary(Condition):
     def amendment(self, forcing: Forcing | None, time: float) -> Amendment:
         if not forcing or not self._openings:
             return self.amending(0, 0, 0, self._coefficients)
-        push = np.zeros(len(self._open))
-        for solution, convection, carried in forcing.boundary_terms():
-            _, velocity, earlier = self.parts(solution.free)
-            push += carried * earlier + convection * kinetic(velocity)
+        push = forcing.push(lambda solution: self.parts(solution.free)[1:])
         return self.amending(push, self.drag(self._last, time), self.pressures(time), self._coefficients)
 
     def velocity(self, given: Array, time: float) -> Array:
@@ -246,10 +243,6 @@ class FreeBoundary(Condition):
             state.kept("free/coefficients", self._kept),
             state.kept("free/last", self._open_part),
         )
-
-
-def kinetic(velocity: Array) -> Array:
-    return np.abs(velocity) ** 2 / 2
 
 
 def _inverted(matrix: Array) -> Array:

@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..compiled import kernel
 from ..errors import DivergedError
 from ..parallel.state import State
+from ..stepping.tables import March
 from ..stokes import ModifiedStokes
 
 WATCH_EVERY = 5  # steps between looks at the whole field
@@ -33,10 +34,12 @@ class Health:
     acceleration is then the mean since the flow last moved by more than rounding can: its `_baseline`.
     """
 
-    def __init__(self, solver: ModifiedStokes, viscosity: float, step: float, given_speed: float) -> None:
+    def __init__(self, solver: ModifiedStokes, viscosity: float, march: March, given_speed: float) -> None:
+        step = march.step
         self._solver, self._step, self._bounded = solver, step, True
-        # A hundred times past the schemes' diffusive limit, and ten cells a step: no flow recovers.
+        # A hundred times past the explicit schemes' diffusive limit, and ten cells a step: no flow recovers.
         self._runaway = max(20 * np.sqrt(viscosity / step), 10 * solver.grid.spacing / step, 4 * given_speed)
+        self._runaway *= 5 if march.scheme.implicit else 1
         self.speed, self.acceleration = 0.0, np.inf
         self._baseline: Array | None = None
         self._since, self._drift = 0, np.inf  # the baseline's step, and the mean acceleration up to then

@@ -19,11 +19,11 @@ from ..errors import DivergedError
 from ..parallel import krylov
 from ..parallel.memory import memory_per_rank
 from ..parallel.state import State
+from ..stepping.combine import kinetic
 from ..stokes import Solution
 from ..volume.extension import Anchor
 from ..volume.graded import GradedPotential
 from .flow import Flow, Origin
-from .free import kinetic
 
 FIRST_REYNOLDS = 100  # up to about which Newton converges from Stokes flow
 GROWTH = 2.5  # of the share, from one stage to the next

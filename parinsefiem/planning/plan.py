@@ -48,7 +48,8 @@ class Resumed:
     partitions: Partitions | None
     potential_degree: int
     step: float
-    halved: tuple[int, ...]
+    changes: tuple[tuple[int, int], ...]
+    inertia: float
     time: float
     push: Callable[[Settings], Push | None]  # the run's own, if these settings ask for the same
     check: Callable[[Case], None]  # refuses another problem
@@ -204,12 +205,12 @@ def make_plan(
         return chosen, space
 
     chosen, space = world.shared(choose, [*own, problem.domain])
-    march = March(
-        SCHEMES[chosen.time.scheme or "euler"],
-        float(time.start),
-        float(chosen.time.step),
-        resumed.halved if resumed else (),
-    )
+    method = SCHEMES[chosen.time.scheme or "euler"]
+    if resumed:
+        march = March(method, float(time.start), float(resumed.step), resumed.changes, resumed.inertia)
+    else:
+        inertia = scales.peak_speed**2 / problem.viscosity * (problem.convection and method.implicit)
+        march = March(method, float(time.start), float(chosen.time.step), (), float(f"{inertia:.2g}"))
     if time.steady:
         step = resumed.step if resumed else world.decide(_steady_step(problem, scales))
         march = March(SCHEMES["euler"], float(time.stop), step)
@@ -245,6 +246,7 @@ def _surveyed(
     """With what only a first solve can tell, if anything is to be chosen from it."""
     settings, problem, time = case.settings, case.problem, case.settings.time
     choosing = not ((time.step or time.steady) and settings.grid.spacing)
+    choosing |= time.scheme == "implicit" and not (resumed or time.steady)  # its formula depends on the speed
     is_cell, driven = (
         bool(problem.domain.cell.area),
         split.stirs or split.samples is not None or _pressures_drive(problem),

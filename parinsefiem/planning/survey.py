@@ -21,8 +21,9 @@ from ..parallel.world import World
 from ..physics.conditions import WallVelocity
 from ..physics.drive import Drive, body_weights
 from ..physics.forcing import BodyForce, Split
-from ..physics.free import FreeBoundary, kinetic
+from ..physics.free import FreeBoundary
 from ..physics.problem import Problem
+from ..stepping.combine import kinetic
 from ..stepping.tables import SCHEMES, March
 from ..stokes import ModifiedStokes, Solution
 from .gaps import gaps_and_stations

@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,6 +11,12 @@ from ..compiled import kernel
 from ..stokes import Solution, Stress
 
 SHORT = 1000  # values, up to which NumPy is done before a kernel has been called
+# A solution's velocity at the openings' nodes, and the push that it was solved with.
+OpeningParts = Callable[[Solution], tuple[Array, Array]]
+
+
+def kinetic(velocity: Array) -> Array:
+    return np.abs(velocity) ** 2 / 2
 
 
 @kernel("void(REAL[::1], b1, REAL, REAL[::1], REAL, REAL[::1], REAL, REAL[::1])")
@@ -91,17 +97,26 @@ class Forcing:
             weights[k] += weight
         return self
 
-    def boundary_terms(self) -> list[tuple[Solution, float, float]]:
-        """Each solution, with the weights of its convection, in substeps, and of its own R."""
-        return [
-            (solution, weights[1] / (self._substep or 1), weights[2])
-            for solution, weights in self._terms.values()
-        ]
+    def push(self, parts: OpeningParts) -> Array:
+        """|u|²/2 on the openings, which is combined like the convection."""
+        terms = [(*parts(solution), weights) for solution, weights in self._terms.values()]
+        push = np.zeros(len(terms[0][0]))
+        for velocity, earlier, (_, convection, carried) in terms:
+            push += carried * earlier + convection / (self._substep or 1) * kinetic(velocity)
+        return push
 
     def far(self) -> Array:
         """R's stream and source far away, where there is no convection."""
         weights = np.array([weight for _, own in self._terms.values() for weight in own[::2]])
         return weights @ np.concatenate([solution.far for solution, _ in self._terms.values()])
+
+    def right_side(self, add_force: Callable[[Array], None], is_forced: bool) -> Array:
+        """R in the fluid. `add_force` adds τf to an array, and does nothing unless the flow `is_forced`."""
+        add_force(out := self.array())
+        return out
+
+    def after_extension(self, right_side: Array) -> None:
+        """Any change to R, in place, once it covers the grid."""
 
     def array(self) -> Array:
         terms = list(self._terms.values())

@@ -4,7 +4,7 @@ Every implicit stage is one modified Stokes solve with the same substep Ï„, so Î
 """
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -20,8 +20,8 @@ from .tables import March
 Solve = Callable[[Forcing, Mapping[float, float], float], Solution]
 
 
-def _cardinal(nodes: range) -> list[Polynomial]:
-    """The Lagrange polynomials of integer nodes."""
+def _cardinal(nodes: Sequence[float]) -> list[Polynomial]:
+    """The Lagrange polynomials of these nodes."""
     one = Polynomial([1.0])
     return [
         functools.reduce(lambda p, m: p * Polynomial([-m, 1]) / (j - m), set(nodes) - {j}, one) for j in nodes
@@ -35,16 +35,16 @@ def _integrals(substeps: int, first: int) -> list[list[float]]:
     return np.array([np.zeros(substeps)] * first + columns).T.tolist()
 
 
-@functools.cache
-def backward_difference(order: int) -> Array:
-    """Weights that give a function's latest slope from its values at unit steps, newest first."""
-    return np.array([-p.deriv()(0) for p in _cardinal(range(order + 1))])
+@functools.lru_cache(256)
+def latest_slope(ages: Sequence[float]) -> Array:
+    """Weights that give a function's slope from its values at these ages, the first of which is zero."""
+    return np.array([-p.deriv()(0) for p in _cardinal(ages)])
 
 
 @functools.cache
 def _endpoint(count: int) -> list[float]:
     """Weights that give a function's latest value from its means over the last steps, newest first."""
-    return np.cumsum(backward_difference(count))[:-1].tolist()
+    return np.cumsum(latest_slope(range(count + 1)))[:-1].tolist()
 
 
 class Stepper:
@@ -52,7 +52,7 @@ class Stepper:
 
     def __init__(self, march: March, solve: Solve, initial: Solution, convection: bool) -> None:
         self.scheme, self._solve, self.time_of, self.step = march.scheme, solve, march.time, march.step
-        self._substep, self._first = march.substep, max(march.halved, default=0)
+        self._substep, self._first = march.substep, march.since
         self._forcing = functools.partial(Forcing, self._substep, convection)
         self.steps = 0
         self.history = [initial]
@@ -92,6 +92,17 @@ class Stepper:
         ]
         self.means = [Stress.loaded(state, f"means/{k}", nodes) for k in range(state.notes["means"])]
         self.steps = state.notes["step"]
+
+    def save_instant(self, state: State, free: Part) -> None:
+        """Enough to go on from with another step."""
+        state.notes |= {"step": self.steps, "time": self.time}
+        state.rows["fields"], state.whole["far"] = self.current.fields, self.current.far
+        state.keep("free_part", self.current.free, free)
+
+    def load_instant(self, state: State, free: Part) -> None:
+        current, self.steps = self.current, state.notes["step"]
+        current.fields[:], current.free[:] = state.rows["fields"], state.kept("free_part", free)
+        current.far[:] = state.whole["far"]
 
     def stress(self) -> Stress:
         """The stress now, to the scheme's order.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 
 @dataclass(frozen=True)
@@ -9,7 +10,8 @@ class Scheme:
     """`limit` is the largest stable step · speed² / viscosity for advection and diffusion on a line.
 
     A multistep scheme solves u − τ(νΔu − ∇p) = Σ past[j]·u_j + τ Σ ahead[j]·(u × ω + f)_j, newest first.
-    The others are spectral deferred corrections on order − 1 equal substeps.
+    If it has no `ahead`, its convection is implicit. The others are spectral deferred corrections on
+    order − 1 equal substeps.
     """
 
     order: int
@@ -18,6 +20,20 @@ class Scheme:
     limit: float
     past: tuple[float, ...] = ()
     ahead: tuple[float, ...] = ()
+
+    @property
+    def implicit(self) -> bool:
+        return bool(self.past) and not self.ahead
+
+
+def blended_bdf(diffusive: float) -> Scheme:
+    """The implicit scheme for a step of this many times viscosity / speed².
+
+    BDF3 is stable up to about 12 of them, and its mean with BDF2 at any. So longer steps take in BDF2.
+    """
+    share = min(0.5 + 7 / max(diffusive, 1), 1)
+    lead = 1.5 + share / 3
+    return Scheme(3, 1 / lead, 1, math.inf, ((2 + share) / lead, -(0.5 + share) / lead, share / 3 / lead))
 
 
 SCHEMES = {
@@ -29,34 +45,65 @@ SCHEMES = {
     "bdf3": Scheme(3, 6 / 11, 1, 0.46, (18 / 11, -9 / 11, 2 / 11), (3, -3, 1)),
     # Second order in four steps, with the four free coefficients chosen numerically for the largest limit.
     "long2": Scheme(2, 1.1, 1, 3.1, (0.51, 0.62, 0.13, -0.26), (1.59, -0.44, 0.11, -0.26)),
+    "implicit": blended_bdf(0),
 }
 
 
 @dataclass(frozen=True)
 class March:
-    """How a flow is stepped. `step` is the present one: it was halved after each of the steps `halved`."""
+    """How a flow is stepped. `step` is the present one.
 
-    scheme: Scheme
+    Each of the `changes` is a number of steps, and the power of two by which the step was multiplied after
+    them. `inertia` is speed² / viscosity, for the implicit scheme.
+    """
+
+    method: Scheme
     start: float
     step: float
-    halved: tuple[int, ...] = ()
+    changes: tuple[tuple[int, int], ...] = ()
+    inertia: float = 0.0
 
-    def ticks(self, steps: int) -> int:
+    @cached_property
+    def scheme(self) -> Scheme:
+        return blended_bdf(self.inertia * self.step) if self.method.implicit else self.method
+
+    @cached_property
+    def level(self) -> int:
+        """The present step is the case's times two to this power."""
+        return sum(power for _, power in self.changes)
+
+    @cached_property
+    def since(self) -> int:
+        """The number of steps after which the present one began."""
+        return self.changes[-1][0] if self.changes else 0
+
+    @cached_property
+    def _earlier(self) -> float:
+        return self._ticks(self.since) - self.since
+
+    def _ticks(self, steps: int) -> float:
+        total, done, level = 0.0, 0, -self.level
+        for at, power in (*self.changes, (steps, 0)):
+            total += (min(at, steps) - done) * 2.0**level
+            done, level = min(at, steps), level + power
+        return total
+
+    def ticks(self, steps: int) -> float:
         """How many of the present step the first so many come to."""
-        if not self.halved:
-            return steps
-        return steps + sum(2**k * min(steps, at) for k, at in enumerate(reversed(self.halved)))
+        return steps + self._earlier if steps >= self.since else self._ticks(steps)
 
     def time(self, steps: int) -> float:
         return self.start + self.ticks(steps) * self.step
 
     def steps_in(self, duration: float) -> int:
         """The last may pass the end by less than itself."""
-        last = max(self.halved, default=0)
-        return max(math.ceil(duration / self.step - 1e-6), 1) - (self.ticks(last) - last)
+        return max(math.ceil(duration / self.step - self._earlier - 1e-6), 1)
 
-    def halving(self, steps: int) -> "March":
-        return replace(self, step=self.step / 2, halved=(*self.halved, steps))
+    def changed(self, steps: int, power: int) -> "March":
+        """From after so many steps. Any later change is forgotten."""
+        kept = tuple(change for change in self.changes if change[0] < steps)
+        total = self.level + power - sum(own for _, own in kept)
+        return replace(self, step=self.step * 2.0**power, changes=kept + ((steps, total),) * bool(total))
 
     @property
     def substep(self) -> float:

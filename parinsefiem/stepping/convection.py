@@ -1,0 +1,253 @@
+"""The right-hand side of an implicit step, from the last three solutions.
+
+A star is an extrapolation to the step's end, N = u × ω, and H and τ are the BDF scheme's past and substep.
+
+    D = H + τN* + τf − R*                  the explicit right-hand side, less the extrapolated past ones
+    (1 + τ u*·∇ − τνΔ) δω = curl D         by `transport`
+    R = H + τ(N* + u* × δω) + τf
+
+The stiff part of the convection is the vorticity's transport, and that is now implicit. D is as small as the
+extrapolation's error, and zero in a steady flow. So the differences' errors hardly reach the answer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import kernel
+from ..stokes import ModifiedStokes
+from .halos import MARGIN
+from .moving_walls import WallBand, lag, lowering
+from .transport import CARRIES, DEFECT_X, FLUID, ROLE, SOLID, TRAVEL_X, VorticityTransport, sizes_of
+
+PAST, AHEAD, LOWER, KEPT = range(4)  # the rows of the weights, as in `Weights`
+THREE = "UniTuple(REAL[:, :, ::1], 3)"
+
+
+class Weights(NamedTuple):
+    """On three solutions, newest first."""
+
+    past: Array  # give H
+    ahead: Array  # extrapolate to the step's end
+    lower: Array  # do so at second order
+    kept: Array  # the present substep over each one's own: its R at the present one is u + kept · (R − u)
+
+
+@kernel(
+    f"f8(REAL[:, :, ::1], b1, {THREE}, {THREE}, REAL[:, ::1], REAL, b1[:, ::1], f4[::1], f4[::1], "
+    "f4[:, :, ::1])",
+    True,
+)
+def _explicit(
+    out: Array,
+    forced: bool,
+    fields: tuple,
+    sides: tuple,
+    weights: Array,
+    tau: float,
+    fluid: Array,
+    rate_x: Array,
+    rate_y: Array,
+    given: Array,
+) -> float:
+    """Add H + τN* to `out`, or else fill it, and fill `given`. Returns the Courant number.
+
+    The rates take a velocity to the cells that it travels in a substep.
+    """
+    (f0, f1, f2), (r0, r1, r2), nx = fields, sides, out.shape[2]
+    (p0, p1, p2), (l0, l1, l2) = weights[PAST], weights[LOWER]
+    on_side = weights[AHEAD] * weights[KEPT]
+    (s0, s1, s2), (o0, o1, o2) = on_side, weights[AHEAD] - on_side
+    courant, role = np.zeros(nx, np.float32), np.empty(nx, np.float32)
+    for j in range(out.shape[1]):
+        wet, w0, w1, w2 = fluid[j], f0[2, j], f1[2, j], f2[2, j]
+        for i in range(nx):
+            role[i] = wet[i]
+        for k in range(2):
+            sign = tau if k == 0 else -tau
+            a0, a1, a2 = sign * weights[AHEAD, 0], sign * weights[AHEAD, 1], sign * weights[AHEAD, 2]
+            u0, u1, u2, v0, v1, v2 = f0[k, j], f1[k, j], f2[k, j], f0[1 - k, j], f1[1 - k, j], f2[1 - k, j]
+            line, defect, travel = out[k, j], given[j, DEFECT_X + k, MARGIN:], given[j, TRAVEL_X + k, MARGIN:]
+            if not forced:
+                line[:] = 0
+            for i in range(nx):
+                line[i] += (
+                    p0 * u0[i]
+                    + p1 * u1[i]
+                    + p2 * u2[i]
+                    + a0 * v0[i] * w0[i]
+                    + a1 * v1[i] * w1[i]
+                    + a2 * v2[i] * w2[i]
+                )
+            g0, g1, g2 = r0[k, j], r1[k, j], r2[k, j]
+            for i in range(nx):
+                before = s0 * g0[i] + s1 * g1[i] + s2 * g2[i] + o0 * u0[i] + o1 * u1[i] + o2 * u2[i]
+                defect[i] = role[i] * np.float32(line[i] - before)
+            for i in range(nx):
+                speed = np.float32(l0 * u0[i] + l1 * u1[i] + l2 * u2[i])
+                travel[i] = role[i] * speed * (rate_x[i] if k == 0 else rate_y[j])
+        across, up, roles = (
+            given[j, TRAVEL_X, MARGIN:],
+            given[j, TRAVEL_X + 1, MARGIN:],
+            given[j, ROLE, MARGIN:],
+        )
+        for i in range(nx):
+            roles[i] = role[i] * np.float32(FLUID - SOLID)
+            courant[i] = max(courant[i], abs(across[i]) + abs(up[i]))
+    return courant.max()
+
+
+@kernel(
+    f"c16[::1](REAL[:, :, ::1], {THREE}, {THREE}, f8[:, ::1], f8, i8[:, ::1], f8[::1], f8[::1], "
+    "f8[::1], f4[:, :, ::1])"
+)
+def _lower_beside_walls(
+    out: Array,
+    fields: tuple,
+    sides: tuple,
+    weights: Array,
+    tau: float,
+    band: Array,
+    cells: Array,
+    fading: Array,
+    numbers: Array,
+    given: Array,
+) -> Array:
+    """Lower the order in `out` and in D, and return N* at the band's points. `numbers` are c at its nodes."""
+    convection = np.zeros(len(band), np.complex128)
+    for n in range(len(band)):
+        j, i, c = band[n, 0], band[n, 1], numbers[band[n, 2]]
+        if c == 0:
+            continue
+        share, added, before = lowering(c), 0j, 0j
+        if share > 0.5 and cells[n] <= 1:  # the layer's own vorticity is no source
+            given[j, ROLE, MARGIN + i] = CARRIES
+        share *= fading[n]
+        for m in range(3):
+            u, side = (
+                complex(fields[m][0, j, i], fields[m][1, j, i]),
+                complex(sides[m][0, j, i], sides[m][1, j, i]),
+            )
+            own, change = -1j * u * fields[m][2, j, i], share * (weights[LOWER, m] - weights[AHEAD, m])
+            convection[n] += (weights[AHEAD, m] + change) * own
+            added += tau * change * own
+            before += change * (u + weights[KEPT, m] * (side - u))
+        out[0, j, i] += added.real
+        out[1, j, i] += added.imag
+        given[j, DEFECT_X, MARGIN + i] += (added - before).real
+        given[j, DEFECT_X + 1, MARGIN + i] += (added - before).imag
+    return convection
+
+
+@kernel("f8(i8[:, ::1], f8[::1], c16[::1], f4[::1], f4[::1], f4[:, :, ::1])")
+def _open_walls(
+    band: Array, numbers: Array, walls: Array, rate_x: Array, rate_y: Array, given: Array
+) -> float:
+    """Let δω into the solid behind walls that move. Returns the Courant number there."""
+    courant = 0.0
+    for n in range(len(band)):
+        j, i, node = band[n, 0], band[n, 1], band[n, 2]
+        if lowering(numbers[node]) > 0.5:
+            across, up = walls[node].real * rate_x[i], walls[node].imag * rate_y[j]
+            given[j, TRAVEL_X, MARGIN + i], given[j, TRAVEL_X + 1, MARGIN + i] = across, up
+            given[j, ROLE, MARGIN + i], courant = CARRIES, max(courant, abs(across) + abs(up))
+    return courant
+
+
+@kernel("void(REAL[:, :, ::1], f4[:, :], f4[:, :, ::1], f4[::1], f4[::1])")
+def _add_transport(out: Array, spin: Array, given: Array, size_x: Array, size_y: Array) -> None:
+    """Add τ u* × δω."""
+    for j in range(out.shape[1]):
+        own, across, up = (
+            np.ascontiguousarray(spin[j, MARGIN:]),
+            given[j, TRAVEL_X, MARGIN:],
+            given[j, TRAVEL_X + 1, MARGIN:],
+        )
+        first, second, size = out[0, j], out[1, j], size_y[j]
+        for i in range(len(first)):
+            first[i] += size * up[i] * own[i]
+        for i in range(len(second)):
+            second[i] -= size_x[i] * across[i] * own[i]
+
+
+@kernel(
+    "void(REAL[:, :, ::1], f4[:, :], f4[:, :, ::1], f4[::1], f4[::1], f8, i8[:, ::1], f8[::1], "
+    "f8[::1], c16[::1], c16[::1])"
+)
+def _lag_beside_walls(
+    out: Array,
+    spin: Array,
+    given: Array,
+    size_x: Array,
+    size_y: Array,
+    tau: float,
+    band: Array,
+    fading: Array,
+    numbers: Array,
+    last: Array,
+    convection: Array,
+) -> None:
+    """`convection` comes as N*, and leaves as all that the step uses. It is NaN beside a wall at rest."""
+    for n in range(len(band)):
+        j, i, c = band[n, 0], band[n, 1], numbers[band[n, 2]]
+        if c == 0:
+            convection[n] = np.nan
+            continue
+        across, up = (
+            size_x[i] * given[j, TRAVEL_X, MARGIN + i],
+            size_y[j] * given[j, TRAVEL_X + 1, MARGIN + i],
+        )
+        convection[n] += complex(up, -across) * spin[j, MARGIN + i] / tau
+        if not np.isnan(last[n].real):
+            change = lag(c) * fading[n] * (last[n] - convection[n])
+            convection[n] += change
+            out[0, j, i] += tau * change.real
+            out[1, j, i] += tau * change.imag
+
+
+class ImplicitConvection:
+    """`last` is the convection that the last step used in the `band`, and its only state."""
+
+    def __init__(self, solver: ModifiedStokes, viscosity: float, substep: float, may_move: Array) -> None:
+        self._solver, self._substep, self._viscosity, spacing = (
+            solver,
+            substep,
+            viscosity,
+            solver.grid.spacing,
+        )
+        self.transport = VorticityTransport(solver.slabs, substep * viscosity / spacing**2)
+        self.band = WallBand(solver, may_move)
+        across, up = sizes_of(solver.slabs)
+        self._sizes = across.astype(np.float32), up[solver.rows].astype(np.float32)
+        self._rates = [np.float32(substep / spacing) / sizes for sizes in self._sizes]
+        self.last = np.full(len(self.band.fluid), complex(np.nan))
+        self.courant = 0.0  # of the last substep
+
+    def numbers(self, velocity: Array) -> Array:
+        """c = τU²/ν."""
+        return self._substep / self._viscosity * (velocity.real**2 + velocity.imag**2)
+
+    def add(
+        self, out: Array, forced: bool, fields: tuple, sides: tuple, weights: Weights, walls: Array
+    ) -> None:
+        """Make R in `out`, which holds τf if it is `forced`. `sides` are the solutions' own R, and `walls`
+        the latest velocity at the nodes. Collective.
+        """
+        solver, band, tau, given = self._solver, self.band, self._substep, self.transport.given.own
+        table, walls = np.array(weights), band.velocities(walls)
+        numbers = self.numbers(walls)
+        courant = _explicit(
+            out, forced, fields, sides, table.astype(out.dtype), tau, solver.mask, *self._rates, given
+        )
+        convection = _lower_beside_walls(
+            out, fields, sides, table, tau, band.fluid, band.cells, band.fading, numbers, given
+        )
+        courant = max(courant, _open_walls(band.solid, numbers, walls, *self._rates, given))
+        self.courant = float(solver.world.max(courant if courant < np.inf else 1e30))
+        spin = self.transport(min(self.courant, 1e3))
+        _add_transport(out, spin, given, *self._sizes)
+        _lag_beside_walls(
+            out, spin, given, *self._sizes, tau, band.fluid, band.fading, numbers, self.last, convection
+        )
+        self.last = convection

@@ -1,0 +1,233 @@
+"""The scheme "implicit": a BDF formula with implicit convection, at one solve a step.
+
+The formula's leading coefficient is fixed, so that α depends on the present step alone. If earlier steps were
+of other lengths, its past values are those of the parabola through the last three solutions.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import kernel
+from ..parallel.part import Part
+from ..parallel.state import State
+from ..stokes import ModifiedStokes, Solution, Stress
+from .combine import Forcing, OpeningParts, combine_solutions, combine_stresses, kinetic
+from .convection import THREE, ImplicitConvection, Weights
+from .moving_walls import lag
+from .short_waves import ShortWaves
+from .stepper import Solve, Stepper
+from .tables import March
+
+KEPT = 3  # solutions
+
+
+def _lagrange(ages: Sequence[float], age: float) -> Array:
+    """The weights that give a value at this age from values at those, with zeros up to three."""
+    weights = [np.prod([(age - other) / (own - other) for other in ages if other != own]) for own in ages]
+    return np.append(weights, np.zeros(KEPT - len(ages)))
+
+
+@functools.lru_cache(64)
+def _weights(
+    past: tuple[float, ...], ages: tuple[float, ...], kept: tuple[float, ...], degree: int
+) -> Weights:
+    """`ages` are in steps, and `degree` is the extrapolation's."""
+    history = sum(weight * _lagrange(ages, age) for age, weight in enumerate(past))
+    ahead, lower = _lagrange(ages[: degree + 1], -1), _lagrange(ages[: min(degree, 1) + 1], -1)
+    return Weights(np.array(history), ahead, lower, np.append(kept, np.ones(KEPT - len(kept))))
+
+
+@kernel(f"f8[::1](REAL[:, :, ::1], {THREE}, REAL[::1], b1[:, ::1])", reorder=True)
+def _misses(new: Array, fields: tuple, ahead: Array, fluid: Array) -> Array:
+    """The sums over the fluid of the second and the fourth power of the velocity less its extrapolation."""
+    sums, (f0, f1, f2), (a0, a1, a2) = np.zeros(3), fields, ahead
+    for j in range(len(fluid)):
+        wet, u, v = fluid[j], new[0, j], new[1, j]
+        u0, u1, u2, v0, v1, v2 = f0[0, j], f1[0, j], f2[0, j], f0[1, j], f1[1, j], f2[1, j]
+        second = fourth = 0.0
+        for i in range(len(wet)):
+            across, up = (
+                u[i] - a0 * u0[i] - a1 * u1[i] - a2 * u2[i],
+                v[i] - a0 * v0[i] - a1 * v1[i] - a2 * v2[i],
+            )
+            square = np.float64(across * across + up * up) * wet[i]
+            second += square
+            fourth += square * square
+        sums[0] += second
+        sums[1] += fourth
+    return sums
+
+
+class _ImplicitForcing(Forcing):
+    """One solve's right-hand side."""
+
+    def __init__(self, stepper: "ImplicitStepper", weights: Weights, slows: bool) -> None:
+        super().__init__(0, False)
+        self._stepper, self._weights, self._slows = stepper, weights, slows and bool(stepper.convection)
+        self.solutions = (stepper.history * KEPT)[:KEPT]
+        for solution, weight in zip(stepper.history, weights.past.tolist()):
+            self.add(solution, velocity=weight)
+
+    def right_side(self, add_force: Callable[[Array], None], is_forced: bool) -> Array:
+        if not (convection := self._stepper.convection):
+            return super().right_side(add_force, is_forced)
+        out = (np.zeros_like if is_forced else np.empty_like)(self.solutions[0].forcing)
+        if is_forced:
+            add_force(out)
+        fields, sides = zip(*((solution.fields, solution.forcing) for solution in self.solutions))
+        walls = self._stepper.walls()
+        with self._stepper.phase("sweeps"):
+            convection.add(out, is_forced, fields, sides, self._weights, walls)
+        return out
+
+    def after_extension(self, right_side: Array) -> None:
+        if self._slows:
+            with self._stepper.phase("sweeps"):
+                self._stepper.short_waves.slow(right_side, self.solutions[0].forcing)
+
+    def push(self, parts: OpeningParts) -> Array:
+        """It is extrapolated and lagged as the convection beside it is."""
+        (velocity, last), weights = parts(self.solutions[0]), self._weights
+        if not (convection := self._stepper.convection):
+            return np.zeros(len(last))
+        numbers, energies = (
+            convection.numbers(velocity),
+            np.array([kinetic(parts(own)[0]) for own in self.solutions]),
+        )
+        push = weights.ahead @ energies + np.minimum(2 * np.sqrt(numbers), 1) * (
+            (weights.lower - weights.ahead) @ energies
+        )
+        return push + lag.py_func(numbers) * self._stepper.has_solved * (last - push)
+
+
+class ImplicitStepper(Stepper):
+    """`history`, with each solution's time and substep, `steps` and the convection's `last` are the whole
+    state.
+    """
+
+    def __init__(
+        self,
+        march: March,
+        solve: Solve,
+        initial: Solution,
+        solver: ModifiedStokes,
+        convection: ImplicitConvection | None,
+        walls: Callable[[float], Array],
+    ) -> None:
+        """`walls` gives the velocity at the nodes at a time."""
+        super().__init__(march, solve, initial, bool(convection))
+        self._solver, self.convection, self._walls = solver, convection, walls
+        self.short_waves, self.phase = ShortWaves(solver.slabs), solver.world.meter.phase
+        self._ages: list[float] = [0.0]  # of the solutions, in flow time
+        self._substeps: list[float] = [0.0]  # with which each was solved; zero for a state that was given
+        self._compared: tuple[tuple, Array] | None = None
+
+    @property
+    def has_solved(self) -> bool:
+        return bool(self._substeps[0])
+
+    def walls(self) -> Array:
+        return self._walls(self.time)
+
+    def advance(self) -> None:
+        end, self._compared = self.time_of(self.steps + 1), None
+        if self.has_solved:
+            # A rough start must not be extrapolated, so the degree rises one step at a time.
+            degree = min(self.steps - 1, len(self.history) - 1)
+            ages = tuple(round(age / self.step, 12) for age in self._ages)
+            weights = _weights(
+                self.scheme.past, ages, tuple(self._substep / own for own in self._substeps), degree
+            )
+            forcing = _ImplicitForcing(self, weights, self._substeps[0] == self._substep)
+            self._add(self._solve(forcing, {end: 1}, end), self.step)
+            if degree == KEPT - 1:
+                self._compared = tuple(solution.fields for solution in forcing.solutions), weights.ahead
+        else:
+            self._start(end)
+        self.steps += 1
+
+    def _add(self, solution: Solution, step: float) -> None:
+        self.history = [solution, *self.history][:KEPT]
+        self._ages = [0.0, *(age + step for age in self._ages)][:KEPT]
+        self._substeps = [self._substep, *self._substeps][:KEPT]
+
+    def _start(self, end: float) -> None:
+        """Two implicit Euler substeps, between whose ends the step's lies.
+
+        The given state is then dropped.
+        """
+        share, one = self.scheme.substep, np.array([1.0, 0, 0])
+        for count in (1, 2):
+            time = self.time + count * self._substep
+            forcing = _ImplicitForcing(self, Weights(one, one, one, one * self.has_solved), self.has_solved)
+            self._add(self._solve(forcing, {time: 1}, time), self._substep)
+        second, first = self.history[:2]
+        new = combine_solutions([1 / share - 1, 2 - 1 / share], [second, first])
+        # The first row has the mean stress over the step, and so holds any impulse that the start needed.
+        new = replace(new, stress=combine_stresses([1 - share, share], [second.stress, first.stress]))
+        self.history, self._ages, self._substeps = (
+            [new, first],
+            [0.0, self.step - self._substep],
+            self._substeps[:2],
+        )
+
+    def miss(self) -> Array | None:
+        """Collective."""
+        if not self._compared:
+            return None
+        (fields, ahead), new = self._compared, self.current.fields
+        return self._solver.world.sum_in_place(
+            _misses(new, fields, ahead.astype(new.dtype), self._solver.mask)
+        )
+
+    def save_instant(self, state: State, free: Part) -> None:
+        state.notes |= {"step": self.steps, "time": self.time, "ages": self._ages, "substeps": self._substeps}
+        state.whole["far"] = np.array([past.far for past in self.history])
+        for k, past in enumerate(self.history):
+            state.rows[f"history/{k}"], state.rows[f"right_sides/{k}" if k else "forcing"] = (
+                past.fields,
+                past.forcing,
+            )
+            state.keep(f"free/{k}", past.free, free)
+        if self.convection:
+            state.rows["lagged"] = self._on_grid(self.convection)
+
+    def _on_grid(self, convection: ImplicitConvection) -> Array:
+        values = np.zeros((2, *self._solver.mask.shape))
+        values[:, convection.band.fluid[:, 0], convection.band.fluid[:, 1]] = (
+            convection.last.real,
+            convection.last.imag,
+        )
+        return values
+
+    def load_instant(self, state: State, free: Part) -> None:
+        now = self.current
+        self.steps, self._ages, self._substeps = (state.notes[name] for name in ("step", "ages", "substeps"))
+        self.history = [
+            Solution(
+                state.rows[f"history/{k}"],
+                state.rows[f"right_sides/{k}" if k else "forcing"],
+                now.stress,
+                now.stations,
+                state.kept(f"free/{k}", free),
+                far,
+            )
+            for k, far in enumerate(state.whole["far"])
+        ]
+        if self.convection:
+            rows, columns, _ = self.convection.band.fluid.T
+            self.convection.last = (
+                np.ascontiguousarray(state.rows["lagged"][:, rows, columns].T).view(complex).ravel()
+            )
+
+    def save(self, state: State, nodes: Part, free: Part) -> None:
+        self.save_instant(state, free)
+        self.current.stress.save(state, "stress", nodes)
+
+    def load(self, state: State, nodes: Part, free: Part) -> None:
+        self.load_instant(state, free)
+        self.current.stress = Stress.loaded(state, "stress", nodes)

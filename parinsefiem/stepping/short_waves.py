@@ -1,0 +1,67 @@
+"""Slowing the shortest waves of a right-hand side.
+
+Differences cannot see those waves, so their convection stays explicit, and would diverge. The extended
+right-hand side therefore takes only a share of its change since the last step. With s = sin²(kh / 2) along
+each axis, the share is 1 − I_s(5, 3), by the incomplete beta function. That is 1 to tenth order for long
+waves, a half at kh = 1.85, and zero at the grid's last wave. A steady flow is not changed.
+"""
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from ..compiled import kernel
+from ..geometry.slabs import Slabs
+from ..lanes import LANES, load, put, spread
+from .halos import MARGIN, HaloFields, wrap
+
+REACH = 7
+_SHARES = 1 - special.betainc(5, 3, np.sin(np.pi * np.arange(17) / 32) ** 2)
+TAPS = np.fft.irfft(_SHARES)[: REACH + 1].astype(np.float32)
+
+
+@kernel("void(REAL[:, :, ::1], REAL[:, :, ::1], f4[:, :, ::1], f4[::1])")
+def _along_x(right_side: Array, last: Array, out: Array, taps: Array) -> None:
+    nx, change = right_side.shape[2], np.zeros(out.shape[2], np.float32)
+    for j in range(len(out)):
+        for k in range(2):
+            now, before, line, own = right_side[k, j], last[k, j], change[MARGIN:], out[j, k]
+            for i in range(nx):
+                line[i] = now[i] - before[i]
+            wrap(change, MARGIN, nx, REACH)
+            for i in range(MARGIN, MARGIN + nx, LANES):
+                total = spread(taps, 0) * load(change, i, change)
+                for m in range(1, REACH + 1):
+                    total = total + spread(taps, m) * (
+                        load(change, i + m, change) + load(change, i - m, change)
+                    )
+                put(own, i, total)
+
+
+@kernel("void(REAL[:, :, ::1], REAL[:, :, ::1], f4[:, :, ::1], f4[::1])")
+def _along_y(right_side: Array, last: Array, given: Array, taps: Array) -> None:
+    nx, flat, row = right_side.shape[2], given.ravel(), 2 * given.shape[2]
+    change = np.empty(given.shape[2], np.float32)
+    for j in range(right_side.shape[1]):
+        for k in range(2):
+            start = (j + REACH) * row + k * given.shape[2] + MARGIN
+            for i in range(0, nx, LANES):
+                total = spread(taps, 0) * load(flat, start + i, flat)
+                for m in range(1, REACH + 1):
+                    pair = load(flat, start + i + m * row, flat) + load(flat, start + i - m * row, flat)
+                    total = total + spread(taps, m) * pair
+                put(change, i, total)
+            now, before = right_side[k, j], last[k, j]
+            for i in range(nx):
+                now[i] = before[i] + change[i]
+
+
+class ShortWaves:
+    def __init__(self, slabs: Slabs) -> None:
+        self._change = HaloFields(slabs, 2, REACH)
+
+    def slow(self, right_side: Array, last: Array) -> None:
+        """In place. Both are (2, rows, nx). Collective."""
+        _along_x(right_side, last, self._change.own, TAPS)
+        self._change.exchange()
+        _along_y(right_side, last, self._change.values, TAPS)

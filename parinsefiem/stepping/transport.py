@@ -1,0 +1,175 @@
+"""A rough, local solve for the vorticity's transport over one substep τ:
+
+    (1 + τ u·∇ − τνΔ) δω = curl D,      and the answer is τ u × δω.
+
+It is by sixth-order differences and Chebyshev's iteration, in single precision and in units of the grid's
+spacing. Ranks exchange a deep halo once for several sweeps.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import bare, kernel
+from ..geometry.graded import GradedGrid
+from ..geometry.slabs import Slabs
+from ..lanes import LANES, load, padded, put, spread
+from .halos import MARGIN, HaloFields, wrap
+
+# The fields that a solve is given: D; the cells travelled in a substep; and where δω and its source count.
+DEFECT_X, DEFECT_Y, TRAVEL_X, TRAVEL_Y, ROLE = range(5)
+SOLID, CARRIES, FLUID = 0, 1, 2  # a point's role: δω is zero; it is only transported; it has a source too
+REACH = 3  # of the stencil
+SLOPE = np.array([3 / 4, -3 / 20, 1 / 60], np.float32)
+FASTEST_WAVE = 1.59  # the most that this difference makes of a wave, in radians a cell
+MOST_SWEEPS = 400
+
+
+@bare
+def _slope(values: Array, at: int, stride: int, a: object, b: object, c: object) -> object:
+    return (
+        a * (load(values, at + stride, values) - load(values, at - stride, values))
+        + b * (load(values, at + 2 * stride, values) - load(values, at - 2 * stride, values))
+        + c * (load(values, at + 3 * stride, values) - load(values, at - 3 * stride, values))
+    )
+
+
+@kernel("void(f4[:, :, ::1], i8, f4[::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4)")
+def _begin(
+    given: Array, nx: int, per_x: Array, per_y: Array, terms: Array, iterates: Array, first: float
+) -> None:
+    """Fill `terms` with curl D and with 1 where δω counts, and `iterates` with the zeroth and the first.
+
+    Those two have the rows of `given`, but for the REACH at each end.
+    """
+    flat, row, slope = given.ravel(), given.shape[1] * given.shape[2], SLOPE.copy()
+    a, b, c, width = spread(slope, 0), spread(slope, 1), spread(slope, 2), given.shape[2]
+    for j in range(len(terms)):
+        start, curl, counts = (j + REACH) * row + MARGIN, terms[j, 0, MARGIN:], terms[j, 1, MARGIN:]
+        wrap(flat, start + DEFECT_Y * width, nx, REACH)
+        up, role = spread(per_y, j), given[j + REACH, ROLE, MARGIN:]
+        for i in range(0, nx, LANES):
+            across = load(per_x, i, flat) * _slope(flat, start + DEFECT_Y * width + i, 1, a, b, c)
+            put(curl, i, across - up * _slope(flat, start + DEFECT_X * width + i, row, a, b, c))
+        for i in range(len(per_x)):
+            curl[i] = curl[i] if role[i] == FLUID else 0
+            counts[i] = min(role[i], np.float32(1))
+        iterates[j, 0] = 0
+        line = iterates[j, 1, MARGIN:]
+        for i in range(nx):
+            line[i] = first * curl[i]
+        wrap(iterates.ravel(), (2 * j + 1) * width + MARGIN, nx, REACH)
+
+
+@kernel("void(f4[:, :, ::1], i8, f4[::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], i8)")
+def _sweep(
+    given: Array,
+    nx: int,
+    bend_x: Array,
+    bend_y: Array,
+    terms: Array,
+    iterates: Array,
+    weights: Array,
+    newest: int,
+) -> None:
+    """One sweep for each row of `weights`. Each overwrites the iterate before the last, and is REACH rows
+    shorter at both ends. They follow each other down the grid, so that their rows stay in the cache.
+    """
+    flat, x, fixed, slope, both = (
+        given.ravel(),
+        iterates.ravel(),
+        terms.ravel(),
+        SLOPE.copy(),
+        weights.ravel(),
+    )
+    a, b, c, width = spread(slope, 0), spread(slope, 1), spread(slope, 2), given.shape[2]
+    row = 2 * width
+    for lead in range(REACH, len(iterates) - REACH):
+        for k in range(len(weights)):
+            j = lead - REACH * k
+            if j < REACH * (k + 1):
+                break
+            last = j * row + (newest + k) % 2 * width + MARGIN
+            new, own = j * row + (newest + k + 1) % 2 * width + MARGIN, j * row + MARGIN
+            travel = ((j + REACH) * given.shape[1] + TRAVEL_X) * width + MARGIN
+            gain, memory, up = spread(both, 2 * k), spread(both, 2 * k + 1), spread(bend_y, j)
+            for i in range(0, nx, LANES):
+                here = load(x, last + i, x)
+                carried = load(flat, travel + i, x) * _slope(x, last + i, 1, a, b, c)
+                carried = carried + load(flat, travel + width + i, x) * _slope(x, last + i, row, a, b, c)
+                twice = here + here
+                spread_x = load(bend_x, i, x) * (load(x, last + i + 1, x) + load(x, last + i - 1, x) - twice)
+                spread_y = up * (load(x, last + i + row, x) + load(x, last + i - row, x) - twice)
+                residual = load(fixed, own + i, x) - here - carried + spread_x + spread_y
+                step = gain * residual + memory * (here - load(x, new + i, x))
+                put(x, new + i, load(fixed, own + width + i, x) * (here + step))
+            wrap(x, new, nx, REACH)
+
+
+def sizes_of(slabs: Slabs) -> tuple[Array, Array]:
+    """Of the cells along x and along y, over the spacing."""
+    grid = slabs.grid
+    if isinstance(grid, GradedGrid):
+        return grid.across.sizes / grid.spacing, grid.up.sizes / grid.spacing
+    return np.ones(grid.nx), np.full(grid.ny, grid.steps.imag / grid.spacing)
+
+
+class VorticityTransport:
+    """Fill the own rows of `given`, and call it. `diffusion` is τν over the spacing's square."""
+
+    def __init__(self, slabs: Slabs, diffusion: float) -> None:
+        grid, rows, (across, up) = slabs.grid, slabs.rows, sizes_of(slabs)
+        self._nx, self._diffusion = grid.nx, diffusion
+        # A deeper halo has fewer messages, but more rows that two ranks both work on.
+        self._group = 6 if grid.ny > 100 * slabs.world.size else 4
+        depth = REACH * self._group
+        self.given, self._iterates = HaloFields(slabs, 5, depth + REACH), HaloFields(slabs, 2, depth)
+        self._terms = np.zeros_like(self._iterates.values)
+        self._per_x = np.append(1 / across, np.zeros(padded(grid.nx) - grid.nx)).astype(np.float32)
+        self._per_y = (1 / up.take(np.arange(rows.start - depth, rows.stop + depth), mode="wrap")).astype(
+            np.float32
+        )
+        self._bends = [np.float32(diffusion) * per**2 for per in (self._per_x, self._per_y)]
+        self._damping = 4 * diffusion * (1 + float(1 / up.min()) ** 2)
+        self.sweeps = 0  # in the last solve
+
+    def _schedule(self, courant: float, residual: float) -> tuple[float, Array]:
+        """Chebyshev's weights, for a spectrum within an ellipse about `middle`."""
+        turning, damping = FASTEST_WAVE * courant, self._damping
+        middle, focus = 1 + damping / 2, damping**2 / 4 - (1.05 * turning) ** 2 - damping * turning / 2
+        # Where viscosity does not damp what the sweeps leave, they must leave less.
+        each = residual * (1.2 + 0.7 * math.log1p(min(courant / self._diffusion, 100)))
+        count = min(math.ceil(each * (turning + math.sqrt(damping) / 2)) + 1, MOST_SWEEPS)
+        weights, gain = np.empty((count, 2), np.float32), 2 / middle
+        for k in range(count):
+            gain = 1 / (middle - focus / 4 * gain)
+            weights[k] = gain, middle * gain - 1
+        return 1 / middle, weights
+
+    def __call__(self, courant: float, residual: float = 1) -> Array:
+        """δω times the spacing on the own rows, with its margins. Collective.
+
+        `courant` is the most cells, along x and y together, that any rank's fluid travels.
+        """
+        first, weights = self._schedule(courant, residual)
+        given, iterates, self.sweeps = self.given.values, self._iterates, len(weights)
+        self.given.exchange()
+        _begin(given, self._nx, self._per_x, self._per_y, self._terms, iterates.values, first)
+        for done in range(0, len(weights), self._group):
+            if done:
+                iterates.exchange()
+            some = weights[done : done + self._group]
+            spare = REACH * (self._group - len(some))  # rows that a short group does not need
+            rows = slice(spare, len(self._terms) - spare)
+            _sweep(
+                given[spare:],
+                self._nx,
+                self._bends[0],
+                self._bends[1][rows],
+                self._terms[rows],
+                iterates.values[rows],
+                some,
+                done + 1,
+            )
+        return iterates.own[:, (len(weights) + 1) % 2]
