@@ -32,7 +32,7 @@ _FREE = {
 # What it keeps from the run so far, where the case leaves it to be chosen.
 _INHERITED = {
     "grid": ("spacing", "growth"),
-    "time": ("step", "scheme"),
+    "time": ("step", "scheme", "adaptive"),
     "solver": ("tolerance", "extension_order", "sharpness"),
     "output": ("fields_every", "energy_every", "reference_speed", "reference_angle"),
 }
@@ -62,7 +62,7 @@ def choices(plan: Plan, solver: ModifiedStokes) -> State:
         "panels": np.diff(solver.boundary.first).tolist(),
         "step_length": plan.march.step,
         "step_changes": plan.march.changes,
-        "inertia": plan.march.inertia,
+        "step_scales": [plan.march.speed, plan.march.inertia],
         "push": plan.push and asdict(plan.push),
         "potential_degree": plan.split.potential.degree,
     }
@@ -150,7 +150,7 @@ def resumed(checkpoint: Checkpoint) -> Resumed:
         degree,
         step,
         tuple(map(tuple, header.get("step_changes", [(steps, -1) for steps in header.get("halved", ())]))),
-        header.get("inertia", 0.0),
+        tuple(header.get("step_scales", (0.0, 0.0))),
         header["time"],
         partial(_same_push, header),
         partial(_refuse_changes, checkpoint),

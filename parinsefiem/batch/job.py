@@ -8,6 +8,7 @@ from typing import Any
 
 from ..case.settings import Settings
 from ..driving.choice import driver_for
+from ..driving.step_control import Schedule
 from ..errors import CaseError, Error
 from ..output.checkpoints import newest_sound
 from ..output.folder import RunFolder
@@ -31,6 +32,7 @@ def run_case(
     stop: StopRequest,
     console: Console,
     estimates: bool = True,
+    schedule: Schedule | None = None,
 ) -> dict[str, Any]:
     """Returns the summary. `mode` is "new", "restart" or "overwrite". A steady run `estimates` its errors.
 
@@ -56,7 +58,7 @@ def run_case(
             console.say(f"Restarting from {resumed.path}, step {step}, t = {instant:.6g}.")
 
         world.on_root(lambda: _claim(folder, mode, plan))
-        driver = driver_for(world, settings, plan, console.say)
+        driver = driver_for(world, settings, plan, console.say, schedule)
         cleanup.enter_context(driver)
         if resumed:
             driver.resume(partial(checkpointing.state_of, resumed))

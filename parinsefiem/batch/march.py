@@ -5,8 +5,9 @@ from typing import Any
 
 from ..driving.readings import headline
 from ..physics.health import WATCH_EVERY
+from ..stepping.implicit import ImplicitStepper
 from .loop import Loop
-from .report import push_advice
+from .report import push_advice, step_remarks
 from .triggers import due
 
 DOUBT_EVERY = 100  # steps: a look costs about as much as one
@@ -60,15 +61,18 @@ class MarchLoop(Loop):
 
     def _state(self, ending: str | None) -> dict[str, Any]:
         march = self._plan.march
-        found = {"steady": ending == "steady" or bool(self._steady(self._plan.steady_acceleration))}
-        return found | {
-            "step_halved_at": [march.time(steps) for steps, power in march.changes for _ in range(-power)]
+        found: dict[str, Any] = {
+            "steady": ending == "steady" or bool(self._steady(self._plan.steady_acceleration))
         }
+        halved = [march.time(steps) for steps, power in march.changes for _ in range(-power)]
+        found |= {"step_halved_at": [] if self._plan.is_adaptive else halved, "step_changes": march.lengths()}
+        stepper = self._flow.stepper
+        return found | ({"step_error": stepper.error} if isinstance(stepper, ImplicitStepper) else {})
 
     def _remarks(self, found: dict[str, Any]) -> list[str]:
         if found["status"] == "stopped":
             return []
-        lines = [] if found["periodic"] else push_advice(self._plan)
+        lines = [*step_remarks(self._plan, found), *([] if found["periodic"] else push_advice(self._plan))]
         return [*lines, f"To measure the errors, run: parinsefiem verify {self._folder.path}"]
 
     def _place(self) -> str:

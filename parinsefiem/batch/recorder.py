@@ -49,7 +49,10 @@ class Recorder:
         return self._driver.flow
 
     def _index(self) -> None:
-        self._listed = xdmf.SeriesIndex(self._folder.fields, self._flow.stepper.time_of)
+        self._listed = xdmf.SeriesIndex(
+            self._folder.fields,
+            lambda steps: self._plan.march.time(steps) if self._flow.marches else self._flow.stepper.time,
+        )
         self._layouts = layouts_of(self._plan.problem, self._plan.scales.instants)
 
     def _write_case(self) -> None:
@@ -159,8 +162,8 @@ class Recorder:
         world, folder, flow, averages = self._world, self._folder, self._flow, self._driver.averages
         world.on_root(self._sync)
         if averages and averages.count:
-            first = flow.stepper.time - averages.count * flow.stepper.step
-            self._write(folder.averages, *averages.means(), average_from=first, samples=averages.count)
+            first = flow.stepper.time - averages.span
+            self._write(folder.averages, *averages.means(), average_from=first, samples=averages.samples)
             world.on_root(
                 lambda: xdmf.vectors_beside(folder.averages).unlink(missing_ok=True)
             )  # of version 1

@@ -1,6 +1,8 @@
 """A plan in words: for `check`, and at the top of a run's log."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +10,43 @@ from ..case.walls import faces_one_way
 from ..geometry.graded import GradedGrid
 from ..physics.problem import Problem
 from ..planning import symmetry
+from ..planning.defaults import round_down
 from ..planning.forecast import forecast
 from ..planning.plan import Plan
 from .doubts import coarse_grid, sheared_gap
 
 MOST_LISTED = 10
+
+
+def _steps(plan: Plan) -> str:
+    step = plan.settings.time.step
+    return (
+        f"steps of about {step:.6g} that follow the flow"
+        if plan.is_adaptive
+        else f"{plan.steps} steps of {step:.6g}"
+    )
+
+
+def step_remarks(plan: Plan, summary: Mapping[str, Any]) -> list[str]:
+    """For the end of a marched run."""
+    lines, error = [], summary.get("step_error", 0)
+    if plan.is_adaptive and (changes := summary["step_changes"]):
+        steps = [step for _, step in changes] + [plan.settings.time.step] * (changes[0][0] > plan.march.start)
+        lines.append(
+            f"The step was from {min(steps):.4g} to {max(steps):.4g}, and ended at {plan.march.step:.4g}."
+        )
+    if error > plan.aim:
+        shorter = round_down(plan.march.step * (plan.aim / 3 / error) ** (1 / 3))
+        remedy = (
+            "The grid may be too coarse"
+            if plan.is_adaptive
+            else f"Leave time.step out, or reduce it to {shorter:g}"
+        )
+        lines.append(
+            f"Warning: the error of the steps is about {error:.1e}, which misses solver.accuracy "
+            f"({plan.aim:g}). {remedy}."
+        )
+    return lines
 
 
 def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
@@ -28,8 +62,8 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
         f"{len(space.partitions.radii)} partitions of order {space.layout.degree}",
         f"  time     steady, with the data of t = {time.stop:g}, alpha {plan.alpha:.4g}"
         if time.steady
-        else f"  time     {time.start:g} to {time.stop:g} in {plan.steps} steps of {time.step:.6g}, "
-        f"{time.scheme}, alpha {plan.alpha:.4g}",
+        else f"  time     {time.start:g} to {time.stop:g} in {_steps(plan)}, {time.scheme}, "
+        f"alpha {plan.alpha:.4g}",
         f"  solver   {solver.method} ({solver.placement}), tolerance {solver.tolerance:g}",
         *_cost_lines(plan, ranks, refines),
         f"  scales   reference length {output.reference_length:g} and speed {output.reference_speed:g}",
@@ -187,7 +221,7 @@ def warnings(plan: Plan) -> list[str]:
             f"time.step {step:g} may be unstable; {stable:.2g} is safe for speeds up to "
             f"{plan.scales.peak_speed:.2g}."
         )
-    if marched and step > plan.scales.time:
+    if marched and step > plan.scales.time and not plan.is_adaptive:
         found.append(
             f"time.step {step:g} is too long to follow the data, which change within {plan.scales.time:.2g}."
         )

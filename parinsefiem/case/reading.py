@@ -31,6 +31,8 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
     `changes` replace values by dotted key, as `--set` does. Raises CaseError for bad input.
     """
     document, folder, name = read_source(source)
+    if {"time.step", "time.scheme"} & set(changes or ()) and isinstance(document.get("time"), dict):
+        document["time"] = {key: value for key, value in document["time"].items() if key != "adaptive"}
     for dotted, value in (changes or {}).items():
         apply_setting(document, dotted, value)
     refuse_unknown(document, [*SECTIONS, "boundary", "table"], "", _HOMES)

@@ -115,6 +115,7 @@ class TimeSettings:
     steady: bool = key(flag, False)
     step: float = chosen(POSITIVE)
     scheme: str = chosen(choice(*SCHEMES), "")
+    adaptive: bool | None = chosen(flag, None)
     steady_tolerance: float = key(NOT_NEGATIVE, 0)
 
     @property

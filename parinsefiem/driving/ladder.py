@@ -227,7 +227,7 @@ class Ladder(Driver):
         super().save(state)
         state.notes["ladder"] = asdict(self._climb) | {
             "aim": self.plan.aim,
-            "scales": asdict(self.plan.scales),
+            "scales": {name: value for name, value in vars(self.plan.scales).items() if name != "pace"},
         }
         state.notes["level_failed"] = bool(self._next) and not self.flow.progress.converged
 

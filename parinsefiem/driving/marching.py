@@ -33,6 +33,11 @@ class Marcher(Driver):
     def finished(self) -> bool:
         return self.flow.stepper.steps >= self.plan.steps
 
+    @property
+    def _is_watched(self) -> bool:
+        adaptive = self.plan.settings.time.adaptive
+        return not self.given.time.step if adaptive is None else adaptive
+
     def _set_up(self, plan: Plan) -> None:
         super()._set_up(plan)
         start, self._havens, self._earlier, self._rough = plan.settings.output.average_from, [], None, 0
@@ -60,7 +65,7 @@ class Marcher(Driver):
 
     def _step(self, loads: bool) -> None:
         flow, steps = self.flow, self.flow.stepper.steps
-        watched, before = not self.given.time.step, flow.stepper.current.fields
+        watched, before = self._is_watched, flow.stepper.current.fields
         if watched and (not self._havens or (steps % LOOK_EVERY == 0 and not self._rough)):
             self._havens = [*self._havens[-1:], self._haven()]
         flow.advance(loads or bool(self.averages))
@@ -89,7 +94,7 @@ class Marcher(Driver):
         state = State()
         self.flow.save_instant(state)
         if self.averages:
-            self.averages.save(state)
+            self.averages.hand_over(state, self.plan.march.step / 2)
         return state.copy()
 
     def _recover(self, error: DivergedError) -> None:
@@ -114,7 +119,6 @@ class Marcher(Driver):
         self.flow.load_instant(haven)
         if self.averages:
             self.averages.load(haven)
-            self.averages.double()
 
     def save(self, state: State) -> None:
         super().save(state)
@@ -132,6 +136,7 @@ class Marcher(Driver):
             self.averages.load(state)
         self._havens = [state.part(f"haven{k}") for k in range(state.notes.get("havens", 0))]
         for haven in self._havens:  # those of version 2 do not say which step they had
+            haven.notes.get("averages", {}).setdefault("unit", self.plan.march.step)
             haven.notes.setdefault(
                 "momenta_ages", (self.plan.march.step, [*range(len(haven.whole["momenta"]))])
             )

@@ -1,77 +1,105 @@
 """Running time averages, and Reynolds stresses."""
 
+import copy
+
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import kernel
 from ..parallel.state import State
 from ..stokes import Stress
 from .flow import Flow
 
 
+@kernel("void(REAL[:, :, ::1], f8, f8[:, :, ::1])")
+def _add_moments(fields: Array, weight: float, sums: Array) -> None:
+    for j in range(fields.shape[1]):
+        for i in range(fields.shape[2]):
+            u, v = np.float64(fields[0, j, i]), np.float64(fields[1, j, i])
+            for k, value in enumerate((u, v, np.float64(fields[2, j, i]), u * u, u * v, v * v)):
+                sums[k, j, i] += weight * value
+
+
 class Averages:
-    """Sums over the steps after a given time."""
+    """Sums over the steps after a given time, whose weights add up to `count` times a `unit` of time.
+
+    The implicit scheme's steps are few and long, so its sums are by the trapezoidal rule.
+    """
 
     def __init__(self, flow: Flow, start: float) -> None:
-        self._flow, self.start = flow, start
+        self._flow, self.start, self._trapezoid = flow, start, flow.march.scheme.implicit
         nodes = len(flow.solver.share.points)
-        self.count = 0
+        self.count, self.unit, self.samples = 0.0, flow.stepper.step, 0
         self.sums = np.zeros((6, *flow.solver.mask.shape))  # u, v, ω, uu, uv, vv
-        # The pressure is linear in the stress, so it is evaluated only when it is written.
+        # The pressure is linear in the stress, so it is evaluated only when it is written, or when α changes.
         spectrum = np.zeros(flow.stepper.current.stress.spectrum.shape, complex)
         self.stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes), np.zeros(2, complex))
+        self.head: Array | None = None  # the sum of p + |u|²/2 from earlier values of α
         self.surface, self.level = np.zeros((2, nodes)), 0.0  # pressure and shear; the pressure's constant
         self.shear_size: Array | None = np.zeros(nodes)  # None if the sums began without it
         self.series = 0 * flow.force.series(flow.stepper.time)
 
-    def add(self) -> None:
-        flow = self._flow
-        if flow.stepper.time < self.start + 1e-6 * flow.stepper.step:
-            return
-        self.count += 1
-        fields = flow.stepper.current.fields.astype(float, copy=False)
-        self.sums[:3] += fields
-        for total, (a, b) in zip(self.sums[3:], ((0, 0), (0, 1), (1, 1))):
-            total += fields[a] * fields[b]
-        self.stress.spectrum += flow.loads.stress.spectrum
-        self.stress.density += flow.loads.stress.density
-        self.stress.far += flow.loads.stress.far
-        self.series += flow.loads.series
-        self.surface += flow.loads.pressure, flow.loads.shear
-        self.level += flow.loads.level
-        if self.shear_size is not None:
-            self.shear_size += np.abs(flow.loads.shear)
+    @property
+    def span(self) -> float:
+        """The time that the means are over."""
+        return self.count * self.unit - self._trapezoid * self._flow.stepper.step / 2
 
-    def double(self) -> None:
-        """For a step that is half as long from now on."""
-        self.count, self.level = 2 * self.count, 2 * self.level
-        for total in (
-            self.sums,
-            self.stress.spectrum,
-            self.stress.density,
-            self.stress.far,
-            self.series,
-            self.surface,
-        ):
-            total *= 2
+    def add(self) -> None:
+        """After each step."""
+        stepper = self._flow.stepper
+        if stepper.time >= self.start + (-1e-6 if self._trapezoid else 1e-6) * stepper.step:
+            self._add(stepper.step / 2 if self._trapezoid and not self.samples else stepper.step)
+            self.samples += 1
+
+    def _add(self, span: float) -> None:
+        weight, loads, fields = span / self.unit, self._flow.loads, self._flow.stepper.current.fields
+        self.count += weight
+        _add_moments(fields, weight, self.sums)
+        self.stress.spectrum += weight * loads.stress.spectrum
+        self.stress.density += weight * loads.stress.density
+        self.stress.far += weight * loads.stress.far
+        self.series += weight * loads.series
+        self.surface += weight * np.array([loads.pressure, loads.shear])
+        self.level += weight * loads.level
         if self.shear_size is not None:
-            self.shear_size *= 2
+            self.shear_size += weight * np.abs(loads.shear)
+
+    def _mean_head(self) -> Array:
+        own, count, dtype = self.stress, self.count, self._flow.solver.potential.fourier.dtype
+        stress = Stress(
+            (own.spectrum / count).astype(dtype), own.density / count, own.vorticity, own.far / count
+        )
+        head = self._flow.gauges.head(stress, self.series / count, self.level / count)
+        return head if self.head is None else head + self.head / count
+
+    def _copy(self) -> "Averages":
+        return copy.deepcopy(self, {id(self._flow): self._flow})
+
+    def hand_over(self, state: State, step: float) -> None:
+        """Save the sums for a flow that goes on with another step, and so with another α. Collective."""
+        if self.count:
+            other = self._copy()
+            if self._trapezoid:
+                other._add((step - self._flow.stepper.step) / 2)
+            other.head, other.level = other.count * other._mean_head().astype(float), 0.0
+            for total in (*vars(other.stress).values(), other.series):
+                total[...] = 0
+            other.save(state)
 
     def means(self) -> tuple[dict[str, Array], dict[str, Array]]:
         """The fields on the slab, and the values on all the walls. Collective."""
-        solver = self._flow.solver
+        closed = self
+        if self._trapezoid and self.samples > 1:
+            closed = self._copy()
+            closed._add(-self._flow.stepper.step / 2)
+        return closed._means()
+
+    def _means(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        solver, problem, density = self._flow.solver, self._flow.problem, self._flow.problem.density
         u, v, vorticity, uu, uv, vv = self.sums / self.count
         pressure, shear = solver.share.nodes.whole(self.surface / self.count)
-        spectrum = (self.stress.spectrum / self.count).astype(solver.potential.fourier.dtype)
-        stress = Stress(
-            spectrum, self.stress.density / self.count, self.stress.vorticity, self.stress.far / self.count
-        )
         fields = {"u": u, "v": v, "vorticity": vorticity}
-        head, problem = (
-            self._flow.gauges.head(stress, self.series / self.count, self.level / self.count),
-            self._flow.problem,
-        )
-        density = problem.density
-        fields["pressure"] = density * (head - problem.dynamic_pressure(uu + vv))
+        fields["pressure"] = density * (self._mean_head() - problem.dynamic_pressure(uu + vv))
         fields |= {"uu": uu - u * u, "uv": uv - u * v, "vv": vv - v * v}
         fields = {name: np.where(solver.mask, field, 0) for name, field in fields.items()}
         surface = {"pressure": density * pressure, "wall_shear": density * shear}
@@ -81,26 +109,28 @@ class Averages:
 
     def save(self, state: State) -> None:
         if self.count:
-            state.notes["averages"], state.rows["averages/sums"] = (
-                {"from": self.start, "count": self.count, "level": self.level},
-                self.sums,
-            )
+            notes = {"from": self.start, "count": self.count, "level": self.level}
+            state.notes["averages"] = notes | {"unit": self.unit, "samples": self.samples}
+            state.rows["averages/sums"] = self.sums
             state.whole["averages/potential"], nodes = self.series, self._flow.solver.share.nodes
             state.keep("averages/surface", self.surface, nodes)
             self.stress.save(state, "averages", nodes)
             if self.shear_size is not None:
                 state.keep("averages/shear_size", self.shear_size, nodes)
+            if self.head is not None:
+                state.rows["averages/head"] = self.head
 
     def load(self, state: State) -> None:
         """The sums carry on only if they were taken from the same time."""
         if state.notes.get("averages", {}).get("from") == self.start:
             notes, nodes = state.notes["averages"], self._flow.solver.share.nodes
             self.count, self.stress = notes["count"], Stress.loaded(state, "averages", nodes)
+            self.unit, self.samples = notes.get("unit", self.unit), notes.get("samples", notes["count"])
             self.sums, self.surface = state.rows["averages/sums"], state.kept("averages/surface", nodes)[:2]
-            self.level = (
-                notes["level"] if "level" in notes else float(state.whole["averages/surface"][2, 0])
-            )  # version 1
+            # Version 1 had the level as a third row.
+            self.level = notes["level"] if "level" in notes else float(state.whole["averages/surface"][2, 0])
             self.series = state.whole.get("averages/potential", self.series)
+            self.head = state.rows.get("averages/head")
             self.shear_size = (
                 state.kept("averages/shear_size", nodes) if "averages/shear_size" in state.whole else None
             )

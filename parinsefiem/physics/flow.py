@@ -42,14 +42,16 @@ class Origin(Protocol):
     def at(self, points: Array) -> Array: ...
 
 
-def conditions_of(problem: Problem, space: Discretization, start: float) -> list[Condition]:
+def conditions_of(problem: Problem, space: Discretization, march: March) -> list[Condition]:
     """Every kind of boundary condition is entered here."""
-    found: list[Condition] = [WallVelocity(problem.walls, space.boundary, start)]
+    found: list[Condition] = [WallVelocity(problem.walls, space.boundary, march.start)]
     found += [FlowRate(problem, space.boundary, k, patch) for k, patch in problem.patches if patch.flow_rate]
     if problem.outflow:
         found.append(Outflow(problem.outflow, problem.walls[0].corners, space.boundary, space.grid.spacing))
     if any(patch.free for _, patch in problem.patches):
-        found.append(FreeBoundary(problem, space.boundary, space.grid.spacing, space.options.tolerance))
+        found.append(
+            FreeBoundary(problem, space.boundary, space.grid.spacing, space.options.tolerance, march)
+        )
     return found
 
 
@@ -78,7 +80,7 @@ class Flow:
             space, equation = boundary_equation(world, space, alpha, say, polishes=not self.marches)
         own = [problem, problem.walls, space.boundary, *(patch for _, patch in problem.patches)]
         self.conditions = Conditions(
-            world.shared(lambda: conditions_of(problem, space, march.start), own), equation.share
+            world.shared(lambda: conditions_of(problem, space, march), own), equation.share
         )
         gauged = np.append(problem.probes, world.decide(gauge_points(problem, space.grid)))
         # From the last rank down, since the first writes the output.
@@ -105,6 +107,7 @@ class Flow:
         self._layer = solver.layer_at(stations, FLOW) if wanted else None
         self._inside = np.zeros((3, len(stations)))  # u, v, ω at the stations
         self.loads: Loads
+        self._before: Array  # the fields before the last step
         recycle_memory()
 
     def _stepper(self) -> Stepper:
@@ -122,7 +125,7 @@ class Flow:
             may_move[self.conditions.crossed] = True
             for k, patch in problem.patches:
                 may_move[problem.nodes_on(solver.boundary, k, patch)] |= bool(patch.flow_rate or patch.free)
-            convection = ImplicitConvection(solver, problem.viscosity, march.substep, may_move)
+            convection = ImplicitConvection(solver, problem.viscosity, march, may_move)
         return ImplicitStepper(march, self._solve, rest, solver, convection, self.conditions.velocity)
 
     def _response(self, uniform: complex) -> Solution:
@@ -133,17 +136,29 @@ class Flow:
 
     def advance(self, loads: bool = True) -> None:
         """One step. Without `loads`, the pressure and the forces after it are not worked out."""
-        stepper, before = self.stepper, self.stepper.current.fields
+        self.try_step()
+        self.keep_step(loads)
+
+    def try_step(self) -> None:
+        """The first half of `advance`, after which only the stepper has moved on."""
+        stepper, self._before = self.stepper, self.stepper.current.fields
         with np.errstate(all="ignore"):
             if stepper.steps:  # the initial state need not meet the boundary data
-                self.aids.hold(before, self.conditions.velocity(stepper.time))
+                self.aids.hold(self._before, self.conditions.velocity(stepper.time))
                 self.conditions.before_step(stepper.time, stepper.step)
             stepper.advance()
-            with self.solver.world.meter.phase("diagnostics"):
-                self.observe()
-                if loads:
-                    self.measure()
-                self.health.see(stepper.current.fields, before, stepper.steps, stepper.time)
+
+    def keep_step(self, loads: bool) -> None:
+        stepper = self.stepper
+        with np.errstate(all="ignore"), self.solver.world.meter.phase("diagnostics"):
+            self.observe()
+            if loads:
+                self.measure()
+            self.health.see(stepper.current.fields, self._before, stepper.steps, stepper.time)
+
+    def follow(self, march: March) -> None:
+        """Take up a march that has this flow's step again, after others."""
+        self.march, self.stepper.time_of = march, march.time
 
     def _solve(self, forcing: Forcing, forces: Mapping[float, float], time: float) -> Solution:
         """One implicit stage."""
@@ -272,14 +287,16 @@ class Flow:
     def save_instant(self, state: State) -> None:
         """Enough to go on from with another step."""
         self.stepper.save_instant(state, self.conditions.free)
-        self.conditions.save(state)
-        self.aids.save(state)
+        for part in (self.solver.equation, self.conditions, self.aids):
+            part.save(state)
 
     def load_instant(self, state: State) -> None:
         """From a flow with the same grid and panels, and another step."""
         self.stepper.load_instant(state, self.conditions.free)
-        self.conditions.load(state)
-        self.aids.load(state)
+        for part in (self.conditions, self.aids, self.health):
+            part.load(state)
+        if "previous_density" in state.whole:  # version 2 left it out
+            self.solver.equation.load(state)
 
     def forces(self) -> Array:
         """fx, fy and the torque on each of the problem's `names`."""

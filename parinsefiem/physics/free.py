@@ -11,7 +11,8 @@ The first holds exactly for any parallel flow. Its constant c is whatever gives 
 boundary's own `velocity`.
 
 The solver's pressure is p + |u|²/2. That term is the `push`, which is explicit like the convection. β's
-lags by a step: extrapolated too, it would halve the stable step.
+lags by a step: extrapolated too, it would halve the stable step. In a long step its gain is
+U√(τ/ν)/2, so there its velocity moves only by the share that cancels that.
 """
 
 from itertools import pairwise
@@ -26,6 +27,7 @@ from ..geometry.share import Share
 from ..parallel.part import Part
 from ..parallel.state import State
 from ..stepping.combine import Forcing
+from ..stepping.tables import March
 from ..stokes import Amendment, ModifiedStokes, Solution, Stress
 from .conditions import Condition, Sampler
 from .forcing import BodyForce
@@ -42,8 +44,18 @@ class FreeBoundary(Condition):
     Its part of a `Solution` is the coefficients, and then the velocity and the push at the openings' nodes.
     """
 
-    def __init__(self, problem: Problem, boundary: Boundary, spacing: float, tolerance: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        boundary: Boundary,
+        spacing: float,
+        tolerance: float,
+        march: March | None = None,
+    ) -> None:
         self._problem, self._spacing = problem, spacing
+        self._slowness = (
+            np.sqrt(march.substep / problem.viscosity) if march and march.scheme.implicit else 0.0
+        )
         kinds = np.full(boundary.panels, FIXED)
         self._openings = [(k, patch) for k, patch in problem.patches if patch.pressure]
         for k, patch in problem.patches:
@@ -89,7 +101,7 @@ class FreeBoundary(Condition):
             np.empty(0),
             np.empty(0),
         )
-        self._last = np.zeros(len(self._open), complex)  # the openings' velocity after the last step
+        self._last = np.zeros(len(self._open), complex)  # the openings' velocity that β's term has
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
         self._solver, self._force, share, nodes = solver, force, self._share, self.nodes
@@ -226,7 +238,9 @@ class FreeBoundary(Condition):
             self.parts(solution.free)[1][:] = self._open_part.own(np.nan_to_num(initial(self._open_points)))
 
     def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
-        self._coefficients, self._last, _ = self.parts(solution.free)
+        self._coefficients, velocity, _ = self.parts(solution.free)
+        gain = self._slowness * np.abs(velocity) / 2
+        self._last = velocity + gain / (1 + gain) * (self._last - velocity) if self._slowness else velocity
         if self.opens:
             # A multistep scheme's first states are interpolated in time, and so miss the data's flux a
             # little.

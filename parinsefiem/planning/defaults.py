@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..case.settings import TimeSettings
 from ..geometry.domain import Domain
 from ..stepping.tables import SCHEMES, Scheme
 from .scales import Scales
@@ -25,6 +26,11 @@ STEADY_PASSES = 8  # of the flow over its length: on cavities and cylinders, a l
 OPEN_PASSES = 2  # the same in an open stream, where a longer step weakens the damping
 WEAKEST = 0.015  # α · radius of a body, below which its near-null vectors spoil a solve
 STEP_ROUNDING = 6e-8  # of the velocity: what a step in single precision adds to it
+# The implicit step, in length / greatest speed, for an accuracy of 1% at this Reynolds number. On wakes it
+# falls as the Reynolds number to the power −0.4.
+LONG_STEP, LONG_STEP_REYNOLDS = 0.13, 150
+IMPLICIT_COST = 1.4  # of a step, in solves
+ADAPTING_COST = 100  # solves: about one more set-up
 LOOSEST_DOUBLE = 5e-7  # a tolerance at which the fields are in double precision
 
 
@@ -56,7 +62,7 @@ def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float
 
     An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it.
     """
-    if not scales.convection:
+    if not scales.convection or scheme.implicit:
         return np.inf
     step = scheme.limit * viscosity / scales.peak_speed**2
     if scales.crossing_speed * spacing > COARSE * viscosity:
@@ -80,17 +86,38 @@ def accurate_steps(scales: Scales, viscosity: float, scheme: Scheme, accuracy: f
     return share * min(passing, scales.time), share * length**2 / (10 * viscosity)
 
 
+def data_share(accuracy: float) -> float:
+    """The implicit step, over the time in which the data change."""
+    return 0.5 * accuracy ** (1 / 3)
+
+
+def long_step(scales: Scales, viscosity: float, accuracy: float) -> float:
+    """The implicit step that the flow's own motion is likely to need."""
+    if not scales.convection:
+        return np.inf
+    reynolds = scales.peak_speed * scales.length / viscosity
+    share = LONG_STEP * min((reynolds / LONG_STEP_REYNOLDS) ** -0.4, 2) * (accuracy / 1e-2) ** (1 / 3)
+    return share * scales.length / scales.peak_speed
+
+
+def adaptive_steps(scales: Scales, accuracy: float, start: float, end: float, step: float) -> float:
+    """About how many a run takes, if the data alone shorten them."""
+    share = data_share(accuracy)
+    return scales.pace.count(start, end, step / share) / share
+
+
 def choose_march(
     scales: Scales,
     viscosity: float,
     accuracy: float,
     spacing: float,
     degree: int,
-    duration: float,
+    time: TimeSettings,
     radius: float,
     name: str,
 ) -> tuple[str, float]:
     """A scheme, unless `name` is one, and a step. `radius` is the smallest body's."""
+    duration = time.duration
     creeping = min(duration * accuracy**0.5 / CREEPING_STEPS, (radius / WEAKEST) ** 2 / viscosity)
 
     def longest(scheme: str) -> float:
@@ -98,16 +125,27 @@ def choose_march(
         stable = stable_step(scales, viscosity, SCHEMES[scheme], spacing, degree)
         return min(stable, following, max(diffusing, creeping))
 
-    if not name and longest("bdf2") > accurate_steps(scales, viscosity, SCHEMES["sisdc2"], accuracy)[1]:
+    followed = scales.time if time.adaptive is False else scales.pace.usual(time.start, time.stop)
+    diffusing = accurate_steps(scales, viscosity, SCHEMES["implicit"], accuracy)[1]
+    long = min(
+        long_step(scales, viscosity, accuracy), data_share(accuracy) * followed, max(diffusing, creeping)
+    )
+    long = dividing(duration, long, 4)  # so that four times the step also ends the run at its end
+    if name:
+        return name, long if name == "implicit" else dividing(duration, longest(name))
+    if longest("bdf2") > accurate_steps(scales, viscosity, SCHEMES["sisdc2"], accuracy)[1]:
         name = "bdf2"  # the step outlasts diffusion, and only this scheme damps at once what it cannot follow
     # long2 has one solve a step to sisdc2's two, but needs a shorter step, and carries a longer history.
     name = name or ("long2" if longest("long2") > 2 / 3 * longest("sisdc2") else "sisdc2")
-    return name, dividing(duration, longest(name))
+    step = dividing(duration, longest(name))
+    cost = IMPLICIT_COST * adaptive_steps(scales, accuracy, time.start, time.stop, long) + ADAPTING_COST
+    return ("implicit", long) if cost < SCHEMES[name].solves * duration / step else (name, step)
 
 
-def dividing(duration: float, longest: float) -> float:
-    """A step that ends a run at its end, in ten or more."""
-    return float(f"{duration / max(np.ceil(duration / round_down(longest) - 1e-6), 10):.15g}")
+def dividing(duration: float, longest: float, multiple: int = 1) -> float:
+    """A step that ends a run at its end, in ten or more, and in a multiple of so many."""
+    count = max(np.ceil(duration / round_down(longest) - 1e-6), 10)
+    return float(f"{duration / (multiple * np.ceil(count / multiple)):.15g}")
 
 
 def steady_step(scales: Scales, viscosity: float, size: float, width: float) -> float:

@@ -12,6 +12,7 @@ from scipy import fft
 from ..geometry.graded import GradedGrid
 from ..geometry.panels import ORDER
 from . import memory
+from .defaults import IMPLICIT_COST, adaptive_steps
 from .plan import Plan
 
 YARDSTICK = 8e-4  # seconds for a real FFT of 512 x 512 points, on the machine that the other times are from
@@ -69,12 +70,26 @@ def _seconds(plan: Plan, level: int, solves: float) -> float:
     return float(set_up + POLYNOMIALS * free * (SOLVE + on_walls / 2) + solves * (SOLVE + on_grid + on_walls))
 
 
+def _cost_in_solves(plan: Plan) -> float:
+    time, scheme = plan.settings.time, plan.march.scheme
+    if not scheme.implicit:
+        return plan.steps * scheme.solves
+    steps = adaptive_steps(plan.scales, plan.aim, time.start, time.stop, time.step)
+    return IMPLICIT_COST * (steps if plan.is_adaptive else plan.steps)
+
+
+def set_up_in_steps(plan: Plan) -> float:
+    """What a set-up costs, in implicit steps. It does not depend on the machine or on the ranks."""
+    set_up = _seconds(plan, 0, 0)
+    return set_up / (_seconds(plan, 0, IMPLICIT_COST) - set_up)
+
+
 def forecast(plan: Plan, ranks: int, refines: bool) -> Forecast:
     """`refines` says that a steady run chooses its own grid."""
     pace, settings = _machine() / ranks**PARALLEL, plan.settings
     if not settings.time.steady:
         needed = memory.needed(settings, ranks, *_sizes(plan, 0))
-        seconds = pace * _seconds(plan, 0, plan.steps * plan.march.scheme.solves)
+        seconds = pace * _seconds(plan, 0, _cost_in_solves(plan))
         return Forecast((needed, needed), (seconds, seconds))
     iterations, last = memory.krylov_length(plan.problem, plan.scales), FURTHER_LEVELS * refines
     least, most = (

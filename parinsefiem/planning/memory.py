@@ -85,6 +85,7 @@ def needed(
     solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
     per_point: float = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
     per_point += 3 * width * krylov * settings.time.steady
+    per_point += scheme.implicit * 50  # the sweeps' fields
     per_point += width * GRADED * bool(settings.grid.growth)
     per_panel = 15_000 * stored * -np.log10(solver.tolerance) * (1 + settings.time.steady)
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices

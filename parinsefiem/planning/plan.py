@@ -31,6 +31,7 @@ from .grading import choose_growth, grading_for
 from .scales import Scales, Timeline, data_scales
 
 MOST_STEPS = 10**9
+ABRUPT_LEVEL = -2  # the power of two by which such a start's steps are shorter
 DRIVE_SLACK = 10  # times the velocity: a right-hand side that the tolerance has a margin for
 ENERGY_EVERY = 20  # steps: the integrals cost about as much as one
 GIVEN_GRID_TOLERANCE = 1e-8  # someone who sets the spacing is after its own accuracy
@@ -49,7 +50,7 @@ class Resumed:
     potential_degree: int
     step: float
     changes: tuple[tuple[int, int], ...]
-    inertia: float
+    step_scales: tuple[float, ...]
     time: float
     push: Callable[[Settings], Push | None]  # the run's own, if these settings ask for the same
     check: Callable[[Case], None]  # refuses another problem
@@ -86,6 +87,11 @@ class Plan:
     @property
     def steps(self) -> int:
         return self.march.steps_in(self.settings.time.duration)
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the step follows the flow."""
+        return bool(self.settings.time.adaptive) and self.march.scheme.implicit
 
     @property
     def alpha(self) -> float:
@@ -136,6 +142,11 @@ class Plan:
 
     def divergence_advice(self) -> str:
         step = self.march.step
+        if self.is_adaptive:
+            return (
+                f"A step as short as {step:.3g} did not help, so the grid is too coarse: halve grid.spacing "
+                f"({self.space.grid.spacing:g})."
+            )
         return (
             f"Reduce time.step from {step:g} to {defaults.round_down(min(self.stable_step, step / 2)):g} or "
             f"less. If that does not help, the grid is too coarse: halve grid.spacing "
@@ -207,15 +218,37 @@ def make_plan(
     chosen, space = world.shared(choose, [*own, problem.domain])
     method = SCHEMES[chosen.time.scheme or "euler"]
     if resumed:
-        march = March(method, float(time.start), float(resumed.step), resumed.changes, resumed.inertia)
+        march = March(method, float(time.start), float(resumed.step), resumed.changes, *resumed.step_scales)
     else:
         inertia = scales.peak_speed**2 / problem.viscosity * (problem.convection and method.implicit)
-        march = March(method, float(time.start), float(chosen.time.step), (), float(f"{inertia:.2g}"))
+        march = March(
+            method,
+            float(time.start),
+            float(chosen.time.step),
+            (),
+            *(float(f"{value:.2g}") for value in (scales.given_speed, inertia)),
+        )
+        if (
+            chosen.time.adaptive
+            and method.implicit
+            and world.on_root(lambda: _starts_abruptly(chosen, problem, scales))
+        ):
+            march = march.changed(0, ABRUPT_LEVEL)
     if time.steady:
         step = resumed.step if resumed else world.decide(_steady_step(problem, scales))
         march = March(SCHEMES["euler"], float(time.stop), step)
     push = world.on_root(lambda: _push(chosen, problem, scales, settled, resumed))
     return Plan(replace(case, settings=chosen), scales, split, space, march, settled, aim, push)
+
+
+def _starts_abruptly(settings: Settings, problem: Problem, scales: Scales) -> bool:
+    """Whether it starts from a given flow, or impulsively. The first steps are of a lower order."""
+    start = settings.time.start
+    if settings.flow.start_from or not isinstance(problem.initial, str):
+        return True
+    speeds = [np.abs(wall.sampled(start)).max() for wall in problem.walls]
+    speeds += [abs(problem.stream_at(start)), abs(problem.mean_at(start))]
+    return problem.initial == "rest" and bool(max(speeds) > 1e-3 * scales.given_speed)
 
 
 def _push(
@@ -246,7 +279,9 @@ def _surveyed(
     """With what only a first solve can tell, if anything is to be chosen from it."""
     settings, problem, time = case.settings, case.problem, case.settings.time
     choosing = not ((time.step or time.steady) and settings.grid.spacing)
-    choosing |= time.scheme == "implicit" and not (resumed or time.steady)  # its formula depends on the speed
+    choosing |= (time.scheme == "implicit" or bool(time.adaptive)) and not (
+        resumed or time.steady
+    )  # for its formula
     is_cell, driven = (
         bool(problem.domain.cell.area),
         split.stirs or split.samples is not None or _pressures_drive(problem),
@@ -340,10 +375,12 @@ def _resolution(case: Case, scales: Scales, accuracy: float, spacing: float) -> 
         tighter = defaults.choose_tolerance(accuracy) / max(passes, scales.length / scales.narrowest / 4, 1)
         return settings.or_else("solver", tolerance=min(tolerance, max(float(f"{tighter:.1g}"), 1e-13)))
     radius = domain.smallest_radius
-    choices = settings.grid.spacing, settings.solver.extension_order, duration, radius
-    name = given.time.scheme or ("sisdc2" if given.time.step else "")
+    choices = settings.grid.spacing, settings.solver.extension_order, given.time, radius
+    name = given.time.scheme or ("implicit" if given.time.adaptive else "sisdc2" if given.time.step else "")
     scheme, step = defaults.choose_march(scales, viscosity, accuracy, *choices, name)
     settings = settings.or_else("time", scheme=scheme, step=step)
+    if scheme == "implicit" and not given.time.step:
+        settings = settings.or_else("time", adaptive=True)
     # Near Stokes flow a body's density is large, and mostly cancels: single precision would lose the rest.
     if radius**2 < 1e-2 * viscosity * settings.time.step:
         tolerance = min(tolerance, 1e-7)

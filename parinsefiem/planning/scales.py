@@ -12,6 +12,7 @@ from ..geometry.cell import Cell
 from ..physics.fields import Field
 from ..physics.patches import value_at
 from ..physics.problem import Problem, Wall, check_flux
+from .pace import Pace
 from .timeline import Course, follow
 
 MOST_INSTANTS = 6
@@ -46,6 +47,7 @@ class Scales:
     wakes: Sequence[float] = ()  # and its greatest cosine with −x, x, −y and y
     mean_speed: float = 0.0  # the greatest of a periodic cell's mean velocity
     drive: float = 0.0  # and of the uniform force behind it
+    pace: Pace = Pace()  # `time` at each moment
 
     @property
     def through_speed(self) -> float:
@@ -150,8 +152,8 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         value_at(pressure, start)
     for time in [] if problem.force.zero else instants:
         problem.force.checked(domain.scattered(400), time)
-    times = [course.time_scale(given) for course in timeline.walls]
-    times += [course.time_scale(course.size) for course in timeline.pushes]
+    paces = [course.pace(given) for course in timeline.walls]
+    pace = Pace.of(paces + [course.pace(course.size) for course in timeline.pushes])
     outlet = min(map(_outlet, walls), default=np.inf)
     scales = Scales(
         given,
@@ -159,7 +161,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         sliding,
         length,
         layer,
-        min(times, default=np.inf),
+        pace.shortest,
         instants,
         inflow,
         when,
@@ -167,6 +169,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         outlet,
         problem.convection,
         given,
+        pace=pace,
     )
     if not streams.any():
         return scales

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array, dot
 from ..case.settings import TimeSettings
 from ..physics.fields import Field
+from .pace import Pace
 
 SAMPLES, FUNCTION_SAMPLES, POINTS = 1024, 16384, 32
 STRIDE, HIDDEN = 0.1, 2e-3  # of the data's size: the most that they may change over a span, and hide in it
@@ -44,12 +45,12 @@ class Course:
         )  # and when a push is most reversed
         return [float(self.times[part.max(axis=1).argmax()]) for part in parts]
 
-    def time_scale(self, size: float) -> float:
-        """The least time in which it changes by `size`, or in which a swing turns through a radian."""
+    def pace(self, size: float) -> Pace:
+        """The time in which it changes by `size`, or in which a swing turns through a radian."""
         spans, changes = np.diff(self.times), np.diff(self.values, axis=0)
-        gradual = spans > 2 * JUMP * np.ptp(self.times)
-        rate = (np.abs(changes).max(axis=1) / spans)[gradual].max(initial=0)
-        shortest = size / rate if rate > 1e-200 * size else np.inf
+        rates = np.abs(changes).max(axis=1) / spans * (spans > 2 * JUMP * np.ptp(self.times))
+        with np.errstate(all="ignore"):
+            found = [Pace.between(self.times, np.where(rates > 1e-200 * size, size / rates, np.inf))]
         liveliest = np.abs(changes).sum(axis=0).argmax()
         for change in (changes[:, liveliest].real, changes[:, liveliest].imag):
             moving = np.flatnonzero(change)
@@ -62,10 +63,9 @@ class Course:
                 halves = self.times[
                     moving[np.minimum(np.searchsorted(travel, ends - swings / 2), len(moving) - 1)]
                 ]
-                shortest = min(
-                    shortest, np.diff(halves[swings > 5 * HIDDEN * size]).min(initial=np.inf) / np.pi
-                )
-        return float(shortest)
+                halves = halves[swings > 5 * HIDDEN * size]
+                found.append(Pace.between(halves, np.diff(halves) / np.pi))
+        return Pace.of(found)
 
     def settles(self, allowed: float) -> float:
         """The time from which it stays within `allowed` of its last value.
@@ -88,7 +88,7 @@ def follow(field: Field, places: tuple[Array, Array, Array], time: TimeSettings)
     start, end, duration = time.start, time.stop, time.duration
     whole = field.bounds(places[0], np.array([[start], [end]]), *places[1:])
     count = FUNCTION_SAMPLES if whole is None else SAMPLES
-    if time.step:  # the run itself looks no closer than this
+    if time.step and not time.adaptive:  # the run itself looks no closer than this
         count = int(np.clip(2 * duration / time.step, 64, count))
     # Uneven, so that no periodic signal hides between them, and no formula's round singular time is hit.
     inner = (np.arange(count) + 0.25 + (np.arange(1, count + 1) * 0.618034 % 1) / 2) / count

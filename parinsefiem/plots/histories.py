@@ -29,7 +29,7 @@ def force_figure(
     axes["fy"].set_xlabel("$t$")
 
     # The lift's spectrum over the second half, padded so that the peak can be read off.
-    even = np.arange(t[-1], (t[0] + t[-1]) / 2, t[-2] - t[-1])[::-1]  # the step may have been halved
+    even = np.arange(t[-1], (t[0] + t[-1]) / 2, t[-2] - t[-1])[::-1]  # the step may have changed
     lift = np.array([np.interp(even, t, own) for own in values])
     window = np.hanning(lift.shape[1] + 2)[1:-1]
     lift = lift - (lift @ window / window.sum())[:, None]

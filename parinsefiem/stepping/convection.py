@@ -18,10 +18,12 @@ from ..arrays import Array
 from ..compiled import kernel
 from ..stokes import ModifiedStokes
 from .halos import MARGIN
-from .moving_walls import WallBand, lag, lowering
+from .moving_walls import DEPTH, LAG, LOWERING, QUIET, WallBand, fading, rules_for
+from .tables import March
 from .transport import CARRIES, DEFECT_X, FLUID, ROLE, SOLID, TRAVEL_X, VorticityTransport, sizes_of
 
 PAST, AHEAD, LOWER, KEPT = range(4)  # the rows of the weights, as in `Weights`
+MOST_COURANT = 1e3  # that the sweeps are planned for
 THREE = "UniTuple(REAL[:, :, ::1], 3)"
 
 
@@ -99,8 +101,8 @@ def _explicit(
 
 
 @kernel(
-    f"c16[::1](REAL[:, :, ::1], {THREE}, {THREE}, f8[:, ::1], f8, i8[:, ::1], f8[::1], f8[::1], "
-    "f8[::1], f4[:, :, ::1])"
+    f"c16[::1](REAL[:, :, ::1], {THREE}, {THREE}, f8[:, ::1], f8, i8[:, ::1], f8[::1], f8[:, ::1], "
+    "f4[:, :, ::1])"
 )
 def _lower_beside_walls(
     out: Array,
@@ -110,20 +112,26 @@ def _lower_beside_walls(
     tau: float,
     band: Array,
     cells: Array,
-    fading: Array,
-    numbers: Array,
+    rules: Array,
     given: Array,
 ) -> Array:
-    """Lower the order in `out` and in D, and return N* at the band's points. `numbers` are c at its nodes."""
-    convection = np.zeros(len(band), np.complex128)
+    """Lower the order in `out` and in D, and return N* at the band's points.
+
+    It is NaN where nothing is done.
+    """
+    convection = np.full(len(band), np.nan + 0j)
     for n in range(len(band)):
-        j, i, c = band[n, 0], band[n, 1], numbers[band[n, 2]]
-        if c == 0:
+        j, i, node = band[n, 0], band[n, 1], band[n, 2]
+        if rules[node, LOWERING] == 0 or cells[n] >= rules[node, DEPTH]:
             continue
-        share, added, before = lowering(c), 0j, 0j
-        if share > 0.5 and cells[n] <= 1:  # the layer's own vorticity is no source
+        if cells[n] <= rules[node, QUIET]:
             given[j, ROLE, MARGIN + i] = CARRIES
-        share *= fading[n]
+        share, added, before, convection[n] = (
+            rules[node, LOWERING] * fading(cells[n], rules[node, DEPTH]),
+            0j,
+            0j,
+            0,
+        )
         for m in range(3):
             u, side = (
                 complex(fields[m][0, j, i], fields[m][1, j, i]),
@@ -140,15 +148,13 @@ def _lower_beside_walls(
     return convection
 
 
-@kernel("f8(i8[:, ::1], f8[::1], c16[::1], f4[::1], f4[::1], f4[:, :, ::1])")
-def _open_walls(
-    band: Array, numbers: Array, walls: Array, rate_x: Array, rate_y: Array, given: Array
-) -> float:
+@kernel("f8(i8[:, ::1], f8[:, ::1], c16[::1], f4[::1], f4[::1], f4[:, :, ::1])")
+def _open_walls(band: Array, rules: Array, walls: Array, rate_x: Array, rate_y: Array, given: Array) -> float:
     """Let δω into the solid behind walls that move. Returns the Courant number there."""
     courant = 0.0
     for n in range(len(band)):
         j, i, node = band[n, 0], band[n, 1], band[n, 2]
-        if lowering(numbers[node]) > 0.5:
+        if rules[node, QUIET] > 0:
             across, up = walls[node].real * rate_x[i], walls[node].imag * rate_y[j]
             given[j, TRAVEL_X, MARGIN + i], given[j, TRAVEL_X + 1, MARGIN + i] = across, up
             given[j, ROLE, MARGIN + i], courant = CARRIES, max(courant, abs(across) + abs(up))
@@ -172,8 +178,8 @@ def _add_transport(out: Array, spin: Array, given: Array, size_x: Array, size_y:
 
 
 @kernel(
-    "void(REAL[:, :, ::1], f4[:, :], f4[:, :, ::1], f4[::1], f4[::1], f8, i8[:, ::1], f8[::1], "
-    "f8[::1], c16[::1], c16[::1])"
+    "void(REAL[:, :, ::1], f4[:, :], f4[:, :, ::1], f4[::1], f4[::1], f8, i8[:, ::1], f8[::1], f8[:, ::1], "
+    "c16[::1], c16[::1])"
 )
 def _lag_beside_walls(
     out: Array,
@@ -183,24 +189,23 @@ def _lag_beside_walls(
     size_y: Array,
     tau: float,
     band: Array,
-    fading: Array,
-    numbers: Array,
+    cells: Array,
+    rules: Array,
     last: Array,
     convection: Array,
 ) -> None:
-    """`convection` comes as N*, and leaves as all that the step uses. It is NaN beside a wall at rest."""
+    """`convection` comes as N*, and leaves as all that the step uses."""
     for n in range(len(band)):
-        j, i, c = band[n, 0], band[n, 1], numbers[band[n, 2]]
-        if c == 0:
-            convection[n] = np.nan
+        if np.isnan(convection[n].real):
             continue
+        j, i, node = band[n, 0], band[n, 1], band[n, 2]
         across, up = (
             size_x[i] * given[j, TRAVEL_X, MARGIN + i],
             size_y[j] * given[j, TRAVEL_X + 1, MARGIN + i],
         )
-        convection[n] += complex(up, -across) * spin[j, MARGIN + i] / tau
+        convection[n] += complex(up, -across) * (spin[j, MARGIN + i] * (1 / tau))
         if not np.isnan(last[n].real):
-            change = lag(c) * fading[n] * (last[n] - convection[n])
+            change = rules[node, LAG] * fading(cells[n], rules[node, DEPTH]) * (last[n] - convection[n])
             convection[n] += change
             out[0, j, i] += tau * change.real
             out[1, j, i] += tau * change.imag
@@ -209,45 +214,41 @@ def _lag_beside_walls(
 class ImplicitConvection:
     """`last` is the convection that the last step used in the `band`, and its only state."""
 
-    def __init__(self, solver: ModifiedStokes, viscosity: float, substep: float, may_move: Array) -> None:
-        self._solver, self._substep, self._viscosity, spacing = (
-            solver,
-            substep,
-            viscosity,
-            solver.grid.spacing,
-        )
-        self.transport = VorticityTransport(solver.slabs, substep * viscosity / spacing**2)
-        self.band = WallBand(solver, may_move)
+    def __init__(self, solver: ModifiedStokes, viscosity: float, march: March, may_move: Array) -> None:
+        self._solver, self._substep = solver, march.substep
+        self.inertia, self._rate = march.substep / viscosity, march.substep / solver.grid.spacing
+        self.transport = VorticityTransport(solver.slabs, march.substep * viscosity / solver.grid.spacing**2)
+        self.band = WallBand(solver, may_move, self._rate * (march.inertia * viscosity) ** 0.5)
         across, up = sizes_of(solver.slabs)
         self._sizes = across.astype(np.float32), up[solver.rows].astype(np.float32)
-        self._rates = [np.float32(substep / spacing) / sizes for sizes in self._sizes]
+        self._rates = [np.float32(self._rate) / sizes for sizes in self._sizes]
         self.last = np.full(len(self.band.fluid), complex(np.nan))
         self.courant = 0.0  # of the last substep
+        self._given = np.empty(0, complex)
 
-    def numbers(self, velocity: Array) -> Array:
-        """c = τU²/ν."""
-        return self._substep / self._viscosity * (velocity.real**2 + velocity.imag**2)
+    def _see(self, walls: Array) -> None:
+        """Data that are as before are the same array, on every rank."""
+        if walls is not self._given:
+            self._given, self._walls, band = walls, self.band.velocities(walls), self.band
+            self._rules = rules_for(self._walls, band.normals, self.inertia, self._rate, band.depth)
 
     def add(
         self, out: Array, forced: bool, fields: tuple, sides: tuple, weights: Weights, walls: Array
     ) -> None:
-        """Make R in `out`, which holds τf if it is `forced`. `sides` are the solutions' own R, and `walls`
-        the latest velocity at the nodes. Collective.
+        """Make R in `out`, which holds τf if it is `forced`. Collective.
+
+        `sides` are the solutions' own R, and `walls` the latest velocity at the nodes.
         """
         solver, band, tau, given = self._solver, self.band, self._substep, self.transport.given.own
-        table, walls = np.array(weights), band.velocities(walls)
-        numbers = self.numbers(walls)
+        self._see(walls)
+        table, beside = np.array(weights), (tau, band.fluid, band.cells, self._rules)
         courant = _explicit(
             out, forced, fields, sides, table.astype(out.dtype), tau, solver.mask, *self._rates, given
         )
-        convection = _lower_beside_walls(
-            out, fields, sides, table, tau, band.fluid, band.cells, band.fading, numbers, given
-        )
-        courant = max(courant, _open_walls(band.solid, numbers, walls, *self._rates, given))
-        self.courant = float(solver.world.max(courant if courant < np.inf else 1e30))
-        spin = self.transport(min(self.courant, 1e3))
+        convection = _lower_beside_walls(out, fields, sides, table, *beside, given)
+        courant = max(courant, _open_walls(band.solid, self._rules, self._walls, *self._rates, given))
+        self.courant = float(solver.world.max(courant if courant < MOST_COURANT else MOST_COURANT))
+        spin = self.transport(self.courant)
         _add_transport(out, spin, given, *self._sizes)
-        _lag_beside_walls(
-            out, spin, given, *self._sizes, tau, band.fluid, band.fading, numbers, self.last, convection
-        )
+        _lag_beside_walls(out, spin, given, *self._sizes, *beside, self.last, convection)
         self.last = convection

@@ -7,6 +7,7 @@ of other lengths, its past values are those of the parabola through the last thr
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,23 @@ from ..parallel.state import State
 from ..stokes import ModifiedStokes, Solution, Stress
 from .combine import Forcing, OpeningParts, combine_solutions, combine_stresses, kinetic
 from .convection import THREE, ImplicitConvection, Weights
-from .moving_walls import lag
 from .short_waves import ShortWaves
 from .stepper import Solve, Stepper
 from .tables import March
 
 KEPT = 3  # solutions
+SLOW = 0.25  # of the data's speed: a slower flow's miss is measured against that
+ROUGH_STEPS = 20  # at the start, whose misses say little of the step
+
+
+class Miss(NamedTuple):
+    """The velocity less its extrapolation from the last three steps; and its change in the step.
+
+    Each is a typical size where it is large, √(Σe⁴ / Σe²), over the same measure of the velocity.
+    """
+
+    size: float
+    change: float
 
 
 def _lagrange(ages: Sequence[float], age: float) -> Array:
@@ -43,22 +55,25 @@ def _weights(
 
 @kernel(f"f8[::1](REAL[:, :, ::1], {THREE}, REAL[::1], b1[:, ::1])", reorder=True)
 def _misses(new: Array, fields: tuple, ahead: Array, fluid: Array) -> Array:
-    """The sums over the fluid of the second and the fourth power of the velocity less its extrapolation."""
-    sums, (f0, f1, f2), (a0, a1, a2) = np.zeros(3), fields, ahead
+    """The sums over the fluid of the second and the fourth power of the miss, the change and the velocity."""
+    sums, (f0, f1, f2), (a0, a1, a2) = np.zeros(6), fields, ahead
     for j in range(len(fluid)):
         wet, u, v = fluid[j], new[0, j], new[1, j]
         u0, u1, u2, v0, v1, v2 = f0[0, j], f1[0, j], f2[0, j], f0[1, j], f1[1, j], f2[1, j]
-        second = fourth = 0.0
+        miss2 = miss4 = change2 = change4 = speed2 = speed4 = 0.0
         for i in range(len(wet)):
             across, up = (
                 u[i] - a0 * u0[i] - a1 * u1[i] - a2 * u2[i],
                 v[i] - a0 * v0[i] - a1 * v1[i] - a2 * v2[i],
             )
-            square = np.float64(across * across + up * up) * wet[i]
-            second += square
-            fourth += square * square
-        sums[0] += second
-        sums[1] += fourth
+            inside = np.float64(wet[i])
+            miss = inside * (across * across + up * up)
+            change = inside * ((u[i] - u0[i]) ** 2 + (v[i] - v0[i]) ** 2)
+            speed = inside * (u[i] * u[i] + v[i] * v[i])
+            miss2, change2, speed2 = miss2 + miss, change2 + change, speed2 + speed
+            miss4, change4, speed4 = miss4 + miss * miss, change4 + change * change, speed4 + speed * speed
+        for k, total in enumerate((miss2, change2, speed2, miss4, change4, speed4)):
+            sums[k] += total
     return sums
 
 
@@ -94,14 +109,11 @@ class _ImplicitForcing(Forcing):
         (velocity, last), weights = parts(self.solutions[0]), self._weights
         if not (convection := self._stepper.convection):
             return np.zeros(len(last))
-        numbers, energies = (
-            convection.numbers(velocity),
-            np.array([kinetic(parts(own)[0]) for own in self.solutions]),
-        )
-        push = weights.ahead @ energies + np.minimum(2 * np.sqrt(numbers), 1) * (
-            (weights.lower - weights.ahead) @ energies
-        )
-        return push + lag.py_func(numbers) * self._stepper.has_solved * (last - push)
+        c = convection.inertia * 2 * kinetic(velocity)
+        energies = np.array([kinetic(parts(own)[0]) for own in self.solutions])
+        push = weights.ahead @ energies
+        push += np.minimum(2 * np.sqrt(c), 1) * (weights.lower @ energies - push)
+        return push + c / (1 + c) * self._stepper.has_solved * (last - push)
 
 
 class ImplicitStepper(Stepper):
@@ -124,7 +136,9 @@ class ImplicitStepper(Stepper):
         self.short_waves, self.phase = ShortWaves(solver.slabs), solver.world.meter.phase
         self._ages: list[float] = [0.0]  # of the solutions, in flow time
         self._substeps: list[float] = [0.0]  # with which each was solved; zero for a state that was given
-        self._compared: tuple[tuple, Array] | None = None
+        self._least_speed = SLOW * march.speed
+        self.miss: Miss | None = None  # of the last step, from the fourth on
+        self._missed = [0.0, 0.0]  # the integral of its size over the time, and that time
 
     @property
     def has_solved(self) -> bool:
@@ -134,7 +148,9 @@ class ImplicitStepper(Stepper):
         return self._walls(self.time)
 
     def advance(self) -> None:
-        end, self._compared = self.time_of(self.steps + 1), None
+        end, self.miss = self.time_of(self.steps + 1), None
+        self._earlier = self.history, self._ages, self._substeps, self._missed
+        self._lagged = self.convection.last if self.convection else np.empty(0)
         if self.has_solved:
             # A rough start must not be extrapolated, so the degree rises one step at a time.
             degree = min(self.steps - 1, len(self.history) - 1)
@@ -145,7 +161,7 @@ class ImplicitStepper(Stepper):
             forcing = _ImplicitForcing(self, weights, self._substeps[0] == self._substep)
             self._add(self._solve(forcing, {end: 1}, end), self.step)
             if degree == KEPT - 1:
-                self._compared = tuple(solution.fields for solution in forcing.solutions), weights.ahead
+                self._measure(tuple(solution.fields for solution in forcing.solutions), weights.ahead)
         else:
             self._start(end)
         self.steps += 1
@@ -175,17 +191,31 @@ class ImplicitStepper(Stepper):
             self._substeps[:2],
         )
 
-    def miss(self) -> Array | None:
-        """Collective."""
-        if not self._compared:
-            return None
-        (fields, ahead), new = self._compared, self.current.fields
-        return self._solver.world.sum_in_place(
-            _misses(new, fields, ahead.astype(new.dtype), self._solver.mask)
-        )
+    def _measure(self, fields: tuple, ahead: Array) -> None:
+        new, solver = self.current.fields, self._solver
+        with self.phase("diagnostics"):
+            sums = solver.world.sum_in_place(_misses(new, fields, ahead.astype(new.dtype), solver.mask))
+        miss, change, speed = np.sqrt(sums[3:] / (sums[:3] + 1e-300)).tolist()
+        speed = max(speed, self._least_speed)
+        self.miss = Miss(miss / speed, change / speed)
+        if self.steps >= ROUGH_STEPS:
+            self._missed = [self._missed[0] + self.step * self.miss.size, self._missed[1] + self.step]
+
+    @property
+    def error(self) -> float:
+        """The mean size of the miss so far."""
+        return self._missed[0] / (self._missed[1] or 1)
+
+    def retreat(self) -> None:
+        """Take back the last step."""
+        self.history, self._ages, self._substeps, self._missed = self._earlier
+        self.steps -= 1
+        if self.convection:
+            self.convection.last = self._lagged
 
     def save_instant(self, state: State, free: Part) -> None:
         state.notes |= {"step": self.steps, "time": self.time, "ages": self._ages, "substeps": self._substeps}
+        state.notes["missed"] = self._missed
         state.whole["far"] = np.array([past.far for past in self.history])
         for k, past in enumerate(self.history):
             state.rows[f"history/{k}"], state.rows[f"right_sides/{k}" if k else "forcing"] = (
@@ -197,7 +227,7 @@ class ImplicitStepper(Stepper):
             state.rows["lagged"] = self._on_grid(self.convection)
 
     def _on_grid(self, convection: ImplicitConvection) -> Array:
-        values = np.zeros((2, *self._solver.mask.shape))
+        values = np.full((2, *self._solver.mask.shape), np.nan)
         values[:, convection.band.fluid[:, 0], convection.band.fluid[:, 1]] = (
             convection.last.real,
             convection.last.imag,
@@ -205,7 +235,7 @@ class ImplicitStepper(Stepper):
         return values
 
     def load_instant(self, state: State, free: Part) -> None:
-        now = self.current
+        now, self._missed = self.current, state.notes["missed"]
         self.steps, self._ages, self._substeps = (state.notes[name] for name in ("step", "ages", "substeps"))
         self.history = [
             Solution(

@@ -2,68 +2,91 @@
 
 There a solve's own layer is still convected explicitly, with a gain of about −√c / 2 a step, for c = τU²/ν.
 So within a few cells of such a wall the convection is extrapolated at second order, and keeps a share of its
-last value. Both vanish with c, and so with the step. δω also passes through that wall, at the wall's
-velocity.
+last value. Both shares vanish with c, so the error that they make is of second order in the step. δω also
+passes through that wall, at the wall's velocity.
+
+The constants were found on ducts, boxes and discs, at cell Reynolds numbers up to 25 and Courant numbers up
+to 6.
 """
 
 import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
-from ..compiled import inline
+from ..compiled import inline, kernel
 from ..geometry.cell import Nearby
 from ..geometry.panels import ORDER
 from ..stokes import ModifiedStokes
 
-FADING, DEPTH = 4, 10  # cells: the width of the Gaussian by which both fade, and where they end
+# The band's depth in cells: the least and the most, and as it grows with the cells that cross the wall in a
+# substep.
+LEAST_DEPTH, MOST_DEPTH, BASE_DEPTH, DEPTH_PER_CELL = 8.5, 24.0, 5.0, 5.6
+SLIDING = 0.5  # what a velocity along the wall counts for in the lag, against one across it
+LOWERING, LAG, DEPTH, QUIET = range(4)  # the columns of a node's `rules`
 
 
 @inline
-def lowering(c: float) -> float:
-    """The share of the second-order extrapolation on the wall."""
-    return min(2 * np.sqrt(c), 1.0)
+def depth_for(crossing: float) -> float:
+    return min(max(LEAST_DEPTH, BASE_DEPTH + DEPTH_PER_CELL * crossing), MOST_DEPTH)
 
 
 @inline
-def lag(c: float) -> float:
-    """The share of the last step's convection on the wall."""
-    return c / (1 + c)
+def fading(cells: float, depth: float) -> float:
+    """From 1 on the wall to 0 at this depth, much like a Gaussian."""
+    rest = max(1 - (cells / depth) ** 2, 0.0)
+    return (rest * rest * rest) ** 2
+
+
+@kernel("f8[:, ::1](c16[::1], c16[::1], f8, f8, f8)")
+def rules_for(velocity: Array, normals: Array, inertia: float, rate: float, depth: float) -> Array:
+    """By node: the share of the second-order extrapolation on the wall, and that of the last convection; the
+    band's depth; and the cells within which the layer's own vorticity is no source of δω.
+
+    `inertia` is τ/ν, and `rate` is τ over the spacing.
+    """
+    rules = np.empty((len(velocity), 4))
+    for n in range(len(velocity)):
+        turned = velocity[n] * normals[n].conjugate()
+        across, along = turned.real, turned.imag
+        rules[n, LOWERING] = min(2 * np.sqrt(inertia * (across * across + along * along)), 1.0)
+        c = inertia * (across * across + SLIDING * along * along)
+        rules[n, LAG], rules[n, DEPTH] = c / (1 + c), min(depth_for(rate * abs(across)), depth)
+        rules[n, QUIET] = (1.5 if across > abs(along) else 0.999) if rules[n, LOWERING] > 0.5 else -1.0
+    return rules
 
 
 class WallBand:
-    """This rank's points within DEPTH cells of a node that may move: `fluid` ones, and `solid` ones.
+    """This rank's points within `depth` cells of a node that may move: `fluid` ones, and `solid` ones.
 
-    Each is a table of the row, the column, and the nearest node's place in `velocities`. Making one is
-    collective.
+    Each is a table of the row, the column, and the nearest node's place in `velocities` and `normals`.
+    `cells` are the fluid ones' distances from it. Making one is collective.
     """
 
-    def __init__(self, solver: ModifiedStokes, may_move: Array) -> None:
-        """`may_move` marks nodes of the whole boundary."""
+    def __init__(self, solver: ModifiedStokes, may_move: Array, courant: float) -> None:
+        """`may_move` marks nodes of the whole boundary.
+
+        `courant` is the most that is expected in a substep.
+        """
         grid, boundary, rows = solver.grid, solver.boundary, solver.rows
+        self.depth = float(depth_for.py_func(courant))
         places, nodes, cells = np.empty((0, 2), int), np.empty(0, int), np.empty(0)
         if may_move.any():
-            at = np.round(grid.in_cells(boundary.points[may_move]))
+            reach, at = int(self.depth) + 1, np.round(grid.in_cells(boundary.points[may_move]))
             marks = np.zeros((grid.ny, grid.nx), bool)
             marks[at.imag.astype(int) % grid.ny, at.real.astype(int) % grid.nx] = True
-            marks = marks.take(np.arange(rows.start - DEPTH, rows.stop + DEPTH), 0, mode="wrap")
-            places = np.argwhere(ndimage.maximum_filter(marks, 2 * DEPTH + 1, mode="wrap")[DEPTH:-DEPTH])
-            walls = Nearby(boundary.points, boundary.domain.cell, 2 * DEPTH * grid.spacing)
+            marks = marks.take(np.arange(rows.start - reach, rows.stop + reach), 0, mode="wrap")
+            places = np.argwhere(ndimage.maximum_filter(marks, 2 * reach + 1, mode="wrap")[reach:-reach])
+            walls = Nearby(boundary.points, boundary.domain.cell, 2 * reach * grid.spacing)
             distances, nodes, _ = walls.nearest(grid.x[places[:, 1]] + 1j * grid.y[rows][places[:, 0]])
-            kept = may_move[nodes] & (distances < DEPTH * grid.spacing)
+            kept = may_move[nodes] & (distances < self.depth * grid.spacing)
             places, nodes, cells = places[kept], nodes[kept], distances[kept] / grid.spacing
         self._halo, panels = solver.share.halo(np.unique(nodes // ORDER))
         numbers = np.zeros((boundary.panels, ORDER), int)
         numbers[panels] = np.arange(ORDER * len(panels)).reshape(-1, ORDER)
         table, in_fluid = np.column_stack([places, numbers.take(nodes)]), solver.mask[tuple(places.T)]
         self.fluid, self.solid, self.cells = table[in_fluid], table[~in_fluid], cells[in_fluid]
-        self.fading = np.exp(-((self.cells / FADING) ** 2))
-        self._walls: Array | None = None
+        self.normals = boundary.normals.reshape(-1, ORDER)[panels].ravel()
 
     def velocities(self, walls: Array) -> Array:
-        """From the velocity at this rank's nodes. Collective, unless it is the same array again."""
-        if walls is not self._walls:
-            self._walls, self._values = (
-                walls,
-                self._halo.start(walls.reshape(-1, ORDER)).finish().ravel().copy(),
-            )
-        return self._values
+        """From the velocity at this rank's nodes. Collective."""
+        return self._halo.start(walls.reshape(-1, ORDER)).finish().ravel().copy()

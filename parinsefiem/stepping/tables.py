@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,15 @@ class March:
     """How a flow is stepped. `step` is the present one.
 
     Each of the `changes` is a number of steps, and the power of two by which the step was multiplied after
-    them. `inertia` is speed² / viscosity, for the implicit scheme.
+    them. The implicit scheme needs the data's `speed`, and the flow's `inertia`: its greatest speed² /
+    viscosity.
     """
 
     method: Scheme
     start: float
     step: float
     changes: tuple[tuple[int, int], ...] = ()
+    speed: float = 0.0
     inertia: float = 0.0
 
     @cached_property
@@ -98,6 +101,14 @@ class March:
     def steps_in(self, duration: float) -> int:
         """The last may pass the end by less than itself."""
         return max(math.ceil(duration / self.step - self._earlier - 1e-6), 1)
+
+    def lengths(self) -> list[tuple[float, float]]:
+        """The time of each change, and the step from then on."""
+        levels = accumulate(power for _, power in self.changes)
+        return [
+            (self.time(at), self.step * 2.0 ** (level - self.level))
+            for (at, _), level in zip(self.changes, levels)
+        ]
 
     def changed(self, steps: int, power: int) -> "March":
         """From after so many steps. Any later change is forgotten."""

@@ -45,9 +45,16 @@ def advice(
         gentler = settings.grid.growth / found["grid.growth"]
     cost = finer * gentler**2 if settings.grid.growth else finer**2
     if not settings.time.steady:
-        stable = finer if plan.problem.convection else 1
+        stable = finer if plan.problem.convection and not plan.march.scheme.implicit else 1
         shorter = max(cuts["time"] ** (1 / order), stable)
-        if shorter > 1:
+        if shorter > 1 and plan.is_adaptive:  # the accuracy sets the step, and must leave the grid alone
+            found = {
+                "grid.spacing": settings.grid.spacing,
+                "solver.tolerance": settings.solver.tolerance,
+            } | found
+            found["solver.accuracy"] = round_down(max(plan.aim / shorter**3, 1e-6))
+            cost *= (plan.aim / found["solver.accuracy"]) ** (1 / 3)
+        elif shorter > 1:
             found["time.step"] = dividing(settings.time.duration, settings.time.step / shorter)
             cost *= settings.time.step / found["time.step"]
         if cuts.get("settling", 1) > 1:

@@ -5,12 +5,15 @@ import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from .. import __version__
 from ..batch.console import Console, clock
 from ..batch.job import run_case
 from ..batch.triggers import StopRequest
 from ..case.settings import Settings
 from ..driving import variants
+from ..driving.step_control import Schedule
 from ..errors import CaseError, DivergedError, Error
 from ..output.folder import RunFolder
 from ..output.results import Results
@@ -74,11 +77,21 @@ class Reruns:
             SETTLING * whole.time.duration, FEWEST_STEPS * whole.time.step
         )
         onward = onward.having("time", start=now, end=now + span)
+        if self.plan.is_adaptive:  # with the shortest step of the last cycle
+            times = own.series["t"]
+            last = np.diff(times[max(np.searchsorted(times, now - (own.period or 0)) - 1, 0) :]).min()
+            step = whole.time.step * 2.0 ** round(np.log2(last / whole.time.step))
+            onward = onward.having("time", step=step, adaptive=False)
         try:
             make_plan(self.world, onward)
         except CaseError:  # the data may end with the run
             return whole
         return onward
+
+    def _schedule(self) -> Schedule:
+        """A run again from the start changes its step when this one did, so that only its length differs."""
+        changes, step = self.own.summary.get("step_changes", []), self.plan.settings.time.step
+        return [(when, round(np.log2(length / step))) for when, length in changes]
 
     def _one(self, purpose: str, settings: Settings) -> Outcome | str:
         began, start = time.monotonic(), settings.time.start
@@ -114,7 +127,9 @@ class Reruns:
 
         if not self.world.on_root(done):
             quiet = Console(self.world.rank == 0, quiet=True)
-            summary = run_case(self.world, settings, folder, "restart", self.stop, quiet, estimates=False)
+            summary = run_case(
+                self.world, settings, folder, "restart", self.stop, quiet, False, self._schedule()
+            )
             if summary["status"] == "stopped":
                 raise StoppedError("the verification was stopped: the same command carries on with it")
         return self.world.on_root(lambda: Outcome.of(Results(folder), self.plan))

@@ -1,0 +1,127 @@
+"""Which step an adaptive march takes next. A step's `level` is the power of two by which it exceeds the
+case's.
+
+Every rule uses only what a checkpoint holds, so a restart makes the same choices.
+"""
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ..planning.defaults import data_share
+from ..planning.forecast import set_up_in_steps
+from ..planning.plan import Plan
+from ..stepping.implicit import Miss
+
+# Of the accuracy: the miss that is allowed. On wakes, the forces' error is from 0.3 to 2.3 times the miss.
+ALLOWED = 1 / 3
+# Of the allowed miss: a step is taken again; steps are shortened; and twice the step would do.
+REJECTED, TOO_MUCH, CALM = 5.0, 1.3, 0.13
+MEMORY = 8  # steps in the running mean of the miss
+SETTLING = 3  # steps after a change, whose misses still belong to the old step
+STARTING = 20  # steps over which the start's own roughness fades
+LOWEST, LOWEST_FOR_DATA, HIGHEST = -5, -12, 2
+# A disturbance may be too small for the miss to show, and yet have to grow. So a step longer than the case's
+# must also keep the miss below this share of the step's change, which is the square of the angle that it
+# turns through.
+TURN = 0.1
+NOISE = 1e-5  # of the speed: a miss that may be rounding
+SLACK = 1.3  # by which a step may exceed what the data ask for
+PATIENCE, MOST_PATIENCE = 8, 2048  # calm steps before a longer one is tried
+
+Schedule = Sequence[tuple[float, int]]  # times, in order, and the level from each on
+
+
+class Replay:
+    """Follows another run's levels."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._times, self._levels = [time for time, _ in schedule], [0, *(level for _, level in schedule)]
+
+    def wanted(self, plan: Plan, steps: int) -> int:
+        """The level for the step after so many."""
+        march = plan.march
+        return self._levels[bisect.bisect(self._times, march.time(steps) + 1e-3 * march.step)]
+
+    def retry(self, plan: Plan, steps: int, miss: Miss | None) -> int | None:
+        """The level at which step number `steps` must be taken again, if it must."""
+        return None
+
+    def notes(self) -> dict[str, Any]:
+        return {}
+
+
+@dataclass
+class StepControl:
+    """Follows the flow. Its methods are those of `Replay`."""
+
+    mean: float = 0.0  # of the miss over what is allowed
+    calm: list[int] = field(
+        default_factory=lambda: [0, 0]
+    )  # steps in a row that 2 and 4 times would have done for
+    patience: int = PATIENCE
+    visited: list[int] = field(default_factory=list)  # levels
+
+    _set_up = 0.0  # its cost in steps
+
+    def wanted(self, plan: Plan, steps: int) -> int:
+        self._set_up = self._set_up or set_up_in_steps(plan)
+        march, level = plan.march, plan.march.level
+        now, share, pace = march.time(steps), data_share(plan.aim), plan.scales.pace
+
+        def follows_data(power: int, ahead: int, slack: float) -> bool:
+            step = march.step * 2.0**power
+            return step <= slack * share * pace.within(now - step, now + ahead * step)
+
+        power = -1 if self.mean > TOO_MUCH and level > LOWEST else 0
+        while not follows_data(power, 2, SLACK) and level + power > LOWEST_FOR_DATA:
+            power -= 1
+        if not power and self.calm[0] >= self.patience:
+            fit = (k for k in (2, 1) if self._may_lengthen(plan, steps, k) and follows_data(k, PATIENCE, 1))
+            power = next(fit, 0)
+        return self._go(plan, steps, level + power)
+
+    def _may_lengthen(self, plan: Plan, steps: int, power: int) -> bool:
+        march, push, level = plan.march, plan.push, plan.march.level + power
+        left = plan.steps - steps
+        if self.calm[power - 1] < self.patience or march.ticks(steps) % 2**power or level > HIGHEST:
+            return False
+        if level > 0 and (left % 2**power or (push and march.time(steps) < push.start + push.duration)):
+            return False
+        # A new level needs a set-up. Waiting until as much has been lost never costs more than twice the
+        # least.
+        return left > PATIENCE and (level in self.visited or min(self.calm[0], left / 2) > self._set_up)
+
+    def retry(self, plan: Plan, steps: int, miss: Miss | None) -> int | None:
+        march, push, level = plan.march, plan.push, plan.march.level
+        if miss is None:
+            return None
+        ratio = miss.size / (ALLOWED * plan.aim)
+        turn = miss.size / (TURN * miss.change + NOISE)
+        excess = ratio / (1 + (STARTING / steps) ** 3)
+        if push and -SETTLING * march.step < push.start + push.duration - march.time(steps) < push.duration:
+            excess /= REJECTED  # the push need not be accurate
+        if not excess <= REJECTED and level > LOWEST:
+            power = math.ceil(math.log(min(excess, 64), 8)) if excess < math.inf else 2
+            return self._go(plan, steps, max(level - power, LOWEST))
+        if steps - march.since > SETTLING:
+            turns = level > 0 and steps - march.since > STARTING  # a new α moves the flow a little, too
+            self.mean += (min(max(excess, turn * turns), REJECTED) - self.mean) / MEMORY
+        for k in range(2):
+            is_calm = ratio * 8**k < CALM and (level + k < 0 or turn * 4**k < 2 * CALM)
+            self.calm[k] = self.calm[k] + 1 if is_calm else 0
+        return None
+
+    def _go(self, plan: Plan, steps: int, level: int) -> int:
+        march = plan.march
+        if level != march.level:
+            lengthened = march.since and march.changes[-1][1] > 0
+            if level < march.level and lengthened and steps - march.since < 4 * self.patience:
+                self.patience = min(4 * self.patience, MOST_PATIENCE)  # that was too soon
+            self.mean, self.calm, self.visited = 0.0, [0, 0], sorted({*self.visited, march.level})
+        return level
+
+    def notes(self) -> dict[str, Any]:
+        return asdict(self)
