@@ -144,7 +144,8 @@ class ModifiedStokes:
         else:
             self.layer = GridLayer(*given, self.dtype) if boundary.panels else NoLayer()
             self.potential = VolumePotential(slabs, alpha, self.dtype)
-        clear = mask if rim is None else clear_of_walls(slabs, boundary, mask, rim)
+        # The points at which R is the caller's. The extension gives it everywhere else.
+        self.fitted = clear = mask if rim is None else clear_of_walls(slabs, boundary, mask, rim)
         self.extend = Extension(
             share, slabs, clear, space.partitions, space.layout, options.tolerance, self.dtype
         )

@@ -67,13 +67,14 @@ class Patched:
         self.key = " and ".join(field.key for field in fields if not field.zero) or own.key
         self.steady, self.zero = all(f.steady for f in fields), all(f.zero for f in fields)
         self.uniform = False
-        self._known: tuple[Array, list[tuple[Field, Array, Array | None]]] = np.empty(0), []
+        # By the points: a wall's nodes, and the few at its corners.
+        self._known: dict[bytes, list[tuple[Field, Array, Array | None]]] = {}
 
     def _shares(
         self, points: Array, normals: Array, tangents: Array
     ) -> list[tuple[Field, Array, Array | None]]:
         """Each field, the points that it has, and for a flow rate its profile there."""
-        if not np.array_equal(self._known[0], points):
+        if (key := points.tobytes()) not in self._known:
             arcs, owners = self._ruler.arcs(points, tangents), np.full(len(points), -1)
             for k, part in enumerate(self._parts):
                 owners[self._ruler.fractions(part.stretches, arcs) >= 0] = k
@@ -90,8 +91,9 @@ class Patched:
                             part.profile(self._ruler, points[at], tangents[at]) * normals[at],
                         )
                     )
-            self._known = points.copy(), [share for share in shares if len(share[1]) and not share[0].zero]
-        return self._known[1]
+            shares = [share for share in shares if len(share[1]) and not share[0].zero]
+            self._known = dict(list(self._known.items())[-3:]) | {key: shares}
+        return self._known[key]
 
     def _gathered(
         self, get: Callable[[Field], Any], points: Array, time: Any, normals: Any, tangents: Any

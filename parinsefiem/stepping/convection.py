@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..compiled import bare, kernel
 from ..stokes import ModifiedStokes
 from .halos import MARGIN
 from .moving_walls import DEPTH, LAG, LOWERING, QUIET, WallBand, fading, rules_for
 from .tables import March
-from .transport import CARRIES, DEFECT_X, FLUID, ROLE, SOLID, TRAVEL_X, VorticityTransport, sizes_of
+from .transport import CARRIES, DEFECT_X, FLUID, ROLE, SOLID, TRAVEL_X, TRAVEL_Y, VorticityTransport, sizes_of
 
 PAST, AHEAD, LOWER, KEPT = range(4)  # the rows of the weights, as in `Weights`
 MOST_COURANT = 1e3  # that the sweeps are planned for
@@ -58,46 +58,57 @@ def _explicit(
     The rates take a velocity to the cells that it travels in a substep.
     """
     (f0, f1, f2), (r0, r1, r2), nx = fields, sides, out.shape[2]
-    (p0, p1, p2), (l0, l1, l2) = weights[PAST], weights[LOWER]
+    (p0, p1, p2), (l0, l1, _) = weights[PAST], weights[LOWER]
     on_side = weights[AHEAD] * weights[KEPT]
     (s0, s1, s2), (o0, o1, o2) = on_side, weights[AHEAD] - on_side
-    courant, role = np.zeros(nx, np.float32), np.empty(nx, np.float32)
+    courant, role = np.zeros(nx, np.float32), np.empty(nx, out.dtype)
+    past, before = np.empty(nx, out.dtype), np.empty(nx, out.dtype)
+    # The compiler vectorises only a loop that has few arrays.
     for j in range(out.shape[1]):
         wet, w0, w1, w2 = fluid[j], f0[2, j], f1[2, j], f2[2, j]
         for i in range(nx):
             role[i] = wet[i]
         for k in range(2):
-            sign = tau if k == 0 else -tau
+            sign, rate = tau if k == 0 else -tau, rate_y[j]
             a0, a1, a2 = sign * weights[AHEAD, 0], sign * weights[AHEAD, 1], sign * weights[AHEAD, 2]
             u0, u1, u2, v0, v1, v2 = f0[k, j], f1[k, j], f2[k, j], f0[1 - k, j], f1[1 - k, j], f2[1 - k, j]
             line, defect, travel = out[k, j], given[j, DEFECT_X + k, MARGIN:], given[j, TRAVEL_X + k, MARGIN:]
-            if not forced:
-                line[:] = 0
-            for i in range(nx):
-                line[i] += (
-                    p0 * u0[i]
-                    + p1 * u1[i]
-                    + p2 * u2[i]
-                    + a0 * v0[i] * w0[i]
-                    + a1 * v1[i] * w1[i]
-                    + a2 * v2[i] * w2[i]
-                )
             g0, g1, g2 = r0[k, j], r1[k, j], r2[k, j]
             for i in range(nx):
-                before = s0 * g0[i] + s1 * g1[i] + s2 * g2[i] + o0 * u0[i] + o1 * u1[i] + o2 * u2[i]
-                defect[i] = role[i] * np.float32(line[i] - before)
+                past[i] = p0 * u0[i] + p1 * u1[i] + p2 * u2[i]
+            if forced:
+                for i in range(nx):
+                    past[i] += line[i]
             for i in range(nx):
-                speed = np.float32(l0 * u0[i] + l1 * u1[i] + l2 * u2[i])
-                travel[i] = role[i] * speed * (rate_x[i] if k == 0 else rate_y[j])
-        across, up, roles = (
-            given[j, TRAVEL_X, MARGIN:],
-            given[j, TRAVEL_X + 1, MARGIN:],
-            given[j, ROLE, MARGIN:],
-        )
+                line[i] = past[i] + a0 * v0[i] * w0[i] + a1 * v1[i] * w1[i] + a2 * v2[i] * w2[i]
+            for i in range(nx):
+                before[i] = s0 * g0[i] + s1 * g1[i] + s2 * g2[i]
+            if o0 != 0 or o1 != 0 or o2 != 0:
+                for i in range(nx):
+                    before[i] += o0 * u0[i] + o1 * u1[i] + o2 * u2[i]
+            for i in range(nx):
+                defect[i] = role[i] * (line[i] - before[i])
+            if k == 0:
+                for i in range(nx):
+                    travel[i] = role[i] * (l0 * u0[i] + l1 * u1[i]) * rate_x[i]
+            else:
+                for i in range(nx):
+                    travel[i] = role[i] * (l0 * u0[i] + l1 * u1[i]) * rate
+        across, up = given[j, TRAVEL_X, MARGIN:], given[j, TRAVEL_Y, MARGIN:]
+        roles = given[j, ROLE, MARGIN:]
         for i in range(nx):
             roles[i] = role[i] * np.float32(FLUID - SOLID)
-            courant[i] = max(courant[i], abs(across[i]) + abs(up[i]))
+        for i in range(nx):
+            cells = abs(across[i]) + abs(up[i])
+            courant[i] = cells if cells > courant[i] else courant[i]
     return courant.max()
+
+
+@bare
+def _terms(fields: Array, side: Array, kept: float, j: int, i: int) -> tuple[tuple, tuple]:
+    """A solution's u × ω at a point, and its R for the present substep."""
+    u, v, spin = np.float64(fields[0, j, i]), np.float64(fields[1, j, i]), np.float64(fields[2, j, i])
+    return (v * spin, -u * spin), (u + kept * (side[0, j, i] - u), v + kept * (side[1, j, i] - v))
 
 
 @kernel(
@@ -119,32 +130,27 @@ def _lower_beside_walls(
 
     It is NaN where nothing is done.
     """
-    convection = np.full(len(band), np.nan + 0j)
+    convection, ahead, kept = np.full(len(band), np.nan + 0j), weights[AHEAD], weights[KEPT]
+    (f0, f1, f2), (r0, r1, r2), lower = fields, sides, weights[LOWER] - weights[AHEAD]
     for n in range(len(band)):
-        j, i, node = band[n, 0], band[n, 1], band[n, 2]
+        j, i, node = np.uint64(band[n, 0]), np.uint64(band[n, 1]), np.uint64(band[n, 2])
         if rules[node, LOWERING] == 0 or cells[n] >= rules[node, DEPTH]:
             continue
+        column, share = np.uint64(MARGIN) + i, rules[node, LOWERING] * fading(cells[n], rules[node, DEPTH])
         if cells[n] <= rules[node, QUIET]:
-            given[j, ROLE, MARGIN + i] = CARRIES
-        share, added, before, convection[n] = (
-            rules[node, LOWERING] * fading(cells[n], rules[node, DEPTH]),
-            0j,
-            0j,
-            0,
-        )
-        for m in range(3):
-            u, side = (
-                complex(fields[m][0, j, i], fields[m][1, j, i]),
-                complex(sides[m][0, j, i], sides[m][1, j, i]),
+            given[j, ROLE, column] = CARRIES
+        (n0, s0), (n1, s1) = _terms(f0, r0, kept[0], j, i), _terms(f1, r1, kept[1], j, i)
+        n2, s2 = _terms(f2, r2, kept[2], j, i)
+        found = 0j
+        for k in range(2):
+            change = share * (lower[0] * n0[k] + lower[1] * n1[k] + lower[2] * n2[k])
+            own = ahead[0] * n0[k] + ahead[1] * n1[k] + ahead[2] * n2[k] + change
+            found = complex(own, 0) if k == 0 else complex(found.real, own)
+            out[k, j, i] += tau * change
+            given[j, DEFECT_X + k, column] += tau * change - share * (
+                lower[0] * s0[k] + lower[1] * s1[k] + lower[2] * s2[k]
             )
-            own, change = -1j * u * fields[m][2, j, i], share * (weights[LOWER, m] - weights[AHEAD, m])
-            convection[n] += (weights[AHEAD, m] + change) * own
-            added += tau * change * own
-            before += change * (u + weights[KEPT, m] * (side - u))
-        out[0, j, i] += added.real
-        out[1, j, i] += added.imag
-        given[j, DEFECT_X, MARGIN + i] += (added - before).real
-        given[j, DEFECT_X + 1, MARGIN + i] += (added - before).imag
+        convection[n] = found
     return convection
 
 
@@ -243,7 +249,7 @@ class ImplicitConvection:
         self._see(walls)
         table, beside = np.array(weights), (tau, band.fluid, band.cells, self._rules)
         courant = _explicit(
-            out, forced, fields, sides, table.astype(out.dtype), tau, solver.mask, *self._rates, given
+            out, forced, fields, sides, table.astype(out.dtype), tau, solver.fitted, *self._rates, given
         )
         convection = _lower_beside_walls(out, fields, sides, table, *beside, given)
         courant = max(courant, _open_walls(band.solid, self._rules, self._walls, *self._rates, given))

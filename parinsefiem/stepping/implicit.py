@@ -24,6 +24,7 @@ from .tables import March
 
 KEPT = 3  # solutions
 SLOW = 0.25  # of the data's speed: a slower flow's miss is measured against that
+SPARSE = 3  # the miss is taken on one row in so many
 ROUGH_STEPS = 20  # at the start, whose misses say little of the step
 
 
@@ -53,11 +54,11 @@ def _weights(
     return Weights(np.array(history), ahead, lower, np.append(kept, np.ones(KEPT - len(kept))))
 
 
-@kernel(f"f8[::1](REAL[:, :, ::1], {THREE}, REAL[::1], b1[:, ::1])", reorder=True)
-def _misses(new: Array, fields: tuple, ahead: Array, fluid: Array) -> Array:
+@kernel(f"f8[::1](REAL[:, :, ::1], {THREE}, REAL[::1], b1[:, ::1], i8)", reorder=True)
+def _misses(new: Array, fields: tuple, ahead: Array, fluid: Array, first: int) -> Array:
     """The sums over the fluid of the second and the fourth power of the miss, the change and the velocity."""
     sums, (f0, f1, f2), (a0, a1, a2) = np.zeros(6), fields, ahead
-    for j in range(len(fluid)):
+    for j in range(first, len(fluid), SPARSE):
         wet, u, v = fluid[j], new[0, j], new[1, j]
         u0, u1, u2, v0, v1, v2 = f0[0, j], f1[0, j], f2[0, j], f0[1, j], f1[1, j], f2[1, j]
         miss2 = miss4 = change2 = change4 = speed2 = speed4 = 0.0
@@ -194,7 +195,9 @@ class ImplicitStepper(Stepper):
     def _measure(self, fields: tuple, ahead: Array) -> None:
         new, solver = self.current.fields, self._solver
         with self.phase("diagnostics"):
-            sums = solver.world.sum_in_place(_misses(new, fields, ahead.astype(new.dtype), solver.mask))
+            sums = solver.world.sum_in_place(
+                _misses(new, fields, ahead.astype(new.dtype), solver.mask, -solver.rows.start % SPARSE)
+            )
         miss, change, speed = np.sqrt(sums[3:] / (sums[:3] + 1e-300)).tolist()
         speed = max(speed, self._least_speed)
         self.miss = Miss(miss / speed, change / speed)

@@ -21,6 +21,7 @@ from ..stokes import ModifiedStokes
 # The band's depth in cells: the least and the most, and as it grows with the cells that cross the wall in a
 # substep.
 LEAST_DEPTH, MOST_DEPTH, BASE_DEPTH, DEPTH_PER_CELL = 8.5, 24.0, 5.0, 5.6
+LAYER = 1.001  # cells, within which vorticity is taken for a solve's own layer
 SLIDING = 0.5  # what a velocity along the wall counts for in the lag, against one across it
 LOWERING, LAG, DEPTH, QUIET = range(4)  # the columns of a node's `rules`
 
@@ -51,7 +52,7 @@ def rules_for(velocity: Array, normals: Array, inertia: float, rate: float, dept
         rules[n, LOWERING] = min(2 * np.sqrt(inertia * (across * across + along * along)), 1.0)
         c = inertia * (across * across + SLIDING * along * along)
         rules[n, LAG], rules[n, DEPTH] = c / (1 + c), min(depth_for(rate * abs(across)), depth)
-        rules[n, QUIET] = (1.5 if across > abs(along) else 0.999) if rules[n, LOWERING] > 0.5 else -1.0
+        rules[n, QUIET] = LAYER if rules[n, LOWERING] > 0.5 else -1.0
     return rules
 
 
@@ -83,7 +84,7 @@ class WallBand:
         self._halo, panels = solver.share.halo(np.unique(nodes // ORDER))
         numbers = np.zeros((boundary.panels, ORDER), int)
         numbers[panels] = np.arange(ORDER * len(panels)).reshape(-1, ORDER)
-        table, in_fluid = np.column_stack([places, numbers.take(nodes)]), solver.mask[tuple(places.T)]
+        table, in_fluid = np.column_stack([places, numbers.take(nodes)]), solver.fitted[tuple(places.T)]
         self.fluid, self.solid, self.cells = table[in_fluid], table[~in_fluid], cells[in_fluid]
         self.normals = boundary.normals.reshape(-1, ORDER)[panels].ravel()
 

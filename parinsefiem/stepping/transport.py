@@ -6,6 +6,7 @@ It is by sixth-order differences and Chebyshev's iteration, in single precision 
 spacing. Ranks exchange a deep halo once for several sweeps.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -14,8 +15,8 @@ from ..arrays import Array
 from ..compiled import bare, kernel
 from ..geometry.graded import GradedGrid
 from ..geometry.slabs import Slabs
-from ..lanes import LANES, load, padded, put, spread
-from .halos import MARGIN, HaloFields, wrap
+from ..lanes import LANES, load, padded, put, spread, zeros
+from .halos import MARGIN, HaloFields, aligned_zeros, wrap
 
 # The fields that a solve is given: D; the cells travelled in a substep; and where δω and its source count.
 DEFECT_X, DEFECT_Y, TRAVEL_X, TRAVEL_Y, ROLE = range(5)
@@ -43,23 +44,23 @@ def _begin(
 
     Those two have the rows of `given`, but for the REACH at each end.
     """
-    flat, row, slope = given.ravel(), given.shape[1] * given.shape[2], SLOPE.copy()
+    flat, fixed, x, row = given.ravel(), terms.ravel(), iterates.ravel(), given.shape[1] * given.shape[2]
+    slope, numbers = SLOPE.copy(), np.array([0.5, 1, 3, first], np.float32)
     a, b, c, width = spread(slope, 0), spread(slope, 1), spread(slope, 2), given.shape[2]
+    half, one, three, gain = spread(numbers, 0), spread(numbers, 1), spread(numbers, 2), spread(numbers, 3)
     for j in range(len(terms)):
-        start, curl, counts = (j + REACH) * row + MARGIN, terms[j, 0, MARGIN:], terms[j, 1, MARGIN:]
+        start, own, up = (j + REACH) * row + MARGIN, 2 * j * width + MARGIN, spread(per_y, j)
         wrap(flat, start + DEFECT_Y * width, nx, REACH)
-        up, role = spread(per_y, j), given[j + REACH, ROLE, MARGIN:]
         for i in range(0, nx, LANES):
             across = load(per_x, i, flat) * _slope(flat, start + DEFECT_Y * width + i, 1, a, b, c)
-            put(curl, i, across - up * _slope(flat, start + DEFECT_X * width + i, row, a, b, c))
-        for i in range(len(per_x)):
-            curl[i] = curl[i] if role[i] == FLUID else 0
-            counts[i] = min(role[i], np.float32(1))
-        iterates[j, 0] = 0
-        line = iterates[j, 1, MARGIN:]
-        for i in range(nx):
-            line[i] = first * curl[i]
-        wrap(iterates.ravel(), (2 * j + 1) * width + MARGIN, nx, REACH)
+            role = load(flat, start + ROLE * width + i, flat)
+            curl = across - up * _slope(flat, start + DEFECT_X * width + i, row, a, b, c)
+            curl = curl * (half * role * (role - one))  # only where the role is FLUID
+            put(fixed, own + i, curl)
+            put(fixed, own + width + i, half * role * (three - role))
+            put(x, own + i, zeros(x))
+            put(x, own + width + i, gain * curl)
+        wrap(x, own + width, nx, REACH)
 
 
 @kernel("void(f4[:, :, ::1], i8, f4[::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], i8)")
@@ -115,6 +116,26 @@ def sizes_of(slabs: Slabs) -> tuple[Array, Array]:
     return np.ones(grid.nx), np.full(grid.ny, grid.steps.imag / grid.spacing)
 
 
+@functools.lru_cache(64)
+def _schedule(rung: int, damping: float, diffusion: float) -> tuple[float, Array]:
+    """Chebyshev's weights, for a spectrum within an ellipse about `middle`.
+
+    The Courant number is 2^(rung / 16).
+    """
+    courant = 2 ** (rung / 16)
+    turning = FASTEST_WAVE * courant
+    middle, focus = 1 + damping / 2, damping**2 / 4 - (1.05 * turning) ** 2 - damping * turning / 2
+    # Where viscosity does not damp what the sweeps leave, they must leave less. With 70% of these, a stream
+    # at a cell Reynolds number of 25 is unstable.
+    each = 0.85 + 0.5 * math.log1p(min(courant / diffusion, 100))
+    count = min(math.ceil(each * (turning + math.sqrt(damping) / 2)) + 1, MOST_SWEEPS)
+    weights, gain = np.empty((count, 2), np.float32), 2 / middle
+    for k in range(count):
+        gain = 1 / (middle - focus / 4 * gain)
+        weights[k] = gain, middle * gain - 1
+    return 1 / middle, weights
+
+
 class VorticityTransport:
     """Fill the own rows of `given`, and call it. `diffusion` is τν over the spacing's square."""
 
@@ -125,7 +146,7 @@ class VorticityTransport:
         self._group = 6 if grid.ny > 100 * slabs.world.size else 4
         depth = REACH * self._group
         self.given, self._iterates = HaloFields(slabs, 5, depth + REACH), HaloFields(slabs, 2, depth)
-        self._terms = np.zeros_like(self._iterates.values)
+        self._terms = aligned_zeros(self._iterates.values.shape)
         self._per_x = np.append(1 / across, np.zeros(padded(grid.nx) - grid.nx)).astype(np.float32)
         self._per_y = (1 / up.take(np.arange(rows.start - depth, rows.stop + depth), mode="wrap")).astype(
             np.float32
@@ -134,25 +155,13 @@ class VorticityTransport:
         self._damping = 4 * diffusion * (1 + float(1 / up.min()) ** 2)
         self.sweeps = 0  # in the last solve
 
-    def _schedule(self, courant: float, residual: float) -> tuple[float, Array]:
-        """Chebyshev's weights, for a spectrum within an ellipse about `middle`."""
-        turning, damping = FASTEST_WAVE * courant, self._damping
-        middle, focus = 1 + damping / 2, damping**2 / 4 - (1.05 * turning) ** 2 - damping * turning / 2
-        # Where viscosity does not damp what the sweeps leave, they must leave less.
-        each = residual * (1.2 + 0.7 * math.log1p(min(courant / self._diffusion, 100)))
-        count = min(math.ceil(each * (turning + math.sqrt(damping) / 2)) + 1, MOST_SWEEPS)
-        weights, gain = np.empty((count, 2), np.float32), 2 / middle
-        for k in range(count):
-            gain = 1 / (middle - focus / 4 * gain)
-            weights[k] = gain, middle * gain - 1
-        return 1 / middle, weights
-
-    def __call__(self, courant: float, residual: float = 1) -> Array:
+    def __call__(self, courant: float) -> Array:
         """δω times the spacing on the own rows, with its margins. Collective.
 
         `courant` is the most cells, along x and y together, that any rank's fluid travels.
         """
-        first, weights = self._schedule(courant, residual)
+        # In steps of a few percent, so that a schedule serves again.
+        first, weights = _schedule(math.ceil(16 * math.log2(courant + 0.01)), self._damping, self._diffusion)
         given, iterates, self.sweeps = self.given.values, self._iterates, len(weights)
         self.given.exchange()
         _begin(given, self._nx, self._per_x, self._per_y, self._terms, iterates.values, first)
