@@ -97,3 +97,15 @@ def assert_same_run(first, second):
 def series_difference(first, second):
     a, b = (np.array(list(parinsefiem.Results(folder).series().values())) for folder in (first, second))
     return np.abs(a - b).max()
+
+
+def gust():
+    """A brief side wind in a long run, with no numerical setting."""
+    flow = {"reynolds": 100, "stream": [1, "0.4 * exp(-((t - 3) / 0.15)**2)"]}
+    body = {"name": "body", "shape": "circle", "radius": 0.5}
+    return {
+        "flow": flow,
+        "boundary": [body],
+        "time": {"end": 8},
+        "output": {"average_from": 2, "fields_every": 4},
+    }

@@ -32,7 +32,7 @@ class AdaptiveMarcher(Driver):
         self, world: World, given: Settings, plan: Plan, say: Callable[[str], None], schedule: Schedule | None
     ) -> None:
         super().__init__(world, given, plan, say)
-        self._control = StepControl() if schedule is None else Replay(schedule)
+        self._control = StepControl.of(plan) if schedule is None else Replay(schedule)
         self._idle: dict[int, Flow] = {}  # by level, the longest idle first
         needed = memory.needed(plan.settings, world.size, *memory.sizes_of(plan.space))
         self._most_idle = world.decide(int(np.clip(memory.available(world) / needed / 2, 1, MOST_FLOWS))) - 1
@@ -68,6 +68,10 @@ class AdaptiveMarcher(Driver):
             assert isinstance(stepper, ImplicitStepper)
             if (level := self._control.retry(self.plan, steps + 1, stepper.miss)) is not None:
                 stepper.retreat()
+        if self.averages and self.averages.flow is not self.flow:
+            self.averages.hand_over(state := State(), self.plan.march.step)
+            self.averages = Averages(self.flow, self.averages.start)
+            self.averages.load(state)
         self._checked(lambda: self.flow.keep_step(loads or bool(self.averages)))
         if self.averages:
             with self.world.meter.phase("diagnostics"):
@@ -87,9 +91,7 @@ class AdaptiveMarcher(Driver):
         plan, state, space = self.plan, State(), self.flow.solver.space
         march = plan.march.changed(self.flow.stepper.steps, level - plan.march.level)
         self.flow.save_instant(state)
-        if self.averages:
-            self.averages.hand_over(state, march.step)
-        self.averages, self._idle[plan.march.level] = None, self.flow
+        self._idle[plan.march.level] = self.flow
         found = self._idle.pop(level, None)
         del self.flow
         while len(self._idle) > self._most_idle:  # before a new one takes its memory
@@ -99,9 +101,6 @@ class AdaptiveMarcher(Driver):
         self.flow = found or self.plan.flow(self.world, lambda _: None)
         self.flow.follow(march)
         self.flow.load_instant(state)
-        if not isinstance(start := plan.settings.output.average_from, str):
-            self.averages = Averages(self.flow, start)
-            self.averages.load(state)
 
     def _drop(self, level: int) -> None:
         solver = self._idle.pop(level).solver

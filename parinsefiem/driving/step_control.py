@@ -62,9 +62,19 @@ class StepControl:
         default_factory=lambda: [0, 0]
     )  # steps in a row that 2 and 4 times would have done for
     patience: int = PATIENCE
+    highest: int = HIGHEST
     visited: list[int] = field(default_factory=list)  # levels
 
     _set_up = 0.0  # its cost in steps
+
+    @classmethod
+    def of(cls, plan: Plan) -> "StepControl":
+        """For a new run. A stream that enters by an opening can run away too slowly for the miss to show."""
+        return cls(
+            highest=math.floor(
+                min(max(math.log2(plan.stable_step / plan.settings.time.step) + 1e-9, 0), HIGHEST)
+            )
+        )
 
     def wanted(self, plan: Plan, steps: int) -> int:
         self._set_up = self._set_up or set_up_in_steps(plan)
@@ -86,7 +96,7 @@ class StepControl:
     def _may_lengthen(self, plan: Plan, steps: int, power: int) -> bool:
         march, push, level = plan.march, plan.push, plan.march.level + power
         left = plan.steps - steps
-        if self.calm[power - 1] < self.patience or march.ticks(steps) % 2**power or level > HIGHEST:
+        if self.calm[power - 1] < self.patience or march.ticks(steps) % 2**power or level > self.highest:
             return False
         if level > 0 and (left % 2**power or (push and march.time(steps) < push.start + push.duration)):
             return False

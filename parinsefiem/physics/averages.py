@@ -27,7 +27,7 @@ class Averages:
     """
 
     def __init__(self, flow: Flow, start: float) -> None:
-        self._flow, self.start, self._trapezoid = flow, start, flow.march.scheme.implicit
+        self.flow, self.start, self._trapezoid = flow, start, flow.march.scheme.implicit
         nodes = len(flow.solver.share.points)
         self.count, self.unit, self.samples = 0.0, flow.stepper.step, 0
         self.sums = np.zeros((6, *flow.solver.mask.shape))  # u, v, ω, uu, uv, vv
@@ -42,17 +42,17 @@ class Averages:
     @property
     def span(self) -> float:
         """The time that the means are over."""
-        return self.count * self.unit - self._trapezoid * self._flow.stepper.step / 2
+        return self.count * self.unit - self._trapezoid * self.flow.stepper.step / 2
 
     def add(self) -> None:
         """After each step."""
-        stepper = self._flow.stepper
+        stepper = self.flow.stepper
         if stepper.time >= self.start + (-1e-6 if self._trapezoid else 1e-6) * stepper.step:
             self._add(stepper.step / 2 if self._trapezoid and not self.samples else stepper.step)
             self.samples += 1
 
     def _add(self, span: float) -> None:
-        weight, loads, fields = span / self.unit, self._flow.loads, self._flow.stepper.current.fields
+        weight, loads, fields = span / self.unit, self.flow.loads, self.flow.stepper.current.fields
         self.count += weight
         _add_moments(fields, weight, self.sums)
         self.stress.spectrum += weight * loads.stress.spectrum
@@ -65,22 +65,22 @@ class Averages:
             self.shear_size += weight * np.abs(loads.shear)
 
     def _mean_head(self) -> Array:
-        own, count, dtype = self.stress, self.count, self._flow.solver.potential.fourier.dtype
+        own, count, dtype = self.stress, self.count, self.flow.solver.potential.fourier.dtype
         stress = Stress(
             (own.spectrum / count).astype(dtype), own.density / count, own.vorticity, own.far / count
         )
-        head = self._flow.gauges.head(stress, self.series / count, self.level / count)
+        head = self.flow.gauges.head(stress, self.series / count, self.level / count)
         return head if self.head is None else head + self.head / count
 
     def _copy(self) -> "Averages":
-        return copy.deepcopy(self, {id(self._flow): self._flow})
+        return copy.deepcopy(self, {id(self.flow): self.flow})
 
     def hand_over(self, state: State, step: float) -> None:
         """Save the sums for a flow that goes on with another step, and so with another α. Collective."""
         if self.count:
             other = self._copy()
             if self._trapezoid:
-                other._add((step - self._flow.stepper.step) / 2)
+                other._add((step - self.flow.stepper.step) / 2)
             other.head, other.level = other.count * other._mean_head().astype(float), 0.0
             for total in (*vars(other.stress).values(), other.series):
                 total[...] = 0
@@ -91,11 +91,11 @@ class Averages:
         closed = self
         if self._trapezoid and self.samples > 1:
             closed = self._copy()
-            closed._add(-self._flow.stepper.step / 2)
+            closed._add(-self.flow.stepper.step / 2)
         return closed._means()
 
     def _means(self) -> tuple[dict[str, Array], dict[str, Array]]:
-        solver, problem, density = self._flow.solver, self._flow.problem, self._flow.problem.density
+        solver, problem, density = self.flow.solver, self.flow.problem, self.flow.problem.density
         u, v, vorticity, uu, uv, vv = self.sums / self.count
         pressure, shear = solver.share.nodes.whole(self.surface / self.count)
         fields = {"u": u, "v": v, "vorticity": vorticity}
@@ -112,7 +112,7 @@ class Averages:
             notes = {"from": self.start, "count": self.count, "level": self.level}
             state.notes["averages"] = notes | {"unit": self.unit, "samples": self.samples}
             state.rows["averages/sums"] = self.sums
-            state.whole["averages/potential"], nodes = self.series, self._flow.solver.share.nodes
+            state.whole["averages/potential"], nodes = self.series, self.flow.solver.share.nodes
             state.keep("averages/surface", self.surface, nodes)
             self.stress.save(state, "averages", nodes)
             if self.shear_size is not None:
@@ -123,7 +123,7 @@ class Averages:
     def load(self, state: State) -> None:
         """The sums carry on only if they were taken from the same time."""
         if state.notes.get("averages", {}).get("from") == self.start:
-            notes, nodes = state.notes["averages"], self._flow.solver.share.nodes
+            notes, nodes = state.notes["averages"], self.flow.solver.share.nodes
             self.count, self.stress = notes["count"], Stress.loaded(state, "averages", nodes)
             self.unit, self.samples = notes.get("unit", self.unit), notes.get("samples", notes["count"])
             self.sums, self.surface = state.rows["averages/sums"], state.kept("averages/surface", nodes)[:2]

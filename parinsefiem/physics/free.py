@@ -11,8 +11,7 @@ The first holds exactly for any parallel flow. Its constant c is whatever gives 
 boundary's own `velocity`.
 
 The solver's pressure is p + |u|²/2. That term is the `push`, which is explicit like the convection. β's
-lags by a step: extrapolated too, it would halve the stable step. In a long step its gain is
-U√(τ/ν)/2, so there its velocity moves only by the share that cancels that.
+lags by a step: extrapolated too, it would halve the stable step. `opening_lag` has what a long step needs.
 """
 
 from itertools import pairwise
@@ -32,6 +31,7 @@ from ..stokes import Amendment, ModifiedStokes, Solution, Stress
 from .conditions import Condition, Sampler
 from .forcing import BodyForce
 from .free_basis import FIXED, SLIP, basis_of
+from .opening_lag import OpeningLag
 from .patches import value_at
 from .problem import Problem
 
@@ -53,9 +53,7 @@ class FreeBoundary(Condition):
         march: March | None = None,
     ) -> None:
         self._problem, self._spacing = problem, spacing
-        self._slowness = (
-            np.sqrt(march.substep / problem.viscosity) if march and march.scheme.implicit else 0.0
-        )
+        self._long = march if march and march.scheme.implicit and problem.convection else None
         kinds = np.full(boundary.panels, FIXED)
         self._openings = [(k, patch) for k, patch in problem.patches if patch.pressure]
         for k, patch in problem.patches:
@@ -102,6 +100,12 @@ class FreeBoundary(Condition):
             np.empty(0),
         )
         self._last = np.zeros(len(self._open), complex)  # the openings' velocity that β's term has
+        self._lag = None
+        if self._long and self.opens:
+            self._lag = OpeningLag(self._long, self._problem.viscosity, self._open_part, self._opening_means)
+
+    def _opening_means(self, values: Array) -> Array:
+        return (self._by_opening(values)[0] / self._areas)[self._opening_of]
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
         self._solver, self._force, share, nodes = solver, force, self._share, self.nodes
@@ -219,6 +223,7 @@ class FreeBoundary(Condition):
         if not forcing or not self._openings:
             return self.amending(0, 0, 0, self._coefficients)
         push = forcing.push(lambda solution: self.parts(solution.free)[1:])
+        push = self._lag.push(push) if self._lag else push
         return self.amending(push, self.drag(self._last, time), self.pressures(time), self._coefficients)
 
     def velocity(self, given: Array, time: float) -> Array:
@@ -238,9 +243,9 @@ class FreeBoundary(Condition):
             self.parts(solution.free)[1][:] = self._open_part.own(np.nan_to_num(initial(self._open_points)))
 
     def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
-        self._coefficients, velocity, _ = self.parts(solution.free)
-        gain = self._slowness * np.abs(velocity) / 2
-        self._last = velocity + gain / (1 + gain) * (self._last - velocity) if self._slowness else velocity
+        self._coefficients, velocity, push = self.parts(solution.free)
+        entering = dot(velocity, self._share.normals[self._open]) > 0
+        self._last = self._lag.after_step(push, velocity, entering, self._last) if self._lag else velocity
         if self.opens:
             # A multistep scheme's first states are interpolated in time, and so miss the data's flux a
             # little.
@@ -251,8 +256,12 @@ class FreeBoundary(Condition):
     def save(self, state: State) -> None:
         state.keep("free/coefficients", self._coefficients, self._kept)
         state.keep("free/last", self._last, self._open_part)
+        if self._lag:
+            self._lag.save(state)
 
     def load(self, state: State) -> None:
+        if self._lag:
+            self._lag.load(state)
         self._coefficients, self._last = (
             state.kept("free/coefficients", self._kept),
             state.kept("free/last", self._open_part),

@@ -16,6 +16,7 @@ COARSE = 1.5  # the cell Reynolds number above which a Courant number is the lim
 INFLOW_COURANT = {"multistep": 0.28, "one step": 0.7}
 INFLOW_LIMIT = 1.5  # on step · speed² / viscosity, on a finer grid
 OPENING_LIMIT = 1.2  # the same where fluid enters by an opening, on any grid
+LONG_OPENING_LIMIT = 5.0  # and for the implicit scheme, which has no other
 # The step, in the flow's shortest time, at which a scheme's error would be of order one.
 TIME_ERROR = {"multistep": 0.3, "one step": 0.7}
 # Below this Reynolds number a jet between bodies has no motion of its own, and follows the stream that feeds
@@ -62,8 +63,10 @@ def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float
 
     An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it.
     """
-    if not scales.convection or scheme.implicit:
+    if not scales.convection:
         return np.inf
+    if scheme.implicit:
+        return LONG_OPENING_LIMIT * viscosity / max(scales.opening_speed**2, 1e-200)
     step = scheme.limit * viscosity / scales.peak_speed**2
     if scales.crossing_speed * spacing > COARSE * viscosity:
         courant = INFLOW_COURANT[_kind(scheme)] * min(1, 4 / degree) ** 1.2  # a higher order amplifies more
@@ -130,6 +133,7 @@ def choose_march(
     long = min(
         long_step(scales, viscosity, accuracy), data_share(accuracy) * followed, max(diffusing, creeping)
     )
+    long = min(long, stable_step(scales, viscosity, SCHEMES["implicit"], spacing, degree))
     long = dividing(duration, long, 4)  # so that four times the step also ends the run at its end
     if name:
         return name, long if name == "implicit" else dividing(duration, longest(name))

@@ -30,6 +30,17 @@ class Pace:
         """From one scale fewer than there are edges."""
         return cls(edges, np.concatenate([[np.inf], scales, [np.inf]])) if len(scales) else cls()
 
+    @classmethod
+    def around(cls, edges: Array, scales: Array) -> "Pace":
+        """The same, but each scale also holds for as long again on either side."""
+        spans = np.diff(edges)
+        starts, ends = edges[:-1] - spans, edges[1:] + spans
+        found = np.unique([starts, ends])
+        least = np.full(len(found) + 1, np.inf)
+        for first, last, scale in zip(found.searchsorted(starts) + 1, found.searchsorted(ends) + 1, scales):
+            least[first:last] = np.minimum(least[first:last], scale)
+        return cls(found, least)
+
     @property
     def shortest(self) -> float:
         return float(self.scales.min())

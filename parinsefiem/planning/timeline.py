@@ -64,7 +64,7 @@ class Course:
                     moving[np.minimum(np.searchsorted(travel, ends - swings / 2), len(moving) - 1)]
                 ]
                 halves = halves[swings > 5 * HIDDEN * size]
-                found.append(Pace.between(halves, np.diff(halves) / np.pi))
+                found.append(Pace.around(halves, np.diff(halves) / np.pi))
         return Pace.of(found)
 
     def settles(self, allowed: float) -> float:

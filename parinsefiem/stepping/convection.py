@@ -18,7 +18,7 @@ from ..arrays import Array
 from ..compiled import bare, kernel
 from ..stokes import ModifiedStokes
 from .halos import MARGIN
-from .moving_walls import DEPTH, LAG, LOWERING, QUIET, WallBand, fading, rules_for
+from .moving_walls import DEPTH, LAG, LOWERING, QUIET, TREND, WallBand, fading, rules_for
 from .tables import March
 from .transport import CARRIES, DEFECT_X, FLUID, ROLE, SOLID, TRAVEL_X, TRAVEL_Y, VorticityTransport, sizes_of
 
@@ -184,8 +184,9 @@ def _add_transport(out: Array, spin: Array, given: Array, size_x: Array, size_y:
 
 
 @kernel(
-    "void(REAL[:, :, ::1], f4[:, :], f4[:, :, ::1], f4[::1], f4[::1], f8, i8[:, ::1], f8[::1], f8[:, ::1], "
-    "c16[::1], c16[::1])"
+    "c16[:, ::1](REAL[:, :, ::1], f4[:, :], f4[:, :, ::1], f4[::1], f4[::1], f8, i8[:, ::1], "
+    "f8[::1], f8[:, ::1], "
+    "c16[:, ::1], c16[::1], f8)"
 )
 def _lag_beside_walls(
     out: Array,
@@ -199,8 +200,13 @@ def _lag_beside_walls(
     rules: Array,
     last: Array,
     convection: Array,
-) -> None:
-    """`convection` comes as N*, and leaves as all that the step uses."""
+    step: float,
+) -> Array:
+    """`convection` is N*.
+
+    Returns the next `last`: all the convection that the step uses, and its rate of change.
+    """
+    new = np.full(last.shape, np.nan + 0j)
     for n in range(len(band)):
         if np.isnan(convection[n].real):
             continue
@@ -209,26 +215,32 @@ def _lag_beside_walls(
             size_x[i] * given[j, TRAVEL_X, MARGIN + i],
             size_y[j] * given[j, TRAVEL_X + 1, MARGIN + i],
         )
-        convection[n] += complex(up, -across) * (spin[j, MARGIN + i] * (1 / tau))
-        if not np.isnan(last[n].real):
-            change = rules[node, LAG] * fading(cells[n], rules[node, DEPTH]) * (last[n] - convection[n])
-            convection[n] += change
+        own = convection[n] + complex(up, -across) * (spin[j, MARGIN + i] * (1 / tau))
+        new[n, 0], new[n, 1] = own, 0
+        if not np.isnan(last[n, 0].real):
+            expected, lag = last[n, 0] + step * last[n, 1], rules[node, LAG]
+            change = lag * fading(cells[n], rules[node, DEPTH]) * (expected - own)
+            new[n, 0], new[n, 1] = (
+                own + change,
+                last[n, 1] + TREND * (1 - lag) / step * (own + change - expected),
+            )
             out[0, j, i] += tau * change.real
             out[1, j, i] += tau * change.imag
+    return new
 
 
 class ImplicitConvection:
-    """`last` is the convection that the last step used in the `band`, and its only state."""
+    """`last` is the convection that the last step used in the `band`, and its rate. It is the only state."""
 
     def __init__(self, solver: ModifiedStokes, viscosity: float, march: March, may_move: Array) -> None:
-        self._solver, self._substep = solver, march.substep
+        self._solver, self._step, self._substep = solver, march.step, march.substep
         self.inertia, self._rate = march.substep / viscosity, march.substep / solver.grid.spacing
         self.transport = VorticityTransport(solver.slabs, march.substep * viscosity / solver.grid.spacing**2)
         self.band = WallBand(solver, may_move, self._rate * (march.inertia * viscosity) ** 0.5)
         across, up = sizes_of(solver.slabs)
         self._sizes = across.astype(np.float32), up[solver.rows].astype(np.float32)
         self._rates = [np.float32(self._rate) / sizes for sizes in self._sizes]
-        self.last = np.full(len(self.band.fluid), complex(np.nan))
+        self.last: Array = np.full((len(self.band.fluid), 2), complex(np.nan))
         self.courant = 0.0  # of the last substep
         self._given = np.empty(0, complex)
 
@@ -256,5 +268,6 @@ class ImplicitConvection:
         self.courant = float(solver.world.max(courant if courant < MOST_COURANT else MOST_COURANT))
         spin = self.transport(self.courant)
         _add_transport(out, spin, given, *self._sizes)
-        _lag_beside_walls(out, spin, given, *self._sizes, *beside, self.last, convection)
-        self.last = convection
+        self.last = _lag_beside_walls(
+            out, spin, given, *self._sizes, *beside, self.last, convection, self._step
+        )

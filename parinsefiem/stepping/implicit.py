@@ -106,15 +106,14 @@ class _ImplicitForcing(Forcing):
                 self._stepper.short_waves.slow(right_side, self.solutions[0].forcing)
 
     def push(self, parts: OpeningParts) -> Array:
-        """It is extrapolated and lagged as the convection beside it is."""
+        """It is extrapolated as the convection beside it is."""
         (velocity, last), weights = parts(self.solutions[0]), self._weights
         if not (convection := self._stepper.convection):
             return np.zeros(len(last))
         c = convection.inertia * 2 * kinetic(velocity)
         energies = np.array([kinetic(parts(own)[0]) for own in self.solutions])
         push = weights.ahead @ energies
-        push += np.minimum(2 * np.sqrt(c), 1) * (weights.lower @ energies - push)
-        return push + c / (1 + c) * self._stepper.has_solved * (last - push)
+        return push + np.minimum(2 * np.sqrt(c), 1) * (weights.lower @ energies - push)
 
 
 class ImplicitStepper(Stepper):
@@ -200,6 +199,8 @@ class ImplicitStepper(Stepper):
             )
         miss, change, speed = np.sqrt(sums[3:] / (sums[:3] + 1e-300)).tolist()
         speed = max(speed, self._least_speed)
+        # BDF2's share of the formula errs by a third of the miss in each step, for a radian of the flow.
+        miss += (1 - self.scheme.third) / 3 * (miss * change) ** 0.5
         self.miss = Miss(miss / speed, change / speed)
         if self.steps >= ROUGH_STEPS:
             self._missed = [self._missed[0] + self.step * self.miss.size, self._missed[1] + self.step]
@@ -230,11 +231,8 @@ class ImplicitStepper(Stepper):
             state.rows["lagged"] = self._on_grid(self.convection)
 
     def _on_grid(self, convection: ImplicitConvection) -> Array:
-        values = np.full((2, *self._solver.mask.shape), np.nan)
-        values[:, convection.band.fluid[:, 0], convection.band.fluid[:, 1]] = (
-            convection.last.real,
-            convection.last.imag,
-        )
+        values, (rows, columns, _) = np.full((4, *self._solver.mask.shape), np.nan), convection.band.fluid.T
+        values[:, rows, columns] = convection.last.view(float).T
         return values
 
     def load_instant(self, state: State, free: Part) -> None:
@@ -253,8 +251,8 @@ class ImplicitStepper(Stepper):
         ]
         if self.convection:
             rows, columns, _ = self.convection.band.fluid.T
-            self.convection.last = (
-                np.ascontiguousarray(state.rows["lagged"][:, rows, columns].T).view(complex).ravel()
+            self.convection.last = np.ascontiguousarray(state.rows["lagged"][:, rows, columns].T).view(
+                complex
             )
 
     def save(self, state: State, nodes: Part, free: Part) -> None:

@@ -1,13 +1,15 @@
 """The grid points beside walls that have a velocity: sliding or blowing ones, openings, and slip walls.
 
 There a solve's own layer is still convected explicitly, with a gain of about −√c / 2 a step, for c = τU²/ν.
-So within a few cells of such a wall the convection is extrapolated at second order, and keeps a share of its
-last value. Both shares vanish with c, so the error that they make is of second order in the step. δω also
-passes through that wall, at the wall's velocity.
+So within a few cells of such a wall the convection is extrapolated at second order, and is blended with the
+last step's, carried on at its own rate of change. A steady rise is then followed with no delay, and the error
+is of second order in the step. δω also passes through that wall, at the wall's velocity.
 
 The constants were found on ducts, boxes and discs, at cell Reynolds numbers up to 25 and Courant numbers up
 to 6.
 """
+
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -21,9 +23,16 @@ from ..stokes import ModifiedStokes
 # The band's depth in cells: the least and the most, and as it grows with the cells that cross the wall in a
 # substep.
 LEAST_DEPTH, MOST_DEPTH, BASE_DEPTH, DEPTH_PER_CELL = 8.5, 24.0, 5.0, 5.6
+TREND = 0.5  # the last convection's rate of change follows at this share of the pace of the convection itself
 LAYER = 1.001  # cells, within which vorticity is taken for a solve's own layer
 SLIDING = 0.5  # what a velocity along the wall counts for in the lag, against one across it
 LOWERING, LAG, DEPTH, QUIET = range(4)  # the columns of a node's `rules`
+
+
+@inline
+def lag_steps(c: Any) -> Any:
+    """The steps that the convection takes to follow a sudden change."""
+    return np.minimum(c, 2 * np.sqrt(c))
 
 
 @inline
@@ -51,7 +60,8 @@ def rules_for(velocity: Array, normals: Array, inertia: float, rate: float, dept
         across, along = turned.real, turned.imag
         rules[n, LOWERING] = min(2 * np.sqrt(inertia * (across * across + along * along)), 1.0)
         c = inertia * (across * across + SLIDING * along * along)
-        rules[n, LAG], rules[n, DEPTH] = c / (1 + c), min(depth_for(rate * abs(across)), depth)
+        steps = lag_steps(c)
+        rules[n, LAG], rules[n, DEPTH] = steps / (1 + steps), min(depth_for(rate * abs(across)), depth)
         rules[n, QUIET] = LAYER if rules[n, LOWERING] > 0.5 else -1.0
     return rules
 

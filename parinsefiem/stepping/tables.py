@@ -21,6 +21,7 @@ class Scheme:
     limit: float
     past: tuple[float, ...] = ()
     ahead: tuple[float, ...] = ()
+    third: float = 1.0  # the share of BDF3 in the implicit scheme; the rest is BDF2
 
     @property
     def implicit(self) -> bool:
@@ -34,7 +35,8 @@ def blended_bdf(diffusive: float) -> Scheme:
     """
     share = min(0.5 + 7 / max(diffusive, 1), 1)
     lead = 1.5 + share / 3
-    return Scheme(3, 1 / lead, 1, math.inf, ((2 + share) / lead, -(0.5 + share) / lead, share / 3 / lead))
+    past = (2 + share) / lead, -(0.5 + share) / lead, share / 3 / lead
+    return Scheme(3, 1 / lead, 1, math.inf, past, third=share)
 
 
 SCHEMES = {
