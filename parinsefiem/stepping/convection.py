@@ -18,7 +18,7 @@ from ..arrays import Array
 from ..compiled import bare, kernel
 from ..stokes import ModifiedStokes
 from .halos import MARGIN
-from .moving_walls import DEPTH, LAG, LOWERING, QUIET, TREND, WallBand, fading, rules_for
+from .moving_walls import DEPTH, FOLLOWING, LAG, LOWERING, QUIET, WallBand, fading, rules_for
 from .tables import March
 from .transport import CARRIES, DEFECT_X, FLUID, ROLE, SOLID, TRAVEL_X, TRAVEL_Y, VorticityTransport, sizes_of
 
@@ -222,7 +222,7 @@ def _lag_beside_walls(
             change = lag * fading(cells[n], rules[node, DEPTH]) * (expected - own)
             new[n, 0], new[n, 1] = (
                 own + change,
-                last[n, 1] + TREND * (1 - lag) / step * (own + change - expected),
+                last[n, 1] + rules[node, FOLLOWING] / step * (own + change - expected),
             )
             out[0, j, i] += tau * change.real
             out[1, j, i] += tau * change.imag

@@ -24,9 +24,10 @@ from ..stokes import ModifiedStokes
 # substep.
 LEAST_DEPTH, MOST_DEPTH, BASE_DEPTH, DEPTH_PER_CELL = 8.5, 24.0, 5.0, 5.6
 TREND = 0.5  # the last convection's rate of change follows at this share of the pace of the convection itself
+LONG = 1.5  # cells in a substep
 LAYER = 1.001  # cells, within which vorticity is taken for a solve's own layer
 SLIDING = 0.5  # what a velocity along the wall counts for in the lag, against one across it
-LOWERING, LAG, DEPTH, QUIET = range(4)  # the columns of a node's `rules`
+LOWERING, LAG, FOLLOWING, DEPTH, QUIET = range(5)  # the columns of a node's `rules`
 
 
 @inline
@@ -50,18 +51,22 @@ def fading(cells: float, depth: float) -> float:
 @kernel("f8[:, ::1](c16[::1], c16[::1], f8, f8, f8)")
 def rules_for(velocity: Array, normals: Array, inertia: float, rate: float, depth: float) -> Array:
     """By node: the share of the second-order extrapolation on the wall, and that of the last convection; the
-    band's depth; and the cells within which the layer's own vorticity is no source of δω.
+    share of a surprise that its rate takes up; the band's depth; and the cells within which the layer's own
+    vorticity is no source of δω.
 
     `inertia` is τ/ν, and `rate` is τ over the spacing.
     """
-    rules = np.empty((len(velocity), 4))
+    rules = np.empty((len(velocity), 5))
     for n in range(len(velocity)):
         turned = velocity[n] * normals[n].conjugate()
         across, along = turned.real, turned.imag
         rules[n, LOWERING] = min(2 * np.sqrt(inertia * (across * across + along * along)), 1.0)
-        c = inertia * (across * across + SLIDING * along * along)
-        steps = lag_steps(c)
-        rules[n, LAG], rules[n, DEPTH] = steps / (1 + steps), min(depth_for(rate * abs(across)), depth)
+        # In a short step the grid bounds the gain, and short waves that the lag holds back can grow.
+        length = min((rate * abs(turned) / LONG) ** 2, 1.0)
+        c = inertia * (across * across + SLIDING * length * along * along)
+        steps = max(lag_steps(c), min(c, inertia / rate * abs(across) / 2))
+        rules[n, LAG], rules[n, FOLLOWING] = steps / (1 + steps), TREND * length / (1 + steps)
+        rules[n, DEPTH] = min(depth_for(rate * abs(across)), depth)
         rules[n, QUIET] = LAYER if rules[n, LOWERING] > 0.5 else -1.0
     return rules
 
