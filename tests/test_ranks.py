@@ -8,7 +8,17 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import SMALL, STREAM, assert_same_run, datasets, domain, overlong_steps, run, series_difference
+from helpers import (
+    SMALL,
+    STREAM,
+    assert_same_run,
+    datasets,
+    domain,
+    gust,
+    overlong_steps,
+    run,
+    series_difference,
+)
 from mpi4py import MPI
 from studies import cells, streams
 
@@ -126,6 +136,40 @@ def test_ranks_with_no_panel_or_fluid_point():
         return found.u, found.pressure
 
     np.testing.assert_allclose(solve(COMM), alone(solve), rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["stream", "box", "duct"])
+def test_long_steps_are_the_same(name):
+    disc = {"name": "body", "shape": "circle", "radius": 0.25, "velocity": ["t * tx", "t * ty"]}
+    patches = [
+        {"name": "in", "where": "x < -0.999", "flow_rate": 1},
+        {"name": "out", "where": "x > 0.999", "pressure": 0},
+    ]
+    outer = {
+        "stream": [],
+        "box": [{"name": "box", "shape": "ellipse", "semi_axes": [1.2, 0.8], "velocity": [1, 0.2]}],
+        "duct": [{"name": "duct", "shape": "rectangle", "size": [2, 1.2], "patch": patches}],
+    }[name]
+    case = {"flow": {"reynolds": 100} | ({} if outer else {"stream": [1, 0]}), "boundary": [*outer, disc]}
+    settings = {"time.end": 1, "time.step": 0.05, "time.scheme": "implicit", "grid.spacing": 0.04}
+
+    def forces(comm):
+        flow = parinsefiem.Simulation(case, settings | {"solver.tolerance": 1e-6}, quiet=True, comm=comm)
+        flow.step(12)
+        return flow.forces()["body"]
+
+    np.testing.assert_allclose(forces(COMM), alone(forces), rtol=0, atol=1e-4)
+
+
+def test_a_step_that_follows_the_flow(folder):
+    def marched(name, comm):
+        settings = {"grid.spacing": 0.08, "solver.tolerance": 1e-4, "time.end": 4, "time.scheme": "implicit"}
+        found = parinsefiem.run(gust(), folder / name, settings, quiet=True, comm=comm)
+        return found.summary()["step_changes"], found.series()["body_fx"][-1], found.averages().pressure.max()
+
+    (changes, *values), (own, *wanted) = marched("all", COMM), alone(partial(marched, "one"))
+    assert changes and changes == own
+    np.testing.assert_allclose(values, wanted, rtol=1e-3)
 
 
 def test_a_halved_step(folder, monkeypatch):

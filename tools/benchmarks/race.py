@@ -24,21 +24,25 @@ PERIOD, PERIODS = 1 / SHEDDING[100][0], 6
 # We have the defaults for an accuracy. The peer has the cheapest settings found for each error: the turn of
 # an edge, the order and the step.
 OURS_ON_THE_CYLINDER, OURS_ON_THE_BED = (0.01, 0.004, 0.002, 0.001), (0.01, 0.003, 0.001)
-TUNED = {"time.scheme": "long2", "time.step": 0.025, "grid.spacing": 0.045, "solver.tolerance": 1e-4}
 PEER_ON_THE_BED = (1.1, 3, 0.016), (1.1, 4, 0.0125), (1.1, 5, 0.01)
 BED_REFERENCE = 0.7, 5, 0.005
 
-# A function that steps and returns the force on each body; its step; and its settings in words.
-Entrant = tuple[Callable[[], Any], float, str]
+# A function that steps and returns the force on each body; one that tells the time; and its settings in
+# words.
+Entrant = tuple[Callable[[], Any], Callable[[], float], str]
 
 
-def timed(advance: Callable[[], Any], step: float, duration: float) -> tuple[np.ndarray, float]:
-    """What each step returns, and the CPU time of them all."""
+def timed(entrant: Entrant, duration: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """The times and the forces of its steps, and the CPU time that it takes for this duration."""
+    advance, clock, label = entrant
+    times, forces = [clock()], []
     with Stopwatch() as watch:
-        forces = np.array([advance() for _ in range(round(duration / step))])
+        while times[-1] < times[0] + duration * (1 - 1e-9):
+            forces.append(advance())
+            times.append(clock())
     if not np.abs(forces[-1]).max() < 1e6:
-        raise RuntimeError(f"a step of {step:g} is unstable")
-    return forces, watch.cpu
+        raise RuntimeError(f"unstable: {label}")
+    return np.array(times[1:]), np.array(forces), watch.cpu * duration / (times[-1] - times[0])
 
 
 def ours(case: Any, accuracy: float, **more: Any) -> Entrant:
@@ -50,8 +54,22 @@ def ours(case: Any, accuracy: float, **more: Any) -> Entrant:
         return flow._flow.forces()[walls, :2] @ [1, 1j]
 
     label = f"accuracy {accuracy:g}: {chosen.time.scheme}, spacing {chosen.grid.spacing:g}"
-    label += f", step {chosen.time.step:.3g}"
-    return advance, chosen.time.step, label
+    return advance, lambda: flow.time, f"{label}, step {chosen.time.step:.3g}"
+
+
+def theirs(peer: Any, order: int, more: str = "") -> Entrant:
+    return (
+        peer.advance,
+        lambda: peer.time,
+        f"{more}order {order}, {peer.space.ndof} unknowns, step {peer.step:g}",
+    )
+
+
+def cycle_of(entrant: Entrant, duration: float) -> tuple[float, dict[str, float], dict[str, float]]:
+    """St, and the statistics of the first body's drag and lift coefficients, in the last cycle."""
+    times, forces, _ = timed(entrant, duration)
+    found = force_statistics({"t": times, "_fx": forces[:, 0].real, "_fy": forces[:, 0].imag}, [""], 1, 1)
+    return found["strouhal"], found["coefficients"][""]["drag"], found["coefficients"][""]["lift"]
 
 
 def curves_of(case: Any) -> list[Curve]:
@@ -89,13 +107,10 @@ def cylinder_mesh() -> Any:
     return build_mesh([Wall(box, 1.0, (0.03, 0.095, 0.26)), Wall(body, 0.25, (-0.06, -0.18))], 0.6, spots)
 
 
-def shedding_errors(advance: Callable[[], Any], step: float) -> np.ndarray:
+def shedding_errors(entrant: Entrant) -> np.ndarray:
     """In St, the mean drag and the lift's extremes, once the flow has settled."""
-    forces = timed(advance, step, PERIODS * PERIOD)[0]
-    series = {"t": step * np.arange(len(forces)), "_fx": forces[:, 0].real, "_fy": forces[:, 0].imag}
-    found = force_statistics(series, [""], 1, 1)
-    drag, lift = (found["coefficients"][""][label] for label in ("drag", "lift"))
-    values = found["strouhal"], drag["mean"] / 2, lift["min"] / 2, lift["max"] / 2
+    strouhal, drag, lift = cycle_of(entrant, PERIODS * PERIOD)
+    values = strouhal, drag["mean"] / 2, lift["min"] / 2, lift["max"] / 2
     return np.abs(np.divide(values, SHEDDING[100]) - 1)
 
 
@@ -106,26 +121,26 @@ def race_cylinder(report: Study) -> None:
 
     entered = []
 
-    def enter(code: str, advance: Callable[[], Any], step: float, label: str) -> None:
-        entered.append((code, label, shedding_errors(advance, step), partial(timed, advance, step, PERIOD)))
+    def enter(code: str, entrant: Entrant) -> None:
+        entered.append((code, entrant[2], shedding_errors(entrant), partial(timed, entrant, PERIOD)))
 
     start = {"flow.start_from": str(developed(report, 100).path)}
     case = tomllib.loads(builtin_cases()["cylinder-re100"].read_text())
     case |= {"grid": {}, "time": {"end": 10 * PERIODS * PERIOD}, "output": {}}
     for accuracy in OURS_ON_THE_CYLINDER:
-        enter("parinsefiem", *ours(case, accuracy, **start))
+        enter("parinsefiem", ours(case, accuracy, **start))
 
     mesh = cylinder_mesh()
     before = Peer(mesh, 3, 0.01, 0.008, lambda t: np.tanh(t) ** 3 + 0.3j * np.exp(-((t - 4) ** 2)))
-    timed(before.advance, before.step, 42)
+    timed(theirs(before, 3), 42)
     for order, step in ((3, 0.009), (4, 0.007), (5, 0.00625)):
         peer = Peer(mesh, order, 0.01, step, lambda t: 1.0)
         peer.start_from(before)
-        enter("NGSolve", peer.advance, step, f"order {order}, {peer.space.ndof} unknowns, step {step:g}")
+        enter("NGSolve", theirs(peer, order))
         before = peer
 
     # The best of a few rounds, taken in turn, so that a busy spell on the host favours neither code.
-    costs = np.min([[period()[1] for *_, period in entered] for _ in range(3)], axis=0)
+    costs = np.min([[period()[2] for *_, period in entered] for _ in range(3)], axis=0)
     results: dict[str, list] = {"parinsefiem": [], "NGSolve": []}
     for (code, label, errors, _), seconds in zip(entered, costs):
         results[code].append((seconds, errors.max()))
@@ -140,8 +155,7 @@ def peer_on_the_bed(case: Any, turn: float, order: int, step: float) -> Entrant:
 
     box, *bodies = curves_of(case)
     mesh = build_mesh([Wall(box, 0.8), *(Wall(body, 0.4) for body in bodies)], turn)
-    made = Peer(mesh, order, bed.VISCOSITY, step, bed.stream)
-    return made.advance, step, f"order {order}, {made.space.ndof} unknowns, step {step:g}"
+    return theirs(Peer(mesh, order, bed.VISCOSITY, step, bed.stream), order)
 
 
 @study
@@ -150,21 +164,19 @@ def race_bed(report: Study) -> None:
     case, results = bed.bed(12, 9), {"parinsefiem": [], "NGSolve": []}
     stored = report.folder / "reference.npy"
     if not stored.exists():
-        np.save(stored, timed(*peer_on_the_bed(case, *BED_REFERENCE)[:2], case["time"]["end"])[0][-1])
+        np.save(stored, timed(peer_on_the_bed(case, *BED_REFERENCE), case["time"]["end"])[1][-1])
     reference = np.load(stored)
 
     def enter(code: str, build: Callable[..., Entrant], choice: tuple) -> None:
         with Stopwatch() as watch:
-            advance, step, label = build(case, *choice)
-        setup = watch.cpu
-        forces, seconds = timed(advance, step, case["time"]["end"])
+            entrant = build(case, *choice)
+        setup, label = watch.cpu, entrant[2]
+        _, forces, seconds = timed(entrant, case["time"]["end"])
         error = np.abs(forces[-1] - reference).max() / np.abs(reference).mean()
         results[code].append((setup + seconds, error))
         report.row({"code": code, "settings": label, "set-up, s": setup, "steps, s": seconds, "error": error})
 
-    for accuracy, theirs in zip(OURS_ON_THE_BED, PEER_ON_THE_BED, strict=True):  # in turn, as on the cylinder
+    for accuracy, choice in zip(OURS_ON_THE_BED, PEER_ON_THE_BED, strict=True):  # in turn, as on the cylinder
         enter("parinsefiem", ours, (accuracy,))
-        enter("NGSolve", peer_on_the_bed, theirs)
+        enter("NGSolve", peer_on_the_bed, choice)
     conclude(report, results, "CPU seconds in all")
-    results["tuned"] = []
-    enter("tuned", partial(ours, **TUNED), (0.01,))

@@ -11,9 +11,8 @@ from studies.streams import END, FROM_REST, SHEDDING, cylinder
 from studies.study import Study, study
 
 from parinsefiem.geometry.shapes import ellipse
-from parinsefiem.statistics import force_statistics
 
-from .race import Entrant, cost_at, ours, timed
+from .race import Entrant, cost_at, cycle_of, ours, theirs, timed
 
 PERIOD = 1 / SHEDDING[0]
 # We have the defaults for an accuracy. The peer has the cheapest settings found for each error: the relative
@@ -47,20 +46,13 @@ def peer(near: float, growth: float, order: int, step: float) -> Entrant:
         step,
         lambda t: np.tanh(4 * t) ** 2 + 0.3j * np.exp(-((t - 4) ** 2)),
     )
-    return (
-        made.advance,
-        step,
-        f"size {near:g}, growth {growth:g}, order {order}, {made.space.ndof} unknowns, step {step:g}",
-    )
+    return theirs(made, order, f"size {near:g}, growth {growth:g}, ")
 
 
 def values_of(entrant: Entrant) -> list[float]:
     """St, the mean cD and the amplitude of cL."""
-    forces = timed(*entrant[:2], END)[0][:, 0]
-    series = {"t": entrant[1] * np.arange(len(forces)), "_fx": forces.real, "_fy": forces.imag}
-    found = force_statistics(series, [""], 1, 1)
-    loads = found["coefficients"][""]
-    return [found["strouhal"], loads["drag"]["mean"], loads["lift"]["amplitude"]]
+    strouhal, drag, lift = cycle_of(entrant, END)
+    return [strouhal, drag["mean"], lift["amplitude"]]
 
 
 def reference(report: Study) -> list[float]:
@@ -78,7 +70,7 @@ def race_stream(report: Study) -> None:
         ("NGSolve", peer(*choice)) for choice in PEER
     ]
     errors = [np.abs(np.divide(values_of(entrant), exact) - 1) for _, entrant in entered]
-    costs = np.min([[timed(*entrant[:2], PERIOD)[1] for _, entrant in entered] for _ in range(3)], axis=0)
+    costs = np.min([[timed(entrant, PERIOD)[2] for _, entrant in entered] for _ in range(3)], axis=0)
     results: dict[str, list] = {"parinsefiem": [], "NGSolve": []}
     for (code, (*_, label)), own, seconds in zip(entered, errors, costs):
         results[code].append((seconds, own.max()))

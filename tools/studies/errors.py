@@ -66,7 +66,7 @@ def _marched(report: Study, part: str, names: list[str]) -> None:
             "median": np.median(errors),
         }
         | {"worst": f"{errors.max():.2g}, {names[errors.argmax()]}", "warned": warned.sum()}
-        | {"steps halved": sum(bool(trial.summary["step_halved_at"]) for trial in found)}
+        | {"steps changed": sum(bool(trial.summary["step_changes"]) for trial in found)}
     )
 
 

@@ -131,7 +131,7 @@ def _dfg_2d1(report: Study, label: str, changes: dict) -> None:
     draw_vorticity(report, run)
 
 
-def _dfg_2d2(report: Study, label: str, changes: dict) -> None:
+def dfg_periodic(report: Study, label: str, changes: dict) -> None:
     settings = {"grid.spacing": 0.005, "time.end": 3, "boundary.cylinder.velocity": spin(0.2, 0.7, 0.07)}
     coarse = report.run("dfg2-coarse", "dfg-2d2", COARSE | settings)
     run = report.run(label, "dfg-2d2", changes | {"time.end": 1.7, "output.fields_every": 0}, coarse)
@@ -143,7 +143,7 @@ def _dfg_2d2(report: Study, label: str, changes: dict) -> None:
     draw_vorticity(report, run)
 
 
-def _dfg_2d3(report: Study, label: str, changes: dict) -> None:
+def dfg_transient(report: Study, label: str, changes: dict) -> None:
     series = report.run(label, "dfg-2d3", changes | {"output.fields_every": 0}).series()
     axes = report.figure.add_subplot(xlabel="t")
     for name, load, reference, allowed in (("cD", "fx", 2.950921575, 1e-3), ("cL", "fy", 0.47795, 1e-2)):
@@ -165,13 +165,13 @@ def dfg_2d1(report: Study) -> None:
 @study
 def dfg_2d2(report: Study) -> None:
     """The periodic DFG benchmark."""
-    _dfg_2d2(report, "dfg2", {})
+    dfg_periodic(report, "dfg2", {})
 
 
 @study
 def dfg_2d3(report: Study) -> None:
     """The transient DFG benchmark."""
-    _dfg_2d3(report, "dfg3", {})
+    dfg_transient(report, "dfg3", {})
 
 
 @study
@@ -183,10 +183,10 @@ def dfg_2d1_open(report: Study) -> None:
 @study
 def dfg_2d2_open(report: Study) -> None:
     """The periodic DFG benchmark with an open outlet."""
-    _dfg_2d2(report, "dfg2-open", OPEN_CHANNEL)
+    dfg_periodic(report, "dfg2-open", OPEN_CHANNEL)
 
 
 @study
 def dfg_2d3_open(report: Study) -> None:
     """The transient DFG benchmark with an open outlet."""
-    _dfg_2d3(report, "dfg3-open", OPEN_CHANNEL)
+    dfg_transient(report, "dfg3-open", OPEN_CHANNEL)

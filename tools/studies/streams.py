@@ -109,14 +109,11 @@ def stream_long(report: Study) -> None:
         for first, last in zip(spans, spans[1:]):
             own = rising[(rising > first) & (rising < last)]
             within = (t > own[0]) & (t < own[-1])
-            drags.append(2 * series["cylinder_fx"][within].mean())
+            drags.append(2 * CubicSpline(t, series["cylinder_fx"]).integrate(own[0], own[-1]) / np.ptp(own))
             report.row(
                 {"Re": reynolds, "t": f"{first} to {last}", "St": f"{(len(own) - 1) / np.ptp(own):.5f}"}
                 | {"mean cD": f"{drags[-1]:.5f}", "greatest cL": f"{2 * lift[within].max():.4f}"}
                 | {"vorticity upstream": np.abs(series["probe0_vorticity"][within]).max()}
             )
-        # The start dies away only as 1 / t, so a drift is what is left in the second half.
-        report.require(
-            "no step was halved, and the drag holds",
-            not run.summary()["step_halved_at"] and np.ptp(drags[-2:]) < 5e-4,
-        )
+        # The start dies away only as 1 / t.
+        report.require("the drag holds", np.ptp(drags) < 2e-3 and np.ptp(drags[-2:]) < 5e-4)

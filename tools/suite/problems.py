@@ -36,11 +36,11 @@ def _pairs(points: Sequence[complex] | np.ndarray) -> list[list[float]]:
     return [[round(float(z.real), 4), round(float(z.imag), 4)] for z in np.asarray(points, complex)]
 
 
-def _circle(name: str, radius: float, center: complex = 0j, **more: Any) -> Table:
+def circle(name: str, radius: float, center: complex = 0j, **more: Any) -> Table:
     return {"name": name, "shape": "circle", "radius": radius, "center": _pairs([center])[0], **more}
 
 
-def _channel(left: float, right: float, height: float, rate: float, middle: float = 0) -> Table:
+def channel(left: float, right: float, height: float, rate: float, middle: float = 0) -> Table:
     return {
         "name": "duct",
         "shape": "rectangle",
@@ -60,7 +60,7 @@ def _polygon(seed: int, reynolds: float) -> Problem:
     points = random.uniform(0.3, 0.6, count) * np.exp(1j * angles) + 1j * random.uniform(-0.4, 0.4)
     body = {"name": "body", "shape": "polygon", "points": _pairs(points)}
     probes = [complex(random.uniform(1, 2), random.uniform(-1, 1))]
-    case = _case(reynolds and 1 / reynolds, [_channel(-2, 4.5, 3, 2), body], probes)
+    case = _case(reynolds and 1 / reynolds, [channel(-2, 4.5, 3, 2), body], probes)
     return Problem(case, 25 * (0 < reynolds <= 40))
 
 
@@ -69,7 +69,7 @@ def _wing(seed: int, reynolds: float) -> Problem:
     code = f"{random.integers(2, 7)}{random.integers(3, 6)}{random.integers(4, 11):02d}"
     wing = {"name": "wing", "shape": "naca", "code": code, "angle": -round(random.uniform(2, 9), 1)}
     box = {"name": "box", "shape": "ellipse", "semi_axes": [2, 1.1], "center": [0.8, 0], "velocity": [1, 0]}
-    outer = box if reynolds < 100 else _channel(-0.8, 2.6, 1.6, 1.1)
+    outer = box if reynolds < 100 else channel(-0.8, 2.6, 1.6, 1.1)
     return Problem(_case(1 / reynolds, [outer, wing], [1.4 + 0.1j]), 10)
 
 
@@ -80,9 +80,9 @@ def _contact(seed: int, reynolds: float) -> Problem:
     along, middle = np.exp(2j * np.pi * random.random()), complex(*random.uniform(-0.25, 0.25, 2))
     centers = middle + along * (radii + gap / 2) * [-1, 1]
     spin = {"velocity": ["tx", "ty"]}
-    drum = _circle("drum", 1.6, **(spin if seed % 2 else {"velocity": [1, 0]}))
-    first = _circle("first", float(radii[0]), centers[0], **({} if seed % 2 else spin))
-    discs = [first, _circle("second", float(radii[1]), centers[1])]
+    drum = circle("drum", 1.6, **(spin if seed % 2 else {"velocity": [1, 0]}))
+    first = circle("first", float(radii[0]), centers[0], **({} if seed % 2 else spin))
+    discs = [first, circle("second", float(radii[1]), centers[1])]
     case = _case(reynolds and 1 / reynolds, [drum, *discs], [middle + 0.7j * along])
     return Problem(case, (30 if seed % 2 else 10) * (reynolds > 0))
 
@@ -117,8 +117,8 @@ def _exact(flow: exact.ExactFlow, probe: complex, settling: float) -> Problem:
 
 
 def _bearing(radius: float, offset: float) -> Problem:
-    journal = _circle("journal", radius, offset, velocity=["tx", "ty"])
-    return Problem(_case(0, [_circle("shell", 1), journal]))
+    journal = circle("journal", radius, offset, velocity=["tx", "ty"])
+    return Problem(_case(0, [circle("shell", 1), journal]))
 
 
 def _named() -> dict[str, Problem]:
@@ -127,7 +127,7 @@ def _named() -> dict[str, Problem]:
     square = {"name": "body", "shape": "rectangle", "size": [1, 1], "center": [0, 3]}
     lid = {"name": "lid", "where": "y > 0.9999", "velocity": [1, 0]}
     cavity = {"name": "cavity", "shape": "rectangle", "size": [1, 1], "center": [0.5, 0.5], "patch": [lid]}
-    step = _channel(-4, 12, 2, 1) | {
+    step = channel(-4, 12, 2, 1) | {
         "shape": "polygon",
         "points": _pairs([-4 + 1j, 1j, 0, 12, 12 + 2j, -4 + 2j]),
     }
@@ -139,19 +139,19 @@ def _named() -> dict[str, Problem]:
         {"name": "long", "where": "y > 8.499", "pressure": 0},
     ]
     del step["size"], step["center"]
-    pressed = _channel(-2, 2, 1, 0)
+    pressed = channel(-2, 2, 1, 0)
     pressed["patch"][0] = {"name": "inlet", "where": "x < -1.999", "pressure": 1}
-    bumps = [_circle(name, 0.6, y * 1j, merge_with="duct") for name, y in (("floor", -0.8), ("roof", 0.85))]
-    dfg = [_channel(0, 2.2, 0.41, 0.082, 0.205), _circle("cylinder", 0.05, 0.2 + 0.2j)]
+    bumps = [circle(name, 0.6, y * 1j, merge_with="duct") for name, y in (("floor", -0.8), ("roof", 0.85))]
+    dfg = [channel(0, 2.2, 0.41, 0.082, 0.205), circle("cylinder", 0.05, 0.2 + 0.2j)]
     return {
-        "cylinder": Problem(_case(1 / 25, [box, _circle("cylinder", 0.5, -3.5 - 0.1j)], [-2, 0.5j]), 40),
+        "cylinder": Problem(_case(1 / 25, [box, circle("cylinder", 0.5, -3.5 - 0.1j)], [-2, 0.5j]), 40),
         "dfg-2d1": Problem(_case(1e-3, dfg, [0.13 + 0.2j, 0.3 + 0.23j]), 15),
-        "square-near-wall": Problem(_case(1 / 40, [_channel(-8, 14, 8, 16 / 3), square]), 40),
+        "square-near-wall": Problem(_case(1 / 40, [channel(-8, 14, 8, 16 / 3), square]), 40),
         "tee": Problem(_case(0.1, [tee]), 8),
         "cavity-100": Problem(_case(1e-2, [cavity], [0.5 + 0.4581j, 0.237 + 0.5j, 0.8104 + 0.5j]), 25),
         "step": Problem(_case(0.02, [step], [1.5 + 0.3j]), 50),
         "bearing-wide": _bearing(0.5, 0.25),
-        "stenosis": Problem(_case(0.04, [_channel(-2, 6, 1, 1), *bumps], [1.5]), 10),
+        "stenosis": Problem(_case(0.04, [channel(-2, 6, 1, 1), *bumps], [1.5]), 10),
         "bearing-tight": _bearing(0.9, 0.09),
         "kovasznay": _exact(exact.kovasznay(), 0.6 + 0.3j, 8),
         "poiseuille": Problem(
