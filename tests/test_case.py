@@ -140,8 +140,9 @@ def test_the_scheme_is_the_cheaper_one_unless_something_fixes_it():
     def scheme(settings):
         return planned(case_with(BOX, BODY), {"flow.reynolds": 200} | settings).settings.time.scheme
 
-    assert scheme({}) == "long2"
-    assert scheme({"solver.accuracy": 1e-5}) == scheme({"time.step": 0.001}) == "sisdc2"
+    assert scheme({}) == "implicit"
+    assert scheme({"time.end": 0.1}) == "long2"  # too few steps to pay for another set-up
+    assert scheme({"time.step": 0.001}) == "sisdc2"
     assert scheme({"time.scheme": "bdf2"}) == "bdf2"
 
 

@@ -9,7 +9,7 @@ from parinsefiem import DivergedError, Simulation
 from parinsefiem.stepping.tables import SCHEMES
 
 
-@pytest.mark.parametrize("name", [name for name, scheme in SCHEMES.items() if scheme.past])
+@pytest.mark.parametrize("name", [name for name, scheme in SCHEMES.items() if scheme.ahead])
 def test_multistep_coefficients_and_limits(name):
     scheme = SCHEMES[name]
     past, ahead, times = np.array(scheme.past), np.array(scheme.ahead), -np.arange(1.0, len(scheme.past) + 1)

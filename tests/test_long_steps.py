@@ -55,7 +55,7 @@ def test_only_short_waves_are_slowed():
     slow, columns = ShortWaves(Slabs.even(World(), Grid(0j, 1.0, 64, 32))).slow, np.arange(64)
     for waves, share in ((2, 1), (6, 1), (32, 0)):
         change = np.broadcast_to(np.cos(2 * np.pi * waves * columns / 64), (2, 32, 64))
-        slow(side := 3 + change, np.full(change.shape, 3.0))
+        slow(side := 3 + change, np.full(change.shape, 3.0), 0)
         np.testing.assert_allclose(side, 3 + share * change, atol=1e-4)
 
 
@@ -100,7 +100,6 @@ VISCOSITY, BOX = (
 PARABOLA, SHAKEN = ["1 - 4 * y**2", 0], ["1 + 1e-2 * sin(7 * y)", "1e-2 * sin(5 * x)"]
 STREAMS = {
     "flow rate": (duct({"flow_rate": 2 / 3}), PARABOLA, [0.84, 0]),
-    "pressure": (duct({"pressure": 8 * 2.53 * VISCOSITY}), PARABOLA, [0.84, 0]),
     "box": (BOX | {"velocity": [1, 0]}, SHAKEN, [1, 0]),
     "outflow": (BOX | {"velocity": [1, 0], "outflow": "x > 1"}, SHAKEN, [1, 0]),
     "slip": (
@@ -122,6 +121,15 @@ def test_walls_that_move_are_stable_at_three_cells_a_step(name):
     case = {"flow": {"viscosity": VISCOSITY, "initial": initial}, "boundary": [wall], "time": {"end": 30}}
     settings = implicit(3 * SPACING, grid_spacing=SPACING, solver_tolerance=1e-4, output_probes=[[0.3, 0.2]])
     assert velocity_error(case, settings, np.array(velocity)[:, None]) < 1e-2
+
+
+@pytest.mark.parametrize("viscosity, is_coarse", [(4 * VISCOSITY, False), (VISCOSITY, True)])
+def test_a_duct_that_a_pressure_drives_keeps_its_flow_or_warns(tmp_path, viscosity, is_coarse):
+    case = {"flow": {"viscosity": viscosity, "initial": PARABOLA}, "time": {"end": 20, "scheme": "implicit"}}
+    case |= {"boundary": [duct({"pressure": 8 * 2.53 * viscosity})], "output": {"fields_every": 0}}
+    flux = parinsefiem.run(case, tmp_path, quiet=True).summary()["patches"]["out"]["flux"]
+    assert ("enters by the opening in" in (tmp_path / "run.log").read_text()) == is_coarse
+    assert flux == pytest.approx(2 / 3, rel=5e-2 if is_coarse else 1e-2)
 
 
 def test_a_step_that_is_given_stays_and_is_warned_of(tmp_path):

@@ -52,8 +52,8 @@ def test_a_gust_gets_short_steps_while_it_lasts(gusty, tmp_path):
     for name in ("body_fx", "body_fy"):
         wanted = even.series()[name][np.round(times / step).astype(int) - 1]
         assert np.abs(series[name] - wanted)[late].max() < 1e-2 * np.abs(wanted[late]).max()
-    for name in ("u", "pressure", "vv"):
-        found, wanted = getattr(gusty.averages(), name), getattr(even.averages(), name)
+    means = [(own.u, own.pressure, own.extra["vv"]) for own in (gusty.averages(), even.averages())]
+    for found, wanted in zip(*means):
         assert np.abs(found - wanted).max() < 1e-2 * np.abs(wanted).max()
 
 

@@ -6,15 +6,19 @@ The limits are from the suite of problems, on its own grids and on coarser ones.
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
+from ..arrays import Array
 from ..driving.driver import Driver
 from ..physics import health
-from ..planning.defaults import choose_spacing
+from ..planning.defaults import choose_spacing, round_down
 from ..planning.plan import Plan
 
 SETTLING = 20  # steps, over which the forces of an impulsive start jump about
 # The spacing, over the one that we would choose, from which the loads on a body miss; and those of a duct.
 COARSE, COARSE_DUCT = 1.5, 2.6
 SHEARED = 1e-2  # the error beside a gap like that of `sheared_gap`, over (α · spacing)²
+INLET = 2.5  # on an opening's mean speed: at 3, the flow through a short duct was 2% to 11% low
 UNRESOLVED = 1.5e-2  # of `roughness`. A sharp corner in a moving wall gives half of it, and does no harm
 
 
@@ -51,6 +55,26 @@ def sheared_gap(plan: Plan) -> str | None:
     )
 
 
+def coarse_inlet(plan: Plan, fluxes: Array) -> str | None:
+    """A warning, if a stream enters by an opening too fast for the grid.
+
+    `fluxes` leave by the named patches.
+    """
+    problem, spacing = plan.problem, plan.space.grid.spacing
+    for (_, patch), flux in zip(problem.named_patches, fluxes):
+        cell = -flux / np.diff(patch.stretches).sum() * spacing / problem.viscosity if patch.pressure else 0
+        if cell > INLET:
+            return (
+                f"fluid enters by the opening {patch.name} at a cell Reynolds number of {cell:.2g}. A "
+                "share of "
+                "its dynamic pressure is lost there, and the flow rate may miss solver.accuracy "
+                f"({plan.aim:g}). "
+                f"Reduce grid.spacing to {round_down(spacing * INLET / cell):g}, or give the inlet a "
+                "flow_rate."
+            )
+    return None
+
+
 class Doubts:
     """`unresolved` and `mismatch` are those of the last look.
 
@@ -70,6 +94,8 @@ class Doubts:
         advice = f"Reduce grid.spacing from {spacing:g} to about {spacing / 1.5:.2g}"
         if (last or not self._warned_coarse) and (warning := coarse_grid(plan, flow.health.speed)):
             self._warned_coarse = True
+            self._say(f"Warning: {warning}")
+        if last and plan.problem.convection and (warning := coarse_inlet(plan, flow.patches()[:, 0])):
             self._say(f"Warning: {warning}")
         self.unresolved, where = health.roughness(flow.solver, flow.extended_velocity())
         if self.unresolved > max(UNRESOLVED, 0 if last else 2 * self._warned_unresolved):

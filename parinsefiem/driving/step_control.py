@@ -20,7 +20,9 @@ ALLOWED = 1 / 3
 # Of the allowed miss: a step is taken again; steps are shortened; and twice the step would do.
 REJECTED, TOO_MUCH, CALM = 5.0, 1.3, 0.13
 MEMORY = 8  # steps in the running mean of the miss
-SETTLING = 3  # steps after a change, whose misses still belong to the old step
+# Steps over which the jolt of a change fades. The grid's error beside a wall depends on α, so a new step
+# moves the flow there, and a still shorter one would not help.
+SETTLING = 10
 STARTING = 20  # steps over which the start's own roughness fades
 LOWEST, LOWEST_FOR_DATA, HIGHEST = -5, -12, 2
 # A disturbance may be too small for the miss to show, and yet have to grow. So a step longer than the case's
@@ -110,15 +112,14 @@ class StepControl:
             return None
         ratio = miss.size / (ALLOWED * plan.aim)
         turn = miss.size / (TURN * miss.change + NOISE)
-        excess = ratio / (1 + (STARTING / steps) ** 3)
-        if push and -SETTLING * march.step < push.start + push.duration - march.time(steps) < push.duration:
+        excess = ratio / (1 + (STARTING / steps) ** 3 + (SETTLING / (steps - march.since)) ** 3)
+        if push and -3 * march.step < push.start + push.duration - march.time(steps) < push.duration:
             excess /= REJECTED  # the push need not be accurate
         if not excess <= REJECTED and level > LOWEST:
             power = math.ceil(math.log(min(excess, 64), 8)) if excess < math.inf else 2
             return self._go(plan, steps, max(level - power, LOWEST))
-        if steps - march.since > SETTLING:
-            turns = level > 0 and steps - march.since > STARTING  # a new α moves the flow a little, too
-            self.mean += (min(max(excess, turn * turns), REJECTED) - self.mean) / MEMORY
+        turns = level > 0 and steps - march.since > 2 * SETTLING
+        self.mean += (min(max(excess, turn * turns), REJECTED) - self.mean) / MEMORY
         for k in range(2):
             is_calm = ratio * 8**k < CALM and (level + k < 0 or turn * 4**k < 2 * CALM)
             self.calm[k] = self.calm[k] + 1 if is_calm else 0

@@ -67,7 +67,10 @@ class CoarseGrid:
             for k in problem.domain.body_numbers
             if wanted and problem.convection and not problem.walls[k].members
         ]
-        kept, carried = march.scheme.order + 2 if marches else 1, marches and cell <= 1
+        kept, carried = (
+            march.scheme.order + 2 + march.scheme.implicit if marches else 1,
+            marches and cell <= 1,
+        )
         self.balance = MomentumBalance(solver, problem.viscosity, march.step, kept, bodies, carried)
         self.anchor: Anchor | None = None
 

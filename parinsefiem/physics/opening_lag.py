@@ -17,7 +17,7 @@ from ..parallel.state import State
 from ..stepping.moving_walls import TREND, lag_steps
 from ..stepping.tables import March
 
-ENTERING = 2  # times c: the steps by which the push lags where fluid enters
+ENTERING = 4  # times c: the steps by which the push lags where fluid enters
 
 
 class OpeningLag:

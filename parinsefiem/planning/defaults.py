@@ -129,7 +129,7 @@ def choose_march(
         return min(stable, following, max(diffusing, creeping))
 
     followed = scales.time if time.adaptive is False else scales.pace.usual(time.start, time.stop)
-    diffusing = accurate_steps(scales, viscosity, SCHEMES["implicit"], accuracy)[1]
+    diffusing = accurate_steps(scales, viscosity, SCHEMES["bdf3"], accuracy)[1]
     long = min(
         long_step(scales, viscosity, accuracy), data_share(accuracy) * followed, max(diffusing, creeping)
     )

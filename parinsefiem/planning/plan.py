@@ -31,7 +31,8 @@ from .grading import choose_growth, grading_for
 from .scales import Scales, Timeline, data_scales
 
 MOST_STEPS = 10**9
-ABRUPT_LEVEL = -2  # the power of two by which such a start's steps are shorter
+# Levels of the step. The first steps are of a lower order, and an impulse's layer grows from nothing.
+GIVEN_START, IMPULSIVE_START = -2, -4
 DRIVE_SLACK = 10  # times the velocity: a right-hand side that the tolerance has a margin for
 ENERGY_EVERY = 20  # steps: the integrals cost about as much as one
 GIVEN_GRID_TOLERANCE = 1e-8  # someone who sets the spacing is after its own accuracy
@@ -228,12 +229,8 @@ def make_plan(
             (),
             *(float(f"{value:.2g}") for value in (scales.given_speed, inertia)),
         )
-        if (
-            chosen.time.adaptive
-            and method.implicit
-            and world.on_root(lambda: _starts_abruptly(chosen, problem, scales))
-        ):
-            march = march.changed(0, ABRUPT_LEVEL)
+        if chosen.time.adaptive and method.implicit:
+            march = march.changed(0, world.on_root(lambda: _first_level(chosen, problem, scales)))
     if time.steady:
         step = resumed.step if resumed else world.decide(_steady_step(problem, scales))
         march = March(SCHEMES["euler"], float(time.stop), step)
@@ -241,14 +238,14 @@ def make_plan(
     return Plan(replace(case, settings=chosen), scales, split, space, march, settled, aim, push)
 
 
-def _starts_abruptly(settings: Settings, problem: Problem, scales: Scales) -> bool:
-    """Whether it starts from a given flow, or impulsively. The first steps are of a lower order."""
+def _first_level(settings: Settings, problem: Problem, scales: Scales) -> int:
+    """The power of two by which a step that follows the flow starts shorter."""
     start = settings.time.start
     if settings.flow.start_from or not isinstance(problem.initial, str):
-        return True
+        return GIVEN_START
     speeds = [np.abs(wall.sampled(start)).max() for wall in problem.walls]
     speeds += [abs(problem.stream_at(start)), abs(problem.mean_at(start))]
-    return problem.initial == "rest" and bool(max(speeds) > 1e-3 * scales.given_speed)
+    return IMPULSIVE_START * bool(problem.initial == "rest" and max(speeds) > 1e-3 * scales.given_speed)
 
 
 def _push(

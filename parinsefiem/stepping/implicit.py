@@ -18,7 +18,7 @@ from ..parallel.state import State
 from ..stokes import ModifiedStokes, Solution, Stress
 from .combine import Forcing, OpeningParts, combine_solutions, combine_stresses, kinetic
 from .convection import THREE, ImplicitConvection, Weights
-from .short_waves import ShortWaves
+from .short_waves import ShortWaves, safe_share
 from .stepper import Solve, Stepper
 from .tables import March
 
@@ -83,7 +83,7 @@ class _ImplicitForcing(Forcing):
 
     def __init__(self, stepper: "ImplicitStepper", weights: Weights, slows: bool) -> None:
         super().__init__(0, False)
-        self._stepper, self._weights, self._slows = stepper, weights, slows and bool(stepper.convection)
+        self._stepper, self._weights, self._slows = stepper, weights, slows
         self.solutions = (stepper.history * KEPT)[:KEPT]
         for solution, weight in zip(stepper.history, weights.past.tolist()):
             self.add(solution, velocity=weight)
@@ -101,9 +101,10 @@ class _ImplicitForcing(Forcing):
         return out
 
     def after_extension(self, right_side: Array) -> None:
-        if self._slows:
+        if self._slows and (convection := self._stepper.convection):
+            floor = safe_share(convection.courant, convection.transport.diffusion)
             with self._stepper.phase("sweeps"):
-                self._stepper.short_waves.slow(right_side, self.solutions[0].forcing)
+                self._stepper.short_waves.slow(right_side, self.solutions[0].forcing, floor)
 
     def push(self, parts: OpeningParts) -> Array:
         """It is extrapolated as the convection beside it is."""
@@ -179,12 +180,17 @@ class ImplicitStepper(Stepper):
         share, one = self.scheme.substep, np.array([1.0, 0, 0])
         for count in (1, 2):
             time = self.time + count * self._substep
-            forcing = _ImplicitForcing(self, Weights(one, one, one, one * self.has_solved), self.has_solved)
+            forcing = _ImplicitForcing(self, Weights(one, one, one, one * self.has_solved), False)
             self._add(self._solve(forcing, {time: 1}, time), self._substep)
         second, first = self.history[:2]
         new = combine_solutions([1 / share - 1, 2 - 1 / share], [second, first])
         # The first row has the mean stress over the step, and so holds any impulse that the start needed.
-        new = replace(new, stress=combine_stresses([1 - share, share], [second.stress, first.stress]))
+        # That impulse is also in the first solve's R, which must not be extrapolated.
+        new = replace(
+            new,
+            forcing=second.forcing,
+            stress=combine_stresses([1 - share, share], [second.stress, first.stress]),
+        )
         self.history, self._ages, self._substeps = (
             [new, first],
             [0.0, self.step - self._substep],

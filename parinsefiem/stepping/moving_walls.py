@@ -64,7 +64,9 @@ def rules_for(velocity: Array, normals: Array, inertia: float, rate: float, dept
         # In a short step the grid bounds the gain, and short waves that the lag holds back can grow.
         length = min((rate * abs(turned) / LONG) ** 2, 1.0)
         c = inertia * (across * across + SLIDING * length * along * along)
-        steps = max(lag_steps(c), min(c, inertia / rate * abs(across) / 2))
+        # Where fluid crosses, the extension's error feeds back too, up to a lag of the cell Reynolds number.
+        cell = inertia / rate * abs(across)
+        steps = max(lag_steps(c), min(3 * c, cell) if across > 0 else min(c, cell / 2))
         rules[n, LAG], rules[n, FOLLOWING] = steps / (1 + steps), TREND * length / (1 + steps)
         rules[n, DEPTH] = min(depth_for(rate * abs(across)), depth)
         rules[n, QUIET] = LAYER if rules[n, LOWERING] > 0.5 else -1.0

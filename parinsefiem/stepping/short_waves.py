@@ -3,7 +3,8 @@
 Differences cannot see those waves, so their convection stays explicit, and would diverge. The extended
 right-hand side therefore takes only a share of its change since the last step. With s = sin²(kh / 2) along
 each axis, the share is 1 − I_s(5, 3), by the incomplete beta function. That is 1 to tenth order for long
-waves, a half at kh = 1.85, and zero at the grid's last wave. A steady flow is not changed.
+waves, a half at kh = 1.85, and zero at the grid's last wave. It is raised to what is stable, so that those
+waves settle too. A steady flow is not changed.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..lanes import LANES, load, put, spread
 from .halos import MARGIN, HaloFields, wrap
 
 REACH = 7
+WAVE = 2.5  # radians a cell: the longest wave that the sweeps barely see
 _SHARES = 1 - special.betainc(5, 3, np.sin(np.pi * np.arange(17) / 32) ** 2)
 TAPS = np.fft.irfft(_SHARES)[: REACH + 1].astype(np.float32)
 
@@ -56,12 +58,24 @@ def _along_y(right_side: Array, last: Array, given: Array, taps: Array) -> None:
                 now[i] = before[i] + change[i]
 
 
+def safe_share(courant: float, diffusion: float) -> float:
+    """With which a short wave's explicit convection is stable, with a margin of two or more.
+
+    `diffusion` is τν over the spacing's square.
+    """
+    damping = diffusion * WAVE**2
+    gain = courant * WAVE / (1 + damping) + 1e-9
+    return min(0.15 / gain, 0.5 * damping / (1 + damping) / gain**2, 1.0)
+
+
 class ShortWaves:
     def __init__(self, slabs: Slabs) -> None:
         self._change = HaloFields(slabs, 2, REACH)
 
-    def slow(self, right_side: Array, last: Array) -> None:
-        """In place. Both are (2, rows, nx). Collective."""
-        _along_x(right_side, last, self._change.own, TAPS)
+    def slow(self, right_side: Array, last: Array, floor: float) -> None:
+        """In place. Both are (2, rows, nx). No wave's share is below the `floor`. Collective."""
+        taps = np.float32(1 - floor) * TAPS
+        taps[0] += floor
+        _along_x(right_side, last, self._change.own, taps)
         self._change.exchange()
-        _along_y(right_side, last, self._change.values, TAPS)
+        _along_y(right_side, last, self._change.values, taps)

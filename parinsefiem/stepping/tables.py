@@ -31,12 +31,13 @@ class Scheme:
 def blended_bdf(diffusive: float) -> Scheme:
     """The implicit scheme for a step of this many times viscosity / speed².
 
-    BDF3 is stable up to about 12 of them, and its mean with BDF2 at any. So longer steps take in BDF2.
+    BDF3 is stable up to about 12 of them, and its mean with BDF2 at any. So longer steps take in BDF2. That,
+    the start and walls that move make it second order.
     """
     share = min(0.5 + 7 / max(diffusive, 1), 1)
     lead = 1.5 + share / 3
     past = (2 + share) / lead, -(0.5 + share) / lead, share / 3 / lead
-    return Scheme(3, 1 / lead, 1, math.inf, past, third=share)
+    return Scheme(2, 1 / lead, 1, math.inf, past, third=share)
 
 
 SCHEMES = {

@@ -141,7 +141,7 @@ class VorticityTransport:
 
     def __init__(self, slabs: Slabs, diffusion: float) -> None:
         grid, rows, (across, up) = slabs.grid, slabs.rows, sizes_of(slabs)
-        self._nx, self._diffusion = grid.nx, diffusion
+        self._nx, self.diffusion = grid.nx, diffusion
         # A deeper halo has fewer messages, but more rows that two ranks both work on.
         self._group = 6 if grid.ny > 100 * slabs.world.size else 4
         depth = REACH * self._group
@@ -161,7 +161,7 @@ class VorticityTransport:
         `courant` is the most cells, along x and y together, that any rank's fluid travels.
         """
         # In steps of a few percent, so that a schedule serves again.
-        first, weights = _schedule(math.ceil(16 * math.log2(courant + 0.01)), self._damping, self._diffusion)
+        first, weights = _schedule(math.ceil(16 * math.log2(courant + 0.01)), self._damping, self.diffusion)
         given, iterates, self.sweeps = self.given.values, self._iterates, len(weights)
         self.given.exchange()
         _begin(given, self._nx, self._per_x, self._per_y, self._terms, iterates.values, first)
