@@ -18,7 +18,7 @@ from ..compiled import kernel
 from ..geometry.cell import Nearby
 from ..geometry.panels import tree_of
 from ..parallel.state import State
-from ..stepping.stepper import latest_slope
+from ..stepping.stepper import latest_slope, value_at_age
 from ..stokes import ModifiedStokes
 from ..volume.fits import bump
 from .loads import Loads
@@ -29,6 +29,7 @@ STEEPNESS = 1.65  # of the cut-off's bump, a cell: about π/2, which ends its sp
 WIDEST = (
     1.5  # in the extension's windows: by then the ring's own error is below the flow's, and more only costs
 )
+JOLT = 0.1  # of the forces: more is a true impulse
 GAPS = 0.5, 2.0  # the least and the most grid spacings between a ring and any wall
 
 
@@ -183,8 +184,19 @@ class MomentumBalance:
             _add_wall_terms(sums, velocity, *self._walls)
             momentum, self._flux = self._solver.world.sum_in_place(sums).T
             if new_step:
+                if len(self._ages) == self._kept > 1 and self._ages[1] != 1:
+                    self._absorb_jolt(momentum)
                 self.momenta = np.concatenate([[momentum], self.momenta[: self._kept - 1]])
                 self._ages = (0.0, *(age + 1 for age in self._ages[: self._kept - 1]))
+
+    def _absorb_jolt(self, momentum: Array) -> None:
+        """After the first step of a new length.
+
+        The grid's error in M depends on α, and its jump is no force.
+        """
+        jump = momentum - value_at_age(self._ages, -1) @ self.momenta
+        size = np.abs(self._flux).max() + np.abs(momentum - self.momenta[0]).max() / self._step
+        self.momenta = self.momenta + jump * (np.abs(jump) < JOLT * size * self._step)
 
     @property
     def span(self) -> float:

@@ -19,7 +19,7 @@ from ..stokes import ModifiedStokes, Solution, Stress
 from .combine import Forcing, OpeningParts, combine_solutions, combine_stresses, kinetic
 from .convection import THREE, ImplicitConvection, Weights
 from .short_waves import ShortWaves, safe_share
-from .stepper import Solve, Stepper
+from .stepper import Solve, Stepper, value_at_age
 from .tables import March
 
 KEPT = 3  # solutions
@@ -40,8 +40,7 @@ class Miss(NamedTuple):
 
 def _lagrange(ages: Sequence[float], age: float) -> Array:
     """The weights that give a value at this age from values at those, with zeros up to three."""
-    weights = [np.prod([(age - other) / (own - other) for other in ages if other != own]) for own in ages]
-    return np.append(weights, np.zeros(KEPT - len(ages)))
+    return np.append(value_at_age(ages, age), np.zeros(KEPT - len(ages)))
 
 
 @functools.lru_cache(64)

@@ -35,6 +35,13 @@ def _integrals(substeps: int, first: int) -> list[list[float]]:
     return np.array([np.zeros(substeps)] * first + columns).T.tolist()
 
 
+def value_at_age(ages: Sequence[float], age: float) -> Array:
+    """Weights that give a function's value at one age from its values at others."""
+    return np.array(
+        [np.prod([(age - other) / (own - other) for other in ages if other != own]) for own in ages]
+    )
+
+
 @functools.lru_cache(256)
 def latest_slope(ages: Sequence[float]) -> Array:
     """Weights that give a function's slope from its values at these ages, the first of which is zero."""

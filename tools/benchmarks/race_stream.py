@@ -17,7 +17,7 @@ from .race import Entrant, cost_at, cycle_of, ours, theirs, timed
 PERIOD = 1 / SHEDDING[0]
 # We have the defaults for an accuracy. The peer has the cheapest settings found for each error: the relative
 # size of the elements near the body, their growth along the wake, the order and the step.
-OURS = 0.03, 0.01, 0.003, 0.001
+OURS = 0.05, 0.03, 0.01, 0.003
 PEER = (1.3, 0.3, 4, 0.014), (1.3, 0.2, 4, 0.0125), (1, 0.15, 4, 0.012), (1, 0.1, 4, 0.01)
 REFERENCE = 1, 0.05, 5, 0.005
 

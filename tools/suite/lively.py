@@ -56,7 +56,7 @@ def _ellipse(angle: float) -> Table:
 
 DISC, SWIRL = circle("body", 0.5), "exp(-((t - 2) / 0.4)**2)"
 BOX = {"name": "box", "shape": "rounded_box", "size": [4.5, 3], "center": [0.7, 0], "corner_radius": 0.5}
-DRUM = circle("drum", 1, velocity=["sin(1.5 * t) * tx", "sin(1.5 * t) * ty"])
+STIRRING = ["-y * sin(t) / 2", "x * sin(t) / 2"]
 CELL = {"x": [-1.25, 1.25], "y": [-1, 1]}
 EDDIES = ["sin(pi * y) + 0.3 * cos(2 * pi * y)", "0.5 * sin(0.8 * pi * x)"]
 LIVELY = {
@@ -70,7 +70,7 @@ LIVELY = {
     "boxed": _case(500, [BOX | {"velocity": [RAMP, 0], "outflow": "x > 2.6"}, _ellipse(-25)], 3, [1, 0.3]),
     "pulse": _case(250, [_duct("0.6 * sin(t)**2"), circle("body", 0.25, 0.05j)], 4, [0.7, 0.1]),
     "junction": _case(200, [_tee()], 5, [0.1, 0.7]),
-    "drum": _case(1000, [DRUM, circle("body", 0.3, 0.35)], 4, [-0.8, 0]),
+    "drum": _case(1000, [circle("drum", 1), circle("body", 0.25, 0.45)], 3, [-0.6, 0], force=STIRRING),
     "eddies": _case(800, [], 3, [0.3, 0.2], periodic=CELL, initial=EDDIES),
 }
 
