@@ -59,13 +59,13 @@ def _along_y(right_side: Array, last: Array, given: Array, taps: Array) -> None:
 
 
 def safe_share(courant: float, diffusion: float) -> float:
-    """With which a short wave's explicit convection is stable, with a margin of two or more.
+    """With which a short wave's explicit convection is well damped. At 2.5 times as much, a wake rings.
 
     `diffusion` is τν over the spacing's square.
     """
     damping = diffusion * WAVE**2
     gain = courant * WAVE / (1 + damping) + 1e-9
-    return min(0.15 / gain, 0.5 * damping / (1 + damping) / gain**2, 1.0)
+    return min(0.06 / gain, 0.2 * damping / (1 + damping) / gain**2, 1.0)
 
 
 class ShortWaves:
