@@ -1,7 +1,7 @@
 #!/bin/bash
 # A run longer than the time limit: it checkpoints and goes back in the queue until it is done.
 #
-#     sbatch jobs/requeue.slurm cylinder-re200 runs/re200 --set time.end=2000
+#     sbatch jobs/requeue.slurm cylinder-re200-fast runs/re200 --set time.end=2000
 #
 # To end it, use scancel. For the environment and the MPI plug-in, see run.slurm.
 #SBATCH --job-name=parinsefiem

@@ -1,7 +1,7 @@
 #!/bin/bash
 # One run on 64 ranks over four nodes. Submit it again to carry on from its last checkpoint.
 #
-#     sbatch jobs/run.slurm cylinder-re200 runs/re200 --set time.end=200
+#     sbatch jobs/run.slurm cylinder-re200-fast runs/re200 --set time.end=200
 #
 # Activate the Python environment first: the job inherits it. Export SLURM_MPI_TYPE=pmi2 for MPICH, or pmix
 # for Open MPI, if the site's default does not suit your MPI.

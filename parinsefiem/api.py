@@ -157,8 +157,8 @@ class Simulation:
     def step(self, count: int = 1) -> None:
         """Advance in time, or by Newton's steps.
 
-        If a step that was chosen for you proves unstable, the time goes back and the step is halved. Raises
-        DivergedError if the flow runs away all the same, or no steady one is found.
+        A step that was chosen for you may change its length. If an explicit one proves unstable, the time
+        goes back. Raises DivergedError if the flow runs away all the same, or no steady one is found.
         """
         for left in reversed(range(count)):
             self._driver.advance(loads=not left or not self.steps)  # so there are loads after an error too

@@ -53,7 +53,7 @@ def test_the_names_of_release_1_0():
         assert now[: len(arguments.split())] == arguments.split()
 
 
-@pytest.mark.parametrize("version", ["version1", "version2", "version2-cell"])
+@pytest.mark.parametrize("version", ["version1", "version2", "version2-cell", "version3"])
 def test_a_stored_run_opens_and_goes_on(tmp_path, version):
     folder = Path(shutil.copytree(HERE / version, tmp_path / "run"))
     stored = Results(folder)

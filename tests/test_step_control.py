@@ -89,5 +89,8 @@ def test_verify_separates_the_error_of_a_step_that_changes(gusty, tmp_path):
 @pytest.mark.slow
 def test_the_default_step_does_not_damp_the_onset_of_shedding(tmp_path):
     settings = {"flow.reynolds": 60, "time.end": 200, "output.fields_every": 0}
-    summary = parinsefiem.run("quickstart", tmp_path, settings, quiet=True).summary()
-    assert summary["strouhal"] == pytest.approx(0.1351, rel=1e-2)  # Williamson and Brown (1998)
+    chosen, short = (
+        parinsefiem.run("quickstart", tmp_path / str(len(more)), settings | more, quiet=True).summary()
+        for more in ({}, {"time.scheme": "implicit", "time.step": 0.05})
+    )
+    assert chosen["periodic"] and chosen["strouhal"] == pytest.approx(short["strouhal"], rel=1e-2)
