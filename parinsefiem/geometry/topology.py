@@ -63,6 +63,9 @@ def _touching(tree: cKDTree, gap: float) -> complex | None:
     offsets = (corners[i] - corners[j]) / steps[j]
     touches = (np.abs(offsets.imag * steps[j]) < gap) & (np.abs(offsets.real - 0.5) <= 0.5)
     touches &= (steps[i] / steps[j]).real < 0
+    # The two sides of a sharp tip come close too, but only next to it.
+    apart = np.minimum(j - i, len(steps) - (j - i))
+    touches &= (apart > 2) & (np.abs(offsets.imag) < 1e-4 * apart)
     return complex(corners[i[touches][touches.sum() // 2]]) if touches.any() else None
 
 
