@@ -76,7 +76,7 @@ def race_stream(report: Study) -> None:
         results[code].append((seconds, own.max()))
         row = {"code": code, "settings": label, "CPU s a period": seconds}
         report.row(row | dict(zip(("St", "drag", "lift"), own)))
-    for error in (1e-3, 5e-4):
+    for error in (3e-3, 1e-3):
         report.row(
             {
                 "error": error,
