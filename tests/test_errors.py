@@ -156,8 +156,7 @@ def test_verify_a_periodic_flow_on_two_ranks(tmp_path):
     case = {
         "flow": {"viscosity": 0.2},
         "boundary": [{"shape": "circle", "radius": 1}, rotor],
-        "time": {"end": 6},
-        "solver": {"accuracy": 5e-3},
+        "time": {"end": 6, "scheme": "sisdc2"},
     }
     run = solved(tmp_path / "run", case=case)
     done = cli("verify", run.path, "--output", tmp_path / "apart", ranks=2)
