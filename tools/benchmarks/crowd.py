@@ -22,6 +22,7 @@ MARCHED = {
 # Each is a case, settings and steps. Their grids are of about one size.
 KINDS = {
     "cylinder-re200": ("cylinder-re200", {}, STEPS),
+    "implicit": ("cylinder-re200", {"time.scheme": "implicit", "time.step": 0.025}, STEPS),
     "graded grid": (cylinder(100, 1), MARCHED | {"grid.spacing": 0.009, "grid.growth": 0.008}, 2),
     "periodic cell": (cells.pair(2), MARCHED | {"grid.spacing": 0.003}, 2),
     "steady": ("cylinder-re200", {"time.steady": True, "flow.reynolds": 5}, 2),
@@ -65,6 +66,24 @@ def crowd(report: Study) -> None:
     for label, counts in (("as run", busiest[-2:]), ("all relayed", relayed)):
         _project(report, label, busiest[0, 1], counts[:, 1:])
     axes.legend()
+
+
+@study
+def crowd_long_steps(report: Study) -> None:
+    """cylinder-re200 on 64 ranks: the projected time for a unit of flow time, by scheme. Needs 22 GB."""
+    steps, totals = {"sisdc2": 0.005, "implicit": 0.025}, []
+    for scheme, step in steps.items():
+        settings = {"time.scheme": scheme, "time.step": step}
+        job = {"case": "cylinder-re200", "settings": settings, "steps": STEPS, "replay": True, "relay": False}
+        _, alone, sent, messages, _ = _counts(measure_all([job], 64, by_messages=True)[0]).max(axis=0)
+        totals.append((alone + messages * LATENCY + sent / BANDWIDTH) / step)
+        row = {
+            "scheme": scheme,
+            "alone, ms a step": 1e3 * alone,
+            "MB": sent / 1e6,
+            "messages": round(messages),
+        }
+        report.row(row | {"s a unit of flow time": totals[-1], "ratio": totals[-1] / totals[0]})
 
 
 @study

@@ -51,10 +51,12 @@ def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:
 
     Collective.
     """
-    start, tape, seconds = dict(vars(flow.stepper)), [], []
+    parts = filter(None, [flow.stepper, getattr(flow.stepper, "convection", None)])
+    start, tape, seconds = [(part, dict(vars(part))) for part in parts], [], []
 
     def advance() -> Array:
-        vars(flow.stepper).update(start)
+        for part, attributes in start:
+            vars(part).update(attributes)
         world.meter.reset()
         for _ in range(steps):
             flow.advance()

@@ -30,7 +30,9 @@ def measure_all(jobs: list[dict[str, Any]], ranks: int, by_messages: bool = Fals
     return json.loads(said.splitlines()[-1])
 
 
-def _job(world: Any, case: Any, settings: dict[str, Any], steps: int, replay: bool = False) -> dict[str, Any]:
+def _job(
+    world: Any, case: Any, settings: dict[str, Any], steps: int, replay: bool = False, relay: bool = True
+) -> dict[str, Any]:
     from parinsefiem.batch import costs
     from parinsefiem.planning import memory
     from parinsefiem.planning.plan import plan_case
@@ -66,7 +68,7 @@ def _job(world: Any, case: Any, settings: dict[str, Any], steps: int, replay: bo
     found["spectrum_bytes"] = (
         solver.potential.fourier.modes * solver.grid.ny * solver.potential.fourier.dtype.itemsize
     )
-    if replay and world.size > 4:
+    if replay and relay and world.size > 4:
         solver.potential.fourier._moves.most_relayed = 9
         flow.advance()
         found["relayed"] = stepped()
