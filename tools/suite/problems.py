@@ -70,7 +70,7 @@ def _wing(seed: int, reynolds: float) -> Problem:
     wing = {"name": "wing", "shape": "naca", "code": code, "angle": -round(random.uniform(2, 9), 1)}
     box = {"name": "box", "shape": "ellipse", "semi_axes": [2, 1.1], "center": [0.8, 0], "velocity": [1, 0]}
     outer = box if reynolds < 100 else channel(-0.8, 2.6, 1.6, 1.1)
-    return Problem(_case(1 / reynolds, [outer, wing], [1.4 + 0.1j]), 10)
+    return Problem(_case(1 / reynolds, [outer, wing], [1.4 + 0.1j]), 10 if reynolds < 300 else 20)
 
 
 def _contact(seed: int, reynolds: float) -> Problem:
