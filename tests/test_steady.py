@@ -34,7 +34,7 @@ def test_the_cavity(tmp_path, reynolds):
         problems.CAVITY[reynolds], rel=2e-3
     )
     assert (found.summary()["steady"], found.summary()["stable"]) == (True, None)
-    assert found.summary()["accuracy_met"]
+    assert found.summary()["accuracy_met"] and found.summary()["solves"] <= 200
     assert "Whether it is stable is not known" in (tmp_path / "run.log").read_text()
 
 

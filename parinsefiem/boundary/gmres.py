@@ -36,11 +36,12 @@ class OwnGMRES:
             residual = (velocity - self._operator(density)).view(float)
             if (size := krylov.norm(world, residual)) <= enough:
                 return density
-            correction, left = krylov.gmres(
-                world, self._product, residual, max(enough / size, 1e-8), RESTART, lambda: False
+            reduction = max(enough / size, 1e-8)
+            correction, excess = krylov.gmres(
+                world, self._product, residual, reduction, RESTART, lambda: False
             )
             density = density + self._preconditioner(correction.view(complex))
-            if max(left, 1e-8) * size <= enough:
+            if max(excess * reduction, 1e-8) * size <= enough:
                 return density
         raise _not_converged(f"{MOST_ITERATIONS // RESTART} cycles of up to {RESTART} iterations")
 

@@ -85,12 +85,14 @@ class Ladder(Driver):
 
     def _start(self, plan: Plan) -> None:
         steps = self.flow.stepper.steps if hasattr(self, "flow") else 0
+        model_points = max(self.flow.progress.model_points, 0) if hasattr(self, "flow") else 0
         self._next = self._estimate = None
         if self._climbs:
             grid = plan.space.grid
             self._say(f"Level of {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}")
         self._set_up(plan)
         self.flow.halt = lambda: self.halt()
+        self.flow.progress.model_points = model_points
         self.flow.stepper.steps = self._climb.began = steps
         self.flow.begin(self._origin and self._origin.seen_from(plan.problem.domain.origin))
 
@@ -214,6 +216,7 @@ class Ladder(Driver):
         assert isinstance(flow, SteadyFlow)
         self.set_up_at = time.monotonic()
         flow.halt, found = self.flow.halt, None
+        flow.progress.model_points = max(self.flow.progress.model_points, 0)
         flow.begin(StoredVelocity.of(self.flow).seen_from(plan.problem.domain.origin))
         with contextlib.suppress(DivergedError):
             while not (found or flow.stepper.steps == PATIENCE or any(self.world.collect(self.halt()))):

@@ -8,6 +8,8 @@ from scipy import linalg
 from ..arrays import Array
 from .world import World
 
+MARGIN = 1.3  # on a shortfall, so that one more test is usually the last
+
 
 def norm(world: World, vector: Array) -> float:
     return float(np.sqrt(world.sum(np.array(np.square(vector, dtype=float).sum()))))
@@ -20,22 +22,33 @@ def gmres(
     reduction: float,
     most: int,
     halt: Callable[[], bool],
+    measured: int | None = None,
+    shortfall: Callable[[Array], float] | None = None,
 ) -> tuple[Array, float]:
     """One cycle of at most so many products, which ends early if `halt` is true on any rank. Collective.
 
-    Returns the solution, and the share of the residual that is left.
+    Only the first `measured` entries of a vector count in its norm. `shortfall` may judge a solution that has
+    met the reduction: it returns the factor by which the residual must still fall.
+
+    Returns the solution, and its residual over the one that was asked for.
     """
-    size = norm(world, wanted)
+    size = norm(world, wanted[:measured])
     basis, upper = np.empty((most + 1, len(wanted)), wanted.dtype), np.zeros((most + 1, most))
     turns: list[tuple[float, float]] = []  # the rotations that keep `upper` triangular
     basis[0], right = wanted / size, [1.0]
+
+    def solution() -> Array:
+        count = len(turns)
+        amounts = linalg.solve_triangular(upper[:count, :count], right[:count], check_finite=False)
+        return (size * amounts).astype(wanted.dtype) @ basis[:count]
+
     for k in range(most):
         vector, column = product(basis[k]), upper[: k + 2, k]
         for _ in range(2):  # twice is enough to keep the basis orthogonal
-            overlaps = world.sum((basis[: k + 1] @ vector).astype(float))
+            overlaps = world.sum((basis[: k + 1, :measured] @ vector[:measured]).astype(float))
             vector -= overlaps.astype(vector.dtype) @ basis[: k + 1]
             column[:-1] += overlaps
-        column[-1] = norm(world, vector)
+        column[-1] = norm(world, vector[:measured])
         basis[k + 1] = vector / float(column[-1] or 1)
         for j, (cosine, sine) in enumerate(turns):
             column[j : j + 2] = (
@@ -45,8 +58,9 @@ def gmres(
         length = float(np.hypot(*column[k:])) or 1e-300
         turns.append((column[k] / length, column[k + 1] / length))
         column[k:], right[k:] = (length, 0), (turns[k][0] * right[k], -turns[k][1] * right[k])
-        if world.max(np.array(halt() or not abs(right[-1]) > reduction, np.int8)):
+        halted, met = world.max(np.array([halt(), not abs(right[-1]) > reduction], np.int8))
+        if met and shortfall and not halted and (factor := shortfall(solution())) > 1:
+            met, reduction = False, abs(right[-1]) / (MARGIN * factor)
+        if halted or met:
             break
-    count = len(turns)
-    amounts = linalg.solve_triangular(upper[:count, :count], right[:count], check_finite=False)
-    return (size * amounts).astype(wanted.dtype) @ basis[:count], float(world.max(abs(right[-1])))
+    return solution(), float(world.max(abs(right[-1]) / (reduction or 1e-300)))

@@ -11,6 +11,7 @@ the Reynolds number.
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from ..stokes import Solution
 from ..volume.extension import Anchor
 from ..volume.graded import GradedPotential
 from .flow import Flow, Origin
+from .low_order import GIVEN, OPEN, SLIP, LowOrderModel
 
 FIRST_REYNOLDS = 100  # up to about which Newton converges from Stokes flow
 GROWTH = 2.5  # of the share, from one stage to the next
@@ -32,6 +34,10 @@ FORCING = 0.03  # the share of the residual that GMRES may leave: each of its st
 MOST_IN_A_STAGE, MOST_STEPS, MOST_KRYLOV = 12, 200, 600
 OSEEN_REACH = 15  # of the preconditioner, in the size of the bodies: from 4 to 30 it hardly matters
 LEAST_STRIDE = 0.02  # of the share reached: a shorter stride means that the branch of solutions ends
+SLOW, SLOW_WITH_MODEL = 20, 40  # solves in a Newton step, from which a model pays; and a larger one
+NEAR_ENOUGH = 2  # times the residual that was asked of GMRES
+FIRST_MODEL_POINTS, MODEL_GROWTH, MOST_MODEL_POINTS = 12_000, 3, 108_000
+LOOSEST = 0.3  # of the reductions that GMRES is asked for
 
 
 @dataclass
@@ -41,6 +47,15 @@ class Progress:
     tries: int = 0  # Newton's steps in this stage
     residual: float = 1.0  # of G(x) − x, relative to the flow
     converged: bool = False
+    model_points: int = 0  # of the low-order model; zero before it is needed, and negative if it failed
+
+
+class Sources(NamedTuple):
+    """What drives a solve that has no boundary data: R on the slab, and the openings' explicit terms."""
+
+    forcing: Array
+    push: Array
+    drag: Array
 
 
 class SteadyFlow(Flow):
@@ -52,6 +67,7 @@ class SteadyFlow(Flow):
         """Before anything else. `reynolds` is a rough one."""
         solver, self.progress = self.solver, Progress()
         self.halt: Callable[[], bool] = lambda: False
+        self._model: LowOrderModel | None = None
         self._first = min(FIRST_REYNOLDS / reynolds, 1.0)
         self._least = self._first / 30 if self.problem.stream else 0.0  # an open stream has no Stokes flow
         self._full = float(self.problem.convection)
@@ -127,26 +143,125 @@ class SteadyFlow(Flow):
         )
         return solution, krylov.norm(self.solver.world, self._vector(solution) - x)
 
-    def _jacobian(self) -> Callable[[Array], Array]:
-        """Of x − G(x). The openings' terms are differenced, which is exact for a quadratic."""
-        (fields, opening), weight = self._parts(self._x), self.progress.share * self.march.substep
+    def _linearised(self) -> Callable[[Array], Sources]:
+        """From a change in the iterate to that in a solve's sources.
+
+        The openings' terms are differenced, which is exact for a quadratic.
+        """
+        fields, weight = self._parts(self._x)[0], self.progress.share * self.march.substep
+        on_openings = self._linearised_openings()
+
+        def sources(direction: Array) -> Sources:
+            change, shift = self._parts(direction)
+            forcing = change[:2] + weight * (_convection(fields, change) + _convection(change, fields))
+            return Sources(forcing, *on_openings(shift))
+
+        return sources
+
+    def _linearised_openings(self) -> Callable[[Array], tuple[Array, Array]]:
+        opening = self._parts(self._x)[1]
 
         def largest(velocity: Array) -> float:
             return float(self._opens and self.solver.world.max(np.abs(velocity).max(initial=0))) or 1.0
 
         speed = largest(opening)
 
-        def product(direction: Array) -> Array:
-            change, shift = self._parts(direction)
-            forcing = change[:2] + weight * (_convection(fields, change) + _convection(change, fields))
+        def terms(shift: Array) -> tuple[Array, Array]:
             small = 1e-6 * speed / largest(shift)
             ahead, behind = self._explicit(opening + small * shift), self._explicit(opening - small * shift)
             push, drag = ((a - b) / (2 * small) for a, b in zip(ahead, behind))
-            return direction - self._vector(
-                self._solved(forcing, self._still, (push, drag), 0.0, polish=False)
-            )
+            return push, drag
 
-        return product
+        return terms
+
+    def _response_to(self, sources: Sources) -> Array:
+        forcing, push, drag = sources
+        return self._vector(self._solved(forcing, self._still, (push, drag), 0.0, polish=False))
+
+    def _plain_step(self, miss: Array, reduction: float, most: int) -> tuple[Array, float]:
+        """Newton's step, and its linear residual over the one that was asked for."""
+        sources, guide = self._linearised(), self._preconditioner()
+
+        def product(direction: Array) -> Array:
+            guided = guide(direction)
+            return guided - self._response_to(sources(guided))
+
+        step, excess = krylov.gmres(self.solver.world, product, miss, reduction, most, self.halt)
+        return guide(step), excess
+
+    def _modelled_step(self, miss: Array, reduction: float) -> tuple[Array, float]:
+        """The same, with the low-order model as a left preconditioner.
+
+        The step is the miss, plus a solve's response to some sources. GMRES's vectors hold such a response,
+        and then its sources. So the model's correction rides on the one solve that a product needs.
+        """
+        world, mask, count = self.solver.world, self.solver.mask, len(miss)
+        if not (self._model and self._model.points == self.progress.model_points):
+            conditions = np.full(len(self.solver.boundary.points), GIVEN)
+            for k, patch in self.problem.patches:
+                if patch.free:
+                    conditions[self.problem.nodes_on(self.solver.boundary, k, patch)] = (
+                        SLIP if patch.slip else OPEN
+                    )
+            self._model = LowOrderModel(
+                self.solver, self.march.substep, conditions, self.progress.model_points
+            )
+            self._open_nodes = self.solver.share.nodes.within(np.flatnonzero(conditions == OPEN))
+        model, (part, nodes), (fields, opening) = self._model, self._open_nodes, self._parts(self._x)
+        if not model.linearise(fields, part.whole(opening), self.progress.share):
+            return 0 * miss, np.inf
+        sources, on_openings, normals = (
+            self._linearised(),
+            self._linearised_openings(),
+            self.solver.share.normals[nodes],
+        )
+
+        def corrected(response: Array, earlier: Array) -> Array:
+            forcing, push, drag = sources(response)
+            defect, places = forcing.copy(), len(normals)
+            defect[:, mask] -= earlier[3 * places :].reshape(2, -1)
+            traction = (push - earlier[:places]) * normals + drag - earlier[places : 3 * places].view(complex)
+            extra, velocity = model.correction(defect, part.whole(traction) if self._opens else traction)
+            extra_push, extra_drag = on_openings(part.own(velocity))
+            forcing, push, drag = forcing + extra, push + extra_push, drag + extra_drag
+            packed = push, drag.view(float), forcing[:, mask].ravel()
+            return np.concatenate([self._response_to(Sources(forcing, push, drag)), *packed])
+
+        def shortfall(found: Array) -> float:
+            left = self._response_to(sources(miss + found[:count])) - found[:count]
+            return krylov.norm(world, left) / allowed
+
+        first = corrected(miss, np.zeros(3 * len(normals) + 2 * mask.sum()))
+        allowed = reduction * krylov.norm(world, miss)
+        found, excess = krylov.gmres(
+            world,
+            lambda vector: vector - corrected(vector[:count], vector[count:]),
+            first,
+            min(allowed / krylov.norm(world, first[:count]), LOOSEST),
+            self._krylov * 3 // 5,
+            self.halt,
+            count,
+            shortfall,
+        )
+        return miss + found[:count], excess
+
+    def _step_for(self, miss: Array, reduction: float) -> Array:
+        """The model is taken up, and then enlarged, when GMRES has cost more than its factors would."""
+        progress, before = self.progress, self.solver.solves
+        if progress.model_points > 0 and progress.share:
+            step, excess = self._modelled_step(miss, reduction)
+            if excess <= 1 or any(self.solver.world.collect(self.halt())):
+                if self.solver.solves - before > SLOW_WITH_MODEL:
+                    progress.model_points = min(MODEL_GROWTH * progress.model_points, MOST_MODEL_POINTS)
+                return step
+            progress.model_points = -1
+        # The model lacks the turn of a row's wake, an error in which hardly shows in the residual.
+        is_trial = progress.model_points == 0 and progress.share and not self.problem.domain.cell.is_row
+        step, excess = self._plain_step(miss, reduction, SLOW if is_trial else self._krylov)
+        if is_trial and excess > NEAR_ENOUGH and not any(self.solver.world.collect(self.halt())):
+            progress.model_points = FIRST_MODEL_POINTS
+            return self._step_for(miss, reduction)
+        return step
 
     def _preconditioner(self) -> Callable[[Array], Array]:
         """Only an open stream needs one."""
@@ -227,10 +342,7 @@ class SteadyFlow(Flow):
             min(FORCING, progress.residual) if progress.share else 0, goal / progress.residual / 2
         )
         reduction = max(reduction, 1e-8)
-        jacobian, guide = self._jacobian(), self._preconditioner()
-        step = guide(
-            krylov.gmres(world, lambda x: jacobian(guide(x)), miss, reduction, self._krylov, self.halt)[0]
-        )
+        step = self._step_for(miss, reduction)
         before, progress.tries = krylov.norm(world, miss), progress.tries + 1
         for length in (1.0, 0.5, 0.25):
             mapped = self._mapped(x := self._x + length * step)

@@ -14,7 +14,7 @@ from ..arrays import Array, Precision, dot
 from ..compiled import kernel
 from ..geometry.graded import GradedGrid
 from ..geometry.slabs import Slabs
-from .modes import FRINGE, NO_FRINGE, ROW_FRINGE, modes_of
+from .modes import FRINGE, NO_FRINGE, ROW_FRINGE, Damping, modes_of
 from .trace import LocalTrace
 from .transposes import ByMessages, choose_transposes
 
@@ -93,8 +93,10 @@ class GradedTransform:
     def __init__(self, slabs: Slabs, grid: GradedGrid, travel: float, dtype: Precision) -> None:
         world = slabs.world
         fringes = (ROW_FRINGE, NO_FRINGE) if grid.torus else (FRINGE, FRINGE)
+        axes = grid.across, grid.up
+        self.damping = [Damping.of(axis, travel, fringe) for axis, fringe in zip(axes, fringes)]
         (kx, along, waves_x), (self.ky, up, self.waves_y) = world.on_root(
-            lambda: [modes_of(axis, travel, own, dtype) for axis, own in zip((grid.across, grid.up), fringes)]
+            lambda: [modes_of(axis, damping, dtype) for axis, damping in zip(axes, self.damping)]
         )
         self.modes, self.dtype, self._real = len(kx), np.result_type(dtype, np.complex64), dtype
         self.columns, self._ny = world.share(self.modes), grid.ny
@@ -158,6 +160,7 @@ class GradedPotential:
             alpha,
         )
         self.fourier = transform = GradedTransform(slabs, grid, grid.inertia / alpha**2, dtype)
+        self.damping = transform.damping
         self._squares = transform.kx.astype(float) ** 2 + transform.ky.astype(float)[:, None] ** 2
         inverse = 1 / np.where(self._squares > 0, self._squares, np.inf)
         self._factors = np.array(

@@ -6,6 +6,7 @@ series, the derivative of a·c + b·s multiplies a + ib by ik.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -39,20 +40,29 @@ def _in_index(symbol: Array) -> Array:
     return linalg.circulant(np.fft.ifft(symbol).real)
 
 
-def _kept(axis: Axis, travel: float, fringe: Fringe) -> Array:
-    """What a solve keeps of its right-hand side, if the stream goes so far in a substep.
+class Damping(NamedTuple):
+    """What a solve does to its right-hand side, at each point of an axis."""
 
-    Eddies that the cells can no longer carry would be reflected, so they are damped at eighth order.
-    """
-    count, crossed = len(axis.sizes), travel / axis.sizes
-    index = np.arange(count)
-    outside = np.clip(np.maximum(axis.core.start - index, index - axis.core.stop + 1) / DAMPING_ONSET, 0, 1)
-    short = _in_index(np.sin(np.pi * np.fft.fftfreq(count)) ** 8)
-    kept = np.eye(count) - (np.minimum(DAMPING * crossed, 1) * outside)[:, None] * short
-    return kept * (1 - np.minimum(fringe.rate * crossed, 1) * fringe.along(count))[:, None]
+    short_waves: Array  # the share of the shortest wave that it removes
+    kept: Array  # the share of every wave that the fringe leaves
+
+    @classmethod
+    def of(cls, axis: Axis, travel: float, fringe: Fringe) -> "Damping":
+        """For a stream that goes so far in a substep."""
+        crossed, index = travel / axis.sizes, np.arange(len(axis.sizes))
+        beyond_core = np.maximum(axis.core.start - index, index - axis.core.stop + 1)
+        short_waves = np.minimum(DAMPING * crossed, 1) * np.clip(beyond_core / DAMPING_ONSET, 0, 1)
+        return cls(short_waves, 1 - np.minimum(fringe.rate * crossed, 1) * fringe.along(len(index)))
+
+    def matrix(self) -> Array:
+        """Eddies that the cells can no longer carry would be reflected, so they are damped at eighth
+        order.
+        """
+        short = _in_index(np.sin(np.pi * np.fft.fftfreq(len(self.kept))) ** 8)
+        return (np.eye(len(short)) - self.short_waves[:, None] * short) * self.kept[:, None]
 
 
-def modes_of(axis: Axis, travel: float, fringe: Fringe, dtype: Precision) -> tuple[Array, Array, Array]:
+def modes_of(axis: Axis, damping: Damping, dtype: Precision) -> tuple[Array, Array, Array]:
     """The wavenumbers, (m,); the damped analysis, (2, m, n); and the waves c and s themselves, (2, m, n).
 
     The first wave is the constant, with no partner. On a symmetric axis every c is even and every s is odd.
@@ -63,5 +73,5 @@ def modes_of(axis: Axis, travel: float, fringe: Fringe, dtype: Precision) -> tup
     vectors = vectors.T * np.exp(-0.5j * np.angle((vectors * vectors[::-1]).sum(axis=0)))[:, None]
     waves = 2**0.5 * np.array([vectors.real, -vectors.imag])
     numbers[0], waves[0, 0], waves[1, 0] = 0, roots / np.linalg.norm(roots), 0
-    analysis = (waves * roots) @ _kept(axis, travel, fringe)
+    analysis = (waves * roots) @ damping.matrix()
     return numbers.astype(dtype), analysis.astype(dtype), (waves / roots).astype(dtype)

@@ -6,6 +6,7 @@ from ..arrays import Array, Precision
 from ..compiled import kernel
 from ..geometry.slabs import Slabs
 from .fourier import Fourier
+from .modes import Damping
 
 
 @kernel("COMPLEX[:, :, ::1](COMPLEX[:, :, ::1], REAL[:, ::1], REAL[:, ::1], REAL, COMPLEX[:, ::1])")
@@ -51,6 +52,7 @@ class VolumePotential:
         self.fourier = fourier = Fourier(slabs, dtype)
         grid = slabs.grid
         self._points = grid.nx * grid.ny
+        self.damping = [Damping(np.zeros(count), np.ones(count)) for count in (grid.nx, grid.ny)]
         # The Nyquist modes have no derivative, so they are dropped.
         keep_x, keep_y = (
             np.abs(k) < (1 - 1e-9) * np.pi for k in (fourier.kx * grid.spacing, fourier.ky * grid.steps.imag)
