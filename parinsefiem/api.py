@@ -19,7 +19,7 @@ from .case import keys
 from .case.case import agreed_settings
 from .case.fields import Scope
 from .driving.choice import driver_for
-from .driving.ladder import Ladder
+from .driving.grid_sequence import GridSequence
 from .driving.readings import through_columns
 from .errors import CaseError, Error
 from .output.layouts import layouts_of
@@ -194,7 +194,7 @@ class Simulation:
 
     def permeability(self) -> Array:
         """Of steady Stokes flow through the bodies of a periodic cell, (2, 2)."""
-        if not isinstance(self._driver, Ladder) or (tensor := self._driver.flow.permeability) is None:
+        if not isinstance(self._driver, GridSequence) or (tensor := self._driver.flow.permeability) is None:
             raise Error(
                 "a permeability needs flow.periodic both ways, a body, time.steady and flow.convection = "
                 "false"
@@ -203,7 +203,7 @@ class Simulation:
 
     def errors(self) -> dict[str, float | None]:
         """Of a steady flow's values, by the columns of series.csv. One that is not known is None."""
-        if not isinstance(self._driver, Ladder):
+        if not isinstance(self._driver, GridSequence):
             raise Error("only a steady flow has errors as it goes: for a marched one, use run and verify")
         self._stepped()
         return self._driver.estimate().by_column()
@@ -292,7 +292,7 @@ class Brinkman:
         forcing = on_slab(solver, Scope(origin).vector(keys.vector(force, "force"), "force"), 0.0)
         given = solver.world.on_root(lambda: WallVelocity(list(walls.values()), solver.boundary, 0.0).values)
         solution = solver.solve(
-            (forcing / float(solver.alpha) ** 2).astype(solver.dtype), solver.share.nodes.own(given)
+            (forcing / float(solver.alpha) ** 2).astype(solver.dtype), solver.local.nodes.own(given)
         )
 
         local = *solution.fields, solver.pressure(solution.stress), *np.concatenate(solver.gradient(solution))

@@ -79,7 +79,7 @@ def _fingerprint(module: str) -> str:
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     options = [getattr(numba.config, name, None) for name in NUMBA_OPTIONS]
     digest = hashlib.sha256(repr((sys.version, numba.__version__, processor, options)).encode())
-    files = {__file__, str(Path(__file__).with_name("lanes.py"))}
+    files = {__file__, str(Path(__file__).with_name("simd.py"))}
     for own in (sys.modules[name] for name in sorted(_modules(module))):
         files.add(str(own.__file__))
         constants = {name: _constant(value) for name, value in vars(own).items()}  # imported ones too

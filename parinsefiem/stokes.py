@@ -8,16 +8,16 @@ import numpy as np
 from .arrays import Array
 from .boundary.checked import checked_equation
 from .boundary.equation import BoundaryEquation
-from .boundary.far import OpenLayer
 from .boundary.kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
 from .boundary.layer import DirectLayer, GridLayer, NoLayer, PointLayer
 from .boundary.near import Quantities
-from .boundary.row import DistantLayer, RowLayer
+from .boundary.open_layer import OpenLayer
+from .boundary.row_layer import DistantLayer, RowLayer
 from .discretization import Discretization
 from .geometry.graded import GradedGrid, RowGrid
 from .geometry.interior import clear_of_walls, fluid_mask
+from .geometry.local_panels import LocalPanels
 from .geometry.panels import Boundary
-from .geometry.share import Share
 from .geometry.slabs import Slabs
 from .parallel.memory import memory_per_rank
 from .parallel.part import Part
@@ -26,7 +26,7 @@ from .parallel.world import World
 from .volume.extension import Anchor, Extension
 from .volume.graded import GradedPotential
 from .volume.potential import VolumePotential
-from .volume.row import RowPotential
+from .volume.row_potential import RowPotential
 from .volume.trace import LocalTrace, SpectralTrace
 
 FLOW = (U, V, VORTICITY)
@@ -93,7 +93,7 @@ def boundary_equation(
         world.agree(panels=boundary.points, time_step=alpha, tolerance=options.tolerance)
         lines.clear()
         choices = options.tolerance, options.method, options.placement, budget
-        return BoundaryEquation(Share(world, boundary), alpha, *choices, lines.setdefault, polishes)
+        return BoundaryEquation(LocalPanels(world, boundary), alpha, *choices, lines.setdefault, polishes)
 
     boundary, equation = checked_equation(world, space.boundary, space.counts, options.tolerance, build, say)
     for line in lines:
@@ -125,8 +125,8 @@ class ModifiedStokes:
         self.stations = np.empty(0, complex) if stations is None else stations
         options, self._phase = space.options, world.meter.phase
         self.dtype = space.dtype
-        self.share, self.slabs = share, slabs = (
-            equation.share,
+        self.local, self.slabs = local, slabs = (
+            equation.local,
             Slabs.balanced(world, grid, boundary, space.layout.radius),
         )
         world.agree(grid=[grid.origin, grid.spacing, grid.nx, grid.ny], partitions=space.partitions.centers)
@@ -135,7 +135,7 @@ class ModifiedStokes:
         groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
         self.layer: GridLayer | OpenLayer | RowLayer | NoLayer
         self.potential: VolumePotential | GradedPotential
-        given = share, alpha, options.tolerance, slabs, mask, groups
+        given = local, alpha, options.tolerance, slabs, mask, groups
         if isinstance(grid, RowGrid):
             self.layer, self.potential = RowLayer(*given), RowPotential(slabs, alpha, space.transform_dtype)
         elif isinstance(grid, GradedGrid):
@@ -147,9 +147,9 @@ class ModifiedStokes:
         # The points at which R is the caller's. The extension gives it everywhere else.
         self.fitted = clear = mask if rim is None else clear_of_walls(slabs, boundary, mask, rim)
         self.extend = Extension(
-            share, slabs, clear, space.partitions, space.layout, options.tolerance, self.dtype
+            local, slabs, clear, space.partitions, space.layout, options.tolerance, self.dtype
         )
-        points, self._pressure_at = np.append(share.points, self.stations), None
+        points, self._pressure_at = np.append(local.points, self.stations), None
         self.trace: LocalTrace | SpectralTrace
         if space.trace_width:
             self.trace = LocalTrace(slabs, points, space.trace_width, self.dtype)
@@ -175,7 +175,7 @@ class ModifiedStokes:
         """
         far = np.zeros((2, 2), complex) if far is None else far
         with self._phase("extension"):
-            self.extend(forcing, self.share.totals(velocity).outer_mean, anchor)
+            self.extend(forcing, self.local.totals(velocity).outer_mean, anchor)
         if adjust:
             adjust(forcing)
         with self._phase("FFT"):
@@ -198,7 +198,7 @@ class ModifiedStokes:
         return Solution(fields, forcing, stress, trace[:, len(velocity) :].copy(), free, far)
 
     def at_rest(self, free: int = 0) -> Solution:
-        nodes, fourier = len(self.share.points), self.potential.fourier
+        nodes, fourier = len(self.local.points), self.potential.fourier
         fields = np.zeros((3, *self.mask.shape), self.dtype)
         spectrum, far = np.zeros(fourier.shape, fourier.dtype), np.zeros((2, 2), complex)
         stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes), np.zeros(2, complex))
@@ -209,7 +209,7 @@ class ModifiedStokes:
     def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
         """A plan for the layer at this rank's own points: from a density to (quantities, points)."""
         world, boundary, (low, high) = self.world, self.boundary, self.boundary.domain.box
-        given, cell = (self.share, self.alpha, self.space.options.tolerance), boundary.domain.cell
+        given, cell = (self.local, self.alpha, self.space.options.tolerance), boundary.domain.cell
         # In an open stream a few points may be far from the bodies, and would make the FMM's tree deep.
         offsets = points - (low + high) / 2
         distant = np.abs(offsets.real if cell else offsets) > 2 * abs(high - low)

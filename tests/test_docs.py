@@ -10,8 +10,9 @@ import pytest
 from studies import launch
 
 from parinsefiem.case.keys import keys_of
-from parinsefiem.case.settings import SECTIONS, BoundarySettings, PatchSettings, TableSettings
+from parinsefiem.case.settings import SECTIONS, BoundarySettings, PatchSettings
 from parinsefiem.case.shapes import SHAPES
+from parinsefiem.case.tables import TableSettings
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)

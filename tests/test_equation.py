@@ -11,8 +11,8 @@ from parinsefiem.boundary import equation, gmres, hbs
 from parinsefiem.boundary.equation import BoundaryEquation
 from parinsefiem.boundary.matrix import Entries
 from parinsefiem.geometry import shapes
+from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import discretize
-from parinsefiem.geometry.share import Share
 
 BOUNDARY = discretize(
     domain([shapes.ellipse(2, 1), shapes.starfish(0.4, 0.1, 3).placed(0.5, 0)]), 1, 1e-8, [24, 16]
@@ -32,7 +32,7 @@ def dense_solution(world, alpha):
 def solve(world, alpha, tolerance, method="hbs", budget=np.inf):
     said = []
     solver = BoundaryEquation(
-        Share(world, BOUNDARY), alpha, tolerance, method, "replicated", budget, said.append
+        LocalPanels(world, BOUNDARY), alpha, tolerance, method, "replicated", budget, said.append
     )
     wanted = dense_solution(world, alpha)
     return solver, np.abs(solver.solve(VELOCITY) - wanted).max() / np.abs(wanted).max(), " ".join(said)
@@ -60,7 +60,7 @@ def test_hbs_storage_is_linear(world):
     for panels in (80, 320):
         boundary = discretize(domain([shapes.ellipse(2, 1)]), 1, 1e-6, [panels])
         inverse = hbs.HBSInverse(
-            Share(world, boundary), Entries(world, boundary, 50, 1e-6), 1e-6, "root", np.inf
+            LocalPanels(world, boundary), Entries(world, boundary, 50, 1e-6), 1e-6, "root", np.inf
         )
         sizes.append(inverse.nbytes / panels)
     assert sizes[1] < 1.1 * sizes[0]

@@ -14,7 +14,7 @@ from suite.unsteady import UNSTEADY
 import parinsefiem
 from parinsefiem import CaseError, Simulation
 from parinsefiem.batch.triggers import StopRequest
-from parinsefiem.driving import ladder
+from parinsefiem.driving import grid_sequence
 from parinsefiem.figures import with_error
 from parinsefiem.verifying.advice import advice
 from parinsefiem.verifying.budget import budget
@@ -83,7 +83,7 @@ def test_too_few_panels_count_as_error(tmp_path):
 
 
 def test_memory_ends_the_refinement_with_what_was_reached(tmp_path, monkeypatch):
-    monkeypatch.setattr(ladder, "ROOM", 0)
+    monkeypatch.setattr(grid_sequence, "ROOM", 0)
     run = solved(tmp_path, case=PROBLEMS["contact-2"].case)
     assert run.summary()["status"] == "finished" and run.summary()["accuracy_reached"] > 1e-2
     assert "GB of memory" in (run.path / "run.log").read_text().partition("is not met")[2]

@@ -9,9 +9,9 @@ from parinsefiem.arrays import as_pairs
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.interior import fluid_mask, in_fluid
+from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.outline import Path
 from parinsefiem.geometry.panels import ORDER, discretize
-from parinsefiem.geometry.share import Share
 from parinsefiem.geometry.smoothing import rounded_evenly
 
 
@@ -68,7 +68,7 @@ def test_no_corner_hides_between_the_nodes(
     square = rounded_evenly(Path(np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]), np.ones(4, bool)), 0.005)
     boundary = discretize(domain([shapes.ellipse(9, 9), square]), 2.5, 1e-3)  # a panel for each side at first
     turning = boundary.integrals(
-        (Share(world, boundary).derivative(boundary.normals) / boundary.normals).imag
+        (LocalPanels(world, boundary).derivative(boundary.normals) / boundary.normals).imag
     )
     np.testing.assert_allclose(turning, [2 * np.pi, -2 * np.pi], rtol=1e-2)
 

@@ -14,8 +14,8 @@ from parinsefiem.boundary.periodic import PeriodicEntries
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.cell import Cell
 from parinsefiem.geometry.domain import Domain
+from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import discretize
-from parinsefiem.geometry.share import Share
 from parinsefiem.stepping.tables import SCHEMES
 
 MARCHED = {
@@ -33,18 +33,18 @@ def panels_in(world, period):
         shapes.ellipse(0.3, 0.15).placed(0.1 + 0.9j, 30),
         shapes.starfish(0.2, 0.1, 3).placed(0.8 + 0.4j, 0),
     ]
-    return Share(world, discretize(Domain(None, bodies, cell=Cell(0j, period)), 0.3, 1e-10))
+    return LocalPanels(world, discretize(Domain(None, bodies, cell=Cell(0j, period)), 0.3, 1e-10))
 
 
 @pytest.mark.parametrize("alpha", [0.5, 30])
 def test_a_row_against_the_sum_of_its_images(world, alpha):
-    share, targets = panels_in(world, 1j), np.array([0.45 + 0.1j, 1.4 + 0.5j, -0.6 + 3.7j])
-    density = np.exp(3j * share.points.real)
-    density -= share.flux(density) / share.weights.sum() * share.normals
+    local, targets = panels_in(world, 1j), np.array([0.45 + 0.1j, 1.4 + 0.5j, -0.6 + 3.7j])
+    density = np.exp(3j * local.points.real)
+    density -= local.flux(density) / local.weights.sum() * local.normals
 
     def images(count):
         shifted = (targets + 1j * np.arange(-count, count + 1)[:, None]).ravel()
-        matrix = double_layer_matrix(alpha, shifted, share.points, share.normals * share.weights)[:, :, :2]
+        matrix = double_layer_matrix(alpha, shifted, local.points, local.normals * local.weights)[:, :, :2]
         return (
             np.einsum("ijqc,jc->qi", matrix, density.view(float).reshape(-1, 2)).reshape(2, -1, 3).sum(axis=1)
         )
@@ -52,20 +52,20 @@ def test_a_row_against_the_sum_of_its_images(world, alpha):
     # The sum's error is a series in 1 / count.
     counts = np.array([60, 90, 130, 180, 240])
     wanted = np.polyfit(1 / counts, [images(count).ravel() for count in counts], 4)[-1]
-    found = PointLayer(share, alpha, 1e-10, targets, (0, 1))(density)
+    found = PointLayer(local, alpha, 1e-10, targets, (0, 1))(density)
     np.testing.assert_allclose(found.ravel(), wanted, rtol=0, atol=2e-8)
 
 
 @pytest.mark.parametrize("period", [1.5 + 1j, 1j])
 @pytest.mark.parametrize("alpha", [0.5, 30])
 def test_the_matrix_is_the_fmm(world, period, alpha):
-    share = panels_in(world, period)
-    entries, density = PeriodicEntries(world, share.boundary, alpha, 1e-10), np.exp(3j * share.points.real)
-    density -= share.flux(density) / share.weights.sum() * share.normals
+    local = panels_in(world, period)
+    entries, density = PeriodicEntries(world, local.boundary, alpha, 1e-10), np.exp(3j * local.points.real)
+    density -= local.flux(density) / local.weights.sum() * local.normals
     every = np.arange(len(entries.scale))
     product = entries.block(every, every) @ (density.view(float) * entries.scale) / entries.scale
     np.testing.assert_allclose(
-        FastOperator(share, alpha, 1e-10)(density), product.view(complex), rtol=0, atol=1e-8
+        FastOperator(local, alpha, 1e-10)(density), product.view(complex), rtol=0, atol=1e-8
     )
 
 

@@ -24,13 +24,13 @@ from studies import cells, streams
 
 import parinsefiem
 from parinsefiem import Brinkman, CaseError, Error, Simulation
-from parinsefiem.boundary import teams
+from parinsefiem.boundary import rank_groups
 from parinsefiem.boundary.hbs import HBSInverse
 from parinsefiem.boundary.matrix import Entries
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.grid import Grid
+from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import discretize
-from parinsefiem.geometry.share import Share
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.output import hdf5
 from parinsefiem.parallel.exchange import Exchange
@@ -67,7 +67,7 @@ def folder():
 def test_exchange_gathers_and_adds():
     world = World()
     bounds, points = world.bounds(40), np.arange(world.rank, 40 * (world.rank != 1), 3)
-    fields = np.arange(40.0)[None, world.share(40), None].copy()
+    fields = np.arange(40.0)[None, world.part_of(40), None].copy()
     exchange = Exchange(world, bounds, points)
     np.testing.assert_array_equal(exchange.gather(fields)[:, 0], points)
     (sums := exchange.sums(fields)).outgoing[:] = 1
@@ -85,7 +85,7 @@ def test_the_split_fft_is_numpys(monkeypatch, way, nx, ny):
     world, fields = World(), np.random.default_rng(0).random((3, ny, nx))
     fourier, own = (
         Fourier(Slabs.even(world, Grid(0j, 1.0, nx, ny)), np.float64),
-        fields[:, world.share(ny)].copy(),
+        fields[:, world.part_of(ny)].copy(),
     )
     assert isinstance(fourier._moves, transposes.InPlace if way == "shared" else transposes.ByMessages)
     spectra = fourier.forward(own)
@@ -228,17 +228,17 @@ def test_a_periodic_flow_is_the_same(time, case):
     np.testing.assert_allclose(found(COMM), alone(found), rtol=1e-4, atol=1e-4)
 
 
-@pytest.mark.parametrize("one_team", [1, 100])
-def test_the_inverse_is_the_same_in_teams(monkeypatch, one_team):
-    monkeypatch.setattr(teams, "ONE_TEAM", one_team)
+@pytest.mark.parametrize("one_group", [1, 100])
+def test_the_inverse_is_the_same_in_teams(monkeypatch, one_group):
+    monkeypatch.setattr(rank_groups, "ONE_GROUP", one_group)
     boundary = discretize(
         domain([shapes.ellipse(2, 1), shapes.starfish(0.4, 0.1, 3).placed(0.5, 0)]), 1, 1e-8, [70, 30]
     )
 
     def found(comm):
-        share = Share(World(comm), boundary)
-        inverse = HBSInverse(share, Entries(share.world, boundary, 5, 1e-9), 1e-9, "replicated", np.inf)
-        return share.nodes.whole(inverse(np.exp(3j * share.points.imag) + share.tangents))
+        local = LocalPanels(World(comm), boundary)
+        inverse = HBSInverse(local, Entries(local.world, boundary, 5, 1e-9), 1e-9, "replicated", np.inf)
+        return local.nodes.whole(inverse(np.exp(3j * local.points.imag) + local.tangents))
 
     np.testing.assert_allclose(found(COMM), alone(found), rtol=0, atol=1e-7)
 
@@ -293,7 +293,7 @@ def test_a_file_from_ranks_of_which_some_have_nothing(folder, monkeypatch, colle
         pytest.skip("needs parallel h5py")
     monkeypatch.setattr(hdf5, "PARALLEL", collective)
     world, values = World(), np.arange(24.0).reshape(2, 1, 12) * (1 + 2j)
-    rows = world.share(1)
+    rows = world.part_of(1)
     hdf5.write_file(
         world, folder / "a.h5", {"split": hdf5.Slab(values[:, rows], rows.start, 1)}, {"whole": values[0]}, {}
     )

@@ -15,9 +15,10 @@ from helpers import contents
 import parinsefiem
 from parinsefiem import Results
 from parinsefiem.case.keys import keys_of
-from parinsefiem.case.settings import SECTIONS, BoundarySettings, PatchSettings, TableSettings
+from parinsefiem.case.settings import SECTIONS, BoundarySettings, PatchSettings
 from parinsefiem.case.shapes import SHAPES
 from parinsefiem.case.source import builtin_cases
+from parinsefiem.case.tables import TableSettings
 from parinsefiem.cli import _parser
 from parinsefiem.output.series import read_series
 from parinsefiem.stepping.tables import SCHEMES

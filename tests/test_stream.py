@@ -58,7 +58,7 @@ def test_the_layer_of_two_bodies_everywhere_against_direct_sums():
     )
     solver.layer.add(density, FLOW, fields)
     some = np.flatnonzero(solver.mask)[::7]
-    direct = DirectLayer(solver.share, solver.alpha, 1e-9, solver.grid.points(some), FLOW)(density)
+    direct = DirectLayer(solver.local, solver.alpha, 1e-9, solver.grid.points(some), FLOW)(density)
     np.testing.assert_allclose(fields.reshape(3, -1)[:, some], direct, atol=1e-5)
 
 

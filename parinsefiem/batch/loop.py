@@ -15,9 +15,9 @@ from ..physics.flow import Flow
 from ..physics.integrals import ENERGIES, energies
 from ..planning.plan import Plan
 from . import costs
+from .accuracy_warnings import AccuracyWarnings
 from .closing import closing_lines
 from .console import Console
-from .doubts import Doubts
 from .recorder import Recorder
 from .triggers import StopRequest
 
@@ -34,7 +34,7 @@ class Loop:
     ) -> None:
         self._driver, self._recorder, self._world, self._estimates = driver, recorder, driver.world, estimates
         self._folder, self._stop, self._console = folder, stop, console
-        self._doubts, self._renewals = Doubts(driver, console.say), driver.renewals
+        self._warnings, self._renewals = AccuracyWarnings(driver, console.say), driver.renewals
         self._saved = self._stepped = time.monotonic()
         self._writing = 0.0  # the longest that output has taken
         self._reason: str | None = None  # to stop, once this rank has one
@@ -133,7 +133,7 @@ class Loop:
 
     def _conclude(self, found: dict[str, Any], ending: str | None) -> None:
         flow, plan, output = self._flow, self._plan, self._plan.settings.output
-        self._doubts.look(last=True)
+        self._warnings.look(last=True)
         names = [plan.problem.names[k] for k in plan.problem.leading]
         scales = output.reference_length, output.reference_speed, output.reference_angle or 0
         found |= dict(zip(("reference_length", "reference_speed", "reference_angle"), scales))
@@ -142,7 +142,7 @@ class Loop:
                 read_series(self._folder.series), names, *scales, plan.problem.density
             )
         )
-        found |= {"unresolved": self._doubts.unresolved, "force_mismatch": self._doubts.mismatch}
+        found |= {"unresolved": self._warnings.unresolved, "force_mismatch": self._warnings.mismatch}
         found |= {"inflow": flow.inflow(), **dict(zip(ENERGIES, energies(flow)))}
         patches = zip(plan.problem.named_patches, flow.patches().tolist())
         found["patches"] = {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in patches}

@@ -10,7 +10,7 @@ from .loop import Loop
 from .report import push_advice, step_remarks
 from .triggers import due
 
-DOUBT_EVERY = 100  # steps: a look costs about as much as one
+CHECK_EVERY = 100  # steps: a look costs about as much as one
 
 
 class MarchLoop(Loop):
@@ -27,8 +27,8 @@ class MarchLoop(Loop):
             self._stepped = time.monotonic()
         steady = steps % WATCH_EVERY == 0 and self._steady(plan.settings.time.steady_tolerance)
         with self._world.meter.phase("diagnostics"):
-            if steps % DOUBT_EVERY == 0:
-                self._doubts.look()
+            if steps % CHECK_EVERY == 0:
+                self._warnings.look()
             if output.energy_every and (self._due(output.energy_every) or steady or steps == plan.steps):
                 recorder.energy()
         with self._world.meter.phase("output"):
@@ -49,7 +49,7 @@ class MarchLoop(Loop):
                 self._stepped = time.monotonic()
                 self._writing = max(self._writing, self._stepped - began)
             detail = headline(self._flow, 5)
-            detail += f"  unresolved {self._doubts.unresolved:.0e}" if self._doubts.unresolved else ""
+            detail += f"  unresolved {self._warnings.unresolved:.0e}" if self._warnings.unresolved else ""
             self._console.progress(steps, plan.steps, self._flow.stepper.time, detail)
         return ending
 

@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from ..driving.estimates import Estimate
-from ..driving.ladder import Ladder
+from ..driving.grid_sequence import GridSequence
 from ..driving.readings import PERMEABILITY, headline
 from ..errors import DivergedError
 from .loop import Loop
@@ -15,7 +15,7 @@ SLOWER = 3  # the most that a level's set-up takes of the last one's
 
 
 class NewtonLoop(Loop):
-    _driver: Ladder
+    _driver: GridSequence
     _estimate: Estimate | None = None
     _told = 0.0
 

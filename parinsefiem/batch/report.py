@@ -13,7 +13,7 @@ from ..planning import symmetry
 from ..planning.defaults import round_down
 from ..planning.forecast import forecast
 from ..planning.plan import Plan
-from .doubts import coarse_grid, sheared_gap
+from .accuracy_warnings import coarse_grid, sheared_gap
 
 MOST_LISTED = 10
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.share import Share
+from ..geometry.local_panels import LocalPanels
 from ..parallel.state import State
 from .gmres import OwnGMRES, PetscGMRES, petsc_available
 from .hbs import HBSInverse, TooLargeError
@@ -22,7 +22,7 @@ class BoundaryEquation:
 
     def __init__(
         self,
-        share: Share,
+        local: LocalPanels,
         alpha: float,
         tolerance: float,
         method: str,
@@ -35,8 +35,8 @@ class BoundaryEquation:
 
         See `solve` for `polishes`.
         """
-        self.previous, world, boundary = np.zeros(len(share.points), complex), share.world, share.boundary
-        self.method, self.residual, self.share = method, float("nan"), share
+        self.previous, world, boundary = np.zeros(len(local.points), complex), local.world, local.boundary
+        self.method, self.residual, self.local = method, float("nan"), local
         self.gmres: PetscGMRES | OwnGMRES | None = None
         if not boundary.panels:
             return
@@ -44,13 +44,13 @@ class BoundaryEquation:
         # As α·size → 0 each body's rigid motions become null vectors, as in Stokes flow.
         weakness = world.decide(min(1.0, alpha * boundary.domain.smallest_radius) ** 2)
         inner = max(tolerance * weakness, 1e-14)
-        operator = FastOperator(share, alpha, inner)
+        operator = FastOperator(local, alpha, inner)
         self._operator = operator if polishes else None
         entries = (PeriodicEntries if boundary.domain.cell else Entries)(world, boundary, alpha, inner)
 
         def factor(accuracy: float, allowed: float) -> HBSInverse | None:
             try:
-                return HBSInverse(share, entries, accuracy, placement, allowed)
+                return HBSInverse(local, entries, accuracy, placement, allowed)
             except TooLargeError:
                 return None
 
@@ -71,7 +71,7 @@ class BoundaryEquation:
             if inverse and self.residual < USEFUL or not (finer := factor(accuracy * weakness, budget)):
                 break
             inverse, self.residual = finer, _check(operator, finer)[0]
-        self.inverse = inverse or HBSInverse(share, entries, 3e-2 * weakness, placement, np.inf)
+        self.inverse = inverse or HBSInverse(local, entries, 3e-2 * weakness, placement, np.inf)
         if all(world.collect(petsc_available())):
             self.gmres = PetscGMRES(operator, self.inverse, tolerance)
         else:
@@ -83,14 +83,14 @@ class BoundaryEquation:
 
         That removes the inverse's error, which at small α is large among many bodies or in a gap.
         """
-        share, boundary = self.share, self.share.boundary
+        local, boundary = self.local, self.local.boundary
         if not boundary.panels:
             return self.previous
         if (
             boundary.domain.cell
         ):  # the layer is periodic only with no net flux, which errors leave a little of
-            velocity = velocity - share.flux(velocity) / self._length * share.normals
-        size = share.world.sum(np.abs(velocity).sum()) if self.gmres else 0
+            velocity = velocity - local.flux(velocity) / self._length * local.normals
+        size = local.world.sum(np.abs(velocity).sum()) if self.gmres else 0
         # GMRES would blame itself for a flow that has overflowed.
         if self.gmres is None or not 0 < size < 1e100:
             self.previous = self.inverse(velocity)
@@ -102,10 +102,10 @@ class BoundaryEquation:
         return self.previous
 
     def save(self, state: State) -> None:
-        state.keep("previous_density", self.previous, self.share.nodes)
+        state.keep("previous_density", self.previous, self.local.nodes)
 
     def load(self, state: State) -> None:
-        self.previous = state.kept("previous_density", self.share.nodes)
+        self.previous = state.kept("previous_density", self.local.nodes)
 
     def close(self) -> None:
         if self.gmres is not None:
@@ -114,10 +114,10 @@ class BoundaryEquation:
 
 def _check(operator: FastOperator, inverse: HBSInverse) -> tuple[float, float]:
     """The residual, by the FMM, and the density, relative to a right-hand side with every scale in it."""
-    share = operator.share
-    velocity = share.nodes.own(np.random.default_rng(0).standard_normal(2 * share.nodes.total).view(complex))
-    velocity += 1 + 1j * share.tangents
+    local = operator.local
+    velocity = local.nodes.own(np.random.default_rng(0).standard_normal(2 * local.nodes.total).view(complex))
+    velocity += 1 + 1j * local.tangents
     density = inverse(velocity)
-    squares = np.abs([operator(density) - velocity, density, velocity]) ** 2 @ share.weights
-    miss, size, given = np.sqrt(share.world.sum(squares))
-    return share.world.decide((float(miss / given), float(size / given)))
+    squares = np.abs([operator(density) - velocity, density, velocity]) ** 2 @ local.weights
+    miss, size, given = np.sqrt(local.world.sum(squares))
+    return local.world.decide((float(miss / given), float(size / given)))

@@ -12,14 +12,14 @@ import numpy as np
 
 from ..arrays import Array, Precision, distinct, scaled
 from ..compiled import kernel
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER
-from ..geometry.share import Share
 from ..parallel.routes import traded
 from ..parallel.world import MESSAGE_BYTES
 from . import expansions, tree
 from .lattice import FarImages
 from .leaves import Leaves
-from .rows import RowMatrix
+from .run_matrix import RunMatrix
 from .translations import SLACK, Step, Translations
 
 
@@ -42,7 +42,7 @@ class FMM:
 
     def __init__(
         self,
-        share: Share,
+        local: LocalPanels,
         alpha: float,
         tolerance: float,
         leaves: Leaves,
@@ -50,7 +50,7 @@ class FMM:
         dtype: Precision,
         coarsest: int = 0,
     ) -> None:
-        world, boundary = share.world, share.boundary
+        world, boundary = local.world, local.boundary
         self.world, self.alpha, self.leaves, self.size, self.dtype = world, alpha, leaves, leaves.size, dtype
         self._tolerance, self._aspect, cell = tolerance, leaves.sides / leaves.size, leaves.cell
         closest = 2 * min(self._aspect.real, self._aspect.imag)
@@ -72,9 +72,9 @@ class FMM:
 
         halves = [1 + (self.size * 2**level < self._reach) for level in self._levels]
         self._halves = np.repeat(halves, np.diff(self._first))  # of each source box's multipole
-        own = leaves.levels(self._source_leaves[share.nodes.index], len(self._levels))
+        own = leaves.levels(self._source_leaves[local.nodes.index], len(self._levels))
         end = self._plan_exchange(own, distinct([*wanted, self._lone()[1]] if cell else wanted))
-        self._form = self._plan_forming(share)
+        self._form = self._plan_forming(local)
         common = self._levels[self._common : -1]
         self._upward = Translations(
             [self._rise(level, own) for level in self._levels[:-1][: self._common]], self.order, dtype
@@ -143,11 +143,11 @@ class FMM:
     def _shift(self, level: int, yukawa: bool, upward: bool) -> Array:
         return expansions.shift(self.order, self.alpha * self.size * 2**level if yukawa else None, upward)
 
-    def _plan_forming(self, share: Share) -> RowMatrix:
-        leaves, yukawa, run = self._source_leaves[share.nodes.index], self.size < self._reach, ORDER // 2
+    def _plan_forming(self, local: LocalPanels) -> RunMatrix:
+        leaves, yukawa, run = self._source_leaves[local.nodes.index], self.size < self._reach, ORDER // 2
         offsets, normals = (
-            share.points - self.source_centers(share.nodes.index),
-            share.normals * share.weights,
+            local.points - self.source_centers(local.nodes.index),
+            local.normals * local.weights,
         )
         moments = expansions.from_sources(self.order, self.alpha, self.size, offsets, normals, yukawa)
         # Half a panel at a time: it lies in one leaf or two, so few zeros are stored.
@@ -156,7 +156,7 @@ class FMM:
         blocks = moments.astype(self.dtype, copy=False).reshape(-1, run, 2, width)[halves]
         blocks[~members] = 0
         rows = self._formed[self._number(0, keys)][:, None] + np.arange(width)
-        return RowMatrix(
+        return RunMatrix(
             [(blocks.reshape(-1, 2 * run, width).swapaxes(1, 2), rows, 2 * run * halves[:, None])],
             2 * run,
             self.dtype,
@@ -268,7 +268,7 @@ class FMM:
                 self.locals.append(Locals(level, bool(kind), keys[chosen], starts[chosen]))
             above, above_starts, above_yukawa = keys, starts, yukawa
 
-        self._logarithms = RowMatrix(sources, 1, self.dtype)
+        self._logarithms = RunMatrix(sources, 1, self.dtype)
         return steps + self._across(list(map(np.concatenate, zip(*harmonic))), None) + inherited, end
 
     def _plan_images(self, level: int, keys: Array, starts: Array) -> FarImages:

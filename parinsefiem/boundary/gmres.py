@@ -24,7 +24,7 @@ def petsc_available() -> bool:
 
 class OwnGMRES:
     def __init__(self, operator: FastOperator, preconditioner: Map, tolerance: float) -> None:
-        self._world, self._operator, self._preconditioner = operator.share.world, operator, preconditioner
+        self._world, self._operator, self._preconditioner = operator.local.world, operator, preconditioner
         self._tolerance, self.iterations = tolerance, 0
 
     def __call__(self, velocity: Array, guess: Array) -> Array:
@@ -77,9 +77,9 @@ class PetscGMRES:
         from petsc4py import PETSc
 
         PETSc.Sys.popSignalHandler()  # it would turn a request to stop into a crash
-        world, self.iterations = operator.share.world, 0
+        world, self.iterations = operator.local.world, 0
         shell = _Shell(operator, preconditioner)
-        sizes = 2 * len(operator.share.points), PETSc.DETERMINE
+        sizes = 2 * len(operator.local.points), PETSc.DETERMINE
         self._matrix = PETSc.Mat().createPython((sizes, sizes), shell, comm=world.comm)
         self._matrix.setUp()
         self._x, self._b = self._matrix.createVecs()

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..arrays import Array, distinct, storage_type
 from ..geometry.cell import Nearby
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER
-from ..geometry.share import Share
 from ..parallel.exchange import Exchange
 from .matrix import Entries
+from .rank_groups import RankGroups
 from .skeletons import Decomposition, Factor, Root, Sides, circle_around, decomposed, eliminate, own_block
 from .sweeps import Sweep
-from .teams import Teams
 
 UNKNOWNS = 2 * ORDER  # of a panel
 
@@ -27,20 +27,20 @@ class HBSInverse:
     """The inverse, to a tolerance.
 
     With placement "root" it lives on rank 0. With "replicated" each rank sweeps the subtrees of its own
-    panels, and `Teams` do the rest.
+    panels, and `RankGroups` do the rest.
     """
 
     def __init__(
-        self, share: Share, entries: Entries, tolerance: float, placement: str, budget: float
+        self, local: LocalPanels, entries: Entries, tolerance: float, placement: str, budget: float
     ) -> None:
         """`budget` is the most bytes that a rank may use."""
-        self._share, world, dtype = share, share.world, storage_type(tolerance)
-        keepers = share.keepers * (placement != "root")
-        teams, private, held = Teams(world, keepers), [], 0
-        active = [(own, own) for own in map(_unknowns, share.leaves)]
+        self._local, world, dtype = local, local.world, storage_type(tolerance)
+        keepers = local.keepers * (placement != "root")
+        groups, private, held = RankGroups(world, keepers), [], 0
+        active = [(own, own) for own in map(_unknowns, local.leaves)]
         blocks: dict[int, Array] = {}
         self._weights, sides = np.ones((2, len(entries.scale))), np.arange(2)[:, None]
-        for level in range(share.depth, 0, -1):
+        for level in range(local.depth, 0, -1):
             factors, blocks = self._factor(entries, active, blocks, tolerance, budget - held)
             found = sum(
                 world.collect([(f.skeleton, self._weights[sides, f.skeleton]) for f in factors.values()]), []
@@ -50,11 +50,11 @@ class HBSInverse:
                 self._weights[sides, own] = sizes
             parcels: list[dict[int, Factor]] = [{} for _ in range(world.size)]
             for box, factor in factors.items():
-                for rank in teams.users(level, box):
+                for rank in groups.users(level, box):
                     parcels[rank][box] = factor
             factors, parcels[world.rank] = parcels[world.rank], {}
             factors |= {box: factor for parcel in world.trade(parcels) for box, factor in parcel.items()}
-            private += [factor.stored_as(dtype) for factor in teams.enter(level, active, factors)]
+            private += [factor.stored_as(dtype) for factor in groups.enter(level, active, factors)]
             held += sum(matrix.size for f in factors.values() for matrix in f) * np.dtype(dtype).itemsize
 
             active = [
@@ -66,18 +66,18 @@ class HBSInverse:
         if world.rank == 0:
             root = Root(active[0], own_block(entries, active[0], [blocks.pop(k) for k in sorted(blocks)]))
         panels = np.concatenate(
-            [np.empty(0, int), *(own for own, k in zip(share.leaves, keepers) if k == world.rank)]
+            [np.empty(0, int), *(own for own, k in zip(local.leaves, keepers) if k == world.rank)]
         )
-        unknowns = _unknowns(panels[np.argsort(share.positions[panels])])
+        unknowns = _unknowns(panels[np.argsort(local.positions[panels])])
         places = np.full(len(entries.scale), -1)
         places[unknowns] = np.arange(len(unknowns))
         self._scale, self._sweep, self._top = (
             entries.scale[unknowns],
             Sweep(private, places, dtype),
-            teams.top(root, places),
+            groups.top(root, places),
         )
         self._to_root = (
-            Exchange(world, UNKNOWNS * share.bounds, np.arange(len(unknowns)))
+            Exchange(world, UNKNOWNS * local.bounds, np.arange(len(unknowns)))
             if placement == "root"
             else None
         )
@@ -86,7 +86,7 @@ class HBSInverse:
     def _check_room(self, sizes: list[int], budget: float) -> None:
         """For this rank to factor boxes of so many unknowns."""
         if any(
-            self._share.world.collect(
+            self._local.world.collect(
                 48 * max(sizes, default=0) ** 2 + 8 * sum(n * n for n in sizes) > budget
             )
         ):
@@ -101,7 +101,7 @@ class HBSInverse:
         budget: float,
     ) -> tuple[dict[int, Factor], dict[int, Array]]:
         """Factor this rank's boxes of one level, and pass their skeletons' blocks to the parents' ranks."""
-        world, keepers = self._share.world, self._share.keepers.reshape(len(active), -1)
+        world, keepers = self._local.world, self._local.keepers.reshape(len(active), -1)
         mine = np.flatnonzero(keepers[:, 0] == world.rank).tolist()
         self._check_room([len(active[box][0]) for box in mine], budget)
         found = self._decomposed(entries, active, keepers, tolerance)
@@ -122,7 +122,7 @@ class HBSInverse:
         self, entries: Entries, active: list[Sides], keepers: Array, tolerance: float
     ) -> dict[tuple[int, int], Decomposition]:
         """By box and side. A box's first rank does its rows, and its last rank the columns."""
-        world, cell, box_of = self._share.world, entries.cell, np.full((2, len(entries.points)), -1)
+        world, cell, box_of = self._local.world, entries.cell, np.full((2, len(entries.points)), -1)
         for side, boxes in enumerate(zip(*active)):
             box_of[side, np.concatenate(boxes)] = np.repeat(np.arange(len(boxes)), list(map(len, boxes)))
         mine, total = (

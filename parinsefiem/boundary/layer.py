@@ -9,14 +9,14 @@ import numpy as np
 
 from ..arrays import Array, Precision, as_pairs, distinct, scaled
 from ..geometry.cell import Nearby
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER
-from ..geometry.share import Share
 from ..geometry.slabs import Slabs, Window
 from . import expansions, tree
 from .fmm import FMM
 from .leaves import Leaves
 from .near import NearField, Quantities, near_weights, panel_reach
-from .rows import RowMatrix
+from .run_matrix import RunMatrix
 from .tiles import Tiles
 
 PANEL_LEAF = 0.9  # in panels of the median length, which balances the near field against the translations
@@ -27,20 +27,20 @@ class DirectLayer:
     """Some quantities of `kernels` at each rank's own targets, which are few. It sums its panels for all."""
 
     def __init__(
-        self, share: Share, alpha: float, tolerance: float, targets: Array, quantities: Quantities
+        self, local: LocalPanels, alpha: float, tolerance: float, targets: Array, quantities: Quantities
     ) -> None:
         self._world, self._own, targets = (
-            share.world,
-            share.world.among(len(targets)),
-            share.world.join(targets),
+            local.world,
+            local.world.among(len(targets)),
+            local.world.join(targets),
         )
         blocks = [
-            near_weights(share.boundary, alpha, tolerance, p, targets, True, quantities)[1]
-            for p in share.panels
+            near_weights(local.boundary, alpha, tolerance, p, targets, True, quantities)[1]
+            for p in local.panels
         ]
         self._shape = len(targets), len(quantities)
         self._matrix = np.concatenate([np.empty((*self._shape, 0)), *blocks], 2).reshape(
-            np.prod(self._shape), 2 * len(share.points)
+            np.prod(self._shape), 2 * len(local.points)
         )
 
     def __call__(self, density: Array) -> Array:
@@ -53,7 +53,7 @@ class PointLayer:
 
     def __init__(
         self,
-        share: Share,
+        local: LocalPanels,
         alpha: float,
         tolerance: float,
         targets: Array,
@@ -61,12 +61,12 @@ class PointLayer:
         join: bool = True,
         dtype: Precision = np.float64,
     ) -> None:
-        world, boundary = share.world, share.boundary
+        world, boundary = local.world, local.boundary
         size, cell = PANEL_LEAF * float(np.median(boundary.lengths)), boundary.domain.cell
         lowest = complex(*-world.max(-as_pairs(np.append(boundary.points, targets)).min(axis=0)))
         frame = world.decide(Leaves.of_size(size, lowest, cell))
         (leaves, away), size = frame.of(targets), frame.size
-        self._fmm = fmm = FMM(share, alpha, tolerance, frame, np.unique(leaves), dtype)
+        self._fmm = fmm = FMM(local, alpha, tolerance, frame, np.unique(leaves), dtype)
         self._shape = len(targets), len(quantities)
         rows = np.arange(np.prod(self._shape)).reshape(self._shape)
 
@@ -76,13 +76,13 @@ class PointLayer:
             offsets = targets[members] - cell.vector(away[members]) - frame.centers(leaves[members])
             values = expansions.to_targets(fmm.order, alpha, size, offsets, group.yukawa, quantities)
             starts = group.starts[np.searchsorted(group.keys, leaves[members])]
-            self._far.append(RowMatrix([(values, rows[members].T, starts)], values.shape[-1], dtype))
+            self._far.append(RunMatrix([(values, rows[members].T, starts)], values.shape[-1], dtype))
 
         reach = np.maximum(panel_reach(boundary, tolerance), 0.7 * boundary.lengths + NEIGHBOURS * size)
         self._near = NearField(alpha, tolerance, quantities, dtype)
         nearby, places = Nearby(targets, cell, reach.max()), []
         close = nearby.nearest(boundary.middles)[0] <= reach if len(targets) else reach < 0
-        self._halo, panels = share.halo(np.flatnonzero(close))
+        self._halo, panels = local.halo(np.flatnonzero(close))
         for panel, (found, turns) in zip(panels, nearby.within(boundary.middles[panels], reach[panels])):
             points, skipped = (
                 targets[found] + cell.vector(turns),
@@ -113,7 +113,7 @@ class GridLayer:
 
     def __init__(
         self,
-        share: Share,
+        local: LocalPanels,
         alpha: float,
         tolerance: float,
         slabs: Slabs,
@@ -123,7 +123,7 @@ class GridLayer:
         start: tuple[int, int] | None = None,
     ) -> None:
         """With `start`, the first row and column of the mask's points, no leaf without one is written to."""
-        self._meter, self._dtype, boundary, grid = share.world.meter, dtype, share.boundary, slabs.grid
+        self._meter, self._dtype, boundary, grid = local.world.meter, dtype, local.boundary, slabs.grid
         slab, leaf, cell = slabs.rows, grid.leaf, boundary.domain.cell
         row, column = np.nonzero(mask)
         bottom, left = start or (0, 0)
@@ -135,7 +135,7 @@ class GridLayer:
         bottom, left = bottom - leaf * frame.first[1], left - leaf * frame.first[0]
         leaves = distinct([tree.key((column - left) // leaf, (row + slab.start - bottom) // leaf)])
         coarsest = 0 if start else int(np.log2(np.clip(grid.ny / (4 * leaf), 1, 4)))
-        self._fmm = fmm = FMM(share, alpha, tolerance, frame, leaves, self._dtype, coarsest)
+        self._fmm = fmm = FMM(local, alpha, tolerance, frame, leaves, self._dtype, coarsest)
         walls, shift = Nearby(boundary.points, cell, abs(cell.period) / 2), (bottom - slab.start, left)
         self._tiles = {
             group: [Tiles(fmm, boxes, group, leaf, shift, len(mask), walls) for boxes in fmm.locals]
@@ -144,12 +144,12 @@ class GridLayer:
 
         # The box around each panel that holds its neighbour leaves and its close targets.
         centers, sides = (
-            as_pairs(fmm.source_centers(share.nodes.index)).reshape(-1, ORDER, 2),
+            as_pairs(fmm.source_centers(local.nodes.index)).reshape(-1, ORDER, 2),
             as_pairs(np.array(frame.sides)),
         )
         middles, reach = (
-            as_pairs(boundary.middles[share.panels]),
-            panel_reach(boundary, tolerance)[share.panels, None],
+            as_pairs(boundary.middles[local.panels]),
+            panel_reach(boundary, tolerance)[local.panels, None],
         )
         low = np.minimum(centers.min(axis=1) - 1.5 * sides, middles - reach) @ [1, 1j]
         high = np.maximum(centers.max(axis=1) + 1.5 * sides, middles + reach) @ [1, 1j]
@@ -158,7 +158,7 @@ class GridLayer:
 
         self.near = {group: NearField(alpha, tolerance, group, self._dtype) for group in groups}
         found, every, ends = [], sum(groups, ()), np.cumsum([len(group) for group in groups])
-        for panel, (rows, columns, points) in zip(share.panels, blocks):
+        for panel, (rows, columns, points) in zip(local.panels, blocks):
             indices, points = grid.flat(columns, rows[:, None])[wet := fluid(rows, columns)], points[wet]
             skipped = fmm.skipped(panel, *frame.of(points))
             kept, weights = near_weights(boundary, alpha, tolerance, panel, points, skipped, every)

@@ -11,8 +11,8 @@ import numpy as np
 from ..arrays import Array, distinct, dot
 from ..compiled import kernel
 from ..geometry.cell import Nearby
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER, Boundary
-from ..geometry.share import Share
 from ..parallel.world import World
 from .kernels import U, V
 from .layer import PointLayer
@@ -27,17 +27,17 @@ def _length(boundary: Boundary) -> float:
 class FastOperator:
     """The operator's action. Collective."""
 
-    def __init__(self, share: Share, alpha: float, tolerance: float) -> None:
-        self.share, cell = share, share.boundary.domain.cell
+    def __init__(self, local: LocalPanels, alpha: float, tolerance: float) -> None:
+        self.local, cell = local, local.boundary.domain.cell
         # The rows' response to the net source. In a cell it is what the FMM leaves out.
-        self._response = share.normals / _length(share.boundary) - (
-            cell.wrapped(share.points) - cell.middle
+        self._response = local.normals / _length(local.boundary) - (
+            cell.wrapped(local.points) - cell.middle
         ) / (2 * cell.area or np.inf)
-        self._layer = PointLayer(share, alpha, tolerance, share.points, (U, V), False)
+        self._layer = PointLayer(local, alpha, tolerance, local.points, (U, V), False)
 
     def __call__(self, density: Array) -> Array:
         u, v = self._layer(density)
-        return u + 1j * v + self.share.flux(density) * self._response
+        return u + 1j * v + self.local.flux(density) * self._response
 
 
 class Entries:
@@ -51,7 +51,7 @@ class Entries:
         self._normals = np.repeat(boundary.normals, 2)
         self._units = self.scale * np.tile([1, 1j], len(boundary.points))
         self.flux = dot(self._units, self._normals) / np.sqrt(_length(boundary))  # W = flux ⊗ flux
-        parts = zip(*world.collect(_corrections(boundary, alpha, tolerance, world.share(boundary.panels))))
+        parts = zip(*world.collect(_corrections(boundary, alpha, tolerance, world.part_of(boundary.panels))))
         counts, targets, weights = map(np.concatenate, parts)
         self._special = np.append(0, np.cumsum(counts)), targets, weights
         ties = np.repeat(np.arange(boundary.panels), counts), targets // ORDER

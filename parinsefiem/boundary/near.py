@@ -12,7 +12,7 @@ from ..geometry.panels import ORDER, Boundary
 from ..geometry.preimage import preimages
 from .kernels import QUANTITIES, VORTICITY, double_layer
 from .quadrature import near_radius, special_weights
-from .rows import RowMatrix
+from .run_matrix import RunMatrix
 
 Quantities = tuple[int, ...]
 
@@ -137,10 +137,10 @@ class NearField:
         """
         blocks, self._blocks = self._blocks, []
         parts = [(rest, sums, at[kept], p) for p, ((kept, rest, sums), at) in enumerate(zip(blocks, places))]
-        self._rest = RowMatrix(
+        self._rest = RunMatrix(
             ((rest, at, 2 * ORDER * p) for rest, _, at, p in parts), 2 * ORDER, self._stored
         )
-        self._means = RowMatrix(((sums, at, 2 * p) for _, sums, at, p in parts if self._split), 2, np.float64)
+        self._means = RunMatrix(((sums, at, 2 * p) for _, sums, at, p in parts if self._split), 2, np.float64)
         self.nbytes = self._rest.nbytes + self._means.nbytes
 
     def add_product(self, x: Array, y: Array) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array, Precision
 from ..compiled import inline, kernel
-from ..lanes import AHEAD, LANES, load, prefetch, total, zeros
+from ..simd import AHEAD, LANES, load, prefetch, total, zeros
 from .skeletons import Factor
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array, aligned, scaled
 from ..compiled import kernel
 from ..geometry.cell import Nearby
-from ..lanes import LANES, load, prefetch, put, spread, zeros
+from ..simd import LANES, broadcast, load, prefetch, put, zeros
 from . import expansions, tree
 from .fmm import FMM, Locals
 from .near import Quantities
@@ -39,8 +39,14 @@ def _add_tiles(store: Array, tiles: Array, matrix: Array, fields: Array) -> None
                         first = ((k * rows + j) * runs + run) * terms * LANES
                         for n in range(width):
                             weights = load(matrix, first + n * LANES, store)
-                            a, b = a + weights * spread(store, p + n), b + weights * spread(store, q + n)
-                            c, d = c + weights * spread(store, r + n), d + weights * spread(store, s + n)
+                            a, b = (
+                                a + weights * broadcast(store, p + n),
+                                b + weights * broadcast(store, q + n),
+                            )
+                            c, d = (
+                                c + weights * broadcast(store, r + n),
+                                d + weights * broadcast(store, s + n),
+                            )
                         for m in range(min(4, len(tiles) - i)):
                             column = tiles[i + m, 2] + run * LANES
                             place = (k * ny + tiles[i + m, 3] + j) * nx + column

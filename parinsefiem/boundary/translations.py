@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array, Precision, aligned
 from ..compiled import bare, kernel
-from ..lanes import LANES, apart, load, padded, put, spread, together, zeros
+from ..simd import LANES, broadcast, deinterleave, interleave, load, padded, put, zeros
 
 SLACK = 2 * LANES  # values that a store must have to spare at its end, to which zeros are added
 
@@ -27,7 +27,7 @@ class Step(NamedTuple):
 @bare
 def _turn_back(store: Array, place: int, turns: Array, turn: int, x: Any, y: Any) -> None:
     cosines, sines = load(turns, turn, store), load(turns, turn + LANES, store)
-    low, high = together(x * cosines + y * sines, y * cosines - x * sines)
+    low, high = interleave(x * cosines + y * sines, y * cosines - x * sines)
     put(store, place, load(store, place, store) + low)
     put(store, place + LANES, load(store, place + LANES, store) + high)
 
@@ -50,7 +50,7 @@ def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns:
                 for part in range(parts):
                     source, turn = moves[move, 0] + part * half, moves[move, 2] * width
                     for j in range(0, terms, LANES):
-                        x, y = apart(
+                        x, y = deinterleave(
                             load(store, source + 2 * j, store), load(store, source + 2 * j + LANES, store)
                         )
                         cosines, sines = (
@@ -65,10 +65,10 @@ def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns:
                     x = y = u = v = zeros(store)
                     for k in range(parts * terms):
                         even, odd = load(matrices, place, store), load(matrices, place + LANES, store)
-                        x, y = x + even * spread(room, k), y + odd * spread(room, imaginary + k)
+                        x, y = x + even * broadcast(room, k), y + odd * broadcast(room, imaginary + k)
                         u, v = (
-                            u + even * spread(room, second + k),
-                            v + odd * spread(room, second + imaginary + k),
+                            u + even * broadcast(room, second + k),
+                            v + odd * broadcast(room, second + imaginary + k),
                         )
                         place += 2 * LANES
                     _turn_back(

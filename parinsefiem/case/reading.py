@@ -18,9 +18,10 @@ from .keys import (
     text,
     wrong,
 )  # fmt: skip
-from .settings import SECTIONS, BoundarySettings, FlowSettings, PatchSettings, Settings, TableSettings
+from .settings import SECTIONS, BoundarySettings, FlowSettings, PatchSettings, Settings
 from .shapes import SHAPES, File, Shape
 from .source import CaseSource, apply_setting, boundary_names, guessed_names, read_source
+from .tables import TableSettings
 
 _HOMES = {name: section for section, kind in SECTIONS.items() for name in keys_of(kind)}
 

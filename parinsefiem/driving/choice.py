@@ -7,7 +7,7 @@ from ..parallel.world import World
 from ..planning.plan import Plan
 from .adaptive import AdaptiveMarcher
 from .driver import Driver
-from .ladder import Ladder
+from .grid_sequence import GridSequence
 from .marching import Marcher
 from .step_control import Schedule
 
@@ -18,4 +18,4 @@ def driver_for(
     """A `schedule` takes the place of an adaptive march's own choices."""
     if plan.is_adaptive:
         return AdaptiveMarcher(world, given, plan, say, schedule)
-    return (Ladder if given.time.steady else Marcher)(world, given, plan, say)
+    return (GridSequence if given.time.steady else Marcher)(world, given, plan, say)

@@ -12,8 +12,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
+from ..output.series import LOADS
 from ..planning.plan import Plan
-from .readings import ENERGY, LOADS, PERMEABILITY, Yardsticks
+from .readings import ENERGY, PERMEABILITY, Yardsticks
 
 LEVELS = 3  # that an estimate needs
 REGULAR, TAIL = (2.5, 6), 0.5  # where the changes fall by such a ratio, the error is this share of the last

@@ -21,27 +21,27 @@ def _with_panels(settings: Settings, factor: float) -> Settings:
     return replace(settings, boundaries=tuple(entries))
 
 
-def in_space(settings: Settings, rungs: float) -> Settings:
+def in_space(settings: Settings, levels: float) -> Settings:
     """Finer by √2 for each rung, with a tolerance to match. `settings` have nothing left to choose."""
-    factor, tolerance = 2 ** (rungs / 2), settings.solver.tolerance / 4**rungs
+    factor, tolerance = 2 ** (levels / 2), settings.solver.tolerance / 4**levels
     settings = settings.having("grid", spacing=float(f"{settings.grid.spacing / factor:.4g}"))
     tolerance = float(f"{min(max(tolerance, TOLERANCES[0]), TOLERANCES[1]):.2g}")
     return _with_panels(settings.having("solver", tolerance=tolerance), factor)
 
 
-def in_rounding(settings: Settings, rungs: float) -> Settings:
+def in_rounding(settings: Settings, levels: float) -> Settings:
     return settings.having(
-        "solver", sharpness=float(f"{min(settings.solver.sharpness / 4**rungs, 0.25):.4g}")
+        "solver", sharpness=float(f"{min(settings.solver.sharpness / 4**levels, 0.25):.4g}")
     )
 
 
-def in_grading(settings: Settings, rungs: float) -> Settings:
-    return settings.having("grid", growth=float(f"{settings.grid.growth / 2 ** (rungs / 2):.3g}"))
+def in_grading(settings: Settings, levels: float) -> Settings:
+    return settings.having("grid", growth=float(f"{settings.grid.growth / 2 ** (levels / 2):.3g}"))
 
 
-def shifted(settings: Settings, rungs: int) -> Settings:
+def shifted(settings: Settings, levels: int) -> Settings:
     """In all of these."""
-    return in_grading(in_rounding(in_space(settings, rungs), rungs), rungs)
+    return in_grading(in_rounding(in_space(settings, levels), levels), levels)
 
 
 def given_refined(given: Settings, plan: Plan) -> tuple[Settings, list[str]]:

@@ -83,7 +83,7 @@ def _check(world: World, path: Path) -> tuple[dict[str, Any], Array]:
             for name, expected in header["checksums"].items():
                 data = file[name]
                 if name in header["split"]:
-                    rows = world.share(data.shape[-2])
+                    rows = world.part_of(data.shape[-2])
                     sums.append(Slab(data[..., rows, :], rows.start, data.shape[-2]).checksum())
                 elif zlib.crc32(data[()].tobytes()) != expected:
                     raise DamagedError(f"the checksum of {name} does not match")

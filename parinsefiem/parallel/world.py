@@ -41,7 +41,7 @@ class World:
         # With more ranks than cores, a rank that spins in MPI holds up the one that it waits for.
         self._crowded = self.comm.allreduce(_is_crowded(self.node), MPI.LOR)
 
-    def share(self, count: int) -> slice:
+    def part_of(self, count: int) -> slice:
         """This rank's part of `count` equal items. Not collective."""
         return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 

@@ -28,7 +28,7 @@ class Averages:
 
     def __init__(self, flow: Flow, start: float) -> None:
         self.flow, self.start, self._trapezoid = flow, start, flow.march.scheme.implicit
-        nodes = len(flow.solver.share.points)
+        nodes = len(flow.solver.local.points)
         self.count, self.unit, self.samples = 0.0, flow.stepper.step, 0
         self.sums = np.zeros((6, *flow.solver.mask.shape))  # u, v, ω, uu, uv, vv
         # The pressure is linear in the stress, so it is evaluated only when it is written, or when α changes.
@@ -97,14 +97,14 @@ class Averages:
     def _means(self) -> tuple[dict[str, Array], dict[str, Array]]:
         solver, problem, density = self.flow.solver, self.flow.problem, self.flow.problem.density
         u, v, vorticity, uu, uv, vv = self.sums / self.count
-        pressure, shear = solver.share.nodes.whole(self.surface / self.count)
+        pressure, shear = solver.local.nodes.whole(self.surface / self.count)
         fields = {"u": u, "v": v, "vorticity": vorticity}
         fields["pressure"] = density * (self._mean_head() - problem.dynamic_pressure(uu + vv))
         fields |= {"uu": uu - u * u, "uv": uv - u * v, "vv": vv - v * v}
         fields = {name: np.where(solver.mask, field, 0) for name, field in fields.items()}
         surface = {"pressure": density * pressure, "wall_shear": density * shear}
         if self.shear_size is not None:
-            surface["shear_magnitude"] = density * solver.share.nodes.whole(self.shear_size / self.count)
+            surface["shear_magnitude"] = density * solver.local.nodes.whole(self.shear_size / self.count)
         return fields, surface
 
     def save(self, state: State) -> None:
@@ -112,7 +112,7 @@ class Averages:
             notes = {"from": self.start, "count": self.count, "level": self.level}
             state.notes["averages"] = notes | {"unit": self.unit, "samples": self.samples}
             state.rows["averages/sums"] = self.sums
-            state.whole["averages/potential"], nodes = self.series, self.flow.solver.share.nodes
+            state.whole["averages/potential"], nodes = self.series, self.flow.solver.local.nodes
             state.keep("averages/surface", self.surface, nodes)
             self.stress.save(state, "averages", nodes)
             if self.shear_size is not None:
@@ -123,7 +123,7 @@ class Averages:
     def load(self, state: State) -> None:
         """The sums carry on only if they were taken from the same time."""
         if state.notes.get("averages", {}).get("from") == self.start:
-            notes, nodes = state.notes["averages"], self.flow.solver.share.nodes
+            notes, nodes = state.notes["averages"], self.flow.solver.local.nodes
             self.count, self.stress = notes["count"], Stress.loaded(state, "averages", nodes)
             self.unit, self.samples = notes.get("unit", self.unit), notes.get("samples", notes["count"])
             self.sums, self.surface = state.rows["averages/sums"], state.kept("averages/surface", nodes)[:2]

@@ -96,7 +96,7 @@ class MomentumBalance:
             most / solver.grid.spacing + (WIDEST + 1) * solver.space.layout.window + 6,
         )
         parcels: list[list[tuple]] = [[] for _ in range(world.size)]
-        for k in bodies[world.share(len(bodies))]:
+        for k in bodies[world.part_of(len(bodies))]:
             gap, width, others = self._room(k, nodes)
             if width and (ring := self._ring(k, gap, width, others)):
                 points, weights, center = ring
@@ -113,9 +113,9 @@ class MomentumBalance:
             _, parts, blocks, centers = zip(*rings)
             rows = np.ascontiguousarray(np.concatenate(blocks).view(float).T, solver.dtype)
             own = (np.concatenate(parts) - nx * solver.rows.start).astype(np.uint32)
-            self._plan, share = (np.cumsum([0, *map(len, parts)]), own, rows), solver.share
-            spans = np.array([(nodes.start, nodes.stop) for nodes in map(share.nodes_of, self.bodies)])
-            self._walls = spans, np.array(centers), share.points, share.normals * share.weights
+            self._plan, local = (np.cumsum([0, *map(len, parts)]), own, rows), solver.local
+            spans = np.array([(nodes.start, nodes.stop) for nodes in map(local.nodes_of, self.bodies)])
+            self._walls = spans, np.array(centers), local.points, local.normals * local.weights
 
     def _room(self, body: int, nodes: Nearby) -> tuple[float, float, Array]:
         """A ring's gap and width, which is zero without room, and the other walls' nodes nearby. In cells."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array, dot
 from ..errors import Error
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary
-from ..geometry.share import Share
 from ..parallel.part import Part
 from ..parallel.state import State
 from ..stepping.combine import Forcing
@@ -30,7 +30,7 @@ class Condition:
     crossed = np.empty(0, int)  # nodes, of all, that fluid crosses at a speed that is not known in advance
     free: Part | None = None  # this rank's of its `Solution.free`
 
-    def deal(self, share: Share) -> None:
+    def deal(self, local: LocalPanels) -> None:
         """Before anything else."""
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
@@ -77,22 +77,24 @@ class WallVelocity(Condition):
             dot(self.values, boundary.normals) @ boundary.weights, np.abs(self.values) @ boundary.weights
         )
 
-    def deal(self, share: Share) -> None:
-        self._share, self.values = share, share.nodes.own(self.values)
+    def deal(self, local: LocalPanels) -> None:
+        self._local, self.values = local, local.nodes.own(self.values)
 
     def velocity(self, given: Array, time: float) -> Array:
         if self._varying and time != self._time:
-            self._time, share = time, self._share
+            self._time, local = time, self._local
             try:
-                self.values = self._sampled(self.values, share, self._varying, time)
+                self.values = self._sampled(self.values, local, self._varying, time)
             except Error:  # the totals tell the other ranks
                 self.values = np.full(len(self.values), complex(np.nan))
-            if np.isnan((totals := share.totals(self.values)).speed):
-                share.world.together(lambda: self._sampled(self.values, share, self._varying, time))
+            if np.isnan((totals := local.totals(self.values)).speed):
+                local.world.together(lambda: self._sampled(self.values, local, self._varying, time))
             self._check_flux(totals.flux, totals.speed)
         return self.values
 
-    def _sampled(self, values: Array, nodes: Boundary | Share, walls: Sequence[int], time: float) -> Array:
+    def _sampled(
+        self, values: Array, nodes: Boundary | LocalPanels, walls: Sequence[int], time: float
+    ) -> Array:
         values = values.copy()
         for k in walls:
             if len(points := nodes.points[own := nodes.nodes_of(k)]):
@@ -110,13 +112,13 @@ class WallVelocity(Condition):
 class Conditions:
     """All the conditions of a flow, as one."""
 
-    def __init__(self, parts: Sequence[Condition], share: Share) -> None:
+    def __init__(self, parts: Sequence[Condition], local: LocalPanels) -> None:
         for part in parts:
-            part.deal(share)
+            part.deal(local)
         self.parts = parts
         self.stations = np.concatenate([part.stations for part in parts])
         self.crossed = np.concatenate([part.crossed for part in parts])
-        self.free = next((part.free for part in parts if part.free), Part(share.world, np.empty(0, int), 0))
+        self.free = next((part.free for part in parts if part.free), Part(local.world, np.empty(0, int), 0))
 
     def amendment(self, forcing: Forcing | None, time: float) -> Amendment | None:
         """At most one condition has one."""

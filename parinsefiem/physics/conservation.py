@@ -63,16 +63,16 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
 
     The terms count as no less than the given flux and force. Collective.
     """
-    solver, problem, loads, share = flow.solver, flow.problem, flow.loads, flow.solver.share
+    solver, problem, loads, local = flow.solver, flow.problem, flow.loads, flow.solver.local
     velocity = flow.conditions.velocity(flow.stepper.time)
-    entering = dot(velocity, share.normals) * share.weights
+    entering = dot(velocity, local.normals) * local.weights
     carried = problem.convection * velocity * entering
     terms = (
         entering,
         carried,
         np.maximum(entering, 0),
         np.abs(carried) / 2,
-        np.abs(loads.shear) * share.weights,
+        np.abs(loads.shear) * local.weights,
     )
     mass, momentum, *gross = solver.world.sum([term.sum() for term in terms])
     inflow, carried_in, friction = np.real(gross)

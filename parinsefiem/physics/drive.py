@@ -23,13 +23,13 @@ class Drive:
     """Means are integrals over the fluid, divided by the whole cell's area. All methods are collective."""
 
     def __init__(self, solver: ModifiedStokes) -> None:
-        self._solver, self._weights = solver, solver.share.nodes.own(body_weights(solver.boundary))
+        self._solver, self._weights = solver, solver.local.nodes.own(body_weights(solver.boundary))
 
     def mean(self, solution: Solution, walls: Array | float) -> complex:
         """Of the data on the walls, only what crosses them counts."""
         solver, grid = self._solver, self._solver.grid
         whole = solution.forcing.sum(axis=(1, 2), dtype=float) @ [1, 1j] / (grid.nx * grid.ny)
-        inside = dot(walls - solution.stress.density, solver.share.normals) @ self._weights
+        inside = dot(walls - solution.stress.density, solver.local.normals) @ self._weights
         return complex(solver.world.sum(whole - inside) + solution.far[1, 0])
 
     def prepare(self, responses: list[Solution]) -> None:

@@ -20,17 +20,17 @@ from ..stepping.implicit import ImplicitStepper
 from ..stepping.stepper import Stepper
 from ..stepping.tables import March
 from ..stokes import FLOW, Amendment, ModifiedStokes, Solution, boundary_equation
-from . import coarse
+from . import stabilisation
 from .conditions import Condition, Conditions, WallVelocity
 from .drive import Drive
 from .flow_rate import FlowRate
 from .forcing import BodyForce, Split, on_slab
-from .free import FreeBoundary
 from .health import Health
 from .loads import Gauges, Loads, gauge_points
 from .outflow import Outflow
 from .problem import FLUX_ROUNDING, Problem
 from .push import Push
+from .traction import TractionBoundary
 
 SAME_STREAM = 0.02  # an initial velocity that is so near the stream far away is meant as it
 
@@ -50,7 +50,7 @@ def conditions_of(problem: Problem, space: Discretization, march: March) -> list
         found.append(Outflow(problem.outflow, problem.walls[0].corners, space.boundary, space.grid.spacing))
     if any(patch.free for _, patch in problem.patches):
         found.append(
-            FreeBoundary(problem, space.boundary, space.grid.spacing, space.options.tolerance, march)
+            TractionBoundary(problem, space.boundary, space.grid.spacing, space.options.tolerance, march)
         )
     return found
 
@@ -75,19 +75,19 @@ class Flow:
         """`speed` is the largest in the data."""
         self.problem, self.march, alpha = problem, march, world.decide(march.alpha(problem.viscosity))
         if equation:
-            space = replace(space, boundary=equation.share.boundary)
+            space = replace(space, boundary=equation.local.boundary)
         else:
             space, equation = boundary_equation(world, space, alpha, say, polishes=not self.marches)
         own = [problem, problem.walls, space.boundary, *(patch for _, patch in problem.patches)]
         self.conditions = Conditions(
-            world.shared(lambda: conditions_of(problem, space, march), own), equation.share
+            world.shared(lambda: conditions_of(problem, space, march), own), equation.local
         )
         gauged = np.append(problem.probes, world.decide(gauge_points(problem, space.grid)))
         # From the last rank down, since the first writes the output.
         part = Part(world, np.arange(len(gauged))[world.size - 1 - world.rank :: world.size], len(gauged))
         stations, self._gauged = np.append(part.own(gauged), self.conditions.stations), len(part.index)
         rim = (
-            world.on_root(lambda: coarse.rim(problem, space, march, self.conditions.crossed))
+            world.on_root(lambda: stabilisation.rim(problem, space, march, self.conditions.crossed))
             if self.marches
             else None
         )
@@ -96,11 +96,13 @@ class Flow:
         for condition in self.conditions.parts:
             condition.prepare(solver, self.force)
         self.drive = Drive(solver) if problem.domain.cell.area else None
-        self._free = next((part for part in self.conditions.parts if isinstance(part, FreeBoundary)), None)
+        self._free = next(
+            (part for part in self.conditions.parts if isinstance(part, TractionBoundary)), None
+        )
         if self.drive and problem.mean_velocity:
             self.drive.prepare([self._response(way) for way in (1, 1j)])
         self.gauges = Gauges(solver, problem, split.potential, part)
-        self.aids = coarse.CoarseGrid(solver, problem, march, split.stirs, self.marches)
+        self.stabilisation = stabilisation.Stabilisation(solver, problem, march, split.stirs, self.marches)
         self.stepper = self._stepper()
         self.health = Health(solver, problem.viscosity, march, speed)
         wanted = len(problem.probes) or problem.outflow
@@ -144,7 +146,7 @@ class Flow:
         stepper, self._before = self.stepper, self.stepper.current.fields
         with np.errstate(all="ignore"):
             if stepper.steps:  # the initial state need not meet the boundary data
-                self.aids.hold(self._before, self.conditions.velocity(stepper.time))
+                self.stabilisation.hold(self._before, self.conditions.velocity(stepper.time))
                 self.conditions.before_step(stepper.time, stepper.step)
             stepper.advance()
 
@@ -184,21 +186,21 @@ class Flow:
         solution = self.solver.solve(
             right_side,
             walls := self.conditions.velocity(time),
-            self.aids.anchor,
+            self.stabilisation.anchor,
             amend,
             far=far,
             adjust=adjust,
         )
         if self.drive and self.problem.mean_velocity:
             solution = self.drive.held(solution, walls, self.problem.mean_at(time))
-        self.aids.hold(solution.fields, self.conditions.solved(time, solution))
+        self.stabilisation.hold(solution.fields, self.conditions.solved(time, solution))
         return solution
 
     def far_at(self, time: float) -> Array:
         """The stream, and the net flux that the bodies blow. Both are zero in a bounded fluid."""
         if not self.problem.stream:
             return np.zeros(2, complex)
-        totals = self.solver.share.totals(self.conditions.velocity(time))
+        totals = self.solver.local.totals(self.conditions.velocity(time))
         blows = not self.problem.domain.cell and abs(totals.flux) > FLUX_ROUNDING * totals.speed
         return np.array([self.problem.stream_at(time), totals.flux * blows])
 
@@ -211,7 +213,7 @@ class Flow:
         now, time = self.stepper.current, self.stepper.time
         self._sample()
         self.conditions.after_step(time, self._inside[:, self._gauged :], now)
-        self.aids.balance.update(now.fields, self.conditions.velocity(time), new_step=True)
+        self.stabilisation.balance.update(now.fields, self.conditions.velocity(time), new_step=True)
 
     def measure(self) -> None:
         time, now = self.stepper.time, self.stepper.current
@@ -225,8 +227,8 @@ class Flow:
             now.fields,
         )
         self._mean = self.drive.mean(now, walls) if self.drive else 0j
-        if not self.force.pushes(time - self.aids.balance.span, time):
-            self.aids.balance.correct(self.loads)
+        if not self.force.pushes(time - self.stabilisation.balance.span, time):
+            self.stabilisation.balance.correct(self.loads)
         self.health.see_forces(self.loads.forces)
 
     def begin(self, origin: Origin | None = None) -> None:
@@ -244,7 +246,7 @@ class Flow:
         walls = self.conditions.velocity(time)
         if velocity is not None:
             velocity = np.ascontiguousarray(velocity, solver.dtype)
-            solver.extend(velocity, solver.share.totals(walls).outer_mean)
+            solver.extend(velocity, solver.local.totals(walls).outer_mean)
             dx, dy = solver.potential.gradient(velocity)
             current.fields[:2], current.fields[2] = velocity, dx[1] - dy[0]
             if self.problem.stream:  # another grid's corner is not quite so far away
@@ -259,41 +261,41 @@ class Flow:
             current.fields[0], current.fields[1] = stream.real, stream.imag
             # One solve gives potential flow with thin layers on the walls. More of them, without convection,
             # thicken the layers until the grid can carry them.
-            for _ in range(self.aids.thickenings):
+            for _ in range(self.stabilisation.thickenings):
                 solution = self._solve_for(
                     current.fields[:2].copy(), current.far[0], self.conditions.amendment(None, time), time
                 )
                 current.fields[:], current.free[:] = solution.fields, solution.free
                 current.far[:] = solution.far
-            self.aids.anchor = None
+            self.stabilisation.anchor = None
 
     def save(self, state: State) -> None:
-        self.stepper.save(state, self.solver.share.nodes, self.conditions.free)
-        for part in (self.solver.equation, self.conditions, self.aids, self.health):
+        self.stepper.save(state, self.solver.local.nodes, self.conditions.free)
+        for part in (self.solver.equation, self.conditions, self.stabilisation, self.health):
             part.save(state)
         state.rows["velocity"] = self.extended_velocity()
 
     def load(self, state: State) -> None:
-        self.stepper.load(state, self.solver.share.nodes, self.conditions.free)
-        for part in (self.solver.equation, self.conditions, self.aids, self.health):
+        self.stepper.load(state, self.solver.local.nodes, self.conditions.free)
+        for part in (self.solver.equation, self.conditions, self.stabilisation, self.health):
             part.load(state)
         solver, now = self.solver, self.stepper.current
-        now.stations = solver.trace(solver.potential(now.forcing, now.far)[0])[:, len(solver.share.points) :]
+        now.stations = solver.trace(solver.potential(now.forcing, now.far)[0])[:, len(solver.local.points) :]
         self._sample()
         walls = self.conditions.velocity(self.stepper.time)
-        self.aids.balance.update(self.stepper.current.fields, walls, new_step=False)
+        self.stabilisation.balance.update(self.stepper.current.fields, walls, new_step=False)
         self.measure()
 
     def save_instant(self, state: State) -> None:
         """Enough to go on from with another step."""
         self.stepper.save_instant(state, self.conditions.free)
-        for part in (self.solver.equation, self.conditions, self.aids):
+        for part in (self.solver.equation, self.conditions, self.stabilisation):
             part.save(state)
 
     def load_instant(self, state: State) -> None:
         """From a flow with the same grid and panels, and another step."""
         self.stepper.load_instant(state, self.conditions.free)
-        for part in (self.conditions, self.aids, self.health):
+        for part in (self.conditions, self.stabilisation, self.health):
             part.load(state)
         if "previous_density" in state.whole:  # version 2 left it out
             self.solver.equation.load(state)
@@ -315,7 +317,7 @@ class Flow:
 
     def surface(self) -> dict[str, Array]:
         """At all the nodes."""
-        values = self.solver.share.nodes.whole(
+        values = self.solver.local.nodes.whole(
             self.problem.density * np.array([self.loads.pressure, self.loads.shear])
         )
         return dict(zip(("pressure", "wall_shear"), values))
@@ -340,15 +342,15 @@ class Flow:
 
     def inflow(self) -> float:
         """The flux that enters the fluid now, not counting what comes back in through an opening."""
-        share = self.solver.share
-        entering = np.maximum(dot(self.conditions.velocity(self.stepper.time), share.normals), 0)
-        entering[share.nodes.within(self.conditions.crossed)[1]] = 0
+        local = self.solver.local
+        entering = np.maximum(dot(self.conditions.velocity(self.stepper.time), local.normals), 0)
+        entering[local.nodes.within(self.conditions.crossed)[1]] = 0
         openings = [bool(patch.pressure) for _, patch in self.problem.named_patches]
         return float(
-            share.world.sum(entering @ share.weights) - np.minimum(self.loads.patches[openings, 0], 0).sum()
+            local.world.sum(entering @ local.weights) - np.minimum(self.loads.patches[openings, 0], 0).sum()
         )
 
     def extended_velocity(self) -> Array:
         velocity, walls = self.stepper.current.fields[:2].copy(), self.conditions.velocity(self.stepper.time)
-        self.solver.extend(velocity, self.solver.share.totals(walls).outer_mean)
+        self.solver.extend(velocity, self.solver.local.totals(walls).outer_mean)
         return velocity

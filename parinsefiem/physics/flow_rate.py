@@ -1,8 +1,8 @@
 """A patch with a given flow rate."""
 
 from ..arrays import Array
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary
-from ..geometry.share import Share
 from .conditions import Condition
 from .patches import Patch, value_at
 from .problem import Problem
@@ -21,8 +21,8 @@ class FlowRate(Condition):
         )
         self._profile = speeds * boundary.normals[self._nodes] / (speeds @ boundary.weights[self._nodes])
 
-    def deal(self, share: Share) -> None:
-        part, self._nodes = share.nodes.within(self._nodes)
+    def deal(self, local: LocalPanels) -> None:
+        part, self._nodes = local.nodes.within(self._nodes)
         self._profile = part.own(self._profile)
 
     def velocity(self, given: Array, time: float) -> Array:

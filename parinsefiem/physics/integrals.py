@@ -17,7 +17,7 @@ ENERGIES = "kinetic_energy", "enstrophy"
 
 def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     """Of each of up to three smooth periodic fields, (count, rows, nx). Collective."""
-    share, grid = solver.share, solver.grid
+    local, grid = solver.local, solver.grid
     waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)
     waves[[0, grid.nx % 2 - 1]] = np.inf
     core, periodic = (
@@ -28,11 +28,11 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     periodic[:, walled] = fft.irfft(fft.rfft(fields[:, walled]) / waves, grid.nx)
     means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
     inner, slopes = (
-        solver.trace(np.ascontiguousarray(part, solver.dtype))[:, : len(share.points)]
+        solver.trace(np.ascontiguousarray(part, solver.dtype))[:, : len(local.points)]
         for part in (periodic, means)
     )
-    x = share.points.real - sum(solver.boundary.domain.box).real / 2
-    found = -(inner + slopes * x) @ (share.normals.real * share.weights)
+    x = local.points.real - sum(solver.boundary.domain.box).real / 2
+    found = -(inner + slopes * x) @ (local.normals.real * local.weights)
     if isinstance(grid, GradedGrid):  # that took away the bodies' share of the whole plane's
         found += fields @ grid.across.sizes @ grid.up.sizes[solver.rows]
     elif grid.torus:

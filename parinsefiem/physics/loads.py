@@ -126,19 +126,19 @@ class Gauges:
             problem.viscosity,
             potential,
         )
-        share, self._part, self._far = solver.share, part, gauge_points(problem, solver.grid)
-        own = (5 * share.nodes.index[:, None] + np.arange(5)).ravel()
+        local, self._part, self._far = solver.local, part, gauge_points(problem, solver.grid)
+        own = (5 * local.nodes.index[:, None] + np.arange(5)).ravel()
         self._weights = solver.world.on_root(lambda: _weights(problem, solver.boundary))[:, own].tocsr()
-        self._values, self._velocity = np.zeros((len(share.points), 5)), np.empty(0)
+        self._values, self._velocity = np.zeros((len(local.points), 5)), np.empty(0)
         self._values[:, 0], self._values[:, 1], self._values[:, 2] = (
-            share.normals.real,
-            share.normals.imag,
+            local.normals.real,
+            local.normals.imag,
             -1,
         )
         self._lowered = solver.world.sum(self._weights @ self._values.ravel())  # by a unit less pressure
-        self._points = np.append(share.points, solver.stations[: len(part.index)])
+        self._points = np.append(local.points, solver.stations[: len(part.index)])
         # The static pressure has no part in the level that the `gauge_points` set.
-        self._unfixed = slice(0, len(share.points) + int(np.sum(part.index < len(problem.probes))))
+        self._unfixed = slice(0, len(local.points) + int(np.sum(part.index < len(problem.probes))))
         self._areas, self._names = (
             np.array([curve.area for curve in solver.boundary.curves]),
             len(problem.names),
@@ -154,23 +154,23 @@ class Gauges:
         """From the velocity at the nodes, u, v and ω at the stations, and the series of the force's
         potential.
         """
-        solver, share, nodes, values = self._solver, self._solver.share, len(velocity), self._values
+        solver, local, nodes, values = self._solver, self._solver.local, len(velocity), self._values
         if velocity is not self._velocity:
-            self._velocity, self._slopes = velocity, share.derivative(velocity)
+            self._velocity, self._slopes = velocity, local.derivative(velocity)
         vorticity, head = self._layer(stress.density)
         head = self._viscosity * (head + solver.particular_pressure(stress)[: len(head)])
         buoyancy, gauged = np.zeros(len(self._areas), complex), np.zeros((4, self._part.total))
         if self._potential.degree:
             static = self._potential.at(series, self._points)
             head[self._unfixed] += static[self._unfixed]
-            buoyancy = -solver.world.sum(share.integrals(static[:nodes] * share.normals))
+            buoyancy = -solver.world.sum(local.integrals(static[:nodes] * local.normals))
         elif (
             solver.boundary.domain.cell.area
         ):  # the drive does to the fluid what a pressure would that also pushed the bodies
             buoyancy = -self._viscosity * stress.far[0] * self._areas
         spin, walls = (
             vorticity[:nodes] + stress.vorticity,
-            (velocity, self._slopes, share.normals, share.tangents),
+            (velocity, self._slopes, local.normals, local.tangents),
         )
         shear = _on_walls(head, spin, *walls, self._viscosity, self._problem.dynamic_pressure(1.0), values)
         gauged[:3, self._part.index], gauged[3, self._part.index] = inside, head[nodes:]
@@ -226,9 +226,9 @@ class Gauges:
 
         A force that passes through zero counts as its parts. Collective.
         """
-        share = self._solver.share
-        pressure = loads.pressure - self._potential.at(loads.series, share.points)
-        means = share.world.sum(share.integrals(pressure)) / share.boundary.integrals(np.ones(1))
-        parts = share.world.sum(share.integrals(np.hypot(pressure - means[share.curve_of], loads.shear)))
+        local = self._solver.local
+        pressure = loads.pressure - self._potential.at(loads.series, local.points)
+        means = local.world.sum(local.integrals(pressure)) / local.boundary.integrals(np.ones(1))
+        parts = local.world.sum(local.integrals(np.hypot(pressure - means[local.curve_of], loads.shear)))
         force = np.abs(loads.forces[: len(parts), :2] @ [1, 1j] - loads.buoyancy)
         return np.abs(loads.mismatch) / np.maximum(force, parts / 2 + 1e-300)

@@ -15,8 +15,8 @@ from scipy import ndimage
 from ..arrays import Array, dot
 from ..errors import CaseError
 from ..geometry.interior import in_fluid
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary
-from ..geometry.share import Share
 from ..parallel.part import Part
 from ..parallel.state import State
 from ..stokes import Solution
@@ -87,12 +87,12 @@ class Outflow(Condition):
         self._upstream = self._points - self._distance * direction
         self._fed = in_fluid(boundary, self._upstream)
 
-    def deal(self, share: Share) -> None:
-        self._share, (self._part, self.nodes) = share, share.nodes.within(self.nodes)
+    def deal(self, local: LocalPanels) -> None:
+        self._local, (self._part, self.nodes) = local, local.nodes.within(self.nodes)
         fed, own = self._fed, self._part.own
         self._blend, self._correction, self._fed = own(self._blend), own(self._correction), own(fed)
-        self._fed_part = Part(share.world, own(np.cumsum(fed) - 1)[self._fed], int(fed.sum()))
-        self.stations, self._fixed = own(self._upstream)[self._fed], share.normals * share.weights
+        self._fed_part = Part(local.world, own(np.cumsum(fed) - 1)[self._fed], int(fed.sum()))
+        self.stations, self._fixed = own(self._upstream)[self._fed], local.normals * local.weights
         self._flux = self._blend * self._fixed[self.nodes]
         self._fixed[self.nodes] -= self._flux
         self._inside, self._given = np.zeros((3, len(self.stations))), np.empty(0)
@@ -143,13 +143,13 @@ class Outflow(Condition):
     def _entering(self, given: Array) -> float:
         """The flux that the free values must let out."""
         if given is not self._given:
-            self._given, self._entered = given, float(self._share.world.sum(np.vdot(self._fixed, given).real))
+            self._given, self._entered = given, float(self._local.world.sum(np.vdot(self._fixed, given).real))
         return self._entered
 
     def _balanced(self, given: Array, free: Array) -> Array:
         """The free values, shifted so that as much leaves as enters."""
         return (
             free
-            - (self._entering(given) + self._share.world.sum(np.vdot(self._flux, free).real))
+            - (self._entering(given) + self._local.world.sum(np.vdot(self._flux, free).real))
             * self._correction
         )

@@ -206,14 +206,14 @@ class SteadyFlow(Flow):
             self._model = LowOrderModel(
                 self.solver, self.march.substep, conditions, self.progress.model_points
             )
-            self._open_nodes = self.solver.share.nodes.within(np.flatnonzero(conditions == OPEN))
+            self._open_nodes = self.solver.local.nodes.within(np.flatnonzero(conditions == OPEN))
         model, (part, nodes), (fields, opening) = self._model, self._open_nodes, self._parts(self._x)
         if not model.linearise(fields, part.whole(opening), self.progress.share):
             return 0 * miss, np.inf
         sources, on_openings, normals = (
             self._linearised(),
             self._linearised_openings(),
-            self.solver.share.normals[nodes],
+            self.solver.local.normals[nodes],
         )
 
         def corrected(response: Array, earlier: Array) -> Array:
@@ -363,7 +363,7 @@ class SteadyFlow(Flow):
         if (
             not (force and self.progress.converged)
             or self.force.stirs
-            or self.solver.share.totals(self._walls).speed
+            or self.solver.local.totals(self._walls).speed
         ):  # else it is one of the two
             force, mean = 1 + 0j, self._driven_by(1)
         forces, means = (

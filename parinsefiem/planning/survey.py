@@ -14,15 +14,15 @@ from ..boundary.kernels import U, V
 from ..boundary.layer import PointLayer
 from ..case.settings import SolverSettings
 from ..discretization import Discretization
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary, discretize
-from ..geometry.share import Share
 from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 from ..physics.conditions import WallVelocity
 from ..physics.drive import Drive, body_weights
 from ..physics.forcing import BodyForce, Split
-from ..physics.free import FreeBoundary
 from ..physics.problem import Problem
+from ..physics.traction import TractionBoundary
 from ..stepping.combine import kinetic
 from ..stepping.tables import SCHEMES, March
 from ..stokes import ModifiedStokes, Solution
@@ -54,10 +54,10 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     )
     gaps, stations = world.on_root(lambda: gaps_and_stations(boundary, layer * np.array([1.5, 3, 6])))
     points, widths = np.append(gaps.centers, stations), gaps.widths
-    budget, own = memory_per_rank(world) / 2, world.share(len(points))
-    share = Share(world, boundary)
-    equation = BoundaryEquation(share, 1 / layer, TOLERANCE, "hbs", "replicated", budget, lambda _: None)
-    flow = PointLayer(share, 1 / layer, TOLERANCE, points[own], (U, V))
+    budget, own = memory_per_rank(world) / 2, world.part_of(len(points))
+    local = LocalPanels(world, boundary)
+    equation = BoundaryEquation(local, 1 / layer, TOLERANCE, "hbs", "replicated", budget, lambda _: None)
+    flow = PointLayer(local, 1 / layer, TOLERANCE, points[own], (U, V))
     speeds, sucked, sheared = np.zeros(len(points)), 0.0, np.zeros(len(widths), bool)
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
     through, drive = _cell_stream(boundary, equation, scales) if scales.mean_speed else 0j, scales.drive
@@ -67,7 +67,7 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
             for time in scales.instants
         ]
     ):
-        u, v = flow(equation.solve(share.nodes.own(velocity) - stream))
+        u, v = flow(equation.solve(local.nodes.own(velocity) - stream))
         speeds[own] = np.maximum(speeds[own], np.abs(u + 1j * v + stream))
         sheared |= np.abs(np.subtract(*velocity[gaps.ends])) > SLIDING * scales.given_speed
         # It is shared out evenly, but will have a profile, and may favour one opening.
@@ -98,11 +98,11 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
 
 def _cell_stream(boundary: Boundary, equation: BoundaryEquation, scales: Scales) -> complex:
     """The uniform flow that, with its layer, gives a periodic cell its mean velocity."""
-    share = equation.share
-    ones, weights = np.ones(len(share.points), complex), share.nodes.own(body_weights(boundary))
+    local = equation.local
+    ones, weights = np.ones(len(local.points), complex), local.nodes.own(body_weights(boundary))
     means = np.array(
         [
-            [way + share.world.sum(dot(equation.solve(-way * ones), share.normals) @ weights)]
+            [way + local.world.sum(dot(equation.solve(-way * ones), local.normals) @ weights)]
             for way in (1, 1j)
         ]
     )
@@ -167,17 +167,17 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     space = world.on_root(lambda: Discretization.of(domain, spacing, options, cuts=cuts))
     budget = memory_per_rank(world) / 2
     equation = BoundaryEquation(
-        Share(world, space.boundary), alpha, 1e-4, "hbs", "replicated", budget, lambda _: None
+        LocalPanels(world, space.boundary), alpha, 1e-4, "hbs", "replicated", budget, lambda _: None
     )
     solver, still = (
         ModifiedStokes(world, space, alpha, equation),
-        np.zeros(len(equation.share.points), complex),
+        np.zeros(len(equation.local.points), complex),
     )
     force, free = BodyForce(solver, problem.force, split, march), None
     if any(patch.free for _, patch in problem.patches):
         own = [problem, space.boundary, *(patch for _, patch in problem.patches)]
-        free = world.shared(lambda: FreeBoundary(problem, space.boundary, spacing, 1e-4), own)
-        free.deal(solver.share)
+        free = world.shared(lambda: TractionBoundary(problem, space.boundary, spacing, 1e-4), own)
+        free.deal(solver.local)
         free.prepare(solver, force)
 
     def response(

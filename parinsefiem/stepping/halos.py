@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import bare
 from ..geometry.slabs import Slabs
-from ..lanes import LANES, padded
 from ..parallel.exchange import Halo
+from ..simd import LANES, padded
 
 MARGIN = LANES  # columns on each side
 

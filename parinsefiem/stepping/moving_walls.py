@@ -98,7 +98,7 @@ class WallBand:
             distances, nodes, _ = walls.nearest(grid.x[places[:, 1]] + 1j * grid.y[rows][places[:, 0]])
             kept = may_move[nodes] & (distances < self.depth * grid.spacing)
             places, nodes, cells = places[kept], nodes[kept], distances[kept] / grid.spacing
-        self._halo, panels = solver.share.halo(np.unique(nodes // ORDER))
+        self._halo, panels = solver.local.halo(np.unique(nodes // ORDER))
         numbers = np.zeros((boundary.panels, ORDER), int)
         numbers[panels] = np.arange(ORDER * len(panels)).reshape(-1, ORDER)
         table, in_fluid = np.column_stack([places, numbers.take(nodes)]), solver.fitted[tuple(places.T)]

@@ -13,7 +13,7 @@ from scipy import special
 from ..arrays import Array
 from ..compiled import kernel
 from ..geometry.slabs import Slabs
-from ..lanes import LANES, load, put, spread
+from ..simd import LANES, broadcast, load, put
 from .halos import MARGIN, HaloFields, wrap
 
 REACH = 7
@@ -32,9 +32,9 @@ def _along_x(right_side: Array, last: Array, out: Array, taps: Array) -> None:
                 line[i] = now[i] - before[i]
             wrap(change, MARGIN, nx, REACH)
             for i in range(MARGIN, MARGIN + nx, LANES):
-                total = spread(taps, 0) * load(change, i, change)
+                total = broadcast(taps, 0) * load(change, i, change)
                 for m in range(1, REACH + 1):
-                    total = total + spread(taps, m) * (
+                    total = total + broadcast(taps, m) * (
                         load(change, i + m, change) + load(change, i - m, change)
                     )
                 put(own, i, total)
@@ -48,10 +48,10 @@ def _along_y(right_side: Array, last: Array, given: Array, taps: Array) -> None:
         for k in range(2):
             start = (j + REACH) * row + k * given.shape[2] + MARGIN
             for i in range(0, nx, LANES):
-                total = spread(taps, 0) * load(flat, start + i, flat)
+                total = broadcast(taps, 0) * load(flat, start + i, flat)
                 for m in range(1, REACH + 1):
                     pair = load(flat, start + i + m * row, flat) + load(flat, start + i - m * row, flat)
-                    total = total + spread(taps, m) * pair
+                    total = total + broadcast(taps, m) * pair
                 put(change, i, total)
             now, before = right_side[k, j], last[k, j]
             for i in range(nx):

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..compiled import bare, kernel
 from ..geometry.graded import GradedGrid
 from ..geometry.slabs import Slabs
-from ..lanes import LANES, load, padded, put, spread, zeros
+from ..simd import LANES, broadcast, load, padded, put, zeros
 from .halos import MARGIN, HaloFields, aligned_zeros, wrap
 
 # The fields that a solve is given: D; the cells travelled in a substep; and where δω and its source count.
@@ -46,10 +46,15 @@ def _begin(
     """
     flat, fixed, x, row = given.ravel(), terms.ravel(), iterates.ravel(), given.shape[1] * given.shape[2]
     slope, numbers = SLOPE.copy(), np.array([0.5, 1, 3, first], np.float32)
-    a, b, c, width = spread(slope, 0), spread(slope, 1), spread(slope, 2), given.shape[2]
-    half, one, three, gain = spread(numbers, 0), spread(numbers, 1), spread(numbers, 2), spread(numbers, 3)
+    a, b, c, width = broadcast(slope, 0), broadcast(slope, 1), broadcast(slope, 2), given.shape[2]
+    half, one, three, gain = (
+        broadcast(numbers, 0),
+        broadcast(numbers, 1),
+        broadcast(numbers, 2),
+        broadcast(numbers, 3),
+    )
     for j in range(len(terms)):
-        start, own, up = (j + REACH) * row + MARGIN, 2 * j * width + MARGIN, spread(per_y, j)
+        start, own, up = (j + REACH) * row + MARGIN, 2 * j * width + MARGIN, broadcast(per_y, j)
         wrap(flat, start + DEFECT_Y * width, nx, REACH)
         for i in range(0, nx, LANES):
             across = load(per_x, i, flat) * _slope(flat, start + DEFECT_Y * width + i, 1, a, b, c)
@@ -84,7 +89,7 @@ def _sweep(
         SLOPE.copy(),
         weights.ravel(),
     )
-    a, b, c, width = spread(slope, 0), spread(slope, 1), spread(slope, 2), given.shape[2]
+    a, b, c, width = broadcast(slope, 0), broadcast(slope, 1), broadcast(slope, 2), given.shape[2]
     row = 2 * width
     for lead in range(REACH, len(iterates) - REACH):
         for k in range(len(weights)):
@@ -94,7 +99,7 @@ def _sweep(
             last = j * row + (newest + k) % 2 * width + MARGIN
             new, own = j * row + (newest + k + 1) % 2 * width + MARGIN, j * row + MARGIN
             travel = ((j + REACH) * given.shape[1] + TRAVEL_X) * width + MARGIN
-            gain, memory, up = spread(both, 2 * k), spread(both, 2 * k + 1), spread(bend_y, j)
+            gain, memory, up = broadcast(both, 2 * k), broadcast(both, 2 * k + 1), broadcast(bend_y, j)
             for i in range(0, nx, LANES):
                 here = load(x, last + i, x)
                 carried = load(flat, travel + i, x) * _slope(x, last + i, 1, a, b, c)

@@ -13,13 +13,14 @@ from ..case.keys import keys_of
 from ..case.reading import read_settings
 from ..case.settings import SolverSettings
 from ..case.source import CaseSource
-from ..driving.readings import PERMEABILITY, THROUGH
+from ..driving.readings import PERMEABILITY
 from ..errors import CaseError
 from ..figures import with_error
 from ..output.checkpoints import newest_sound
 from ..output.files import write_text
 from ..output.folder import RunFolder
 from ..output.results import Results
+from ..output.series import THROUGH
 from ..parallel.world import World
 from ..planning.plan import Plan, make_plan
 from .advice import advice

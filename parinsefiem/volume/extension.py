@@ -13,10 +13,10 @@ import shapely
 from ..arrays import MIXED_TOLERANCE, Array, Precision, as_pairs, distinct
 from ..compiled import bare, kernel
 from ..geometry.cell import Nearby
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER
-from ..geometry.share import Share
 from ..geometry.slabs import Slabs
-from ..lanes import AHEAD, LANES, load, prefetch, put, spread, total, zeros
+from ..simd import AHEAD, LANES, broadcast, load, prefetch, put, total, zeros
 from .fits import Planner
 from .partitions import Layout, Partitions
 
@@ -58,10 +58,10 @@ def _respond(matrices: Array, start: int, rows: int, length: int, amounts: Array
     for k in range(0, rows, 2):
         first, second = start + k * length, start + min(k + 1, rows - 1) * length
         au, av, bu, bv = (
-            spread(amounts, 2 * k),
-            spread(amounts, 2 * k + 1),
-            spread(amounts, 2 * k + 2),
-            spread(amounts, 2 * k + 3),
+            broadcast(amounts, 2 * k),
+            broadcast(amounts, 2 * k + 1),
+            broadcast(amounts, 2 * k + 2),
+            broadcast(amounts, 2 * k + 3),
         )
         for i in range(0, length, LANES):
             prefetch(matrices, first + 2 * i + AHEAD)
@@ -144,7 +144,7 @@ class Extension:
 
     def __init__(
         self,
-        share: Share,
+        local: LocalPanels,
         slabs: Slabs,
         mask: Array,
         partitions: Partitions,
@@ -153,21 +153,21 @@ class Extension:
         dtype: Precision,
     ) -> None:
         stored = np.float32 if tolerance >= MIXED_TOLERANCE else np.float64
-        boundary, degrees, order = share.boundary, partitions.degrees, np.empty(0, int)
+        boundary, degrees, order = local.boundary, partitions.degrees, np.empty(0, int)
         if boundary.panels:
             walls = Nearby(boundary.points, boundary.domain.cell, boundary.lengths.max())
-            ranking = np.argsort(np.concatenate(share.leaves))
-            order = share.world.decide(
+            ranking = np.argsort(np.concatenate(local.leaves))
+            order = local.world.decide(
                 np.argsort(ranking[walls.nearest(partitions.centers)[1] // ORDER], kind="stable")
             )
         own = np.sort(
-            order[share.world.deal((partitions.radii**2 * (8 + (degrees + 1) * (degrees + 2) / 2))[order])]
+            order[local.world.deal((partitions.radii**2 * (8 + (degrees + 1) * (degrees + 2) / 2))[order])]
         )
         maps = Planner(slabs, mask, partitions, own, layout, boundary.points, stored).maps()
 
         bands = distinct(m.inside for m in maps), distinct(m.outside for m in maps)
         self._inside, self._outside = map(slabs.exchange, bands)
-        self._halo, panels = share.halo(distinct(m.nodes // ORDER for m in maps))
+        self._halo, panels = local.halo(distinct(m.nodes // ORDER for m in maps))
         nodes = np.zeros((boundary.panels, ORDER), int)
         nodes[panels] = np.arange(ORDER * len(panels)).reshape(-1, ORDER)
         self._held: tuple[Array | None, Array | None] = None, None
@@ -197,7 +197,7 @@ class Extension:
         self.nbytes = sum(part.nbytes for part in self._plan)
 
         self._solid = np.flatnonzero(~mask)
-        self._share = np.zeros(len(self._solid), dtype)
+        self._far_weights = np.zeros(len(self._solid), dtype)
         ones = np.ones((2, *mask.shape), dtype)
         self(ones, 0j)
         if enclosure := boundary.domain.enclosure:
@@ -208,7 +208,7 @@ class Extension:
                 .simplify(slabs.grid.spacing / 50)
                 .buffer(-slabs.grid.spacing / 2)
             )
-            self._share[:] = ~shapely.contains_xy(inner, points.real, points.imag) * (
+            self._far_weights[:] = ~shapely.contains_xy(inner, points.real, points.imag) * (
                 1 - ones[0].ravel()[self._solid]
             )
 
@@ -227,5 +227,5 @@ class Extension:
         sums = self._outside.sums(field)
         _extrapolate(*self._plan, inside, self._wall if anchor else _NO_WALL, sums.outgoing)
         sums.start()
-        _fill(field.reshape(2, field[0].size), self._solid, self._share, far.real, far.imag)
+        _fill(field.reshape(2, field[0].size), self._solid, self._far_weights, far.real, far.imag)
         self._outside.add(sums, field)

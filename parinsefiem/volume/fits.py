@@ -10,7 +10,7 @@ from ..arrays import Array, Precision
 from ..compiled import inline, kernel
 from ..geometry.cell import Nearby
 from ..geometry.slabs import Slabs, Window
-from ..lanes import padded
+from ..simd import padded
 from .partitions import Layout, Partitions
 
 NODE_WEIGHT = 5  # of a boundary node in a fit, in grid points

@@ -23,7 +23,7 @@ class Fourier:
         world, grid = slabs.world, slabs.grid
         self._nx, self.modes, self.dtype = grid.nx, grid.nx // 2 + 1, np.result_type(dtype, np.complex64)
         self._steps = grid.steps
-        self.columns = world.share(self.modes)
+        self.columns = world.part_of(self.modes)
         self.kx = 2 * np.pi * np.fft.rfftfreq(grid.nx, grid.spacing)[self.columns]
         self.ky = 2 * np.pi * np.fft.fftfreq(grid.ny, grid.steps.imag)
         self.waves, self.shape = (self.kx[:, None], self.ky), (len(self.kx), grid.ny)

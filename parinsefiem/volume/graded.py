@@ -99,7 +99,7 @@ class GradedTransform:
             lambda: [modes_of(axis, damping, dtype) for axis, damping in zip(axes, self.damping)]
         )
         self.modes, self.dtype, self._real = len(kx), np.result_type(dtype, np.complex64), dtype
-        self.columns, self._ny = world.share(self.modes), grid.ny
+        self.columns, self._ny = world.part_of(self.modes), grid.ny
         self.every_kx, self.kx, self.shape = kx, kx[self.columns], (len(kx[self.columns]), 2 * len(self.ky))
         self.along = np.ascontiguousarray(along.T).reshape(grid.nx, -1)
         self.waves_x = np.ascontiguousarray(waves_x.swapaxes(0, 1)).reshape(-1, grid.nx)

@@ -89,7 +89,7 @@ class InPlace:
         self._world, self._shape, self._turns = world, (ny, -1, modes), list(memory.reshape(2, -1))
         self._rows, self._columns, self._points = (
             slice(first, first + heights[world.rank]),
-            world.share(modes),
+            world.part_of(modes),
             ny * modes,
         )
 

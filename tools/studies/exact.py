@@ -14,8 +14,8 @@ from parinsefiem.boundary.equation import BoundaryEquation
 from parinsefiem.boundary.layer import PointLayer
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.domain import Domain
+from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import discretize
-from parinsefiem.geometry.share import Share
 from parinsefiem.parallel.world import World
 
 STARFISH = {"shape": "starfish", "radius": 1, "amplitude": 0.3}
@@ -40,11 +40,13 @@ def stokeslet_errors(alpha: float, panels: int) -> tuple[float, float]:
     def exact(points: np.ndarray) -> np.ndarray:
         return sum(kernels.stokeslet(alpha, points - source, force) for source, force in zip(sources, forces))
 
-    equation = BoundaryEquation(Share(world, boundary), alpha, 1e-13, "hbs", "replicated", np.inf, print)
+    equation = BoundaryEquation(
+        LocalPanels(world, boundary), alpha, 1e-13, "hbs", "replicated", np.inf, print
+    )
     u, v = exact(boundary.points)[:2]
     wanted = exact(targets)
     error = (
-        PointLayer(equation.share, alpha, 1e-14, targets, tuple(range(6)))(equation.solve(u + 1j * v))
+        PointLayer(equation.local, alpha, 1e-14, targets, tuple(range(6)))(equation.solve(u + 1j * v))
         - wanted
     )
     gradient = [kernels.VORTICITY, kernels.STRAIN_X, kernels.STRAIN_Y]

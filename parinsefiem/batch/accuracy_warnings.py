@@ -75,7 +75,7 @@ def coarse_inlet(plan: Plan, fluxes: Array) -> str | None:
     return None
 
 
-class Doubts:
+class AccuracyWarnings:
     """`unresolved` and `mismatch` are those of the last look.
 
     A warning is repeated if its cause doubles, and at the end, since it bears on the numbers that follow.
@@ -117,7 +117,7 @@ class Doubts:
                 + (f"{advice}." if flow.stepper.steps > SETTLING else "The run may be too short to tell.")
             )
         # Bodies with no ring have the wall's stress for their force, and the others show how good that is.
-        if last and (crowded := flow.aids.balance.crowded) and self.mismatch > plan.aim:
+        if last and (crowded := flow.stabilisation.balance.crowded) and self.mismatch > plan.aim:
             self._say(
                 f"Warning: boundary.{flow.problem.walls[crowded[0]].name}"
                 f"{f' and {len(crowded) - 1} more' * (len(crowded) > 1)}: on this grid there is no room for "

@@ -18,8 +18,8 @@ from ..arrays import Array, Precision
 from ..compiled import kernel
 from ..geometry.graded import GradedGrid
 from ..geometry.grid import Grid
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary
-from ..geometry.share import Share
 from ..geometry.slabs import Slabs
 from .kernels import QUANTITIES, VORTICITY, U, V, double_layer
 from .layer import GridLayer
@@ -90,7 +90,7 @@ class OpenLayer:
 
     def __init__(
         self,
-        share: Share,
+        local: LocalPanels,
         alpha: float,
         tolerance: float,
         slabs: Slabs,
@@ -99,12 +99,12 @@ class OpenLayer:
         dtype: Precision,
     ) -> None:
         """The fields are in double precision, and the modes in `dtype`."""
-        world, boundary, grid, slab = share.world, share.boundary, slabs.grid, slabs.rows
+        world, boundary, grid, slab = local.world, local.boundary, slabs.grid, slabs.rows
         rows, columns = world.decide(region_of(boundary, grid))
         inner, own = np.zeros_like(mask), slice(*np.maximum([rows.start, rows.stop], slab.start) - slab.start)
         inner[own, columns] = mask[own, columns]
         self._inner = GridLayer(
-            share, alpha, tolerance, slabs, inner, groups, np.float64, (rows.start, columns.start)
+            local, alpha, tolerance, slabs, inner, groups, np.float64, (rows.start, columns.start)
         )
         self.near, self._world, self._dtype = self._inner.near, world, dtype
 
@@ -117,7 +117,7 @@ class OpenLayer:
         )
         nodes, self._amounts = (
             skeleton // 2,
-            share.nodes.own(np.ascontiguousarray(amounts).view(complex)).view(float),
+            local.nodes.own(np.ascontiguousarray(amounts).view(complex)).view(float),
         )
         sources, unknowns = (
             (boundary.points[nodes], (boundary.normals * boundary.weights)[nodes]),

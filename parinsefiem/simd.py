@@ -72,7 +72,7 @@ def put(_: Any, array: Any, place: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def spread(_: Any, array: Any, place: Any) -> Any:
+def broadcast(_: Any, array: Any, place: Any) -> Any:
     """One value, in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -129,8 +129,8 @@ def _reordering(order: list[int]) -> Any:
 
 
 # From eight complex numbers to their real and their imaginary parts, and back.
-apart = _reordering([*range(0, 2 * LANES, 2), *range(1, 2 * LANES, 2)])
-together = _reordering([k // 2 + k % 2 * LANES for k in range(2 * LANES)])
+deinterleave = _reordering([*range(0, 2 * LANES, 2), *range(1, 2 * LANES, 2)])
+interleave = _reordering([k // 2 + k % 2 * LANES for k in range(2 * LANES)])
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

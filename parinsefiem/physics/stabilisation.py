@@ -46,14 +46,14 @@ def rim(problem: Problem, space: Discretization, march: March, crossed: Array) -
     return cells * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing
 
 
-class CoarseGrid:
+class Stabilisation:
     """The aids that act while a flow runs. A body force rules out the balance: it would need cut cells."""
 
     def __init__(
         self, solver: ModifiedStokes, problem: Problem, march: March, forced: bool, marches: bool
     ) -> None:
         self._normals, self._spacing, self._viscosity = (
-            solver.share.normals,
+            solver.local.normals,
             solver.grid.spacing,
             problem.viscosity,
         )

@@ -21,8 +21,8 @@ import numpy as np
 from ..arrays import Array, dot
 from ..boundary.kernels import PRESSURE, VORTICITY
 from ..boundary.sweeps import product
+from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER, Boundary
-from ..geometry.share import Share
 from ..parallel.part import Part
 from ..parallel.state import State
 from ..stepping.combine import Forcing
@@ -30,15 +30,15 @@ from ..stepping.tables import March
 from ..stokes import Amendment, ModifiedStokes, Solution, Stress
 from .conditions import Condition, Sampler
 from .forcing import BodyForce
-from .free_basis import FIXED, SLIP, basis_of
 from .opening_lag import OpeningLag
 from .patches import value_at
 from .problem import Problem
+from .traction_basis import FIXED, SLIP, basis_of
 
 HARMLESS = 1.0  # the cell Reynolds number up to which viscosity copes with fluid that comes back in
 
 
-class FreeBoundary(Condition):
+class TractionBoundary(Condition):
     """All such patches, which are coupled.
 
     Its part of a `Solution` is the coefficients, and then the velocity and the push at the openings' nodes.
@@ -77,23 +77,23 @@ class FreeBoundary(Condition):
         )
         self._areas = np.bincount(self._opening_of, boundary.weights[self._open])
 
-    def deal(self, share: Share) -> None:
+    def deal(self, local: LocalPanels) -> None:
         """A rank has the coefficients of the polynomials on its own panels."""
-        self._share, count, every = share, self._count, len(self._open)
-        part, self.nodes = share.nodes.within(self.nodes)
-        self._open_part, self._open = share.nodes.within(self._open)
+        self._local, count, every = local, self._count, len(self._open)
+        part, self.nodes = local.nodes.within(self.nodes)
+        self._open_part, self._open = local.nodes.within(self._open)
         self.opening, self._opening_of = self._open_part.pairs(), self._open_part.own(self._opening_of)
         self._among, self._stretching = part.own(self._among), part.own(self._stretching)
-        self._every = self._basis[share.nodes.index]
-        self._kept = Part(share.world, np.unique(self._every.indices).astype(int), count)
+        self._every = self._basis[local.nodes.index]
+        self._kept = Part(local.world, np.unique(self._every.indices).astype(int), count)
         self._basis = self._every[:, self._kept.index]
         self._lifts = self._lifts._replace(
-            ends=self._lifts.ends[:, share.nodes.index], hats=self._lifts.hats[share.nodes.index]
+            ends=self._lifts.ends[:, local.nodes.index], hats=self._lifts.hats[local.nodes.index]
         )
         index = np.concatenate(
             [self._kept.index, count + self.opening.index, count + 2 * every + self._open_part.index]
         )
-        self.free = Part(share.world, index, count + 3 * every)
+        self.free = Part(local.world, index, count + 3 * every)
         self._coefficients, self._given, self._used = (
             np.zeros(len(self._kept.index)),
             np.empty(0),
@@ -108,22 +108,22 @@ class FreeBoundary(Condition):
         return (self._by_opening(values)[0] / self._areas)[self._opening_of]
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
-        self._solver, self._force, share, nodes = solver, force, self._share, self.nodes
-        self._layer = solver.layer_at(share.points[nodes], (VORTICITY, PRESSURE))
-        self._tests = self._every[nodes].conj().multiply(share.weights[nodes, None]).T.tocsr()
-        on = np.zeros((len(self._openings), len(share.points)))
+        self._solver, self._force, local, nodes = solver, force, self._local, self.nodes
+        self._layer = solver.layer_at(local.points[nodes], (VORTICITY, PRESSURE))
+        self._tests = self._every[nodes].conj().multiply(local.weights[nodes, None]).T.tocsr()
+        on = np.zeros((len(self._openings), len(local.points)))
         on[self._opening_of, self._open] = 1
-        self._means = on[:, nodes] * share.weights[nodes] / self._areas[:, None]
+        self._means = on[:, nodes] * local.weights[nodes] / self._areas[:, None]
         responses, previous, columns = [], solver.equation.previous, self._every.tocsc()
         for first, end in pairwise(columns.indptr):
-            velocity = np.zeros(len(share.points), complex)
+            velocity = np.zeros(len(local.points), complex)
             velocity[columns.indices[first:end]] = columns.data[first:end]
             responses.append(self._measured(solver.equation.solve(velocity), velocity))
         solver.equation.previous = previous
         # Further unknowns: the constant in each opening's traction, and the pressure's own constant.
         none = np.zeros(len(on))
         responses += [
-            self._with_flux(share.world.sum((self._tests @ (own * share.normals)[nodes]).real), none, 0)
+            self._with_flux(local.world.sum((self._tests @ (own * local.normals)[nodes]).real), none, 0)
             for own in on
         ]
         responses += [self._with_flux(np.zeros(self._count), none + 1, 0)] * self.opens
@@ -144,21 +144,21 @@ class FreeBoundary(Condition):
 
         They are a layer's, with those of a particular solution and of the explicit terms if there are any.
         """
-        solver, nodes, share, viscosity = self._solver, self.nodes, self._share, self._problem.viscosity
+        solver, nodes, local, viscosity = self._solver, self.nodes, self._local, self._problem.viscosity
         spin, head = self._layer(density).astype(float)
         if stress is not None:
             spin += stress.vorticity[nodes]
             if self._openings:
                 head += solver.particular_pressure(stress)[nodes]
-        normals, stretch = share.normals[nodes], self._stretching * share.derivative(velocity)[nodes]
+        normals, stretch = local.normals[nodes], self._stretching * local.derivative(velocity)[nodes]
         pressure, traction = viscosity * head, 1j * viscosity * (spin * normals - stretch)
         pressure[self._among] -= push
         traction[self._among] += drag
         tested, flux = (
             (self._tests @ (traction - pressure * normals)).real,
-            dot(velocity, share.normals) @ share.weights,
+            dot(velocity, local.normals) @ local.weights,
         )
-        return share.world.sum_in_place(self._with_flux(tested, self._means @ pressure, float(flux)))
+        return local.world.sum_in_place(self._with_flux(tested, self._means @ pressure, float(flux)))
 
     def parts(self, free: Array) -> tuple[Array, Array, Array]:
         """The coefficients, and the velocity and the push at the openings' nodes."""
@@ -167,8 +167,8 @@ class FreeBoundary(Condition):
 
     def _by_opening(self, *values: Array) -> Array:
         """Their integrals."""
-        weights = self._share.weights[self._open]
-        return self._share.world.sum(
+        weights = self._local.weights[self._open]
+        return self._local.world.sum(
             np.array(
                 [np.bincount(self._opening_of, weights * own, len(self._areas)) for own in values], float
             )
@@ -176,14 +176,14 @@ class FreeBoundary(Condition):
 
     def drag(self, velocity: Array, time: float) -> Array:
         """The term in β, from the velocity at the openings' nodes."""
-        share, nodes, problem = self._share, self._open, self._problem
-        normals = share.normals[nodes]
+        local, nodes, problem = self._local, self._open, self._problem
+        normals = local.normals[nodes]
         across, relative = dot(velocity, normals), velocity.copy()
         if not problem.convection:
             return 0 * velocity
         for k, wall in enumerate(problem.walls):
-            if not wall.ambient.zero and (own := share.curve_of[nodes] == k).any():
-                places = share.points[nodes[own]], time, normals[own], share.tangents[nodes[own]]
+            if not wall.ambient.zero and (own := local.curve_of[nodes] == k).any():
+                places = local.points[nodes[own]], time, normals[own], local.tangents[nodes[own]]
                 relative[own] -= np.nan_to_num(wall.ambient(*places))
         entering, leaving = self._by_opening(np.maximum(across, 0), np.maximum(-across, 0))
         # An inlet's own stream is no backflow, and must keep its profile. It is only kept from veering.
@@ -197,7 +197,7 @@ class FreeBoundary(Condition):
         given = np.array([value_at(patch.pressure, time) for _, patch in self._openings if patch.pressure])
         given = given / self._problem.density
         if self._force.potential.degree and len(given):
-            static = self._force.potential.at(self._force.series(time), self._share.points[self._open])
+            static = self._force.potential.at(self._force.series(time), self._local.points[self._open])
             given -= self._by_opening(static)[0] / self._areas
         return given - given[:1]
 
@@ -230,7 +230,7 @@ class FreeBoundary(Condition):
         if given is not self._given:
             self._given, self._used, self._fixed = given, np.empty(0), given.copy()
             self._fixed[self.nodes] = 0
-            self._fixed += self._lifts.hats @ self._share.world.sum(self._lifts.ends @ given).real
+            self._fixed += self._lifts.hats @ self._local.world.sum(self._lifts.ends @ given).real
         if self._used is not self._coefficients:
             self._used, self._velocity = self._coefficients, self._fixed + self._basis @ self._coefficients
         return self._velocity
@@ -244,13 +244,13 @@ class FreeBoundary(Condition):
 
     def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
         self._coefficients, velocity, push = self.parts(solution.free)
-        entering = dot(velocity, self._share.normals[self._open]) > 0
+        entering = dot(velocity, self._local.normals[self._open]) > 0
         self._last = self._lag.after_step(push, velocity, entering, self._last) if self._lag else velocity
         if self.opens:
             # A multistep scheme's first states are interpolated in time, and so miss the data's flux a
             # little.
             self._coefficients = (
-                self._coefficients - self._share.flux(self.velocity(given, time)) * self._inverse[:, -1]
+                self._coefficients - self._local.flux(self.velocity(given, time)) * self._inverse[:, -1]
             )
 
     def save(self, state: State) -> None:

@@ -1,7 +1,7 @@
 """The boxes of the HBS tree that have panels on several ranks, as two exchanges and two dense products.
 
-A rank's own subtrees end in roots. The ranks under each box of one level, about √ranks of them, are a team,
-and show each other the right-hand sides on their roots' skeletons. Those on the teams' own skeletons are
+A rank's own subtrees end in roots. The ranks under each box of one level, about √ranks of them, are a group,
+and show each other the right-hand sides on their roots' skeletons. Those on the groups' own skeletons are
 summed over all ranks. From both, each rank has the rows of the inverse that give the solution on its roots.
 """
 
@@ -13,7 +13,7 @@ from ..parallel.world import World
 from .skeletons import Factor, Root, Sides
 from .sweeps import product
 
-ONE_TEAM = 8  # ranks
+ONE_GROUP = 8  # ranks
 
 
 class Alone:
@@ -33,7 +33,9 @@ class Top:
     def __init__(
         self, world: World, own: Sides, halo: Halo, rising: Array, where: Array, total: int, solving: Array
     ) -> None:
-        """`rising` takes the `own` rows to their teams' skeletons, which are at `where` among the `total`."""
+        """`rising` takes the `own` rows to their groups' skeletons, which are at `where` among the
+        `total`.
+        """
         self._world, (self._rows, self._columns), self._halo = world, own, halo
         self._rising, self._where, self._total, self._solving = rising.ravel(), where, total, solving.ravel()
         self.nbytes = rising.nbytes + solving.nbytes
@@ -47,7 +49,7 @@ class Top:
         x[self._columns] = product(self._solving, np.concatenate([shown.finish()[:, 0], skeletons]), len(own))
 
 
-class Teams:
+class RankGroups:
     """`keepers` are the ranks of the leaves.
 
     Enter the levels from there up to the root's children, and then take the `top`.
@@ -56,12 +58,12 @@ class Teams:
     def __init__(self, world: World, keepers: Array) -> None:
         self._world, self._keepers = world, keepers
         ranks = len(set(keepers.tolist()))
-        self._level = (ranks - 1).bit_length() // 2 if ranks > ONE_TEAM else 0
+        self._level = (ranks - 1).bit_length() // 2 if ranks > ONE_GROUP else 0
         self._members = [np.unique(own).tolist() for own in keepers.reshape(2**self._level, -1)]
-        self._roots: list[tuple[int, int, Sides]] = []  # each with its rank and its team
-        self._lower: list[Factor] = []  # of this rank's teams
-        self._upper: list[Factor] = []  # above the teams
-        self._skeletons: list[Sides] = [(np.empty(0, int), np.empty(0, int))]  # of the teams
+        self._roots: list[tuple[int, int, Sides]] = []  # each with its rank and its group
+        self._lower: list[Factor] = []  # of this rank's groups
+        self._upper: list[Factor] = []  # above the groups
+        self._skeletons: list[Sides] = [(np.empty(0, int), np.empty(0, int))]  # of the groups
 
     def _keeper(self, level: int, box: int) -> int | None:
         """None for a box that is shared."""
@@ -97,9 +99,9 @@ class Teams:
         world, roots = self._world, sorted(self._roots, key=lambda own: own[0])
         if not roots:
             return Alone(root, places)
-        mine = [team for team, members in enumerate(self._members) if world.rank in members]
-        ranks, teams = np.repeat([own[:2] for own in roots], [len(own[2][0]) for own in roots], axis=0).T
-        every, seen = np.concatenate([own[2] for own in roots], 1), np.flatnonzero(np.isin(teams, mine))
+        mine = [group for group, members in enumerate(self._members) if world.rank in members]
+        ranks, groups = np.repeat([own[:2] for own in roots], [len(own[2][0]) for own in roots], axis=0).T
+        every, seen = np.concatenate([own[2] for own in roots], 1), np.flatnonzero(np.isin(groups, mine))
         halo = Halo(world, np.searchsorted(ranks, np.arange(world.size + 1)), seen)
         own, tops = every[:, ranks == world.rank], np.hstack([np.array(own) for own in self._skeletons])
         where = np.flatnonzero(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Precision
 from ..compiled import kernel
-from ..lanes import AHEAD, LANES, load, prefetch, total, zeros
+from ..simd import AHEAD, LANES, load, prefetch, total, zeros
 
 
 @kernel("void(STORED[:, ::1], u4[::1], u4[::1], REAL[::1], REAL[::1])")
@@ -24,7 +24,7 @@ def _multiply(values: Array, rows: Array, starts: Array, x: Array, y: Array) -> 
         y[rows[i]] += found
 
 
-class RowMatrix:
+class RunMatrix:
     """y[rows[i]] += values[i] · x[starts[i] : starts[i] + width]."""
 
     def __init__(

@@ -33,7 +33,7 @@ ROOM = 0.75  # of the memory, for a level that nobody asked for
 
 
 @dataclass
-class Climb:
+class Refinement:
     """`limit` says what keeps it from going on."""
 
     asked: float  # the accuracy that was first asked for
@@ -43,7 +43,7 @@ class Climb:
     limit: str = ""
 
 
-class Ladder(Driver):
+class GridSequence(Driver):
     """`advance` is one of Newton's steps. `halt` is asked often, and cuts the work short if it is true."""
 
     flow: SteadyFlow
@@ -58,27 +58,27 @@ class Ladder(Driver):
         return self.flow.progress.converged and not self._next
 
     @property
-    def _climbs(self) -> bool:
+    def _refines(self) -> bool:
         return not self.given.grid.spacing
 
     @property
     def _is_coarse(self) -> bool:
         return self.plan.aim > 1.001 * self.given.solver.accuracy
 
-    def _planned(self, rungs: int) -> Plan:
+    def _planned(self, levels: int) -> Plan:
         """So many levels above the present one."""
-        aim, climb = self.plan.aim / 4**rungs, self._climb
+        aim, refinement = self.plan.aim / 4**levels, self._refinement
         if self._asked and self._asked.aim == aim:
             return self._asked
-        spacing = float(f"{climb.spacing * (aim / climb.asked) ** 0.25:.3g}")
+        spacing = float(f"{refinement.spacing * (aim / refinement.asked) ** 0.25:.3g}")
         return make_plan(self.world, self.given, level=Level(aim, spacing, self.plan.scales))
 
     def begin(self, origin: StoredVelocity | None) -> None:
         asked = self._asked = self.plan
-        self._climb, self._origin = Climb(asked.aim, asked.settings.grid.spacing), origin
-        for rungs in range(1 - LEVELS, 0) if self._climbs else []:
+        self._refinement, self._origin = Refinement(asked.aim, asked.settings.grid.spacing), origin
+        for levels in range(1 - LEVELS, 0) if self._refines else []:
             try:
-                return self._start(self._planned(rungs))
+                return self._start(self._planned(levels))
             except CaseError:  # so coarse a level may not hold the geometry
                 self.plan = asked
         self._start(asked)
@@ -87,37 +87,37 @@ class Ladder(Driver):
         steps = self.flow.stepper.steps if hasattr(self, "flow") else 0
         model_points = max(self.flow.progress.model_points, 0) if hasattr(self, "flow") else 0
         self._next = self._estimate = None
-        if self._climbs:
+        if self._refines:
             grid = plan.space.grid
             self._say(f"Level of {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}")
         self._set_up(plan)
         self.flow.halt = lambda: self.halt()
         self.flow.progress.model_points = model_points
-        self.flow.stepper.steps = self._climb.began = steps
+        self.flow.stepper.steps = self._refinement.began = steps
         self.flow.begin(self._origin and self._origin.seen_from(plan.problem.domain.origin))
 
     def advance(self, loads: bool = True) -> None:
         if self._next:
             self._origin = StoredVelocity.of(self.flow) if self.flow.progress.converged else self._origin
             self._start(self._next)
-        converged, climb = self.flow.progress.converged, self._climb
+        converged, refinement = self.flow.progress.converged, self._refinement
         try:
             self.flow.advance()
-            failed = self._is_coarse and self.flow.stepper.steps - climb.began >= PATIENCE
+            failed = self._is_coarse and self.flow.stepper.steps - refinement.began >= PATIENCE
         except DivergedError:
             if not (self._is_coarse or self._can_go_back()):
                 raise
             failed = True
         if self.flow.progress.converged and not converged:
-            earlier = [known for known in climb.readings if known.aim > 1.001 * self.plan.aim]
-            climb.readings = [*earlier, self._reading(self.plan, self.flow)]
+            earlier = [known for known in refinement.readings if known.aim > 1.001 * self.plan.aim]
+            refinement.readings = [*earlier, self._reading(self.plan, self.flow)]
             self._choose_next()
         elif failed and not converged:
             self._say("No steady flow was found on this level.")
             if self._is_coarse:
-                climb.readings, self._next = [], self._planned(1)
+                refinement.readings, self._next = [], self._planned(1)
             else:
-                climb.limit, self._next = "no steady flow was found on a finer level", self._planned(-1)
+                refinement.limit, self._next = "no steady flow was found on a finer level", self._planned(-1)
 
     @property
     def between_levels(self) -> bool:
@@ -125,7 +125,7 @@ class Ladder(Driver):
         return bool(self._next)
 
     def _can_go_back(self) -> bool:
-        known = self._climb.readings
+        known = self._refinement.readings
         return bool(known) and self.plan.aim < known[-1].aim <= 1.001 * self.given.solver.accuracy
 
     def _reading(self, plan: Plan, flow: SteadyFlow) -> Reading:
@@ -137,23 +137,23 @@ class Ladder(Driver):
         return self.world.decide(Reading(plan.aim, flow.progress.residual, values, imbalances))
 
     def _choose_next(self) -> None:
-        climb, accuracy = self._climb, self.given.solver.accuracy
-        if not self._climbs or climb.limit:
+        refinement, accuracy = self._refinement, self.given.solver.accuracy
+        if not self._refines or refinement.limit:
             return
-        parts = climb.readings[:-3] or climb.readings, climb.readings
+        parts = refinement.readings[:-3] or refinement.readings, refinement.readings
         earlier, latest = (estimated(self.plan, known, known[-1]) for known in parts)
         ordinary = latest.sticks.worst(np.where(latest.sticks.nearly_zero, 0, latest.errors))[0]
         if ordinary <= MARGIN * accuracy and not latest.unbalanced(accuracy) and not self._is_coarse:
             if latest.reached <= accuracy:
                 return
             if self.plan.aim < 1.001 * accuracy / 4**MOST_FOR_A_ZERO:
-                climb.limit = "that value is nearly zero, and all the others meet it"
+                refinement.limit = "that value is nearly zero, and all the others meet it"
                 return
         shares = [max(own.reached, *own.imbalances.values(), 0) for own in (earlier, latest)]
         if self.plan.aim < 1.001 * accuracy / 4**MOST_BEYOND or (
             self.plan.aim < accuracy / 32 and shares[1] > shares[0] / 2
         ):
-            climb.limit = "finer levels gain too little"
+            refinement.limit = "finer levels gain too little"
             return
         try:
             plan = self._planned(1)
@@ -161,21 +161,21 @@ class Ladder(Driver):
             if plan.aim > 0.999 * accuracy or self.world.decide(needed < ROOM * memory.available(self.world)):
                 self._next = plan
             else:
-                climb.limit = f"a finer level would need {needed / 2**30:.2g} GB of memory"
+                refinement.limit = f"a finer level would need {needed / 2**30:.2g} GB of memory"
         except CaseError as error:
             if self._is_coarse:
                 raise
-            climb.limit = f"a finer level is refused ({str(error).partition('. ')[0]})"
+            refinement.limit = f"a finer level is refused ({str(error).partition('. ')[0]})"
 
     def estimate(self) -> Estimate:
         """Of the present values. It may solve on other levels, and is incomplete if that is halted."""
         if not self._estimate:
-            now, known = self._reading(self.plan, self.flow), self._climb.readings
+            now, known = self._reading(self.plan, self.flow), self._refinement.readings
             if self.finished and len(known) < LEVELS:
                 known = self._compared(now)
             found = estimated(self.plan, known, now)
-            found = replace(found, limit=self._climb.limit if self._climbs else "grid.spacing is given")
-            if self.finished and self._climbs:
+            found = replace(found, limit=self._refinement.limit if self._refines else "grid.spacing is given")
+            if self.finished and self._refines:
                 found = self._with_given(found, now)
             if not self.finished or any(self.world.collect(self.halt())):
                 return found
@@ -186,9 +186,9 @@ class Ladder(Driver):
         """With two coarser levels, or finer ones where those fail."""
         found = [now]
         for direction in (-1, 1):
-            for rungs in range(direction, direction * LEVELS, direction):
-                settings = variants.shifted(self.plan.settings, rungs)
-                if len(found) == LEVELS or not (other := self._aside(settings, now.aim / 4**rungs)):
+            for levels in range(direction, direction * LEVELS, direction):
+                settings = variants.shifted(self.plan.settings, levels)
+                if len(found) == LEVELS or not (other := self._aside(settings, now.aim / 4**levels)):
                     break
                 found.append(other)
         return sorted(found, key=lambda reading: -reading.aim)
@@ -228,7 +228,7 @@ class Ladder(Driver):
 
     def save(self, state: State) -> None:
         super().save(state)
-        state.notes["ladder"] = asdict(self._climb) | {
+        state.notes["ladder"] = asdict(self._refinement) | {
             "aim": self.plan.aim,
             "scales": {name: value for name, value in vars(self.plan.scales).items() if name != "pace"},
         }
@@ -237,22 +237,24 @@ class Ladder(Driver):
     def _load(self, state: State) -> None:
         notes, probes = state.notes["ladder"], [list(probe) for probe in self.given.output.probes]
         self.given = self.given.leaving(state.notes["left"])
-        aim = notes["aim"] if self._climbs else self.plan.aim
+        aim = notes["aim"] if self._refines else self.plan.aim
         self.plan = replace(self.plan, aim=aim, scales=Scales(**notes["scales"]))
         self.flow.aim(aim, self.plan.reynolds)
         self.flow.halt = lambda: self.halt()
         super()._load(state)
         # With other probes the earlier levels lack values, and are solved again when they are needed.
         known = notes["readings"] if probes == state.notes["case"]["output"]["probes"] else []
-        self._climb = Climb(
+        self._refinement = Refinement(
             notes["asked"], notes["spacing"], [Reading(**entry) for entry in known], notes["began"]
         )
         # Release 1.1.0, whose levels have no balances, had other data on the fillets at an opening.
         if not all("imbalances" in entry for entry in notes["readings"]) and not self.flow.still_holds():
-            self._climb.readings = []
+            self._refinement.readings = []
         elif self.flow.progress.converged:
-            self._climb.readings = self._climb.readings or self._compared(self._reading(self.plan, self.flow))
+            self._refinement.readings = self._refinement.readings or self._compared(
+                self._reading(self.plan, self.flow)
+            )
             self._choose_next()
         elif state.notes["level_failed"]:
-            self._climb.limit = notes["limit"]
+            self._refinement.limit = notes["limit"]
             self._next = self._planned(-1 if notes["limit"] else 1)

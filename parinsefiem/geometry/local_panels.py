@@ -49,7 +49,7 @@ def _totals(velocity: Array, normals: Array, weights: Array, outer_weights: Arra
     return sums
 
 
-class Share:
+class LocalPanels:
     """The panels are the `leaves` of a binary tree by position, which is the same for any number of ranks.
 
     Each rank has a run of leaves. A nodal vector holds its `nodes` alone, as do the arrays here that are

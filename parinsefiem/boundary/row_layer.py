@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, dot
-from ..geometry.share import Share
+from ..geometry.local_panels import LocalPanels
 from ..geometry.slabs import Slabs
-from .far import region_of
 from .kernels import PRESSURE, VORTICITY, U, V
 from .layer import GridLayer
 from .near import Quantities
+from .open_layer import region_of
 
 
 class Waves:
@@ -23,8 +23,8 @@ class Waves:
     A family's wave is Re(amount · exp(ax + iky)).
     """
 
-    def __init__(self, share: Share, alpha: float, tolerance: float, x: Array) -> None:
-        world, boundary = share.world, share.boundary
+    def __init__(self, local: LocalPanels, alpha: float, tolerance: float, x: Array) -> None:
+        world, boundary = local.world, local.boundary
         self._world, period = world, boundary.domain.cell.period.imag
         ends = np.array([boundary.points.real.min(), boundary.points.real.max()])
         self._sides = (x > ends.mean()).astype(int)
@@ -38,7 +38,7 @@ class Waves:
         rates = np.array([k, np.hypot(alpha, k)])
         a = np.array([rates, -rates])  # (sides, families, waves)
 
-        points, normals = np.repeat([share.points, share.normals * share.weights], 2, axis=1)
+        points, normals = np.repeat([local.points, local.normals * local.weights], 2, axis=1)
         units = np.tile([1, 1j], len(points) // 2)
         q, m = units * normals, dot(units, normals)
         up, down = (a + k)[..., None] ** 2 * q, (a - k)[..., None] ** 2 * q.conj()
@@ -71,13 +71,13 @@ class DistantLayer:
 
     def __init__(
         self,
-        share: Share,
+        local: LocalPanels,
         alpha: float,
         tolerance: float,
         targets: Array,
         quantities: Quantities,
     ) -> None:
-        self._waves, self._quantities = Waves(share, alpha, tolerance, targets.real), quantities
+        self._waves, self._quantities = Waves(local, alpha, tolerance, targets.real), quantities
         self._phases = np.exp(1j * np.outer(targets.imag, self._waves.k))
 
     def __call__(self, density: Array) -> Array:
@@ -89,20 +89,20 @@ class RowLayer:
 
     def __init__(
         self,
-        share: Share,
+        local: LocalPanels,
         alpha: float,
         tolerance: float,
         slabs: Slabs,
         mask: Array,
         groups: Sequence[Quantities],
     ) -> None:
-        world, grid = share.world, slabs.grid
-        self._columns = columns = world.decide(region_of(share.boundary, grid)[1])
+        world, grid = local.world, slabs.grid
+        self._columns = columns = world.decide(region_of(local.boundary, grid)[1])
         inner = np.zeros_like(mask)
         inner[:, columns] = mask[:, columns]
-        self._inner = GridLayer(share, alpha, tolerance, slabs, inner, groups, np.float64, (0, columns.start))
+        self._inner = GridLayer(local, alpha, tolerance, slabs, inner, groups, np.float64, (0, columns.start))
         self.near, self._meter = self._inner.near, world.meter
-        self._waves = Waves(share, alpha, tolerance, np.delete(grid.x, columns))
+        self._waves = Waves(local, alpha, tolerance, np.delete(grid.x, columns))
         self._phases = np.exp(-1j * np.outer(grid.y[slabs.rows], self._waves.k)).view(float)
         self._outside = grid.nx - (columns.stop - columns.start)
 
