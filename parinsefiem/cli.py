@@ -234,11 +234,11 @@ def _alone(options: argparse.Namespace) -> None:
 
 
 def _compile(options: argparse.Namespace) -> None:
-    from . import api, compiled  # noqa: F401  (the interface imports every kernel)
+    from . import api, jit  # noqa: F401  (the interface imports every kernel)
 
-    if not (folder := compiled.cache_root()):
+    if not (folder := jit.cache_root()):
         raise Error("there is no folder to keep the kernels in: set PARINSEFIEM_CACHE to one of your own")
-    compiled.compile_all()
+    jit.compile_all()
     print(f"The kernels are in {folder}.")
 
 

@@ -8,9 +8,7 @@ import numpy as np
 from .arrays import Array
 from .boundary.checked import checked_equation
 from .boundary.equation import BoundaryEquation
-from .boundary.kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
 from .boundary.layer import DirectLayer, GridLayer, NoLayer, PointLayer
-from .boundary.near import Quantities
 from .boundary.open_layer import OpenLayer
 from .boundary.row_layer import DistantLayer, RowLayer
 from .discretization import Discretization
@@ -19,6 +17,9 @@ from .geometry.interior import clear_of_walls, fluid_mask
 from .geometry.local_panels import LocalPanels
 from .geometry.panels import Boundary
 from .geometry.slabs import Slabs
+from .kernels.flow_quantities import FLOW, PRESSURE, STRAIN
+from .kernels.kernel import Quantities
+from .kernels.modified_stokes.kernel import ModifiedStokesKernel
 from .parallel.memory import memory_per_rank
 from .parallel.part import Part
 from .parallel.state import State
@@ -29,8 +30,6 @@ from .volume.potential import VolumePotential
 from .volume.row_potential import RowPotential
 from .volume.trace import LocalTrace, SpectralTrace
 
-FLOW = (U, V, VORTICITY)
-STRAIN = (STRAIN_X, STRAIN_Y)
 MOST_DIRECT = 100, 150_000  # values, or else those times the nodes; for more, an FMM is cheaper than the sums
 
 
@@ -93,7 +92,9 @@ def boundary_equation(
         world.agree(panels=boundary.points, time_step=alpha, tolerance=options.tolerance)
         lines.clear()
         choices = options.tolerance, options.method, options.placement, budget
-        return BoundaryEquation(LocalPanels(world, boundary), alpha, *choices, lines.setdefault, polishes)
+        return BoundaryEquation(
+            LocalPanels(world, boundary), ModifiedStokesKernel(alpha), *choices, lines.setdefault, polishes
+        )
 
     boundary, equation = checked_equation(world, space.boundary, space.counts, options.tolerance, build, say)
     for line in lines:
@@ -135,7 +136,7 @@ class ModifiedStokes:
         groups = [FLOW, (PRESSURE,), STRAIN][: 2 + strain]
         self.layer: GridLayer | OpenLayer | RowLayer | NoLayer
         self.potential: VolumePotential | GradedPotential
-        given = local, alpha, options.tolerance, slabs, mask, groups
+        given = local, equation.kernel, options.tolerance, slabs, mask, groups
         if isinstance(grid, RowGrid):
             self.layer, self.potential = RowLayer(*given), RowPotential(slabs, alpha, space.transform_dtype)
         elif isinstance(grid, GradedGrid):
@@ -209,7 +210,7 @@ class ModifiedStokes:
     def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
         """A plan for the layer at this rank's own points: from a density to (quantities, points)."""
         world, boundary, (low, high) = self.world, self.boundary, self.boundary.domain.box
-        given, cell = (self.local, self.alpha, self.space.options.tolerance), boundary.domain.cell
+        given, cell = (self.local, self.equation.kernel, self.space.options.tolerance), boundary.domain.cell
         # In an open stream a few points may be far from the bodies, and would make the FMM's tree deep.
         offsets = points - (low + high) / 2
         distant = np.abs(offsets.real if cell else offsets) > 2 * abs(high - low)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from parinsefiem.boundary.kernels import QUANTITIES, double_layer
-from parinsefiem.compiled import kernel
+from parinsefiem.jit import compiled
+from parinsefiem.kernels.flow_quantities import QUANTITIES
+from parinsefiem.kernels.modified_stokes.formulas import double_layer
 
 
-@kernel("f8[:, :, :, ::1](f8, c16[::1], c16[::1], c16[::1])")
+@compiled("f8[:, :, :, ::1](f8, c16[::1], c16[::1], c16[::1])")
 def double_layer_matrix(alpha, targets, sources, normals):
     """(targets, sources, quantities, 2)."""
     out = np.empty((len(targets), len(sources), QUANTITIES, 2))

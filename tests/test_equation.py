@@ -13,6 +13,7 @@ from parinsefiem.boundary.matrix import Entries
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import discretize
+from parinsefiem.kernels.modified_stokes.kernel import ModifiedStokesKernel
 
 BOUNDARY = discretize(
     domain([shapes.ellipse(2, 1), shapes.starfish(0.4, 0.1, 3).placed(0.5, 0)]), 1, 1e-8, [24, 16]
@@ -22,7 +23,7 @@ VELOCITY = np.exp(3j * BOUNDARY.points.imag) + BOUNDARY.tangents
 
 @functools.cache
 def dense_solution(world, alpha):
-    entries = Entries(world, BOUNDARY, alpha, 1e-13)
+    entries = Entries(world, BOUNDARY, ModifiedStokesKernel(alpha), 1e-13)
     every = np.arange(len(entries.scale))
     return (
         np.linalg.solve(entries.block(every, every), VELOCITY.view(float) * entries.scale) / entries.scale
@@ -32,7 +33,13 @@ def dense_solution(world, alpha):
 def solve(world, alpha, tolerance, method="hbs", budget=np.inf):
     said = []
     solver = BoundaryEquation(
-        LocalPanels(world, BOUNDARY), alpha, tolerance, method, "replicated", budget, said.append
+        LocalPanels(world, BOUNDARY),
+        ModifiedStokesKernel(alpha),
+        tolerance,
+        method,
+        "replicated",
+        budget,
+        said.append,
     )
     wanted = dense_solution(world, alpha)
     return solver, np.abs(solver.solve(VELOCITY) - wanted).max() / np.abs(wanted).max(), " ".join(said)
@@ -60,7 +67,11 @@ def test_hbs_storage_is_linear(world):
     for panels in (80, 320):
         boundary = discretize(domain([shapes.ellipse(2, 1)]), 1, 1e-6, [panels])
         inverse = hbs.HBSInverse(
-            LocalPanels(world, boundary), Entries(world, boundary, 50, 1e-6), 1e-6, "root", np.inf
+            LocalPanels(world, boundary),
+            Entries(world, boundary, ModifiedStokesKernel(50), 1e-6),
+            1e-6,
+            "root",
+            np.inf,
         )
         sizes.append(inverse.nbytes / panels)
     assert sizes[1] < 1.1 * sizes[0]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from direct import double_layer_matrix
 
-from parinsefiem.boundary import expansions, kernels
+from parinsefiem.kernels.modified_stokes import expansions, formulas
 
 
 @pytest.fixture(autouse=True)
@@ -68,7 +68,8 @@ def test_stokeslet_and_double_layer(argument):
     layer = double_layer_matrix(alpha, np.array([z]), np.zeros(1, complex), np.array([normal]))[0, 0]
     for j in range(2):
         assert_flow(
-            kernels.stokeslet(alpha, np.array([z]), 1j**j)[:, 0], lambda i, *axes, j=j: stokeslet(i, j, *axes)
+            formulas.stokeslet(alpha, np.array([z]), 1j**j)[:, 0],
+            lambda i, *axes, j=j: stokeslet(i, j, *axes),
         )
         assert_flow(
             layer[:, j],
@@ -80,7 +81,7 @@ def test_stokeslet_and_double_layer(argument):
 
 @pytest.mark.parametrize("x", [1e-5, 0.5, 3, 30])
 def test_q_and_p_do_not_cancel(x):
-    q, p = kernels.scaled_bessel_k(x, 41)[1], expansions.scaled_bessel_p(np.array([x], float), 41)[0]
+    q, p = formulas.scaled_bessel_k(x, 41)[1], expansions.scaled_bessel_p(np.array([x], float), 41)[0]
     for n in (1, 2, 7, 40):
         leading = (mp.mpf(x) / 2) ** n
         assert q[n] == pytest.approx(

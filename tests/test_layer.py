@@ -6,7 +6,7 @@ from direct import double_layer_matrix
 from helpers import domain
 from studies import exact
 
-from parinsefiem.boundary import kernels, tree
+from parinsefiem.boundary import tree
 from parinsefiem.boundary.equation import BoundaryEquation
 from parinsefiem.boundary.layer import DirectLayer, GridLayer, PointLayer
 from parinsefiem.geometry import shapes
@@ -15,6 +15,8 @@ from parinsefiem.geometry.interior import fluid_mask
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import discretize
 from parinsefiem.geometry.slabs import Slabs
+from parinsefiem.kernels.modified_stokes import formulas
+from parinsefiem.kernels.modified_stokes.kernel import ModifiedStokesKernel
 
 EVERYTHING = tuple(range(6))
 
@@ -39,9 +41,9 @@ def test_fmm_against_the_direct_sum(world, alpha, tolerance):
     density = random.standard_normal(2 * len(boundary.points))
     matrix = double_layer_matrix(alpha, targets, boundary.points, boundary.normals * boundary.weights)
     direct = np.einsum("ijqc,jc->qi", matrix, density.reshape(-1, 2))
-    found = PointLayer(LocalPanels(world, boundary), alpha, tolerance, targets, EVERYTHING)(
-        density.view(complex)
-    )
+    found = PointLayer(
+        LocalPanels(world, boundary), ModifiedStokesKernel(alpha), tolerance, targets, EVERYTHING
+    )(density.view(complex))
     # Relative to the sum of the terms' sizes; each derivative costs a digit.
     scale = np.abs(matrix).sum(axis=(1, 3)).max(axis=0)
     scale[[2, 4, 5]] = 10 * scale[4]
@@ -56,7 +58,7 @@ def test_the_grid_layer_against_scattered_targets(world, alpha, tolerance):
     fields = np.zeros((6, grid.ny, grid.nx), np.float32 if tolerance > 1e-6 else float)
     layer = GridLayer(
         LocalPanels(world, boundary),
-        alpha,
+        ModifiedStokesKernel(alpha),
         tolerance,
         Slabs.even(world, grid),
         mask,
@@ -64,9 +66,13 @@ def test_the_grid_layer_against_scattered_targets(world, alpha, tolerance):
         fields.dtype.type,
     )
     layer.add(density, EVERYTHING, fields)
-    wanted = PointLayer(LocalPanels(world, boundary), alpha, 1e-12, grid.slab(slice(None))[mask], EVERYTHING)(
-        density
-    )
+    wanted = PointLayer(
+        LocalPanels(world, boundary),
+        ModifiedStokesKernel(alpha),
+        1e-12,
+        grid.slab(slice(None))[mask],
+        EVERYTHING,
+    )(density)
     assert np.abs(fields[:2, mask] - wanted[:2]).max() < 3 * tolerance
     assert np.abs(fields[2:, mask] - wanted[2:]).max() < 100 * tolerance * np.abs(wanted[2:]).max()
 
@@ -76,7 +82,9 @@ def test_direct_sums_against_the_fmm_near_the_wall_and_far_from_it(world):
     boundary = discretize(domain([curve]), 0.25, 1e-10)
     targets = curve(np.arange(5.0)) * (1 - np.array([0, 1e-8, 1e-3, 0.1, 0.9]))
     direct, fast = (
-        layer(LocalPanels(world, boundary), 20, 1e-10, targets, EVERYTHING)(np.exp(2j * boundary.points.real))
+        layer(LocalPanels(world, boundary), ModifiedStokesKernel(20), 1e-10, targets, EVERYTHING)(
+            np.exp(2j * boundary.points.real)
+        )
         for layer in (DirectLayer, PointLayer)
     )
     np.testing.assert_allclose(direct, fast, rtol=0, atol=1e-8)
@@ -99,12 +107,14 @@ def test_boundaries_that_nearly_touch(world, alpha):
     boundary = discretize(domain(curves), 0.3, 1e-11)
 
     def field(points):
-        return kernels.stokeslet(alpha, points - 0.65, 1 + 2j) + kernels.stokeslet(alpha, points - 1.5j, 1)
+        return formulas.stokeslet(alpha, points - 0.65, 1 + 2j) + formulas.stokeslet(alpha, points - 1.5j, 1)
 
     u, v = field(boundary.points)[:2]
     density = BoundaryEquation(
-        LocalPanels(world, boundary), alpha, 1e-12, "hbs", "root", np.inf, print
+        LocalPanels(world, boundary), ModifiedStokesKernel(alpha), 1e-12, "hbs", "root", np.inf, print
     ).solve(u + 1j * v)
     targets = 0.99995 * np.exp(1j * np.linspace(-0.3, 0.3, 41))
-    found = PointLayer(LocalPanels(world, boundary), alpha, 1e-12, targets, (0, 1))(density)
+    found = PointLayer(LocalPanels(world, boundary), ModifiedStokesKernel(alpha), 1e-12, targets, (0, 1))(
+        density
+    )
     assert np.abs(found - field(targets)[:2]).max() < 1e-8 * np.abs(u).max()

@@ -16,6 +16,7 @@ from parinsefiem.geometry.cell import Cell
 from parinsefiem.geometry.domain import Domain
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import discretize
+from parinsefiem.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.stepping.tables import SCHEMES
 
 MARCHED = {
@@ -52,7 +53,7 @@ def test_a_row_against_the_sum_of_its_images(world, alpha):
     # The sum's error is a series in 1 / count.
     counts = np.array([60, 90, 130, 180, 240])
     wanted = np.polyfit(1 / counts, [images(count).ravel() for count in counts], 4)[-1]
-    found = PointLayer(local, alpha, 1e-10, targets, (0, 1))(density)
+    found = PointLayer(local, ModifiedStokesKernel(alpha), 1e-10, targets, (0, 1))(density)
     np.testing.assert_allclose(found.ravel(), wanted, rtol=0, atol=2e-8)
 
 
@@ -60,12 +61,18 @@ def test_a_row_against_the_sum_of_its_images(world, alpha):
 @pytest.mark.parametrize("alpha", [0.5, 30])
 def test_the_matrix_is_the_fmm(world, period, alpha):
     local = panels_in(world, period)
-    entries, density = PeriodicEntries(world, local.boundary, alpha, 1e-10), np.exp(3j * local.points.real)
+    entries, density = (
+        PeriodicEntries(world, local.boundary, ModifiedStokesKernel(alpha), 1e-10),
+        np.exp(3j * local.points.real),
+    )
     density -= local.flux(density) / local.weights.sum() * local.normals
     every = np.arange(len(entries.scale))
     product = entries.block(every, every) @ (density.view(float) * entries.scale) / entries.scale
     np.testing.assert_allclose(
-        FastOperator(local, alpha, 1e-10)(density), product.view(complex), rtol=0, atol=1e-8
+        FastOperator(local, ModifiedStokesKernel(alpha), 1e-10)(density),
+        product.view(complex),
+        rtol=0,
+        atol=1e-8,
     )
 
 

@@ -32,6 +32,7 @@ from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import discretize
 from parinsefiem.geometry.slabs import Slabs
+from parinsefiem.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.output import hdf5
 from parinsefiem.parallel.exchange import Exchange
 from parinsefiem.parallel.world import World
@@ -237,7 +238,9 @@ def test_the_inverse_is_the_same_in_teams(monkeypatch, one_group):
 
     def found(comm):
         local = LocalPanels(World(comm), boundary)
-        inverse = HBSInverse(local, Entries(local.world, boundary, 5, 1e-9), 1e-9, "replicated", np.inf)
+        inverse = HBSInverse(
+            local, Entries(local.world, boundary, ModifiedStokesKernel(5), 1e-9), 1e-9, "replicated", np.inf
+        )
         return local.nodes.whole(inverse(np.exp(3j * local.points.imag) + local.tangents))
 
     np.testing.assert_allclose(found(COMM), alone(found), rtol=0, atol=1e-7)

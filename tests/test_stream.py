@@ -12,8 +12,9 @@ from parinsefiem.boundary.layer import DirectLayer
 from parinsefiem.geometry.cell import Cell
 from parinsefiem.geometry.graded import Grading, Growth
 from parinsefiem.geometry.slabs import Slabs
+from parinsefiem.kernels.flow_quantities import FLOW
+from parinsefiem.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.parallel.world import World
-from parinsefiem.stokes import FLOW
 from parinsefiem.volume.graded import GradedPotential
 from parinsefiem.volume.trace import LocalTrace
 
@@ -58,7 +59,9 @@ def test_the_layer_of_two_bodies_everywhere_against_direct_sums():
     )
     solver.layer.add(density, FLOW, fields)
     some = np.flatnonzero(solver.mask)[::7]
-    direct = DirectLayer(solver.local, solver.alpha, 1e-9, solver.grid.points(some), FLOW)(density)
+    direct = DirectLayer(
+        solver.local, ModifiedStokesKernel(solver.alpha), 1e-9, solver.grid.points(some), FLOW
+    )(density)
     np.testing.assert_allclose(fields.reshape(3, -1)[:, some], direct, atol=1e-5)
 
 

@@ -57,9 +57,9 @@ def panel_errors(boundary: Boundary, equation: BoundaryEquation) -> Array:
     hidden, previous, nodes = hidden_turns(boundary), equation.previous, equation.local.nodes
     errors = np.where(hidden > HIDDEN_TURN, hidden, 0)
     stream = np.full(len(boundary.points), np.exp(0.7j))  # along no axis, and so no likely line of symmetry
-    for velocity in (stream, 1j * stream * (boundary.sides < 0)):
-        if velocity.any():
-            density = nodes.whole(equation.solve(nodes.own(velocity)))
+    for data in (stream, 1j * stream * (boundary.sides < 0)):
+        if data.any():
+            density = nodes.whole(equation.solve(nodes.own(equation.kernel.as_density(data))))
             errors = np.maximum(errors, tails(density) / np.abs(density).reshape(-1, ORDER).max(1, initial=1))
     equation.previous = previous
     return errors

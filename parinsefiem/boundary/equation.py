@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, dot
 from ..geometry.local_panels import LocalPanels
+from ..kernels.kernel import Kernel
 from ..parallel.state import State
 from .gmres import OwnGMRES, PetscGMRES, petsc_available
 from .hbs import HBSInverse, TooLargeError
@@ -18,12 +19,12 @@ RESIDUAL_MARGIN = 10  # the check passes at this many times the tolerance
 
 
 class BoundaryEquation:
-    """(½ + D + W) density = velocity. `previous` is the last density, from which GMRES starts."""
+    """(½ + D + W) density = data. `previous` is the last density, from which GMRES starts."""
 
     def __init__(
         self,
         local: LocalPanels,
-        alpha: float,
+        kernel: Kernel,
         tolerance: float,
         method: str,
         placement: str,
@@ -35,18 +36,19 @@ class BoundaryEquation:
 
         See `solve` for `polishes`.
         """
-        self.previous, world, boundary = np.zeros(len(local.points), complex), local.world, local.boundary
+        world, boundary = local.world, local.boundary
+        self.previous: Array = np.zeros(len(local.points), kernel.density_type)
         self.method, self.residual, self.local = method, float("nan"), local
+        self.kernel = kernel
         self.gmres: PetscGMRES | OwnGMRES | None = None
         if not boundary.panels:
             return
         self._length = boundary.weights.sum()
-        # As α·size → 0 each body's rigid motions become null vectors, as in Stokes flow.
-        weakness = world.decide(min(1.0, alpha * boundary.domain.smallest_radius) ** 2)
+        weakness = world.decide(kernel.conditioning(boundary.domain.smallest_radius))
         inner = max(tolerance * weakness, 1e-14)
-        operator = FastOperator(local, alpha, inner)
+        operator = FastOperator(local, kernel, inner)
         self._operator = operator if polishes else None
-        entries = (PeriodicEntries if boundary.domain.cell else Entries)(world, boundary, alpha, inner)
+        entries = (PeriodicEntries if boundary.domain.cell else Entries)(world, boundary, kernel, inner)
 
         def factor(accuracy: float, allowed: float) -> HBSInverse | None:
             try:
@@ -78,7 +80,7 @@ class BoundaryEquation:
             say("petsc4py is not installed: using the built-in GMRES.")
             self.gmres = OwnGMRES(operator, self.inverse, tolerance)
 
-    def solve(self, velocity: Array, polish: bool = False) -> Array:
+    def solve(self, data: Array, polish: bool = False) -> Array:
         """The density. If the equation `polishes`, `polish` refines it by a few products with the FMM.
 
         That removes the inverse's error, which at small α is large among many bodies or in a gap.
@@ -86,26 +88,28 @@ class BoundaryEquation:
         local, boundary = self.local, self.local.boundary
         if not boundary.panels:
             return self.previous
-        if (
-            boundary.domain.cell
-        ):  # the layer is periodic only with no net flux, which errors leave a little of
-            velocity = velocity - local.flux(velocity) / self._length * local.normals
-        size = local.world.sum(np.abs(velocity).sum()) if self.gmres else 0
+        if boundary.domain.cell:
+            # The layer is periodic only with no net source, and errors leave a little of one.
+            sources = self.kernel.source_weights(local.normals)
+            net = float(local.world.sum(dot(data, sources) @ local.weights))
+            data = data - net / self._length * sources
+        size = local.world.sum(np.abs(data).sum()) if self.gmres else 0
         # GMRES would blame itself for a flow that has overflowed.
         if self.gmres is None or not 0 < size < 1e100:
-            self.previous = self.inverse(velocity)
+            self.previous = self.inverse(data)
             if polish and self._operator:
                 for _ in range(POLISHES):
-                    self.previous += self.inverse(velocity - self._operator(self.previous))
+                    self.previous += self.inverse(data - self._operator(self.previous))
         else:
-            self.previous = self.gmres(velocity, self.previous)
+            self.previous = self.gmres(data, self.previous)
         return self.previous
 
     def save(self, state: State) -> None:
         state.keep("previous_density", self.previous, self.local.nodes)
 
     def load(self, state: State) -> None:
-        self.previous = state.kept("previous_density", self.local.nodes)
+        if "previous_density" in state.whole:  # the rollback states of version 2 lack it
+            self.previous = state.kept("previous_density", self.local.nodes)
 
     def close(self) -> None:
         if self.gmres is not None:
@@ -115,9 +119,11 @@ class BoundaryEquation:
 def _check(operator: FastOperator, inverse: HBSInverse) -> tuple[float, float]:
     """The residual, by the FMM, and the density, relative to a right-hand side with every scale in it."""
     local = operator.local
-    velocity = local.nodes.own(np.random.default_rng(0).standard_normal(2 * local.nodes.total).view(complex))
-    velocity += 1 + 1j * local.tangents
-    density = inverse(velocity)
-    squares = np.abs([operator(density) - velocity, density, velocity]) ** 2 @ local.weights
+    kernel = operator.kernel
+    noise = np.random.default_rng(0).standard_normal(kernel.unknowns * local.nodes.total)
+    data = local.nodes.own(noise.view(kernel.density_type))
+    data += kernel.as_density(1 + 1j * local.tangents)
+    density = inverse(data)
+    squares = np.abs([operator(density) - data, density, data]) ** 2 @ local.weights
     miss, size, given = np.sqrt(local.world.sum(squares))
     return local.world.decide((float(miss / given), float(size / given)))

@@ -1,4 +1,4 @@
-"""The modified-biharmonic FMM, planned once: from a density to local expansions at a rank's own targets.
+"""The FMM, planned once: from a density to local expansions at a rank's own targets.
 
 Each rank forms the multipoles of its own panels. Those of the fine levels go to the ranks whose targets need
 them, where the parts are added up. Those of one coarse level, which nearly all would need, are summed over
@@ -11,12 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Precision, distinct, scaled
-from ..compiled import kernel
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER
+from ..jit import compiled
+from ..kernels.kernel import Kernel
 from ..parallel.routes import traded
 from ..parallel.world import MESSAGE_BYTES
-from . import expansions, tree
+from . import tree
 from .lattice import FarImages
 from .leaves import Leaves
 from .run_matrix import RunMatrix
@@ -43,7 +44,7 @@ class FMM:
     def __init__(
         self,
         local: LocalPanels,
-        alpha: float,
+        kernel: Kernel,
         tolerance: float,
         leaves: Leaves,
         targeted: Array,
@@ -51,11 +52,12 @@ class FMM:
         coarsest: int = 0,
     ) -> None:
         world, boundary = local.world, local.boundary
-        self.world, self.alpha, self.leaves, self.size, self.dtype = world, alpha, leaves, leaves.size, dtype
+        self.world, self.leaves, self.size, self.dtype = world, leaves, leaves.size, dtype
+        self.expansions = expansions = kernel.expansions
         self._tolerance, self._aspect, cell = tolerance, leaves.sides / leaves.size, leaves.cell
         closest = 2 * min(self._aspect.real, self._aspect.imag)
         self.order, self._reach = world.decide(
-            (expansions.order_for(tolerance, closest), expansions.yukawa_reach(alpha, tolerance))
+            (expansions.order_for(tolerance, closest), expansions.reach(tolerance))
         )
         self._source_leaves, self._turns = leaves.of(boundary.points)
         world.agree(boxes_of_the_FMM=self._source_leaves)
@@ -141,7 +143,7 @@ class FMM:
         return self.leaves.centers(self._source_leaves[nodes]) + self.leaves.cell.vector(self._turns[nodes])
 
     def _shift(self, level: int, yukawa: bool, upward: bool) -> Array:
-        return expansions.shift(self.order, self.alpha * self.size * 2**level if yukawa else None, upward)
+        return self.expansions.shift(self.order, self.size * 2**level, yukawa, upward)
 
     def _plan_forming(self, local: LocalPanels) -> RunMatrix:
         leaves, yukawa, run = self._source_leaves[local.nodes.index], self.size < self._reach, ORDER // 2
@@ -149,16 +151,18 @@ class FMM:
             local.points - self.source_centers(local.nodes.index),
             local.normals * local.weights,
         )
-        moments = expansions.from_sources(self.order, self.alpha, self.size, offsets, normals, yukawa)
+        moments = self.expansions.from_sources(self.order, self.size, offsets, normals, yukawa)
         # Half a panel at a time: it lies in one leaf or two, so few zeros are stored.
         halves, keys = np.unique([np.arange(len(leaves)) // run, leaves], axis=1)
-        members, width = leaves.reshape(-1, run)[halves] == keys[:, None], moments.shape[-1]
-        blocks = moments.astype(self.dtype, copy=False).reshape(-1, run, 2, width)[halves]
+        members = leaves.reshape(-1, run)[halves] == keys[:, None]
+        unknowns, width = moments.shape[1:]
+        blocks = moments.astype(self.dtype, copy=False).reshape(-1, run, unknowns, width)[halves]
         blocks[~members] = 0
         rows = self._formed[self._number(0, keys)][:, None] + np.arange(width)
+        length = unknowns * run
         return RunMatrix(
-            [(blocks.reshape(-1, 2 * run, width).swapaxes(1, 2), rows, 2 * run * halves[:, None])],
-            2 * run,
+            [(blocks.reshape(-1, length, width).swapaxes(1, 2), rows, length * halves[:, None])],
+            length,
             self.dtype,
         )
 
@@ -252,10 +256,11 @@ class FMM:
             moves = multipoles, starts[np.searchsorted(keys, receivers)], scaled(offsets, self._aspect)
             if lattice:
                 self._images = self._plan_images(level, keys, starts)
-            steps += self._across([part[close] for part in moves], self.alpha * size)
+            steps += self._across([part[close] for part in moves], size, yukawa=True)
             harmonic.append([part[~close] for part in moves])
-            # The harmonic matrices serve all levels, but for this term from net source to pressure.
-            sources.append((np.full((len(senders), 1), -np.log(size)), moves[1] + 1, moves[0] + 1))
+            # The harmonic matrices serve all levels, but for the net source's logarithm.
+            slot = self.expansions.source_slot
+            sources.append((np.full((len(senders), 1), -np.log(size)), moves[1] + slot, moves[0] + slot))
 
             for kind in [] if top else np.unique(inherits):
                 chosen = inherits == kind
@@ -269,30 +274,35 @@ class FMM:
             above, above_starts, above_yukawa = keys, starts, yukawa
 
         self._logarithms = RunMatrix(sources, 1, self.dtype)
-        return steps + self._across(list(map(np.concatenate, zip(*harmonic))), None) + inherited, end
+        return steps + self._across(
+            list(map(np.concatenate, zip(*harmonic))), 1.0, yukawa=False
+        ) + inherited, end
 
     def _plan_images(self, level: int, keys: Array, starts: Array) -> FarImages:
         (centers, numbers), size = self._lone(), self.size * 2**level
         sources = centers, self._whole[numbers]
         boxes, targets = (self.order, size, size < self._reach), (self.leaves.centers(keys, level), starts)
-        return FarImages(self.leaves.cell, self.alpha, self._tolerance, boxes, sources, targets, self.dtype)
+        return FarImages(
+            self.leaves.cell, self.expansions, self._tolerance, boxes, sources, targets, self.dtype
+        )
 
-    def _across(self, moves: list[Array], x: float | None) -> list[Step]:
-        """Multipoles to local expansions, a step for each distance. x is as in `multipole_to_local`."""
+    def _across(self, moves: list[Array], size: float, yukawa: bool) -> list[Step]:
+        """Multipoles to local expansions, a step for each distance."""
         sources, targets, offsets = moves
         steps, distances = [], np.abs(offsets).round(9)
         for distance in np.unique(distances):
             chosen = distances == distance
             # Farther boxes need fewer terms.
             enough = int(np.ceil(self.order * np.log(2 * 2**0.5 - 1) / np.log(distance * 2**0.5 - 1))) + 2
-            enough += self.order // 10 * bool(x)  # near Stokes flow, that part converges a little later
+            if yukawa:  # near Stokes flow, that part converges a little later
+                enough += self.order // 10
             order = min(enough, self.order)
-            matrix = expansions.multipole_to_local(order, abs(offsets[chosen][0]), x)
-            steps.append(Step(matrix, sources[chosen], targets[chosen], offsets[chosen], 1 + bool(x)))
+            matrix = self.expansions.multipole_to_local(order, size, yukawa, abs(offsets[chosen][0]))
+            steps.append(Step(matrix, sources[chosen], targets[chosen], offsets[chosen], 1 + yukawa))
         return steps
 
 
-@kernel("void(REAL[:, ::1], i8[::1], REAL[::1])")
+@compiled("void(REAL[:, ::1], i8[::1], REAL[::1])")
 def _add_rows(rows: Array, starts: Array, store: Array) -> None:
     for i in range(len(starts)):
         run = store[starts[i] :]

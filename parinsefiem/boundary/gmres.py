@@ -26,28 +26,29 @@ class OwnGMRES:
     def __init__(self, operator: FastOperator, preconditioner: Map, tolerance: float) -> None:
         self._world, self._operator, self._preconditioner = operator.local.world, operator, preconditioner
         self._tolerance, self.iterations = tolerance, 0
+        self._type = operator.kernel.density_type
 
-    def __call__(self, velocity: Array, guess: Array) -> Array:
+    def __call__(self, data: Array, guess: Array) -> Array:
         # Preconditioned on the right, so that the residual is the true one. The preconditioner's rounding
         # limits what one cycle can gain, so each starts afresh from the density so far.
         world, density = self._world, guess
-        enough = self._tolerance * krylov.norm(world, velocity.view(float))
+        enough = self._tolerance * krylov.norm(world, data.view(float))
         for _ in range(MOST_ITERATIONS // RESTART):
-            residual = (velocity - self._operator(density)).view(float)
+            residual = (data - self._operator(density)).view(float)
             if (size := krylov.norm(world, residual)) <= enough:
                 return density
             reduction = max(enough / size, 1e-8)
             correction, excess = krylov.gmres(
                 world, self._product, residual, reduction, RESTART, lambda: False
             )
-            density = density + self._preconditioner(correction.view(complex))
+            density = density + self._preconditioner(correction.view(self._type))
             if max(excess * reduction, 1e-8) * size <= enough:
                 return density
         raise _not_converged(f"{MOST_ITERATIONS // RESTART} cycles of up to {RESTART} iterations")
 
     def _product(self, x: Array) -> Array:
         self.iterations += 1
-        return self._operator(self._preconditioner(x.view(complex))).view(float)
+        return self._operator(self._preconditioner(x.view(self._type))).view(float)
 
     def close(self) -> None:
         """Nothing is held outside Python."""
@@ -58,12 +59,13 @@ class _Shell:
 
     def __init__(self, operator: FastOperator, preconditioner: Map) -> None:
         self._operator, self._preconditioner = operator, preconditioner
+        self._type = operator.kernel.density_type
 
     def mult(self, matrix: Any, x: Any, y: Any) -> None:
-        y.array[:] = self._operator(np.array(x.array_r, float).view(complex)).view(float)
+        y.array[:] = self._operator(np.array(x.array_r, float).view(self._type)).view(float)
 
     def apply(self, preconditioner: Any, x: Any, y: Any) -> None:
-        y.array[:] = self._preconditioner(np.array(x.array_r, float).view(complex)).view(float)
+        y.array[:] = self._preconditioner(np.array(x.array_r, float).view(self._type)).view(float)
 
 
 class PetscGMRES:
@@ -79,7 +81,7 @@ class PetscGMRES:
         PETSc.Sys.popSignalHandler()  # it would turn a request to stop into a crash
         world, self.iterations = operator.local.world, 0
         shell = _Shell(operator, preconditioner)
-        sizes = 2 * len(operator.local.points), PETSc.DETERMINE
+        sizes = operator.kernel.unknowns * len(operator.local.points), PETSc.DETERMINE
         self._matrix = PETSc.Mat().createPython((sizes, sizes), shell, comm=world.comm)
         self._matrix.setUp()
         self._x, self._b = self._matrix.createVecs()
@@ -101,13 +103,13 @@ class PetscGMRES:
             code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
         }
 
-    def __call__(self, velocity: Array, guess: Array) -> Array:
-        self._b.array[:], self._x.array[:] = velocity.view(float), guess.view(float)
+    def __call__(self, data: Array, guess: Array) -> Array:
+        self._b.array[:], self._x.array[:] = data.view(float), guess.view(float)
         self._ksp.solve(self._b, self._x)
         self.iterations += self._ksp.getIterationNumber()
         if (reason := self._ksp.getConvergedReason()) <= 0:
             raise _not_converged(f"{self._ksp.getIterationNumber()} iterations ({self._reasons[reason]})")
-        return np.array(self._x.array_r, float).view(complex)
+        return np.array(self._x.array_r, float).view(data.dtype)
 
     def close(self) -> None:
         for item in (self._ksp, self._matrix, self._x, self._b):

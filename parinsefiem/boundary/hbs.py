@@ -16,8 +16,6 @@ from .rank_groups import RankGroups
 from .skeletons import Decomposition, Factor, Root, Sides, circle_around, decomposed, eliminate, own_block
 from .sweeps import Sweep
 
-UNKNOWNS = 2 * ORDER  # of a panel
-
 
 class TooLargeError(Exception):
     """The factors would not fit in the memory allowed. Raised on all ranks."""
@@ -37,7 +35,8 @@ class HBSInverse:
         self._local, world, dtype = local, local.world, storage_type(tolerance)
         keepers = local.keepers * (placement != "root")
         groups, private, held = RankGroups(world, keepers), [], 0
-        active = [(own, own) for own in map(_unknowns, local.leaves)]
+        width = entries.kernel.unknowns * ORDER  # a panel's unknowns
+        active = [(_unknowns(leaf, width),) * 2 for leaf in local.leaves]
         blocks: dict[int, Array] = {}
         self._weights, sides = np.ones((2, len(entries.scale))), np.arange(2)[:, None]
         for level in range(local.depth, 0, -1):
@@ -68,7 +67,7 @@ class HBSInverse:
         panels = np.concatenate(
             [np.empty(0, int), *(own for own, k in zip(local.leaves, keepers) if k == world.rank)]
         )
-        unknowns = _unknowns(panels[np.argsort(local.positions[panels])])
+        unknowns = _unknowns(panels[np.argsort(local.positions[panels])], width)
         places = np.full(len(entries.scale), -1)
         places[unknowns] = np.arange(len(unknowns))
         self._scale, self._sweep, self._top = (
@@ -77,9 +76,7 @@ class HBSInverse:
             groups.top(root, places),
         )
         self._to_root = (
-            Exchange(world, UNKNOWNS * local.bounds, np.arange(len(unknowns)))
-            if placement == "root"
-            else None
+            Exchange(world, width * local.bounds, np.arange(len(unknowns))) if placement == "root" else None
         )
         self.nbytes = self._sweep.nbytes + self._top.nbytes
 
@@ -131,12 +128,15 @@ class HBSInverse:
         )
         circles = [circle_around(entries.points[np.concatenate(active[box])]) for box in mine]
         centers, radii = np.array(circles, complex).reshape(-1, 2).T
-        nodes = np.flatnonzero((box_of >= 0).reshape(2, -1, 2).any(axis=(0, 2)) & bool(mine))
-        nearby = Nearby(entries.points[2 * nodes], cell, min(radii.real.max(initial=0), abs(cell.period) / 2))
+        unknowns = entries.kernel.unknowns
+        nodes = np.flatnonzero((box_of >= 0).reshape(2, -1, unknowns).any(axis=(0, 2)) & bool(mine))
+        nearby = Nearby(
+            entries.points[unknowns * nodes], cell, min(radii.real.max(initial=0), abs(cell.period) / 2)
+        )
         parcels: list[dict[tuple[int, int], Decomposition]] = [{} for _ in range(world.size)]
         for box, circle, (inside, _) in zip(mine, circles, nearby.within(centers, radii.real)):
             around = distinct(
-                [2 * nodes[inside], 2 * nodes[inside] + 1, entries.linked(np.concatenate(active[box]))]
+                [_unknowns(nodes[inside], unknowns), entries.linked(np.concatenate(active[box]))]
             )
             for side in np.flatnonzero(keepers[box, [0, -1]] == world.rank).tolist():
                 own, others = active[box][side], box_of[1 - side, around]
@@ -148,22 +148,21 @@ class HBSInverse:
         staying, parcels[world.rank] = parcels[world.rank], {}
         return staying | {key: found for parcel in world.trade(parcels) for key, found in parcel.items()}
 
-    def __call__(self, velocity: Array) -> Array:
-        """The density whose layer has this boundary velocity."""
+    def __call__(self, data: Array) -> Array:
+        """Return the density whose layer has these boundary data."""
+        values = data.view(float)
         if not self._to_root:
-            return self._solved(velocity.view(float)).view(complex)
-        density = np.zeros((1, 1, 2 * len(velocity)))
-        found, sums = (
-            self._solved(self._to_root.gather(velocity.view(float)[None, None])[:, 0]),
-            self._to_root.sums(density),
-        )
-        sums.outgoing[:, 0] = found
+            return self._solved(values).view(data.dtype)
+        density = np.zeros((1, 1, len(values)))
+        on_root = self._solved(self._to_root.gather(values[None, None])[:, 0])
+        sums = self._to_root.sums(density)
+        sums.outgoing[:, 0] = on_root
         sums.start()
         self._to_root.add(sums, density)
-        return density[0, 0].view(complex)
+        return density[0, 0].view(data.dtype)
 
-    def _solved(self, velocity: Array) -> Array:
-        b, x = velocity * self._scale, np.empty(len(velocity))
+    def _solved(self, data: Array) -> Array:
+        b, x = data * self._scale, np.empty(len(data))
         self._sweep(b, x, True)
         self._top(b, x)
         self._sweep(b, x, False)
@@ -171,5 +170,6 @@ class HBSInverse:
         return x
 
 
-def _unknowns(panels: Array) -> Array:
-    return (UNKNOWNS * panels[:, None] + np.arange(UNKNOWNS)).ravel()
+def _unknowns(items: Array, width: int) -> Array:
+    """Return the unknowns of some nodes or panels, each of which has `width`."""
+    return (width * items[:, None] + np.arange(width)).ravel()

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..jit import compiled
 
 COPIES = 4  # of each row in the sketch
 DEPTH, LAST_DEPTH = 1e-10, 1e-13  # of a Gram matrix: what is trusted as a basis for more, and as the end
 CLEAN = 1e-19  # and what is left of that basis in the other columns, unless it is taken out twice
 
 
-@kernel("void(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1])")
+@compiled("void(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1])")
 def _scatter(rows: Array, sizes: Array, draws: Array, sketch: Array) -> None:
     part = len(sketch) // COPIES
     for i in range(len(rows)):

@@ -1,6 +1,6 @@
 """The double layer potential at fixed targets: the FMM's far field plus a stored near field.
 
-A density is complex, one value for each of a rank's own nodes. All calls are collective.
+A density has one value for each of a rank's own nodes. All calls are collective.
 """
 
 from collections.abc import Sequence
@@ -12,10 +12,11 @@ from ..geometry.cell import Nearby
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER
 from ..geometry.slabs import Slabs, Window
-from . import expansions, tree
+from ..kernels.kernel import Kernel, Quantities
+from . import tree
 from .fmm import FMM
 from .leaves import Leaves
-from .near import NearField, Quantities, near_weights, panel_reach
+from .near import NearField, near_weights, panel_reach
 from .run_matrix import RunMatrix
 from .tiles import Tiles
 
@@ -24,10 +25,10 @@ NEIGHBOURS = 2.9  # leaves: just over 2√2, the farthest apart that points of n
 
 
 class DirectLayer:
-    """Some quantities of `kernels` at each rank's own targets, which are few. It sums its panels for all."""
+    """Some of a kernel's quantities at each rank's own targets, which are few. It sums its panels for all."""
 
     def __init__(
-        self, local: LocalPanels, alpha: float, tolerance: float, targets: Array, quantities: Quantities
+        self, local: LocalPanels, kernel: Kernel, tolerance: float, targets: Array, quantities: Quantities
     ) -> None:
         self._world, self._own, targets = (
             local.world,
@@ -35,12 +36,12 @@ class DirectLayer:
             local.world.join(targets),
         )
         blocks = [
-            near_weights(local.boundary, alpha, tolerance, p, targets, True, quantities)[1]
+            near_weights(local.boundary, kernel, tolerance, p, targets, True, quantities)[1]
             for p in local.panels
         ]
         self._shape = len(targets), len(quantities)
         self._matrix = np.concatenate([np.empty((*self._shape, 0)), *blocks], 2).reshape(
-            np.prod(self._shape), 2 * len(local.points)
+            np.prod(self._shape), kernel.unknowns * len(local.points)
         )
 
     def __call__(self, density: Array) -> Array:
@@ -54,7 +55,7 @@ class PointLayer:
     def __init__(
         self,
         local: LocalPanels,
-        alpha: float,
+        kernel: Kernel,
         tolerance: float,
         targets: Array,
         quantities: Quantities,
@@ -66,20 +67,21 @@ class PointLayer:
         lowest = complex(*-world.max(-as_pairs(np.append(boundary.points, targets)).min(axis=0)))
         frame = world.decide(Leaves.of_size(size, lowest, cell))
         (leaves, away), size = frame.of(targets), frame.size
-        self._fmm = fmm = FMM(local, alpha, tolerance, frame, np.unique(leaves), dtype)
+        self._fmm = fmm = FMM(local, kernel, tolerance, frame, np.unique(leaves), dtype)
         self._shape = len(targets), len(quantities)
+        self._panel_unknowns = kernel.unknowns * ORDER
         rows = np.arange(np.prod(self._shape)).reshape(self._shape)
 
         self._far = []
         for group in fmm.locals:
             members = np.flatnonzero(np.isin(leaves, group.keys))
             offsets = targets[members] - cell.vector(away[members]) - frame.centers(leaves[members])
-            values = expansions.to_targets(fmm.order, alpha, size, offsets, group.yukawa, quantities)
+            values = kernel.expansions.to_targets(fmm.order, size, offsets, group.yukawa, quantities)
             starts = group.starts[np.searchsorted(group.keys, leaves[members])]
             self._far.append(RunMatrix([(values, rows[members].T, starts)], values.shape[-1], dtype))
 
         reach = np.maximum(panel_reach(boundary, tolerance), 0.7 * boundary.lengths + NEIGHBOURS * size)
-        self._near = NearField(alpha, tolerance, quantities, dtype)
+        self._near = NearField(kernel, tolerance, quantities, dtype)
         nearby, places = Nearby(targets, cell, reach.max()), []
         close = nearby.nearest(boundary.middles)[0] <= reach if len(targets) else reach < 0
         self._halo, panels = local.halo(np.flatnonzero(close))
@@ -88,7 +90,9 @@ class PointLayer:
                 targets[found] + cell.vector(turns),
                 fmm.skipped(panel, leaves[found], away[found] + turns),
             )
-            kept, weights = near_weights(boundary, alpha, tolerance, panel, points, skipped, quantities, join)
+            kept, weights = near_weights(
+                boundary, kernel, tolerance, panel, points, skipped, quantities, join
+            )
             self._near.append(weights)
             places.append(rows[found[kept]])
         self._near.finish(places)
@@ -96,7 +100,10 @@ class PointLayer:
     def __call__(self, density: Array) -> Array:
         """(quantities, targets)."""
         vector = density.view(float).astype(self._fmm.dtype, copy=False)
-        values, halo = np.zeros(self._shape, vector.dtype), self._halo.start(vector.reshape(-1, 2 * ORDER))
+        values, halo = (
+            np.zeros(self._shape, vector.dtype),
+            self._halo.start(vector.reshape(-1, self._panel_unknowns)),
+        )
         self._fmm.start(vector)
         self._near.add_product(halo.finish().reshape(-1), values)
         expansion = self._fmm.finish()
@@ -114,7 +121,7 @@ class GridLayer:
     def __init__(
         self,
         local: LocalPanels,
-        alpha: float,
+        kernel: Kernel,
         tolerance: float,
         slabs: Slabs,
         mask: Array,
@@ -135,7 +142,7 @@ class GridLayer:
         bottom, left = bottom - leaf * frame.first[1], left - leaf * frame.first[0]
         leaves = distinct([tree.key((column - left) // leaf, (row + slab.start - bottom) // leaf)])
         coarsest = 0 if start else int(np.log2(np.clip(grid.ny / (4 * leaf), 1, 4)))
-        self._fmm = fmm = FMM(local, alpha, tolerance, frame, leaves, self._dtype, coarsest)
+        self._fmm = fmm = FMM(local, kernel, tolerance, frame, leaves, self._dtype, coarsest)
         walls, shift = Nearby(boundary.points, cell, abs(cell.period) / 2), (bottom - slab.start, left)
         self._tiles = {
             group: [Tiles(fmm, boxes, group, leaf, shift, len(mask), walls) for boxes in fmm.locals]
@@ -156,12 +163,12 @@ class GridLayer:
         blocks = list(map(grid.block, low, high))
         fluid = Window(slabs, mask, (block[0] for block in blocks), (block[1] for block in blocks))
 
-        self.near = {group: NearField(alpha, tolerance, group, self._dtype) for group in groups}
+        self.near = {group: NearField(kernel, tolerance, group, self._dtype) for group in groups}
         found, every, ends = [], sum(groups, ()), np.cumsum([len(group) for group in groups])
         for panel, (rows, columns, points) in zip(local.panels, blocks):
             indices, points = grid.flat(columns, rows[:, None])[wet := fluid(rows, columns)], points[wet]
             skipped = fmm.skipped(panel, *frame.of(points))
-            kept, weights = near_weights(boundary, alpha, tolerance, panel, points, skipped, every)
+            kept, weights = near_weights(boundary, kernel, tolerance, panel, points, skipped, every)
             found.append(indices[kept])
             for (group, near), end in zip(self.near.items(), ends):
                 near.append(weights[:, end - len(group) : end])

@@ -1,7 +1,7 @@
 """The boundary operator ½ + D + W of the integral equation: by the FMM, and entry by entry.
 
-W = n ⊗ n / length removes the null space of an enclosed fluid. An unbounded one has none, and with no W its
-bodies may blow a net flux. Nor has a periodic one. Unknowns are (μx, μy) at each node in turn.
+W = s ⊗ s / length, with the kernel's source weights s, removes the null space of an enclosed fluid. An
+unbounded one has none, and with no W its bodies may blow a net flux. Nor has a periodic one.
 """
 
 from collections.abc import Iterator
@@ -9,15 +9,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array, distinct, dot
-from ..compiled import kernel
 from ..geometry.cell import Nearby
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER, Boundary
+from ..jit import compiled
+from ..kernels.kernel import Kernel
+from ..kernels.sites import NO_SHIFT, SCALE, sites
 from ..parallel.world import World
-from .kernels import U, V
 from .layer import PointLayer
 from .near import near_weights, panel_reach
-from .pairs import NO_SHIFT, coupled, sites
 
 
 def _length(boundary: Boundary) -> float:
@@ -27,31 +27,40 @@ def _length(boundary: Boundary) -> float:
 class FastOperator:
     """The operator's action. Collective."""
 
-    def __init__(self, local: LocalPanels, alpha: float, tolerance: float) -> None:
-        self.local, cell = local, local.boundary.domain.cell
-        # The rows' response to the net source. In a cell it is what the FMM leaves out.
-        self._response = local.normals / _length(local.boundary) - (
-            cell.wrapped(local.points) - cell.middle
-        ) / (2 * cell.area or np.inf)
-        self._layer = PointLayer(local, alpha, tolerance, local.points, (U, V), False)
+    def __init__(self, local: LocalPanels, kernel: Kernel, tolerance: float) -> None:
+        self.local, self.kernel = local, kernel
+        cell = local.boundary.domain.cell
+        self._sources = kernel.source_weights(local.normals)
+        # The rows' response to the net source. In a cell it is the sink that the FMM leaves out.
+        sink = (cell.wrapped(local.points) - cell.middle) / (2 * cell.area or np.inf)
+        self._response = self._sources / _length(local.boundary) - kernel.as_density(sink)
+        self._layer = PointLayer(local, kernel, tolerance, local.points, kernel.data, False)
+
+    def net_source(self, density: Array) -> float:
+        return float(self.local.world.sum(dot(density, self._sources) @ self.local.weights))
 
     def __call__(self, density: Array) -> Array:
-        u, v = self._layer(density)
-        return u + 1j * v + self.local.flux(density) * self._response
+        values: Array = self._layer(density).T.ravel().view(self.kernel.density_type)
+        return values + self.net_source(density) * self._response
 
 
 class Entries:
     """Blocks of the matrix, scaled by the square roots of the weights so that norms are those of L²."""
 
-    def __init__(self, world: World, boundary: Boundary, alpha: float, tolerance: float) -> None:
-        self.alpha, self.cell, self._enclosed = alpha, boundary.domain.cell, bool(boundary.domain.enclosure)
+    def __init__(self, world: World, boundary: Boundary, kernel: Kernel, tolerance: float) -> None:
+        self.kernel, self.cell = kernel, boundary.domain.cell
+        self._enclosed = bool(boundary.domain.enclosure)
+        unknowns = kernel.unknowns
         home = np.repeat(self.cell.vector(self.cell.turns(boundary.middles)), ORDER)
         self._sites = sites(boundary.points - home, boundary.normals, np.sqrt(boundary.weights))
-        self.points, self.scale = np.repeat(boundary.points - home, 2), np.repeat(self._sites[:, 4], 2)
-        self._normals = np.repeat(boundary.normals, 2)
-        self._units = self.scale * np.tile([1, 1j], len(boundary.points))
-        self.flux = dot(self._units, self._normals) / np.sqrt(_length(boundary))  # W = flux ⊗ flux
-        parts = zip(*world.collect(_corrections(boundary, alpha, tolerance, world.part_of(boundary.panels))))
+        self.points = np.repeat(boundary.points - home, unknowns)
+        self.scale = np.repeat(self._sites[:, SCALE], unknowns)
+        self._normals = np.repeat(boundary.normals, unknowns)
+        # Each unknown as a density, and the strength of its source.
+        self._units = self.scale * np.tile([1, 1j][:unknowns], len(boundary.points))
+        self._sources = dot(self._units, kernel.source_weights(self._normals))
+        self.flux = self._sources / np.sqrt(_length(boundary))  # W = flux ⊗ flux
+        parts = zip(*world.collect(_corrections(boundary, kernel, tolerance, world.part_of(boundary.panels))))
         counts, targets, weights = map(np.concatenate, parts)
         self._special = np.append(0, np.cumsum(counts)), targets, weights
         ties = np.repeat(np.arange(boundary.panels), counts), targets // ORDER
@@ -76,14 +85,16 @@ class Entries:
 
     def with_proxies(self, proxies: Array, own: Array, back: bool) -> Array:
         """The same for a table of other `sites`."""
-        return coupled(self.alpha, proxies, np.arange(2 * len(proxies)), self._sites, own, NO_SHIFT, back)
+        return self.kernel.coupled(
+            proxies, np.arange(self.kernel.unknowns * len(proxies)), self._sites, own, NO_SHIFT, back
+        )
 
     def everywhere(self, own: Array, back: bool, center: complex) -> Array:
         """The same for the term of rank one, which reaches all unknowns."""
         return self.flux[own]
 
     def _plain(self, rows: Array, columns: Array, shifts: Array = NO_SHIFT, back: bool = False) -> Array:
-        return coupled(self.alpha, self._sites, rows, self._sites, columns, shifts, back)
+        return self.kernel.coupled(self._sites, rows, self._sites, columns, shifts, back)
 
     def _corrected(self, block: Array, rows: Array, columns: Array, back: bool = False) -> Array:
         _correct(
@@ -96,14 +107,13 @@ class Entries:
 
     def linked(self, unknowns: Array) -> Array:
         """The unknowns of the panels that special quadrature ties to these."""
-        firsts, ends = np.searchsorted(
-            self._ties[0], distinct([unknowns // (2 * ORDER)]) + np.arange(2)[:, None]
-        )
+        width = self.kernel.unknowns * ORDER
+        firsts, ends = np.searchsorted(self._ties[0], distinct([unknowns // width]) + np.arange(2)[:, None])
         panels = distinct(self._ties[1][first:end] for first, end in zip(firsts, ends))
-        return 2 * ORDER * panels[:, None] + np.arange(2 * ORDER)
+        return width * panels[:, None] + np.arange(width)
 
 
-@kernel("void(f8[:, :], i8[::1], i8[::1], i8[::1], f8[::1], i8[::1], i8[::1], f8[:, :, ::1])")
+@compiled("void(f8[:, :], i8[::1], i8[::1], i8[::1], f8[::1], i8[::1], i8[::1], f8[:, :, ::1])")
 def _correct(
     block: Array,
     rows: Array,
@@ -120,28 +130,32 @@ def _correct(
     """
     for i in range(len(rows)):
         row_of[rows[i]] = i
+    unknowns = weights.shape[1]
     for j in range(len(columns)):
-        panel, within = divmod(columns[j], 2 * ORDER)
+        panel, within = divmod(columns[j], unknowns * ORDER)
         for pair in range(firsts[panel], firsts[panel + 1]):
-            for part in range(2):
-                row = 2 * targets[pair] + part
+            for part in range(unknowns):
+                row = unknowns * targets[pair] + part
                 if row_of[row] >= 0:
                     block[row_of[row], j] += scale[row] / scale[columns[j]] * weights[pair, part, within]
     for row in rows:
         row_of[row] = -1
 
 
-def _corrections(boundary: Boundary, alpha: float, tolerance: float, share: slice) -> tuple[Array, ...]:
+def _corrections(boundary: Boundary, kernel: Kernel, tolerance: float, panels: slice) -> tuple[Array, ...]:
     """Special minus plain weights of some panels, jump term included.
 
-    Returns each panel's number of close nodes, those nodes, and their weights, (nodes, 2, 32).
+    Returns each panel's number of close nodes, those nodes, and their weights, (nodes, data, the panel's
+    unknowns).
     """
     cell, reach = boundary.domain.cell, panel_reach(boundary, tolerance)
-    found = Nearby(boundary.points, cell, reach.max()).within(boundary.middles[share], reach[share])
-    targets, values = [np.empty(0, int)], [np.empty((0, 2, 2 * ORDER))]
-    for panel, (nodes, turns) in enumerate(found, share.start):
+    found = Nearby(boundary.points, cell, reach.max()).within(boundary.middles[panels], reach[panels])
+    targets, values = [np.empty(0, int)], [np.empty((0, kernel.unknowns, kernel.unknowns * ORDER))]
+    for panel, (nodes, turns) in enumerate(found, panels.start):
         points = boundary.points[nodes] + cell.vector(turns)
-        close, weights = near_weights(boundary, alpha, tolerance, panel, points, False, (U, V), join=False)
+        close, weights = near_weights(
+            boundary, kernel, tolerance, panel, points, False, kernel.data, join=False
+        )
         targets.append(nodes[close])
         values.append(weights)
     return np.array([len(part) for part in targets[1:]], int), np.concatenate(targets), np.concatenate(values)

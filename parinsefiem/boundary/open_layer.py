@@ -15,34 +15,21 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array, Precision
-from ..compiled import kernel
 from ..geometry.graded import GradedGrid
 from ..geometry.grid import Grid
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary
 from ..geometry.slabs import Slabs
-from .kernels import QUANTITIES, VORTICITY, U, V, double_layer
+from ..jit import compiled
+from ..kernels.kernel import Kernel, Quantities
 from .layer import GridLayer
-from .near import Quantities
 
 TILE = 8, 32  # rows and columns
 RIM_STRIDE = 2  # cells between the points of the rim at which the modes are found
 CLEAR = 11  # cells from the bodies to the rim, at least: there a panel's plain quadrature is exact
 
 
-@kernel("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[::1], i8[::1])")
-def _layer_matrix(alpha: float, targets: Array, sources: Array, normals: Array, quantities: Array) -> Array:
-    """(unknowns, quantities, targets)."""
-    out, values = np.empty((2 * len(sources), len(quantities), len(targets))), np.empty((QUANTITIES, 2))
-    for j in range(len(sources)):
-        for i in range(len(targets)):
-            double_layer(alpha, targets[i] - sources[j], normals[j], values)
-            for k in range(len(quantities)):
-                out[2 * j, k, i], out[2 * j + 1, k, i] = values[quantities[k], 0], values[quantities[k], 1]
-    return out
-
-
-@kernel("void(REAL[::1], i8[:, ::1], REAL[::1], f8[:, :, ::1])", reorder=True)
+@compiled("void(REAL[::1], i8[:, ::1], REAL[::1], f8[:, :, ::1])", reorder=True)
 def _add_modes(amounts: Array, tiles: Array, modes: Array, fields: Array) -> None:
     """A row of `tiles` is a field, the first row and column, the height, width and number of modes."""
     total = np.empty(TILE[0] * TILE[1], modes.dtype)
@@ -72,12 +59,12 @@ def region_of(boundary: Boundary, grid: Grid) -> list[slice]:
 
 
 def _modes(
-    boundary: Boundary, alpha: float, tolerance: float, rim: Array, spacing: float
+    boundary: Boundary, kernel: Kernel, tolerance: float, rim: Array, spacing: float
 ) -> tuple[Array, ...]:
     """The amounts of the modes in a density; some unknowns that can make any mode; and how they do."""
     sources = boundary.points, boundary.normals * boundary.weights
-    matrix = _layer_matrix(alpha, rim, *sources, np.array([U, V, VORTICITY]))
-    matrix[:, 2] *= spacing
+    matrix = kernel.plain_weights(rim, *sources, kernel.data + kernel.slopes)
+    matrix[:, len(kernel.data) :] *= spacing
     matrix = matrix.reshape(len(matrix), -1)
     vectors, values, _ = linalg.svd(matrix, full_matrices=False, check_finite=False)
     amounts = vectors[:, values > tolerance * values[0]].T
@@ -91,7 +78,7 @@ class OpenLayer:
     def __init__(
         self,
         local: LocalPanels,
-        alpha: float,
+        kernel: Kernel,
         tolerance: float,
         slabs: Slabs,
         mask: Array,
@@ -104,32 +91,28 @@ class OpenLayer:
         inner, own = np.zeros_like(mask), slice(*np.maximum([rows.start, rows.stop], slab.start) - slab.start)
         inner[own, columns] = mask[own, columns]
         self._inner = GridLayer(
-            local, alpha, tolerance, slabs, inner, groups, np.float64, (rows.start, columns.start)
+            local, kernel, tolerance, slabs, inner, groups, np.float64, (rows.start, columns.start)
         )
         self.near, self._world, self._dtype = self._inner.near, world, dtype
 
         x, y = grid.x[columns], grid.y[rows]
         rim = np.append(x[::RIM_STRIDE, None] + 1j * y[[0, -1]], x[[0, -1]] + 1j * y[::RIM_STRIDE, None])
         # Near Stokes flow a density is large, and mostly cancels.
-        accuracy = max(tolerance * min(1.0, alpha * boundary.domain.smallest_radius) ** 2 / 10, 1e-14)
+        accuracy = max(tolerance * kernel.conditioning(boundary.domain.smallest_radius) / 10, 1e-14)
         amounts, skeleton, making = world.on_root(
-            lambda: _modes(boundary, alpha, accuracy, rim, grid.spacing)
+            lambda: _modes(boundary, kernel, accuracy, rim, grid.spacing)
         )
-        nodes, self._amounts = (
-            skeleton // 2,
-            local.nodes.own(np.ascontiguousarray(amounts).view(complex)).view(float),
-        )
-        sources, unknowns = (
-            (boundary.points[nodes], (boundary.normals * boundary.weights)[nodes]),
-            2 * np.arange(len(nodes)) + skeleton % 2,
-        )
-        every = np.array(sum(groups, ()))
+        self._amounts = local.nodes.own(np.ascontiguousarray(amounts).view(kernel.density_type)).view(float)
+        nodes, components = np.divmod(skeleton, kernel.unknowns)
+        sources = boundary.points[nodes], (boundary.normals * boundary.weights)[nodes]
+        unknowns = kernel.unknowns * np.arange(len(nodes)) + components
+        every = sum(groups, ())
 
         def modes_at(points: Array) -> Array:
-            return np.tensordot(making, _layer_matrix(alpha, points, *sources, every)[unknowns], (0, 0))
+            return np.tensordot(making, kernel.plain_weights(points, *sources, every)[unknowns], (0, 0))
 
         floors = accuracy * np.abs(modes_at(rim)).max(axis=(0, 2))
-        floors[every == VORTICITY] = floors[0] / grid.spacing / 10
+        floors[np.isin(every, kernel.slopes)] = floors[0] / grid.spacing / 10
         tiles: dict[Quantities, list] = {group: [] for group in groups}
         blocks: dict[Quantities, list] = {group: [np.empty(0)] for group in groups}
         places = [(group, field) for group in groups for field in range(len(group))]

@@ -6,9 +6,8 @@ import numpy as np
 
 from ..arrays import Array, dot
 from ..geometry.panels import Boundary
+from ..kernels.kernel import Kernel
 from ..parallel.world import World
-from . import expansions
-from .kernels import U, V
 from .lattice import Lattice
 from .matrix import Entries
 
@@ -18,8 +17,8 @@ SEPARATION = 2.4  # in sizes of a square around a block's points: nearer images 
 class PeriodicEntries(Entries):
     """The far images make a term of low rank, which proxies span like any far field."""
 
-    def __init__(self, world: World, boundary: Boundary, alpha: float, tolerance: float) -> None:
-        super().__init__(world, boundary, alpha, tolerance)
+    def __init__(self, world: World, boundary: Boundary, kernel: Kernel, tolerance: float) -> None:
+        super().__init__(world, boundary, kernel, tolerance)
         self._tolerance = tolerance
         self._lattices: dict[int, tuple[Array, int, bool, Array]] = {}
 
@@ -29,12 +28,14 @@ class PeriodicEntries(Entries):
         rung = int(np.ceil(4 * np.log2(max(np.abs(both - center).max() * 2**0.5 / self.cell.shortest, 1e-3))))
         size, (shifts, order, yukawa, lattice) = self.cell.shortest * 2 ** (rung / 4), self._lattice(rung)
         x, y = self.points[rows] - center, self.points[columns] - center
-        along, densities, normals = self._units[rows], self._units[columns], self._normals[columns]
-        u, v = expansions.to_targets(order, self.alpha, size, x, yukawa, (U, V))
-        first, second = expansions.from_sources(order, self.alpha, size, y, normals, yukawa).swapaxes(0, 1)
-        sources = dot(densities, normals) / (2 * self.cell.area or np.inf)
-        left = (along.real[:, None] * u + along.imag[:, None] * v) @ lattice
-        right = densities.real[:, None] * first + densities.imag[:, None] * second
+        expansions, unknowns = self.kernel.expansions, self.kernel.unknowns
+        values = expansions.to_targets(order, size, x, yukawa, self.kernel.data)
+        left = (self.scale[rows, None] * values[rows % unknowns, np.arange(len(rows))]) @ lattice
+        multipoles = expansions.from_sources(order, size, y, self._normals[columns], yukawa)
+        right = self.scale[columns, None] * multipoles[np.arange(len(columns)), columns % unknowns]
+        # The cell absorbs each source evenly.
+        along = self._units[rows]
+        sources = self._sources[columns] / (2 * self.cell.area or np.inf)
         left = np.column_stack([left, -dot(along, x), along.real, along.imag])
         right = np.column_stack([right, sources, sources * y.real, sources * y.imag])
         block = self._plain(rows, columns, shifts)
@@ -48,9 +49,10 @@ class PeriodicEntries(Entries):
             turns = cell.around(*[SEPARATION * size + abs(cell.period)] * 2)
             distances = np.abs(cell.vector(turns)) / size
             near, closest = turns[distances < SEPARATION], distances[distances >= SEPARATION].min()
+            expansions = self.kernel.expansions
             order = expansions.order_for(self._tolerance / 10, closest)
-            yukawa = (closest - 2**0.5) * size < expansions.yukawa_reach(self.alpha, self._tolerance / 10)
-            lattice = Lattice(cell, self.alpha, self._tolerance, near, 2 * size)
+            yukawa = (closest - 2**0.5) * size < expansions.reach(self._tolerance / 10)
+            lattice = Lattice(cell, expansions, self._tolerance, near, 2 * size)
             self._lattices[rung] = cell.vector(near), order, yukawa, lattice.matrix(order, size, 0j, yukawa)
         return self._lattices[rung]
 

@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..parallel.exchange import Halo
 from ..parallel.world import World
+from .products import product
 from .skeletons import Factor, Root, Sides
-from .sweeps import product
 
 ONE_GROUP = 8  # ranks
 

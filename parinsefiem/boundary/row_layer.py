@@ -1,69 +1,15 @@
-"""The double layer of an endless row: by the FMM around the bodies, and as plane waves on either side.
-
-There each harmonic exp(iky) of the period has a wave of pressure, which dies like exp(−kx), and one of
-vorticity, which dies like exp(−√(α² + k²) x). The density must have no net flux.
-"""
+"""The double layer of an endless row: by the FMM around the bodies, and as plane waves on either side."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, dot
+from ..arrays import Array
 from ..geometry.local_panels import LocalPanels
 from ..geometry.slabs import Slabs
-from .kernels import PRESSURE, VORTICITY, U, V
+from ..kernels.kernel import Kernel, Quantities
 from .layer import GridLayer
-from .near import Quantities
 from .open_layer import region_of
-
-
-class Waves:
-    """For a rank's targets at these x, which are clear of the bodies.
-
-    A family's wave is Re(amount · exp(ax + iky)).
-    """
-
-    def __init__(self, local: LocalPanels, alpha: float, tolerance: float, x: Array) -> None:
-        world, boundary = local.world, local.boundary
-        self._world, period = world, boundary.domain.cell.period.imag
-        ends = np.array([boundary.points.real.min(), boundary.points.real.max()])
-        self._sides = (x > ends.mean()).astype(int)
-        clear = -world.max(-np.abs(x - ends[self._sides]).min(initial=np.inf))
-        self.k = k = (
-            2
-            * np.pi
-            / period
-            * np.arange(world.decide(int((3 - np.log(tolerance)) * period / (2 * np.pi * clear))) + 2)
-        )
-        rates = np.array([k, np.hypot(alpha, k)])
-        a = np.array([rates, -rates])  # (sides, families, waves)
-
-        points, normals = np.repeat([local.points, local.normals * local.weights], 2, axis=1)
-        units = np.tile([1, 1j], len(points) // 2)
-        q, m = units * normals, dot(units, normals)
-        up, down = (a + k)[..., None] ** 2 * q, (a - k)[..., None] ** 2 * q.conj()
-        pressure = (alpha**2 * m + (up + down)[:, 0] / 2) / np.append(np.inf, k[1:])[:, None]
-        pressure[:, 0] = np.outer([-1, 1], alpha**2 / 2 * m * (points.real - ends.mean()))
-        stream = -0.5j / alpha**2 * (up - down)[:, 1] / (rates[1] * np.where(k, 1, 2))[:, None]
-        phases = np.exp(
-            -a[..., None] * (points.real - ends[:, None, None, None]) - 1j * np.outer(k, points.imag)
-        )
-        self._amounts = np.stack([pressure, stream], 1) * phases / period
-
-        a, one = a[self._sides], np.ones((len(x), len(k)))
-        decay = np.exp(np.maximum(a * (x - ends[self._sides])[:, None, None], -200))
-        factors = {
-            U: (-a[:, 0] / alpha**2, 1j * k * one),
-            V: (-1j * k / alpha**2 * one, -a[:, 1]),
-            VORTICITY: (0 * one, -(alpha**2) * one),
-            PRESSURE: (one, 0 * one),
-        }
-        self._factors = {quantity: np.stack(pair, 1) * decay for quantity, pair in factors.items()}
-
-    def __call__(self, density: Array, quantities: Quantities) -> Array:
-        """The coefficients of exp(iky), (quantities, x, waves)."""
-        amounts = self._world.sum(self._amounts @ density.view(float))[self._sides]
-        return np.array([(self._factors[quantity] * amounts).sum(axis=1) for quantity in quantities])
 
 
 class DistantLayer:
@@ -72,12 +18,12 @@ class DistantLayer:
     def __init__(
         self,
         local: LocalPanels,
-        alpha: float,
+        kernel: Kernel,
         tolerance: float,
         targets: Array,
         quantities: Quantities,
     ) -> None:
-        self._waves, self._quantities = Waves(local, alpha, tolerance, targets.real), quantities
+        self._waves, self._quantities = kernel.plane_waves(local, tolerance, targets.real), quantities
         self._phases = np.exp(1j * np.outer(targets.imag, self._waves.k))
 
     def __call__(self, density: Array) -> Array:
@@ -90,7 +36,7 @@ class RowLayer:
     def __init__(
         self,
         local: LocalPanels,
-        alpha: float,
+        kernel: Kernel,
         tolerance: float,
         slabs: Slabs,
         mask: Array,
@@ -100,9 +46,11 @@ class RowLayer:
         self._columns = columns = world.decide(region_of(local.boundary, grid)[1])
         inner = np.zeros_like(mask)
         inner[:, columns] = mask[:, columns]
-        self._inner = GridLayer(local, alpha, tolerance, slabs, inner, groups, np.float64, (0, columns.start))
+        self._inner = GridLayer(
+            local, kernel, tolerance, slabs, inner, groups, np.float64, (0, columns.start)
+        )
         self.near, self._meter = self._inner.near, world.meter
-        self._waves = Waves(local, alpha, tolerance, np.delete(grid.x, columns))
+        self._waves = kernel.plane_waves(local, tolerance, np.delete(grid.x, columns))
         self._phases = np.exp(-1j * np.outer(grid.y[slabs.rows], self._waves.k)).view(float)
         self._outside = grid.nx - (columns.stop - columns.start)
 

@@ -5,23 +5,20 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..arrays import Array, Precision
-from ..compiled import kernel
-from ..simd import AHEAD, LANES, load, prefetch, total, zeros
+from ..jit import compiled
+from ..simd import LANES
+from .products import lanes_product
 
 
-@kernel("void(STORED[:, ::1], u4[::1], u4[::1], REAL[::1], REAL[::1])")
+@compiled("void(STORED[:, ::1], u4[::1], u4[::1], REAL[::1], REAL[::1])")
 def _multiply(values: Array, rows: Array, starts: Array, x: Array, y: Array) -> None:
     width = values.shape[1]
     whole = width - width % LANES
     for i in range(len(rows)):
-        start, sums = np.uint64(starts[i]), zeros(x)
-        for j in range(0, whole, LANES):
-            prefetch(values, i * width + j + AHEAD)
-            sums = sums + load(values, i * width + j, x) * load(x, starts[i] + j, x)
-        found = total(sums) if whole else x.dtype.type(0)
+        row = lanes_product(values, i * width, x, np.int64(starts[i]), whole) if whole else x.dtype.type(0)
         for k in range(np.uint64(whole), np.uint64(width)):
-            found += values[i, k] * x[start + k]
-        y[rows[i]] += found
+            row += values[i, k] * x[np.uint64(starts[i]) + k]
+        y[rows[i]] += row
 
 
 class RunMatrix:

@@ -8,7 +8,6 @@ each has a weight, which is the norm of all that it stands for, and the toleranc
 these weights.
 """
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,9 +15,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array, Precision
+from ..kernels.sites import sites_on_circle
 from .interpolative import Sketch, interpolative
 from .matrix import Entries
-from .pairs import sites
 
 PROXY_RADIUS = 1.5  # in radii of the box
 AT_A_TIME = 512  # rows of couplings
@@ -55,12 +54,6 @@ def circle_around(points: Array) -> tuple[complex, float]:
     return center, PROXY_RADIUS * float(np.abs(points - center).max())
 
 
-@functools.cache
-def _unit_circle(count: int) -> Array:
-    normals = np.exp(2j * np.pi * np.arange(count) / count)
-    return sites(normals, normals, np.sqrt(2 * np.pi / count))
-
-
 def decomposed(
     entries: Entries,
     weights: Array,
@@ -78,8 +71,7 @@ def decomposed(
             sketch.add(block, weights[int(back), rows])
     if far:
         count = int(-1.7 * np.log(tolerance) / np.log(PROXY_RADIUS)) + 8
-        proxies = _unit_circle(count) * [radius, radius, 1, 1, radius**0.5]
-        proxies[:, :2] += center.real, center.imag
+        proxies = sites_on_circle(center, radius, count)
         sketch.add(entries.with_proxies(proxies, own, back))
     sketch.add(entries.everywhere(own, back, center))
     sizes = weights[1 - back, own]

@@ -3,37 +3,12 @@
 import numpy as np
 
 from ..arrays import Array, Precision
-from ..compiled import inline, kernel
-from ..simd import AHEAD, LANES, load, prefetch, total, zeros
+from ..jit import compiled
+from .products import add_product
 from .skeletons import Factor
 
 
-@inline
-def _add_product(sign: float, values: Array, x: Array, y: Array) -> Array:
-    """y += sign · (the matrix that `values` start with) · x. Returns the values after it."""
-    width = len(x)
-    whole = width - width % LANES
-    for i in range(len(y)):
-        sums = zeros(x)
-        for j in range(0, whole, LANES):
-            prefetch(values, i * width + j + AHEAD)
-            sums = sums + load(values, i * width + j, x) * load(x, j, x)
-        found = total(sums)
-        for k in range(np.uint64(whole), np.uint64(width)):
-            found += values[np.uint64(i * width) + k] * x[k]
-        y[i] += sign * found
-    return values[len(y) * width :]
-
-
-@kernel("f8[::1](f8[::1], f8[::1], i8)")
-def product(values: Array, x: Array, rows: int) -> Array:
-    """With a flattened matrix. Each row's result depends on that row alone, to the last bit."""
-    y = np.zeros(rows)
-    _add_product(1.0, values, x, y)
-    return y
-
-
-@kernel("void(f8[::1], f8[::1], i8[:, ::1], u4[:, ::1], REAL[::1], b1)")
+@compiled("void(f8[::1], f8[::1], i8[:, ::1], u4[:, ::1], REAL[::1], b1)")
 def _sweep(b: Array, x: Array, table: Array, unknowns: Array, values: Array, upward: bool) -> None:
     """A row of `table` is a factor's number of unknowns, and of those in its skeleton.
 
@@ -47,8 +22,8 @@ def _sweep(b: Array, x: Array, table: Array, unknowns: Array, values: Array, upw
             both[i] = b[rows[i]] if upward else x[columns[i]]
         for i in range(n - k):
             r[i] = 0.0 if upward else x[columns[k + i]]
-        values = _add_product(1.0 if upward else -1.0, values, both if upward else s, r)
-        values = _add_product(-1.0, values, r, s)
+        values = add_product(1.0 if upward else -1.0, values, both if upward else s, r)
+        values = add_product(-1.0, values, r, s)
         for i in range(n - k):
             x[columns[k + i]] = r[i]
         out, where = (b, rows) if upward else (x, columns)

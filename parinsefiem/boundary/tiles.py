@@ -3,18 +3,18 @@
 import numpy as np
 
 from ..arrays import Array, aligned, scaled
-from ..compiled import kernel
 from ..geometry.cell import Nearby
+from ..jit import compiled
+from ..kernels.kernel import Quantities
 from ..simd import LANES, broadcast, load, prefetch, put, zeros
-from . import expansions, tree
+from . import tree
 from .fmm import FMM, Locals
-from .near import Quantities
 
 BATCH = 32  # tiles, whose expansions stay in the cache
 FULL_ORDER_AT = 0.3  # a box's radius over its distance from the sources; farther boxes use fewer terms
 
 
-@kernel("void(REAL[::1], i8[:, ::1], REAL[:, :, :, :, ::1], REAL[:, :, ::1])")
+@compiled("void(REAL[::1], i8[:, ::1], REAL[:, :, :, :, ::1], REAL[:, :, ::1])")
 def _add_tiles(store: Array, tiles: Array, matrix: Array, fields: Array) -> None:
     """Four tiles at a time, by a matrix of shape (quantities, rows, runs of columns, coefficients, lanes).
 
@@ -79,7 +79,7 @@ class Tiles:
         self._side, size = leaf * 2**boxes.level, fmm.size * 2**boxes.level
         line = (np.arange(self._side) + 0.5) / self._side - 0.5
         offsets = scaled(line + 1j * line[:, None], fmm.leaves.sides * 2**boxes.level).ravel()
-        values = expansions.to_targets(fmm.order, fmm.alpha, size, offsets, boxes.yukawa, quantities)
+        values = fmm.expansions.to_targets(fmm.order, size, offsets, boxes.yukawa, quantities)
         while not values[-1].any():  # the harmonic part has no vorticity
             values = values[:-1]
         values = values.reshape(len(values), self._side, self._side, -1)

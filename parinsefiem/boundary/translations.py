@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, Precision, aligned
-from ..compiled import bare, kernel
+from ..jit import bare, compiled
 from ..simd import LANES, broadcast, deinterleave, interleave, load, padded, put, zeros
 
 SLACK = 2 * LANES  # values that a store must have to spare at its end, to which zeros are added
@@ -32,7 +32,7 @@ def _turn_back(store: Array, place: int, turns: Array, turn: int, x: Any, y: Any
     put(store, place + LANES, load(store, place + LANES, store) + high)
 
 
-@kernel("void(REAL[::1], i8[:, ::1], REAL[::1], u4[:, ::1], REAL[:, ::1], i8)")
+@compiled("void(REAL[::1], i8[:, ::1], REAL[::1], u4[:, ::1], REAL[:, ::1], i8)")
 def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns: Array, half: int) -> None:
     """Two moves at a time. An expansion's parts are `half` values apart.
 

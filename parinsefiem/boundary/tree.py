@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..jit import compiled
 
 _BITS = 31
 _ROW = 2**_BITS
@@ -29,7 +29,7 @@ def from_parents(keys: Array) -> Array:
     return (column & 1) - 0.5 + 1j * ((row & 1) - 0.5)
 
 
-@kernel("b1[:, ::1](i8[::1], i8[::1])")
+@compiled("b1[:, ::1](i8[::1], i8[::1])")
 def adjacent(first: Array, second: Array) -> Array:
     """Whether each of the first boxes touches each of the second."""
     out = np.empty((len(first), len(second)), np.bool_)

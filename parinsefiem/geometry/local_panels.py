@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, dot
-from ..compiled import kernel
+from ..jit import compiled
 from ..parallel.exchange import Halo
 from ..parallel.part import Part
 from ..parallel.world import World
@@ -38,7 +38,7 @@ class Totals(NamedTuple):
     speed: float  # its integral
 
 
-@kernel("c16[::1](c16[::1], c16[::1], f8[::1], f8[::1])")
+@compiled("c16[::1](c16[::1], c16[::1], f8[::1], f8[::1])")
 def _totals(velocity: Array, normals: Array, weights: Array, outer_weights: Array) -> Array:
     sums = np.zeros(2, np.complex128)
     for i, own in enumerate(velocity):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import bare, inline, kernel
+from ..jit import bare, compiled, inline
 from .panels import NODES, ORDER
 
 _UP = (2 * np.arange(64) + 1) / (np.arange(64) + 1)  # P_{k+1} = _UP[k] t P_k − _BACK[k] P_{k−1}
@@ -48,7 +48,7 @@ def newton(series: Array, value: complex, guess: complex) -> complex:
     return guess
 
 
-@kernel("Tuple((c16[::1], f8[::1]))(c16[::1], c16, c16[::1], c16[::1], c16[::1], f8)")
+@compiled("Tuple((c16[::1], f8[::1]))(c16[::1], c16, c16[::1], c16[::1], c16[::1], f8)")
 def preimages(
     targets: Array, start: complex, series: Array, points: Array, slopes: Array, within: float
 ) -> tuple[Array, Array]:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..jit import compiled
 from .routes import Channel, Route, traded
 from .world import World
 
 
-@kernel("void(REAL[:, :, ::1], u4[::1], REAL[:, ::1], i8)")
+@compiled("void(REAL[:, :, ::1], u4[::1], REAL[:, ::1], i8)")
 def take(fields: Array, where: Array, values: Array, column: int) -> None:
     for k in range(len(fields)):
         field, out = fields[k].ravel(), values[:, column + k]
@@ -16,7 +16,7 @@ def take(fields: Array, where: Array, values: Array, column: int) -> None:
             out[i] = field[where[i]]
 
 
-@kernel("void(REAL[:, :, ::1], u4[::1], REAL[:, ::1])")
+@compiled("void(REAL[:, :, ::1], u4[::1], REAL[:, ::1])")
 def add(fields: Array, where: Array, values: Array) -> None:
     for k in range(values.shape[1]):
         field = fields[k].ravel()

@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..jit import compiled
 from .world import World
 
 # The requests of channels that are gone. Any thread may collect a channel, but only the one that runs the
@@ -106,7 +106,7 @@ def traded(world: World, parcels: list[Array]) -> tuple[Route, Array]:
     )
 
 
-@kernel("void(COMPLEX[:, ::1], i8[:, ::1], COMPLEX[:, ::1])")
+@compiled("void(COMPLEX[:, ::1], i8[:, ::1], COMPLEX[:, ::1])")
 def _reorder(rows: Array, runs: Array, out: Array) -> None:
     """Copy runs of rows, each a start and a length, one after another."""
     source, target, width = rows.ravel(), out.ravel(), rows.shape[1]

@@ -5,13 +5,13 @@ import copy
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..jit import compiled
 from ..parallel.state import State
 from ..stokes import Stress
 from .flow import Flow
 
 
-@kernel("void(REAL[:, :, ::1], f8, f8[:, :, ::1])")
+@compiled("void(REAL[:, :, ::1], f8, f8[:, :, ::1])")
 def _add_moments(fields: Array, weight: float, sums: Array) -> None:
     for j in range(fields.shape[1]):
         for i in range(fields.shape[2]):

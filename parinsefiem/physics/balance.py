@@ -14,9 +14,9 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import Array, as_pairs, scaled
-from ..compiled import kernel
 from ..geometry.cell import Nearby
 from ..geometry.panels import tree_of
+from ..jit import compiled
 from ..parallel.state import State
 from ..stepping.stepper import latest_slope, value_at_age
 from ..stokes import ModifiedStokes
@@ -33,7 +33,7 @@ JOLT = 0.1  # of the forces: more is a true impulse
 GAPS = 0.5, 2.0  # the least and the most grid spacings between a ring and any wall
 
 
-@kernel("f8[:, ::1](REAL[:, :, ::1], i8[::1], u4[::1], REAL[:, ::1])", reorder=True)
+@compiled("f8[:, ::1](REAL[:, :, ::1], i8[::1], u4[::1], REAL[:, ::1])", reorder=True)
 def _ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> Array:
     """The area integrals in M and in the flux, (rings, 4). Ring k's points start at `firsts[k]`."""
     us, vs, spins = fields[0].ravel(), fields[1].ravel(), fields[2].ravel()
@@ -50,7 +50,7 @@ def _ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> A
     return sums
 
 
-@kernel("void(c16[:, ::1], c16[::1], i8[:, ::1], c16[::1], c16[::1], c16[::1])")
+@compiled("void(c16[:, ::1], c16[::1], i8[:, ::1], c16[::1], c16[::1], c16[::1])")
 def _add_wall_terms(
     sums: Array, velocity: Array, spans: Array, centers: Array, points: Array, normals: Array
 ) -> None:

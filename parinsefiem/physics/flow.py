@@ -10,6 +10,7 @@ from ..arrays import Array, dot
 from ..boundary.equation import BoundaryEquation
 from ..discretization import Discretization
 from ..geometry.grid import Grid
+from ..kernels.flow_quantities import FLOW
 from ..parallel.memory import recycle_memory
 from ..parallel.part import Part
 from ..parallel.state import State
@@ -19,7 +20,7 @@ from ..stepping.convection import ImplicitConvection
 from ..stepping.implicit import ImplicitStepper
 from ..stepping.stepper import Stepper
 from ..stepping.tables import March
-from ..stokes import FLOW, Amendment, ModifiedStokes, Solution, boundary_equation
+from ..stokes import Amendment, ModifiedStokes, Solution, boundary_equation
 from . import stabilisation
 from .conditions import Condition, Conditions, WallVelocity
 from .drive import Drive

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
 from ..errors import DivergedError
+from ..jit import compiled
 from ..parallel.state import State
 from ..stepping.tables import March
 from ..stokes import ModifiedStokes
@@ -13,7 +13,7 @@ WATCH_EVERY = 5  # steps between looks at the whole field
 NOISE = 3e-5  # of the largest speed: more than rounding moves a steady flow in single precision
 
 
-@kernel("UniTuple(f8, 2)(REAL[:, :, ::1], REAL[:, :, ::1], b1[:, ::1])")
+@compiled("UniTuple(f8, 2)(REAL[:, :, ::1], REAL[:, :, ::1], b1[:, ::1])")
 def _peaks(now: Array, before: Array, mask: Array) -> tuple[float, float]:
     speed = change = 0.0
     for j in range(mask.shape[0]):

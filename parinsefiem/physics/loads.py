@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, dot
-from ..boundary.kernels import PRESSURE, VORTICITY
-from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..geometry.panels import Boundary
+from ..jit import compiled
+from ..kernels.flow_quantities import PRESSURE, VORTICITY
 from ..parallel.part import Part
 from ..stokes import ModifiedStokes, Stress
 from ..volume.modes import ROW_FRINGE
@@ -89,7 +89,7 @@ def _weights(problem: Problem, boundary: Boundary) -> sparse.csc_array:
     return sparse.csc_array((values, (rows, columns)), shape=(row + 1, 5 * len(nodes)))
 
 
-@kernel("f8[::1](f8[::1], f8[::1], c16[::1], c16[::1], c16[::1], c16[::1], f8, f8, f8[:, ::1])")
+@compiled("f8[::1](f8[::1], f8[::1], c16[::1], c16[::1], c16[::1], c16[::1], f8, f8, f8[:, ::1])")
 def _on_walls(
     head: Array,
     spin: Array,

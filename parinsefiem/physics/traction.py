@@ -19,10 +19,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array, dot
-from ..boundary.kernels import PRESSURE, VORTICITY
-from ..boundary.sweeps import product
+from ..boundary.products import product
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER, Boundary
+from ..kernels.flow_quantities import PRESSURE, VORTICITY
 from ..parallel.part import Part
 from ..parallel.state import State
 from ..stepping.combine import Forcing

@@ -10,12 +10,13 @@ import numpy as np
 
 from ..arrays import Array, dot
 from ..boundary.equation import BoundaryEquation
-from ..boundary.kernels import U, V
 from ..boundary.layer import PointLayer
 from ..case.settings import SolverSettings
 from ..discretization import Discretization
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary, discretize
+from ..kernels.flow_quantities import U, V
+from ..kernels.modified_stokes.kernel import ModifiedStokesKernel
 from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 from ..physics.conditions import WallVelocity
@@ -56,8 +57,9 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     points, widths = np.append(gaps.centers, stations), gaps.widths
     budget, own = memory_per_rank(world) / 2, world.part_of(len(points))
     local = LocalPanels(world, boundary)
-    equation = BoundaryEquation(local, 1 / layer, TOLERANCE, "hbs", "replicated", budget, lambda _: None)
-    flow = PointLayer(local, 1 / layer, TOLERANCE, points[own], (U, V))
+    kernel = ModifiedStokesKernel(1 / layer)
+    equation = BoundaryEquation(local, kernel, TOLERANCE, "hbs", "replicated", budget, lambda _: None)
+    flow = PointLayer(local, kernel, TOLERANCE, points[own], (U, V))
     speeds, sucked, sheared = np.zeros(len(points)), 0.0, np.zeros(len(widths), bool)
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
     through, drive = _cell_stream(boundary, equation, scales) if scales.mean_speed else 0j, scales.drive
@@ -167,7 +169,13 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     space = world.on_root(lambda: Discretization.of(domain, spacing, options, cuts=cuts))
     budget = memory_per_rank(world) / 2
     equation = BoundaryEquation(
-        LocalPanels(world, space.boundary), alpha, 1e-4, "hbs", "replicated", budget, lambda _: None
+        LocalPanels(world, space.boundary),
+        ModifiedStokesKernel(alpha),
+        1e-4,
+        "hbs",
+        "replicated",
+        budget,
+        lambda _: None,
     )
     solver, still = (
         ModifiedStokes(world, space, alpha, equation),

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..jit import compiled
 from ..stokes import Solution, Stress
 
 SHORT = 1000  # values, up to which NumPy is done before a kernel has been called
@@ -19,7 +19,7 @@ def kinetic(velocity: Array) -> Array:
     return np.abs(velocity) ** 2 / 2
 
 
-@kernel("void(REAL[::1], b1, REAL, REAL[::1], REAL, REAL[::1], REAL, REAL[::1])")
+@compiled("void(REAL[::1], b1, REAL, REAL[::1], REAL, REAL[::1], REAL, REAL[::1])")
 def _add_three(out: Array, keep: bool, a: float, x: Array, b: float, y: Array, c: float, z: Array) -> None:
     if keep:
         for i in range(len(out)):
@@ -57,7 +57,9 @@ def combine_solutions(weights: Sequence[float], solutions: Sequence[Solution]) -
     )
 
 
-@kernel("void(REAL[:, :, ::1], b1, UniTuple(REAL[:, :, ::1], 4), UniTuple(REAL[:, :, ::1], 4), REAL[:, ::1])")
+@compiled(
+    "void(REAL[:, :, ::1], b1, UniTuple(REAL[:, :, ::1], 4), UniTuple(REAL[:, :, ::1], 4), REAL[:, ::1])"
+)
 def _add_terms(out: Array, keep: bool, fields: tuple, forcings: tuple, weights: Array) -> None:
     """Of up to four solutions, a row at a time."""
     for j in range(out.shape[1]):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import bare, kernel
+from ..jit import bare, compiled
 from ..stokes import ModifiedStokes
 from .halos import MARGIN
 from .moving_walls import DEPTH, FOLLOWING, LAG, LOWERING, QUIET, WallBand, fading, rules_for
@@ -36,7 +36,7 @@ class Weights(NamedTuple):
     kept: Array  # the present substep over each one's own: its R at the present one is u + kept · (R − u)
 
 
-@kernel(
+@compiled(
     f"f8(REAL[:, :, ::1], b1, {THREE}, {THREE}, REAL[:, ::1], REAL, b1[:, ::1], f4[::1], f4[::1], "
     "f4[:, :, ::1])",
     True,
@@ -111,7 +111,7 @@ def _terms(fields: Array, side: Array, kept: float, j: int, i: int) -> tuple[tup
     return (v * spin, -u * spin), (u + kept * (side[0, j, i] - u), v + kept * (side[1, j, i] - v))
 
 
-@kernel(
+@compiled(
     f"c16[::1](REAL[:, :, ::1], {THREE}, {THREE}, f8[:, ::1], f8, i8[:, ::1], f8[::1], f8[:, ::1], "
     "f4[:, :, ::1])"
 )
@@ -154,7 +154,7 @@ def _lower_beside_walls(
     return convection
 
 
-@kernel("f8(i8[:, ::1], f8[:, ::1], c16[::1], f4[::1], f4[::1], f4[:, :, ::1])")
+@compiled("f8(i8[:, ::1], f8[:, ::1], c16[::1], f4[::1], f4[::1], f4[:, :, ::1])")
 def _open_walls(band: Array, rules: Array, walls: Array, rate_x: Array, rate_y: Array, given: Array) -> float:
     """Let δω into the solid behind walls that move. Returns the Courant number there."""
     courant = 0.0
@@ -167,7 +167,7 @@ def _open_walls(band: Array, rules: Array, walls: Array, rate_x: Array, rate_y: 
     return courant
 
 
-@kernel("void(REAL[:, :, ::1], f4[:, :], f4[:, :, ::1], f4[::1], f4[::1])")
+@compiled("void(REAL[:, :, ::1], f4[:, :], f4[:, :, ::1], f4[::1], f4[::1])")
 def _add_transport(out: Array, spin: Array, given: Array, size_x: Array, size_y: Array) -> None:
     """Add τ u* × δω."""
     for j in range(out.shape[1]):
@@ -183,7 +183,7 @@ def _add_transport(out: Array, spin: Array, given: Array, size_x: Array, size_y:
             second[i] -= size_x[i] * across[i] * own[i]
 
 
-@kernel(
+@compiled(
     "c16[:, ::1](REAL[:, :, ::1], f4[:, :], f4[:, :, ::1], f4[::1], f4[::1], f8, i8[:, ::1], "
     "f8[::1], f8[:, ::1], "
     "c16[:, ::1], c16[::1], f8)"

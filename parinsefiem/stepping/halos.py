@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import bare
 from ..geometry.slabs import Slabs
+from ..jit import bare
 from ..parallel.exchange import Halo
 from ..simd import LANES, padded
 

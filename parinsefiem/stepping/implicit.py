@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..jit import compiled
 from ..parallel.part import Part
 from ..parallel.state import State
 from ..stokes import ModifiedStokes, Solution, Stress
@@ -53,7 +53,7 @@ def _weights(
     return Weights(np.array(history), ahead, lower, np.append(kept, np.ones(KEPT - len(kept))))
 
 
-@kernel(f"f8[::1](REAL[:, :, ::1], {THREE}, REAL[::1], b1[:, ::1], i8)", reorder=True)
+@compiled(f"f8[::1](REAL[:, :, ::1], {THREE}, REAL[::1], b1[:, ::1], i8)", reorder=True)
 def _misses(new: Array, fields: tuple, ahead: Array, fluid: Array, first: int) -> Array:
     """The sums over the fluid of the second and the fourth power of the miss, the change and the velocity."""
     sums, (f0, f1, f2), (a0, a1, a2) = np.zeros(6), fields, ahead

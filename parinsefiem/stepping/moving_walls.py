@@ -15,9 +15,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
-from ..compiled import inline, kernel
 from ..geometry.cell import Nearby
 from ..geometry.panels import ORDER
+from ..jit import compiled, inline
 from ..stokes import ModifiedStokes
 
 # The band's depth in cells: the least and the most, and as it grows with the cells that cross the wall in a
@@ -48,7 +48,7 @@ def fading(cells: float, depth: float) -> float:
     return (rest * rest * rest) ** 2
 
 
-@kernel("f8[:, ::1](c16[::1], c16[::1], f8, f8, f8)")
+@compiled("f8[:, ::1](c16[::1], c16[::1], f8, f8, f8)")
 def rules_for(velocity: Array, normals: Array, inertia: float, rate: float, depth: float) -> Array:
     """By node: the share of the second-order extrapolation on the wall, and that of the last convection; the
     share of a surprise that its rate takes up; the band's depth; and the cells within which the layer's own

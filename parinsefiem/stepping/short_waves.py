@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from ..compiled import kernel
 from ..geometry.slabs import Slabs
+from ..jit import compiled
 from ..simd import LANES, broadcast, load, put
 from .halos import MARGIN, HaloFields, wrap
 
@@ -22,7 +22,7 @@ _SHARES = 1 - special.betainc(5, 3, np.sin(np.pi * np.arange(17) / 32) ** 2)
 TAPS = np.fft.irfft(_SHARES)[: REACH + 1].astype(np.float32)
 
 
-@kernel("void(REAL[:, :, ::1], REAL[:, :, ::1], f4[:, :, ::1], f4[::1])")
+@compiled("void(REAL[:, :, ::1], REAL[:, :, ::1], f4[:, :, ::1], f4[::1])")
 def _along_x(right_side: Array, last: Array, out: Array, taps: Array) -> None:
     nx, change = right_side.shape[2], np.zeros(out.shape[2], np.float32)
     for j in range(len(out)):
@@ -40,7 +40,7 @@ def _along_x(right_side: Array, last: Array, out: Array, taps: Array) -> None:
                 put(own, i, total)
 
 
-@kernel("void(REAL[:, :, ::1], REAL[:, :, ::1], f4[:, :, ::1], f4[::1])")
+@compiled("void(REAL[:, :, ::1], REAL[:, :, ::1], f4[:, :, ::1], f4[::1])")
 def _along_y(right_side: Array, last: Array, given: Array, taps: Array) -> None:
     nx, flat, row = right_side.shape[2], given.ravel(), 2 * given.shape[2]
     change = np.empty(given.shape[2], np.float32)

@@ -12,9 +12,9 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import bare, kernel
 from ..geometry.graded import GradedGrid
 from ..geometry.slabs import Slabs
+from ..jit import bare, compiled
 from ..simd import LANES, broadcast, load, padded, put, zeros
 from .halos import MARGIN, HaloFields, aligned_zeros, wrap
 
@@ -36,7 +36,7 @@ def _slope(values: Array, at: int, stride: int, a: object, b: object, c: object)
     )
 
 
-@kernel("void(f4[:, :, ::1], i8, f4[::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4)")
+@compiled("void(f4[:, :, ::1], i8, f4[::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4)")
 def _begin(
     given: Array, nx: int, per_x: Array, per_y: Array, terms: Array, iterates: Array, first: float
 ) -> None:
@@ -68,7 +68,7 @@ def _begin(
         wrap(x, own + width, nx, REACH)
 
 
-@kernel("void(f4[:, :, ::1], i8, f4[::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], i8)")
+@compiled("void(f4[:, :, ::1], i8, f4[::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], i8)")
 def _sweep(
     given: Array,
     nx: int,

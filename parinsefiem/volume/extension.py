@@ -11,11 +11,11 @@ import numpy as np
 import shapely
 
 from ..arrays import MIXED_TOLERANCE, Array, Precision, as_pairs, distinct
-from ..compiled import bare, kernel
 from ..geometry.cell import Nearby
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER
 from ..geometry.slabs import Slabs
+from ..jit import bare, compiled
 from ..simd import AHEAD, LANES, broadcast, load, prefetch, put, total, zeros
 from .fits import Planner
 from .partitions import Layout, Partitions
@@ -70,7 +70,7 @@ def _respond(matrices: Array, start: int, rows: int, length: int, amounts: Array
             put(v, i, load(v, i, u) + a * av + b * bv)
 
 
-@kernel("void(i8[:, ::1], u4[::1], STORED[::1], REAL[::1], REAL[:, ::1], f8[:, ::1], REAL[:, ::1])")
+@compiled("void(i8[:, ::1], u4[::1], STORED[::1], REAL[::1], REAL[:, ::1], f8[:, ::1], REAL[:, ::1])")
 def _extrapolate(
     table: Array,
     indices: Array,
@@ -116,7 +116,7 @@ def _extrapolate(
         indices, weights, start = indices[n + m + k :], weights[m:], start + (terms + k) * (reads + writes)
 
 
-@kernel("void(REAL[:, ::1], i8[::1], REAL[::1], f8, f8)")
+@compiled("void(REAL[:, ::1], i8[::1], REAL[::1], f8, f8)")
 def _fill(field: Array, where: Array, share: Array, u: float, v: float) -> None:
     for i in range(len(where)):
         field[0, where[i]], field[1, where[i]] = share[i] * u, share[i] * v

@@ -7,9 +7,9 @@ from scipy import special
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array, Precision
-from ..compiled import inline, kernel
 from ..geometry.cell import Nearby
 from ..geometry.slabs import Slabs, Window
+from ..jit import compiled, inline
 from ..simd import padded
 from .partitions import Layout, Partitions
 
@@ -43,7 +43,7 @@ def bump(squares: Array, width: float, steepness: float) -> Array:
     return values / values.sum()
 
 
-@kernel("f8[:, ::1](b1[:, ::1], b1[:, ::1], f8[:, ::1])")
+@compiled("f8[:, ::1](b1[:, ::1], b1[:, ::1], f8[:, ::1])")
 def _window(fluid: Array, wanted: Array, smoother: Array) -> Array:
     """The fluid, widened by the smoother's support and then smoothed, at the wanted points of a patch.
 
@@ -68,7 +68,7 @@ def _window(fluid: Array, wanted: Array, smoother: Array) -> Array:
     return out
 
 
-@kernel("i8[::1](c16[::1], c16, i8[::1], i8)")
+@compiled("i8[::1](c16[::1], c16, i8[::1], i8)")
 def _spread(near: Array, center: complex, found: Array, count: int) -> Array:
     """Which of the nodes found to take, from the one nearest a centre, each as far as can be from
     those before it.
@@ -83,7 +83,7 @@ def _spread(near: Array, center: complex, found: Array, count: int) -> Array:
     return chosen
 
 
-@kernel("f8[:, ::1](c16[::1], i8)")
+@compiled("f8[:, ::1](c16[::1], i8)")
 def _basis(z: Array, degree: int) -> Array:
     """Products of Chebyshev polynomials on the upper half of the unit disc, a row each, by rising degree."""
     x, y = np.ones((degree + 2, len(z))), np.ones((degree + 2, len(z)))
@@ -107,7 +107,7 @@ def _wu(r: float) -> float:
     return max(1 - r, 0.0) ** 6 * ((((((5 * r + 30) * r + 72) * r + 82) * r) + 36) * r + 6)
 
 
-@kernel("f8[::1](c16[::1], c16, f8, c16[::1], f8[::1])")
+@compiled("f8[::1](c16[::1], c16, f8, c16[::1], f8[::1])")
 def _blend(points: Array, center: complex, radius: float, centers: Array, radii: Array) -> Array:
     """One partition's share at some points, among all that reach them."""
     out = np.empty(len(points))
@@ -121,7 +121,7 @@ def _blend(points: Array, center: complex, radius: float, centers: Array, radii:
     return out
 
 
-@kernel("f8[::1](f8[:, ::1], i8)")
+@compiled("f8[::1](f8[:, ::1], i8)")
 def _gains(evaluation: Array, degree: int) -> Array:
     """For each degree, the largest norm at a point of the polynomials up to it."""
     squares, gains = np.zeros(evaluation.shape[1]), np.empty(degree + 1)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, Precision, dot
-from ..compiled import kernel
 from ..geometry.graded import GradedGrid
 from ..geometry.slabs import Slabs
+from ..jit import compiled
 from .modes import FRINGE, NO_FRINGE, ROW_FRINGE, Damping, modes_of
 from .trace import LocalTrace
 from .transposes import ByMessages, choose_transposes
@@ -21,7 +21,7 @@ from .transposes import ByMessages, choose_transposes
 SOURCE_WIDTH = 4  # cells
 
 
-@kernel(
+@compiled(
     "COMPLEX[:, :, :, ::1](COMPLEX[:, :, :, ::1], REAL[::1], REAL[::1], REAL[:, :, ::1], COMPLEX[:, :, ::1])"
 )
 def _stokeslet(forcing: Array, kx: Array, ky: Array, factors: Array, pressure: Array) -> Array:
@@ -53,7 +53,7 @@ def _stokeslet(forcing: Array, kx: Array, ky: Array, factors: Array, pressure: A
     return flow
 
 
-@kernel("void(REAL[:, ::1], REAL[:, :, ::1], b1)")
+@compiled("void(REAL[:, ::1], REAL[:, :, ::1], b1)")
 def _fold(whole: Array, halves: Array, back: bool) -> None:
     """Between rows, and their even and odd parts about the middle one."""
     middle = len(whole) // 2
@@ -71,7 +71,7 @@ def _fold(whole: Array, halves: Array, back: bool) -> None:
                 odd[i] = above[i] - below[i]
 
 
-@kernel("void(f8[:, :, ::1], f8[::1], REAL[:, :, ::1], b1)")
+@compiled("void(f8[:, :, ::1], f8[::1], REAL[:, :, ::1], b1)")
 def _shift(fields: Array, stream: Array, relative: Array, back: bool) -> None:
     """Between fields, and what they differ from a stream by."""
     for k in range(len(fields)):

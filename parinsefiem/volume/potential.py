@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..arrays import Array, Precision
-from ..compiled import kernel
 from ..geometry.slabs import Slabs
+from ..jit import compiled
 from .fourier import Fourier
 from .modes import Damping
 
 
-@kernel("COMPLEX[:, :, ::1](COMPLEX[:, :, ::1], REAL[:, ::1], REAL[:, ::1], REAL, COMPLEX[:, ::1])")
+@compiled("COMPLEX[:, :, ::1](COMPLEX[:, :, ::1], REAL[:, ::1], REAL[:, ::1], REAL, COMPLEX[:, ::1])")
 def _stokeslet(forcing: Array, across: Array, along: Array, alpha2: float, pressure: Array) -> Array:
     """Spectra of u, v and ω, and of p, on some columns.
 

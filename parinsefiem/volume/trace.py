@@ -4,14 +4,14 @@ import finufft
 import numpy as np
 
 from ..arrays import Array, Precision, distinct, lagrange
-from ..compiled import kernel
 from ..geometry.slabs import Slabs
+from ..jit import compiled
 from ..parallel.exchange import add, take
 from ..parallel.routes import traded
 from .fourier import Fourier
 
 
-@kernel("void(REAL[:, ::1], i8[::1], u4[::1], REAL[:, ::1], REAL[::1], f8[:, ::1])", reorder=True)
+@compiled("void(REAL[:, ::1], i8[::1], u4[::1], REAL[:, ::1], REAL[::1], f8[:, ::1])", reorder=True)
 def _interpolate(
     values: Array, ends: Array, starts: Array, along_x: Array, along_y: Array, out: Array
 ) -> None:

@@ -7,7 +7,7 @@ returns, hand it to `to_columns` or `to_rows`, and be done with the result befor
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..jit import compiled
 from ..parallel.routes import Relay, Route, group_size
 from ..parallel.shared import shared_bytes
 from ..parallel.world import MESSAGE_BYTES, World
@@ -16,7 +16,7 @@ MOST_FIELDS = 3
 MOST_SHARING = 8  # ranks; with more, each has only a sliver of every page
 
 
-@kernel("void(COMPLEX[:, :, ::1], i8[::1], COMPLEX[:, ::1], b1)")
+@compiled("void(COMPLEX[:, :, ::1], i8[::1], COMPLEX[:, ::1], b1)")
 def _regroup(rows: Array, bounds: Array, blocks: Array, pack: bool) -> None:
     """Copy between whole lines of modes and, one after another, a block of each rank's part of them."""
     lines, modes = np.uint64(rows.shape[0] * rows.shape[1]), np.uint64(rows.shape[2])

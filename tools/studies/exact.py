@@ -9,13 +9,15 @@ from mpi4py import MPI
 from scipy import special
 
 from parinsefiem import Brinkman, Simulation
-from parinsefiem.boundary import kernels
 from parinsefiem.boundary.equation import BoundaryEquation
 from parinsefiem.boundary.layer import PointLayer
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.domain import Domain
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import discretize
+from parinsefiem.kernels.flow_quantities import STRAIN_X, STRAIN_Y, VORTICITY
+from parinsefiem.kernels.modified_stokes import formulas
+from parinsefiem.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.parallel.world import World
 
 STARFISH = {"shape": "starfish", "radius": 1, "amplitude": 0.3}
@@ -38,18 +40,22 @@ def stokeslet_errors(alpha: float, panels: int) -> tuple[float, float]:
     targets = np.append(targets, (boundary.points + 1e-10 * boundary.normals)[::37])
 
     def exact(points: np.ndarray) -> np.ndarray:
-        return sum(kernels.stokeslet(alpha, points - source, force) for source, force in zip(sources, forces))
+        return sum(
+            formulas.stokeslet(alpha, points - source, force) for source, force in zip(sources, forces)
+        )
 
     equation = BoundaryEquation(
-        LocalPanels(world, boundary), alpha, 1e-13, "hbs", "replicated", np.inf, print
+        LocalPanels(world, boundary), ModifiedStokesKernel(alpha), 1e-13, "hbs", "replicated", np.inf, print
     )
     u, v = exact(boundary.points)[:2]
     wanted = exact(targets)
     error = (
-        PointLayer(equation.local, alpha, 1e-14, targets, tuple(range(6)))(equation.solve(u + 1j * v))
+        PointLayer(equation.local, ModifiedStokesKernel(alpha), 1e-14, targets, tuple(range(6)))(
+            equation.solve(u + 1j * v)
+        )
         - wanted
     )
-    gradient = [kernels.VORTICITY, kernels.STRAIN_X, kernels.STRAIN_Y]
+    gradient = [VORTICITY, STRAIN_X, STRAIN_Y]
     return tuple(float(np.abs(error[q]).max() / np.abs(wanted[q]).max()) for q in (slice(2), gradient))
 
 

@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev, polynomial
 from scipy import special
 
 from ..arrays import Array
-from ..compiled import inline, kernel
+from ..jit import compiled, inline
 
 FAR = 45  # beyond it they are below rounding
 
@@ -62,7 +62,7 @@ def bessel(x2: float) -> tuple[float, float, float]:
     return k0, k1, q2
 
 
-@kernel("f8[:, ::1](f8, i8)")
+@compiled("f8[:, ::1](f8, i8)")
 def scaled_bessel_k(x: float, count: int) -> Array:
     """Rows Kₙ(x) and Qₙ, each divided by the leading term of Kₙ, for 0 < n < count; K₀ in column 0."""
     values = np.zeros((2, count))

@@ -13,12 +13,10 @@ where s = ∂u/∂x + i(∂u/∂y + ∂v/∂x)/2. Vorticity and strain make up t
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import bare
-from .bessel import bessel, scaled_bessel_k
-
-U, V, VORTICITY, PRESSURE, STRAIN_X, STRAIN_Y = range(6)
-QUANTITIES = 6
+from ...arrays import Array
+from ...jit import bare
+from ..bessel import bessel, scaled_bessel_k
+from ..flow_quantities import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
 
 
 @bare

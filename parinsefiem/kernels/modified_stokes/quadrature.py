@@ -7,70 +7,32 @@ in the panel's parameter, from γ(t) − x = (t − t₀)·g(t), with g found by
 may sit on a node. A target on the boundary gets the limit from the fluid's side.
 """
 
-import functools
-
 import numpy as np
-from numpy.polynomial import legendre
 
-from ..arrays import Array
-from ..compiled import inline, kernel
-from ..geometry.panels import INTEGRATE, NODES, ORDER, TO_LEGENDRE, WEIGHTS, Boundary
-from ..geometry.preimage import bernstein_radius, legendre_sum, newton
-from .bessel import LOG, SMOOTH, TERMS
-from .kernels import QUANTITIES, assemble, double_layer
+from ...arrays import Array
+from ...geometry.panels import NODES, ORDER, TO_LEGENDRE, Boundary
+from ...geometry.preimage import bernstein_radius, legendre_sum, newton
+from ...jit import compiled, inline
+from ..bessel import LOG, SMOOTH, TERMS
+from ..flow_quantities import QUANTITIES
+from ..product_rule import (
+    AT_FINE,
+    FINE,
+    FINE_NODES,
+    FINE_WEIGHTS,
+    INTEGRATED,
+    PLAIN_RADIUS,
+    SPLIT_RADIUS,
+    divided_difference,
+    piece_nodes,
+    piece_polynomials,
+    product_weights,
+    series_at_nodes,
+    series_derivative,
+)
+from .formulas import assemble, double_layer
 
-PLAIN_RADIUS = 3.5  # beyond it, 16 points are exact to rounding
-SPLIT_RADIUS = PLAIN_RADIUS**0.5
 SPLIT_REACH = 2.25  # the largest α · half-length of a split piece
-ON_WALL = 1e-3  # a preimage this little behind a piece is on it: coarse panels only approximate the curve
-
-FINE = 2 * ORDER
-_FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(FINE)
-_AT_FINE = legendre.legvander(_FINE_NODES, FINE - 1).T.copy()  # a row for each polynomial
-_FROM_MOMENTS = (np.arange(FINE)[:, None] + 0.5) * _AT_FINE * _FINE_WEIGHTS
-_INTEGRATED = INTEGRATE.T.copy()  # from slopes at 16 nodes to the series of a piece, zero at its start
-_UP = (2 * np.arange(FINE + 1) + 1) / (np.arange(FINE + 1) + 1)
-_BACK = np.arange(FINE + 1) / (np.arange(FINE + 1) + 1)
-
-# The loops over a piece's nodes are innermost wherever they can be, so that they vectorise.
-
-
-@inline
-def _polynomials(middle: float, half: float, nodes: Array) -> Array:
-    """The Legendre polynomials of a panel at the nodes of one of its pieces, (17, nodes)."""
-    table = np.empty((ORDER + 1, len(nodes)))
-    for j in range(len(nodes)):
-        table[0, j], table[1, j] = 1, middle + half * nodes[j]
-    for k in range(1, ORDER):
-        for j in range(len(nodes)):
-            table[k + 1, j] = _UP[k] * table[1, j] * table[k, j] - _BACK[k] * table[k - 1, j]
-    return table
-
-
-@inline
-def _summed(series: Array, table: Array) -> Array:
-    """Σ series[k] · table[k], for a complex series and a real table."""
-    x, y = np.zeros(table.shape[1]), np.zeros(table.shape[1])
-    for k in range(len(series)):
-        a, b = series[k].real, series[k].imag
-        for j in range(len(x)):
-            x[j] += a * table[k, j]
-            y[j] += b * table[k, j]
-    out = np.empty(len(x), np.complex128)
-    for j in range(len(x)):
-        out[j] = complex(x[j], y[j])
-    return out
-
-
-@inline
-def _derivative(series: Array) -> Array:
-    """Of a Legendre series."""
-    slope = np.empty(ORDER, np.complex128)
-    this = other = 0j
-    for k in range(ORDER - 1, -1, -1):
-        this, other = other + series[k + 1], this
-        slope[k] = (2 * k + 1) * this
-    return slope
 
 
 @inline
@@ -81,42 +43,6 @@ def _add_moments(table: Array, values: Array, moments: Array) -> None:
     product = np.dot(table[:ORDER], values.reshape(len(values), 2 * QUANTITIES)).ravel()
     for i in range(len(product)):
         moments[i] += product[i]
-
-
-@inline
-def _product_weights(t0: complex) -> tuple[Array, ...]:
-    """Weights on the fine nodes for log|t − t₀| and (t − t₀)^(−m), m = 1, 2, 3."""
-    moments = np.zeros((4, FINE + 1), np.complex128)
-    moments[0, 0] = 2
-    if abs(t0.real) < 1 and t0.imag > -ON_WALL:
-        moments[1, 0] = np.log((1 - t0) / (1 + t0)) + 1j * np.pi
-    else:
-        moments[1, 0] = np.log((t0 - 1) / (t0 + 1))
-    right, left = 1 / (1 - t0), 1 / (1 + t0)
-    moments[2, 0], moments[3, 0] = -right - left, (left * left - right * right) / 2
-    for k in range(FINE):
-        for m in range(1, 4):
-            moments[m, k + 1] = _UP[k] * (t0 * moments[m, k] + moments[m - 1, k])
-            if k:
-                moments[m, k + 1] -= _BACK[k] * moments[m, k - 1]
-    moments[0, 0] = ((1 - t0) * moments[1, 0]).real + 2 * np.log(abs(1 + t0)) - 2
-    for k in range(1, FINE):
-        moments[0, k] = (moments[1, k - 1] - moments[1, k + 1]).real / (2 * k + 1)
-    return (
-        _summed(moments[0, :FINE], _FROM_MOMENTS), _summed(moments[1, :FINE], _FROM_MOMENTS),
-        _summed(moments[2, :FINE], _FROM_MOMENTS), _summed(moments[3, :FINE], _FROM_MOMENTS),
-    )  # fmt: skip
-
-
-@inline
-def _divided(series: Array, t0: complex) -> Array:
-    """(γ(t) − γ(t₀)) / (t − t₀) at the fine nodes, without cancellation, by Clenshaw's sums at t₀."""
-    quotient = np.empty(ORDER, np.complex128)
-    this = after = 0j
-    for k in range(ORDER, 0, -1):
-        this, after = series[k] + _UP[k] * t0 * this - _BACK[k + 1] * after, this
-        quotient[k - 1] = _UP[k - 1] * this
-    return _summed(quotient, _AT_FINE)
 
 
 @inline
@@ -131,25 +57,25 @@ def _remainders(y: Array, logarithm: Array) -> Array:
         for n in range(5):
             smooth, singular = SMOOTH[n, k], LOG[n, k]
             for j in range(FINE):
-                total[n, j] = total[n, j] * y[j] + smooth * _FINE_WEIGHTS[j] + singular * logarithm[j]
+                total[n, j] = total[n, j] * y[j] + smooth * FINE_WEIGHTS[j] + singular * logarithm[j]
     return total
 
 
 @inline
 def _split_values(alpha: float, series: Array, t0: complex) -> Array:
     """Kernel times weight at the fine nodes of the piece with this Legendre series; (32, 6, 2)."""
-    weights, quotients = _product_weights(t0), _divided(series, t0)
-    slopes, values = _summed(_derivative(series), _AT_FINE), np.empty((FINE, QUANTITIES, 2))
+    weights, quotients = product_weights(t0), divided_difference(series, t0)
+    slopes, values = series_at_nodes(series_derivative(series), AT_FINE), np.empty((FINE, QUANTITIES, 2))
     c, y, logarithms, shifted = alpha / 2, np.empty(FINE), np.empty(FINE), np.empty(FINE)
     for j in range(FINE):
         squared = quotients[j].real ** 2 + quotients[j].imag ** 2
-        y[j] = c * c * squared * ((t0.real - _FINE_NODES[j]) ** 2 + t0.imag**2)
-        logarithms[j] = weights[0][j].real + _FINE_WEIGHTS[j] * np.log(squared) / 2
-        shifted[j] = logarithms[j] + _FINE_WEIGHTS[j] * (np.log(c) + np.euler_gamma)
+        y[j] = c * c * squared * ((t0.real - FINE_NODES[j]) ** 2 + t0.imag**2)
+        logarithms[j] = weights[0][j].real + FINE_WEIGHTS[j] * np.log(squared) / 2
+        shifted[j] = logarithms[j] + FINE_WEIGHTS[j] * (np.log(c) + np.euler_gamma)
     rest = _remainders(y, shifted)
     for j in range(FINE):
         g = quotients[j]
-        z, inverse = (t0 - _FINE_NODES[j]) * g, g * (1 / (g.real**2 + g.imag**2))
+        z, inverse = (t0 - FINE_NODES[j]) * g, g * (1 / (g.real**2 + g.imag**2))
         w1, w2, w3 = weights[1][j].conjugate(), weights[2][j].conjugate(), weights[3][j].conjugate()
         pole, double_pole = -w1 * inverse, w2 * inverse * inverse
         z_double_pole = -g * inverse * inverse * (w1 - 2j * t0.imag * w2)
@@ -173,37 +99,25 @@ def _split_values(alpha: float, series: Array, t0: complex) -> Array:
 
 
 @inline
-def _piece(series: Array, a: float, b: float, fine: bool) -> tuple[Array, Array, Array]:
-    """At the nodes of the part [a, b] of a panel: its polynomials, the points, and the normals times the
-    weights.
-    """
-    nodes, weights = (_FINE_NODES, _FINE_WEIGHTS) if fine else (NODES, WEIGHTS)
-    table = _polynomials((a + b) / 2, (b - a) / 2, nodes)
-    normals = _summed(_derivative(series), table)
-    for j in range(len(nodes)):
-        normals[j] *= 0.5j * (b - a) * weights[j]
-    return table, _summed(series, table), normals
-
-
-@inline
 def _add_piece(
     alpha: float, series: Array, x: complex, t0: complex, a: float, b: float, whole: tuple, sums: Array
 ) -> None:
     """Add the moments of the part [a, b] of a panel. The target x is relative to the panel's start.
 
-    `whole` is the fine `_piece` of all the panel, which is the usual one.
+    `whole` is the fine `piece_nodes` of all the panel, which is the usual one.
     """
     middle, half = (a + b) / 2, (b - a) / 2
     radius = bernstein_radius((t0 - middle) / half)
     if radius < SPLIT_RADIUS:
         if half < 1:
-            series = _summed(
-                half * _summed(_derivative(series), _polynomials(middle, half, NODES)), _INTEGRATED
+            series = series_at_nodes(
+                half * series_at_nodes(series_derivative(series), piece_polynomials(middle, half, NODES)),
+                INTEGRATED,
             )
-        table = whole[0] if half == 1 else _polynomials(middle, half, _FINE_NODES)
+        table = whole[0] if half == 1 else piece_polynomials(middle, half, FINE_NODES)
         values = _split_values(alpha, series, (t0 - middle) / half)
     else:
-        table, points, normals = whole if half == 1 else _piece(series, a, b, radius <= PLAIN_RADIUS)
+        table, points, normals = whole if half == 1 else piece_nodes(series, a, b, radius <= PLAIN_RADIUS)
         values = np.empty((len(points), QUANTITIES, 2))
         for j in range(len(points)):
             double_layer(alpha, x - points[j], normals[j], values[j])
@@ -222,20 +136,22 @@ def _add_joint(alpha: float, pair: Array, widths: Array, x: complex, side: int, 
         which = 0 if NODES[j] < 0 else 1
         t = 1 - 2 * which + widths[which] * NODES[j]
         slopes[j] = widths[which] * legendre_sum(pair[which], t)[1]
-    series = _summed(slopes, _INTEGRATED)
+    series = series_at_nodes(slopes, INTEGRATED)
     edge, slope = legendre_sum(series, 0.0)
     split = _split_values(alpha, series, newton(series, x + edge, x / slope))
     first, last = ORDER * side, ORDER * (side + 1)
-    _add_moments(_polynomials(1.0 - 2 * side, widths[side], _FINE_NODES[first:last]), split[first:last], sums)
+    _add_moments(
+        piece_polynomials(1.0 - 2 * side, widths[side], FINE_NODES[first:last]), split[first:last], sums
+    )
 
 
-@kernel("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[:, ::1], c16[::1], f8[::1], b1)")
+@compiled("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[:, ::1], c16[::1], f8[::1], b1)")
 def _moments(
     alpha: float, targets: Array, roots: Array, series: Array, starts: Array, halves: Array, join: bool
 ) -> Array:
     """The kernel's Legendre moments. `series`, `starts`, `halves` are a panel's and its neighbours'."""
     out = np.zeros((len(targets), ORDER, 2 * QUANTITIES))
-    widths, reach, whole = np.empty((2, 2)), np.empty(2), _piece(series[1], -1.0, 1.0, True)
+    widths, reach, whole = np.empty((2, 2)), np.empty(2), piece_nodes(series[1], -1.0, 1.0, True)
     for end in range(2):  # both panels at an edge work this out alike
         speed = abs(legendre_sum(series[end + 1], -1.0)[1]) / halves[end + 1]
         span = min(halves[end] / 2, halves[end + 1] / 2, SPLIT_REACH / (alpha * speed))
@@ -276,10 +192,30 @@ def special_weights(
     return TO_LEGENDRE.T @ _moments(alpha, targets, roots, series, starts, halves, join)
 
 
-@functools.cache
-def near_radius(tolerance: float) -> float:
-    """The Bernstein radius within which 16 plain points miss the tolerance.
-
-    It always reaches past t = ±1.25, so that both panels at an edge take their share of a joined piece.
-    """
-    return float(np.clip((1e-4 * tolerance) ** (-1 / 32), 2.15, PLAIN_RADIUS))
+@compiled("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[::1], b1[:, ::1], b1[::1], f8[:, :, ::1], i8[::1])")
+def completing_weights(
+    alpha: float,
+    targets: Array,
+    sources: Array,
+    normals: Array,
+    skipped: Array,
+    close: Array,
+    special: Array,
+    quantities: Array,
+) -> Array:
+    """The right weights, less the plain ones of the nodes not skipped. `special` has the close targets'."""
+    out = np.zeros((len(targets), len(quantities), 2 * ORDER))
+    plain, row = np.empty((QUANTITIES, 2)), 0
+    for i in range(len(targets)):
+        for j in range(ORDER):
+            sign = int(skipped[i, j]) - int(close[i]) if targets[i] != sources[j] else 0
+            if sign:
+                double_layer(alpha, targets[i] - sources[j], sign * normals[j], plain)
+            for k in range(len(quantities)):
+                for part in range(2):
+                    if sign:
+                        out[i, k, 2 * j + part] = plain[quantities[k], part]
+                    if close[i]:
+                        out[i, k, 2 * j + part] += special[row, j, 2 * quantities[k] + part]
+        row += close[i]
+    return out

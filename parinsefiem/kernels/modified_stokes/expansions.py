@@ -1,6 +1,6 @@
 """Expansions of the stream function, and their translations, stable for every α.
 
-After Askham (2018), with 𝒦ₙ and 𝒬ₙ as in `kernels`, ℐₙ = Iₙ(αr)·exp(inθ), its leading term
+After Askham (2018), with 𝒦ₙ and 𝒬ₙ as in `formulas`, ℐₙ = Iₙ(αr)·exp(inθ), its leading term
 Rₙ = (αz/2)ⁿ/n!, and 𝒫ₙ = ℐₙ − Rₙ:
 
     multipole   ψ = Σ hₙ·𝒬ₙ + dₙ·𝒦ₙ + conjugate          local   ψ = Σ bₙ·Rₙ + aₙ·𝒫ₙ + conjugate
@@ -19,10 +19,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammaln
 
-from ..arrays import Array
-from ..compiled import kernel
-from .bessel import scaled_bessel_k
-from .kernels import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
+from ...arrays import Array
+from ...jit import compiled
+from ..bessel import scaled_bessel_k
+from ..flow_quantities import PRESSURE, STRAIN_X, STRAIN_Y, VORTICITY, U, V
 
 Pair = tuple[Array, Array]  # the factors on a coefficient and on its conjugate
 
@@ -33,12 +33,7 @@ def order_for(tolerance: float, distance: float = 2) -> int:
     return int(np.clip(np.ceil(-2.85 * np.log10(tolerance) / gain - 0.5), 6, 44))
 
 
-def yukawa_reach(alpha: float, tolerance: float) -> float:
-    """The distance beyond which that part is negligible."""
-    return float((2 - np.log(tolerance)) / alpha)
-
-
-@kernel("f8[:, ::1](f8[::1], i8)")
+@compiled("f8[:, ::1](f8[::1], i8)")
 def scaled_bessel_p(x: Array, count: int) -> Array:
     """Pₙ(x) / Rₙ(x) for n < count, (len(x), count). Its series has no cancellation."""
     total, term = np.zeros((len(x), count)), np.empty(count)
@@ -148,7 +143,7 @@ def from_moments(order: int, x: float | None, logarithm: float, powers: Array, *
     return np.block([[difference, yukawa], [yukawa, yukawa]])
 
 
-@kernel("c16[:, :, ::1](i8, f8, c16[::1], c16[::1], f8[:, ::1])")
+@compiled("c16[:, :, ::1](i8, f8, c16[::1], c16[::1], f8[:, ::1])")
 def _from_sources(order: int, c: float, offsets: Array, normals: Array, p: Array) -> Array:
     """`offsets` are in the box's size, c is α times half that, and p is `scaled_bessel_p`, or empty."""
     out, powers = (
@@ -194,7 +189,7 @@ def from_sources(
 def to_targets(
     order: int, alpha: float, size: float, offsets: Array, yukawa: bool, wanted: Sequence[int]
 ) -> Array:
-    """Some quantities of `kernels` from a local expansion, (quantities, targets, coefficients)."""
+    """Some quantities of `formulas` from a local expansion, (quantities, targets, coefficients)."""
     n = np.arange(order + 1)
     powers, c = _powers(offsets / size, order + 3), alpha * size / 2
     zero = np.zeros((len(offsets), order + 1), complex)

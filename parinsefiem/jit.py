@@ -110,7 +110,7 @@ def bare(function: Callable[..., Any]) -> Any:
     return numba.njit(**_HELPER, _nrt=False)(function)
 
 
-class Kernel:
+class CompiledFunction:
     """A function that is compiled, or loaded from the cache, for each precision that it is called with."""
 
     def __init__(self, function: Callable[..., Any], signature: str, reorder: bool) -> None:
@@ -136,7 +136,7 @@ class Kernel:
         for key in self._signatures:  # now, and not in the first step
             if (folder := self._folder(key)) and folder.exists():
                 self._build(key)
-        _KERNELS.append(self)
+        _FUNCTIONS.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
         key = tuple([arguments[k].dtype for k in self._marks])
@@ -164,7 +164,7 @@ class Kernel:
         return self._built[key]
 
 
-_KERNELS: list[Kernel] = []
+_FUNCTIONS: list[CompiledFunction] = []
 
 
 def _through(folder: Path, build: Callable[[], Any]) -> Any:
@@ -185,12 +185,12 @@ def _through(folder: Path, build: Callable[[], Any]) -> Any:
         return compiled
 
 
-def kernel(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
+def compiled(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], CompiledFunction]:
     """In the signature, REAL and COMPLEX stand for either precision, and STORED for that or a lower one."""
-    return lambda function: Kernel(function, signature, reorder)
+    return lambda function: CompiledFunction(function, signature, reorder)
 
 
 def compile_all() -> None:
     """Fill the cache with every kernel that has been imported."""
-    for own in _KERNELS:
+    for own in _FUNCTIONS:
         own.build_all()

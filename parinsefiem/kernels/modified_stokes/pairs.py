@@ -1,20 +1,15 @@
-"""The plain kernel's velocity between two sets of unknowns."""
+"""The kernel between two sets of nodes, with no special quadrature."""
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import kernel
-from .bessel import bessel
-
-NO_SHIFT = np.zeros(1, complex)
-
-
-def sites(points: Array, normals: Array, scales: Array | float) -> Array:
-    """A table of nodes, (nodes, 5). Unknowns 2k and 2k + 1 are the x and y parts at node k."""
-    return np.stack(np.broadcast_arrays(points.real, points.imag, normals.real, normals.imag, scales), 1)
+from ...arrays import Array
+from ...jit import compiled
+from ..bessel import bessel
+from ..flow_quantities import QUANTITIES
+from .formulas import double_layer
 
 
-@kernel("f8[:, ::1](f8, f8[:, ::1], i8[::1], f8[:, ::1], i8[::1], c16[::1], b1)")
+@compiled("f8[:, ::1](f8, f8[:, ::1], i8[::1], f8[:, ::1], i8[::1], c16[::1], b1)")
 def coupled(
     alpha: float, first: Array, rows: Array, second: Array, columns: Array, shifts: Array, back: bool
 ) -> Array:
@@ -64,4 +59,16 @@ def coupled(
         else:
             for j, place in enumerate(places):
                 out[i, j] = scale * (own[place] * normals[j, 0] + other[place] * normals[j, 1])
+    return out
+
+
+@compiled("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[::1], i8[::1])")
+def plain_weights(alpha: float, targets: Array, sources: Array, normals: Array, quantities: Array) -> Array:
+    """Return any of the quantities, (unknowns, quantities, targets)."""
+    out, values = np.empty((2 * len(sources), len(quantities), len(targets))), np.empty((QUANTITIES, 2))
+    for j in range(len(sources)):
+        for i in range(len(targets)):
+            double_layer(alpha, targets[i] - sources[j], normals[j], values)
+            for k in range(len(quantities)):
+                out[2 * j, k, i], out[2 * j + 1, k, i] = values[quantities[k], 0], values[quantities[k], 1]
     return out

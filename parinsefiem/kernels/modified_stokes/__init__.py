@@ -1,0 +1,1 @@
+"""The double layer of the modified Stokes equations."""
