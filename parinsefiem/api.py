@@ -20,7 +20,6 @@ from .case.case import agreed_settings
 from .case.fields import Scope
 from .driving.choice import driver_for
 from .driving.grid_sequence import GridSequence
-from .driving.readings import through_columns
 from .errors import CaseError, Error
 from .output.layouts import layouts_of
 from .output.results import Results, Snapshot
@@ -32,8 +31,9 @@ from .physics.flow import Flow
 from .physics.forcing import on_slab
 from .physics.integrals import ENERGIES, energies
 from .physics.problem import check_flux
-from .planning.plan import Plan, make_plan, plan_case
-from .stokes import ModifiedStokes, boundary_equation
+from .planning.choice import make_plan, plan_case
+from .planning.plan import Plan
+from .solver.modified_stokes import ModifiedStokes, modified_stokes_boundary
 from .verifying.verify import verify_run
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -142,12 +142,12 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        return self._flow.stepper.time
+        return self._flow.time
 
     @property
     def steps(self) -> int:
         """How many have been taken."""
-        return self._flow.stepper.steps
+        return self._flow.steps
 
     @property
     def finished(self) -> bool:
@@ -190,7 +190,7 @@ class Simulation:
 
     def means(self) -> dict[str, float]:
         """A periodic cell's `mean_u` and `mean_v`; and if it is held at them, `drive_x` and `drive_y`."""
-        return dict(zip(through_columns(self._plan.problem), self._stepped().through()))
+        return dict(zip(self._plan.problem.kind.columns, self._stepped().through))
 
     def permeability(self) -> Array:
         """Of steady Stokes flow through the bodies of a periodic cell, (2, 2)."""
@@ -275,8 +275,8 @@ class Brinkman:
         ):
             raise CaseError(f"{part.key}: Brinkman takes given velocities only; this needs a flow")
         self._walls, alpha = plan.problem.walls, world.decide(alpha)
-        space, equation = boundary_equation(world, plan.space, alpha, Console(world.rank == 0).say)
-        self._solver = ModifiedStokes(world, space, alpha, equation, strain=True)
+        boundary_solver = modified_stokes_boundary(world, plan.space, alpha, Console(world.rank == 0).say)
+        self._solver = ModifiedStokes(plan.space, alpha, boundary_solver, strain=True)
 
     def solve(self, force: Vector = (0, 0), velocity: Mapping[str, Vector] | None = None) -> BrinkmanSolution:
         """`velocity` replaces that of the boundaries it names. Functions and expressions see t = 0."""

@@ -129,6 +129,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    runtime.owns_process = True
     runtime.limit_threads()
     # argparse takes -5e-1 for a flag, but nothing with a space in it.
     arguments = [
@@ -211,7 +212,7 @@ def _check(world: "World", settings: "Settings", options: argparse.Namespace) ->
     from .batch import report
     from .batch.console import Console
     from .batch.start import find_start
-    from .planning.plan import make_plan
+    from .planning.choice import make_plan
 
     console = Console(world.rank == 0)
     plan = make_plan(world, settings)

@@ -1,20 +1,22 @@
 """The discretization in space: grid, panels and partitions, chosen from the spacing and the tolerance."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from .arrays import Array, Precision, storage_type
-from .geometry.domain import Domain
+from .arrays import Array, Precision
 from .geometry.graded import Grading
-from .geometry.grid import CellGrid, Grid
+from .geometry.grid import Grid
 from .geometry.panels import Boundary, discretize
 from .volume.partitions import Layout, Partitions, place
 
+if TYPE_CHECKING:
+    from .domains.kind import DomainKind
+
 SPECTRAL_BELOW = 1e-10  # the tolerance that local interpolation of the trace can no longer meet
-CORE_MARGIN = 1.5, 5  # uniform cells around bodies, for a momentum balance: so many windows, and so many more
 
 
 class SolverOptions(Protocol):
@@ -50,20 +52,19 @@ class Discretization:
     `counts` has the number of panels of each curve where that is fixed. The solver may refine the others.
     """
 
+    kind: "DomainKind"
     options: SolverOptions
     grid: Grid
     boundary: Boundary
     counts: Sequence[int | None]
     layout: Layout
     partitions: Partitions
-    dtype: Precision  # of the fields
-    transform_dtype: Precision  # of a graded grid's transforms, which see only what differs from the stream
-    trace_width: int  # zero for the spectral trace
+    double: bool = False  # rules out single precision at any tolerance
 
     @classmethod
     def of(
         cls,
-        domain: Domain,
+        kind: "DomainKind",
         spacing: float,
         options: SolverOptions,
         counts: Sequence[int | None] | None = None,
@@ -72,24 +73,56 @@ class Discretization:
         double: bool = False,
         grading: Grading | None = None,
     ) -> "Discretization":
-        """`rough` marks the panels that are too long for the data on them, and `cuts` are where they must
-        end. `double` rules out single precision at any tolerance. An unbounded fluid needs a `grading`.
+        """Lay the grid, the panels and the partitions.
+
+        `rough` marks the panels that are too long for the data on them, and `cuts` are where panels must end.
+        An unbounded fluid needs a `grading`.
         """
-        layout, tolerance = Layout.of_degree(options.extension_order), options.tolerance
-        spectral = options.trace == "spectral" or (
-            options.trace == "auto" and tolerance < SPECTRAL_BELOW and not grading
-        )
-        width, counts = 0 if spectral else 2 * max(layout.degree, 4), counts or [None] * len(domain.curves)
-        if grading:
-            margin = int(CORE_MARGIN[0] * layout.window + CORE_MARGIN[1])
-            grid: Grid = grading.grid(domain.box, spacing, margin, domain.cell)
-        elif domain.cell:
-            grid = CellGrid.filling(domain.cell, spacing)
-        else:
-            grid = Grid.around(domain.box, spacing, max(layout.margin, width // 2 + 1))
+        domain, tolerance = kind.domain, options.tolerance
+        layout = Layout.of_degree(options.extension_order)
+        counts = counts or [None] * len(domain.curves)
+        grid = kind.grid(spacing, layout, _trace_width(kind, options), grading)
         boundary = discretize(domain, longest_panel(spacing, tolerance), tolerance, counts, rough, cuts)
-        # A turned wake fills the largest cells, which single precision could not tell the smallest from.
-        lean = np.float64 if double or domain.cell.is_row else storage_type(tolerance)
-        # Beside the stream, single precision loses what a step does to the far cells, and the losses add up.
-        dtype = np.float64 if grading else lean
-        return cls(options, grid, boundary, counts, layout, place(domain, grid, layout), dtype, lean, width)
+        return cls(kind, options, grid, boundary, counts, layout, place(domain, grid, layout), double)
+
+    @classmethod
+    def stored(
+        cls,
+        kind: "DomainKind",
+        options: SolverOptions,
+        grid: Grid,
+        edges: list[Array],
+        partitions: Partitions | None,
+        double: bool,
+    ) -> "Discretization":
+        """Rebuild that of a checkpoint, from its panels' edges. Version 1 did not store its partitions."""
+        layout = Layout.of_degree(options.extension_order)
+        partitions = partitions or place(kind.domain, grid, layout)
+        return cls(
+            kind, options, grid, Boundary(kind.domain, edges), [], layout, partitions, double
+        ).with_fixed_panels()
+
+    def with_fixed_panels(self) -> "Discretization":
+        """Return one whose panels no solver will refine, so that values by node carry over to it."""
+        return replace(self, counts=np.diff(self.boundary.first).tolist())
+
+    @cached_property
+    def dtype(self) -> Precision:
+        """The precision of the fields."""
+        return self.kind.field_precision(self.options.tolerance, self.double)
+
+    @cached_property
+    def transform_dtype(self) -> Precision:
+        return self.kind.transform_precision(self.options.tolerance, self.double)
+
+    @property
+    def trace_width(self) -> int:
+        return _trace_width(self.kind, self.options)
+
+
+def _trace_width(kind: "DomainKind", options: SolverOptions) -> int:
+    """Return the grid points across the trace's stencil, or zero for the spectral trace."""
+    needs_spectral = options.tolerance < SPECTRAL_BELOW and kind.is_bounded
+    if options.trace == "spectral" or (options.trace == "auto" and needs_spectral):
+        return 0
+    return 2 * max(options.extension_order, 4)

@@ -11,7 +11,7 @@ import parinsefiem
 from parinsefiem.geometry.domain import Domain
 from parinsefiem.parallel.world import World
 from parinsefiem.planning import defaults
-from parinsefiem.planning.plan import plan_case
+from parinsefiem.planning.choice import plan_case
 
 SMALL = Path(__file__).with_name("small.toml")
 # Mirror-symmetric, with nothing given but the end. The stream doubles at t = 3.

@@ -96,7 +96,7 @@ def test_the_momentum_balance_gives_the_exact_force(viscosity, step, radius, ord
     flow = exact.ExactFlow(viscosity, boundaries, exact.walsh(viscosity).fields)
     settings = {"grid.spacing": 0.03, "time.end": 1, "time.step": step, "solver.extension_order": order}
     with Simulation(flow.case(), settings) as run:
-        assert list(run._flow.stabilisation.balance.bodies) == [1]
+        assert list(run._flow.balance.bodies) == [1]
         run.step(20)
         np.testing.assert_allclose(run.forces()["hole"][:2], flow.loads(run.time)[:2], rtol=2e-3)
 
@@ -106,7 +106,7 @@ def test_many_steps_at_once_give_the_forces_of_single_ones():
     for _ in range(8):
         singly.step()
     at_once.step(8)
-    assert singly._flow.stabilisation.balance.rings and singly.forces() == at_once.forces()
+    assert singly._flow.balance.rings and singly.forces() == at_once.forces()
     np.testing.assert_array_equal(singly.probes(), at_once.probes())
 
 

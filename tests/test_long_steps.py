@@ -11,9 +11,9 @@ from parinsefiem import Simulation
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.parallel.world import World
-from parinsefiem.stepping import transport
-from parinsefiem.stepping.halos import MARGIN
-from parinsefiem.stepping.short_waves import ShortWaves
+from parinsefiem.transport import sweeps
+from parinsefiem.transport.halos import MARGIN
+from parinsefiem.transport.short_waves import ShortWaves
 
 SPACING = 1 / 24
 
@@ -42,8 +42,8 @@ def test_the_sweeps_approach_a_direct_solve():
     source, own = dx @ defect[1].ravel() - dy @ defect[0].ravel(), fluid.ravel()
     wanted = linalg.spsolve(matrix[own][:, own], source[own])
 
-    solve = transport.VorticityTransport(Slabs.even(World(), Grid(0j, 1.0, nx, ny)), diffusion)
-    solve.given.own[:, :, MARGIN : MARGIN + nx] = np.stack([*defect, *travel, transport.FLUID * fluid], 1)
+    solve = sweeps.VorticityTransport(Slabs.even(World(), Grid(0j, 1.0, nx, ny)), diffusion)
+    solve.given.own[:, :, MARGIN : MARGIN + nx] = np.stack([*defect, *travel, sweeps.FLUID * fluid], 1)
     # Planned for a higher Courant number, there are more sweeps.
     for courant, allowed in ((2.5, 0.3), (40, 0.1)):
         found = solve(courant)[:, MARGIN : MARGIN + nx]

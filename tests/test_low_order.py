@@ -5,7 +5,7 @@ import pytest
 from studies import cells, streams
 
 from parinsefiem import Simulation
-from parinsefiem.physics import low_order, steady
+from parinsefiem.steady import low_order, newton_step
 
 SETTINGS = {"time.steady": True, "solver.tolerance": 1e-6, "solver.extension_order": 4}
 PATCHES = [
@@ -36,9 +36,9 @@ def solved(case, spacing):
 
 @pytest.mark.parametrize("name", CASES)
 def test_it_finds_the_same_flow(monkeypatch, name):
-    monkeypatch.setattr(steady, "SLOW", 600)
+    monkeypatch.setattr(newton_step, "SLOW", 600)
     plain, plain_solves = solved(*CASES[name])
-    monkeypatch.setattr(steady, "SLOW", 1)
+    monkeypatch.setattr(newton_step, "SLOW", 1)
     modelled, solves = solved(*CASES[name])
     np.testing.assert_allclose(modelled, plain, atol=1e-3 * np.abs(plain).max())
     assert solves < (0.5 if name == "room" else 2) * plain_solves  # only the room is slow without it
@@ -46,6 +46,6 @@ def test_it_finds_the_same_flow(monkeypatch, name):
 
 def test_a_model_that_fails_is_given_up(monkeypatch):
     wanted = solved(*CASES["cell"])[0]
-    monkeypatch.setattr(steady, "SLOW", 1)
+    monkeypatch.setattr(newton_step, "SLOW", 1)
     monkeypatch.setattr(low_order.LowOrderModel, "linearise", lambda *_: False)
     np.testing.assert_allclose(solved(*CASES["cell"])[0], wanted, atol=1e-3 * np.abs(wanted).max())

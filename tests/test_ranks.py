@@ -36,7 +36,7 @@ from parinsefiem.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.output import hdf5
 from parinsefiem.parallel.exchange import Exchange
 from parinsefiem.parallel.world import World
-from parinsefiem.physics import steady
+from parinsefiem.steady import newton_step
 from parinsefiem.volume import transposes
 from parinsefiem.volume.fourier import Fourier
 
@@ -346,7 +346,7 @@ def test_ranks_that_disagree_all_stop():
 
 @pytest.mark.parametrize("time", [{"steady": True}, {"end": 0.1, "step": 0.02}], ids=["steady", "marched"])
 def test_openings_and_slip_are_the_same(monkeypatch, time):
-    monkeypatch.setattr(steady, "SLOW", 1)  # so that the low-order model is used
+    monkeypatch.setattr(newton_step, "SLOW", 1)  # so that the low-order model is used
     case = DUCT | {"time": time}
 
     def found(comm):

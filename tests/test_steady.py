@@ -8,7 +8,6 @@ from studies import exact, problems
 import parinsefiem
 from parinsefiem import DivergedError, Results, Simulation
 from parinsefiem.batch.newton import NewtonLoop
-from parinsefiem.physics import steady
 
 QUICK = {"solver.accuracy": 1e-2}
 
@@ -76,7 +75,7 @@ def test_a_stopped_run_goes_on_and_another_starts_from_it(tmp_path, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(NewtonLoop, "_halt", lambda loop: False)
         patch.setattr(
-            NewtonLoop, "_own_reason", lambda loop, reserve: "us" if loop._flow.stepper.steps == 3 else None
+            NewtonLoop, "_own_reason", lambda loop, reserve: "us" if loop._flow.steps == 3 else None
         )
         stopped = run("cavity", tmp_path / "pieces", settings).summary()
     assert (stopped["status"], stopped["steady"]) == ("stopped", False)
@@ -97,7 +96,7 @@ def test_the_wall_time_cuts_a_newton_step_short(tmp_path):
 
 
 def test_without_convergence_the_best_state_is_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(steady, "MOST_STEPS", 4)
+    monkeypatch.setattr("parinsefiem.steady.flow.MOST_STEPS", 4)
     with pytest.raises(DivergedError, match="No steady flow was found") as raised:
         run("cavity", tmp_path, QUICK | {"flow.reynolds": 1000})
     found = Results(tmp_path)

@@ -8,7 +8,7 @@ from parinsefiem import Brinkman, CaseError
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.parallel.world import World
-from parinsefiem.planning.plan import plan_case
+from parinsefiem.planning.choice import plan_case
 from parinsefiem.volume.trace import LocalTrace, SpectralTrace
 
 

@@ -9,12 +9,12 @@ from studies.streams import cylinder
 import parinsefiem
 from parinsefiem import CaseError, Simulation
 from parinsefiem.boundary.layer import DirectLayer
-from parinsefiem.geometry.cell import Cell
-from parinsefiem.geometry.graded import Grading, Growth
+from parinsefiem.geometry.graded import GradedGrid, Grading, Growth
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.kernels.flow_quantities import FLOW
 from parinsefiem.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.parallel.world import World
+from parinsefiem.volume.far_field import FarField
 from parinsefiem.volume.graded import GradedPotential
 from parinsefiem.volume.trace import LocalTrace
 
@@ -29,21 +29,18 @@ def run(case, folder, settings=None, **options):
 def test_the_graded_potential_against_an_exact_solution(above):
     """u is the curl of a Gaussian, and the pressure another, in a stream that speeds up."""
     sides = tuple(Growth(near, 0.3, 10, 500) for near in (0.1, 0.05, 0.1, above))
-    grid, alpha = Grading(sides, None, 0).grid((-1 - 1j, 1 + 1j), 0.05, 10, Cell()), 3.0
+    grid, alpha = GradedGrid.of(*Grading(sides, None, 0).axes((-1 - 1j, 1 + 1j), 0.05, 10), 0), 3.0
     z = grid.slab(slice(None)) - (0.4 + 0.2j)
     bell, squares = np.exp(-(np.abs(z) ** 2)), np.abs(z) ** 2
     velocity = 2j * z * bell
     forcing = velocity * (1 + (8 - 4 * squares) / alpha**2) - 2 * z * bell / alpha**2 + (1 + 2j)
-    potential, far = (
-        GradedPotential(Slabs.even(World(), grid), alpha, np.float64),
-        np.array([[2 + 2j, 0], [1 + 2j, 0]]),
-    )
-    fields, spectrum = potential(np.array([forcing.real, forcing.imag]), far)
+    potential = GradedPotential(Slabs.even(World(), grid), alpha, np.float64)
+    fields, spectrum = potential(np.array([forcing.real, forcing.imag]), 2 + 2j, FarField(1 + 2j))
     np.testing.assert_allclose(fields[0] + 1j * fields[1], velocity + (2 + 2j), atol=1e-6)
     np.testing.assert_allclose(fields[2], 4 * (1 - squares) * bell, atol=1e-6)
     points = np.array([0.4 + 0.2j, 2.1 - 0.5j, 30])
     found = potential.pressure_at(LocalTrace(Slabs.even(World(), grid), points, 10, np.float64), points)(
-        spectrum, np.zeros(2, complex)
+        spectrum, FarField()
     )
     np.testing.assert_allclose(found - found[-1], np.exp(-(np.abs(points - points[0]) ** 2)), atol=1e-5)
 
@@ -57,7 +54,7 @@ def test_the_layer_of_two_bodies_everywhere_against_direct_sums():
         np.exp(1j * solver.boundary.points.real) + solver.boundary.normals,
         solver.at_rest().fields,
     )
-    solver.layer.add(density, FLOW, fields)
+    solver.volume.layer.add(density, FLOW, fields)
     some = np.flatnonzero(solver.mask)[::7]
     direct = DirectLayer(
         solver.local, ModifiedStokesKernel(solver.alpha), 1e-9, solver.grid.points(some), FLOW
@@ -177,7 +174,7 @@ def test_verify_finds_that_the_grading_rules(tmp_path):
         ({"flow.stream": [0, 0]}, "not zero"),
         ({"flow.stream": ["y", 0]}, "flow.stream"),
         ({"flow.stream": ["sin(t)", 0], "time.end": 2}, "varies in time"),
-        ({"flow.force": ["y", 0]}, "same everywhere"),
+        ({"flow.equations.force": ["y", 0]}, "same everywhere"),
         ({"grid.fine": [1, 0, 0, 1]}, "x0 < x1"),
         ({"solver.trace": "spectral"}, "graded"),
         ({"boundary.cylinder.outflow": "x > 0"}, "outer boundary"),

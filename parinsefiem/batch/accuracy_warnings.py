@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..driving.driver import Driver
-from ..physics import health
+from ..driving.marching import Marcher
+from ..physics.resolution import Resolution
 from ..planning.defaults import choose_spacing, round_down
-from ..planning.plan import Plan
+from ..planning.plan import MarchPlan
 
 SETTLING = 20  # steps, over which the forces of an impulsive start jump about
 # The spacing, over the one that we would choose, from which the loads on a body miss; and those of a duct.
@@ -30,7 +30,7 @@ def allowed_mismatch(accuracy: float) -> float:
     return 0.5 * accuracy**0.5
 
 
-def coarse_grid(plan: Plan, speed: float = 0) -> str | None:
+def coarse_grid(plan: MarchPlan, speed: float = 0) -> str | None:
     """A warning, if the grid is too coarse for the data, or for a flow of this greatest speed."""
     scales, problem, spacing = plan.scales, plan.problem, plan.space.grid.spacing
     scales = replace(scales, given_speed=scales.given_speed * max(speed / (2 * scales.peak_speed), 1))
@@ -43,7 +43,7 @@ def coarse_grid(plan: Plan, speed: float = 0) -> str | None:
     )
 
 
-def sheared_gap(plan: Plan) -> str | None:
+def sheared_gap(plan: MarchPlan) -> str | None:
     """A warning, if walls slide past each other in a gap that the grid does not see."""
     gap, spacing = plan.scales.narrowest_sheared, plan.space.grid.spacing
     if gap >= 2 * spacing or SHEARED * (plan.alpha * spacing) ** 2 <= plan.aim:
@@ -55,7 +55,7 @@ def sheared_gap(plan: Plan) -> str | None:
     )
 
 
-def coarse_inlet(plan: Plan, fluxes: Array) -> str | None:
+def coarse_inlet(plan: MarchPlan, fluxes: Array) -> str | None:
     """A warning, if a stream enters by an opening too fast for the grid.
 
     `fluxes` leave by the named patches.
@@ -81,23 +81,23 @@ class AccuracyWarnings:
     A warning is repeated if its cause doubles, and at the end, since it bears on the numbers that follow.
     """
 
-    def __init__(self, driver: Driver, say: Callable[[str], None]) -> None:
-        # A steady flow's errors are measured, and need no warning.
-        self._driver, self._say = driver, say if driver.flow.marches else lambda _: None
+    def __init__(self, driver: Marcher, say: Callable[[str], None]) -> None:
+        self._driver, self._say = driver, say
         self.unresolved = self.mismatch = self._warned_unresolved = self._warned_mismatch = 0.0
         self._warned_coarse = bool(coarse_grid(driver.plan))
 
-    def look(self, last: bool = False) -> None:
+    def look(self, last: bool = False) -> Resolution:
         """Collective."""
         flow, plan = self._driver.flow, self._driver.plan
-        spacing, time = plan.settings.grid.spacing, flow.stepper.time
+        spacing, time = plan.settings.grid.spacing, flow.time
         advice = f"Reduce grid.spacing from {spacing:g} to about {spacing / 1.5:.2g}"
         if (last or not self._warned_coarse) and (warning := coarse_grid(plan, flow.health.speed)):
             self._warned_coarse = True
             self._say(f"Warning: {warning}")
         if last and plan.problem.convection and (warning := coarse_inlet(plan, flow.patches()[:, 0])):
             self._say(f"Warning: {warning}")
-        self.unresolved, where = health.roughness(flow.solver, flow.extended_velocity())
+        resolution = Resolution.of(flow)
+        self.unresolved, where, mismatches = resolution
         if self.unresolved > max(UNRESOLVED, 0 if last else 2 * self._warned_unresolved):
             self._warned_unresolved = self.unresolved
             self._say(
@@ -105,22 +105,21 @@ class AccuracyWarnings:
                 f"the velocity is in its shortest waves, most near {flow.problem.domain.place(where)}. "
                 f"{advice}; or, if that place is an outlet, mark it with `outflow`."
             )
-        mismatches = flow.gauges.disagreement(flow.loads)
-        self.mismatch = float(mismatches.max(initial=0))
+        self.mismatch = resolution.mismatch
         if self.mismatch > max(allowed_mismatch(plan.aim), 0 if last else 2 * self._warned_mismatch):
             self._warned_mismatch = self.mismatch
             self._say(
                 f"Warning: on boundary.{flow.problem.walls[int(mismatches.argmax())].name}, the wall's "
                 f"stress and the momentum balance around it disagree by {self.mismatch:.1%} of the force at "
                 f"t = {time:.6g}. Its torque and surface values are no better than that, and its force may "
-                "not be. "
-                + (f"{advice}." if flow.stepper.steps > SETTLING else "The run may be too short to tell.")
+                "not be. " + (f"{advice}." if flow.steps > SETTLING else "The run may be too short to tell.")
             )
         # Bodies with no ring have the wall's stress for their force, and the others show how good that is.
-        if last and (crowded := flow.stabilisation.balance.crowded) and self.mismatch > plan.aim:
+        if last and (crowded := flow.balance.crowded) and self.mismatch > plan.aim:
             self._say(
                 f"Warning: boundary.{flow.problem.walls[crowded[0]].name}"
                 f"{f' and {len(crowded) - 1} more' * (len(crowded) > 1)}: on this grid there is no room for "
                 "a momentum balance, so the force is the wall's stress. On other bodies that is "
                 f"{self.mismatch:.1%} off, which misses solver.accuracy ({plan.aim:g}). {advice}."
             )
+        return resolution

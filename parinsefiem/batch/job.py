@@ -14,9 +14,11 @@ from ..output.checkpoints import newest_sound
 from ..output.folder import RunFolder
 from ..output.outlines import movable
 from ..parallel.world import World
-from ..planning.plan import Plan, make_plan
-from . import checkpointing, report
+from ..planning.choice import make_plan
+from ..planning.plan import Plan
+from . import checkpointing, report, restart
 from .console import Console
+from .loop import Loop
 from .march import MarchLoop
 from .newton import NewtonLoop
 from .recorder import Recorder
@@ -45,9 +47,7 @@ def run_case(
         found = world.on_root(lambda: _inspect(folder, mode))
         resumed = newest_sound(world, found, console.say) if found else None
         if resumed:
-            plan = make_plan(
-                world, checkpointing.inherited(settings, resumed), checkpointing.resumed(resumed)
-            )
+            plan = make_plan(world, restart.inherited(settings, resumed), restart.resumed(resumed))
         else:
             plan = make_plan(world, settings)
         origin = None if resumed else find_start(world, plan, console.say)
@@ -61,7 +61,7 @@ def run_case(
         driver = driver_for(world, settings, plan, console.say, schedule)
         cleanup.enter_context(driver)
         if resumed:
-            driver.resume(partial(checkpointing.state_of, resumed))
+            driver.resume(resumed.header, partial(checkpointing.state_of, resumed))
         else:
             driver.begin(origin)
             world.on_root(folder.clear)
@@ -72,7 +72,7 @@ def run_case(
             cleanup.callback(recorder.close)
             for warning in recorder.warnings:
                 console.say(f"Warning: {warning}")
-            loop = NewtonLoop if settings.time.steady else MarchLoop
+            loop: type[Loop] = NewtonLoop if settings.time.steady else MarchLoop
             return loop(driver, recorder, folder, stop, console, estimates).run(time.monotonic() - began)
         except Error as error:
             console.end_progress()

@@ -1,31 +1,33 @@
 """What the loops of all runs share: stepping until a reason to stop, and the summary."""
 
 import time
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from .. import __version__, statistics
-from ..driving import readings
 from ..driving.driver import Driver
 from ..errors import DivergedError
 from ..output.folder import RunFolder
 from ..output.series import PATCHED, read_series
 from ..physics.flow import Flow
 from ..physics.integrals import ENERGIES, energies
+from ..physics.resolution import Resolution
 from ..planning.plan import Plan
 from . import costs
-from .accuracy_warnings import AccuracyWarnings
 from .closing import closing_lines
 from .console import Console
 from .recorder import Recorder
 from .triggers import StopRequest
 
+D = TypeVar("D", bound=Driver)
 
-class Loop:
+
+class Loop(ABC, Generic[D]):
     def __init__(
         self,
-        driver: Driver,
+        driver: D,
         recorder: Recorder,
         folder: RunFolder,
         stop: StopRequest,
@@ -34,7 +36,7 @@ class Loop:
     ) -> None:
         self._driver, self._recorder, self._world, self._estimates = driver, recorder, driver.world, estimates
         self._folder, self._stop, self._console = folder, stop, console
-        self._warnings, self._renewals = AccuracyWarnings(driver, console.say), driver.renewals
+        self._renewals = driver.renewals
         self._saved = self._stepped = time.monotonic()
         self._writing = 0.0  # the longest that output has taken
         self._reason: str | None = None  # to stop, once this rank has one
@@ -50,7 +52,7 @@ class Loop:
     def run(self, setup_seconds: float) -> dict[str, Any]:
         """Step until the end or a reason to stop, and return the summary."""
         driver, console = self._driver, self._console
-        first, solves, began = self._flow.stepper.steps, driver.solves, time.monotonic()
+        first, solves, began = self._flow.steps, driver.solves, time.monotonic()
         console.start_progress(first)
         self._world.meter.reset()
         ending, failure = None, None
@@ -63,13 +65,13 @@ class Loop:
         console.end_progress()
 
         status = "diverged" if failure else "finished" if ending in (None, "steady") else "stopped"
-        stepper, solver = self._flow.stepper, self._flow.solver
-        found = {"status": status, "steps": stepper.steps, "time": stepper.time, "ranks": self._world.size}
+        flow, solver = self._flow, self._flow.solver
+        found = {"status": status, "steps": flow.steps, "time": flow.time, "ranks": self._world.size}
         again = self._world.meter.seconds["set-up"]  # for other levels, or a shorter step
         found |= {"solves": driver.solves - solves, "setup_seconds": setup_seconds + again}
         found |= {"stepping_seconds": time.monotonic() - began - again, "version": __version__}
         found |= {"boundary_solver": solver.equation.method, "grid_points": solver.grid.nx * solver.grid.ny}
-        found |= costs.costs(self._world, stepper.steps - first)
+        found |= costs.costs(self._world, flow.steps - first)
         for line in costs.phase_lines(found):
             console.say(line)
         if failure:
@@ -79,34 +81,37 @@ class Loop:
         self._conclude(found, ending)
         return found
 
+    @abstractmethod
     def _step(self) -> str | None:
         """One step and its output. Returns why the run should end here, if before its last step."""
-        raise NotImplementedError
 
     def _after(self, ending: str | None) -> str | None:
         """Any work after the last step, and why the run ends."""
         return ending
 
+    def _last_look(self) -> Resolution:
+        return Resolution.of(self._flow)
+
     def _failure(self, error: DivergedError, found: dict[str, Any]) -> DivergedError:
         """It may add advice, and add to the summary."""
         return error
 
+    @abstractmethod
     def _state(self, ending: str | None) -> dict[str, Any]:
         """What the summary says of the flow's steadiness and its errors."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _remarks(self, found: dict[str, Any]) -> list[str]:
         """For after the results."""
-        raise NotImplementedError
 
-    def _place(self) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def _place(self) -> str: ...
 
     def _renewed(self) -> bool:
         """Whether the last step was a new flow's first. The files then follow it."""
         renewed, self._renewals = self._renewals != self._driver.renewals, self._driver.renewals
         if renewed:
-            self._recorder.renew(self._flow.stepper.steps - 1)
+            self._recorder.renew(self._flow.steps - 1)
         return renewed
 
     def _own_reason(self, reserve: float) -> str | None:
@@ -133,7 +138,7 @@ class Loop:
 
     def _conclude(self, found: dict[str, Any], ending: str | None) -> None:
         flow, plan, output = self._flow, self._plan, self._plan.settings.output
-        self._warnings.look(last=True)
+        resolution = self._last_look()
         names = [plan.problem.names[k] for k in plan.problem.leading]
         scales = output.reference_length, output.reference_speed, output.reference_angle or 0
         found |= dict(zip(("reference_length", "reference_speed", "reference_angle"), scales))
@@ -142,12 +147,12 @@ class Loop:
                 read_series(self._folder.series), names, *scales, plan.problem.density
             )
         )
-        found |= {"unresolved": self._warnings.unresolved, "force_mismatch": self._warnings.mismatch}
+        found |= {"unresolved": resolution.unresolved, "force_mismatch": resolution.mismatch}
         found |= {"inflow": flow.inflow(), **dict(zip(ENERGIES, energies(flow)))}
         patches = zip(plan.problem.named_patches, flow.patches().tolist())
         found["patches"] = {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in patches}
-        found |= zip(readings.through_columns(plan.problem), flow.through())
-        found |= {"porosity": plan.problem.porosity} if flow.drive else {}
+        found |= zip(plan.problem.kind.columns, flow.through)
+        found |= plan.problem.kind.summary()
         found |= self._state(ending)
         self._recorder.summary(found)
         if self._world.rank == 0:

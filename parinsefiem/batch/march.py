@@ -1,26 +1,47 @@
 """The loop of a run that marches in time."""
 
 import time
+from functools import cached_property
 from typing import Any
 
+from ..driving.marching import Marcher
 from ..driving.readings import headline
-from ..physics.health import WATCH_EVERY
+from ..marching.flow import MarchedFlow
+from ..marching.health import WATCH_EVERY
+from ..physics.resolution import Resolution
+from ..planning.plan import MarchPlan
 from ..stepping.implicit import ImplicitStepper
+from .accuracy_warnings import AccuracyWarnings
 from .loop import Loop
-from .report import push_advice, step_remarks
+from .time_report import push_advice, step_remarks
 from .triggers import due
 
 CHECK_EVERY = 100  # steps: a look costs about as much as one
 
 
-class MarchLoop(Loop):
+class MarchLoop(Loop[Marcher]):
+    @property
+    def _plan(self) -> MarchPlan:
+        return self._driver.plan
+
+    @property
+    def _flow(self) -> MarchedFlow:
+        return self._driver.flow
+
+    @cached_property
+    def _warnings(self) -> AccuracyWarnings:
+        return AccuracyWarnings(self._driver, self._console.say)
+
+    def _last_look(self) -> Resolution:
+        return self._warnings.look(last=True)
+
     def _due(self, interval: float | None) -> bool:
         march = self._plan.march
-        return due(interval or 0, march.ticks(self._flow.stepper.steps), march.step)
+        return due(interval or 0, march.ticks(self._flow.steps), march.step)
 
     def _step(self) -> str | None:
         self._driver.advance()
-        renewed, plan, steps = self._renewed(), self._plan, self._flow.stepper.steps
+        renewed, plan, steps = self._renewed(), self._plan, self._flow.steps
         output, recorder = plan.settings.output, self._recorder
         if renewed:  # its set-up says nothing of the time that a step takes
             self._console.start_progress(steps - 1)
@@ -50,14 +71,14 @@ class MarchLoop(Loop):
                 self._writing = max(self._writing, self._stepped - began)
             detail = headline(self._flow, 5)
             detail += f"  unresolved {self._warnings.unresolved:.0e}" if self._warnings.unresolved else ""
-            self._console.progress(steps, plan.steps, self._flow.stepper.time, detail)
+            self._console.progress(steps, plan.steps, self._flow.time, detail)
         return ending
 
     def _steady(self, acceleration: float) -> bool:
         """Whether the flow changes by less than this, and neither its data nor a push will change it."""
         flow, push = self._flow, self._plan.push
         settled = max(self._plan.settled, push.start + push.duration) if push else self._plan.settled
-        return flow.health.acceleration < acceleration and flow.stepper.time >= settled
+        return flow.health.acceleration < acceleration and flow.time >= settled
 
     def _state(self, ending: str | None) -> dict[str, Any]:
         march = self._plan.march
@@ -76,4 +97,4 @@ class MarchLoop(Loop):
         return [*lines, f"To measure the errors, run: parinsefiem verify {self._folder.path}"]
 
     def _place(self) -> str:
-        return f"at t = {self._flow.stepper.time:.6g}, step {self._flow.stepper.steps}"
+        return f"at t = {self._flow.time:.6g}, step {self._flow.steps}"

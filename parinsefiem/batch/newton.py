@@ -14,15 +14,14 @@ TELL_EVERY = 10.0  # seconds between signs of life in a long step
 SLOWER = 3  # the most that a level's set-up takes of the last one's
 
 
-class NewtonLoop(Loop):
-    _driver: GridSequence
+class NewtonLoop(Loop[GridSequence]):
     _estimate: Estimate | None = None
     _told = 0.0
 
     def _halt(self) -> bool:
         """Asked after each solve. Not collective."""
         now, driver = time.monotonic(), self._driver
-        if driver.set_up_at < self._stepped:  # a set-up says nothing of the time that a solve takes
+        if driver.last_set_up[1] < self._stepped:  # a set-up says nothing of the time that a solve takes
             self._own_reason(20 * (now - self._stepped) + 2 * self._writing)
         if now - self._told > TELL_EVERY:
             self._told = now
@@ -48,7 +47,8 @@ class NewtonLoop(Loop):
             if driver.finished:
                 recorder.energy()
             self._stepped = time.monotonic()
-            ending, overdue = self._poll(SLOWER * driver.set_up_seconds * driver.between_levels)
+            began, ended = driver.last_set_up
+            ending, overdue = self._poll(SLOWER * (ended - began) if driver.between_levels else 0)
             ending = None if driver.finished else ending
             if driver.finished or ending:
                 recorder.snapshot()
@@ -63,19 +63,17 @@ class NewtonLoop(Loop):
 
     def _tell(self) -> None:
         flow = self._driver.flow
-        progress = flow.progress
-        stage = f"  at {progress.share:.0%} of the Reynolds number" * (
-            progress.share < flow.problem.convection
-        )
+        fraction = flow.newton.fraction
+        stage = f"  at {fraction:.0%} of the Reynolds number" if fraction < flow.problem.convection else ""
         self._console.say(
-            f"Newton step {flow.stepper.steps}  {self._driver.solves} solves  residual "
-            f"{progress.residual:.1e}  {headline(flow, 6)}{stage}"
+            f"Newton step {flow.steps}  {self._driver.solves} solves  residual "
+            f"{flow.newton.residual:.1e}  {headline(flow, 6)}{stage}"
         )
 
     def _after(self, ending: str | None) -> str | None:
         driver = self._driver
         driver.halt, self._stepped = self._halt, time.monotonic()
-        if not self._world.on_root(self._folder.snapshot(driver.flow.stepper.steps).exists):
+        if not self._world.on_root(self._folder.snapshot(driver.flow.steps).exists):
             self._recorder.snapshot()  # a restart asked for less, and took no step
         if self._estimates:
             self._estimate = driver.estimate()
@@ -91,10 +89,10 @@ class NewtonLoop(Loop):
         )
 
     def _state(self, ending: str | None) -> dict[str, Any]:
-        progress, estimate = self._driver.flow.progress, self._estimate
-        found: dict[str, Any] = {"steady": progress.converged, "stable": None, "residual": progress.residual}
-        found["reynolds_share"] = progress.share if self._flow.problem.convection else 1.0
-        if progress.converged and (tensor := self._driver.flow.permeability) is not None:
+        flow, estimate = self._driver.flow, self._estimate
+        found: dict[str, Any] = {"steady": flow.converged, "stable": None, "residual": flow.newton.residual}
+        found["reynolds_share"] = flow.newton.fraction if flow.problem.convection else 1.0
+        if flow.converged and (tensor := flow.permeability) is not None:
             found["permeability"] = tensor.tolist()
             if estimate:
                 errors = [estimate.by_name()[name] for name in PERMEABILITY]
@@ -121,7 +119,7 @@ class NewtonLoop(Loop):
                 f"Note: {', '.join(estimate.unsettled[:6])} did not settle from level to level, so the error "
                 "is a guess."
             )
-            if self._plan.problem.velocity_jumps(self._plan.march.start):
+            if self._plan.problem.velocity_jumps(self._plan.stage.start):
                 lines[-1] += " A load has no limit where the wall's velocity jumps."
         if found["accuracy_met"]:
             return [*lines, f"solver.accuracy {accuracy:g} is met: {state}."]
@@ -132,4 +130,4 @@ class NewtonLoop(Loop):
         return [*lines, f"Warning: solver.accuracy {accuracy:g} is not met: {state}; {limit}."]
 
     def _place(self) -> str:
-        return f"after {self._flow.stepper.steps} of Newton's steps"
+        return f"after {self._flow.steps} of Newton's steps"

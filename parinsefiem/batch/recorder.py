@@ -49,10 +49,7 @@ class Recorder:
         return self._driver.flow
 
     def _index(self) -> None:
-        self._listed = xdmf.SeriesIndex(
-            self._folder.fields,
-            lambda steps: self._plan.march.time(steps) if self._flow.marches else self._flow.stepper.time,
-        )
+        self._listed = xdmf.SeriesIndex(self._folder.fields, lambda steps: self._plan.time_after(steps))
         self._layouts = layouts_of(self._plan.problem, self._plan.scales.instants)
 
     def _write_case(self) -> None:
@@ -73,15 +70,9 @@ class Recorder:
         self._world.on_root(rewind)
 
     def _open(self, resumed: Checkpoint | None) -> list[str]:
-        plan, folder, step = self._plan, self._folder, self._flow.stepper.steps
-        folder.rewind(
-            step,
-            drop_snapshot=bool(
-                resumed
-                and resumed.header["extra_snapshot"]
-                and (plan.settings.time.steady or step < plan.steps)
-            ),
-        )
+        plan, folder, step = self._plan, self._folder, self._flow.steps
+        is_extra = bool(resumed and resumed.header["extra_snapshot"])
+        folder.rewind(step, drop_snapshot=is_extra and plan.goes_on_after(step))
         warnings = self._averages_ended(resumed) if resumed else []
         if resumed and "curves" not in resumed.header:  # a run of version 1
             for path in [
@@ -115,7 +106,7 @@ class Recorder:
             found.append(
                 f"output.average_from was {earlier['from']:g}, so those averages end here, in {kept.name}."
             )
-        if averages and averages.start < resumed.header["time"] - 1e-6 * self._plan.march.step:
+        if averages and averages.start < resumed.header["time"] - 1e-6 * averages.flow.march.step:
             found.append(
                 f"output.average_from is {averages.start:g}, but the flow before the checkpoint is gone: "
                 f"the averages start at t = {resumed.header['time']:.6g}."
@@ -125,7 +116,7 @@ class Recorder:
     def _append(self, writer: SeriesWriter, values: list[float]) -> None:
         try:
             self._folder.check_lock()
-            writer.append(self._flow.stepper.steps, [self._flow.stepper.time, *values])
+            writer.append(self._flow.steps, [self._flow.time, *values])
         except Error as error:
             self.failure = error
 
@@ -141,15 +132,15 @@ class Recorder:
     def _write(
         self, path: Path, fields: dict[str, Array], surface: dict[str, Array], **attributes: Any
     ) -> None:
-        stepper, solver = self._flow.stepper, self._flow.solver
-        attributes |= {"time": stepper.time, "step": stepper.steps}
+        solver = self._flow.solver
+        attributes |= {"time": self._flow.time, "step": self._flow.steps}
         fields["mask"] = solver.mask.astype(np.uint8)
         self._world.on_root(self._folder.check_lock)
         walls = [wall.name for wall in self._plan.problem.walls]
         write_fields(path, solver.slabs, solver.boundary, walls, self._layouts, fields, surface, attributes)
 
     def snapshot(self) -> None:
-        flow, steps = self._flow, self._flow.stepper.steps
+        flow, steps = self._flow, self._flow.steps
         self._write(path := self._folder.snapshot(steps), flow.fields(), flow.surface())
         self._world.on_root(lambda: self._listed.add({steps: path}))
 
@@ -162,7 +153,7 @@ class Recorder:
         world, folder, flow, averages = self._world, self._folder, self._flow, self._driver.averages
         world.on_root(self._sync)
         if averages and averages.count:
-            first = flow.stepper.time - averages.span
+            first = flow.time - averages.span
             self._write(folder.averages, *averages.means(), average_from=first, samples=averages.samples)
             world.on_root(
                 lambda: xdmf.vectors_beside(folder.averages).unlink(missing_ok=True)

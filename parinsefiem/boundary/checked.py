@@ -25,11 +25,11 @@ def checked_equation(
     tolerance: float,
     build: Callable[[Boundary], BoundaryEquation],
     say: Callable[[str], None],
-) -> tuple[Boundary, BoundaryEquation]:
+) -> BoundaryEquation:
     """Halve the panels of curves without a count until the error is allowed, and warn if it never is."""
     allowed = allowed_error(tolerance)
     if not boundary.panels:
-        return boundary, build(boundary)
+        return build(boundary)
     for attempt in range(1, MOST_ROUNDS + 1):
         equation = build(boundary)
         errors = world.decide(panel_errors(boundary, equation))
@@ -46,7 +46,7 @@ def checked_equation(
             f"{errors.max():.1g}. "
             "The loads may be wrong: give that boundary more `panels`, or a larger `rounding`."
         )
-    return boundary, equation
+    return equation
 
 
 def panel_errors(boundary: Boundary, equation: BoundaryEquation) -> Array:

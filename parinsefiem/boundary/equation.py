@@ -14,7 +14,7 @@ from .matrix import Entries, FastOperator
 from .periodic import PeriodicEntries
 
 USEFUL = 0.1  # the largest residual of an inverse that is of any use
-POLISHES = 3  # each gains a factor of the inverse's residual, which is below USEFUL
+REFINEMENTS = 3  # each gains a factor of the inverse's residual, which is below USEFUL
 RESIDUAL_MARGIN = 10  # the check passes at this many times the tolerance
 
 
@@ -30,11 +30,11 @@ class BoundaryEquation:
         placement: str,
         budget: float,
         say: Callable[[str], None],
-        polishes: bool = False,
+        refines: bool = False,
     ) -> None:
         """`budget` is the memory, in bytes, that one rank may give to the inverse.
 
-        See `solve` for `polishes`.
+        An equation that `refines` keeps its FMM, so that `solve` can use iterative refinement.
         """
         world, boundary = local.world, local.boundary
         self.previous: Array = np.zeros(len(local.points), kernel.density_type)
@@ -47,7 +47,7 @@ class BoundaryEquation:
         weakness = world.decide(kernel.conditioning(boundary.domain.smallest_radius))
         inner = max(tolerance * weakness, 1e-14)
         operator = FastOperator(local, kernel, inner)
-        self._operator = operator if polishes else None
+        self._operator = operator if refines else None
         entries = (PeriodicEntries if boundary.domain.cell else Entries)(world, boundary, kernel, inner)
 
         def factor(accuracy: float, allowed: float) -> HBSInverse | None:
@@ -80,8 +80,9 @@ class BoundaryEquation:
             say("petsc4py is not installed: using the built-in GMRES.")
             self.gmres = OwnGMRES(operator, self.inverse, tolerance)
 
-    def solve(self, data: Array, polish: bool = False) -> Array:
-        """The density. If the equation `polishes`, `polish` refines it by a few products with the FMM.
+    def solve(self, data: Array, refine: bool = False) -> Array:
+        """Return the density. With `refine`, a few products with the FMM improve it, if the equation
+        `refines`.
 
         That removes the inverse's error, which at small α is large among many bodies or in a gap.
         """
@@ -97,8 +98,8 @@ class BoundaryEquation:
         # GMRES would blame itself for a flow that has overflowed.
         if self.gmres is None or not 0 < size < 1e100:
             self.previous = self.inverse(data)
-            if polish and self._operator:
-                for _ in range(POLISHES):
+            if refine and self._operator:
+                for _ in range(REFINEMENTS):
                     self.previous += self.inverse(data - self._operator(self.previous))
         else:
             self.previous = self.gmres(data, self.previous)

@@ -13,7 +13,16 @@ from ..geometry.panels import ORDER
 from ..parallel.exchange import Exchange
 from .matrix import Entries
 from .rank_groups import RankGroups
-from .skeletons import Decomposition, Factor, Root, Sides, circle_around, decomposed, eliminate, own_block
+from .skeletons import (
+    Decomposition,
+    Factor,
+    Root,
+    Sides,
+    circle_around,
+    decomposed,
+    eliminate,
+    own_block,
+)
 from .sweeps import Sweep
 
 

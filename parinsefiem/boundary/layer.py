@@ -4,6 +4,7 @@ A density has one value for each of a rank's own nodes. All calls are collective
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -203,8 +204,22 @@ class GridLayer:
             self._exchange.add(sums, fields)
 
 
+class FieldLayer(Protocol):
+    """A layer at the fluid points of each rank's slab. `GridLayer` has the meaning of the methods."""
+
+    def add(self, density: Array, group: Quantities, fields: Array) -> None: ...
+    def flops(self, group: Quantities) -> int: ...
+
+    near: dict[Quantities, NearField]
+
+
 class NoLayer:
-    """As `GridLayer`, for a cell with no body."""
+    """The `FieldLayer` of a periodic cell with no body."""
+
+    near: dict[Quantities, NearField] = {}
 
     def add(self, density: Array, group: Quantities, fields: Array) -> None:
         pass
+
+    def flops(self, group: Quantities) -> int:
+        return 0

@@ -15,7 +15,6 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array, Precision
-from ..geometry.graded import GradedGrid
 from ..geometry.grid import Grid
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary
@@ -49,9 +48,8 @@ def _add_modes(amounts: Array, tiles: Array, modes: Array, fields: Array) -> Non
 
 def region_of(boundary: Boundary, grid: Grid) -> list[slice]:
     """The rows and the columns of whole leaves around the bodies, which lie in the core."""
-    assert isinstance(grid, GradedGrid)
     found, cells, leaf = [], grid.in_cells(boundary.points), grid.leaf
-    for part, core in ((cells.imag, grid.up.core), (cells.real, grid.across.core)):
+    for part, core in zip((cells.imag, cells.real), grid.core[::-1]):
         count = min(int(np.ptp(part) + 2 * CLEAR) // leaf + 1, (core.stop - core.start) // leaf) * leaf
         first = int(np.clip(round((part.min() + part.max() - count + 1) / 2), core.start, core.stop - count))
         found.append(slice(first, first + count))

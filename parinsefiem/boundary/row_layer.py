@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Precision
 from ..geometry.local_panels import LocalPanels
 from ..geometry.slabs import Slabs
 from ..kernels.kernel import Kernel, Quantities
@@ -41,14 +41,13 @@ class RowLayer:
         slabs: Slabs,
         mask: Array,
         groups: Sequence[Quantities],
+        dtype: Precision,
     ) -> None:
         world, grid = local.world, slabs.grid
         self._columns = columns = world.decide(region_of(local.boundary, grid)[1])
         inner = np.zeros_like(mask)
         inner[:, columns] = mask[:, columns]
-        self._inner = GridLayer(
-            local, kernel, tolerance, slabs, inner, groups, np.float64, (0, columns.start)
-        )
+        self._inner = GridLayer(local, kernel, tolerance, slabs, inner, groups, dtype, (0, columns.start))
         self.near, self._meter = self._inner.near, world.meter
         self._waves = kernel.plane_waves(local, tolerance, np.delete(grid.x, columns))
         self._phases = np.exp(-1j * np.outer(grid.y[slabs.rows], self._waves.k)).view(float)

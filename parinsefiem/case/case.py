@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..domains.choice import kind_for
+from ..domains.kind import Period
 from ..errors import CaseError
 from ..geometry.topology import encloses
 from ..parallel.world import World
-from ..physics.fields import Field
 from ..physics.problem import Problem
 from .fields import Scope
 from .geometry import Source, Stored, Traced, build_geometry
-from .periodic import in_a_cell
 from .reading import read_settings
 from .renamed import case_meant
 from .settings import Settings
@@ -130,13 +130,15 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     initial = flow.initial if isinstance(flow.initial, str) else scope.vector(flow.initial, "flow.initial")
     probes = np.array([complex(*point) for point in settings.output.probes], complex) - domain.origin
     force = scope.vector(flow.force, "flow.force")
+    through = None
+    for name in ("stream", "mean_velocity"):
+        if (value := getattr(flow, name)) is not None:
+            through = scope.uniform(value, f"flow.{name}")
+    kind = kind_for(flow.stream is not None, bool(flow.periodic))(domain, through)
     problem = Problem(
-        domain, walls, flow.kinematic_viscosity, force, initial, probes, flow.density, flow.convection
+        kind, walls, flow.kinematic_viscosity, force, initial, probes, flow.density, flow.convection
     )
-    if flow.stream is not None:
-        problem = _in_a_stream(problem, scope.uniform(flow.stream, "flow.stream"))
-    if domain.cell:
-        problem = in_a_cell(problem, flow, scope, settings.time)
+    kind.check(problem, Period(settings.time.start, settings.time.stop, settings.time.steady))
     problem = replace(problem, probes=_located(problem, probes, "output.probes"))
     sources = geometry.sources | {
         f"table.{t.name}": Source(t.path, t.data, hashlib.sha256(t.data).hexdigest(), t.notes, t.reading)
@@ -145,18 +147,6 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     return Case(
         replace(settings, boundaries=geometry.entries), problem, geometry.traced, sources, geometry.notes
     )
-
-
-def _in_a_stream(problem: Problem, stream: Field) -> Problem:
-    if not problem.force.uniform:
-        raise CaseError("flow.force: in a flow.stream it must be an expression that is the same everywhere")
-    for _, patch in problem.patches:
-        if patch.pressure:
-            raise CaseError(
-                f"{patch.key}.pressure: a body in a flow.stream can have no opening, since a changing flux "
-                "into an unbounded plane takes an infinite pressure. Give it a flow_rate."
-            )
-    return replace(problem, stream=stream)
 
 
 def _located(problem: Problem, points: Array, key: str) -> Array:

@@ -19,7 +19,7 @@ def _variables(points: Array, normals: Any, tangents: Any = 0j) -> dict[str, Any
 
 
 class VectorField:
-    """A `physics.fields.Field` from two expressions, or from a Python function (x, y, t) → (u, v)."""
+    """A `fields.Field` from two expressions, or from a Python function (x, y, t) → (u, v)."""
 
     def __init__(self, source: Any, key: str, scope: "Scope", names: tuple[str, ...]) -> None:
         self.key, self._origin = key, scope.origin

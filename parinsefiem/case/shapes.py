@@ -15,7 +15,19 @@ from ..geometry.curves import Curve
 from ..geometry.outline import JOINS, Outline
 from .expressions import Expression
 from .fields import Scope
-from .keys import POINT, POSITIVE, SIZES, choice, formula, key, listed, names, number, text, wrong
+from .keys import (
+    POINT,
+    POSITIVE,
+    SIZES,
+    choice,
+    formula,
+    key,
+    listed,
+    names,
+    number,
+    text,
+    wrong,
+)
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import shapely
 
 from ..arrays import Array, as_pairs
 from ..errors import CaseError
+from ..fields import Field
 from ..geometry.ruler import Ruler
 from ..physics.corners import CornerVelocity, Side
-from ..physics.fields import Field
 from ..physics.patches import Member, Patch, Patched
 from ..physics.problem import Region, Wall
 from .fields import Scope

@@ -13,42 +13,38 @@ import numpy as np
 
 from ..case.settings import Settings
 from ..errors import DivergedError
+from ..marching.averages import Averages
+from ..marching.flow import MarchedFlow
 from ..parallel.state import State
 from ..parallel.world import World
-from ..physics.averages import Averages
-from ..physics.flow import Flow
 from ..planning import memory
-from ..planning.plan import Plan
+from ..planning.plan import MarchPlan
 from ..stepping.implicit import ImplicitStepper
-from .driver import Driver
+from .marching import Marcher
 from .step_control import Replay, Schedule, StepControl
 from .transfer import StoredVelocity
 
 MOST_FLOWS = 4
 
 
-class AdaptiveMarcher(Driver):
+class AdaptiveMarcher(Marcher):
     def __init__(
-        self, world: World, given: Settings, plan: Plan, say: Callable[[str], None], schedule: Schedule | None
+        self,
+        world: World,
+        given: Settings,
+        plan: MarchPlan,
+        say: Callable[[str], None],
+        schedule: Schedule | None,
     ) -> None:
         super().__init__(world, given, plan, say)
         self._control = StepControl.of(plan) if schedule is None else Replay(schedule)
-        self._idle: dict[int, Flow] = {}  # by level, the longest idle first
-        needed = memory.needed(plan.settings, world.size, *memory.sizes_of(plan.space))
+        self._idle: dict[int, MarchedFlow] = {}  # by level, the longest idle first
+        needed = memory.needed(plan.settings, world.size, memory.sizes_of(plan.space))
         self._most_idle = world.decide(int(np.clip(memory.available(world) / needed / 2, 1, MOST_FLOWS))) - 1
-
-    @property
-    def finished(self) -> bool:
-        return self.flow.stepper.steps >= self.plan.steps
 
     @property
     def solves(self) -> int:
         return super().solves + sum(flow.solver.solves for flow in self._idle.values())
-
-    def _set_up(self, plan: Plan) -> None:
-        super()._set_up(plan)
-        start = plan.settings.output.average_from
-        self.averages = None if isinstance(start, str) else Averages(self.flow, start)
 
     def begin(self, origin: StoredVelocity | None) -> None:
         march = self.plan.march
@@ -58,7 +54,7 @@ class AdaptiveMarcher(Driver):
         self.flow.begin(origin)
 
     def advance(self, loads: bool = True) -> None:
-        steps = self.flow.stepper.steps
+        steps = self.flow.steps
         level: int | None = self._control.wanted(self.plan, steps) if steps else self.plan.march.level
         while level is not None:
             if level != self.plan.march.level:
@@ -73,9 +69,7 @@ class AdaptiveMarcher(Driver):
             self.averages = Averages(self.flow, self.averages.start)
             self.averages.load(state)
         self._checked(lambda: self.flow.keep_step(loads or bool(self.averages)))
-        if self.averages:
-            with self.world.meter.phase("diagnostics"):
-                self.averages.add()
+        self._add_to_averages()
 
     def is_sound(self) -> bool:
         self._checked(self.flow.health.look)
@@ -85,22 +79,19 @@ class AdaptiveMarcher(Driver):
         try:
             work()
         except DivergedError as error:
-            raise DivergedError(f"{error} {self.plan.divergence_advice()}") from None
+            raise self._with_advice(error) from None
 
     def _change_to(self, level: int) -> None:
-        plan, state, space = self.plan, State(), self.flow.solver.space
-        march = plan.march.changed(self.flow.stepper.steps, level - plan.march.level)
-        self.flow.save_instant(state)
+        plan, state = self.plan, State()
+        self.plan = self._with_step(self.flow.steps, level - plan.march.level)
+        self.flow.hand_over(state)
         self._idle[plan.march.level] = self.flow
         found = self._idle.pop(level, None)
         del self.flow
         while len(self._idle) > self._most_idle:  # before a new one takes its memory
             self._drop(next(iter(self._idle)))
-        counts = np.diff(space.boundary.first).tolist()  # the state is by node
-        self.plan = replace(plan, march=march, space=replace(space, counts=counts))
         self.flow = found or self.plan.flow(self.world, lambda _: None)
-        self.flow.follow(march)
-        self.flow.load_instant(state)
+        self.flow.take_over(state, self.plan.march)
 
     def _drop(self, level: int) -> None:
         solver = self._idle.pop(level).solver
@@ -112,15 +103,11 @@ class AdaptiveMarcher(Driver):
     def save(self, state: State) -> None:
         super().save(state)
         state.notes["step_control"] = self._control.notes()
-        if self.averages:
-            self.averages.save(state)
 
     def _load(self, state: State) -> None:
         super()._load(state)
         if isinstance(self._control, StepControl):
             self._control = StepControl(**state.notes.get("step_control", {}))
-        if self.averages:
-            self.averages.load(state)
 
     def close(self) -> None:
         super().close()

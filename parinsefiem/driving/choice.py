@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from ..case.settings import Settings
 from ..parallel.world import World
-from ..planning.plan import Plan
+from ..planning.plan import MarchPlan, Plan, SteadyPlan
 from .adaptive import AdaptiveMarcher
 from .driver import Driver
 from .grid_sequence import GridSequence
-from .marching import Marcher
+from .rollback import RollbackMarcher
 from .step_control import Schedule
 
 
@@ -16,6 +16,9 @@ def driver_for(
     world: World, given: Settings, plan: Plan, say: Callable[[str], None], schedule: Schedule | None = None
 ) -> Driver:
     """A `schedule` takes the place of an adaptive march's own choices."""
+    if isinstance(plan, SteadyPlan):
+        return GridSequence(world, given, plan, say)
+    assert isinstance(plan, MarchPlan)
     if plan.is_adaptive:
         return AdaptiveMarcher(world, given, plan, say, schedule)
-    return (GridSequence if given.time.steady else Marcher)(world, given, plan, say)
+    return RollbackMarcher(world, given, plan, say)

@@ -75,9 +75,7 @@ def _errors(values: Array, sticks: Yardsticks, residual: float) -> tuple[Array, 
     earlier, last = changes = np.abs(steps)
     regular = (steps[0] * steps[1] > 0) & (earlier > REGULAR[0] * last) & (earlier < REGULAR[1] * last)
     own = np.where(regular, TAIL * last, np.hypot(*(OWN * changes.T).T))
-    groups = np.zeros((sticks.groups.max() + 1, 2))
-    np.maximum.at(groups, sticks.groups, changes.T)
-    shared = np.hypot(*(GROUP * groups[sticks.groups]).T)
+    shared = np.hypot(*(GROUP * sticks.largest_in_group(changes.T)).T)
     endings = [name.rpartition("_")[2] for name in sticks.names]
     for kind in (sticks.judged & np.isin(endings, kind) for kind in KINDS):
         shared[kind] = np.maximum(shared[kind], np.hypot(*(KIND * changes[:, kind].max(axis=1, initial=0))))
@@ -103,6 +101,6 @@ def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
     slow &= change > levels[-1].aim * sticks.sizes
     errors = np.where(slow, UNSETTLED * change, shares * sticks.sizes) + np.abs(present - values[-1])
     listed = slow & (errors > plan.settings.solver.accuracy * sticks.sizes)
-    listed &= sticks.judged | plan.problem.velocity_jumps(plan.march.start)
+    listed &= sticks.judged | plan.problem.velocity_jumps(plan.stage.start)
     unsettled = [name for name, own in zip(sticks.names, listed) if own and name != ENERGY]
     return Estimate(sticks, errors, now.imbalances, unsettled)

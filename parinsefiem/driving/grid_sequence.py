@@ -7,8 +7,9 @@ A grid that the user gave has one level, which is compared with coarser ones aft
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from ..case.settings import Settings
 from ..errors import CaseError, DivergedError
 from ..parallel.state import State
 from ..physics.integrals import energies
-from ..physics.steady import SteadyFlow
 from ..planning import memory
-from ..planning.plan import Level, Plan, make_plan
+from ..planning.plan import Level, SteadyPlan
 from ..planning.scales import Scales
+from ..planning.steady_planner import SteadyPlanner
+from ..solver.boundary_solver import BoundarySolver
+from ..steady.flow import SteadyFlow
 from . import readings, variants
 from .driver import Driver
 from .estimates import LEVELS, Estimate, Reading, estimated
@@ -43,19 +46,19 @@ class Refinement:
     limit: str = ""
 
 
-class GridSequence(Driver):
+class GridSequence(Driver[SteadyPlan, SteadyFlow]):
     """`advance` is one of Newton's steps. `halt` is asked often, and cuts the work short if it is true."""
 
-    flow: SteadyFlow
     halt: Callable[[], bool] = staticmethod(lambda: False)
-    _asked: Plan | None = None
+    last_set_up: tuple[float, float]  # when it began and ended, by the monotonic clock
+    _asked: SteadyPlan | None = None
     _origin: StoredVelocity | None = None
-    _next: Plan | None = None  # the level to go on to, once this one has converged
+    _next: SteadyPlan | None = None  # the level to go on to, once this one has converged
     _estimate: Estimate | None = None
 
     @property
     def finished(self) -> bool:
-        return self.flow.progress.converged and not self._next
+        return self.flow.converged and not self._next
 
     @property
     def _refines(self) -> bool:
@@ -65,13 +68,13 @@ class GridSequence(Driver):
     def _is_coarse(self) -> bool:
         return self.plan.aim > 1.001 * self.given.solver.accuracy
 
-    def _planned(self, levels: int) -> Plan:
+    def _planned(self, levels: int) -> SteadyPlan:
         """So many levels above the present one."""
         aim, refinement = self.plan.aim / 4**levels, self._refinement
         if self._asked and self._asked.aim == aim:
             return self._asked
         spacing = float(f"{refinement.spacing * (aim / refinement.asked) ** 0.25:.3g}")
-        return make_plan(self.world, self.given, level=Level(aim, spacing, self.plan.scales))
+        return SteadyPlanner(self.world, self.given, level=Level(aim, spacing, self.plan.scales)).plan()
 
     def begin(self, origin: StoredVelocity | None) -> None:
         asked = self._asked = self.plan
@@ -83,32 +86,58 @@ class GridSequence(Driver):
                 self.plan = asked
         self._start(asked)
 
-    def _start(self, plan: Plan) -> None:
-        steps = self.flow.stepper.steps if hasattr(self, "flow") else 0
-        model_points = max(self.flow.progress.model_points, 0) if hasattr(self, "flow") else 0
+    def _set_up(self, plan: SteadyPlan) -> None:
+        """The new flow counts on from the old one's steps. It keeps the boundary solver, if that serves."""
+        boundary_solver, steps, model_points = None, 0, 0
+        if hasattr(self, "flow"):
+            steps, model_points = self.flow.steps, self._model_points
+            if plan.has_the_equation_of(self.plan) and not self.flow.solver.equation.gmres:
+                boundary_solver = self.flow.solver.boundary_solver
+        self._discard_flow()
+        self.plan, self.flow = plan, self._flow_of(plan, self._say, model_points, boundary_solver)
+        self.flow.steps_taken = steps
+
+    @property
+    def _model_points(self) -> int:
+        """The size of low-order model that another level should start with."""
+        return max(self.flow.newton.step_solver.model_points, 0)
+
+    def _flow_of(
+        self,
+        plan: SteadyPlan,
+        say: Callable[[str], None],
+        model_points: int,
+        boundary_solver: BoundarySolver | None = None,
+    ) -> SteadyFlow:
+        began = time.monotonic()
+        flow = plan.flow(self.world, say, boundary_solver)
+        flow.newton.step_solver.halt = lambda: self.halt()
+        flow.newton.step_solver.model_points = model_points
+        self.last_set_up = began, time.monotonic()
+        return flow
+
+    def _start(self, plan: SteadyPlan) -> None:
         self._next = self._estimate = None
         if self._refines:
             grid = plan.space.grid
             self._say(f"Level of {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}")
         self._set_up(plan)
-        self.flow.halt = lambda: self.halt()
-        self.flow.progress.model_points = model_points
-        self.flow.stepper.steps = self._refinement.began = steps
+        self._refinement.began = self.flow.steps
         self.flow.begin(self._origin and self._origin.seen_from(plan.problem.domain.origin))
 
     def advance(self, loads: bool = True) -> None:
         if self._next:
-            self._origin = StoredVelocity.of(self.flow) if self.flow.progress.converged else self._origin
+            self._origin = StoredVelocity.of(self.flow) if self.flow.converged else self._origin
             self._start(self._next)
-        converged, refinement = self.flow.progress.converged, self._refinement
+        converged, refinement = self.flow.converged, self._refinement
         try:
             self.flow.advance()
-            failed = self._is_coarse and self.flow.stepper.steps - refinement.began >= PATIENCE
+            failed = self._is_coarse and self.flow.steps - refinement.began >= PATIENCE
         except DivergedError:
             if not (self._is_coarse or self._can_go_back()):
                 raise
             failed = True
-        if self.flow.progress.converged and not converged:
+        if self.flow.converged and not converged:
             earlier = [known for known in refinement.readings if known.aim > 1.001 * self.plan.aim]
             refinement.readings = [*earlier, self._reading(self.plan, self.flow)]
             self._choose_next()
@@ -128,13 +157,13 @@ class GridSequence(Driver):
         known = self._refinement.readings
         return bool(known) and self.plan.aim < known[-1].aim <= 1.001 * self.given.solver.accuracy
 
-    def _reading(self, plan: Plan, flow: SteadyFlow) -> Reading:
+    def _reading(self, plan: SteadyPlan, flow: SteadyFlow) -> Reading:
         values = dict(zip(readings.columns(plan), readings.row(plan, flow)))
         imbalances = readings.balances(plan, flow, values)
         values[readings.ENERGY] = energies(flow)[0]
         if flow.permeability is not None:
             values |= zip(readings.PERMEABILITY, flow.permeability.ravel().tolist())
-        return self.world.decide(Reading(plan.aim, flow.progress.residual, values, imbalances))
+        return self.world.decide(Reading(plan.aim, flow.newton.residual, values, imbalances))
 
     def _choose_next(self) -> None:
         refinement, accuracy = self._refinement, self.given.solver.accuracy
@@ -157,7 +186,7 @@ class GridSequence(Driver):
             return
         try:
             plan = self._planned(1)
-            needed = memory.needed(plan.settings, self.world.size, *memory.sizes_of(plan.space))
+            needed = memory.needed(plan.settings, self.world.size, memory.sizes_of(plan.space))
             if plan.aim > 0.999 * accuracy or self.world.decide(needed < ROOM * memory.available(self.world)):
                 self._next = plan
             else:
@@ -209,19 +238,18 @@ class GridSequence(Driver):
             return None
         self._say(f"Comparing with a level of spacing {settings.grid.spacing:.4g}, for the errors")
         try:
-            plan = make_plan(self.world, settings, level=Level(aim, settings.grid.spacing, self.plan.scales))
-            flow = plan.flow(self.world, lambda _: None)
+            plan = SteadyPlanner(
+                self.world, settings, level=Level(aim, settings.grid.spacing, self.plan.scales)
+            ).plan()
+            flow = self._flow_of(plan, lambda _: None, self._model_points)
         except CaseError:
             return None
-        assert isinstance(flow, SteadyFlow)
-        self.set_up_at = time.monotonic()
-        flow.halt, found = self.flow.halt, None
-        flow.progress.model_points = max(self.flow.progress.model_points, 0)
+        found = None
         flow.begin(StoredVelocity.of(self.flow).seen_from(plan.problem.domain.origin))
         with contextlib.suppress(DivergedError):
-            while not (found or flow.stepper.steps == PATIENCE or any(self.world.collect(self.halt()))):
+            while not (found or flow.steps == PATIENCE or any(self.world.collect(self.halt()))):
                 flow.advance()
-                found = self._reading(plan, flow) if flow.progress.converged else None
+                found = self._reading(plan, flow) if flow.converged else None
         self._solves += flow.solver.solves
         flow.solver.close()
         return found
@@ -232,15 +260,18 @@ class GridSequence(Driver):
             "aim": self.plan.aim,
             "scales": {name: value for name, value in vars(self.plan.scales).items() if name != "pace"},
         }
-        state.notes["level_failed"] = bool(self._next) and not self.flow.progress.converged
+        state.notes["level_failed"] = bool(self._next) and not self.flow.converged
+
+    def _resumed_plan(self, notes: Mapping[str, Any]) -> SteadyPlan:
+        stored = notes["ladder"]
+        return replace(
+            self.plan,
+            aim=stored["aim"] if self._refines else self.plan.aim,
+            scales=Scales(**stored["scales"]),
+        )
 
     def _load(self, state: State) -> None:
         notes, probes = state.notes["ladder"], [list(probe) for probe in self.given.output.probes]
-        self.given = self.given.leaving(state.notes["left"])
-        aim = notes["aim"] if self._refines else self.plan.aim
-        self.plan = replace(self.plan, aim=aim, scales=Scales(**notes["scales"]))
-        self.flow.aim(aim, self.plan.reynolds)
-        self.flow.halt = lambda: self.halt()
         super()._load(state)
         # With other probes the earlier levels lack values, and are solved again when they are needed.
         known = notes["readings"] if probes == state.notes["case"]["output"]["probes"] else []
@@ -250,7 +281,7 @@ class GridSequence(Driver):
         # Release 1.1.0, whose levels have no balances, had other data on the fillets at an opening.
         if not all("imbalances" in entry for entry in notes["readings"]) and not self.flow.still_holds():
             self._refinement.readings = []
-        elif self.flow.progress.converged:
+        elif self.flow.converged:
             self._refinement.readings = self._refinement.readings or self._compared(
                 self._reading(self.plan, self.flow)
             )

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..output.series import LOADS, PATCHED, PROBED, THROUGH
+from ..domains.mean_flow import DRIVE_COLUMNS, MEAN_COLUMNS
+from ..output.series import LOADS, PATCHED, PROBED
 from ..physics.conservation import imbalances
 from ..physics.flow import Flow
-from ..physics.problem import Problem
 from ..planning.plan import Plan
 
 ENERGY = "kinetic_energy"
@@ -19,15 +19,11 @@ SHELTERED = 0.05  # of the largest load: a smaller one is measured against this
 NOTHING = 1e-3  # of the data's own scale: so is a value that is smaller still
 
 
-def through_columns(problem: Problem) -> list[str]:
-    return list(THROUGH[: 2 * bool(problem.domain.cell.area) + 2 * bool(problem.mean_velocity)])
-
-
 def fixed_columns(plan: Plan) -> list[str]:
     """Those of series.csv between the time and the probes'."""
     loads = [f"{entry.name}_{load}" for entry in plan.settings.boundaries for load in LOADS]
     patches = [f"{patch.name}_{value}" for _, patch in plan.problem.named_patches for value in PATCHED]
-    return loads + patches + through_columns(plan.problem)
+    return loads + patches + plan.problem.kind.columns
 
 
 def columns(plan: Plan) -> list[str]:
@@ -41,14 +37,14 @@ def row(plan: Plan, flow: Flow) -> list[float]:
     """Their values. Not collective."""
     forces = flow.forces()[plan.case.order]
     return np.concatenate(
-        [forces.ravel(), flow.patches().ravel(), flow.through(), flow.probes().ravel()]
+        [forces.ravel(), flow.patches().ravel(), flow.through, flow.probes().ravel()]
     ).tolist()
 
 
 def headline(flow: Flow, digits: int) -> str:
     """What a line of progress shows."""
-    if flow.drive:
-        name, pair = "drive" if flow.problem.mean_velocity else "mean velocity", flow.through()[-2:]
+    if flow.through:
+        name, pair = "drive" if flow.problem.kind.through else "mean velocity", flow.through[-2:]
     else:
         name, pair = "force", flow.forces()[flow.problem.leading[0]]
     return f"{name} ({pair[0]:.{digits}g}, {pair[1]:.{digits}g})"
@@ -82,6 +78,12 @@ class Yardsticks:
         sizes, groups, judged, nearly_zero = map(np.array, zip(*(found[name] for name in values)))
         return cls(list(values), sizes, np.unique(groups, return_inverse=True)[1], judged, nearly_zero)
 
+    def largest_in_group(self, errors: Array) -> Array:
+        """Return, for each value, the largest of these errors in its group. They are along the first axis."""
+        largest = np.zeros((self.groups.max() + 1, *errors.shape[1:]))
+        np.maximum.at(largest, self.groups, errors)
+        return largest[self.groups]
+
     def worst(self, errors: Array) -> tuple[float, str]:
         """The largest relative error that counts, and whose it is."""
         shares = errors / self.sizes
@@ -103,8 +105,10 @@ Entries = dict[str, Entry]
 def _speed(plan: Plan, values: Mapping[str, float]) -> float:
     """Of the data. Where only a guess stood for that of a cell's flow, the flow's own."""
     problem, speed = plan.problem, plan.scales.given_speed
-    if problem.domain.cell.area and problem.force.uniform and not problem.force.zero and problem.walls:
-        return min(speed, float(np.hypot(values["mean_u"], values["mean_v"])) / problem.porosity or speed)
+    if problem.kind.is_driven and problem.force.uniform and not problem.force.zero and problem.walls:
+        return min(
+            speed, float(np.hypot(values["mean_u"], values["mean_v"])) / problem.kind.porosity or speed
+        )
     return speed
 
 
@@ -174,7 +178,9 @@ def _of_probes(plan: Plan, values: Mapping[str, float]) -> Entries:
     found: Entries = {}
     problem, pressure = plan.problem, max(_pressure(plan, values), _stress(plan, values))
     # Else the pressure's constant is only a convention, and a poor one where a wall's velocity jumps.
-    judged = "up" if problem.stream or any(patch.pressure for _, patch in problem.patches) else "u"
+    judged = (
+        "up" if not problem.kind.is_bounded or any(patch.pressure for _, patch in problem.patches) else "u"
+    )
     for probe in (f"probe{k}" for k in range(len(plan.problem.probes))):
         speed = max(np.hypot(values[f"{probe}_u"], values[f"{probe}_v"]), _speed(plan, values))
         spin = max(abs(values[f"{probe}_vorticity"]), speed / plan.scales.length)
@@ -188,9 +194,9 @@ def _of_cell(plan: Plan, values: Mapping[str, float]) -> Entries:
     found: Entries = {}
     problem, speed = plan.problem, _speed(plan, values)
     floors = SHELTERED * speed, NOTHING * _stress(plan, values) / (problem.density * problem.domain.width), 0
-    for names, floor in zip((THROUGH[:2], THROUGH[2:], PERMEABILITY), floors):
+    for names, floor in zip((MEAN_COLUMNS, DRIVE_COLUMNS, PERMEABILITY), floors):
         if names[0] in values:
             size = float(np.linalg.norm([values[name] for name in names]) / (len(names) / 2) ** 0.5)
-            judged = bool(problem.walls) and not (problem.mean_velocity and names[0] == THROUGH[0])
+            judged = bool(problem.walls) and not (problem.kind.through and names == MEAN_COLUMNS)
             found |= dict.fromkeys(names, Entry(max(size, floor), f"\n{names[0]}", judged, size < floor))
     return found

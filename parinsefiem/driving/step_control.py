@@ -12,7 +12,7 @@ from typing import Any
 
 from ..planning.defaults import data_share
 from ..planning.forecast import set_up_in_steps
-from ..planning.plan import Plan
+from ..planning.plan import MarchPlan
 from ..stepping.implicit import Miss
 
 # Of the accuracy: the miss that is allowed. On wakes, the forces' error is from 0.3 to 2.3 times the miss.
@@ -42,12 +42,12 @@ class Replay:
     def __init__(self, schedule: Schedule) -> None:
         self._times, self._levels = [time for time, _ in schedule], [0, *(level for _, level in schedule)]
 
-    def wanted(self, plan: Plan, steps: int) -> int:
+    def wanted(self, plan: MarchPlan, steps: int) -> int:
         """The level for the step after so many."""
         march = plan.march
         return self._levels[bisect.bisect(self._times, march.time(steps) + 1e-3 * march.step)]
 
-    def retry(self, plan: Plan, steps: int, miss: Miss | None) -> int | None:
+    def retry(self, plan: MarchPlan, steps: int, miss: Miss | None) -> int | None:
         """The level at which step number `steps` must be taken again, if it must."""
         return None
 
@@ -70,7 +70,7 @@ class StepControl:
     _set_up = 0.0  # its cost in steps
 
     @classmethod
-    def of(cls, plan: Plan) -> "StepControl":
+    def of(cls, plan: MarchPlan) -> "StepControl":
         """For a new run. A stream that enters by an opening can run away too slowly for the miss to show."""
         return cls(
             highest=math.floor(
@@ -78,7 +78,7 @@ class StepControl:
             )
         )
 
-    def wanted(self, plan: Plan, steps: int) -> int:
+    def wanted(self, plan: MarchPlan, steps: int) -> int:
         self._set_up = self._set_up or set_up_in_steps(plan)
         march, level = plan.march, plan.march.level
         now, share, pace = march.time(steps), data_share(plan.aim), plan.scales.pace
@@ -95,7 +95,7 @@ class StepControl:
             power = next(fit, 0)
         return self._go(plan, steps, level + power)
 
-    def _may_lengthen(self, plan: Plan, steps: int, power: int) -> bool:
+    def _may_lengthen(self, plan: MarchPlan, steps: int, power: int) -> bool:
         march, push, level = plan.march, plan.push, plan.march.level + power
         left = plan.steps - steps
         if self.calm[power - 1] < self.patience or march.ticks(steps) % 2**power or level > self.highest:
@@ -106,7 +106,7 @@ class StepControl:
         # least.
         return left > PATIENCE and (level in self.visited or min(self.calm[0], left / 2) > self._set_up)
 
-    def retry(self, plan: Plan, steps: int, miss: Miss | None) -> int | None:
+    def retry(self, plan: MarchPlan, steps: int, miss: Miss | None) -> int | None:
         march, push, level = plan.march, plan.push, plan.march.level
         if miss is None:
             return None
@@ -125,7 +125,7 @@ class StepControl:
             self.calm[k] = self.calm[k] + 1 if is_calm else 0
         return None
 
-    def _go(self, plan: Plan, steps: int, level: int) -> int:
+    def _go(self, plan: MarchPlan, steps: int, level: int) -> int:
         march = plan.march
         if level != march.level:
             lengthened = march.since and march.changes[-1][1] > 0

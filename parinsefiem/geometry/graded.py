@@ -1,15 +1,18 @@
 """A tensor grid for an unbounded fluid: a uniform core around the bodies, and cells that grow beyond it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicHermiteSpline
 
 from ..arrays import Array
+from ..parallel.state import State
 from .cell import Cell
-from .grid import LEAVES, Grid, points_in
+from .grid import Grid
 
 ONSET = 6  # cells over which the growth sets in: the sizes must be smooth in the index
 
@@ -94,6 +97,24 @@ class GradedGrid(Grid):
         origin = complex(*(axis.points[axis.core.start] - spacing * axis.core.start for axis in (across, up)))
         return cls(origin, spacing, len(across.points), len(up.points), across, up, inertia)
 
+    def save(self, state: State) -> None:
+        super().save(state)
+        state.notes["grid"]["inertia"] = self.inertia
+        for k, axis in enumerate((self.across, self.up)):
+            state.whole[f"axes/{k}"] = np.array([axis.points, axis.sizes])
+
+    @classmethod
+    def loaded(cls, notes: Mapping[str, Any], read: Callable[[str], Array]) -> "GradedGrid":
+        return cls.of(Axis(*read("axes/0")), Axis(*read("axes/1")), notes["inertia"])
+
+    @property
+    def relative_sizes(self) -> tuple[Array, Array]:
+        return self.across.sizes / self.spacing, self.up.sizes / self.spacing
+
+    @property
+    def core(self) -> tuple[slice, slice]:
+        return self.across.core, self.up.core
+
     @property
     def x(self) -> Array:
         return self.across.points
@@ -137,17 +158,10 @@ class Grading:
     fine: tuple[complex, complex] | None  # the corners of a region that the core must hold
     inertia: float
 
-    def grid(self, box: tuple[complex, complex], spacing: float, margin: int, cell: Cell) -> GradedGrid:
-        if cell:
-            least = points_in(cell.period.imag, spacing) - 1e-6
-            rows = min(leaf * (int(np.ceil(max(least / leaf, 3))) | 1) for leaf in LEAVES if leaf % 2)
-            spacing = cell.period.imag / rows
-        corners = np.array(
-            [box[0] - margin * spacing * (1 + 1j), box[1] + margin * spacing * (1 + 1j), *(self.fine or ())]
-        )
+    def axes(self, box: tuple[complex, complex], spacing: float, margin: int) -> tuple[Axis, Axis]:
+        """Return the axes of a grid whose core holds a box, with so many cells to spare."""
+        spare = margin * spacing * (1 + 1j)
+        corners = np.array([box[0] - spare, box[1] + spare, *(self.fine or ())])
         across = Axis.over(corners.real.min(), corners.real.max(), spacing, *self.sides[:2])
-        if cell:
-            up = Axis(cell.low.imag + spacing * (np.arange(rows) + 0.5), np.full(rows, spacing))
-            return RowGrid.of(across, up, self.inertia)
         up = Axis.over(corners.imag.min(), corners.imag.max(), spacing, *self.sides[2:])
-        return GradedGrid.of(across, up, self.inertia)
+        return across, up

@@ -1,12 +1,15 @@
 """The uniform periodic grid, cut into slabs of rows."""
 
 import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, scaled
 from ..errors import CaseError
+from ..parallel.state import State
 from .cell import Cell
 
 # Grid points along a leaf of the FMM. The first best balances the stored near field against the translations,
@@ -42,6 +45,27 @@ class Grid:
             sizes.append(_fast_size(high - low + 1 + 2 * margin))
             first.append(low - (sizes[-1] - (high - low)) // 2)
         return cls(spacing * complex(*first), spacing, *sizes)
+
+    def save(self, state: State) -> None:
+        origin = [self.origin.real, self.origin.imag]
+        state.notes["grid"] = {"origin": origin, "spacing": self.spacing, "shape": [self.ny, self.nx]}
+        if self.torus:
+            state.notes["grid"]["rise"] = self.steps.imag
+
+    @classmethod
+    def loaded(cls, notes: Mapping[str, Any], read: Callable[[str], Array]) -> "Grid":
+        """Rebuild a grid from the notes that `save` made. `read` returns a stored array."""
+        return Grid(complex(*notes["origin"]), notes["spacing"], *notes["shape"][::-1])
+
+    @property
+    def relative_sizes(self) -> tuple[Array, Array]:
+        """The cells' sizes along x and along y, over the spacing."""
+        return np.ones(self.nx), np.full(self.ny, self.steps.imag / self.spacing)
+
+    @property
+    def core(self) -> tuple[slice, slice]:
+        """The columns and the rows in which the grid is uniform."""
+        return slice(0, self.nx), slice(0, self.ny)
 
     @property
     def steps(self) -> complex:
@@ -122,6 +146,10 @@ class CellGrid(Grid):
         nx, ny = leaf * counts[0], leaf * counts[1]
         steps = complex(cell.period.real / nx, cell.period.imag / ny)
         return cls(cell.low + steps / 2, steps.real, nx, ny, steps.imag)
+
+    @classmethod
+    def loaded(cls, notes: Mapping[str, Any], read: Callable[[str], Array]) -> "CellGrid":
+        return cls(**vars(Grid.loaded(notes, read)), rise=notes["rise"])
 
     @property
     def steps(self) -> complex:

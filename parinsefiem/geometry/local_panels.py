@@ -15,6 +15,7 @@ from ..parallel.world import World
 from .panels import DIFFERENTIATE, ORDER, Boundary
 
 LEAF_PANELS = 5
+FLUX_ROUNDING = 1e-9  # of the integral of the speed: a smaller net flux is none
 
 
 def bisect(middles: Array, depth: int) -> list[Array]:

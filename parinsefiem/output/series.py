@@ -15,7 +15,6 @@ from .files import aside, publish, writing
 
 LOADS = ("fx", "fy", "torque")
 PATCHED = ("flux", "pressure", "fx", "fy")
-THROUGH = ("mean_u", "mean_v", "drive_x", "drive_y")
 PROBED = ("u", "v", "p", "vorticity")
 
 # A spreadsheet would run a heading that starts like a formula, so it gets a quote in front.

@@ -1,7 +1,7 @@
 """What the parts of a flow hand over for a checkpoint, and take back from one."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from ..arrays import Array
 from .part import Part
@@ -9,7 +9,7 @@ from .part import Part
 
 @dataclass
 class State:
-    """By name. Each part with a history has `save(state)` and `load(state)`."""
+    """By name."""
 
     notes: dict[str, Any] = field(default_factory=dict)  # numbers, and lists of them
     whole: dict[str, Array] = field(default_factory=dict)  # the same on every rank
@@ -48,3 +48,33 @@ class State:
             for kind in self._arrays()
         )
         return State(self.notes[name], *arrays)
+
+
+class HasState(Protocol):
+    def save(self, state: State) -> None: ...
+    def load(self, state: State) -> None: ...
+
+
+T = TypeVar("T", bound=HasState)
+
+
+class Stateful:
+    """The parts of something that have a history.
+
+    Each is added as it is made, and is then saved with the rest.
+    """
+
+    def __init__(self) -> None:
+        self._parts: list[HasState] = []
+
+    def add(self, part: T) -> T:
+        self._parts.append(part)
+        return part
+
+    def save(self, state: State) -> None:
+        for part in self._parts:
+            part.save(state)
+
+    def load(self, state: State) -> None:
+        for part in self._parts:
+            part.load(state)

@@ -18,8 +18,8 @@ from ..geometry.cell import Nearby
 from ..geometry.panels import tree_of
 from ..jit import compiled
 from ..parallel.state import State
-from ..stepping.stepper import latest_slope, value_at_age
-from ..stokes import ModifiedStokes
+from ..solver.modified_stokes import ModifiedStokes
+from ..stepping.polynomials import latest_slope, value_at_age
 from ..volume.fits import bump
 from .loads import Loads
 

@@ -6,14 +6,15 @@ import numpy as np
 
 from ..arrays import Array, dot
 from ..errors import Error
-from ..geometry.local_panels import LocalPanels
+from ..geometry.local_panels import FLUX_ROUNDING, LocalPanels
 from ..geometry.panels import Boundary
 from ..parallel.part import Part
 from ..parallel.state import State
-from ..stepping.combine import Forcing
-from ..stokes import Amendment, ModifiedStokes, Solution
+from ..solver.modified_stokes import ModifiedStokes
+from ..solver.solution import Amendment, Solution
+from .convection import RightSide
 from .forcing import BodyForce
-from .problem import FLUX_ROUNDING, Wall, check_flux, is_closed
+from .problem import Wall, check_flux, is_closed
 
 Sampler = Callable[[Array], Array]  # a velocity at any points
 
@@ -36,7 +37,7 @@ class Condition:
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
         """Once the solver is built."""
 
-    def amendment(self, forcing: Forcing | None, time: float) -> Amendment | None:
+    def amendment(self, forcing: RightSide | None, time: float) -> Amendment | None:
         """For data that depend on the solve itself. There is no `forcing` in the solves that make a start."""
         return None
 
@@ -120,7 +121,7 @@ class Conditions:
         self.crossed = np.concatenate([part.crossed for part in parts])
         self.free = next((part.free for part in parts if part.free), Part(local.world, np.empty(0, int), 0))
 
-    def amendment(self, forcing: Forcing | None, time: float) -> Amendment | None:
+    def amendment(self, forcing: RightSide | None, time: float) -> Amendment | None:
         """At most one condition has one."""
         return next(filter(None, (part.amendment(forcing, time) for part in self.parts)), None)
 

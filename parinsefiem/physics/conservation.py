@@ -48,13 +48,13 @@ def _through_window(flow: Flow, grid: GradedGrid) -> tuple[float, complex, float
 
 def _body_force(flow: Flow, area: float) -> complex:
     """∫ φ f, where ∫ φ over the fluid is this area."""
-    solver, problem, time = flow.solver, flow.problem, flow.stepper.time
-    if problem.mean_velocity:
-        return complex(*flow.through()[2:]) * area
+    solver, problem, time = flow.solver, flow.problem, flow.time
+    if problem.kind.is_driven and problem.kind.through:
+        return flow.drive * area
     if problem.force.uniform:
         return complex(problem.force(np.zeros(1, complex), time)[0]) * area
     force = np.ascontiguousarray(on_slab(solver, problem.force, time), solver.dtype)
-    solver.extend(force, 0j)
+    solver.volume.extend(force)
     return complex(*over_fluid(solver, force))
 
 
@@ -64,7 +64,7 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
     The terms count as no less than the given flux and force. Collective.
     """
     solver, problem, loads, local = flow.solver, flow.problem, flow.loads, flow.solver.local
-    velocity = flow.conditions.velocity(flow.stepper.time)
+    velocity = flow.conditions.velocity(flow.time)
     entering = dot(velocity, local.normals) * local.weights
     carried = problem.convection * velocity * entering
     terms = (
@@ -85,6 +85,6 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
     on_parts = np.abs(np.append(forces, loads.patches[:, 2:] @ [1, 1j])).max(initial=0)
     largest = max(on_parts, abs(forces.sum()), carried_in, friction, least_force / problem.density)
     missing, speed = abs(forces.sum() - momentum - pushed), solver.world.max(np.abs(velocity).max(initial=0))
-    if solver.world.on_root(lambda: problem.velocity_jumps(flow.stepper.time)):
+    if solver.world.on_root(lambda: problem.velocity_jumps(flow.time)):
         missing = max(missing - JUMP_LOAD * problem.viscosity * speed, 0)
     return {"mass": float(abs(mass) / max(inflow, least_flux)), "momentum": float(missing / largest)}

@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, as_pairs, dot
+from ..fields import Field
 from ..geometry.panels import tree_of
-from .fields import Field
 
 TIGHT = 1e-6  # of the speed: a side with less across it lets nothing through
 AGREE = 0.05  # of the speed: two sides whose velocities at the corner are this close are continuous

@@ -10,15 +10,14 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Array
+from ..domains.kind import DomainKind
+from ..fields import Field
 from ..geometry.domain import Domain
-from ..stepping.tables import March
-from ..stokes import ModifiedStokes
-from .fields import Field
+from ..solver.modified_stokes import ModifiedStokes
 from .push import Push
 
 DEGREES = (1, 2, 3, 4, 6, 8, 12, 16)
 WORTHWHILE = 0.3  # the most of a force that may be left, for its gradient to be taken out
-SAMPLES = 48  # along each side of a periodic cell
 NOTHING = 1e-10  # of a force: what is left of one that is all gradient
 
 
@@ -101,18 +100,14 @@ class Split:
     samples: Array | None = None
 
     @classmethod
-    def of(cls, domain: Domain, force: Field, times: Sequence[float], degree: int | None = None) -> "Split":
+    def of(cls, kind: DomainKind, force: Field, times: Sequence[float], degree: int | None = None) -> "Split":
         """Of this degree, or else the lowest that takes out about as much as any, at these times."""
-        if domain.cell.area and not force.zero:
-            samples = domain.cell.lattice(1 if force.uniform else SAMPLES)
-            return cls(
-                Potential(domain, 0),
-                not force.uniform,
-                samples if force.uniform else samples[domain.roughly_contains(samples)],
-            )
+        domain = kind.domain
+        if not force.zero and (samples := kind.force_samples(force)) is not None:
+            return cls(Potential(domain, 0), not force.uniform, samples)
         if force.zero or degree == 0:
             return cls(Potential(domain, 0), not force.zero)
-        if not domain.enclosure:  # it is uniform there
+        if not kind.is_bounded:  # it is uniform there
             return cls(Potential(domain, 1), False)
         left: dict[Potential, float] = {}
         for potential in (Potential(domain, n) for n in ([degree] if degree else DEGREES)):
@@ -128,12 +123,19 @@ class BodyForce:
     """Adds the force to right-hand sides, remembering it at the few times that a step comes back to."""
 
     def __init__(
-        self, solver: ModifiedStokes, field: Field, split: Split, march: March, push: Push | None = None
+        self,
+        solver: ModifiedStokes,
+        field: Field,
+        split: Split,
+        start: float,
+        substep: float,
+        push: Push | None = None,
     ) -> None:
-        self._solver, self._field, self._march, self._push = solver, field, march, push
+        self._solver, self._field, self._push = solver, field, push
+        self._start, self._substep = start, substep
         self.potential, self.stirs = split.potential, split.stirs
         self._samples = split.samples
-        self._known = {march.start: self.stirring(march.start, check=True)} if self.stirs else {}
+        self._known = {start: self.stirring(start, check=True)} if self.stirs else {}
 
     def series(self, time: float) -> Array:
         """Of the potential."""
@@ -166,12 +168,12 @@ class BodyForce:
     def add(self, forcing: Array, weights: Mapping[float, float]) -> None:
         if self._push and self.pushes(min(weights), max(weights)):
             strength = sum(weight * self._push.strength(time) for time, weight in weights.items())
-            forcing += float(self._march.substep * strength) * self._push.shape(self._solver)
+            forcing += float(self._substep * strength) * self._push.shape(self._solver)
         if not self.stirs:
             return
         if self._field.steady:
-            weights = {self._march.start: sum(weights.values())}
+            weights = {self._start: sum(weights.values())}
         for time, weight in weights.items():
             if time not in self._known:
                 self._known = dict(list(self._known.items())[-3:]) | {time: self.stirring(time)}
-            forcing += float(self._march.substep * weight) * self._known[time]
+            forcing += float(self._substep * weight) * self._known[time]

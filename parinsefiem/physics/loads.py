@@ -5,19 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, dot
-from ..geometry.grid import Grid
+from ..arrays import Array
+from ..domains.kind import PressureReadings
+from ..domains.mean_flow import MeanFlow
 from ..geometry.panels import Boundary
 from ..jit import compiled
 from ..kernels.flow_quantities import PRESSURE, VORTICITY
 from ..parallel.part import Part
-from ..stokes import ModifiedStokes, Stress
-from ..volume.modes import ROW_FRINGE
+from ..solver.modified_stokes import ModifiedStokes
+from ..solver.solution import Stress
 from .forcing import Potential
 from .patches import value_at
 from .problem import Problem
-
-GAUGE = 30  # the grid's extent, in the distance of the points that fix an open stream's pressure
 
 
 @dataclass
@@ -34,27 +33,6 @@ class Loads:
     level: float  # subtracted, to give the pressure its constant
     mismatch: Array  # by boundary: the momentum balance's force less the wall's own, complex
     patches: Array  # the flux out of the fluid, the mean pressure, fx and fy of each named patch
-
-
-def gauge_points(problem: Problem, grid: Grid) -> Array:
-    """In an open stream, two points far to either side of the bodies, at which the mean pressure is zero.
-
-    What a lift, a drag or the stream's acceleration adds at one, it takes at the other. A row has two pairs
-    instead, far to its left and to its right.
-    """
-    if not problem.stream:
-        return np.empty(0, complex)
-    middle = sum(problem.domain.box) / 2
-    if cell := problem.domain.cell:
-        inner = ROW_FRINGE.cells + 1
-        return np.add.outer(
-            grid.x[[inner, -1 - inner]], 1j * middle.imag + cell.period * np.array([-0.25, 0.25])
-        ).ravel()
-    x, y = grid.x - middle.real, grid.y - middle.imag
-    # The wake goes where the points are, so the sides are across that.
-    wake = complex(np.sign(x).sum(), np.sign(y).sum())
-    aside = 1j * (wake / abs(wake) if abs(wake) > 4 else np.exp(0.3j))
-    return middle + aside * min(x[-1], y[-1]) / GAUGE * np.array([1, -1])
 
 
 def _weights(problem: Problem, boundary: Boundary) -> sparse.csc_array:
@@ -119,14 +97,17 @@ def _on_walls(
 class Gauges:
     """The solver's first stations are this rank's `part` of the probes and the `gauge_points`."""
 
-    def __init__(self, solver: ModifiedStokes, problem: Problem, potential: Potential, part: Part) -> None:
+    def __init__(
+        self, solver: ModifiedStokes, problem: Problem, potential: Potential, part: Part, mean_flow: MeanFlow
+    ) -> None:
+        self._mean_flow = mean_flow
         self._solver, self._problem, self._viscosity, self._potential = (
             solver,
             problem,
             problem.viscosity,
             potential,
         )
-        local, self._part, self._far = solver.local, part, gauge_points(problem, solver.grid)
+        local, self._part, self._far = solver.local, part, problem.kind.gauge_points(solver.grid)
         own = (5 * local.nodes.index[:, None] + np.arange(5)).ravel()
         self._weights = solver.world.on_root(lambda: _weights(problem, solver.boundary))[:, own].tocsr()
         self._values, self._velocity = np.zeros((len(local.points), 5)), np.empty(0)
@@ -146,7 +127,7 @@ class Gauges:
         self._openings = [
             (k, patch.pressure) for k, (_, patch) in enumerate(problem.named_patches) if patch.pressure
         ]
-        self._layer = solver.layer_at(self._points, (VORTICITY, PRESSURE))
+        self._layer = solver.boundary_solver.layer_at(self._points, (VORTICITY, PRESSURE))
 
     def __call__(
         self, stress: Stress, velocity: Array, inside: Array, series: Array, time: float, fields: Array
@@ -158,16 +139,14 @@ class Gauges:
         if velocity is not self._velocity:
             self._velocity, self._slopes = velocity, local.derivative(velocity)
         vorticity, head = self._layer(stress.density)
-        head = self._viscosity * (head + solver.particular_pressure(stress)[: len(head)])
-        buoyancy, gauged = np.zeros(len(self._areas), complex), np.zeros((4, self._part.total))
+        head = self._viscosity * (head + solver.volume.particular_pressure(stress)[: len(head)])
+        gauged = np.zeros((4, self._part.total))
         if self._potential.degree:
             static = self._potential.at(series, self._points)
             head[self._unfixed] += static[self._unfixed]
             buoyancy = -solver.world.sum(local.integrals(static[:nodes] * local.normals))
-        elif (
-            solver.boundary.domain.cell.area
-        ):  # the drive does to the fluid what a pressure would that also pushed the bodies
-            buoyancy = -self._viscosity * stress.far[0] * self._areas
+        else:
+            buoyancy = self._mean_flow.on_bodies(self._viscosity * stress.far_gradient.uniform, self._areas)
         spin, walls = (
             vorticity[:nodes] + stress.vorticity,
             (velocity, self._slopes, local.normals, local.tangents),
@@ -182,7 +161,13 @@ class Gauges:
             len(self._problem.probes),
         )
         forces, patches = sums[: 3 * self._names].reshape(-1, 3), sums[3 * self._names : -1].reshape(-1, 4)
-        level = self._level(sums[-1], patches[:, 1], gauged[3, probes:], stress, time, fields)
+        problem = self._problem
+        excess = [
+            patches[k, 1] - value_at(pressure, time) / problem.density for k, pressure in self._openings
+        ]
+        on_walls = float(sum(excess) / len(excess) if excess else sums[-1])
+        readings = PressureReadings(on_walls, self._far, gauged[3, probes:], stress, fields, time)
+        level = problem.kind.pressure_level(problem, solver, readings)
         sums += level * self._lowered
         gauged[3] -= level
         pressure, mismatch = values[:, 2] - level, np.zeros(len(self._areas), complex)
@@ -198,21 +183,6 @@ class Gauges:
             mismatch,
             patches,
         )
-
-    def _level(
-        self, mean: float, patches: Array, far: Array, stress: Stress, time: float, fields: Array
-    ) -> float:
-        solver, problem = self._solver, self._problem
-        if len(far):
-            if problem.domain.cell:  # as if the stream did not accelerate
-                far = far - self._viscosity * dot(stress.far[0], self._far - sum(problem.domain.box) / 2)
-            upstream = far[:2] if (stream := problem.stream_at(time)).real >= 0 else far[-2:]
-            return float(upstream.sum() / 2 - problem.dynamic_pressure(np.square(abs(stream))))
-        if not problem.walls:
-            squares = solver.world.sum(np.square(fields[:2], dtype=float).sum())
-            return -float(problem.dynamic_pressure(squares)) / (solver.grid.nx * solver.grid.ny)
-        excess = [patches[k] - value_at(pressure, time) / problem.density for k, pressure in self._openings]
-        return float(sum(excess) / len(excess) if excess else mean)
 
     def head(self, stress: Stress, series: Array, level: float) -> Array:
         """p + |u|²/2 on the slab. Collective."""

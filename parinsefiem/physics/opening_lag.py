@@ -1,6 +1,6 @@
 """What keeps the explicit terms on an opening stable in a long step.
 
-The push |u|²/2 follows its extrapolation as the convection beside it does, in `stepping.moving_walls`. Where
+The push |u|²/2 follows its extrapolation as the convection beside it does, in `transport.moving_walls`. Where
 fluid enters, a faster stream raises its own push, so there it follows more slowly still. An opening's mean
 push is harmless, and sets the flow rates, so it is not held back at all.
 
@@ -14,8 +14,8 @@ import numpy as np
 from ..arrays import Array
 from ..parallel.part import Part
 from ..parallel.state import State
-from ..stepping.moving_walls import TREND, lag_steps
 from ..stepping.tables import March
+from ..transport.moving_walls import TREND, lag_steps
 
 ENTERING = 4  # times c: the steps by which the push lags where fluid enters
 

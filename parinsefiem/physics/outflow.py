@@ -19,7 +19,7 @@ from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary
 from ..parallel.part import Part
 from ..parallel.state import State
-from ..stokes import Solution
+from ..solver.solution import Solution
 from .conditions import Condition, Sampler
 from .problem import Region
 

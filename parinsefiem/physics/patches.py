@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..fields import Field
 from ..geometry.ruler import Ruler
-from .fields import Field
 
 
 @dataclass(frozen=True, eq=False)

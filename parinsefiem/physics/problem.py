@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, dot
+from ..domains.kind import DomainKind
 from ..errors import CaseError
+from ..fields import Field
 from ..geometry.curves import Curve
 from ..geometry.domain import Domain
+from ..geometry.local_panels import FLUX_ROUNDING
 from ..geometry.panels import ORDER, Boundary
 from ..geometry.ruler import Ruler
-from .fields import Field
 from .patches import Member, Patch
 
 JUMP = 0.2  # of a wall's speed: a change between neighbouring samples that is a discontinuity
-FLUX_ROUNDING = 1e-9  # of the integral of the speed
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class Wall:
 class Problem:
     """`walls` are in the order of the domain's curves. `initial` is a velocity, "auto" or "rest"."""
 
-    domain: Domain
+    kind: DomainKind
     walls: Sequence[Wall]
     viscosity: float
     force: Field
@@ -98,30 +99,10 @@ class Problem:
     probes: Array
     density: float = 1  # scales the pressures and loads that are given and reported
     convection: bool = True
-    stream: Field | None = None  # far away, if the fluid is unbounded
-    mean_velocity: Field | None = None  # at which a periodic cell is held
-
-    def mean_at(self, time: float) -> complex:
-        return (
-            complex(self.mean_velocity.checked(np.zeros(1, complex), time)[0]) if self.mean_velocity else 0j
-        )
 
     @property
-    def porosity(self) -> float:
-        return self.domain.area / self.domain.cell.area
-
-    def stream_at(self, time: float) -> complex:
-        if self._steady_stream is not None:
-            return self._steady_stream
-        return complex(self.stream.checked(np.zeros(1, complex), time)[0]) if self.stream else 0j
-
-    @cached_property
-    def _steady_stream(self) -> complex | None:
-        return (
-            complex(self.stream.checked(np.zeros(1, complex), 0)[0])
-            if self.stream and self.stream.steady
-            else None
-        )
+    def domain(self) -> Domain:
+        return self.kind.domain
 
     @cached_property
     def patches(self) -> list[tuple[int, Patch]]:

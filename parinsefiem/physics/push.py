@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..stokes import ModifiedStokes
+from ..solver.modified_stokes import ModifiedStokes
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,15 @@
 """What keeps a flow stable and its forces accurate when the layer of thickness 1/α is thinner than a cell.
 
-There are three aids: the rim, the anchor and the momentum balance. None changes the order of a resolved flow.
+There are three measures: a rim that the fits leave out, an anchor for the extension, and a momentum balance.
+None changes the order of a resolved flow.
 """
 
 import numpy as np
 
 from ..arrays import Array, dot
 from ..discretization import Discretization
-from ..parallel.state import State
+from ..solver.modified_stokes import ModifiedStokes
 from ..stepping.tables import March
-from ..stokes import ModifiedStokes
 from ..volume.extension import Anchor
 from .balance import MomentumBalance
 from .problem import Problem
@@ -21,11 +21,13 @@ SLIDING = 2.5  # and of a stream along a wall
 GRAZE = 0.04  # cells: the rim of a sliding body. Up to half of it, a grid point starts a growing mode
 # Steps at which the data are looked at. They do not depend on the end, so a longer run has the same solver.
 LOOKS = np.append(0, 3.0 ** np.arange(9))
-LOW_ORDER = 5  # of the extension: up to it, the ring beats the wall's stress on a fine grid too
+# Up to this order of the extension, the momentum balance gives more accurate forces than the wall's stress,
+# even on a fine grid.
+LOW_ORDER = 5
 MOST_THICKENINGS = 200
 
 
-def rim(problem: Problem, space: Discretization, march: March, crossed: Array) -> Array:
+def rim_widths(problem: Problem, space: Discretization, march: March, crossed: Array) -> Array:
     """By node, how far from the wall grid points are left out of the fits.
 
     On a body they carry the shear, so only those go that a sliding wall grazes. And where a wall slips,
@@ -46,32 +48,36 @@ def rim(problem: Problem, space: Discretization, march: March, crossed: Array) -
     return cells * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing
 
 
-class Stabilisation:
-    """The aids that act while a flow runs. A body force rules out the balance: it would need cut cells."""
+def bodies_with_rings(problem: Problem, is_forced: bool) -> list[int]:
+    """Return the bodies whose force a momentum balance could give.
 
-    def __init__(
-        self, solver: ModifiedStokes, problem: Problem, march: March, forced: bool, marches: bool
-    ) -> None:
-        self._normals, self._spacing, self._viscosity = (
-            solver.local.normals,
-            solver.grid.spacing,
-            problem.viscosity,
-        )
+    With a body force it would need cut cells.
+    """
+    if is_forced or not problem.convection:
+        return []
+    # A ring gives the whole of a curve's force, and not that of each shape merged into it.
+    return [k for k in problem.domain.body_numbers if not problem.walls[k].members]
+
+
+def balance_for(solver: ModifiedStokes, problem: Problem, march: March, is_forced: bool) -> MomentumBalance:
+    """Return a march's momentum balance. It has no rings where the wall's stress is the more accurate."""
+    cell = solver.alpha * solver.grid.spacing  # in thicknesses of the layer
+    if (
+        march.scheme.implicit
+    ):  # a step that follows the flow keeps the rings of the case's own, and their history
+        cell *= 2 ** (march.level / 2)
+    is_wanted = cell > 1 or solver.space.layout.degree <= LOW_ORDER
+    bodies = bodies_with_rings(problem, is_forced) if is_wanted else []
+    kept = march.scheme.order + 2 + march.scheme.implicit
+    return MomentumBalance(solver, problem.viscosity, march.step, kept, bodies, carried=cell <= 1)
+
+
+class Anchoring:
+    """Keeps the `anchor` of a march's next solve."""
+
+    def __init__(self, solver: ModifiedStokes, viscosity: float) -> None:
+        self._normals, self._spacing, self._viscosity = solver.local.normals, solver.grid.spacing, viscosity
         self._cell = solver.alpha * solver.grid.spacing  # in thicknesses of the layer
-        # A step that follows the flow keeps the rings of the case's own, and with them their history.
-        cell = self._cell * 2 ** (march.level / 2 * march.scheme.implicit)
-        wanted = (not marches or cell > 1 or solver.space.layout.degree <= LOW_ORDER) and not forced
-        # A ring gives the whole of a curve's force, and not that of each shape merged into it.
-        bodies = [
-            k
-            for k in problem.domain.body_numbers
-            if wanted and problem.convection and not problem.walls[k].members
-        ]
-        kept, carried = (
-            march.scheme.order + 2 + march.scheme.implicit if marches else 1,
-            marches and cell <= 1,
-        )
-        self.balance = MomentumBalance(solver, problem.viscosity, march.step, kept, bodies, carried)
         self.anchor: Anchor | None = None
 
     @property
@@ -89,9 +95,3 @@ class Stabilisation:
             return
         peclet = np.maximum(-dot(wall, self._normals), 0) * self._spacing / self._viscosity
         self.anchor = Anchor(fields[:2], wall, 1 / (1 + np.square(4 * peclet * peclet)))
-
-    def save(self, state: State) -> None:
-        self.balance.save(state)
-
-    def load(self, state: State) -> None:
-        self.balance.load(state)

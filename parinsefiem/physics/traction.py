@@ -25,10 +25,11 @@ from ..geometry.panels import ORDER, Boundary
 from ..kernels.flow_quantities import PRESSURE, VORTICITY
 from ..parallel.part import Part
 from ..parallel.state import State
-from ..stepping.combine import Forcing
+from ..solver.modified_stokes import ModifiedStokes
+from ..solver.solution import Amendment, Solution, Stress
 from ..stepping.tables import March
-from ..stokes import Amendment, ModifiedStokes, Solution, Stress
 from .conditions import Condition, Sampler
+from .convection import RightSide
 from .forcing import BodyForce
 from .opening_lag import OpeningLag
 from .patches import value_at
@@ -60,9 +61,10 @@ class TractionBoundary(Condition):
             if patch.free:
                 kind = SLIP if patch.slip else self._openings.index((k, patch))
                 kinds[problem.nodes_on(boundary, k, patch) // ORDER] = kind
-        by_node = np.repeat(kinds, ORDER)
-        self.nodes, self._open = np.flatnonzero(by_node != FIXED), np.flatnonzero(by_node >= 0)
-        self._opening_of, self.crossed = by_node[self._open], self._open
+        # Each node of the whole boundary has its opening's number, or else SLIP or FIXED.
+        self.kinds = by_node = np.repeat(kinds, ORDER)
+        self.nodes, self.open_nodes = np.flatnonzero(by_node != FIXED), np.flatnonzero(by_node >= 0)
+        self._opening_of, self.crossed = by_node[self.open_nodes], self.open_nodes
         self._among = by_node[self.nodes] >= 0  # which of the free nodes are an opening's
         # The shear stress is of the symmetric gradient, which has the data's own derivative twice.
         self._stretching = np.where(by_node[self.nodes] == SLIP, 2, 1)
@@ -72,17 +74,17 @@ class TractionBoundary(Condition):
         self._basis, self._lifts = basis_of(boundary, kinds, degrees)
         self._count, self._open_points, self.opens = (
             self._basis.shape[1],
-            boundary.points[self._open],
+            boundary.points[self.open_nodes],
             bool(self._openings),
         )
-        self._areas = np.bincount(self._opening_of, boundary.weights[self._open])
+        self._areas = np.bincount(self._opening_of, boundary.weights[self.open_nodes])
 
     def deal(self, local: LocalPanels) -> None:
         """A rank has the coefficients of the polynomials on its own panels."""
-        self._local, count, every = local, self._count, len(self._open)
+        self._local, count, every = local, self._count, len(self.open_nodes)
         part, self.nodes = local.nodes.within(self.nodes)
-        self._open_part, self._open = local.nodes.within(self._open)
-        self.opening, self._opening_of = self._open_part.pairs(), self._open_part.own(self._opening_of)
+        self.open_part, self.open_nodes = local.nodes.within(self.open_nodes)
+        self.opening, self._opening_of = self.open_part.pairs(), self.open_part.own(self._opening_of)
         self._among, self._stretching = part.own(self._among), part.own(self._stretching)
         self._every = self._basis[local.nodes.index]
         self._kept = Part(local.world, np.unique(self._every.indices).astype(int), count)
@@ -91,7 +93,7 @@ class TractionBoundary(Condition):
             ends=self._lifts.ends[:, local.nodes.index], hats=self._lifts.hats[local.nodes.index]
         )
         index = np.concatenate(
-            [self._kept.index, count + self.opening.index, count + 2 * every + self._open_part.index]
+            [self._kept.index, count + self.opening.index, count + 2 * every + self.open_part.index]
         )
         self.free = Part(local.world, index, count + 3 * every)
         self._coefficients, self._given, self._used = (
@@ -99,20 +101,20 @@ class TractionBoundary(Condition):
             np.empty(0),
             np.empty(0),
         )
-        self._last = np.zeros(len(self._open), complex)  # the openings' velocity that β's term has
+        self._last = np.zeros(len(self.open_nodes), complex)  # the openings' velocity that β's term has
         self._lag = None
         if self._long and self.opens:
-            self._lag = OpeningLag(self._long, self._problem.viscosity, self._open_part, self._opening_means)
+            self._lag = OpeningLag(self._long, self._problem.viscosity, self.open_part, self._opening_means)
 
     def _opening_means(self, values: Array) -> Array:
         return (self._by_opening(values)[0] / self._areas)[self._opening_of]
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
         self._solver, self._force, local, nodes = solver, force, self._local, self.nodes
-        self._layer = solver.layer_at(local.points[nodes], (VORTICITY, PRESSURE))
+        self._layer = solver.boundary_solver.layer_at(local.points[nodes], (VORTICITY, PRESSURE))
         self._tests = self._every[nodes].conj().multiply(local.weights[nodes, None]).T.tocsr()
         on = np.zeros((len(self._openings), len(local.points)))
-        on[self._opening_of, self._open] = 1
+        on[self._opening_of, self.open_nodes] = 1
         self._means = on[:, nodes] * local.weights[nodes] / self._areas[:, None]
         responses, previous, columns = [], solver.equation.previous, self._every.tocsc()
         for first, end in pairwise(columns.indptr):
@@ -149,7 +151,7 @@ class TractionBoundary(Condition):
         if stress is not None:
             spin += stress.vorticity[nodes]
             if self._openings:
-                head += solver.particular_pressure(stress)[nodes]
+                head += solver.volume.particular_pressure(stress)[nodes]
         normals, stretch = local.normals[nodes], self._stretching * local.derivative(velocity)[nodes]
         pressure, traction = viscosity * head, 1j * viscosity * (spin * normals - stretch)
         pressure[self._among] -= push
@@ -162,12 +164,12 @@ class TractionBoundary(Condition):
 
     def parts(self, free: Array) -> tuple[Array, Array, Array]:
         """The coefficients, and the velocity and the push at the openings' nodes."""
-        first, end = len(self._coefficients), len(free) - len(self._open)
+        first, end = len(self._coefficients), len(free) - len(self.open_nodes)
         return free[:first], free[first:end].view(complex), free[end:]
 
     def _by_opening(self, *values: Array) -> Array:
         """Their integrals."""
-        weights = self._local.weights[self._open]
+        weights = self._local.weights[self.open_nodes]
         return self._local.world.sum(
             np.array(
                 [np.bincount(self._opening_of, weights * own, len(self._areas)) for own in values], float
@@ -176,7 +178,7 @@ class TractionBoundary(Condition):
 
     def drag(self, velocity: Array, time: float) -> Array:
         """The term in β, from the velocity at the openings' nodes."""
-        local, nodes, problem = self._local, self._open, self._problem
+        local, nodes, problem = self._local, self.open_nodes, self._problem
         normals = local.normals[nodes]
         across, relative = dot(velocity, normals), velocity.copy()
         if not problem.convection:
@@ -197,7 +199,7 @@ class TractionBoundary(Condition):
         given = np.array([value_at(patch.pressure, time) for _, patch in self._openings if patch.pressure])
         given = given / self._problem.density
         if self._force.potential.degree and len(given):
-            static = self._force.potential.at(self._force.series(time), self._local.points[self._open])
+            static = self._force.potential.at(self._force.series(time), self._local.points[self.open_nodes])
             given -= self._by_opening(static)[0] / self._areas
         return given - given[:1]
 
@@ -214,12 +216,12 @@ class TractionBoundary(Condition):
                 self._inverse.ravel(), miss, len(self._inverse)
             )  # alike on ranks that share one
             velocity = velocity + self._basis @ change
-            start, opening = start + change, velocity[self._open]
+            start, opening = start + change, velocity[self.open_nodes]
             return velocity, np.concatenate([start, opening.view(float), np.broadcast_to(push, len(opening))])
 
         return amend
 
-    def amendment(self, forcing: Forcing | None, time: float) -> Amendment:
+    def amendment(self, forcing: RightSide | None, time: float) -> Amendment:
         if not forcing or not self._openings:
             return self.amending(0, 0, 0, self._coefficients)
         push = forcing.push(lambda solution: self.parts(solution.free)[1:])
@@ -240,11 +242,11 @@ class TractionBoundary(Condition):
 
     def start(self, given: Array, time: float, initial: Sampler | None, solution: Solution) -> None:
         if initial is not None and self.opens:
-            self.parts(solution.free)[1][:] = self._open_part.own(np.nan_to_num(initial(self._open_points)))
+            self.parts(solution.free)[1][:] = self.open_part.own(np.nan_to_num(initial(self._open_points)))
 
     def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
         self._coefficients, velocity, push = self.parts(solution.free)
-        entering = dot(velocity, self._local.normals[self._open]) > 0
+        entering = dot(velocity, self._local.normals[self.open_nodes]) > 0
         self._last = self._lag.after_step(push, velocity, entering, self._last) if self._lag else velocity
         if self.opens:
             # A multistep scheme's first states are interpolated in time, and so miss the data's flux a
@@ -255,7 +257,7 @@ class TractionBoundary(Condition):
 
     def save(self, state: State) -> None:
         state.keep("free/coefficients", self._coefficients, self._kept)
-        state.keep("free/last", self._last, self._open_part)
+        state.keep("free/last", self._last, self.open_part)
         if self._lag:
             self._lag.save(state)
 
@@ -264,7 +266,7 @@ class TractionBoundary(Condition):
             self._lag.load(state)
         self._coefficients, self._last = (
             state.kept("free/coefficients", self._kept),
-            state.kept("free/last", self._open_part),
+            state.kept("free/last", self.open_part),
         )
 
 

@@ -153,7 +153,7 @@ def dividing(duration: float, longest: float, multiple: int = 1) -> float:
 
 
 def steady_step(scales: Scales, viscosity: float, size: float, width: float) -> float:
-    """For the map of `physics.steady`, from the smallest body's `size` and the fluid's mean `width`.
+    """For the map of `steady.fixed_point`, from the smallest body's `size` and the fluid's mean `width`.
 
     The longer it is, the fewer the iterations, but the larger a solve's error, which grows with the step
     times the convection. Between close walls nothing outlasts its diffusion to them, and one pass is enough.

@@ -5,15 +5,15 @@
 
 import time
 from dataclasses import dataclass
+from functools import singledispatch
 
 import numpy as np
 from scipy import fft
 
-from ..geometry.graded import GradedGrid
 from ..geometry.panels import ORDER
 from . import memory
 from .defaults import IMPLICIT_COST, adaptive_steps
-from .plan import Plan
+from .plan import MarchPlan, Plan, SteadyPlan
 
 YARDSTICK = 8e-4  # seconds for a real FFT of 512 x 512 points, on the machine that the other times are from
 SOLVE, PER_POINT, PER_GRADED_POINT, PER_PANEL_DIGIT = (
@@ -46,31 +46,32 @@ def _machine() -> float:
     return min(times) / YARDSTICK or 1.0
 
 
-def _sizes(plan: Plan, level: int) -> tuple[float, float, float]:
+def _sizes(plan: Plan, level: int) -> memory.Sizes:
     """As `memory.sizes_of`, so many levels finer. Panels at corners and gaps do not follow the grid."""
-    points, panels, cells = memory.sizes_of(plan.space)
-    return points * 2.0**level, panels * 1.25**level, cells * 2 ** (level / 2)
+    points, panels, cells, value_bytes = memory.sizes_of(plan.space)
+    return memory.Sizes(points * 2.0**level, panels * 1.25**level, cells * 2 ** (level / 2), value_bytes)
 
 
 def _seconds(plan: Plan, level: int, solves: float) -> float:
     """For one set-up and so many solves."""
-    space, problem, (points, panels, _) = plan.space, plan.problem, _sizes(plan, level)
+    space, problem, (points, panels, *_) = plan.space, plan.problem, _sizes(plan, level)
     digits = -np.log10(space.options.tolerance)
     free = (
         sum(len(problem.nodes_on(space.boundary, k, patch)) for k, patch in problem.patches if patch.free)
         / ORDER
     )
-    if isinstance(space.grid, GradedGrid):  # its transforms are matrix products
+    if not problem.kind.is_bounded:  # a graded grid's transforms are matrix products
         on_grid = PER_GRADED_POINT * points * (1 + np.sqrt(points / 3e4)) / 2
+    elif space.transform_dtype == np.float32:
+        on_grid = PER_POINT * points * 0.65
     else:
         on_grid = PER_POINT * points
-    on_grid *= 0.65 if space.transform_dtype == np.float32 and not isinstance(space.grid, GradedGrid) else 1
     on_walls = PER_PANEL_DIGIT * panels * digits * (1 + bool(free) + bool(problem.domain.cell))
     set_up = SET_UP + SET_UP_POINT * points + SET_UP_PANEL_DIGIT * panels * digits
     return float(set_up + POLYNOMIALS * free * (SOLVE + on_walls / 2) + solves * (SOLVE + on_grid + on_walls))
 
 
-def _cost_in_solves(plan: Plan) -> float:
+def _cost_in_solves(plan: MarchPlan) -> float:
     time, scheme = plan.settings.time, plan.march.scheme
     if not scheme.implicit:
         return plan.steps * scheme.solves
@@ -84,17 +85,26 @@ def set_up_in_steps(plan: Plan) -> float:
     return set_up / (_seconds(plan, 0, IMPLICIT_COST) - set_up)
 
 
+@singledispatch
 def forecast(plan: Plan, ranks: int, refines: bool) -> Forecast:
     """`refines` says that a steady run chooses its own grid."""
+    raise NotImplementedError
+
+
+@forecast.register
+def _marched(plan: MarchPlan, ranks: int, refines: bool) -> Forecast:
+    needed = memory.needed(plan.settings, ranks, _sizes(plan, 0))
+    seconds = _machine() / ranks**PARALLEL * _seconds(plan, 0, _cost_in_solves(plan))
+    return Forecast((needed, needed), (seconds, seconds))
+
+
+@forecast.register
+def _steady(plan: SteadyPlan, ranks: int, refines: bool) -> Forecast:
     pace, settings = _machine() / ranks**PARALLEL, plan.settings
-    if not settings.time.steady:
-        needed = memory.needed(settings, ranks, *_sizes(plan, 0))
-        seconds = pace * _seconds(plan, 0, _cost_in_solves(plan))
-        return Forecast((needed, needed), (seconds, seconds))
     iterations, last = memory.krylov_length(plan.problem, plan.scales), FURTHER_LEVELS * refines
     least, most = (
         memory.needed(
-            settings, ranks, *_sizes(plan, level), memory.fluid_share(plan.space) * iterations * share
+            settings, ranks, _sizes(plan, level), memory.fluid_share(plan.space) * iterations * share
         )
         for level, share in ((0, 0.3), (last, 1))
     )

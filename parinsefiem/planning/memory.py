@@ -1,8 +1,10 @@
 """The memory that a run will need, and whether it is there."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..arrays import MIXED_TOLERANCE, storage_type
+from ..arrays import MIXED_TOLERANCE
 from ..case.case import Case
 from ..case.settings import Settings
 from ..discretization import Discretization, longest_panel
@@ -10,7 +12,7 @@ from ..errors import CaseError
 from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 from ..physics.problem import Problem
-from ..physics.steady import MOST_KRYLOV
+from ..steady.newton_step import MOST_KRYLOV
 from ..stepping.tables import SCHEMES
 from .scales import Scales
 
@@ -26,10 +28,17 @@ def available(world: World) -> float:
     return world.size * memory_per_rank(world)
 
 
-def sizes_at_least(case: Case, settings: Settings) -> tuple[float, float, float]:
-    """Grid points, panels and the walls' length in cells, before there is a discretization to
-    count them in.
-    """
+class Sizes(NamedTuple):
+    """What the memory of a discretization grows with."""
+
+    points: float  # of the grid
+    panels: float
+    cells: float  # along all the walls
+    value_bytes: int  # of a field's values
+
+
+def sizes_at_least(case: Case, settings: Settings, double: bool) -> Sizes:
+    """Estimate the sizes before there is a discretization to count them in."""
     (low, high), spacing = case.problem.domain.box, settings.grid.spacing
     corners = np.array(
         [low, high, *np.reshape(settings.grid.fine or (), (2, -1)).T @ [1, 1j] - case.problem.domain.origin]
@@ -41,15 +50,14 @@ def sizes_at_least(case: Case, settings: Settings) -> tuple[float, float, float]
     with np.errstate(over="ignore"):
         points = np.ptp(corners.real) / spacing * np.ptp(corners.imag) / spacing
     panels = sum(count or length / longest for count, length in zip(case.panel_counts, lengths))
-    return float(points), panels, sum(lengths) / spacing
+    precision = case.problem.kind.field_precision(settings.solver.tolerance, double)
+    return Sizes(float(points), panels, sum(lengths) / spacing, np.dtype(precision).itemsize)
 
 
-def sizes_of(space: Discretization) -> tuple[float, float, float]:
-    return (
-        space.grid.nx * space.grid.ny,
-        space.boundary.panels,
-        space.boundary.lengths.sum() / space.grid.spacing,
-    )
+def sizes_of(space: Discretization) -> Sizes:
+    grid, boundary = space.grid, space.boundary
+    cells = boundary.lengths.sum() / grid.spacing
+    return Sizes(grid.nx * grid.ny, boundary.panels, cells, np.dtype(space.dtype).itemsize)
 
 
 def krylov_length(problem: Problem, scales: Scales) -> float:
@@ -68,34 +76,32 @@ def fluid_share(space: Discretization) -> float:
     return min(space.boundary.domain.area / (grid.nx * grid.ny * grid.spacing**2), 1.0)
 
 
-def needed(
-    settings: Settings, ranks: int, points: float, panels: float, cells: float, krylov: float = FEWEST_KRYLOV
-) -> float:
+def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_KRYLOV) -> float:
     """An estimate of the peak, in bytes over all ranks.
 
     `krylov` counts a steady solve's vectors by grid point.
     """
     solver, scheme = settings.solver, SCHEMES[settings.time.scheme or "euler"]
-    width = (
-        8
-        if settings.time.steady or settings.grid.growth
-        else np.dtype(storage_type(solver.tolerance)).itemsize
-    )
+    points, panels, cells, width = sizes
     stored = 4 if solver.tolerance >= MIXED_TOLERANCE else 8
     solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
     per_point: float = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
-    per_point += 3 * width * krylov * settings.time.steady
-    per_point += scheme.implicit * 50  # the sweeps' fields
-    per_point += width * GRADED * bool(settings.grid.growth)
-    per_panel = 15_000 * stored * -np.log10(solver.tolerance) * (1 + settings.time.steady)
+    per_panel = 15_000 * stored * -np.log10(solver.tolerance)
+    if settings.time.steady:  # it has GMRES's vectors, and keeps the boundary equation's FMM
+        per_point += 3 * width * krylov
+        per_panel *= 2
+    if scheme.implicit:  # the sweeps have fields of their own
+        per_point += 50
+    if settings.grid.growth:
+        per_point += width * GRADED
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices
     shared = points * per_point + panels * per_panel + cells * per_cell
     return float(ranks * (RANK_BYTES + 20_000 * panels) + shared)
 
 
-def check(settings: Settings, ranks: int, room: float, given: bool, *sizes: float) -> None:
+def check(settings: Settings, ranks: int, room: float, given: bool, sizes: Sizes) -> None:
     """`given` says whether the spacing is the user's."""
-    if (wanted := needed(settings, ranks, *sizes)) > 1.2 * room:
+    if (wanted := needed(settings, ranks, sizes)) > 1.2 * room:
         counts = {
             entry.prefix: entry.panels for entry in settings.boundaries if isinstance(entry.panels, int)
         }

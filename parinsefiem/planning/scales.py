@@ -8,8 +8,8 @@ from scipy import ndimage, signal
 
 from ..arrays import Array, dot
 from ..case.settings import TimeSettings
+from ..fields import Field
 from ..geometry.cell import Cell
-from ..physics.fields import Field
 from ..physics.patches import value_at
 from ..physics.problem import Problem, Wall, check_flux
 from .pace import Pace
@@ -83,7 +83,7 @@ class Timeline:
             course = follow(field, (places, 0 * places, 0 * places), time)
             pushes.append(course if field is problem.force else course.about_its_middle())
             lasting = max(lasting, course.impulse())
-        if not (through := problem.stream or problem.mean_velocity) or through.steady:
+        if not (through := problem.kind.through) or through.steady:
             return cls(walls, pushes, lasting)
         stream = follow(through, (points, points, points), time)
         return cls([*walls, stream], pushes, lasting, stream)
@@ -112,12 +112,8 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         for time in instants[: 1 if wall.velocity.steady else None]
     ]
     given = max((float(np.abs(velocity).max()) for *_, velocity in data), default=0.0)
-    streams = (
-        timeline.stream.values[:, 0]
-        if timeline.stream
-        else np.array([problem.stream_at(start) + problem.mean_at(start)])
-    )
-    given = max(given, float(np.abs(streams).max()) / (problem.porosity if domain.cell.area else 1))
+    streams = timeline.stream.values[:, 0] if timeline.stream else np.array([problem.kind.through_at(start)])
+    given = max(given, float(np.abs(streams).max()) / problem.kind.porosity)
     sliding = max((float(np.abs(v).max()) for wall, _, v in data if wall.side < 0), default=0.0)
     sizes = [domain.diameter / 2 if wall.side > 0 else wall.curve.size for wall in walls]
     details = [_detail(wall, velocity, given) for wall, _, velocity in data]
@@ -125,13 +121,10 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
     details += [
         float(np.diff(patch.stretches).max()) for _, patch in problem.patches if patch.pressure and patch.name
     ]
-    details += [domain.cell.shortest] * bool(domain.cell)
-    for field in (problem.force, problem.initial) if domain.cell.area else ():
-        details += (
-            []
-            if isinstance(field, str) or field.uniform
-            else [_wave(field, domain.cell, t) for t in instants]
-        )
+    details.append(domain.cell.shortest)
+    for field in (problem.force, problem.initial):
+        if problem.kind.is_driven and not (isinstance(field, str) or field.uniform):
+            details += [_wave(field, domain.cell, time) for time in instants]
     length = min(sizes + details)
     layer = min([layer_length(wall, size) for wall, size in zip(walls, sizes)] + details)
 
@@ -174,7 +167,9 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
     if not streams.any():
         return scales
     scales = _with_stream(scales, streams)
-    return scales if problem.stream else replace(scales, far_speed=0.0, wakes=(), mean_speed=scales.far_speed)
+    if problem.kind.is_driven:
+        return replace(scales, far_speed=0.0, wakes=(), mean_speed=scales.far_speed)
+    return scales
 
 
 def _vanishes(wall: Wall, times: list[float]) -> bool:

@@ -13,20 +13,20 @@ from ..boundary.equation import BoundaryEquation
 from ..boundary.layer import PointLayer
 from ..case.settings import SolverSettings
 from ..discretization import Discretization
-from ..geometry.local_panels import LocalPanels
+from ..domains.mean_flow import CellMeanFlow, body_weights
 from ..geometry.panels import Boundary, discretize
 from ..kernels.flow_quantities import U, V
 from ..kernels.modified_stokes.kernel import ModifiedStokesKernel
-from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 from ..physics.conditions import WallVelocity
-from ..physics.drive import Drive, body_weights
+from ..physics.convection import kinetic
 from ..physics.forcing import BodyForce, Split
 from ..physics.problem import Problem
 from ..physics.traction import TractionBoundary
-from ..stepping.combine import kinetic
-from ..stepping.tables import SCHEMES, March
-from ..stokes import ModifiedStokes, Solution
+from ..solver.boundary_solver import BoundarySolver
+from ..solver.modified_stokes import ModifiedStokes
+from ..solver.solution import Solution
+from ..volume.far_field import FarField
 from .gaps import gaps_and_stations
 from .scales import Scales
 
@@ -55,17 +55,17 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     )
     gaps, stations = world.on_root(lambda: gaps_and_stations(boundary, layer * np.array([1.5, 3, 6])))
     points, widths = np.append(gaps.centers, stations), gaps.widths
-    budget, own = memory_per_rank(world) / 2, world.part_of(len(points))
-    local = LocalPanels(world, boundary)
+    own = world.part_of(len(points))
     kernel = ModifiedStokesKernel(1 / layer)
-    equation = BoundaryEquation(local, kernel, TOLERANCE, "hbs", "replicated", budget, lambda _: None)
+    equation = BoundarySolver.unchecked(world, problem.kind, kernel, boundary, TOLERANCE, np.float64).equation
+    local = equation.local
     flow = PointLayer(local, kernel, TOLERANCE, points[own], (U, V))
     speeds, sucked, sheared = np.zeros(len(points)), 0.0, np.zeros(len(widths), bool)
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
     through, drive = _cell_stream(boundary, equation, scales) if scales.mean_speed else 0j, scales.drive
     for velocity, stream in world.on_root(
         lambda: [
-            (_balanced(problem, boundary, time), problem.stream_at(time) + through)
+            (_balanced(problem, boundary, time), problem.kind.stream_at(time) + through)
             for time in scales.instants
         ]
     ):
@@ -117,7 +117,7 @@ def creeping(problem: Problem, scales: Scales) -> Scales:
 
     The levels make up for its error.
     """
-    porosity, domain, time = problem.porosity, problem.domain, scales.instants[0]
+    porosity, domain, time = problem.kind.porosity, problem.domain, scales.instants[0]
     mobility = porosity**3 * domain.width**2 / (12 * problem.viscosity)
     force = problem.force(domain.scattered(400), time)
     mean = scales.mean_speed or mobility * float(np.abs(force).max())
@@ -160,28 +160,20 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     radius = domain.smallest_radius
     time = min(lasting, min(2 * domain.width, 10 * radius) ** 2 / viscosity)
     time = lasting if not problem.walls and lasting < np.inf else time
-    march = March(SCHEMES["euler"], scales.instants[0], time)
-    alpha, options = world.decide(march.alpha(viscosity)), SolverSettings(tolerance=1e-4, extension_order=4)
+    alpha, options = (
+        world.decide(float((viscosity * time) ** -0.5)),
+        SolverSettings(tolerance=1e-4, extension_order=4),
+    )
     spacing, cuts = (
         min(scales.length / 8, domain.width / 3, domain.cell.shortest / 12),
         [wall.cuts for wall in problem.walls],
     )
-    space = world.on_root(lambda: Discretization.of(domain, spacing, options, cuts=cuts))
-    budget = memory_per_rank(world) / 2
-    equation = BoundaryEquation(
-        LocalPanels(world, space.boundary),
-        ModifiedStokesKernel(alpha),
-        1e-4,
-        "hbs",
-        "replicated",
-        budget,
-        lambda _: None,
-    )
-    solver, still = (
-        ModifiedStokes(world, space, alpha, equation),
-        np.zeros(len(equation.local.points), complex),
-    )
-    force, free = BodyForce(solver, problem.force, split, march), None
+    space = world.on_root(lambda: Discretization.of(problem.kind, spacing, options, cuts=cuts))
+    kernel = ModifiedStokesKernel(alpha)
+    boundary_solver = BoundarySolver.unchecked(world, problem.kind, kernel, space.boundary, 1e-4, space.dtype)
+    solver = ModifiedStokes(space, alpha, boundary_solver)
+    still = np.zeros(len(solver.local.points), complex)
+    force, free = BodyForce(solver, problem.force, split, scales.instants[0], time), None
     if any(patch.free for _, patch in problem.patches):
         own = [problem, space.boundary, *(patch for _, patch in problem.patches)]
         free = world.shared(lambda: TractionBoundary(problem, space.boundary, spacing, 1e-4), own)
@@ -192,11 +184,8 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
         acceleration: Array, push: Array | float, pressures: Array | float, uniform: complex = 0j
     ) -> tuple[Solution, float]:
         amend = free.amending(push, 0, pressures) if free else None
-        forcing, far = (
-            np.ascontiguousarray(time * acceleration, solver.dtype),
-            np.array([[0, 0], [time * uniform, 0]], complex),
-        )
-        solution = solver.solve(forcing, still, amend=amend, far=far)
+        forcing = np.ascontiguousarray(time * acceleration, solver.dtype)
+        solution = solver.solve(forcing, still, amend=amend, far_forcing=FarField(time * uniform))
         return solution, float(world.max(np.hypot(*solution.fields[:2, solver.mask]).max(initial=0)))
 
     driven = (
@@ -205,10 +194,10 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     )
     solution, speed = max(driven, key=lambda found: found[1])
     mean, lasts = 0.0, 1.0
-    if domain.cell and (uniform := complex(solution.far[1, 0]) / time):
+    if uniform := complex(solution.far_forcing.uniform) / time:
         # Among few bodies the mean flow takes longer than that: each such solve keeps a share of it.
-        mean = abs(Drive(solver).mean(solution, 0.0))
-        kept = min(mean / abs(time * uniform * problem.porosity), 1 - 1e-9)
+        mean = abs(CellMeanFlow(solver).mean(solution, 0.0))
+        kept = min(mean / abs(time * uniform * problem.kind.porosity), 1 - 1e-9)
         lasts = (1 - kept ** max(lasting / time, 1)) / (1 - kept) if problem.walls else 1.0
         scales = replace(
             _along(scales, uniform, problem.force(domain.scattered(400), scales.instants[0])),

@@ -56,7 +56,7 @@ def sheds_late(problem: Problem, scales: Scales, duration: float) -> bool:
 
     if len(problem.walls) > MOST_MIRRORED or (problem.domain.cell and scales.stream_angle % 90):
         return False
-    if problem.stream and np.count_nonzero(scales.wakes) > 1 + bool(scales.stream_angle % 90):
+    if np.count_nonzero(scales.wakes) > 1 + bool(scales.stream_angle % 90):
         return False  # it swings, or turns
 
     def mirrored(vectors: Array) -> Array:

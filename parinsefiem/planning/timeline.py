@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, dot
 from ..case.settings import TimeSettings
-from ..physics.fields import Field
+from ..fields import Field
 from .pace import Pace
 
 SAMPLES, FUNCTION_SAMPLES, POINTS = 1024, 16384, 32

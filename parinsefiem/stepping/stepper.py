@@ -1,126 +1,53 @@
-"""IMEX time stepping of ∂u/∂t = (u × ω + f) + (νΔu − ∇p), where p includes |u|²/2.
+"""IMEX time stepping of any `System`: multistep schemes, and spectral deferred corrections."""
 
-Every implicit stage is one modified Stokes solve with the same substep τ, so α² = 1/(ντ) never changes.
-"""
+from abc import ABC, abstractmethod
+from typing import Any, Generic
 
-import functools
-from collections.abc import Callable, Mapping, Sequence
-
-import numpy as np
-from numpy.polynomial import Polynomial
-
-from ..arrays import Array
-from ..parallel.part import Part
-from ..parallel.state import State
-from ..stokes import Solution, Stress
-from .combine import Forcing, combine_solutions, combine_stresses
+from .polynomials import cardinal_polynomials, latest_from_means, substep_integrals
+from .system import Q, System, Terms
 from .tables import March
 
-# Solves for R + τ Σ weight · f(time), given as {time: weight}, with the boundary data of the last argument.
-Solve = Callable[[Forcing, Mapping[float, float], float], Solution]
 
+class History(ABC, Generic[Q]):
+    """What every stepper has: a clock, and the last few solutions, newest first."""
 
-def _cardinal(nodes: Sequence[float]) -> list[Polynomial]:
-    """The Lagrange polynomials of these nodes."""
-    one = Polynomial([1.0])
-    return [
-        functools.reduce(lambda p, m: p * Polynomial([-m, 1]) / (j - m), set(nodes) - {j}, one) for j in nodes
-    ]
-
-
-@functools.cache
-def _integrals(substeps: int, first: int) -> list[list[float]]:
-    """[m, j]: the weight of node j in the integral over substep m, using nodes from `first` on."""
-    columns = [np.diff(p.integ()(np.arange(substeps + 1))) for p in _cardinal(range(first, substeps + 1))]
-    return np.array([np.zeros(substeps)] * first + columns).T.tolist()
-
-
-def value_at_age(ages: Sequence[float], age: float) -> Array:
-    """Weights that give a function's value at one age from its values at others."""
-    return np.array(
-        [np.prod([(age - other) / (own - other) for other in ages if other != own]) for own in ages]
-    )
-
-
-@functools.lru_cache(256)
-def latest_slope(ages: Sequence[float]) -> Array:
-    """Weights that give a function's slope from its values at these ages, the first of which is zero."""
-    return np.array([-p.deriv()(0) for p in _cardinal(ages)])
-
-
-@functools.cache
-def _endpoint(count: int) -> list[float]:
-    """Weights that give a function's latest value from its means over the last steps, newest first."""
-    return np.cumsum(latest_slope(range(count + 1)))[:-1].tolist()
-
-
-class Stepper:
-    """`history` (solutions, newest first), `means` and `steps` are the whole state."""
-
-    def __init__(self, march: March, solve: Solve, initial: Solution, convection: bool) -> None:
-        self.scheme, self._solve, self.time_of, self.step = march.scheme, solve, march.time, march.step
-        self._substep, self._first = march.substep, march.since
-        self._forcing = functools.partial(Forcing, self._substep, convection)
+    def __init__(self, march: March, initial: Q) -> None:
+        self.march, self.scheme, self.step = march, march.scheme, march.step
         self.steps = 0
         self.history = [initial]
-        self.means: list[Stress] = []
 
     @property
     def time(self) -> float:
-        return self.time_of(self.steps)
+        return self.march.time(self.steps)
 
     @property
-    def current(self) -> Solution:
+    def current(self) -> Q:
         return self.history[0]
 
-    def save(self, state: State, nodes: Part, free: Part) -> None:
-        state.notes |= {"step": self.steps, "time": self.time}
-        state.notes |= {"history": len(self.history), "means": len(self.means)}
-        state.rows |= {f"history/{k}": solution.fields for k, solution in enumerate(self.history)}
-        for k, past in enumerate(self.history if free.total else []):
-            state.keep(f"free/{k}", past.free, free)
-        state.whole["far"] = np.array([past.far for past in self.history])
-        state.rows["forcing"] = self.current.forcing
-        self.current.stress.save(state, "stress", nodes)
-        for k, mean in enumerate(self.means):
-            mean.save(state, f"means/{k}", nodes)
+    @abstractmethod
+    def advance(self) -> None: ...
 
-    def load(self, state: State, nodes: Part, free: Part) -> None:
-        # A step uses only the fields and the free parts of the older solutions.
-        rest = state.rows["forcing"], Stress.loaded(state, "stress", nodes), self.current.stations
-        self.history = [
-            Solution(
-                state.rows[f"history/{k}"],
-                *rest,
-                state.kept(f"free/{k}", free) if free.total else np.empty(0),
-                far,
-            )
-            for k, far in enumerate(state.whole.get("far", np.zeros((state.notes["history"], 2, 2), complex)))
-        ]
-        self.means = [Stress.loaded(state, f"means/{k}", nodes) for k in range(state.notes["means"])]
-        self.steps = state.notes["step"]
 
-    def save_instant(self, state: State, free: Part) -> None:
-        """Enough to go on from with another step."""
-        state.notes |= {"step": self.steps, "time": self.time}
-        state.rows["fields"], state.whole["far"] = self.current.fields, self.current.far
-        state.keep("free_part", self.current.free, free)
+class Stepper(History[Q]):
+    """`history`, `means` and `steps` are the whole state. `means` are the reaction's, over the last steps."""
 
-    def load_instant(self, state: State, free: Part) -> None:
-        current, self.steps = self.current, state.notes["step"]
-        current.fields[:], current.free[:] = state.rows["fields"], state.kept("free_part", free)
-        current.far[:] = state.whole["far"]
+    def __init__(self, march: March, system: System[Q], initial: Q) -> None:
+        super().__init__(march, initial)
+        self._system, self._substep = system, march.substep
+        self.means: list[Any] = []
 
-    def stress(self) -> Stress:
-        """The stress now, to the scheme's order.
+    def reaction(self) -> Any:
+        """Return the reaction now, to the scheme's order.
 
         That of a deferred correction's last solve is only first order. Its mean over a step is as accurate as
-        the momentum that it moves, so the last few means are extrapolated.
+        the change that it makes, so the last few means are extrapolated.
         """
-        return combine_stresses(_endpoint(len(self.means)), self.means) if self.means else self.current.stress
+        if not self.means:
+            return self._system.reaction(self.current)
+        return self.means[0].combination(latest_from_means(len(self.means)), self.means)
 
     def advance(self) -> None:
-        scheme, taken = self.scheme, self.steps - self._first
+        scheme, taken = self.scheme, self.steps - self.march.since
         if not scheme.past:
             nodes, mean = self._deferred_corrections(scheme.order, carried=taken > 0)
             # The first step's mean holds any impulse that the start needed, so it is not extrapolated.
@@ -129,39 +56,44 @@ class Stepper:
         elif len(self.history) < len(scheme.past):
             # Start by a one-step method with the same substep, and interpolate it to the step.
             nodes, _ = self._deferred_corrections(4, carried=False)
-            new = combine_solutions([p(1 / scheme.substep) for p in _cardinal(range(1, 4))], nodes[1:])
+            weights = [polynomial(1 / scheme.substep) for polynomial in cardinal_polynomials(range(1, 4))]
+            new = self.current.combination(weights, nodes[1:])
         else:
-            forcing, end = self._forcing(), self.time_of(self.steps + 1)
+            terms = self._terms()
             for solution, past, ahead in zip(self.history, scheme.past, scheme.ahead):
-                forcing.add(solution, velocity=past, explicit=ahead)
-            # The force is extrapolated like the convection that it may balance.
-            forces = {self.time_of(self.steps - j): w for j, w in enumerate(scheme.ahead)}
-            new = self._solve(forcing, forces, end)
+                terms.add(solution, value=past, explicit=ahead)
+            # The source is extrapolated like the explicit term that it may balance.
+            sources = {self.march.time(self.steps - j): weight for j, weight in enumerate(scheme.ahead)}
+            new = self._system.solve(terms, sources, self.march.time(self.steps + 1))
         self.history = [new, *self.history][: max(len(scheme.past), 1)]
         self.steps += 1
 
-    def _deferred_corrections(self, order: int, carried: bool) -> tuple[list[Solution], Stress]:
-        """SISDC over order − 1 substeps: the solutions at the nodes, and the mean stress.
+    def _terms(self) -> Terms[Q]:
+        return Terms(self._substep)
 
-        Unless the current state comes from a solve, its implicit term is unknown. The quadrature then leaves
-        it out, which costs one order for one step, and damps a rough start.
+    def _deferred_corrections(self, order: int, carried: bool) -> tuple[list[Q], Any]:
+        """Take SISDC over order − 1 substeps. Returns the solutions at the nodes, and the mean reaction.
+
+        Unless the current state is `carried` from a solve, its implicit term is unknown. The quadrature then
+        leaves it out, which costs one order for one step, and damps a rough start.
         """
-        count = order - 1
+        count, system = order - 1, self._system
         times = [self.time + m * self._substep for m in range(order)]
-        explicit, implicit = _integrals(count, 0), _integrals(count, 0 if carried else 1)
+        explicit = substep_integrals(count, 0)
+        implicit = substep_integrals(count, 0 if carried else 1)
         new = [self.current]
         for m in range(count):
-            forcing = self._forcing().add(new[m], velocity=1, explicit=1)
-            new.append(self._solve(forcing, {times[m]: 1}, times[m + 1]))
+            terms = self._terms().add(new[m], value=1, explicit=1)
+            new.append(system.solve(terms, {times[m]: 1}, times[m + 1]))
         for _ in range(count):
             old, new = new, [self.current]
             for m in range(count):
-                forcing = self._forcing().add(new[m], velocity=1, explicit=1)
-                forcing.add(old[m], explicit=-1).add(old[m + 1], implicit=-1)
+                terms = self._terms().add(new[m], value=1, explicit=1)
+                terms.add(old[m], explicit=-1).add(old[m + 1], implicit=-1)
                 for j, solution in enumerate(old):
-                    forcing.add(solution, explicit=explicit[m][j], implicit=implicit[m][j])
-                new.append(self._solve(forcing, dict(zip(times, explicit[m])), times[m + 1]))
-        weights = [(sum(column) - (j > 0)) / count for j, column in enumerate(zip(*implicit))] + [
-            1 / count
-        ] * count
-        return new, combine_stresses(weights, [solution.stress for solution in old + new[1:]])
+                    terms.add(solution, explicit=explicit[m][j], implicit=implicit[m][j])
+                new.append(system.solve(terms, dict(zip(times, explicit[m])), times[m + 1]))
+        weights = [(sum(column) - (j > 0)) / count for j, column in enumerate(zip(*implicit))]
+        weights += [1 / count] * count
+        reactions = [system.reaction(solution) for solution in old + new[1:]]
+        return new, reactions[0].combination(weights, reactions)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..driving import variants
 from ..planning.defaults import dividing, round_down
-from ..planning.plan import Plan
+from ..planning.plan import MarchPlan, Plan
 
 MARGIN = 0.8
 
@@ -27,8 +27,9 @@ def advice(
 
     Where the grid does not carry a solve's layer, the error in space also grows as the step shrinks.
     """
-    settings, cuts, order = plan.settings, _cuts(shares, wanted), min(plan.march.scheme.order, 2)
-    if not settings.time.steady:
+    settings, cuts = plan.settings, _cuts(shares, wanted)
+    if isinstance(plan, MarchPlan):
+        order = min(plan.march.scheme.order, 2)
         growth = cuts["time"] ** (1 / order) * min(plan.alpha * settings.grid.spacing, 1) ** 2
         cuts = _cuts({**shares, "space": shares["space"] * max(growth, 1)}, wanted)
     found: dict[str, float] = {}
@@ -44,7 +45,10 @@ def advice(
         found["grid.growth"] = round_down(settings.grid.growth / gentler)
         gentler = settings.grid.growth / found["grid.growth"]
     cost = finer * gentler**2 if settings.grid.growth else finer**2
-    if not settings.time.steady:
+    solves = summary["solves"]
+    if isinstance(plan, MarchPlan):
+        # After a restart, the summary's seconds and solves are those of the last part alone.
+        solves = summary["steps"] * plan.march.scheme.solves
         stable = finer if plan.problem.convection and not plan.march.scheme.implicit else 1
         shorter = max(cuts["time"] ** (1 / order), stable)
         if shorter > 1 and plan.is_adaptive:  # the accuracy sets the step, and must leave the grid alone
@@ -60,8 +64,6 @@ def advice(
         if cuts.get("settling", 1) > 1:
             found["time.end"] = settings.time.start + 2 * (summary["time"] - settings.time.start)
             cost *= 2
-    # After a restart, the summary's seconds are those of the last solves alone.
-    solves = summary["solves"] if settings.time.steady else summary["steps"] * plan.march.scheme.solves
     stepping = summary["stepping_seconds"] * solves / max(summary["solves"], 1)
     seconds = (finer * summary["setup_seconds"] + cost * stepping) * summary["ranks"]
     return {"accuracy": wanted, "settings": found, "cost": cost, "core_seconds": seconds}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..driving.readings import Yardsticks
-from ..planning.plan import Plan
+from ..planning.plan import MarchPlan, Plan
 from .outcome import AMPLITUDE, STROUHAL, Outcome
 
 # A rerun has a quarter of the error or less, so it shows three quarters of it. The rest is a margin.
@@ -77,7 +77,7 @@ def budget(plan: Plan, own: Outcome, reruns: Mapping[str, Outcome | str]) -> Bud
     coarser = change("coarser", "same") if "coarser" in runs else 0 * finer
     slow = _pooled(sticks, coarser, 1) < 2 * finer
     sources = {"space": np.maximum(np.where(slow, SLOWLY, WHOLE) * finer, BY_CHANCE * coarser)}
-    if own.kind != "steady":
+    if isinstance(plan, MarchPlan):
         sources["time"] = (SLOWLY if plan.march.scheme.order == 1 else WHOLE) * change("shorter", "same")
     if "sharper" in runs:
         sources["rounding"] = WHOLE * change("sharper", "same")
@@ -104,9 +104,7 @@ def budget(plan: Plan, own: Outcome, reruns: Mapping[str, Outcome | str]) -> Bud
 
 
 def _pooled(sticks: Yardsticks, shares: Array, weight: float) -> Array:
-    most = np.zeros(sticks.groups.max() + 1)
-    np.maximum.at(most, sticks.groups, shares)
-    return np.maximum(shares, weight * most[sticks.groups])
+    return np.maximum(shares, weight * sticks.largest_in_group(shares))
 
 
 def _times(run: Outcome, share: float) -> Array:

@@ -18,7 +18,8 @@ from ..errors import CaseError, DivergedError, Error
 from ..output.folder import RunFolder
 from ..output.results import Results
 from ..parallel.world import World
-from ..planning.plan import Plan, make_plan
+from ..planning.choice import make_plan
+from ..planning.plan import MarchPlan, Plan
 from .outcome import Outcome, last_values
 
 CYCLES = 6, 12, 24, 48  # that a periodic flow is followed for, until it is periodic again
@@ -77,7 +78,9 @@ class Reruns:
             SETTLING * whole.time.duration, FEWEST_STEPS * whole.time.step
         )
         onward = onward.having("time", start=now, end=now + span)
-        if self.plan.is_adaptive:  # with the shortest step of the last cycle
+        if (
+            isinstance(self.plan, MarchPlan) and self.plan.is_adaptive
+        ):  # with the shortest step of the last cycle
             times = own.series["t"]
             last = np.diff(times[max(np.searchsorted(times, now - (own.period or 0)) - 1, 0) :]).min()
             step = whole.time.step * 2.0 ** round(np.log2(last / whole.time.step))

@@ -13,6 +13,7 @@ from ..case.keys import keys_of
 from ..case.reading import read_settings
 from ..case.settings import SolverSettings
 from ..case.source import CaseSource
+from ..domains.mean_flow import DRIVE_COLUMNS, MEAN_COLUMNS
 from ..driving.readings import PERMEABILITY
 from ..errors import CaseError
 from ..figures import with_error
@@ -20,9 +21,9 @@ from ..output.checkpoints import newest_sound
 from ..output.files import write_text
 from ..output.folder import RunFolder
 from ..output.results import Results
-from ..output.series import THROUGH
 from ..parallel.world import World
-from ..planning.plan import Plan, make_plan
+from ..planning.choice import make_plan
+from ..planning.plan import Plan
 from .advice import advice
 from .budget import Budget, budget
 from .outcome import AMPLITUDE, STROUHAL, Outcome
@@ -135,9 +136,9 @@ def _lines(found: dict[str, Any]) -> list[str]:
             f"The levels do not converge: {found['reason']}. No error is given. Try a smaller grid.spacing."
         ]
     lines = []
-    for name in sorted(found["values"], key=lambda name: name not in (STROUHAL, *THROUGH, *PERMEABILITY))[
-        :MOST_SHOWN
-    ]:
+    for name in sorted(
+        found["values"], key=lambda name: name not in (STROUHAL, *MEAN_COLUMNS, *DRIVE_COLUMNS, *PERMEABILITY)
+    )[:MOST_SHOWN]:
         line = f"  {name:24} {with_error(found['values'][name], found['errors'][name])}"
         if name in found.get("amplitudes", {}):
             swing = with_error(found["amplitudes"][name], found["amplitude_errors"][name])

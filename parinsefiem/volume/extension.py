@@ -5,6 +5,7 @@ are blended with Wu weights, and cut off by a smooth window, which is far more a
 partitions. A partition's map is fixed, so it is factored once into two thin matrices.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -131,13 +132,15 @@ class Anchor(NamedTuple):
     that miss is the fit's error, and the order is unchanged.
     """
 
-    velocity: Array  # (2, rows, nx)
-    wall: Array  # complex, at this rank's nodes. Like the next, it must not be changed in place
+    fields: Array  # (count, rows, nx)
+    wall: (
+        Array  # complex or (nodes, count), at this rank's nodes. It and the next must not be changed in place
+    )
     firmness: Array  # from 0 to 1, at the nodes
 
 
 class Extension:
-    """The extension of vector fields held in slabs.
+    """The extension of any number of fields that are held in slabs.
 
     Partitions are dealt by cost, in the order of the panels.
     """
@@ -199,7 +202,7 @@ class Extension:
         self._solid = np.flatnonzero(~mask)
         self._far_weights = np.zeros(len(self._solid), dtype)
         ones = np.ones((2, *mask.shape), dtype)
-        self(ones, 0j)
+        self(ones)
         if enclosure := boundary.domain.enclosure:
             points = slabs.grid.points(self._solid + slabs.grid.nx * slabs.rows.start)
             # Fluid points that the mask leaves out, within half a cell of the enclosure, count as beyond it.
@@ -212,20 +215,42 @@ class Extension:
                 1 - ones[0].ravel()[self._solid]
             )
 
-    def __call__(self, field: Array, far: complex, anchor: Anchor | None = None) -> None:
-        """Overwrite the points outside the fluid, of a field (2, rows, nx).
+    def __call__(self, fields: Array, far: Sequence[float] = (), anchor: Anchor | None = None) -> None:
+        """Overwrite the points outside the fluid, of fields (count, rows, nx).
 
-        It fades to zero inside bodies, and to `far` beyond the outer boundary. A value close to the field's
-        own leaves less for the window, and then for the layer potential, to get wrong.
+        They fade to zero inside bodies. Beyond the outer boundary they fade to the values `far`, or else to
+        zero. A value close to a field's own leaves less for the window, and then for the layer, to get wrong.
         """
+        count = len(fields)
+        far = far or (0.0,) * count
         if anchor and (anchor.wall is not self._held[0] or anchor.firmness is not self._held[1]):
-            given = np.column_stack([anchor.wall.real, anchor.wall.imag, anchor.firmness]).reshape(
-                -1, 3 * ORDER
-            )
-            self._held, self._wall = anchor[1:], self._halo.start(given).finish().reshape(-1, 3)
-        inside = self._inside.gather(field, anchor.velocity) if anchor else self._inside.gather(field)
-        sums = self._outside.sums(field)
-        _extrapolate(*self._plan, inside, self._wall if anchor else _NO_WALL, sums.outgoing)
+            self._hold(anchor)
+        # The compiled loops take two fields at a time, for one pass over the matrices.
+        for first in range(0, count - 1, 2):
+            pair = slice(first, first + 2)
+            self._extend_pair(fields[pair], far[pair], anchor.fields[pair] if anchor else None, first // 2)
+        if count % 2:
+            twice = fields[[-1, -1]]
+            self._extend_pair(twice, [far[-1]] * 2, anchor.fields[[-1, -1]] if anchor else None, count // 2)
+            fields[-1] = twice[0]
+
+    def _hold(self, anchor: Anchor) -> None:
+        """Fetch the anchor's boundary data for this rank's partitions, as a table for each pair of fields."""
+        count = len(anchor.fields)
+        own = np.column_stack([anchor.wall.view(float).reshape(-1, count), anchor.firmness])
+        table = self._halo.start(own.reshape(-1, (count + 1) * ORDER)).finish().reshape(-1, count + 1)
+        self._walls = [
+            table.take([first, min(first + 1, count - 1), count], 1) for first in range(0, count, 2)
+        ]
+        self._held = anchor.wall, anchor.firmness
+
+    def _extend_pair(self, pair: Array, far: Sequence[float], anchored: Array | None, number: int) -> None:
+        if anchored is None:
+            inside, wall = self._inside.gather(pair), _NO_WALL
+        else:
+            inside, wall = self._inside.gather(pair, anchored), self._walls[number]
+        sums = self._outside.sums(pair)
+        _extrapolate(*self._plan, inside, wall, sums.outgoing)
         sums.start()
-        _fill(field.reshape(2, field[0].size), self._solid, self._far_weights, far.real, far.imag)
-        self._outside.add(sums, field)
+        _fill(pair.reshape(2, pair[0].size), self._solid, self._far_weights, *far)
+        self._outside.add(sums, pair)

@@ -4,7 +4,7 @@ It is the periodic solution, as on a uniform grid, with matrix products in place
 (2, waves in y, fields, own waves in x), complex: the parts that go with c and with s in y.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,9 @@ from ..arrays import Array, Precision, dot
 from ..geometry.graded import GradedGrid
 from ..geometry.slabs import Slabs
 from ..jit import compiled
-from .modes import FRINGE, NO_FRINGE, ROW_FRINGE, Damping, modes_of
-from .trace import LocalTrace
+from .far_field import FarField
+from .modes import FRINGE, Damping, Fringe, modes_of
+from .trace import LocalTrace, Trace
 from .transposes import ByMessages, choose_transposes
 
 SOURCE_WIDTH = 4  # cells
@@ -71,11 +72,12 @@ def _fold(whole: Array, halves: Array, back: bool) -> None:
                 odd[i] = above[i] - below[i]
 
 
-@compiled("void(f8[:, :, ::1], f8[::1], REAL[:, :, ::1], b1)")
-def _shift(fields: Array, stream: Array, relative: Array, back: bool) -> None:
+@compiled("void(f8[:, :, ::1], c16, REAL[:, :, ::1], b1)")
+def _shift(fields: Array, stream: complex, relative: Array, back: bool) -> None:
     """Between fields, and what they differ from a stream by."""
     for k in range(len(fields)):
-        whole, part, own = fields[k].ravel(), relative[k].ravel(), stream[k] if k < 2 else 0.0
+        whole, part = fields[k].ravel(), relative[k].ravel()
+        own = (stream.real, stream.imag, 0.0)[k]
         if back:
             for i in range(len(whole)):
                 whole[i] = part[i] + own
@@ -90,9 +92,10 @@ class GradedTransform:
     `modes`, `columns` and `shape` are those of a pressure's spectrum, which is (own waves in x, those in y).
     """
 
-    def __init__(self, slabs: Slabs, grid: GradedGrid, travel: float, dtype: Precision) -> None:
+    def __init__(
+        self, slabs: Slabs, grid: GradedGrid, travel: float, fringes: Sequence[Fringe], dtype: Precision
+    ) -> None:
         world = slabs.world
-        fringes = (ROW_FRINGE, NO_FRINGE) if grid.torus else (FRINGE, FRINGE)
         axes = grid.across, grid.up
         self.damping = [Damping.of(axis, travel, fringe) for axis, fringe in zip(axes, fringes)]
         (kx, along, waves_x), (self.ky, up, self.waves_y) = world.on_root(
@@ -149,6 +152,8 @@ class GradedPotential:
     Fields are in double precision, and `dtype` is that of the transforms.
     """
 
+    fringes = FRINGE, FRINGE  # along x and along y
+
     def __init__(self, slabs: Slabs, alpha: float, dtype: Precision) -> None:
         grid = slabs.grid
         assert isinstance(grid, GradedGrid)
@@ -159,7 +164,7 @@ class GradedPotential:
             dtype,
             alpha,
         )
-        self.fourier = transform = GradedTransform(slabs, grid, grid.inertia / alpha**2, dtype)
+        self.fourier = transform = GradedTransform(slabs, grid, grid.inertia / alpha**2, self.fringes, dtype)
         self.damping = transform.damping
         self._squares = transform.kx.astype(float) ** 2 + transform.ky.astype(float)[:, None] ** 2
         inverse = 1 / np.where(self._squares > 0, self._squares, np.inf)
@@ -167,23 +172,21 @@ class GradedPotential:
             [alpha**2 / (alpha**2 + self._squares), inverse, -(alpha**2) * inverse], dtype
         )
 
-    def __call__(self, forcing: Array, far: Array) -> tuple[Array, Array]:
-        """The fields u, v, ω, and the pressure's spectrum. `far` is as in `stokes.Solution`.
+    def __call__(self, forcing: Array, stream: complex, far_forcing: FarField) -> tuple[Array, Array]:
+        """Return the fields u, v, ω and the pressure's spectrum, for R of shape (2, rows, nx).
 
-        A stream and a source are gradients, and not periodic. They go from R to the pressure.
+        R's far field is a gradient, and is not periodic. So it goes to the pressure, and the velocity tends
+        to the `stream` instead.
         """
-        transform, (stream, pushed) = self.fourier, far[:, :1].copy().view(float)
-        if source := float(far[1, 1].real):
-            forcing = forcing - source * self._source_flow
-        _shift(forcing, pushed, relative := np.empty(forcing.shape, self._dtype), False)
+        transform = self.fourier
+        if far_forcing.source:
+            forcing = forcing - far_forcing.source * self._source_flow
+        relative = np.empty(forcing.shape, self._dtype)
+        _shift(forcing, far_forcing.uniform, relative, False)
         pressure = np.empty((len(transform.kx), 2, len(transform.ky)), transform.dtype)
         spectra = self._solved(relative, pressure)
-        _shift(
-            fields := np.empty((3, *forcing.shape[1:])),
-            stream,
-            np.ascontiguousarray(transform.backward(spectra)),
-            True,
-        )
+        fields = np.empty((3, *forcing.shape[1:]))
+        _shift(fields, stream, np.ascontiguousarray(transform.backward(spectra)), True)
         return fields, pressure.reshape(transform.shape)
 
     def _solved(self, relative: Array, pressure: Array) -> Array:
@@ -213,16 +216,18 @@ class GradedPotential:
             4 * np.pi
         )
 
-    def pressure(self, spectrum: Array, far: Array) -> Array:
+    def pressure(self, spectrum: Array, far_gradient: FarField) -> Array:
         """(1, rows, nx)."""
         shape = 2, len(self.fourier.ky), 1, len(spectrum)
         field = self.fourier.backward(np.ascontiguousarray(spectrum.T).reshape(shape)).astype(float)
         points = self._grid.slab(self._slabs.rows)
-        field += dot(far[0], points) + (far[1].real * self._source_potential(points) if far[1] else 0)
+        of_source = far_gradient.source * self._source_potential(points) if far_gradient.source else 0
+        field += dot(np.array(far_gradient.uniform), points) + of_source
         return field
 
-    def pressure_at(self, trace: LocalTrace, points: Array) -> Callable[[Array, Array], Array]:
+    def pressure_at(self, trace: Trace, points: Array) -> Callable[[Array, FarField], Array]:
         """A plan for the pressure at a trace's points, from only the rows and columns near them."""
+        assert isinstance(trace, LocalTrace)
         transform, world, nx, slab = self.fourier, self._world, self._grid.nx, self._slabs.rows
         (rows, up), (columns, across) = (
             np.unique(part, return_inverse=True) for part in np.divmod(trace.band, nx)
@@ -235,17 +240,20 @@ class GradedPotential:
             np.array([points.real, points.imag, self._source_potential(points)]),
         )
 
-        def traced(spectrum: Array, far: Array) -> Array:
+        def traced(spectrum: Array, far_gradient: FarField) -> Array:
             lines = moves.columns(1)
             np.matmul(
                 down, np.ascontiguousarray(spectrum.T).view(self._dtype), out=lines[:, 0].view(self._dtype)
             )
             values = (moves.to_rows(lines)[:, 0].view(self._dtype) @ along).take(places).astype(float)
-            return trace.from_band(values[:, None])[0] + far.view(float)[:3] @ beyond
+            uniform, source = far_gradient
+            return (
+                trace.from_band(values[:, None])[0] + np.array([uniform.real, uniform.imag, source]) @ beyond
+            )
 
         return traced
 
-    def against(self, drift: complex, reach: float) -> Callable[[Array], Array]:
+    def oseen_inverse(self, drift: complex, reach: float) -> Callable[[Array], Array]:
         """The inverse of 1 − (a solve of what a uniform flow has moved by `drift`), far from any body.
 
         That is Oseen's operator, whose long waves are what a steady solve is slow to find. Those longer

@@ -1,12 +1,16 @@
 """The volume potential: the periodic solution of (1 − Δ/α²)u + ∇p/α² = R, ∇·u = 0."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array, Precision
 from ..geometry.slabs import Slabs
 from ..jit import compiled
+from .far_field import FarField
 from .fourier import Fourier
 from .modes import Damping
+from .trace import Trace
 
 
 @compiled("COMPLEX[:, :, ::1](COMPLEX[:, :, ::1], REAL[:, ::1], REAL[:, ::1], REAL, COMPLEX[:, ::1])")
@@ -60,24 +64,30 @@ class VolumePotential:
         self._across = np.stack([fourier.kx, keep_x / (grid.nx * grid.ny)], 1).astype(dtype)
         self._along, self._alpha2 = np.array([fourier.ky, keep_y], dtype), dtype(alpha**2)
 
-    def __call__(self, forcing: Array, far: Array) -> tuple[Array, Array]:
-        """The fields u, v, ω, and the pressure's spectrum, from R, (2, rows, nx).
+    def __call__(self, forcing: Array, stream: complex, far_forcing: FarField) -> tuple[Array, Array]:
+        """Return the fields u, v, ω and the pressure's spectrum, for R of shape (2, rows, nx).
 
-        `far` is as in `stokes.Solution`.
+        A periodic grid has no far `stream`. Its `far_forcing` is a uniform R, which is added to the given
+        one.
         """
+        mean = far_forcing.uniform
         pressure = np.empty(self.fourier.shape, self.fourier.dtype)
 
         def multiplier(spectra: Array, block: slice) -> Array:
             flow = _stokeslet(spectra, self._across[block], self._along, self._alpha2, pressure[block])
-            if far[1, 0] and block.start == self.fourier.columns.start == 0:
-                flow[:2, 0, 0] += far[1, :1].view(float)
+            if mean and block.start == self.fourier.columns.start == 0:
+                flow[:2, 0, 0] += np.array([mean.real, mean.imag])
             return flow
 
         return self.fourier.multiply(forcing, 3, multiplier), pressure
 
-    def pressure(self, spectrum: Array, far: Array) -> Array:
-        """(1, rows, nx)."""
+    def pressure(self, spectrum: Array, far_gradient: FarField) -> Array:
+        """Return the periodic part of the pressure, (1, rows, nx)."""
         return self.fourier.backward(spectrum[None])
+
+    def pressure_at(self, trace: Trace, points: Array) -> Callable[[Array, FarField], Array]:
+        """Plan the pressure at a trace's points."""
+        return lambda spectrum, far_gradient: trace(self.pressure(spectrum, far_gradient))[0]
 
     def short_waves(self, fields: Array, cells: float) -> Array:
         """The part of some fields in waves shorter than so many cells."""

@@ -12,11 +12,14 @@ import numpy as np
 from ..arrays import Array, Precision
 from ..geometry.slabs import Slabs
 from .graded import GradedPotential
+from .modes import NO_FRINGE, ROW_FRINGE
 
 DRAIN_WIDTH = 2.5  # cells: the deviation of the bump over which the pressure steps back
 
 
 class RowPotential(GradedPotential):
+    fringes = ROW_FRINGE, NO_FRINGE
+
     def __init__(self, slabs: Slabs, alpha: float, dtype: Precision) -> None:
         super().__init__(slabs, alpha, dtype)
         index = np.arange(slabs.grid.nx) + 0.5
@@ -32,9 +35,9 @@ class RowPotential(GradedPotential):
             flow[0, 0, 1, :1] = forcing[0, 0, 1, :1]
         return flow
 
-    def against(self, drift: complex, reach: float) -> Callable[[Array], Array]:
+    def oseen_inverse(self, drift: complex, reach: float) -> Callable[[Array], Array]:
         """The mean of v reaches the fringe, so its part is inverted whole, with the damping."""
-        transform, grid, others = self.fourier, self._grid, super().against(drift, reach)
+        transform, grid, others = self.fourier, self._grid, super().oseen_inverse(drift, reach)
         waves, kx = transform.waves_x, transform.every_kx
 
         def gains() -> Array:

@@ -113,3 +113,6 @@ class SpectralTrace:
             centred = np.ascontiguousarray(np.fft.fftshift(spectrum * self._doubled, axes=0), complex)
             values[k] = (self._plan.execute(centred) * self._phase).real
         return self._world.sum_in_place(values)[:, self._own]
+
+
+Trace = LocalTrace | SpectralTrace

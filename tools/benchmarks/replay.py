@@ -51,7 +51,7 @@ def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:
 
     Collective.
     """
-    parts = filter(None, [flow.stepper, getattr(flow.stepper, "convection", None)])
+    parts = filter(None, [flow.stepper, getattr(flow, "convection", None)])
     start, tape, seconds = [(part, dict(vars(part))) for part in parts], [], []
 
     def advance() -> Array:
@@ -61,7 +61,7 @@ def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:
         for _ in range(steps):
             flow.advance()
         seconds.append(world.meter.compute_seconds())
-        return flow.stepper.current.fields
+        return flow.solution.fields
 
     world.tape = tape
     recorded = advance()

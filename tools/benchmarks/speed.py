@@ -13,8 +13,8 @@ from studies.study import Study, study
 from parinsefiem import Results
 from parinsefiem.case.reading import read_settings
 from parinsefiem.parallel.world import World
+from parinsefiem.planning.choice import plan_case
 from parinsefiem.planning.forecast import forecast
-from parinsefiem.planning.plan import plan_case
 
 from . import yardsticks
 from .bed import bed

@@ -35,7 +35,7 @@ def _job(
 ) -> dict[str, Any]:
     from parinsefiem.batch import costs
     from parinsefiem.planning import memory
-    from parinsefiem.planning.plan import plan_case
+    from parinsefiem.planning.choice import plan_case
 
     from .replay import seconds_alone
 
@@ -46,7 +46,7 @@ def _job(
         flow = plan.flow(world, print)
         flow.begin()
     solver, setup_cpu = flow.solver, world.collect(world.meter.compute_seconds())
-    for _ in range(5 * flow.marches):
+    for _ in range(0 if plan.settings.time.steady else 5):
         flow.advance()
 
     def stepped() -> dict[str, Any]:
@@ -62,14 +62,16 @@ def _job(
         return found | ({"seconds_alone": seconds_alone(world, flow, steps)} if replay else {})
 
     found = stepped() | {"setup_seconds": setup.wall, "setup_cpu": setup_cpu}
-    found["estimate_mb"] = memory.needed(plan.settings, world.size, *memory.sizes_of(plan.space)) / 2**20
+    found["estimate_mb"] = memory.needed(plan.settings, world.size, memory.sizes_of(plan.space)) / 2**20
     found |= {"grid": solver.mask.shape, "points": solver.grid.nx * solver.grid.ny}
     found |= {"nodes": len(solver.boundary.points), "work": solver.work()}
     found["spectrum_bytes"] = (
-        solver.potential.fourier.modes * solver.grid.ny * solver.potential.fourier.dtype.itemsize
+        solver.volume.potential.fourier.modes
+        * solver.grid.ny
+        * solver.volume.potential.fourier.dtype.itemsize
     )
     if replay and relay and world.size > 4:
-        solver.potential.fourier._moves.most_relayed = 9
+        solver.volume.potential.fourier._moves.most_relayed = 9
         flow.advance()
         found["relayed"] = stepped()
     solver.close()
@@ -77,6 +79,7 @@ def _job(
 
 
 def _work(jobs: list[dict[str, Any]], by_messages: bool) -> None:
+    runtime.owns_process = True
     runtime.limit_threads()
     runtime.start_mpi()
     from parinsefiem.volume import transposes

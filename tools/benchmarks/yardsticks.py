@@ -9,7 +9,7 @@ from parinsefiem.arrays import as_pairs
 from parinsefiem.geometry.interior import fluid_mask
 from parinsefiem.geometry.panels import discretize
 from parinsefiem.parallel.world import World
-from parinsefiem.planning.plan import plan_case
+from parinsefiem.planning.choice import plan_case
 
 PAPER_PANELS = {"obstacles": [500] + [50] * 8, "cylinder-re200": [500, 100]}
 

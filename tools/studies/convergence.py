@@ -4,7 +4,7 @@ import numpy as np
 
 from parinsefiem import DivergedError, Simulation
 from parinsefiem.parallel.world import World
-from parinsefiem.planning.plan import plan_case
+from parinsefiem.planning.choice import plan_case
 from parinsefiem.stepping.tables import SCHEMES
 
 from . import exact

@@ -16,7 +16,7 @@ from parinsefiem.case.case import agreed_settings
 from parinsefiem.driving.readings import Yardsticks
 from parinsefiem.output.folder import RunFolder
 from parinsefiem.parallel.world import World
-from parinsefiem.planning.plan import plan_case
+from parinsefiem.planning.choice import plan_case
 
 from .problems import PROBLEMS
 from .references import reference

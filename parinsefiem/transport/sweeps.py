@@ -12,7 +12,6 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.graded import GradedGrid
 from ..geometry.slabs import Slabs
 from ..jit import bare, compiled
 from ..simd import LANES, broadcast, load, padded, put, zeros
@@ -113,14 +112,6 @@ def _sweep(
             wrap(x, new, nx, REACH)
 
 
-def sizes_of(slabs: Slabs) -> tuple[Array, Array]:
-    """Of the cells along x and along y, over the spacing."""
-    grid = slabs.grid
-    if isinstance(grid, GradedGrid):
-        return grid.across.sizes / grid.spacing, grid.up.sizes / grid.spacing
-    return np.ones(grid.nx), np.full(grid.ny, grid.steps.imag / grid.spacing)
-
-
 @functools.lru_cache(64)
 def _schedule(rung: int, damping: float, diffusion: float) -> tuple[float, Array]:
     """Chebyshev's weights, for a spectrum within an ellipse about `middle`.
@@ -145,7 +136,7 @@ class VorticityTransport:
     """Fill the own rows of `given`, and call it. `diffusion` is τν over the spacing's square."""
 
     def __init__(self, slabs: Slabs, diffusion: float) -> None:
-        grid, rows, (across, up) = slabs.grid, slabs.rows, sizes_of(slabs)
+        grid, rows, (across, up) = slabs.grid, slabs.rows, slabs.grid.relative_sizes
         self._nx, self.diffusion = grid.nx, diffusion
         # A deeper halo has fewer messages, but more rows that two ranks both work on.
         self._group = 6 if grid.ny > 100 * slabs.world.size else 4

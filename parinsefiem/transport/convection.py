@@ -10,30 +10,40 @@ The stiff part of the convection is the vorticity's transport, and that is now i
 extrapolation's error, and zero in a steady flow. So the differences' errors hardly reach the answer.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..arrays import Array
 from ..jit import bare, compiled
-from ..stokes import ModifiedStokes
+from ..parallel.state import State
+from ..solver.modified_stokes import ModifiedStokes
+from ..stepping.system import Weights
+from ..stepping.tables import March
 from .halos import MARGIN
-from .moving_walls import DEPTH, FOLLOWING, LAG, LOWERING, QUIET, WallBand, fading, rules_for
-from .tables import March
-from .transport import CARRIES, DEFECT_X, FLUID, ROLE, SOLID, TRAVEL_X, TRAVEL_Y, VorticityTransport, sizes_of
+from .moving_walls import (
+    DEPTH,
+    FOLLOWING,
+    LAG,
+    LOWERING,
+    QUIET,
+    WallBand,
+    fading,
+    rules_for,
+)
+from .short_waves import ShortWaves, safe_share
+from .sweeps import (
+    CARRIES,
+    DEFECT_X,
+    FLUID,
+    ROLE,
+    SOLID,
+    TRAVEL_X,
+    TRAVEL_Y,
+    VorticityTransport,
+)
 
 PAST, AHEAD, LOWER, KEPT = range(4)  # the rows of the weights, as in `Weights`
 MOST_COURANT = 1e3  # that the sweeps are planned for
 THREE = "UniTuple(REAL[:, :, ::1], 3)"
-
-
-class Weights(NamedTuple):
-    """On three solutions, newest first."""
-
-    past: Array  # give H
-    ahead: Array  # extrapolate to the step's end
-    lower: Array  # do so at second order
-    kept: Array  # the present substep over each one's own: its R at the present one is u + kept · (R − u)
 
 
 @compiled(
@@ -237,10 +247,11 @@ class ImplicitConvection:
         self.inertia, self._rate = march.substep / viscosity, march.substep / solver.grid.spacing
         self.transport = VorticityTransport(solver.slabs, march.substep * viscosity / solver.grid.spacing**2)
         self.band = WallBand(solver, may_move, self._rate * (march.inertia * viscosity) ** 0.5)
-        across, up = sizes_of(solver.slabs)
+        across, up = solver.grid.relative_sizes
         self._sizes = across.astype(np.float32), up[solver.rows].astype(np.float32)
         self._rates = [np.float32(self._rate) / sizes for sizes in self._sizes]
         self.last: Array = np.full((len(self.band.fluid), 2), complex(np.nan))
+        self._short_waves = ShortWaves(solver.slabs)
         self.courant = 0.0  # of the last substep
         self._given = np.empty(0, complex)
 
@@ -261,7 +272,15 @@ class ImplicitConvection:
         self._see(walls)
         table, beside = np.array(weights), (tau, band.fluid, band.cells, self._rules)
         courant = _explicit(
-            out, forced, fields, sides, table.astype(out.dtype), tau, solver.fitted, *self._rates, given
+            out,
+            forced,
+            fields,
+            sides,
+            table.astype(out.dtype),
+            tau,
+            solver.volume.fitted,
+            *self._rates,
+            given,
         )
         convection = _lower_beside_walls(out, fields, sides, table, *beside, given)
         courant = max(courant, _open_walls(band.solid, self._rules, self._walls, *self._rates, given))
@@ -271,3 +290,16 @@ class ImplicitConvection:
         self.last = _lag_beside_walls(
             out, spin, given, *self._sizes, *beside, self.last, convection, self._step
         )
+
+    def slow_short_waves(self, right_side: Array, last: Array) -> None:
+        """Hold back the change in R's shortest waves since the `last` one. Both are extended. Collective."""
+        self._short_waves.slow(right_side, last, safe_share(self.courant, self.transport.diffusion))
+
+    def save(self, state: State) -> None:
+        rows, columns, _ = self.band.fluid.T
+        on_grid = state.rows["lagged"] = np.full((4, *self._solver.mask.shape), np.nan)
+        on_grid[:, rows, columns] = self.last.view(float).T
+
+    def load(self, state: State) -> None:
+        rows, columns, _ = self.band.fluid.T
+        self.last = np.ascontiguousarray(state.rows["lagged"][:, rows, columns].T).view(complex)

@@ -16,10 +16,9 @@ from scipy import ndimage, sparse
 from scipy.sparse import csgraph, linalg
 
 from ..arrays import Array, dot, lagrange
-from ..stepping.transport import sizes_of
-from ..stokes import ModifiedStokes
+from ..physics.traction_basis import SLIP
+from ..solver.modified_stokes import ModifiedStokes
 
-GIVEN, SLIP, OPEN = range(3)  # the condition at a node of the boundary
 UPWINDING = 0.1  # added viscosity, over speed times cell size: it damps the waves that differences miss
 FILTERING = 0.025  # the same over cell size² / τ, which stands for the damping of a graded grid
 FEWEST_POINTS = 8  # along an axis
@@ -73,13 +72,13 @@ class _Differences:
         def at_nodes(chosen: Array) -> Array:
             return np.bincount(nearest[chosen], minlength=fluid.size) > 0
 
-        on_boundary = at_nodes(conditions >= 0)
+        on_boundary = at_nodes(np.ones(len(nearest), bool))
         self.fluid = fluid = fluid.ravel() & ~on_boundary
         around = _product(up.next + up.same + up.next.T, across.next + across.same + across.next.T)
         beside = ~fluid & (around @ fluid > 0)
-        is_open = at_nodes(conditions == OPEN)
+        is_open = at_nodes(conditions >= 0)
         is_open |= beside & (around @ is_open > 0)
-        is_open &= ~at_nodes(conditions != OPEN)
+        is_open &= ~at_nodes(conditions < 0)
         walls = (beside | on_boundary) & ~is_open
         stream = self._stream_function(fluid | beside, _only(walls) @ around @ _only(walls))
 
@@ -107,7 +106,7 @@ class _Differences:
             self.viscous += on_wall.T @ diagonal(2 * self.areas) @ on_wall
 
         rows, columns = ndimage.distance_transform_edt(~fluid.reshape(up.count, -1), None, False, True)
-        inner = (rows * across.count + columns).ravel()[nearest[conditions == OPEN]]
+        inner = (rows * across.count + columns).ravel()[nearest[conditions >= 0]]
         self.on_openings = self.velocity[np.append(inner, fluid.size + inner)]
 
     @staticmethod
@@ -129,7 +128,7 @@ class LowOrderModel:
     """
 
     def __init__(self, solver: ModifiedStokes, substep: float, conditions: Array, points: int) -> None:
-        """`conditions` is by node of the whole boundary.
+        """`conditions` are as `TractionBoundary.kinds`.
 
         The model has at most about `points` in the fluid.
         """
@@ -137,18 +136,18 @@ class LowOrderModel:
         self._world, self._mask, self.points = solver.world, solver.mask, points
         self._substep, self._diffusion = substep, 1 / solver.alpha**2
         coarsening = max(float(self._world.sum(solver.mask.sum()) / points) ** 0.5, 1)
-        across, up = (_Axis(grid.spacing * sizes, coarsening) for sizes in sizes_of(solver.slabs))
+        across, up = (_Axis(grid.spacing * sizes, coarsening) for sizes in solver.grid.relative_sizes)
         self._shape = up.count, across.count
         self._restrictions = up.restrict[:, solver.rows], across.restrict
         self._prolongations = up.prolong[solver.rows], across.prolong
-        in_x, in_y = solver.potential.damping
+        in_x, in_y = solver.volume.potential.damping
         self._kept = np.outer(up.restrict @ in_y.kept, across.restrict @ in_x.kept).ravel()
         self._filtered = (
             np.tile(across.restrict @ in_x.short_waves, up.count),
             np.repeat(up.restrict @ in_y.short_waves, across.count),
         )
-        self._normals = boundary.normals[conditions == OPEN]
-        self._weights = boundary.weights[conditions == OPEN]
+        self._normals = boundary.normals[conditions >= 0]
+        self._weights = boundary.weights[conditions >= 0]
         fluid = self._restricted(solver.mask[None])[0] > 0.5
         if self._world.rank == 0:
             cells = grid.in_cells(boundary.points)

@@ -1,4 +1,4 @@
-"""Whether the flow is bounded, steady and resolved."""
+"""Whether a marched flow is bounded, and whether it is steady."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from ..arrays import Array
 from ..errors import DivergedError
 from ..jit import compiled
 from ..parallel.state import State
+from ..solver.modified_stokes import ModifiedStokes
 from ..stepping.tables import March
-from ..stokes import ModifiedStokes
 
 WATCH_EVERY = 5  # steps between looks at the whole field
 NOISE = 3e-5  # of the largest speed: more than rounding moves a steady flow in single precision
@@ -89,17 +89,3 @@ class Health:
         self.speed, self.acceleration = notes.get("speed", 0.0), notes.get("acceleration", np.inf)
         self._baseline, self._since = state.rows.get("baseline"), notes.get("since", 0)
         self._drift = notes.get("drift", np.inf)
-
-
-def roughness(solver: ModifiedStokes, velocity: Array) -> tuple[float, complex]:
-    """How much of an extended velocity is in waves shorter than three cells, and where that is most.
-
-    The measure is the root mean square of that part over the fluid, divided by the largest speed.
-    """
-    part = solver.potential.short_waves(velocity, 3).astype(float)
-    squares = (part**2).sum(axis=0) * solver.mask
-    worst = solver.rows.start * solver.grid.nx + (squares.argmax() if squares.size else 0)
-    found = solver.world.collect((squares.max(initial=0), worst, squares.sum(), solver.mask.sum()))
-    mean = sum(entry[2] for entry in found) / max(sum(entry[3] for entry in found), 1)
-    speed = solver.world.max(np.hypot(*velocity[:, solver.mask]).max(initial=0))
-    return float(np.sqrt(mean) / (speed or 1)), complex(solver.grid.points(max(found)[1]))

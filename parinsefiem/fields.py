@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from ..arrays import Array
+from .arrays import Array
 
 
 class Field(Protocol):

@@ -7,8 +7,9 @@ import numpy as np
 from ..arrays import Array
 from ..jit import compiled
 from ..parallel.state import State
-from ..stokes import Stress
-from .flow import Flow
+from ..solver.solution import Stress
+from ..volume.far_field import FarField
+from .flow import MarchedFlow
 
 
 @compiled("void(REAL[:, :, ::1], f8, f8[:, :, ::1])")
@@ -26,23 +27,23 @@ class Averages:
     The implicit scheme's steps are few and long, so its sums are by the trapezoidal rule.
     """
 
-    def __init__(self, flow: Flow, start: float) -> None:
+    def __init__(self, flow: MarchedFlow, start: float) -> None:
         self.flow, self.start, self._trapezoid = flow, start, flow.march.scheme.implicit
         nodes = len(flow.solver.local.points)
-        self.count, self.unit, self.samples = 0.0, flow.stepper.step, 0
+        self.count, self.unit, self.samples = 0.0, flow.march.step, 0
         self.sums = np.zeros((6, *flow.solver.mask.shape))  # u, v, ω, uu, uv, vv
         # The pressure is linear in the stress, so it is evaluated only when it is written, or when α changes.
-        spectrum = np.zeros(flow.stepper.current.stress.spectrum.shape, complex)
-        self.stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes), np.zeros(2, complex))
+        spectrum = np.zeros(flow.solution.stress.spectrum.shape, complex)
+        self.stress = Stress(spectrum, np.zeros(nodes, complex), np.zeros(nodes))
         self.head: Array | None = None  # the sum of p + |u|²/2 from earlier values of α
         self.surface, self.level = np.zeros((2, nodes)), 0.0  # pressure and shear; the pressure's constant
         self.shear_size: Array | None = np.zeros(nodes)  # None if the sums began without it
-        self.series = 0 * flow.force.series(flow.stepper.time)
+        self.series = 0 * flow.equations.force.series(flow.time)
 
     @property
     def span(self) -> float:
         """The time that the means are over."""
-        return self.count * self.unit - self._trapezoid * self.flow.stepper.step / 2
+        return self.count * self.unit - self._trapezoid * self.flow.march.step / 2
 
     def add(self) -> None:
         """After each step."""
@@ -52,12 +53,14 @@ class Averages:
             self.samples += 1
 
     def _add(self, span: float) -> None:
-        weight, loads, fields = span / self.unit, self.flow.loads, self.flow.stepper.current.fields
+        weight, loads, fields = span / self.unit, self.flow.loads, self.flow.solution.fields
         self.count += weight
         _add_moments(fields, weight, self.sums)
         self.stress.spectrum += weight * loads.stress.spectrum
         self.stress.density += weight * loads.stress.density
-        self.stress.far += weight * loads.stress.far
+        self.stress.far_gradient = FarField.combination(
+            [1, weight], [self.stress.far_gradient, loads.stress.far_gradient]
+        )
         self.series += weight * loads.series
         self.surface += weight * np.array([loads.pressure, loads.shear])
         self.level += weight * loads.level
@@ -65,11 +68,14 @@ class Averages:
             self.shear_size += weight * np.abs(loads.shear)
 
     def _mean_head(self) -> Array:
-        own, count, dtype = self.stress, self.count, self.flow.solver.potential.fourier.dtype
+        own, count, dtype = self.stress, self.count, self.flow.solver.volume.potential.fourier.dtype
         stress = Stress(
-            (own.spectrum / count).astype(dtype), own.density / count, own.vorticity, own.far / count
+            (own.spectrum / count).astype(dtype),
+            own.density / count,
+            own.vorticity,
+            FarField.combination([1 / count], [own.far_gradient]),
         )
-        head = self.flow.gauges.head(stress, self.series / count, self.level / count)
+        head = self.flow.equations.gauges.head(stress, self.series / count, self.level / count)
         return head if self.head is None else head + self.head / count
 
     def _copy(self) -> "Averages":
@@ -80,10 +86,11 @@ class Averages:
         if self.count:
             other = self._copy()
             if self._trapezoid:
-                other._add((step - self.flow.stepper.step) / 2)
+                other._add((step - self.flow.march.step) / 2)
             other.head, other.level = other.count * other._mean_head().astype(float), 0.0
-            for total in (*vars(other.stress).values(), other.series):
+            for total in (other.stress.spectrum, other.stress.density, other.stress.vorticity, other.series):
                 total[...] = 0
+            other.stress.far_gradient = FarField()
             other.save(state)
 
     def means(self) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -91,7 +98,7 @@ class Averages:
         closed = self
         if self._trapezoid and self.samples > 1:
             closed = self._copy()
-            closed._add(-self.flow.stepper.step / 2)
+            closed._add(-self.flow.march.step / 2)
         return closed._means()
 
     def _means(self) -> tuple[dict[str, Array], dict[str, Array]]:

@@ -18,7 +18,7 @@ from ..arrays import Array
 from ..geometry.cell import Nearby
 from ..geometry.panels import ORDER
 from ..jit import compiled, inline
-from ..stokes import ModifiedStokes
+from ..solver.modified_stokes import ModifiedStokes
 
 # The band's depth in cells: the least and the most, and as it grows with the cells that cross the wall in a
 # substep.
@@ -101,7 +101,10 @@ class WallBand:
         self._halo, panels = solver.local.halo(np.unique(nodes // ORDER))
         numbers = np.zeros((boundary.panels, ORDER), int)
         numbers[panels] = np.arange(ORDER * len(panels)).reshape(-1, ORDER)
-        table, in_fluid = np.column_stack([places, numbers.take(nodes)]), solver.fitted[tuple(places.T)]
+        table, in_fluid = (
+            np.column_stack([places, numbers.take(nodes)]),
+            solver.volume.fitted[tuple(places.T)],
+        )
         self.fluid, self.solid, self.cells = table[in_fluid], table[~in_fluid], cells[in_fluid]
         self.normals = boundary.normals.reshape(-1, ORDER)[panels].ravel()
 

@@ -1,0 +1,196 @@
+"""What differs between the kinds of domain. `domains.choice` picks one, and nothing else asks which it is.
+
+The defaults here are those of a bounded fluid on a uniform grid. A kind overrides what it does otherwise.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Precision, storage_type
+from ..boundary.layer import DirectLayer, FieldLayer, GridLayer
+from ..errors import CaseError
+from ..fields import Field
+from ..geometry.domain import Domain
+from ..geometry.graded import Grading
+from ..geometry.grid import Grid
+from ..geometry.local_panels import LocalPanels
+from ..geometry.slabs import Slabs
+from ..kernels.kernel import Kernel, Quantities
+from ..solver.modified_stokes import ModifiedStokes
+from ..solver.solution import Solution, Stress
+from ..volume.far_field import FarField
+from ..volume.graded import GradedPotential
+from ..volume.partitions import Layout
+from ..volume.potential import VolumePotential
+from .mean_flow import MeanFlow
+from .wake import Wake
+
+if TYPE_CHECKING:
+    from ..physics.problem import Problem
+
+PointPlan = Callable[[Array], Array]  # takes a density to (quantities, points)
+
+
+class Period(NamedTuple):
+    """The time that a run covers. A steady run takes its data at the end."""
+
+    start: float
+    end: float
+    steady: bool
+
+
+class PressureReadings(NamedTuple):
+    """What a kind may fix the pressure's constant by. They are of the solver's pressure, p + |u|²/2."""
+
+    on_walls: float  # the mean excess over the openings' given pressures, or else the mean on the outer wall
+    gauge_points: Array
+    at_gauges: Array
+    stress: Stress
+    fields: Array  # u, v, ω on the slab
+    time: float
+
+
+@dataclass(frozen=True, eq=False)
+class DomainKind(ABC):
+    """`through` is the uniform flow that the case gives: a stream far away, or a cell's mean velocity."""
+
+    domain: Domain
+    through: Field | None = None
+
+    grid_type: ClassVar[type[Grid]]
+    is_bounded: ClassVar[bool] = True  # if not, the grid is graded and the pressure is zero far away
+    is_driven: ClassVar[bool] = False  # whether a uniform force drives a mean flow through it
+    suits_low_order_model: ClassVar[bool] = True
+
+    # The case.
+
+    def check(self, problem: "Problem", period: Period) -> None:  # noqa: B027
+        """Raise CaseError for what this kind cannot have."""
+
+    @abstractmethod
+    def description(self, problem: "Problem") -> str:
+        """Return the words that follow the number of boundaries, in a run's first line."""
+
+    def through_at(self, time: float) -> complex:
+        if self._constant_through is not None:
+            return self._constant_through
+        return complex(self.through.checked(np.zeros(1, complex), time)[0]) if self.through else 0j
+
+    @cached_property
+    def _constant_through(self) -> complex | None:
+        if self.through and self.through.steady:
+            return complex(self.through.checked(np.zeros(1, complex), 0)[0])
+        return None
+
+    def stream_at(self, time: float) -> complex:
+        """Return the velocity far away."""
+        return 0j
+
+    @property
+    def porosity(self) -> float:
+        """The mean velocity over the mean speed in the fluid."""
+        return 1
+
+    def force_samples(self, force: Field) -> Array | None:
+        """Return the points over which the mean of a force drives the flow, if it does."""
+        return None
+
+    # The discretization.
+
+    def grading(self, wake: Wake, probes: Array) -> Grading | None:
+        return None
+
+    @abstractmethod
+    def grid(self, spacing: float, layout: Layout, trace_width: int, grading: Grading | None) -> Grid: ...
+
+    def grid_description(self, grid: Grid, growth: float) -> list[str]:
+        """Return any lines about the grid beyond its size."""
+        return []
+
+    def transform_precision(self, tolerance: float, double: bool) -> Precision:
+        return np.float64 if double else storage_type(tolerance)
+
+    def field_precision(self, tolerance: float, double: bool) -> Precision:
+        return self.transform_precision(tolerance, double)
+
+    def potential(self, slabs: Slabs, alpha: float, dtype: Precision) -> VolumePotential | GradedPotential:
+        return VolumePotential(slabs, alpha, dtype)
+
+    def grid_layer(
+        self,
+        local: LocalPanels,
+        kernel: Kernel,
+        tolerance: float,
+        slabs: Slabs,
+        mask: Array,
+        groups: Sequence[Quantities],
+        dtype: Precision,
+    ) -> FieldLayer:
+        return GridLayer(local, kernel, tolerance, slabs, mask, groups, dtype)
+
+    def is_distant(self, points: Array) -> Array:
+        """Mark the points at which `distant_layer` is to be used."""
+        return np.zeros(len(points), bool)
+
+    def distant_layer(
+        self, local: LocalPanels, kernel: Kernel, tolerance: float, points: Array, quantities: Quantities
+    ) -> PointPlan:
+        return DirectLayer(local, kernel, tolerance, points, quantities)
+
+    # A solve.
+
+    def far_velocity(self, time: float, local: LocalPanels, walls: Array) -> FarField:
+        """Return the stream, and the net flux that the bodies blow into it. Collective."""
+        return FarField()
+
+    def far_forcing(self, carried: FarField, impulse: complex) -> FarField:
+        """Return R's far field, given that of the past velocities, and the substep times the driving
+        force.
+        """
+        return carried
+
+    def mean_flow(self, solver: ModifiedStokes, response: Callable[[complex], Solution]) -> MeanFlow:
+        """`response` solves for a uniform R alone. Collective."""
+        return MeanFlow()
+
+    def steady_preconditioner(
+        self, solver: ModifiedStokes, drift: complex, oseen_length: float
+    ) -> Callable[[Array], Array] | None:
+        """Return a map on u, v, ω that speeds Newton's steps up, for a stream that moves by `drift` in a
+        substep.
+        """
+        return None
+
+    # The results.
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of `MeanFlow.values`, which are columns of the series."""
+        return []
+
+    def summary(self) -> dict[str, float]:
+        return {}
+
+    def gauge_points(self, grid: Grid) -> Array:
+        """Return the points in the fluid at which `pressure_level` needs the pressure."""
+        return np.empty(0, complex)
+
+    def pressure_level(self, problem: "Problem", solver: ModifiedStokes, readings: PressureReadings) -> float:
+        """Return the constant to subtract from the pressure. Collective."""
+        return readings.on_walls
+
+    def plane_integral(self, grid: Grid, rows: slice, fields: Array) -> Array | float:
+        """Return this slab's part of the fields' integrals over the whole grid, if no wall surrounds the
+        fluid.
+        """
+        return 0.0
+
+    def refuse_openings(self, problem: "Problem", reason: str) -> None:
+        for _, patch in problem.patches:
+            if patch.pressure:
+                raise CaseError(f"{patch.key}.pressure: {reason}. Give it a flow_rate.")

@@ -1,0 +1,91 @@
+"""The mean flow through a periodic cell, and the uniform force that drives it.
+
+The mean needs no quadrature on the grid. Over the whole cell it is that of R, since the layer has none.
+Inside a body the fields go on without divergence, and meet the wall at the data less the density. So what
+they add there is an integral over the wall.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..geometry.panels import Boundary
+from ..solver.modified_stokes import ModifiedStokes
+from ..solver.solution import Solution
+
+MEAN_COLUMNS, DRIVE_COLUMNS = ("mean_u", "mean_v"), ("drive_x", "drive_y")
+
+
+class MeanFlow:
+    """That of a domain with no mean flow. All methods are collective.
+
+    A mean is an integral over the fluid, divided by the whole cell's area. `walls` are the boundary data.
+    """
+
+    def mean(self, solution: Solution, walls: Array | float) -> complex:
+        return 0j
+
+    def held(self, solution: Solution, walls: Array, time: float | None) -> Solution:
+        """Add the uniform force that gives the mean of this time, if the mean is given.
+
+        With no time it is zero.
+        """
+        return solution
+
+    def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
+        """Return the values of the kind's `columns`. `drive` is the uniform force."""
+        return []
+
+    def on_bodies(self, drive: complex, areas: Array) -> Array:
+        """Return the drive's part in the force on bodies of these areas."""
+        return np.zeros(len(areas), complex)
+
+
+def body_weights(boundary: Boundary) -> Array:
+    """Times the velocity along the normals inside the bodies, these sum to its share of the cell's mean."""
+    middles = boundary.integrals(boundary.points) / boundary.integrals(np.ones(1))
+    return (boundary.points - middles[boundary.curve_of]) * boundary.weights / boundary.domain.cell.area
+
+
+class CellMeanFlow(MeanFlow):
+    def __init__(self, solver: ModifiedStokes) -> None:
+        self._solver = solver
+        self._weights = solver.local.nodes.own(body_weights(solver.boundary))
+
+    def mean(self, solution: Solution, walls: Array | float) -> complex:
+        """Of the data on the walls, only what crosses them counts."""
+        solver, grid = self._solver, self._solver.grid
+        whole = solution.forcing.sum(axis=(1, 2), dtype=float) @ [1, 1j] / (grid.nx * grid.ny)
+        inside = dot(walls - solution.stress.density, solver.local.normals) @ self._weights
+        return complex(solver.world.sum(whole - inside) + solution.far_forcing.uniform)
+
+    def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
+        mean = self.mean(solution, walls)
+        return [mean.real, mean.imag]
+
+    def on_bodies(self, drive: complex, areas: Array) -> Array:
+        """The drive does to the fluid what a pressure would that also pushed the bodies."""
+        return -drive * areas
+
+
+class HeldMeanFlow(CellMeanFlow):
+    def __init__(
+        self, solver: ModifiedStokes, responses: list[Solution], given: Callable[[float], complex]
+    ) -> None:
+        """`responses` are the solves for a uniform R along each axis.
+
+        `given` is the mean velocity at a time.
+        """
+        super().__init__(solver)
+        self._responses, self._given = responses, given
+        means = np.array([[self.mean(response, 0.0)] for response in responses])
+        self._inverse = np.linalg.inv(means.view(float).T)
+
+    def held(self, solution: Solution, walls: Array, time: float | None) -> Solution:
+        miss = (0j if time is None else self._given(time)) - self.mean(solution, walls)
+        amounts = self._inverse @ [miss.real, miss.imag]
+        return Solution.combination([1, *amounts], [solution, *self._responses])
+
+    def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
+        return [*super().values(solution, walls, drive), drive.real, drive.imag]

@@ -1,0 +1,83 @@
+"""A cell that is periodic both ways. A uniform force drives its flow, or holds it at a mean velocity."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import CaseError
+from ..fields import Field
+from ..geometry.graded import Grading
+from ..geometry.grid import CellGrid, Grid
+from ..solver.modified_stokes import ModifiedStokes
+from ..solver.solution import Solution
+from ..volume.far_field import FarField
+from ..volume.partitions import Layout
+from .kind import DomainKind, Period, PressureReadings
+from .mean_flow import DRIVE_COLUMNS, MEAN_COLUMNS, CellMeanFlow, HeldMeanFlow, MeanFlow
+from .periodic_fields import refuse_aperiodic_fields
+
+if TYPE_CHECKING:
+    from ..physics.problem import Problem
+
+FORCE_SAMPLES = 48  # along each side
+
+
+class PeriodicCell(DomainKind):
+    grid_type = CellGrid
+    is_driven = True
+
+    def check(self, problem: "Problem", period: Period) -> None:
+        self.refuse_openings(problem, "with flow.periodic a body can have no opening")
+        refuse_aperiodic_fields(problem, period)
+        if period.steady and not (problem.walls or self.through):
+            force = problem.force.checked(self.domain.cell.lattice(256), period.end)
+            if abs(force.mean()) > 1e-9 * np.abs(force).max():
+                raise CaseError(
+                    "flow.force: with no body to resist it, its mean speeds the fluid up for ever, "
+                    "so there is "
+                    "no steady flow. Add a boundary, or march without time.steady."
+                )
+
+    def description(self, problem: "Problem") -> str:
+        period = self.domain.cell.period
+        return f" in a periodic cell of {period.real:g} x {period.imag:g}, porosity {self.porosity:.5g}"
+
+    @property
+    def porosity(self) -> float:
+        return self.domain.area / self.domain.cell.area
+
+    def force_samples(self, force: Field) -> Array:
+        if force.uniform:
+            return self.domain.cell.lattice(1)
+        samples = self.domain.cell.lattice(FORCE_SAMPLES)
+        return samples[self.domain.roughly_contains(samples)]
+
+    def grid(self, spacing: float, layout: Layout, trace_width: int, grading: Grading | None) -> Grid:
+        return CellGrid.filling(self.domain.cell, spacing)
+
+    def far_forcing(self, carried: FarField, impulse: complex) -> FarField:
+        return FarField(impulse)
+
+    def mean_flow(self, solver: ModifiedStokes, response: Callable[[complex], Solution]) -> MeanFlow:
+        if self.through:
+            return HeldMeanFlow(solver, [response(1), response(1j)], self.through_at)
+        return CellMeanFlow(solver)
+
+    @property
+    def columns(self) -> list[str]:
+        return [*MEAN_COLUMNS, *DRIVE_COLUMNS] if self.through else list(MEAN_COLUMNS)
+
+    def summary(self) -> dict[str, float]:
+        return {"porosity": self.porosity}
+
+    def pressure_level(self, problem: "Problem", solver: ModifiedStokes, readings: PressureReadings) -> float:
+        """The mean is zero on the walls, or over the cell if there are none."""
+        if problem.walls:
+            return readings.on_walls
+        squares = solver.world.sum(np.square(readings.fields[:2], dtype=float).sum())
+        return -float(problem.dynamic_pressure(squares)) / (solver.grid.nx * solver.grid.ny)
+
+    def plane_integral(self, grid: Grid, rows: slice, fields: Array) -> Array:
+        return fields.sum(axis=(1, 2), dtype=float) * grid.steps.real * grid.steps.imag

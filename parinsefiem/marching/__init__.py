@@ -1,0 +1,1 @@
+"""A flow that marches in time."""

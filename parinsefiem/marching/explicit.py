@@ -1,0 +1,50 @@
+"""A march with explicit convection."""
+
+from collections.abc import Mapping
+
+from ..parallel.state import State
+from ..physics.convection import RightSide
+from ..physics.equations import Equations
+from ..physics.stored_solutions import load_solutions, save_solutions
+from ..solver.solution import Solution, Stress
+from ..stepping.stepper import Stepper
+from ..stepping.system import Terms
+from ..stepping.tables import March
+from ..volume.far_field import FarField
+from .flow import MarchedFlow
+
+
+class ExplicitFlow(MarchedFlow):
+    """It is the `stepping.system.System` of its own stepper."""
+
+    stepper: Stepper[Solution]
+
+    def __init__(self, equations: Equations, march: March, speed: float) -> None:
+        super().__init__(equations, march, speed)
+        self.stepper = Stepper(march, self, equations.at_rest())
+
+    def solve(self, terms: Terms[Solution], sources: Mapping[float, float], time: float) -> Solution:
+        right_side = RightSide(terms, self.equations.stage.substep, self.problem.convection)
+        return self._solve_stage(right_side, sources, time)
+
+    def reaction(self, solution: Solution) -> Stress:
+        return solution.stress
+
+    def _stress(self) -> Stress:
+        return self.stepper.reaction()
+
+    def _save_history(self, state: State, whole: bool) -> None:
+        if whole:
+            save_solutions(state, self.equations, self.stepper.history, self.stepper.means)
+        else:
+            state.rows["fields"], state.whole["far"] = self.solution.fields, self.solution.far_fields
+            state.keep("free_part", self.solution.free, self.conditions.free)
+
+    def _load_history(self, state: State, whole: bool) -> None:
+        if whole:
+            self.stepper.history, self.stepper.means = load_solutions(state, self.equations)
+        else:
+            current = self.solution
+            current.fields[:] = state.rows["fields"]
+            current.free[:] = state.kept("free_part", self.conditions.free)
+            current.far_velocity, current.far_forcing = map(FarField.of, state.whole["far"])

@@ -1,0 +1,151 @@
+"""What marches with explicit and with implicit convection share: the start, a stage's solve, and the
+checks.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel.state import State
+from ..physics.convection import RightSide
+from ..physics.equations import Equations
+from ..physics.flow import Flow, Origin
+from ..physics.stabilisation import Anchoring, balance_for
+from ..solver.solution import Amendment, Solution
+from ..stepping.stepper import History
+from ..stepping.tables import March
+from ..volume.far_field import FarField
+from .health import Health
+
+
+class MarchedFlow(Flow):
+    stepper: History[Solution]
+
+    def __init__(self, equations: Equations, march: March, speed: float) -> None:
+        """`speed` is the largest in the data."""
+        solver, problem = equations.solver, equations.problem
+        super().__init__(equations, balance_for(solver, problem, march, equations.force.stirs))
+        self._anchoring = Anchoring(solver, problem.viscosity)
+        self.health = Health(solver, problem.viscosity, march, speed)
+
+    @property
+    def march(self) -> March:
+        return self.stepper.march
+
+    @property
+    def time(self) -> float:
+        return self.stepper.time
+
+    @property
+    def steps(self) -> int:
+        return self.stepper.steps
+
+    @property
+    def solution(self) -> Solution:
+        return self.stepper.history[0]
+
+    def begin(self, origin: Origin | None = None) -> None:
+        if self._begin_as_given(origin) or self.problem.initial != "auto":
+            return
+        current, time = self.solution, self.time
+        stream = self.problem.kind.stream_at(time)
+        current.far_velocity = FarField(stream)
+        current.fields[0], current.fields[1] = stream.real, stream.imag
+        # One solve gives potential flow with thin layers on the walls. More of them, without convection,
+        # thicken the layers until the grid can carry them.
+        for _ in range(self._anchoring.thickenings):
+            amend = self.conditions.amendment(None, time)
+            solution = self._solve_for(current.fields[:2].copy(), current.far_velocity, amend, time)
+            current.fields[:], current.free[:] = solution.fields, solution.free
+            current.far_velocity, current.far_forcing = solution.far_velocity, solution.far_forcing
+        self._anchoring.anchor = None
+
+    def advance(self, loads: bool = True) -> None:
+        self.try_step()
+        self.keep_step(loads)
+
+    def try_step(self) -> None:
+        """Do the first half of `advance`, after which only the stepper has moved on."""
+        stepper = self.stepper
+        self._before = stepper.current.fields
+        with np.errstate(all="ignore"):
+            if stepper.steps:  # the initial state need not meet the boundary data
+                self._anchoring.hold(self._before, self.conditions.velocity(stepper.time))
+                self.conditions.before_step(stepper.time, stepper.step)
+            stepper.advance()
+
+    def keep_step(self, loads: bool) -> None:
+        with np.errstate(all="ignore"), self.solver.world.meter.phase("diagnostics"):
+            self._observe()
+            if loads:
+                self._measure()
+            self.health.see(self.solution.fields, self._before, self.steps, self.time)
+
+    def _measure(self) -> None:
+        super()._measure()
+        self.health.see_forces(self.loads.forces)
+
+    def _solve_stage(self, right_side: RightSide, sources: Mapping[float, float], time: float) -> Solution:
+        """The arguments are as for `stepping.system.System.solve`."""
+        force = self.equations.force
+        is_forced = force.stirs or force.pushes(min(sources), max(sources))
+        forcing = right_side.in_fluid(lambda out: force.add(out, sources), is_forced)
+        far_forcing = self.equations.far_forcing(right_side.far(), time)
+        amend = self.conditions.amendment(right_side, time)
+        return self._solve_for(forcing, far_forcing, amend, time, right_side.after_extension)
+
+    def _solve_for(
+        self,
+        forcing: Array,
+        far_forcing: FarField,
+        amend: Amendment | None,
+        time: float,
+        adjust: Callable[[Array], None] | None = None,
+    ) -> Solution:
+        walls = self.conditions.velocity(time)
+        solution = self.solver.solve(
+            forcing,
+            walls,
+            self._anchoring.anchor,
+            amend,
+            far_velocity=self.equations.far_velocity(time),
+            far_forcing=far_forcing,
+            adjust=adjust,
+        )
+        solution = self.equations.mean_flow.held(solution, walls, time)
+        self._anchoring.hold(solution.fields, self.conditions.solved(time, solution))
+        return solution
+
+    @abstractmethod
+    def _save_history(self, state: State, whole: bool) -> None:
+        """Save the stepper's solutions: the `whole` of them, or enough to go on from with another step."""
+
+    @abstractmethod
+    def _load_history(self, state: State, whole: bool) -> None: ...
+
+    def save(self, state: State) -> None:
+        state.notes |= {"step": self.steps, "time": self.time}
+        self._save_history(state, whole=True)
+        self.health.save(state)
+        self._save_parts(state)
+
+    def load(self, state: State) -> None:
+        self.stepper.steps = state.notes["step"]
+        self._load_history(state, whole=True)
+        self.health.load(state)
+        self._load_parts(state)
+
+    def hand_over(self, state: State) -> None:
+        """Save enough for a flow with another step to `take_over`."""
+        state.notes |= {"step": self.steps, "time": self.time}
+        self._save_history(state, whole=False)
+        self.equations.stateful.save(state)
+
+    def take_over(self, state: State, march: March) -> None:
+        """Go on from a flow with the same grid and panels. The `march` must have this flow's step."""
+        self.stepper.march, self.stepper.steps = march, state.notes["step"]
+        self._load_history(state, whole=False)
+        self.health.load(state)
+        self.equations.stateful.load(state)

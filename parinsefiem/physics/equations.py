@@ -1,0 +1,117 @@
+"""A problem's equations, discretized: one solve with its boundary conditions, its force and its gauges.
+
+A march and Newton's method both work through these.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..discretization import Discretization
+from ..kernels.flow_quantities import FLOW
+from ..parallel.part import Part
+from ..parallel.state import Stateful
+from ..solver.boundary_solver import BoundarySolver
+from ..solver.modified_stokes import ModifiedStokes
+from ..solver.solution import Solution
+from ..stepping.tables import March
+from ..volume.far_field import FarField
+from .conditions import Condition, Conditions, WallVelocity
+from .flow_rate import FlowRate
+from .forcing import BodyForce, Split
+from .loads import Gauges
+from .outflow import Outflow
+from .problem import Problem
+from .push import Push
+from .stabilisation import rim_widths
+from .traction import TractionBoundary
+
+
+class Stage(NamedTuple):
+    """What every solve of a flow has in common."""
+
+    start: float  # the time of the first data
+    substep: float  # τ
+    alpha: float  # 1 / √(ντ)
+
+
+def conditions_of(
+    problem: Problem, space: Discretization, start: float, march: March | None
+) -> list[Condition]:
+    """Every kind of boundary condition is entered here."""
+    boundary, spacing = space.boundary, space.grid.spacing
+    conditions: list[Condition] = [WallVelocity(problem.walls, boundary, start)]
+    conditions += [FlowRate(problem, boundary, k, patch) for k, patch in problem.patches if patch.flow_rate]
+    if problem.outflow:
+        conditions.append(Outflow(problem.outflow, problem.walls[0].corners, boundary, spacing))
+    if any(patch.free for _, patch in problem.patches):
+        conditions.append(TractionBoundary(problem, boundary, spacing, space.options.tolerance, march))
+    return conditions
+
+
+class Equations:
+    """All methods are collective. `stateful` has the parts that a checkpoint must hold."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        space: Discretization,
+        split: Split,
+        stage: Stage,
+        boundary_solver: BoundarySolver,
+        march: March | None = None,
+        push: Push | None = None,
+    ) -> None:
+        """Given a `march`, the walls and the openings are stabilised for its steps."""
+        world = boundary_solver.local.world
+        space = replace(space, boundary=boundary_solver.boundary)
+        self.problem, self.stage, self.stateful = problem, stage, Stateful()
+        self.stateful.add(boundary_solver.equation)
+
+        held = [problem, problem.walls, space.boundary, *(patch for _, patch in problem.patches)]
+        parts = world.shared(lambda: conditions_of(problem, space, stage.start, march), held)
+        self.conditions = conditions = self.stateful.add(Conditions(parts, boundary_solver.local))
+        self.traction = next((part for part in parts if isinstance(part, TractionBoundary)), None)
+
+        # The probes and the gauges are dealt from the last rank down, since the first writes the output.
+        gauged = np.append(problem.probes, world.decide(problem.kind.gauge_points(space.grid)))
+        dealt = Part(world, np.arange(len(gauged))[world.size - 1 - world.rank :: world.size], len(gauged))
+        self.gauged = len(dealt.index)  # the stations before those of the conditions
+        stations = np.append(dealt.own(gauged), conditions.stations)
+
+        rim = world.on_root(lambda: rim_widths(problem, space, march, conditions.crossed)) if march else None
+        self.solver = solver = ModifiedStokes(space, stage.alpha, boundary_solver, stations, rim=rim)
+        self.force = BodyForce(solver, problem.force, split, stage.start, stage.substep, push)
+        for condition in parts:
+            condition.prepare(solver, self.force)
+        self.mean_flow = problem.kind.mean_flow(solver, self._response)
+        self.gauges = Gauges(solver, problem, split.potential, dealt, self.mean_flow)
+        self._layer = (
+            boundary_solver.layer_at(stations, FLOW) if len(problem.probes) or problem.outflow else None
+        )
+
+    def _response(self, uniform: complex) -> Solution:
+        """Solve for a uniform R alone."""
+        rest = self.solver.at_rest()
+        amend = self.traction.amending(0, 0, 0) if self.traction else None
+        return self.solver.solve(
+            rest.forcing, rest.stress.density, amend=amend, refine=True, far_forcing=FarField(uniform)
+        )
+
+    def at_rest(self) -> Solution:
+        return self.solver.at_rest(len(self.conditions.free.index))
+
+    def far_velocity(self, time: float) -> FarField:
+        return self.problem.kind.far_velocity(time, self.solver.local, self.conditions.velocity(time))
+
+    def far_forcing(self, carried: FarField, time: float) -> FarField:
+        """Return R's far field, given the part that is `carried` by the past velocities."""
+        return self.problem.kind.far_forcing(carried, self.stage.substep * self.force.uniform(time))
+
+    def at_stations(self, solution: Solution) -> Array:
+        """Return u, v and ω at this rank's stations. They are zero if nothing there needs them."""
+        if not self._layer:
+            return np.zeros_like(solution.stations)
+        return solution.stations + self._layer(solution.stress.density)

@@ -1,0 +1,187 @@
+"""Making the choices that a case leaves open. Rank 0 makes them, so that all ranks have the same bits."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import partial
+from typing import ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from ..case.case import Case, build_case, sharpness_for
+from ..case.settings import Settings
+from ..discretization import Discretization, extension_order_for
+from ..errors import CaseError
+from ..parallel.world import World
+from ..physics.forcing import Split
+from ..physics.problem import Problem
+from . import defaults, memory, survey
+from .grading import choose_growth, grading_for
+from .panel_data import too_long_for_data
+from .plan import STEADY, Level, Plan, Resumed
+from .scales import Scales, Timeline, data_scales
+
+DRIVE_SLACK = 10  # times the velocity: a right-hand side that the tolerance has a margin for
+GIVEN_GRID_TOLERANCE = 1e-8  # someone who sets the spacing is after its own accuracy
+ENERGY_EVERY = 20  # steps: the integrals cost about as much as one
+
+P = TypeVar("P", bound=Plan)
+
+
+class Planner(ABC, Generic[P]):
+    """The choices that marched and steady runs share. Each adds its own by the abstract methods."""
+
+    double: ClassVar[bool]  # whether single precision is ruled out
+
+    def __init__(
+        self, world: World, settings: Settings, resumed: Resumed | None = None, level: Level | None = None
+    ) -> None:
+        """`settings` are the same on all ranks."""
+        self.world, self.given, self.resumed, self.level = world, settings, resumed, level
+        self.aim = level.aim if level else settings.solver.accuracy
+
+    @abstractmethod
+    def _data_span(self, problem: Problem, timeline: Timeline) -> tuple[Timeline, float]:
+        """Return the course of the data that counts, and the time from which it does."""
+
+    @abstractmethod
+    def _surveyed(self, problem: Problem, scales: Scales, split: Split, lasting: float) -> Scales:
+        """Add what only a first solve can tell, by `_first_solves`. Collective."""
+
+    @abstractmethod
+    def _in_time(self, settings: Settings, problem: Problem, scales: Scales, tolerance: float) -> Settings:
+        """Choose what depends on the step, once the grid is chosen.
+
+        The tolerance may be tighter than this one.
+        """
+
+    @abstractmethod
+    def _plan(self, case: Case, scales: Scales, split: Split, space: Discretization, settled: float) -> P:
+        """Collective."""
+
+    def plan(self) -> P:
+        """Raises CaseError for bad input. Collective."""
+        world, functions = self.world, self.given.functions()
+        case, scales, split, settled, lasting = world.shared(self._read, functions)
+        problem = case.problem
+        scales = self.level.scales if self.level else self._surveyed(problem, scales, split, lasting)
+        room = memory.available(world)
+        settings, space = world.shared(
+            lambda: self._choose(case, scales, room), [*functions, problem.kind, problem.domain]
+        )
+        return self._plan(replace(case, settings=settings), scales, split, space, settled)
+
+    def _read(self) -> tuple[Case, Scales, Split, float, float]:
+        """Return the case and what its data show, with when they settle and for how long they can push."""
+        given, resumed, time = self.given, self.resumed, self.given.time
+        case = build_case(
+            given.or_else("solver", sharpness=sharpness_for(self.aim)),
+            resumed.stored.geometry if resumed else None,
+        )
+        if resumed:
+            resumed.check(replace(case, settings=replace(case.settings, solver=given.solver)))
+        problem = case.problem
+        timeline, start = self._data_span(problem, Timeline.of(problem, time))
+        scales = data_scales(problem, timeline, start, time.stop)
+        split = Split.of(
+            problem.kind, problem.force, scales.instants, resumed.stored.potential_degree if resumed else None
+        )
+        # Data may still creep by what the steady tolerance lets the flow itself do, but not by much.
+        creep = time.steady_tolerance * scales.length / (scales.given_speed**2 or np.inf)
+        settled = timeline.settles(scales.given_speed, float(np.clip(creep, STEADY, 1e-3)))
+        return case, scales, split, settled, timeline.lasting
+
+    def _first_solves(
+        self,
+        problem: Problem,
+        scales: Scales,
+        split: Split,
+        lasting: float,
+        is_choosing: bool,
+        needs_speed: bool,
+    ) -> Scales:
+        """Survey the flow if a setting `is_choosing` from it, and a force's flow also if the run
+        `needs_speed`.
+        """
+        world, reference_speed = self.world, self.given.output.reference_speed
+        is_driven = split.stirs or split.samples is not None or _pressures_drive(problem)
+        if is_choosing:
+            scales = survey.surveyed(world, problem, scales)
+        needs_speed |= is_choosing or not (scales.given_speed or reference_speed)
+        if is_driven and lasting and needs_speed:
+            scales = survey.driven(world, problem, scales, split, lasting)
+            if is_choosing and scales.mean_speed:  # only now is there a flow through a cell's throats
+                in_pores = replace(scales, given_speed=scales.mean_speed / problem.kind.porosity)
+                throats = survey.surveyed(world, problem, in_pores)
+                scales = replace(
+                    throats,
+                    peak_speed=max(throats.peak_speed, scales.peak_speed),
+                    given_speed=max(throats.given_speed, scales.given_speed / 2),
+                )
+        elif is_driven:  # only the checks on a running flow use this, so a bound will do
+            scales = replace(scales, given_speed=scales.given_speed or reference_speed)
+        return self._with_some_speed(problem, scales)
+
+    def _with_some_speed(self, problem: Problem, scales: Scales) -> Scales:
+        """Give a flow with no speed that of diffusion. Collective."""
+        length = problem.domain.diameter if problem.domain.enclosure else scales.length
+        least = scales.given_speed or problem.viscosity / length
+        return self.world.decide(replace(scales, given_speed=least, peak_speed=max(scales.peak_speed, least)))
+
+    def _choose(self, case: Case, scales: Scales, room: float) -> tuple[Settings, Discretization]:
+        problem, resumed = case.problem, self.resumed
+        settings = _with_output(self._with_resolution(case, scales), problem, scales)
+        check_memory = partial(memory.check, settings, self.world.size, room, bool(self.given.grid.spacing))
+        check_memory(memory.sizes_at_least(case, settings, self.double))
+        if resumed:
+            stored = resumed.stored.grid, resumed.stored.edges, resumed.stored.partitions
+            space = Discretization.stored(problem.kind, settings.solver, *stored, self.double)
+        else:
+            space = Discretization.of(
+                problem.kind,
+                settings.grid.spacing,
+                settings.solver,
+                counts=case.panel_counts,
+                rough=partial(too_long_for_data, problem, scales, 4 * settings.solver.sharpness),
+                cuts=[wall.cuts for wall in problem.walls],
+                double=self.double,
+                grading=grading_for(problem, scales, settings.grid),
+            )
+        check_memory(memory.sizes_of(space))
+        return settings, space
+
+    def _with_resolution(self, case: Case, scales: Scales) -> Settings:
+        given, problem, domain = case.settings, case.problem, case.problem.domain
+        if given.grid.spacing > domain.width / 2:
+            raise CaseError(
+                f"grid.spacing: {given.grid.spacing:g} is too coarse for a fluid region about "
+                f"{domain.width:.2g} wide"
+            )
+        if self.level:
+            spacing = self.level.spacing
+        else:
+            spacing = defaults.choose_spacing(scales, problem.viscosity, self.aim, domain.width)
+            spacing = min(spacing, defaults.round_down(min(domain.cell.shortest, 1e100) / 22))
+        settings = given.or_else("grid", spacing=spacing)
+        if not problem.kind.is_bounded:
+            settings = settings.or_else("grid", growth=choose_growth(self.aim))
+        tolerance = GIVEN_GRID_TOLERANCE if given.grid.spacing else defaults.choose_tolerance(self.aim)
+        settings = settings.or_else(
+            "solver", extension_order=extension_order_for(given.solver.tolerance or tolerance)
+        )
+        return self._in_time(settings, problem, scales, tolerance)
+
+
+def _pressures_drive(problem: Problem) -> bool:
+    pressures = [patch.pressure for _, patch in problem.patches if patch.pressure]
+    return len(pressures) > 1 and not (problem.force.zero and all(pressure.zero for pressure in pressures))
+
+
+def _with_output(settings: Settings, problem: Problem, scales: Scales) -> Settings:
+    sizes = [wall.curve.size for wall in problem.walls] + [member.size for _, member in problem.members]
+    return settings.or_else(
+        "output",
+        energy_every=ENERGY_EVERY * float(settings.time.step),
+        reference_length=float(f"{sizes[problem.leading[0]] if sizes else problem.domain.diameter:.4g}"),
+        reference_speed=float(f"{scales.stream_speed:.4g}"),
+        reference_angle=scales.stream_angle,
+    )

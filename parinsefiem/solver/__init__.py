@@ -1,0 +1,1 @@
+"""One solve of the modified Stokes equations: on the boundary, on the grid, and both together."""

@@ -1,0 +1,1 @@
+"""Steady flow, by Newton's method around the solve."""

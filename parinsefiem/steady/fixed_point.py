@@ -1,0 +1,147 @@
+"""The map G whose fixed point is the steady flow: one long implicit Euler step.
+
+The fixed point does not depend on the step. With a long one, G is nearly the Stokes solution for the flow's
+own convection. Newton's method does not mind that such a step is unstable, nor that the steady flow itself
+may be.
+
+An iterate is a vector: u, v and ω at this rank's fluid points, and then the velocity at its nodes of the
+openings. A `fraction` scales the convection, and so the Reynolds number.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel import krylov
+from ..physics.convection import convection, kinetic
+from ..physics.equations import Equations
+from ..solver.solution import Solution
+from ..volume.extension import Anchor
+from ..volume.far_field import FarField
+
+
+class Sources(NamedTuple):
+    """What drives a solve beside its boundary data: R on the slab, and the openings' explicit terms."""
+
+    forcing: Array
+    push: Array
+    drag: Array
+
+
+class SteadyMap:
+    """All methods that solve or take a norm are collective."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations, self.solver, self._traction = equations, equations.solver, equations.traction
+        self._time, self.substep = equations.stage.start, equations.stage.substep
+        self.walls = equations.conditions.velocity(self._time)
+        self._still = 0 * self.walls
+        self.has_openings = bool(self._traction and self._traction.opens)
+        # On a wall at rest the right-hand side is known to be zero, which holds its extension down.
+        at_rest = (self.walls == 0) & (not equations.force.stirs)
+        if self._traction:
+            at_rest[self._traction.nodes] = False
+        self._firmness = at_rest.astype(float)
+        # These are powers of two, so that a checkpoint gives back the same bits.
+        self._weights = np.array(
+            [[1], [1], [2.0 ** np.frexp(self.solver.grid.spacing)[1] / 2]], self.solver.dtype
+        )
+
+    def vector(self, solution: Solution) -> Array:
+        on_openings = self._traction.parts(solution.free)[1].view(float) if self._traction else np.empty(0)
+        return self.joined(solution.fields, on_openings)
+
+    def joined(self, fields: Array, on_openings: Array) -> Array:
+        weighted = (fields[:, self.solver.mask] * self._weights).ravel()
+        return np.concatenate([weighted, on_openings], dtype=weighted.dtype)
+
+    def parts(self, x: Array) -> tuple[Array, Array]:
+        """Return an iterate's fields on the slab, and its complex velocity on the openings."""
+        mask = self.solver.mask
+        count = 3 * int(mask.sum())
+        fields = np.zeros((3, *mask.shape), x.dtype)
+        fields[:, mask] = x[:count].reshape(3, -1) / self._weights
+        return fields, x[count:].astype(float).view(complex)
+
+    def norm(self, x: Array) -> float:
+        return krylov.norm(self.solver.world, x)
+
+    def __call__(self, x: Array, fraction: float) -> Solution:
+        """Return G(x). Only this sets the answer, so only this is refined against the FMM."""
+        equations, time = self.equations, self._time
+        sources = self._sources(x, fraction)
+        equations.force.add(sources.forcing, {time: 1})
+        pressures = self._traction.pressures(time) if self._traction else 0.0
+        far_velocity = equations.far_velocity(time)
+        far = {"far_velocity": far_velocity, "far_forcing": equations.far_forcing(far_velocity, time)}
+        solution = self._solve(sources, self.walls, pressures, refine=True, **far)
+        return equations.mean_flow.held(solution, self.walls, time)
+
+    def response(self, sources: Sources) -> Array:
+        """Return the change in G that a change in its sources makes."""
+        solution = self._solve(sources, self._still, 0.0)
+        return self.vector(self.equations.mean_flow.held(solution, self._still, None))
+
+    def _solve(self, sources: Sources, walls: Array, pressures: Array | float, **options: Any) -> Solution:
+        forcing, push, drag = sources
+        amend = self._traction.amending(push, drag, pressures) if self._traction else None
+        return self.solver.solve(
+            forcing, walls, Anchor(forcing, self._still, self._firmness), amend, **options
+        )
+
+    def _sources(self, x: Array, fraction: float) -> Sources:
+        fields, on_openings = self.parts(x)
+        forcing = fields[:2] + fraction * self.substep * convection(fields, fields)
+        return Sources(forcing, *self.opening_terms(on_openings, fraction))
+
+    def opening_terms(self, velocity: Array, fraction: float) -> tuple[Array, Array]:
+        """Return the push and the drag on the openings, where the fluid has this velocity."""
+        drag = self._traction.drag(velocity, self._time) if self._traction and self.has_openings else velocity
+        return fraction * kinetic(velocity), fraction * drag
+
+
+class UnitForceMap(SteadyMap):
+    """The map for a periodic cell with a uniform force in place of all its data."""
+
+    def __init__(self, equations: Equations, force: complex) -> None:
+        super().__init__(equations)
+        self._impulse = FarField(self.substep * force)
+
+    def __call__(self, x: Array, fraction: float) -> Solution:
+        return self._solve(
+            self._sources(x, fraction), self._still, 0.0, refine=True, far_forcing=self._impulse
+        )
+
+    def response(self, sources: Sources) -> Array:
+        return self.vector(self._solve(sources, self._still, 0.0))
+
+
+class Linearisation:
+    """The derivative of a map's sources at one iterate."""
+
+    def __init__(self, steady_map: SteadyMap, x: Array, fraction: float) -> None:
+        self.map, self.fraction = steady_map, fraction
+        self.fields, self.on_openings = steady_map.parts(x)
+        self._speed = self._largest(self.on_openings)
+
+    def _largest(self, velocity: Array) -> float:
+        if not self.map.has_openings:
+            return 1.0
+        return float(self.map.solver.world.max(np.abs(velocity).max(initial=0))) or 1.0
+
+    def sources(self, direction: Array) -> Sources:
+        """Return their change, for a change in the iterate. Collective."""
+        change, shift = self.map.parts(direction)
+        carried = convection(self.fields, change) + convection(change, self.fields)
+        return Sources(change[:2] + self.fraction * self.map.substep * carried, *self.opening_terms(shift))
+
+    def opening_terms(self, shift: Array) -> tuple[Array, Array]:
+        """Return the change in the push and the drag, by a difference that is exact for a quadratic.
+
+        Collective.
+        """
+        small = 1e-6 * self._speed / self._largest(shift)
+        ahead = self.map.opening_terms(self.on_openings + small * shift, self.fraction)
+        behind = self.map.opening_terms(self.on_openings - small * shift, self.fraction)
+        return (ahead[0] - behind[0]) / (2 * small), (ahead[1] - behind[1]) / (2 * small)

@@ -1,0 +1,1 @@
+"""The local solve that makes the convection implicit."""
