@@ -17,6 +17,8 @@ LAUNCHERS = (
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
 
+owns_process = False  # the command line sets it, and may then retune the allocator
+
 
 def limit_threads() -> None:
     """One BLAS thread a rank, unless the user has set a number."""

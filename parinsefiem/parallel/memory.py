@@ -7,7 +7,12 @@ import resource
 import sys
 from pathlib import Path
 
+import numpy as np
+
+from .. import runtime
 from .world import World, ranks_on_node
+
+LARGEST_ADAPTED = 2**25 - 2**16  # bytes
 
 
 def cgroup_limits(root: Path = Path("/")) -> list[int]:
@@ -66,12 +71,17 @@ def peak_rss_mb() -> float:
 
 
 def recycle_memory() -> None:
-    """Give back what set-up freed, then have glibc keep what a step frees.
+    """Give back what set-up freed, and then have glibc keep what a step frees.
 
-    Otherwise every field of every solve comes as fresh pages, whose faults cost as much as its FFT.
+    Otherwise every field of every solve comes as fresh pages, whose faults cost as much as its FFT. The
+    settings of a process that only imports us are left alone. There glibc adapts by itself to the largest
+    block that was freed, up to a limit, so one of that size is freed.
     """
     with contextlib.suppress(OSError, AttributeError):
         libc = ctypes.CDLL(None)
         libc.malloc_trim(0)
-        libc.mallopt(-1, 2**31 - 1)  # M_TRIM_THRESHOLD
-        libc.mallopt(-4, 0)  # M_MMAP_MAX
+        if runtime.owns_process:
+            libc.mallopt(-1, 2**31 - 1)  # M_TRIM_THRESHOLD
+            libc.mallopt(-4, 0)  # M_MMAP_MAX
+        else:
+            np.empty(LARGEST_ADAPTED, np.uint8)
