@@ -29,7 +29,7 @@ def _version(package: str) -> str:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
-        return "not installed" + " (GMRES is the built-in one)" * (package == "petsc4py")
+        return "not installed" + (" (GMRES is the built-in one)" if package == "petsc4py" else "")
 
 
 def installation(ranks: int) -> dict[str, str]:

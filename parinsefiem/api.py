@@ -95,7 +95,8 @@ def verify(
     A folder cannot hold Python functions: if the run had any, give its `case` again.
     """
     world, stop = _world(comm), StopRequest()
-    target, console = None if output is None else Path(output), Console(world.rank == 0, quiet)
+    target = None if output is None else Path(output)
+    console = Console(world.rank == 0, quiet)
     stop.listen()
     try:
         return verify_run(world, Path(folder), target, accuracy, case, stop, console)
@@ -177,8 +178,8 @@ class Simulation:
 
     def patches(self) -> dict[str, dict[str, float]]:
         """By the patch's name, its `flux` out of the fluid, its mean `pressure`, `fx` and `fy`."""
-        found = zip(self._plan.problem.named_patches, self._stepped().patches().tolist())
-        return {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in found}
+        pairs = zip(self._plan.problem.named_patches, self._stepped().patches().tolist())
+        return {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in pairs}
 
     def probes(self) -> Array:
         """u, v, pressure and vorticity at each of `output.probes`, (probes, 4)."""
@@ -211,7 +212,8 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         """The present state. Every rank gets whole fields."""
         flow = self._stepped()
-        solver, surface = flow.solver, flow.surface()
+        solver = flow.solver
+        surface = flow.surface()
         fields = {
             name: solver.world.join(field) for name, field in ({"mask": solver.mask} | flow.fields()).items()
         }
@@ -220,7 +222,8 @@ class Simulation:
             for k, wall in enumerate(self._plan.problem.walls)
         }
         axes = solver.grid.axes(flow.problem.domain.origin)
-        period, layouts = period_of(flow.problem.domain), layouts_of(flow.problem, self._plan.scales.instants)
+        period = period_of(flow.problem.domain)
+        layouts = layouts_of(flow.problem, self._plan.scales.instants)
         return Snapshot(
             self.time, *axes, **fields, boundaries=walls, extra={}, period=period, layouts=layouts
         )
@@ -265,7 +268,8 @@ class Brinkman:
         *,
         comm: Any = None,
     ) -> None:
-        world, step = _world(comm), keys.POSITIVE(alpha, "alpha") ** -2.0
+        world = _world(comm)
+        step = keys.POSITIVE(alpha, "alpha") ** -2.0
         # One backward Euler step at unit viscosity is this very problem.
         case = {"flow": {"viscosity": 1}, "boundary": boundaries, "time": {"end": step, "step": step}}
         changes = {"grid.spacing": spacing, "solver.tolerance": tolerance}
@@ -274,13 +278,15 @@ class Brinkman:
             None, [plan.problem.outflow, *(patch for _, patch in plan.problem.patches if patch.free)]
         ):
             raise CaseError(f"{part.key}: Brinkman takes given velocities only; this needs a flow")
-        self._walls, alpha = plan.problem.walls, world.decide(alpha)
+        self._walls = plan.problem.walls
+        alpha = world.decide(alpha)
         boundary_solver = modified_stokes_boundary(world, plan.space, alpha, Console(world.rank == 0).say)
         self._solver = ModifiedStokes(plan.space, alpha, boundary_solver, strain=True)
 
     def solve(self, force: Vector = (0, 0), velocity: Mapping[str, Vector] | None = None) -> BrinkmanSolution:
         """`velocity` replaces that of the boundaries it names. Functions and expressions see t = 0."""
-        solver, walls = self._solver, {wall.name: wall for wall in self._walls}
+        solver = self._solver
+        walls = {wall.name: wall for wall in self._walls}
         origin = solver.boundary.domain.origin
         keys.refuse_unknown(velocity or {}, walls, "velocity")
         for name, value in (velocity or {}).items():

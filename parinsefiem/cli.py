@@ -133,7 +133,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     runtime.limit_threads()
     # argparse takes -5e-1 for a flag, but nothing with a space in it.
     arguments = [
-        " " * bool(_NEGATIVE.fullmatch(word)) + word
+        (" " if _NEGATIVE.fullmatch(word) else "") + word
         for word in (sys.argv[1:] if arguments is None else arguments)
     ]
     stop = StopRequest()

@@ -10,7 +10,8 @@ def with_error(value: float, error: float | None) -> str:
     if error <= 0:
         return f"{value:.6g} +/- 0"
     place = math.floor(math.log10(error / 1.95))
-    error, value = math.ceil(error / 10.0**place - 1e-9) * 10.0**place, round(value, -place) + 0.0
+    error = math.ceil(error / 10.0**place - 1e-9) * 10.0**place
+    value = round(value, -place) + 0.0
     if -7 <= place <= 0:
         return f"{value:.{-place}f} +/- {error:.{-place}f}"
     power = math.floor(math.log10(max(abs(value), error)))

@@ -70,7 +70,11 @@ def _constant(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_constant(part) for part in value]
     if isinstance(value, np.ndarray):  # but for its last bits, which depend on the BLAS
-        return value.shape, str(value.dtype), [f"{own:.9f}" for own in (value.ravel().round(9) + 0).tolist()]
+        return (
+            value.shape,
+            str(value.dtype),
+            [f"{number:.9f}" for number in (value.ravel().round(9) + 0).tolist()],
+        )
     return value if isinstance(value, int | float | complex | np.number) else None
 
 
@@ -80,9 +84,9 @@ def _fingerprint(module: str) -> str:
     options = [getattr(numba.config, name, None) for name in NUMBA_OPTIONS]
     digest = hashlib.sha256(repr((sys.version, numba.__version__, processor, options)).encode())
     files = {__file__, str(Path(__file__).with_name("simd.py"))}
-    for own in (sys.modules[name] for name in sorted(_modules(module))):
-        files.add(str(own.__file__))
-        constants = {name: _constant(value) for name, value in vars(own).items()}  # imported ones too
+    for source in (sys.modules[name] for name in sorted(_modules(module))):
+        files.add(str(source.__file__))
+        constants = {name: _constant(value) for name, value in vars(source).items()}  # imported ones too
         digest.update(repr([item for item in constants.items() if item[1] is not None]).encode())
     for name in sorted(files):
         digest.update(repr((name, os.stat(name).st_mtime)).encode() + Path(name).read_bytes())
@@ -120,19 +124,19 @@ class CompiledFunction:
             re.sub(r"Tuple\(+.*?\)+", "", re.sub(r"\[.*?\]", "[]", signature)).partition("(")[2].split(",")
         )
         marks = [
-            [k for k, own in enumerate(arguments) if re.search(kind, own)]
+            [k for k, argument in enumerate(arguments) if re.search(kind, argument)]
             for kind in (r"(REAL|COMPLEX)\[", "STORED")
         ]
         # The arrays whose types tell the precision.
-        self._marks = [found[0] for found in marks if found]
+        self._marks = [places[0] for places in marks if places]
         self._signatures = {}
         for real, whole, stored in PRECISIONS:
             kinds = [
                 stored if "STORED" in arguments[k] else real if "REAL" in arguments[k] else whole
                 for k in self._marks
             ]
-            own = signature.replace("REAL", real).replace("COMPLEX", whole).replace("STORED", stored)
-            self._signatures[tuple(map(np.dtype, kinds))] = own
+            concrete = signature.replace("REAL", real).replace("COMPLEX", whole).replace("STORED", stored)
+            self._signatures[tuple(map(np.dtype, kinds))] = concrete
         for key in self._signatures:  # now, and not in the first step
             if (folder := self._folder(key)) and folder.exists():
                 self._build(key)
@@ -192,5 +196,5 @@ def compiled(signature: str, reorder: bool = False) -> Callable[[Callable[..., A
 
 def compile_all() -> None:
     """Fill the cache with every kernel that has been imported."""
-    for own in _FUNCTIONS:
-        own.build_all()
+    for function in _FUNCTIONS:
+        function.build_all()

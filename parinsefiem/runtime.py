@@ -55,10 +55,8 @@ def tasks_on_node() -> int:
             return int(os.environ[name])
     # Slurm lists the counts by node, as in "16(x3),8".
     listed = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
-    counts, node = (
-        [int(count) for count, times in listed for _ in range(int(times or 1))],
-        os.environ.get("SLURM_NODEID", ""),
-    )
+    counts = [int(count) for count, times in listed for _ in range(int(times or 1))]
+    node = os.environ.get("SLURM_NODEID", "")
     return counts[int(node)] if node.isdigit() and int(node) < len(counts) else max(counts, default=0)
 
 

@@ -50,13 +50,13 @@ def load(_: Any, array: Any, place: Any, like: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = context.get_value_type(_Lanes(array.dtype)).as_pointer()
-        found = builder.load(
+        lanes = builder.load(
             builder.bitcast(_address(context, builder, signature.args, values), kind), align=4
         )
         return (
-            found
+            lanes
             if like.dtype == array.dtype
-            else builder.fpext(found, context.get_value_type(signature.return_type))
+            else builder.fpext(lanes, context.get_value_type(signature.return_type))
         )
 
     return _Lanes(like.dtype)(array, types.intp, like), build
@@ -92,10 +92,10 @@ def zeros(_: Any, like: Any) -> Any:
 @intrinsic
 def total(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (found,) = values
+        (sums,) = values
         for step in (4, 2, 1):
-            found = builder.fadd(found, _shuffled(builder, found, found, (k ^ step for k in range(LANES))))
-        return builder.extract_element(found, ir.IntType(32)(0))
+            sums = builder.fadd(sums, _shuffled(builder, sums, sums, (k ^ step for k in range(LANES))))
+        return builder.extract_element(sums, ir.IntType(32)(0))
 
     return lanes.dtype(lanes), build
 
@@ -105,7 +105,8 @@ def prefetch(_: Any, array: Any, place: Any) -> Any:
     """Start to bring a value into the cache. It may lie beyond the array."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        word = ir.IntType(32)
+        pointer = ir.IntType(8).as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         address = builder.bitcast(_address(context, builder, signature.args, values), pointer)
         builder.call(

@@ -60,16 +60,16 @@ def shared_cycle(t: Array, loads: Sequence[Array], scale: float) -> tuple[float,
 
     The load that swings most need not show it: a drag swings twice for each swing of the lift.
     """
-    loads, near_enough = sorted(loads, key=_swing, reverse=True), None
+    loads = sorted(loads, key=_swing, reverse=True)
+    near_enough = None
     scale = max(scale, abs(loads[0][-1]))
     for start, end in _cycles(t, loads[0], scale):
         first = max(int(np.searchsorted(t, 2 * start - end)) - 8, 0)
-        spline, times = (
-            CubicSpline(t[first:], np.array([load[first:] for load in loads]).T),
-            np.linspace(start, end, 200),
-        )
+        spline = CubicSpline(t[first:], np.array([load[first:] for load in loads]).T)
+        times = np.linspace(start, end, 200)
         values = spline(times)
-        swings, changes = np.ptp(values, axis=0), values - spline(times - (end - start))
+        swings = np.ptp(values, axis=0)
+        changes = values - spline(times - (end - start))
         # A weak load's mean may still drift by more than it swings.
         if np.all((np.ptp(changes, axis=0) < REPEATS * swings) | (swings < RIPPLE * scale)):
             return start, end
@@ -96,20 +96,21 @@ def force_statistics(
 
     Coefficients are 2F / (density · speed² · length): along x and y, and along and across the stream.
     """
-    t, scale = series["t"], density * speed**2 * length / 2
-    found: dict[str, Any] = {"periodic": False, "period": None, "strouhal": None, "coefficients": {}}
+    t = series["t"]
+    scale = density * speed**2 * length / 2
+    statistics: dict[str, Any] = {"periodic": False, "period": None, "strouhal": None, "coefficients": {}}
     if not len(t):
-        return found
+        return statistics
     turned = {name: stream_loads(series, name, angle) for name in names}
     every = [load for pair in turned.values() for load in pair]
     every += [series[column] / length for name in names if (column := f"{name}_torque") in series]
     cycle = shared_cycle(t, every, scale) if t[-1] > t[0] and every else None
     if cycle:
         period = cycle[1] - cycle[0]
-        found |= {"periodic": True, "period": period, "strouhal": length / (speed * period)}
-        found["cycle"] = cycle
+        statistics |= {"periodic": True, "period": period, "strouhal": length / (speed * period)}
+        statistics["cycle"] = cycle
     for name in names:
-        entry = found["coefficients"][name] = {}
+        entry = statistics["coefficients"][name] = {}
         loads = series[f"{name}_fx"], series[f"{name}_fy"], *turned[name]
         for label, load in zip(("drag", "lift", "along", "across"), loads):
             values = load / scale
@@ -120,4 +121,4 @@ def force_statistics(
                 low, high = extremes(spline, *cycle)
                 mean = float(spline.integrate(*cycle)) / period
                 entry[label] |= {"mean": mean, "amplitude": (high - low) / 2, "min": low, "max": high}
-    return found
+    return statistics

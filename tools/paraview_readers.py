@@ -43,7 +43,8 @@ def check(reader, expected) -> None:
 
 
 if __name__ == "__main__":
-    path, stored = sys.argv[1], np.load(sys.argv[2])
+    path = sys.argv[1]
+    stored = np.load(sys.argv[2])
     for name, key in (
         ("XDMFReader", "FileNames"),
         ("Xdmf3ReaderS", "FileName"),

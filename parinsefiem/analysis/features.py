@@ -24,12 +24,13 @@ def sign_changes(wall: Mapping[str, Array], layout: WallLayout, spacing: float) 
     counts = ~passage & ~covered(wall, layout.corners)
     if not counts.any():
         return []
-    floor, kept = FAINT * np.average(np.abs(shear[counts]), weights=weights[counts]), []
+    floor = FAINT * np.average(np.abs(shear[counts]), weights=weights[counts])
+    kept = []
     for first, last in zip(flips + 1, np.append(flips[1:], flips[:1] + count) + 1):
-        own = np.arange(first, last) % count
-        if weights[own][counts[own] & (np.abs(shear[own]) > floor)].sum() > SHORTEST * spacing:
-            kept.append(own[counts[own]])
-    found = []
+        stretch = np.arange(first, last) % count
+        if weights[stretch][counts[stretch] & (np.abs(shear[stretch]) > floor)].sum() > SHORTEST * spacing:
+            kept.append(stretch[counts[stretch]])
+    points = []
     for before, after in zip(kept, kept[1:] + kept[:1]):
         if (shear[before[0]] > 0) == (shear[after[0]] > 0):
             continue
@@ -44,8 +45,8 @@ def sign_changes(wall: Mapping[str, Array], layout: WallLayout, spacing: float) 
         )
         x, y = PchipInterpolator(s, wall["points"][near])(zero)
         kind = "separation" if shear[before[0]] > 0 else "attachment"
-        found.append({"x": float(x), "y": float(y), "arclength": float(zero % length), "kind": kind})
-    return sorted(found, key=lambda point: point["arclength"])
+        points.append({"x": float(x), "y": float(y), "arclength": float(zero % length), "kind": kind})
+    return sorted(points, key=lambda point: point["arclength"])
 
 
 def bubble_length(
@@ -53,20 +54,23 @@ def bubble_length(
 ) -> float | None:
     """From the body's rear to the far end of the reversed flow that touches it. None at a wall."""
     along = np.exp(1j * np.radians(angle))
-    outline, grid = wall["points"] @ [1, 1j] / along, (sampler.x + 1j * sampler.y[:, None]) / along
+    outline = wall["points"] @ [1, 1j] / along
+    grid = (sampler.x + 1j * sampler.y[:, None]) / along
     speed = u * along.real + v * along.imag
     labels, _ = ndimage.label(sampler.mask & (speed < 0))
     columns, rows = (
         np.searchsorted(axis, wall["points"][:, k]) for k, axis in enumerate((sampler.x, sampler.y))
     )
     beside = [labels[rows + j, columns + i] for j in range(-2, 2) for i in range(-2, 2)]
-    bubble, rear = np.isin(labels, np.setdiff1d(beside, [0])), _peak(outline.real)
+    bubble = np.isin(labels, np.setdiff1d(beside, [0]))
+    rear = _peak(outline.real)
     if not bubble.any() or grid[bubble].real.max() < rear:
         return 0.0
     j, i = np.argwhere(bubble)[grid[bubble].real.argmax()].clip(1)
     h, cell = np.sort([sampler.x[i] - sampler.x[i - 1], sampler.y[j] - sampler.y[j - 1]])
     tips = grid[bubble][grid[bubble].real > grid[bubble].real.max() - h / 2]
-    ends, steps = [], cell * np.linspace(-2, 3, 6)
+    ends = []
+    steps = cell * np.linspace(-2, 3, 6)
     for across in np.linspace(tips.imag.min() - h, tips.imag.max() + h, 17):
         line = tips.real.max() + steps
         values = sampler([speed], (line + 1j * across) * along)[0]

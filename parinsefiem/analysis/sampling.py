@@ -14,13 +14,11 @@ ON_A_WALL = 0.05  # cells: the walls are known only by their nodes
 
 def in_cells(axis: Array, places: Array) -> Array:
     """Positions in the index of an axis whose spacing varies smoothly."""
-    position, found = (
-        make_interp_spline(np.arange(len(axis)), axis, 5),
-        np.interp(places, axis, np.arange(len(axis))),
-    )
+    position = make_interp_spline(np.arange(len(axis)), axis, 5)
+    cells = np.interp(places, axis, np.arange(len(axis)))
     for _ in range(3):
-        found = np.clip(found - (position(found) - places) / position(found, 1), 0, len(axis) - 1)
-    return found
+        cells = np.clip(cells - (position(cells) - places) / position(cells, 1), 0, len(axis) - 1)
+    return cells
 
 
 def cell_sizes(axis: Array) -> Array:
@@ -32,11 +30,14 @@ class Sampler:
 
     def __init__(self, x: Array, y: Array, mask: Array, outlines: Sequence[Array], unbounded: bool) -> None:
         """`outlines` are (n, 2). Unless the fluid is unbounded, the first is the outer one."""
-        self.x, self.y, self.mask, self.spacing = x, y, mask, float(np.diff(x).min())
+        self.x = x
+        self.y = y
+        self.mask = mask
+        self.spacing = float(np.diff(x).min())
         self.unbounded = unbounded
         if unbounded:  # bodies may cross the grid's edge
             self._fluid = shapely.box(x[0], y[0], x[-1], y[-1]) - shapely.MultiPolygon(
-                [(own, []) for own in outlines]
+                [(outline, []) for outline in outlines]
             )
         else:
             self._fluid = shapely.Polygon(outlines[0], outlines[1:])
@@ -47,19 +48,20 @@ class Sampler:
 
     def __call__(self, fields: Sequence[Array], points: Array) -> Array:
         """(fields, points), NaN outside the fluid."""
-        found = np.full((len(fields), len(points)), np.nan)
+        values = np.full((len(fields), len(points)), np.nan)
         cells = np.stack([in_cells(self.x, points.real), in_cells(self.y, points.imag)], 1)
         for k in np.flatnonzero(shapely.contains_xy(self._slack, points.real, points.imag)):
             rows, columns, weights = self._stencil(points[k], cells[k])
             if len(rows):
-                found[:, k] = [field[rows, columns] @ weights for field in fields]
-        return found
+                values[:, k] = [field[rows, columns] @ weights for field in fields]
+        return values
 
     def _stencil(self, point: complex, cell: Array) -> tuple[Array, Array, Array]:
         i, j = np.maximum(cell.astype(int) + 1 - REACH, 0)
         rows, columns = np.nonzero(self.mask[j : j + 2 * REACH, i : i + 2 * REACH])
         rows, columns = rows + j, columns + i
-        places, spot = np.stack([self.x[columns], self.y[rows]], 1), np.array([point.real, point.imag])
+        places = np.stack([self.x[columns], self.y[rows]], 1)
+        spot = np.array([point.real, point.imag])
         offsets = np.stack([columns, rows], 1) - cell
         order = np.argsort(distances := np.hypot(*offsets.T), kind="stable")
         if shapely.dwithin(self._walls, shapely.Point(spot), 1.5 * REACH * self.spacing):

@@ -16,7 +16,8 @@ SOURCE = 5e-3  # of the largest speed times a body's perimeter: a net flux above
 
 def _fluxes(values: Array, linked: Array) -> Array:
     """The integral over each link of a row, in cells: of a cubic, where the row has four points."""
-    padded, joined = np.pad(values.astype(float), ((0, 0), (2, 2))), np.pad(linked, ((0, 0), (2, 2)))
+    padded = np.pad(values.astype(float), ((0, 0), (2, 2)))
+    joined = np.pad(linked, ((0, 0), (2, 2)))
     f, link = ([part[:, k : k + linked.shape[1]] for k in range(n)] for part, n in ((padded, 6), (joined, 5)))
     return np.select(
         [link[1] & link[3], link[3] & link[4], link[0] & link[1]],
@@ -31,7 +32,8 @@ def _fluxes(values: Array, linked: Array) -> Array:
 
 def _refuse_sources(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Mapping[str, Array]]) -> None:
     for name, wall in list(walls.items())[not sampler.unbounded :]:
-        arcs, length = wall["arclength"], wall["weights"].sum()
+        arcs = wall["arclength"]
+        length = wall["weights"].sum()
         nodes = np.searchsorted(arcs, np.linspace(arcs[0], arcs[-1], 65)[:-1])
         across = (sampler([u, v], wall["points"][nodes] @ [1, 1j]).T * wall["normals"][nodes]).sum(axis=1)
         if abs(np.nanmean(across)) > SOURCE * np.hypot(u, v).max():
@@ -42,12 +44,14 @@ def _refuse_sources(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Ma
 def stream_function(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Mapping[str, Array]]) -> Array:
     """Raises CaseError if a body is a source."""
     _refuse_sources(sampler, u, v, walls)
-    mask, numbers = sampler.mask, np.arange(sampler.mask.size).reshape(sampler.mask.shape)
+    mask = sampler.mask
+    numbers = np.arange(sampler.mask.size).reshape(sampler.mask.shape)
     pairs, rises = [], []
     far = (float(u[0, 0]), float(v[0, 0]))  # a stream, whose flux through the largest cells must be exact
     for turn, values, axis in ((np.asarray, far[1] - v, sampler.x), (np.transpose, u - far[0], sampler.y)):
-        linked, own = turn(mask)[:, 1:] & turn(mask)[:, :-1], turn(numbers)
-        pairs.append(np.stack([own[:, :-1][linked], own[:, 1:][linked]], 1))
+        linked = turn(mask)[:, 1:] & turn(mask)[:, :-1]
+        indices = turn(numbers)
+        pairs.append(np.stack([indices[:, :-1][linked], indices[:, 1:][linked]], 1))
         rises.append(_fluxes(turn(values) * cell_sizes(axis), linked)[linked])
     ends = np.concatenate(pairs)
     places = np.repeat(np.arange(len(ends)), 2), ends.ravel()
@@ -60,34 +64,34 @@ def stream_function(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Ma
     def spread(miss: Array) -> Array:
         return (fft.idctn(fft.dctn(miss.reshape(mask.shape)) / squares) * mask).ravel()
 
-    normal, guide = (slope.T @ slope).tocsr(), linalg.LinearOperator((mask.size,) * 2, spread)
-    found = linalg.cg(normal, slope.T @ np.concatenate(rises), rtol=1e-9, M=guide)[0].reshape(mask.shape)
-    found += far[0] * sampler.y[:, None] - far[1] * sampler.x
+    normal = (slope.T @ slope).tocsr()
+    guide = linalg.LinearOperator((mask.size,) * 2, spread)
+    psi = linalg.cg(normal, slope.T @ np.concatenate(rises), rtol=1e-9, M=guide)[0].reshape(mask.shape)
+    psi += far[0] * sampler.y[:, None] - far[1] * sampler.x
     outer = (
         next(iter(walls.values()))["points"] if walls else np.array([[sampler.x.mean(), sampler.y.mean()]])
     )
     lowest = min(outer[outer[:, 1] < outer[:, 1].min() + 1e-3 * sampler.spacing].tolist())
-    level = sampler([found], np.array([complex(*lowest)]))[0, 0]
-    return np.where(mask, found - np.nan_to_num(level), np.nan)
+    level = sampler([psi], np.array([complex(*lowest)]))[0, 0]
+    return np.where(mask, psi - np.nan_to_num(level), np.nan)
 
 
 def eddies(x: Array, y: Array, psi: Array) -> list[dict[str, float]]:
     """The extremes of ψ within the fluid, found between the grid points. The fastest turning come first."""
     steps = np.abs(np.diff(psi, axis=0)) / np.diff(y)[:, None], np.abs(np.diff(psi)) / np.diff(x)
-    found, least = [], FAINT * max(map(np.nanmax, steps)) * np.diff(x).min()
+    eyes = []
+    least = FAINT * max(map(np.nanmax, steps)) * np.diff(x).min()
     for signed in (psi, -psi):
         filled = np.nan_to_num(signed, nan=-np.inf)
         for j, i in np.argwhere(signed == ndimage.minimum_filter(filled, 3, mode="constant", cval=-np.inf)):
             near = psi[j - 1 : j + 2, i - 1 : i + 2]
-            slope, twist = (
-                (near[[1, 2], [2, 1]] - near[[1, 0], [0, 1]]) / 2,
-                np.diff(np.diff(near[::2, ::2]).T) / 4,
-            )
+            slope = (near[[1, 2], [2, 1]] - near[[1, 0], [0, 1]]) / 2
+            twist = np.diff(np.diff(near[::2, ::2]).T) / 4
             bends = np.array(
                 [[np.diff(near[1], 2)[0], twist.item()], [twist.item(), np.diff(near[:, 1], 2)[0]]]
             )
             if (turning := np.sqrt(max(np.linalg.det(bends), 0))) > least:
                 shift = np.clip(-np.linalg.solve(bends, slope), -1, 1)
                 place = np.array([x[i], y[j]]) + shift * [x[i + 1] - x[i - 1], y[j + 1] - y[j - 1]] / 2
-                found.append((turning, [*place.tolist(), float(psi[j, i] + slope @ shift / 2)]))
-    return [dict(zip(("x", "y", "stream_function"), eye)) for _, eye in sorted(found, reverse=True)]
+                eyes.append((turning, [*place.tolist(), float(psi[j, i] + slope @ shift / 2)]))
+    return [dict(zip(("x", "y", "stream_function"), eye)) for _, eye in sorted(eyes, reverse=True)]

@@ -23,12 +23,14 @@ def images(
     wall: Mapping[str, Array], period: Sequence[float], window: Sequence[float]
 ) -> list[dict[str, Array]]:
     """Those that reach into a window [x0, x1, y0, y1], the nearest to its middle first."""
-    points, spans = wall["points"], np.reshape(window, (2, 2))
+    points = wall["points"]
+    spans = np.reshape(window, (2, 2))
     shifts = [
-        own * np.arange(np.ceil((ends[0] - part.max()) / own), np.floor((ends[1] - part.min()) / own) + 1)
-        if own
+        repeat
+        * np.arange(np.ceil((ends[0] - part.max()) / repeat), np.floor((ends[1] - part.min()) / repeat) + 1)
+        if repeat
         else [0.0]
-        for own, ends, part in zip(period, spans, points.T)
+        for repeat, ends, part in zip(period, spans, points.T)
     ]
     middle = spans.mean(axis=1) - points.mean(axis=0)
     pairs = sorted(

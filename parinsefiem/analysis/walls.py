@@ -21,10 +21,11 @@ class WallLayout:
 
 def covered(wall: Mapping[str, Array], stretches: Stretches) -> Array:
     """Which of a wall's nodes lie on them."""
-    found, length = np.zeros(len(wall["arclength"]), bool), wall["weights"].sum()
+    is_covered = np.zeros(len(wall["arclength"]), bool)
+    length = wall["weights"].sum()
     for start, end in stretches:
-        found |= (wall["arclength"] - start) % length <= end - start
-    return found
+        is_covered |= (wall["arclength"] - start) % length <= end - start
+    return is_covered
 
 
 def along_wall(
@@ -34,21 +35,22 @@ def along_wall(
 
     Corners are left out.
     """
-    length, clear = wall["weights"].sum(), ~covered(wall, layout.corners)
+    length = wall["weights"].sum()
+    clear = ~covered(wall, layout.corners)
     nodes, distances, passed = [], [], 0.0
     for start, end in stretches or [[0, length]]:
         offsets = (wall["arclength"] - start) % length
-        own = np.flatnonzero(clear & (offsets <= end - start))
-        nodes.append(own := own[np.argsort(offsets[own])])
-        distances.append(passed + offsets[own])
+        on_part = np.flatnonzero(clear & (offsets <= end - start))
+        nodes.append(on_part := on_part[np.argsort(offsets[on_part])])
+        distances.append(passed + offsets[on_part])
         passed += end - start
     taken = np.concatenate(nodes)
-    found = {"s": np.concatenate(distances), "x": wall["points"][taken, 0], "y": wall["points"][taken, 1]}
-    found |= {
+    table = {"s": np.concatenate(distances), "x": wall["points"][taken, 0], "y": wall["points"][taken, 1]}
+    table |= {
         name: wall[name][taken] for name in ("pressure", "wall_shear", "shear_magnitude") if name in wall
     }
-    if "shear_magnitude" in found:
-        size = found["shear_magnitude"]
-        one_way = np.divide(np.abs(found["wall_shear"]), size, out=np.ones(len(size)), where=size > 0)
-        found["oscillatory_index"] = np.maximum(1 - one_way, 0) / 2
-    return found
+    if "shear_magnitude" in table:
+        size = table["shear_magnitude"]
+        one_way = np.divide(np.abs(table["wall_shear"]), size, out=np.ones(len(size)), where=size > 0)
+        table["oscillatory_index"] = np.maximum(1 - one_way, 0) / 2
+    return table

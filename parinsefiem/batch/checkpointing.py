@@ -26,13 +26,15 @@ def source_digests(case: Case) -> dict[str, str]:
 def choices(plan: Plan, solver: ModifiedStokes) -> State:
     """Return what `stored_choices` reads back."""
     grid, origin, traced = solver.grid, plan.problem.domain.origin, plan.case.traced
-    shapes = list({id(own.rounded): own.rounded for own in traced.values()}.values())
+    shapes = list({id(outline.rounded): outline.rounded for outline in traced.values()}.values())
     numbers = {id(shape): k for k, shape in enumerate(shapes)}
     state = State(whole={"panel_edges": np.concatenate([np.empty(0), *solver.boundary.edges])})
     state.notes = {
         "case": plan.settings.table(),
         "outlines": source_digests(plan.case),
-        "curves": {name: [numbers[id(own.rounded)], own.rounded.moved] for name, own in traced.items()},
+        "curves": {
+            name: [numbers[id(outline.rounded)], outline.rounded.moved] for name, outline in traced.items()
+        },
         "origin": [origin.real, origin.imag],
         "panels": np.diff(solver.boundary.first).tolist(),
         **plan.step_notes(),
@@ -75,7 +77,10 @@ def stored_grid(checkpoint: Checkpoint) -> tuple[Grid, complex]:
 
 
 def stored_choices(checkpoint: Checkpoint) -> StoredChoices:
-    header, read, (grid, origin), outlines = checkpoint.header, checkpoint.read, stored_grid(checkpoint), None
+    header = checkpoint.header
+    read = checkpoint.read
+    grid, origin = stored_grid(checkpoint)
+    outlines = None
     partitions = None
     if "curves" in header:  # from version 2
         shapes = {

@@ -17,36 +17,39 @@ TRICKLE = 0.01  # of the reference speed: a patch that fluid crosses more slowly
 FEW = 3  # bodies that are shown of more than the most
 
 
-def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
+def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
     """`found` is the summary. With `errors` in it, each value has its own."""
-    values, errors = dict(zip(readings.columns(plan), readings.row(plan, flow))), found.get("errors")
+    values = dict(zip(readings.columns(plan), readings.row(plan, flow)))
+    errors = summary.get("errors")
 
     def shown(column: str) -> str:
         return with_error(values[column], errors[column]) if errors else f"{values[column]:.6g}"
 
-    lines = [_verdict(found)]
+    lines = [_verdict(summary)]
     # In a duct the flow through it matters first, and its wall's load is no drag.
-    passages = [patch.name for _, patch in plan.problem.named_patches if _is_passage(patch, found)]
+    passages = [patch.name for _, patch in plan.problem.named_patches if _is_passage(patch, summary)]
     lines += _passage_lines(passages, values, errors, shown)
     if not plan.problem.walls:
-        lines.append(f"  kinetic energy {found['kinetic_energy']:.6g}, enstrophy {found['enstrophy']:.6g}")
-    if "porosity" in found:
         lines.append(
-            f"  porosity {found['porosity']:.6g}, mean velocity ({shown('mean_u')}, {shown('mean_v')})"
+            f"  kinetic energy {summary['kinetic_energy']:.6g}, enstrophy {summary['enstrophy']:.6g}"
         )
-    if "drive_x" in found:
+    if "porosity" in summary:
+        lines.append(
+            f"  porosity {summary['porosity']:.6g}, mean velocity ({shown('mean_u')}, {shown('mean_v')})"
+        )
+    if "drive_x" in summary:
         lines.append(f"  the force that holds it: ({shown('drive_x')}, {shown('drive_y')})")
-    for k, row in enumerate(found.get("permeability", [])):
-        own = found.get("permeability_errors", [[], []])[k]
-        cells = [with_error(*pair) for pair in zip(row, own)] or [f"{value:.6g}" for value in row]
+    for k, row in enumerate(summary.get("permeability", [])):
+        stated = summary.get("permeability_errors", [[], []])[k]
+        cells = [with_error(*pair) for pair in zip(row, stated)] or [f"{value:.6g}" for value in row]
         lines.append(f"  {'' if k else 'permeability':12} [{cells[0]}, {cells[1]}]")
     is_empty = plan.problem.domain.enclosure and len(plan.problem.names) == 1
-    count = 0 if is_empty else len(found["coefficients"])
-    for name, entry in list(found["coefficients"].items())[: FEW if count > MOST_BODIES else count]:
+    count = 0 if is_empty else len(summary["coefficients"])
+    for name, entry in list(summary["coefficients"].items())[: FEW if count > MOST_BODIES else count]:
         parts = [_coefficient(entry[way]) for way in ("along", "across")]
         if errors:
-            own = _coefficient_errors(found, name, plan.problem.density)
-            parts = [with_error(entry[way]["last"], error) for way, error in zip(("along", "across"), own)]
+            stated = _coefficient_errors(summary, name, plan.problem.density)
+            parts = [with_error(entry[way]["last"], error) for way, error in zip(("along", "across"), stated)]
         lines.append(f"  {name}: drag coefficient {parts[0]}, lift coefficient {parts[1]}")
         if errors:
             lines.append(
@@ -55,7 +58,7 @@ def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
     if count > MOST_BODIES:
         drags = {
             name: entry["along"].get("mean", entry["along"]["last"])
-            for name, entry in found["coefficients"].items()
+            for name, entry in summary["coefficients"].items()
         }
         least, most = (pick(drags, key=drags.__getitem__) for pick in (min, max))
         lines.append(
@@ -63,14 +66,17 @@ def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
             f"{np.mean(list(drags.values())):.5g}, "
             f"from {drags[least]:.4g} ({least}) to {drags[most]:.4g} ({most})."
         )
-    if found["periodic"] and count:
+    if summary["periodic"] and count:
         lines.append("  Each is a cycle's mean and its amplitude, which is not an error.")
-    lines += [
-        f"  These are for a reference length of {found['reference_length']:g} and a reference speed of "
-        f"{found['reference_speed']:g}, along and across a stream at {found['reference_angle']:g} degrees.",
-        "  To change those, set output.reference_length, output.reference_speed or output.reference_angle.",
-    ] * bool(count)
-    for name in [name for name in found["patches"] if name not in passages][:MOST_PATCHES]:
+    if count:
+        lines += [
+            f"  These are for a reference length of {summary['reference_length']:g} and a reference speed of "
+            f"{summary['reference_speed']:g}, along and across a stream at {summary['reference_angle']:g} "
+            "degrees.",
+            "  To change those, set output.reference_length, output.reference_speed or "
+            "output.reference_angle.",
+        ]
+    for name in [name for name in summary["patches"] if name not in passages][:MOST_PATCHES]:
         lines.append(
             f"  {name}: force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')}), "
             f"mean pressure {shown(f'{name}_pressure')}"
@@ -82,16 +88,18 @@ def closing_lines(found: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
         )
     for k in range(min(len(plan.problem.probes), MOST_PROBES) if errors else 0):
         lines.append(f"  probe{k}: " + ", ".join(f"{name} {shown(f'probe{k}_{name}')}" for name in PROBED))
-    if found["inflow"] > 1e-3 * found["reference_length"] * found["reference_speed"]:
-        entering = f"  A flux of {found['inflow']:.5g} enters the fluid."
+    if summary["inflow"] > 1e-3 * summary["reference_length"] * summary["reference_speed"]:
+        entering = f"  A flux of {summary['inflow']:.5g} enters the fluid."
         lines.insert(1 if is_empty and not passages else len(lines), entering)
     return lines
 
 
-def _is_passage(patch: Patch, found: dict[str, Any]) -> bool:
+def _is_passage(patch: Patch, summary: dict[str, Any]) -> bool:
     """Whether fluid is meant to cross it. A little crosses the fillets at the ends of a sliding wall."""
-    flux = abs(found["patches"][patch.name]["flux"])
-    return bool(patch.flow_rate or patch.pressure) or flux > TRICKLE * found["reference_speed"] * patch.length
+    flux = abs(summary["patches"][patch.name]["flux"])
+    return (
+        bool(patch.flow_rate or patch.pressure) or flux > TRICKLE * summary["reference_speed"] * patch.length
+    )
 
 
 def _passage_lines(
@@ -112,13 +120,14 @@ def _passage_lines(
     return lines
 
 
-def _verdict(found: dict[str, Any]) -> str:
-    if found["periodic"]:
-        return f"The flow is periodic: period {found['period']:.6g}, Strouhal number {found['strouhal']:.5g}."
-    if "residual" in found:
-        solved = "Found a steady solution" if found["steady"] else "The steady solver has not converged yet"
-        return f"{solved}: the residual is {found['residual']:.1e}. Whether it is stable is not known."
-    if found["steady"]:
+def _verdict(summary: dict[str, Any]) -> str:
+    if summary["periodic"]:
+        period, strouhal = summary["period"], summary["strouhal"]
+        return f"The flow is periodic: period {period:.6g}, Strouhal number {strouhal:.5g}."
+    if "residual" in summary:
+        solved = "Found a steady solution" if summary["steady"] else "The steady solver has not converged yet"
+        return f"{solved}: the residual is {summary['residual']:.1e}. Whether it is stable is not known."
+    if summary["steady"]:
         return "The flow is steady."
     return "The flow is not yet periodic or steady, so there is no Strouhal number. At the last step:"
 
@@ -127,9 +136,9 @@ def _coefficient(entry: dict[str, float]) -> str:
     return f"{entry['mean']:.6g} +/- {entry['amplitude']:.4g}" if "mean" in entry else f"{entry['last']:.6g}"
 
 
-def _coefficient_errors(found: dict[str, Any], name: str, density: float) -> list[float]:
+def _coefficient_errors(summary: dict[str, Any], name: str, density: float) -> list[float]:
     """Along the stream, and across it."""
-    errors = np.array([found["errors"][f"{name}_{load}"] for load in ("fx", "fy")], float)
-    turn = np.abs([np.cos(angle := np.radians(found["reference_angle"])), np.sin(angle)])
-    scale = density * found["reference_speed"] ** 2 * found["reference_length"] / 2
+    errors = np.array([summary["errors"][f"{name}_{load}"] for load in ("fx", "fy")], float)
+    turn = np.abs([np.cos(angle := np.radians(summary["reference_angle"])), np.sin(angle)])
+    scale = density * summary["reference_speed"] ** 2 * summary["reference_length"] / 2
     return [float(errors @ weights / scale) for weights in (turn, turn[::-1])]

@@ -16,7 +16,8 @@ def clock(seconds: float) -> str:
 def on_terminal() -> bool:
     """Launchers hide the terminal from the ranks, or fake one, so look at where the launcher writes."""
     launchers = ("mpirun", "mpiexec", "hydra_pmi_proxy", "orterun", "prterun", "orted", "prted")
-    terminal, process = sys.stdout.isatty(), os.getppid()
+    terminal = sys.stdout.isatty()
+    process = os.getppid()
     with contextlib.suppress(OSError, ValueError):
         while Path(f"/proc/{process}/comm").read_text().startswith(launchers):
             terminal = os.readlink(f"/proc/{process}/fd/1").startswith(("/dev/pts/", "/dev/tty"))
@@ -28,7 +29,8 @@ class Console:
     """Silent unless `speaks`, which is true on rank 0. Lines said before the log opens are kept for it."""
 
     def __init__(self, speaks: bool, quiet: bool = False) -> None:
-        self._speaks, self._shows = speaks, speaks and not quiet
+        self._speaks = speaks
+        self._shows = speaks and not quiet
         self._bar = self._shows and on_terminal()
         self._log: Path | None = None
         self._unlogged: list[str] = []
@@ -43,7 +45,7 @@ class Console:
             with contextlib.suppress(OSError):  # a closed pipe is no reason to lose a run
                 encoding = sys.stdout.encoding or "ascii"
                 sys.stdout.write(
-                    ("\r\033[K" * self._drawn + text).encode(encoding, "replace").decode(encoding)
+                    (("\r\033[K" if self._drawn else "") + text).encode(encoding, "replace").decode(encoding)
                 )
                 sys.stdout.flush()
             self._drawn = not text.endswith("\n") and bool(text)
@@ -67,7 +69,8 @@ class Console:
         self._show("")
 
     def start_progress(self, step: int) -> None:
-        self._first, self._began = step, time.monotonic()
+        self._first = step
+        self._began = time.monotonic()
         self._logged = self._redrawn = self._began
 
     def progress(self, step: int, steps: int, flow_time: float, detail: str) -> None:
@@ -81,6 +84,7 @@ class Console:
             self._logged = now
             (self.log if self._bar else self.say)(line)
         if self._bar:
-            self._redrawn, filled = now, 20 * step // steps
+            self._redrawn = now
+            filled = 20 * step // steps
             bar = f"[{'#' * filled}{'-' * (20 - filled)}] {100 * step // steps:3d}%  {line}"
             self._show(bar[: shutil.get_terminal_size().columns - 1])

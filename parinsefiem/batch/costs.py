@@ -17,9 +17,9 @@ def costs(world: World, steps: int) -> dict[str, Any]:
     """Time by phase with its spread over ranks, and each rank's work, since the meter was reset."""
     meter, steps = world.meter, max(steps, 1)
     meter.switch("other")
-    own = [meter.seconds[phase] for phase in PHASES]
-    own += [meter.compute_seconds(), meter.bytes / steps, meter.messages / steps, peak_rss_mb()]
-    *phases, compute, sent, messages, memory = np.array(world.collect(own)).T
+    figures = [meter.seconds[phase] for phase in PHASES]
+    figures += [meter.compute_seconds(), meter.bytes / steps, meter.messages / steps, peak_rss_mb()]
+    *phases, compute, sent, messages, memory = np.array(world.collect(figures)).T
     return {
         "peak_rss_mb": memory.tolist(),
         "phase_seconds": {

@@ -44,8 +44,8 @@ def run_case(
     folder = RunFolder(world.decide(output or Path("runs") / settings.name))
     with ExitStack() as cleanup:
         cleanup.callback(folder.unlock)
-        found = world.on_root(lambda: _inspect(folder, mode))
-        resumed = newest_sound(world, found, console.say) if found else None
+        checkpoints = world.on_root(lambda: _inspect(folder, mode))
+        resumed = newest_sound(world, checkpoints, console.say) if checkpoints else None
         if resumed:
             plan = make_plan(world, restart.inherited(settings, resumed), restart.resumed(resumed))
         else:
@@ -86,16 +86,16 @@ def _inspect(folder: RunFolder, mode: str) -> list[Path]:
         return []
     if (folder.path / ".lock").exists() or not folder.path.is_dir():
         folder.lock()
-    found = folder.checkpoint_files()
+    checkpoints = folder.checkpoint_files()
     if mode == "new" and [path for path in folder.own_files() if path != folder.case]:
         raise CaseError(
             f"{folder.path} already holds results: carry on with --restart, or replace them with --overwrite"
         )
-    if mode == "restart" and not found and folder.status() in ("finished", "stopped"):
+    if mode == "restart" and not checkpoints and folder.status() in ("finished", "stopped"):
         raise CaseError(
             f"{folder.path} holds results but no checkpoint to restart from; --overwrite replaces them"
         )
-    return found if mode == "restart" else []
+    return checkpoints if mode == "restart" else []
 
 
 def _claim(folder: RunFolder, mode: str, plan: Plan) -> None:

@@ -34,7 +34,10 @@ class Loop(ABC, Generic[D]):
         console: Console,
         estimates: bool,
     ) -> None:
-        self._driver, self._recorder, self._world, self._estimates = driver, recorder, driver.world, estimates
+        self._driver = driver
+        self._recorder = recorder
+        self._world = driver.world
+        self._estimates = estimates
         self._folder, self._stop, self._console = folder, stop, console
         self._renewals = driver.renewals
         self._saved = self._stepped = time.monotonic()
@@ -52,7 +55,9 @@ class Loop(ABC, Generic[D]):
     def run(self, setup_seconds: float) -> dict[str, Any]:
         """Step until the end or a reason to stop, and return the summary."""
         driver, console = self._driver, self._console
-        first, solves, began = self._flow.steps, driver.solves, time.monotonic()
+        first = self._flow.steps
+        solves = driver.solves
+        began = time.monotonic()
         console.start_progress(first)
         self._world.meter.reset()
         ending, failure = None, None
@@ -66,20 +71,20 @@ class Loop(ABC, Generic[D]):
 
         status = "diverged" if failure else "finished" if ending in (None, "steady") else "stopped"
         flow, solver = self._flow, self._flow.solver
-        found = {"status": status, "steps": flow.steps, "time": flow.time, "ranks": self._world.size}
+        summary = {"status": status, "steps": flow.steps, "time": flow.time, "ranks": self._world.size}
         again = self._world.meter.seconds["set-up"]  # for other levels, or a shorter step
-        found |= {"solves": driver.solves - solves, "setup_seconds": setup_seconds + again}
-        found |= {"stepping_seconds": time.monotonic() - began - again, "version": __version__}
-        found |= {"boundary_solver": solver.equation.method, "grid_points": solver.grid.nx * solver.grid.ny}
-        found |= costs.costs(self._world, flow.steps - first)
-        for line in costs.phase_lines(found):
+        summary |= {"solves": driver.solves - solves, "setup_seconds": setup_seconds + again}
+        summary |= {"stepping_seconds": time.monotonic() - began - again, "version": __version__}
+        summary |= {"boundary_solver": solver.equation.method, "grid_points": solver.grid.nx * solver.grid.ny}
+        summary |= costs.costs(self._world, flow.steps - first)
+        for line in costs.phase_lines(summary):
             console.say(line)
         if failure:
-            failure = self._failure(failure, found)
-            self._recorder.summary(found)
+            failure = self._failure(failure, summary)
+            self._recorder.summary(summary)
             raise failure
-        self._conclude(found, ending)
-        return found
+        self._conclude(summary, ending)
+        return summary
 
     @abstractmethod
     def _step(self) -> str | None:
@@ -92,7 +97,7 @@ class Loop(ABC, Generic[D]):
     def _last_look(self) -> Resolution:
         return Resolution.of(self._flow)
 
-    def _failure(self, error: DivergedError, found: dict[str, Any]) -> DivergedError:
+    def _failure(self, error: DivergedError, summary: dict[str, Any]) -> DivergedError:
         """It may add advice, and add to the summary."""
         return error
 
@@ -101,7 +106,7 @@ class Loop(ABC, Generic[D]):
         """What the summary says of the flow's steadiness and its errors."""
 
     @abstractmethod
-    def _remarks(self, found: dict[str, Any]) -> list[str]:
+    def _remarks(self, summary: dict[str, Any]) -> list[str]:
         """For after the results."""
 
     @abstractmethod
@@ -109,7 +114,8 @@ class Loop(ABC, Generic[D]):
 
     def _renewed(self) -> bool:
         """Whether the last step was a new flow's first. The files then follow it."""
-        renewed, self._renewals = self._renewals != self._driver.renewals, self._driver.renewals
+        renewed = self._renewals != self._driver.renewals
+        self._renewals = self._driver.renewals
         if renewed:
             self._recorder.renew(self._flow.steps - 1)
         return renewed
@@ -125,9 +131,12 @@ class Loop(ABC, Generic[D]):
 
         `ahead` are the seconds of any work to come that cannot be cut short.
         """
-        world, now, minutes = self._world, time.monotonic(), self._plan.settings.output.checkpoint_minutes
+        world = self._world
+        now = time.monotonic()
+        minutes = self._plan.settings.output.checkpoint_minutes
         reason = self._own_reason(4 * (now - self._stepped) + 2 * self._writing + ahead)
-        self._stepped, overdue = now, 0 < 60 * minutes < now - self._saved
+        self._stepped = now
+        overdue = 0 < 60 * minutes < now - self._saved
         flags = world.max(np.array([bool(reason or self._recorder.failure), overdue], np.int8))
         if flags[0]:
             reasons, failures = zip(*world.collect((reason, self._recorder.failure)))
@@ -136,30 +145,30 @@ class Loop(ABC, Generic[D]):
             reason = next(filter(None, reasons))
         return reason, bool(flags[1])
 
-    def _conclude(self, found: dict[str, Any], ending: str | None) -> None:
+    def _conclude(self, summary: dict[str, Any], ending: str | None) -> None:
         flow, plan, output = self._flow, self._plan, self._plan.settings.output
         resolution = self._last_look()
         names = [plan.problem.names[k] for k in plan.problem.leading]
         scales = output.reference_length, output.reference_speed, output.reference_angle or 0
-        found |= dict(zip(("reference_length", "reference_speed", "reference_angle"), scales))
-        found |= self._world.on_root(
+        summary |= dict(zip(("reference_length", "reference_speed", "reference_angle"), scales))
+        summary |= self._world.on_root(
             lambda: statistics.force_statistics(
                 read_series(self._folder.series), names, *scales, plan.problem.density
             )
         )
-        found |= {"unresolved": resolution.unresolved, "force_mismatch": resolution.mismatch}
-        found |= {"inflow": flow.inflow(), **dict(zip(ENERGIES, energies(flow)))}
+        summary |= {"unresolved": resolution.unresolved, "force_mismatch": resolution.mismatch}
+        summary |= {"inflow": flow.inflow(), **dict(zip(ENERGIES, energies(flow)))}
         patches = zip(plan.problem.named_patches, flow.patches().tolist())
-        found["patches"] = {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in patches}
-        found |= zip(plan.problem.kind.columns, flow.through)
-        found |= plan.problem.kind.summary()
-        found |= self._state(ending)
-        self._recorder.summary(found)
+        summary["patches"] = {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in patches}
+        summary |= zip(plan.problem.kind.columns, flow.through)
+        summary |= plan.problem.kind.summary()
+        summary |= self._state(ending)
+        self._recorder.summary(summary)
         if self._world.rank == 0:
-            for line in closing_lines(found, plan, flow) + self._remarks(found):
+            for line in closing_lines(summary, plan, flow) + self._remarks(summary):
                 self._console.say(line)
         where = self._place()
-        if found["status"] == "stopped":
+        if summary["status"] == "stopped":
             self._console.say(f"Stopped by {ending} {where}, with a checkpoint. Carry on with --restart.")
         else:
             self._console.say(f"Finished {where}. The results are in {self._folder.path}.")

@@ -41,7 +41,9 @@ class MarchLoop(Loop[Marcher]):
 
     def _step(self) -> str | None:
         self._driver.advance()
-        renewed, plan, steps = self._renewed(), self._plan, self._flow.steps
+        renewed = self._renewed()
+        plan = self._plan
+        steps = self._flow.steps
         output, recorder = plan.settings.output, self._recorder
         if renewed:  # its set-up says nothing of the time that a step takes
             self._console.start_progress(steps - 1)
@@ -56,7 +58,8 @@ class MarchLoop(Loop[Marcher]):
             recorder.row()
             ending, overdue = self._poll()
             ending = "steady" if steady else None if steps == plan.steps else ending
-            last, scheduled = bool(ending) or steps == plan.steps, self._due(output.fields_every)
+            last = bool(ending) or steps == plan.steps
+            scheduled = self._due(output.fields_every)
             save = last or overdue or renewed or self._due(output.checkpoint_every)
             if save or scheduled:
                 began = time.monotonic()
@@ -82,18 +85,21 @@ class MarchLoop(Loop[Marcher]):
 
     def _state(self, ending: str | None) -> dict[str, Any]:
         march = self._plan.march
-        found: dict[str, Any] = {
+        state: dict[str, Any] = {
             "steady": ending == "steady" or bool(self._steady(self._plan.steady_acceleration))
         }
         halved = [march.time(steps) for steps, power in march.changes for _ in range(-power)]
-        found |= {"step_halved_at": [] if self._plan.is_adaptive else halved, "step_changes": march.lengths()}
+        state |= {"step_halved_at": [] if self._plan.is_adaptive else halved, "step_changes": march.lengths()}
         stepper = self._flow.stepper
-        return found | ({"step_error": stepper.error} if isinstance(stepper, ImplicitStepper) else {})
+        return state | ({"step_error": stepper.error} if isinstance(stepper, ImplicitStepper) else {})
 
-    def _remarks(self, found: dict[str, Any]) -> list[str]:
-        if found["status"] == "stopped":
+    def _remarks(self, summary: dict[str, Any]) -> list[str]:
+        if summary["status"] == "stopped":
             return []
-        lines = [*step_remarks(self._plan, found), *([] if found["periodic"] else push_advice(self._plan))]
+        lines = [
+            *step_remarks(self._plan, summary),
+            *([] if summary["periodic"] else push_advice(self._plan)),
+        ]
         return [*lines, f"To measure the errors, run: parinsefiem verify {self._folder.path}"]
 
     def _place(self) -> str:

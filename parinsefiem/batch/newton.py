@@ -20,7 +20,8 @@ class NewtonLoop(Loop[GridSequence]):
 
     def _halt(self) -> bool:
         """Asked after each solve. Not collective."""
-        now, driver = time.monotonic(), self._driver
+        now = time.monotonic()
+        driver = self._driver
         if driver.last_set_up[1] < self._stepped:  # a set-up says nothing of the time that a solve takes
             self._own_reason(20 * (now - self._stepped) + 2 * self._writing)
         if now - self._told > TELL_EVERY:
@@ -31,7 +32,8 @@ class NewtonLoop(Loop[GridSequence]):
 
     def _step(self) -> str | None:
         driver, recorder = self._driver, self._recorder
-        driver.halt, self._told = self._halt, time.monotonic()
+        driver.halt = self._halt
+        self._told = time.monotonic()
         try:
             driver.advance()
         except DivergedError:
@@ -55,10 +57,8 @@ class NewtonLoop(Loop[GridSequence]):
             if driver.finished or ending or overdue:
                 recorder.checkpoint(extra_snapshot=bool(ending))
                 self._saved = time.monotonic()
-            self._writing, self._stepped = (
-                max(self._writing, time.monotonic() - self._stepped),
-                time.monotonic(),
-            )
+            self._writing = max(self._writing, time.monotonic() - self._stepped)
+            self._stepped = time.monotonic()
         return ending
 
     def _tell(self) -> None:
@@ -72,7 +72,8 @@ class NewtonLoop(Loop[GridSequence]):
 
     def _after(self, ending: str | None) -> str | None:
         driver = self._driver
-        driver.halt, self._stepped = self._halt, time.monotonic()
+        driver.halt = self._halt
+        self._stepped = time.monotonic()
         if not self._world.on_root(self._folder.snapshot(driver.flow.steps).exists):
             self._recorder.snapshot()  # a restart asked for less, and took no step
         if self._estimates:
@@ -81,8 +82,8 @@ class NewtonLoop(Loop[GridSequence]):
             return ending or self._poll()[0]
         return ending
 
-    def _failure(self, error: DivergedError, found: dict[str, Any]) -> DivergedError:
-        found |= self._state(None)
+    def _failure(self, error: DivergedError, summary: dict[str, Any]) -> DivergedError:
+        summary |= self._state(None)
         return DivergedError(
             f"{error} It is in {self._folder.path}. The flow may have no steady state: march it without "
             "time.steady. Or try a smaller solver.accuracy, or flow.start_from a flow nearby."
@@ -90,28 +91,26 @@ class NewtonLoop(Loop[GridSequence]):
 
     def _state(self, ending: str | None) -> dict[str, Any]:
         flow, estimate = self._driver.flow, self._estimate
-        found: dict[str, Any] = {"steady": flow.converged, "stable": None, "residual": flow.newton.residual}
-        found["reynolds_share"] = flow.newton.fraction if flow.problem.convection else 1.0
+        state: dict[str, Any] = {"steady": flow.converged, "stable": None, "residual": flow.newton.residual}
+        state["reynolds_share"] = flow.newton.fraction if flow.problem.convection else 1.0
         if flow.converged and (tensor := flow.permeability) is not None:
-            found["permeability"] = tensor.tolist()
+            state["permeability"] = tensor.tolist()
             if estimate:
                 errors = [estimate.by_name()[name] for name in PERMEABILITY]
-                found["permeability_errors"] = [errors[:2], errors[2:]]
+                state["permeability_errors"] = [errors[:2], errors[2:]]
         if estimate:
-            found["errors"] = estimate.by_column()
-            found["unsettled"] = list(estimate.unsettled)
-            found["accuracy_reached"] = estimate.reached if estimate.reached < math.inf else None
-            found["imbalances"], accuracy = estimate.imbalances, self._plan.settings.solver.accuracy
-            found["accuracy_met"] = estimate.reached <= accuracy and not estimate.unbalanced(accuracy)
-        return found
+            state["errors"] = estimate.by_column()
+            state["unsettled"] = list(estimate.unsettled)
+            state["accuracy_reached"] = estimate.reached if estimate.reached < math.inf else None
+            state["imbalances"], accuracy = estimate.imbalances, self._plan.settings.solver.accuracy
+            state["accuracy_met"] = estimate.reached <= accuracy and not estimate.unbalanced(accuracy)
+        return state
 
-    def _remarks(self, found: dict[str, Any]) -> list[str]:
+    def _remarks(self, summary: dict[str, Any]) -> list[str]:
         if not (estimate := self._estimate):
             return []
-        accuracy, (reached, name) = (
-            self._plan.settings.solver.accuracy,
-            estimate.sticks.worst(estimate.errors),
-        )
+        accuracy = self._plan.settings.solver.accuracy
+        reached, name = estimate.yardsticks.worst(estimate.errors)
         state = f"the largest relative error is {reached:.1e}, in {name}"
         lines = []
         if estimate.unsettled:
@@ -121,9 +120,9 @@ class NewtonLoop(Loop[GridSequence]):
             )
             if self._plan.problem.velocity_jumps(self._plan.stage.start):
                 lines[-1] += " A load has no limit where the wall's velocity jumps."
-        if found["accuracy_met"]:
+        if summary["accuracy_met"]:
             return [*lines, f"solver.accuracy {accuracy:g} is met: {state}."]
-        limit = "the run was stopped" if found["status"] == "stopped" else estimate.limit
+        limit = "the run was stopped" if summary["status"] == "stopped" else estimate.limit
         state = state if reached < math.inf else "the errors could not be measured"
         for name in estimate.unbalanced(accuracy):
             state += f", and the balance of {name} is out by {estimate.imbalances[name]:.1e}"

@@ -90,28 +90,32 @@ class Recorder:
         columns = ["step", "t", *readings.fixed_columns(plan)]
         self._series = series = SeriesWriter(folder.series, columns, probes, step, earlier)
         self._energy = SeriesWriter(folder.energy, ["step", "t", *ENERGIES], [], step, [])
-        return warnings + [f"series.csv lacks {series.missing} of the rows before the checkpoint."] * bool(
-            series.missing
+        return warnings + (
+            [f"series.csv lacks {series.missing} of the rows before the checkpoint."]
+            if series.missing
+            else []
         )
 
     def _averages_ended(self, resumed: Checkpoint) -> list[str]:
         """Sums from another time cannot go on, so their file is set aside."""
-        earlier, averages, found = resumed.header.get("averages"), self._driver.averages, []
+        earlier = resumed.header.get("averages")
+        averages = self._driver.averages
+        warnings = []
         if averages and averages.count:
             return []
         if earlier and self._folder.averages.exists():
             kept = self._folder.set_averages_aside(resumed.header["step"])
             xdmf.add_vectors(kept)
             xdmf.index_file(kept)
-            found.append(
+            warnings.append(
                 f"output.average_from was {earlier['from']:g}, so those averages end here, in {kept.name}."
             )
         if averages and averages.start < resumed.header["time"] - 1e-6 * averages.flow.march.step:
-            found.append(
+            warnings.append(
                 f"output.average_from is {averages.start:g}, but the flow before the checkpoint is gone: "
                 f"the averages start at t = {resumed.header['time']:.6g}."
             )
-        return found
+        return warnings
 
     def _append(self, writer: SeriesWriter, values: list[float]) -> None:
         try:
@@ -150,7 +154,10 @@ class Recorder:
 
     def checkpoint(self, extra_snapshot: bool = False) -> None:
         """`extra_snapshot` says that this step's snapshot is only there because the run was stopped."""
-        world, folder, flow, averages = self._world, self._folder, self._flow, self._driver.averages
+        world = self._world
+        folder = self._folder
+        flow = self._flow
+        averages = self._driver.averages
         world.on_root(self._sync)
         if averages and averages.count:
             first = flow.time - averages.span
@@ -161,10 +168,8 @@ class Recorder:
             world.on_root(lambda: xdmf.index_file(folder.averages))
         state = checkpointing.choices(self._plan, flow.solver)
         self._driver.save(state)
-        header, slabs = (
-            state.notes | {"extra_snapshot": extra_snapshot},
-            checkpointing.slabs_of(state, flow.solver),
-        )
+        header = state.notes | {"extra_snapshot": extra_snapshot}
+        slabs = checkpointing.slabs_of(state, flow.solver)
         world.on_root(folder.check_lock)
         write_checkpoint(
             world,

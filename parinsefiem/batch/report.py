@@ -16,7 +16,8 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
     """`refines` says that a steady run chooses its own grid."""
     space, grid, solver = plan.space, plan.space.grid, plan.settings.solver
     problem, scales, output = plan.problem, plan.scales, plan.settings.output
-    outer, in_time = problem.kind.description(problem), time_report(plan)
+    outer = problem.kind.description(problem)
+    in_time = time_report(plan)
     lines = [
         f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.names)} "
         f"boundaries{outer}",
@@ -32,7 +33,8 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
     if scales.inflow:
         varies = not all(wall.velocity.steady for wall in problem.walls)
         lines.append(
-            f"  inflow   a flux of {scales.inflow:.5g} enters" + f" at t = {scales.inflow_time:.4g}" * varies
+            f"  inflow   a flux of {scales.inflow:.5g} enters"
+            + (f" at t = {scales.inflow_time:.4g}" if varies else "")
         )
     lines += (
         in_time.lines + _table_lines(plan) + _patch_lines(plan) + _outline_lines(plan) + _order_lines(plan)
@@ -41,10 +43,10 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
 
 
 def _cost_lines(plan: Plan, ranks: int, refines: bool) -> list[str]:
-    found = forecast(plan, ranks, refines)
-    sizes = " to ".join(dict.fromkeys(f"{size / 2**30:.2f}" for size in found.memory))
-    times = " to ".join(dict.fromkeys(map(_duration, found.seconds)))
-    why = ", by the number of levels that it needs" if found.memory[0] < found.memory[1] and refines else ""
+    cost = forecast(plan, ranks, refines)
+    sizes = " to ".join(dict.fromkeys(f"{size / 2**30:.2f}" for size in cost.memory))
+    times = " to ".join(dict.fromkeys(map(_duration, cost.seconds)))
+    why = ", by the number of levels that it needs" if cost.memory[0] < cost.memory[1] and refines else ""
     return [
         f"  memory   about {sizes} GB in all on {ranks} rank(s){why}",
         f"  runtime  about {times} on {ranks} core(s) like this one",
@@ -65,7 +67,8 @@ def _table_lines(plan: Plan) -> list[str]:
 def _patch_lines(plan: Plan) -> list[str]:
     lines, domain = [], plan.problem.domain
     for k, patch in plan.problem.patches:
-        wall, kinds = plan.problem.walls[k], ("velocity", "flow_rate", "pressure", "slip")
+        wall = plan.problem.walls[k]
+        kinds = "velocity", "flow_rate", "pressure", "slip"
         ends = wall.curve(wall.ruler.parameters(patch.stretches.ravel())).reshape(-1, 2)
         ends = np.round(ends, 4 - int(np.log10(wall.curve.size))) + 0.0
         where = " and ".join(f"from {domain.place(a)} to {domain.place(b)}" for a, b in ends[:3])
@@ -83,20 +86,30 @@ def _outline_lines(plan: Plan) -> list[str]:
     for name, traced in plan.case.traced.items():
         users[id(traced.rounded)].append(name)
     for names in users.values():
-        name, traced, copies = names[0], plan.case.traced[names[0]], len(names)
+        name = names[0]
+        traced = plan.case.traced[names[0]]
+        copies = len(names)
         moved = traced.rounded.moved
         lines.append(
             f"  outline  {name}{f' and {copies - 1} more' * (copies > 1)}: splines and rounding moved the "
             f"curve by at most "
             f"{moved:.2g} from its polygon ({moved / traced.rounded.curve.size:.2%} of its size)"
-            + f'. Its pixels of {traced.pixel:.2g} were smoothed away; join = "lines" keeps them'
-            * bool(traced.pixel)
+            + (
+                f'. Its pixels of {traced.pixel:.2g} were smoothed away; join = "lines" keeps them'
+                if traced.pixel
+                else ""
+            )
         )
-    return lines[:MOST_LISTED] + [f"  outline  {len(lines) - MOST_LISTED} more"] * (len(lines) > MOST_LISTED)
+    return lines[:MOST_LISTED] + (
+        [f"  outline  {len(lines) - MOST_LISTED} more"] if len(lines) > MOST_LISTED else []
+    )
 
 
 def _order_lines(plan: Plan) -> list[str]:
-    space, problem, partitions, lines = plan.space, plan.problem, plan.space.partitions, []
+    space = plan.space
+    problem = plan.problem
+    partitions = plan.space.partitions
+    lines = []
     lowered = partitions.degrees < space.layout.degree
     for k in np.unique(partitions.curves[lowered])[:5]:
         worst = min(np.flatnonzero(lowered & (partitions.curves == k)), key=lambda i: partitions.degrees[i])
@@ -111,21 +124,21 @@ def _order_lines(plan: Plan) -> list[str]:
 
 def warnings(plan: Plan) -> list[str]:
     problem = plan.problem
-    found = list(dict.fromkeys(note for source in plan.case.sources.values() for note in source.notes))
-    found += plan.case.notes
+    lines = list(dict.fromkeys(note for source in plan.case.sources.values() for note in source.notes))
+    lines += plan.case.notes
     for name in plan.settings.guessed_names[:1]:
-        found.append(
+        lines.append(
             f"the case file is not UTF-8, so the name {name} was read as Windows-1252. "
             "If that is wrong, save the file as UTF-8."
         )
     if any(wall.outflow and not faces_one_way(wall, wall.outflow) for wall in problem.walls):
-        found.append(
+        lines.append(
             "this run of release 1.0.0 goes on as it began, with outlets that are at no one pressure. "
             "For the right flow, start a new run from it with flow.start_from."
         )
-    found += time_report(plan).warnings
+    lines += time_report(plan).warnings
     if plan.alpha * min((body.size / 2 for body in problem.domain.bodies), default=np.inf) < 1e-2:
-        found.append(
+        lines.append(
             "time.step is so long that the solves are nearly Stokes flow, and lose digits around the bodies."
         )
-    return found
+    return lines

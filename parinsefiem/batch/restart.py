@@ -70,17 +70,16 @@ def _fixed_values(table: Table, digests: dict[str, str]) -> dict[str, Any]:
 
 
 def _refuse_changes(checkpoint: Checkpoint, case: Case) -> None:
-    header, digests = checkpoint.header, source_digests(case)
+    header = checkpoint.header
+    digests = source_digests(case)
     then = _fixed_values(header["case"], header["outlines"])
     now, special = (_fixed_values(case.settings.table(defaults), digests) for defaults in (True, False))
     # A key that is newer than the checkpoint is unchanged while it has its default.
     changed = [key for key in {**then, **special} if not alike(then.get(key), now.get(key))]
     if "flow.viscosity" in changed and case.settings.flow.reynolds:
         changed[changed.index("flow.viscosity")] = "flow.reynolds"
-        then["flow.reynolds"], now["flow.reynolds"] = (
-            f"{1 / then['flow.viscosity']:.12g}",
-            case.settings.flow.reynolds,
-        )
+        then["flow.reynolds"] = f"{1 / then['flow.viscosity']:.12g}"
+        now["flow.reynolds"] = case.settings.flow.reynolds
     if case.settings.time.steady and header["time"] != case.settings.time.stop:
         changed.append("time.end")
         then["time.end"], now["time.end"] = header["time"], case.settings.time.stop

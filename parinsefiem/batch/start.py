@@ -19,14 +19,14 @@ def find_start(world: World, plan: Plan, say: Callable[[str], None]) -> StoredVe
     source = Path(plan.settings.flow.start_from)
 
     def candidates() -> list[Path]:
-        found = numbered_files(source / "checkpoints", "checkpoint") or numbered_files(source, "checkpoint")
-        if not found and not source.is_file():
+        files = numbered_files(source / "checkpoints", "checkpoint") or numbered_files(source, "checkpoint")
+        if not files and not source.is_file():
             raise CaseError(f"flow.start_from: {source} is neither a checkpoint nor a run's folder with one")
-        return list(found.values()) or [source]
+        return list(files.values()) or [source]
 
     checkpoint = newest_sound(world, world.on_root(candidates), say)
     say(f"Starting from the velocity of {checkpoint.path}, which was at t = {checkpoint.header['time']:.6g}.")
     grid, origin = stored_grid(checkpoint)
     slabs = Slabs.even(world, grid)
-    own = world.together(lambda: checkpoint.read("velocity", slabs.rows))
-    return StoredVelocity(slabs, origin, own).seen_from(plan.problem.domain.origin)
+    velocity = world.together(lambda: checkpoint.read("velocity", slabs.rows))
+    return StoredVelocity(slabs, origin, velocity).seen_from(plan.problem.domain.origin)

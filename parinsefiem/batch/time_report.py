@@ -70,9 +70,12 @@ def _steps(plan: MarchPlan) -> str:
 
 def step_remarks(plan: MarchPlan, summary: Mapping[str, Any]) -> list[str]:
     """For the end of a marched run."""
-    lines, error = [], summary.get("step_error", 0)
+    lines = []
+    error = summary.get("step_error", 0)
     if plan.is_adaptive and (changes := summary["step_changes"]):
-        steps = [step for _, step in changes] + [plan.settings.time.step] * (changes[0][0] > plan.march.start)
+        steps = [step for _, step in changes] + (
+            [plan.settings.time.step] if changes[0][0] > plan.march.start else []
+        )
         lines.append(
             f"The step was from {min(steps):.4g} to {max(steps):.4g}, and ended at {plan.march.step:.4g}."
         )

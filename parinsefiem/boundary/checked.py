@@ -54,7 +54,9 @@ def panel_errors(boundary: Boundary, equation: BoundaryEquation) -> Array:
 
     That is the tail of the density's series. The data are a stream, and then the bodies alone moving in it.
     """
-    hidden, previous, nodes = hidden_turns(boundary), equation.previous, equation.local.nodes
+    hidden = hidden_turns(boundary)
+    previous = equation.previous
+    nodes = equation.local.nodes
     errors = np.where(hidden > HIDDEN_TURN, hidden, 0)
     stream = np.full(len(boundary.points), np.exp(0.7j))  # along no axis, and so no likely line of symmetry
     for data in (stream, 1j * stream * (boundary.sides < 0)):

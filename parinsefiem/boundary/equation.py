@@ -38,7 +38,9 @@ class BoundaryEquation:
         """
         world, boundary = local.world, local.boundary
         self.previous: Array = np.zeros(len(local.points), kernel.density_type)
-        self.method, self.residual, self.local = method, float("nan"), local
+        self.method = method
+        self.residual = float("nan")
+        self.local = local
         self.kernel = kernel
         self.gmres: PetscGMRES | OwnGMRES | None = None
         if not boundary.panels:
@@ -72,7 +74,8 @@ class BoundaryEquation:
         for accuracy in (1e-3, 1e-6, 1e-9):
             if inverse and self.residual < USEFUL or not (finer := factor(accuracy * weakness, budget)):
                 break
-            inverse, self.residual = finer, _check(operator, finer)[0]
+            inverse = finer
+            self.residual = _check(operator, finer)[0]
         self.inverse = inverse or HBSInverse(local, entries, 3e-2 * weakness, placement, np.inf)
         if all(world.collect(petsc_available())):
             self.gmres = PetscGMRES(operator, self.inverse, tolerance)

@@ -52,9 +52,14 @@ class FMM:
         coarsest: int = 0,
     ) -> None:
         world, boundary = local.world, local.boundary
-        self.world, self.leaves, self.size, self.dtype = world, leaves, leaves.size, dtype
+        self.world = world
+        self.leaves = leaves
+        self.size = leaves.size
+        self.dtype = dtype
         self.expansions = expansions = kernel.expansions
-        self._tolerance, self._aspect, cell = tolerance, leaves.sides / leaves.size, leaves.cell
+        self._tolerance = tolerance
+        self._aspect = leaves.sides / leaves.size
+        cell = leaves.cell
         closest = 2 * min(self._aspect.real, self._aspect.imag)
         self.order, self._reach = world.decide(
             (expansions.order_for(tolerance, closest), expansions.reach(tolerance))
@@ -74,21 +79,19 @@ class FMM:
 
         halves = [1 + (self.size * 2**level < self._reach) for level in self._levels]
         self._halves = np.repeat(halves, np.diff(self._first))  # of each source box's multipole
-        own = leaves.levels(self._source_leaves[local.nodes.index], len(self._levels))
-        end = self._plan_exchange(own, distinct([*wanted, self._lone()[1]] if cell else wanted))
+        local_boxes = leaves.levels(self._source_leaves[local.nodes.index], len(self._levels))
+        end = self._plan_exchange(local_boxes, distinct([*wanted, self._lone()[1]] if cell else wanted))
         self._form = self._plan_forming(local)
         common = self._levels[self._common : -1]
         self._upward = Translations(
-            [self._rise(level, own) for level in self._levels[:-1][: self._common]], self.order, dtype
+            [self._rise(level, local_boxes) for level in self._levels[:-1][: self._common]], self.order, dtype
         )
         self._onward = Translations([self._rise(level, self._sources) for level in common], self.order, dtype)
         steps, length = self._plan_downward(
             targets, pairs, min(coarsest, leaves.top) if cell else coarsest, end
         )
-        self._downward, self._store = (
-            Translations(steps, self.order, dtype),
-            np.zeros(length + (SLACK // self._half + 1) * self._half, dtype),
-        )
+        self._downward = Translations(steps, self.order, dtype)
+        self._store = np.zeros(length + (SLACK // self._half + 1) * self._half, dtype)
         self.flops = sum(
             part.flops for part in (self._upward, self._onward, self._downward, self._images) if part
         )
@@ -131,12 +134,14 @@ class FMM:
 
     def skipped(self, panel: int, keys: Array, turns: Array) -> Array:
         """The nodes of a panel that are left out at targets, given as by `Leaves.of`: (targets, 16)."""
-        nodes, leaves = slice(ORDER * panel, ORDER * (panel + 1)), self.leaves
-        own = self._source_leaves[nodes]
+        nodes = slice(ORDER * panel, ORDER * (panel + 1))
+        leaves = self.leaves
+        node_leaves = self._source_leaves[nodes]
         if leaves.cell:
             away = self._turns[nodes.start]
-            own, keys = leaves.moved(own, self._turns[nodes] - away), leaves.moved(keys, turns - away)
-        return tree.adjacent(keys, own)
+            node_leaves = leaves.moved(node_leaves, self._turns[nodes] - away)
+            keys = leaves.moved(keys, turns - away)
+        return tree.adjacent(keys, node_leaves)
 
     def source_centers(self, nodes: Array) -> Array:
         """Of the leaves that nodes lie in."""
@@ -146,11 +151,11 @@ class FMM:
         return self.expansions.shift(self.order, self.size * 2**level, yukawa, upward)
 
     def _plan_forming(self, local: LocalPanels) -> RunMatrix:
-        leaves, yukawa, run = self._source_leaves[local.nodes.index], self.size < self._reach, ORDER // 2
-        offsets, normals = (
-            local.points - self.source_centers(local.nodes.index),
-            local.normals * local.weights,
-        )
+        leaves = self._source_leaves[local.nodes.index]
+        yukawa = self.size < self._reach
+        run = ORDER // 2
+        offsets = local.points - self.source_centers(local.nodes.index)
+        normals = local.normals * local.weights
         moments = self.expansions.from_sources(self.order, self.size, offsets, normals, yukawa)
         # Half a panel at a time: it lies in one leaf or two, so few zeros are stored.
         halves, keys = np.unique([np.arange(len(leaves)) // run, leaves], axis=1)
@@ -183,11 +188,11 @@ class FMM:
         A box's starts at `_formed` in the upward pass, where it may be a part, and at `_whole` after it.
         """
         world, firsts = self.world, self._first
-        own, every = (
+        local_boxes, every = (
             distinct(self._number(level, keys[level]) for level in self._levels)
             for keys in (boxes, self._sources)
         )
-        offered = [np.intersect1d(own, theirs, True) for theirs in world.collect(needed)]
+        offered = [np.intersect1d(local_boxes, theirs, True) for theirs in world.collect(needed)]
 
         def below(numbers: Array) -> Array:
             """The bytes of those below each level."""
@@ -200,22 +205,22 @@ class FMM:
         self._common = int(costs.argmin()) if world.size > 1 else 0
         cut, above = np.append(firsts, firsts[-1])[self._common : self._common + 2]
 
-        held, parts = np.append(needed[needed < cut], every[every >= cut]), own[own < cut]
+        held = np.append(needed[needed < cut], every[every >= cut])
+        parts = local_boxes[local_boxes < cut]
         starts = self._half * np.append(0, np.cumsum(self._halves[np.append(held, parts)]))
         self._whole = np.full(firsts[-1], -1)
         self._whole[held] = starts[: len(held)]
         self._formed = self._whole.copy()
-        self._formed[parts], self._summed = (
-            starts[len(held) : -1],
-            slice(*starts[np.searchsorted(held, [cut, above])]),
-        )
+        self._formed[parts] = starts[len(held) : -1]
+        self._summed = slice(*starts[np.searchsorted(held, [cut, above])])
 
         def halves(numbers: Array) -> Array:
             """Twice the number, and one more for a Yukawa part."""
             return distinct([2 * numbers, 2 * numbers[self._halves[numbers] > 1] + 1])
 
         parcels = [halves(numbers[numbers < cut]) for numbers in offered]
-        (route, arriving), leaving = traded(world, parcels), np.concatenate(parcels)
+        route, arriving = traded(world, parcels)
+        leaving = np.concatenate(parcels)
         self._channel = route.channel(self._half, self.dtype)
         self._outgoing = self._formed[leaving // 2] // self._half + leaving % 2
         self._incoming = self._whole[arriving // 2] + self._half * (arriving % 2)
@@ -237,7 +242,8 @@ class FMM:
         sources: list[tuple[Array, Array, Array]] = []
         above = above_starts = above_yukawa = np.empty(0, int)
         for level in reversed(self._levels):
-            size, keys = self.size * 2**level, targets[level]
+            size = self.size * 2**level
+            keys = targets[level]
             top = level == self._levels[-1]
             if not top:
                 keys = keys[np.isin(tree.parents(keys), divided[level + 1])]
@@ -279,9 +285,11 @@ class FMM:
         ) + inherited, end
 
     def _plan_images(self, level: int, keys: Array, starts: Array) -> FarImages:
-        (centers, numbers), size = self._lone(), self.size * 2**level
+        centers, numbers = self._lone()
+        size = self.size * 2**level
         sources = centers, self._whole[numbers]
-        boxes, targets = (self.order, size, size < self._reach), (self.leaves.centers(keys, level), starts)
+        boxes = self.order, size, size < self._reach
+        targets = self.leaves.centers(keys, level), starts
         return FarImages(
             self.leaves.cell, self.expansions, self._tolerance, boxes, sources, targets, self.dtype
         )
@@ -289,7 +297,8 @@ class FMM:
     def _across(self, moves: list[Array], size: float, yukawa: bool) -> list[Step]:
         """Multipoles to local expansions, a step for each distance."""
         sources, targets, offsets = moves
-        steps, distances = [], np.abs(offsets).round(9)
+        steps = []
+        distances = np.abs(offsets).round(9)
         for distance in np.unique(distances):
             chosen = distances == distance
             # Farther boxes need fewer terms.

@@ -41,21 +41,26 @@ class HBSInverse:
         self, local: LocalPanels, entries: Entries, tolerance: float, placement: str, budget: float
     ) -> None:
         """`budget` is the most bytes that a rank may use."""
-        self._local, world, dtype = local, local.world, storage_type(tolerance)
+        self._local = local
+        world = local.world
+        dtype = storage_type(tolerance)
         keepers = local.keepers * (placement != "root")
-        groups, private, held = RankGroups(world, keepers), [], 0
+        groups = RankGroups(world, keepers)
+        private = []
+        held = 0
         width = entries.kernel.unknowns * ORDER  # a panel's unknowns
         active = [(_unknowns(leaf, width),) * 2 for leaf in local.leaves]
         blocks: dict[int, Array] = {}
-        self._weights, sides = np.ones((2, len(entries.scale))), np.arange(2)[:, None]
+        self._weights = np.ones((2, len(entries.scale)))
+        sides = np.arange(2)[:, None]
         for level in range(local.depth, 0, -1):
             factors, blocks = self._factor(entries, active, blocks, tolerance, budget - held)
-            found = sum(
+            skeletons = sum(
                 world.collect([(f.skeleton, self._weights[sides, f.skeleton]) for f in factors.values()]), []
             )
-            active = [own for own, _ in found]
-            for own, sizes in found:
-                self._weights[sides, own] = sizes
+            active = [skeleton for skeleton, _ in skeletons]
+            for skeleton, sizes in skeletons:
+                self._weights[sides, skeleton] = sizes
             parcels: list[dict[int, Factor]] = [{} for _ in range(world.size)]
             for box, factor in factors.items():
                 for rank in groups.users(level, box):
@@ -70,20 +75,18 @@ class HBSInverse:
             ]
         del self._weights
         root = None
-        self._check_room([len(active[0][0])] * (world.rank == 0), budget - held)
+        self._check_room(([len(active[0][0])] if world.rank == 0 else []), budget - held)
         if world.rank == 0:
             root = Root(active[0], own_block(entries, active[0], [blocks.pop(k) for k in sorted(blocks)]))
         panels = np.concatenate(
-            [np.empty(0, int), *(own for own, k in zip(local.leaves, keepers) if k == world.rank)]
+            [np.empty(0, int), *(leaf for leaf, k in zip(local.leaves, keepers) if k == world.rank)]
         )
         unknowns = _unknowns(panels[np.argsort(local.positions[panels])], width)
         places = np.full(len(entries.scale), -1)
         places[unknowns] = np.arange(len(unknowns))
-        self._scale, self._sweep, self._top = (
-            entries.scale[unknowns],
-            Sweep(private, places, dtype),
-            groups.top(root, places),
-        )
+        self._scale = entries.scale[unknowns]
+        self._sweep = Sweep(private, places, dtype)
+        self._top = groups.top(root, places)
         self._to_root = (
             Exchange(world, width * local.bounds, np.arange(len(unknowns))) if placement == "root" else None
         )
@@ -107,16 +110,17 @@ class HBSInverse:
         budget: float,
     ) -> tuple[dict[int, Factor], dict[int, Array]]:
         """Factor this rank's boxes of one level, and pass their skeletons' blocks to the parents' ranks."""
-        world, keepers = self._local.world, self._local.keepers.reshape(len(active), -1)
+        world = self._local.world
+        keepers = self._local.keepers.reshape(len(active), -1)
         mine = np.flatnonzero(keepers[:, 0] == world.rank).tolist()
         self._check_room([len(active[box][0]) for box in mine], budget)
-        found = self._decomposed(entries, active, keepers, tolerance)
+        decompositions = self._decomposed(entries, active, keepers, tolerance)
         factors: dict[int, Factor] = {}
         parcels: list[dict[int, Array]] = [{} for _ in range(world.size)]
         for box in mine:
             block = own_block(entries, active[box], [children.pop(2 * box + k) for k in (0, 1) if children])
             factors[box], block = eliminate(
-                self._weights, active[box], block, found.pop((box, 0)), found.pop((box, 1))
+                self._weights, active[box], block, decompositions.pop((box, 0)), decompositions.pop((box, 1))
             )
             parcels[keepers[box - box % 2, 0]][box] = block
         staying, parcels[world.rank] = parcels[world.rank], {}
@@ -128,13 +132,13 @@ class HBSInverse:
         self, entries: Entries, active: list[Sides], keepers: Array, tolerance: float
     ) -> dict[tuple[int, int], Decomposition]:
         """By box and side. A box's first rank does its rows, and its last rank the columns."""
-        world, cell, box_of = self._local.world, entries.cell, np.full((2, len(entries.points)), -1)
+        world = self._local.world
+        cell = entries.cell
+        box_of = np.full((2, len(entries.points)), -1)
         for side, boxes in enumerate(zip(*active)):
             box_of[side, np.concatenate(boxes)] = np.repeat(np.arange(len(boxes)), list(map(len, boxes)))
-        mine, total = (
-            np.flatnonzero((keepers[:, [0, -1]] == world.rank).any(axis=1)).tolist(),
-            np.sum(box_of[0] >= 0),
-        )
+        mine = np.flatnonzero((keepers[:, [0, -1]] == world.rank).any(axis=1)).tolist()
+        total = np.sum(box_of[0] >= 0)
         circles = [circle_around(entries.points[np.concatenate(active[box])]) for box in mine]
         centers, radii = np.array(circles, complex).reshape(-1, 2).T
         unknowns = entries.kernel.unknowns
@@ -148,14 +152,16 @@ class HBSInverse:
                 [_unknowns(nodes[inside], unknowns), entries.linked(np.concatenate(active[box]))]
             )
             for side in np.flatnonzero(keepers[box, [0, -1]] == world.rank).tolist():
-                own, others = active[box][side], box_of[1 - side, around]
+                in_box, others = active[box][side], box_of[1 - side, around]
                 near = around[(others >= 0) & (others != box)]
-                far = bool(cell) or len(own) + len(near) < total
+                far = bool(cell) or len(in_box) + len(near) < total
                 parcels[keepers[box, 0]][box, side] = decomposed(
-                    entries, self._weights, own, near, not side, circle, far, tolerance
+                    entries, self._weights, in_box, near, not side, circle, far, tolerance
                 )
         staying, parcels[world.rank] = parcels[world.rank], {}
-        return staying | {key: found for parcel in world.trade(parcels) for key, found in parcel.items()}
+        return staying | {
+            key: decomposition for parcel in world.trade(parcels) for key, decomposition in parcel.items()
+        }
 
     def __call__(self, data: Array) -> Array:
         """Return the density whose layer has these boundary data."""
@@ -171,7 +177,8 @@ class HBSInverse:
         return density[0, 0].view(data.dtype)
 
     def _solved(self, data: Array) -> Array:
-        b, x = data * self._scale, np.empty(len(data))
+        b = data * self._scale
+        x = np.empty(len(data))
         self._sweep(b, x, True)
         self._top(b, x)
         self._sweep(b, x, False)

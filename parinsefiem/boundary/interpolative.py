@@ -23,10 +23,8 @@ def _scatter(rows: Array, sizes: Array, draws: Array, sketch: Array) -> None:
         for k in range(COPIES):
             place = int(draws[i, k] * part)
             weight = 2 * (draws[i, k] * part - place) - 1  # between 1/2 and 3/2 in size, before it is scaled
-            weight, line = (
-                sizes[i] * (weight + np.copysign(0.5, weight)) / COPIES**0.5,
-                sketch[k * part + place],
-            )
+            weight = sizes[i] * (weight + np.copysign(0.5, weight)) / COPIES**0.5
+            line = sketch[k * part + place]
             for j in range(len(line)):
                 line[j] += weight * rows[i, j]
 
@@ -35,10 +33,8 @@ class Sketch:
     """The same rows always give the same sketch."""
 
     def __init__(self, columns: int) -> None:
-        self._random, self.rows = (
-            np.random.default_rng(columns),
-            np.zeros((COPIES * (3 * columns // 8 + 8), columns)),
-        )
+        self._random = np.random.default_rng(columns)
+        self.rows = np.zeros((COPIES * (3 * columns // 8 + 8), columns))
 
     def add(self, rows: Array, sizes: Array | None = None) -> None:
         rows = np.atleast_2d(rows)
@@ -53,8 +49,11 @@ class Sketch:
 def interpolative(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]:
     """Sorted columns s and r, and T with matrix[:, r] ≈ matrix[:, s] @ T. There is at least one in s."""
     count = matrix.shape[1]
-    order, rank, left = np.arange(count), 0, matrix.T
-    upper, basis = np.zeros((0, count)), np.empty((0, len(matrix)))
+    order = np.arange(count)
+    rank = 0
+    left = matrix.T
+    upper = np.zeros((0, count))
+    basis = np.empty((0, len(matrix)))
     while rank < count:
         gram = blas.dsyrk(1.0, left.T, trans=1) if rank else blas.dsyrk(1.0, left)
         largest = gram.diagonal().max()
@@ -62,24 +61,27 @@ def interpolative(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]
             break
         last = tolerance**2 >= LAST_DEPTH * largest or (rank > 0 and not len(basis))
         gram[0, 0] += 1e-300  # so that a matrix of zeros has a pivot
-        factor, pivots, found, _ = lapack.dpstrf(
+        factor, pivots, rank_found, _ = lapack.dpstrf(
             gram, tolerance**2 if last else DEPTH * largest, overwrite_a=True
         )
-        found, pivots = max(found, 1), pivots - 1
+        rank_found, pivots = max(rank_found, 1), pivots - 1
         order[rank:], upper[:, rank:] = order[rank:][pivots], upper[:, rank:][:, pivots]
-        upper = np.concatenate([upper, np.zeros((found, count))])
-        upper[rank:, rank:] = factor[:found]  # what is below its diagonal is never read
-        rank += found
+        upper = np.concatenate([upper, np.zeros((rank_found, count))])
+        upper[rank:, rank:] = factor[:rank_found]  # what is below its diagonal is never read
+        rank += rank_found
         if last:
             break
-        new = blas.dtrsm(1.0, factor[:found, :found], left[pivots[:found]].T, side=1, overwrite_b=True).T
-        left = left[pivots[found:]]
-        left -= factor[:found, found:].T @ new
-        if len(basis) or (rank == found and tolerance**2 < CLEAN * largest):
+        new = blas.dtrsm(
+            1.0, factor[:rank_found, :rank_found], left[pivots[:rank_found]].T, side=1, overwrite_b=True
+        ).T
+        left = left[pivots[rank_found:]]
+        left -= factor[:rank_found, rank_found:].T @ new
+        if len(basis) or (rank == rank_found and tolerance**2 < CLEAN * largest):
             basis = np.concatenate([basis, new])
             upper[:, rank:] += (again := basis @ left.T)
             left -= again.T @ basis
-    s, r = np.argsort(order[:rank]), np.argsort(order[rank:])
+    s = np.argsort(order[:rank])
+    r = np.argsort(order[rank:])
     if rank == count:
         return order[:rank][s], order[rank:][r], np.empty((rank, count - rank))
     return (

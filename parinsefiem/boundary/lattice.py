@@ -27,9 +27,11 @@ class Lattice:
     def __init__(
         self, cell: Cell, expansions: Expansions, tolerance: float, near: Array, span: float
     ) -> None:
-        self._expansions, longest = expansions, max(cell.period.real, cell.period.imag)
+        self._expansions = expansions
+        longest = max(cell.period.real, cell.period.imag)
         depth = np.sqrt(6 - np.log(tolerance))  # of the window's edge, in its deviations
-        deviation, inner = depth * longest / np.pi, max(span, np.abs(cell.vector(near)).max()) + longest / 2
+        deviation = depth * longest / np.pi
+        inner = max(span, np.abs(cell.vector(near)).max()) + longest / 2
         outer = inner + 2 * depth * deviation
 
         def left_out(radii: Array) -> Array:
@@ -42,9 +44,11 @@ class Lattice:
         edges = np.append(
             np.linspace(inner, outer, 4), outer * 3.0 ** np.arange(1, np.log(end / outer) / np.log(3) + 1)
         )
-        edges, (nodes, weights) = edges[: np.searchsorted(edges, end) + 1], legendre.leggauss(16)
+        edges = edges[: np.searchsorted(edges, end) + 1]
+        nodes, weights = legendre.leggauss(16)
         halves = np.diff(edges)[:, None] / 2
-        radii, lengths = (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+        radii = (edges[:-1, None] + halves * (1 + nodes)).ravel()
+        lengths = (halves * weights).ravel()
         ways = np.exp(2j * np.pi * np.arange(ANGLES) / ANGLES) if cell.area else np.array([1j, -1j])
         counts = (
             lengths * left_out(radii) * (2 * np.pi * radii / ANGLES / cell.area if cell.area else 1 / longest)
@@ -87,7 +91,8 @@ class FarImages:
         dtype: Precision,
     ) -> None:
         """`boxes` are their order and size, and whether they have a Yukawa part."""
-        (order, size, yukawa), near = boxes, cell.around(1.5 * cell.period.real, 1.5 * cell.period.imag)
+        order, size, yukawa = boxes
+        near = cell.around(1.5 * cell.period.real, 1.5 * cell.period.imag)
         lattice = Lattice(cell, expansions, tolerance, near, abs(cell.period) + 2 * size)
         offsets = (targets[0][:, None] - sources[0]).ravel()
         _, firsts, which = np.unique(np.round(offsets / size, 6), return_index=True, return_inverse=True)

@@ -31,11 +31,9 @@ class DirectLayer:
     def __init__(
         self, local: LocalPanels, kernel: Kernel, tolerance: float, targets: Array, quantities: Quantities
     ) -> None:
-        self._world, self._own, targets = (
-            local.world,
-            local.world.among(len(targets)),
-            local.world.join(targets),
-        )
+        self._world = local.world
+        self._own = local.world.among(len(targets))
+        targets = local.world.join(targets)
         blocks = [
             near_weights(local.boundary, kernel, tolerance, p, targets, True, quantities)[1]
             for p in local.panels
@@ -64,10 +62,12 @@ class PointLayer:
         dtype: Precision = np.float64,
     ) -> None:
         world, boundary = local.world, local.boundary
-        size, cell = PANEL_LEAF * float(np.median(boundary.lengths)), boundary.domain.cell
+        size = PANEL_LEAF * float(np.median(boundary.lengths))
+        cell = boundary.domain.cell
         lowest = complex(*-world.max(-as_pairs(np.append(boundary.points, targets)).min(axis=0)))
         frame = world.decide(Leaves.of_size(size, lowest, cell))
-        (leaves, away), size = frame.of(targets), frame.size
+        leaves, away = frame.of(targets)
+        size = frame.size
         self._fmm = fmm = FMM(local, kernel, tolerance, frame, np.unique(leaves), dtype)
         self._shape = len(targets), len(quantities)
         self._panel_unknowns = kernel.unknowns * ORDER
@@ -83,28 +83,25 @@ class PointLayer:
 
         reach = np.maximum(panel_reach(boundary, tolerance), 0.7 * boundary.lengths + NEIGHBOURS * size)
         self._near = NearField(kernel, tolerance, quantities, dtype)
-        nearby, places = Nearby(targets, cell, reach.max()), []
+        nearby = Nearby(targets, cell, reach.max())
+        places = []
         close = nearby.nearest(boundary.middles)[0] <= reach if len(targets) else reach < 0
         self._halo, panels = local.halo(np.flatnonzero(close))
-        for panel, (found, turns) in zip(panels, nearby.within(boundary.middles[panels], reach[panels])):
-            points, skipped = (
-                targets[found] + cell.vector(turns),
-                fmm.skipped(panel, leaves[found], away[found] + turns),
-            )
+        for panel, (in_reach, turns) in zip(panels, nearby.within(boundary.middles[panels], reach[panels])):
+            points = targets[in_reach] + cell.vector(turns)
+            skipped = fmm.skipped(panel, leaves[in_reach], away[in_reach] + turns)
             kept, weights = near_weights(
                 boundary, kernel, tolerance, panel, points, skipped, quantities, join
             )
             self._near.append(weights)
-            places.append(rows[found[kept]])
+            places.append(rows[in_reach[kept]])
         self._near.finish(places)
 
     def __call__(self, density: Array) -> Array:
         """(quantities, targets)."""
         vector = density.view(float).astype(self._fmm.dtype, copy=False)
-        values, halo = (
-            np.zeros(self._shape, vector.dtype),
-            self._halo.start(vector.reshape(-1, self._panel_unknowns)),
-        )
+        values = np.zeros(self._shape, vector.dtype)
+        halo = self._halo.start(vector.reshape(-1, self._panel_unknowns))
         self._fmm.start(vector)
         self._near.add_product(halo.finish().reshape(-1), values)
         expansion = self._fmm.finish()
@@ -131,7 +128,10 @@ class GridLayer:
         start: tuple[int, int] | None = None,
     ) -> None:
         """With `start`, the first row and column of the mask's points, no leaf without one is written to."""
-        self._meter, self._dtype, boundary, grid = local.world.meter, dtype, local.boundary, slabs.grid
+        self._meter = local.world.meter
+        self._dtype = dtype
+        boundary = local.boundary
+        grid = slabs.grid
         slab, leaf, cell = slabs.rows, grid.leaf, boundary.domain.cell
         row, column = np.nonzero(mask)
         bottom, left = start or (0, 0)
@@ -144,40 +144,38 @@ class GridLayer:
         leaves = distinct([tree.key((column - left) // leaf, (row + slab.start - bottom) // leaf)])
         coarsest = 0 if start else int(np.log2(np.clip(grid.ny / (4 * leaf), 1, 4)))
         self._fmm = fmm = FMM(local, kernel, tolerance, frame, leaves, self._dtype, coarsest)
-        walls, shift = Nearby(boundary.points, cell, abs(cell.period) / 2), (bottom - slab.start, left)
+        walls = Nearby(boundary.points, cell, abs(cell.period) / 2)
+        shift = bottom - slab.start, left
         self._tiles = {
             group: [Tiles(fmm, boxes, group, leaf, shift, len(mask), walls) for boxes in fmm.locals]
             for group in groups
         }
 
         # The box around each panel that holds its neighbour leaves and its close targets.
-        centers, sides = (
-            as_pairs(fmm.source_centers(local.nodes.index)).reshape(-1, ORDER, 2),
-            as_pairs(np.array(frame.sides)),
-        )
-        middles, reach = (
-            as_pairs(boundary.middles[local.panels]),
-            panel_reach(boundary, tolerance)[local.panels, None],
-        )
+        centers = as_pairs(fmm.source_centers(local.nodes.index)).reshape(-1, ORDER, 2)
+        sides = as_pairs(np.array(frame.sides))
+        middles = as_pairs(boundary.middles[local.panels])
+        reach = panel_reach(boundary, tolerance)[local.panels, None]
         low = np.minimum(centers.min(axis=1) - 1.5 * sides, middles - reach) @ [1, 1j]
         high = np.maximum(centers.max(axis=1) + 1.5 * sides, middles + reach) @ [1, 1j]
         blocks = list(map(grid.block, low, high))
         fluid = Window(slabs, mask, (block[0] for block in blocks), (block[1] for block in blocks))
 
         self.near = {group: NearField(kernel, tolerance, group, self._dtype) for group in groups}
-        found, every, ends = [], sum(groups, ()), np.cumsum([len(group) for group in groups])
+        touched = []
+        every = sum(groups, ())
+        ends = np.cumsum([len(group) for group in groups])
         for panel, (rows, columns, points) in zip(local.panels, blocks):
-            indices, points = grid.flat(columns, rows[:, None])[wet := fluid(rows, columns)], points[wet]
+            indices = grid.flat(columns, rows[:, None])[wet := fluid(rows, columns)]
+            points = points[wet]
             skipped = fmm.skipped(panel, *frame.of(points))
             kept, weights = near_weights(boundary, kernel, tolerance, panel, points, skipped, every)
-            found.append(indices[kept])
+            touched.append(indices[kept])
             for (group, near), end in zip(self.near.items(), ends):
                 near.append(weights[:, end - len(group) : end])
-        band = distinct(found)
-        self._exchange, places = (
-            slabs.exchange(band),
-            [np.searchsorted(band, part)[:, None] for part in found],
-        )
+        band = distinct(touched)
+        self._exchange = slabs.exchange(band)
+        places = [np.searchsorted(band, part)[:, None] for part in touched]
         for group, near in self.near.items():
             near.finish([len(group) * place + np.arange(len(group)) for place in places])
 
@@ -190,7 +188,8 @@ class GridLayer:
 
         Each field works while the other travels.
         """
-        vector, phase = density.view(float).astype(self._dtype, copy=False), self._meter.phase
+        vector = density.view(float).astype(self._dtype, copy=False)
+        phase = self._meter.phase
         with phase("far field"):
             self._fmm.start(vector)
             with phase("near field"):

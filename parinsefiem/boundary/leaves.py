@@ -53,7 +53,7 @@ class Leaves:
     @cached_property
     def first(self) -> tuple[int, int]:
         start = 1 << max(self.counts).bit_length()
-        return start * bool(self.counts[0]), start * bool(self.counts[1])
+        return (start if self.counts[0] else 0), (start if self.counts[1] else 0)
 
     @property
     def apart(self) -> int:
@@ -75,7 +75,8 @@ class Leaves:
     def of(self, points: Array) -> tuple[Array, Array]:
         """The leaf of each point's image in the cell, and the turns from there to the point."""
         turns = self.cell.turns(points)
-        offsets, places = points - self.cell.vector(turns) - self.low, []
+        offsets = points - self.cell.vector(turns) - self.low
+        places = []
         for part, side, count, first in zip(
             (offsets.real, offsets.imag), (self.sides.real, self.sides.imag), self.counts, self.first
         ):
@@ -92,8 +93,8 @@ class Leaves:
         row = row % (self.apart >> level)
         return tree.key(
             *(
-                (first >> level) + (own - (first >> level)) % (count >> level) if count else own
-                for own, first, count in zip((column, row), self.first, self.counts)
+                (first >> level) + (index - (first >> level)) % (count >> level) if count else index
+                for index, first, count in zip((column, row), self.first, self.counts)
             )
         )
 
@@ -107,16 +108,16 @@ class Leaves:
         """The boxes of each level that hold these leaves, or any of their nearest images."""
         if not self.cell:
             return [np.unique(tree.parents(keys, level)) for level in range(count)]
-        nearest, found = self.cell.around(1.5 * self.cell.period.real, 1.5 * self.cell.period.imag), []
+        nearest = self.cell.around(1.5 * self.cell.period.real, 1.5 * self.cell.period.imag)
+        by_level = []
         for level in range(count):
             if level <= self.aligned:
-                own = np.unique(tree.parents(keys, level))
-                images, lone = (
-                    self.moved(own[:, None], nearest, level),
-                    own + tree.key(0, self.apart >> level),
-                )
+                boxes = np.unique(tree.parents(keys, level))
+                images = self.moved(boxes[:, None], nearest, level)
+                lone = boxes + tree.key(0, self.apart >> level)
             else:
-                images, lone = tree.parents(images), np.unique(tree.parents(lone))
+                images = tree.parents(images)
+                lone = np.unique(tree.parents(lone))
             images = np.unique(images)
-            found.append(np.append(images, lone) if self.aligned <= level <= self.top else images)
-        return found
+            by_level.append(np.append(images, lone) if self.aligned <= level <= self.top else images)
+        return by_level

@@ -70,28 +70,28 @@ class Entries:
         self._row_of = np.full(len(self.points), -1)
 
     def block(self, rows: Array, columns: Array) -> Array:
-        found = self._corrected(self._plain(rows, columns), rows, columns)
+        block = self._corrected(self._plain(rows, columns), rows, columns)
         if self._enclosed:
-            found += np.outer(self.flux[rows], self.flux[columns])
-        return found
+            block += np.outer(self.flux[rows], self.flux[columns])
+        return block
 
     def couplings(
-        self, near: Array, own: Array, back: bool, center: complex, radius: float
+        self, near: Array, in_box: Array, back: bool, center: complex, radius: float
     ) -> Iterator[tuple[Array, Array]]:
         """What some unknowns give to others in a circle, or `back` get from them: those others, and their
         rows.
         """
-        yield near, self._corrected(self._plain(near, own, NO_SHIFT, back), near, own, back)
+        yield near, self._corrected(self._plain(near, in_box, NO_SHIFT, back), near, in_box, back)
 
-    def with_proxies(self, proxies: Array, own: Array, back: bool) -> Array:
+    def with_proxies(self, proxies: Array, in_box: Array, back: bool) -> Array:
         """The same for a table of other `sites`."""
         return self.kernel.coupled(
-            proxies, np.arange(self.kernel.unknowns * len(proxies)), self._sites, own, NO_SHIFT, back
+            proxies, np.arange(self.kernel.unknowns * len(proxies)), self._sites, in_box, NO_SHIFT, back
         )
 
-    def everywhere(self, own: Array, back: bool, center: complex) -> Array:
+    def everywhere(self, in_box: Array, back: bool, center: complex) -> Array:
         """The same for the term of rank one, which reaches all unknowns."""
-        return self.flux[own]
+        return self.flux[in_box]
 
     def _plain(self, rows: Array, columns: Array, shifts: Array = NO_SHIFT, back: bool = False) -> Array:
         return self.kernel.coupled(self._sites, rows, self._sites, columns, shifts, back)
@@ -148,10 +148,12 @@ def _corrections(boundary: Boundary, kernel: Kernel, tolerance: float, panels: s
     Returns each panel's number of close nodes, those nodes, and their weights, (nodes, data, the panel's
     unknowns).
     """
-    cell, reach = boundary.domain.cell, panel_reach(boundary, tolerance)
-    found = Nearby(boundary.points, cell, reach.max()).within(boundary.middles[panels], reach[panels])
-    targets, values = [np.empty(0, int)], [np.empty((0, kernel.unknowns, kernel.unknowns * ORDER))]
-    for panel, (nodes, turns) in enumerate(found, panels.start):
+    cell = boundary.domain.cell
+    reach = panel_reach(boundary, tolerance)
+    close_nodes = Nearby(boundary.points, cell, reach.max()).within(boundary.middles[panels], reach[panels])
+    targets = [np.empty(0, int)]
+    values = [np.empty((0, kernel.unknowns, kernel.unknowns * ORDER))]
+    for panel, (nodes, turns) in enumerate(close_nodes, panels.start):
         points = boundary.points[nodes] + cell.vector(turns)
         close, weights = near_weights(
             boundary, kernel, tolerance, panel, points, False, kernel.data, join=False

@@ -56,7 +56,8 @@ def _packed(weights: Array, floors: Array, like: Array, summed: bool) -> tuple[A
     """Which rows are above their quantity's floor; those, in the precision of `like`; and their sums by
     component.
     """
-    kept, count = np.empty(weights.shape[:2], np.bool_), 0
+    kept = np.empty(weights.shape[:2], np.bool_)
+    count = 0
     width = weights.shape[2]
     unknowns = width // ORDER
     for i in range(len(weights)):
@@ -66,7 +67,9 @@ def _packed(weights: Array, floors: Array, like: Array, summed: bool) -> tuple[A
                 squares += weights[i, k, j] ** 2
             kept[i, k] = squares * ORDER >= floors[k] ** 2
             count += kept[i, k]
-    rows, sums, row = np.empty((count, width), like.dtype), np.zeros((count * summed, unknowns)), 0
+    rows = np.empty((count, width), like.dtype)
+    sums = np.zeros((count * summed, unknowns))
+    row = 0
     for i in range(len(weights)):
         for k in range(len(floors)):
             if kept[i, k]:
@@ -104,7 +107,8 @@ class NearField:
         """
         blocks, self._blocks = self._blocks, []
         parts = [(rest, sums, at[kept], p) for p, ((kept, rest, sums), at) in enumerate(zip(blocks, places))]
-        unknowns, width = self._unknowns, self._unknowns * ORDER
+        unknowns = self._unknowns
+        width = self._unknowns * ORDER
         self._rest = RunMatrix(((rest, at, width * p) for rest, _, at, p in parts), width, self._stored)
         means = ((sums, at, unknowns * p) for _, sums, at, p in parts if self._split)
         self._means = RunMatrix(means, unknowns, np.float64)
@@ -120,10 +124,12 @@ class NearField:
 @compiled("UniTuple(f8[::1], 2)(f8[::1], i8)")
 def _about_means(x: Array, unknowns: int) -> tuple[Array, Array]:
     """Each panel's mean density, and the density less that."""
-    means, rest = np.empty(len(x) // ORDER), np.empty(len(x))
+    means = np.empty(len(x) // ORDER)
+    rest = np.empty(len(x))
     for panel in range(len(means) // unknowns):
         for part in range(unknowns):
-            first, end = panel * unknowns * ORDER + part, (panel + 1) * unknowns * ORDER
+            first = panel * unknowns * ORDER + part
+            end = (panel + 1) * unknowns * ORDER
             mean = means[panel * unknowns + part] = x[first:end:unknowns].mean()
             for i in range(first, end, unknowns):
                 rest[i] = x[i] - mean

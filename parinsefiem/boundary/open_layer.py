@@ -40,20 +40,22 @@ def _add_modes(amounts: Array, tiles: Array, modes: Array, fields: Array) -> Non
             for i in range(size):
                 total[i] += amount * mode[i]
         for j in range(height):
-            line, own = fields[field, row + j, column:], total[j * width :]
+            line, sums = fields[field, row + j, column:], total[j * width :]
             for i in range(width):
-                line[i] += own[i]
+                line[i] += sums[i]
         modes = modes[count * size :]
 
 
 def region_of(boundary: Boundary, grid: Grid) -> list[slice]:
     """The rows and the columns of whole leaves around the bodies, which lie in the core."""
-    found, cells, leaf = [], grid.in_cells(boundary.points), grid.leaf
+    region = []
+    cells = grid.in_cells(boundary.points)
+    leaf = grid.leaf
     for part, core in zip((cells.imag, cells.real), grid.core[::-1]):
         count = min(int(np.ptp(part) + 2 * CLEAR) // leaf + 1, (core.stop - core.start) // leaf) * leaf
         first = int(np.clip(round((part.min() + part.max() - count + 1) / 2), core.start, core.stop - count))
-        found.append(slice(first, first + count))
-    return found
+        region.append(slice(first, first + count))
+    return region
 
 
 def _modes(
@@ -86,8 +88,9 @@ class OpenLayer:
         """The fields are in double precision, and the modes in `dtype`."""
         world, boundary, grid, slab = local.world, local.boundary, slabs.grid, slabs.rows
         rows, columns = world.decide(region_of(boundary, grid))
-        inner, own = np.zeros_like(mask), slice(*np.maximum([rows.start, rows.stop], slab.start) - slab.start)
-        inner[own, columns] = mask[own, columns]
+        inner = np.zeros_like(mask)
+        in_slab = slice(*np.maximum([rows.start, rows.stop], slab.start) - slab.start)
+        inner[in_slab, columns] = mask[in_slab, columns]
         self._inner = GridLayer(
             local, kernel, tolerance, slabs, inner, groups, np.float64, (rows.start, columns.start)
         )
@@ -116,16 +119,16 @@ class OpenLayer:
         places = [(group, field) for group in groups for field in range(len(group))]
         for up, across in _tiles(slab, rows, columns, grid.nx):
             points = (grid.x[across] + 1j * grid.y[up, None]).ravel()
-            found = modes_at(points)
+            at_tile = modes_at(points)
             fading = np.minimum(np.abs(rim - rim.mean()).max() / np.abs(points - rim.mean()), 1) ** 2
-            reaching = (np.abs(found) / fading).max(axis=2) > floors
+            reaching = (np.abs(at_tile) / fading).max(axis=2) > floors
             for k, (group, field) in enumerate(places):
                 if count := int(np.flatnonzero(reaching[:, k]).max(initial=-1)) + 1:
                     corner = up.start - slab.start, across.start
                     tiles[group].append(
                         (field, *corner, up.stop - up.start, across.stop - across.start, count)
                     )
-                    blocks[group].append(found[:count, k].ravel().astype(dtype))
+                    blocks[group].append(at_tile[:count, k].ravel().astype(dtype))
         self._plans = {
             group: (np.array(tiles[group], int).reshape(-1, 6), np.concatenate(blocks[group], dtype=dtype))
             for group in groups

@@ -26,7 +26,8 @@ class PeriodicEntries(Entries):
         both = np.append(self.points[rows], self.points[columns])
         center = complex(both.real.min() + both.real.max(), both.imag.min() + both.imag.max()) / 2
         rung = int(np.ceil(4 * np.log2(max(np.abs(both - center).max() * 2**0.5 / self.cell.shortest, 1e-3))))
-        size, (shifts, order, yukawa, lattice) = self.cell.shortest * 2 ** (rung / 4), self._lattice(rung)
+        size = self.cell.shortest * 2 ** (rung / 4)
+        shifts, order, yukawa, lattice = self._lattice(rung)
         x, y = self.points[rows] - center, self.points[columns] - center
         expansions, unknowns = self.kernel.expansions, self.kernel.unknowns
         values = expansions.to_targets(order, size, x, yukawa, self.kernel.data)
@@ -45,10 +46,12 @@ class PeriodicEntries(Entries):
     def _lattice(self, rung: int) -> tuple[Array, int, bool, Array]:
         """For boxes of one size: the images that are near, and the order, kind and matrix of the others."""
         if rung not in self._lattices:
-            cell, size = self.cell, self.cell.shortest * 2 ** (rung / 4)
+            cell = self.cell
+            size = self.cell.shortest * 2 ** (rung / 4)
             turns = cell.around(*[SEPARATION * size + abs(cell.period)] * 2)
             distances = np.abs(cell.vector(turns)) / size
-            near, closest = turns[distances < SEPARATION], distances[distances >= SEPARATION].min()
+            near = turns[distances < SEPARATION]
+            closest = distances[distances >= SEPARATION].min()
             expansions = self.kernel.expansions
             order = expansions.order_for(self._tolerance / 10, closest)
             yukawa = (closest - 2**0.5) * size < expansions.reach(self._tolerance / 10)
@@ -56,19 +59,22 @@ class PeriodicEntries(Entries):
             self._lattices[rung] = cell.vector(near), order, yukawa, lattice.matrix(order, size, 0j, yukawa)
         return self._lattices[rung]
 
-    def everywhere(self, own: Array, back: bool, center: complex) -> Array:
+    def everywhere(self, in_box: Array, back: bool, center: complex) -> Array:
         """No proxy makes the flow with which a cell drinks a source."""
-        return back * dot(self._units[own], self.points[own] - center) / (self.cell.area**0.75 or np.inf)
+        return (
+            back * dot(self._units[in_box], self.points[in_box] - center) / (self.cell.area**0.75 or np.inf)
+        )
 
     def couplings(
-        self, near: Array, own: Array, back: bool, center: complex, radius: float
+        self, near: Array, in_box: Array, back: bool, center: complex, radius: float
     ) -> Iterator[tuple[Array, Array]]:
         """Each image in the circle has rows of its own. The nearest take the corrections."""
-        cell, offsets = self.cell, self.points[near] - center
+        cell = self.cell
+        offsets = self.points[near] - center
         nearest = -cell.turns(offsets + cell.middle)
         for turn in cell.around(radius + cell.period.real / 2, radius + cell.period.imag / 2):
             inside = np.abs(offsets + cell.vector(nearest + turn)) < (radius if turn else np.inf)
             for turns in np.unique(nearest[inside]):
                 rows = near[inside & (nearest == turns)]
-                found = self._plain(rows, own, cell.vector(np.array([turns + turn])), back)
-                yield rows, found if turn else self._corrected(found, rows, own, back)
+                block = self._plain(rows, in_box, cell.vector(np.array([turns + turn])), back)
+                yield rows, block if turn else self._corrected(block, rows, in_box, back)

@@ -20,7 +20,8 @@ class Alone:
     """The top of a tree that is all on rank 0."""
 
     def __init__(self, root: Root | None, places: Array) -> None:
-        self._root, self.nbytes = root, root.nbytes if root else 0
+        self._root = root
+        self.nbytes = root.nbytes if root else 0
         if root:
             self._rows, self._columns = places[root.rows], places[root.columns]
 
@@ -31,22 +32,35 @@ class Alone:
 
 class Top:
     def __init__(
-        self, world: World, own: Sides, halo: Halo, rising: Array, where: Array, total: int, solving: Array
+        self,
+        world: World,
+        on_roots: Sides,
+        halo: Halo,
+        rising: Array,
+        where: Array,
+        total: int,
+        solving: Array,
     ) -> None:
         """`rising` takes the `own` rows to their groups' skeletons, which are at `where` among the
         `total`.
         """
-        self._world, (self._rows, self._columns), self._halo = world, own, halo
-        self._rising, self._where, self._total, self._solving = rising.ravel(), where, total, solving.ravel()
+        self._world, (self._rows, self._columns), self._halo = world, on_roots, halo
+        self._rising = rising.ravel()
+        self._where = where
+        self._total = total
+        self._solving = solving.ravel()
         self.nbytes = rising.nbytes + solving.nbytes
 
     def __call__(self, b: Array, x: Array) -> None:
-        own, skeletons = b[self._rows], np.zeros(self._total)
-        shown = self._halo.start(own[:, None])
+        on_roots = b[self._rows]
+        skeletons = np.zeros(self._total)
+        shown = self._halo.start(on_roots[:, None])
         if self._total:
-            skeletons[self._where] = product(self._rising, own, len(self._where))
+            skeletons[self._where] = product(self._rising, on_roots, len(self._where))
             self._world.sum_in_place(skeletons)
-        x[self._columns] = product(self._solving, np.concatenate([shown.finish()[:, 0], skeletons]), len(own))
+        x[self._columns] = product(
+            self._solving, np.concatenate([shown.finish()[:, 0], skeletons]), len(on_roots)
+        )
 
 
 class RankGroups:
@@ -59,7 +73,9 @@ class RankGroups:
         self._world, self._keepers = world, keepers
         ranks = len(set(keepers.tolist()))
         self._level = (ranks - 1).bit_length() // 2 if ranks > ONE_GROUP else 0
-        self._members = [np.unique(own).tolist() for own in keepers.reshape(2**self._level, -1)]
+        self._members = [
+            np.unique(ranks_under).tolist() for ranks_under in keepers.reshape(2**self._level, -1)
+        ]
         self._roots: list[tuple[int, int, Sides]] = []  # each with its rank and its group
         self._lower: list[Factor] = []  # of this rank's groups
         self._upper: list[Factor] = []  # above the groups
@@ -69,8 +85,8 @@ class RankGroups:
         """None for a box that is shared."""
         if level < self._level:
             return None
-        own = self._keepers.reshape(2**level, -1)[box]
-        return int(own[0]) if own[0] == own[-1] else None
+        ranks = self._keepers.reshape(2**level, -1)[box]
+        return int(ranks[0]) if ranks[0] == ranks[-1] else None
 
     def users(self, level: int, box: int) -> list[int]:
         """The ranks that need a box's factor."""
@@ -96,26 +112,32 @@ class RankGroups:
 
     def top(self, root: Root | None, places: Array) -> Top | Alone:
         """Rank 0 has the root. Collective."""
-        world, roots = self._world, sorted(self._roots, key=lambda own: own[0])
+        world = self._world
+        roots = sorted(self._roots, key=lambda on_roots: on_roots[0])
         if not roots:
             return Alone(root, places)
         mine = [group for group, members in enumerate(self._members) if world.rank in members]
-        ranks, groups = np.repeat([own[:2] for own in roots], [len(own[2][0]) for own in roots], axis=0).T
-        every, seen = np.concatenate([own[2] for own in roots], 1), np.flatnonzero(np.isin(groups, mine))
+        ranks, groups = np.repeat(
+            [subtree[:2] for subtree in roots], [len(subtree[2][0]) for subtree in roots], axis=0
+        ).T
+        every = np.concatenate([subtree[2] for subtree in roots], 1)
+        seen = np.flatnonzero(np.isin(groups, mine))
         halo = Halo(world, np.searchsorted(ranks, np.arange(world.size + 1)), seen)
-        own, tops = every[:, ranks == world.rank], np.hstack([np.array(own) for own in self._skeletons])
+        on_roots, tops = (
+            every[:, ranks == world.rank],
+            np.hstack([np.array(skeleton) for skeleton in self._skeletons]),
+        )
         where = np.flatnonzero(
             np.isin(np.repeat(np.arange(len(self._members)), [len(s) for s, _ in self._skeletons]), mine)
         )
-        inner, outer = (
-            _Numbered(every[:, seen], self._lower, len(places)),
-            _Numbered(tops, self._upper, len(places)),
-        )
+        inner = _Numbered(every[:, seen], self._lower, len(places))
+        outer = _Numbered(tops, self._upper, len(places))
 
-        rising = inner.units(0, own[0])
+        rising = inner.units(0, on_roots[0])
         inner.up(rising)
         # Rows of the inverse come from its transpose, which takes the same steps backwards.
-        weights, above = inner.units(1, own[1]), np.zeros((tops.shape[1], own.shape[1]))
+        weights = inner.units(1, on_roots[1])
+        above = np.zeros((tops.shape[1], on_roots.shape[1]))
         inner.down_transposed(weights)
         above[where] = weights[inner.places[1, tops[1, where]]]
         outer.down_transposed(above)
@@ -126,7 +148,7 @@ class RankGroups:
         rising = rising[inner.places[0, tops[0, where]]]
         return Top(
             world,
-            tuple(places[own]),
+            tuple(places[on_roots]),
             halo,
             rising,
             where,
@@ -139,14 +161,15 @@ class _Numbered:
     """Some factors, from the lowest up, on matrices with a row for each of some unknowns (2, count)."""
 
     def __init__(self, unknowns: Array, factors: list[Factor], total: int) -> None:
-        self._count, self.places = unknowns.shape[1], np.full((2, total), -1)
+        self._count = unknowns.shape[1]
+        self.places = np.full((2, total), -1)
         np.put_along_axis(self.places, unknowns, np.arange(self._count), 1)
         self._steps = [(f, len(f.lower), self.places[0, f.rows], self.places[1, f.columns]) for f in factors]
 
     def units(self, side: int, unknowns: Array) -> Array:
-        found = np.zeros((self._count, len(unknowns)))
-        found[self.places[side, unknowns], np.arange(len(unknowns))] = 1
-        return found
+        vectors = np.zeros((self._count, len(unknowns)))
+        vectors[self.places[side, unknowns], np.arange(len(unknowns))] = 1
+        return vectors
 
     def up(self, b: Array) -> None:
         for factor, k, rows, _ in self._steps:

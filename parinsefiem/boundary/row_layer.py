@@ -23,7 +23,8 @@ class DistantLayer:
         targets: Array,
         quantities: Quantities,
     ) -> None:
-        self._waves, self._quantities = kernel.plane_waves(local, tolerance, targets.real), quantities
+        self._waves = kernel.plane_waves(local, tolerance, targets.real)
+        self._quantities = quantities
         self._phases = np.exp(1j * np.outer(targets.imag, self._waves.k))
 
     def __call__(self, density: Array) -> Array:
@@ -59,9 +60,7 @@ class RowLayer:
     def add(self, density: Array, group: Quantities, fields: Array) -> None:
         self._inner.add(density, group, fields)
         with self._meter.phase("far field"):
-            values, left = (
-                self._phases @ self._waves(density, group).view(float).swapaxes(1, 2),
-                self._columns.start,
-            )
+            values = self._phases @ self._waves(density, group).view(float).swapaxes(1, 2)
+            left = self._columns.start
             fields[..., :left] += values[..., :left]
             fields[..., self._columns.stop :] += values[..., left:]

@@ -30,16 +30,12 @@ class RunMatrix:
         """`parts` are groups of (values, rows, starts)."""
         parts = list(parts)
         ends = np.cumsum([0, *(where.size for _, where, _ in parts)]).tolist()
-        self.values, (self._rows, self._starts) = (
-            np.empty((ends[-1], width), dtype),
-            np.empty((2, ends[-1]), np.uint32),
-        )
+        self.values = np.empty((ends[-1], width), dtype)
+        self._rows, self._starts = np.empty((2, ends[-1]), np.uint32)
         for first, end, (block, where, start) in zip(ends, ends[1:], parts):
             self.values[first:end].reshape(*where.shape, width)[...] = block
-            (
-                self._rows[first:end].reshape(where.shape)[...],
-                self._starts[first:end].reshape(where.shape)[...],
-            ) = where, start
+            self._rows[first:end].reshape(where.shape)[...] = where
+            self._starts[first:end].reshape(where.shape)[...] = start
         self.nbytes = self.values.nbytes + 2 * self._rows.nbytes
 
     def add_product(self, x: Array, y: Array) -> None:

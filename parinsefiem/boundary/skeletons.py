@@ -57,7 +57,7 @@ def circle_around(points: Array) -> tuple[complex, float]:
 def decomposed(
     entries: Entries,
     weights: Array,
-    own: Array,
+    in_box: Array,
     near: Array,
     back: bool,
     circle: tuple[complex, float],
@@ -65,25 +65,28 @@ def decomposed(
     tolerance: float,
 ) -> Decomposition:
     """Of a box's columns, or `back` of its rows. Proxy points on the circle stand in for the far unknowns."""
-    (center, radius), sketch = circle, Sketch(len(own))
+    center, radius = circle
+    sketch = Sketch(len(in_box))
     for first in range(0, len(near), AT_A_TIME):
-        for rows, block in entries.couplings(near[first : first + AT_A_TIME], own, back, center, radius):
+        for rows, block in entries.couplings(near[first : first + AT_A_TIME], in_box, back, center, radius):
             sketch.add(block, weights[int(back), rows])
     if far:
         count = int(-1.7 * np.log(tolerance) / np.log(PROXY_RADIUS)) + 8
         proxies = sites_on_circle(center, radius, count)
-        sketch.add(entries.with_proxies(proxies, own, back))
-    sketch.add(entries.everywhere(own, back, center))
-    sizes = weights[1 - back, own]
+        sketch.add(entries.with_proxies(proxies, in_box, back))
+    sketch.add(entries.everywhere(in_box, back, center))
+    sizes = weights[1 - back, in_box]
     s, r, interpolation = interpolative(np.multiply(sketch.rows, sizes, out=sketch.rows), tolerance)
     return s, r, sizes[s, None] * interpolation / sizes[r]
 
 
-def own_block(entries: Entries, own: Sides, children: Sequence[Array]) -> Array:
+def own_block(entries: Entries, in_box: Sides, children: Sequence[Array]) -> Array:
     """A box's block of the matrix, given those of its two children's skeletons if it is no leaf."""
     if not children:
-        return entries.block(*own)
-    (rows, columns), (first, second), block = own, children, np.empty((len(own[0]), len(own[0])))
+        return entries.block(*in_box)
+    rows, columns = in_box
+    first, second = children
+    block = np.empty((len(in_box[0]), len(in_box[0])))
     k = len(first)
     block[:k, :k], block[k:, k:] = first, second
     block[:k, k:] = entries.block(rows[:k], columns[k:])
@@ -92,27 +95,31 @@ def own_block(entries: Entries, own: Sides, children: Sequence[Array]) -> Array:
 
 
 def eliminate(
-    weights: Array, own: Sides, block: Array, gets: Decomposition, gives: Decomposition
+    weights: Array, in_box: Sides, block: Array, gets: Decomposition, gives: Decomposition
 ) -> tuple[Factor, Array]:
     """Factor a box, given its own block. Also returns the skeleton's new block, and raises its `weights`."""
     (s, r, receiving), (t, c, sending) = gets, gives
     reduced = block[r] - receiving.T @ block[s]
     core = reduced.take(c, 1) - reduced.take(t, 1) @ sending
-    i, j = _pivots(weights[0, own[0][r], None] * core * weights[1, own[1][c]])
-    for sizes, unknowns, (left, gone, interpolation), chosen in zip(weights, own, (gets, gives), (i, j)):
+    i, j = _pivots(weights[0, in_box[0][r], None] * core * weights[1, in_box[1][c]])
+    for sizes, unknowns, (left, gone, interpolation), chosen in zip(weights, in_box, (gets, gives), (i, j)):
         sizes[unknowns[left]] = np.sqrt(
             sizes[unknowns[left]] ** 2 + interpolation[:, chosen] ** 2 @ sizes[unknowns[gone[chosen]]] ** 2
         )
     rows, columns = (np.flatnonzero(np.bincount(gone, minlength=len(block)) == 0) for gone in (r[i], c[j]))
-    inverse, kept = _inverse(core[i].take(j, 1)), block[rows]
-    solving, spread = np.zeros((len(i), len(block))), np.zeros((len(columns), len(j)))
-    solving[:, np.searchsorted(rows, s)], solving[:, len(rows) :] = -inverse @ receiving.take(i, 1).T, inverse
+    inverse = _inverse(core[i].take(j, 1))
+    kept = block[rows]
+    solving = np.zeros((len(i), len(block)))
+    spread = np.zeros((len(columns), len(j)))
+    solving[:, np.searchsorted(rows, s)] = -inverse @ receiving.take(i, 1).T
+    solving[:, len(rows) :] = inverse
     spread[np.searchsorted(columns, t)] = sending.take(j, 1)
     inner = kept.take(columns, 1)
-    lower, upper = kept.take(c[j], 1) - inner @ spread, inverse @ reduced[i].take(columns, 1)
+    lower = kept.take(c[j], 1) - inner @ spread
+    upper = inverse @ reduced[i].take(columns, 1)
     inner -= lower @ upper
     return Factor(
-        own[0][np.append(rows, r[i])], own[1][np.append(columns, c[j])], solving, lower, upper, spread
+        in_box[0][np.append(rows, r[i])], in_box[1][np.append(columns, c[j])], solving, lower, upper, spread
     ), inner
 
 
@@ -122,8 +129,9 @@ class Root:
     So it stays in double precision, as its LU factors.
     """
 
-    def __init__(self, own: Sides, block: Array) -> None:
-        (self.rows, self.columns), self._factors = own, lapack.dgetrf(block.T, overwrite_a=True)[:2]
+    def __init__(self, unknowns: Sides, block: Array) -> None:
+        self.rows, self.columns = unknowns
+        self._factors = lapack.dgetrf(block.T, overwrite_a=True)[:2]
         self.nbytes = block.nbytes
 
     def solve(self, b: Array, transposed: bool = False) -> Array:

@@ -14,9 +14,12 @@ def _sweep(b: Array, x: Array, table: Array, unknowns: Array, values: Array, upw
 
     The arithmetic is double however the factors are stored: GMRES needs a preconditioner that is linear.
     """
-    room, first = np.empty((2, table.max() if len(table) else 0)), 0
+    room = np.empty((2, table.max() if len(table) else 0))
+    first = 0
     for n, k in table:
-        rows, columns, first = unknowns[0, first:], unknowns[1, first:], first + n
+        rows = unknowns[0, first:]
+        columns = unknowns[1, first:]
+        first = first + n
         s, r, both = room[0, :k], room[1, : n - k], room[0, :n]
         for i in range(n if upward else k):
             both[i] = b[rows[i]] if upward else x[columns[i]]
@@ -43,7 +46,8 @@ class Sweep:
         table = np.array([(len(f.rows), len(f.lower)) for f in factors], int).reshape(-1, 2)
         unknowns = [np.empty((2, 0), int), *(places[np.array(f[:2])] for f in factors)]
         n, k = table.T
-        up, down = np.empty(int((n - k) @ (n + k)), dtype), np.empty(int(2 * (n - k) @ k), dtype)
+        up = np.empty(int((n - k) @ (n + k)), dtype)
+        down = np.empty(int(2 * (n - k) @ k), dtype)
         self._plans = {
             True: (table, np.concatenate(unknowns, 1).astype(np.uint32), up),
             False: (table[::-1].copy(), np.concatenate(unknowns[::-1], 1).astype(np.uint32), down),

@@ -20,12 +20,10 @@ def _add_tiles(store: Array, tiles: Array, matrix: Array, fields: Array) -> None
 
     A row of `tiles` is an expansion's start and its length, and the tile's first column and row.
     """
-    flat, (_, ny, nx), spare, last = (
-        fields.reshape(-1),
-        fields.shape,
-        np.empty(LANES, store.dtype),
-        len(tiles) - 1,
-    )
+    flat = fields.reshape(-1)
+    _, ny, nx = fields.shape
+    spare = np.empty(LANES, store.dtype)
+    last = len(tiles) - 1
     quantities, rows, runs, terms, _ = matrix.shape
     for batch in range(0, len(tiles), BATCH):
         for k in range(quantities):
@@ -39,14 +37,10 @@ def _add_tiles(store: Array, tiles: Array, matrix: Array, fields: Array) -> None
                         first = ((k * rows + j) * runs + run) * terms * LANES
                         for n in range(width):
                             weights = load(matrix, first + n * LANES, store)
-                            a, b = (
-                                a + weights * broadcast(store, p + n),
-                                b + weights * broadcast(store, q + n),
-                            )
-                            c, d = (
-                                c + weights * broadcast(store, r + n),
-                                d + weights * broadcast(store, s + n),
-                            )
+                            a = a + weights * broadcast(store, p + n)
+                            b = b + weights * broadcast(store, q + n)
+                            c = c + weights * broadcast(store, r + n)
+                            d = d + weights * broadcast(store, s + n)
                         for m in range(min(4, len(tiles) - i)):
                             column = tiles[i + m, 2] + run * LANES
                             place = (k * ny + tiles[i + m, 3] + j) * nx + column
@@ -76,7 +70,8 @@ class Tiles:
         height: int,
         walls: Nearby,
     ):
-        self._side, size = leaf * 2**boxes.level, fmm.size * 2**boxes.level
+        self._side = leaf * 2**boxes.level
+        size = fmm.size * 2**boxes.level
         line = (np.arange(self._side) + 0.5) / self._side - 0.5
         offsets = scaled(line + 1j * line[:, None], fmm.leaves.sides * 2**boxes.level).ravel()
         values = fmm.expansions.to_targets(fmm.order, size, offsets, boxes.yukawa, quantities)

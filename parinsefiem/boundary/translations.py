@@ -26,7 +26,8 @@ class Step(NamedTuple):
 
 @bare
 def _turn_back(store: Array, place: int, turns: Array, turn: int, x: Any, y: Any) -> None:
-    cosines, sines = load(turns, turn, store), load(turns, turn + LANES, store)
+    cosines = load(turns, turn, store)
+    sines = load(turns, turn + LANES, store)
     low, high = interleave(x * cosines + y * sines, y * cosines - x * sines)
     put(store, place, load(store, place, store) + low)
     put(store, place + LANES, load(store, place + LANES, store) + high)
@@ -41,22 +42,24 @@ def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns:
     their two halves.
     """
     width = turns.shape[1]
-    room, start, done = np.empty(4 * width + 4 * LANES, store.dtype), 0, 0
-    second, imaginary = 2 * width + 2 * LANES, width + LANES
+    room = np.empty(4 * width + 4 * LANES, store.dtype)
+    start = 0
+    done = 0
+    second = 2 * width + 2 * LANES
+    imaginary = width + LANES
     for parts, terms, count in table:
         for first in range(done, done + count, 2):
             other = min(first + 1, done + count - 1)
             for at, move in ((0, first), (second, other)):
                 for part in range(parts):
-                    source, turn = moves[move, 0] + part * half, moves[move, 2] * width
+                    source = moves[move, 0] + part * half
+                    turn = moves[move, 2] * width
                     for j in range(0, terms, LANES):
                         x, y = deinterleave(
                             load(store, source + 2 * j, store), load(store, source + 2 * j + LANES, store)
                         )
-                        cosines, sines = (
-                            load(turns, turn + 2 * j, store),
-                            load(turns, turn + 2 * j + LANES, store),
-                        )
+                        cosines = load(turns, turn + 2 * j, store)
+                        sines = load(turns, turn + 2 * j + LANES, store)
                         put(room, at + part * terms + j, x * cosines - y * sines)
                         put(room, at + part * terms + j + imaginary, x * sines + y * cosines)
             place = start
@@ -64,12 +67,12 @@ def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns:
                 for j in range(0, terms, LANES):
                     x = y = u = v = zeros(store)
                     for k in range(parts * terms):
-                        even, odd = load(matrices, place, store), load(matrices, place + LANES, store)
-                        x, y = x + even * broadcast(room, k), y + odd * broadcast(room, imaginary + k)
-                        u, v = (
-                            u + even * broadcast(room, second + k),
-                            v + odd * broadcast(room, second + imaginary + k),
-                        )
+                        even = load(matrices, place, store)
+                        odd = load(matrices, place + LANES, store)
+                        x = x + even * broadcast(room, k)
+                        y = y + odd * broadcast(room, imaginary + k)
+                        u = u + even * broadcast(room, second + k)
+                        v = v + odd * broadcast(room, second + imaginary + k)
                         place += 2 * LANES
                     _turn_back(
                         store,
@@ -88,7 +91,8 @@ def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns:
                             u,
                             v,
                         )
-        start, done = start + 2 * parts**2 * terms * LANES * ((terms - 1) // LANES + 1), done + count
+        start = start + 2 * parts**2 * terms * LANES * ((terms - 1) // LANES + 1)
+        done = done + count
 
 
 def _in_lanes(step: Step) -> Array:

@@ -33,9 +33,9 @@ def from_parents(keys: Array) -> Array:
 def adjacent(first: Array, second: Array) -> Array:
     """Whether each of the first boxes touches each of the second."""
     out = np.empty((len(first), len(second)), np.bool_)
-    for i, own in enumerate(first):
+    for i, box in enumerate(first):
         for j, other in enumerate(second):
-            shifted = own - other + _ROW + 1
+            shifted = box - other + _ROW + 1
             out[i, j] = (shifted & (_ROW - 1) <= 2) & (shifted >= 0) & (shifted < 3 * _ROW)
     return out
 
@@ -51,9 +51,10 @@ def interactions(sources: Array, targets: Array) -> tuple[Array, Array, Array]:
     Both lists are sorted. Returns source keys, target keys, and the complex offsets between them.
     """
     shifted = sources[:, None] + key(_OFFSETS.real, _OFFSETS.imag)
-    found = np.append(targets, -1)[np.searchsorted(targets, shifted)] == shifted
-    source, offset = np.nonzero(found & (shifted >= 0))
+    is_target = np.append(targets, -1)[np.searchsorted(targets, shifted)] == shifted
+    source, offset = np.nonzero(is_target & (shifted >= 0))
     senders, receivers = sources[source], shifted[source, offset]
-    (a, b), (c, d) = column_and_row(parents(senders)), column_and_row(parents(receivers))
+    a, b = column_and_row(parents(senders))
+    c, d = column_and_row(parents(receivers))
     kept = (np.abs(a - c) <= 1) & (np.abs(b - d) <= 1)
     return senders[kept], receivers[kept], _OFFSETS[offset[kept]]

@@ -70,15 +70,15 @@ def agreed_settings(
     `resumed` is the folder, if this is for a restart.
     """
     meant = case_meant(source, changes or {}, resumed)
-    own = world.together(lambda: read_settings(meant, changes))
-    own = own if meant is source else replace(own, name=str(source))
-    functions = world.collect(len(own.functions()))
+    as_read = world.together(lambda: read_settings(meant, changes))
+    as_read = as_read if meant is source else replace(as_read, name=str(source))
+    functions = world.collect(len(as_read.functions()))
     if len(set(functions)) > 1:
         raise CaseError("the ranks were given different cases: their Python functions differ")
-    agreed = world.shared(lambda: own, own.functions())
+    agreed = world.shared(lambda: as_read, as_read.functions())
 
     def compare() -> None:
-        first, mine = dict(agreed.values()), dict(own.values())
+        first, mine = dict(agreed.values()), dict(as_read.values())
         for key in {**first, **mine}:
             if not key.endswith((".path", ".start_from")) and not alike(first.get(key), mine.get(key)):
                 raise CaseError(
@@ -151,12 +151,15 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
 
 def _located(problem: Problem, points: Array, key: str) -> Array:
     """The points, those within rounding of a wall moved onto it. Refuses one outside the fluid."""
-    points, domain = points.copy(), problem.domain
+    points = points.copy()
+    domain = problem.domain
     if not len(points):
         return points
-    (tiled, owners), moves = domain.tiled(), points - domain.cell.wrapped(points)
+    tiled, owners = domain.tiled()
+    moves = points - domain.cell.wrapped(points)
     for curve, wall in zip(tiled.curves, (problem.walls[k] for k in owners)):
-        polygon, inner = curve.polygon, points - moves
+        polygon = curve.polygon
+        inner = points - moves
         steps = np.abs(np.diff(polygon)).max()
         depth = np.where(encloses(polygon, inner) == (wall.side > 0), -np.inf, np.inf)
         close = np.array([np.abs(polygon - point).min() < steps for point in inner], bool)

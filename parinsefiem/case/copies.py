@@ -62,25 +62,25 @@ def copies_of(entry: Mapping[str, Any], kind: type[Shape], path: Path) -> tuple[
         rows, columns = _read(sheet, given, entry, kind, sizes)
     except CaseError as error:
         raise CaseError(f"{prefix}.copies: {error}") from None
-    found = {}
+    copies = {}
     x, y = POINT(entry.get("center", (0, 0)), f"{prefix}.center")
     for k, (line, row) in enumerate(rows.items()):
-        own = {
+        keys = {
             **entry,
             "name": row.get("name") or f"{entry['name']}-{k}",
             "center": [x + row["x"], y + row["y"]],
         }
         if "diameter" in row:
             row["radius"] = row["diameter"] / 2
-        own |= {key: row[key] for key in (*_OTHERS, "angle") if key in row}
+        keys |= {key: row[key] for key in (*_OTHERS, "angle") if key in row}
         for key, names in sizes.items():
             if names[0] in row:
-                own[key] = [row[name] for name in names] if names[1:] else row[names[0]]
-        found[f"{path.name}, line {line}"] = own
+                keys[key] = [row[name] for name in names] if names[1:] else row[names[0]]
+        copies[f"{path.name}, line {line}"] = keys
     taken = ", ".join(
         f"({column or 'a column'} is passed over)" if column in _UNUSED else column for column in columns
     )
-    return found, f"{entry['name']}: {len(rows)} rows of {path.name}, read as {taken}"
+    return copies, f"{entry['name']}: {len(rows)} rows of {path.name}, read as {taken}"
 
 
 def _column(value: Any, key: str) -> str:
@@ -105,7 +105,11 @@ def _word(cell: str) -> str:
 
 def _allowed(kind: type[Shape], sizes: dict[str, list[str]]) -> list[str]:
     allowed = ["name", "x", "y", "angle", *sum(sizes.values(), [])]
-    return allowed + [key for key in _OTHERS if key in keys_of(kind)] + ["diameter"] * ("radius" in sizes)
+    return (
+        allowed
+        + [key for key in _OTHERS if key in keys_of(kind)]
+        + (["diameter"] if "radius" in sizes else [])
+    )
 
 
 def _fault(
@@ -130,7 +134,8 @@ def _fault(
 
 def _from_header(sheet: Sheet, head: int, allowed: list[str]) -> list[str]:
     headings = sheet.headings(head)
-    columns, table = list(map(_word, headings)), [sheet.cells(n) for n in sheet.numbers if n > head]
+    columns = list(map(_word, headings))
+    table = [sheet.cells(n) for n in sheet.numbers if n > head]
     for k, column in enumerate(columns):
         is_text = all(sheet.dialect.number(cell) is None for row in table for cell in row[k : k + 1])
         if column not in allowed and is_text:  # one of remarks, whatever it is called
@@ -151,7 +156,8 @@ def _in_order(
     sheet: Sheet, entry: Mapping[str, Any], kind: type[Shape], sizes: dict[str, list[str]]
 ) -> list[str]:
     """The columns of a table with no header that we know."""
-    first, every = min(sheet.numbers), sum(sizes.values(), [])
+    first = min(sheet.numbers)
+    every = sum(sizes.values(), [])
     count = len(sheet.cells(first))
     needed = [
         column for key, names in sizes.items() if key not in entry and key != "scale" for column in names
@@ -197,7 +203,8 @@ def _read(
     else:
         columns = _in_order(sheet, entry, kind, sizes)
 
-    rows, first = {}, heads[0] + 1 if heads else min(sheet.numbers)
+    rows = {}
+    first = heads[0] + 1 if heads else min(sheet.numbers)
     for n in sheet.lines:
         cells = sheet.cells(n)
         # Titles and notes may stand around the rows, but a line that starts like a row is one.

@@ -150,7 +150,8 @@ class Expression:
             case ast.Compare(left=left, ops=ops, comparators=others) if all(map(_known, ops)):
                 for k, (test, a, b) in enumerate(zip(ops, [left, *others], others)):
                     apply(type(test).__name__, a, b)
-                    self._steps += [("Mult", 2)] * (k > 0)
+                    if k > 0:
+                        self._steps.append(("Mult", 2))
                 if len(self._steps) > MOST_STEPS:  # the middle of a < b < c is worked out twice
                     raise self._too_deep()
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):

@@ -26,57 +26,62 @@ def resolved(
 
     `polygons` follow each curve closely, by name; and `outer` names the enclosure.
     """
-    found, notes = {entry.name: entry for entry in entries}, []
+    by_name = {entry.name: entry for entry in entries}
+    notes = []
     families: dict[tuple[str, str], list[BoundarySettings]] = {}
     for entry in entries:
         if entry.merge_with and entry.family:
             families.setdefault((entry.family, entry.merge_with), []).append(entry)
-        elif entry.merge_with == EACH_OTHER and EACH_OTHER not in found:
-            found[entry.name] = replace(entry, merge_with=None)  # a file of one curve has none to touch
+        elif entry.merge_with == EACH_OTHER and EACH_OTHER not in by_name:
+            by_name[entry.name] = replace(entry, merge_with=None)  # a file of one curve has none to touch
     for (family, target), members in families.items():
-        if target in found:
-            members = [found[target], *(member for member in members if member.name != target)]
+        if target in by_name:
+            members = [by_name[target], *(member for member in members if member.name != target)]
         elif target != EACH_OTHER:
             continue  # the error comes when its groups are formed
-        kept = _fused(members, [polygons[member.name] for member in members], target in found, outer, cell)
+        kept = _fused(members, [polygons[member.name] for member in members], target in by_name, outer, cell)
         if lost := [member.name for member in members if member.name not in kept]:
-            if len(lost) == len(members) - 1 and target in found:
+            if len(lost) == len(members) - 1 and target in by_name:
                 raise CaseError(f"boundary.{family}.merge_with: none of its bodies is left in the fluid")
             notes.append(
                 f"boundary.{family}: {len(lost)} of its bodies, such as {lost[0]}, lie wholly within solid, "
                 "and are left out."
             )
-        if target in found and found[target].family != family:
-            kept[target] = found[target]
-        found |= kept
+        if target in by_name and by_name[target].family != family:
+            kept[target] = by_name[target]
+        by_name |= kept
         for name in lost:
-            del found[name]
-    return list(found.values()), notes
+            del by_name[name]
+    return list(by_name.values()), notes
 
 
 def _fused(
     members: list[BoundarySettings], polygons: list[Array], to_first: bool, outer: str | None, cell: Cell
 ) -> dict[str, BoundarySettings]:
     """The members with some wall in the fluid. `to_first` fuses only those that reach the first."""
-    contacts, kept, seen = _contacts(polygons, cell), {}, set[int]()
+    contacts = _contacts(polygons, cell)
+    kept = {}
+    seen = set[int]()
     # The outer boundary is the one that the others are merged with, so it comes first.
     for root in sorted(
         range(len(members)), key=lambda k: members[k].name != outer and not (to_first and k == 0)
     ):
         if root in seen:
             continue
-        shifts, queue = {root: 0j}, [root] if root == 0 or not to_first else []
+        shifts = {root: 0j}
+        queue = [root] if root == 0 or not to_first else []
         while queue:
-            for other, shift in contacts[own := queue.pop()]:
+            for other, shift in contacts[body := queue.pop()]:
                 if other not in shifts:
-                    shifts[other] = shifts[own] + shift
+                    shifts[other] = shifts[body] + shift
                     queue.append(other)
         seen |= shifts.keys()
         placed = [polygons[k] + shift for k, shift in shifts.items()]
         wetted = [k for k, is_wet in zip(shifts, _wetted(placed, members[root].name == outer)) if is_wet]
         head = root if to_first and root == 0 else wetted[0]
         for k in {head, *wetted}:
-            center, moved = members[k].center, complex(*members[k].center) + shifts[k]
+            center = members[k].center
+            moved = complex(*members[k].center) + shifts[k]
             kept[members[k].name] = replace(
                 members[k],
                 center=(moved.real, moved.imag) if shifts[k] else center,

@@ -14,8 +14,8 @@ from .tables import Measured
 
 
 def _variables(points: Array, normals: Any, tangents: Any = 0j) -> dict[str, Any]:
-    found = {"x": points.real, "y": points.imag, "nx": normals.real, "ny": normals.imag}
-    return found | {"tx": tangents.real, "ty": tangents.imag}
+    variables = {"x": points.real, "y": points.imag, "nx": normals.real, "ny": normals.imag}
+    return variables | {"tx": tangents.real, "ty": tangents.imag}
 
 
 class VectorField:
@@ -28,7 +28,8 @@ class VectorField:
             [] if self._function else [Expression(part, names, key, scope.tables) for part in source]
         )
         used = set(names) if self._function else self._parts[0].names | self._parts[1].names
-        self.steady, self.uniform = "t" not in used, used <= {"t"}
+        self.steady = "t" not in used
+        self.uniform = used <= {"t"}
         self.zero = not used and all(part({}) == 0 for part in self._parts)
 
     def __call__(self, points: Array, time: Any, normals: Any = 0j, tangents: Any = 0j) -> Array:
@@ -73,15 +74,13 @@ class VectorField:
     def bounds(self, points: Array, spans: Array, normals: Any = 0j, tangents: Any = 0j) -> Array | None:
         if self._function:
             return None
-        variables, found = (
-            _variables(points + self._origin, normals, tangents),
-            np.empty((2, spans.shape[1], len(points), 2)),
-        )
+        variables = _variables(points + self._origin, normals, tangents)
+        limits = np.empty((2, spans.shape[1], len(points), 2))
         for k, part in enumerate(self._parts):
-            found[0, ..., k], found[1, ..., k] = part.bounds(
+            limits[0, ..., k], limits[1, ..., k] = part.bounds(
                 variables, t=(spans[0, :, None], spans[1, :, None])
             )
-        return found
+        return limits
 
 
 class _Marks:

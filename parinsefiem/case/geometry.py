@@ -121,7 +121,7 @@ def _about(prefix: str, row: str = "") -> Iterator[None]:
         yield
     except CaseError as error:
         message = str(error) if str(error).startswith(prefix) else f"{prefix}: {error}"
-        raise CaseError(message + f" ({row})" * bool(row)) from None
+        raise CaseError(message + (f" ({row})" if row else "")) from None
 
 
 def build_geometry(
@@ -137,7 +137,9 @@ def build_geometry(
     def read(form: File) -> OutlineFile:
         return read_once(Path(form.path), form.layers, (form.gap or 0) / form.scale)
 
-    entries, blanks, alone = _one_for_each_curve(given, read), dict[Shape, _Blank](), {}
+    entries = _one_for_each_curve(given, read)
+    blanks = dict[Shape, _Blank]()
+    alone = {}
     for entry in entries:
         if entry.form not in blanks:
             with _about(entry.prefix, entry.row):
@@ -148,45 +150,46 @@ def build_geometry(
     notes: list[str] = []
     if any(entry.merge_with and (entry.family or entry.merge_with == EACH_OTHER) for entry in entries):
         largest = max(alone, key=lambda name: area(alone[name].blank.polygon)) if enclosed else None
-        closely = {name: own.moved(fine(own.blank).points) for name, own in alone.items()}
+        closely = {name: solid.moved(fine(solid.blank).points) for name, solid in alone.items()}
         left, notes = resolved(entries, closely, largest, Cell(low, high - low) if periods else Cell())
-        entries, alone = tuple(left), {entry.name: _placed(entry, blanks[entry.form]) for entry in left}
+        entries = tuple(left)
+        alone = {entry.name: _placed(entry, blanks[entry.form]) for entry in left}
     groups = _groups(entries)
     outer = alone[max(groups, key=lambda name: area(alone[name].blank.polygon))] if enclosed else None
-    around = [own.moved(own.blank.polygon) for own in ([outer] if outer else alone.values())]
+    around = [solid.moved(solid.blank.polygon) for solid in ([outer] if outer else alone.values())]
     origin = (
         stored.origin
         if stored
         else _origin(np.array([low, high]) if (high - low).real else np.concatenate(around))
     )
     cell = Cell(complex(low - origin), complex(high - low)) if periods else Cell()
-    for own in alone.values():
-        if max(abs(own.middle - origin), 1e-4 * abs(origin)) > 3e6 * extent(own.blank.polygon):
+    for solid in alone.values():
+        if max(abs(solid.middle - origin), 1e-4 * abs(origin)) > 3e6 * extent(solid.blank.polygon):
             raise CaseError(
-                f"{own.entries[0].prefix}.center: the curve is lost in rounding so far from the origin"
+                f"{solid.entries[0].prefix}.center: the curve is lost in rounding so far from the origin"
             )
     placed = [
         _merged([alone[name] for name in names], alone[root] is outer, fine) for root, names in groups.items()
     ]
 
-    notes += [note for own in placed for note in own.blank.notes]
-    polygons = [own.moved(own.blank.polygon, origin) for own in placed]
-    for own, polygon in zip(placed, polygons):
+    notes += [note for solid in placed for note in solid.blank.notes]
+    polygons = [solid.moved(solid.blank.polygon, origin) for solid in placed]
+    for solid, polygon in zip(placed, polygons):
         if extent(polygon) > MOST_PERIODS * cell.shortest:
             raise CaseError(
-                f"{own.entries[0].label}: it is {extent(polygon):.3g} across, too large for a period of "
+                f"{solid.entries[0].label}: it is {extent(polygon):.3g} across, too large for a period of "
                 f"{cell.shortest:g}"
             )
     owners, turns = cell.copies(
-        np.array([own.mean() for own in polygons], complex), 3 * max(map(extent, polygons), default=0)
+        np.array([polygon.mean() for polygon in polygons], complex), 3 * max(map(extent, polygons), default=0)
     )
     shifts = cell.vector(turns)
     rings = shapely.STRtree(
         [shapely.LinearRing(as_pairs(polygons[k] + shift)) for k, shift in zip(owners, shifts)]
     )
     users: dict[_Blank, list[int]] = {}
-    for k, own in enumerate(placed):
-        users.setdefault(own.blank, []).append(k)
+    for k, solid in enumerate(placed):
+        users.setdefault(solid.blank, []).append(k)
     made = {}
     for blank, copies in users.items():
         entry, path = placed[copies[0]].entries[0], blank.exact
@@ -214,16 +217,17 @@ def build_geometry(
                 )
 
     solids = []
-    for own in placed:
-        shape, parts = (
-            made[own.blank].placed(own.middle - origin, own.angle),
-            [alone[e.name] for e in own.entries],
-        )
+    for solid in placed:
+        shape = made[solid.blank].placed(solid.middle - origin, solid.angle)
+        parts = [alone[e.name] for e in solid.entries]
         polygons = [part.moved(fine(part.blank).points, origin) for part in parts if len(parts) > 1]
         solids.append(
-            Solid(own.entries, polygons, [extent(p.blank.polygon) for p in parts], shape.curve, shape.corners)
+            Solid(
+                solid.entries, polygons, [extent(p.blank.polygon) for p in parts], shape.curve, shape.corners
+            )
         )
-    curves, labels = [s.curve for s in solids], [s.entries[0].label for s in solids]
+    curves = [s.curve for s in solids]
+    labels = [s.entries[0].label for s in solids]
     if (first := outer_index(Domain(None, curves, origin, cell), labels, enclosed)) is not None:
         solids.insert(0, solids.pop(first))
     domain = Domain(solids[0].curve if enclosed else None, [s.curve for s in solids[enclosed:]], origin, cell)
@@ -253,9 +257,9 @@ def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tupl
             continue
         largest = np.argmax([area(outline.points) for outline in curves])
         for k in range(len(curves)):
-            own = entry if k == largest else replace(entry, outflow=None, patches=())
+            for_curve = entry if k == largest else replace(entry, outflow=None, patches=())
             entries.append(
-                replace(own, name=f"{entry.name}-{k}", form=replace(form, loop=k), family=entry.name)
+                replace(for_curve, name=f"{entry.name}-{k}", form=replace(form, loop=k), family=entry.name)
             )
     return distinctly_named(entries)
 
@@ -266,7 +270,8 @@ def _outline(form: File, read: Reader) -> Outline:
 
 
 def _source(form: File, read: Reader) -> Source:
-    file, outline = read(form), _outline(form, read)
+    file = read(form)
+    outline = _outline(form, read)
     # Points on a drawing's arcs depend on the processor's rounding, and its bytes do not.
     content = outline.points.tobytes() if outline.breaks is None else file.data
     return Source(file.path, file.data, hashlib.sha256(content).hexdigest(), file.notes)
@@ -317,7 +322,8 @@ def _groups(entries: Sequence[BoundarySettings]) -> dict[str, list[str]]:
 def _merged(parts: list[_Placed], encloses: bool, fine: Callable[[_Blank], Outline]) -> _Placed:
     if len(parts) == 1:
         return parts[0]
-    entries, about = [part.entries[0] for part in parts], parts[0].middle
+    entries = [part.entries[0] for part in parts]
+    about = parts[0].middle
     moved = [Outline(part.moved(fine(part.blank).points, about), fine(part.blank).breaks) for part in parts]
     rounding = min(filter(None, (part.blank.rounding for part in parts)), default=None)
     outline, notes = fused(moved, [entry.prefix for entry in entries], encloses)
@@ -332,15 +338,17 @@ def _middle(points: Array) -> complex:
 
 def _origin(polygon: Array) -> complex:
     """A round point near a domain that is so far from zero that its coordinates lose digits. Else zero."""
-    middle, unit = _middle(polygon), 10 ** np.floor(np.log10(extent(polygon)))
+    middle = _middle(polygon)
+    unit = 10 ** np.floor(np.log10(extent(polygon)))
     return complex(unit * np.round(middle / unit)) if abs(middle) > FAR * extent(polygon) else 0j
 
 
-def _gaps(points: Array, own: int, rings: shapely.STRtree) -> Array:
+def _gaps(points: Array, number: int, rings: shapely.STRtree) -> Array:
     """The distance from points of one ring to the others, where that is less than the ring is wide."""
-    gaps, spots = np.full(len(points), np.inf), shapely.points(as_pairs(points))
+    gaps = np.full(len(points), np.inf)
+    spots = shapely.points(as_pairs(points))
     if len(points):
-        spot, ring = rings.query(spots, "dwithin", np.ptp(rings.geometries[own].coords, axis=0).max())
-        spot, ring = spot[ring != own], ring[ring != own]
+        spot, ring = rings.query(spots, "dwithin", np.ptp(rings.geometries[number].coords, axis=0).max())
+        spot, ring = spot[ring != number], ring[ring != number]
         np.minimum.at(gaps, spot, shapely.distance(spots[spot], rings.geometries[ring]))
     return gaps

@@ -46,7 +46,8 @@ def _monotone_slopes(x: Array, y: Array, wraps: bool) -> Array:
 
 def _may_peak(x: Array, y: Array, wraps: bool) -> Array:
     """The intervals around which the rows bend evenly, as they do near a smooth curve's extremum."""
-    steps, secants = np.diff(x), np.diff(y) / np.diff(x)
+    steps = np.diff(x)
+    secants = np.diff(y) / np.diff(x)
     bends = (secants - np.roll(secants, 1)) / (steps + np.roll(steps, 1))  # at all rows but the last
     if wraps:
         around = np.array([np.roll(bends, -k) for k in (-1, 0, 1, 2)])
@@ -62,12 +63,16 @@ def _may_peak(x: Array, y: Array, wraps: bool) -> Array:
 def _without_overshoots(spline: CubicSpline, y: Array, wraps: bool) -> tuple[Array, int]:
     """The spline, with monotone slopes at the ends of each interval in which it would overshoot."""
     x, cubics = spline.x, spline.c
-    slopes, safe, may_peak = spline(x, 1), _monotone_slopes(x, y, wraps), _may_peak(x, y, wraps)
-    limited, steps = np.zeros(len(x), bool), np.diff(x)
+    slopes = spline(x, 1)
+    safe = _monotone_slopes(x, y, wraps)
+    may_peak = _may_peak(x, y, wraps)
+    limited = np.zeros(len(x), bool)
+    steps = np.diff(x)
     while True:
         # A cubic with these slopes is within the hull of its Bézier points, so few need a closer look.
         inner = np.array([y[:-1] + slopes[:-1] * steps / 3, y[1:] - slopes[1:] * steps / 3])
-        middle, half = (y[:-1] + y[1:]) / 2, np.abs(np.diff(y)) / 2 + 1e-13 * np.ptp(y)
+        middle = (y[:-1] + y[1:]) / 2
+        half = np.abs(np.diff(y)) / 2 + 1e-13 * np.ptp(y)
         doubtful = np.flatnonzero((np.abs(inner - middle) > half).any(axis=0) & ~may_peak)
         offsets = np.linspace(0, 1, 201)[:, None] * steps[doubtful]
         values = np.polynomial.polynomial.polyval(offsets, cubics[::-1, doubtful], tensor=False)

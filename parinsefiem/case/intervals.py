@@ -14,8 +14,8 @@ def _hull(*values: Any) -> Interval:
     return functools.reduce(np.fmin, values), functools.reduce(np.fmax, values)
 
 
-def _unless(unknown: Any, found: Interval, low: float = -np.inf, high: float = np.inf) -> Interval:
-    return np.where(unknown, low, found[0]), np.where(unknown, high, found[1])
+def _unless(unknown: Any, interval: Interval, low: float = -np.inf, high: float = np.inf) -> Interval:
+    return np.where(unknown, low, interval[0]), np.where(unknown, high, interval[1])
 
 
 def _spans_zero(a: Interval) -> Any:
@@ -66,7 +66,8 @@ def _equal(a: Interval, b: Interval) -> Interval:
 
 
 def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
-    always, never = ~_spans_zero(condition), (condition[0] == 0) & (condition[1] == 0)
+    always = ~_spans_zero(condition)
+    never = (condition[0] == 0) & (condition[1] == 0)
     low, high = (np.where(always, x, np.where(never, y, both)) for x, y, both in zip(a, b, _hull(*a, *b)))
     return low, high
 

@@ -28,16 +28,16 @@ def number(low: float = -1e100, high: float = 1e100, whole: bool = False, strict
     def read(value: Any, key: str) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise wrong(key, "a whole number" if whole else "a number", value)
-        found: Any = value
+        parsed: Any = value
         if not isinstance(value, numbers.Integral) and not math.isfinite(value):
             raise wrong(key, "a finite number", value)
-        if strict and found <= 0:
+        if strict and parsed <= 0:
             raise wrong(key, "a positive number", value)
-        if not low <= found <= high:
+        if not low <= parsed <= high:
             raise wrong(key, f"a number from {low:g} to {high:g}", value)
-        if whole and found != int(found):
+        if whole and parsed != int(parsed):
             raise wrong(key, "a whole number", value)
-        return int(found) if whole or isinstance(value, numbers.Integral) else float(found)
+        return int(parsed) if whole or isinstance(value, numbers.Integral) else float(parsed)
 
     return read
 
@@ -71,21 +71,21 @@ def listed(item: Reader, length: int | None = None) -> Reader:
 
 
 def window(value: Any, key: str) -> tuple[float, ...]:
-    found = listed(ANY)(value, key)
-    if len(found) != 4 or found[0] >= found[1] or found[2] >= found[3]:
+    edges = listed(ANY)(value, key)
+    if len(edges) != 4 or edges[0] >= edges[1] or edges[2] >= edges[3]:
         raise wrong(key, "[x0, x1, y0, y1] with x0 < x1 and y0 < y1", value)
-    return found
+    return edges
 
 
 def periods(value: Any, key: str) -> Table:
     refuse_unknown(value, ("x", "y"), key)
-    found = {axis: POINT(value[axis], f"{key}.{axis}") for axis in "xy" if axis in value}
-    for axis, (low, high) in found.items():
+    by_axis = {axis: POINT(value[axis], f"{key}.{axis}") for axis in "xy" if axis in value}
+    for axis, (low, high) in by_axis.items():
         if not high - low > 1e-9 * max(abs(low), 1e-90):
             raise wrong(f"{key}.{axis}", "the cell's ends [low, high], with low < high", value[axis])
-    if "y" not in found:
+    if "y" not in by_axis:
         raise CaseError(f"{key}.y: missing; give x and y for a cell, or y alone for a row in a flow.stream")
-    return found
+    return by_axis
 
 
 def heading_or_number(value: Any, key: str) -> str | int:
@@ -94,10 +94,10 @@ def heading_or_number(value: Any, key: str) -> str | int:
 
 def names(value: Any, key: str) -> tuple[str, ...]:
     """One name, or a list of them. A layer called 0 may be given as that number."""
-    found = value if isinstance(value, list | tuple) else [value]
-    if not found:
+    items = value if isinstance(value, list | tuple) else [value]
+    if not items:
         raise wrong(key, "one or more names", value)
-    return tuple(text(str(own) if type(own) is int else own, key) for own in found)
+    return tuple(text(str(item) if type(item) is int else item, key) for item in items)
 
 
 def formula(value: Any, key: str) -> str | float:

@@ -40,7 +40,9 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
     for section, kind in SECTIONS.items():
         refuse_unknown(document.setdefault(section, {}), keys_of(kind), section, _HOMES)
     if (both := "reynolds" in document["flow"]) == ("viscosity" in document["flow"]):
-        raise CaseError("flow.reynolds: give either this or flow.viscosity" + ", and not both" * both)
+        raise CaseError(
+            "flow.reynolds: give either this or flow.viscosity" + (", and not both" if both else "")
+        )
     entries = document.get("boundary", [])
     may_be_empty = "periodic" in document["flow"] and "stream" not in document["flow"]
     boundaries, copies_read = (
@@ -101,7 +103,7 @@ def _read_boundaries(entries: Any, folder: Path) -> tuple[tuple[BoundarySettings
     """One for each body; and how each table of bodies was taken."""
     if not isinstance(entries, list | tuple) or not entries:
         raise CaseError("boundary: give one or more boundaries, each under a line [[boundary]]")
-    found, copies_read = [], []
+    boundaries, copies_read = [], []
     for name, entry in zip(boundary_names(list(entries)), entries):
         if not isinstance(entry, Mapping):
             raise wrong("boundary", "a table", entry)
@@ -117,17 +119,17 @@ def _read_boundaries(entries: Any, folder: Path) -> tuple[tuple[BoundarySettings
                 raise CaseError(
                     f"{prefix}.columns: it says what the columns of `copies` are, and there is none"
                 )
-            found.append(_read_boundary({**entry, "name": name}, kind, folder))
+            boundaries.append(_read_boundary({**entry, "name": name}, kind, folder))
             continue
         path = Path(_located(text(entry["copies"], f"{prefix}.copies"), folder))
         copies, reading = copies_of({**entry, "name": name}, kind, path)
         copies_read.append(reading)
-        for row, own in copies.items():
+        for row, copy in copies.items():
             try:
-                found.append(replace(_read_boundary(own, kind, folder), row=row, family=name))
+                boundaries.append(replace(_read_boundary(copy, kind, folder), row=row, family=name))
             except CaseError as error:
                 raise CaseError(f"{error} ({row})") from None
-    return distinctly_named(found), tuple(copies_read)
+    return distinctly_named(boundaries), tuple(copies_read)
 
 
 def _read_boundary(entry: Mapping[str, Any], kind: type[Shape], folder: Path) -> BoundarySettings:
@@ -143,28 +145,28 @@ def _read_boundary(entry: Mapping[str, Any], kind: type[Shape], folder: Path) ->
 def _read_patches(entries: Any, owner: str) -> tuple[PatchSettings, ...]:
     if not isinstance(entries, list | tuple):
         raise CaseError(f"{owner}.patch: give each patch under a line [[boundary.patch]]")
-    found = []
+    patches = []
     for entry in entries:
         named = isinstance(entry, Mapping) and "name" in entry
         prefix = f"{owner}.patch" + (f".{text(entry['name'], f'{owner}.patch.name')}" if named else "")
         refuse_unknown(entry, keys_of(PatchSettings), prefix)
-        found.append(read(PatchSettings, entry, prefix, "a patch needs a name, and where it is"))
-        if len(kinds := list(as_table(found[-1], defaults=False))[2:]) > 1:
+        patches.append(read(PatchSettings, entry, prefix, "a patch needs a name, and where it is"))
+        if len(kinds := list(as_table(patches[-1], defaults=False))[2:]) > 1:
             raise CaseError(f"{prefix}: it has both {kinds[0]} and {kinds[1]}, and can take only one")
-    return tuple(found)
+    return tuple(patches)
 
 
 def _read_tables(entries: Any, folder: Path) -> tuple[TableSettings, ...]:
     if not isinstance(entries, Mapping):
         raise CaseError("table: give each table under a line [table.NAME]")
-    found = []
+    tables = []
     for name, entry in entries.items():
         if not (isinstance(name, str) and name.isidentifier() and name.isascii()) or is_taken(name):
             raise CaseError(f"table.{name}: its name must be a word that expressions have no other use for")
         refuse_unknown(entry, keys_of(TableSettings), f"table.{name}")
         table = read(TableSettings, entry, f"table.{name}", "a table needs its file", name=name)
-        found.append(replace(table, path=_located(table.path, folder)))
-    return tuple(found)
+        tables.append(replace(table, path=_located(table.path, folder)))
+    return tuple(tables)
 
 
 def _located(path: str, folder: Path) -> str:
@@ -177,7 +179,8 @@ def distinctly_named(entries: list[BoundarySettings]) -> tuple[BoundarySettings,
     for entry in entries:
         if entry.name in seen:
             raise CaseError(
-                f"{entry.prefix}.name: two boundaries have this name" + f" ({entry.row})" * bool(entry.row)
+                f"{entry.prefix}.name: two boundaries have this name"
+                + (f" ({entry.row})" if entry.row else "")
             )
         seen.add(entry.name)
     for entry in entries:

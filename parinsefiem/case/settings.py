@@ -181,7 +181,8 @@ class Settings:
 
     def or_else(self, section: str, **values: Any) -> "Settings":
         """With these values for those of the keys that are still to be chosen."""
-        part, fields = getattr(self, section), keys_of(SECTIONS[section])
+        part = getattr(self, section)
+        fields = keys_of(SECTIONS[section])
         return self.having(
             section, **{k: v for k, v in values.items() if getattr(part, k) == fields[k].default}
         )
@@ -191,8 +192,8 @@ class Settings:
         return [
             f"{section}.{name}"
             for section, kind in SECTIONS.items()
-            for name, own in keys_of(kind).items()
-            if "chosen" in own.metadata and getattr(getattr(self, section), name) == own.default
+            for name, definition in keys_of(kind).items()
+            if "chosen" in definition.metadata and getattr(getattr(self, section), name) == definition.default
         ]
 
     def leaving(self, keys: Iterable[str]) -> "Settings":
@@ -235,7 +236,7 @@ class Settings:
                         *(("[[boundary.patch]]", patch) for patch in patches),
                     ]
             elif name == "table":
-                sections += [(f"[table.{own}]", keys) for own, keys in content.items()]
+                sections += [(f"[table.{table_name}]", keys) for table_name, keys in content.items()]
             else:
                 sections.append((f"[{name}]", content))
         return "\n".join(

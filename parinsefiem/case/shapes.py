@@ -76,7 +76,8 @@ class RoundedBox(Shape):
     corner_radius: float = key(POSITIVE)
 
     def curve(self, prefix: str, scope: Scope) -> Curve:
-        least, most = 1e-4 * sum(self.size), min(self.size) / 2
+        least = 1e-4 * sum(self.size)
+        most = min(self.size) / 2
         if not least <= self.corner_radius <= most:
             raise CaseError(f"{prefix}.corner_radius: expected {least:g} to {most:g}")
         return shapes.rounded_box(*self.size, self.corner_radius)
@@ -88,10 +89,8 @@ class Parametric(Shape):
     y: str | float = key(formula)
 
     def curve(self, prefix: str, scope: Scope) -> Curve:
-        x, y = (
-            Expression(self.x, ("s",), f"{prefix}.x", scope.tables),
-            Expression(self.y, ("s",), f"{prefix}.y", scope.tables),
-        )
+        x = Expression(self.x, ("s",), f"{prefix}.x", scope.tables)
+        y = Expression(self.y, ("s",), f"{prefix}.y", scope.tables)
         return Curve.from_function(lambda s: (x({"s": s}) + 0 * s) + 1j * y({"s": s}))
 
 

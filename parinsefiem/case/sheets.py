@@ -18,7 +18,8 @@ class Sheet:
     def __init__(self, text: str, name: str) -> None:
         # A header may be written as a comment.
         comments = {n: line for n, line in enumerate(text.split("\n", 50)[:50], 1) if COMMENT.match(line)}
-        self.name, self.lines = name, dict(sorted((lines_of(text, name) | comments).items()))
+        self.name = name
+        self.lines = dict(sorted((lines_of(text, name) | comments).items()))
         readings = [(dialect, self._numbers_in(dialect)) for dialect in dialects_of(text)]
         readings.sort(key=lambda reading: -sum(map(len, reading[1].values())))
         self.dialect, self.numbers = readings[0]
@@ -29,12 +30,12 @@ class Sheet:
                 raise self.error(line, "is ambiguous: the file mixes separators or decimal marks")
 
     def _numbers_in(self, dialect: Dialect) -> dict[int, list[float]]:
-        found = {
+        kinds = {
             n: [value for value in map(dialect.number, dialect.cells(line)) if value is not None]
             for n, line in self.lines.items()
             if not COMMENT.match(line) and not any(map(_TWO_NUMBERS.fullmatch, dialect.cells(line)))
         }
-        return {n: values for n, values in found.items() if len(values) > 1}
+        return {n: values for n, values in kinds.items() if len(values) > 1}
 
     def cells(self, line: int) -> list[str]:
         return self.dialect.cells(self.lines[line])

@@ -24,7 +24,8 @@ def read_source(source: CaseSource) -> tuple[Table, Path, str]:
     """The unchecked document, the folder that its paths are relative to, and a name for it."""
     if isinstance(source, Mapping):
         return _copy(source), Path.cwd(), "case"
-    path, folder = Path(source), Path(source).absolute().parent
+    path = Path(source)
+    folder = Path(source).absolute().parent
     if not os.path.exists(path) or os.path.isdir(path):
         known = builtin_cases()
         if str(source) not in known:
@@ -112,7 +113,8 @@ def apply_setting(document: Table, key: str, value: Any) -> None:
             for kind in _PATCH_KINDS if rest in _PATCH_KINDS and value is not False else ():
                 table.pop(kind, None)
     elif section == "flow" and isinstance(table, dict) and rest.startswith("periodic."):
-        table, rest = table.setdefault("periodic", {}), rest.partition(".")[2]
+        table = table.setdefault("periodic", {})
+        rest = rest.partition(".")[2]
     elif section == "table" and isinstance(table, dict) and "." in rest:
         name, _, rest = rest.rpartition(".")
         table = table.setdefault(name, {})

@@ -37,11 +37,9 @@ class Measured:
     """
 
     def __init__(self, table: TableSettings) -> None:
-        self.name, self.path, self.periodic = (
-            table.name,
-            Path(table.path),
-            table.periodic or bool(table.period),
-        )
+        self.name = table.name
+        self.path = Path(table.path)
+        self.periodic = table.periodic or bool(table.period)
         try:
             self.data = read_bytes(self.path)
             x, y, columns = _columns(Sheet(decode(self.data, table.path), table.path), table.columns)
@@ -52,7 +50,9 @@ class Measured:
             x, y = _one_period(x, y, table.period or _period_of(x, y), table.name)
         self._cubics, kind = interpolant(x, y, table.interpolation, self.periodic and y[0] == y[-1])
         self._cubics.extrapolate = "periodic" if self.periodic else True
-        self.first, self.last, self._last_value = float(x[0]), float(x[-1]), float(y[-1])
+        self.first = float(x[0])
+        self.last = float(x[-1])
+        self._last_value = float(y[-1])
         span = f"period {self.last - self.first:.8g}" if self.periodic else f"from {x[0]:g} to {x[-1]:g}"
         self.reading = f"{columns}; {span}; interpolation: {kind}"
         self.missed: float | None = None  # the last argument that was outside it
@@ -60,7 +60,8 @@ class Measured:
         # Its extremes are at these places. At a jump, the value before it counts too.
         turns = self._cubics.derivative().roots(discontinuity=False, extrapolate=False)
         turns = turns[np.isfinite(turns)]
-        places, values = np.concatenate([x, turns]), np.concatenate([y, self._cubics(turns)])
+        places = np.concatenate([x, turns])
+        values = np.concatenate([y, self._cubics(turns)])
         order = np.argsort(places, kind="stable")
         self._places, self._values = places[order], values[order]
 
@@ -73,15 +74,19 @@ class Measured:
 
     def bounds(self, span: Interval) -> Interval:
         low, high = np.broadcast_arrays(*span)
-        places, values, period = self._places, self._values, self.last - self.first
+        places = self._places
+        values = self._values
+        period = self.last - self.first
         if self.periodic:
             start = self.first + (low - self.first) % period
             low, high = start, start + np.minimum(high - low, period)
-            places, values = np.append(places, places + period), np.tile(values, 2)
+            places = np.append(places, places + period)
+            values = np.tile(values, 2)
         else:
             low, high = np.clip([low, high], self.first, self.last)
         cuts = np.searchsorted(places, np.stack([low, high], -1), "right").ravel()
-        ends, some = self._cubics([low, high]), (cuts[1::2] > cuts[::2]).reshape(low.shape)
+        ends = self._cubics([low, high])
+        some = (cuts[1::2] > cuts[::2]).reshape(low.shape)
         values = np.append(values, 0)
         least, most = (
             f(f(*ends), np.where(some, f.reduceat(values, cuts)[::2].reshape(low.shape), ends[0]))
@@ -140,7 +145,7 @@ def _columns(sheet: Sheet, asked: tuple[str | int, ...] | None) -> tuple[Array, 
     if not numeric:
         raise CaseError(f"{sheet.name} has no row of two numbers")
     usual = Counter(reversed(numeric.values())).most_common(1)[0][0]
-    rows = [n for n, own in numeric.items() if own == usual]
+    rows = [n for n, column in numeric.items() if column == usual]
     above = [sheet.headings(n) for n in sheet.lines if n < rows[0] and n not in numeric]
     above = [cells for cells in above if usual[-1] < len(cells) <= len(sheet.cells(rows[0])) + 1]
     chosen, headings = _chosen(sheet, asked, rows, usual, above)
@@ -157,7 +162,8 @@ def _columns(sheet: Sheet, asked: tuple[str | int, ...] | None) -> tuple[Array, 
             len(cells) == len(sheet.cells(rows[0])) and (sheet.starts_like_a_row(n) or values[1] is not None)
         ):
             raise sheet.error(n, f"has no number in column {chosen[values.index(None)]}, counted from 0")
-    lines, (x, y) = np.array(list(table)), np.array(list(table.values()), float).T
+    lines = np.array(list(table))
+    x, y = np.array(list(table.values()), float).T
     kept = np.append(True, (np.diff(x) != 0) | (np.diff(y) != 0))
     lines, x, y, order = lines[kept], x[kept], y[kept], 1 if x[-1] > x[0] else -1
     steps = order * np.diff(x)
@@ -182,30 +188,31 @@ def _chosen(
 ) -> tuple[list[int], list[str]]:
     """The numbers of the two columns, and the header. `headers` are the lines that might be that."""
     named = [column for column in asked or "xy" if isinstance(column, str)]
-    matching = [cells for cells in headers if {_word(own) for own in named} <= set(map(_word, cells))]
+    matching = [cells for cells in headers if {_word(wanted) for wanted in named} <= set(map(_word, cells))]
     headings = (matching or headers or [[]])[-1]
-    words, found = [_word(cell) for cell in headings], []
+    words = [_word(cell) for cell in headings]
+    chosen = []
     for column in asked or (named if matching else ()):
         if isinstance(column, int):
-            found.append(column)
+            chosen.append(column)
             continue
         exact = [k for k, cell in enumerate(headings) if cell.replace(" ", "") == column.replace(" ", "")]
         alike = exact or [k for k, word in enumerate(words) if word == _word(column)]
         if len(alike) != 1:
             hint = suggestion(column, headings) if headings else "it has no header, so give numbers from 0"
             raise CaseError(f"{sheet.name} has {len(alike) or 'no'} column(s) headed {column!r}; {hint}")
-        found += alike
-    if not found:
+        chosen += alike
+    if not chosen:
         table = np.array([sheet.numbers[n] for n in rows])
-        found = [k for i, k in enumerate(numeric) if i < 2 or table[:, i].any()]
-    if len(found) > 2:
+        chosen = [k for i, k in enumerate(numeric) if i < 2 or table[:, i].any()]
+    if len(chosen) > 2:
         raise sheet.error(
             rows[0], "has more than two columns of numbers. Say which to take, as in columns = [0, 1]"
         )
-    if not asked and [word in ("t", "time") for word in words[found[0] : found[1] + 1]] == [False, True]:
+    if not asked and [word in ("t", "time") for word in words[chosen[0] : chosen[1] + 1]] == [False, True]:
         raise CaseError(
             f"{sheet.name} has its time second. Say which column is the argument, as in columns = [1, 0]"
         )
-    if found[0] == found[1]:
+    if chosen[0] == chosen[1]:
         raise CaseError(f"{sheet.name}: its `columns` name the same one twice")
-    return found, headings
+    return chosen, headings

@@ -27,7 +27,8 @@ class _Corners:
     """A wall's corners by arclength. A part that ends within reach of one ends at it."""
 
     def __init__(self, ruler: Ruler, corners: Array) -> None:
-        self._ruler, self._reach = ruler, np.abs(corners[1:3] - corners[0]).min(axis=0)
+        self._ruler = ruler
+        self._reach = np.abs(corners[1:3] - corners[0]).min(axis=0)
         self._arcs = ruler.nearest(corners[0])
         cuts = np.abs(ruler.curve(ruler.parameters(self._arcs)) - corners[0])
         self._fillets = np.minimum(FILLET * cuts, self._reach)
@@ -58,8 +59,8 @@ class _Corners:
         return [
             patch
             if self._ruler.is_whole(patch.stretches)
-            else replace(patch, stretches=self._ruler.ordered(own))
-            for patch, own in zip(patches, moved)
+            else replace(patch, stretches=self._ruler.ordered(stretches))
+            for patch, stretches in zip(patches, moved)
         ]
 
 
@@ -68,7 +69,7 @@ class _Owners:
 
     def __init__(self, polygons: list[Array]) -> None:
         self._of_side = np.repeat(np.arange(len(polygons)), [len(polygon) for polygon in polygons])
-        sides = [np.stack([as_pairs(own), as_pairs(np.roll(own, -1))], 1) for own in polygons]
+        sides = [np.stack([as_pairs(polygon), as_pairs(np.roll(polygon, -1))], 1) for polygon in polygons]
         self._sides = shapely.STRtree(shapely.linestrings(np.concatenate(sides))) if polygons else None
 
     def __call__(self, points: Array) -> Array:
@@ -79,10 +80,18 @@ class _Owners:
 
 def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -> Wall:
     """`convective` says whether an `outflow` is one, or else an opening; None leaves that to its shape."""
-    (root, *merged), ruler = solid.entries, Ruler(solid.curve)
-    own = scope.vector(root.velocity, f"{root.prefix}.velocity", on_boundary=True)
+    root, *merged = solid.entries
+    ruler = Ruler(solid.curve)
+    ambient = scope.vector(root.velocity, f"{root.prefix}.velocity", on_boundary=True)
     wall = Wall(
-        root.name, solid.curve, side, complex(*root.center) - scope.origin, own, own, ruler, solid.corners
+        root.name,
+        solid.curve,
+        side,
+        complex(*root.center) - scope.origin,
+        ambient,
+        ambient,
+        ruler,
+        solid.corners,
     )
     for entry in solid.entries:
         if entry.outflow and (side < 0 or entry is not root):
@@ -103,7 +112,8 @@ def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -
 
 def _sides(wall: Wall) -> list[Side]:
     """The conditions before each corner, and then those after each."""
-    ends, tangents = wall.corners[1:3].ravel(), wall.corners[3:].ravel()
+    ends = wall.corners[1:3].ravel()
+    tangents = wall.corners[3:].ravel()
     # Just beyond the corner's reach, since the part that takes a fillet from a slip wall may fill that.
     ends = ends + 0.05 * (ends - np.tile(wall.corners[0], 2))
     sides = [Side(wall.ambient)] * len(ends)
@@ -121,7 +131,8 @@ def _sides(wall: Wall) -> list[Side]:
 def _with_parts(
     wall: Wall, solid: Solid, scope: Scope, outflow: Region | None, convective: bool | None
 ) -> Wall:
-    ruler, corners = wall.ruler, _Corners(wall.ruler, solid.corners)
+    ruler = wall.ruler
+    corners = _Corners(wall.ruler, solid.corners)
     owner_of = _Owners(solid.polygons)
     owned = ruler.labelled(lambda points, _: owner_of(points))
 
@@ -130,9 +141,9 @@ def _with_parts(
             return corners.snapped(owned.get(owner, np.empty((0, 2))))
 
         def test(points: Array, tangents: Array) -> Array:
-            found = np.array(region.holds(points, 1j * wall.side * tangents))
-            found[found] = owner_of(points[found]) == owner
-            return found
+            holds_there = np.array(region.holds(points, 1j * wall.side * tangents))
+            holds_there[holds_there] = owner_of(points[holds_there]) == owner
+            return holds_there
 
         return corners.snapped(ruler.stretches(test))
 
@@ -156,7 +167,8 @@ def _with_parts(
         if (shared := ruler.overlap(first.stretches, second.stretches)) > 1e-7 * ruler.length:
             raise CaseError(f"{first.key} and {second.key} overlap, over a length of {shared:.3g}")
     if outflow and (faces_one_way(wall, outflow) if convective is None else convective):
-        wall, patches = replace(wall, outflow=outflow), patches[:-1]
+        wall = replace(wall, outflow=outflow)
+        patches = patches[:-1]
     parts = corners.off_slip([member.part for member in members] + patches)
     members, patches = (
         [replace(member, part=part) for member, part in zip(members, parts)],

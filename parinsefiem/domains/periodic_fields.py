@@ -16,7 +16,8 @@ JUMP = 1e-2  # of a field's size: the most that it may differ between opposite e
 
 def _refuse_jumps(problem: "Problem", field: Field, time: float) -> None:
     domain, (low, high) = problem.domain, problem.domain.box
-    line, inner = (np.arange(200) + 0.37) / 200, domain.scattered(400)
+    line = (np.arange(200) + 0.37) / 200
+    inner = domain.scattered(400)
     edges = {"x": low + 1j * line * (high - low).imag, "y": low + line * (high - low).real}
     for (axis, edge), period in zip(edges.items(), (domain.cell.period.real, 1j * domain.cell.period.imag)):
         edge = edge[domain.roughly_contains(edge) & bool(period)]

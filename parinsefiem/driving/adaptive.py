@@ -86,11 +86,11 @@ class AdaptiveMarcher(Marcher):
         self.plan = self._with_step(self.flow.steps, level - plan.march.level)
         self.flow.hand_over(state)
         self._idle[plan.march.level] = self.flow
-        found = self._idle.pop(level, None)
+        idle = self._idle.pop(level, None)
         del self.flow
         while len(self._idle) > self._most_idle:  # before a new one takes its memory
             self._drop(next(iter(self._idle)))
-        self.flow = found or self.plan.flow(self.world, lambda _: None)
+        self.flow = idle or self.plan.flow(self.world, lambda _: None)
         self.flow.take_over(state, self.plan.march)
 
     def _drop(self, level: int) -> None:

@@ -44,7 +44,7 @@ class Reading:
 class Estimate:
     """An error that is not known is infinite. `limit` says why the accuracy was not met, if it was not."""
 
-    sticks: Yardsticks
+    yardsticks: Yardsticks
     errors: Array
     imbalances: dict[str, float]
     unsettled: Sequence[str] = ()  # values that the levels do not converge in, such as a force on a lid
@@ -53,7 +53,7 @@ class Estimate:
     @property
     def reached(self) -> float:
         """The largest relative error that counts."""
-        return self.sticks.worst(self.errors)[0]
+        return self.yardsticks.worst(self.errors)[0]
 
     def unbalanced(self, accuracy: float) -> list[str]:
         """The balances that are out by more than this."""
@@ -65,42 +65,45 @@ class Estimate:
     def by_name(self) -> dict[str, float | None]:
         return {
             name: float(f"{error:.3g}") if error < np.inf else None
-            for name, error in zip(self.sticks.names, self.errors)
+            for name, error in zip(self.yardsticks.names, self.errors)
         }
 
 
-def _errors(values: Array, sticks: Yardsticks, residual: float) -> tuple[Array, Array]:
+def _errors(values: Array, yardsticks: Yardsticks, residual: float) -> tuple[Array, Array]:
     """From the values on the last three levels: their errors, and which of them do not settle."""
-    steps = np.diff(values, axis=0) / sticks.sizes
+    steps = np.diff(values, axis=0) / yardsticks.sizes
     earlier, last = changes = np.abs(steps)
     regular = (steps[0] * steps[1] > 0) & (earlier > REGULAR[0] * last) & (earlier < REGULAR[1] * last)
-    own = np.where(regular, TAIL * last, np.hypot(*(OWN * changes.T).T))
-    shared = np.hypot(*(GROUP * sticks.largest_in_group(changes.T)).T)
-    endings = [name.rpartition("_")[2] for name in sticks.names]
-    for kind in (sticks.judged & np.isin(endings, kind) for kind in KINDS):
+    from_itself = np.where(regular, TAIL * last, np.hypot(*(OWN * changes.T).T))
+    shared = np.hypot(*(GROUP * yardsticks.largest_in_group(changes.T)).T)
+    endings = [name.rpartition("_")[2] for name in yardsticks.names]
+    for kind in (yardsticks.judged & np.isin(endings, kind) for kind in KINDS):
         shared[kind] = np.maximum(shared[kind], np.hypot(*(KIND * changes[:, kind].max(axis=1, initial=0))))
-    anywhere = np.hypot(ANYWHERE * sticks.worst(last * sticks.sizes)[0], RESIDUAL * residual + ROUNDING)
+    anywhere = np.hypot(
+        ANYWHERE * yardsticks.worst(last * yardsticks.sizes)[0], RESIDUAL * residual + ROUNDING
+    )
     rough = np.array([ROUGHER.get(ending, 1) for ending in endings])
-    borrowed, sizes = np.hypot(shared, anywhere), np.abs(values[-1]) / sticks.sizes
+    borrowed = np.hypot(shared, anywhere)
+    sizes = np.abs(values[-1]) / yardsticks.sizes
     # A bearing's torque is far below its force times its size, and yet settles to many digits of its own.
     settled = (np.array(endings) == "torque") & (sizes > SETTLED * changes.max(axis=0))
     borrowed = np.where(settled, np.minimum(borrowed, np.maximum(borrowed * sizes, earlier)), borrowed)
-    return np.hypot(own, borrowed) * rough, earlier < SLOW * last
+    return np.hypot(from_itself, borrowed) * rough, earlier < SLOW * last
 
 
 def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
     """Of the values `now`. The levels are a rung apart, and the coarsest is first."""
-    sticks = Yardsticks.of(plan, now.values)
+    yardsticks = Yardsticks.of(plan, now.values)
     if len(levels) < LEVELS:
-        return Estimate(sticks, np.full(len(sticks.names), np.inf), now.imbalances)
+        return Estimate(yardsticks, np.full(len(yardsticks.names), np.inf), now.imbalances)
     *values, present = np.array(
-        [[own.values[name] for name in sticks.names] for own in [*levels[-LEVELS:], now]]
+        [[reading.values[name] for name in yardsticks.names] for reading in [*levels[-LEVELS:], now]]
     )
-    shares, slow = _errors(np.array(values), sticks, levels[-1].residual)
+    shares, slow = _errors(np.array(values), yardsticks, levels[-1].residual)
     change = np.abs(values[-1] - values[-2])
-    slow &= change > levels[-1].aim * sticks.sizes
-    errors = np.where(slow, UNSETTLED * change, shares * sticks.sizes) + np.abs(present - values[-1])
-    listed = slow & (errors > plan.settings.solver.accuracy * sticks.sizes)
-    listed &= sticks.judged | plan.problem.velocity_jumps(plan.stage.start)
-    unsettled = [name for name, own in zip(sticks.names, listed) if own and name != ENERGY]
-    return Estimate(sticks, errors, now.imbalances, unsettled)
+    slow &= change > levels[-1].aim * yardsticks.sizes
+    errors = np.where(slow, UNSETTLED * change, shares * yardsticks.sizes) + np.abs(present - values[-1])
+    listed = slow & (errors > plan.settings.solver.accuracy * yardsticks.sizes)
+    listed &= yardsticks.judged | plan.problem.velocity_jumps(plan.stage.start)
+    unsettled = [name for name, is_listed in zip(yardsticks.names, listed) if is_listed and name != ENERGY]
+    return Estimate(yardsticks, errors, now.imbalances, unsettled)

@@ -70,7 +70,8 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
 
     def _planned(self, levels: int) -> SteadyPlan:
         """So many levels above the present one."""
-        aim, refinement = self.plan.aim / 4**levels, self._refinement
+        aim = self.plan.aim / 4**levels
+        refinement = self._refinement
         if self._asked and self._asked.aim == aim:
             return self._asked
         spacing = float(f"{refinement.spacing * (aim / refinement.asked) ** 0.25:.3g}")
@@ -78,7 +79,8 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
 
     def begin(self, origin: StoredVelocity | None) -> None:
         asked = self._asked = self.plan
-        self._refinement, self._origin = Refinement(asked.aim, asked.settings.grid.spacing), origin
+        self._refinement = Refinement(asked.aim, asked.settings.grid.spacing)
+        self._origin = origin
         for levels in range(1 - LEVELS, 0) if self._refines else []:
             try:
                 return self._start(self._planned(levels))
@@ -94,7 +96,8 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
             if plan.has_the_equation_of(self.plan) and not self.flow.solver.equation.gmres:
                 boundary_solver = self.flow.solver.boundary_solver
         self._discard_flow()
-        self.plan, self.flow = plan, self._flow_of(plan, self._say, model_points, boundary_solver)
+        self.plan = plan
+        self.flow = self._flow_of(plan, self._say, model_points, boundary_solver)
         self.flow.steps_taken = steps
 
     @property
@@ -144,9 +147,11 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         elif failed and not converged:
             self._say("No steady flow was found on this level.")
             if self._is_coarse:
-                refinement.readings, self._next = [], self._planned(1)
+                refinement.readings = []
+                self._next = self._planned(1)
             else:
-                refinement.limit, self._next = "no steady flow was found on a finer level", self._planned(-1)
+                refinement.limit = "no steady flow was found on a finer level"
+                self._next = self._planned(-1)
 
     @property
     def between_levels(self) -> bool:
@@ -171,14 +176,14 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
             return
         parts = refinement.readings[:-3] or refinement.readings, refinement.readings
         earlier, latest = (estimated(self.plan, known, known[-1]) for known in parts)
-        ordinary = latest.sticks.worst(np.where(latest.sticks.nearly_zero, 0, latest.errors))[0]
+        ordinary = latest.yardsticks.worst(np.where(latest.yardsticks.nearly_zero, 0, latest.errors))[0]
         if ordinary <= MARGIN * accuracy and not latest.unbalanced(accuracy) and not self._is_coarse:
             if latest.reached <= accuracy:
                 return
             if self.plan.aim < 1.001 * accuracy / 4**MOST_FOR_A_ZERO:
                 refinement.limit = "that value is nearly zero, and all the others meet it"
                 return
-        shares = [max(own.reached, *own.imbalances.values(), 0) for own in (earlier, latest)]
+        shares = [max(estimate.reached, *estimate.imbalances.values(), 0) for estimate in (earlier, latest)]
         if self.plan.aim < 1.001 * accuracy / 4**MOST_BEYOND or (
             self.plan.aim < accuracy / 32 and shares[1] > shares[0] / 2
         ):
@@ -199,38 +204,43 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
     def estimate(self) -> Estimate:
         """Of the present values. It may solve on other levels, and is incomplete if that is halted."""
         if not self._estimate:
-            now, known = self._reading(self.plan, self.flow), self._refinement.readings
+            now = self._reading(self.plan, self.flow)
+            known = self._refinement.readings
             if self.finished and len(known) < LEVELS:
                 known = self._compared(now)
-            found = estimated(self.plan, known, now)
-            found = replace(found, limit=self._refinement.limit if self._refines else "grid.spacing is given")
+            estimate = estimated(self.plan, known, now)
+            estimate = replace(
+                estimate, limit=self._refinement.limit if self._refines else "grid.spacing is given"
+            )
             if self.finished and self._refines:
-                found = self._with_given(found, now)
+                estimate = self._with_given(estimate, now)
             if not self.finished or any(self.world.collect(self.halt())):
-                return found
-            self._estimate = found
+                return estimate
+            self._estimate = estimate
         return self._estimate
 
     def _compared(self, now: Reading) -> list[Reading]:
         """With two coarser levels, or finer ones where those fail."""
-        found = [now]
+        compared = [now]
         for direction in (-1, 1):
             for levels in range(direction, direction * LEVELS, direction):
                 settings = variants.shifted(self.plan.settings, levels)
-                if len(found) == LEVELS or not (other := self._aside(settings, now.aim / 4**levels)):
+                if len(compared) == LEVELS or not (other := self._aside(settings, now.aim / 4**levels)):
                     break
-                found.append(other)
-        return sorted(found, key=lambda reading: -reading.aim)
+                compared.append(other)
+        return sorted(compared, key=lambda reading: -reading.aim)
 
-    def _with_given(self, found: Estimate, now: Reading) -> Estimate:
+    def _with_given(self, estimate: Estimate, now: Reading) -> Estimate:
         """The levels cannot show the error of what the user fixed, so that is refined once, aside."""
         settings, keys = variants.given_refined(self.given, self.plan)
         if not keys:
-            return found
+            return estimate
         if not (other := self._aside(settings, now.aim)):
-            return replace(found, errors=found.errors + np.inf)
+            return replace(estimate, errors=estimate.errors + np.inf)
         changes = np.array([abs(other.values[name] - value) for name, value in now.values.items()])
-        return replace(found, errors=found.errors + 2 * changes, limit=found.limit or f"{keys[0]} is given")
+        return replace(
+            estimate, errors=estimate.errors + 2 * changes, limit=estimate.limit or f"{keys[0]} is given"
+        )
 
     def _aside(self, settings: Settings, aim: float) -> Reading | None:
         """Another level, from the present flow, which stays as it is. None if it fails."""
@@ -244,15 +254,15 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
             flow = self._flow_of(plan, lambda _: None, self._model_points)
         except CaseError:
             return None
-        found = None
+        reading = None
         flow.begin(StoredVelocity.of(self.flow).seen_from(plan.problem.domain.origin))
         with contextlib.suppress(DivergedError):
-            while not (found or flow.steps == PATIENCE or any(self.world.collect(self.halt()))):
+            while not (reading or flow.steps == PATIENCE or any(self.world.collect(self.halt()))):
                 flow.advance()
-                found = self._reading(plan, flow) if flow.converged else None
+                reading = self._reading(plan, flow) if flow.converged else None
         self._solves += flow.solver.solves
         flow.solver.close()
-        return found
+        return reading
 
     def save(self, state: State) -> None:
         super().save(state)
@@ -271,7 +281,8 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         )
 
     def _load(self, state: State) -> None:
-        notes, probes = state.notes["ladder"], [list(probe) for probe in self.given.output.probes]
+        notes = state.notes["ladder"]
+        probes = [list(probe) for probe in self.given.output.probes]
         super()._load(state)
         # With other probes the earlier levels lack values, and are solved again when they are needed.
         known = notes["readings"] if probes == state.notes["case"]["output"]["probes"] else []

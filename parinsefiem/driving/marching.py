@@ -22,7 +22,8 @@ class Marcher(Driver[MarchPlan, MarchedFlow]):
 
     def _set_up(self, plan: MarchPlan) -> None:
         self._discard_flow()
-        self.plan, self.flow = plan, plan.flow(self.world, self._say)
+        self.plan = plan
+        self.flow = plan.flow(self.world, self._say)
         start = plan.settings.output.average_from
         self.averages = None if isinstance(start, str) else Averages(self.flow, start)
 

@@ -44,9 +44,11 @@ def row(plan: Plan, flow: Flow) -> list[float]:
 def headline(flow: Flow, digits: int) -> str:
     """What a line of progress shows."""
     if flow.through:
-        name, pair = "drive" if flow.problem.kind.through else "mean velocity", flow.through[-2:]
+        name = "drive" if flow.problem.kind.through else "mean velocity"
+        pair = flow.through[-2:]
     else:
-        name, pair = "force", flow.forces()[flow.problem.leading[0]]
+        name = "force"
+        pair = flow.forces()[flow.problem.leading[0]]
     return f"{name} ({pair[0]:.{digits}g}, {pair[1]:.{digits}g})"
 
 
@@ -66,16 +68,16 @@ class Yardsticks:
     @classmethod
     def of(cls, plan: Plan, values: Mapping[str, float]) -> "Yardsticks":
         """For the columns among `values`. With no other result to judge, the kinetic energy is."""
-        found = (
+        entries = (
             _of_loads(plan, values)
             | _of_patches(plan, values)
             | _of_probes(plan, values)
             | _of_cell(plan, values)
         )
         if ENERGY in values:
-            alone = not any(entry.judged for entry in found.values())
-            found[ENERGY] = Entry(values[ENERGY] + 1e-300, ENERGY, alone)
-        sizes, groups, judged, nearly_zero = map(np.array, zip(*(found[name] for name in values)))
+            alone = not any(entry.judged for entry in entries.values())
+            entries[ENERGY] = Entry(values[ENERGY] + 1e-300, ENERGY, alone)
+        sizes, groups, judged, nearly_zero = map(np.array, zip(*(entries[name] for name in values)))
         return cls(list(values), sizes, np.unique(groups, return_inverse=True)[1], judged, nearly_zero)
 
     def largest_in_group(self, errors: Array) -> Array:
@@ -114,7 +116,8 @@ def _speed(plan: Plan, values: Mapping[str, float]) -> float:
 
 def _stress(plan: Plan, values: Mapping[str, float]) -> float:
     """That the data could cause."""
-    problem, speed = plan.problem, _speed(plan, values)
+    problem = plan.problem
+    speed = _speed(plan, values)
     return problem.density * speed * max(speed * problem.convection, problem.viscosity / plan.scales.length)
 
 
@@ -145,38 +148,37 @@ def _of_loads(plan: Plan, values: Mapping[str, float]) -> Entries:
 
 def _pressure(plan: Plan, values: Mapping[str, float]) -> float:
     """The greatest difference among those that are reported."""
-    found = [values[f"{patch.name}_pressure"] for _, patch in plan.problem.named_patches]
-    found += [values[f"probe{k}_p"] for k in range(len(plan.problem.probes))]
-    return float(np.ptp(found)) if len(found) > 1 else abs(sum(found))
+    pressures = [values[f"{patch.name}_pressure"] for _, patch in plan.problem.named_patches]
+    pressures += [values[f"probe{k}_p"] for k in range(len(plan.problem.probes))]
+    return float(np.ptp(pressures)) if len(pressures) > 1 else abs(sum(pressures))
 
 
 def _of_patches(plan: Plan, values: Mapping[str, float]) -> Entries:
     """The largest flux, and the greatest drop in pressure. They are judged where fluid passes."""
-    patches, speed, found = (
-        [patch for _, patch in plan.problem.named_patches],
-        plan.scales.given_speed,
-        Entries(),
-    )
+    patches = [patch for _, patch in plan.problem.named_patches]
+    speed = plan.scales.given_speed
+    entries = Entries()
     fluxes = np.abs([values[f"{patch.name}_flux"] for patch in patches])
     flux = max(fluxes.max(initial=0), NOTHING * speed * plan.scales.length)
     drop = _pressure(plan, values)
     pressure = max(drop, SHELTERED * _stress(plan, values))
-    for patch, own in zip(patches, fluxes):
-        passes = own > 10 * NOTHING * speed * patch.length or bool(patch.flow_rate or patch.pressure)
+    for patch, crossing in zip(patches, fluxes):
+        passes = crossing > 10 * NOTHING * speed * patch.length or bool(patch.flow_rate or patch.pressure)
         force = max(np.hypot(values[f"{patch.name}_fx"], values[f"{patch.name}_fy"]), pressure * patch.length)
-        found |= {
+        entries |= {
             f"{patch.name}_flux": Entry(flux, f"{patch.name}\nflux", passes, fluxes.max() < flux),
             f"{patch.name}_pressure": Entry(pressure, f"{patch.name}\npressure", passes, drop < pressure),
             f"{patch.name}_fx": Entry(force, f"{patch.name}\nforce", False),
             f"{patch.name}_fy": Entry(force, f"{patch.name}\nforce", False),
         }
-    return found
+    return entries
 
 
 def _of_probes(plan: Plan, values: Mapping[str, float]) -> Entries:
     """The speed of the data, or the probe's own if that is more; and a pressure and a vorticity to match."""
-    found: Entries = {}
-    problem, pressure = plan.problem, max(_pressure(plan, values), _stress(plan, values))
+    entries: Entries = {}
+    problem = plan.problem
+    pressure = max(_pressure(plan, values), _stress(plan, values))
     # Else the pressure's constant is only a convention, and a poor one where a wall's velocity jumps.
     judged = (
         "up" if not problem.kind.is_bounded or any(patch.pressure for _, patch in problem.patches) else "u"
@@ -185,18 +187,19 @@ def _of_probes(plan: Plan, values: Mapping[str, float]) -> Entries:
         speed = max(np.hypot(values[f"{probe}_u"], values[f"{probe}_v"]), _speed(plan, values))
         spin = max(abs(values[f"{probe}_vorticity"]), speed / plan.scales.length)
         for name, size, group in zip(PROBED, (speed, speed, pressure, spin), "uupw"):
-            found[f"{probe}_{name}"] = Entry(size, f"\n{probe}{group}", group in judged)
-    return found
+            entries[f"{probe}_{name}"] = Entry(size, f"\n{probe}{group}", group in judged)
+    return entries
 
 
 def _of_cell(plan: Plan, values: Mapping[str, float]) -> Entries:
     """Each against the size of its vector, or of its tensor. A mean that is held has no error to judge."""
-    found: Entries = {}
-    problem, speed = plan.problem, _speed(plan, values)
+    entries: Entries = {}
+    problem = plan.problem
+    speed = _speed(plan, values)
     floors = SHELTERED * speed, NOTHING * _stress(plan, values) / (problem.density * problem.domain.width), 0
     for names, floor in zip((MEAN_COLUMNS, DRIVE_COLUMNS, PERMEABILITY), floors):
         if names[0] in values:
             size = float(np.linalg.norm([values[name] for name in names]) / (len(names) / 2) ** 0.5)
             judged = bool(problem.walls) and not (problem.kind.through and names == MEAN_COLUMNS)
-            found |= dict.fromkeys(names, Entry(max(size, floor), f"\n{names[0]}", judged, size < floor))
-    return found
+            entries |= dict.fromkeys(names, Entry(max(size, floor), f"\n{names[0]}", judged, size < floor))
+    return entries

@@ -123,4 +123,5 @@ class RollbackMarcher(Marcher):
             calm.notes.setdefault(
                 "momenta_ages", (self.plan.march.step, [*range(len(calm.whole["momenta"]))])
             )
-        self._earlier, self._rough = state.rows.get("earlier"), state.notes.get("rough_looks", 0)
+        self._earlier = state.rows.get("earlier")
+        self._rough = state.notes.get("rough_looks", 0)

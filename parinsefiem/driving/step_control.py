@@ -40,7 +40,8 @@ class Replay:
     """Follows another run's levels."""
 
     def __init__(self, schedule: Schedule) -> None:
-        self._times, self._levels = [time for time, _ in schedule], [0, *(level for _, level in schedule)]
+        self._times = [time for time, _ in schedule]
+        self._levels = [0, *(level for _, level in schedule)]
 
     def wanted(self, plan: MarchPlan, steps: int) -> int:
         """The level for the step after so many."""
@@ -81,7 +82,9 @@ class StepControl:
     def wanted(self, plan: MarchPlan, steps: int) -> int:
         self._set_up = self._set_up or set_up_in_steps(plan)
         march, level = plan.march, plan.march.level
-        now, share, pace = march.time(steps), data_share(plan.aim), plan.scales.pace
+        now = march.time(steps)
+        share = data_share(plan.aim)
+        pace = plan.scales.pace
 
         def follows_data(power: int, ahead: int, slack: float) -> bool:
             step = march.step * 2.0**power
@@ -96,7 +99,9 @@ class StepControl:
         return self._go(plan, steps, level + power)
 
     def _may_lengthen(self, plan: MarchPlan, steps: int, power: int) -> bool:
-        march, push, level = plan.march, plan.push, plan.march.level + power
+        march = plan.march
+        push = plan.push
+        level = plan.march.level + power
         left = plan.steps - steps
         if self.calm[power - 1] < self.patience or march.ticks(steps) % 2**power or level > self.highest:
             return False
@@ -131,7 +136,9 @@ class StepControl:
             lengthened = march.since and march.changes[-1][1] > 0
             if level < march.level and lengthened and steps - march.since < 4 * self.patience:
                 self.patience = min(4 * self.patience, MOST_PATIENCE)  # that was too soon
-            self.mean, self.calm, self.visited = 0.0, [0, 0], sorted({*self.visited, march.level})
+            self.mean = 0.0
+            self.calm = [0, 0]
+            self.visited = sorted({*self.visited, march.level})
         return level
 
     def notes(self) -> dict[str, Any]:

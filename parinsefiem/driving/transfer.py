@@ -17,9 +17,12 @@ class StoredVelocity:
     It is held in slabs. Sampling is collective.
     """
 
-    def __init__(self, slabs: Slabs, origin: complex, own: Array) -> None:
+    def __init__(self, slabs: Slabs, origin: complex, velocity: Array) -> None:
         """`own` is (2, rows, nx), on a grid that is relative to `origin`."""
-        self._world, self._grid, self._origin, self._own = slabs.world, slabs.grid, origin, own
+        self._world = slabs.world
+        self._grid = slabs.grid
+        self._origin = origin
+        self._own = velocity
         self._rows, self._shift = slabs.rows, 0j
 
     @classmethod
@@ -42,16 +45,19 @@ class StoredVelocity:
         return sparse.csr_array((lagrange(fraction, WIDTH).ravel(), places), shape=(len(cells), count))
 
     def on_grid(self, grid: Grid, rows: slice) -> Array:
-        up, across, top = self._weights(1j * grid.y[rows], 1), self._weights(grid.x, 0), self._rows.start
+        up = self._weights(1j * grid.y[rows], 1)
+        across = self._weights(grid.x, 0)
+        top = self._rows.start
         needed = np.unique(up.indices)
         parcels = [
-            self._own[:, own[(own >= top) & (own < self._rows.stop)] - top]
-            for own in self._world.collect(needed)
+            self._own[:, rows_asked[(rows_asked >= top) & (rows_asked < self._rows.stop)] - top]
+            for rows_asked in self._world.collect(needed)
         ]
         used = np.concatenate(self._world.trade(parcels), axis=1)
         return np.array([(up[:, needed] @ part) @ across.T for part in used])
 
     def at(self, points: Array) -> Array:
-        up, across = self._weights(points, 1)[:, self._rows], self._weights(points, 0)
+        up = self._weights(points, 1)[:, self._rows]
+        across = self._weights(points, 0)
         u, v = self._world.sum(np.array([(across * (up @ part)).sum(axis=1) for part in self._own]))
         return u + 1j * v

@@ -23,7 +23,8 @@ def _with_panels(settings: Settings, factor: float) -> Settings:
 
 def in_space(settings: Settings, levels: float) -> Settings:
     """Finer by √2 for each rung, with a tolerance to match. `settings` have nothing left to choose."""
-    factor, tolerance = 2 ** (levels / 2), settings.solver.tolerance / 4**levels
+    factor = 2 ** (levels / 2)
+    tolerance = settings.solver.tolerance / 4**levels
     settings = settings.having("grid", spacing=float(f"{settings.grid.spacing / factor:.4g}"))
     tolerance = float(f"{min(max(tolerance, TOLERANCES[0]), TOLERANCES[1]):.2g}")
     return _with_panels(settings.having("solver", tolerance=tolerance), factor)
@@ -46,7 +47,8 @@ def shifted(settings: Settings, levels: int) -> Settings:
 
 def given_refined(given: Settings, plan: Plan) -> tuple[Settings, list[str]]:
     """The plan's settings with those refined that the user fixed and that may matter; and their keys."""
-    settings, solver = _with_panels(plan.settings, 2), given.solver
+    settings = _with_panels(plan.settings, 2)
+    solver = given.solver
     keys = [f"{entry.prefix}.panels" for entry in given.boundaries if isinstance(entry.panels, int)]
     if solver.tolerance > (tolerance := choose_tolerance(plan.aim) / 10):
         settings = settings.having(

@@ -65,7 +65,8 @@ class Cell:
     def around(self, across: float, up: float) -> Array:
         """The turns that move a point by no more than these distances, with none first."""
         counts = [
-            int(far // own) if own else 0 for far, own in ((across, self.period.real), (up, self.period.imag))
+            int(far // period) if period else 0
+            for far, period in ((across, self.period.real), (up, self.period.imag))
         ]
         turns = (
             np.arange(-counts[0], counts[0] + 1) + 1j * np.arange(-counts[1], counts[1] + 1)[:, None]
@@ -74,10 +75,14 @@ class Cell:
 
     def copies(self, points: Array, reach: Array | float) -> tuple[Array, Array]:
         """The images that are within reach of the cell: the point that each is of, and its turns."""
-        home, most = -self.turns(points), float(np.max(reach, initial=0))
-        inside, owners, turns = points + self.vector(home) - self.middle, [], []
+        home = -self.turns(points)
+        most = float(np.max(reach, initial=0))
+        inside = points + self.vector(home) - self.middle
+        owners = []
+        turns = []
         for turn in self.around(most + self.period.real, most + self.period.imag):
-            offsets, kept = inside + self.vector(turn), np.ones(len(points), bool)
+            offsets = inside + self.vector(turn)
+            kept = np.ones(len(points), bool)
             for part, period in ((offsets.real, self.period.real), (offsets.imag, self.period.imag)):
                 if period and turn:
                     kept &= np.abs(part) <= period / 2 + reach
@@ -90,23 +95,25 @@ class Nearby:
     """Finds points, and their images, as far as `reach` from any place. Each is an index and its turns."""
 
     def __init__(self, points: Array, cell: Cell, reach: float) -> None:
-        self._cell, (self._owners, self._turns) = cell, cell.copies(points, reach)
+        self._cell = cell
+        self._owners, self._turns = cell.copies(points, reach)
         self._tree = cKDTree(as_pairs(points[self._owners] + cell.vector(self._turns)))
 
     def within(self, centers: Array, radii: Array | float) -> Iterator[tuple[Array, Array]]:
         """For each centre in turn."""
-        away, radii = self._cell.turns(centers), np.full(len(centers), radii)
+        away = self._cell.turns(centers)
+        radii = np.full(len(centers), radii)
         places = as_pairs(centers - self._cell.vector(away))
         for first in range(0, len(centers), 256):  # the tree answers in lists, which are large
             some = slice(first, first + 256)
-            for listed, own in zip(
+            for listed, turn in zip(
                 self._tree.query_ball_point(places[some], radii[some], return_sorted=True), away[some]
             ):
-                found = np.array(listed, np.int64)
-                yield self._owners[found], self._turns[found] + own
+                indices = np.array(listed, np.int64)
+                yield self._owners[indices], self._turns[indices] + turn
 
     def nearest(self, places: Array) -> tuple[Array, Array, Array]:
         """The distance to the nearest, and which it is."""
         away = self._cell.turns(places)
-        distances, found = self._tree.query(as_pairs(places - self._cell.vector(away)))
-        return distances, self._owners[found], self._turns[found] + away
+        distances, index = self._tree.query(as_pairs(places - self._cell.vector(away)))
+        return distances, self._owners[index], self._turns[index] + away

@@ -18,7 +18,8 @@ def find_breaks(points: Array, join: str) -> Array:
     if join == "lines":
         return np.ones(len(points), bool)
     after, signed = sides_and_turns(points)
-    before, turn = np.roll(after, 1), np.abs(signed)
+    before = np.roll(after, 1)
+    turn = np.abs(signed)
     longer, shorter = np.maximum(after, before), np.minimum(after, before)
     uneven = longer > UNEVEN * shorter
     if join == "spline":  # only a tip, sharp or blunt, which no spline can follow
@@ -49,7 +50,8 @@ def find_breaks(points: Array, join: str) -> Array:
 
 def _swelling(points: Array, breaks: Array) -> Array:
     """The points whose sharp bend makes the spline bulge on a long side beside them."""
-    path, (sides, turns) = Path(points, breaks), sides_and_turns(points)
+    path = Path(points, breaks)
+    sides, turns = sides_and_turns(points)
     chords = (np.roll(points, -1) - points) / sides
     inner = path(path.arcs[:-1] + np.array([[0.25], [0.5], [0.75]]) * sides)
     bulge = np.abs(cross(chords, inner - points)).max(axis=0)
@@ -68,7 +70,8 @@ def pixel_size(points: Array) -> float:
     if len(points) < 20:
         return 0.0
     sides = np.roll(points, -1) - points
-    lengths, eighths = np.maximum(np.abs(sides.real), np.abs(sides.imag)), np.angle(sides) * 4 / np.pi
+    lengths = np.maximum(np.abs(sides.real), np.abs(sides.imag))
+    eighths = np.angle(sides) * 4 / np.pi
     pixel = float(np.percentile(lengths, 20))
     risers = (lengths < 1.1 * pixel) & (turns * np.roll(turns, -1) < 0)
     on_lattice = np.abs(eighths - np.round(eighths)).max() < 0.03
@@ -80,13 +83,15 @@ def without_stairs(points: Array, pixel: float) -> Array:
     path = Path(points, np.ones(len(points), bool))
     count = int(min(4 * path.length / pixel, 2**18))
     stairs = path(np.arange(count) * path.length / count)
-    waves, spectrum = 2 * np.pi * np.fft.fftfreq(count, path.length / count), np.fft.fft(stairs)
+    waves = 2 * np.pi * np.fft.fftfreq(count, path.length / count)
+    spectrum = np.fft.fft(stairs)
     # The longest flat stair of a disc grows as the square root of its size.
     deviation = np.sqrt(pixel * extent(points))
     while True:
         gaussian = np.exp(-((waves * deviation) ** 2) / 2)
         spectrum_kept = spectrum * gaussian * (2 - gaussian)  # twice, so that a convex shape does not shrink
-        smooth, slope = np.fft.ifft(spectrum_kept), np.fft.ifft(1j * waves * spectrum_kept)
+        smooth = np.fft.ifft(spectrum_kept)
+        slope = np.fft.ifft(1j * waves * spectrum_kept)
         if deviation < 2 * pixel or np.abs(cross(slope / np.abs(slope), stairs - smooth)).max() < pixel:
             return smooth[::4]
         deviation /= 1.25

@@ -40,7 +40,8 @@ class Curve:
     @classmethod
     def from_series(cls, series: Array) -> "Curve":
         """Drop the modes that are only rounding, and turn the curve counter-clockwise."""
-        size, modes = np.abs(series), _modes(series)
+        size = np.abs(series)
+        modes = _modes(series)
         series = np.where(size > 1e-16 * size.max(), series, 0)
         area = np.sum(modes * size**2)
         if not abs(area) > 1e-10 * np.sum(size[modes != 0] ** 2):
@@ -92,7 +93,8 @@ class Curve:
         return self._on_parameters(1)
 
     def _on_parameters(self, derivative: int) -> Array:
-        modes, padded = _modes(self.coefficients), np.zeros(len(self.parameters), complex)
+        modes = _modes(self.coefficients)
+        padded = np.zeros(len(self.parameters), complex)
         padded[modes] = self.coefficients * (1j * modes) ** derivative
         return np.fft.ifft(padded, norm="forward")
 

@@ -89,7 +89,8 @@ class Domain:
     @property
     def width(self) -> float:
         """The fluid's mean width between walls; in a cell, no more than its longer side."""
-        length, period = sum(curve.length for curve in self.curves), self.cell.period
+        length = sum(curve.length for curve in self.curves)
+        period = self.cell.period
         width = 2 * self.area / length if length else np.inf
         return min(width, max(period.real, period.imag)) if self.cell.area else width
 
@@ -97,15 +98,14 @@ class Domain:
         """Whether each point is in the fluid, by the curves' polygons."""
         if self.cell:
             return self.tiled()[0].roughly_contains(self.cell.wrapped(points))
-        inside, order = np.ones(len(points), bool), np.argsort(points.real)
+        inside = np.ones(len(points), bool)
+        order = np.argsort(points.real)
         for curve, side in zip(self.curves, self.sides):
             spanned = np.searchsorted(
                 points.real[order], [curve.polygon.real.min(), curve.polygon.real.max()]
             )
-            some, polygon = (
-                order if side > 0 else order[slice(*spanned)],
-                shapely.Polygon(as_pairs(curve.polygon)),
-            )
+            some = order if side > 0 else order[slice(*spanned)]
+            polygon = shapely.Polygon(as_pairs(curve.polygon))
             inside[some] &= shapely.contains_xy(polygon, points.real[some], points.imag[some]) == (side > 0)
         return inside
 

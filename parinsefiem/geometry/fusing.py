@@ -36,17 +36,19 @@ def _bridges(regions: Array, sizes: Array, pairs: Array, encloses: bool) -> list
 
     The fluid in such a crevice is at rest, and no curve could follow it to its end.
     """
-    found, circle = [], np.exp(2j * np.pi * np.arange(SAMPLES // 8) / (SAMPLES // 8))
+    bridges = []
+    circle = np.exp(2j * np.pi * np.arange(SAMPLES // 8) / (SAMPLES // 8))
     for i, j in pairs.T.tolist():
-        radius, rings = BRIDGE * min(sizes[i], sizes[j]), (regions[i].exterior, regions[j].exterior)
+        radius = BRIDGE * min(sizes[i], sizes[j])
+        rings = regions[i].exterior, regions[j].exterior
         shared = regions[j] - regions[0] if encloses and i == 0 else regions[i] & regions[j]
         contact = shapely.get_coordinates(shapely.shortest_line(*rings) if shared.is_empty else shared) @ [
             1,
             1j,
         ]
         if extent(contact) < 2 * radius and _is_glancing(rings, contact.mean(), 2 * radius):
-            found.append(Outline(contact.mean() + radius * circle, np.zeros(len(circle), bool)))
-    return found
+            bridges.append(Outline(contact.mean() + radius * circle, np.zeros(len(circle), bool)))
+    return bridges
 
 
 def _is_glancing(rings: Sequence[shapely.LinearRing], point: complex, radius: float) -> bool:
@@ -60,7 +62,9 @@ def _union(regions: Array, lattice: float) -> shapely.MultiPolygon:
     first, second = shapely.STRtree(regions).query(regions, "dwithin", 4 * lattice)
     count, clusters = csgraph.connected_components(coo_array((np.ones(len(first)), (first, second))))
     members = (regions[clusters == cluster] for cluster in range(count))
-    unions = [shapely.union_all(own, grid_size=lattice) if len(own) > 1 else own[0] for own in members]
+    unions = [
+        shapely.union_all(member, grid_size=lattice) if len(member) > 1 else member[0] for member in members
+    ]
     return shapely.multipolygons(shapely.get_parts(unions))
 
 

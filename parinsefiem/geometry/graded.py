@@ -36,14 +36,17 @@ class Growth:
                 -((j / ONSET) ** 2)
             )
 
-        found, state, count = np.empty((2, 0)), np.array([0, np.log(spacing)]), 1
-        while (j := found.shape[1]) < count:
+        cells = np.empty((2, 0))
+        state = np.array([0, np.log(spacing)])
+        count = 1
+        while (j := cells.shape[1]) < count:
             part = solve_ivp(
                 slopes, (j, j + 8), state, "DOP853", j + np.arange(1, 9), rtol=1e-11, atol=1e-14 * spacing
             ).y
-            found, state = np.append(found, part, axis=1), part[:, -1]
-            count = max(int(np.searchsorted(found[0], self.extent)) + 1 + self.beyond, least)
-        return np.array([found[0], np.exp(found[1])])[:, :count]
+            cells = np.append(cells, part, axis=1)
+            state = part[:, -1]
+            count = max(int(np.searchsorted(cells[0], self.extent)) + 1 + self.beyond, least)
+        return np.array([cells[0], np.exp(cells[1])])[:, :count]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,8 @@ class Axis:
     def over(cls, low: float, high: float, spacing: float, before: Growth, after: Growth) -> "Axis":
         """Uniform from `low` to `high`, about their middle."""
         half = int(np.ceil((high - low) / 2 / spacing - 1e-6))
-        core, left = spacing * np.arange(-half, half + 1), before.cells(spacing)
+        core = spacing * np.arange(-half, half + 1)
+        left = before.cells(spacing)
         right = after.cells(spacing)
         if (left.shape[1] + right.shape[1]) % 2:
             right = after.cells(spacing, right.shape[1] + 1)
@@ -131,8 +135,8 @@ class GradedGrid(Grid):
 
     def _between(self, axis: int, low: float, high: float) -> tuple[Array, Array]:
         points = self.y if axis else self.x
-        found = np.arange(*np.searchsorted(points, [low, high]))
-        return found, points[found]
+        indices = np.arange(*np.searchsorted(points, [low, high]))
+        return indices, points[indices]
 
 
 @dataclass(frozen=True)

@@ -117,18 +117,20 @@ class Grid:
 
     def block(self, low: complex, high: complex) -> tuple[Array, Array, Array]:
         """The rows, the columns and the positions of the points in a rectangle, images included."""
-        (columns, x), (rows, y) = self._between(0, low.real, high.real), self._between(1, low.imag, high.imag)
+        columns, x = self._between(0, low.real, high.real)
+        rows, y = self._between(1, low.imag, high.imag)
         return rows, columns, x + 1j * y[:, None]
 
     def _between(self, axis: int, low: float, high: float) -> tuple[Array, Array]:
         start, step, period = (
             z.imag if axis else z.real for z in (self.origin, self.steps, self.torus.period)
         )
-        first, end = int(np.ceil((low - start) / step)), int(np.floor((high - start) / step)) + 1
-        found = (
+        first = int(np.ceil((low - start) / step))
+        end = int(np.floor((high - start) / step)) + 1
+        indices = (
             np.arange(first, end) if period else np.arange(max(first, 0), min(end, (self.nx, self.ny)[axis]))
         )
-        return found, start + step * found
+        return indices, start + step * indices
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,7 @@ class CellGrid(Grid):
         """The cheapest that is no coarser than this."""
         least = np.array([points_in(cell.period.real, spacing), points_in(cell.period.imag, spacing)])
         options = [(boxes_in(cell, least / leaf), leaf) for leaf in LEAVES]
-        (_, counts), leaf = min(options, key=lambda own: own[0][0] * own[1] ** 2 * LEAVES[own[1]])
+        (_, counts), leaf = min(options, key=lambda option: option[0][0] * option[1] ** 2 * LEAVES[option[1]])
         nx, ny = leaf * counts[0], leaf * counts[1]
         steps = complex(cell.period.real / nx, cell.period.imag / ny)
         return cls(cell.low + steps / 2, steps.real, nx, ny, steps.imag)
@@ -175,7 +177,7 @@ def boxes_in(cell: Cell, least: Array) -> tuple[float, tuple[int, int]]:
     Even numbers let the images share more of the FMM's tree, and small prime factors suit the FFT.
     """
     first = np.maximum(np.ceil(least - 1e-6).astype(int), 2)
-    found = []
+    options = []
     for counts, sides in ((first, cell.period), (first[::-1], 1j * cell.period.conjugate())):
         for count in range(counts[0], counts[0] + 8):
             square = count * sides.imag / sides.real
@@ -183,8 +185,10 @@ def boxes_in(cell: Cell, least: Array) -> tuple[float, tuple[int, int]]:
                 if (stretch := max(other / square, square / other) - 1) < MOST_STRETCH:
                     rough = sum(210**40 % n > 0 for n in (count, other))
                     cost = count * other * (1 + 2 * stretch + 0.03 * ((count | other) & 1) + 0.08 * rough)
-                    found.append((round(cost, 6), (int(count), int(other))[:: 1 if counts is first else -1]))
-    return min(found)  # type: ignore[return-value]
+                    options.append(
+                        (round(cost, 6), (int(count), int(other))[:: 1 if counts is first else -1])
+                    )
+    return min(options)  # type: ignore[return-value]
 
 
 def _fast_size(least: int) -> int:

@@ -51,22 +51,27 @@ def _beside_panels(boundary: Boundary, points: Array, nodes: Array) -> Array:
     Far from a small curved panel a point has several preimages, and the nearest node's normal is safer.
     """
     nodes = np.where(nodes < len(boundary.points), nodes, nodes[:, :1])
-    least, inside = np.full(len(points), np.inf), np.zeros(len(points), bool)
+    least = np.full(len(points), np.inf)
+    inside = np.zeros(len(points), bool)
     rounding = 1e-14 * np.abs(boundary.points).max()
     order = np.argsort(nodes.ravel() // ORDER, kind="stable")
     panels, firsts = np.unique(nodes.ravel()[order] // ORDER, return_index=True)
     for panel, members in zip(panels, np.split(order // nodes.shape[1], firsts[1:])):
         members = np.unique(members)
-        own = boundary.points[ORDER * panel : ORDER * (panel + 1)]
+        panel_points = boundary.points[ORDER * panel : ORDER * (panel + 1)]
         slopes = boundary.slopes[panel]
-        t = preimages(points[members], boundary.starts[panel], boundary.series[panel], own, slopes, 3.5)[0]
+        t = preimages(
+            points[members], boundary.starts[panel], boundary.series[panel], panel_points, slopes, 3.5
+        )[0]
         foot = np.clip(t.real, -1, 1)
         speed = np.interp(foot, NODES, np.abs(slopes))
-        distance, height = np.abs(t - foot) * speed, t.imag * speed
-        node = ORDER * panel + np.abs(points[members, None] - own).argmin(axis=1)
+        distance = np.abs(t - foot) * speed
+        height = t.imag * speed
+        node = ORDER * panel + np.abs(points[members, None] - panel_points).argmin(axis=1)
         offset = points[members] - boundary.points[node]
         far = np.abs(offset) > 2 * boundary.weights[node]
-        distance[far], height[far] = np.abs(offset[far]), dot(offset, boundary.normals[node])[far]
+        distance[far] = np.abs(offset[far])
+        height[far] = dot(offset, boundary.normals[node])[far]
         nearer = distance < least[members]
         least[members[nearer]] = distance[nearer]
         inside[members[nearer]] = (height > -rounding)[nearer]
@@ -86,8 +91,11 @@ def clear_of_walls(slabs: Slabs, boundary: Boundary, mask: Array, distances: Arr
     """
     if not distances.any():
         return mask
-    grid, cell, clear = slabs.grid, boundary.domain.cell, mask.copy()
-    rows, columns = np.arange(slabs.rows.start - 1, slabs.rows.stop + 1), np.arange(grid.nx)
+    grid = slabs.grid
+    cell = boundary.domain.cell
+    clear = mask.copy()
+    rows = np.arange(slabs.rows.start - 1, slabs.rows.stop + 1)
+    columns = np.arange(grid.nx)
     deep = ndimage.minimum_filter(Window(slabs, mask, [rows], [columns])(rows, columns), 3, mode="wrap")[1:-1]
     rim = np.flatnonzero(mask & ~deep)
     points = grid.points(rim + grid.nx * slabs.rows.start)

@@ -42,10 +42,10 @@ class Totals(NamedTuple):
 @compiled("c16[::1](c16[::1], c16[::1], f8[::1], f8[::1])")
 def _totals(velocity: Array, normals: Array, weights: Array, outer_weights: Array) -> Array:
     sums = np.zeros(2, np.complex128)
-    for i, own in enumerate(velocity):
-        sums[0] += outer_weights[i] * own
+    for i, value in enumerate(velocity):
+        sums[0] += outer_weights[i] * value
         sums[1] += weights[i] * complex(
-            (own * normals[i].conjugate()).real, np.sqrt(own.real**2 + own.imag**2)
+            (value * normals[i].conjugate()).real, np.sqrt(value.real**2 + value.imag**2)
         )
     return sums
 
@@ -78,10 +78,8 @@ class LocalPanels:
             self.nodes.own,
             (boundary.points, boundary.normals, boundary.tangents, boundary.weights, boundary.curve_of),
         )
-        self._speeds, self._first = (
-            np.abs(boundary.slopes[self.panels]),
-            np.searchsorted(self.panels, boundary.first),
-        )
+        self._speeds = np.abs(boundary.slopes[self.panels])
+        self._first = np.searchsorted(self.panels, boundary.first)
         self.outer_weights = (
             self.weights
             * (self.nodes.index < boundary.outer.stop)
@@ -102,9 +100,10 @@ class LocalPanels:
 
     def integrals(self, values: Array) -> Array:
         """This rank's part of the integral of nodal values over each curve."""
-        found, held = np.zeros(len(self.boundary.curves), values.dtype), np.flatnonzero(np.diff(self._first))
-        found[held] = np.add.reduceat(values * self.weights, ORDER * self._first[held])
-        return found
+        integrals = np.zeros(len(self.boundary.curves), values.dtype)
+        held = np.flatnonzero(np.diff(self._first))
+        integrals[held] = np.add.reduceat(values * self.weights, ORDER * self._first[held])
+        return integrals
 
     def flux(self, velocity: Array) -> float:
         """Into the fluid. Collective."""
@@ -116,7 +115,8 @@ class LocalPanels:
             mean, rest = self.world.sum_in_place(
                 _totals(velocity, self.normals, self.weights, self.outer_weights)
             ).tolist()
-            self._totalled, self._totals = velocity, Totals(mean, rest.real, rest.imag)
+            self._totalled = velocity
+            self._totals = Totals(mean, rest.real, rest.imag)
         return self._totals
 
     def halo(self, panels: Array) -> tuple[Halo, Array]:

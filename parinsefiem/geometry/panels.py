@@ -42,8 +42,12 @@ class Boundary:
 
     def __init__(self, domain: Domain, edges: Sequence[Array]) -> None:
         """`edges[k]` are the increasing parameters, from 0 to 2π, at which curve k is cut."""
-        self.domain, self.curves, self.edges = domain, domain.curves, list(edges)
-        starts, slopes, halves = [np.empty(0, complex)], [np.empty((0, ORDER), complex)], [np.empty(0)]
+        self.domain = domain
+        self.curves = domain.curves
+        self.edges = list(edges)
+        starts = [np.empty(0, complex)]
+        slopes = [np.empty((0, ORDER), complex)]
+        halves = [np.empty(0)]
         for curve, cuts, side in zip(self.curves, edges, domain.sides):
             cuts = cuts[::side]
             half = np.diff(cuts)[:, None] / 2
@@ -57,10 +61,8 @@ class Boundary:
         self.halves = np.concatenate(halves)  # half the span of the curve's parameter, (panels,)
         self.series = self.slopes @ INTEGRATE.T  # Legendre series of γ − γ(−1), (panels, 17)
         self.neighbours = np.arange(self.first[-1])[:, None] + [-1, 1]
-        self.neighbours[self.first[:-1], 0], self.neighbours[self.first[1:] - 1, 1] = (
-            self.first[1:] - 1,
-            self.first[:-1],
-        )
+        self.neighbours[self.first[:-1], 0] = self.first[1:] - 1
+        self.neighbours[self.first[1:] - 1, 1] = self.first[:-1]
         self.points = (self.starts[:, None] + self.series @ legendre.legvander(NODES, ORDER).T).ravel()
         self.weights = (np.abs(self.slopes) * WEIGHTS).ravel()
         self.normals = 1j * (self.slopes / np.abs(self.slopes)).ravel()
@@ -88,8 +90,8 @@ class Boundary:
         """With each of the marked panels cut in two."""
         edges = []
         for k, cuts in enumerate(self.edges):
-            own = panels[self.first[k] : self.first[k + 1]][:: self.domain.side(k)]
-            edges.append(np.sort(np.append(cuts, (cuts[1:] + cuts[:-1])[own] / 2)))
+            of_curve = panels[self.first[k] : self.first[k + 1]][:: self.domain.side(k)]
+            edges.append(np.sort(np.append(cuts, (cuts[1:] + cuts[:-1])[of_curve] / 2)))
         return Boundary(self.domain, edges)
 
     def nodes_of(self, curve: int) -> slice:
@@ -123,11 +125,11 @@ def discretize(
     edges = [
         c.equal_arcs(n or max(4, int(np.ceil(c.length / longest)))) for c, n in zip(domain.curves, counts)
     ]
-    edges = [_cut(own, at) for own, at in zip(edges, cuts)] if cuts else edges
+    edges = [_cut(curve_edges, at) for curve_edges, at in zip(edges, cuts)] if cuts else edges
 
     def coarse(boundary: Boundary) -> Array:
-        found = _unresolved(boundary, tolerance) | _too_close(boundary, tolerance)
-        return found | rough(boundary) if rough else found
+        too_long = _unresolved(boundary, tolerance) | _too_close(boundary, tolerance)
+        return too_long | rough(boundary) if rough else too_long
 
     return refined(Boundary(domain, edges), counts, coarse)
 
@@ -155,18 +157,20 @@ def refined(
         split = split | coarse(boundary) if coarse else split
         if not (split & fitted).any():
             break
-        boundary, fitted = boundary.halved(split & fitted), np.repeat(fitted, 1 + (split & fitted))
+        boundary = boundary.halved(split & fitted)
+        fitted = np.repeat(fitted, 1 + (split & fitted))
         for k in np.flatnonzero(np.diff(boundary.first) > most):
             raise _too_many_panels(boundary, int(k))
     return boundary
 
 
 def _too_many_panels(boundary: Boundary, curve: int) -> CaseError:
-    own = slice(*boundary.first[curve : curve + 2])
-    shortest = np.argsort(boundary.lengths[own])[: (own.stop - own.start) // 2]
-    place = boundary.domain.place(boundary.middles[own][np.sort(shortest)[len(shortest) // 2]])
+    of_curve = slice(*boundary.first[curve : curve + 2])
+    shortest = np.argsort(boundary.lengths[of_curve])[: (of_curve.stop - of_curve.start) // 2]
+    place = boundary.domain.place(boundary.middles[of_curve][np.sort(shortest)[len(shortest) // 2]])
     return CaseError(
-        f"boundary: {own.stop - own.start} panels do not follow the curve near {place}. There it all but "
+        f"boundary: {of_curve.stop - of_curve.start} panels do not follow the curve near {place}. "
+        "There it all but "
         "touches itself or another curve, or its velocity is too rough. Open that gap, or close it."
     )
 
@@ -198,14 +202,14 @@ def hidden_turns(boundary: Boundary) -> Array:
     """How much farther the curve turns along each panel than its nodes see: a corner can hide beyond the
     last.
     """
-    found = []
+    hidden = []
     for curve, cuts, side in zip(boundary.curves, boundary.edges, boundary.domain.sides):
         total = np.append(0, np.cumsum(np.abs(np.angle(np.roll(curve.slopes, -1) / curve.slopes))))
         places = np.minimum(cuts / curve.parameters[1], len(curve.parameters))
-        found.append(
+        hidden.append(
             (total[np.floor(places[1:]).astype(int)] - total[np.ceil(places[:-1]).astype(int)])[::side]
         )
-    return np.concatenate(found) - 1.1 * _turning(boundary)  # the nodes span 99% of a panel
+    return np.concatenate(hidden) - 1.1 * _turning(boundary)  # the nodes span 99% of a panel
 
 
 def _too_close(boundary: Boundary, tolerance: float) -> Array:
@@ -214,20 +218,18 @@ def _too_close(boundary: Boundary, tolerance: float) -> Array:
     The quadrature copes with any distance d, but the density varies over the length in which d doubles.
     That is d / |d′| in a wedge, and √(d / κ) where two walls nearly touch.
     """
-    points, normals, cell, reach = (
-        boundary.points,
-        boundary.normals,
-        boundary.domain.cell,
-        1.2 * boundary.lengths,
-    )
+    points = boundary.points
+    normals = boundary.normals
+    cell = boundary.domain.cell
+    reach = 1.2 * boundary.lengths
     near = Nearby(points, cell, reach.max()).within(boundary.middles, reach)
     coarse = np.zeros(boundary.panels, bool)
     allowed = 1 + 40 / max(-np.log10(tolerance), 4) ** 1.5
     for panel, (others, turns) in enumerate(near):
-        own = slice(ORDER * panel, ORDER * (panel + 1))
-        opposed = dot(normals[others], normals[own].mean()) < -0.5
+        panel_nodes = slice(ORDER * panel, ORDER * (panel + 1))
+        opposed = dot(normals[others], normals[panel_nodes].mean()) < -0.5
         if len(facing := others[opposed]):
-            offsets = points[own, None] - (points[facing] + cell.vector(turns[opposed]))
+            offsets = points[panel_nodes, None] - (points[facing] + cell.vector(turns[opposed]))
             closest = np.abs(offsets).argmin(axis=1)
             offset = offsets[np.arange(ORDER), closest]
             # Measured along the other side's normal, less the spacing of its nodes.

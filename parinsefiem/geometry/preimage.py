@@ -22,7 +22,8 @@ def legendre_sum(series: Array, t: complex) -> tuple[complex, complex]:
     """A Legendre series and its derivative at t."""
     before, current = 0 * t + 1, t  # real where t is
     slope_before, slope = 0 * t, before
-    value, derivative = series[0] + series[1] * t, series[1]
+    value = series[0] + series[1] * t
+    derivative = series[1]
     for k in range(1, len(series) - 1):
         slope_before, slope = slope, slope_before + (2 * k + 1) * current
         before, current = current, _UP[k] * t * current - _BACK[k] * before
@@ -36,10 +37,10 @@ def newton(series: Array, value: complex, guess: complex) -> complex:
     """The t near `guess` at which the series takes `value`; the guess itself if there is none."""
     t = guess
     for _ in range(20):
-        found, slope = legendre_sum(series, t)
+        at_t, slope = legendre_sum(series, t)
         if slope == 0:
             break
-        step = (found - value) / slope
+        step = (at_t - value) / slope
         t -= step
         if step.real**2 + step.imag**2 < 1e-18:
             return t
@@ -56,13 +57,15 @@ def preimages(
 
     Well beyond `within`, they are only estimated.
     """
-    roots, radii = np.empty(len(targets), np.complex128), np.empty(len(targets))
+    roots = np.empty(len(targets), np.complex128)
+    radii = np.empty(len(targets))
     for i in range(len(targets)):
         nearest, least = 0, np.inf
         for j in range(ORDER):
             offset = targets[i] - points[j]
             if offset.real**2 + offset.imag**2 < least:
-                nearest, least = j, offset.real**2 + offset.imag**2
+                nearest = j
+                least = offset.real**2 + offset.imag**2
         guess = NODES[nearest] + (targets[i] - points[nearest]) / slopes[nearest]
         roots[i] = (
             guess if bernstein_radius(guess) > 1.72 * within else newton(series, targets[i] - start, guess)

@@ -57,7 +57,8 @@ def rounded(
     For `gaps`, see `corner_radii`. No length counts as more than `finest`.
     """
     if rounding:
-        curve, corners = rounded_evenly(path, rounding), NO_CORNERS
+        curve = rounded_evenly(path, rounding)
+        corners = NO_CORNERS
     else:
         places, radii = corner_radii(path, sharpness, np.minimum(gaps, finest), is_body)
         curve = rounded_locally(path, (places, radii), sharpness, finest)

@@ -24,7 +24,8 @@ class Ruler:
     def _marks(self) -> tuple[Array, Array, Array, Array]:
         """Parameters, with their points, unit tangents and arclengths."""
         count = max(len(self.curve.parameters), 8192)
-        s, modes = 2 * np.pi * np.arange(count) / count, np.arange(1, count // 2 + 1)
+        s = 2 * np.pi * np.arange(count) / count
+        modes = np.arange(1, count // 2 + 1)
         slopes = self.curve(s, 1)
         wobble = np.fft.irfft(np.append(0, np.fft.rfft(np.abs(slopes))[1:] / (1j * modes)), count)
         return s, self.curve(s), slopes / np.abs(slopes), self.length * s / (2 * np.pi) + wobble - wobble[0]
@@ -40,7 +41,8 @@ class Ruler:
 
     def arcs(self, points: Array, tangents: Array) -> Array:
         """Of points on the curve, given with their counter-clockwise tangents."""
-        (_, marks, directions, arcs), k = self._marks, self._tree.query(self._keys(points, tangents))[1]
+        _, marks, directions, arcs = self._marks
+        k = self._tree.query(self._keys(points, tangents))[1]
         return (arcs[k] + dot(points - marks[k], directions[k])) % self.length
 
     def nearest(self, points: Array) -> Array:
@@ -54,7 +56,8 @@ class Ruler:
         return self.curve(s), slopes / np.abs(slopes)
 
     def parameters(self, arcs: Array) -> Array:
-        (marks, _, _, known), arcs = self._marks, arcs % self.length
+        marks, _, _, known = self._marks
+        arcs = arcs % self.length
         s = np.interp(arcs, np.append(known, self.length), np.append(marks, 2 * np.pi))
         miss = (self.arcs(*self._at(s)) - arcs + self.length / 2) % self.length - self.length / 2
         return s - miss / np.abs(self.curve(s, 1))
@@ -74,13 +77,15 @@ class Ruler:
         for _ in range(24):
             step /= 2
             low = low + step * (label(*self._at(low + step)) == labels[changes])
-        starts, after = self.arcs(*self._at(low)), labels[(changes + 1) % len(s)]
+        starts = self.arcs(*self._at(low))
+        after = labels[(changes + 1) % len(s)]
         ends = np.stack([starts, np.roll(starts, -1)], 1)
-        return {int(own): self.ordered(ends[after == own]) for own in np.unique(after)}
+        return {int(label): self.ordered(ends[after == label]) for label in np.unique(after)}
 
     def ordered(self, ends: Array) -> Array:
         """Stretches from pairs of places, without those of no length."""
-        starts, spans = ends[:, 0] % self.length, (ends[:, 1] - ends[:, 0]) % self.length
+        starts = ends[:, 0] % self.length
+        spans = (ends[:, 1] - ends[:, 0]) % self.length
         return np.stack([starts, starts + spans], 1)[spans > 1e-9 * self.length]
 
     def is_whole(self, stretches: Array) -> bool:
@@ -88,11 +93,11 @@ class Ruler:
 
     def fractions(self, stretches: Array, arcs: Array) -> Array:
         """How far along its stretch each place is, from 0 to 1; −1 if it is on none."""
-        found = np.full(len(arcs), -1.0)
+        fractions = np.full(len(arcs), -1.0)
         for start, end in stretches:
             along = (arcs - start) % self.length / (end - start)
-            found = np.where(along < 1, along, found)
-        return found
+            fractions = np.where(along < 1, along, fractions)
+        return fractions
 
     def covers(self, stretches: Array, points: Array, tangents: Array) -> Array:
         """Whether each point of the curve is on one of the stretches."""

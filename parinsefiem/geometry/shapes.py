@@ -52,7 +52,9 @@ def rounded_box(width: float, height: float, corner_radius: float) -> Curve:
 
 def naca(code: str, count: int = 200) -> Array:
     """Points around a four-digit section of unit chord with a sharp trailing edge, from that edge."""
-    camber, crest, thickness = int(code[0]) / 100, int(code[1]) / 10, int(code[2:]) / 100
+    camber = int(code[0]) / 100
+    crest = int(code[1]) / 10
+    thickness = int(code[2:]) / 100
     angles = np.pi * np.arange(2 * count) / count
     x = (1 + np.cos(angles)) / 2
     half = 5 * thickness * (0.2969 * np.sqrt(x) - 0.1260 * x - 0.3516 * x**2 + 0.2843 * x**3 - 0.1036 * x**4)

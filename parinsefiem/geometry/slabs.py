@@ -60,15 +60,14 @@ class Window:
     def __init__(self, slabs: Slabs, field: Array, rows: Iterable[Array], columns: Iterable[Array]) -> None:
         """They may be a period away."""
         grid, world = slabs.grid, slabs.world
-        up, across = distinct(own % grid.ny for own in rows), distinct(own % grid.nx for own in columns)
+        up = distinct(some % grid.ny for some in rows)
+        across = distinct(some % grid.nx for some in columns)
         parts = np.split(up, np.searchsorted(up, slabs.bounds[1:-1]))
-        asked = world.trade([(own, across[: len(across) * bool(len(own))]) for own in parts])
-        given = world.trade([field[own - slabs.rows.start][:, which] for own, which in asked])
+        asked = world.trade([(part, across[: (len(across) if len(part) else 0)]) for part in parts])
+        given = world.trade([field[asked_rows - slabs.rows.start][:, which] for asked_rows, which in asked])
         self._values = np.concatenate([part.reshape(len(part), len(across)) for part in given])
-        self._rows, self._columns = (
-            np.searchsorted(up, np.arange(grid.ny)),
-            np.searchsorted(across, np.arange(grid.nx)),
-        )
+        self._rows = np.searchsorted(up, np.arange(grid.ny))
+        self._columns = np.searchsorted(across, np.arange(grid.nx))
 
     def __call__(self, rows: Array, columns: Array) -> Array:
         """(rows, columns)."""

@@ -45,7 +45,8 @@ def corner_radii(path: Path, sharpness: float, gaps: Array, is_body: bool) -> tu
     beyond = np.minimum.reduce([np.roll(after, 1), np.roll(after, -1), room])
     juts = turns if is_body else -turns
     for first in np.flatnonzero((after < beyond) & (np.minimum(juts, np.roll(juts, -1)) > 0)):
-        pair, edge = [first, (first + 1) % len(places)], after[first]
+        pair = [first, (first + 1) % len(places)]
+        edge = after[first]
         if edge < sharpness * beyond[first]:
             lengths[pair], turns[pair] = beyond[first], 180
         else:
@@ -57,7 +58,8 @@ def corner_radii(path: Path, sharpness: float, gaps: Array, is_body: bool) -> tu
 def _widths(path: Path, places: Array) -> Array:
     """The distance from these places to the nearest other part of the path."""
     s = np.linspace(0, path.length, 8192, endpoint=False)
-    points, widths = path(s), np.empty(len(places))
+    points = path(s)
+    widths = np.empty(len(places))
     for k, (place, point) in enumerate(zip(places, path(places))):
         distances = np.abs(points - point)
         along = np.minimum(np.abs(s - place), path.length - np.abs(s - place))
@@ -76,15 +78,17 @@ def rounded_locally(path: Path, corners: tuple[Array, Array], sharpness: float, 
     """With these radii at these places, and elsewhere as much smoothing as moves no bend more
     than a corner.
     """
-    (places, radii), size = corners, extent(path.points)
+    places, radii = corners
+    size = extent(path.points)
     for _ in range(10):
         s, radius, span = _graded(path.length, places, radii, _largest(sharpness) * size)
-        points, gaussian = path(s), _gaussian(len(s), span)
+        points = path(s)
+        gaussian = _gaussian(len(s), span)
         smooth = fft.ifft(fft.fft(points) * gaussian)
         chords = np.roll(smooth, -1) - np.roll(smooth, 1)
         moved = np.abs(cross(chords, points - smooth)) / np.maximum(np.abs(chords), 1e-300)
-        for place, own in zip(*corners):  # these are meant to move
-            near = np.searchsorted(s, (place + np.array([-16, 16]) * own) % path.length)
+        for place, its_radius in zip(*corners):  # these are meant to move
+            near = np.searchsorted(s, (place + np.array([-16, 16]) * its_radius) % path.length)
             moved[np.arange(near[0], near[1] + len(s) * (near[1] < near[0])) % len(s)] = 0
         # The worst point in each stretch of a few radii.
         stretches = moved[: len(s) // (8 * PER_RADIUS) * 8 * PER_RADIUS].reshape(-1, 8 * PER_RADIUS)
@@ -95,7 +99,8 @@ def rounded_locally(path: Path, corners: tuple[Array, Array], sharpness: float, 
         if not len(worst) or len(s) > MOST_SAMPLES // 4:
             break
         smaller = np.maximum(radius[worst] / np.sqrt(excess + 1), SMALLEST * size)
-        places, radii = np.append(places, s[worst]), np.append(radii, smaller)
+        places = np.append(places, s[worst])
+        radii = np.append(radii, smaller)
     return _smoothed(points, radius, span)
 
 
@@ -119,7 +124,8 @@ def _graded(length: float, places: Array, radii: Array, largest: float) -> tuple
 
     def in_block(s: Array) -> Array:
         """What distant corners add is smooth, so it is interpolated."""
-        middle, half = (s[0] + s[-1]) / 2, (s[-1] - s[0]) / 2
+        middle = (s[0] + s[-1]) / 2
+        half = (s[-1] - s[0]) / 2
         distant = np.abs((places - middle + length / 2) % length - length / 2) > 4 * half
         if distant.sum() < DISTANT_DEGREE or not half:
             return crowding(s, np.ones(len(places), bool))
@@ -128,11 +134,13 @@ def _graded(length: float, places: Array, radii: Array, largest: float) -> tuple
 
     def slowness(s: Array) -> Array:
         return np.sqrt(
-            largest**-2.0 + np.concatenate([in_block(own) for own in np.array_split(s, len(s) // BLOCK + 1)])
+            largest**-2.0
+            + np.concatenate([in_block(block) for block in np.array_split(s, len(s) // BLOCK + 1)])
         )
 
     def integral(s: Array) -> Array:
-        values, middles = slowness(s), slowness((s[1:] + s[:-1]) / 2)
+        values = slowness(s)
+        middles = slowness((s[1:] + s[:-1]) / 2)
         return np.append(0, np.cumsum(np.diff(s) * (values[1:] + 4 * middles + values[:-1]) / 6))
 
     offsets = np.sinh(np.arange(-24, 25) / 2) / GROWTH
@@ -157,15 +165,18 @@ def _smoothed(points: Array, radius: Array, span: float) -> Curve:
     A sharp tip is first thickened to its radius. Cutting it back to that thickness would shorten an airfoil
     by several times as much.
     """
-    count, gaussian = len(points), _gaussian(len(points), span)
-    step, modes = span / count, fft.fftfreq(count, 1 / count)
+    count = len(points)
+    gaussian = _gaussian(len(points), span)
+    step = span / count
+    modes = fft.fftfreq(count, 1 / count)
 
     def slope_of(samples: Array) -> Array:
         return fft.ifft(1j * modes * gaussian * fft.fft(samples)) * 2 * np.pi / span
 
     # Smoothing slows the curve where it turns back on itself.
     slope = slope_of(points)
-    speed, points = np.abs(slope) / radius, points.copy()
+    speed = np.abs(slope) / radius
+    points = points.copy()
     chords = np.roll(points, -1) - np.roll(points, 1)
     outward = -1j * chords / np.maximum(np.abs(chords), 1e-300)
     offsets = np.arange(-min(int(48 / step), count // 2 - 1), min(int(48 / step), count // 2 - 1) + 1)
@@ -173,7 +184,8 @@ def _smoothed(points: Array, radius: Array, span: float) -> Curve:
         side = np.sign(
             np.angle(slope[(tip + 4) % count] / slope[tip]) + np.angle(slope[tip] / slope[tip - 4])
         )
-        near, fade = (tip + offsets) % count, np.exp(-((offsets * step / 8) ** 2))
+        near = (tip + offsets) % count
+        fade = np.exp(-((offsets * step / 8) ** 2))
         thickness = side * radius[tip] * (0.5 - speed[tip])
         points[near] += thickness * fade * outward[near]
         # The two sides have parted, so the samples nearest the tip are spread over its blunt end.
@@ -187,14 +199,17 @@ def _smoothed(points: Array, radius: Array, span: float) -> Curve:
 
 def distance_between(curve: Curve, polygon: Array) -> float:
     """The farthest that a point of either is from the other."""
-    fine, path = curve.polygon, Path(polygon, np.ones(len(polygon), bool))
+    fine = curve.polygon
+    path = Path(polygon, np.ones(len(polygon), bool))
     along = np.append(polygon, path(np.linspace(0, path.length, 4096)))
 
     def farthest(points: Array, ring: Array) -> float:
         sides = shapely.linestrings(np.stack([as_pairs(ring), as_pairs(np.roll(ring, -1))], 1))
         # The sides at the nearest corner give a bound, and only the points with the largest need a search.
         corner = cKDTree(as_pairs(ring)).query(as_pairs(points))[1]
-        spots, tree, most = shapely.points(as_pairs(points)), shapely.STRtree(sides), 0.0
+        spots = shapely.points(as_pairs(points))
+        tree = shapely.STRtree(sides)
+        most = 0.0
         bounds = np.minimum(*(shapely.distance(spots, sides[corner - k]) for k in (0, 1)))
         for some in np.array_split(np.argsort(-bounds), len(points) // 128 + 1):
             if bounds[some[0]] > most:

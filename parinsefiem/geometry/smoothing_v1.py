@@ -39,7 +39,8 @@ def _corners(points: Array) -> Array:
     after = np.roll(points, -1) - points
     before = np.roll(after, 1)
     turn = np.degrees(np.abs(np.angle(after / before)))
-    longer, shorter = np.maximum(abs(after), abs(before)), np.minimum(abs(after), abs(before))
+    longer = np.maximum(abs(after), abs(before))
+    shorter = np.minimum(abs(after), abs(before))
     long = longer > 0.04 * np.abs(after).sum()
     lone = turn > 3 * np.maximum(np.roll(turn, 1), np.roll(turn, -1))
     # The last test finds where a straight side meets an arc: a spline across that would bulge.

@@ -39,16 +39,17 @@ def _sides(tree: cKDTree) -> tuple[Array, Array]:
 
 def _crossing(first: cKDTree, second: cKDTree | None = None) -> complex | None:
     """A point at which a closed polygon, given as the tree of its corners, crosses another, or itself."""
-    (own, steps), (other, other_steps) = _sides(first), _sides(second or first)
+    starts, steps = _sides(first)
+    other, other_steps = _sides(second or first)
     reach = np.abs(steps).max() + np.abs(other_steps).max()
     if second is None:
         i, j = first.query_pairs(reach, output_type="ndarray").T
-        apart = (j - i + 1) % len(own) > 2
+        apart = (j - i + 1) % len(starts) > 2
         i, j = i[apart], j[apart]
     else:
         pairs = first.sparse_distance_matrix(second, reach, output_type="ndarray")
         i, j = pairs["i"], pairs["j"]
-    a, da, b, db = own[i], steps[i], other[j], other_steps[j]
+    a, da, b, db = starts[i], steps[i], other[j], other_steps[j]
     crossed = (cross(da, b - a) * cross(da, b + db - a) <= 0) & (
         cross(db, a - b) * cross(db, a + da - b) <= 0
     )
@@ -76,7 +77,8 @@ def _closest(curve: Curve, other: Curve, guess: complex) -> tuple[complex, float
     for _ in range(4):
         trial = s + span * np.linspace(-1, 1, 9)
         distances = np.abs(other.nearest(curve(trial))[1])
-        s, span = trial[distances.argmin()], span / 4
+        s = trial[distances.argmin()]
+        span = span / 4
     return complex(curve(np.array([s]))[0]), float(distances.min())
 
 
@@ -101,7 +103,8 @@ def _check_alone(curve: Curve, label: str, origin: complex) -> None:
 
 def _check_pair(small: Curve, large: Curve, both: str, remedy: str, origin: complex) -> None:
     polygon = _dense(small)
-    trees, scale = (tree_of(polygon), tree_of(_dense(large))), large.length / (2 * np.pi)
+    trees = tree_of(polygon), tree_of(_dense(large))
+    scale = large.length / (2 * np.pi)
     if (at := _crossing(*trees)) is not None:
         raise CaseError(f"{both} cross near {place(at + origin)}{remedy}")
     gaps = trees[1].query(trees[0].data, distance_upper_bound=CLOSE * scale)[0]
@@ -118,10 +121,12 @@ def outer_index(given: Domain, labels: Sequence[str], enclosed: bool) -> int | N
     for curve, label in zip(given.bodies, labels):
         _check_alone(curve, label, given.origin)
     tiled, owners = given.tiled(CLOSE * max((curve.length for curve in given.bodies), default=0))
-    curves, outer = tiled.bodies, int(np.argmax([curve.area for curve in given.bodies])) if enclosed else None
+    curves = tiled.bodies
+    outer = int(np.argmax([curve.area for curve in given.bodies])) if enclosed else None
     moves = [curve.polygon[0] - given.bodies[k].polygon[0] for curve, k in zip(curves, owners)]
     rings = np.array([shapely.LinearRing(as_pairs(curve.polygon)) for curve in curves], object)
-    tree, areas = shapely.STRtree(rings), [curve.area for curve in curves]
+    tree = shapely.STRtree(rings)
+    areas = [curve.area for curve in curves]
 
     def named(small: int, large: int) -> tuple[str, str, str]:
         """The two, and what may be done about them."""
@@ -132,7 +137,7 @@ def outer_index(given: Domain, labels: Sequence[str], enclosed: bool) -> int | N
         return (
             first,
             second,
-            f'; to fuse them, give the first merge_with = "{name}"' * (not name.endswith(")")),
+            (f'; to fuse them, give the first merge_with = "{name}"' if not name.endswith(")") else ""),
         )
 
     slack = np.array([CLOSE * curve.length / np.pi for curve in curves])
@@ -144,14 +149,17 @@ def outer_index(given: Domain, labels: Sequence[str], enclosed: bool) -> int | N
                 curves[small], curves[large], f"{first} and {second}", remedy, given.origin - moves[small]
             )
     starts = shapely.points(as_pairs(np.array([curve.polygon[0] for curve in curves], complex)))
-    inside, dense = set(), functools.lru_cache(4)(_dense)
+    inside = set()
+    dense = functools.lru_cache(4)(_dense)
     for small, large in tree.query(starts).T.tolist():
         if areas[small] < areas[large] and encloses(dense(curves[large]), curves[small].polygon[:1])[0]:
             inside.add(small)
             if large != outer:
                 first, second, _ = named(small, large)
-                hint = f"; with flow.{'periodic' if given.cell else 'stream'}, every boundary is a body" * (
-                    not enclosed
+                hint = (
+                    f"; with flow.{'periodic' if given.cell else 'stream'}, every boundary is a body"
+                    if not enclosed
+                    else ""
                 )
                 raise CaseError(
                     f"{first} lies inside {'the body ' * second.startswith('boundary.')}{second}{hint}"

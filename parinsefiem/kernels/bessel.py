@@ -55,10 +55,13 @@ def bessel(x2: float) -> tuple[float, float, float]:
         logarithm = -np.log(y) / 2 - np.euler_gamma
         return logarithm + y * (logarithm + 1), 1 - y * (2 * logarithm + 1), y * (y * (logarithm + 0.75) - 1)
     bits = np.float64(x2).view(np.int64)
-    piece, t = np.uint64((bits >> 48) - _FIRST), (bits & (2**48 - 1)) * 2.0**-47 - 1
+    piece = np.uint64((bits >> 48) - _FIRST)
+    t = (bits & (2**48 - 1)) * 2.0**-47 - 1
     k0, k1, q2 = _TABLE[piece, 0, _DEGREE], _TABLE[piece, 1, _DEGREE], _TABLE[piece, 2, _DEGREE]
     for k in range(_DEGREE - 1, -1, -1):
-        k0, k1, q2 = k0 * t + _TABLE[piece, 0, k], k1 * t + _TABLE[piece, 1, k], q2 * t + _TABLE[piece, 2, k]
+        k0 = k0 * t + _TABLE[piece, 0, k]
+        k1 = k1 * t + _TABLE[piece, 1, k]
+        q2 = q2 * t + _TABLE[piece, 2, k]
     return k0, k1, q2
 
 

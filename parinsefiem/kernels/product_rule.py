@@ -30,7 +30,8 @@ def piece_polynomials(middle: float, half: float, nodes: Array) -> Array:
     """The Legendre polynomials of a panel at the nodes of one of its pieces, (17, nodes)."""
     table = np.empty((ORDER + 1, len(nodes)))
     for j in range(len(nodes)):
-        table[0, j], table[1, j] = 1, middle + half * nodes[j]
+        table[0, j] = 1
+        table[1, j] = middle + half * nodes[j]
     for k in range(1, ORDER):
         for j in range(len(nodes)):
             table[k + 1, j] = _UP[k] * table[1, j] * table[k, j] - _BACK[k] * table[k - 1, j]
@@ -73,7 +74,8 @@ def product_weights(t0: complex) -> tuple[Array, ...]:
     else:
         moments[1, 0] = np.log((t0 - 1) / (t0 + 1))
     right, left = 1 / (1 - t0), 1 / (1 + t0)
-    moments[2, 0], moments[3, 0] = -right - left, (left * left - right * right) / 2
+    moments[2, 0] = -right - left
+    moments[3, 0] = (left * left - right * right) / 2
     for k in range(FINE):
         for m in range(1, 4):
             moments[m, k + 1] = _UP[k] * (t0 * moments[m, k] + moments[m - 1, k])

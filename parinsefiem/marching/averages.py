@@ -53,7 +53,9 @@ class Averages:
             self.samples += 1
 
     def _add(self, span: float) -> None:
-        weight, loads, fields = span / self.unit, self.flow.loads, self.flow.solution.fields
+        weight = span / self.unit
+        loads = self.flow.loads
+        fields = self.flow.solution.fields
         self.count += weight
         _add_moments(fields, weight, self.sums)
         self.stress.spectrum += weight * loads.stress.spectrum
@@ -68,12 +70,12 @@ class Averages:
             self.shear_size += weight * np.abs(loads.shear)
 
     def _mean_head(self) -> Array:
-        own, count, dtype = self.stress, self.count, self.flow.solver.volume.potential.fourier.dtype
+        summed, count, dtype = self.stress, self.count, self.flow.solver.volume.potential.fourier.dtype
         stress = Stress(
-            (own.spectrum / count).astype(dtype),
-            own.density / count,
-            own.vorticity,
-            FarField.combination([1 / count], [own.far_gradient]),
+            (summed.spectrum / count).astype(dtype),
+            summed.density / count,
+            summed.vorticity,
+            FarField.combination([1 / count], [summed.far_gradient]),
         )
         head = self.flow.equations.gauges.head(stress, self.series / count, self.level / count)
         return head if self.head is None else head + self.head / count
@@ -87,7 +89,8 @@ class Averages:
             other = self._copy()
             if self._trapezoid:
                 other._add((step - self.flow.march.step) / 2)
-            other.head, other.level = other.count * other._mean_head().astype(float), 0.0
+            other.head = other.count * other._mean_head().astype(float)
+            other.level = 0.0
             for total in (other.stress.spectrum, other.stress.density, other.stress.vorticity, other.series):
                 total[...] = 0
             other.stress.far_gradient = FarField()
@@ -131,9 +134,12 @@ class Averages:
         """The sums carry on only if they were taken from the same time."""
         if state.notes.get("averages", {}).get("from") == self.start:
             notes, nodes = state.notes["averages"], self.flow.solver.local.nodes
-            self.count, self.stress = notes["count"], Stress.loaded(state, "averages", nodes)
-            self.unit, self.samples = notes.get("unit", self.unit), notes.get("samples", notes["count"])
-            self.sums, self.surface = state.rows["averages/sums"], state.kept("averages/surface", nodes)[:2]
+            self.count = notes["count"]
+            self.stress = Stress.loaded(state, "averages", nodes)
+            self.unit = notes.get("unit", self.unit)
+            self.samples = notes.get("samples", notes["count"])
+            self.sums = state.rows["averages/sums"]
+            self.surface = state.kept("averages/surface", nodes)[:2]
             # Version 1 had the level as a third row.
             self.level = notes["level"] if "level" in notes else float(state.whole["averages/surface"][2, 0])
             self.series = state.whole.get("averages/potential", self.series)

@@ -64,14 +64,18 @@ class Health:
             self._baseline = None if scheduled else self._baseline
         elif self._baseline is None:
             if scheduled:
-                self._baseline, self._since, self._drift = now[:2].copy(), steps, np.inf
+                self._baseline = now[:2].copy()
+                self._since = steps
+                self._drift = np.inf
         elif steps > self._since:
             moved = self._peaks(now, self._baseline)[1]
             drift = moved / ((steps - self._since) * self._step)
             if moved <= NOISE * self.speed:
                 drift = min(drift, self._drift)
             elif scheduled:
-                self._baseline, self._since, self._drift = now[:2].copy(), steps, drift
+                self._baseline = now[:2].copy()
+                self._since = steps
+                self._drift = drift
             self.acceleration = min(self.acceleration, drift)
 
     def _peaks(self, now: Array, before: Array) -> list[float]:
@@ -86,6 +90,8 @@ class Health:
 
     def load(self, state: State) -> None:
         notes = state.notes.get("health", {})
-        self.speed, self.acceleration = notes.get("speed", 0.0), notes.get("acceleration", np.inf)
-        self._baseline, self._since = state.rows.get("baseline"), notes.get("since", 0)
+        self.speed = notes.get("speed", 0.0)
+        self.acceleration = notes.get("acceleration", np.inf)
+        self._baseline = state.rows.get("baseline")
+        self._since = notes.get("since", 0)
         self._drift = notes.get("drift", np.inf)

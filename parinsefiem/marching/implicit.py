@@ -26,22 +26,24 @@ SPARSE = 3  # the miss is taken on one row in so many
 @compiled(f"f8[::1](REAL[:, :, ::1], {THREE}, REAL[::1], b1[:, ::1], i8)", reorder=True)
 def _misses(new: Array, fields: tuple, ahead: Array, fluid: Array, first: int) -> Array:
     """The sums over the fluid of the second and the fourth power of the miss, the change and the velocity."""
-    sums, (f0, f1, f2), (a0, a1, a2) = np.zeros(6), fields, ahead
+    sums = np.zeros(6)
+    f0, f1, f2 = fields
+    a0, a1, a2 = ahead
     for j in range(first, len(fluid), SPARSE):
         wet, u, v = fluid[j], new[0, j], new[1, j]
         u0, u1, u2, v0, v1, v2 = f0[0, j], f1[0, j], f2[0, j], f0[1, j], f1[1, j], f2[1, j]
         miss2 = miss4 = change2 = change4 = speed2 = speed4 = 0.0
         for i in range(len(wet)):
-            across, up = (
-                u[i] - a0 * u0[i] - a1 * u1[i] - a2 * u2[i],
-                v[i] - a0 * v0[i] - a1 * v1[i] - a2 * v2[i],
-            )
+            across = u[i] - a0 * u0[i] - a1 * u1[i] - a2 * u2[i]
+            up = v[i] - a0 * v0[i] - a1 * v1[i] - a2 * v2[i]
             inside = np.float64(wet[i])
             miss = inside * (across * across + up * up)
             change = inside * ((u[i] - u0[i]) ** 2 + (v[i] - v0[i]) ** 2)
             speed = inside * (u[i] * u[i] + v[i] * v[i])
             miss2, change2, speed2 = miss2 + miss, change2 + change, speed2 + speed
-            miss4, change4, speed4 = miss4 + miss * miss, change4 + change * change, speed4 + speed * speed
+            miss4 = miss4 + miss * miss
+            change4 = change4 + change * change
+            speed4 = speed4 + speed * speed
         for k, total in enumerate((miss2, change2, speed2, miss4, change4, speed4)):
             sums[k] += total
     return sums
@@ -142,7 +144,8 @@ class ImplicitFlow(MarchedFlow):
 
     def deviations(self, new: Solution, past: Sequence[Solution], ahead: Array) -> tuple[float, float, float]:
         """Each is the velocity's typical size where it is large: √(Σe⁴ / Σe²)."""
-        solver, fields = self.solver, tuple([solution.fields for solution in past])
+        solver = self.solver
+        fields = tuple([solution.fields for solution in past])
         with solver.world.meter.phase("diagnostics"):
             sums = _misses(
                 new.fields, fields, ahead.astype(solver.dtype), solver.mask, -solver.rows.start % SPARSE
@@ -168,7 +171,8 @@ class ImplicitFlow(MarchedFlow):
         stress = Stress.loaded(state, "stress", self.solver.local.nodes) if whole else self.solution.stress
         stations, history = self.solution.stations, []
         for k, far in enumerate(state.whole["far"]):
-            fields, forcing = state.rows[f"history/{k}"], state.rows[_right_side_name(k)]
+            fields = state.rows[f"history/{k}"]
+            forcing = state.rows[_right_side_name(k)]
             free = state.kept(f"free/{k}", self.conditions.free)
             history.append(Solution(fields, forcing, stress, stations, free, *map(FarField.of, far)))
         self.stepper.history = history

@@ -24,8 +24,8 @@ class DamagedError(Error):
 
 def numbered_files(folder: Path, stem: str) -> dict[int, Path]:
     """The files stem-STEP.h5 of a folder by step, oldest first."""
-    found = (re.fullmatch(rf"{stem}-(\d+)\.h5", path.name) for path in folder.glob("*.h5"))
-    return dict(sorted((int(match[1]), folder / match[0]) for match in found if match))
+    matches = (re.fullmatch(rf"{stem}-(\d+)\.h5", path.name) for path in folder.glob("*.h5"))
+    return dict(sorted((int(match[1]), folder / match[0]) for match in matches if match))
 
 
 def write_checkpoint(

@@ -26,9 +26,12 @@ _OWN_FILES = (
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.case, self.series, self.summary = path / "case.toml", path / "series.csv", path / "summary.json"
+        self.case = path / "case.toml"
+        self.series = path / "series.csv"
+        self.summary = path / "summary.json"
         self.log, self.averages = path / "run.log", path / "averages.h5"
-        self.energy, self.verification = path / "energy.csv", path / "verification.json"
+        self.energy = path / "energy.csv"
+        self.verification = path / "verification.json"
         self.fields, self.checkpoints = path / "fields", path / "checkpoints"
         self._lock: int | None = None
         self._lease: Lease | None = None

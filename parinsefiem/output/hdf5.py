@@ -112,11 +112,13 @@ def _reserve(path: Path, size: int) -> None:
 
 def _store(file: h5py.File, arrays: Mapping[str, Array]) -> None:
     """h5py's `create_dataset` takes several times as long, which tells with many bodies or a small grid."""
-    links, options = h5py.h5p.create(h5py.h5p.LINK_CREATE), h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    links = h5py.h5p.create(h5py.h5p.LINK_CREATE)
+    options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     links.set_create_intermediate_group(True)
     options.set_obj_track_times(False)
     for name, array in arrays.items():
-        kind, space = h5py.h5t.py_create(array.dtype, logical=True), h5py.h5s.create_simple(array.shape)
+        kind = h5py.h5t.py_create(array.dtype, logical=True)
+        space = h5py.h5s.create_simple(array.shape)
         dataset = h5py.h5d.create(file.id, name.encode(), kind, space, options, links)
         if array.size:
             dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.ascontiguousarray(array))
@@ -150,7 +152,8 @@ def _write_together(world: World, path: Path, slabs: Mapping[str, Slab]) -> None
         for name, slab in slabs.items():
             # h5py's slicing skips an empty write, and the other ranks would wait for it.
             values = np.ascontiguousarray(slab.values) if slab.values.size else np.zeros(1, slab.values.dtype)
-            memory, target = h5py.h5s.create_simple(values.shape), file[name].id.get_space()
+            memory = h5py.h5s.create_simple(values.shape)
+            target = file[name].id.get_space()
             if slab.values.size:
                 corner = [0] * values.ndim
                 corner[slab.axis] = slab.first

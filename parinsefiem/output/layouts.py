@@ -15,7 +15,7 @@ CROSSING = 1e-3  # of a wall's greatest speed: with more across it, it is an inl
 
 def layouts_of(problem: Problem, times: Sequence[float]) -> dict[str, WallLayout]:
     """By name, of the walls that are not plain all round. The velocities are looked at at these times."""
-    found = {}
+    layouts = {}
     for wall in problem.walls:
         parts = [*wall.patches, *(member.part for member in wall.members)]
         passages = [patch.stretches for patch in wall.patches if patch.free or patch.flow_rate]
@@ -25,8 +25,8 @@ def layouts_of(problem: Problem, times: Sequence[float]) -> dict[str, WallLayout
             _around_corners(wall).tolist(),
         )
         if layout != WallLayout():
-            found[wall.name] = layout
-    return found
+            layouts[wall.name] = layout
+    return layouts
 
 
 def _crossed(wall: Wall, times: Sequence[float]) -> Array:
@@ -49,10 +49,9 @@ def _crossed(wall: Wall, times: Sequence[float]) -> Array:
 def _around_corners(wall: Wall) -> Array:
     if not wall.corners.size:
         return np.empty((0, 2))
-    arcs, length = wall.ruler.nearest(wall.corners[0]), wall.ruler.length
-    reach, after = (
-        SPIKES * np.abs(wall.corners[1] - wall.corners[0]),
-        (np.roll(arcs, -1) - arcs - 1e-9 * length) % length,
-    )
+    arcs = wall.ruler.nearest(wall.corners[0])
+    length = wall.ruler.length
+    reach = SPIKES * np.abs(wall.corners[1] - wall.corners[0])
+    after = (np.roll(arcs, -1) - arcs - 1e-9 * length) % length
     before, after = np.minimum(reach, MOST_OF_A_SIDE * np.array([np.roll(after, 1), after]))
     return np.stack([arcs - before, arcs + after], 1)

@@ -56,7 +56,9 @@ class Lease:
     """Raises CaseError if a live run has the folder."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._done, self._lost = folder, threading.Event(), False
+        self._folder = folder
+        self._done = threading.Event()
+        self._lost = False
         self._own: dict[str, Any] = {
             "token": uuid.uuid4().hex,
             "host": socket.gethostname(),
@@ -70,7 +72,9 @@ class Lease:
         self._own |= {"requeues": os.environ.get("SLURM_RESTART_COUNT", "0"), "beats": 0}
         while not self._take():
             time.sleep(BEAT * random.random() / 5)
-        self._seen, self._busy, self._later = time.time(), threading.Lock(), set[int]()
+        self._seen = time.time()
+        self._busy = threading.Lock()
+        self._later = set[int]()
         self._heart = threading.Thread(target=self._beat_until_done, daemon=True)
         self._heart.start()
 
@@ -106,7 +110,9 @@ class Lease:
 
         The file's age is no evidence, since the clocks of the nodes and of the file system may disagree.
         """
-        began, first, holder = time.monotonic(), None, {}
+        began = time.monotonic()
+        first = None
+        holder = {}
         with contextlib.suppress(FileNotFoundError):
             while (waited := time.monotonic() - began) < PATIENCE:
                 text = path.read_bytes()
@@ -140,7 +146,8 @@ class Lease:
         with self._busy, contextlib.suppress(OSError, ValueError):  # a passing fault is not a loss
             # A job that is about to withdraw has its file for a moment too, so one must be seen twice.
             later = {number for number in self._numbers() if number > self._number}
-            self._lost, self._later = self._lost or bool(later & self._later), later
+            self._lost = self._lost or bool(later & self._later)
+            self._later = later
             try:
                 with open(self._file(self._number), "r+") as file:
                     if json.load(file)["token"] != self._own["token"]:

@@ -19,14 +19,14 @@ def _copies(case: Case) -> dict[Path, tuple[str, bytes]]:
 
     A name holds a digest, so a copy replaces no other file.
     """
-    found = {}
+    copies = {}
     for file in {source.path: source for source in case.sources.values()}.values():
         mark = hashlib.sha256(file.data).hexdigest()[:8]
-        found[file.path] = (
+        copies[file.path] = (
             f"{FOLDER}/{file.path.stem.removesuffix('-' + mark)}-{mark}{file.path.suffix}",
             file.data,
         )
-    return found
+    return copies
 
 
 def movable(case: Case) -> Settings:

@@ -64,7 +64,8 @@ class Snapshot:
 
     def profile(self, start: Sequence[float], end: Sequence[float], count: int = 201) -> dict[str, Array]:
         """`s`, `x`, `y` and each field at evenly spaced points of a line. Outside the fluid they are NaN."""
-        points, wide = np.linspace(complex(*start), complex(*end), count), _widened(self, 0)
+        points = np.linspace(complex(*start), complex(*end), count)
+        wide = _widened(self, 0)
         fields = {name: getattr(wide, name) for name in ("u", "v", "pressure", "vorticity")} | wide.extra
         cell = Cell(complex(self.x[0], self.y[0]), complex(*self.period))
         place = {"s": np.abs(points - points[0]), "x": points.real, "y": points.imag}
@@ -141,7 +142,9 @@ def tiled(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
 def _widened(snapshot: Snapshot, sizes: float) -> Snapshot:
     """With room around a period for a sampler, and for so many of its largest body."""
     largest = max((np.ptp(wall["points"], axis=0).max() for wall in snapshot.boundaries.values()), default=0)
-    pad, x, y = 12 * snapshot.spacing + sizes * largest, snapshot.x, snapshot.y
+    pad = 12 * snapshot.spacing + sizes * largest
+    x = snapshot.x
+    y = snapshot.y
     return tiled(snapshot, (x[0] - pad, x[-1] + pad, y[0] - pad, y[-1] + pad))
 
 

@@ -22,7 +22,7 @@ _FORMULA = r"'*\s*[-=+@]"
 
 
 def header_line(columns: Sequence[str], probes: int) -> bytes:
-    columns = ["'" * bool(re.match(_FORMULA, column)) + column for column in columns]
+    columns = [("'" if re.match(_FORMULA, column) else "") + column for column in columns]
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(
         columns + [f"probe{k}_{q}" for k in range(probes) for q in PROBED]
@@ -72,8 +72,8 @@ class SeriesWriter:
             _rewrite(copy, header_line(columns, len(earlier_probes)), _whole_rows(source, *rows))
 
         def rearranged(cells: list[bytes]) -> list[bytes]:
-            found = (cells[k : k + len(PROBED)] if k else [b"nan"] * len(PROBED) for k in places)
-            return sum(found, cells[:fixed])
+            by_probe = (cells[k : k + len(PROBED)] if k else [b"nan"] * len(PROBED) for k in places)
+            return sum(by_probe, cells[:fixed])
 
         self.missing = step - _rewrite(
             path, header_line(columns, len(probes)), map(rearranged, _whole_rows(source, *rows))
@@ -85,8 +85,8 @@ class SeriesWriter:
         self._size = os.fstat(self._file).st_size
 
     def _copies(self) -> dict[int, Path]:
-        found = self._path.parent.glob(f"{self._path.stem}-to-step-[0-9]*.csv")
-        return {int(copy.stem.split("-")[-1]): copy for copy in found}
+        paths = self._path.parent.glob(f"{self._path.stem}-to-step-[0-9]*.csv")
+        return {int(copy.stem.split("-")[-1]): copy for copy in paths}
 
     def cut(self, step: int) -> None:
         """Go back to just after this step."""

@@ -23,19 +23,19 @@ MOST_APART = 20  # boundaries, that a viewer lists one by one
 
 def boundary_arrays(boundary: Boundary, curve: int, surface: Mapping[str, Array]) -> dict[str, Array]:
     """One curve's geometry and its part of the nodal values, counter-clockwise."""
-    own = np.arange(ORDER * boundary.first[curve], ORDER * boundary.first[curve + 1])[
+    nodes = np.arange(ORDER * boundary.first[curve], ORDER * boundary.first[curve + 1])[
         :: boundary.domain.side(curve)
     ]
-    weights = boundary.weights[own]
-    found = {
-        "points": as_pairs(boundary.points[own] + boundary.domain.origin),
-        "normals": as_pairs(boundary.normals[own]),
+    weights = boundary.weights[nodes]
+    arrays = {
+        "points": as_pairs(boundary.points[nodes] + boundary.domain.origin),
+        "normals": as_pairs(boundary.normals[nodes]),
         "weights": weights,
     }
     arcs = (weights.reshape(-1, ORDER) / WEIGHTS) @ (legendre.legvander(NODES, ORDER) @ INTEGRATE).T
     lengths = weights.reshape(-1, ORDER).sum(axis=1)
-    found["arclength"] = (arcs + (np.cumsum(lengths) - lengths)[:, None]).ravel()
-    return found | {key: values[own] for key, values in surface.items()}
+    arrays["arclength"] = (arcs + (np.cumsum(lengths) - lengths)[:, None]).ravel()
+    return arrays | {key: values[nodes] for key, values in surface.items()}
 
 
 def period_of(domain: Domain) -> tuple[float, float]:
@@ -53,20 +53,21 @@ def write_fields(
     attributes: Mapping[str, Any],
 ) -> None:
     """`fields` are on this rank's slab, and `surface` at all the nodes."""
-    world, grid, first, domain = owned.world, owned.grid, owned.rows.start, boundary.domain
-    whole, attributes = (
-        dict(zip("xy", grid.axes(domain.origin))),
-        {"format_version": FORMAT_VERSION, **attributes},
-    )
+    world = owned.world
+    grid = owned.grid
+    first = owned.rows.start
+    domain = boundary.domain
+    whole = dict(zip("xy", grid.axes(domain.origin)))
+    attributes = {"format_version": FORMAT_VERSION, **attributes}
     attributes |= {"spacing": grid.spacing} | ({"period": period_of(domain)} if domain.cell else {})
     if len(names) > MOST_APART and world.rank == 0:
         whole |= {f"walls/{key}": values for key, values in _joined(boundary, surface).items()}
     for k, name in enumerate(names if world.rank == 0 else []):
         group = "boundaries/" + quote(name, safe="").replace(".", "%2E")
-        found = boundary_arrays(boundary, k, surface)
-        ring = np.arange(len(found["points"]), dtype=np.int32)
-        found["segments"] = np.stack([ring, np.roll(ring, -1)], 1)
-        whole |= {f"{group}/{key}": values for key, values in found.items()}
+        arrays = boundary_arrays(boundary, k, surface)
+        ring = np.arange(len(arrays["points"]), dtype=np.int32)
+        arrays["segments"] = np.stack([ring, np.roll(ring, -1)], 1)
+        whole |= {f"{group}/{key}": values for key, values in arrays.items()}
         attributes |= {f"{group}/name": name, f"{group}/outer": int(domain.side(k) > 0)}
         if name in layouts:
             attributes[f"{group}/layout"] = json.dumps(asdict(layouts[name]))
@@ -80,11 +81,11 @@ def _joined(boundary: Boundary, surface: Mapping[str, Array]) -> dict[str, Array
     nodes = np.arange(len(boundary.points), dtype=np.int32)
     after = nodes + 1
     after[ORDER * boundary.first[1:] - 1] = ORDER * boundary.first[:-1]
-    found = {
+    arrays = {
         "points": as_pairs(boundary.points + boundary.domain.origin),
         "segments": np.stack([nodes, after], 1),
     }
-    return found | dict(surface)
+    return arrays | dict(surface)
 
 
 def as_vectors(u: Array, v: Array) -> Array:

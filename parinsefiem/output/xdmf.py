@@ -20,7 +20,8 @@ from .snapshots import as_vectors, boundary_groups
 
 
 def _item(parent: Element, file: str, name: str, dataset: Any, shape: Sequence[int] | None = None) -> None:
-    size, kind = " ".join(map(str, shape or dataset.shape)), {"f": "Float", "i": "Int", "u": "UChar"}
+    size = " ".join(map(str, shape or dataset.shape))
+    kind = {"f": "Float", "i": "Int", "u": "UChar"}
     attributes = {"NumberType": kind[dataset.dtype.kind], "Precision": str(dataset.dtype.itemsize)}
     SubElement(parent, "DataItem", attributes, Dimensions=size, Format="HDF").text = f"{file}:{name}"
 
@@ -47,7 +48,8 @@ def _describe(path: Path) -> str:
     frame = Element("Grid", Name="flow", GridType="Collection", CollectionType="Spatial")
     with open_for_reading(path) as file:
         SubElement(frame, "Time", Value=repr(float(file.attrs["time"])))
-        grid, shape = SubElement(frame, "Grid", Name="fields", GridType="Uniform"), (1, *file["mask"].shape)
+        grid = SubElement(frame, "Grid", Name="fields", GridType="Uniform")
+        shape = 1, *file["mask"].shape
         SubElement(grid, "Topology", TopologyType="3DRectMesh", Dimensions=" ".join(map(str, shape)))
         geometry = SubElement(grid, "Geometry", GeometryType="VXVYVZ")
         for axis in "xy":
@@ -110,7 +112,9 @@ class SeriesIndex:
     """
 
     def __init__(self, folder: Path, time_of: Callable[[int], float]) -> None:
-        self._folder, self._time_of, self._described = folder, time_of, functools.cache(_describe)
+        self._folder = folder
+        self._time_of = time_of
+        self._described = functools.cache(_describe)
         self._frames: dict[float, str] = {}
         self._layout: Path | None = None
         self.add(numbered_files(folder, "fields"))
@@ -120,7 +124,8 @@ class SeriesIndex:
         if any(self._time_of(step) in self._frames for step in files):
             self._layout = None
         for step, path in files.items():
-            self._layout, time = self._layout or files[max(files)], self._time_of(step)
+            self._layout = self._layout or files[max(files)]
+            time = self._time_of(step)
             before, after = re.split(r"<Time [^>]*>", self._described(self._layout))
             self._frames[time] = f'{before}<Time Value="{time:.15g}" />{_for_file(after, self._layout, path)}'
         lines = (

@@ -11,7 +11,8 @@ from .world import World
 @compiled("void(REAL[:, :, ::1], u4[::1], REAL[:, ::1], i8)")
 def take(fields: Array, where: Array, values: Array, column: int) -> None:
     for k in range(len(fields)):
-        field, out = fields[k].ravel(), values[:, column + k]
+        field = fields[k].ravel()
+        out = values[:, column + k]
         for i in range(len(where)):
             out[i] = field[where[i]]
 
@@ -40,7 +41,8 @@ class Exchange:
 
     def __init__(self, world: World, bounds: Array, points: Array) -> None:
         self._deliver, where = _planned(world, bounds, points)
-        self._fetch, self._where = self._deliver.back(), where.astype(np.uint32)
+        self._fetch = self._deliver.back()
+        self._where = where.astype(np.uint32)
 
     def gather(self, *sets: Array) -> Array:
         """The values at this rank's points of some sets of equally many fields, side by side."""

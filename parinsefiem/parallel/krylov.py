@@ -33,7 +33,8 @@ def gmres(
     Returns the solution, and its residual over the one that was asked for.
     """
     size = norm(world, wanted[:measured])
-    basis, upper = np.empty((most + 1, len(wanted)), wanted.dtype), np.zeros((most + 1, most))
+    basis = np.empty((most + 1, len(wanted)), wanted.dtype)
+    upper = np.zeros((most + 1, most))
     turns: list[tuple[float, float]] = []  # the rotations that keep `upper` triangular
     basis[0], right = wanted / size, [1.0]
 
@@ -43,7 +44,8 @@ def gmres(
         return (size * amounts).astype(wanted.dtype) @ basis[:count]
 
     for k in range(most):
-        vector, column = product(basis[k]), upper[: k + 2, k]
+        vector = product(basis[k])
+        column = upper[: k + 2, k]
         for _ in range(2):  # twice is enough to keep the basis orthogonal
             overlaps = world.sum((basis[: k + 1, :measured] @ vector[:measured]).astype(float))
             vector -= overlaps.astype(vector.dtype) @ basis[: k + 1]
@@ -57,10 +59,12 @@ def gmres(
             )
         length = float(np.hypot(*column[k:])) or 1e-300
         turns.append((column[k] / length, column[k + 1] / length))
-        column[k:], right[k:] = (length, 0), (turns[k][0] * right[k], -turns[k][1] * right[k])
+        column[k:] = length, 0
+        right[k:] = turns[k][0] * right[k], -turns[k][1] * right[k]
         halted, met = world.max(np.array([halt(), not abs(right[-1]) > reduction], np.int8))
         if met and shortfall and not halted and (factor := shortfall(solution())) > 1:
-            met, reduction = False, abs(right[-1]) / (MARGIN * factor)
+            met = False
+            reduction = abs(right[-1]) / (MARGIN * factor)
         if halted or met:
             break
     return solution(), float(world.max(abs(right[-1]) / (reduction or 1e-300)))

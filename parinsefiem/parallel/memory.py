@@ -17,7 +17,8 @@ LARGEST_ADAPTED = 2**25 - 2**16  # bytes
 
 def cgroup_limits(root: Path = Path("/")) -> list[int]:
     """Those on memory of this process's control group, and of each group above it."""
-    groups, limits = [("", "/"), ("memory", "/")], []
+    groups = [("", "/"), ("memory", "/")]
+    limits = []
     with contextlib.suppress(OSError, ValueError):
         lines = (line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines())
         groups += [(kinds, path) for _, kinds, path in lines if not kinds or "memory" in kinds.split(",")]
@@ -46,11 +47,11 @@ def process_memory() -> float:
 
     They count unused mappings too.
     """
-    found = float("inf")
+    room = float("inf")
     for limit, counted in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         if (allowed := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
-            found = min(found, allowed - 1024 * max(_status(counted) - _status("VmRSS"), 0))
-    return found
+            room = min(room, allowed - 1024 * max(_status(counted) - _status("VmRSS"), 0))
+    return room
 
 
 def _status(name: str) -> int:

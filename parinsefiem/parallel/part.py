@@ -19,10 +19,10 @@ class Part:
     def own(self, whole: Array) -> Array:
         return whole.take(self.index, axis=-1)
 
-    def whole(self, own: Array) -> Array:
+    def whole(self, mine: Array) -> Array:
         """On every rank, and so for files and set-up, not for a step. Collective."""
-        whole = np.zeros((*own.shape[:-1], self.total), own.dtype)
-        for index, values in self.world.collect((self.index, own)):
+        whole = np.zeros((*mine.shape[:-1], self.total), mine.dtype)
+        for index, values in self.world.collect((self.index, mine)):
             whole[..., index] = values
         return whole
 

@@ -26,10 +26,8 @@ class Channel:
 
     def __init__(self, world: World, outgoing: Array, sent: Array, incoming: Array, received: Array) -> None:
         self._world, self.outgoing, self._incoming = world, outgoing, incoming
-        leaving, arriving = (
-            np.split(outgoing, np.cumsum(sent)[:-1]),
-            np.split(incoming, np.cumsum(received)[:-1]),
-        )
+        leaving = np.split(outgoing, np.cumsum(sent)[:-1])
+        arriving = np.split(incoming, np.cumsum(received)[:-1])
         self._staying = (
             (leaving[world.rank], arriving[world.rank])
             if sent[world.rank] and incoming is not outgoing
@@ -73,14 +71,17 @@ class Route:
     """
 
     def __init__(self, world: World, sent: Array, received: Array) -> None:
-        self._world, self._counts, self._row_bytes = world, (sent, received), 0
+        self._world = world
+        self._counts = sent, received
+        self._row_bytes = 0
         self._channels: dict[tuple[int, Any], Channel] = {}
 
     def channel(self, width: int, dtype: Any) -> Channel:
         """For rows of so many values. A route's channels share their memory."""
-        if found := self._channels.get((width, dtype)):
-            return found
-        (sent, received), row = self._counts, width * np.dtype(dtype).itemsize
+        if channel := self._channels.get((width, dtype)):
+            return channel
+        sent, received = self._counts
+        row = width * np.dtype(dtype).itemsize
         if row > self._row_bytes:
             self._row_bytes, self._channels = row, {}
             self._memory = [np.empty(row * counts.sum(), np.uint8) for counts in self._counts]
@@ -89,10 +90,10 @@ class Route:
             for memory, counts in zip(self._memory, self._counts)
         )
         alone = len(outgoing) == len(incoming) == sent[self._world.rank]
-        found = self._channels[width, dtype] = Channel(
+        channel = self._channels[width, dtype] = Channel(
             self._world, outgoing, sent, outgoing if alone else incoming, received
         )
-        return found
+        return channel
 
     def back(self) -> "Route":
         return Route(self._world, *self._counts[::-1])
@@ -101,7 +102,7 @@ class Route:
 def traded(world: World, parcels: list[Array]) -> tuple[Route, Array]:
     """Send each rank an array. Returns the route that they took, and those that came, joined. Collective."""
     arrived = world.trade(parcels)
-    return Route(world, *(np.array(list(map(len, own))) for own in (parcels, arrived))), np.concatenate(
+    return Route(world, *(np.array(list(map(len, arrays))) for arrays in (parcels, arrived))), np.concatenate(
         arrived
     )
 
@@ -109,7 +110,9 @@ def traded(world: World, parcels: list[Array]) -> tuple[Route, Array]:
 @compiled("void(COMPLEX[:, ::1], i8[:, ::1], COMPLEX[:, ::1])")
 def _reorder(rows: Array, runs: Array, out: Array) -> None:
     """Copy runs of rows, each a start and a length, one after another."""
-    source, target, width = rows.ravel(), out.ravel(), rows.shape[1]
+    source = rows.ravel()
+    target = out.ravel()
+    width = rows.shape[1]
     for first, count in runs:
         run = source[first * width :]
         for i in range(count * width):
@@ -132,14 +135,16 @@ class Relay:
         size = group_size(world.size)
         group, place = divmod(world.rank, size)
         gives, takes = gives.reshape(-1, size), takes.reshape(-1, size)
-        own, pooled = gives[group, place] * takes, np.outer(gives[group], takes[:, place])
+        from_here = gives[group, place] * takes
+        pooled = np.outer(gives[group], takes[:, place])
         counts = np.zeros((4, *gives.shape), int)
-        counts[0, group], counts[1, group] = own.sum(axis=0), pooled.sum(axis=1)
-        counts[2, :, place], counts[3, :, place] = pooled.sum(axis=0), gives.sum(axis=1) * takes[group, place]
+        counts[0, group], counts[1, group] = from_here.sum(axis=0), pooled.sum(axis=1)
+        counts[2, :, place] = pooled.sum(axis=0)
+        counts[3, :, place] = gives.sum(axis=1) * takes[group, place]
         self._routes = [Route(world, *pair) for pair in counts.reshape(2, 2, -1)]
         self._runs = [
             np.stack([np.cumsum(n).reshape(n.shape) - n, n], 2).swapaxes(0, 1).reshape(-1, 2).copy()
-            for n in (own, pooled)
+            for n in (from_here, pooled)
         ]
 
     def __call__(self, rows: Array) -> Array:

@@ -38,8 +38,8 @@ class State:
     def put(self, name: str, part: "State") -> None:
         """Hold another state, under a name."""
         self.notes[name] = part.notes
-        for own, other in zip(self._arrays(), part._arrays()):
-            own |= {f"{name}/{key}": array for key, array in other.items()}
+        for mine, other in zip(self._arrays(), part._arrays()):
+            mine |= {f"{name}/{key}": array for key, array in other.items()}
 
     def part(self, name: str) -> "State":
         """What was `put`."""

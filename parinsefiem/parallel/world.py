@@ -149,13 +149,13 @@ class World:
         """Rank 0's value, on every rank."""
         return self._call("bcast", value if self.rank == 0 else None) if self.size > 1 else value
 
-    def shared(self, action: Callable[[], T], own: Sequence[object]) -> T:
+    def shared(self, action: Callable[[], T], held: Sequence[object]) -> T:
         """`on_root` for a result that holds a user's functions, which cannot travel: each rank
         lists its own.
         """
         if self.size == 1:
             return self.together(action)
-        places = {id(item): k for k, item in enumerate(own)}
+        places = {id(item): k for k, item in enumerate(held)}
 
         class Packer(pickle.Pickler):
             def persistent_id(self, item: object) -> int | None:
@@ -163,7 +163,7 @@ class World:
 
         class Unpacker(pickle.Unpickler):
             def persistent_load(self, place: int) -> object:
-                return own[place]
+                return held[place]
 
         def packed() -> bytes:
             Packer(buffer := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(action())
@@ -179,7 +179,7 @@ class World:
             [hashlib.sha256(np.ascontiguousarray(v).data).digest() for v in values.values()]
         )
         for k, name in enumerate(values):
-            if odd := [rank for rank, found in enumerate(digests) if found[k] != digests[0][k]]:
+            if odd := [rank for rank, digest in enumerate(digests) if digest[k] != digests[0][k]]:
                 raise Error(
                     f"rank {odd[0]} and rank 0 disagree on the {name.replace('_', ' ')}, so the result "
                     f"would be "
@@ -190,8 +190,8 @@ class World:
 @functools.cache
 def _key() -> int:
     def free(comm: Any, key: int, kept: Any) -> None:
-        for own in kept:
-            own.Free()
+        for companion in kept:
+            companion.Free()
 
     return MPI.Comm.Create_keyval(delete_fn=free)
 

@@ -41,7 +41,9 @@ def _ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> A
     for k in range(len(firsts) - 1):
         mx = my = fx = fy = 0.0
         for i in range(np.uint64(firsts[k]), np.uint64(firsts[k + 1])):
-            u, v, spin = np.float64(us[points[i]]), np.float64(vs[points[i]]), np.float64(spins[points[i]])
+            u = np.float64(us[points[i]])
+            v = np.float64(vs[points[i]])
+            spin = np.float64(spins[points[i]])
             mx += weights[0, i] * u + weights[2, i] * v
             my += weights[1, i] * u + weights[3, i] * v
             fx += weights[4, i] * spin + weights[6, i] * (u * u - v * v) + weights[8, i] * (u * v)
@@ -86,10 +88,8 @@ class MomentumBalance:
         self._narrowest = NARROWEST_IF_CARRIED if carried else NARROWEST
         world, nx = solver.world, solver.grid.nx
         # Each ring is laid by one rank, which sends the others their rows of it.
-        self._cells, most = (
-            solver.grid.in_cells(solver.boundary.points),
-            max((solver.boundary.curves[k].length for k in bodies), default=0),
-        )
+        self._cells = solver.grid.in_cells(solver.boundary.points)
+        most = max((solver.boundary.curves[k].length for k in bodies), default=0)
         nodes = Nearby(
             self._cells,
             solver.grid.torus,
@@ -112,21 +112,23 @@ class MomentumBalance:
         if rings:
             _, parts, blocks, centers = zip(*rings)
             rows = np.ascontiguousarray(np.concatenate(blocks).view(float).T, solver.dtype)
-            own = (np.concatenate(parts) - nx * solver.rows.start).astype(np.uint32)
-            self._plan, local = (np.cumsum([0, *map(len, parts)]), own, rows), solver.local
+            in_slab = (np.concatenate(parts) - nx * solver.rows.start).astype(np.uint32)
+            self._plan = np.cumsum([0, *map(len, parts)]), in_slab, rows
+            local = solver.local
             spans = np.array([(nodes.start, nodes.stop) for nodes in map(local.nodes_of, self.bodies)])
             self._walls = spans, np.array(centers), local.points, local.normals * local.weights
 
     def _room(self, body: int, nodes: Nearby) -> tuple[float, float, Array]:
         """A ring's gap and width, which is zero without room, and the other walls' nodes nearby. In cells."""
         boundary, window = self._solver.boundary, self._solver.space.layout.window
-        own, widest = self._cells[boundary.nodes_of(body)], WIDEST * window + 2
-        reach = np.abs(own - own.mean()).max() + widest + 2 * GAPS[1]
-        found, turns = next(nodes.within(own.mean(keepdims=True), reach))
-        others = (self._cells[found] + self._solver.grid.torus.vector(turns))[
-            (boundary.curve_of[found] != body) | (turns != 0)
+        on_body = self._cells[boundary.nodes_of(body)]
+        widest = WIDEST * window + 2
+        reach = np.abs(on_body - on_body.mean()).max() + widest + 2 * GAPS[1]
+        nearby, turns = next(nodes.within(on_body.mean(keepdims=True), reach))
+        others = (self._cells[nearby] + self._solver.grid.torus.vector(turns))[
+            (boundary.curve_of[nearby] != body) | (turns != 0)
         ]
-        room = tree_of(own).query(as_pairs(others))[0].min(initial=np.inf)
+        room = tree_of(on_body).query(as_pairs(others))[0].min(initial=np.inf)
         gap = float(np.clip((room - widest) / 2, *GAPS))
         width = float(min(room - 2 * gap, widest))
         # A ring narrower than the extension's window would be the larger error.
@@ -163,10 +165,14 @@ class MomentumBalance:
         squares = fft.fftfreq(nx, 1 / nx) ** 2 + fft.fftfreq(ny, 1 / ny)[:, None] ** 2
         cutoff = fft.irfft2(fft.rfft2(edge) * fft.rfft2(bump(squares, width - 1, STEEPNESS)).real, edge.shape)
         center = complex(outline.mean())
-        z, rise = scaled(column + 1j * row - center, grid.steps), grid.steps.imag
-        dx, dy = 2j * np.pi * fft.fftfreq(nx, h), 2j * np.pi * fft.fftfreq(ny, rise)[:, None]
+        z = scaled(column + 1j * row - center, grid.steps)
+        rise = grid.steps.imag
+        dx = 2j * np.pi * fft.fftfreq(nx, h)
+        dy = 2j * np.pi * fft.fftfreq(ny, rise)[:, None]
         dx[np.abs(dx) * h > 3.14159], dy[np.abs(dy) * rise > 3.14159] = 0, 0
-        stream, potential, laplacian = fft.fft2(-1j * z * cutoff), fft.fft2(z * cutoff), dx * dx + dy * dy
+        stream = fft.fft2(-1j * z * cutoff)
+        potential = fft.fft2(z * cutoff)
+        laplacian = dx * dx + dy * dy
         spectra = (
             dy * stream - dx * potential, -dx * stream - dy * potential,  # on u and v, for M
             self._viscosity * laplacian * stream,  # on ω
@@ -207,7 +213,8 @@ class MomentumBalance:
         """Replace these bodies' fx and fy, once M has a history."""
         if len(self.momenta) == self._kept:
             force = self._flux - latest_slope(self._ages) @ self.momenta / self._step
-            force, forces = force + loads.buoyancy[self.bodies], loads.forces
+            force = force + loads.buoyancy[self.bodies]
+            forces = loads.forces
             loads.mismatch[self.bodies] = force - forces[self.bodies, :2] @ [1, 1j]
             forces[self.bodies, 0], forces[self.bodies, 1] = force.real, force.imag
 

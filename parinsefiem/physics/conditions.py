@@ -79,7 +79,8 @@ class WallVelocity(Condition):
         )
 
     def deal(self, local: LocalPanels) -> None:
-        self._local, self.values = local, local.nodes.own(self.values)
+        self._local = local
+        self.values = local.nodes.own(self.values)
 
     def velocity(self, given: Array, time: float) -> Array:
         if self._varying and time != self._time:
@@ -98,9 +99,9 @@ class WallVelocity(Condition):
     ) -> Array:
         values = values.copy()
         for k in walls:
-            if len(points := nodes.points[own := nodes.nodes_of(k)]):
-                values[own] = self._walls[k].velocity.checked(
-                    points, time, nodes.normals[own], nodes.tangents[own]
+            if len(points := nodes.points[of_wall := nodes.nodes_of(k)]):
+                values[of_wall] = self._walls[k].velocity.checked(
+                    points, time, nodes.normals[of_wall], nodes.tangents[of_wall]
                 )
         return values
 

@@ -25,17 +25,21 @@ JUMP_LOAD = 10
 
 def _window(axis: Axis) -> tuple[Array, Array]:
     """φ along one axis times the cells' sizes, and its derivative by the index."""
-    index, core = np.arange(len(axis.sizes)), axis.core
+    index = np.arange(len(axis.sizes))
+    core = axis.core
     if core.stop - core.start == len(index):  # along a row's period
         return axis.sizes, np.zeros(len(index))
-    rise, fall = (index - core.start + FADE_AT) / FADE_WIDTH, (index - core.stop + 1 - FADE_AT) / FADE_WIDTH
+    rise = (index - core.start + FADE_AT) / FADE_WIDTH
+    fall = (index - core.stop + 1 - FADE_AT) / FADE_WIDTH
     slope = (np.exp(-(rise**2)) - np.exp(-(fall**2))) / (np.sqrt(np.pi) * FADE_WIDTH)
     return axis.sizes * (special.erf(rise) - special.erf(fall)) / 2, slope
 
 
 def _through_window(flow: Flow, grid: GradedGrid) -> tuple[float, complex, float, float]:
     """The integrals with ∇φ, of mass and of momentum; the flux into the window; and the integral of φ."""
-    solver, problem, fields = flow.solver, flow.problem, flow.fields()
+    solver = flow.solver
+    problem = flow.problem
+    fields = flow.fields()
     (across, slope_x), (up, slope_y) = _window(grid.across), _window(grid.up)
     gradient = np.outer(up[solver.rows], slope_x) + 1j * np.outer(slope_y[solver.rows], across)
     velocity = fields["u"] + 1j * fields["v"]
@@ -63,7 +67,10 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
 
     The terms count as no less than the given flux and force. Collective.
     """
-    solver, problem, loads, local = flow.solver, flow.problem, flow.loads, flow.solver.local
+    solver = flow.solver
+    problem = flow.problem
+    loads = flow.loads
+    local = flow.solver.local
     velocity = flow.conditions.velocity(flow.time)
     entering = dot(velocity, local.normals) * local.weights
     carried = problem.convection * velocity * entering
@@ -79,12 +86,16 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
     area = problem.domain.area
     if isinstance(solver.grid, GradedGrid):
         window_mass, window_momentum, window_inflow, area = _through_window(flow, solver.grid)
-        mass, momentum, inflow = mass + window_mass, momentum + window_momentum, inflow + window_inflow
+        mass = mass + window_mass
+        momentum = momentum + window_momentum
+        inflow = inflow + window_inflow
         area -= sum(body.area for body in problem.domain.bodies)
-    pushed, forces = _body_force(flow, area), loads.forces[:, :2] @ [1, 1j]
+    pushed = _body_force(flow, area)
+    forces = loads.forces[:, :2] @ [1, 1j]
     on_parts = np.abs(np.append(forces, loads.patches[:, 2:] @ [1, 1j])).max(initial=0)
     largest = max(on_parts, abs(forces.sum()), carried_in, friction, least_force / problem.density)
-    missing, speed = abs(forces.sum() - momentum - pushed), solver.world.max(np.abs(velocity).max(initial=0))
+    missing = abs(forces.sum() - momentum - pushed)
+    speed = solver.world.max(np.abs(velocity).max(initial=0))
     if solver.world.on_root(lambda: problem.velocity_jumps(flow.time)):
         missing = max(missing - JUMP_LOAD * problem.viscosity * speed, 0)
     return {"mass": float(abs(mass) / max(inflow, least_flux)), "momentum": float(missing / largest)}

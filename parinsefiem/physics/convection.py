@@ -38,15 +38,13 @@ def _add_terms(out: Array, keep: bool, fields: tuple, forcings: tuple, weights: 
             if not keep:
                 line[:] = 0
             for m in range(len(weights)):
-                own, other, spin, (a, b, c) = (
-                    fields[m][k, j],
-                    fields[m][1 - k, j],
-                    fields[m][2, j],
-                    weights[m],
-                )
+                component = fields[m][k, j]
+                other = fields[m][1 - k, j]
+                spin = fields[m][2, j]
+                a, b, c = weights[m]
                 signed = b if k == 0 else -b
                 for i in range(len(line)):
-                    line[i] += a * own[i] + signed * spin[i] * other[i]
+                    line[i] += a * component[i] + signed * spin[i] * other[i]
                 if c != 0:
                     given = forcings[m][k, j]
                     for i in range(len(line)):

@@ -52,10 +52,15 @@ class CornerVelocity:
         sides: Sequence[Side],
         is_free: Callable[[Array, Array], Array],
     ) -> None:
-        self.key, self.steady, self.uniform, self.zero = field.key, field.steady, False, field.zero
+        self.key = field.key
+        self.steady = field.steady
+        self.uniform = False
+        self.zero = field.zero
         self._field, self._is_free, self._corners = field, is_free, corners[0]
-        self._ends, self._tangents = corners[1:3].ravel(), corners[3:].ravel()
-        self._normals, self._outward = 1j * fluid_side * self._tangents, self._ends - np.tile(corners[0], 2)
+        self._ends = corners[1:3].ravel()
+        self._tangents = corners[3:].ravel()
+        self._normals = 1j * fluid_side * self._tangents
+        self._outward = self._ends - np.tile(corners[0], 2)
         # A side may be curved. The arc from its end to the corner turns by twice the angle to its chord.
         self._turns = np.angle((self._outward / self._tangents) ** 2)
         self._reach = np.abs(corners[1:3] - corners[0]).min(axis=0)
@@ -72,11 +77,11 @@ class CornerVelocity:
         """The velocity that these sides give at the points, each with its own normal. Zero if it has none."""
         values = np.zeros(len(points), complex)
         for k, velocity in enumerate(self._velocities):
-            if not velocity.zero and (own := self._velocity_of[sides] == k).any():
-                side = sides[own]
-                turned = np.exp(-1j * self._turns[side] * self._beyond_end(points[own], side))
-                values[own] = velocity(
-                    points[own], time, turned * self._normals[side], turned * self._tangents[side]
+            if not velocity.zero and (on_side := self._velocity_of[sides] == k).any():
+                side = sides[on_side]
+                turned = np.exp(-1j * self._turns[side] * self._beyond_end(points[on_side], side))
+                values[on_side] = velocity(
+                    points[on_side], time, turned * self._normals[side], turned * self._tangents[side]
                 )
         return values
 
@@ -86,9 +91,11 @@ class CornerVelocity:
 
     def _side_taken(self, points: Array, corner: Array) -> Array:
         """The side whose data hold at each point: the nearer one, if both have a velocity."""
-        before, after = corner, corner + len(self._corners)
+        before = corner
+        after = corner + len(self._corners)
         is_nearer = np.abs(points - self._ends[before]) < np.abs(points - self._ends[after])
-        has_before, has_after = self._velocity_of[before] >= 0, self._velocity_of[after] >= 0
+        has_before = self._velocity_of[before] >= 0
+        has_after = self._velocity_of[after] >= 0
         return np.where(has_before & (is_nearer | ~has_after), before, after)
 
     def _mended(self, values: Array, points: Array, time: float, normals: Any, tangents: Any) -> Array:

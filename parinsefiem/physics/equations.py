@@ -67,7 +67,9 @@ class Equations:
         """Given a `march`, the walls and the openings are stabilised for its steps."""
         world = boundary_solver.local.world
         space = replace(space, boundary=boundary_solver.boundary)
-        self.problem, self.stage, self.stateful = problem, stage, Stateful()
+        self.problem = problem
+        self.stage = stage
+        self.stateful = Stateful()
         self.stateful.add(boundary_solver.equation)
 
         held = [problem, problem.walls, space.boundary, *(patch for _, patch in problem.patches)]

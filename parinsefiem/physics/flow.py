@@ -38,7 +38,8 @@ class Flow(ABC):
     through: list[float]  # the values of the kind of domain's own columns
 
     def __init__(self, equations: Equations, balance: MomentumBalance) -> None:
-        self.equations, self.balance = equations, equations.stateful.add(balance)
+        self.equations = equations
+        self.balance = equations.stateful.add(balance)
         self.problem, self.solver, self.conditions = equations.problem, equations.solver, equations.conditions
 
     @property
@@ -72,7 +73,10 @@ class Flow(ABC):
 
     def _begin_as_given(self, origin: Origin | None) -> bool:
         """Start the conditions, and take up any initial velocity. Returns whether there is one."""
-        solver, initial, time, solution = self.solver, self.problem.initial, self.time, self.solution
+        solver = self.solver
+        initial = self.problem.initial
+        time = self.time
+        solution = self.solution
         if origin:
             self.conditions.start(time, origin.at, solution)
             velocity = origin.on_grid(solver.grid, solver.rows)
@@ -105,7 +109,8 @@ class Flow(ABC):
     def _measure(self) -> None:
         """Work out the `loads` of the state that was last observed."""
         equations, solution, time = self.equations, self.solution, self.time
-        walls, at_probes = self.conditions.velocity(time), self._inside[:, : equations.gauged]
+        walls = self.conditions.velocity(time)
+        at_probes = self._inside[:, : equations.gauged]
         series = equations.force.series(time)
         self.loads = equations.gauges(self._stress(), walls, at_probes, series, time, solution.fields)
         self.through = equations.mean_flow.values(solution, walls, self.drive)
@@ -157,13 +162,13 @@ class Flow(ABC):
         """u, v, vorticity and pressure on the slab, zero outside the fluid."""
         u, v, vorticity = self.solution.fields
         head = self.equations.gauges.head(self.loads.stress, self.loads.series, float(self.loads.level))
-        found = {
+        by_name = {
             "u": u,
             "v": v,
             "vorticity": vorticity,
             "pressure": self.problem.density * (head - self.problem.dynamic_pressure(u * u + v * v)),
         }
-        return {name: np.where(self.solver.mask, field, 0) for name, field in found.items()}
+        return {name: np.where(self.solver.mask, field, 0) for name, field in by_name.items()}
 
     def inflow(self) -> float:
         """The flux that enters the fluid now, not counting what comes back in through an opening."""

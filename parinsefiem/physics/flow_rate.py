@@ -15,7 +15,8 @@ class FlowRate(Condition):
 
     def __init__(self, problem: Problem, boundary: Boundary, wall: int, patch: Patch) -> None:
         assert patch.flow_rate
-        self._rate, self._nodes = patch.flow_rate, problem.nodes_on(boundary, wall, patch)
+        self._rate = patch.flow_rate
+        self._nodes = problem.nodes_on(boundary, wall, patch)
         speeds = patch.profile(
             problem.walls[wall].ruler, boundary.points[self._nodes], boundary.tangents[self._nodes]
         )

@@ -42,7 +42,9 @@ class Potential:
 
     def __init__(self, domain: Domain, degree: int) -> None:
         low, high = domain.box
-        self.degree, self._middle, self._half = degree, (low + high) / 2, (high - low) / 2
+        self.degree = degree
+        self._middle = (low + high) / 2
+        self._half = (high - low) / 2
         self.points = np.empty(0, complex)
         if degree:
             count = 8 + 400 // len(domain.curves)
@@ -57,7 +59,8 @@ class Potential:
 
     def _tables(self, x: Array, y: Array) -> list[tuple[Array, Array]]:
         """Chebyshev polynomials and their derivatives, (points, degree + 1), along each axis."""
-        tables, slopes = [], np.zeros((self.degree + 1,) * 2)
+        tables = []
+        slopes = np.zeros((self.degree + 1,) * 2)
         slopes[: max(self.degree, 1)] = chebyshev.chebder(np.eye(self.degree + 1))
         for values, part in ((x, np.real), (y, np.imag)):
             table = chebyshev.chebvander((values - part(self._middle)) / part(self._half), self.degree)

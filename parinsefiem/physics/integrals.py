@@ -19,7 +19,8 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     local, grid = solver.local, solver.grid
     waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)
     waves[[0, grid.nx % 2 - 1]] = np.inf
-    core, periodic = grid.core[1], np.zeros_like(fields)
+    core = grid.core[1]
+    periodic = np.zeros_like(fields)
     walled = slice(*np.maximum([core.start, core.stop], solver.rows.start) - solver.rows.start)
     periodic[:, walled] = fft.irfft(fft.rfft(fields[:, walled]) / waves, grid.nx)
     means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
@@ -28,10 +29,10 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
         for part in (periodic, means)
     )
     x = local.points.real - sum(solver.boundary.domain.box).real / 2
-    found = -(inner + slopes * x) @ (local.normals.real * local.weights)
+    integrals = -(inner + slopes * x) @ (local.normals.real * local.weights)
     # Without an outer wall, that took only the bodies' part away from the whole plane's.
-    found += solver.space.kind.plane_integral(grid, solver.rows, fields)
-    return solver.world.sum(found)
+    integrals += solver.space.kind.plane_integral(grid, solver.rows, fields)
+    return solver.world.sum(integrals)
 
 
 def energies(flow: Flow) -> list[float]:

@@ -41,13 +41,16 @@ def _weights(problem: Problem, boundary: Boundary) -> sparse.csc_array:
     Those are the `Loads.forces`, the `Loads.patches`, and the mean pressure on the enclosure, or else on all
     walls.
     """
-    owners, weights, nodes = boundary.curve_of.copy(), boundary.weights, np.arange(len(boundary.points))
+    owners = boundary.curve_of.copy()
+    weights = boundary.weights
+    nodes = np.arange(len(boundary.points))
     for number, (k, member) in enumerate(problem.members, len(problem.walls)):
         owners[problem.nodes_on(boundary, k, member.part)] = number
     centers = np.array(
         [wall.center for wall in problem.walls] + [member.center for _, member in problem.members], complex
     )
-    arms, row = boundary.points - centers[owners], 3 * len(centers)
+    arms = boundary.points - centers[owners]
+    row = 3 * len(centers)
     terms = [(3 * owners + k, 5 * nodes + k, weights) for k in range(2)]
     terms += [
         (3 * owners + 2, 5 * nodes, -arms.imag * weights),
@@ -55,10 +58,17 @@ def _weights(problem: Problem, boundary: Boundary) -> sparse.csc_array:
     ]
     for k, patch in problem.named_patches:
         on = problem.nodes_on(boundary, k, patch)
-        own, normals = weights[on], boundary.normals[on]
-        parts = (0, 3, -normals.real), (0, 4, -normals.imag), (1, 2, 1 / own.sum()), (2, 0, 1), (3, 1, 1)
+        patch_weights, normals = weights[on], boundary.normals[on]
+        parts = (
+            (0, 3, -normals.real),
+            (0, 4, -normals.imag),
+            (1, 2, 1 / patch_weights.sum()),
+            (2, 0, 1),
+            (3, 1, 1),
+        )
         terms += [
-            (np.full(len(on), row + value), 5 * on + given, own * factor) for value, given, factor in parts
+            (np.full(len(on), row + value), 5 * on + given, patch_weights * factor)
+            for value, given, factor in parts
         ]
         row += 4
     on = nodes[boundary.outer] if boundary.domain.enclosure else nodes
@@ -84,13 +94,14 @@ def _on_walls(
     `dynamic` is the pressure of a unit speed.
     """
     shear = np.empty(len(velocity))
-    for i, own in enumerate(velocity):
-        pressure = head[i] - dynamic * (own.real**2 + own.imag**2)
+    for i, given in enumerate(velocity):
+        pressure = head[i] - dynamic * (given.real**2 + given.imag**2)
         # Without divergence, the velocity gradient on a wall follows from ω and the data's own derivative.
         viscous = 1j * viscosity * (spin[i] * normals[i] - 2 * slopes[i])
-        traction, shear[i] = viscous - pressure * normals[i], (viscous * tangents[i].conjugate()).real
+        traction = viscous - pressure * normals[i]
+        shear[i] = (viscous * tangents[i].conjugate()).real
         values[i, 0], values[i, 1], values[i, 2] = traction.real, traction.imag, pressure
-        values[i, 3], values[i, 4] = own.real, own.imag
+        values[i, 3], values[i, 4] = given.real, given.imag
     return shear
 
 
@@ -101,29 +112,28 @@ class Gauges:
         self, solver: ModifiedStokes, problem: Problem, potential: Potential, part: Part, mean_flow: MeanFlow
     ) -> None:
         self._mean_flow = mean_flow
-        self._solver, self._problem, self._viscosity, self._potential = (
-            solver,
-            problem,
-            problem.viscosity,
-            potential,
-        )
-        local, self._part, self._far = solver.local, part, problem.kind.gauge_points(solver.grid)
-        own = (5 * local.nodes.index[:, None] + np.arange(5)).ravel()
-        self._weights = solver.world.on_root(lambda: _weights(problem, solver.boundary))[:, own].tocsr()
-        self._values, self._velocity = np.zeros((len(local.points), 5)), np.empty(0)
-        self._values[:, 0], self._values[:, 1], self._values[:, 2] = (
-            local.normals.real,
-            local.normals.imag,
-            -1,
-        )
+        self._solver = solver
+        self._problem = problem
+        self._viscosity = problem.viscosity
+        self._potential = potential
+        local = solver.local
+        self._part = part
+        self._far = problem.kind.gauge_points(solver.grid)
+        local_columns = (5 * local.nodes.index[:, None] + np.arange(5)).ravel()
+        self._weights = solver.world.on_root(lambda: _weights(problem, solver.boundary))[
+            :, local_columns
+        ].tocsr()
+        self._values = np.zeros((len(local.points), 5))
+        self._velocity = np.empty(0)
+        self._values[:, 0] = local.normals.real
+        self._values[:, 1] = local.normals.imag
+        self._values[:, 2] = -1
         self._lowered = solver.world.sum(self._weights @ self._values.ravel())  # by a unit less pressure
         self._points = np.append(local.points, solver.stations[: len(part.index)])
         # The static pressure has no part in the level that the `gauge_points` set.
         self._unfixed = slice(0, len(local.points) + int(np.sum(part.index < len(problem.probes))))
-        self._areas, self._names = (
-            np.array([curve.area for curve in solver.boundary.curves]),
-            len(problem.names),
-        )
+        self._areas = np.array([curve.area for curve in solver.boundary.curves])
+        self._names = len(problem.names)
         self._openings = [
             (k, patch.pressure) for k, (_, patch) in enumerate(problem.named_patches) if patch.pressure
         ]
@@ -135,9 +145,13 @@ class Gauges:
         """From the velocity at the nodes, u, v and ω at the stations, and the series of the force's
         potential.
         """
-        solver, local, nodes, values = self._solver, self._solver.local, len(velocity), self._values
+        solver = self._solver
+        local = self._solver.local
+        nodes = len(velocity)
+        values = self._values
         if velocity is not self._velocity:
-            self._velocity, self._slopes = velocity, local.derivative(velocity)
+            self._velocity = velocity
+            self._slopes = local.derivative(velocity)
         vorticity, head = self._layer(stress.density)
         head = self._viscosity * (head + solver.volume.particular_pressure(stress)[: len(head)])
         gauged = np.zeros((4, self._part.total))
@@ -147,10 +161,8 @@ class Gauges:
             buoyancy = -solver.world.sum(local.integrals(static[:nodes] * local.normals))
         else:
             buoyancy = self._mean_flow.on_bodies(self._viscosity * stress.far_gradient.uniform, self._areas)
-        spin, walls = (
-            vorticity[:nodes] + stress.vorticity,
-            (velocity, self._slopes, local.normals, local.tangents),
-        )
+        spin = vorticity[:nodes] + stress.vorticity
+        walls = velocity, self._slopes, local.normals, local.tangents
         shear = _on_walls(head, spin, *walls, self._viscosity, self._problem.dynamic_pressure(1.0), values)
         gauged[:3, self._part.index], gauged[3, self._part.index] = inside, head[nodes:]
 
@@ -160,7 +172,8 @@ class Gauges:
             sums[len(self._lowered) :].reshape(4, -1),
             len(self._problem.probes),
         )
-        forces, patches = sums[: 3 * self._names].reshape(-1, 3), sums[3 * self._names : -1].reshape(-1, 4)
+        forces = sums[: 3 * self._names].reshape(-1, 3)
+        patches = sums[3 * self._names : -1].reshape(-1, 4)
         problem = self._problem
         excess = [
             patches[k, 1] - value_at(pressure, time) / problem.density for k, pressure in self._openings
@@ -170,7 +183,8 @@ class Gauges:
         level = problem.kind.pressure_level(problem, solver, readings)
         sums += level * self._lowered
         gauged[3] -= level
-        pressure, mismatch = values[:, 2] - level, np.zeros(len(self._areas), complex)
+        pressure = values[:, 2] - level
+        mismatch = np.zeros(len(self._areas), complex)
         return Loads(
             stress,
             series,

@@ -27,12 +27,10 @@ class OpeningLag:
 
     def __init__(self, march: March, viscosity: float, part: Part, means: Callable[[Array], Array]) -> None:
         """`means` gives, at each node, the mean of some values over its opening."""
-        self._step, self._inertia, self._part, self._means = (
-            march.step,
-            march.substep / viscosity,
-            part,
-            means,
-        )
+        self._step = march.step
+        self._inertia = march.substep / viscosity
+        self._part = part
+        self._means = means
         self._course = np.zeros((3, len(part.index)))
 
     def push(self, extrapolated: Array) -> Array:
@@ -43,7 +41,8 @@ class OpeningLag:
 
     def after_step(self, push: Array, velocity: Array, entering: Array, earlier: Array) -> Array:
         """Returns the velocity for β's term, which was `earlier`."""
-        (last, rate, lag), c = self._course, self._inertia * np.abs(velocity) ** 2
+        last, rate, lag = self._course
+        c = self._inertia * np.abs(velocity) ** 2
         rate = (rate + TREND * (1 - lag) * ((push - last) / self._step - rate)) * ((lag > 0) & ~entering)
         steps = np.where(entering, ENTERING * c, lag_steps.py_func(c))
         self._course = np.array([push, rate, steps / (1 + steps)])

@@ -47,8 +47,10 @@ def _wall_at(end: complex, corners: Array, after: bool, outward: complex, reach:
 def _outlet(boundary: Boundary, nodes: Array, corners: Array, spacing: float) -> tuple[Array, Array, Array]:
     """At one outlet's nodes: the share of the free velocity, that of the flux's correction, and e."""
     weights, outward = boundary.weights[nodes], -boundary.normals[nodes]
-    length, arcs = weights.sum(), np.cumsum(weights) - weights / 2
-    fading, mean = min(max(BLEND * spacing, length / 10), length / 2), outward @ weights / length
+    length = weights.sum()
+    arcs = np.cumsum(weights) - weights / 2
+    fading = min(max(BLEND * spacing, length / 10), length / 2)
+    mean = outward @ weights / length
     fades = _fade(np.array([arcs, length - arcs]), fading)
     if abs(mean) <= ONE_WAY:  # an outlet that wraps most of the way round has no one direction
         return fades.min(axis=0), np.ones(len(nodes)), outward
@@ -80,7 +82,8 @@ class Outflow(Condition):
         if self._width < 2 * spacing:
             raise CaseError(f"{condition.key}: the outlet is narrower than two grid spacings")
 
-        self._points, self._distance = boundary.points[self.nodes], UPWIND * spacing
+        self._points = boundary.points[self.nodes]
+        self._distance = UPWIND * spacing
         flux = self._blend * (boundary.normals * boundary.weights)[self.nodes]
         shape = corrected * facing * direction
         self._correction = shape / dot(shape, flux).sum()  # which lets in a unit flux
@@ -88,14 +91,19 @@ class Outflow(Condition):
         self._fed = in_fluid(boundary, self._upstream)
 
     def deal(self, local: LocalPanels) -> None:
-        self._local, (self._part, self.nodes) = local, local.nodes.within(self.nodes)
-        fed, own = self._fed, self._part.own
-        self._blend, self._correction, self._fed = own(self._blend), own(self._correction), own(fed)
-        self._fed_part = Part(local.world, own(np.cumsum(fed) - 1)[self._fed], int(fed.sum()))
-        self.stations, self._fixed = own(self._upstream)[self._fed], local.normals * local.weights
+        self._local = local
+        self._part, self.nodes = local.nodes.within(self.nodes)
+        fed, dealt = self._fed, self._part.own
+        self._blend = dealt(self._blend)
+        self._correction = dealt(self._correction)
+        self._fed = dealt(fed)
+        self._fed_part = Part(local.world, dealt(np.cumsum(fed) - 1)[self._fed], int(fed.sum()))
+        self.stations = dealt(self._upstream)[self._fed]
+        self._fixed = local.normals * local.weights
         self._flux = self._blend * self._fixed[self.nodes]
         self._fixed[self.nodes] -= self._flux
-        self._inside, self._given = np.zeros((3, len(self.stations))), np.empty(0)
+        self._inside = np.zeros((3, len(self.stations)))
+        self._given = np.empty(0)
         self._resume(np.zeros(len(self.nodes), complex), 0.0)
 
     def start(self, given: Array, time: float, initial: Sampler | None, solution: Solution) -> None:
@@ -103,7 +111,9 @@ class Outflow(Condition):
         self._resume(self._balanced(given, np.where(np.isfinite(values), values, given[self.nodes])), time)
 
     def _resume(self, values: Array, time: float) -> None:
-        self.values, self._time, self._rate = values, time, np.zeros_like(values)
+        self.values = values
+        self._time = time
+        self._rate = np.zeros_like(values)
         self._last: tuple[Array, float, Array, Array] | None = None
 
     def save(self, state: State) -> None:
@@ -122,10 +132,13 @@ class Outflow(Condition):
         upstream = given[self.nodes]
         upstream[self._fed] = self._inside[0] + 1j * self._inside[1]
         courant = max(self._entering(given), 0) / self._width * step / self._distance
-        self._rate, self._time = (upstream - self.values) * (courant / max(courant, 1) / step), time
+        self._rate = (upstream - self.values) * (courant / max(courant, 1) / step)
+        self._time = time
 
     def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
-        self._inside, self.values, self._time = inside, self._at(given, time)[2], time
+        self._inside = inside
+        self.values = self._at(given, time)[2]
+        self._time = time
 
     def velocity(self, given: Array, time: float) -> Array:
         return self._at(given, time)[3]
@@ -143,7 +156,8 @@ class Outflow(Condition):
     def _entering(self, given: Array) -> float:
         """The flux that the free values must let out."""
         if given is not self._given:
-            self._given, self._entered = given, float(self._local.world.sum(np.vdot(self._fixed, given).real))
+            self._given = given
+            self._entered = float(self._local.world.sum(np.vdot(self._fixed, given).real))
         return self._entered
 
     def _balanced(self, given: Array, free: Array) -> Array:

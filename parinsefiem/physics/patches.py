@@ -60,12 +60,13 @@ class Patched:
     It is zero on a free patch. A flow rate is a parabola along the normal, or even on a whole curve.
     """
 
-    def __init__(self, own: Field, parts: Sequence[Patch], ruler: Ruler) -> None:
-        self._own, self._ruler = own, ruler
+    def __init__(self, ambient: Field, parts: Sequence[Patch], ruler: Ruler) -> None:
+        self._own, self._ruler = ambient, ruler
         self._parts = [part for part in parts if part.velocity or part.flow_rate or part.free]
-        fields = [own, *filter(None, (part.velocity or part.flow_rate for part in self._parts))]
-        self.key = " and ".join(field.key for field in fields if not field.zero) or own.key
-        self.steady, self.zero = all(f.steady for f in fields), all(f.zero for f in fields)
+        fields = [ambient, *filter(None, (part.velocity or part.flow_rate for part in self._parts))]
+        self.key = " and ".join(field.key for field in fields if not field.zero) or ambient.key
+        self.steady = all(f.steady for f in fields)
+        self.zero = all(f.zero for f in fields)
         self.uniform = False
         # By the points: a wall's nodes, and the few at its corners.
         self._known: dict[bytes, list[tuple[Field, Array, Array | None]]] = {}
@@ -75,7 +76,8 @@ class Patched:
     ) -> list[tuple[Field, Array, Array | None]]:
         """Each field, the points that it has, and for a flow rate its profile there."""
         if (key := points.tobytes()) not in self._known:
-            arcs, owners = self._ruler.arcs(points, tangents), np.full(len(points), -1)
+            arcs = self._ruler.arcs(points, tangents)
+            owners = np.full(len(points), -1)
             for k, part in enumerate(self._parts):
                 owners[self._ruler.fractions(part.stretches, arcs) >= 0] = k
             shares: list[tuple[Field, Array, Array | None]] = [(self._own, np.flatnonzero(owners < 0), None)]
@@ -100,8 +102,8 @@ class Patched:
     ) -> Array:
         values = np.zeros((*np.shape(time), len(points)), complex)
         for field, at, profile in self._shares(points, normals, tangents):
-            found = get(field)(points[at], time, normals[at], tangents[at])
-            values[..., at] = found if profile is None else found.real * profile
+            on_part = get(field)(points[at], time, normals[at], tangents[at])
+            values[..., at] = on_part if profile is None else on_part.real * profile
         return values
 
     def __call__(self, points: Array, time: float, normals: Any = 0j, tangents: Any = 0j) -> Array:
@@ -114,11 +116,11 @@ class Patched:
         return self._gathered(lambda field: field.over_time, points, times, normals, tangents)
 
     def bounds(self, points: Array, spans: Array, normals: Any = 0j, tangents: Any = 0j) -> Array | None:
-        found = np.zeros((2, spans.shape[1], len(points), 2))
+        limits = np.zeros((2, spans.shape[1], len(points), 2))
         for field, at, profile in self._shares(points, normals, tangents):
-            if (own := field.bounds(points[at], spans, normals[at], tangents[at])) is None:
+            if (of_part := field.bounds(points[at], spans, normals[at], tangents[at])) is None:
                 return None
-            found[:, :, at] = (
-                own if profile is None else np.sort(own[..., :1] * profile[:, None].view(float), 0)
+            limits[:, :, at] = (
+                of_part if profile is None else np.sort(of_part[..., :1] * profile[:, None].view(float), 0)
             )
-        return found
+        return limits

@@ -75,7 +75,8 @@ class Wall:
         """Whether the given velocity is discontinuous, as at the ends of a cavity's lid."""
         if self.velocity.zero:
             return False
-        (points, normals, tangents, _), velocity = self.samples, self.sampled(time)
+        points, normals, tangents, _ = self.samples
+        velocity = self.sampled(time)
         for patch in (patch for patch in self.patches if patch.free):
             velocity[self.on(patch, points, tangents)] = np.nan
         if self.outflow:

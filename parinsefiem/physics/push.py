@@ -21,7 +21,8 @@ class Push:
 
     def shape(self, solver: ModifiedStokes) -> Array:
         """On the slab, with a peak of 1."""
-        cell, z = solver.boundary.domain.cell, solver.grid.slab(solver.rows) - complex(self.x, self.y)
+        cell = solver.boundary.domain.cell
+        z = solver.grid.slab(solver.rows) - complex(self.x, self.y)
         z = (z - cell.vector(cell.turns(z + cell.middle))) / self.radius  # from the nearest image
         spin = 1j * z * np.maximum(1 - np.abs(z) ** 2, 0) ** 5 * 11**0.5 * 1.1**5
         return np.array([spin.real, spin.imag], solver.dtype)

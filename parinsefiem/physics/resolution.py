@@ -17,10 +17,10 @@ def roughness(solver: ModifiedStokes, velocity: Array) -> tuple[float, complex]:
     part = solver.volume.potential.short_waves(velocity, 3).astype(float)
     squares = (part**2).sum(axis=0) * solver.mask
     worst = solver.rows.start * solver.grid.nx + (squares.argmax() if squares.size else 0)
-    found = solver.world.collect((squares.max(initial=0), worst, squares.sum(), solver.mask.sum()))
-    mean = sum(entry[2] for entry in found) / max(sum(entry[3] for entry in found), 1)
+    by_rank = solver.world.collect((squares.max(initial=0), worst, squares.sum(), solver.mask.sum()))
+    mean = sum(entry[2] for entry in by_rank) / max(sum(entry[3] for entry in by_rank), 1)
     speed = solver.world.max(np.hypot(*velocity[:, solver.mask]).max(initial=0))
-    return float(np.sqrt(mean) / (speed or 1)), complex(solver.grid.points(max(found)[1]))
+    return float(np.sqrt(mean) / (speed or 1)), complex(solver.grid.points(max(by_rank)[1]))
 
 
 class Resolution(NamedTuple):

@@ -33,17 +33,22 @@ def rim_widths(problem: Problem, space: Discretization, march: March, crossed: A
     On a body they carry the shear, so only those go that a sliding wall grazes. And where a wall slips,
     nothing would make up for the slight drag of a rim.
     """
-    boundary, spacing, found = space.boundary, space.grid.spacing, []
-    times, unit = march.start + march.step * LOOKS, problem.viscosity / spacing
+    boundary, spacing, by_wall = space.boundary, space.grid.spacing, []
+    times = march.start + march.step * LOOKS
+    unit = problem.viscosity / spacing
     for k, wall in enumerate(problem.walls):
-        own = boundary.nodes_of(k)
-        points, normals, tangents = boundary.points[own], boundary.normals[own], boundary.tangents[own]
+        of_wall = boundary.nodes_of(k)
+        points, normals, tangents = (
+            boundary.points[of_wall],
+            boundary.normals[of_wall],
+            boundary.tangents[of_wall],
+        )
         sampled = wall.velocity.over_time(points, times, normals, tangents)
         with np.errstate(invalid="ignore"):
             slides = (np.abs(sampled) > SLIDING * unit).any(axis=0)
             crosses = (np.abs(dot(sampled, normals)) > CROSSING * unit).any(axis=0)
-        found.append(np.where(crosses, RIM, slides * (RIM if wall.side > 0 else GRAZE)))
-    cells = np.concatenate([np.empty(0), *found])
+        by_wall.append(np.where(crosses, RIM, slides * (RIM if wall.side > 0 else GRAZE)))
+    cells = np.concatenate([np.empty(0), *by_wall])
     cells[crossed] = RIM
     return cells * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing
 

@@ -63,7 +63,8 @@ class TractionBoundary(Condition):
                 kinds[problem.nodes_on(boundary, k, patch) // ORDER] = kind
         # Each node of the whole boundary has its opening's number, or else SLIP or FIXED.
         self.kinds = by_node = np.repeat(kinds, ORDER)
-        self.nodes, self.open_nodes = np.flatnonzero(by_node != FIXED), np.flatnonzero(by_node >= 0)
+        self.nodes = np.flatnonzero(by_node != FIXED)
+        self.open_nodes = np.flatnonzero(by_node >= 0)
         self._opening_of, self.crossed = by_node[self.open_nodes], self.open_nodes
         self._among = by_node[self.nodes] >= 0  # which of the free nodes are an opening's
         # The shear stress is of the symmetric gradient, which has the data's own derivative twice.
@@ -72,20 +73,22 @@ class TractionBoundary(Condition):
         # The short panels at a corner need only follow its singularity, and each polynomial costs a solve.
         degrees = np.where(boundary.lengths > spacing, degree, degree - 3)
         self._basis, self._lifts = basis_of(boundary, kinds, degrees)
-        self._count, self._open_points, self.opens = (
-            self._basis.shape[1],
-            boundary.points[self.open_nodes],
-            bool(self._openings),
-        )
+        self._count = self._basis.shape[1]
+        self._open_points = boundary.points[self.open_nodes]
+        self.opens = bool(self._openings)
         self._areas = np.bincount(self._opening_of, boundary.weights[self.open_nodes])
 
     def deal(self, local: LocalPanels) -> None:
         """A rank has the coefficients of the polynomials on its own panels."""
-        self._local, count, every = local, self._count, len(self.open_nodes)
+        self._local = local
+        count = self._count
+        every = len(self.open_nodes)
         part, self.nodes = local.nodes.within(self.nodes)
         self.open_part, self.open_nodes = local.nodes.within(self.open_nodes)
-        self.opening, self._opening_of = self.open_part.pairs(), self.open_part.own(self._opening_of)
-        self._among, self._stretching = part.own(self._among), part.own(self._stretching)
+        self.opening = self.open_part.pairs()
+        self._opening_of = self.open_part.own(self._opening_of)
+        self._among = part.own(self._among)
+        self._stretching = part.own(self._stretching)
         self._every = self._basis[local.nodes.index]
         self._kept = Part(local.world, np.unique(self._every.indices).astype(int), count)
         self._basis = self._every[:, self._kept.index]
@@ -96,11 +99,9 @@ class TractionBoundary(Condition):
             [self._kept.index, count + self.opening.index, count + 2 * every + self.open_part.index]
         )
         self.free = Part(local.world, index, count + 3 * every)
-        self._coefficients, self._given, self._used = (
-            np.zeros(len(self._kept.index)),
-            np.empty(0),
-            np.empty(0),
-        )
+        self._coefficients = np.zeros(len(self._kept.index))
+        self._given = np.empty(0)
+        self._used = np.empty(0)
         self._last = np.zeros(len(self.open_nodes), complex)  # the openings' velocity that β's term has
         self._lag = None
         if self._long and self.opens:
@@ -110,13 +111,18 @@ class TractionBoundary(Condition):
         return (self._by_opening(values)[0] / self._areas)[self._opening_of]
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
-        self._solver, self._force, local, nodes = solver, force, self._local, self.nodes
+        self._solver = solver
+        self._force = force
+        local = self._local
+        nodes = self.nodes
         self._layer = solver.boundary_solver.layer_at(local.points[nodes], (VORTICITY, PRESSURE))
         self._tests = self._every[nodes].conj().multiply(local.weights[nodes, None]).T.tocsr()
         on = np.zeros((len(self._openings), len(local.points)))
         on[self._opening_of, self.open_nodes] = 1
         self._means = on[:, nodes] * local.weights[nodes] / self._areas[:, None]
-        responses, previous, columns = [], solver.equation.previous, self._every.tocsc()
+        responses = []
+        previous = solver.equation.previous
+        columns = self._every.tocsc()
         for first, end in pairwise(columns.indptr):
             velocity = np.zeros(len(local.points), complex)
             velocity[columns.indices[first:end]] = columns.data[first:end]
@@ -125,10 +131,13 @@ class TractionBoundary(Condition):
         # Further unknowns: the constant in each opening's traction, and the pressure's own constant.
         none = np.zeros(len(on))
         responses += [
-            self._with_flux(local.world.sum((self._tests @ (own * local.normals)[nodes]).real), none, 0)
-            for own in on
+            self._with_flux(
+                local.world.sum((self._tests @ (on_opening * local.normals)[nodes]).real), none, 0
+            )
+            for on_opening in on
         ]
-        responses += [self._with_flux(np.zeros(self._count), none + 1, 0)] * self.opens
+        if self.opens:
+            responses.append(self._with_flux(np.zeros(self._count), none + 1, 0))
         self._inverse = solver.world.on_root(lambda: _inverted(np.array(responses).T))[self._kept.index]
 
     def _with_flux(self, tested: Array, means: Array, flux: float) -> Array:
@@ -146,25 +155,29 @@ class TractionBoundary(Condition):
 
         They are a layer's, with those of a particular solution and of the explicit terms if there are any.
         """
-        solver, nodes, local, viscosity = self._solver, self.nodes, self._local, self._problem.viscosity
+        solver = self._solver
+        nodes = self.nodes
+        local = self._local
+        viscosity = self._problem.viscosity
         spin, head = self._layer(density).astype(float)
         if stress is not None:
             spin += stress.vorticity[nodes]
             if self._openings:
                 head += solver.volume.particular_pressure(stress)[nodes]
-        normals, stretch = local.normals[nodes], self._stretching * local.derivative(velocity)[nodes]
-        pressure, traction = viscosity * head, 1j * viscosity * (spin * normals - stretch)
+        normals = local.normals[nodes]
+        stretch = self._stretching * local.derivative(velocity)[nodes]
+        pressure = viscosity * head
+        traction = 1j * viscosity * (spin * normals - stretch)
         pressure[self._among] -= push
         traction[self._among] += drag
-        tested, flux = (
-            (self._tests @ (traction - pressure * normals)).real,
-            dot(velocity, local.normals) @ local.weights,
-        )
+        tested = (self._tests @ (traction - pressure * normals)).real
+        flux = dot(velocity, local.normals) @ local.weights
         return local.world.sum_in_place(self._with_flux(tested, self._means @ pressure, float(flux)))
 
     def parts(self, free: Array) -> tuple[Array, Array, Array]:
         """The coefficients, and the velocity and the push at the openings' nodes."""
-        first, end = len(self._coefficients), len(free) - len(self.open_nodes)
+        first = len(self._coefficients)
+        end = len(free) - len(self.open_nodes)
         return free[:first], free[first:end].view(complex), free[end:]
 
     def _by_opening(self, *values: Array) -> Array:
@@ -172,7 +185,11 @@ class TractionBoundary(Condition):
         weights = self._local.weights[self.open_nodes]
         return self._local.world.sum(
             np.array(
-                [np.bincount(self._opening_of, weights * own, len(self._areas)) for own in values], float
+                [
+                    np.bincount(self._opening_of, weights * integrand, len(self._areas))
+                    for integrand in values
+                ],
+                float,
             )
         )
 
@@ -180,13 +197,14 @@ class TractionBoundary(Condition):
         """The term in β, from the velocity at the openings' nodes."""
         local, nodes, problem = self._local, self.open_nodes, self._problem
         normals = local.normals[nodes]
-        across, relative = dot(velocity, normals), velocity.copy()
+        across = dot(velocity, normals)
+        relative = velocity.copy()
         if not problem.convection:
             return 0 * velocity
         for k, wall in enumerate(problem.walls):
-            if not wall.ambient.zero and (own := local.curve_of[nodes] == k).any():
-                places = local.points[nodes[own]], time, normals[own], local.tangents[nodes[own]]
-                relative[own] -= np.nan_to_num(wall.ambient(*places))
+            if not wall.ambient.zero and (of_wall := local.curve_of[nodes] == k).any():
+                places = local.points[nodes[of_wall]], time, normals[of_wall], local.tangents[nodes[of_wall]]
+                relative[of_wall] -= np.nan_to_num(wall.ambient(*places))
         entering, leaving = self._by_opening(np.maximum(across, 0), np.maximum(-across, 0))
         # An inlet's own stream is no backflow, and must keep its profile. It is only kept from veering.
         backflow = np.minimum(4 * leaving / (entering + 1e-300), 1)[self._opening_of]
@@ -216,7 +234,8 @@ class TractionBoundary(Condition):
                 self._inverse.ravel(), miss, len(self._inverse)
             )  # alike on ranks that share one
             velocity = velocity + self._basis @ change
-            start, opening = start + change, velocity[self.open_nodes]
+            start = start + change
+            opening = velocity[self.open_nodes]
             return velocity, np.concatenate([start, opening.view(float), np.broadcast_to(push, len(opening))])
 
         return amend
@@ -230,11 +249,14 @@ class TractionBoundary(Condition):
 
     def velocity(self, given: Array, time: float) -> Array:
         if given is not self._given:
-            self._given, self._used, self._fixed = given, np.empty(0), given.copy()
+            self._given = given
+            self._used = np.empty(0)
+            self._fixed = given.copy()
             self._fixed[self.nodes] = 0
             self._fixed += self._lifts.hats @ self._local.world.sum(self._lifts.ends @ given).real
         if self._used is not self._coefficients:
-            self._used, self._velocity = self._coefficients, self._fixed + self._basis @ self._coefficients
+            self._used = self._coefficients
+            self._velocity = self._fixed + self._basis @ self._coefficients
         return self._velocity
 
     def amended(self, velocity: Array, solution: Solution) -> Array:
@@ -264,10 +286,8 @@ class TractionBoundary(Condition):
     def load(self, state: State) -> None:
         if self._lag:
             self._lag.load(state)
-        self._coefficients, self._last = (
-            state.kept("free/coefficients", self._kept),
-            state.kept("free/last", self.open_part),
-        )
+        self._coefficients = state.kept("free/coefficients", self._kept)
+        self._last = state.kept("free/last", self.open_part)
 
 
 def _inverted(matrix: Array) -> Array:
@@ -275,5 +295,6 @@ def _inverted(matrix: Array) -> Array:
     rows, columns = np.ones((2, len(matrix)))
     for _ in range(8):
         sizes = np.abs(rows[:, None] * matrix * columns)
-        rows, columns = rows / np.sqrt(sizes.max(axis=1)), columns / np.sqrt(sizes.max(axis=0))
+        rows = rows / np.sqrt(sizes.max(axis=1))
+        columns = columns / np.sqrt(sizes.max(axis=0))
     return columns[:, None] * np.linalg.inv(rows[:, None] * matrix * columns) * rows

@@ -23,10 +23,10 @@ class Lifts(NamedTuple):
 
 def _columns(functions: list[tuple[Array, Array]], nodes: int) -> sparse.csr_array:
     rows, values = (
-        np.concatenate([np.empty(0, kind), *(own[k] for own in functions)])
+        np.concatenate([np.empty(0, kind), *(function[k] for function in functions)])
         for k, kind in enumerate((int, complex))
     )
-    columns = np.repeat(np.arange(len(functions)), [len(own) for own, _ in functions])
+    columns = np.repeat(np.arange(len(functions)), [len(nodes_on) for nodes_on, _ in functions])
     return sparse.csr_array((values, (rows, columns)), shape=(nodes, len(functions)))
 
 
@@ -36,7 +36,8 @@ def _nodes(panel: int) -> Array:
 
 def basis_of(boundary: Boundary, kinds: Array, degrees: Array) -> tuple[sparse.csr_array, Lifts]:
     """The velocities that can be chosen, (nodes, count); and those that the data beside them set."""
-    tangents, polynomials = -1j * boundary.normals, legendre.legvander(NODES, degrees.max()).T
+    tangents = -1j * boundary.normals
+    polynomials = legendre.legvander(NODES, degrees.max()).T
     bubbles = polynomials[2:] - polynomials[:-2]
     functions: list[tuple[Array, Array]] = []
     ends: list[tuple[Array, Array]] = []
@@ -49,23 +50,24 @@ def basis_of(boundary: Boundary, kinds: Array, degrees: Array) -> tuple[sparse.c
         return tangents[_nodes(panel)] if kinds[panel] == SLIP else direction
 
     for panel in np.flatnonzero(kinds != FIXED).tolist():
-        own, after = _nodes(panel), int(boundary.neighbours[panel, 1])
+        panel_nodes = _nodes(panel)
+        after = int(boundary.neighbours[panel, 1])
         directions = [1j] if kinds[panel] == SLIP else [1 + 0j, 1j]
         functions += [
-            (own, bubble * along(panel, direction))
+            (panel_nodes, bubble * along(panel, direction))
             for bubble in bubbles[: degrees[panel] - 1]
             for direction in directions
         ]
         for end, other in enumerate(boundary.neighbours[panel].tolist()):
-            for direction in ([tangent_at(panel, end)] if kinds[panel] == SLIP else directions) * bool(
-                kinds[other] == FIXED
-            ):
+            if kinds[other] != FIXED:
+                continue
+            for direction in [tangent_at(panel, end)] if kinds[panel] == SLIP else directions:
                 ends.append((_nodes(other), _AT_ENDS[1 - end] / direction))
-                hats.append((own, _HATS[end] * along(panel, direction)))
+                hats.append((panel_nodes, _HATS[end] * along(panel, direction)))
         if kinds[after] != FIXED:
             tangent = tangent_at(panel, 1) or tangent_at(after, 0)
             for direction in [tangent] if tangent else directions:
                 halves = _HATS[1] * along(panel, direction), _HATS[0] * along(after, direction)
-                functions.append((np.append(own, _nodes(after)), np.concatenate(halves)))
+                functions.append((np.append(panel_nodes, _nodes(after)), np.concatenate(halves)))
     nodes = len(boundary.points)
     return _columns(functions, nodes), Lifts(_columns(ends, nodes).T.tocsr(), _columns(hats, nodes))

@@ -177,7 +177,8 @@ def outlasts_single_precision(
     """
     if not domain.is_bounded:
         return False
-    memory, (low, high) = (domain.width / np.pi) ** 2 / viscosity, domain.box
+    memory = (domain.width / np.pi) ** 2 / viscosity
+    low, high = domain.box
     if domain.enclosure and (speed := scales.crossing_speed or scales.opening_speed):
         memory = min(memory, abs(high - low) / speed)
     return STEP_ROUNDING * memory / step > accuracy / 10

@@ -54,7 +54,9 @@ def _sizes(plan: Plan, level: int) -> memory.Sizes:
 
 def _seconds(plan: Plan, level: int, solves: float) -> float:
     """For one set-up and so many solves."""
-    space, problem, (points, panels, *_) = plan.space, plan.problem, _sizes(plan, level)
+    space = plan.space
+    problem = plan.problem
+    points, panels, *_ = _sizes(plan, level)
     digits = -np.log10(space.options.tolerance)
     free = (
         sum(len(problem.nodes_on(space.boundary, k, patch)) for k, patch in problem.patches if patch.free)
@@ -100,8 +102,10 @@ def _marched(plan: MarchPlan, ranks: int, refines: bool) -> Forecast:
 
 @forecast.register
 def _steady(plan: SteadyPlan, ranks: int, refines: bool) -> Forecast:
-    pace, settings = _machine() / ranks**PARALLEL, plan.settings
-    iterations, last = memory.krylov_length(plan.problem, plan.scales), FURTHER_LEVELS * refines
+    pace = _machine() / ranks**PARALLEL
+    settings = plan.settings
+    iterations = memory.krylov_length(plan.problem, plan.scales)
+    last = FURTHER_LEVELS * refines
     least, most = (
         memory.needed(
             settings, ranks, _sizes(plan, level), memory.fluid_share(plan.space) * iterations * share

@@ -25,7 +25,7 @@ class Gaps:
 def gaps_and_stations(boundary: Boundary, depths: Array) -> tuple[Gaps, Array]:
     """The stations are other points at which a flow may peak: at these depths, and at the discs' centres."""
     halves = np.arange(len(boundary.points)).reshape(-1, ORDER // 2)[:, ::2]
-    radii, touching, across = (own.reshape(halves.shape) for own in _discs(boundary, halves.ravel()))
+    radii, touching, across = (by_node.reshape(halves.shape) for by_node in _discs(boundary, halves.ravel()))
     facing = dot(boundary.normals[halves], boundary.normals[touching]) < FACING
     faces = np.flatnonzero(facing.any(axis=1))
     least = faces, np.where(facing, radii, np.inf)[faces].argmin(axis=1)
@@ -42,13 +42,18 @@ def gaps_and_stations(boundary: Boundary, depths: Array) -> tuple[Gaps, Array]:
 def _discs(boundary: Boundary, nodes: Array) -> tuple[Array, Array, Array]:
     """Their radii, the other node that each touches, and whether that is an image."""
     (low, high), cell = boundary.domain.box, boundary.domain.cell
-    radii, touching, across = np.full(len(nodes), abs(high - low)), 0 * nodes, np.zeros(len(nodes), bool)
-    walls, open_ = Nearby(boundary.points, cell, abs(cell.period) / 2), np.arange(len(nodes))
+    radii = np.full(len(nodes), abs(high - low))
+    touching = 0 * nodes
+    across = np.zeros(len(nodes), bool)
+    walls = Nearby(boundary.points, cell, abs(cell.period) / 2)
+    open_ = np.arange(len(nodes))
     for _ in range(MOST_SHRINKINGS):  # until a disc holds no node
         feet, normals = boundary.points[nodes[open_]], boundary.normals[nodes[open_]]
         distances, nearest, turns = walls.nearest(feet + radii[open_] * normals)
         inside = distances < 0.999 * radii[open_]
-        offsets, open_ = (boundary.points[nearest] + cell.vector(turns) - feet)[inside], open_[inside]
+        offsets = (boundary.points[nearest] + cell.vector(turns) - feet)[inside]
+        open_ = open_[inside]
         radii[open_] = np.abs(offsets) ** 2 / (2 * dot(offsets, normals[inside]))
-        touching[open_], across[open_] = nearest[inside], turns[inside] != 0
+        touching[open_] = nearest[inside]
+        across[open_] = turns[inside] != 0
     return radii, touching, across

@@ -83,7 +83,8 @@ class MarchPlanner(Planner[MarchPlan]):
         self, case: Case, scales: Scales, split: Split, space: Discretization, settled: float
     ) -> MarchPlan:
         settings, problem, resumed = case.settings, case.problem, self.resumed
-        method, start = SCHEMES[settings.time.scheme], float(settings.time.start)
+        method = SCHEMES[settings.time.scheme]
+        start = float(settings.time.start)
         if resumed:
             march = March(
                 method, start, float(resumed.stored.step), resumed.stored.changes, *resumed.stored.step_scales
@@ -107,7 +108,7 @@ def _first_level(settings: Settings, problem: Problem, scales: Scales) -> int:
         return GIVEN_START
     speeds = [np.abs(wall.sampled(start)).max() for wall in problem.walls]
     speeds += [abs(problem.kind.through_at(start))]
-    return IMPULSIVE_START * bool(problem.initial == "rest" and max(speeds) > 1e-3 * scales.given_speed)
+    return IMPULSIVE_START if problem.initial == "rest" and max(speeds) > 1e-3 * scales.given_speed else 0
 
 
 def _push(

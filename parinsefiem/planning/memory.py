@@ -43,10 +43,8 @@ def sizes_at_least(case: Case, settings: Settings, double: bool) -> Sizes:
     corners = np.array(
         [low, high, *np.reshape(settings.grid.fine or (), (2, -1)).T @ [1, 1j] - case.problem.domain.origin]
     )
-    lengths, longest = (
-        [curve.length for curve in case.problem.domain.curves],
-        longest_panel(spacing, settings.solver.tolerance),
-    )
+    lengths = [curve.length for curve in case.problem.domain.curves]
+    longest = longest_panel(spacing, settings.solver.tolerance)
     with np.errstate(over="ignore"):
         points = np.ptp(corners.real) / spacing * np.ptp(corners.imag) / spacing
     panels = sum(count or length / longest for count, length in zip(case.panel_counts, lengths))
@@ -109,7 +107,8 @@ def check(settings: Settings, ranks: int, room: float, given: bool, sizes: Sizes
             ("grid.spacing", "a coarser grid") if given else ("solver.accuracy", "a looser accuracy")
         )
         if counts and max(counts.values()) * 2**20 > wanted:
-            key, remedy = f"{max(counts, key=counts.__getitem__)}.panels", "fewer panels"
+            key = f"{max(counts, key=counts.__getitem__)}.panels"
+            remedy = "fewer panels"
         raise CaseError(
             f"{key}: the grid of spacing {settings.grid.spacing:g} and its panels need about "
             f"{wanted / 2**30:.3g} GB of memory on {ranks} rank(s), and there are {room / 2**30:.3g} GB. "

@@ -34,12 +34,13 @@ class Pace:
     def around(cls, edges: Array, scales: Array) -> "Pace":
         """The same, but each scale also holds for as long again on either side."""
         spans = np.diff(edges)
-        starts, ends = edges[:-1] - spans, edges[1:] + spans
-        found = np.unique([starts, ends])
-        least = np.full(len(found) + 1, np.inf)
-        for first, last, scale in zip(found.searchsorted(starts) + 1, found.searchsorted(ends) + 1, scales):
+        starts = edges[:-1] - spans
+        ends = edges[1:] + spans
+        merged = np.unique([starts, ends])
+        least = np.full(len(merged) + 1, np.inf)
+        for first, last, scale in zip(merged.searchsorted(starts) + 1, merged.searchsorted(ends) + 1, scales):
             least[first:last] = np.minimum(least[first:last], scale)
-        return cls(found, least)
+        return cls(merged, least)
 
     @property
     def shortest(self) -> float:

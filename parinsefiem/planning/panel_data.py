@@ -14,9 +14,12 @@ def too_long_for_data(problem: Problem, scales: Scales, accuracy: float, boundar
     """The panels with a jump or a kink in their data, until the flux that they can misplace is negligible."""
     errors = np.zeros(boundary.panels)
     for k, wall in enumerate(problem.walls):
-        own, panels = boundary.nodes_of(k), slice(*boundary.first[k : k + 2])
+        of_wall = boundary.nodes_of(k)
+        panels = slice(*boundary.first[k : k + 2])
         for time in [] if wall.velocity.zero else scales.instants[: 1 if wall.velocity.steady else None]:
-            values = wall.velocity(boundary.points[own], time, boundary.normals[own], boundary.tangents[own])
+            values = wall.velocity(
+                boundary.points[of_wall], time, boundary.normals[of_wall], boundary.tangents[of_wall]
+            )
             errors[panels] = np.fmax(errors[panels], tails(values))
             # A jump can also fall between the last node of one panel and the first of the next.
             steps = np.abs(np.roll(values, -1) - values).reshape(-1, ORDER)

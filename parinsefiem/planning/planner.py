@@ -60,7 +60,8 @@ class Planner(ABC, Generic[P]):
 
     def plan(self) -> P:
         """Raises CaseError for bad input. Collective."""
-        world, functions = self.world, self.given.functions()
+        world = self.world
+        functions = self.given.functions()
         case, scales, split, settled, lasting = world.shared(self._read, functions)
         problem = case.problem
         scales = self.level.scales if self.level else self._surveyed(problem, scales, split, lasting)

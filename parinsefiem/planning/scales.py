@@ -74,7 +74,9 @@ class Timeline:
             return cls([], [], np.inf)
         varying = [wall for wall in problem.walls if not wall.velocity.steady]
         walls = [follow(wall.velocity, wall.samples[:3], time) for wall in varying]
-        pushes, lasting, points = [], 0.0, np.zeros(1, complex)
+        pushes = []
+        lasting = 0.0
+        points = np.zeros(1, complex)
         for field in filter(None, [problem.force, *(patch.pressure for _, patch in problem.patches)]):
             if field.steady:
                 lasting = lasting if field.zero else time.duration
@@ -130,7 +132,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
 
     crossing = max((float(np.abs(dot(v, wall.samples[1])).max()) for wall, _, v in data), default=0.0)
     inflow, carried, when = max(
-        ((*_entering(moving, time), time) for time in instants), key=lambda found: found[0]
+        ((*_entering(moving, time), time) for time in instants), key=lambda entering: entering[0]
     )
     leaving = max((-np.minimum(dot(v, w.samples[1]), 0) @ w.samples[3] for w, _, v in data), default=0.0)
     if crossing < 1e-6 * given or max(inflow, leaving) < TRICKLE * crossing * length:
@@ -237,12 +239,13 @@ def _detail(wall: Wall, velocity: Array, speed: float) -> float:
     A jump has none, and a fillet's does not count.
     """
     _, _, tangents, weights = wall.samples
-    count, speeds = len(weights), np.tile(np.abs(velocity), 3)
+    count = len(weights)
+    speeds = np.tile(np.abs(velocity), 3)
     arcs = np.cumsum(np.tile(weights, 3))
     turns = np.cumsum(np.tile(np.abs(np.angle(tangents / np.roll(tangents, 1))), 3))
-    peaks, found = signal.find_peaks(speeds, prominence=0.1 * speed + 1e-300, width=0)
-    own = (peaks >= count) & (peaks < 2 * count)
-    ends = np.array([found["left_ips"][own], found["right_ips"][own]])
+    peaks, shapes = signal.find_peaks(speeds, prominence=0.1 * speed + 1e-300, width=0)
+    is_middle = (peaks >= count) & (peaks < 2 * count)
+    ends = np.array([shapes["left_ips"][is_middle], shapes["right_ips"][is_middle]])
     widths, turned = (
         np.diff(np.interp(ends, np.arange(3 * count), along), axis=0)[0] for along in (arcs, turns)
     )
@@ -255,7 +258,8 @@ def _entering(walls: list[Wall], time: float) -> tuple[float, complex]:
     """The flux into the fluid, and its integral with the unit direction that it has."""
     flux, carried = 0.0, 0j
     for wall in walls:
-        (_, normals, _, weights), velocity = wall.samples, wall.sampled(time)
+        _, normals, _, weights = wall.samples
+        velocity = wall.sampled(time)
         parts = np.maximum(dot(velocity, normals), 0) * weights
         flux += parts.sum()
         carried += parts @ np.exp(1j * np.angle(velocity))
@@ -265,7 +269,8 @@ def _entering(walls: list[Wall], time: float) -> tuple[float, complex]:
 def _outlet(wall: Wall) -> float:
     if not wall.outflow:
         return min((float(np.diff(p.stretches).max()) for p in wall.patches if p.pressure), default=np.inf)
-    marked, weights = wall.outflow.holds(*wall.samples[:2]), wall.samples[3]
+    marked = wall.outflow.holds(*wall.samples[:2])
+    weights = wall.samples[3]
     order = np.roll(np.arange(len(marked)), -int(marked.argmin()))
     labels, count = ndimage.label(marked[order])
     return float(ndimage.sum_labels(weights[order], labels, np.arange(1, count + 1)).max())

@@ -54,15 +54,19 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
         lambda: discretize(problem.domain, 2 * scales.length, TOLERANCE, cuts=[w.cuts for w in problem.walls])
     )
     gaps, stations = world.on_root(lambda: gaps_and_stations(boundary, layer * np.array([1.5, 3, 6])))
-    points, widths = np.append(gaps.centers, stations), gaps.widths
-    own = world.part_of(len(points))
+    points = np.append(gaps.centers, stations)
+    widths = gaps.widths
+    local_points = world.part_of(len(points))
     kernel = ModifiedStokesKernel(1 / layer)
     equation = BoundarySolver.unchecked(world, problem.kind, kernel, boundary, TOLERANCE, np.float64).equation
     local = equation.local
-    flow = PointLayer(local, kernel, TOLERANCE, points[own], (U, V))
-    speeds, sucked, sheared = np.zeros(len(points)), 0.0, np.zeros(len(widths), bool)
+    flow = PointLayer(local, kernel, TOLERANCE, points[local_points], (U, V))
+    speeds = np.zeros(len(points))
+    sucked = 0.0
+    sheared = np.zeros(len(widths), bool)
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
-    through, drive = _cell_stream(boundary, equation, scales) if scales.mean_speed else 0j, scales.drive
+    through = _cell_stream(boundary, equation, scales) if scales.mean_speed else 0j
+    drive = scales.drive
     for velocity, stream in world.on_root(
         lambda: [
             (_balanced(problem, boundary, time), problem.kind.stream_at(time) + through)
@@ -70,7 +74,7 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
         ]
     ):
         u, v = flow(equation.solve(local.nodes.own(velocity) - stream))
-        speeds[own] = np.maximum(speeds[own], np.abs(u + 1j * v + stream))
+        speeds[local_points] = np.maximum(speeds[local_points], np.abs(u + 1j * v + stream))
         sheared |= np.abs(np.subtract(*velocity[gaps.ends])) > SLIDING * scales.given_speed
         # It is shared out evenly, but will have a profile, and may favour one opening.
         sucked = max(
@@ -101,7 +105,8 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
 def _cell_stream(boundary: Boundary, equation: BoundaryEquation, scales: Scales) -> complex:
     """The uniform flow that, with its layer, gives a periodic cell its mean velocity."""
     local = equation.local
-    ones, weights = np.ones(len(local.points), complex), local.nodes.own(body_weights(boundary))
+    ones = np.ones(len(local.points), complex)
+    weights = local.nodes.own(body_weights(boundary))
     means = np.array(
         [
             [way + local.world.sum(dot(equation.solve(-way * ones), local.normals) @ weights)]
@@ -160,23 +165,20 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     radius = domain.smallest_radius
     time = min(lasting, min(2 * domain.width, 10 * radius) ** 2 / viscosity)
     time = lasting if not problem.walls and lasting < np.inf else time
-    alpha, options = (
-        world.decide(float((viscosity * time) ** -0.5)),
-        SolverSettings(tolerance=1e-4, extension_order=4),
-    )
-    spacing, cuts = (
-        min(scales.length / 8, domain.width / 3, domain.cell.shortest / 12),
-        [wall.cuts for wall in problem.walls],
-    )
+    alpha = world.decide(float((viscosity * time) ** -0.5))
+    options = SolverSettings(tolerance=1e-4, extension_order=4)
+    spacing = min(scales.length / 8, domain.width / 3, domain.cell.shortest / 12)
+    cuts = [wall.cuts for wall in problem.walls]
     space = world.on_root(lambda: Discretization.of(problem.kind, spacing, options, cuts=cuts))
     kernel = ModifiedStokesKernel(alpha)
     boundary_solver = BoundarySolver.unchecked(world, problem.kind, kernel, space.boundary, 1e-4, space.dtype)
     solver = ModifiedStokes(space, alpha, boundary_solver)
     still = np.zeros(len(solver.local.points), complex)
-    force, free = BodyForce(solver, problem.force, split, scales.instants[0], time), None
+    force = BodyForce(solver, problem.force, split, scales.instants[0], time)
+    free = None
     if any(patch.free for _, patch in problem.patches):
-        own = [problem, space.boundary, *(patch for _, patch in problem.patches)]
-        free = world.shared(lambda: TractionBoundary(problem, space.boundary, spacing, 1e-4), own)
+        held = [problem, space.boundary, *(patch for _, patch in problem.patches)]
+        free = world.shared(lambda: TractionBoundary(problem, space.boundary, spacing, 1e-4), held)
         free.deal(solver.local)
         free.prepare(solver, force)
 
@@ -192,7 +194,7 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
         response(force.stirring(t), 0, free.pressures(t) if free else 0, force.uniform(t))
         for t in scales.instants
     )
-    solution, speed = max(driven, key=lambda found: found[1])
+    solution, speed = max(driven, key=lambda pair: pair[1])
     mean, lasts = 0.0, 1.0
     if uniform := complex(solution.far_forcing.uniform) / time:
         # Among few bodies the mean flow takes longer than that: each such solve keeps a share of it.
@@ -204,7 +206,8 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
             drive=abs(uniform),
         )
     # A share a of that flow is reached, with a + resistance · a² = 1. A parallel flow meets no resistance.
-    resistance, (u, v, spin) = 0.0, solution.fields / (speed or 1)
+    resistance = 0.0
+    u, v, spin = solution.fields / (speed or 1)
     if problem.convection and speed:
         opening = free.parts(solution.free)[1] / speed if free else np.empty(0)
         resistance = RESISTING * speed * response(np.array([v * spin, -u * spin]), kinetic(opening), 0)[1]

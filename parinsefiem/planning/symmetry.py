@@ -16,7 +16,8 @@ STRENGTH = 1.0  # of the stream's speed
 
 def _stream(problem: Problem, scales: Scales) -> tuple[complex, complex, float]:
     """Its direction, the rear of the widest body, and that body's width. With none, the fluid's own."""
-    along, domain = np.exp(1j * np.radians(scales.stream_angle)), problem.domain
+    along = np.exp(1j * np.radians(scales.stream_angle))
+    domain = problem.domain
     if not domain.bodies:
         return along, sum(domain.box) / 2, domain.width
     outline = max((body.polygon / along for body in domain.bodies), key=lambda points: np.ptp(points.imag))
@@ -67,7 +68,8 @@ def sheds_late(problem: Problem, scales: Scales, duration: float) -> bool:
     distances, images, _ = Nearby(points, problem.domain.cell, width).nearest(rear + mirrored(points - rear))
     misses = np.abs(velocity[images] - mirrored(velocity))
     if not isinstance(problem.initial, str):
-        inside, time = problem.domain.scattered(400), scales.instants[0]
+        inside = problem.domain.scattered(400)
+        time = scales.instants[0]
         other = problem.initial(rear + mirrored(inside - rear), time)
         if np.abs(other - mirrored(problem.initial(inside, time))).max() > ALIKE * scales.given_speed:
             return False

@@ -47,10 +47,11 @@ class Course:
 
     def pace(self, size: float) -> Pace:
         """The time in which it changes by `size`, or in which a swing turns through a radian."""
-        spans, changes = np.diff(self.times), np.diff(self.values, axis=0)
+        spans = np.diff(self.times)
+        changes = np.diff(self.values, axis=0)
         rates = np.abs(changes).max(axis=1) / spans * (spans > 2 * JUMP * np.ptp(self.times))
         with np.errstate(all="ignore"):
-            found = [Pace.between(self.times, np.where(rates > 1e-200 * size, size / rates, np.inf))]
+            paces = [Pace.between(self.times, np.where(rates > 1e-200 * size, size / rates, np.inf))]
         liveliest = np.abs(changes).sum(axis=0).argmax()
         for change in (changes[:, liveliest].real, changes[:, liveliest].imag):
             moving = np.flatnonzero(change)
@@ -64,8 +65,8 @@ class Course:
                     moving[np.minimum(np.searchsorted(travel, ends - swings / 2), len(moving) - 1)]
                 ]
                 halves = halves[swings > 5 * HIDDEN * size]
-                found.append(Pace.around(halves, np.diff(halves) / np.pi))
-        return Pace.of(found)
+                paces.append(Pace.around(halves, np.diff(halves) / np.pi))
+        return Pace.of(paces)
 
     def settles(self, allowed: float) -> float:
         """The time from which it stays within `allowed` of its last value.
@@ -106,34 +107,37 @@ def follow(field: Field, places: tuple[Array, Array, Array], time: TimeSettings)
             field.checked(points, instant, normals, tangents)
         return values
 
-    values, open_ = sampled(times), np.arange(len(times) - 1)
+    values = sampled(times)
+    open_ = np.arange(len(times) - 1)
     for _ in range(ROUNDS):
         open_ = open_[times[open_ + 1] - times[open_] > JUMP * duration]
-        size, ends = np.abs(values).max(), np.array([values[open_], values[open_ + 1]])
-        coarse, highest = np.abs(ends[1] - ends[0]).max(axis=1) > STRIDE * size, np.abs(ends).max(axis=(0, 2))
+        size = np.abs(values).max()
+        ends = np.array([values[open_], values[open_ + 1]])
+        coarse = np.abs(ends[1] - ends[0]).max(axis=1) > STRIDE * size
+        highest = np.abs(ends).max(axis=(0, 2))
         if (bounds := field.bounds(points, times[[open_, open_ + 1]], normals, tangents)) is not None:
             parts = np.stack([ends.real, ends.imag], -1)
             with np.errstate(invalid="ignore"):
                 hidden = np.fmax(parts.min(axis=0) - bounds[0], bounds[1] - parts.max(axis=0))
             hidden = np.fmax.reduce(hidden, axis=(1, 2), initial=0)
-            coarse, highest = coarse | (hidden > HIDDEN * size), highest + hidden
+            coarse = coarse | (hidden > HIDDEN * size)
+            highest = highest + hidden
         open_, highest = open_[coarse], highest[coarse]
         if not len(open_):
             break
         # The first spans, to find the fastest swing, and those that may hold the peak.
         split = np.union1d(open_[:EACH_ROUND], open_[np.argsort(-highest, kind="stable")[:EACH_ROUND]])
         middles = (times[split] + times[split + 1]) / 2
-        times, values = (
-            np.insert(times, split + 1, middles),
-            np.insert(values, split + 1, sampled(middles), 0),
-        )
+        times = np.insert(times, split + 1, middles)
+        values = np.insert(values, split + 1, sampled(middles), 0)
         open_ = np.union1d(open_ + np.searchsorted(split, open_), split + 1 + np.arange(len(split)))
     for _ in range(3):  # close in on the peak
         top = int(np.abs(values).max(axis=1).argmax())
         before, after = times[np.clip([top - 1, top + 1], 0, len(times) - 1)]
         around = np.setdiff1d(np.linspace(before, after, 16), times)
         at = np.searchsorted(times, around)
-        times, values = np.insert(times, at, around), np.insert(values, at, sampled(around), 0)
+        times = np.insert(times, at, around)
+        values = np.insert(values, at, sampled(around), 0)
     # A function may not be defined after the end.
     later = np.empty(0) if whole is None else end + duration * np.geomspace(1e-3, 1e3, 1000)
     return Course(times, values, normals, field.over_time(points, later, normals, tangents))

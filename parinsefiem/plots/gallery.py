@@ -40,7 +40,8 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
         raise CaseError(f"{folder} has nothing to draw yet")
     output.mkdir(parents=True, exist_ok=True)
     times = np.array(run.snapshot_times()[: len(steps)])
-    marched, density = not case["time"].get("steady"), case["flow"].get("density", 1)
+    marched = not case["time"].get("steady")
+    density = case["flow"].get("density", 1)
     if not marched:  # the others are of coarser levels
         steps, times = steps[-1:], times[-1:]
     chosen = (

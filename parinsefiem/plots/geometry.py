@@ -13,8 +13,12 @@ from .fields import draw_walls
 
 
 def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
-    space, grid, problem, origin = plan.space, plan.space.grid, plan.problem, plan.problem.domain.origin
-    around, (x, y) = around + origin, grid.axes(origin)
+    space = plan.space
+    grid = plan.space.grid
+    problem = plan.problem
+    origin = plan.problem.domain.origin
+    around = around + origin
+    x, y = grid.axes(origin)
     pad *= max(np.ptp(around.real), np.ptp(around.imag))
     window = (
         around.real.min() - pad,
@@ -25,7 +29,8 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
     stride = int(max(window[1] - window[0], window[3] - window[2]) / grid.spacing / 120) + 1
     axes.vlines(x[::stride], *window[2:], color="0.8", linewidth=0.25)
     axes.hlines(y[::stride], *window[:2], color="0.8", linewidth=0.25)
-    enclosure, bodies = problem.domain.enclosure, problem.domain.tiled(2 * pad)[0].bodies
+    enclosure = problem.domain.enclosure
+    bodies = problem.domain.tiled(2 * pad)[0].bodies
     outlines = [as_pairs(body.polygon + origin) for body in bodies]
     draw_walls(axes, as_pairs(enclosure.polygon + origin) if enclosure else None, outlines, window)
     axes.set_title(
@@ -36,7 +41,7 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
     if cell := problem.domain.cell:
         edges = np.array([cell.low, cell.low + cell.period]) + origin
         axes.hlines(edges.imag, *window[:2], color="C0", linewidth=0.6, zorder=2.5, label="the period")
-        axes.vlines(edges.real[: 2 * bool(cell.area)], *window[2:], color="C0", linewidth=0.6, zorder=2.5)
+        axes.vlines(edges.real[: (2 if cell.area else 0)], *window[2:], color="C0", linewidth=0.6, zorder=2.5)
     outer, outflow = boundary.points[boundary.outer], problem.outflow
     marks = {
         "panel edges": (boundary.starts, ".", "black", 2),
@@ -55,10 +60,8 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
         "probes": (problem.probes, "+", "C3", 6),
     }
     for number, (k, patch) in enumerate(problem.patches):
-        points, label = (
-            boundary.points[problem.nodes_on(boundary, k, patch)],
-            style.literal(patch.name or "outflow"),
-        )
+        points = boundary.points[problem.nodes_on(boundary, k, patch)]
+        label = style.literal(patch.name or "outflow")
         marks[label] = points, ".", f"C{(2, 4, 9, 8, 6, 5)[number % 6]}", 3
     shrunk = float(np.clip(stride**-0.5 * 2, 0.25, 1))
     for label, (points, marker, colour, size) in marks.items():

@@ -17,7 +17,8 @@ def force_figure(
 ) -> Figure:
     figure = Figure(figsize=(style.WIDTH, 3.4), layout="constrained")
     axes = figure.subplot_mosaic([["fx", "spectrum"], ["fy", "spectrum"]], width_ratios=[2, 1])
-    t, scale = series["t"], speed**2 * length / 2
+    t = series["t"]
+    scale = speed**2 * length / 2
     for k, (load, label) in enumerate((("fx", "$C_D$"), ("fy", "$C_L$"))):
         values = np.array([stream_loads(series, name, angle)[k] for name in names[:MOST_BODIES]]) / scale
         axes[load].plot(t, values.T)
@@ -30,7 +31,7 @@ def force_figure(
 
     # The lift's spectrum over the second half, padded so that the peak can be read off.
     even = np.arange(t[-1], (t[0] + t[-1]) / 2, t[-2] - t[-1])[::-1]  # the step may have changed
-    lift = np.array([np.interp(even, t, own) for own in values])
+    lift = np.array([np.interp(even, t, history) for history in values])
     window = np.hanning(lift.shape[1] + 2)[1:-1]
     lift = lift - (lift @ window / window.sum())[:, None]
     amplitude = 2 * np.abs(np.fft.rfft(lift * window, 32 * len(window))) / window.sum() + 1e-16

@@ -35,9 +35,9 @@ def report_run(folder: Path, output: Path, request: Request, say: Callable[[str]
     snapshot = _chosen(run, request)
     profiles = [_profile(snapshot, line, request.points) for line in request.lines]
     along = {name: snapshot.along_wall(name) for name in request.walls}
-    found: dict[str, Any] = {"time": snapshot.time, "averages": request.averages, "lines": request.lines}
-    found["separation_points"] = snapshot.separation_points()
-    found["bubble_lengths"] = snapshot.bubble_lengths(run.case()["output"].get("reference_angle", 0))
+    report: dict[str, Any] = {"time": snapshot.time, "averages": request.averages, "lines": request.lines}
+    report["separation_points"] = snapshot.separation_points()
+    report["bubble_lengths"] = snapshot.bubble_lengths(run.case()["output"].get("reference_angle", 0))
     output.mkdir(parents=True, exist_ok=True)
     with style.styled(request.walls, say):
         for name, values in along.items():
@@ -56,13 +56,13 @@ def report_run(folder: Path, output: Path, request: Request, say: Callable[[str]
         except CaseError as error:
             say(f"Note: {error}.")
         else:
-            found["eddies"] = eddies(snapshot.x, snapshot.y, psi)
+            report["eddies"] = eddies(snapshot.x, snapshot.y, psi)
             with h5py.File(output / "stream-function.h5", "w") as file:
                 file.update({"x": snapshot.x, "y": snapshot.y, "stream_function": psi})
-            figure = _stream_figure(snapshot, psi, found["separation_points"])
+            figure = _stream_figure(snapshot, psi, report["separation_points"])
             style.save(figure, output / f"stream-function.{request.format}")
-    write_text(output / "report.json", json.dumps(found, indent=2) + "\n")
-    for line in _lines(found):
+    write_text(output / "report.json", json.dumps(report, indent=2) + "\n")
+    for line in _lines(report):
         say(line)
     say(f"The report is in {output}.")
 
@@ -91,15 +91,17 @@ def _profile(snapshot: Snapshot, line: Sequence[float], count: int) -> dict[str,
     return profile
 
 
-def _lines(found: Mapping[str, Any]) -> list[str]:
-    points = [(name, point) for name, own in found["separation_points"].items() for point in own]
+def _lines(report: Mapping[str, Any]) -> list[str]:
+    points = [(name, point) for name, points in report["separation_points"].items() for point in points]
     lines = [f"  {name}: {point['kind']} at ({point['x']:.5g}, {point['y']:.5g})" for name, point in points]
-    bubbles = [f"  {name}: a bubble {own:.4g} long" for name, own in found["bubble_lengths"].items() if own]
-    eyes = [
-        f"  an eddy at ({own['x']:.4g}, {own['y']:.4g}), stream function {own['stream_function']:.5g}"
-        for own in found.get("eddies", [])
+    bubbles = [
+        f"  {name}: a bubble {length:.4g} long" for name, length in report["bubble_lengths"].items() if length
     ]
-    head = f"{'Averaged up to' if found['averages'] else 'At'} t = {found['time']:.6g}:"
+    eyes = [
+        f"  an eddy at ({eddy['x']:.4g}, {eddy['y']:.4g}), stream function {eddy['stream_function']:.5g}"
+        for eddy in report.get("eddies", [])
+    ]
+    head = f"{'Averaged up to' if report['averages'] else 'At'} t = {report['time']:.6g}:"
     return [head, *lines[:MOST_LISTED], *bubbles[:MOST_LISTED], *eyes[:MOST_LISTED]]
 
 
@@ -123,6 +125,8 @@ def _stream_figure(snapshot: Snapshot, psi: Array, points: Mapping[str, list[dic
     ]
     levels = np.unique(np.nanquantile(psi[np.ix_(*shown)], np.linspace(0.004, 0.996, 41)))
     axes.contour(snapshot.x, snapshot.y, psi, levels, colors="white", linewidths=0.4, linestyles="solid")
-    marks = np.reshape([(point["x"], point["y"]) for own in points.values() for point in own], (-1, 2))
+    marks = np.reshape(
+        [(point["x"], point["y"]) for on_wall in points.values() for point in on_wall], (-1, 2)
+    )
     axes.plot(*marks.T, "o", color="red", markersize=2, zorder=3)
     return axes.figure  # type: ignore[return-value]

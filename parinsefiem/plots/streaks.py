@@ -15,31 +15,35 @@ MOST_PARTICLES = 6000  # on a line, beyond which stretched parts get no new ones
 
 def seeds_for(snapshot: Snapshot) -> Array:
     """Points just off the bodies, where dye enters the shear layers; or a spread, if there is no body."""
-    bodies, found = snapshot.bodies, []
+    bodies, seeds = snapshot.bodies, []
     if not snapshot.boundaries:
         line = (np.arange(4) + 0.4) / 4
         return (np.quantile(snapshot.x, line) + 1j * np.quantile(snapshot.y, line)[:, None]).ravel()
     for wall in (
         snapshot.boundaries[name] for name in bodies[:: len(bodies) // MOST_SEEDED + 1] or snapshot.boundaries
     ):
-        length, count = wall["weights"].sum(), max(16 // max(len(bodies), 1), 2)
+        length = wall["weights"].sum()
+        count = max(16 // max(len(bodies), 1), 2)
         at = np.searchsorted(wall["arclength"], (np.arange(count) + 0.5) * length / count)
         offset = max(length / (40 if bodies else 25), 1.5 * (snapshot.x[1] - snapshot.x[0]))
-        found.append((wall["points"][at] + offset * wall["normals"][at]) @ [1, 1j])
-    return np.concatenate(found)
+        seeds.append((wall["points"][at] + offset * wall["normals"][at]) @ [1, 1j])
+    return np.concatenate(seeds)
 
 
 def _sample(snapshot: Snapshot, values: Array, points: Array) -> Array:
     """Bilinear interpolation of values (fields, ny, nx)."""
     x, y = snapshot.x, snapshot.y
     # A window narrower than a period cannot carry dye round.
-    period = (own * (own < np.ptp(axis)) for own, axis in zip(snapshot.period, (x, y)))
+    period = (period * (period < np.ptp(axis)) for period, axis in zip(snapshot.period, (x, y)))
     inside = Cell(complex(x[0], y[0]), complex(*period)).wrapped(points)
     cells = scaled(inside - complex(x[0], y[0]), complex(1 / (x[1] - x[0]), 1 / (y[1] - y[0])))
-    (_, ny, nx), flat = values.shape, values.reshape(len(values), -1)
-    column, row = np.clip(cells.real, 0, nx - 2).astype(int), np.clip(cells.imag, 0, ny - 2).astype(int)
+    _, ny, nx = values.shape
+    flat = values.reshape(len(values), -1)
+    column = np.clip(cells.real, 0, nx - 2).astype(int)
+    row = np.clip(cells.imag, 0, ny - 2).astype(int)
     a, b, c, d = (flat.take(row * nx + column + offset, axis=1) for offset in (0, 1, nx, nx + 1))
-    below, above = a + (cells.real - column) * (b - a), c + (cells.real - column) * (d - c)
+    below = a + (cells.real - column) * (b - a)
+    above = c + (cells.real - column) * (d - c)
     return below + (cells.imag - row) * (above - below)
 
 
@@ -60,10 +64,12 @@ def trace(snapshots: Iterable[Snapshot], seeds: Array) -> list[Array]:
     lines, before = list(seeds[:, None]), None
     for after in snapshots:
         if before:
-            fields, spacing = np.array([s.u + 1j * s.v for s in (before, after)]), after.x[1] - after.x[0]
+            fields = np.array([s.u + 1j * s.v for s in (before, after)])
+            spacing = after.x[1] - after.x[0]
             travel = np.abs(fields).max() * (after.time - before.time)
             count = int(np.clip(np.ceil(travel / (2 * spacing)), 1, 100))
-            step, fluid = (after.time - before.time) / count, after.mask[None].astype(np.float32)
+            step = (after.time - before.time) / count
+            fluid = after.mask[None].astype(np.float32)
             for k in range(count):
                 particles = np.concatenate(lines)
                 live = np.isfinite(particles)

@@ -33,10 +33,10 @@ def styled(names: Sequence[str] = (), say: Callable[[str], None] = print) -> Abs
     missing = {letter for name in names for letter in name if not letter.isascii()}
     missing -= _letters(font_manager.findfont(families[0]), missing)
     for path in _fonts() if missing else []:
-        if found := _letters(path, missing):
+        if letters := _letters(path, missing):
             font_manager.fontManager.addfont(path)
             families.append(font_manager.get_font(path).family_name)
-            if not (missing := missing - found):
+            if not (missing := missing - letters):
                 break
     _UNDRAWN.clear()
     _UNDRAWN.update(missing)
@@ -70,7 +70,7 @@ def _letters(path: str, wanted: set[str]) -> set[str]:
 def literal(name: str) -> str:
     """A user's name for something, kept from being read as a formula or as a hidden label."""
     name = "".join(f"<U+{ord(letter):04X}>" if letter in _UNDRAWN else letter for letter in name)
-    return " " * name.startswith("_") + name.replace("$", r"\$")
+    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -17,34 +17,42 @@ MOST_POINTS = 900  # along a side
 
 def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
     """The enclosure or the cell; or else the bodies, and the wake that the stream takes from them."""
-    (width, height), middle = snapshot.period, (snapshot.x.mean(), snapshot.y.mean())
+    width, height = snapshot.period
+    middle = snapshot.x.mean(), snapshot.y.mean()
     if width:
         return middle[0] - width / 2, middle[0] + width / 2, middle[1] - height / 2, middle[1] + height / 2
     points = np.concatenate([wall["points"] for wall in snapshot.boundaries.values()])
-    low, high, size = points.min(axis=0), points.max(axis=0), np.ptp(points, axis=0).max()
+    low = points.min(axis=0)
+    high = points.max(axis=0)
+    size = np.ptp(points, axis=0).max()
     pad, wake = 0.004 * size, np.zeros(2)
     if not snapshot.enclosure:
         body = max(np.ptp(wall["points"], axis=0).max() for wall in snapshot.boundaries.values())
-        pad, size = AROUND * (body * size) ** 0.5 / 1.25, (body * size) ** 0.5
+        pad = AROUND * (body * size) ** 0.5 / 1.25
+        size = (body * size) ** 0.5
         # The wake goes where the grid has more points.
         more = np.array(
             [np.sum(axis > b) - np.sum(axis < a) for axis, a, b in zip((snapshot.x, snapshot.y), low, high)]
         )
         wake = (BEHIND - AROUND) * size * more / np.hypot(*more) if np.hypot(*more) > 4 else wake
-    (x0, y0), (x1, y1) = low - pad + np.minimum(wake, 0), high + pad + np.maximum(wake, 0)
+    x0, y0 = low - pad + np.minimum(wake, 0)
+    x1, y1 = high + pad + np.maximum(wake, 0)
     if height:
         periods = int(np.clip(round((y1 - y0) / height), 1, MOST_PERIODS))
-        y0, y1 = middle[1] - periods * height / 2, middle[1] + periods * height / 2
+        y0 = middle[1] - periods * height / 2
+        y1 = middle[1] + periods * height / 2
     return x0, x1, y0, y1
 
 
 def filled(snapshot: Snapshot, values: Array) -> Array:
     """Values carried two cells into the walls, so that interpolation leaves no fringe along them."""
-    known, values = snapshot.mask, np.where(snapshot.mask, values, 0.0)
+    known = snapshot.mask
+    values = np.where(snapshot.mask, values, 0.0)
     for _ in range(3):
         share = ndimage.uniform_filter(known.astype(float), 3)
         values = np.where(known, values, ndimage.uniform_filter(values, 3) / np.maximum(share, 0.05))
-        values, known = values * (share > 0.05), share > 0.05
+        values = values * (share > 0.05)
+        known = share > 0.05
     return values
 
 

@@ -40,7 +40,8 @@ def surface_figure(snapshot: Snapshot, names: Sequence[str], speed: float) -> Fi
     panels = figure.subplots(1, 2)
     for axes, key, label in zip(panels, LABELS, (r"pressure, $2p/U^2$", r"wall shear, $2\tau/U^2$")):
         for name in names[:MOST_BODIES]:
-            values, perimeter = snapshot.along_wall(name), snapshot.boundaries[name]["weights"].sum()
+            values = snapshot.along_wall(name)
+            perimeter = snapshot.boundaries[name]["weights"].sum()
             axes.plot(values["s"] / perimeter, 2 * values[key] / speed**2)
         axes.set(xlabel="fraction of the perimeter, counter-clockwise", ylabel=label, xlim=(0, 1))
         axes.grid(linewidth=0.3, color="0.85")

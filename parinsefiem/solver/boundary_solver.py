@@ -85,7 +85,8 @@ class BoundarySolver:
 
     def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
         """Plan the layer at this rank's points. The plan takes a density to (quantities, points)."""
-        boundary, given = self.boundary, (self.local, self.kernel, self._tolerance)
+        boundary = self.boundary
+        given = self.local, self.kernel, self._tolerance
         # A few points far from the bodies would make the FMM's tree deep.
         distant = self._kind.is_distant(points)
         count, distant_count = self.local.world.sum([len(points), distant.sum()])

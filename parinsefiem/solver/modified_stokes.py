@@ -84,7 +84,9 @@ class ModifiedStokes:
         `refine` is as for the boundary equation, and also amends twice. `adjust` may change R once it is
         extended.
         """
-        volume, phase, nodes = self.volume, self.world.meter.phase, len(walls)
+        volume = self.volume
+        phase = self.world.meter.phase
+        nodes = len(walls)
         with phase("extension"):
             self.extend_velocity(forcing, walls, anchor)
         if adjust:
@@ -110,7 +112,8 @@ class ModifiedStokes:
 
     def at_rest(self, free: int = 0) -> Solution:
         """Return the solution that is zero everywhere, with so many free unknowns."""
-        nodes, fourier = len(self.local.points), self.volume.potential.fourier
+        nodes = len(self.local.points)
+        fourier = self.volume.potential.fourier
         fields = np.zeros((3, *self.mask.shape), self.dtype)
         stress = Stress(np.zeros(fourier.shape, fourier.dtype), np.zeros(nodes, complex), np.zeros(nodes))
         return Solution(fields, fields[:2].copy(), stress, np.zeros((3, len(self.stations))), np.zeros(free))

@@ -134,7 +134,8 @@ class LowOrderModel:
         """
         grid, boundary = solver.grid, solver.boundary
         self._world, self._mask, self.points = solver.world, solver.mask, points
-        self._substep, self._diffusion = substep, 1 / solver.alpha**2
+        self._substep = substep
+        self._diffusion = 1 / solver.alpha**2
         coarsening = max(float(self._world.sum(solver.mask.sum()) / points) ** 0.5, 1)
         across, up = (_Axis(grid.spacing * sizes, coarsening) for sizes in solver.grid.relative_sizes)
         self._shape = up.count, across.count

@@ -31,7 +31,8 @@ class Newton:
     """
 
     def __init__(self, steady_map: SteadyMap) -> None:
-        self.map, self.step_solver = steady_map, StepSolver(steady_map)
+        self.map = steady_map
+        self.step_solver = StepSolver(steady_map)
         self.solution = steady_map.equations.at_rest()
         self.x = steady_map.vector(self.solution)
         self.fraction = 0.0  # of the convection

@@ -41,7 +41,8 @@ class StepSolver:
 
         The model is taken up, and then enlarged, once GMRES has cost more than its factors would.
         """
-        before, has_inertia = self._solver.solves, bool(derivative.fraction)
+        before = self._solver.solves
+        has_inertia = bool(derivative.fraction)
         if self.model_points > 0 and has_inertia:
             step, excess = self._with_model(derivative, miss, reduction)
             if excess <= 1 or self.is_halted():
@@ -87,7 +88,9 @@ class StepSolver:
         The step is the miss, plus the response to some sources. Each of GMRES's vectors holds such a
         response, and then its sources. So the model's correction rides on the one solve that a product needs.
         """
-        steady_map, solver, count = self._map, self._solver, len(miss)
+        steady_map = self._map
+        solver = self._solver
+        count = len(miss)
         traction, mask = steady_map.equations.traction, solver.mask
         kinds = traction.kinds if traction else np.full(len(solver.boundary.points), FIXED)
         openings, nodes = solver.local.nodes.within(np.flatnonzero(kinds >= 0))

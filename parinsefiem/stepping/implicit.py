@@ -41,7 +41,8 @@ def _weights(
 ) -> Weights:
     """`ages` are in steps, and `degree` is the extrapolation's."""
     history = sum(weight * _lagrange(ages, age) for age, weight in enumerate(past))
-    ahead, lower = _lagrange(ages[: degree + 1], -1), _lagrange(ages[: min(degree, 1) + 1], -1)
+    ahead = _lagrange(ages[: degree + 1], -1)
+    lower = _lagrange(ages[: min(degree, 1) + 1], -1)
     return Weights(np.array(history), ahead, lower, np.append(kept, np.ones(KEPT - len(kept))))
 
 

@@ -29,7 +29,7 @@ def substep_integrals(substeps: int, first: int) -> list[list[float]]:
 def value_at_age(ages: Sequence[float], age: float) -> Array:
     """Weights that give a function's value at one age from its values at others."""
     return np.array(
-        [np.prod([(age - other) / (own - other) for other in ages if other != own]) for own in ages]
+        [np.prod([(age - other) / (one - other) for other in ages if other != one]) for one in ages]
     )
 
 

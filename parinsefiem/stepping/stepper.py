@@ -47,7 +47,8 @@ class Stepper(History[Q]):
         return self.means[0].combination(latest_from_means(len(self.means)), self.means)
 
     def advance(self) -> None:
-        scheme, taken = self.scheme, self.steps - self.march.since
+        scheme = self.scheme
+        taken = self.steps - self.march.since
         if not scheme.past:
             nodes, mean = self._deferred_corrections(scheme.order, carried=taken > 0)
             # The first step's mean holds any impulse that the start needed, so it is not extrapolated.

@@ -91,7 +91,8 @@ class March:
         total, done, level = 0.0, 0, -self.level
         for at, power in (*self.changes, (steps, 0)):
             total += (min(at, steps) - done) * 2.0**level
-            done, level = min(at, steps), level + power
+            done = min(at, steps)
+            level = level + power
         return total
 
     def ticks(self, steps: int) -> float:
@@ -116,8 +117,8 @@ class March:
     def changed(self, steps: int, power: int) -> "March":
         """From after so many steps. Any later change is forgotten."""
         kept = tuple(change for change in self.changes if change[0] < steps)
-        total = self.level + power - sum(own for _, own in kept)
-        return replace(self, step=self.step * 2.0**power, changes=kept + ((steps, total),) * bool(total))
+        total = self.level + power - sum(earlier for _, earlier in kept)
+        return replace(self, step=self.step * 2.0**power, changes=kept + (((steps, total),) if total else ()))
 
     @property
     def substep(self) -> float:

@@ -70,7 +70,8 @@ def _explicit(
     (f0, f1, f2), (r0, r1, r2), nx = fields, sides, out.shape[2]
     (p0, p1, p2), (l0, l1, _) = weights[PAST], weights[LOWER]
     on_side = weights[AHEAD] * weights[KEPT]
-    (s0, s1, s2), (o0, o1, o2) = on_side, weights[AHEAD] - on_side
+    s0, s1, s2 = on_side
+    o0, o1, o2 = weights[AHEAD] - on_side
     courant, role = np.zeros(nx, np.float32), np.empty(nx, out.dtype)
     past, before = np.empty(nx, out.dtype), np.empty(nx, out.dtype)
     # The compiler vectorises only a loop that has few arrays.
@@ -79,9 +80,17 @@ def _explicit(
         for i in range(nx):
             role[i] = wet[i]
         for k in range(2):
-            sign, rate = tau if k == 0 else -tau, rate_y[j]
-            a0, a1, a2 = sign * weights[AHEAD, 0], sign * weights[AHEAD, 1], sign * weights[AHEAD, 2]
-            u0, u1, u2, v0, v1, v2 = f0[k, j], f1[k, j], f2[k, j], f0[1 - k, j], f1[1 - k, j], f2[1 - k, j]
+            sign = tau if k == 0 else -tau
+            rate = rate_y[j]
+            a0 = sign * weights[AHEAD, 0]
+            a1 = sign * weights[AHEAD, 1]
+            a2 = sign * weights[AHEAD, 2]
+            u0 = f0[k, j]
+            u1 = f1[k, j]
+            u2 = f2[k, j]
+            v0 = f0[1 - k, j]
+            v1 = f1[1 - k, j]
+            v2 = f2[1 - k, j]
             line, defect, travel = out[k, j], given[j, DEFECT_X + k, MARGIN:], given[j, TRAVEL_X + k, MARGIN:]
             g0, g1, g2 = r0[k, j], r1[k, j], r2[k, j]
             for i in range(nx):
@@ -117,7 +126,9 @@ def _explicit(
 @bare
 def _terms(fields: Array, side: Array, kept: float, j: int, i: int) -> tuple[tuple, tuple]:
     """A solution's u × ω at a point, and its R for the present substep."""
-    u, v, spin = np.float64(fields[0, j, i]), np.float64(fields[1, j, i]), np.float64(fields[2, j, i])
+    u = np.float64(fields[0, j, i])
+    v = np.float64(fields[1, j, i])
+    spin = np.float64(fields[2, j, i])
     return (v * spin, -u * spin), (u + kept * (side[0, j, i] - u), v + kept * (side[1, j, i] - v))
 
 
@@ -140,27 +151,35 @@ def _lower_beside_walls(
 
     It is NaN where nothing is done.
     """
-    convection, ahead, kept = np.full(len(band), np.nan + 0j), weights[AHEAD], weights[KEPT]
-    (f0, f1, f2), (r0, r1, r2), lower = fields, sides, weights[LOWER] - weights[AHEAD]
+    convection = np.full(len(band), np.nan + 0j)
+    ahead = weights[AHEAD]
+    kept = weights[KEPT]
+    f0, f1, f2 = fields
+    r0, r1, r2 = sides
+    lower = weights[LOWER] - weights[AHEAD]
     for n in range(len(band)):
-        j, i, node = np.uint64(band[n, 0]), np.uint64(band[n, 1]), np.uint64(band[n, 2])
+        j = np.uint64(band[n, 0])
+        i = np.uint64(band[n, 1])
+        node = np.uint64(band[n, 2])
         if rules[node, LOWERING] == 0 or cells[n] >= rules[node, DEPTH]:
             continue
-        column, share = np.uint64(MARGIN) + i, rules[node, LOWERING] * fading(cells[n], rules[node, DEPTH])
+        column = np.uint64(MARGIN) + i
+        share = rules[node, LOWERING] * fading(cells[n], rules[node, DEPTH])
         if cells[n] <= rules[node, QUIET]:
             given[j, ROLE, column] = CARRIES
-        (n0, s0), (n1, s1) = _terms(f0, r0, kept[0], j, i), _terms(f1, r1, kept[1], j, i)
+        n0, s0 = _terms(f0, r0, kept[0], j, i)
+        n1, s1 = _terms(f1, r1, kept[1], j, i)
         n2, s2 = _terms(f2, r2, kept[2], j, i)
-        found = 0j
+        at_point = 0j
         for k in range(2):
             change = share * (lower[0] * n0[k] + lower[1] * n1[k] + lower[2] * n2[k])
-            own = ahead[0] * n0[k] + ahead[1] * n1[k] + ahead[2] * n2[k] + change
-            found = complex(own, 0) if k == 0 else complex(found.real, own)
+            component = ahead[0] * n0[k] + ahead[1] * n1[k] + ahead[2] * n2[k] + change
+            at_point = complex(component, 0) if k == 0 else complex(at_point.real, component)
             out[k, j, i] += tau * change
             given[j, DEFECT_X + k, column] += tau * change - share * (
                 lower[0] * s0[k] + lower[1] * s1[k] + lower[2] * s2[k]
             )
-        convection[n] = found
+        convection[n] = at_point
     return convection
 
 
@@ -173,7 +192,8 @@ def _open_walls(band: Array, rules: Array, walls: Array, rate_x: Array, rate_y: 
         if rules[node, QUIET] > 0:
             across, up = walls[node].real * rate_x[i], walls[node].imag * rate_y[j]
             given[j, TRAVEL_X, MARGIN + i], given[j, TRAVEL_X + 1, MARGIN + i] = across, up
-            given[j, ROLE, MARGIN + i], courant = CARRIES, max(courant, abs(across) + abs(up))
+            given[j, ROLE, MARGIN + i] = CARRIES
+            courant = max(courant, abs(across) + abs(up))
     return courant
 
 
@@ -181,16 +201,14 @@ def _open_walls(band: Array, rules: Array, walls: Array, rate_x: Array, rate_y: 
 def _add_transport(out: Array, spin: Array, given: Array, size_x: Array, size_y: Array) -> None:
     """Add τ u* × δω."""
     for j in range(out.shape[1]):
-        own, across, up = (
-            np.ascontiguousarray(spin[j, MARGIN:]),
-            given[j, TRAVEL_X, MARGIN:],
-            given[j, TRAVEL_X + 1, MARGIN:],
-        )
+        change = np.ascontiguousarray(spin[j, MARGIN:])
+        across = given[j, TRAVEL_X, MARGIN:]
+        up = given[j, TRAVEL_X + 1, MARGIN:]
         first, second, size = out[0, j], out[1, j], size_y[j]
         for i in range(len(first)):
-            first[i] += size * up[i] * own[i]
+            first[i] += size * up[i] * change[i]
         for i in range(len(second)):
-            second[i] -= size_x[i] * across[i] * own[i]
+            second[i] -= size_x[i] * across[i] * change[i]
 
 
 @compiled(
@@ -221,19 +239,16 @@ def _lag_beside_walls(
         if np.isnan(convection[n].real):
             continue
         j, i, node = band[n, 0], band[n, 1], band[n, 2]
-        across, up = (
-            size_x[i] * given[j, TRAVEL_X, MARGIN + i],
-            size_y[j] * given[j, TRAVEL_X + 1, MARGIN + i],
-        )
-        own = convection[n] + complex(up, -across) * (spin[j, MARGIN + i] * (1 / tau))
-        new[n, 0], new[n, 1] = own, 0
+        across = size_x[i] * given[j, TRAVEL_X, MARGIN + i]
+        up = size_y[j] * given[j, TRAVEL_X + 1, MARGIN + i]
+        used = convection[n] + complex(up, -across) * (spin[j, MARGIN + i] * (1 / tau))
+        new[n, 0], new[n, 1] = used, 0
         if not np.isnan(last[n, 0].real):
-            expected, lag = last[n, 0] + step * last[n, 1], rules[node, LAG]
-            change = lag * fading(cells[n], rules[node, DEPTH]) * (expected - own)
-            new[n, 0], new[n, 1] = (
-                own + change,
-                last[n, 1] + rules[node, FOLLOWING] / step * (own + change - expected),
-            )
+            expected = last[n, 0] + step * last[n, 1]
+            lag = rules[node, LAG]
+            change = lag * fading(cells[n], rules[node, DEPTH]) * (expected - used)
+            new[n, 0] = used + change
+            new[n, 1] = last[n, 1] + rules[node, FOLLOWING] / step * (used + change - expected)
             out[0, j, i] += tau * change.real
             out[1, j, i] += tau * change.imag
     return new
@@ -244,7 +259,8 @@ class ImplicitConvection:
 
     def __init__(self, solver: ModifiedStokes, viscosity: float, march: March, may_move: Array) -> None:
         self._solver, self._step, self._substep = solver, march.step, march.substep
-        self.inertia, self._rate = march.substep / viscosity, march.substep / solver.grid.spacing
+        self.inertia = march.substep / viscosity
+        self._rate = march.substep / solver.grid.spacing
         self.transport = VorticityTransport(solver.slabs, march.substep * viscosity / solver.grid.spacing**2)
         self.band = WallBand(solver, may_move, self._rate * (march.inertia * viscosity) ** 0.5)
         across, up = solver.grid.relative_sizes
@@ -258,7 +274,9 @@ class ImplicitConvection:
     def _see(self, walls: Array) -> None:
         """Data that are as before are the same array, on every rank."""
         if walls is not self._given:
-            self._given, self._walls, band = walls, self.band.velocities(walls), self.band
+            self._given = walls
+            self._walls = self.band.velocities(walls)
+            band = self.band
             self._rules = rules_for(self._walls, band.normals, self.inertia, self._rate, band.depth)
 
     def add(
@@ -268,9 +286,13 @@ class ImplicitConvection:
 
         `sides` are the solutions' own R, and `walls` the latest velocity at the nodes.
         """
-        solver, band, tau, given = self._solver, self.band, self._substep, self.transport.given.own
+        solver = self._solver
+        band = self.band
+        tau = self._substep
+        given = self.transport.given.own
         self._see(walls)
-        table, beside = np.array(weights), (tau, band.fluid, band.cells, self._rules)
+        table = np.array(weights)
+        beside = tau, band.fluid, band.cells, self._rules
         courant = _explicit(
             out,
             forced,

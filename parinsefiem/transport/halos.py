@@ -39,10 +39,11 @@ class HaloFields:
 
     def __init__(self, slabs: Slabs, count: int, depth: int) -> None:
         grid, rows = slabs.grid, slabs.rows
-        height, self.depth = rows.stop - rows.start, depth
+        height = rows.stop - rows.start
+        self.depth = depth
         self.values = aligned_zeros((height + 2 * depth, count, padded(grid.nx) + 2 * MARGIN))
         self.own = self.values[depth : depth + height]
-        self._outer = np.r_[:depth, depth + height : 2 * depth + height][: 2 * depth * bool(height)]
+        self._outer = np.r_[:depth, depth + height : 2 * depth + height][: (2 * depth if height else 0)]
         wanted, self._sources = np.unique((rows.start - depth + self._outer) % grid.ny, return_inverse=True)
         self._halo = Halo(slabs.world, slabs.bounds, wanted)
         self._rows = self.values.reshape(len(self.values), -1)

@@ -67,7 +67,8 @@ def rules_for(velocity: Array, normals: Array, inertia: float, rate: float, dept
         # Where fluid crosses, the extension's error feeds back too, up to a lag of the cell Reynolds number.
         cell = inertia / rate * abs(across)
         steps = max(lag_steps(c), min(3 * c, cell) if across > 0 else min(c, cell / 2))
-        rules[n, LAG], rules[n, FOLLOWING] = steps / (1 + steps), TREND * length / (1 + steps)
+        rules[n, LAG] = steps / (1 + steps)
+        rules[n, FOLLOWING] = TREND * length / (1 + steps)
         rules[n, DEPTH] = min(depth_for(rate * abs(across)), depth)
         rules[n, QUIET] = LAYER if rules[n, LOWERING] > 0.5 else -1.0
     return rules
@@ -87,9 +88,12 @@ class WallBand:
         """
         grid, boundary, rows = solver.grid, solver.boundary, solver.rows
         self.depth = float(depth_for.py_func(courant))
-        places, nodes, cells = np.empty((0, 2), int), np.empty(0, int), np.empty(0)
+        places = np.empty((0, 2), int)
+        nodes = np.empty(0, int)
+        cells = np.empty(0)
         if may_move.any():
-            reach, at = int(self.depth) + 1, np.round(grid.in_cells(boundary.points[may_move]))
+            reach = int(self.depth) + 1
+            at = np.round(grid.in_cells(boundary.points[may_move]))
             marks = np.zeros((grid.ny, grid.nx), bool)
             marks[at.imag.astype(int) % grid.ny, at.real.astype(int) % grid.nx] = True
             marks = marks.take(np.arange(rows.start - reach, rows.stop + reach), 0, mode="wrap")
@@ -97,14 +101,14 @@ class WallBand:
             walls = Nearby(boundary.points, boundary.domain.cell, 2 * reach * grid.spacing)
             distances, nodes, _ = walls.nearest(grid.x[places[:, 1]] + 1j * grid.y[rows][places[:, 0]])
             kept = may_move[nodes] & (distances < self.depth * grid.spacing)
-            places, nodes, cells = places[kept], nodes[kept], distances[kept] / grid.spacing
+            places = places[kept]
+            nodes = nodes[kept]
+            cells = distances[kept] / grid.spacing
         self._halo, panels = solver.local.halo(np.unique(nodes // ORDER))
         numbers = np.zeros((boundary.panels, ORDER), int)
         numbers[panels] = np.arange(ORDER * len(panels)).reshape(-1, ORDER)
-        table, in_fluid = (
-            np.column_stack([places, numbers.take(nodes)]),
-            solver.volume.fitted[tuple(places.T)],
-        )
+        table = np.column_stack([places, numbers.take(nodes)])
+        in_fluid = solver.volume.fitted[tuple(places.T)]
         self.fluid, self.solid, self.cells = table[in_fluid], table[~in_fluid], cells[in_fluid]
         self.normals = boundary.normals.reshape(-1, ORDER)[panels].ravel()
 

@@ -24,10 +24,14 @@ TAPS = np.fft.irfft(_SHARES)[: REACH + 1].astype(np.float32)
 
 @compiled("void(REAL[:, :, ::1], REAL[:, :, ::1], f4[:, :, ::1], f4[::1])")
 def _along_x(right_side: Array, last: Array, out: Array, taps: Array) -> None:
-    nx, change = right_side.shape[2], np.zeros(out.shape[2], np.float32)
+    nx = right_side.shape[2]
+    change = np.zeros(out.shape[2], np.float32)
     for j in range(len(out)):
         for k in range(2):
-            now, before, line, own = right_side[k, j], last[k, j], change[MARGIN:], out[j, k]
+            now = right_side[k, j]
+            before = last[k, j]
+            line = change[MARGIN:]
+            filtered = out[j, k]
             for i in range(nx):
                 line[i] = now[i] - before[i]
             wrap(change, MARGIN, nx, REACH)
@@ -37,12 +41,14 @@ def _along_x(right_side: Array, last: Array, out: Array, taps: Array) -> None:
                     total = total + broadcast(taps, m) * (
                         load(change, i + m, change) + load(change, i - m, change)
                     )
-                put(own, i, total)
+                put(filtered, i, total)
 
 
 @compiled("void(REAL[:, :, ::1], REAL[:, :, ::1], f4[:, :, ::1], f4[::1])")
 def _along_y(right_side: Array, last: Array, given: Array, taps: Array) -> None:
-    nx, flat, row = right_side.shape[2], given.ravel(), 2 * given.shape[2]
+    nx = right_side.shape[2]
+    flat = given.ravel()
+    row = 2 * given.shape[2]
     change = np.empty(given.shape[2], np.float32)
     for j in range(right_side.shape[1]):
         for k in range(2):

@@ -43,28 +43,35 @@ def _begin(
 
     Those two have the rows of `given`, but for the REACH at each end.
     """
-    flat, fixed, x, row = given.ravel(), terms.ravel(), iterates.ravel(), given.shape[1] * given.shape[2]
-    slope, numbers = SLOPE.copy(), np.array([0.5, 1, 3, first], np.float32)
-    a, b, c, width = broadcast(slope, 0), broadcast(slope, 1), broadcast(slope, 2), given.shape[2]
-    half, one, three, gain = (
-        broadcast(numbers, 0),
-        broadcast(numbers, 1),
-        broadcast(numbers, 2),
-        broadcast(numbers, 3),
-    )
+    flat = given.ravel()
+    fixed = terms.ravel()
+    x = iterates.ravel()
+    row = given.shape[1] * given.shape[2]
+    slope = SLOPE.copy()
+    numbers = np.array([0.5, 1, 3, first], np.float32)
+    a = broadcast(slope, 0)
+    b = broadcast(slope, 1)
+    c = broadcast(slope, 2)
+    width = given.shape[2]
+    half = broadcast(numbers, 0)
+    one = broadcast(numbers, 1)
+    three = broadcast(numbers, 2)
+    gain = broadcast(numbers, 3)
     for j in range(len(terms)):
-        start, own, up = (j + REACH) * row + MARGIN, 2 * j * width + MARGIN, broadcast(per_y, j)
+        start = (j + REACH) * row + MARGIN
+        term = 2 * j * width + MARGIN
+        up = broadcast(per_y, j)
         wrap(flat, start + DEFECT_Y * width, nx, REACH)
         for i in range(0, nx, LANES):
             across = load(per_x, i, flat) * _slope(flat, start + DEFECT_Y * width + i, 1, a, b, c)
             role = load(flat, start + ROLE * width + i, flat)
             curl = across - up * _slope(flat, start + DEFECT_X * width + i, row, a, b, c)
             curl = curl * (half * role * (role - one))  # only where the role is FLUID
-            put(fixed, own + i, curl)
-            put(fixed, own + width + i, half * role * (three - role))
-            put(x, own + i, zeros(x))
-            put(x, own + width + i, gain * curl)
-        wrap(x, own + width, nx, REACH)
+            put(fixed, term + i, curl)
+            put(fixed, term + width + i, half * role * (three - role))
+            put(x, term + i, zeros(x))
+            put(x, term + width + i, gain * curl)
+        wrap(x, term + width, nx, REACH)
 
 
 @compiled("void(f4[:, :, ::1], i8, f4[::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], i8)")
@@ -81,14 +88,15 @@ def _sweep(
     """One sweep for each row of `weights`. Each overwrites the iterate before the last, and is REACH rows
     shorter at both ends. They follow each other down the grid, so that their rows stay in the cache.
     """
-    flat, x, fixed, slope, both = (
-        given.ravel(),
-        iterates.ravel(),
-        terms.ravel(),
-        SLOPE.copy(),
-        weights.ravel(),
-    )
-    a, b, c, width = broadcast(slope, 0), broadcast(slope, 1), broadcast(slope, 2), given.shape[2]
+    flat = given.ravel()
+    x = iterates.ravel()
+    fixed = terms.ravel()
+    slope = SLOPE.copy()
+    both = weights.ravel()
+    a = broadcast(slope, 0)
+    b = broadcast(slope, 1)
+    c = broadcast(slope, 2)
+    width = given.shape[2]
     row = 2 * width
     for lead in range(REACH, len(iterates) - REACH):
         for k in range(len(weights)):
@@ -96,9 +104,12 @@ def _sweep(
             if j < REACH * (k + 1):
                 break
             last = j * row + (newest + k) % 2 * width + MARGIN
-            new, own = j * row + (newest + k + 1) % 2 * width + MARGIN, j * row + MARGIN
+            new = j * row + (newest + k + 1) % 2 * width + MARGIN
+            term = j * row + MARGIN
             travel = ((j + REACH) * given.shape[1] + TRAVEL_X) * width + MARGIN
-            gain, memory, up = broadcast(both, 2 * k), broadcast(both, 2 * k + 1), broadcast(bend_y, j)
+            gain = broadcast(both, 2 * k)
+            memory = broadcast(both, 2 * k + 1)
+            up = broadcast(bend_y, j)
             for i in range(0, nx, LANES):
                 here = load(x, last + i, x)
                 carried = load(flat, travel + i, x) * _slope(x, last + i, 1, a, b, c)
@@ -106,9 +117,9 @@ def _sweep(
                 twice = here + here
                 spread_x = load(bend_x, i, x) * (load(x, last + i + 1, x) + load(x, last + i - 1, x) - twice)
                 spread_y = up * (load(x, last + i + row, x) + load(x, last + i - row, x) - twice)
-                residual = load(fixed, own + i, x) - here - carried + spread_x + spread_y
+                residual = load(fixed, term + i, x) - here - carried + spread_x + spread_y
                 step = gain * residual + memory * (here - load(x, new + i, x))
-                put(x, new + i, load(fixed, own + width + i, x) * (here + step))
+                put(x, new + i, load(fixed, term + width + i, x) * (here + step))
             wrap(x, new, nx, REACH)
 
 
@@ -120,12 +131,14 @@ def _schedule(rung: int, damping: float, diffusion: float) -> tuple[float, Array
     """
     courant = 2 ** (rung / 16)
     turning = FASTEST_WAVE * courant
-    middle, focus = 1 + damping / 2, damping**2 / 4 - (1.05 * turning) ** 2 - damping * turning / 2
+    middle = 1 + damping / 2
+    focus = damping**2 / 4 - (1.05 * turning) ** 2 - damping * turning / 2
     # Where viscosity does not damp what the sweeps leave, they must leave less. With 70% of these, a stream
     # at a cell Reynolds number of 25 is unstable.
     each = 0.85 + 0.5 * math.log1p(min(courant / diffusion, 100))
     count = min(math.ceil(each * (turning + math.sqrt(damping) / 2)) + 1, MOST_SWEEPS)
-    weights, gain = np.empty((count, 2), np.float32), 2 / middle
+    weights = np.empty((count, 2), np.float32)
+    gain = 2 / middle
     for k in range(count):
         gain = 1 / (middle - focus / 4 * gain)
         weights[k] = gain, middle * gain - 1
@@ -141,7 +154,8 @@ class VorticityTransport:
         # A deeper halo has fewer messages, but more rows that two ranks both work on.
         self._group = 6 if grid.ny > 100 * slabs.world.size else 4
         depth = REACH * self._group
-        self.given, self._iterates = HaloFields(slabs, 5, depth + REACH), HaloFields(slabs, 2, depth)
+        self.given = HaloFields(slabs, 5, depth + REACH)
+        self._iterates = HaloFields(slabs, 2, depth)
         self._terms = aligned_zeros(self._iterates.values.shape)
         self._per_x = np.append(1 / across, np.zeros(padded(grid.nx) - grid.nx)).astype(np.float32)
         self._per_y = (1 / up.take(np.arange(rows.start - depth, rows.stop + depth), mode="wrap")).astype(
@@ -158,7 +172,9 @@ class VorticityTransport:
         """
         # In steps of a few percent, so that a schedule serves again.
         first, weights = _schedule(math.ceil(16 * math.log2(courant + 0.01)), self._damping, self.diffusion)
-        given, iterates, self.sweeps = self.given.values, self._iterates, len(weights)
+        given = self.given.values
+        iterates = self._iterates
+        self.sweeps = len(weights)
         self.given.exchange()
         _begin(given, self._nx, self._per_x, self._per_y, self._terms, iterates.values, first)
         for done in range(0, len(weights), self._group):

@@ -27,23 +27,24 @@ def advice(
 
     Where the grid does not carry a solve's layer, the error in space also grows as the step shrinks.
     """
-    settings, cuts = plan.settings, _cuts(shares, wanted)
+    settings = plan.settings
+    cuts = _cuts(shares, wanted)
     if isinstance(plan, MarchPlan):
         order = min(plan.march.scheme.order, 2)
         growth = cuts["time"] ** (1 / order) * min(plan.alpha * settings.grid.spacing, 1) ** 2
         cuts = _cuts({**shares, "space": shares["space"] * max(growth, 1)}, wanted)
-    found: dict[str, float] = {}
+    advised: dict[str, float] = {}
     finer = cuts["space"] ** 0.25
     if finer > 1:
-        found["grid.spacing"] = round_down(settings.grid.spacing / finer)
-        finer = settings.grid.spacing / found["grid.spacing"]
-        found["solver.tolerance"] = variants.in_space(settings, 2 * math.log2(finer)).solver.tolerance
+        advised["grid.spacing"] = round_down(settings.grid.spacing / finer)
+        finer = settings.grid.spacing / advised["grid.spacing"]
+        advised["solver.tolerance"] = variants.in_space(settings, 2 * math.log2(finer)).solver.tolerance
     if cuts.get("rounding", 1) > 1:
-        found["solver.sharpness"] = round_down(settings.solver.sharpness / cuts["rounding"])
+        advised["solver.sharpness"] = round_down(settings.solver.sharpness / cuts["rounding"])
     gentler = cuts.get("grading", 1) ** 0.25
     if gentler > 1:
-        found["grid.growth"] = round_down(settings.grid.growth / gentler)
-        gentler = settings.grid.growth / found["grid.growth"]
+        advised["grid.growth"] = round_down(settings.grid.growth / gentler)
+        gentler = settings.grid.growth / advised["grid.growth"]
     cost = finer * gentler**2 if settings.grid.growth else finer**2
     solves = summary["solves"]
     if isinstance(plan, MarchPlan):
@@ -52,18 +53,18 @@ def advice(
         stable = finer if plan.problem.convection and not plan.march.scheme.implicit else 1
         shorter = max(cuts["time"] ** (1 / order), stable)
         if shorter > 1 and plan.is_adaptive:  # the accuracy sets the step, and must leave the grid alone
-            found = {
+            advised = {
                 "grid.spacing": settings.grid.spacing,
                 "solver.tolerance": settings.solver.tolerance,
-            } | found
-            found["solver.accuracy"] = round_down(max(plan.aim / shorter**3, 1e-6))
-            cost *= (plan.aim / found["solver.accuracy"]) ** (1 / 3)
+            } | advised
+            advised["solver.accuracy"] = round_down(max(plan.aim / shorter**3, 1e-6))
+            cost *= (plan.aim / advised["solver.accuracy"]) ** (1 / 3)
         elif shorter > 1:
-            found["time.step"] = dividing(settings.time.duration, settings.time.step / shorter)
-            cost *= settings.time.step / found["time.step"]
+            advised["time.step"] = dividing(settings.time.duration, settings.time.step / shorter)
+            cost *= settings.time.step / advised["time.step"]
         if cuts.get("settling", 1) > 1:
-            found["time.end"] = settings.time.start + 2 * (summary["time"] - settings.time.start)
+            advised["time.end"] = settings.time.start + 2 * (summary["time"] - settings.time.start)
             cost *= 2
     stepping = summary["stepping_seconds"] * solves / max(summary["solves"], 1)
     seconds = (finer * summary["setup_seconds"] + cost * stepping) * summary["ranks"]
-    return {"accuracy": wanted, "settings": found, "cost": cost, "core_seconds": seconds}
+    return {"accuracy": wanted, "settings": advised, "cost": cost, "core_seconds": seconds}

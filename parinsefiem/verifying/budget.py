@@ -21,61 +21,65 @@ APART = 0.3  # of a load's swing: runs that differ by more have parted ways
 class Budget:
     """`sources` has absolute errors, infinite where there is no figure. If empty, `verdict` says why."""
 
-    sticks: Yardsticks
+    yardsticks: Yardsticks
     sources: dict[str, Array] = field(default_factory=dict)
     verdict: str = "converged"
     reason: str = ""
 
     @property
     def errors(self) -> Array:
-        return sum(self.sources.values(), np.full(len(self.sticks.names), 0 if self.sources else np.inf))
+        return sum(self.sources.values(), np.full(len(self.yardsticks.names), 0 if self.sources else np.inf))
 
     def shares(self) -> dict[str, float]:
         """By source, the largest relative error among the values that count."""
         known = np.isfinite(self.errors)
-        return {name: self.sticks.worst(np.where(known, part, 0))[0] for name, part in self.sources.items()}
+        return {
+            name: self.yardsticks.worst(np.where(known, part, 0))[0] for name, part in self.sources.items()
+        }
 
 
-def _yardsticks(plan: Plan, own: Outcome) -> Yardsticks:
+def _yardsticks(plan: Plan, outcome: Outcome) -> Yardsticks:
     """An amplitude is measured like its mean, and both against the greatest that the value gets."""
-    columns = [name for name in own.values if name != STROUHAL and not name.endswith(AMPLITUDE)]
-    peaks = {name: abs(own.values[name]) + own.values.get(name + AMPLITUDE, 0) for name in columns}
-    if own.kind == "transient":  # its last values may be passing through zero
-        late = np.abs(own.course(columns, _times(own, 0.25))).max(axis=0)
+    columns = [name for name in outcome.values if name != STROUHAL and not name.endswith(AMPLITUDE)]
+    peaks = {name: abs(outcome.values[name]) + outcome.values.get(name + AMPLITUDE, 0) for name in columns}
+    if outcome.kind == "transient":  # its last values may be passing through zero
+        late = np.abs(outcome.course(columns, _times(outcome, 0.25))).max(axis=0)
         peaks = {name: max(peaks[name], peak) for name, peak in zip(columns, late)}
-    sticks = Yardsticks.of(plan, {name: np.copysign(peaks[name], own.values[name]) for name in columns})
-    if not own.period:
-        return sticks
+    yardsticks = Yardsticks.of(
+        plan, {name: np.copysign(peaks[name], outcome.values[name]) for name in columns}
+    )
+    if not outcome.period:
+        return yardsticks
     return Yardsticks(
         [*columns, *(name + AMPLITUDE for name in columns), STROUHAL],
-        np.append(np.tile(sticks.sizes, 2), own.values[STROUHAL]),
-        np.concatenate([sticks.groups, sticks.groups + len(columns), [2 * len(columns)]]),
-        np.append(np.tile(sticks.judged, 2), True),
-        np.append(np.tile(sticks.nearly_zero, 2), False),
+        np.append(np.tile(yardsticks.sizes, 2), outcome.values[STROUHAL]),
+        np.concatenate([yardsticks.groups, yardsticks.groups + len(columns), [2 * len(columns)]]),
+        np.append(np.tile(yardsticks.judged, 2), True),
+        np.append(np.tile(yardsticks.nearly_zero, 2), False),
     )
 
 
-def budget(plan: Plan, own: Outcome, reruns: Mapping[str, Outcome | str]) -> Budget:
-    sticks = _yardsticks(plan, own)
+def budget(plan: Plan, outcome: Outcome, reruns: Mapping[str, Outcome | str]) -> Budget:
+    yardsticks = _yardsticks(plan, outcome)
     for purpose, failure in reruns.items():
         if isinstance(failure, str) and purpose != "coarser":
-            return Budget(sticks, verdict="not converging", reason=failure)
-    runs = {"own": own} | {purpose: run for purpose, run in reruns.items() if isinstance(run, Outcome)}
-    runs.setdefault("same", own)
+            return Budget(yardsticks, verdict="not converging", reason=failure)
+    runs = {"own": outcome} | {purpose: run for purpose, run in reruns.items() if isinstance(run, Outcome)}
+    runs.setdefault("same", outcome)
     runs.setdefault("shorter", runs["same"])
-    if own.kind == "transient" and _parted(sticks, own, runs["finer"]):
+    if outcome.kind == "transient" and _parted(yardsticks, outcome, runs["finer"]):
         reason = "runs at other resolutions part ways with it, so its last values cannot be repeated"
-        return Budget(sticks, verdict="chaotic", reason=reason)
+        return Budget(yardsticks, verdict="chaotic", reason=reason)
 
     def change(a: str, b: str) -> Array:
-        found = np.abs([runs[a].values[name] - runs[b].values[name] for name in sticks.names])
-        if own.kind == "transient":  # the two may just be crossing
-            found = np.maximum(found, _distance(sticks, runs[a], runs[b], 0.01) / 2)
-        return found / sticks.sizes
+        difference = np.abs([runs[a].values[name] - runs[b].values[name] for name in yardsticks.names])
+        if outcome.kind == "transient":  # the two may just be crossing
+            difference = np.maximum(difference, _distance(yardsticks, runs[a], runs[b], 0.01) / 2)
+        return difference / yardsticks.sizes
 
     finer = change("finer", "shorter")
     coarser = change("coarser", "same") if "coarser" in runs else 0 * finer
-    slow = _pooled(sticks, coarser, 1) < 2 * finer
+    slow = _pooled(yardsticks, coarser, 1) < 2 * finer
     sources = {"space": np.maximum(np.where(slow, SLOWLY, WHOLE) * finer, BY_CHANCE * coarser)}
     if isinstance(plan, MarchPlan):
         sources["time"] = (SLOWLY if plan.march.scheme.order == 1 else WHOLE) * change("shorter", "same")
@@ -83,28 +87,30 @@ def budget(plan: Plan, own: Outcome, reruns: Mapping[str, Outcome | str]) -> Bud
         sources["rounding"] = WHOLE * change("sharper", "same")
     if "gentler" in runs:
         sources["grading"] = WHOLE * change("gentler", "same")
-    if runs["same"] is not own:
-        sources["settling" if own.kind in ("periodic", "settled") else "history"] = WHOLE * change(
+    if runs["same"] is not outcome:
+        sources["settling" if outcome.kind in ("periodic", "settled") else "history"] = WHOLE * change(
             "same", "own"
         )
-    sources = {name: _pooled(sticks, shares, GROUP) * sticks.sizes for name, shares in sources.items()}
+    sources = {
+        name: _pooled(yardsticks, shares, GROUP) * yardsticks.sizes for name, shares in sources.items()
+    }
 
-    stuck = (finer > LARGE) & (_pooled(sticks, coarser, 1) < FALLS * finer)
-    if (stuck & sticks.judged).any():
-        name = sticks.names[int((finer * (stuck & sticks.judged)).argmax())]
-        share = finer[sticks.names.index(name)]
+    stuck = (finer > LARGE) & (_pooled(yardsticks, coarser, 1) < FALLS * finer)
+    if (stuck & yardsticks.judged).any():
+        name = yardsticks.names[int((finer * (stuck & yardsticks.judged)).argmax())]
+        share = finer[yardsticks.names.index(name)]
         reason = f"{name} changes by {share:.0%} on a finer grid, and by no more on a coarser one"
-        return Budget(sticks, verdict="not converging", reason=reason)
+        return Budget(yardsticks, verdict="not converging", reason=reason)
     sources["space"][stuck] = np.inf
     if "sharper" in runs:  # a load with no limit gains as much from each sharpening
         sources["rounding"][change("sharper", "same") > max(LARGE, 8 * plan.settings.solver.sharpness)] = (
             np.inf
         )
-    return Budget(sticks, sources)
+    return Budget(yardsticks, sources)
 
 
-def _pooled(sticks: Yardsticks, shares: Array, weight: float) -> Array:
-    return np.maximum(shares, weight * sticks.largest_in_group(shares))
+def _pooled(yardsticks: Yardsticks, shares: Array, weight: float) -> Array:
+    return np.maximum(shares, weight * yardsticks.largest_in_group(shares))
 
 
 def _times(run: Outcome, share: float) -> Array:
@@ -112,18 +118,23 @@ def _times(run: Outcome, share: float) -> Array:
     return np.linspace(t[-1] - share * (t[-1] - t[0]), t[-1], 200)
 
 
-def _distance(sticks: Yardsticks, a: Outcome, b: Outcome, share: float) -> Array:
+def _distance(yardsticks: Yardsticks, a: Outcome, b: Outcome, share: float) -> Array:
     """The root mean square over the last share of the time."""
     times = _times(a, share)
-    return np.sqrt(np.mean((a.course(sticks.names, times) - b.course(sticks.names, times)) ** 2, axis=0))
+    return np.sqrt(
+        np.mean((a.course(yardsticks.names, times) - b.course(yardsticks.names, times)) ** 2, axis=0)
+    )
 
 
-def _parted(sticks: Yardsticks, own: Outcome, other: Outcome) -> bool:
+def _parted(yardsticks: Yardsticks, outcome: Outcome, other: Outcome) -> bool:
     """Whether values that go up and down have lost step."""
-    course, distance = own.course(sticks.names, _times(own, 0.25)), _distance(sticks, own, other, 0.25)
+    course = outcome.course(yardsticks.names, _times(outcome, 0.25))
+    distance = _distance(yardsticks, outcome, other, 0.25)
     swings = np.abs(np.diff(course, axis=0)).sum(axis=0) > 1.5 * np.ptp(course, axis=0)
     return bool(
         (
-            sticks.judged & swings & (distance > np.maximum(APART * course.std(axis=0), LARGE * sticks.sizes))
+            yardsticks.judged
+            & swings
+            & (distance > np.maximum(APART * course.std(axis=0), LARGE * yardsticks.sizes))
         ).any()
     )

@@ -30,21 +30,30 @@ class Outcome:
 
     @classmethod
     def of(cls, run: Results, plan: Plan) -> "Outcome":
-        series, summary, output = run.series(), run.summary(), plan.settings.output
+        series = run.series()
+        summary = run.summary()
+        output = plan.settings.output
         columns = [name for name in series if name not in ("step", "t")]
         names = [plan.problem.names[k] for k in plan.problem.leading]
         scales = output.reference_length, output.reference_speed, output.reference_angle or 0
-        found = statistics.force_statistics(series, names, *scales, plan.problem.density)
-        if not found["periodic"]:
+        statistics_of_run = statistics.force_statistics(series, names, *scales, plan.problem.density)
+        if not statistics_of_run["periodic"]:
             kind = "steady" if plan.settings.time.steady else "settled" if summary["steady"] else "transient"
             return cls(kind, last_values(series, summary), series, summary, None)
-        values, first = {}, max(int(np.searchsorted(series["t"], found["cycle"][0])) - 8, 0)
+        values = {}
+        first = max(int(np.searchsorted(series["t"], statistics_of_run["cycle"][0])) - 8, 0)
         for name in columns:  # a probe that a restart added has no values before it
             spline = CubicSpline(series["t"][first:], _without_gaps(series[name][first:]))
-            low, high = statistics.extremes(spline, *found["cycle"])
-            values[name] = float(spline.integrate(*found["cycle"])) / found["period"]
+            low, high = statistics.extremes(spline, *statistics_of_run["cycle"])
+            values[name] = float(spline.integrate(*statistics_of_run["cycle"])) / statistics_of_run["period"]
             values[name + AMPLITUDE] = (high - low) / 2
-        return cls("periodic", values | {STROUHAL: found["strouhal"]}, series, summary, found["period"])
+        return cls(
+            "periodic",
+            values | {STROUHAL: statistics_of_run["strouhal"]},
+            series,
+            summary,
+            statistics_of_run["period"],
+        )
 
     def course(self, names: list[str], times: Array) -> Array:
         """(times, names), of a marched run."""

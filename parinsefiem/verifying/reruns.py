@@ -43,46 +43,46 @@ class Reruns:
     world: World
     run: Results
     plan: Plan
-    own: Outcome
+    outcome: Outcome
     folder: Path
     stop: StopRequest
     console: Console
 
     def all(self) -> dict[str, Outcome | str]:
         """By purpose: what each found, or why it found nothing. The cheapest come first."""
-        base, own = self._base(), self.own
-        shorter = base if own.kind == "steady" else base.having("time", step=base.time.step / 2)
+        base, outcome = self._base(), self.outcome
+        shorter = base if outcome.kind == "steady" else base.having("time", step=base.time.step / 2)
         # Run again from the start, the same settings would give the same numbers.
-        differs = own.summary["version"] != __version__ or own.summary.get("step_halved_at")
+        differs = outcome.summary["version"] != __version__ or outcome.summary.get("step_halved_at")
         wanted = {
             "coarser": variants.in_space(base, -1),
-            "same": base if differs or own.kind in ("periodic", "settled") else None,
+            "same": base if differs or outcome.kind in ("periodic", "settled") else None,
             "sharper": variants.in_rounding(base, 1) if self.plan.case.has_corners else None,
             "gentler": variants.in_grading(base, 1) if base.grid.growth else None,
-            "shorter": None if own.kind == "steady" else shorter,
+            "shorter": None if outcome.kind == "steady" else shorter,
             "finer": variants.in_space(shorter, 1),  # on which the whole step may be unstable
         }
         return {purpose: self._one(purpose, settings) for purpose, settings in wanted.items() if settings}
 
     def _base(self) -> Settings:
-        own, now = self.own, self.own.summary["time"]
+        outcome, now = self.outcome, self.outcome.summary["time"]
         silent = {"fields_every": 0, "energy_every": 0, "checkpoint_every": 0, "average_from": "never"}
         whole = self.plan.settings.having("output", **silent).having("time", steady_tolerance=0)
         onward = whole.having("flow", start_from=str(self.run.path.absolute()), push=False)
-        if own.kind == "steady":
+        if outcome.kind == "steady":
             return onward
         whole = whole.having("time", end=now)
-        if own.kind == "transient":
+        if outcome.kind == "transient":
             return whole
-        span = CYCLES[0] * (own.period or 0) or max(
+        span = CYCLES[0] * (outcome.period or 0) or max(
             SETTLING * whole.time.duration, FEWEST_STEPS * whole.time.step
         )
         onward = onward.having("time", start=now, end=now + span)
         if (
             isinstance(self.plan, MarchPlan) and self.plan.is_adaptive
         ):  # with the shortest step of the last cycle
-            times = own.series["t"]
-            last = np.diff(times[max(np.searchsorted(times, now - (own.period or 0)) - 1, 0) :]).min()
+            times = outcome.series["t"]
+            last = np.diff(times[max(np.searchsorted(times, now - (outcome.period or 0)) - 1, 0) :]).min()
             step = whole.time.step * 2.0 ** round(np.log2(last / whole.time.step))
             onward = onward.having("time", step=step, adaptive=False)
         try:
@@ -93,21 +93,23 @@ class Reruns:
 
     def _schedule(self) -> Schedule:
         """A run again from the start changes its step when this one did, so that only its length differs."""
-        changes, step = self.own.summary.get("step_changes", []), self.plan.settings.time.step
+        changes = self.outcome.summary.get("step_changes", [])
+        step = self.plan.settings.time.step
         return [(when, round(np.log2(length / step))) for when, length in changes]
 
     def _one(self, purpose: str, settings: Settings) -> Outcome | str:
-        began, start = time.monotonic(), settings.time.start
-        mark = hashlib.sha256(f"{settings.toml()}{self.own.summary['steps']}".encode()).hexdigest()[:8]
+        began = time.monotonic()
+        start = settings.time.start
+        mark = hashlib.sha256(f"{settings.toml()}{self.outcome.summary['steps']}".encode()).hexdigest()[:8]
         folder = self.folder / f"{purpose}-{mark}"
         self.console.say(f"Running with {PURPOSES[purpose]}. Its log is in {folder}.")
-        onward = self.own.period and start == self.own.summary["time"]
+        onward = self.outcome.period and start == self.outcome.summary["time"]
         try:
             for end in (
-                [start + n * (self.own.period or 0) for n in CYCLES] if onward else [settings.time.end]
+                [start + n * (self.outcome.period or 0) for n in CYCLES] if onward else [settings.time.end]
             ):
-                found = self._finished(settings.having("time", end=end), folder)
-                if found.kind in ("periodic", "settled"):
+                outcome = self._finished(settings.having("time", end=end), folder)
+                if outcome.kind in ("periodic", "settled"):
                     break
         except DivergedError:
             return f"with {PURPOSES[purpose]}, " + (
@@ -118,9 +120,13 @@ class Reruns:
                 raise
             return str(error)
         self.console.say(f"  That took {clock(time.monotonic() - began)}.")
-        if self.own.period and not found.period:
+        if self.outcome.period and not outcome.period:
             return f"with {PURPOSES[purpose]}, the flow is not periodic"
-        return found if self.own.period else replace(found, values=last_values(found.series, found.summary))
+        return (
+            outcome
+            if self.outcome.period
+            else replace(outcome, values=last_values(outcome.series, outcome.summary))
+        )
 
     def _finished(self, settings: Settings, folder: Path) -> Outcome:
         def done() -> bool:

@@ -50,26 +50,28 @@ def verify_run(
     """Returns what it writes. `case` is needed only for its Python functions. Collective."""
     if accuracy is not None:
         keys_of(SolverSettings)["accuracy"].metadata["read"](accuracy, "accuracy")
-    run, target = world.on_root(lambda: _finished(folder)), RunFolder(output or folder)
+    run = world.on_root(lambda: _finished(folder))
+    target = RunFolder(output or folder)
     plan = _plan_of(world, run, case, console)
-    own, scratch = world.on_root(lambda: Outcome.of(run, plan)), target.path / "verification-runs"
-    console.say(COMPARED[own.kind])
-    reruns = Reruns(world, run, plan, own, scratch, stop, console).all()
+    outcome = world.on_root(lambda: Outcome.of(run, plan))
+    scratch = target.path / "verification-runs"
+    console.say(COMPARED[outcome.kind])
+    reruns = Reruns(world, run, plan, outcome, scratch, stop, console).all()
 
     def conclude() -> dict[str, Any]:
-        found = _content(plan, own, budget(plan, own, reruns), accuracy)
-        write_text(target.verification, json.dumps(found, indent=2) + "\n")
+        content = _content(plan, outcome, budget(plan, outcome, reruns), accuracy)
+        write_text(target.verification, json.dumps(content, indent=2) + "\n")
         for purpose in reruns:
             for path in scratch.glob(f"{purpose}-????????"):
                 shutil.rmtree(path, ignore_errors=True)
         if not any(scratch.iterdir()):
             scratch.rmdir()
-        return found
+        return content
 
-    found = world.on_root(conclude)
-    for line in [*_lines(found), f"This is in {target.verification}."]:
+    content = world.on_root(conclude)
+    for line in [*_lines(content), f"This is in {target.verification}."]:
         console.say(line)
-    return found
+    return content
 
 
 def _finished(folder: Path) -> Results:
@@ -99,8 +101,9 @@ def _functions(case: CaseSource) -> dict[str, Any]:
     return {key: value for key, value in read_settings(case).values() if callable(value)}
 
 
-def _content(plan: Plan, own: Outcome, found: Budget, accuracy: float | None) -> dict[str, Any]:
-    names, shares = found.sticks.names, found.shares()
+def _content(plan: Plan, outcome: Outcome, by_source: Budget, accuracy: float | None) -> dict[str, Any]:
+    names = by_source.yardsticks.names
+    shares = by_source.shares()
 
     def table(values: Any, amplitudes: bool = False) -> dict[str, float | None]:
         return {
@@ -109,56 +112,59 @@ def _content(plan: Plan, own: Outcome, found: Budget, accuracy: float | None) ->
             if name.endswith(AMPLITUDE) == amplitudes
         }
 
-    values = [own.values[name] for name in names]
-    content: dict[str, Any] = {"values": table(values), "errors": table(found.errors)}
-    if own.period:
-        content |= {"amplitudes": table(values, True), "amplitude_errors": table(found.errors, True)}
-    content |= {"kind": own.kind, "verdict": found.verdict, "reason": found.reason}
-    content["sources"] = {source: table(errors) for source, errors in found.sources.items()}
+    values = [outcome.values[name] for name in names]
+    content: dict[str, Any] = {"values": table(values), "errors": table(by_source.errors)}
+    if outcome.period:
+        content |= {"amplitudes": table(values, True), "amplitude_errors": table(by_source.errors, True)}
+    content |= {"kind": outcome.kind, "verdict": by_source.verdict, "reason": by_source.reason}
+    content["sources"] = {source: table(errors) for source, errors in by_source.sources.items()}
     content["relative_errors"] = shares
-    if shares and any(judged for name, judged in zip(names, found.sticks.judged) if name != STROUHAL):
+    if shares and any(judged for name, judged in zip(names, by_source.yardsticks.judged) if name != STROUHAL):
         asked = plan.settings.solver.accuracy
         while not accuracy and asked >= sum(shares.values()) and asked > 1e-6:
             asked = float(f"{asked / 10:.3g}")
         content["rules"] = max(shares, key=shares.__getitem__)
-        content["advice"] = advice(plan, own.summary, shares, accuracy or asked)
+        content["advice"] = advice(plan, outcome.summary, shares, accuracy or asked)
     return content
 
 
-def _lines(found: dict[str, Any]) -> list[str]:
-    if found["verdict"] == "chaotic":
+def _lines(content: dict[str, Any]) -> list[str]:
+    if content["verdict"] == "chaotic":
         return [
-            f"The flow is chaotic, or grows from rounding errors: {found['reason']}. No error is given.",
+            f"The flow is chaotic, or grows from rounding errors: {content['reason']}. No error is given.",
             "Compare long averages (output.average_from) on two grids, or run on until the flow is periodic.",
         ]
-    if found["verdict"] != "converged":
+    if content["verdict"] != "converged":
         return [
-            f"The levels do not converge: {found['reason']}. No error is given. Try a smaller grid.spacing."
+            f"The levels do not converge: {content['reason']}. No error is given. Try a smaller grid.spacing."
         ]
     lines = []
     for name in sorted(
-        found["values"], key=lambda name: name not in (STROUHAL, *MEAN_COLUMNS, *DRIVE_COLUMNS, *PERMEABILITY)
+        content["values"],
+        key=lambda name: name not in (STROUHAL, *MEAN_COLUMNS, *DRIVE_COLUMNS, *PERMEABILITY),
     )[:MOST_SHOWN]:
-        line = f"  {name:24} {with_error(found['values'][name], found['errors'][name])}"
-        if name in found.get("amplitudes", {}):
-            swing = with_error(found["amplitudes"][name], found["amplitude_errors"][name])
+        line = f"  {name:24} {with_error(content['values'][name], content['errors'][name])}"
+        if name in content.get("amplitudes", {}):
+            swing = with_error(content["amplitudes"][name], content["amplitude_errors"][name])
             line = f"{line:56} amplitude {swing}"
         lines.append(line)
-    lines += [f"  and {len(found['values']) - MOST_SHOWN} more"] * (len(found["values"]) > MOST_SHOWN)
-    if None in found["errors"].values():
+    if len(content["values"]) > MOST_SHOWN:
+        lines.append(f"  and {len(content['values']) - MOST_SHOWN} more")
+    if None in content["errors"].values():
         lines.append(
             "An unknown error is one that does not converge, as a load's does where the velocity jumps."
         )
-    if "advice" not in found:
+    if "advice" not in content:
         return lines
-    parts = ", ".join(f"{source} {share:.1e}" for source, share in found["relative_errors"].items())
-    lines.append(f"The largest relative errors are: {parts}. That of {found['rules']} rules.")
-    own = found["advice"]
-    if not own["settings"]:
-        return [*lines, f"An accuracy of {own['accuracy']:g} is reached already."]
+    parts = ", ".join(f"{source} {share:.1e}" for source, share in content["relative_errors"].items())
+    lines.append(f"The largest relative errors are: {parts}. That of {content['rules']} rules.")
+    advised = content["advice"]
+    if not advised["settings"]:
+        return [*lines, f"An accuracy of {advised['accuracy']:g} is reached already."]
     return [
         *lines,
-        f"For an accuracy of {own['accuracy']:g}, use "
-        + " ".join(f"--set {key}={value:.15g}" for key, value in own["settings"].items()),
-        f"That would cost about {own['cost']:.2g} times as much: {clock(own['core_seconds'])} on one core.",
+        f"For an accuracy of {advised['accuracy']:g}, use "
+        + " ".join(f"--set {key}={value:.15g}" for key, value in advised["settings"].items()),
+        f"That would cost about {advised['cost']:.2g} times as much: {clock(advised['core_seconds'])} "
+        "on one core.",
     ]

@@ -27,10 +27,13 @@ _NO_WALL = np.empty((0, 3))
 @bare
 def _centred(values: Array, where: Array, column: int, u: Array, v: Array) -> tuple[float, float]:
     """Fill u and v with two columns at some points, less their values at the middle one, and return those."""
-    middle, first = where[len(where) // 2], np.uint64(column)
-    base_u, base_v = values[middle, first], values[middle, first + np.uint64(1)]
+    middle = where[len(where) // 2]
+    first = np.uint64(column)
+    base_u = values[middle, first]
+    base_v = values[middle, first + np.uint64(1)]
     for i in range(len(where)):
-        u[i], v[i] = values[where[i], first] - base_u, values[where[i], first + np.uint64(1)] - base_v
+        u[i] = values[where[i], first] - base_u
+        v[i] = values[where[i], first + np.uint64(1)] - base_v
     return base_u, base_v
 
 
@@ -38,18 +41,20 @@ def _centred(values: Array, where: Array, column: int, u: Array, v: Array) -> tu
 def _project(matrices: Array, start: int, rows: int, length: int, u: Array, v: Array, out: Array) -> None:
     """out[k] = (row k · u, row k · v), two rows at a time. `out` has room for one more."""
     for k in range(0, rows, 2):
-        first, second = start + k * length, start + min(k + 1, rows - 1) * length
+        first = start + k * length
+        second = start + min(k + 1, rows - 1) * length
         au = av = bu = bv = zeros(u)
         for i in range(0, length, LANES):
             prefetch(matrices, first + 2 * i + AHEAD)
-            a, b, x, y = (
-                load(matrices, first + i, u),
-                load(matrices, second + i, u),
-                load(u, i, u),
-                load(v, i, u),
-            )
+            a = load(matrices, first + i, u)
+            b = load(matrices, second + i, u)
+            x = load(u, i, u)
+            y = load(v, i, u)
             au, av, bu, bv = au + a * x, av + a * y, bu + b * x, bv + b * y
-        out[k, 0], out[k, 1], out[k + 1, 0], out[k + 1, 1] = total(au), total(av), total(bu), total(bv)
+        out[k, 0] = total(au)
+        out[k, 1] = total(av)
+        out[k + 1, 0] = total(bu)
+        out[k + 1, 1] = total(bv)
 
 
 @bare
@@ -57,13 +62,12 @@ def _respond(matrices: Array, start: int, rows: int, length: int, amounts: Array
     """Add amounts[k] times row k to (u, v), two rows at a time. `amounts` has room for one more."""
     amounts[rows, 0] = amounts[rows, 1] = 0
     for k in range(0, rows, 2):
-        first, second = start + k * length, start + min(k + 1, rows - 1) * length
-        au, av, bu, bv = (
-            broadcast(amounts, 2 * k),
-            broadcast(amounts, 2 * k + 1),
-            broadcast(amounts, 2 * k + 2),
-            broadcast(amounts, 2 * k + 3),
-        )
+        first = start + k * length
+        second = start + min(k + 1, rows - 1) * length
+        au = broadcast(amounts, 2 * k)
+        av = broadcast(amounts, 2 * k + 1)
+        bu = broadcast(amounts, 2 * k + 2)
+        bv = broadcast(amounts, 2 * k + 3)
         for i in range(0, length, LANES):
             prefetch(matrices, first + 2 * i + AHEAD)
             a, b = load(matrices, first + i, u), load(matrices, second + i, u)
@@ -87,12 +91,11 @@ def _extrapolate(
     firmness are the columns of `wall`. The matrices act on differences from a value in the partition, so they
     may be stored in a lower precision.
     """
-    most, start = (table.max() if len(table) else 0) + LANES, 0
-    u, v, amounts = (
-        np.empty(most, inside.dtype),
-        np.empty(most, inside.dtype),
-        np.empty((2 * most, 2), inside.dtype),
-    )
+    most = (table.max() if len(table) else 0) + LANES
+    start = 0
+    u = np.empty(most, inside.dtype)
+    v = np.empty(most, inside.dtype)
+    amounts = np.empty((2 * most, 2), inside.dtype)
     for n, m, k, terms in table:
         sources, targets, nodes = indices[:n], indices[n : n + m], indices[n + m : n + m + k]
         reads, writes = n + -n % LANES, m + -m % LANES  # the rows' lengths, with their zeros
@@ -114,7 +117,9 @@ def _extrapolate(
         for i in range(m):
             outside[targets[i], 0] += u[i]
             outside[targets[i], 1] += v[i]
-        indices, weights, start = indices[n + m + k :], weights[m:], start + (terms + k) * (reads + writes)
+        indices = indices[n + m + k :]
+        weights = weights[m:]
+        start = start + (terms + k) * (reads + writes)
 
 
 @compiled("void(REAL[:, ::1], i8[::1], REAL[::1], f8, f8)")
@@ -156,17 +161,19 @@ class Extension:
         dtype: Precision,
     ) -> None:
         stored = np.float32 if tolerance >= MIXED_TOLERANCE else np.float64
-        boundary, degrees, order = local.boundary, partitions.degrees, np.empty(0, int)
+        boundary = local.boundary
+        degrees = partitions.degrees
+        order = np.empty(0, int)
         if boundary.panels:
             walls = Nearby(boundary.points, boundary.domain.cell, boundary.lengths.max())
             ranking = np.argsort(np.concatenate(local.leaves))
             order = local.world.decide(
                 np.argsort(ranking[walls.nearest(partitions.centers)[1] // ORDER], kind="stable")
             )
-        own = np.sort(
+        dealt = np.sort(
             order[local.world.deal((partitions.radii**2 * (8 + (degrees + 1) * (degrees + 2) / 2))[order])]
         )
-        maps = Planner(slabs, mask, partitions, own, layout, boundary.points, stored).maps()
+        maps = Planner(slabs, mask, partitions, dealt, layout, boundary.points, stored).maps()
 
         bands = distinct(m.inside for m in maps), distinct(m.outside for m in maps)
         self._inside, self._outside = map(slabs.exchange, bands)
@@ -237,8 +244,8 @@ class Extension:
     def _hold(self, anchor: Anchor) -> None:
         """Fetch the anchor's boundary data for this rank's partitions, as a table for each pair of fields."""
         count = len(anchor.fields)
-        own = np.column_stack([anchor.wall.view(float).reshape(-1, count), anchor.firmness])
-        table = self._halo.start(own.reshape(-1, (count + 1) * ORDER)).finish().reshape(-1, count + 1)
+        given = np.column_stack([anchor.wall.view(float).reshape(-1, count), anchor.firmness])
+        table = self._halo.start(given.reshape(-1, (count + 1) * ORDER)).finish().reshape(-1, count + 1)
         self._walls = [
             table.take([first, min(first + 1, count - 1), count], 1) for first in range(0, count, 2)
         ]
@@ -246,9 +253,11 @@ class Extension:
 
     def _extend_pair(self, pair: Array, far: Sequence[float], anchored: Array | None, number: int) -> None:
         if anchored is None:
-            inside, wall = self._inside.gather(pair), _NO_WALL
+            inside = self._inside.gather(pair)
+            wall = _NO_WALL
         else:
-            inside, wall = self._inside.gather(pair, anchored), self._walls[number]
+            inside = self._inside.gather(pair, anchored)
+            wall = self._walls[number]
         sums = self._outside.sums(pair)
         _extrapolate(*self._plan, inside, wall, sums.outgoing)
         sums.start()

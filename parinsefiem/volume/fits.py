@@ -49,7 +49,8 @@ def _window(fluid: Array, wanted: Array, smoother: Array) -> Array:
 
     It is 1 in the fluid and smooth, though the distance to the boundary is not.
     """
-    size, reach = len(fluid), len(smoother) // 2
+    size = len(fluid)
+    reach = len(smoother) // 2
     widened, out = fluid.astype(np.float64), np.zeros(fluid.shape)
     for j in range(1, size - 1):
         for i in range(1, size - 1):
@@ -69,17 +70,17 @@ def _window(fluid: Array, wanted: Array, smoother: Array) -> Array:
 
 
 @compiled("i8[::1](c16[::1], c16, i8[::1], i8)")
-def _spread(near: Array, center: complex, found: Array, count: int) -> Array:
+def _spread(near: Array, center: complex, points: Array, count: int) -> Array:
     """Which of the nodes found to take, from the one nearest a centre, each as far as can be from
     those before it.
     """
     # The nudges settle ties on a symmetric curve the same way whatever the rounding.
-    chosen = np.empty(min(count, len(found)), np.int64)
+    chosen = np.empty(min(count, len(points)), np.int64)
     distance = -np.abs(near - center - (0.013 + 0.007j))
     for k in range(len(chosen)):
         chosen[k] = distance.argmax()
-        for i in range(len(found)):
-            distance[i] = min(distance[i] if k else np.inf, abs(near[i] - near[chosen[k]]) + 1e-9 * found[i])
+        for i in range(len(points)):
+            distance[i] = min(distance[i] if k else np.inf, abs(near[i] - near[chosen[k]]) + 1e-9 * points[i])
     return chosen
 
 
@@ -87,9 +88,11 @@ def _spread(near: Array, center: complex, found: Array, count: int) -> Array:
 def _basis(z: Array, degree: int) -> Array:
     """Products of Chebyshev polynomials on the upper half of the unit disc, a row each, by rising degree."""
     x, y = np.ones((degree + 2, len(z))), np.ones((degree + 2, len(z)))
-    out, row = np.empty(((degree + 1) * (degree + 2) // 2, len(z))), 0
+    out = np.empty(((degree + 1) * (degree + 2) // 2, len(z)))
+    row = 0
     for i in range(len(z)):
-        x[1, i], y[1, i] = z[i].real, 2 * z[i].imag - 1
+        x[1, i] = z[i].real
+        y[1, i] = 2 * z[i].imag - 1
     for total in range(degree + 1):
         for i in range(len(z) if total > 1 else 0):
             x[total, i] = 2 * x[1, i] * x[total - 1, i] - x[total - 2, i]
@@ -124,7 +127,8 @@ def _blend(points: Array, center: complex, radius: float, centers: Array, radii:
 @compiled("f8[::1](f8[:, ::1], i8)")
 def _gains(evaluation: Array, degree: int) -> Array:
     """For each degree, the largest norm at a point of the polynomials up to it."""
-    squares, gains = np.zeros(evaluation.shape[1]), np.empty(degree + 1)
+    squares = np.zeros(evaluation.shape[1])
+    gains = np.empty(degree + 1)
     for total in range(degree + 1):
         for row in evaluation[total * (total + 1) // 2 : (total + 1) * (total + 2) // 2]:
             for i in range(len(row)):
@@ -141,7 +145,7 @@ class Planner:
         slabs: Slabs,
         mask: Array,
         partitions: Partitions,
-        own: Array,
+        dealt: Array,
         layout: Layout,
         nodes: Array,
         stored: Precision,
@@ -150,12 +154,13 @@ class Planner:
         grid = slabs.grid
         self._nodes = grid.in_cells(nodes)
         self._grid, self._partitions, self._layout, self._stored = grid, partitions, layout, stored
-        self._centers, self._own = grid.in_cells(partitions.centers), own
+        self._centers = grid.in_cells(partitions.centers)
+        self._own = dealt
         self._reach = int(layout.radius + layout.window) + 2
         line = np.arange(-self._reach, self._reach + 1)
         self._patch = line + 1j * line[:, None]
         rows, columns = (
-            np.round(part[own]).astype(int)[:, None] + line
+            np.round(part[dealt]).astype(int)[:, None] + line
             for part in (self._centers.imag, self._centers.real)
         )
         self._mask = Window(slabs, mask, [rows], [columns])
@@ -177,8 +182,11 @@ class Planner:
         """Given the partitions that overlap partition k and the nodes near it, each with their turns."""
         center, radius = self._centers[k], self._partitions.radii[k]
         column, row = round(center.real), round(center.imag)
-        grid, torus, points = self._grid, self._grid.torus, self._patch + complex(column, row)
-        columns, rows = points[0].real.astype(int), points[:, 0].imag.astype(int)
+        grid = self._grid
+        torus = self._grid.torus
+        points = self._patch + complex(column, row)
+        columns = points[0].real.astype(int)
+        rows = points[:, 0].imag.astype(int)
         fluid = self._mask(rows, columns)
         fluid[:, (columns // grid.nx != 0) & (not torus.period.real)] = False
         fluid[(rows // grid.ny != 0) & (not torus.period.imag)] = False
@@ -190,7 +198,8 @@ class Planner:
             return None
 
         others, turns = neighbours
-        centers, radii = self._centers[others] + torus.vector(turns), self._partitions.radii[others]
+        centers = self._centers[others] + torus.vector(turns)
+        radii = self._partitions.radii[others]
         weight = window[wanted] * _blend(outside, center, radius, centers, radii)
 
         frame = 1j / (radius * self._partitions.normals[k])
@@ -198,16 +207,15 @@ class Planner:
         around, turns = near
         places = self._nodes[around] + torus.vector(turns)
         chosen = _spread(places, center, around, degree + 1)
-        nodes, targets = around[chosen], np.append(outside, places[chosen])
+        nodes = around[chosen]
+        targets = np.append(outside, places[chosen])
         fit, evaluation, gains = _fit((inside - center) * frame, (targets - center) * frame, degree)
         # The geometry set the degree. This guards against its few grid points being badly placed.
         degree = max(int(np.sum(gains < MOST_GAIN * self._flat_gain[-1])) - 1, 0)
         terms = (degree + 1) * (degree + 2) // 2
-        fit, filled, on_wall = (
-            fit[:terms],
-            evaluation[:terms, : len(outside)] * weight,
-            evaluation[:terms, len(outside) :],
-        )
+        fit = fit[:terms]
+        filled = evaluation[:terms, : len(outside)] * weight
+        on_wall = evaluation[:terms, len(outside) :]
         # How the fit would change if the nodes were data too, for each unit by which it misses them.
         pull = np.linalg.solve(on_wall.T @ on_wall + np.eye(len(nodes)) / NODE_WEIGHT, on_wall.T)
         parts = ((fit, on_wall.T @ fit), (filled, pull @ filled))

@@ -21,12 +21,15 @@ class Fourier:
 
     def __init__(self, slabs: Slabs, dtype: Precision) -> None:
         world, grid = slabs.world, slabs.grid
-        self._nx, self.modes, self.dtype = grid.nx, grid.nx // 2 + 1, np.result_type(dtype, np.complex64)
+        self._nx = grid.nx
+        self.modes = grid.nx // 2 + 1
+        self.dtype = np.result_type(dtype, np.complex64)
         self._steps = grid.steps
         self.columns = world.part_of(self.modes)
         self.kx = 2 * np.pi * np.fft.rfftfreq(grid.nx, grid.spacing)[self.columns]
         self.ky = 2 * np.pi * np.fft.fftfreq(grid.ny, grid.steps.imag)
-        self.waves, self.shape = (self.kx[:, None], self.ky), (len(self.kx), grid.ny)
+        self.waves = self.kx[:, None], self.ky
+        self.shape = len(self.kx), grid.ny
         self._moves = choose_transposes(world, np.diff(slabs.bounds), self.modes, self.dtype)
         width = VECTOR * max(BLOCK_BYTES // (VECTOR * grid.ny * self.dtype.itemsize), 1)
         self._blocks = [slice(first, first + width) for first in range(0, len(self.kx), width)]
@@ -47,7 +50,8 @@ class Fourier:
 
     def multiply(self, fields: Array, count: int, multiplier: Callable[[Array, slice], Array]) -> Array:
         """`count` fields, whose spectra the multiplier makes from these fields', some columns at a time."""
-        given, columns = self._columns_of(fields), self._moves.columns(count)
+        given = self._columns_of(fields)
+        columns = self._moves.columns(count)
         made = columns.transpose(1, 2, 0)
         for block in self._blocks:
             spectra = multiplier(c2c(given[:, block], axes=(2,)), block)

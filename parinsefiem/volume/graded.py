@@ -31,7 +31,10 @@ def _stokeslet(forcing: Array, kx: Array, ky: Array, factors: Array, pressure: A
     for part in range(2):
         for j in range(len(ky)):
             k = ky[j] if part else -ky[j]  # d/dy takes the other part to this one
-            f, g, spin, gain = forcing[1 - part, j, 0], forcing[part, j, 1], flow[part, j, 2], factors[0, j]
+            f = forcing[1 - part, j, 0]
+            g = forcing[part, j, 1]
+            spin = flow[part, j, 2]
+            gain = factors[0, j]
             for i in range(len(kx)):
                 spin[i] = complex(
                     gain[i] * (-kx[i] * g[i].imag - k * f[i].real),
@@ -45,12 +48,16 @@ def _stokeslet(forcing: Array, kx: Array, ky: Array, factors: Array, pressure: A
                 )
     for part in range(2):
         for j in range(len(ky)):
-            k, gain = ky[j] if part else -ky[j], factors[1, j]
-            u, v, own, other = flow[part, j, 0], flow[part, j, 1], flow[part, j, 2], flow[1 - part, j, 2]
+            k = ky[j] if part else -ky[j]
+            gain = factors[1, j]
+            u = flow[part, j, 0]
+            v = flow[part, j, 1]
+            spin_here = flow[part, j, 2]
+            other = flow[1 - part, j, 2]
             for i in range(len(kx)):
                 u[i] = complex(k * gain[i] * other[i].real, k * gain[i] * other[i].imag)
             for i in range(len(kx)):
-                v[i] = complex(kx[i] * gain[i] * own[i].imag, -kx[i] * gain[i] * own[i].real)
+                v[i] = complex(kx[i] * gain[i] * spin_here[i].imag, -kx[i] * gain[i] * spin_here[i].real)
     return flow
 
 
@@ -59,7 +66,10 @@ def _fold(whole: Array, halves: Array, back: bool) -> None:
     """Between rows, and their even and odd parts about the middle one."""
     middle = len(whole) // 2
     for j in range(middle, -1, -1):
-        above, below, even, odd = whole[middle + j], whole[middle - j], halves[0, j], halves[1, j]
+        above = whole[middle + j]
+        below = whole[middle - j]
+        even = halves[0, j]
+        odd = halves[1, j]
         if back:
             for i in range(len(even)):
                 below[i] = even[i] - odd[i]
@@ -77,13 +87,13 @@ def _shift(fields: Array, stream: complex, relative: Array, back: bool) -> None:
     """Between fields, and what they differ from a stream by."""
     for k in range(len(fields)):
         whole, part = fields[k].ravel(), relative[k].ravel()
-        own = (stream.real, stream.imag, 0.0)[k]
+        uniform = (stream.real, stream.imag, 0.0)[k]
         if back:
             for i in range(len(whole)):
-                whole[i] = part[i] + own
+                whole[i] = part[i] + uniform
         else:
             for i in range(len(whole)):
-                part[i] = whole[i] - own
+                part[i] = whole[i] - uniform
 
 
 class GradedTransform:
@@ -101,14 +111,20 @@ class GradedTransform:
         (kx, along, waves_x), (self.ky, up, self.waves_y) = world.on_root(
             lambda: [modes_of(axis, damping, dtype) for axis, damping in zip(axes, self.damping)]
         )
-        self.modes, self.dtype, self._real = len(kx), np.result_type(dtype, np.complex64), dtype
-        self.columns, self._ny = world.part_of(self.modes), grid.ny
-        self.every_kx, self.kx, self.shape = kx, kx[self.columns], (len(kx[self.columns]), 2 * len(self.ky))
+        self.modes = len(kx)
+        self.dtype = np.result_type(dtype, np.complex64)
+        self._real = dtype
+        self.columns = world.part_of(self.modes)
+        self._ny = grid.ny
+        self.every_kx = kx
+        self.kx = kx[self.columns]
+        self.shape = len(kx[self.columns]), 2 * len(self.ky)
         self.along = np.ascontiguousarray(along.T).reshape(grid.nx, -1)
         self.waves_x = np.ascontiguousarray(waves_x.swapaxes(0, 1)).reshape(-1, grid.nx)
         self._folds = bool(np.array_equal(grid.up.sizes, grid.up.sizes[::-1]))
         first = grid.ny // 2 * self._folds
-        self._up, self._down = up[..., first:].copy(), self.waves_y[..., first:].swapaxes(1, 2).copy()
+        self._up = up[..., first:].copy()
+        self._down = self.waves_y[..., first:].swapaxes(1, 2).copy()
         self._up[..., : self._folds] /= 2  # the middle row is its own image
         self._moves = (
             choose_transposes(world, np.diff(slabs.bounds), self.modes, self.dtype)
@@ -157,13 +173,11 @@ class GradedPotential:
     def __init__(self, slabs: Slabs, alpha: float, dtype: Precision) -> None:
         grid = slabs.grid
         assert isinstance(grid, GradedGrid)
-        self._world, self._slabs, self._grid, self._dtype, self._alpha = (
-            slabs.world,
-            slabs,
-            grid,
-            dtype,
-            alpha,
-        )
+        self._world = slabs.world
+        self._slabs = slabs
+        self._grid = grid
+        self._dtype = dtype
+        self._alpha = alpha
         self.fourier = transform = GradedTransform(slabs, grid, grid.inertia / alpha**2, self.fringes, dtype)
         self.damping = transform.damping
         self._squares = transform.kx.astype(float) ** 2 + transform.ky.astype(float)[:, None] ** 2
@@ -228,17 +242,19 @@ class GradedPotential:
     def pressure_at(self, trace: Trace, points: Array) -> Callable[[Array, FarField], Array]:
         """A plan for the pressure at a trace's points, from only the rows and columns near them."""
         assert isinstance(trace, LocalTrace)
-        transform, world, nx, slab = self.fourier, self._world, self._grid.nx, self._slabs.rows
+        transform = self.fourier
+        world = self._world
+        nx = self._grid.nx
+        slab = self._slabs.rows
         (rows, up), (columns, across) = (
             np.unique(part, return_inverse=True) for part in np.divmod(trace.band, nx)
         )
-        every, places = world.collect(rows + slab.start), up * len(columns) + across
+        every = world.collect(rows + slab.start)
+        places = up * len(columns) + across
         moves = ByMessages(world, np.array(list(map(len, every))), transform.modes, transform.dtype)
         down = np.ascontiguousarray(transform.waves_y.reshape(-1, self._grid.ny)[:, np.concatenate(every)].T)
-        along, beyond = (
-            transform.waves_x[:, columns],
-            np.array([points.real, points.imag, self._source_potential(points)]),
-        )
+        along = transform.waves_x[:, columns]
+        beyond = np.array([points.real, points.imag, self._source_potential(points)])
 
         def traced(spectrum: Array, far_gradient: FarField) -> Array:
             lines = moves.columns(1)
@@ -259,7 +275,8 @@ class GradedPotential:
         That is Oseen's operator, whose long waves are what a steady solve is slow to find. Those longer
         than `reach` count as that long, since the damping has a hand in them.
         """
-        transform, spread = self.fourier, self._squares / self._alpha**2
+        transform = self.fourier
+        spread = self._squares / self._alpha**2
         turns = drift.real * transform.kx + drift.imag * transform.ky[:, None] * np.array([[[1]], [[-1]]])
         lost = abs(drift) / reach
         gains = ((1 + spread) / (spread + lost + 1j * turns + 1e-30) - 1)[:, :, None]
@@ -270,7 +287,8 @@ class GradedPotential:
 
         def inverse(fields: Array) -> Array:
             even, odd = transform.forward(fields[:2])
-            up, down = gains[0] * (even + 1j * odd), gains[1] * (even - 1j * odd)
+            up = gains[0] * (even + 1j * odd)
+            down = gains[1] * (even - 1j * odd)
             spectra = np.array([(up + down) / 2, (up - down) / 2j], transform.dtype)
             return fields + transform.backward(self._flow_of(spectra, only_flow, unused))
 
@@ -282,7 +300,8 @@ class GradedPotential:
         return self.fourier.forward((fields - corner).astype(self._dtype))
 
     def gradient(self, fields: Array) -> tuple[Array, Array]:
-        transform, spectra = self.fourier, self._less_its_corner(fields)
+        transform = self.fourier
+        spectra = self._less_its_corner(fields)
         turned = np.array([-spectra[1], spectra[0]]) * transform.ky[:, None, None]
         return transform.backward(1j * transform.kx * spectra), transform.backward(turned)
 

@@ -49,7 +49,8 @@ class Damping(NamedTuple):
     @classmethod
     def of(cls, axis: Axis, travel: float, fringe: Fringe) -> "Damping":
         """For a stream that goes so far in a substep."""
-        crossed, index = travel / axis.sizes, np.arange(len(axis.sizes))
+        crossed = travel / axis.sizes
+        index = np.arange(len(axis.sizes))
         beyond_core = np.maximum(axis.core.start - index, index - axis.core.stop + 1)
         short_waves = np.minimum(DAMPING * crossed, 1) * np.clip(beyond_core / DAMPING_ONSET, 0, 1)
         return cls(short_waves, 1 - np.minimum(fringe.rate * crossed, 1) * fringe.along(len(index)))
@@ -67,11 +68,14 @@ def modes_of(axis: Axis, damping: Damping, dtype: Precision) -> tuple[Array, Arr
 
     The first wave is the constant, with no partner. On a symmetric axis every c is even and every s is odd.
     """
-    count, roots = len(axis.sizes), np.sqrt(axis.sizes)
+    count = len(axis.sizes)
+    roots = np.sqrt(axis.sizes)
     skew = _in_index(2j * np.pi * np.fft.fftfreq(count)) / np.outer(roots, roots)
     numbers, vectors = linalg.eigh(-1j * skew, subset_by_index=(count // 2, count - 1))
     vectors = vectors.T * np.exp(-0.5j * np.angle((vectors * vectors[::-1]).sum(axis=0)))[:, None]
     waves = 2**0.5 * np.array([vectors.real, -vectors.imag])
-    numbers[0], waves[0, 0], waves[1, 0] = 0, roots / np.linalg.norm(roots), 0
+    numbers[0] = 0
+    waves[0, 0] = roots / np.linalg.norm(roots)
+    waves[1, 0] = 0
     analysis = (waves * roots) @ damping.matrix()
     return numbers.astype(dtype), analysis.astype(dtype), (waves / roots).astype(dtype)

@@ -80,10 +80,13 @@ def _room(points: Array, normals: Array, torus: Cell, layout: Layout) -> tuple[A
     pairs = tree_of(images).query_pairs(2 * layout.radius, output_type="ndarray")
     pairs = np.concatenate([pairs, pairs[:, ::-1]])
     i, j = pairs[pairs[:, 0] < len(points)].T
-    offset, j = images[j] - images[i], owners[j]
-    distance, behind = np.abs(offset), -dot(offset, normals[i])
+    offset = images[j] - images[i]
+    j = owners[j]
+    distance = np.abs(offset)
+    behind = -dot(offset, normals[i])
     opposed = dot(normals[i], normals[j]) < OPPOSED
-    across, facing = opposed & (behind > 0), opposed & (behind < OPPOSED * distance)
+    across = opposed & (behind > 0)
+    facing = opposed & (behind < OPPOSED * distance)
     gaps = np.full(len(points), layout.radius)
     np.minimum.at(gaps, i[facing], distance[facing])
 

@@ -21,11 +21,18 @@ def _stokeslet(forcing: Array, across: Array, along: Array, alpha2: float, press
     one array, so that it vectorises.
     """
     flow = np.empty((3, *pressure.shape), pressure.dtype)
-    ky, tiny = along[0], along.dtype.type(1e-30)
-    inverse, stream = np.empty_like(ky), np.empty(len(ky), pressure.dtype)
+    ky = along[0]
+    tiny = along.dtype.type(1e-30)
+    inverse = np.empty_like(ky)
+    stream = np.empty(len(ky), pressure.dtype)
     for i in range(len(across)):
         x, scale = across[i]
-        f, g, u, v, w, p = forcing[0, i], forcing[1, i], flow[0, i], flow[1, i], flow[2, i], pressure[i]
+        f = forcing[0, i]
+        g = forcing[1, i]
+        u = flow[0, i]
+        v = flow[1, i]
+        w = flow[2, i]
+        p = pressure[i]
         for j in range(len(ky)):
             inverse[j] = alpha2 * scale * along[1, j] / max(x * x + ky[j] * ky[j], tiny)
         if x == 0:
@@ -62,7 +69,8 @@ class VolumePotential:
             np.abs(k) < (1 - 1e-9) * np.pi for k in (fourier.kx * grid.spacing, fourier.ky * grid.steps.imag)
         )
         self._across = np.stack([fourier.kx, keep_x / (grid.nx * grid.ny)], 1).astype(dtype)
-        self._along, self._alpha2 = np.array([fourier.ky, keep_y], dtype), dtype(alpha**2)
+        self._along = np.array([fourier.ky, keep_y], dtype)
+        self._alpha2 = dtype(alpha**2)
 
     def __call__(self, forcing: Array, stream: complex, far_forcing: FarField) -> tuple[Array, Array]:
         """Return the fields u, v, ω and the pressure's spectrum, for R of shape (2, rows, nx).

@@ -37,7 +37,9 @@ class RowPotential(GradedPotential):
 
     def oseen_inverse(self, drift: complex, reach: float) -> Callable[[Array], Array]:
         """The mean of v reaches the fringe, so its part is inverted whole, with the damping."""
-        transform, grid, others = self.fourier, self._grid, super().oseen_inverse(drift, reach)
+        transform = self.fourier
+        grid = self._grid
+        others = super().oseen_inverse(drift, reach)
         waves, kx = transform.waves_x, transform.every_kx
 
         def gains() -> Array:
@@ -51,8 +53,8 @@ class RowPotential(GradedPotential):
         gain = self._world.on_root(gains)
 
         def inverse(fields: Array) -> Array:
-            found = others(fields)
-            found[1:] += (self._world.sum(fields[1].sum(axis=0)) / grid.ny @ gain)[:, None]
-            return found
+            inverted = others(fields)
+            inverted[1:] += (self._world.sum(fields[1].sum(axis=0)) / grid.ny @ gain)[:, None]
+            return inverted
 
         return inverse

@@ -20,7 +20,8 @@ def _interpolate(
     A stencil has an even number of rows, which go up to its entry in `ends`.
     """
     count, width = values.shape[1], along_x.shape[1]
-    flat, line = values.ravel(), np.empty(count * width, values.dtype)
+    flat = values.ravel()
+    line = np.empty(count * width, values.dtype)
     for point in range(len(ends)):
         line[:] = 0
         for j in range(ends[point - 1] if point else 0, ends[point], 2):
@@ -42,8 +43,12 @@ class LocalTrace:
     """
 
     def __init__(self, slabs: Slabs, points: Array, width: int, dtype: Precision) -> None:
-        world, grid, slab, line = slabs.world, slabs.grid, slabs.rows, np.arange(width) - (width // 2 - 1)
-        cells, self._count = grid.in_cells(points), len(points)
+        world = slabs.world
+        grid = slabs.grid
+        slab = slabs.rows
+        line = np.arange(width) - (width // 2 - 1)
+        cells = grid.in_cells(points)
+        self._count = len(points)
 
         def rows_of(cells: Array) -> Array:
             return (np.floor(cells.imag).astype(int)[:, None] + line) % grid.ny
@@ -53,9 +58,11 @@ class LocalTrace:
             distinct([ranks * len(points) + np.arange(len(points))[:, None]]), len(points) or 1
         )
         route, cells = traded(world, np.split(cells[which], np.searchsorted(ranks, np.arange(1, world.size))))
-        self._route, self._which = route.back(), which.astype(np.uint32)
+        self._route = route.back()
+        self._which = which.astype(np.uint32)
 
-        rows, columns = rows_of(cells) - slab.start, np.floor(cells.real).astype(int) + line[0]
+        rows = rows_of(cells) - slab.start
+        columns = np.floor(cells.real).astype(int) + line[0]
         held = (rows >= 0) & (rows < slab.stop - slab.start)
         # A row of no weight makes their number even.
         rows = np.column_stack([rows, rows[np.arange(len(rows)), held.argmax(axis=1)]])
@@ -76,13 +83,11 @@ class LocalTrace:
         return self.from_band(values)
 
     def from_band(self, values: Array) -> Array:
-        channel, found = (
-            self._route.channel(values.shape[1], float),
-            np.zeros((values.shape[1], 1, self._count)),
-        )
+        channel = self._route.channel(values.shape[1], float)
+        traced = np.zeros((values.shape[1], 1, self._count))
         _interpolate(values, *self._plan, channel.outgoing)
-        add(found, self._which, channel())
-        return found[:, 0]
+        add(traced, self._which, channel())
+        return traced[:, 0]
 
 
 class SpectralTrace:
@@ -92,8 +97,11 @@ class SpectralTrace:
     """
 
     def __init__(self, slabs: Slabs, points: Array, tolerance: float) -> None:
-        self._world, self._fourier, grid = slabs.world, Fourier(slabs, np.float64), slabs.grid
-        self._own, points = self._world.among(len(points)), self._world.join(points)
+        self._world = slabs.world
+        self._fourier = Fourier(slabs, np.float64)
+        grid = slabs.grid
+        self._own = self._world.among(len(points))
+        points = self._world.join(points)
         scaled = 2 * np.pi * grid.in_cells(points)
         x, y = scaled.real / grid.nx, scaled.imag / grid.ny
         modes = np.arange(self._fourier.modes)[self._fourier.columns]

@@ -19,10 +19,12 @@ MOST_SHARING = 8  # ranks; with more, each has only a sliver of every page
 @compiled("void(COMPLEX[:, :, ::1], i8[::1], COMPLEX[:, ::1], b1)")
 def _regroup(rows: Array, bounds: Array, blocks: Array, pack: bool) -> None:
     """Copy between whole lines of modes and, one after another, a block of each rank's part of them."""
-    lines, modes = np.uint64(rows.shape[0] * rows.shape[1]), np.uint64(rows.shape[2])
+    lines = np.uint64(rows.shape[0] * rows.shape[1])
+    modes = np.uint64(rows.shape[2])
     whole, parts = rows.ravel(), blocks.ravel()
     for other in range(len(bounds) - 1):
-        first, width = np.uint64(bounds[other]), np.uint64(bounds[other + 1] - bounds[other])
+        first = np.uint64(bounds[other])
+        width = np.uint64(bounds[other + 1] - bounds[other])
         for k in range(lines):
             if pack:
                 for i in range(width):
@@ -39,15 +41,18 @@ class ByMessages:
     """
 
     def __init__(self, world: World, heights: Array, modes: int, dtype: np.dtype) -> None:
-        self._meter, self._ny, self._modes, self._dtype = world.meter, int(heights.sum()), modes, dtype
+        self._meter = world.meter
+        self._ny = int(heights.sum())
+        self._modes = modes
+        self._dtype = dtype
         self._bounds = world.bounds(modes)
-        widths, group = np.diff(self._bounds), group_size(world.size)
-        self._height, self._width = int(heights[world.rank]), int(widths[world.rank])
+        widths = np.diff(self._bounds)
+        group = group_size(world.size)
+        self._height = int(heights[world.rank])
+        self._width = int(widths[world.rank])
         self._out = Route(world, self._height * widths, self._width * heights)
-        self._back, self._relays = (
-            self._out.back(),
-            (Relay(world, heights, widths), Relay(world, widths, heights)),
-        )
+        self._back = self._out.back()
+        self._relays = Relay(world, heights, widths), Relay(world, widths, heights)
         # Each block that is relayed spares a message, and is sent twice.
         block = max(self._ny * modes * dtype.itemsize / world.size**2, 1)
         self.most_relayed = MESSAGE_BYTES / block if group > 1 else 0
@@ -62,8 +67,8 @@ class ByMessages:
         channel = self._out.channel(n := rows.shape[1], self._dtype)
         with self._meter.phase("exchanges"):
             _regroup(rows, self._bounds, channel.outgoing, True)
-            found = self._relays[0](channel.outgoing) if n < self.most_relayed else channel()
-        return found.reshape(self._ny, n, self._width)
+            received = self._relays[0](channel.outgoing) if n < self.most_relayed else channel()
+        return received.reshape(self._ny, n, self._width)
 
     def to_rows(self, columns: Array) -> Array:
         rows = self.rows(n := columns.shape[1])
@@ -85,13 +90,14 @@ class InPlace:
     """
 
     def __init__(self, world: World, heights: Array, modes: int, memory: Array) -> None:
-        ny, first = int(heights.sum()), int(heights[: world.rank].sum())
-        self._world, self._shape, self._turns = world, (ny, -1, modes), list(memory.reshape(2, -1))
-        self._rows, self._columns, self._points = (
-            slice(first, first + heights[world.rank]),
-            world.part_of(modes),
-            ny * modes,
-        )
+        ny = int(heights.sum())
+        first = int(heights[: world.rank].sum())
+        self._world = world
+        self._shape = ny, -1, modes
+        self._turns = list(memory.reshape(2, -1))
+        self._rows = slice(first, first + heights[world.rank])
+        self._columns = world.part_of(modes)
+        self._points = ny * modes
 
     def rows(self, n: int) -> Array:
         return self._turns[0][: n * self._points].reshape(self._shape)[self._rows]

@@ -71,7 +71,8 @@ def crowd(report: Study) -> None:
 @study
 def crowd_long_steps(report: Study) -> None:
     """cylinder-re200 on 64 ranks: the projected time for a unit of flow time, by scheme. Needs 22 GB."""
-    steps, totals = {"sisdc2": 0.005, "implicit": 0.025}, []
+    steps = {"sisdc2": 0.005, "implicit": 0.025}
+    totals = []
     for scheme, step in steps.items():
         settings = {"time.scheme": scheme, "time.step": step}
         job = {"case": "cylinder-re200", "settings": settings, "steps": STEPS, "replay": True, "relay": False}

@@ -41,7 +41,8 @@ def race_packing(report: Study) -> None:
 def growth_packing(report: Study) -> None:
     """200 discs and 2,000 from a table, on two ranks and on the defaults. Needs 12 GB."""
     for count in (200, 2000):
-        (side, centers), folder = cells.random_discs(count), report.folder / str(count)
+        side, centers = cells.random_discs(count)
+        folder = report.folder / str(count)
         np.savetxt(table := folder.with_suffix(".csv"), centers, delimiter=",", header="x,y")
         discs = [{"name": "disc", "shape": "circle", "radius": 0.5, "copies": table.name}]
         (case := folder.with_suffix(".toml")).write_text(tomli_w.dumps(cells.stokes_cell(side, discs)))
@@ -62,7 +63,8 @@ def growth_packing(report: Study) -> None:
 def images(report: Study) -> None:
     """A solve in a periodic cell, against one with the same bodies in a box."""
     for count, spacing in ((1, 0.01), (6, 0.04)):
-        side, ellipse = 1.6 * count, {"shape": "ellipse", "semi_axes": [0.5, 0.3]}
+        side = 1.6 * count
+        ellipse = {"shape": "ellipse", "semi_axes": [0.5, 0.3]}
         bodies = [
             ellipse | {"center": [1.6 * i + 0.8, 1.6 * j + 0.8], "angle": 50 * (i + 2 * j)}
             for i, j in np.ndindex(count, count)

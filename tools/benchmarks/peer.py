@@ -25,7 +25,8 @@ class _Block:
             return tuple(np.argsort([vertex.nr for vertex in element.vertices]))
 
         elements = sorted(elements, key=orientation)
-        rule, mesh = ng.IntegrationRule(elements[0].type, degree), space.mesh
+        rule = ng.IntegrationRule(elements[0].type, degree)
+        mesh = space.mesh
         self.dofs = np.array([space.GetDofNrs(ng.ElementId(element)) for element in elements])
         kinds = [orientation(element) for element in elements]
         cuts = [k for k in range(len(kinds)) if k == 0 or kinds[k] != kinds[k - 1]]
@@ -66,7 +67,10 @@ class Peer:
     def __init__(
         self, mesh: ng.Mesh, order: int, viscosity: float, step: float, stream: Callable[[float], complex]
     ) -> None:
-        self.mesh, self.step, self.time, self._stream = mesh, step, 0.0, stream
+        self.mesh = mesh
+        self.step = step
+        self.time = 0.0
+        self._stream = stream
         scalar = ng.H1(mesh, order=order, dirichlet="wall.*")
         self.space = space = ng.VectorH1(mesh, order=order, dirichlet="wall.*") * ng.H1(mesh, order=order - 1)
         (u, p), (v, q) = space.TnT()
@@ -87,8 +91,10 @@ class Peer:
         wall, vertex = np.array(sorted(corners)).T
         places = np.append(2 * wall, 2 * wall + 1), np.append(vertex, vertex + scalar.ndof)
         moves = sparse.csr_array((np.ones(2 * len(wall)), places), shape=(2 * wall.max() + 2, space.ndof))
-        self._moving, self._moves = moves[:2].toarray(), moves[2:]
-        self._lifted, self._reactions = self._moving @ whole, moves[2:] @ whole
+        self._moving = moves[:2].toarray()
+        self._moves = moves[2:]
+        self._lifted = self._moving @ whole
+        self._reactions = moves[2:] @ whole
 
         elements = list(mesh.Elements())
         groups = ([e for e in elements if e.type == shape] for shape in (ng.TRIG, ng.QUAD))
@@ -104,12 +110,14 @@ class Peer:
     def start_from(self, other: "Peer") -> None:
         """Take the velocity of a run on the same mesh."""
         self.state.components[0].Set(other.state.components[0])
-        self._past[:], self.time = self.state.vec.FV().NumPy(), other.time
+        self._past[:] = self.state.vec.FV().NumPy()
+        self.time = other.time
 
     def advance(self) -> Array:
         """One step. Returns the force on each body, complex."""
         self.time += self.step
-        history, guess = OLDER / self.step @ self._past, EXTRAPOLATION @ self._past
+        history = OLDER / self.step @ self._past
+        guess = EXTRAPOLATION @ self._past
         parts = [block.load(history[at], guess[at]).ravel() for block, at in zip(self._blocks, self._places)]
         load = np.bincount(self._scatter, np.concatenate(parts), len(guess))
         x, work, form = self.state.vec, self._work, self._form

@@ -30,9 +30,12 @@ class Wall(NamedTuple):
 
 def build_mesh(walls: Sequence[Wall], turn: float, spots: Spots = ()) -> ng.Mesh:
     """Wall k is the boundary `wall{k}`, the outer one first. An edge turns through about `turn` at most."""
-    core, mesh, arcs = _triangles(walls, turn, spots), meshing.Mesh(dim=2), []
+    core = _triangles(walls, turn, spots)
+    mesh = meshing.Mesh(dim=2)
+    arcs = []
     points = np.array([complex(*vertex.point) for vertex in core.vertices])
-    fluid, corners = mesh.AddRegion("fluid", dim=2), [[] for _ in walls]
+    fluid = mesh.AddRegion("fluid", dim=2)
+    corners = [[] for _ in walls]
     for segment in core.Elements(ng.BND):
         corners[int(segment.mat)] += [vertex.nr for vertex in segment.vertices]
 
@@ -65,7 +68,8 @@ def build_mesh(walls: Sequence[Wall], turn: float, spots: Spots = ()) -> ng.Mesh
 
 
 def _triangles(walls: Sequence[Wall], turn: float, spots: Spots) -> ng.Mesh:
-    faces, sizes = [], meshing.MeshingParameters(maxh=walls[0].size, grading=0.45, curvaturesafety=0.1)
+    faces = []
+    sizes = meshing.MeshingParameters(maxh=walls[0].size, grading=0.45, curvaturesafety=0.1)
     for k, wall in enumerate(walls):
         s, rim = wall.rim(100 if k else 500)
         edge = occ.SplineInterpolation([occ.Pnt(z.real, z.imag, 0) for z in rim], periodic=True)

@@ -57,7 +57,8 @@ def permeability(side: float, centers: Array, size: float, order: int) -> tuple[
     terms -= p * (ng.grad(a)[0] + ng.grad(b)[1]) + q * (ng.grad(u)[0] + ng.grad(v)[1])
     form = ng.BilinearForm(terms.Compile() * ng.dx, symmetric=True, condense=True).Assemble()
     inverse = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
-    loads, flows = [ng.LinearForm(test * ng.dx).Assemble().vec for test in (a, b)], []
+    loads = [ng.LinearForm(test * ng.dx).Assemble().vec for test in (a, b)]
+    flows = []
     for load in loads:
         flow = (inverse * (load + form.harmonic_extension_trans * load).Evaluate()).Evaluate()
         flows.append((flow + form.harmonic_extension * flow + form.inner_solve * load).Evaluate())

@@ -85,7 +85,8 @@ def cost_at(points: list[tuple[float, float]], error: float) -> float:
 
 def conclude(report: Study, results: dict[str, list[tuple[float, float]]], cost: str) -> float:
     """Draw the race, and return our cost over the peer's at an error of 1e-3, along the measured lines."""
-    axes, needed = report.figure.add_subplot(xlabel=cost, ylabel="error"), []
+    axes = report.figure.add_subplot(xlabel=cost, ylabel="error")
+    needed = []
     for name, points in results.items():
         axes.loglog(*np.array(points).T, "o-", label=name)
         needed.append(cost_at(points, 1e-3))
@@ -161,7 +162,8 @@ def peer_on_the_bed(case: Any, turn: float, order: int, step: float) -> Entrant:
 @study
 def race_bed(report: Study) -> None:
     """108 starfish, from rest to t = 2: the largest error in a body's force, over the mean force."""
-    case, results = bed.bed(12, 9), {"parinsefiem": [], "NGSolve": []}
+    case = bed.bed(12, 9)
+    results = {"parinsefiem": [], "NGSolve": []}
     stored = report.folder / "reference.npy"
     if not stored.exists():
         np.save(stored, timed(peer_on_the_bed(case, *BED_REFERENCE), case["time"]["end"])[1][-1])

@@ -77,7 +77,8 @@ def race_steady_dfg(report: Study) -> None:
 @study
 def race_steady_bed(report: Study) -> None:
     """The steady flow through 108 starfish: the largest error in a body's force, over the mean force."""
-    case, stored = bed.bed(12, 9), report.folder / "reference.npy"
+    case = bed.bed(12, 9)
+    stored = report.folder / "reference.npy"
     case["boundary"][0]["velocity"] = [1, 0]
     peer = _peer(case, (0.8, 0.4), bed.VISCOSITY, lambda y: 1)
     if not stored.exists():

@@ -59,7 +59,8 @@ def open_mesh(race: Race, near: float, growth: float) -> Any:
     """Out to 2,000 diameters."""
     from .peer_mesh import Wall, build_mesh
 
-    spots, x = [(0.95 * z, 0.36 * near) for z in np.exp(2j * np.pi * np.arange(24) / 24)], 0.8
+    spots = [(0.95 * z, 0.36 * near) for z in np.exp(2j * np.pi * np.arange(24) / 24)]
+    x = 0.8
     while x < race.end:
         size = near * (0.3 + min(0.1 * x, 0.2)) + growth * max(x - 2, 0)
         spots += [(x + 1j * y, size) for y in np.linspace(-1, 1, 9) * (0.6 + 0.3 * x**0.5)]
@@ -103,7 +104,8 @@ def reference(report: Study, race: Race) -> list[float]:
 
 
 def run(report: Study, race: Race) -> None:
-    exact, case = reference(report, race), cylinder(race.reynolds, race.end, FROM_REST)
+    exact = reference(report, race)
+    case = cylinder(race.reynolds, race.end, FROM_REST)
     report.row(dict(zip(("reference: St", "mean cD", "cL"), (f"{value:.6g}" for value in exact))))
     entered = [("parinsefiem", ours(case, accuracy)) for accuracy in race.accuracies]
     entered += [("NGSolve", peer(race, *choice)) for choice in race.peers]

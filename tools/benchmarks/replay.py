@@ -52,7 +52,9 @@ def seconds_alone(world: TapedWorld, flow: Flow, steps: int) -> list[float]:
     Collective.
     """
     parts = filter(None, [flow.stepper, getattr(flow, "convection", None)])
-    start, tape, seconds = [(part, dict(vars(part))) for part in parts], [], []
+    start = [(part, dict(vars(part))) for part in parts]
+    tape = []
+    seconds = []
 
     def advance() -> Array:
         for part, attributes in start:

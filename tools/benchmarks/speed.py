@@ -36,7 +36,8 @@ def _round(report: Study, name: str, end: float) -> tuple[float, list[dict[str, 
 
     Those never talk, so they show what the two cores can give with the memory and caches that they share.
     """
-    unit, runs = yardsticks.laplace_fmm(name), [_run(report, name, end, ranks) for ranks in (1, 2)]
+    unit = yardsticks.laplace_fmm(name)
+    runs = [_run(report, name, end, ranks) for ranks in (1, 2)]
     with ThreadPoolExecutor() as pool:
         pair = pool.map(partial(_run, report, name, end, 1), "ab")
         return unit, [*runs, max(pair, key=lambda run: run["stepping_seconds"])]
@@ -54,8 +55,10 @@ def speed(report: Study) -> None:
             for key in ("stepping_seconds", "setup_seconds")
         )
         unit, one = min(units), runs[0][0]
-        solve, setup = steps[0] / one["solves"], setups[0]
-        gains, ceiling = [steps[0] / steps[1], setup / setups[1]], 2 * steps[0] / steps[2]
+        solve = steps[0] / one["solves"]
+        setup = setups[0]
+        gains = [steps[0] / steps[1], setup / setups[1]]
+        ceiling = 2 * steps[0] / steps[2]
         row = {"case": name, "L, s": unit, "solve, ms": 1e3 * solve, "solve / L": solve / unit}
         row |= {"set-up, s": setup, "set-up / L": setup / unit, "MB": round(one["peak_rss_mb"][0])}
         report.row(row | {"two ranks: stepping": gains[0], "set-up": gains[1], "two separate runs": ceiling})
@@ -147,7 +150,8 @@ def estimate(report: Study) -> None:
         (bed(8, 8), loose | step | {"grid.spacing": 0.05}, 1),
     ):
         found = measure(case, settings, 2, ranks)
-        peak, name = sum(found["peak_rss_mb"]), case if isinstance(case, str) else "bed"
+        peak = sum(found["peak_rss_mb"])
+        name = case if isinstance(case, str) else "bed"
         ratio = found["estimate_mb"] / peak
         report.row(
             {"case": name, "settings": settings, "ranks": ranks, "MB": round(peak), "estimate over it": ratio}

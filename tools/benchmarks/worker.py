@@ -45,7 +45,8 @@ def _job(
         plan = plan_case(world, case, settings)
         flow = plan.flow(world, print)
         flow.begin()
-    solver, setup_cpu = flow.solver, world.collect(world.meter.compute_seconds())
+    solver = flow.solver
+    setup_cpu = world.collect(world.meter.compute_seconds())
     for _ in range(0 if plan.settings.time.steady else 5):
         flow.advance()
 

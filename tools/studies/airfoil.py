@@ -35,7 +35,9 @@ def airfoil_case(folder: Path) -> dict:
 @study
 def airfoil(report: Study) -> None:
     """The drag on a NACA 0012 at 10° and Re = 500, under refinement."""
-    case, run, drags = airfoil_case(report.folder), None, []
+    case = airfoil_case(report.folder)
+    run = None
+    drags = []
     for spacing, end in ((0.028, 10), (0.02, 5), (0.014, 4), (0.01, 3), (0.007, 3), (0.005, 3)):
         settings = {"grid.spacing": spacing, "time.end": end, "time.scheme": "long2", "time.step": 0.002}
         run = report.run(f"airfoil-{spacing}", case, COARSE | settings, run)

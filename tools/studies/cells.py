@@ -34,11 +34,9 @@ def random_discs(count: int, fraction: float = 0.4, seed: int = 2020) -> tuple[f
     """The side of a square cell, and the centres of discs of unit diameter, dropped one by one where they
     fit.
     """
-    side, random, centers = (
-        float(np.sqrt(count * np.pi / 4 / fraction)),
-        np.random.default_rng(seed),
-        np.empty((0, 2)),
-    )
+    side = float(np.sqrt(count * np.pi / 4 / fraction))
+    random = np.random.default_rng(seed)
+    centers = np.empty((0, 2))
     while len(centers) < count:
         trial = random.uniform(0, side, 2)
         if np.hypot(*((centers - trial + side / 2) % side - side / 2).T).min(initial=np.inf) > 1 + LEAST_GAP:
@@ -86,7 +84,8 @@ def taylor_green(scheme: str, step: float) -> tuple[float, float]:
     flow = {"viscosity": 0.3, "periodic": {"x": [0, 2 * np.pi], "y": [0, 2 * np.pi]}}
     flow["initial"] = ["1 + sin(x) * cos(y)", "0.5 - cos(x) * sin(y)"]
     case = {"flow": flow, "time": {"end": 1, "step": step, "scheme": scheme}, "grid": {"spacing": 0.27}}
-    last, decay = finished(case, {"solver.tolerance": 1e-12}).snapshot(), np.exp(-0.6)
+    last = finished(case, {"solver.tolerance": 1e-12}).snapshot()
+    decay = np.exp(-0.6)
     x, y = np.meshgrid(last.x - 1, last.y - 0.5)
     pressure = decay**2 / 4 * (np.cos(2 * x) + np.cos(2 * y))
     return np.abs(last.u - 1 - decay * np.sin(x) * np.cos(y)).max(), np.abs(last.pressure - pressure).max()
@@ -94,7 +93,8 @@ def taylor_green(scheme: str, step: float) -> tuple[float, float]:
 
 def cylinders(pitch: float = 3, reynolds: float = 20) -> tuple[dict[str, Any], dict[str, Any]]:
     """A row of them, and one between slip walls."""
-    body, rest = {"name": "cylinder", "shape": "circle", "radius": 0.5}, {"time": {"steady": True}}
+    body = {"name": "cylinder", "shape": "circle", "radius": 0.5}
+    rest = {"time": {"steady": True}}
     patches = [
         {"name": "sides", "where": f"abs(y) > {0.4999 * pitch}", "slip": True},
         {"name": "outlet", "where": f"x > {3 * pitch - 1e-3}", "pressure": 0},
@@ -140,7 +140,8 @@ def cells(report: Study) -> None:
     row, duct = (finished(case, {"solver.accuracy": 1e-3}).forces()["cylinder"].fx for case in cylinders())
     report.compare("a row of cylinders, against one between slip walls: fx", row, duct, 1e-3)
     blades = finished(cascade(), {"solver.accuracy": 1e-4})
-    (fx, fy, _), (_, v, pressure, _) = blades.forces()["blade"], blades.probes()[0]
+    fx, fy, _ = blades.forces()["blade"]
+    _, v, pressure, _ = blades.probes()[0]
     report.compare("a cascade, against its momentum: the wake's turn", 0.4 - v, fy / 1.3, 1e-4)
     report.compare("and its drop in pressure", -pressure, fx / 1.3, 1e-4)
     for name, scheme in SCHEMES.items():

@@ -21,7 +21,8 @@ def _curves(axes, sizes, rows, labels, xlabel) -> None:
 @study
 def homogeneous(report: Study) -> None:
     """The layer potential on the paper's starfish, against exterior stokeslets."""
-    counts, alphas = [20, 30, 40, 60, 90, 130], [0.1, 1, 10, 100, 1000]
+    counts = [20, 30, 40, 60, 90, 130]
+    alphas = [0.1, 1, 10, 100, 1000]
     by_count = [exact.stokeslet_errors(10, count) for count in counts]
     by_alpha = [exact.stokeslet_errors(alpha, 90) for alpha in alphas]
     for name, sizes, rows in (("panels", counts, by_count), ("α, with 90 panels", alphas, by_alpha)):
@@ -40,7 +41,8 @@ def homogeneous(report: Study) -> None:
 def inhomogeneous(report: Study) -> None:
     """The whole solver on one Fourier mode: against the grid, against α, and on the eight starfish."""
     width = 2.4  # of the starfish's bounding square, nearly
-    counts, alphas = [40, 60, 90, 135, 200], [1, 10, 100, 1000]
+    counts = [40, 60, 90, 135, 200]
+    alphas = [1, 10, 100, 1000]
     # The extension spans a fixed number of cells, so its order rises as the tolerance falls.
     tolerances = [1e-6, 1e-8, 1e-10, 1e-12, 1e-13]
     by_count = [exact.wave_errors([exact.STARFISH], 10, width / n, t) for n, t in zip(counts, tolerances)]
@@ -123,7 +125,8 @@ def _settles(reynolds: float, step: float, scheme: str) -> bool:
 @study
 def stability(report: Study) -> None:
     """The largest stable step · Re on the paper's circle flow, by bisection."""
-    axes, numbers = report.figure.add_subplot(xlabel="Re", ylabel="largest stable step · Re"), (50, 100)
+    axes = report.figure.add_subplot(xlabel="Re", ylabel="largest stable step · Re")
+    numbers = 50, 100
     for scheme in ("euler", "sisdc2"):
         limits = []
         for reynolds in numbers:

@@ -48,7 +48,9 @@ class Frame:
     def formula(self, text: str) -> str:
         """An expression in X and Y, as one in x and y."""
         x, y = f"(x - {self.origin.real!r})", f"(y - {self.origin.imag!r})"
-        cosine, sine, sign = self.along.real / self.scale, self.along.imag / self.scale, 1 - 2 * self.mirrored
+        cosine = self.along.real / self.scale
+        sine = self.along.imag / self.scale
+        sign = 1 - 2 * self.mirrored
         text = text.replace("X", f"({cosine!r} * {x} + {sine!r} * {y})")
         return text.replace("Y", f"({sign * cosine!r} * {y} - {sign * sine!r} * {x})")
 
@@ -84,7 +86,8 @@ class Duct:
         }[kind]
 
     def case(self) -> Table:
-        frame, shift = self.frame, float(round(1 / np.tan(np.radians(self.lean)), 12))
+        frame = self.frame
+        shift = float(round(1 / np.tan(np.radians(self.lean)), 12))
         corners = [0, LENGTH, LENGTH - shift + 1j, shift + 1j]
         ends = {"inlet": f"X - {shift} * Y < 1e-4", "outlet": f"X + {shift} * Y > {LENGTH - 1e-4}"}
         duct: Table = {"name": "duct", "shape": "polygon", "points": [frame.point(z) for z in corners]}
@@ -115,8 +118,10 @@ class Duct:
 
     def error(self) -> float:
         """The largest, in the probes' velocities and pressure difference and in the floor's drag."""
-        (speed, slope, fall), flow = FLOWS[self.flow], finished(self.case())
-        probes, floor = flow.probes(), flow.patches()["floor"]
+        speed, slope, fall = FLOWS[self.flow]
+        flow = finished(self.case())
+        probes = flow.probes()
+        floor = flow.patches()["floor"]
         exact = np.array([eval(speed, {"Y": probe.imag}) for probe in PROBES])  # noqa: S307
         velocities = np.array([self.frame.back(complex(u, v)) for u, v in probes[:, :2]])
         drop = (probes[0, 2] - probes[1, 2]) / VISCOSITY - fall * (PROBES[1] - PROBES[0]).real
@@ -143,7 +148,8 @@ def ducts() -> Iterator[Duct]:
         "poiseuille": ("velocity",),
         "half-poiseuille": ("slip",),
     }
-    ends, random = ("velocity", "normal", "flow_rate", "pressure", "outflow"), np.random.default_rng(0)
+    ends = "velocity", "normal", "flow_rate", "pressure", "outflow"
+    random = np.random.default_rng(0)
     for flow, end, lean, marched in itertools.product(FLOWS, ends, (90, 65, 130), (False, True)):
         needs_square = end in ("normal", "flow_rate") or (end == "pressure" and flow != "uniform")
         if (end == "flow_rate" and flow != "poiseuille") or (needs_square and lean != 90):
@@ -200,13 +206,16 @@ def obstacle_values(seed: int, frame: Frame, pieces: int = 1) -> tuple[np.ndarra
     case["boundary"].append({"name": "body", "shape": "polygon", "points": offsets, "center": center})
     case["output"]["probes"] = []
     floor, inlet, roof, outlet = case["boundary"][0]["patch"]
-    inlet["pressure"], edges = random.uniform(0, 3), [-1, *np.sort(random.uniform(0.3, 1.7, pieces - 1)), 3]
+    inlet["pressure"] = random.uniform(0, 3)
+    edges = [-1, *np.sort(random.uniform(0.3, 1.7, pieces - 1)), 3]
     spans = [frame.formula(f" * (X > {a}) * (X <= {b})") for a, b in itertools.pairwise(edges)]
     roofs = [roof | {"name": f"roof{k}", "where": f"({roof['where']}){span}"} for k, span in enumerate(spans)]
     case["boundary"][0]["patch"] = [floor, inlet, outlet, *roofs]
 
     flow = finished(case)
-    body, patches, errors = flow.forces()["body"], flow.patches(), flow.errors()
+    body = flow.forces()["body"]
+    patches = flow.patches()
+    errors = flow.errors()
     force = frame.back(complex(body.fx, body.fy))
     belt = frame.back(sum(complex(patches[own["name"]]["fx"], patches[own["name"]]["fy"]) for own in roofs))
     torque = body.torque * (1 - 2 * frame.mirrored) / frame.scale

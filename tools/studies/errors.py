@@ -32,7 +32,8 @@ def suite(report: Study) -> None:
 
 
 def _steady(report: Study, part: str, names: list[str]) -> list[tuple[float, float]]:
-    root, every = report.root / "suite-runs", []
+    root = report.root / "suite-runs"
+    every = []
     for accuracy in ACCURACIES:
         found = [trials.steady(name, accuracy, root) for name in names]
         ratios = trials.ratios(found)
@@ -57,7 +58,8 @@ def _steady(report: Study, part: str, names: list[str]) -> list[tuple[float, flo
 
 def _marched(report: Study, part: str, names: list[str]) -> None:
     found = [trials.settled(name, report.root / "suite-runs") for name in names]
-    errors, warned = np.array([trial.true for trial in found]), np.array([trial.warned for trial in found])
+    errors = np.array([trial.true for trial in found])
+    warned = np.array([trial.warned for trial in found])
     report.missed |= bool(np.mean(errors <= 1e-2) < 0.9 or np.any(~warned & (errors > 3e-2)))
     report.row(
         {

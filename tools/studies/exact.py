@@ -29,7 +29,9 @@ ANNULUS = [
 
 def stokeslet_errors(alpha: float, panels: int) -> tuple[float, float]:
     """The paper's homogeneous test: relative errors in u and ∇u, from 0.2 to 1e-10 from the wall."""
-    random, world, curve = np.random.default_rng(1), World(MPI.COMM_SELF), shapes.starfish(1, 0.3, 5)
+    random = np.random.default_rng(1)
+    world = World(MPI.COMM_SELF)
+    curve = shapes.starfish(1, 0.3, 5)
     angles = 2 * np.pi * random.random(5)
     sources = 1.4 * np.exp(1j * angles)
     forces = random.uniform(-1, 1, 10).view(complex)
@@ -68,7 +70,8 @@ def wave_errors(
     solver = Brinkman([{**entry, "velocity": velocity} for entry in boundaries], alpha, spacing, tolerance)
     found = solver.solve(["-cos(x + y)", "2 * cos(x + y)"])
     solver.close()
-    phase, sign = (found.x + found.y[:, None])[found.mask], np.array([-1, 1])[:, None]
+    phase = (found.x + found.y[:, None])[found.mask]
+    sign = np.array([-1, 1])[:, None]
     flow = np.array([found.u, found.v])[:, found.mask] / size - sign * np.cos(phase)
     slope = found.gradient[..., found.mask] / size + sign[:, None] * np.sin(phase)
     return float(np.abs(flow).max()), float(np.abs(slope).max())
@@ -97,7 +100,8 @@ class ExactFlow:
         """The force and torque on the last boundary, a circle, by the trapezoidal rule."""
         circle = self.boundaries[-1]
         nx, ny = (f(2 * np.pi * np.arange(256) / 256) for f in (np.cos, np.sin))
-        radius, center = circle["radius"], circle.get("center", (0, 0))
+        radius = circle["radius"]
+        center = circle.get("center", (0, 0))
         x, y = center[0] + radius * nx, center[1] + radius * ny
         (ux, vx, _), (uy, vy, _) = (
             np.imag(self.fields(x + a, y + b, t)) * 1e20 for a, b in ((1e-20j, 0), (0, 1e-20j))
@@ -141,7 +145,9 @@ def kovasznay(reynolds: float = 10) -> ExactFlow:
 
 def walsh(viscosity: float = 0.05, stream: tuple[float, float] = (1.0, 0.3)) -> ExactFlow:
     def fields(x: Any, y: Any, t: float) -> tuple:
-        x, y, size = x - stream[0] * t, y - stream[1] * t, np.exp(-25 * viscosity * t) / 2
+        x = x - stream[0] * t
+        y = y - stream[1] * t
+        size = np.exp(-25 * viscosity * t) / 2
         u = size * (np.sin(3 * x) * np.cos(4 * y) - np.cos(5 * y))
         v = -size * (np.sin(5 * x) + 0.75 * np.cos(3 * x) * np.sin(4 * y))
         psi = size * (np.sin(3 * x) * np.sin(4 * y) / 4 - (np.sin(5 * y) + np.cos(5 * x)) / 5)

@@ -43,9 +43,14 @@ def kill_and_compare(root: Path, kills: int, seed: int) -> dict:
 
     A third of the kills wait for a checkpoint that is being written, and a few fall in the set-up.
     """
-    random, folder, in_checkpoint, steps = np.random.default_rng(seed), root / "killed", 0, 0
+    random = np.random.default_rng(seed)
+    folder = root / "killed"
+    in_checkpoint = 0
+    steps = 0
     for _ in range(kills):
-        began, process, kind = time.time(), launch.start(_line(folder, 10**6)), random.random()
+        began = time.time()
+        process = launch.start(_line(folder, 10**6))
+        kind = random.random()
 
         def wait_for(pattern: str, process: subprocess.Popen = process, began: float = began) -> None:
             while process.poll() is None:
@@ -94,7 +99,8 @@ def kills(report: Study) -> None:
 def memory(report: Study) -> None:
     """Resident memory over a run of 10,000 steps, with all its output. Start this one without a launcher."""
     settings = {"time.end": 80, "output.fields_every": 1, "output.checkpoint_every": 1}
-    series, samples = report.folder / "run" / "series.csv", []
+    series = report.folder / "run" / "series.csv"
+    samples = []
     series.unlink(missing_ok=True)
     with launch.start(launch.run_line(CASE, report.folder / "run", "overwrite", settings)) as process:
         while process.poll() is None:

@@ -35,12 +35,11 @@ def long_lively(report: Study) -> None:
     """Ten unsteady flows on the defaults, each against a finer run."""
     errors = []
     for name, case in lively.LIVELY.items():
-        run, finer = (
-            report.run(f"lively-{name}", case, {}),
-            report.run(f"lively-{name}-finer", case, lively.FINER),
-        )
+        run = report.run(f"lively-{name}", case, {})
+        finer = report.run(f"lively-{name}-finer", case, lively.FINER)
         errors.append(lively.error(run, finer))
-        warned, summary = "Warning:" in (run.path / "run.log").read_text(encoding="utf-8"), run.summary()
+        warned = "Warning:" in (run.path / "run.log").read_text(encoding="utf-8")
+        summary = run.summary()
         report.missed |= errors[-1] > 2e-2 and not warned
         row = {"flow": name, "Re": case["flow"]["reynolds"], "scheme": run.case()["time"]["scheme"]}
         row |= {"solves": summary["solves"], "changes of step": len(summary["step_changes"])}

@@ -21,11 +21,9 @@ TEE = 0.640991, 0.359009  # by finite elements
 
 
 def cavity_extremes(last: Snapshot, middle: float) -> list[float]:
-    i, j, line = (
-        np.abs(last.x - middle) < 0.47,
-        np.abs(last.y - middle) < 0.47,
-        middle + np.linspace(-0.44, 0.44, 999),
-    )
+    i = np.abs(last.x - middle) < 0.47
+    j = np.abs(last.y - middle) < 0.47
+    line = middle + np.linspace(-0.44, 0.44, 999)
     u, v = (RectBivariateSpline(last.y[j], last.x[i], part[np.ix_(j, i)]) for part in (last.u, last.v))
     return [u(line, middle).min(), v(middle, line).max(), v(middle, line).min()]
 
@@ -40,7 +38,8 @@ def womersley(viscosity: float, gradient: float) -> tuple[dict, complex]:
     """A channel's flow under gradient · cos 2πt, as a case's `flow`; and its flow rate's complex
     amplitude.
     """
-    k, plug = np.sqrt(2j * np.pi / viscosity), gradient / (2j * np.pi)
+    k = np.sqrt(2j * np.pi / viscosity)
+    plug = gradient / (2j * np.pi)
 
     def initial(x: np.ndarray, y: np.ndarray, t: float) -> tuple[np.ndarray, np.ndarray]:
         return (plug * (1 - np.cosh(k * y) / np.cosh(k / 2))).real, 0 * y
@@ -68,20 +67,16 @@ def problems(report: Study) -> None:
             }
         )
 
-    inlet, outlet = (
-        {"name": "in", "where": "x < -1.999"},
-        {"name": "out", "where": "x > 1.999", "pressure": 0},
-    )
+    inlet = {"name": "in", "where": "x < -1.999"}
+    outlet = {"name": "out", "where": "x > 1.999", "pressure": 0}
     fine = {"solver.accuracy": 1e-3}
 
     def channel(flow: dict, time: dict, *patches: dict, bodies: tuple = ()) -> dict:
         duct = {"name": "duct", "shape": "rectangle", "size": [4, 1], "patch": [outlet, *patches]}
         return {"flow": flow, "boundary": [duct, *bodies], "time": time}
 
-    ends, body = (
-        ({"viscosity": 0.01}, {"steady": True}, inlet | {"velocity": ["1 - 4 * y * y", 0]}),
-        {"name": "body", "shape": "circle", "radius": 0.15},
-    )
+    ends = {"viscosity": 0.01}, {"steady": True}, inlet | {"velocity": ["1 - 4 * y * y", 0]}
+    body = {"name": "body", "shape": "circle", "radius": 0.15}
     whole = report.run("whole", channel(*ends, bodies=(body,)), fine)
     half = channel(
         *ends, {"name": "axis", "where": "y < 0.001", "slip": True}, bodies=(body | {"merge_with": "duct"},)

@@ -11,7 +11,8 @@ class Stopwatch:
         self._began = time.perf_counter(), time.process_time()
 
     def stop(self) -> "Stopwatch":
-        self.wall, self.cpu = time.perf_counter() - self._began[0], time.process_time() - self._began[1]
+        self.wall = time.perf_counter() - self._began[0]
+        self.cpu = time.process_time() - self._began[1]
         return self
 
     def __enter__(self) -> "Stopwatch":

@@ -89,7 +89,8 @@ def stream_starts(report: Study) -> None:
             f"cD at {time} radii", 2 * np.interp(time / 2, series["t"], series["cylinder_fx"]), drag, 0.03
         )
     series = report.run("stream-kc5", cylinder(100, 30, ("sin(2 * pi * t / 5)", 0)), QUIET).series()
-    t, frequency = np.linspace(25, 30, 400, endpoint=False), 2 * np.pi / 5
+    t = np.linspace(25, 30, 400, endpoint=False)
+    frequency = 2 * np.pi / 5
     force = CubicSpline(series["t"], series["cylinder_fx"])(t)
     report.compare("Morison's cd", 3 * np.pi / 2 * np.mean(force * np.sin(frequency * t)), 2.09, 0.03)
     inertia = 2 * np.mean(force * np.cos(frequency * t)) / (frequency * np.pi / 4)

@@ -28,9 +28,12 @@ def spin(start: float, speed: float = 0.5, duration: float = 1.0) -> list[str]:
 
 class Study:
     def __init__(self, name: str, root: Path) -> None:
-        self.name, self.root, self.folder = name, root, root / name
+        self.name = name
+        self.root = root
+        self.folder = root / name
         self.folder.mkdir(parents=True, exist_ok=True)
-        self.speaks, self.missed = MPI.COMM_WORLD.rank == 0, False
+        self.speaks = MPI.COMM_WORLD.rank == 0
+        self.missed = False
         self.figure = Figure(figsize=(7, 4), layout="constrained")
         self._lines: list[str] = []
         self._heading: tuple[str, ...] = ()

@@ -55,12 +55,14 @@ def re1000(report: Study) -> None:
     """The cylinder at Re = 1000, at two resolutions."""
     common = COARSE | box(2, 5, 4) | {"flow.reynolds": 1000, "time.scheme": "long2", "time.step": 0.000625}
     start = {"grid.spacing": 0.025, "time.end": 16, "boundary.cylinder.velocity": spin(1.5, 0.6, 0.7)}
-    run, found = report.run("re1000-start", "wake", common | start), []
+    run = report.run("re1000-start", "wake", common | start)
+    found = []
     for spacing, end in ((0.016, 20), (0.0125, 20)):
         run = report.run(
             f"re1000-{spacing}", "wake", common | STILL | {"grid.spacing": spacing, "time.end": end}, run
         )
-        summary, (cycles, strouhal, drag) = run.summary(), _over_whole_cycles(run)
+        summary = run.summary()
+        cycles, strouhal, drag = _over_whole_cycles(run)
         found.append((strouhal, drag))
         solve = summary["stepping_seconds"] * summary["ranks"] / summary["solves"]
         row = {

@@ -21,7 +21,9 @@ def _spline(points: np.ndarray, closed: bool = False) -> Any:
 
 def _naca(code: str) -> list:
     """In pieces: the nose is tightly curved, and the camber's curvature jumps."""
-    camber, crest, thickness = int(code[0]) / 100, int(code[1]) / 10, int(code[2:]) / 100
+    camber = int(code[0]) / 100
+    crest = int(code[1]) / 10
+    thickness = int(code[2:]) / 100
 
     def side(root: np.ndarray) -> np.ndarray:
         x = root**2
@@ -37,12 +39,15 @@ def _naca(code: str) -> list:
 
 def _face(entry: Table) -> tuple[Any, np.ndarray]:
     """A shape, and its corners."""
-    center, shape = complex(*entry.get("center", (0, 0))), entry["shape"]
-    turn, s = np.exp(1j * np.radians(entry.get("angle", 0))), np.arange(720) * np.pi / 360
+    center = complex(*entry.get("center", (0, 0)))
+    shape = entry["shape"]
+    turn = np.exp(1j * np.radians(entry.get("angle", 0)))
+    s = np.arange(720) * np.pi / 360
     if shape == "circle":
         return occ.Circle((center.real, center.imag), entry["radius"]).Face(), np.empty(0)
     if shape in ("ellipse", "superellipse"):
-        (a, b), power = entry["semi_axes"], entry.get("power", 2)
+        a, b = entry["semi_axes"]
+        power = entry.get("power", 2)
         points = (a * np.cos(s) + 1j * b * np.sin(s)) / (np.cos(s) ** power + np.sin(s) ** power) ** (
             1 / power
         )
@@ -90,7 +95,9 @@ def _mesh(case: Table, fineness: float, order: int) -> ng.Mesh:
 
 def _given(case: Table, mesh: ng.Mesh) -> tuple[Table, Table]:
     """The velocities and the pressures, by the name of their part of the boundary."""
-    velocities, pressures, normal = {}, {}, ng.specialcf.normal(2)
+    velocities = {}
+    pressures = {}
+    normal = ng.specialcf.normal(2)
     for entry in case["boundary"]:
         for part in (entry, *entry.get("patch", [])):
             region = mesh.Boundaries(part["name"])
@@ -115,14 +122,18 @@ def _turning(entry: Table) -> ng.CoefficientFunction:
 
 def _newton(terms: Callable, state: ng.GridFunction, viscosity: float, shares: list[float]) -> Any:
     """Returns the residual. `terms` are the form's, for a velocity that carries and one that is carried."""
-    space, share, (u, _) = state.space, ng.Parameter(0), state.components
+    space = state.space
+    share = ng.Parameter(0)
+    u, _ = state.components
     (trial, _), (test, _) = space.TnT()
-    linear, dx = terms(), ng.dx(bonus_intorder=4)
+    linear = terms()
+    dx = ng.dx(bonus_intorder=4)
     whole = ng.BilinearForm(space, nonassemble=True)
     whole += linear + share * (ng.Grad(trial) * trial) * test * dx
     slope = ng.BilinearForm(space, condense=True)
     slope += linear + (share * (ng.Grad(trial) * u + ng.Grad(u) * trial) * test).Compile() * dx
-    residual, change = state.vec.CreateVector(), np.inf
+    residual = state.vec.CreateVector()
+    change = np.inf
     for value in shares + 20 * shares[-1:]:
         share.Set(value)
         whole.Apply(state.vec, residual)
@@ -143,8 +154,10 @@ def _newton(terms: Callable, state: ng.GridFunction, viscosity: float, shares: l
 def answers(case: Table, order: int, fineness: float) -> dict[str, float]:
     """By the columns of series.csv."""
     ng.SetNumThreads(1)
-    mesh, viscosity = _mesh(case, fineness, order), case["flow"]["viscosity"]
-    (velocities, pressures), outer = _given(case, mesh), case["boundary"][0]
+    mesh = _mesh(case, fineness, order)
+    viscosity = case["flow"]["viscosity"]
+    velocities, pressures = _given(case, mesh)
+    outer = case["boundary"][0]
     walls = "|".join(set(mesh.GetBoundaries()) - set(pressures))
     space = ng.VectorH1(mesh, order=order, dirichlet=walls) * ng.H1(mesh, order=order - 1)
     state = ng.GridFunction(space)
@@ -161,7 +174,9 @@ def answers(case: Table, order: int, fineness: float) -> dict[str, float]:
     stages = int(np.ceil(np.log(max(0.05 / viscosity, 1)) / np.log(1.6)))
     convects = case["flow"].get("convection", True)
     shares = [0.0, *np.repeat(1.6 ** -np.arange(stages, -1.0, -1), 2)] if convects else [0.0]
-    residual, (u, p), found = _newton(terms, state, viscosity, shares), state.components, {}
+    residual = _newton(terms, state, viscosity, shares)
+    u, p = state.components
+    found = {}
 
     def along(f: Any, name: str) -> float:
         return ng.Integrate(ng.CF(f), mesh, definedon=mesh.Boundaries(name), order=2 * order + 4)

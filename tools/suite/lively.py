@@ -80,7 +80,9 @@ def error(run: Results, finer: Results) -> float:
 
     Each is over the greatest that it gets.
     """
-    own, other, worst = run.series(), finer.series(), 0.0
+    own = run.series()
+    other = finer.series()
+    worst = 0.0
     late = own["t"] > own["t"][-1] / 10
     for pair in (("body_fx", "body_fy"), ("second_fx", "second_fy"), ("probe0_u", "probe0_v")):
         if pair[0] in own:

@@ -76,8 +76,10 @@ def _wing(seed: int, reynolds: float) -> Problem:
 def _contact(seed: int, reynolds: float) -> Problem:
     """Two discs that nearly touch, in a drum that turns or in a stream."""
     random = np.random.default_rng(seed)
-    radii, gap = np.round(random.uniform(0.25, 0.45, 2), 3), 10 ** random.uniform(-2.3, -1.3)
-    along, middle = np.exp(2j * np.pi * random.random()), complex(*random.uniform(-0.25, 0.25, 2))
+    radii = np.round(random.uniform(0.25, 0.45, 2), 3)
+    gap = 10 ** random.uniform(-2.3, -1.3)
+    along = np.exp(2j * np.pi * random.random())
+    middle = complex(*random.uniform(-0.25, 0.25, 2))
     centers = middle + along * (radii + gap / 2) * [-1, 1]
     spin = {"velocity": ["tx", "ty"]}
     drum = circle("drum", 1.6, **(spin if seed % 2 else {"velocity": [1, 0]}))
@@ -91,7 +93,8 @@ def _junction(seed: int, reynolds: float) -> Problem:
     """A duct that forks into two of other widths, at random angles."""
     random = np.random.default_rng(seed)
     ends = random.uniform(3, 4.5, 2) * np.exp(1j * np.radians(random.uniform(25, 80, 2)) * [1, -1])
-    ends, widths = np.append(-2.5, ends), [1, *random.uniform(0.5, 0.9, 2)]
+    ends = np.append(-2.5, ends)
+    widths = [1, *random.uniform(0.5, 0.9, 2)]
     arms = [
         shapely.LineString([(0, 0), (end.real, end.imag)]).buffer(width / 2, cap_style="flat")
         for end, width in zip(ends, widths)

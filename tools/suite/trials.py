@@ -43,7 +43,8 @@ def finished(
     """A run that is made once. Only its small files are kept."""
     world = World()
     if world.on_root(RunFolder(folder).status) != "finished":
-        given, console = agreed_settings(world, case, settings), Console(world.rank == 0, quiet=True)
+        given = agreed_settings(world, case, settings)
+        console = Console(world.rank == 0, quiet=True)
         run_case(world, given, folder, "overwrite", StopRequest(), console, estimates)
         world.on_root(lambda: [shutil.rmtree(folder / name) for name in ("fields", "checkpoints")])
     return parinsefiem.Results(folder)
@@ -55,11 +56,13 @@ def judged(
     """Of the last values and the summary's errors, or of the `values` and `errors` that `verify` found."""
     last = {name: column[-1] for name, column in run.series().items() if name not in ("step", "t")}
     sticks = Yardsticks.of(plan_case(World(), case), last)
-    sizes, counts = dict(zip(sticks.names, sticks.sizes)), dict(zip(sticks.names, sticks.judged))
+    sizes = dict(zip(sticks.names, sticks.sizes))
+    counts = dict(zip(sticks.names, sticks.judged))
     values, errors = (found["values"], found["errors"]) if found else (last, run.summary().get("errors", {}))
     true, pairs = 0.0, []
     for name, (value, doubt) in answers.items():
-        miss, size = abs(values[name] - value), sizes.get(name, abs(value))
+        miss = abs(values[name] - value)
+        size = sizes.get(name, abs(value))
         true = max(true, miss / size * counts.get(name, True))
         if errors.get(name) and max(miss, errors[name]) > 3 * doubt:
             pairs.append((max(miss, doubt / 3, 1e-16 * size) / size, errors[name] / size))

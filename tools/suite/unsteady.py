@@ -25,7 +25,8 @@ def _exact(flow: exact.ExactFlow, end: float, loaded: bool) -> Unsteady:
 
 
 def _pulsing() -> Unsteady:
-    (flow, rate), end = womersley(0.02, 5), 1.25
+    flow, rate = womersley(0.02, 5)
+    end = 1.25
     inlet = {"name": "in", "where": "x < -1.999", "pressure": "20 * cos(2 * pi * t)"}
     outlet = {"name": "out", "where": "x > 1.999", "pressure": 0}
     duct = {"name": "duct", "shape": "rectangle", "size": [4, 1], "patch": [inlet, outlet]}

@@ -23,7 +23,9 @@ def band_outlines(pieces: Stroke, widths: Sequence[tuple[float, float]], closed:
         offsets = 0.5j * along * np.linspace(first, last, len(piece))
         regions.append(shapely.Polygon(as_pairs(np.append(piece + offsets, (piece - offsets)[::-1]))))
     for k in range(0 if closed else 1, len(pieces)):
-        before, after, half = tangents[k - 1][-1], tangents[k][0], min(widths[k - 1][1], widths[k][0]) / 2
+        before = tangents[k - 1][-1]
+        after = tangents[k][0]
+        half = min(widths[k - 1][1], widths[k][0]) / 2
         outward = -1j * np.sign(cross(before, after)) * half * np.array([before, after])
         mitre = outward.mean() * half**2 / max(abs(outward.mean()) ** 2, 1e-300)
         wedge = [0, *outward, mitre if abs(mitre) < MOST_MITRE * half else 0]

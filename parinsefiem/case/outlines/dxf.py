@@ -70,12 +70,20 @@ def _with_subclass_marks(text: str) -> str:
     tags = [(code.strip(), value.strip()) for code, value in zip(lines[::2], lines[1::2])]
     if any(code == "0" and value in _SUBCLASSES for code, value in tags):
         tags = _of_version_2000(tags)
-    starts, marked = [k for k, (code, _) in enumerate(tags) if code == "0"], []
+    starts = [k for k, (code, _) in enumerate(tags) if code == "0"]
+    marked = []
     for start, end in pairwise([*starts, len(tags)]):
         head, *body = tags[start:end]
         if (subclass := _SUBCLASSES.get(head[1])) and all(code != "100" for code, _ in body):
-            common, own = ([tag for tag in body if (tag[0] in _COMMON) == kind] for kind in (True, False))
-            body = [("100", "AcDbEntity"), *common, ("100", subclass), *(tag for tag in own if tag[0] != "5")]
+            common, specific = (
+                [tag for tag in body if (tag[0] in _COMMON) == kind] for kind in (True, False)
+            )
+            body = [
+                ("100", "AcDbEntity"),
+                *common,
+                ("100", subclass),
+                *(tag for tag in specific if tag[0] != "5"),
+            ]
         marked += [head, *body]
     return "".join(f"{code}\n{value}\n" for code, value in marked)
 
@@ -145,7 +153,8 @@ class _Reader:
         if layer.lower() in self._frozen and layer.lower() not in self._asked:
             self.left_out[f"on the hidden layer {layer}"] += 1
             return
-        block, about = insert.block(), f"{self._name}: the block {insert.dxf.name}"
+        block = insert.block()
+        about = f"{self._name}: the block {insert.dxf.name}"
         if block is None:
             raise CaseError(f"{about} is inserted, but not defined")
         if block.block.is_xref:
@@ -167,10 +176,12 @@ def _placings(insert: Any, base: Array) -> Iterator[Array]:
 
     The array's steps are turned with the insert, but not scaled.
     """
-    plane, angle = OCS(insert.extrusion), np.radians(insert.rotation)
+    plane = OCS(insert.extrusion)
+    angle = np.radians(insert.rotation)
     axes = np.array([plane.ux.xyz, plane.uy.xyz, plane.uz.xyz]).T
     turn = np.array([[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]])
-    placing, scales = np.eye(4), np.array([insert.xscale, insert.yscale, insert.zscale or 1])
+    placing = np.eye(4)
+    scales = np.array([insert.xscale, insert.yscale, insert.zscale or 1])
     placing[:3, :3] = axes @ turn * scales
     columns = max(insert.column_count, 1) if insert.column_spacing else 1
     rows = max(insert.row_count, 1) if insert.row_spacing else 1

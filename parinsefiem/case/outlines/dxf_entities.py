@@ -135,15 +135,16 @@ def _polyline(entity: Any, notes: set[str]) -> list[Stroke]:
         first, last = entity.dxf.default_start_width, entity.dxf.default_end_width
         rows = [
             (
-                complex(own.location.x, own.location.y),
-                own.bulge,
-                own.get("start_width", first),
-                own.get("end_width", last),
+                complex(vertex.location.x, vertex.location.y),
+                vertex.bulge,
+                vertex.get("start_width", first),
+                vertex.get("end_width", last),
             )
-            for own in vertices
+            for vertex in vertices
         ]
     sides = [(row, after[0]) for row, after in zip(rows, rows[1:] + rows[:closed]) if row[0] != after[0]]
-    pieces, widths = [_bulged(row[0], end, row[1]) for row, end in sides], [row[2:] for row, _ in sides]
+    pieces = [_bulged(row[0], end, row[1]) for row, end in sides]
+    widths = [row[2:] for row, _ in sides]
     if pieces and np.max(widths) > PEN * extent(np.concatenate(pieces)):
         return _in_space(band_outlines(pieces, widths, closed), entity, elevation)
     if pieces and np.max(widths):

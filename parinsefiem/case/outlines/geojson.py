@@ -23,12 +23,13 @@ def read_geojson(text: str, name: str, gap: float) -> Drawing:
     with parsing(name, "GeoJSON"):
         document = json.loads(text)
         shapes = [shape(geometry) for geometry in _geometries(document)]
-        lines = [line for own in shapes for line in _lines(own)]
+        lines = [line for shape in shapes for line in _lines(shape)]
         system = set(re.findall(r"[A-Z]*\d+", json.dumps(document.get("crs"))))
     outlines, notes = joined([[line] for line in lines if len(line)], name, gap)
-    notes += passed_over(name, Counter(own.geom_type for own in shapes if "Point" in own.geom_type))
+    notes += passed_over(name, Counter(shape.geom_type for shape in shapes if "Point" in shape.geom_type))
     points = np.concatenate(lines)
-    size, middle = max(np.ptp(points.real), np.ptp(points.imag)), points.mean()
+    size = max(np.ptp(points.real), np.ptp(points.imag))
+    middle = points.mean()
     if system & MERCATOR:
         notes.append(
             f"{name} is in Mercator's projection, whose metres are not true ones: its lengths are "

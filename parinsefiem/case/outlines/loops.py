@@ -28,7 +28,7 @@ def distinct_curves(loops: list[Stroke]) -> tuple[list[Stroke], list[str]]:
         "line(s) are drawn out and back, as a cut to a hole is, and are no wall": cut,
         "curve(s) are drawn twice, and count once": [curves[k][0][0] for k in sorted(copies)],
     }
-    notes = [f"{len(found)} {what}; see {place(found[0])}" for what, found in places.items() if found]
+    notes = [f"{len(spots)} {what}; see {place(spots[0])}" for what, spots in places.items() if spots]
     return [curve for k, curve in enumerate(curves) if k not in copies], notes
 
 
@@ -43,7 +43,8 @@ def _copies(curves: list[Array]) -> set[int]:
     if len(curves) < 2:
         return set()
     lines = np.array([shapely.LineString(as_pairs(curve)) for curve in curves])
-    slack, boxes = SAME_CURVE * np.array(list(map(extent, curves))), shapely.bounds(lines)
+    slack = SAME_CURVE * np.array(list(map(extent, curves)))
+    boxes = shapely.bounds(lines)
     first, second = shapely.STRtree(lines).query(lines)
     alike = (first < second) & (np.abs(boxes[first] - boxes[second]).max(axis=1) < slack[first])
     first, second = first[alike], second[alike]
@@ -65,7 +66,7 @@ def _without_cuts(loop: Stroke) -> tuple[list[Stroke], list[complex]]:
     def key(point: complex) -> complex:
         return complex(np.round((point - points[0]) / unit))
 
-    lines = [own for piece in loop for own in (_sides(piece) if _is_polygon(piece) else [piece])]
+    lines = [side for piece in loop for side in (_sides(piece) if _is_polygon(piece) else [piece])]
     loops, cuts, path = [], [], list[Array]()
     waiting: dict[tuple[complex, complex], int] = {}  # the place in `path` of each line, by its ends
     for piece in _divided(lines, unit):
@@ -73,12 +74,13 @@ def _without_cuts(loop: Stroke) -> tuple[list[Stroke], list[complex]]:
         if len(piece) == 2 and (out := waiting.get((end, start))) is not None:
             loops.append(path[out + 1 :])
             cuts.append(complex(piece.mean()))
-            path, waiting = path[:out], {ends: k for ends, k in waiting.items() if k < out}
+            path = path[:out]
+            waiting = {ends: k for ends, k in waiting.items() if k < out}
         else:
             if len(piece) == 2:
                 waiting[start, end] = len(path)
             path.append(piece)
-    return ([own for own in (path, *loops) if own], cuts) if cuts else ([loop], [])
+    return ([curve for curve in (path, *loops) if curve], cuts) if cuts else ([loop], [])
 
 
 def _is_polygon(piece: Array) -> bool:
@@ -95,12 +97,13 @@ def _sides(piece: Array) -> Stroke:
 def _divided(pieces: Stroke, slack: float) -> Stroke:
     """With each line cut wherever the end of a piece lies on it."""
     ends = np.unique([piece[0] for piece in pieces])
-    tree, found = shapely.STRtree(shapely.points(as_pairs(ends))), []
+    tree = shapely.STRtree(shapely.points(as_pairs(ends)))
+    divided = []
     for piece in pieces:
         if len(piece) > 2:
-            found.append(piece)
+            divided.append(piece)
             continue
         on = ends[tree.query(shapely.LineString(as_pairs(piece)), "dwithin", slack)]
         on = on[np.abs(on[:, None] - piece).min(axis=1) > slack]
-        found += _sides(np.concatenate([piece[:1], on[np.argsort(np.abs(on - piece[0]))], piece[1:]]))
-    return found
+        divided += _sides(np.concatenate([piece[:1], on[np.argsort(np.abs(on - piece[0]))], piece[1:]]))
+    return divided

@@ -26,14 +26,15 @@ class _Block(NamedTuple):
 
 def read_points(text: str, name: str) -> list[Outline]:
     rows = read_rows(text, name)
-    titles, lines = rows.titles(), np.array(list(rows.numbers), int)
+    titles = rows.titles()
+    lines = np.array(list(rows.numbers), int)
     points, heads = _in_plane(rows), sorted(titles)
     blocks, heading = [], ""
-    for title, own in zip([0, *heads], np.split(np.arange(len(lines)), np.searchsorted(lines, heads))):
+    for title, section in zip([0, *heads], np.split(np.arange(len(lines)), np.searchsorted(lines, heads))):
         heading += titles.get(title, "") + "\n"
-        if len(own):
+        if len(section):
             if not _NOT_A_BODY.search(heading):
-                blocks.append(_Block(points[own], lines[own], title))
+                blocks.append(_Block(points[section], lines[section], title))
             heading = ""
     if len(blocks) > 1:
         both = np.concatenate([block.points for block in blocks])
@@ -103,9 +104,9 @@ def _loops(block: _Block, rows: Rows) -> list[Array]:
         count = back[0] + 1 if len(back) else len(rest)
         while count < len(rest) and rest[count] == rest[0]:
             count += 1
-        own = slice(first, first + count)
-        pieces = np.split(points[own], np.flatnonzero(np.diff(lines[own]) > 1) + 1)
-        loops += pieces if len(pieces) > 1 and _apart(pieces) else [points[own]]
+        of_loop = slice(first, first + count)
+        pieces = np.split(points[of_loop], np.flatnonzero(np.diff(lines[of_loop]) > 1) + 1)
+        loops += pieces if len(pieces) > 1 and _apart(pieces) else [points[of_loop]]
         first += count
     # Some programs close a curve by repeating its first two points.
     if len(loops) > 1 and len(loops[-1]) < 3 and np.isin(loops[-1], loops[-2]).all():
@@ -122,8 +123,9 @@ def _apart(pieces: list[Array]) -> bool:
     if not shapely.MultiLineString([as_pairs(np.append(piece, piece[0])) for piece in pieces]).is_simple:
         return False
     return not _simple(np.concatenate(pieces)) or all(
-        len(own) > 3 and abs(own[-1] - own[0]) < min(abs(own[-1] - after[0]), 2 * np.abs(np.diff(own)).max())
-        for own, after in zip(pieces, [*pieces[1:], pieces[0]])
+        len(piece) > 3
+        and abs(piece[-1] - piece[0]) < min(abs(piece[-1] - after[0]), 2 * np.abs(np.diff(piece)).max())
+        for piece, after in zip(pieces, [*pieces[1:], pieces[0]])
     )
 
 
@@ -131,13 +133,14 @@ def _counted(points: Array) -> list[Array]:
     """The curves, if each follows a row of its number of points and a flag. Else none."""
     loops = []
     while len(points):
-        head, count = points[0], int(min(max(points[0].real, 0), len(points)))
-        own = points[1 : count + 1]
-        if not (head.real == len(own) > 2 and head.imag in (0, 1, 2, 3)):
+        head = points[0]
+        count = int(min(max(points[0].real, 0), len(points)))
+        first_side = points[1 : count + 1]
+        if not (head.real == len(first_side) > 2 and head.imag in (0, 1, 2, 3)):
             return []
-        if not (_far(head, own) or _closes(own) or not _simple(points[: count + 1])):
+        if not (_far(head, first_side) or _closes(first_side) or not _simple(points[: count + 1])):
             return []
-        loops.append(own)
+        loops.append(first_side)
         points = points[count + 1 :]
     return loops
 
@@ -146,9 +149,11 @@ def _lednicer(points: Array, line: int, rows: Rows) -> Array | None:
     """Lednicer's layout: perhaps the two surfaces' counts, then each from the leading to the
     trailing edge.
     """
-    counts, rest = (points[0].real, points[0].imag), points[1:]
+    counts = points[0].real, points[0].imag
+    rest = points[1:]
     if len(points) >= 5 and all(count >= 2 and count.is_integer() for count in counts):
-        upper, lower = rest[: int(counts[0])], rest[int(counts[0]) :]
+        upper = rest[: int(counts[0])]
+        lower = rest[int(counts[0]) :]
         if sum(counts) == len(rest) and all(np.all(np.diff(side.real) >= 0) for side in (upper, lower)):
             return np.append(upper[::-1], lower)
         if _far(points[0], rest) and len(rest) > 8:

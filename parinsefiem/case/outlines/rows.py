@@ -42,7 +42,8 @@ def lines_of(text: str, name: str) -> dict[int, str]:
     """Those with anything on them, by number, without their comments."""
     lines, number, before = {}, 1, 0
     for match in itertools.islice(re.finditer(r'(?m)^[ \t,;"]*+[^\n].*', text), MOST_LINES + 1):
-        number, before = number + text.count("\n", before, match.start()), match.start()
+        number = number + text.count("\n", before, match.start())
+        before = match.start()
         lines[number] = re.sub(r"(^|\s)#(\s.*|$)", "", match[0][:1000]).replace("\N{MINUS SIGN}", "-")
     if len(lines) > MOST_LINES:
         raise CaseError(f"{name} has more than the limit of {MOST_LINES} lines")
@@ -100,15 +101,15 @@ class Rows:
         first, last = min(self.numbers, default=0), max(self.numbers, default=0)
         before = max((number for number in self._lines if number < first), default=0)
         after = min((number for number in self._lines if number > last), default=0)
-        found = {}
+        by_row = {}
         for number, line in self._lines.items():
             if number in self.numbers or COMMENT.match(line) or (number == before and self._bounds(line)):
                 continue
             if (first < number < last or number in (before, after)) and self._damaged(line):
                 raise self.stray(number)
             if first < number < last:
-                found[number] = line.strip(' \t,;"')
-        return found
+                by_row[number] = line.strip(' \t,;"')
+        return by_row
 
     def _bounds(self, line: str) -> bool:
         """Whether this is the extent of the grid, which MSES puts before an airfoil."""

@@ -60,21 +60,24 @@ def joined(strokes: list[Stroke], name: str, gap: float = 0, hints: Sequence[str
     ]
     if not strokes:
         raise CaseError(f"{name} has no lines or curves. {' '.join(hints)}".strip())
-    drawn, strokes = len(strokes), list({_identity(stroke): stroke for stroke in strokes}.values())
+    drawn = len(strokes)
+    strokes = list({_identity(stroke): stroke for stroke in strokes}.values())
     ends = np.array([(stroke[0][0], stroke[-1][-1]) for stroke in strokes])
     lengths = np.array([sum(np.abs(np.diff(piece)).sum() for piece in stroke) for stroke in strokes])
     closed = np.abs(ends[:, 0] - ends[:, 1]) <= SNAP * lengths
     loops = {int(k): strokes[k] for k in np.flatnonzero(closed)}
 
     open_ = np.flatnonzero(~closed)
-    tips, joints = ends[open_].ravel(), _joints(ends[open_].ravel(), np.repeat(lengths[open_], 2))
+    tips = ends[open_].ravel()
+    joints = _joints(ends[open_].ravel(), np.repeat(lengths[open_], 2))
     joints = _bridged(joints, tips, gap)
     meeting: dict[int, set[int]] = {}
     for tip, joint in enumerate(joints):
         meeting.setdefault(joint, set()).add(tip)
     # A stroke with a loose end is part of no closed curve: a centre line, or an outline with a gap.
     loose = [joint for joint, met in meeting.items() if len(met) == 1]
-    where, dropped = " and ".join(place(tips[min(meeting[joint])]) for joint in loose[:2]), 0
+    where = " and ".join(place(tips[min(meeting[joint])]) for joint in loose[:2])
+    dropped = 0
     while loose:
         for tip in list(meeting[loose.pop()]):
             dropped += 1
@@ -106,7 +109,7 @@ def joined(strokes: list[Stroke], name: str, gap: float = 0, hints: Sequence[str
     if drawn > len(strokes):
         left_out.append(f"{drawn - len(strokes)} stroke(s) are drawn twice, and count once")
     return Drawing(
-        [_outline(curve, name) for curve in curves], notes + [f"{name}: {own}." for own in left_out]
+        [_outline(curve, name) for curve in curves], notes + [f"{name}: {stroke}." for stroke in left_out]
     )
 
 
@@ -126,13 +129,13 @@ def _bridged(joints: list[int], tips: Array, gap: float) -> list[int]:
 
 def _end_to_end(pieces: Stroke) -> Stroke:
     """Each piece ends where the next begins. A curve is stretched to get there, so that it stays smooth."""
-    found = []
+    chains = []
     for piece, after in zip(pieces, [*pieces[1:], pieces[0]]):
         miss = after[0] - piece[-1]
         if abs(miss) > SNAP * abs(piece[-1] - piece[-2]):
             piece = piece + miss * np.linspace(0, 1, len(piece))
-        found.append(np.append(piece[:-1], after[0]))
-    return found
+        chains.append(np.append(piece[:-1], after[0]))
+    return chains
 
 
 def _identity(stroke: Stroke) -> bytes:

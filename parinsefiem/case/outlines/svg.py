@@ -69,8 +69,8 @@ def read_svg(text: str, name: str, layers: Sequence[str] | None, gap: float) -> 
             raise CaseError(f"{name}: {error}") from None
     notes = passed_over(name, reader.left_out)
     notes += [
-        f"{name}: {len(found)} shape(s), such as {found[0]}, {doubt}."
-        for doubt, found in reader.doubts.items()
+        f"{name}: {len(affected)} shape(s), such as {affected[0]}, {concern}."
+        for concern, affected in reader.uncertain.items()
     ]
     drawing = joined([stroke for shape in reader.shapes for stroke in shape.strokes], name, gap, notes)
     return Drawing(drawing.outlines, drawing.notes + notes)
@@ -122,22 +122,26 @@ def _region(strokes: list[Stroke]) -> shapely.Geometry:
 
 
 class _Reader:
-    """Gathers the `shapes` that are seen, counts what is `left_out`, and lists shapes by their `doubts`."""
+    """Gathers the `shapes` that are seen, counts what is `left_out`, and lists shapes by their
+    `uncertain`.
+    """
 
     def __init__(self, root: Element, layers: Sequence[str]) -> None:
-        self._own, self._layers = styles.cascaded(root), set(layers)
+        self._own = styles.cascaded(root)
+        self._layers = set(layers)
         self._named = {f"#{element.get('id')}": element for element in root.iter()}
         self.shapes: list[_Shape] = []
         self.left_out = Counter(
-            f"<{tag_of(own)}>" for own in root.iter() if re.match("animate|set$", tag_of(own))
+            f"<{tag_of(node)}>" for node in root.iter() if re.match("animate|set$", tag_of(node))
         )
-        self.doubts: dict[str, list[str]] = {}
-        groups = [name for own in root.iter() if tag_of(own) == "g" for name in self._names(own)]
+        self.uncertain: dict[str, list[str]] = {}
+        groups = [name for node in root.iter() if tag_of(node) == "g" for name in self._names(node)]
         for layer in (layer for layer in layers if layer not in groups):
             hint = suggestion(layer, groups) if groups else "none has an id or a label"
             raise CaseError(f"it has no group {layer!r} of `layers`; {hint}")
 
-        properties, upright = self._own[root], affine(d=-1)
+        properties = self._own[root]
+        upright = affine(d=-1)
         sizes = [properties.get(side, "100%") for side in ("width", "height")]
         corner, size = styles.view_box(properties) or (
             0j,
@@ -152,10 +156,10 @@ class _Reader:
         return [self._own[element][key] for key in ("id", "label", "data-name") if key in self._own[element]]
 
     def _holds_a_layer(self, element: Element) -> bool:
-        return any(self._layers & set(self._names(own)) for own in element.iter())
+        return any(self._layers & set(self._names(node)) for node in element.iter())
 
-    def _doubt(self, doubt: str, label: str) -> None:
-        self.doubts.setdefault(doubt, []).append(label)
+    def _doubt(self, concern: str, label: str) -> None:
+        self.uncertain.setdefault(concern, []).append(label)
 
     def _visit(self, element: Element, context: _Context, kind: str, size: Properties | None = None) -> None:
         """As a thing of this kind. `size` is what a `use` gives it."""
@@ -164,7 +168,8 @@ class _Reader:
             return
         properties = styles.inheriting(self._own[element], context.properties) | dict(size or {})
         if kind == "g" and self._layers & set(self._names(element)):
-            context, properties = replace(context, is_chosen=True), properties | {"visibility": "visible"}
+            context = replace(context, is_chosen=True)
+            properties = properties | {"visibility": "visible"}
         elif _is_hidden(properties) and (context.is_chosen or not self._holds_a_layer(element)):
             self.left_out[f"hidden <{kind}>"] += 1
             return
@@ -177,10 +182,8 @@ class _Reader:
         transform = context.transform @ styles.transform_of(properties, context.viewport)
         context = replace(context, transform=transform, properties=properties)
         if kind in ("use", "svg"):
-            x, y = (
-                length(properties.get("x", "0"), context.viewport.real),
-                length(properties.get("y", "0"), context.viewport.imag),
-            )
+            x = length(properties.get("x", "0"), context.viewport.real)
+            y = length(properties.get("y", "0"), context.viewport.imag)
             context = replace(context, transform=transform @ affine(e=x, f=y))
         if properties.get("clip-path", "none") != "none":
             context = replace(
@@ -226,7 +229,7 @@ class _Reader:
         """
         for child in switch:
             if "systemLanguage" in child.attrib and any(
-                tag_of(own) in {*SHAPES, "use"} for own in child.iter()
+                tag_of(node) in {*SHAPES, "use"} for node in child.iter()
             ):
                 raise CaseError("a <switch> draws its shapes by the reader's language; keep one of them")
             if (
@@ -247,24 +250,27 @@ class _Reader:
             raise CaseError(
                 f"{_label(element)} has a kind of clip-path that is not read; release it, and trim the shape"
             )
-        transform, regions = context.transform @ styles.transform_of(self._own[clip], context.viewport), []
+        transform = context.transform @ styles.transform_of(self._own[clip], context.viewport)
+        regions = []
         for child in clip:
-            own = transform @ styles.transform_of(self._own[child], context.viewport)
+            placed = transform @ styles.transform_of(self._own[child], context.viewport)
             if tag_of(child) == "use":
                 x, y = (length(self._own[child].get(axis, "0"), np.nan) for axis in "xy")
                 child = self._named[_target(child)]
-                own = own @ affine(e=x, f=y) @ styles.transform_of(self._own[child], context.viewport)
+                placed = placed @ affine(e=x, f=y) @ styles.transform_of(self._own[child], context.viewport)
             if tag_of(child) not in SHAPES:
                 raise CaseError(f"{_label(element)} is clipped by {_label(child)}, which is not read")
-            regions.append(_region(strokes_of(tag_of(child), self._own[child], context.viewport, own, True)))
+            regions.append(
+                _region(strokes_of(tag_of(child), self._own[child], context.viewport, placed, True))
+            )
         return shapely.union_all(regions)
 
     def _shape(self, element: Element, context: _Context) -> None:
-        properties, kind, label = context.properties, tag_of(element), _label(element)
-        fill, stroke = (
-            styles.paint(properties, "fill") if kind != "line" else None,
-            styles.paint(properties, "stroke"),
-        )
+        properties = context.properties
+        kind = tag_of(element)
+        label = _label(element)
+        fill = styles.paint(properties, "fill") if kind != "line" else None
+        stroke = styles.paint(properties, "stroke")
         if not context.is_chosen:
             self.left_out["outside `layers`"] += 1
             return
@@ -275,8 +281,9 @@ class _Reader:
         if not strokes:
             self.left_out[f"empty <{kind}>"] += 1
             return
-        points = [np.concatenate(own) for own in strokes]
-        lines, size = shapely.MultiLineString(list(map(as_pairs, points))), extent(np.concatenate(points))
+        points = [np.concatenate(stroke) for stroke in strokes]
+        lines = shapely.MultiLineString(list(map(as_pairs, points)))
+        size = extent(np.concatenate(points))
         for what, clip in context.clips:
             if not (_region(strokes) | lines if fill else lines).intersects(clip.buffer(-SLACK * size)):
                 self.left_out[f"<{kind}> clipped away"] += 1
@@ -301,14 +308,17 @@ class _Reader:
         """If nothing is on it, the page itself is taken to be wrong."""
         shown = [shape for shape in self.shapes if shape.lines.envelope.intersects(page)] or self.shapes
         self.left_out.update(["off the page"] * (len(self.shapes) - len(shown)))
-        self.shapes, page = shown, page.buffer(SLACK * page.length)
+        self.shapes = shown
+        page = page.buffer(SLACK * page.length)
         for shape in (shape for shape in shown if not page.covers(shape.lines)):
             self._doubt("reach beyond the page, and are read whole", shape.label)
 
     def _find_covered(self) -> None:
         tree = shapely.STRtree([shape.lines for shape in self.shapes])
         for k, shape in enumerate(self.shapes):
-            under = [own for own in tree.query(shape.lines) if own < k] if shape.is_opaque else []
+            under = [other for other in tree.query(shape.lines) if other < k] if shape.is_opaque else []
             region = _region(shape.strokes) if under else None
-            for own in (own for own in under if shapely.contains_properly(region, self.shapes[own].lines)):
-                self._doubt("count although a later shape covers them", self.shapes[own].label)
+            for covered in (
+                lower for lower in under if shapely.contains_properly(region, self.shapes[lower].lines)
+            ):
+                self._doubt("count although a later shape covers them", self.shapes[covered].label)

@@ -43,14 +43,15 @@ def strokes_of(
 
 def _segments(kind: str, properties: Properties, viewport: complex) -> list[svgelements.PathSegment]:
     def size(name: str) -> float:
-        is_across, is_up = "x" in name or name == "width", "y" in name or name == "height"
+        is_across = "x" in name or name == "width"
+        is_up = "y" in name or name == "height"
         whole = viewport.real if is_across else viewport.imag if is_up else abs(viewport) / 2**0.5
         return length(properties.get(name, "0").replace("auto", "0"), whole)
 
     # One radius stands for both.
     rx, ry = (
-        size(own if properties.get(own, "auto") != "auto" else other)
-        for own, other in (("rx", "ry"), ("ry", "rx"))
+        size(key if properties.get(key, "auto") != "auto" else other)
+        for key, other in (("rx", "ry"), ("ry", "rx"))
     )
     if kind == "path":
         shape = svgelements.Path(properties.get("d", "").removeprefix("path(").strip("\"')"))

@@ -35,11 +35,11 @@ def tag_of(element: Element) -> str:
 
 def _declarations(content: object) -> list[tuple[bool, str, str]]:
     """Whether each is important, its name, and its value."""
-    found = tinycss2.parse_blocks_contents(content)
+    parsed = tinycss2.parse_blocks_contents(content)
     return [
-        (own.important, own.lower_name, tinycss2.serialize(own.value).strip())
-        for own in found
-        if own.type == "declaration"
+        (declaration.important, declaration.lower_name, tinycss2.serialize(declaration.value).strip())
+        for declaration in parsed
+        if declaration.type == "declaration"
     ]
 
 
@@ -55,19 +55,23 @@ def cascaded(root: Element) -> dict[Element, dict[str, str]]:
                 r"display|visib|opacity|transform|none", tinycss2.serialize(rule.content or [])
             ):
                 raise CaseError(f"its style sheet has a rule @{rule.lower_at_keyword}, which is not read")
-    found = {}
+    by_element = {}
     for node in cssselect2.ElementWrapper.from_xml_root(root).iter_subtree():
         element = node.etree_element
-        rules = [own for _, _, pseudo, matched in matcher.match(node) if not pseudo for own in matched]
-        rules = sorted(rules + _declarations(element.get("style", "")), key=lambda own: own[0])
+        rules = [match for _, _, pseudo, matched in matcher.match(node) if not pseudo for match in matched]
+        rules = sorted(rules + _declarations(element.get("style", "")), key=lambda entry: entry[0])
         attributes = {name.rpartition("}")[2]: value.strip() for name, value in element.items()}
-        found[element] = attributes | {name: value for _, name, value in rules}
-    return found
+        by_element[element] = attributes | {name: value for _, name, value in rules}
+    return by_element
 
 
-def inheriting(own: Properties, parent: Properties) -> dict[str, str]:
-    found = {name: value for name, value in parent.items() if name in INHERITED or own.get(name) == "inherit"}
-    return found | {name: value for name, value in own.items() if value not in ("inherit", "unset", "")}
+def inheriting(declared: Properties, parent: Properties) -> dict[str, str]:
+    properties = {
+        name: value for name, value in parent.items() if name in INHERITED or declared.get(name) == "inherit"
+    }
+    return properties | {
+        name: value for name, value in declared.items() if value not in ("inherit", "unset", "")
+    }
 
 
 def opacity(properties: Properties, name: str) -> float:
@@ -108,7 +112,8 @@ def transform_of(properties: Properties, viewport: complex) -> Array:
     """An element's `transform`, about its `transform-origin`."""
     for name in {"rotate", "scale", "translate"} & set(properties):
         raise CaseError(f"the property `{name}` is not read; use `transform`")
-    text, matrix = properties.get("transform", "none"), np.eye(3)
+    text = properties.get("transform", "none")
+    matrix = np.eye(3)
     if text == "none":
         return matrix
     if properties.get("transform-box", "view-box") != "view-box":
@@ -140,7 +145,7 @@ def _step(kind: str, arguments: list[tuple[str, str]], viewport: complex) -> Arr
         across, up = [*map("".join, arguments), "0"][:2]
         return affine(e=length(across, viewport.real), f=length(up, viewport.imag))
     if kind in ("scale", "scalex"):
-        factors = [length("".join(own), 1) for own in arguments]
+        factors = [length("".join(argument), 1) for argument in arguments]
         return affine(a=factors[0], d=factors[-1] if kind == "scale" else 1)
     if kind not in ("rotate", "skewx"):
         raise CaseError(f"the transform {kind}(…) is not read")
@@ -161,9 +166,11 @@ def fitted(properties: Properties, size: complex) -> Array:
     """From a `viewBox` to a viewport of this size at the origin, as `preserveAspectRatio` says."""
     if not (box := view_box(properties)):
         return np.eye(3)
-    corner, own, whole = (np.array([part.real, part.imag]) for part in (*box, size))
-    fit, scales, shares = properties.get("preserveAspectRatio", "xMidYMid"), whole / own, np.zeros(2)
+    corner, box_size, whole = (np.array([part.real, part.imag]) for part in (*box, size))
+    fit = properties.get("preserveAspectRatio", "xMidYMid")
+    scales = whole / box_size
+    shares = np.zeros(2)
     if "none" not in fit:
         scales[:] = scales.max() if "slice" in fit else scales.min()
         shares = np.array([0 if f"{axis}Min" in fit else 1 if f"{axis}Max" in fit else 0.5 for axis in "xY"])
-    return affine(scales[0], 0, 0, scales[1], *(shares * (whole - scales * own) - scales * corner))
+    return affine(scales[0], 0, 0, scales[1], *(shares * (whole - scales * box_size) - scales * corner))

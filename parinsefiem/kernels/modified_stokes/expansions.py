@@ -36,7 +36,8 @@ def order_for(tolerance: float, distance: float = 2) -> int:
 @compiled("f8[:, ::1](f8[::1], i8)")
 def scaled_bessel_p(x: Array, count: int) -> Array:
     """Pₙ(x) / Rₙ(x) for n < count, (len(x), count). Its series has no cancellation."""
-    total, term = np.zeros((len(x), count)), np.empty(count)
+    total = np.zeros((len(x), count))
+    term = np.empty(count)
     for i in range(len(x)):
         term[:] = 1
         for k in range(1, 200):
@@ -59,17 +60,13 @@ def _log_leading(n: Array, x: float) -> Array:
 
 def _real(linear: Array, conjugate: Array) -> Array:
     """The real matrix of c → linear·c + conjugate·conj(c)."""
-    out, plus, minus = (
-        np.zeros((2 * linear.shape[0], 2 * linear.shape[1])),
-        linear + conjugate,
-        linear - conjugate,
-    )
-    out[0::2, 0::2], out[1::2, 0::2], out[0::2, 1::2], out[1::2, 1::2] = (
-        plus.real,
-        plus.imag,
-        -minus.imag,
-        minus.real,
-    )
+    out = np.zeros((2 * linear.shape[0], 2 * linear.shape[1]))
+    plus = linear + conjugate
+    minus = linear - conjugate
+    out[0::2, 0::2] = plus.real
+    out[1::2, 0::2] = plus.imag
+    out[0::2, 1::2] = -minus.imag
+    out[1::2, 1::2] = minus.real
     return out
 
 
@@ -146,19 +143,15 @@ def from_moments(order: int, x: float | None, logarithm: float, powers: Array, *
 @compiled("c16[:, :, ::1](i8, f8, c16[::1], c16[::1], f8[:, ::1])")
 def _from_sources(order: int, c: float, offsets: Array, normals: Array, p: Array) -> Array:
     """`offsets` are in the box's size, c is α times half that, and p is `scaled_bessel_p`, or empty."""
-    out, powers = (
-        np.empty((len(offsets), 2, (order + 1) * (2 if len(p) else 1)), np.complex128),
-        np.ones(order + 3, np.complex128),
-    )
+    out = np.empty((len(offsets), 2, (order + 1) * (2 if len(p) else 1)), np.complex128)
+    powers = np.ones(order + 3, np.complex128)
     for i, zeta in enumerate(offsets):
         for j in range(1, order + 3):
             powers[j] = powers[j - 1] * zeta.conjugate()
         for part in range(2):
             q = 1j * normals[i] if part else normals[i]
-            quadrupole, source = (
-                1j * q.conjugate() * (0.25 / np.pi),
-                0.5j / np.pi * (normals[i].imag if part else normals[i].real),
-            )
+            quadrupole = 1j * q.conjugate() * (0.25 / np.pi)
+            source = 0.5j / np.pi * (normals[i].imag if part else normals[i].real)
             for j in range(order + 1):
                 lowered = quadrupole * (j * (j - 1) / c**2) * powers[max(j - 2, 0)]
                 out[i, part, j] = lowered + source * powers[j]
@@ -191,7 +184,8 @@ def to_targets(
 ) -> Array:
     """Some quantities of `formulas` from a local expansion, (quantities, targets, coefficients)."""
     n = np.arange(order + 1)
-    powers, c = _powers(offsets / size, order + 3), alpha * size / 2
+    powers = _powers(offsets / size, order + 3)
+    c = alpha * size / 2
     zero = np.zeros((len(offsets), order + 1), complex)
 
     def columns(linear: Array, conjugate: Array) -> Array:
@@ -200,16 +194,16 @@ def to_targets(
 
     def quantities(first: Pair, second: Pair, laplacian: Array, analytic: Array) -> Array:
         """From the terms of ψ's first and second derivative by conj(z), of Δψ, and of its analytic part."""
-        found = {}
+        by_quantity = {}
         if {U, V} & set(wanted):
             velocity = -2j / size * columns(*first)
-            found[U], found[V] = velocity.real, velocity.imag
+            by_quantity[U], by_quantity[V] = velocity.real, velocity.imag
         if {STRAIN_X, STRAIN_Y} & set(wanted):
             strain = -2j / size**2 * columns(*second)
-            found[STRAIN_X], found[STRAIN_Y] = strain.real, strain.imag
-        found[VORTICITY] = -(alpha**2) * np.conj(laplacian, order="C").view(float)
-        found[PRESSURE] = alpha**2 * np.conj(-1j * analytic, order="C").view(float)
-        return np.array([found[quantity] for quantity in wanted])
+            by_quantity[STRAIN_X], by_quantity[STRAIN_Y] = strain.real, strain.imag
+        by_quantity[VORTICITY] = -(alpha**2) * np.conj(laplacian, order="C").view(float)
+        by_quantity[PRESSURE] = alpha**2 * np.conj(-1j * analytic, order="C").view(float)
+        return np.array([by_quantity[quantity] for quantity in wanted])
 
     once = n * np.conj(powers[:, np.maximum(n - 1, 0)])
     twice = n * (n - 1) * np.conj(powers[:, np.maximum(n - 2, 0)])
@@ -219,7 +213,8 @@ def to_targets(
         p = scaled_bessel_p(alpha * np.abs(offsets), order + 3)
         first = (1 + p[:, n + 1]) * c**2 * powers[:, n + 1] / (n + 1)
         second = (1 + p[:, n + 2]) * c**4 * powers[:, n + 2] / ((n + 1) * (n + 2))
-        once, twice = once * p[:, np.maximum(n - 1, 0)], twice * p[:, np.maximum(n - 2, 0)]
+        once = once * p[:, np.maximum(n - 1, 0)]
+        twice = twice * p[:, np.maximum(n - 2, 0)]
         twice[:, 1] = first[:, 0]
         parts.append(quantities((first, once), (second, twice), doubled * (1 + p[:, n]), -doubled))
     return np.concatenate(parts, -1)

@@ -55,7 +55,8 @@ def double_layer(alpha: float, z: complex, normal: complex, out: Array) -> None:
 
 def stokeslet(alpha: float, z: Array, force: complex) -> Array:
     """Every quantity, (6, points), at offsets z from a point force."""
-    x, w = alpha * np.abs(z), 1 / (alpha * np.conj(z))
+    x = alpha * np.abs(z)
+    w = 1 / (alpha * np.conj(z))
     k, q = np.array([scaled_bessel_k(value, 4) for value in x]).transpose(1, 2, 0)
     velocity = (force * k[0] - np.conj(force) * 2 * q[2] * w**2) / (4 * np.pi)
     strain = -alpha * (force * k[1] * w - np.conj(force) * 8 * q[3] * w**3) / (8 * np.pi)

@@ -18,13 +18,17 @@ def _image_sums(offset: complex, images: Array, weights: Array, x: float, count:
 
     The logarithm's constant, which diverges, is left out.
     """
-    sums, logarithm = np.zeros((3, count), np.complex128), 0.0
+    sums = np.zeros((3, count), np.complex128)
+    logarithm = 0.0
     for image, weight in zip(images, weights):
-        z, own = offset - image, image.real**2 + image.imag**2
-        logarithm += weight * np.log1p((offset * np.conj(offset - 2 * image)).real / own) / 2
+        z = offset - image
+        image_squared = image.real**2 + image.imag**2
+        logarithm += weight * np.log1p((offset * np.conj(offset - 2 * image)).real / image_squared) / 2
         squared = z.real**2 + z.imag**2
         before, full, less = bessel(x * x * squared if x else np.inf)
-        power, step, rise = weight + 0j, z * (1 / squared), x * x * squared / 4
+        power = weight + 0j
+        step = z * (1 / squared)
+        rise = x * x * squared / 4
         less -= 2 * rise * before
         sums[1, 0] += weight * before
         for m in range(1, min(count, 3 + int(90 / np.log(max(squared / 4, 1.1))))):
@@ -33,7 +37,9 @@ def _image_sums(offset: complex, images: Array, weights: Array, x: float, count:
             sums[1, m] += power * full
             sums[2, m] += power * less
             gain = before * rise * (2 if m == 1 else 1 / (m * (m - 1)))
-            before, full, less = full, full + gain, less + gain
+            before = full
+            full = full + gain
+            less = less + gain
     return logarithm, sums
 
 

@@ -18,16 +18,23 @@ def coupled(
 
     It is summed over these shifts of the rows, and is fastest if a node's two unknowns are side by side.
     """
-    places, count = np.empty(len(columns), np.uint64), 0
+    places = np.empty(len(columns), np.uint64)
+    count = 0
     nodes, normals = np.empty((len(columns), 2)), np.empty((len(columns), 3))
     for j, column in enumerate(columns):
         node = second[column // 2]
         if j == 0 or column // 2 != columns[j - 1] // 2:
-            nodes[count, 0], nodes[count, 1], count = node[0], node[1], count + 1
+            nodes[count, 0] = node[0]
+            nodes[count, 1] = node[1]
+            count = count + 1
         places[j] = 6 * (count - 1) + column % 2 * (3 if back else 1)
-        normals[j, 0], normals[j, 1], normals[j, 2] = node[2] * node[4], node[3] * node[4], node[4]
+        normals[j, 0] = node[2] * node[4]
+        normals[j, 1] = node[3] * node[4]
+        normals[j, 2] = node[4]
     # Velocity v from density d with normal n is sums[3v + d] · nx + sums[3v + d + 1] · ny.
-    out, sums, inverse = np.empty((len(rows), len(columns))), np.empty((count, 6)), 1 / alpha**2
+    out = np.empty((len(rows), len(columns)))
+    sums = np.empty((count, 6))
+    inverse = 1 / alpha**2
     for i, row in enumerate(rows):
         node = first[row // 2]
         if i == 0 or row // 2 != rows[i - 1] // 2:
@@ -44,28 +51,33 @@ def coupled(
                         a *= 1 / squared
                         b *= 1 / squared
                         p, q = k1 / 2 * a, k1 / 2 * b
-                        s, t = cubic * a * (a * a - 3 * b * b), cubic * b * (3 * a * a - b * b)
+                        s = cubic * a * (a * a - 3 * b * b)
+                        t = cubic * b * (3 * a * a - b * b)
                         sums[j, 0] += a + (p - s)
                         sums[j, 1] += q - t
                         sums[j, 2] += a - (p - s)
                         sums[j, 3] += b - (q + t)
                         sums[j, 4] += p + s
                         sums[j, 5] += b + (q + t)
-        own, scale = sums.ravel()[row % 2 * (1 if back else 3) :], node[4] / (2 * np.pi)
-        other, nx, ny = own[1:], -scale * node[2], -scale * node[3]
+        row_sums = sums.ravel()[row % 2 * (1 if back else 3) :]
+        scale = node[4] / (2 * np.pi)
+        other = row_sums[1:]
+        nx = -scale * node[2]
+        ny = -scale * node[3]
         if back:
             for j, place in enumerate(places):
-                out[i, j] = normals[j, 2] * (own[place] * nx + other[place] * ny)
+                out[i, j] = normals[j, 2] * (row_sums[place] * nx + other[place] * ny)
         else:
             for j, place in enumerate(places):
-                out[i, j] = scale * (own[place] * normals[j, 0] + other[place] * normals[j, 1])
+                out[i, j] = scale * (row_sums[place] * normals[j, 0] + other[place] * normals[j, 1])
     return out
 
 
 @compiled("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[::1], i8[::1])")
 def plain_weights(alpha: float, targets: Array, sources: Array, normals: Array, quantities: Array) -> Array:
     """Return any of the quantities, (unknowns, quantities, targets)."""
-    out, values = np.empty((2 * len(sources), len(quantities), len(targets))), np.empty((QUANTITIES, 2))
+    out = np.empty((2 * len(sources), len(quantities), len(targets)))
+    values = np.empty((QUANTITIES, 2))
     for j in range(len(sources)):
         for i in range(len(targets)):
             double_layer(alpha, targets[i] - sources[j], normals[j], values)

@@ -52,7 +52,8 @@ def _remainders(y: Array, logarithm: Array) -> Array:
     # Each term is below the one before by y / k², at the least.
     terms, size, largest = 1, 1.0, y.max()
     while terms < TERMS and size > 1e-18:
-        size, terms = size * largest / terms**2, terms + 1
+        size = size * largest / terms**2
+        terms = terms + 1
     for k in range(terms - 1, -1, -1):
         for n in range(5):
             smooth, singular = SMOOTH[n, k], LOG[n, k]
@@ -64,9 +65,14 @@ def _remainders(y: Array, logarithm: Array) -> Array:
 @inline
 def _split_values(alpha: float, series: Array, t0: complex) -> Array:
     """Kernel times weight at the fine nodes of the piece with this Legendre series; (32, 6, 2)."""
-    weights, quotients = product_weights(t0), divided_difference(series, t0)
-    slopes, values = series_at_nodes(series_derivative(series), AT_FINE), np.empty((FINE, QUANTITIES, 2))
-    c, y, logarithms, shifted = alpha / 2, np.empty(FINE), np.empty(FINE), np.empty(FINE)
+    weights = product_weights(t0)
+    quotients = divided_difference(series, t0)
+    slopes = series_at_nodes(series_derivative(series), AT_FINE)
+    values = np.empty((FINE, QUANTITIES, 2))
+    c = alpha / 2
+    y = np.empty(FINE)
+    logarithms = np.empty(FINE)
+    shifted = np.empty(FINE)
     for j in range(FINE):
         squared = quotients[j].real ** 2 + quotients[j].imag ** 2
         y[j] = c * c * squared * ((t0.real - FINE_NODES[j]) ** 2 + t0.imag**2)
@@ -75,9 +81,13 @@ def _split_values(alpha: float, series: Array, t0: complex) -> Array:
     rest = _remainders(y, shifted)
     for j in range(FINE):
         g = quotients[j]
-        z, inverse = (t0 - FINE_NODES[j]) * g, g * (1 / (g.real**2 + g.imag**2))
-        w1, w2, w3 = weights[1][j].conjugate(), weights[2][j].conjugate(), weights[3][j].conjugate()
-        pole, double_pole = -w1 * inverse, w2 * inverse * inverse
+        z = (t0 - FINE_NODES[j]) * g
+        inverse = g * (1 / (g.real**2 + g.imag**2))
+        w1 = weights[1][j].conjugate()
+        w2 = weights[2][j].conjugate()
+        w3 = weights[3][j].conjugate()
+        pole = -w1 * inverse
+        double_pole = w2 * inverse * inverse
         z_double_pole = -g * inverse * inverse * (w1 - 2j * t0.imag * w2)
         z_triple_pole = g * inverse * inverse * inverse * (w2 - 2j * t0.imag * w3)
         cz, z_pole = c * z, z * pole
@@ -139,7 +149,8 @@ def _add_joint(alpha: float, pair: Array, widths: Array, x: complex, side: int, 
     series = series_at_nodes(slopes, INTEGRATED)
     edge, slope = legendre_sum(series, 0.0)
     split = _split_values(alpha, series, newton(series, x + edge, x / slope))
-    first, last = ORDER * side, ORDER * (side + 1)
+    first = ORDER * side
+    last = ORDER * (side + 1)
     _add_moments(
         piece_polynomials(1.0 - 2 * side, widths[side], FINE_NODES[first:last]), split[first:last], sums
     )
@@ -151,11 +162,14 @@ def _moments(
 ) -> Array:
     """The kernel's Legendre moments. `series`, `starts`, `halves` are a panel's and its neighbours'."""
     out = np.zeros((len(targets), ORDER, 2 * QUANTITIES))
-    widths, reach, whole = np.empty((2, 2)), np.empty(2), piece_nodes(series[1], -1.0, 1.0, True)
+    widths = np.empty((2, 2))
+    reach = np.empty(2)
+    whole = piece_nodes(series[1], -1.0, 1.0, True)
     for end in range(2):  # both panels at an edge work this out alike
         speed = abs(legendre_sum(series[end + 1], -1.0)[1]) / halves[end + 1]
         span = min(halves[end] / 2, halves[end + 1] / 2, SPLIT_REACH / (alpha * speed))
-        widths[end, 0], widths[end, 1] = span / halves[end], span / halves[end + 1]
+        widths[end, 0] = span / halves[end]
+        widths[end, 1] = span / halves[end + 1]
         reach[end] = span * speed / 2 if join else 0.0
     for i in range(len(targets)):
         sums, a, b = out[i].ravel(), -1.0, 1.0
@@ -167,9 +181,11 @@ def _moments(
         t0, x = roots[i], targets[i] - starts[1]
         foot = min(max(t0.real, a), b)
         speed = abs(legendre_sum(series[1], foot)[1])
-        inner, outer = 0.0, max(SPLIT_REACH / (alpha * speed), abs(t0 - foot) / 0.7)
+        inner = 0.0
+        outer = max(SPLIT_REACH / (alpha * speed), abs(t0 - foot) / 0.7)
         while foot - inner > a or foot + inner < b:
-            low, high = max(a, foot - outer), min(b, foot + outer)
+            low = max(a, foot - outer)
+            high = min(b, foot + outer)
             for side in range(2):
                 left = low if side == 0 else foot + inner
                 right = high if side == 1 or inner == 0 else foot - inner

@@ -35,8 +35,10 @@ class Waves:
 
         points, normals = np.repeat([local.points, local.normals * local.weights], 2, axis=1)
         units = np.tile([1, 1j], len(points) // 2)
-        q, m = units * normals, dot(units, normals)
-        up, down = (a + k)[..., None] ** 2 * q, (a - k)[..., None] ** 2 * q.conj()
+        q = units * normals
+        m = dot(units, normals)
+        up = (a + k)[..., None] ** 2 * q
+        down = (a - k)[..., None] ** 2 * q.conj()
         pressure = (alpha**2 * m + (up + down)[:, 0] / 2) / np.append(np.inf, k[1:])[:, None]
         pressure[:, 0] = np.outer([-1, 1], alpha**2 / 2 * m * (points.real - ends.mean()))
         stream = -0.5j / alpha**2 * (up - down)[:, 1] / (rates[1] * np.where(k, 1, 2))[:, None]
@@ -45,7 +47,8 @@ class Waves:
         )
         self._amounts = np.stack([pressure, stream], 1) * phases / period
 
-        a, one = a[self._sides], np.ones((len(x), len(k)))
+        a = a[self._sides]
+        one = np.ones((len(x), len(k)))
         decay = np.exp(np.maximum(a * (x - ends[self._sides])[:, None, None], -200))
         factors = {
             U: (-a[:, 0] / alpha**2, 1j * k * one),
