@@ -105,7 +105,7 @@ def verify(
 
 
 class Force(NamedTuple):
-    """Of the fluid on a boundary. The torque is counter-clockwise about its `center`."""
+    """The load of the fluid on a boundary. The torque is counter-clockwise about its `center`."""
 
     fx: float
     fy: float
@@ -170,31 +170,33 @@ class Simulation:
         return self._flow
 
     def forces(self) -> dict[str, Force]:
-        """By the boundary's name."""
+        """Return each boundary's force, by its name."""
         return {
             name: Force(*load)
             for name, load in zip(self._plan.problem.names, self._stepped().forces().tolist())
         }
 
     def patches(self) -> dict[str, dict[str, float]]:
-        """By the patch's name, its `flux` out of the fluid, its mean `pressure`, `fx` and `fy`."""
+        """Return, by the patch's name, its `flux` out of the fluid, its mean `pressure`, `fx` and `fy`."""
         pairs = zip(self._plan.problem.named_patches, self._stepped().patches().tolist())
         return {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in pairs}
 
     def probes(self) -> Array:
-        """u, v, pressure and vorticity at each of `output.probes`, (probes, 4)."""
+        """Return u, v, pressure and vorticity at each of `output.probes`, (probes, 4)."""
         return self._stepped().probes()
 
     def energies(self) -> dict[str, float]:
-        """The `kinetic_energy` and the `enstrophy`."""
+        """Return the `kinetic_energy` and the `enstrophy`."""
         return dict(zip(ENERGIES, energies(self._flow)))
 
     def means(self) -> dict[str, float]:
-        """A periodic cell's `mean_u` and `mean_v`; and if it is held at them, `drive_x` and `drive_y`."""
+        """Return a periodic cell's `mean_u` and `mean_v`; and if it is held at them, `drive_x` and
+        `drive_y`.
+        """
         return dict(zip(self._plan.problem.kind.columns, self._stepped().through))
 
     def permeability(self) -> Array:
-        """Of steady Stokes flow through the bodies of a periodic cell, (2, 2)."""
+        """Return the permeability of steady Stokes flow through the bodies of a periodic cell, (2, 2)."""
         if not isinstance(self._driver, GridSequence) or (tensor := self._driver.flow.permeability) is None:
             raise Error(
                 "a permeability needs flow.periodic both ways, a body, time.steady and flow.convection = "
@@ -203,14 +205,17 @@ class Simulation:
         return tensor.copy()
 
     def errors(self) -> dict[str, float | None]:
-        """Of a steady flow's values, by the columns of series.csv. One that is not known is None."""
+        """Return the errors of a steady flow's values, by the columns of series.csv.
+
+        One that is not known is None.
+        """
         if not isinstance(self._driver, GridSequence):
             raise Error("only a steady flow has errors as it goes: for a marched one, use run and verify")
         self._stepped()
         return self._driver.estimate().by_column()
 
     def snapshot(self) -> Snapshot:
-        """The present state. Every rank gets whole fields."""
+        """Return the present state. Every rank gets whole fields."""
         flow = self._stepped()
         solver = flow.solver
         surface = flow.surface()

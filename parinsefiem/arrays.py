@@ -14,22 +14,24 @@ MIXED_TOLERANCE = 1e-8  # from here up, weights on small differences may be stor
 
 
 def storage_type(tolerance: float) -> Precision:
-    """Single precision where its rounding stays well below the tolerance: it halves the memory traffic."""
+    """Return single precision where its rounding stays well below the tolerance: it halves the memory
+    traffic.
+    """
     return np.float32 if tolerance >= 1e-6 else np.float64
 
 
 def dot(a: Array, b: Array) -> Array:
-    """The scalar product of vectors held as complex numbers."""
+    """Return the scalar product of vectors held as complex numbers."""
     return a.real * b.real + a.imag * b.imag
 
 
 def cross(a: Array, b: Array) -> Array:
-    """a × b of vectors held as complex numbers."""
+    """Return a × b of vectors held as complex numbers."""
     return a.real * b.imag - a.imag * b.real
 
 
 def scaled(vectors: Any, factors: complex) -> Array:
-    """With x times the factors' real part, and y times their imaginary part."""
+    """Return the vectors with x times the factors' real part, and y times their imaginary part."""
     return vectors.real * factors.real + 1j * (vectors.imag * factors.imag)
 
 
@@ -38,7 +40,9 @@ def as_pairs(points: Array) -> Array:
 
 
 def lagrange(fractions: Array, width: int) -> Array:
-    """Interpolation weights (points, width) on an even number of equal steps, within the middle step."""
+    """Return interpolation weights (points, width) on an even number of equal steps, within the middle
+    step.
+    """
     offsets = fractions[:, None] + (width // 2 - 1) - np.arange(width)
     terms = np.array([(-1.0) ** j * math.comb(width - 1, j) for j in range(width)])
     terms = terms / np.where(offsets == 0, 1e-100, offsets)
@@ -46,7 +50,10 @@ def lagrange(fractions: Array, width: int) -> Array:
 
 
 def distinct(parts: Iterable[Array]) -> Array:
-    """The sorted union of integer arrays. Sorting is many times faster here than np.unique's hashing."""
+    """Return the sorted union of integer arrays.
+
+    Sorting is many times faster here than np.unique's hashing.
+    """
     ordered = np.sort(np.concatenate([np.empty(0, np.int64), *(part.ravel() for part in parts)]))
     new = np.ones(len(ordered), bool)
     np.not_equal(ordered[1:], ordered[:-1], out=new[1:])
@@ -54,7 +61,7 @@ def distinct(parts: Iterable[Array]) -> Array:
 
 
 def aligned(values: Array, dtype: Precision) -> Array:
-    """A copy that starts on a line of the cache."""
+    """Return a copy that starts on a line of the cache."""
     room = np.empty(values.size + 16, dtype)
     copy = room[-room.ctypes.data % 64 // room.itemsize :][: values.size].reshape(values.shape)
     copy[...] = values

@@ -24,7 +24,7 @@ FIELDS = ("vorticity", "speed", "pressure")
 
 
 def _seconds(text: str) -> float:
-    """[D-]HH:MM:SS, or MM:SS, as Slurm prints a time left."""
+    """Parse [D-]HH:MM:SS, or MM:SS, as Slurm prints a time left."""
     match = re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+(?:\.\d*)?)", text.strip())
     if not match:
         raise argparse.ArgumentTypeError(f"expected HH:MM:SS, not {text!r}")
@@ -182,7 +182,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _settings(world: "World", options: argparse.Namespace) -> "Settings":
-    """These come before the solver's modules: a slip in a case should not wait for the kernels to compile."""
+    """Read the settings before the solver's modules are imported: a slip in a case should not wait for the
+    kernels to compile.
+    """
     from .case.case import agreed_settings
     from .case.source import parse_setting
 

@@ -20,7 +20,7 @@ SPECTRAL_BELOW = 1e-10  # the tolerance that local interpolation of the trace ca
 
 
 class SolverOptions(Protocol):
-    """As the `solver` table of a case has them. Zero for `memory_mb` means choose."""
+    """The solver's options, as the `solver` table of a case has them. Zero for `memory_mb` means choose."""
 
     @property
     def tolerance(self) -> float: ...

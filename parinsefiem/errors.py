@@ -25,6 +25,6 @@ class DivergedError(Error):
 
 
 def describe(error: OSError) -> str:
-    """An operating system's failure, in words."""
+    """Return an operating system's failure, in words."""
     cause = os.strerror(error.errno) if error.errno else str(error)
     return f"{error.filename}: {cause}" if error.filename else cause

@@ -17,16 +17,16 @@ class Field(Protocol):
     zero: bool
 
     def __call__(self, points: Array, time: float, normals: Any = 0j, tangents: Any = 0j) -> Array:
-        """Complex values at the points. They may not be finite."""
+        """Return the complex values at the points. They may not be finite."""
 
     def checked(self, points: Array, time: float, normals: Any = 0j, tangents: Any = 0j) -> Array:
-        """The same, or a CaseError if they are not finite."""
+        """Return the values, or raise CaseError if they are not finite."""
 
     def over_time(self, points: Array, times: Array, normals: Any = 0j, tangents: Any = 0j) -> Array:
-        """The values at many times, (times, points)."""
+        """Return the values at many times, (times, points)."""
 
     def bounds(self, points: Array, spans: Array, normals: Any = 0j, tangents: Any = 0j) -> Array | None:
-        """Below and above both components all through spans (2, n) of time: (2, n, points, 2).
+        """Return bounds below and above both components all through spans (2, n) of time: (2, n, points, 2).
 
         None if unknown.
         """

@@ -42,7 +42,7 @@ Key = tuple[np.dtype, ...]
 
 @functools.cache
 def cache_root() -> Path | None:
-    """The first usable folder of $PARINSEFIEM_CACHE, the user's cache and the temporary folder."""
+    """Return the first usable folder of $PARINSEFIEM_CACHE, the user's cache and the temporary folder."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for name in (
         os.environ.get("PARINSEFIEM_CACHE"),
@@ -60,13 +60,13 @@ def cache_root() -> Path | None:
 
 @functools.cache
 def _modules(module: str) -> frozenset[str]:
-    """A module, and the modules whose kernels it imports."""
+    """Return a module, and the modules whose kernels it imports."""
     called = {value.__module__ for value in vars(sys.modules[module]).values() if hasattr(value, "py_func")}
     return frozenset({module}).union(*map(_modules, called - {module}))
 
 
 def _constant(value: Any) -> Any:
-    """What Numba would freeze into a kernel that names this value, or None."""
+    """Return what Numba would freeze into a kernel that names this value, or None."""
     if isinstance(value, tuple):
         return [_constant(part) for part in value]
     if isinstance(value, np.ndarray):  # but for its last bits, which depend on the BLAS
@@ -107,7 +107,7 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def bare(function: Callable[..., Any]) -> Any:
-    """The same for one that makes and returns no array.
+    """Mark a helper that makes and returns no array.
 
     It is spared counting references, which can outlast its work.
     """
@@ -190,7 +190,10 @@ def _through(folder: Path, build: Callable[[], Any]) -> Any:
 
 
 def compiled(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], CompiledFunction]:
-    """In the signature, REAL and COMPLEX stand for either precision, and STORED for that or a lower one."""
+    """Mark a function to be compiled.
+
+    In the signature, REAL and COMPLEX stand for either precision, and STORED for that or a lower one.
+    """
     return lambda function: CompiledFunction(function, signature, reorder)
 
 

@@ -31,12 +31,15 @@ def limit_threads() -> None:
 
 
 def in_slurm_shell() -> bool:
-    """Whether this was started from the shell that is task 0 of `srun --pty`. The other tasks are idle."""
+    """Return whether this was started from the shell that is task 0 of `srun --pty`.
+
+    The other tasks are idle.
+    """
     return "SLURM_PTY_PORT" in os.environ and os.environ.get("SLURM_TASK_PID") != str(os.getpid())
 
 
 def launched_as() -> tuple[int, int]:
-    """The number of tasks that the launcher started, and which this is."""
+    """Return the number of tasks that the launcher started, and which this is."""
     if in_slurm_shell() and os.isatty(0):
         # Typed into that shell, since a launcher's tasks read no terminal. MPI would wait for the idle tasks.
         for name in [name for name in os.environ if name.startswith(("PMI_", "PMIX_", "SLURM_STEP"))]:
@@ -49,7 +52,7 @@ def launched_as() -> tuple[int, int]:
 
 
 def tasks_on_node() -> int:
-    """How many tasks the launcher started on this node, or zero if it does not say."""
+    """Return how many tasks the launcher started on this node, or zero if it does not say."""
     for name in ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "PALS_LOCAL_SIZE", "PMI_LOCAL_SIZE"):
         if os.environ.get(name, "").isdigit():
             return int(os.environ[name])
@@ -77,7 +80,10 @@ def leave_mpi_unstarted() -> None:
 
 
 def start_mpi(whole: bool = True) -> Any:
-    """The world communicator. If it must be `whole`, it is checked to be the one that the launcher meant."""
+    """Return the world communicator.
+
+    If it must be `whole`, it is checked to be the one that the launcher meant.
+    """
     tasks, _ = launched_as()
     ask_for_funneled_threads()
     try:

@@ -46,7 +46,7 @@ def _shuffled(builder: Any, first: Any, second: Any, order: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, place: Any, like: Any) -> Any:
-    """In the precision of the array `like`, which may be higher."""
+    """Load a register, in the precision of the array `like`, which may be higher."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = context.get_value_type(_Lanes(array.dtype)).as_pointer()
@@ -73,7 +73,7 @@ def put(_: Any, array: Any, place: Any, lanes: Any) -> Any:
 
 @intrinsic
 def broadcast(_: Any, array: Any, place: Any) -> Any:
-    """One value, in every lane."""
+    """Return one value, in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         empty = ir.Constant(context.get_value_type(signature.return_type), None)

@@ -26,7 +26,9 @@ def _swing(signal: Array) -> float:
 
 
 def _cycles(t: Array, signal: Array, scale: float) -> Iterator[tuple[float, float]]:
-    """The starts and ends of last cycles that agree with those before. A tiny ripple on `scale` is none.
+    """Return the starts and ends of last cycles that agree with those before.
+
+    A tiny ripple on `scale` is none.
 
     A cycle runs from one upward crossing of the middle level to a later one. The shortest come first.
     """
@@ -56,7 +58,7 @@ def _cycles(t: Array, signal: Array, scale: float) -> Iterator[tuple[float, floa
 
 
 def shared_cycle(t: Array, loads: Sequence[Array], scale: float) -> tuple[float, float] | None:
-    """The last cycle of the shortest period that all the loads share, if they have one.
+    """Return the last cycle of the shortest period that all the loads share, if they have one.
 
     The load that swings most need not show it: a drag swings twice for each swing of the lift.
     """
@@ -79,7 +81,7 @@ def shared_cycle(t: Array, loads: Sequence[Array], scale: float) -> tuple[float,
 
 
 def stream_loads(series: Mapping[str, Array], name: str, angle: float) -> tuple[Array, Array]:
-    """A boundary's force along a stream at this angle in degrees, and across it to the left."""
+    """Return a boundary's force along a stream at this angle in degrees, and across it to the left."""
     force = (series[f"{name}_fx"] + 1j * series[f"{name}_fy"]) * np.exp(-1j * np.radians(angle))
     return force.real, force.imag
 
@@ -92,7 +94,7 @@ def force_statistics(
     angle: float = 0,
     density: float = 1,
 ) -> dict[str, Any]:
-    """For the summary.
+    """Return the period and the force coefficients, for the summary.
 
     Coefficients are 2F / (density · speed² · length): along x and y, and along and across the stream.
     """

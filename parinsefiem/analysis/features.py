@@ -16,7 +16,10 @@ SHORTEST = 1.5  # cells of wall: so is one that is shorter, such as a spike at a
 
 
 def sign_changes(wall: Mapping[str, Array], layout: WallLayout, spacing: float) -> list[dict[str, Any]]:
-    """On a wall at rest, the flow leaves it at a "separation", and arrives at an "attachment"."""
+    """Return where the wall shear changes sign.
+
+    On a wall at rest, the flow leaves it at a "separation", and arrives at an "attachment".
+    """
     shear, arcs, weights = wall["wall_shear"], wall["arclength"], wall["weights"]
     length, count = weights.sum(), len(shear)
     flips = np.flatnonzero((shear > 0) != np.roll(shear > 0, -1))
@@ -52,7 +55,10 @@ def sign_changes(wall: Mapping[str, Array], layout: WallLayout, spacing: float) 
 def bubble_length(
     sampler: Sampler, u: Array, v: Array, wall: Mapping[str, Array], angle: float
 ) -> float | None:
-    """From the body's rear to the far end of the reversed flow that touches it. None at a wall."""
+    """Return the distance from the body's rear to the far end of the reversed flow that touches it.
+
+    None at a wall.
+    """
     along = np.exp(1j * np.radians(angle))
     outline = wall["points"] @ [1, 1j] / along
     grid = (sampler.x + 1j * sampler.y[:, None]) / along
@@ -82,7 +88,7 @@ def bubble_length(
 
 
 def _peak(values: Array) -> float:
-    """The greatest along a closed curve, also between its nodes."""
+    """Return the greatest along a closed curve, also between its nodes."""
     return float(
         CubicSpline(np.arange(5), np.roll(values, 2 - values.argmax())[:5])(np.linspace(1, 3, 41)).max()
     )

@@ -13,7 +13,7 @@ ON_A_WALL = 0.05  # cells: the walls are known only by their nodes
 
 
 def in_cells(axis: Array, places: Array) -> Array:
-    """Positions in the index of an axis whose spacing varies smoothly."""
+    """Return positions in the index of an axis whose spacing varies smoothly."""
     position = make_interp_spline(np.arange(len(axis)), axis, 5)
     cells = np.interp(places, axis, np.arange(len(axis)))
     for _ in range(3):
@@ -47,7 +47,7 @@ class Sampler:
         self._powers = np.array([(i, j) for i in range(DEGREE + 1) for j in range(DEGREE + 1 - i)])
 
     def __call__(self, fields: Sequence[Array], points: Array) -> Array:
-        """(fields, points), NaN outside the fluid."""
+        """Return the fields' values, (fields, points), NaN outside the fluid."""
         values = np.full((len(fields), len(points)), np.nan)
         cells = np.stack([in_cells(self.x, points.real), in_cells(self.y, points.imag)], 1)
         for k in np.flatnonzero(shapely.contains_xy(self._slack, points.real, points.imag)):

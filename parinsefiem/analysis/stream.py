@@ -15,7 +15,7 @@ SOURCE = 5e-3  # of the largest speed times a body's perimeter: a net flux above
 
 
 def _fluxes(values: Array, linked: Array) -> Array:
-    """The integral over each link of a row, in cells: of a cubic, where the row has four points."""
+    """Return the integral over each link of a row, in cells: of a cubic, where the row has four points."""
     padded = np.pad(values.astype(float), ((0, 0), (2, 2)))
     joined = np.pad(linked, ((0, 0), (2, 2)))
     f, link = ([part[:, k : k + linked.shape[1]] for k in range(n)] for part, n in ((padded, 6), (joined, 5)))
@@ -77,7 +77,10 @@ def stream_function(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Ma
 
 
 def eddies(x: Array, y: Array, psi: Array) -> list[dict[str, float]]:
-    """The extremes of ψ within the fluid, found between the grid points. The fastest turning come first."""
+    """Return the extremes of ψ within the fluid, found between the grid points.
+
+    The fastest turning come first.
+    """
     steps = np.abs(np.diff(psi, axis=0)) / np.diff(y)[:, None], np.abs(np.diff(psi)) / np.diff(x)
     eyes = []
     least = FAINT * max(map(np.nanmax, steps)) * np.diff(x).min()

@@ -8,7 +8,7 @@ from ..arrays import Array
 
 
 def repeated(axis: Array, period: float, low: float, high: float) -> tuple[Array, Array]:
-    """Points that reach from low to high, and which of the axis's own each is.
+    """Return points that reach from low to high, and which of the axis's own each is.
 
     With no period, it as it is.
     """
@@ -22,7 +22,7 @@ def repeated(axis: Array, period: float, low: float, high: float) -> tuple[Array
 def images(
     wall: Mapping[str, Array], period: Sequence[float], window: Sequence[float]
 ) -> list[dict[str, Array]]:
-    """Those that reach into a window [x0, x1, y0, y1], the nearest to its middle first."""
+    """Return those that reach into a window [x0, x1, y0, y1], the nearest to its middle first."""
     points = wall["points"]
     spans = np.reshape(window, (2, 2))
     shifts = [

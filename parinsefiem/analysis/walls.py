@@ -20,7 +20,7 @@ class WallLayout:
 
 
 def covered(wall: Mapping[str, Array], stretches: Stretches) -> Array:
-    """Which of a wall's nodes lie on them."""
+    """Return which of a wall's nodes lie on them."""
     is_covered = np.zeros(len(wall["arclength"]), bool)
     length = wall["weights"].sum()
     for start, end in stretches:
@@ -31,7 +31,7 @@ def covered(wall: Mapping[str, Array], stretches: Stretches) -> Array:
 def along_wall(
     wall: Mapping[str, Array], layout: WallLayout, stretches: Stretches | None
 ) -> dict[str, Array]:
-    """The distance `s` along some stretches, or else all round, and the values there.
+    """Return the distance `s` along some stretches, or else all round, and the values there.
 
     Corners are left out.
     """

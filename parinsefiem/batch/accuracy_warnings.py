@@ -23,7 +23,7 @@ UNRESOLVED = 1.5e-2  # of `roughness`. A sharp corner in a moving wall gives hal
 
 
 def allowed_mismatch(accuracy: float) -> float:
-    """5% at the default accuracy.
+    """Return the relative mismatch that is allowed, which is 5% at the default accuracy.
 
     On the grids that we choose, the wall's stress is off by up to half of this.
     """
@@ -31,7 +31,7 @@ def allowed_mismatch(accuracy: float) -> float:
 
 
 def coarse_grid(plan: MarchPlan, speed: float = 0) -> str | None:
-    """A warning, if the grid is too coarse for the data, or for a flow of this greatest speed."""
+    """Return a warning, if the grid is too coarse for the data, or for a flow of this greatest speed."""
     scales, problem, spacing = plan.scales, plan.problem, plan.space.grid.spacing
     scales = replace(scales, given_speed=scales.given_speed * max(speed / (2 * scales.peak_speed), 1))
     wanted = choose_spacing(scales, problem.viscosity, plan.aim, problem.domain.width)
@@ -44,7 +44,7 @@ def coarse_grid(plan: MarchPlan, speed: float = 0) -> str | None:
 
 
 def sheared_gap(plan: MarchPlan) -> str | None:
-    """A warning, if walls slide past each other in a gap that the grid does not see."""
+    """Return a warning, if walls slide past each other in a gap that the grid does not see."""
     gap, spacing = plan.scales.narrowest_sheared, plan.space.grid.spacing
     if gap >= 2 * spacing or SHEARED * (plan.alpha * spacing) ** 2 <= plan.aim:
         return None
@@ -56,7 +56,7 @@ def sheared_gap(plan: MarchPlan) -> str | None:
 
 
 def coarse_inlet(plan: MarchPlan, fluxes: Array) -> str | None:
-    """A warning, if a stream enters by an opening too fast for the grid.
+    """Return a warning, if a stream enters by an opening too fast for the grid.
 
     `fluxes` leave by the named patches.
     """

@@ -19,7 +19,7 @@ from ..volume.partitions import Partitions
 
 
 def source_digests(case: Case) -> dict[str, str]:
-    """By a boundary's name, or a table's key."""
+    """Return the digest of each file that the case reads, by a boundary's name, or a table's key."""
     return {key.removeprefix("boundary."): source.digest for key, source in case.sources.items()}
 
 
@@ -56,7 +56,7 @@ def slabs_of(state: State, solver: ModifiedStokes) -> dict[str, Slab]:
 
 
 def state_of(checkpoint: Checkpoint, solver: ModifiedStokes) -> State:
-    """This rank's part."""
+    """Return this rank's part."""
     state = State(checkpoint.header)
     for name in checkpoint.header["checksums"]:
         if name not in checkpoint.header["split"]:
@@ -69,7 +69,7 @@ def state_of(checkpoint: Checkpoint, solver: ModifiedStokes) -> State:
 
 
 def stored_grid(checkpoint: Checkpoint) -> tuple[Grid, complex]:
-    """The grid, and the origin that it is relative to."""
+    """Return the grid, and the origin that it is relative to."""
     flow = checkpoint.header["case"]["flow"]
     kind = kind_for("stream" in flow, "periodic" in flow)
     grid = kind.grid_type.loaded(checkpoint.header["grid"], checkpoint.read)

@@ -18,7 +18,10 @@ FEW = 3  # bodies that are shown of more than the most
 
 
 def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
-    """`found` is the summary. With `errors` in it, each value has its own."""
+    """Return the lines that end a run's log.
+
+    If the summary has `errors`, each value is given with its own.
+    """
     values = dict(zip(readings.columns(plan), readings.row(plan, flow)))
     errors = summary.get("errors")
 
@@ -95,7 +98,10 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
 
 
 def _is_passage(patch: Patch, summary: dict[str, Any]) -> bool:
-    """Whether fluid is meant to cross it. A little crosses the fillets at the ends of a sliding wall."""
+    """Return whether fluid is meant to cross it.
+
+    A little crosses the fillets at the ends of a sliding wall.
+    """
     flux = abs(summary["patches"][patch.name]["flux"])
     return (
         bool(patch.flow_rate or patch.pressure) or flux > TRICKLE * summary["reference_speed"] * patch.length
@@ -105,7 +111,7 @@ def _is_passage(patch: Patch, summary: dict[str, Any]) -> bool:
 def _passage_lines(
     names: list[str], values: dict[str, float], errors: dict[str, Any] | None, shown: Callable[[str], str]
 ) -> list[str]:
-    """Each one's flux and pressure; and the drop from the largest inlet to each outlet."""
+    """Return each one's flux and pressure; and the drop from the largest inlet to each outlet."""
     lines = [
         f"  {name}: flux {shown(f'{name}_flux')} out of the fluid, mean pressure {shown(f'{name}_pressure')}"
         for name in names[:MOST_PATCHES]
@@ -137,7 +143,7 @@ def _coefficient(entry: dict[str, float]) -> str:
 
 
 def _coefficient_errors(summary: dict[str, Any], name: str, density: float) -> list[float]:
-    """Along the stream, and across it."""
+    """Return the errors of a body's coefficients along the stream, and across it."""
     errors = np.array([summary["errors"][f"{name}_{load}"] for load in ("fx", "fy")], float)
     turn = np.abs([np.cos(angle := np.radians(summary["reference_angle"])), np.sin(angle)])
     scale = density * summary["reference_speed"] ** 2 * summary["reference_length"] / 2

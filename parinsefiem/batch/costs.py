@@ -14,7 +14,7 @@ PHASES = (
 
 
 def costs(world: World, steps: int) -> dict[str, Any]:
-    """Time by phase with its spread over ranks, and each rank's work, since the meter was reset."""
+    """Return time by phase with its spread over ranks, and each rank's work, since the meter was reset."""
     meter, steps = world.meter, max(steps, 1)
     meter.switch("other")
     figures = [meter.seconds[phase] for phase in PHASES]

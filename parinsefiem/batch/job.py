@@ -81,7 +81,7 @@ def run_case(
 
 
 def _inspect(folder: RunFolder, mode: str) -> list[Path]:
-    """The checkpoints to restart from. A folder that exists is locked before it is looked at."""
+    """Return the checkpoints to restart from. A folder that exists is locked before it is looked at."""
     if not folder.path.exists():
         return []
     if (folder.path / ".lock").exists() or not folder.path.is_dir():

@@ -88,10 +88,13 @@ class Loop(ABC, Generic[D]):
 
     @abstractmethod
     def _step(self) -> str | None:
-        """One step and its output. Returns why the run should end here, if before its last step."""
+        """Take one step, and write its output.
+
+        Returns why the run should end here, if before its last step.
+        """
 
     def _after(self, ending: str | None) -> str | None:
-        """Any work after the last step, and why the run ends."""
+        """Do any work after the last step, and return why the run ends."""
         return ending
 
     def _last_look(self) -> Resolution:
@@ -103,17 +106,17 @@ class Loop(ABC, Generic[D]):
 
     @abstractmethod
     def _state(self, ending: str | None) -> dict[str, Any]:
-        """What the summary says of the flow's steadiness and its errors."""
+        """Return what the summary says of the flow's steadiness and its errors."""
 
     @abstractmethod
     def _remarks(self, summary: dict[str, Any]) -> list[str]:
-        """For after the results."""
+        """Return the lines that follow the results."""
 
     @abstractmethod
     def _place(self) -> str: ...
 
     def _renewed(self) -> bool:
-        """Whether the last step was a new flow's first. The files then follow it."""
+        """Return whether the last step was a new flow's first. The files then follow it."""
         renewed = self._renewals != self._driver.renewals
         self._renewals = self._driver.renewals
         if renewed:

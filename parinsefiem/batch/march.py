@@ -78,7 +78,9 @@ class MarchLoop(Loop[Marcher]):
         return ending
 
     def _steady(self, acceleration: float) -> bool:
-        """Whether the flow changes by less than this, and neither its data nor a push will change it."""
+        """Return whether the flow changes by less than this, and neither its data nor a push will change
+        it.
+        """
         flow, push = self._flow, self._plan.push
         settled = max(self._plan.settled, push.start + push.duration) if push else self._plan.settled
         return flow.health.acceleration < acceleration and flow.time >= settled

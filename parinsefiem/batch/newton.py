@@ -19,7 +19,7 @@ class NewtonLoop(Loop[GridSequence]):
     _told = 0.0
 
     def _halt(self) -> bool:
-        """Asked after each solve. Not collective."""
+        """Return whether to stop. The solver asks after each solve. Not collective."""
         now = time.monotonic()
         driver = self._driver
         if driver.last_set_up[1] < self._stepped:  # a set-up says nothing of the time that a solve takes

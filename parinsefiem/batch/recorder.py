@@ -56,7 +56,7 @@ class Recorder:
         write_text(self._folder.case, movable(self._plan.case).toml())
 
     def renew(self, step: int) -> None:
-        """For a new flow that took over after this step. What was written beyond that is void."""
+        """Follow a new flow that took over after this step. What was written beyond that is void."""
 
         def rewind() -> None:
             self._folder.check_lock()

@@ -13,7 +13,9 @@ from .checkpointing import stored_grid
 
 
 def find_start(world: World, plan: Plan, say: Callable[[str], None]) -> StoredVelocity | None:
-    """From the checkpoint that `flow.start_from` names: a file, or the newest of a run's folder."""
+    """Return the velocity to start from the checkpoint that `flow.start_from` names: a file, or the newest of
+    a run's folder.
+    """
     if not plan.settings.flow.start_from:
         return None
     source = Path(plan.settings.flow.start_from)

@@ -69,7 +69,7 @@ def _steps(plan: MarchPlan) -> str:
 
 
 def step_remarks(plan: MarchPlan, summary: Mapping[str, Any]) -> list[str]:
-    """For the end of a marched run."""
+    """Return the remarks on the step, for the end of a marched run."""
     lines = []
     error = summary.get("step_error", 0)
     if plan.is_adaptive and (changes := summary["step_changes"]):

@@ -10,7 +10,10 @@ STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 
 
 def due(interval: float, steps: float, step: float) -> bool:
-    """Whether this step is the first to reach a multiple of the interval, in flow time. Zero is never."""
+    """Return whether this step is the first to reach a multiple of the interval, in flow time.
+
+    Zero is never.
+    """
     return interval > 0 and (steps + 1e-6) * step // interval > (steps - 1 + 1e-6) * step // interval
 
 
@@ -34,7 +37,9 @@ class StopRequest:
                 return
 
     def ignore(self) -> None:
-        """For the way out, where Python drops its handlers and a late signal would change the exit status."""
+        """Ignore the signals on the way out, where Python drops its handlers and a late signal would change
+        the exit status.
+        """
         for number in self._handlers:
             signal.signal(number, signal.SIG_IGN)
 
@@ -43,7 +48,9 @@ class StopRequest:
             signal.signal(number, handler or signal.SIG_DFL)
 
     def reason(self, reserve: float, stop_file: Callable[[], bool]) -> str | None:
-        """Why to stop now, leaving `reserve` seconds of the wall time for another step and the writing."""
+        """Return why to stop now, leaving `reserve` seconds of the wall time for another step and the
+        writing.
+        """
         now = time.monotonic()
         if self._signal:
             return signal.Signals(self._signal).name

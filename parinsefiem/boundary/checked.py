@@ -14,7 +14,10 @@ MOST_ROUNDS = 8
 
 
 def allowed_error(tolerance: float) -> float:
-    """For `panel_errors`. Loads are integrals, which Gauss nodes get to about the square of this."""
+    """Return the largest of the `panel_errors` that is allowed.
+
+    Loads are integrals, which Gauss nodes get to about the square of this.
+    """
     return max(0.3 * tolerance**0.5, 1e-6)
 
 
@@ -50,7 +53,8 @@ def checked_equation(
 
 
 def panel_errors(boundary: Boundary, equation: BoundaryEquation) -> Array:
-    """By how much the layer misses smooth data between each panel's nodes, relative to the density there.
+    """Return by how much the layer misses smooth data between each panel's nodes, relative to the density
+    there.
 
     That is the tail of the density's series. The data are a stream, and then the bodies alone moving in it.
     """

@@ -121,7 +121,9 @@ class BoundaryEquation:
 
 
 def _check(operator: FastOperator, inverse: HBSInverse) -> tuple[float, float]:
-    """The residual, by the FMM, and the density, relative to a right-hand side with every scale in it."""
+    """Return the residual, by the FMM, and the density, relative to a right-hand side with every scale in
+    it.
+    """
     local = operator.local
     kernel = operator.kernel
     noise = np.random.default_rng(0).standard_normal(kernel.unknowns * local.nodes.total)

@@ -97,7 +97,10 @@ class FMM:
         )
 
     def start(self, density: Array) -> None:
-        """From the real density vector. Other work may be done while the multipoles travel."""
+        """Form the multipoles from the real density vector.
+
+        Other work may be done while the multipoles travel.
+        """
         store = self._store
         store.fill(0)
         self._form.add_product(density, store)
@@ -106,7 +109,7 @@ class FMM:
         self._channel.start()
 
     def finish(self) -> Array:
-        """Local expansions, placed as `locals` says. Valid until the next start."""
+        """Return local expansions, placed as `locals` says. Valid until the next start."""
         store = self._store
         if self._common in self._levels:
             self.world.sum_in_place(store[self._summed])
@@ -119,7 +122,7 @@ class FMM:
         return store
 
     def _number(self, level: int, keys: Array) -> Array:
-        """Source boxes, numbered through all levels.
+        """Return the numbers of some source boxes, which count through all levels.
 
         An image has its original's number, if they are alike.
         """
@@ -127,13 +130,15 @@ class FMM:
         return self._first[level] + np.searchsorted(self._sources[level], keys)
 
     def _lone(self) -> tuple[Array, Array]:
-        """The centres and numbers of the top boxes that hold a cell's own sources and no images."""
+        """Return the centres and numbers of the top boxes that hold a cell's own sources and no images."""
         leaves, top = self.leaves, self.leaves.top
         keys = np.unique(tree.parents(self._source_leaves, top))
         return leaves.centers(keys, top), self._number(top, keys + tree.key(0, leaves.apart >> top))
 
     def skipped(self, panel: int, keys: Array, turns: Array) -> Array:
-        """The nodes of a panel that are left out at targets, given as by `Leaves.of`: (targets, 16)."""
+        """Return the nodes of a panel that are left out at targets, given as by `Leaves.of`: (targets,
+        16).
+        """
         nodes = slice(ORDER * panel, ORDER * (panel + 1))
         leaves = self.leaves
         node_leaves = self._source_leaves[nodes]
@@ -144,7 +149,7 @@ class FMM:
         return tree.adjacent(keys, node_leaves)
 
     def source_centers(self, nodes: Array) -> Array:
-        """Of the leaves that nodes lie in."""
+        """Return the centres of the leaves that nodes lie in."""
         return self.leaves.centers(self._source_leaves[nodes]) + self.leaves.cell.vector(self._turns[nodes])
 
     def _shift(self, level: int, yukawa: bool, upward: bool) -> Array:
@@ -172,7 +177,7 @@ class FMM:
         )
 
     def _rise(self, level: int, boxes: list[Array]) -> Step:
-        """From some boxes' multipoles of one level to their parents'."""
+        """Return the step from some boxes' multipoles of one level to their parents'."""
         children = boxes[level]
         if self.leaves.cell and level < self.leaves.aligned:
             children = np.unique(self.leaves.home(children, level))
@@ -195,7 +200,7 @@ class FMM:
         offered = [np.intersect1d(local_boxes, theirs, True) for theirs in world.collect(needed)]
 
         def below(numbers: Array) -> Array:
-            """The bytes of those below each level."""
+            """Return the bytes of those below each level."""
             sizes = self._halves[numbers] * self._half * np.dtype(self.dtype).itemsize
             return np.append(0, np.cumsum(sizes))[np.searchsorted(numbers, firsts)]
 
@@ -215,7 +220,9 @@ class FMM:
         self._summed = slice(*starts[np.searchsorted(held, [cut, above])])
 
         def halves(numbers: Array) -> Array:
-            """Twice the number, and one more for a Yukawa part."""
+            """Return an index for each half of these multipoles: twice the number, and one more for a Yukawa
+            part.
+            """
             return distinct([2 * numbers, 2 * numbers[self._halves[numbers] > 1] + 1])
 
         parcels = [halves(numbers[numbers < cut]) for numbers in offered]
@@ -295,7 +302,7 @@ class FMM:
         )
 
     def _across(self, moves: list[Array], size: float, yukawa: bool) -> list[Step]:
-        """Multipoles to local expansions, a step for each distance."""
+        """Return the steps from multipoles to local expansions, a step for each distance."""
         sources, targets, offsets = moves
         steps = []
         distances = np.abs(offsets).round(9)

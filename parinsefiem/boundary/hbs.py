@@ -93,7 +93,7 @@ class HBSInverse:
         self.nbytes = self._sweep.nbytes + self._top.nbytes
 
     def _check_room(self, sizes: list[int], budget: float) -> None:
-        """For this rank to factor boxes of so many unknowns."""
+        """Raise TooLargeError if there is no room for this rank to factor boxes of so many unknowns."""
         if any(
             self._local.world.collect(
                 48 * max(sizes, default=0) ** 2 + 8 * sum(n * n for n in sizes) > budget
@@ -131,7 +131,10 @@ class HBSInverse:
     def _decomposed(
         self, entries: Entries, active: list[Sides], keepers: Array, tolerance: float
     ) -> dict[tuple[int, int], Decomposition]:
-        """By box and side. A box's first rank does its rows, and its last rank the columns."""
+        """Return the interpolative decompositions, by box and side.
+
+        A box's first rank does its rows, and its last rank the columns.
+        """
         world = self._local.world
         cell = entries.cell
         box_of = np.full((2, len(entries.points)), -1)

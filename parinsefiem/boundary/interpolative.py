@@ -47,7 +47,10 @@ class Sketch:
 
 
 def interpolative(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]:
-    """Sorted columns s and r, and T with matrix[:, r] ≈ matrix[:, s] @ T. There is at least one in s."""
+    """Return sorted columns s and r, and T with matrix[:, r] ≈ matrix[:, s] @ T.
+
+    There is at least one in s.
+    """
     count = matrix.shape[1]
     order = np.arange(count)
     rank = 0

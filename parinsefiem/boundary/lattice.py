@@ -57,7 +57,9 @@ class Lattice:
         self._weights = np.append(1 - left_out(np.abs(images)), np.repeat(counts, len(ways)))
 
     def matrix(self, order: int, size: float, offset: complex, yukawa: bool) -> Array:
-        """For boxes of this size, the target's centre being `offset` from that of the source itself."""
+        """Return the matrix for boxes of this size, the target's centre being `offset` from that of the
+        source itself.
+        """
         return self._expansions.from_images(order, size, yukawa, offset, self._images, self._weights)
 
 

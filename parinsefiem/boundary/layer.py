@@ -44,12 +44,12 @@ class DirectLayer:
         )
 
     def __call__(self, density: Array) -> Array:
-        """(quantities, targets)."""
+        """Return the layer's values, (quantities, targets)."""
         return self._world.sum_in_place(self._matrix @ density.view(float)).reshape(self._shape)[self._own].T
 
 
 class PointLayer:
-    """The same at any number of targets, in the fluid or on its boundary."""
+    """A kernel's layer at any number of targets, in the fluid or on its boundary, by the FMM."""
 
     def __init__(
         self,
@@ -98,7 +98,7 @@ class PointLayer:
         self._near.finish(places)
 
     def __call__(self, density: Array) -> Array:
-        """(quantities, targets)."""
+        """Return the layer's values, (quantities, targets)."""
         vector = density.view(float).astype(self._fmm.dtype, copy=False)
         values = np.zeros(self._shape, vector.dtype)
         halo = self._halo.start(vector.reshape(-1, self._panel_unknowns))
@@ -180,7 +180,7 @@ class GridLayer:
             near.finish([len(group) * place + np.arange(len(group)) for place in places])
 
     def flops(self, group: Quantities) -> int:
-        """In the matrix products of the far field."""
+        """Return the number of flops in the matrix products of the far field."""
         return self._fmm.flops + sum(tiles.flops for tiles in self._tiles[group])
 
     def add(self, density: Array, group: Quantities, fields: Array) -> None:

@@ -30,7 +30,7 @@ class Leaves:
 
     @classmethod
     def of_size(cls, size: float, lowest: complex, cell: Cell) -> "Leaves":
-        """About so large, for points that are above and right of `lowest`."""
+        """Return leaves of about this size, for points that are above and right of `lowest`."""
         if cell.area:
             least = as_pairs(np.array(cell.period))[0] / min(1.1 * size, cell.shortest / 4)
             across, up = boxes_in(cell, least)[1]
@@ -42,12 +42,12 @@ class Leaves:
 
     @property
     def size(self) -> float:
-        """Of a square with the same diagonal."""
+        """The side of a square with the same diagonal."""
         return self.sides.real if self.sides.real == self.sides.imag else abs(self.sides) / 2**0.5
 
     @cached_property
     def counts(self) -> tuple[int, int]:
-        """In a period, across and up; zero where there is none."""
+        """The number of leaves in a period, across and up; zero where there is none."""
         return round(self.cell.period.real / self.sides.real), round(self.cell.period.imag / self.sides.imag)
 
     @cached_property
@@ -73,7 +73,7 @@ class Leaves:
         return min(self.top, *((n & -n).bit_length() - 1 for n in self.counts if n))
 
     def of(self, points: Array) -> tuple[Array, Array]:
-        """The leaf of each point's image in the cell, and the turns from there to the point."""
+        """Return the leaf of each point's image in the cell, and the turns from there to the point."""
         turns = self.cell.turns(points)
         offsets = points - self.cell.vector(turns) - self.low
         places = []
@@ -84,11 +84,14 @@ class Leaves:
         return tree.key(*places), turns
 
     def moved(self, keys: Array, turns: Array, level: int = 0) -> Array:
-        """Boxes of an aligned level, so many periods away. A key may then be out of the tree's range."""
+        """Return these boxes of an aligned level, moved by so many periods.
+
+        A key may then be out of the tree's range.
+        """
         return keys + tree.key(turns.real * (self.counts[0] >> level), turns.imag * (self.counts[1] >> level))
 
     def home(self, keys: Array, level: int) -> Array:
-        """The boxes of the cell itself that these of an aligned level are copies of."""
+        """Return the boxes of the cell itself that these of an aligned level are copies of."""
         column, row = tree.column_and_row(keys)
         row = row % (self.apart >> level)
         return tree.key(
@@ -105,7 +108,7 @@ class Leaves:
         )
 
     def levels(self, keys: Array, count: int) -> list[Array]:
-        """The boxes of each level that hold these leaves, or any of their nearest images."""
+        """Return the boxes of each level that hold these leaves, or any of their nearest images."""
         if not self.cell:
             return [np.unique(tree.parents(keys, level)) for level in range(count)]
         nearest = self.cell.around(1.5 * self.cell.period.real, 1.5 * self.cell.period.imag)

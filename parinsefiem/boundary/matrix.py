@@ -78,19 +78,19 @@ class Entries:
     def couplings(
         self, near: Array, in_box: Array, back: bool, center: complex, radius: float
     ) -> Iterator[tuple[Array, Array]]:
-        """What some unknowns give to others in a circle, or `back` get from them: those others, and their
-        rows.
+        """Return what some unknowns give to others in a circle, or `back` get from them: those others, and
+        their rows.
         """
         yield near, self._corrected(self._plain(near, in_box, NO_SHIFT, back), near, in_box, back)
 
     def with_proxies(self, proxies: Array, in_box: Array, back: bool) -> Array:
-        """The same for a table of other `sites`."""
+        """Return the couplings with a table of other `sites`."""
         return self.kernel.coupled(
             proxies, np.arange(self.kernel.unknowns * len(proxies)), self._sites, in_box, NO_SHIFT, back
         )
 
     def everywhere(self, in_box: Array, back: bool, center: complex) -> Array:
-        """The same for the term of rank one, which reaches all unknowns."""
+        """Return the coupling by the term of rank one, which reaches all unknowns."""
         return self.flux[in_box]
 
     def _plain(self, rows: Array, columns: Array, shifts: Array = NO_SHIFT, back: bool = False) -> Array:
@@ -106,7 +106,7 @@ class Entries:
         return block
 
     def linked(self, unknowns: Array) -> Array:
-        """The unknowns of the panels that special quadrature ties to these."""
+        """Return the unknowns of the panels that special quadrature ties to these."""
         width = self.kernel.unknowns * ORDER
         firsts, ends = np.searchsorted(self._ties[0], distinct([unknowns // width]) + np.arange(2)[:, None])
         panels = distinct(self._ties[1][first:end] for first, end in zip(firsts, ends))
@@ -143,7 +143,7 @@ def _correct(
 
 
 def _corrections(boundary: Boundary, kernel: Kernel, tolerance: float, panels: slice) -> tuple[Array, ...]:
-    """Special minus plain weights of some panels, jump term included.
+    """Return special minus plain weights of some panels, jump term included.
 
     Returns each panel's number of close nodes, those nodes, and their weights, (nodes, data, the panel's
     unknowns).

@@ -16,7 +16,7 @@ from .run_matrix import RunMatrix
 
 
 def panel_reach(boundary: Boundary, tolerance: float) -> Array:
-    """A distance from each panel's middle beyond which plain quadrature will do."""
+    """Return a distance from each panel's middle beyond which plain quadrature will do."""
     radius = near_radius(tolerance)
     return 1.15 * np.abs(boundary.slopes).max(axis=1) * (radius + 1 / radius) / 2
 
@@ -31,7 +31,8 @@ def near_weights(
     quantities: Quantities,
     join: bool = True,
 ) -> tuple[Array, Array]:
-    """What completes a plain sum that has skipped some of a panel's nodes at each target, (targets, 16).
+    """Return what completes a plain sum that has skipped some of a panel's nodes at each target, (targets,
+    16).
 
     Returns which targets need anything, and their weights, as `Kernel.near_weights` gives them.
     """
@@ -53,8 +54,8 @@ def near_weights(
     "Tuple((b1[:, ::1], REAL[:, ::1], f8[:, ::1]))(f8[:, :, :], f8[::1], REAL[:, ::1], b1)", reorder=True
 )
 def _packed(weights: Array, floors: Array, like: Array, summed: bool) -> tuple[Array, Array, Array]:
-    """Which rows are above their quantity's floor; those, in the precision of `like`; and their sums by
-    component.
+    """Return which rows are above their quantity's floor; those, in the precision of `like`; and their sums
+    by component.
     """
     kept = np.empty(weights.shape[:2], np.bool_)
     count = 0
@@ -101,7 +102,7 @@ class NearField:
         self._blocks.append(_packed(weights, self._floors, np.empty((0, 0), self._stored), self._split))
 
     def finish(self, places: list[Array]) -> None:
-        """Given where each block's results go, (targets, quantities).
+        """Pack the rows, given where each block's results go, (targets, quantities).
 
         A density has the panels in that order.
         """
@@ -123,7 +124,7 @@ class NearField:
 
 @compiled("UniTuple(f8[::1], 2)(f8[::1], i8)")
 def _about_means(x: Array, unknowns: int) -> tuple[Array, Array]:
-    """Each panel's mean density, and the density less that."""
+    """Return each panel's mean density, and the density less that."""
     means = np.empty(len(x) // ORDER)
     rest = np.empty(len(x))
     for panel in range(len(means) // unknowns):

@@ -47,7 +47,7 @@ def _add_modes(amounts: Array, tiles: Array, modes: Array, fields: Array) -> Non
 
 
 def region_of(boundary: Boundary, grid: Grid) -> list[slice]:
-    """The rows and the columns of whole leaves around the bodies, which lie in the core."""
+    """Return the rows and the columns of whole leaves around the bodies, which lie in the core."""
     region = []
     cells = grid.in_cells(boundary.points)
     leaf = grid.leaf
@@ -61,7 +61,7 @@ def region_of(boundary: Boundary, grid: Grid) -> list[slice]:
 def _modes(
     boundary: Boundary, kernel: Kernel, tolerance: float, rim: Array, spacing: float
 ) -> tuple[Array, ...]:
-    """The amounts of the modes in a density; some unknowns that can make any mode; and how they do."""
+    """Return the amounts of the modes in a density; some unknowns that can make any mode; and how they do."""
     sources = boundary.points, boundary.normals * boundary.weights
     matrix = kernel.plain_weights(rim, *sources, kernel.data + kernel.slopes)
     matrix[:, len(kernel.data) :] *= spacing
@@ -73,7 +73,7 @@ def _modes(
 
 
 class OpenLayer:
-    """As `GridLayer`."""
+    """The `FieldLayer` of an open stream."""
 
     def __init__(
         self,
@@ -145,7 +145,7 @@ class OpenLayer:
 
 
 def _tiles(slab: slice, rows: slice, columns: slice, nx: int) -> list[tuple[slice, slice]]:
-    """Of a slab, but for the FMM's region."""
+    """Return the tiles of a slab that lie outside the FMM's region."""
 
     def pieces(edges: list[int], size: int) -> list[slice]:
         return [

@@ -44,7 +44,9 @@ class PeriodicEntries(Entries):
         return self._corrected(block, rows, columns)
 
     def _lattice(self, rung: int) -> tuple[Array, int, bool, Array]:
-        """For boxes of one size: the images that are near, and the order, kind and matrix of the others."""
+        """Return three things for boxes of one size: the images that are near, and the order, kind and matrix
+        of the others.
+        """
         if rung not in self._lattices:
             cell = self.cell
             size = self.cell.shortest * 2 ** (rung / 4)
@@ -60,7 +62,7 @@ class PeriodicEntries(Entries):
         return self._lattices[rung]
 
     def everywhere(self, in_box: Array, back: bool, center: complex) -> Array:
-        """No proxy makes the flow with which a cell drinks a source."""
+        """No proxy makes the flow by which a cell absorbs a source, so it is added here."""
         return (
             back * dot(self._units[in_box], self.points[in_box] - center) / (self.cell.area**0.75 or np.inf)
         )

@@ -35,7 +35,10 @@ def add_product(sign: float, values: Array, x: Array, y: Array) -> Array:
 
 @compiled("f8[::1](f8[::1], f8[::1], i8)")
 def product(values: Array, x: Array, rows: int) -> Array:
-    """With a flattened matrix. Each row's result depends on that row alone, to the last bit."""
+    """Return the product of x with a flattened matrix.
+
+    Each row's result depends on that row alone, to the last bit.
+    """
     y = np.zeros(rows)
     add_product(1.0, values, x, y)
     return y

@@ -41,7 +41,7 @@ class Top:
         total: int,
         solving: Array,
     ) -> None:
-        """`rising` takes the `own` rows to their groups' skeletons, which are at `where` among the
+        """`rising` takes the rows `on_roots` to their groups' skeletons, which are at `where` among the
         `total`.
         """
         self._world, (self._rows, self._columns), self._halo = world, on_roots, halo
@@ -82,14 +82,14 @@ class RankGroups:
         self._skeletons: list[Sides] = [(np.empty(0, int), np.empty(0, int))]  # of the groups
 
     def _keeper(self, level: int, box: int) -> int | None:
-        """None for a box that is shared."""
+        """Return the rank that has a box, or none for a box that is shared."""
         if level < self._level:
             return None
         ranks = self._keepers.reshape(2**level, -1)[box]
         return int(ranks[0]) if ranks[0] == ranks[-1] else None
 
     def users(self, level: int, box: int) -> list[int]:
-        """The ranks that need a box's factor."""
+        """Return the ranks that need a box's factor."""
         if (keeper := self._keeper(level, box)) is not None:
             return [keeper]
         return (
@@ -99,7 +99,7 @@ class RankGroups:
         )
 
     def enter(self, level: int, skeletons: list[Sides], factors: dict[int, Factor]) -> list[Factor]:
-        """Of the factors that this rank uses, returns those that are its own."""
+        """Take in one level's factors that this rank uses, and return those that are its alone."""
         keepers = [self._keeper(level, box) for box in range(len(skeletons))]
         for box, keeper in enumerate(keepers):
             if keeper is not None and self._keeper(level - 1, box // 2) is None:

@@ -13,7 +13,7 @@ from .open_layer import region_of
 
 
 class DistantLayer:
-    """As `DirectLayer`, for targets well to the side of the row."""
+    """A row's layer at targets well to its side. It is called like a `DirectLayer`."""
 
     def __init__(
         self,
@@ -32,7 +32,7 @@ class DistantLayer:
 
 
 class RowLayer:
-    """As `GridLayer`."""
+    """The `FieldLayer` of a row."""
 
     def __init__(
         self,

@@ -64,7 +64,10 @@ def decomposed(
     far: bool,
     tolerance: float,
 ) -> Decomposition:
-    """Of a box's columns, or `back` of its rows. Proxy points on the circle stand in for the far unknowns."""
+    """Return the decomposition of a box's columns, or with `back` that of its rows.
+
+    Proxy points on the circle stand in for the far unknowns.
+    """
     center, radius = circle
     sketch = Sketch(len(in_box))
     for first in range(0, len(near), AT_A_TIME):
@@ -81,7 +84,7 @@ def decomposed(
 
 
 def own_block(entries: Entries, in_box: Sides, children: Sequence[Array]) -> Array:
-    """A box's block of the matrix, given those of its two children's skeletons if it is no leaf."""
+    """Return a box's block of the matrix, given those of its two children's skeletons if it is no leaf."""
     if not children:
         return entries.block(*in_box)
     rows, columns = in_box
@@ -139,7 +142,7 @@ class Root:
 
 
 def _pivots(matrix: Array) -> tuple[Array, Array]:
-    """The rows and the columns of a large square part that is far from singular."""
+    """Return the rows and the columns of a large square part that is far from singular."""
     rows = columns = np.empty(0, int)
     if matrix.size and (gram := blas.dsyrk(1.0, matrix.T)).diagonal().max() > LEAST_PIVOT**2:
         _, order, count, _ = lapack.dpstrf(gram, LEAST_PIVOT**2, overwrite_a=True)
@@ -152,7 +155,7 @@ def _pivots(matrix: Array) -> tuple[Array, Array]:
 
 
 def _inverse(matrix: Array) -> Array:
-    """It overwrites the matrix."""
+    """Return the inverse. The matrix is overwritten."""
     if not len(matrix):
         return matrix
     factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)

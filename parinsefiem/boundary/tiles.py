@@ -16,7 +16,8 @@ FULL_ORDER_AT = 0.3  # a box's radius over its distance from the sources; farthe
 
 @compiled("void(REAL[::1], i8[:, ::1], REAL[:, :, :, :, ::1], REAL[:, :, ::1])")
 def _add_tiles(store: Array, tiles: Array, matrix: Array, fields: Array) -> None:
-    """Four tiles at a time, by a matrix of shape (quantities, rows, runs of columns, coefficients, lanes).
+    """Add local expansions to the fields, four tiles at a time, by a matrix of shape (quantities, rows, runs
+    of columns, coefficients, lanes).
 
     A row of `tiles` is an expansion's start and its length, and the tile's first column and row.
     """

@@ -35,7 +35,7 @@ def _turn_back(store: Array, place: int, turns: Array, turn: int, x: Any, y: Any
 
 @compiled("void(REAL[::1], i8[:, ::1], REAL[::1], u4[:, ::1], REAL[:, ::1], i8)")
 def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns: Array, half: int) -> None:
-    """Two moves at a time. An expansion's parts are `half` values apart.
+    """Apply the translations, two moves at a time. An expansion's parts are `half` values apart.
 
     A row of `table` is a number of parts, of terms in each, and of moves. One of `moves` is a source, a
     target and a turn. One of `turns` has cosines and sines, eight of each at a time, and so do the matrices
@@ -96,7 +96,9 @@ def _translate(store: Array, table: Array, matrices: Array, moves: Array, turns:
 
 
 def _in_lanes(step: Step) -> Array:
-    """(parts, runs of terms written, terms read, real and imaginary, lanes)."""
+    """Return a step's matrix in SIMD order: (parts, runs of terms written, terms read, real and imaginary,
+    lanes).
+    """
     halves = np.array([step.matrix[k::2, k::2] for k in (0, 1)]).reshape(
         2, step.parts, -1, len(step.matrix) // 2
     )

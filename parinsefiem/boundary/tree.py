@@ -24,14 +24,14 @@ def parents(keys: Array, generations: int = 1) -> Array:
 
 
 def from_parents(keys: Array) -> Array:
-    """Each box's centre from its parent's, in its own sides."""
+    """Return each box's centre from its parent's, in its own sides."""
     column, row = column_and_row(keys)
     return (column & 1) - 0.5 + 1j * ((row & 1) - 0.5)
 
 
 @compiled("b1[:, ::1](i8[::1], i8[::1])")
 def adjacent(first: Array, second: Array) -> Array:
-    """Whether each of the first boxes touches each of the second."""
+    """Return whether each of the first boxes touches each of the second."""
     out = np.empty((len(first), len(second)), np.bool_)
     for i, box in enumerate(first):
         for j, other in enumerate(second):
@@ -41,12 +41,12 @@ def adjacent(first: Array, second: Array) -> Array:
 
 
 def depth(keys: Array) -> int:
-    """The number of levels below the one at which all these leaves are neighbours."""
+    """Return the number of levels below the one at which all these leaves are neighbours."""
     return max(int(np.max(column_and_row(keys), initial=0)).bit_length() - 1, 1)
 
 
 def interactions(sources: Array, targets: Array) -> tuple[Array, Array, Array]:
-    """The pairs of one level that are apart while their parents touch, in the order of their sources.
+    """Return the pairs of one level that are apart while their parents touch, in the order of their sources.
 
     Both lists are sorted. Returns source keys, target keys, and the complex offsets between them.
     """

@@ -57,7 +57,7 @@ class Case:
 
     @property
     def panel_counts(self) -> list[int | None]:
-        """By wall, where the user gave one."""
+        """The number of panels by wall, where the user gave one."""
         given = {entry.name: entry.panels for entry in self.settings.boundaries}
         return [count if isinstance(count := given[wall.name], int) else None for wall in self.problem.walls]
 
@@ -65,7 +65,7 @@ class Case:
 def agreed_settings(
     world: World, source: CaseSource, changes: Mapping[str, Any] | None = None, resumed: Path | None = None
 ) -> Settings:
-    """Rank 0's reading of a case, once all ranks are seen to have the same one but for rounding.
+    """Return rank 0's reading of a case, once all ranks are seen to have the same one but for rounding.
 
     `resumed` is the folder, if this is for a restart.
     """
@@ -91,7 +91,7 @@ def agreed_settings(
 
 
 def alike(a: Any, b: Any) -> bool:
-    """Whether two values of a key are the same but for rounding."""
+    """Return whether two values of a key are the same but for rounding."""
     if isinstance(a, tuple | list) and isinstance(b, tuple | list):
         return len(a) == len(b) and all(map(alike, a, b))
     if isinstance(a, dict) and isinstance(b, dict):
@@ -109,7 +109,10 @@ def _alike_in_numbers(a: str, b: str) -> bool:
 
 
 def sharpness_for(accuracy: float) -> float:
-    """A corner's radius over the lengths near it. A load changes by about that ratio to the power 1.09."""
+    """Return a corner's radius over the lengths near it.
+
+    A load changes by about that ratio to the power 1.09.
+    """
     return accuracy / 4
 
 
@@ -150,7 +153,7 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
 
 
 def _located(problem: Problem, points: Array, key: str) -> Array:
-    """The points, those within rounding of a wall moved onto it. Refuses one outside the fluid."""
+    """Return the points, those within rounding of a wall moved onto it. Refuses one outside the fluid."""
     points = points.copy()
     domain = problem.domain
     if not len(points):

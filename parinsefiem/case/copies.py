@@ -45,8 +45,9 @@ _SPELLINGS |= {"w": "width", "h": "height", "theta": "angle", "rotation": "angle
 
 
 def copies_of(entry: Mapping[str, Any], kind: type[Shape], path: Path) -> tuple[dict[str, Table], str]:
-    """By each row's place in the file, the boundary's keys with that row's laid over them. And how the
-    columns were taken, in words.
+    """Return, by each row's place in the file, the boundary's keys with that row's laid over them.
+
+    And how the columns were taken, in words.
     """
     prefix = f"boundary.{entry['name']}"
     sizes = {key: names for key, names in _SIZES.items() if key in keys_of(kind)}
@@ -90,7 +91,10 @@ def _column(value: Any, key: str) -> str:
 
 
 def _word(cell: str) -> str:
-    """A heading, however it is spelt. An angle that says it is in radians keeps that."""
+    """Return a heading in its standard form, however it is spelt.
+
+    An angle that says it is in radians keeps that.
+    """
     if re.search(r"(?i)^(angle|theta|rotation).*rad", cell):
         return "angle in radians"
     word = re.sub(r"\s*[(\[/].*|^[#%]\s*", "", cell).strip().lower().replace(" ", "_")
@@ -115,7 +119,7 @@ def _allowed(kind: type[Shape], sizes: dict[str, list[str]]) -> list[str]:
 def _fault(
     columns: list[str], entry: Mapping[str, Any], kind: type[Shape], sizes: dict[str, list[str]]
 ) -> str:
-    """What is wrong with these columns, if anything."""
+    """Return what is wrong with these columns, if anything."""
     allowed = _allowed(kind, sizes)
     if "size" in columns and list(map(len, sizes.values())) == [1]:
         meanings = " or ".join(word for word in allowed[4:] if word not in _OTHERS)
@@ -155,7 +159,7 @@ def _from_header(sheet: Sheet, head: int, allowed: list[str]) -> list[str]:
 def _in_order(
     sheet: Sheet, entry: Mapping[str, Any], kind: type[Shape], sizes: dict[str, list[str]]
 ) -> list[str]:
-    """The columns of a table with no header that we know."""
+    """Return the columns of a table with no header that we know."""
     first = min(sheet.numbers)
     every = sum(sizes.values(), [])
     count = len(sheet.cells(first))
@@ -184,7 +188,7 @@ def _read(
     kind: type[Shape],
     sizes: dict[str, list[str]],
 ) -> tuple[dict[int, Table], list[str]]:
-    """The rows by line, and the columns."""
+    """Return the rows by line, and the columns."""
     if not sheet.numbers:
         raise CaseError(f"{sheet.name} has no row with an x and a y")
     frames = [n for n, line in sheet.lines.items() if re.match(r"\s*ITEM:\s*ATOMS", line)]

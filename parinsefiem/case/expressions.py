@@ -89,7 +89,7 @@ class Expression:
         return np.asarray(self._run(variables, lambda value: value, _VALUES | self.tables), float)
 
     def bounds(self, variables: Variables, **spans: intervals.Interval) -> intervals.Interval:
-        """Values that it stays between, while some variables range over spans."""
+        """Return values that it stays between, while some variables range over spans."""
         given = {name: (value, value) for name, value in variables.items()} | spans
         operations = intervals.OPERATIONS | {name: table.bounds for name, table in self.tables.items()}
         return self._run(given, lambda value: (value, value), operations)
@@ -178,5 +178,5 @@ def _known(operator: ast.AST) -> bool:
 
 
 def is_taken(name: str) -> bool:
-    """Whether an expression has another meaning for a name."""
+    """Return whether an expression has another meaning for a name."""
     return name in _VALUES or name in (*VARIABLES, "s", "pi") or keyword.iskeyword(name)

@@ -22,7 +22,7 @@ EACH_OTHER = "each other"
 def resolved(
     entries: Sequence[BoundarySettings], polygons: Mapping[str, Array], outer: str | None, cell: Cell
 ) -> tuple[list[BoundarySettings], list[str]]:
-    """The boundaries that are left in the fluid, and warnings of the others.
+    """Return the boundaries that are left in the fluid, and warnings of the others.
 
     `polygons` follow each curve closely, by name; and `outer` names the enclosure.
     """
@@ -58,7 +58,7 @@ def resolved(
 def _fused(
     members: list[BoundarySettings], polygons: list[Array], to_first: bool, outer: str | None, cell: Cell
 ) -> dict[str, BoundarySettings]:
-    """The members with some wall in the fluid. `to_first` fuses only those that reach the first."""
+    """Return the members with some wall in the fluid. `to_first` fuses only those that reach the first."""
     contacts = _contacts(polygons, cell)
     kept = {}
     seen = set[int]()
@@ -98,7 +98,7 @@ def _fused(
 
 
 def _contacts(polygons: list[Array], cell: Cell) -> list[list[tuple[int, complex]]]:
-    """For each polygon, those that it crosses or touches, with the periods that bring them to it."""
+    """Return, for each polygon, those that it crosses or touches, with the periods that bring them to it."""
     sizes = np.array([extent(polygon) for polygon in polygons])
     owners, turns = cell.copies(np.array([polygon.mean() for polygon in polygons]), 3 * sizes.max())
     shifts = cell.vector(turns)
@@ -113,7 +113,7 @@ def _contacts(polygons: list[Array], cell: Cell) -> list[list[tuple[int, complex
 
 
 def _wetted(polygons: list[Array], encloses: bool) -> Array:
-    """Which of some polygons that touch have a part on the outline of them all."""
+    """Return which of some polygons that touch have a part on the outline of them all."""
     if len(polygons) == 1:
         return np.ones(1, bool)
     regions = shapely.make_valid([shapely.Polygon(as_pairs(polygon)) for polygon in polygons])

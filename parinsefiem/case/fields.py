@@ -103,15 +103,18 @@ class Scope:
         return VectorField(source, key, self, VARIABLES if on_boundary else VARIABLES[:3])
 
     def uniform(self, source: Any, key: str) -> VectorField:
-        """A vector that varies in time alone. It may be a function of t."""
+        """Return a vector that varies in time alone. It may be a function of t."""
         return VectorField(_VectorOfTime(source) if callable(source) else source, key, self, ("t",))
 
     def signal(self, source: Any, key: str) -> VectorField:
-        """A number that varies in time alone, as a field's first component. It may be a function of t."""
+        """Return a number that varies in time alone, as a field's first component.
+
+        It may be a function of t.
+        """
         return VectorField(_OfTime(source) if callable(source) else (source, 0), key, self, ("t",))
 
     def region(self, source: str, key: str) -> Region:
-        """The part of a wall where a condition holds."""
+        """Return the part of a wall where a condition holds."""
         return Region(key, _Marks(source, key, self))
 
 

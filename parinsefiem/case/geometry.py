@@ -299,7 +299,9 @@ def _traced(outline: Outline, join: str, rounding: float | None, prefix: str, tr
 
 
 def _groups(entries: Sequence[BoundarySettings]) -> dict[str, list[str]]:
-    """By each boundary that is merged with no other: it, and all that are merged with it, in turn too."""
+    """Return, by each boundary that is merged with no other: it, and all that are merged with it, in turn
+    too.
+    """
     targets = {entry.name: entry.merge_with for entry in entries}
     groups = {name: [name] for name, target in targets.items() if target is None}
     for entry in entries:
@@ -337,14 +339,17 @@ def _middle(points: Array) -> complex:
 
 
 def _origin(polygon: Array) -> complex:
-    """A round point near a domain that is so far from zero that its coordinates lose digits. Else zero."""
+    """Return a round point near a domain that is so far from zero that its coordinates lose digits.
+
+    Else zero.
+    """
     middle = _middle(polygon)
     unit = 10 ** np.floor(np.log10(extent(polygon)))
     return complex(unit * np.round(middle / unit)) if abs(middle) > FAR * extent(polygon) else 0j
 
 
 def _gaps(points: Array, number: int, rings: shapely.STRtree) -> Array:
-    """The distance from points of one ring to the others, where that is less than the ring is wide."""
+    """Return the distance from points of one ring to the others, where that is less than the ring is wide."""
     gaps = np.full(len(points), np.inf)
     spots = shapely.points(as_pairs(points))
     if len(points):

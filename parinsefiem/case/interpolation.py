@@ -12,7 +12,7 @@ EVEN_BEND = 0.3  # the least ratio of the second differences around a peak that 
 
 
 def interpolant(x: Array, y: Array, kind: str, wraps: bool) -> tuple[PPoly, str]:
-    """The cubics, and what they are in words. Two rows with the same x are a jump.
+    """Return the cubics, and what they are in words. Two rows with the same x are a jump.
 
     `wraps` says that the last row is the first one again, so that the slope is continuous there.
     """
@@ -26,7 +26,9 @@ def interpolant(x: Array, y: Array, kind: str, wraps: bool) -> tuple[PPoly, str]
 
 
 def _cubics(x: Array, y: Array, kind: str, wraps: bool) -> tuple[Array, int]:
-    """The coefficients on each interval, (4, rows − 1), and the number of rows whose slope was limited."""
+    """Return the coefficients on each interval, (4, rows − 1), and the number of rows whose slope was
+    limited.
+    """
     if kind in ("linear", "step"):
         slopes = np.diff(y) / np.diff(x) if kind == "linear" else np.zeros(len(x) - 1)
         return np.array([0 * slopes, 0 * slopes, slopes, y[:-1]]), 0
@@ -37,7 +39,7 @@ def _cubics(x: Array, y: Array, kind: str, wraps: bool) -> tuple[Array, int]:
 
 
 def _monotone_slopes(x: Array, y: Array, wraps: bool) -> Array:
-    """Fritsch and Butland's, with which each cubic stays between its two rows."""
+    """Return Fritsch and Butland's slopes, with which each cubic stays between its two rows."""
     if not wraps:
         return PchipInterpolator(x, y)(x, 1)
     period = x[-1] - x[0]
@@ -45,7 +47,7 @@ def _monotone_slopes(x: Array, y: Array, wraps: bool) -> Array:
 
 
 def _may_peak(x: Array, y: Array, wraps: bool) -> Array:
-    """The intervals around which the rows bend evenly, as they do near a smooth curve's extremum."""
+    """Return the intervals around which the rows bend evenly, as they do near a smooth curve's extremum."""
     steps = np.diff(x)
     secants = np.diff(y) / np.diff(x)
     bends = (secants - np.roll(secants, 1)) / (steps + np.roll(steps, 1))  # at all rows but the last
@@ -61,7 +63,7 @@ def _may_peak(x: Array, y: Array, wraps: bool) -> Array:
 
 
 def _without_overshoots(spline: CubicSpline, y: Array, wraps: bool) -> tuple[Array, int]:
-    """The spline, with monotone slopes at the ends of each interval in which it would overshoot."""
+    """Return the spline, with monotone slopes at the ends of each interval in which it would overshoot."""
     x, cubics = spline.x, spline.c
     slopes = spline(x, 1)
     safe = _monotone_slopes(x, y, wraps)

@@ -27,7 +27,7 @@ def _at_corners(function: Callable[..., Any], a: Interval, b: Interval) -> Inter
 
 
 def _rising(function: Callable[..., Any]) -> Callable[..., Interval]:
-    """For a function that rises with each argument."""
+    """Return the interval form of a function that rises with each argument."""
     return lambda *parts: (function(*(part[0] for part in parts)), function(*(part[1] for part in parts)))
 
 

@@ -93,7 +93,7 @@ def heading_or_number(value: Any, key: str) -> str | int:
 
 
 def names(value: Any, key: str) -> tuple[str, ...]:
-    """One name, or a list of them. A layer called 0 may be given as that number."""
+    """Return one name, or a list of them. A layer called 0 may be given as that number."""
     items = value if isinstance(value, list | tuple) else [value]
     if not items:
         raise wrong(key, "one or more names", value)
@@ -136,12 +136,12 @@ POINT, SIZES = listed(ANY, 2), listed(POSITIVE, 2)
 
 
 def key(reader: Reader, default: Any = dataclasses.MISSING) -> Any:
-    """A field of a frozen dataclass that a table sets. Without a default, it is required."""
+    """Declare a field of a frozen dataclass that a table sets. Without a default, it is required."""
     return dataclasses.field(default=default, metadata={"read": reader})
 
 
 def chosen(reader: Reader, placeholder: Any = 0) -> Any:
-    """A key that is chosen for the user if it is left out.
+    """Declare a key that is chosen for the user if it is left out.
 
     Until then it has a value that no user can give.
     """
@@ -163,7 +163,7 @@ def refuse_unknown(table: Any, known: Collection[str], prefix: str, homes: Mappi
 
 
 def read(kind: type[T], table: Mapping[str, Any], prefix: str, why: str, **more: Any) -> T:
-    """The dataclass of a table's keys. `why` says why one that is missing is needed."""
+    """Return the dataclass of a table's keys. `why` says why one that is missing is needed."""
     fields = keys_of(kind)
     values = {
         k: fields[k].metadata["read"](value, f"{prefix}.{k}") for k, value in table.items() if k in fields
@@ -175,7 +175,7 @@ def read(kind: type[T], table: Mapping[str, Any], prefix: str, why: str, **more:
 
 
 def as_table(part: Any, defaults: bool = True) -> Table:
-    """The keys that are set, as TOML can hold them: a Python function is replaced by its name."""
+    """Return the keys that are set, as TOML can hold them: a Python function is replaced by its name."""
     values = ((name, getattr(part, name), field) for name, field in keys_of(part).items())
     return {
         name: _plain(value)

@@ -100,7 +100,7 @@ def _check_periods(flow: FlowSettings) -> None:
 
 
 def _read_boundaries(entries: Any, folder: Path) -> tuple[tuple[BoundarySettings, ...], tuple[str, ...]]:
-    """One for each body; and how each table of bodies was taken."""
+    """Return a boundary for each body; and how each table of bodies was taken."""
     if not isinstance(entries, list | tuple) or not entries:
         raise CaseError("boundary: give one or more boundaries, each under a line [[boundary]]")
     boundaries, copies_read = [], []

@@ -89,7 +89,7 @@ class BoundarySettings:
 
     @property
     def label(self) -> str:
-        """For messages."""
+        """The name that messages give it."""
         return f"{self.prefix} ({self.row})" if self.row else self.prefix
 
     def table(self, defaults: bool = True) -> Table:
@@ -180,7 +180,7 @@ class Settings:
         return replace(self, **{section: replace(getattr(self, section), **values)})
 
     def or_else(self, section: str, **values: Any) -> "Settings":
-        """With these values for those of the keys that are still to be chosen."""
+        """Return the settings with these values for those of the keys that are still to be chosen."""
         part = getattr(self, section)
         fields = keys_of(SECTIONS[section])
         return self.having(
@@ -188,7 +188,7 @@ class Settings:
         )
 
     def left(self) -> list[str]:
-        """The dotted keys that are still to be chosen."""
+        """Return the dotted keys that are still to be chosen."""
         return [
             f"{section}.{name}"
             for section, kind in SECTIONS.items()
@@ -197,18 +197,18 @@ class Settings:
         ]
 
     def leaving(self, keys: Iterable[str]) -> "Settings":
-        """With these dotted keys to be chosen again."""
+        """Return the settings with these dotted keys to be chosen again."""
         settings = self
         for section, name in (dotted.split(".") for dotted in keys):
             settings = settings.having(section, **{name: keys_of(SECTIONS[section])[name].default})
         return settings
 
     def functions(self) -> list[Any]:
-        """The user's Python functions."""
+        """Return the user's Python functions."""
         return [value for _, value in self.values() if callable(value)]
 
     def values(self) -> Iterator[tuple[str, Any]]:
-        """Every dotted key, with its value."""
+        """Return every dotted key, with its value."""
         parts = [(section, getattr(self, section)) for section in SECTIONS]
         parts += [(entry.prefix, part) for entry in self.boundaries for part in (entry, entry.form)]
         parts += [(f"{e.prefix}.patch.{patch.name}", patch) for e in self.boundaries for patch in e.patches]
@@ -216,7 +216,7 @@ class Settings:
         return ((f"{prefix}.{name}", getattr(part, name)) for prefix, part in parts for name in keys_of(part))
 
     def table(self, defaults: bool = True) -> Table:
-        """Laid out like a case file."""
+        """Return the settings as a dictionary that is laid out like a case file."""
         sections = {section: as_table(getattr(self, section), defaults) for section in SECTIONS}
         tables = {"table": {table.name: as_table(table) for table in self.tables}} if self.tables else {}
         return (

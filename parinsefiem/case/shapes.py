@@ -33,7 +33,7 @@ from .keys import (
 @dataclass(frozen=True)
 class Shape:
     def curve(self, prefix: str, scope: Scope) -> Curve:
-        """About the shape's own origin. `prefix` is the boundary's key, for messages."""
+        """Return the shape, about the shape's own origin. `prefix` is the boundary's key, for messages."""
         raise NotImplementedError
 
 

@@ -41,7 +41,7 @@ class Sheet:
         return self.dialect.cells(self.lines[line])
 
     def headings(self, line: int) -> list[str]:
-        """A line's cells, with each unit in brackets kept beside its word."""
+        """Return a line's cells, with each unit in brackets kept beside its word."""
         text = COMMENT.sub("", self.lines[line], 1) if COMMENT.match(self.lines[line]) else self.lines[line]
         text = re.sub(r"^\s*(ITEM:\s*ATOMS|format)\s+", "", text)  # as LAMMPS and Yade write it
         cells = self.dialect.cells(re.sub(r"\s+([(\[])", r"\1", text))

@@ -21,7 +21,7 @@ def builtin_cases() -> dict[str, Path]:
 
 
 def read_source(source: CaseSource) -> tuple[Table, Path, str]:
-    """The unchecked document, the folder that its paths are relative to, and a name for it."""
+    """Return the unchecked document, the folder that its paths are relative to, and a name for it."""
     if isinstance(source, Mapping):
         return _copy(source), Path.cwd(), "case"
     path = Path(source)
@@ -45,14 +45,14 @@ def read_source(source: CaseSource) -> tuple[Table, Path, str]:
 
 
 def guessed_names(source: CaseSource, names: list[str]) -> tuple[str, ...]:
-    """Those of the names whose letters depend on which code page the file was saved in."""
+    """Return those of the names whose letters depend on which code page the file was saved in."""
     if isinstance(source, Mapping) or not os.path.isfile(source):
         return ()
     return tuple(name for name in names if not spells(Path(source), name))
 
 
 def boundary_names(entries: list) -> list[Any]:
-    """The names given, or else `boundary0`, `boundary1` and so on."""
+    """Return the names given, or else `boundary0`, `boundary1` and so on."""
     return [e.get("name", f"boundary{k}") if isinstance(e, Mapping) else k for k, e in enumerate(entries)]
 
 
@@ -63,7 +63,7 @@ def _copy(value: Any) -> Any:
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """KEY=VALUE from the command line. The value is TOML, or else a bare word."""
+    """Parse KEY=VALUE from the command line. The value is TOML, or else a bare word."""
     key, equals, value = (part.strip() for part in setting.partition("="))
     if not equals or not key:
         raise CaseError(f"--set {setting}: expected KEY=VALUE, such as time.end=10")

@@ -110,7 +110,9 @@ def _period_of(x: Array, y: Array) -> float:
 
 
 def _doubts_of_period(name: str, x: Array, y: Array) -> list[str]:
-    """A warning, unless the rows clearly join more smoothly in one of those two ways than in the other."""
+    """Return a warning, unless the rows clearly join more smoothly in one of those two ways than in the
+    other.
+    """
     short = np.abs(np.diff(np.append(y[-3:], y[:3]), 3)).max(initial=0)
     repeated = np.abs(np.diff(np.append(y[-3:], y[1:4]), 3)).max(initial=0) + abs(y[-1] - y[0])
     taken, other = (repeated, short) if _ends_agree(y) else (short, repeated)
@@ -124,7 +126,7 @@ def _doubts_of_period(name: str, x: Array, y: Array) -> list[str]:
 
 
 def _one_period(x: Array, y: Array, period: float, name: str) -> tuple[Array, Array]:
-    """With a last row that is a period after the first."""
+    """Return the table with a last row that is a period after the first."""
     missing = (x[0] + period - x[-1]) / np.diff(np.unique(x))[-1]
     if missing < -SAME_END:
         raise CaseError(f"table.{name}.period: {period:g} is shorter than its rows, which span {np.ptp(x):g}")
@@ -137,7 +139,7 @@ def _one_period(x: Array, y: Array, period: float, name: str) -> tuple[Array, Ar
 
 
 def _columns(sheet: Sheet, asked: tuple[str | int, ...] | None) -> tuple[Array, Array, str]:
-    """The rising argument, the value, and which columns those are in words."""
+    """Return the rising argument, the value, and which columns those are in words."""
     numeric = {
         n: tuple(k for k, cell in enumerate(sheet.cells(n)) if sheet.dialect.number(cell) is not None)
         for n in sheet.numbers
@@ -186,7 +188,7 @@ def _chosen(
     numeric: tuple[int, ...],
     headers: list[list[str]],
 ) -> tuple[list[int], list[str]]:
-    """The numbers of the two columns, and the header. `headers` are the lines that might be that."""
+    """Return the numbers of the two columns, and the header. `headers` are the lines that might be that."""
     named = [column for column in asked or "xy" if isinstance(column, str)]
     matching = [cells for cells in headers if {_word(wanted) for wanted in named} <= set(map(_word, cells))]
     headings = (matching or headers or [[]])[-1]

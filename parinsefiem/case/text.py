@@ -23,7 +23,7 @@ codecs.register_error("parinsefiem-cp1252", _as_windows)
 
 
 def spells(path: Path, word: str) -> bool:
-    """Whether a word is in the file as Unicode, and so owes nothing to a guessed code page."""
+    """Return whether a word is in the file as Unicode, and so owes nothing to a guessed code page."""
     data = path.read_bytes()
     return word.isascii() or b"\0" in data or word.encode() in data or b"\\u" in data.lower()
 
@@ -44,7 +44,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, name: str) -> str:
-    """UTF-8, UTF-16 or a Windows code page, with plain newlines and spaces.
+    """Decode UTF-8, UTF-16 or a Windows code page, with plain newlines and spaces.
 
     Code pages cannot be told apart, but they agree on digits, signs and keys: only titles and names differ.
     """

@@ -111,7 +111,7 @@ def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -
 
 
 def _sides(wall: Wall) -> list[Side]:
-    """The conditions before each corner, and then those after each."""
+    """Return the conditions before each corner, and then those after each."""
     ends = wall.corners[1:3].ravel()
     tangents = wall.corners[3:].ravel()
     # Just beyond the corner's reach, since the part that takes a fillet from a slip wall may fill that.
@@ -190,7 +190,7 @@ def _patch(given: PatchSettings, key: str, stretches: Array, scope: Scope) -> Pa
 
 
 def faces_one_way(wall: Wall, outflow: Region) -> bool:
-    """Whether an outflow is one outlet, with one direction to carry the flow out in."""
+    """Return whether an outflow is one outlet, with one direction to carry the flow out in."""
     points, normals, _, weights = wall.samples
     marked = outflow.holds(points, normals)
     single = np.count_nonzero(marked & ~np.roll(marked, 1)) == 1

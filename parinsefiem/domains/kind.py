@@ -155,7 +155,10 @@ class DomainKind(ABC):
         return carried
 
     def mean_flow(self, solver: ModifiedStokes, response: Callable[[complex], Solution]) -> MeanFlow:
-        """`response` solves for a uniform R alone. Collective."""
+        """Return what measures and holds the mean flow.
+
+        `response` solves for a uniform R alone. Collective.
+        """
         return MeanFlow()
 
     def steady_preconditioner(

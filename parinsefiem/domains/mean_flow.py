@@ -18,7 +18,7 @@ MEAN_COLUMNS, DRIVE_COLUMNS = ("mean_u", "mean_v"), ("drive_x", "drive_y")
 
 
 class MeanFlow:
-    """That of a domain with no mean flow. All methods are collective.
+    """The mean flow of a domain that has none. All methods are collective.
 
     A mean is an integral over the fluid, divided by the whole cell's area. `walls` are the boundary data.
     """
@@ -43,7 +43,10 @@ class MeanFlow:
 
 
 def body_weights(boundary: Boundary) -> Array:
-    """Times the velocity along the normals inside the bodies, these sum to its share of the cell's mean."""
+    """Return weights on the nodes.
+
+    Times the normal velocity inside the bodies, they sum to its part of the cell's mean.
+    """
     middles = boundary.integrals(boundary.points) / boundary.integrals(np.ones(1))
     return (boundary.points - middles[boundary.curve_of]) * boundary.weights / boundary.domain.cell.area
 

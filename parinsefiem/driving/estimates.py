@@ -56,7 +56,7 @@ class Estimate:
         return self.yardsticks.worst(self.errors)[0]
 
     def unbalanced(self, accuracy: float) -> list[str]:
-        """The balances that are out by more than this."""
+        """Return the balances that are out by more than this."""
         return [name for name, share in self.imbalances.items() if not share <= accuracy]
 
     def by_column(self) -> dict[str, float | None]:
@@ -70,7 +70,9 @@ class Estimate:
 
 
 def _errors(values: Array, yardsticks: Yardsticks, residual: float) -> tuple[Array, Array]:
-    """From the values on the last three levels: their errors, and which of them do not settle."""
+    """Return two things from the values on the last three levels: their errors, and which of them do not
+    settle.
+    """
     steps = np.diff(values, axis=0) / yardsticks.sizes
     earlier, last = changes = np.abs(steps)
     regular = (steps[0] * steps[1] > 0) & (earlier > REGULAR[0] * last) & (earlier < REGULAR[1] * last)
@@ -92,7 +94,7 @@ def _errors(values: Array, yardsticks: Yardsticks, residual: float) -> tuple[Arr
 
 
 def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
-    """Of the values `now`. The levels are a rung apart, and the coarsest is first."""
+    """Return the errors of the values `now`. The levels are a rung apart, and the coarsest is first."""
     yardsticks = Yardsticks.of(plan, now.values)
     if len(levels) < LEVELS:
         return Estimate(yardsticks, np.full(len(yardsticks.names), np.inf), now.imbalances)

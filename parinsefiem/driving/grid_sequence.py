@@ -69,7 +69,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         return self.plan.aim > 1.001 * self.given.solver.accuracy
 
     def _planned(self, levels: int) -> SteadyPlan:
-        """So many levels above the present one."""
+        """Return the plan so many levels above the present one."""
         aim = self.plan.aim / 4**levels
         refinement = self._refinement
         if self._asked and self._asked.aim == aim:
@@ -202,7 +202,10 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
             refinement.limit = f"a finer level is refused ({str(error).partition('. ')[0]})"
 
     def estimate(self) -> Estimate:
-        """Of the present values. It may solve on other levels, and is incomplete if that is halted."""
+        """Return the errors of the present values.
+
+        It may solve on other levels, and is incomplete if that is halted.
+        """
         if not self._estimate:
             now = self._reading(self.plan, self.flow)
             known = self._refinement.readings
@@ -220,7 +223,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         return self._estimate
 
     def _compared(self, now: Reading) -> list[Reading]:
-        """With two coarser levels, or finer ones where those fail."""
+        """Return the present reading with two coarser levels, or finer ones where those fail."""
         compared = [now]
         for direction in (-1, 1):
             for levels in range(direction, direction * LEVELS, direction):
@@ -243,7 +246,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         )
 
     def _aside(self, settings: Settings, aim: float) -> Reading | None:
-        """Another level, from the present flow, which stays as it is. None if it fails."""
+        """Solve another level, from the present flow, which stays as it is. None if it fails."""
         if any(self.world.collect(self.halt())):
             return None
         self._say(f"Comparing with a level of spacing {settings.grid.spacing:.4g}, for the errors")

@@ -20,21 +20,21 @@ NOTHING = 1e-3  # of the data's own scale: so is a value that is smaller still
 
 
 def fixed_columns(plan: Plan) -> list[str]:
-    """Those of series.csv between the time and the probes'."""
+    """Return the columns of series.csv between the time and the probes'."""
     loads = [f"{entry.name}_{load}" for entry in plan.settings.boundaries for load in LOADS]
     patches = [f"{patch.name}_{value}" for _, patch in plan.problem.named_patches for value in PATCHED]
     return loads + patches + plan.problem.kind.columns
 
 
 def columns(plan: Plan) -> list[str]:
-    """Those of series.csv, but for the step and the time."""
+    """Return the columns of series.csv, but for the step and the time."""
     return fixed_columns(plan) + [
         f"probe{k}_{name}" for k in range(len(plan.problem.probes)) for name in PROBED
     ]
 
 
 def row(plan: Plan, flow: Flow) -> list[float]:
-    """Their values. Not collective."""
+    """Return the values of the `columns`. Not collective."""
     forces = flow.forces()[plan.case.order]
     return np.concatenate(
         [forces.ravel(), flow.patches().ravel(), flow.through, flow.probes().ravel()]
@@ -42,7 +42,7 @@ def row(plan: Plan, flow: Flow) -> list[float]:
 
 
 def headline(flow: Flow, digits: int) -> str:
-    """What a line of progress shows."""
+    """Return what a line of progress shows."""
     if flow.through:
         name = "drive" if flow.problem.kind.through else "mean velocity"
         pair = flow.through[-2:]
@@ -54,7 +54,8 @@ def headline(flow: Flow, digits: int) -> str:
 
 @dataclass(frozen=True)
 class Yardsticks:
-    """By value: what its error is relative to, its group, and whether `solver.accuracy` applies to it.
+    """Three things are known of each value: what its error is relative to, its group, and whether
+    `solver.accuracy` applies to it.
 
     The values of a group, such as the loads on one body, have errors from the same causes.
     """
@@ -67,7 +68,10 @@ class Yardsticks:
 
     @classmethod
     def of(cls, plan: Plan, values: Mapping[str, float]) -> "Yardsticks":
-        """For the columns among `values`. With no other result to judge, the kinetic energy is."""
+        """Return the yardsticks for the columns among `values`.
+
+        With no other result to judge, the kinetic energy is.
+        """
         entries = (
             _of_loads(plan, values)
             | _of_patches(plan, values)
@@ -87,7 +91,7 @@ class Yardsticks:
         return largest[self.groups]
 
     def worst(self, errors: Array) -> tuple[float, str]:
-        """The largest relative error that counts, and whose it is."""
+        """Return the largest relative error that counts, and whose it is."""
         shares = errors / self.sizes
         counted = np.flatnonzero(self.judged) if self.judged.any() else np.arange(len(shares))
         k = counted[shares[counted].argmax()]
@@ -105,7 +109,7 @@ Entries = dict[str, Entry]
 
 
 def _speed(plan: Plan, values: Mapping[str, float]) -> float:
-    """Of the data. Where only a guess stood for that of a cell's flow, the flow's own."""
+    """Return the speed of the data. Where only a guess stood for that of a cell's flow, the flow's own."""
     problem, speed = plan.problem, plan.scales.given_speed
     if problem.kind.is_driven and problem.force.uniform and not problem.force.zero and problem.walls:
         return min(
@@ -115,20 +119,23 @@ def _speed(plan: Plan, values: Mapping[str, float]) -> float:
 
 
 def _stress(plan: Plan, values: Mapping[str, float]) -> float:
-    """That the data could cause."""
+    """Return the stress that the data could cause."""
     problem = plan.problem
     speed = _speed(plan, values)
     return problem.density * speed * max(speed * problem.convection, problem.viscosity / plan.scales.length)
 
 
 def balances(plan: Plan, flow: Flow, values: Mapping[str, float]) -> dict[str, float]:
-    """How far a steady flow with these values is from conserving mass and momentum. Collective."""
+    """Return how far a steady flow with these values is from conserving mass and momentum. Collective."""
     length = plan.scales.length
     return imbalances(flow, _speed(plan, values) * length, SHELTERED * _stress(plan, values) * length)
 
 
 def _of_loads(plan: Plan, values: Mapping[str, float]) -> Entries:
-    """A body's force, or its torque over its size. A torque is against that times half the size."""
+    """Return the yardsticks of the loads.
+
+    A body's is its force, or its torque over its size. A torque is against that times half the size.
+    """
     problem = plan.problem
     if not problem.walls:
         return {}
@@ -147,14 +154,17 @@ def _of_loads(plan: Plan, values: Mapping[str, float]) -> Entries:
 
 
 def _pressure(plan: Plan, values: Mapping[str, float]) -> float:
-    """The greatest difference among those that are reported."""
+    """Return the greatest difference among those that are reported."""
     pressures = [values[f"{patch.name}_pressure"] for _, patch in plan.problem.named_patches]
     pressures += [values[f"probe{k}_p"] for k in range(len(plan.problem.probes))]
     return float(np.ptp(pressures)) if len(pressures) > 1 else abs(sum(pressures))
 
 
 def _of_patches(plan: Plan, values: Mapping[str, float]) -> Entries:
-    """The largest flux, and the greatest drop in pressure. They are judged where fluid passes."""
+    """Return the patches' yardsticks: the largest flux, and the greatest drop in pressure.
+
+    They are judged where fluid passes.
+    """
     patches = [patch for _, patch in plan.problem.named_patches]
     speed = plan.scales.given_speed
     entries = Entries()
@@ -175,7 +185,9 @@ def _of_patches(plan: Plan, values: Mapping[str, float]) -> Entries:
 
 
 def _of_probes(plan: Plan, values: Mapping[str, float]) -> Entries:
-    """The speed of the data, or the probe's own if that is more; and a pressure and a vorticity to match."""
+    """Return the probes' yardsticks: the speed of the data, or the probe's own if that is more; and a
+    pressure and a vorticity to match.
+    """
     entries: Entries = {}
     problem = plan.problem
     pressure = max(_pressure(plan, values), _stress(plan, values))
@@ -192,7 +204,10 @@ def _of_probes(plan: Plan, values: Mapping[str, float]) -> Entries:
 
 
 def _of_cell(plan: Plan, values: Mapping[str, float]) -> Entries:
-    """Each against the size of its vector, or of its tensor. A mean that is held has no error to judge."""
+    """Return a cell's yardsticks.
+
+    Each value's is the size of its vector, or of its tensor. A mean that is held has no error to judge.
+    """
     entries: Entries = {}
     problem = plan.problem
     speed = _speed(plan, values)

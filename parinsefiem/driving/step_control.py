@@ -44,12 +44,12 @@ class Replay:
         self._levels = [0, *(level for _, level in schedule)]
 
     def wanted(self, plan: MarchPlan, steps: int) -> int:
-        """The level for the step after so many."""
+        """Return the level for the step after so many."""
         march = plan.march
         return self._levels[bisect.bisect(self._times, march.time(steps) + 1e-3 * march.step)]
 
     def retry(self, plan: MarchPlan, steps: int, miss: Miss | None) -> int | None:
-        """The level at which step number `steps` must be taken again, if it must."""
+        """Return the level at which step number `steps` must be taken again, if it must."""
         return None
 
     def notes(self) -> dict[str, Any]:
@@ -72,7 +72,10 @@ class StepControl:
 
     @classmethod
     def of(cls, plan: MarchPlan) -> "StepControl":
-        """For a new run. A stream that enters by an opening can run away too slowly for the miss to show."""
+        """Return the control for a new run.
+
+        A stream that enters by an opening can run away too slowly for the miss to show.
+        """
         return cls(
             highest=math.floor(
                 min(max(math.log2(plan.stable_step / plan.settings.time.step) + 1e-9, 0), HIGHEST)

@@ -18,7 +18,7 @@ class StoredVelocity:
     """
 
     def __init__(self, slabs: Slabs, origin: complex, velocity: Array) -> None:
-        """`own` is (2, rows, nx), on a grid that is relative to `origin`."""
+        """`velocity` is (2, rows, nx), on a grid that is relative to `origin`."""
         self._world = slabs.world
         self._grid = slabs.grid
         self._origin = origin
@@ -30,7 +30,7 @@ class StoredVelocity:
         return cls(flow.solver.slabs, flow.problem.domain.origin, flow.extended_velocity())
 
     def seen_from(self, origin: complex) -> "StoredVelocity":
-        """For a flow whose coordinates have this origin."""
+        """Shift it for a flow whose coordinates have this origin, and return it."""
         self._shift = origin - self._origin
         return self
 

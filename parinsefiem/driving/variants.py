@@ -11,7 +11,7 @@ TOLERANCES = 1e-14, 1e-3
 
 
 def _with_panels(settings: Settings, factor: float) -> Settings:
-    """Where the user gave their number."""
+    """Return the settings with the panels multiplied, where the user gave their number."""
     entries = (
         replace(entry, panels=max(round(entry.panels * factor), 3))
         if isinstance(entry.panels, int)
@@ -22,7 +22,10 @@ def _with_panels(settings: Settings, factor: float) -> Settings:
 
 
 def in_space(settings: Settings, levels: float) -> Settings:
-    """Finer by √2 for each rung, with a tolerance to match. `settings` have nothing left to choose."""
+    """Return the settings with a grid that is finer by √2 for each level, and a tolerance to match.
+
+    `settings` have nothing left to choose.
+    """
     factor = 2 ** (levels / 2)
     tolerance = settings.solver.tolerance / 4**levels
     settings = settings.having("grid", spacing=float(f"{settings.grid.spacing / factor:.4g}"))
@@ -41,12 +44,14 @@ def in_grading(settings: Settings, levels: float) -> Settings:
 
 
 def shifted(settings: Settings, levels: int) -> Settings:
-    """In all of these."""
+    """Return the settings with the grid, the rounding and the grading all refined by so many levels."""
     return in_grading(in_rounding(in_space(settings, levels), levels), levels)
 
 
 def given_refined(given: Settings, plan: Plan) -> tuple[Settings, list[str]]:
-    """The plan's settings with those refined that the user fixed and that may matter; and their keys."""
+    """Return the plan's settings with those refined that the user fixed and that may matter; and their
+    keys.
+    """
     settings = _with_panels(plan.settings, 2)
     solver = given.solver
     keys = [f"{entry.prefix}.panels" for entry in given.boundaries if isinstance(entry.panels, int)]

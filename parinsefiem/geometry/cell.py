@@ -44,7 +44,7 @@ class Cell:
         return scaled(turns, self.period) if self else np.zeros(np.shape(turns), complex)
 
     def turns(self, points: Array) -> Array:
-        """Of the copy of the cell that each point lies in."""
+        """Return the turns of the copy of the cell that each point lies in."""
         if not self:
             return np.zeros(np.shape(points), complex)
         offsets = np.asarray(points - self.low)
@@ -58,12 +58,12 @@ class Cell:
         return points - self.vector(self.turns(points)) if self else points
 
     def lattice(self, count: int) -> Array:
-        """The middles of count × count equal parts of it."""
+        """Return the middles of count × count equal parts of it."""
         line = (np.arange(count) + 0.5) / count
         return self.low + self.vector(line + 1j * line[:, None]).ravel()
 
     def around(self, across: float, up: float) -> Array:
-        """The turns that move a point by no more than these distances, with none first."""
+        """Return the turns that move a point by no more than these distances, with none first."""
         counts = [
             int(far // period) if period else 0
             for far, period in ((across, self.period.real), (up, self.period.imag))
@@ -74,7 +74,7 @@ class Cell:
         return turns[np.argsort(turns != 0, kind="stable")]
 
     def copies(self, points: Array, reach: Array | float) -> tuple[Array, Array]:
-        """The images that are within reach of the cell: the point that each is of, and its turns."""
+        """Return the images that are within reach of the cell: the point that each is of, and its turns."""
         home = -self.turns(points)
         most = float(np.max(reach, initial=0))
         inside = points + self.vector(home) - self.middle
@@ -100,7 +100,7 @@ class Nearby:
         self._tree = cKDTree(as_pairs(points[self._owners] + cell.vector(self._turns)))
 
     def within(self, centers: Array, radii: Array | float) -> Iterator[tuple[Array, Array]]:
-        """For each centre in turn."""
+        """Yield the points within a radius of each centre in turn."""
         away = self._cell.turns(centers)
         radii = np.full(len(centers), radii)
         places = as_pairs(centers - self._cell.vector(away))
@@ -113,7 +113,7 @@ class Nearby:
                 yield self._owners[indices], self._turns[indices] + turn
 
     def nearest(self, places: Array) -> tuple[Array, Array, Array]:
-        """The distance to the nearest, and which it is."""
+        """Return the distance to the nearest, and which it is."""
         away = self._cell.turns(places)
         distances, index = self._tree.query(as_pairs(places - self._cell.vector(away)))
         return distances, self._owners[index], self._turns[index] + away

@@ -14,7 +14,7 @@ UNEVEN = 4  # the ratio of two sides beyond which a spline through their common 
 
 
 def find_breaks(points: Array, join: str) -> Array:
-    """Whether each point is one at which the outline is not meant to be smooth."""
+    """Return whether each point is one at which the outline is not meant to be smooth."""
     if join == "lines":
         return np.ones(len(points), bool)
     after, signed = sides_and_turns(points)
@@ -49,7 +49,7 @@ def find_breaks(points: Array, join: str) -> Array:
 
 
 def _swelling(points: Array, breaks: Array) -> Array:
-    """The points whose sharp bend makes the spline bulge on a long side beside them."""
+    """Return the points whose sharp bend makes the spline bulge on a long side beside them."""
     path = Path(points, breaks)
     sides, turns = sides_and_turns(points)
     chords = (np.roll(points, -1) - points) / sides
@@ -64,7 +64,7 @@ def _swelling(points: Array, breaks: Array) -> Array:
 
 
 def pixel_size(points: Array) -> float:
-    """The height of the stairs, if the outline is a staircase on a fine lattice. Else zero."""
+    """Return the height of the stairs, if the outline is a staircase on a fine lattice. Else zero."""
     turns = sides_and_turns(points)[1]
     points, turns = points[np.abs(turns) > 1], turns[np.abs(turns) > 1]
     if len(points) < 20:
@@ -79,7 +79,7 @@ def pixel_size(points: Array) -> float:
 
 
 def without_stairs(points: Array, pixel: float) -> Array:
-    """Points on the smoothest curve that stays within a pixel of a staircase."""
+    """Return points on the smoothest curve that stays within a pixel of a staircase."""
     path = Path(points, np.ones(len(points), bool))
     count = int(min(4 * path.length / pixel, 2**18))
     stairs = path(np.arange(count) * path.length / count)

@@ -50,7 +50,7 @@ class Curve:
         return cls(series if area > 0 else series[::-1].copy())
 
     def __call__(self, s: Array, derivative: int = 0) -> Array:
-        """The curve, or a derivative of it, at parameters of any shape."""
+        """Return the curve, or a derivative of it, at parameters of any shape."""
         modes = _modes(self.coefficients)
         series = self.coefficients * (1j * modes) ** derivative
         present = np.flatnonzero(series)
@@ -68,13 +68,13 @@ class Curve:
         return {}
 
     def placed(self, center: complex, degrees: float) -> "Curve":
-        """The curve turned about the origin, then moved to `center`."""
+        """Return the curve turned about the origin, then moved to `center`."""
         series = self.coefficients * np.exp(1j * np.radians(degrees))
         series[len(series) // 2] += center
         return Curve(series)
 
     def __getstate__(self) -> dict[str, object]:
-        """What goes to other ranks: not the long tables, but the length, on which decisions hang."""
+        """Return what goes to other ranks: not the long tables, but the length, on which decisions hang."""
         return {"coefficients": self.coefficients, "length": self.length}
 
     @cached_property
@@ -123,14 +123,14 @@ class Curve:
         return float(np.ptp(dot(polygon, directions[:, None]), axis=1).max())
 
     def equal_arcs(self, count: int) -> Array:
-        """count + 1 parameters from 0 to 2π that cut the curve into arcs of nearly equal length."""
+        """Return count + 1 parameters from 0 to 2π that cut the curve into arcs of nearly equal length."""
         steps = 2 * max(min(len(self.parameters), 2**15), min(4 * count, 2048))
         s = np.linspace(0, 2 * np.pi, max(steps, len(self.coefficients)) + 1)
         arcs = np.append(0, np.cumsum(np.abs(self((s[1:] + s[:-1]) / 2, 1))))
         return np.interp(np.linspace(0, arcs[-1], count + 1), arcs, s)
 
     def nearest(self, points: Array) -> tuple[Array, Array]:
-        """For each point, the nearest point of the curve and the distance to it, positive outside."""
+        """Return, for each point, the nearest point of the curve and the distance to it, positive outside."""
         s = self.parameters[[np.abs(self.polygon - point).argmin() for point in points]]
         for _ in range(12):
             velocity = self(s, 1)
@@ -141,7 +141,7 @@ class Curve:
 
 
 def _tabulated(series: Array) -> Array:
-    """A series's values, so close together that 16-point interpolation gives it to rounding."""
+    """Return a series's values, so close together that 16-point interpolation gives it to rounding."""
     padded = np.zeros(2 ** int(np.ceil(np.log2(8 * len(series)))), complex)
     padded[_modes(series)] = series
     return np.fft.ifft(padded, norm="forward")

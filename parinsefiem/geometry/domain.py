@@ -29,8 +29,8 @@ class Domain:
         return bool(self.enclosure or self.cell.area)
 
     def tiled(self, reach: float = 0) -> tuple["Domain", Array]:
-        """With no period, but all the images that come within reach of the cell; and the body that
-        each is of.
+        """Return a domain with no period, but all the images that come within reach of the cell; and the body
+        that each is of.
         """
         if not self.cell:
             return self, np.arange(len(self.curves))
@@ -50,7 +50,7 @@ class Domain:
         return range(first, first + len(self.bodies))
 
     def side(self, curve: int) -> int:
-        """1 if the fluid is inside a curve, and so on its left; −1 for a body."""
+        """Return 1 if the fluid is inside a curve, and so on its left; −1 for a body."""
         return -1 if curve in self.body_numbers else 1
 
     @property
@@ -77,12 +77,12 @@ class Domain:
 
     @property
     def smallest_radius(self) -> float:
-        """Of the circle as long as the shortest body's outline."""
+        """The radius of the circle as long as the shortest body's outline."""
         return min((body.length / (2 * np.pi) for body in self.bodies), default=np.inf)
 
     @cached_property
     def area(self) -> float:
-        """Of the fluid."""
+        """The area of the fluid."""
         whole = self.enclosure.area if self.enclosure else self.cell.area or np.inf
         return whole - sum(body.area for body in self.bodies)
 
@@ -95,7 +95,7 @@ class Domain:
         return min(width, max(period.real, period.imag)) if self.cell.area else width
 
     def roughly_contains(self, points: Array) -> Array:
-        """Whether each point is in the fluid, by the curves' polygons."""
+        """Return whether each point is in the fluid, by the curves' polygons."""
         if self.cell:
             return self.tiled()[0].roughly_contains(self.cell.wrapped(points))
         inside = np.ones(len(points), bool)
@@ -110,7 +110,9 @@ class Domain:
         return inside
 
     def scattered(self, count: int) -> Array:
-        """About `count` points spread evenly over the fluid; or if it is unbounded, near the bodies."""
+        """Return about `count` points spread evenly over the fluid; or if it is unbounded, near the
+        bodies.
+        """
         (low, high), tried = self.box, count
         low, high = (low, high) if self.is_bounded else (2 * low - high, 2 * high - low)
         while True:
@@ -128,6 +130,6 @@ class Domain:
 
 
 def place(point: complex) -> str:
-    """For a message. Map coordinates get the digits that they need."""
+    """Return a point as a message gives it. Map coordinates get the digits that they need."""
     digits = 6 if abs(point) < 1e4 else 10
     return f"({point.real:.{digits}g}, {point.imag:.{digits}g})"

@@ -19,7 +19,7 @@ POCKET = 0.01  # of the fluid: no more may be shut off from the rest
 
 
 def outline_of(shape: Curve | Path) -> Outline:
-    """Points so close that a spline through any run of them is the shape."""
+    """Return points so close that a spline through any run of them is the shape."""
     if isinstance(shape, Curve):
         count = int(np.clip(len(shape.parameters), SAMPLES, 8 * SAMPLES))
         return Outline(shape(2 * np.pi * np.arange(count) / count), np.zeros(count, bool))
@@ -32,7 +32,7 @@ def outline_of(shape: Curve | Path) -> Outline:
 
 
 def _bridges(regions: Array, sizes: Array, pairs: Array, encloses: bool) -> list[Outline]:
-    """A small disc wherever two shapes touch, or overlap by less than that disc is wide.
+    """Return a small disc wherever two shapes touch, or overlap by less than that disc is wide.
 
     The fluid in such a crevice is at rest, and no curve could follow it to its end.
     """
@@ -52,13 +52,16 @@ def _bridges(regions: Array, sizes: Array, pairs: Array, encloses: bool) -> list
 
 
 def _is_glancing(rings: Sequence[shapely.LinearRing], point: complex, radius: float) -> bool:
-    """Whether two outlines stay close on a circle around their contact, or do not cross at all."""
+    """Return whether two outlines stay close on a circle around their contact, or do not cross at all."""
     circle = shapely.Point(point.real, point.imag).buffer(radius).exterior
     return not rings[0].crosses(rings[1]) or (rings[0] & circle).distance(rings[1] & circle) < radius / 4
 
 
 def _union(regions: Array, lattice: float) -> shapely.MultiPolygon:
-    """Cluster by cluster, since a union on a lattice is slow on many that lie apart."""
+    """Return the union.
+
+    It is taken cluster by cluster, since a union on a lattice is slow on many that lie apart.
+    """
     first, second = shapely.STRtree(regions).query(regions, "dwithin", 4 * lattice)
     count, clusters = csgraph.connected_components(coo_array((np.ones(len(first)), (first, second))))
     members = (regions[clusters == cluster] for cluster in range(count))
@@ -69,8 +72,9 @@ def _union(regions: Array, lattice: float) -> shapely.MultiPolygon:
 
 
 def fused(outlines: Sequence[Outline], prefixes: Sequence[str], encloses: bool) -> tuple[Outline, list[str]]:
-    """The outline, and warnings. The first is the one that the others are merged with; `encloses` if the
-    fluid is inside it.
+    """Return the outline, and warnings.
+
+    The first is the one that the others are merged with; `encloses` if the fluid is inside it.
     """
     sizes = np.array([extent(outline.points) for outline in outlines])
     regions = np.array([shapely.Polygon(as_pairs(outline.points)) for outline in outlines])

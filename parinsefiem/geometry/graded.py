@@ -28,7 +28,7 @@ class Growth:
     beyond: int = 0  # further cells, past the extent
 
     def cells(self, spacing: float, least: int = 0) -> Array:
-        """The distances of the points from the core's last, and the cells' sizes there: (2, n)."""
+        """Return the distances of the points from the core's last, and the cells' sizes there: (2, n)."""
 
         def slopes(j: float, state: Array) -> tuple[float, float]:
             share = state[0] ** 2 / (state[0] ** 2 + self.turn**2)
@@ -61,7 +61,7 @@ class Axis:
 
     @classmethod
     def over(cls, low: float, high: float, spacing: float, before: Growth, after: Growth) -> "Axis":
-        """Uniform from `low` to `high`, about their middle."""
+        """Return an axis that is uniform from `low` to `high`, about their middle."""
         half = int(np.ceil((high - low) / 2 / spacing - 1e-6))
         core = spacing * np.arange(-half, half + 1)
         left = before.cells(spacing)

@@ -34,7 +34,7 @@ class Grid:
 
     @classmethod
     def around(cls, box: tuple[complex, complex], spacing: float, margin: int) -> "Grid":
-        """A grid with `margin` points to spare around a box, and sizes that suit the FFT.
+        """Return a grid with `margin` points to spare around a box, and sizes that suit the FFT.
 
         Its points are multiples of the spacing, so grids of related spacings share points.
         """
@@ -96,27 +96,27 @@ class Grid:
         return self.origin.imag + self.steps.imag * np.arange(self.ny)
 
     def axes(self, origin: complex) -> tuple[Array, Array]:
-        """x and y in the user's coordinates, of a domain with this origin."""
+        """Return x and y in the user's coordinates, of a domain with this origin."""
         return self.x + origin.real, self.y + origin.imag
 
     def in_cells(self, points: Array) -> Array:
-        """Positions as column + i · row, with fractions."""
+        """Return positions as column + i · row, with fractions."""
         return scaled((points - self.origin) / self.spacing, self.squaring)
 
     def flat(self, columns: Array, rows: Array) -> Array:
-        """Indices, from columns and rows that may be a period away."""
+        """Return indices, from columns and rows that may be a period away."""
         return rows % self.ny * self.nx + columns % self.nx
 
     def points(self, indices: Array) -> Array:
-        """The positions of flat indices."""
+        """Return the positions of flat indices."""
         return self.origin + scaled(indices % self.nx + 1j * (indices // self.nx), self.steps)
 
     def slab(self, rows: slice) -> Array:
-        """The positions of whole rows, (rows, nx)."""
+        """Return the positions of whole rows, (rows, nx)."""
         return self.x + 1j * self.y[rows, None]
 
     def block(self, low: complex, high: complex) -> tuple[Array, Array, Array]:
-        """The rows, the columns and the positions of the points in a rectangle, images included."""
+        """Return the rows, the columns and the positions of the points in a rectangle, images included."""
         columns, x = self._between(0, low.real, high.real)
         rows, y = self._between(1, low.imag, high.imag)
         return rows, columns, x + 1j * y[:, None]
@@ -141,7 +141,7 @@ class CellGrid(Grid):
 
     @classmethod
     def filling(cls, cell: Cell, spacing: float) -> "CellGrid":
-        """The cheapest that is no coarser than this."""
+        """Return the cheapest grid that is no coarser than this."""
         least = np.array([points_in(cell.period.real, spacing), points_in(cell.period.imag, spacing)])
         options = [(boxes_in(cell, least / leaf), leaf) for leaf in LEAVES]
         (_, counts), leaf = min(options, key=lambda option: option[0][0] * option[1] ** 2 * LEAVES[option[1]])
@@ -172,7 +172,7 @@ def points_in(period: float, spacing: float) -> float:
 
 
 def boxes_in(cell: Cell, least: Array) -> tuple[float, tuple[int, int]]:
-    """At least so many boxes across and up that fill a cell and are nearly square, and what they cost.
+    """Return at least so many boxes across and up that fill a cell and are nearly square, and what they cost.
 
     Even numbers let the images share more of the FMM's tree, and small prime factors suit the FFT.
     """
@@ -192,5 +192,5 @@ def boxes_in(cell: Cell, least: Array) -> tuple[float, tuple[int, int]]:
 
 
 def _fast_size(least: int) -> int:
-    """The next even number with no prime factor above 7."""
+    """Return the next even number with no prime factor above 7."""
     return next(n for n in itertools.count(least + least % 2, 2) if 210**40 % n == 0)

@@ -13,7 +13,7 @@ from .slabs import Slabs, Window
 
 
 def in_fluid(boundary: Boundary, points: Array) -> Array:
-    """Whether each point is in the fluid. One within rounding of the boundary counts as on it, so in.
+    """Return whether each point is in the fluid. One within rounding of the boundary counts as on it, so in.
 
     Away from the boundary, the Laplace double layer of a unit density is 1 in enclosed fluid and 0 outside,
     or the other way round with no enclosure. Its quadrature fails within a node spacing or so,
@@ -46,7 +46,7 @@ def in_fluid(boundary: Boundary, points: Array) -> Array:
 
 
 def _beside_panels(boundary: Boundary, points: Array, nodes: Array) -> Array:
-    """The side of the truly nearest panel, among those of the nearest nodes (n, k).
+    """Return the side of the truly nearest panel, among those of the nearest nodes (n, k).
 
     Far from a small curved panel a point has several preimages, and the nearest node's normal is safer.
     """
@@ -79,13 +79,13 @@ def _beside_panels(boundary: Boundary, points: Array, nodes: Array) -> Array:
 
 
 def fluid_mask(boundary: Boundary, grid: Grid, rows: slice = slice(None)) -> Array:
-    """(rows, nx)."""
+    """Mark the grid points of these rows that are in the fluid, (rows, nx)."""
     slab = grid.slab(rows)
     return in_fluid(boundary, slab.ravel()).reshape(slab.shape)
 
 
 def clear_of_walls(slabs: Slabs, boundary: Boundary, mask: Array, distances: Array) -> Array:
-    """A slab's mask without the points closer to a wall than its nodes' distances, each under a cell.
+    """Return a slab's mask without the points closer to a wall than its nodes' distances, each under a cell.
 
     Collective.
     """

@@ -32,7 +32,7 @@ def bisect(middles: Array, depth: int) -> list[Array]:
 
 
 class Totals(NamedTuple):
-    """Of a velocity on all the walls."""
+    """Integrals of a velocity on all the walls."""
 
     outer_mean: complex  # over the enclosure, or zero without one
     flux: float  # into the fluid
@@ -91,7 +91,7 @@ class LocalPanels:
         return slice(ORDER * self._first[curve], ORDER * self._first[curve + 1])
 
     def derivative(self, values: Array) -> Array:
-        """d/ds of complex nodal values, in the direction that the panels run."""
+        """Return d/ds of complex nodal values, in the direction that the panels run."""
         return (
             (DIFFERENTIATE @ values.view(float).reshape(-1, ORDER, 2) / self._speeds[..., None])
             .view(complex)
@@ -99,18 +99,21 @@ class LocalPanels:
         )
 
     def integrals(self, values: Array) -> Array:
-        """This rank's part of the integral of nodal values over each curve."""
+        """Return this rank's part of the integral of nodal values over each curve."""
         integrals = np.zeros(len(self.boundary.curves), values.dtype)
         held = np.flatnonzero(np.diff(self._first))
         integrals[held] = np.add.reduceat(values * self.weights, ORDER * self._first[held])
         return integrals
 
     def flux(self, velocity: Array) -> float:
-        """Into the fluid. Collective."""
+        """Return the net flux into the fluid. Collective."""
         return float(self.world.sum(dot(velocity, self.normals) @ self.weights))
 
     def totals(self, velocity: Array) -> Totals:
-        """Collective, unless they are asked again of the same array, which must not have changed."""
+        """Return a velocity's totals.
+
+        This is collective, unless they are asked again of the same array, which must not have changed.
+        """
         if velocity is not self._totalled:
             mean, rest = self.world.sum_in_place(
                 _totals(velocity, self.normals, self.weights, self.outer_weights)
@@ -120,6 +123,10 @@ class LocalPanels:
         return self._totals
 
     def halo(self, panels: Array) -> tuple[Halo, Array]:
-        """For copies of these panels' values, a row each; and the panels as they will come. Collective."""
+        """Return an exchange for copies of these panels' values, a row each; and the panels as they will
+        come.
+
+        Collective.
+        """
         panels = panels[np.argsort(self.positions[panels])]
         return Halo(self.world, self.bounds, self.positions[panels]), panels

@@ -46,7 +46,7 @@ def area(polygon: Array) -> float:
 
 
 def sides_and_turns(points: Array) -> tuple[Array, Array]:
-    """The length of the side after each point, and the turn at it in degrees, positive to the left."""
+    """Return the length of the side after each point, and the turn at it in degrees, positive to the left."""
     after = np.roll(points, -1) - points
     return np.abs(after), np.degrees(np.angle(after / np.roll(after, 1)))
 

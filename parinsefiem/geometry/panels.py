@@ -82,12 +82,12 @@ class Boundary:
 
     @cached_property
     def tiled(self) -> "Boundary":
-        """Of `Domain.tiled`, as far around the cell as a panel is long."""
+        """The boundary of `Domain.tiled`, as far around the cell as a panel is long."""
         domain, owners = self.domain.tiled(self.lengths.max(initial=0))
         return Boundary(domain, [self.edges[k] for k in owners])
 
     def halved(self, panels: Array) -> "Boundary":
-        """With each of the marked panels cut in two."""
+        """Return the boundary with each of the marked panels cut in two."""
         edges = []
         for k, cuts in enumerate(self.edges):
             of_curve = panels[self.first[k] : self.first[k + 1]][:: self.domain.side(k)]
@@ -98,7 +98,7 @@ class Boundary:
         return slice(ORDER * self.first[curve], ORDER * self.first[curve + 1])
 
     def integrals(self, values: Array) -> Array:
-        """The integral of nodal values over each curve."""
+        """Return the integral of nodal values over each curve."""
         return np.add.reduceat(values * self.weights, ORDER * self.first[:-1])
 
     @cached_property
@@ -115,7 +115,7 @@ def discretize(
     rough: Callable[[Boundary], Array] | None = None,
     cuts: Sequence[Array] | None = None,
 ) -> Boundary:
-    """Panels of equal arclength where a count is given, and fitted to curvature and gaps elsewhere.
+    """Return panels of equal arclength where a count is given, and fitted to curvature and gaps elsewhere.
 
     A fitted panel is no longer than `longest`, follows the curve, is short beside a facing boundary, is not
     much longer than its neighbours, and is not among those that `rough` marks. Each curve has an edge at each
@@ -135,7 +135,7 @@ def discretize(
 
 
 def _cut(edges: Array, cuts: Array) -> Array:
-    """The edges with these parameters among them, and without those that would leave a sliver."""
+    """Return the edges with these parameters among them, and without those that would leave a sliver."""
     cuts = np.sort(cuts % (2 * np.pi))
     cuts = cuts[(np.diff(cuts, prepend=0) > 1e-7) & (cuts < 2 * np.pi - 1e-7)]
     clear = (
@@ -176,7 +176,9 @@ def _too_many_panels(boundary: Boundary, curve: int) -> CaseError:
 
 
 def tails(values: Array) -> Array:
-    """The size of the last Legendre terms of nodal values on each panel: about their error between nodes."""
+    """Return the size of the last Legendre terms of nodal values on each panel: about their error between
+    nodes.
+    """
     return np.abs(values.reshape(-1, ORDER) @ TO_LEGENDRE[-2:].T).max(axis=1)
 
 
@@ -199,8 +201,8 @@ def _turning(boundary: Boundary) -> Array:
 
 
 def hidden_turns(boundary: Boundary) -> Array:
-    """How much farther the curve turns along each panel than its nodes see: a corner can hide beyond the
-    last.
+    """Return how much farther the curve turns along each panel than its nodes see: a corner can hide beyond
+    the last.
     """
     hidden = []
     for curve, cuts, side in zip(boundary.curves, boundary.edges, boundary.domain.sides):
@@ -213,7 +215,7 @@ def hidden_turns(boundary: Boundary) -> Array:
 
 
 def _too_close(boundary: Boundary, tolerance: float) -> Array:
-    """Panels that are long for the gap or the thickness beside them.
+    """Return panels that are long for the gap or the thickness beside them.
 
     The quadrature copes with any distance d, but the density varies over the length in which d doubles.
     That is d / |d′| in a wedge, and √(d / κ) where two walls nearly touch.

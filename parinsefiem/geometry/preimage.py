@@ -12,14 +12,14 @@ _BACK = np.arange(64) / (np.arange(64) + 1)
 
 @inline
 def bernstein_radius(t: complex) -> float:
-    """ρ of the ellipse with foci ±1 through t. An n-point Gauss rule errs by about ρ^(−2n)."""
+    """Return ρ of the ellipse with foci ±1 through t. An n-point Gauss rule errs by about ρ^(−2n)."""
     axis = (np.sqrt((t.real - 1) ** 2 + t.imag**2) + np.sqrt((t.real + 1) ** 2 + t.imag**2)) / 2
     return axis + np.sqrt(max(axis * axis - 1, 0.0))
 
 
 @bare
 def legendre_sum(series: Array, t: complex) -> tuple[complex, complex]:
-    """A Legendre series and its derivative at t."""
+    """Return A Legendre series and its derivative at t."""
     before, current = 0 * t + 1, t  # real where t is
     slope_before, slope = 0 * t, before
     value = series[0] + series[1] * t
@@ -34,7 +34,7 @@ def legendre_sum(series: Array, t: complex) -> tuple[complex, complex]:
 
 @bare
 def newton(series: Array, value: complex, guess: complex) -> complex:
-    """The t near `guess` at which the series takes `value`; the guess itself if there is none."""
+    """Return the t near `guess` at which the series takes `value`; the guess itself if there is none."""
     t = guess
     for _ in range(20):
         at_t, slope = legendre_sum(series, t)
@@ -53,7 +53,7 @@ def newton(series: Array, value: complex, guess: complex) -> complex:
 def preimages(
     targets: Array, start: complex, series: Array, points: Array, slopes: Array, within: float
 ) -> tuple[Array, Array]:
-    """Those of targets under one panel, and their Bernstein radii.
+    """Return the preimages of targets under one panel, and their Bernstein radii.
 
     Well beyond `within`, they are only estimated.
     """

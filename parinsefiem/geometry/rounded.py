@@ -32,8 +32,8 @@ NO_CORNERS = np.empty((5, 0), complex)
 
 
 def path_of(outline: Outline, join: str, trace: bool) -> tuple[Path, float]:
-    """The piecewise smooth curve that is meant, and the size of the pixels that it was traced
-    from, if any.
+    """Return the piecewise smooth curve that is meant, and the size of the pixels that it was traced from, if
+    any.
     """
     points = outline.points
     if join != "lines" and trace and (pixel := pixel_size(points)):
@@ -52,7 +52,7 @@ def rounded(
     is_body: bool,
     finest: float,
 ) -> Rounded:
-    """With one given radius all round, or else each corner's own.
+    """Round the corners, with one given radius all round, or else each corner's own.
 
     For `gaps`, see `corner_radii`. No length counts as more than `finest`.
     """

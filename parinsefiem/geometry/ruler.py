@@ -31,7 +31,10 @@ class Ruler:
         return s, self.curve(s), slopes / np.abs(slopes), self.length * s / (2 * np.pi) + wobble - wobble[0]
 
     def _keys(self, points: Array, tangents: Array) -> Array:
-        """With the direction, so that the two faces of a thin plate are not mistaken for each other."""
+        """Return keys for a search.
+
+        They hold the direction too, so that the two faces of a thin plate are not mistaken for each other.
+        """
         turned = tangents * self.length / 2048
         return np.stack([points.real, points.imag, turned.real, turned.imag], -1)
 
@@ -40,13 +43,13 @@ class Ruler:
         return cKDTree(self._keys(*self._marks[1:3]))
 
     def arcs(self, points: Array, tangents: Array) -> Array:
-        """Of points on the curve, given with their counter-clockwise tangents."""
+        """Return the arclengths of points on the curve, given with their counter-clockwise tangents."""
         _, marks, directions, arcs = self._marks
         k = self._tree.query(self._keys(points, tangents))[1]
         return (arcs[k] + dot(points - marks[k], directions[k])) % self.length
 
     def nearest(self, points: Array) -> Array:
-        """The arclengths of the places nearest a few points."""
+        """Return the arclengths of the places nearest a few points."""
         (_, marks, directions, arcs) = self._marks
         k = np.array([np.abs(marks - point).argmin() for point in points], int)
         return (arcs[k] + dot(points - marks[k], directions[k])) % self.length
@@ -63,11 +66,13 @@ class Ruler:
         return s - miss / np.abs(self.curve(s, 1))
 
     def stretches(self, holds: Callable[[Array, Array], Array]) -> Array:
-        """Where a test of points and their tangents is true."""
+        """Return where a test of points and their tangents is true."""
         return self.labelled(holds).get(True, np.empty((0, 2)))
 
     def labelled(self, label: Callable[[Array, Array], Array]) -> dict[int, Array]:
-        """The stretches that have each of the labels which a function gives to points and their tangents."""
+        """Return the stretches that have each of the labels which a function gives to points and their
+        tangents.
+        """
         s = self._marks[0] + 0.37 * self._marks[0][1]  # off any line of symmetry
         labels = label(*self._at(s))
         changes = np.flatnonzero(labels != np.roll(labels, -1))
@@ -83,7 +88,7 @@ class Ruler:
         return {int(label): self.ordered(ends[after == label]) for label in np.unique(after)}
 
     def ordered(self, ends: Array) -> Array:
-        """Stretches from pairs of places, without those of no length."""
+        """Return stretches from pairs of places, without those of no length."""
         starts = ends[:, 0] % self.length
         spans = (ends[:, 1] - ends[:, 0]) % self.length
         return np.stack([starts, starts + spans], 1)[spans > 1e-9 * self.length]
@@ -92,7 +97,7 @@ class Ruler:
         return len(stretches) == 1 and stretches[0, 1] - stretches[0, 0] >= self.length
 
     def fractions(self, stretches: Array, arcs: Array) -> Array:
-        """How far along its stretch each place is, from 0 to 1; −1 if it is on none."""
+        """Return how far along its stretch each place is, from 0 to 1; −1 if it is on none."""
         fractions = np.full(len(arcs), -1.0)
         for start, end in stretches:
             along = (arcs - start) % self.length / (end - start)
@@ -100,13 +105,13 @@ class Ruler:
         return fractions
 
     def covers(self, stretches: Array, points: Array, tangents: Array) -> Array:
-        """Whether each point of the curve is on one of the stretches."""
+        """Return whether each point of the curve is on one of the stretches."""
         if not len(stretches):
             return np.zeros(len(points), bool)
         return self.fractions(stretches, self.arcs(points, tangents)) >= 0
 
     def overlap(self, first: Array, second: Array) -> float:
-        """The length that two sets of stretches share."""
+        """Return the length that two sets of stretches share."""
         shifted = np.concatenate([second + turn * self.length for turn in (-1, 0, 1)])
         shared = np.minimum(first[:, 1:], shifted[:, 1]) - np.maximum(first[:, :1], shifted[:, 0])
         return float(np.maximum(shared, 0).sum())

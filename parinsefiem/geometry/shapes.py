@@ -11,7 +11,7 @@ def ellipse(a: float, b: float) -> Curve:
 
 
 def superellipse(a: float, b: float, power: float) -> Curve:
-    """|x/a|^power + |y/b|^power = 1."""
+    """Return the curve |x/a|^power + |y/b|^power = 1."""
 
     def point(s: Array) -> Array:
         x, y = np.cos(s), np.sin(s)
@@ -23,7 +23,7 @@ def superellipse(a: float, b: float, power: float) -> Curve:
 
 
 def starfish(radius: float, amplitude: float, arms: int) -> Curve:
-    """radius · (1 + amplitude · cos(arms · s)) · exp(is)."""
+    """Return the curve radius · (1 + amplitude · cos(arms · s)) · exp(is)."""
     series = np.zeros(2 * arms + 3, complex)
     series[arms + 2] = radius
     series[[2, 2 * arms + 2]] += radius * amplitude / 2
@@ -31,7 +31,7 @@ def starfish(radius: float, amplitude: float, arms: int) -> Curve:
 
 
 def rounded_box(width: float, height: float, corner_radius: float) -> Curve:
-    """A rectangle smoothed along its length by a Gaussian of deviation corner_radius / 2.
+    """Return a rectangle smoothed along its length by a Gaussian of deviation corner_radius / 2.
 
     A corner looks like a fillet of that radius. The sides are straight to 2e-5 radii at two radii from a
     corner, and to rounding at four.
@@ -51,7 +51,7 @@ def rounded_box(width: float, height: float, corner_radius: float) -> Curve:
 
 
 def naca(code: str, count: int = 200) -> Array:
-    """Points around a four-digit section of unit chord with a sharp trailing edge, from that edge."""
+    """Return points around a four-digit section of unit chord with a sharp trailing edge, from that edge."""
     camber = int(code[0]) / 100
     crest = int(code[1]) / 10
     thickness = int(code[2:]) / 100

@@ -28,7 +28,10 @@ class Slabs:
 
     @classmethod
     def balanced(cls, world: World, grid: Grid, boundary: Boundary, band: float) -> "Slabs":
-        """Thinner where rows run along a wall, in a band so many cells deep. Collective."""
+        """Return slabs that are thinner where rows run along a wall, in a band so many cells deep.
+
+        Collective.
+        """
 
         def bounds() -> Array:
             costs = np.full(grid.ny, float(grid.nx))
@@ -46,11 +49,11 @@ class Slabs:
         return slice(*self.bounds[self.world.rank : self.world.rank + 2].tolist())
 
     def corner(self, fields: Array) -> Array:
-        """The values of some fields at the grid's first point. Collective."""
+        """Return the values of some fields at the grid's first point. Collective."""
         return self.world.sum(fields[:, :1, 0].sum(axis=1) * (self.rows.start == 0))
 
     def exchange(self, points: Array) -> Exchange:
-        """For these flat indices. Collective."""
+        """Return an exchange for these flat indices. Collective."""
         return Exchange(self.world, self.grid.nx * self.bounds, points)
 
 
@@ -70,7 +73,7 @@ class Window:
         self._columns = np.searchsorted(across, np.arange(grid.nx))
 
     def __call__(self, rows: Array, columns: Array) -> Array:
-        """(rows, columns)."""
+        """Return the values, (rows, columns)."""
         return self._values[
             self._rows.take(rows, mode="wrap")[:, None], self._columns.take(columns, mode="wrap")
         ]

@@ -31,7 +31,9 @@ def _largest(sharpness: float) -> float:
 
 
 def corner_radii(path: Path, sharpness: float, gaps: Array, is_body: bool) -> tuple[Array, Array]:
-    """The corners' places along the path, and radii. `gaps` are from each break to the other boundaries.
+    """Return the corners' places along the path, and radii.
+
+    `gaps` are from each break to the other boundaries.
 
     `sharpness` is a corner's radius over the lengths near it.
     """
@@ -56,7 +58,7 @@ def corner_radii(path: Path, sharpness: float, gaps: Array, is_body: bool) -> tu
 
 
 def _widths(path: Path, places: Array) -> Array:
-    """The distance from these places to the nearest other part of the path."""
+    """Return the distance from these places to the nearest other part of the path."""
     s = np.linspace(0, path.length, 8192, endpoint=False)
     points = path(s)
     widths = np.empty(len(places))
@@ -75,7 +77,7 @@ def rounded_evenly(path: Path, radius: float) -> Curve:
 
 
 def rounded_locally(path: Path, corners: tuple[Array, Array], sharpness: float, finest: float) -> Curve:
-    """With these radii at these places, and elsewhere as much smoothing as moves no bend more
+    """Round the path with these radii at these places, and elsewhere as much smoothing as moves no bend more
     than a corner.
     """
     places, radii = corners
@@ -109,7 +111,8 @@ def _sample_count(span: float) -> int:
 
 
 def _graded(length: float, places: Array, radii: Array, largest: float) -> tuple[Array, Array, float]:
-    """Samples along a path at equal steps of ∫ ds / radius, the radius at them, and the whole integral.
+    """Return samples along a path at equal steps of ∫ ds / radius, the radius at them, and the whole
+    integral.
 
     The radius is analytic, as the parameter must be for long panels to follow it.
     """
@@ -160,7 +163,7 @@ def _gaussian(count: int, span: float) -> Array:
 
 
 def _smoothed(points: Array, radius: Array, span: float) -> Curve:
-    """From samples at equal steps of ∫ ds / radius, which is `span` in all.
+    """Smooth a curve, from samples at equal steps of ∫ ds / radius, which is `span` in all.
 
     A sharp tip is first thickened to its radius. Cutting it back to that thickness would shorten an airfoil
     by several times as much.
@@ -198,7 +201,7 @@ def _smoothed(points: Array, radius: Array, span: float) -> Curve:
 
 
 def distance_between(curve: Curve, polygon: Array) -> float:
-    """The farthest that a point of either is from the other."""
+    """Return the farthest that a point of either is from the other."""
     fine = curve.polygon
     path = Path(polygon, np.ones(len(polygon), bool))
     along = np.append(polygon, path(np.linspace(0, path.length, 4096)))

@@ -35,7 +35,7 @@ def version_1_curve(points: Array, rounding: float) -> Curve:
 
 
 def _corners(points: Array) -> Array:
-    """The points at which the outline is not meant to be smooth."""
+    """Return the points at which the outline is not meant to be smooth."""
     after = np.roll(points, -1) - points
     before = np.roll(after, 1)
     turn = np.degrees(np.abs(np.angle(after / before)))
@@ -50,7 +50,7 @@ def _corners(points: Array) -> Array:
 
 
 def _splined(points: Array, step: float) -> Array:
-    """Points about `step` apart on cubic splines from corner to corner."""
+    """Return points about `step` apart on cubic splines from corner to corner."""
     corners = _corners(points)
     cuts = np.append(corners, corners[0] + len(points)) if len(corners) else np.array([0, len(points)])
     pieces = []

@@ -19,7 +19,7 @@ CLOSE = 2e-3  # the same: polygons that come so near are looked at closely
 
 
 def encloses(polygon: Array, points: Array) -> Array:
-    """Whether a closed polygon is around each point, by counting crossings of a ray."""
+    """Return whether a closed polygon is around each point, by counting crossings of a ray."""
     a, b = polygon, np.roll(polygon, -1)
     inside = np.zeros(len(points), bool)
     for k, point in enumerate(points):
@@ -38,7 +38,9 @@ def _sides(tree: cKDTree) -> tuple[Array, Array]:
 
 
 def _crossing(first: cKDTree, second: cKDTree | None = None) -> complex | None:
-    """A point at which a closed polygon, given as the tree of its corners, crosses another, or itself."""
+    """Return a point at which a closed polygon, given as the tree of its corners, crosses another, or
+    itself.
+    """
     starts, steps = _sides(first)
     other, other_steps = _sides(second or first)
     reach = np.abs(steps).max() + np.abs(other_steps).max()
@@ -58,7 +60,7 @@ def _crossing(first: cKDTree, second: cKDTree | None = None) -> complex | None:
 
 
 def _touching(tree: cKDTree, gap: float) -> complex | None:
-    """A point at which a closed polygon runs back along itself, within this gap."""
+    """Return a point at which a closed polygon runs back along itself, within this gap."""
     corners, steps = _sides(tree)
     i, j = tree.query_pairs(np.abs(steps).max(), output_type="ndarray").T
     offsets = (corners[i] - corners[j]) / steps[j]
@@ -71,7 +73,7 @@ def _touching(tree: cKDTree, gap: float) -> complex | None:
 
 
 def _closest(curve: Curve, other: Curve, guess: complex) -> tuple[complex, float]:
-    """Where a curve comes closest to another, near a guess, and the distance."""
+    """Return where a curve comes closest to another, near a guess, and the distance."""
     s = curve.parameters[np.abs(curve.polygon - guess).argmin()]
     span = 4 * curve.parameters[1]
     for _ in range(4):
@@ -117,7 +119,7 @@ def _check_pair(small: Curve, large: Curve, both: str, remedy: str, origin: comp
 
 
 def outer_index(given: Domain, labels: Sequence[str], enclosed: bool) -> int | None:
-    """Which of the bodies given encloses the others, if one should, once all are found sound."""
+    """Return which of the bodies given encloses the others, if one should, once all are found sound."""
     for curve, label in zip(given.bodies, labels):
         _check_alone(curve, label, given.origin)
     tiled, owners = given.tiled(CLOSE * max((curve.length for curve in given.bodies), default=0))
@@ -129,7 +131,7 @@ def outer_index(given: Domain, labels: Sequence[str], enclosed: bool) -> int | N
     areas = [curve.area for curve in curves]
 
     def named(small: int, large: int) -> tuple[str, str, str]:
-        """The two, and what may be done about them."""
+        """Return the two boundaries' names, and what may be done about them."""
         first, second = labels[owners[small]], labels[owners[large]]
         if abs(moves[small] - moves[large]) > given.cell.shortest / 2:
             return first, "its own periodic image" if first == second else f"a periodic image of {second}", ""

@@ -25,7 +25,7 @@ _FIRST, _SMALL = (1023 + _LOWEST) << 4, 2.0**_LOWEST
 
 
 def _tabulated() -> Array:
-    """(pieces, functions, powers)."""
+    """Return the table's coefficients, (pieces, functions, powers)."""
     offsets = chebyshev.chebpts1(_DEGREE + 1)
     x2 = np.multiply.outer(
         2.0 ** np.arange(_LOWEST, _HIGHEST), 1 + (np.arange(16) + (offsets[:, None] + 1) / 2) / 16
@@ -47,7 +47,7 @@ _TABLE = _tabulated()
 
 @inline
 def bessel(x2: float) -> tuple[float, float, float]:
-    """K₀(x), x·K₁(x) and x²·K₂(x)/2 − 1, the last without cancellation."""
+    """Return K₀(x), x·K₁(x) and x²·K₂(x)/2 − 1, the last without cancellation."""
     if not x2 < FAR**2:
         return 0.0, 0.0, -1.0
     if x2 < _SMALL:
@@ -67,7 +67,7 @@ def bessel(x2: float) -> tuple[float, float, float]:
 
 @compiled("f8[:, ::1](f8, i8)")
 def scaled_bessel_k(x: float, count: int) -> Array:
-    """Rows Kₙ(x) and Qₙ, each divided by the leading term of Kₙ, for 0 < n < count; K₀ in column 0."""
+    """Return rows Kₙ(x) and Qₙ, each divided by the leading term of Kₙ, for 0 < n < count; K₀ in column 0."""
     values = np.zeros((2, count))
     values[0, 0], values[0, 1], values[1, 2] = bessel(x * x)
     values[0, 2], values[1, 1] = (

@@ -27,7 +27,7 @@ _BACK = np.arange(FINE + 1) / (np.arange(FINE + 1) + 1)
 
 @inline
 def piece_polynomials(middle: float, half: float, nodes: Array) -> Array:
-    """The Legendre polynomials of a panel at the nodes of one of its pieces, (17, nodes)."""
+    """Return the Legendre polynomials of a panel at the nodes of one of its pieces, (17, nodes)."""
     table = np.empty((ORDER + 1, len(nodes)))
     for j in range(len(nodes)):
         table[0, j] = 1
@@ -40,7 +40,7 @@ def piece_polynomials(middle: float, half: float, nodes: Array) -> Array:
 
 @inline
 def series_at_nodes(series: Array, table: Array) -> Array:
-    """Σ series[k] · table[k], for a complex series and a real table."""
+    """Return σ series[k] · table[k], for a complex series and a real table."""
     x, y = np.zeros(table.shape[1]), np.zeros(table.shape[1])
     for k in range(len(series)):
         a, b = series[k].real, series[k].imag
@@ -55,7 +55,7 @@ def series_at_nodes(series: Array, table: Array) -> Array:
 
 @inline
 def series_derivative(series: Array) -> Array:
-    """Of a Legendre series."""
+    """Return the derivative of a Legendre series."""
     slope = np.empty(ORDER, np.complex128)
     this = other = 0j
     for k in range(ORDER - 1, -1, -1):
@@ -66,7 +66,7 @@ def series_derivative(series: Array) -> Array:
 
 @inline
 def product_weights(t0: complex) -> tuple[Array, ...]:
-    """Weights on the fine nodes for log|t − t₀| and (t − t₀)^(−m), m = 1, 2, 3."""
+    """Return weights on the fine nodes for log|t − t₀| and (t − t₀)^(−m), m = 1, 2, 3."""
     moments = np.zeros((4, FINE + 1), np.complex128)
     moments[0, 0] = 2
     if abs(t0.real) < 1 and t0.imag > -ON_WALL:
@@ -92,7 +92,7 @@ def product_weights(t0: complex) -> tuple[Array, ...]:
 
 @inline
 def divided_difference(series: Array, t0: complex) -> Array:
-    """(γ(t) − γ(t₀)) / (t − t₀) at the fine nodes, without cancellation, by Clenshaw's sums at t₀."""
+    """Return (γ(t) − γ(t₀)) / (t − t₀) at the fine nodes, without cancellation, by Clenshaw's sums at t₀."""
     quotient = np.empty(ORDER, np.complex128)
     this = after = 0j
     for k in range(ORDER, 0, -1):
@@ -103,8 +103,8 @@ def divided_difference(series: Array, t0: complex) -> Array:
 
 @inline
 def piece_nodes(series: Array, a: float, b: float, fine: bool) -> tuple[Array, Array, Array]:
-    """At the nodes of the part [a, b] of a panel: its polynomials, the points, and the normals times the
-    weights.
+    """Return three things at the nodes of the part [a, b] of a panel: its polynomials, the points, and the
+    normals times the weights.
     """
     nodes, weights = (FINE_NODES, FINE_WEIGHTS) if fine else (NODES, WEIGHTS)
     table = piece_polynomials((a + b) / 2, (b - a) / 2, nodes)
@@ -116,7 +116,7 @@ def piece_nodes(series: Array, a: float, b: float, fine: bool) -> tuple[Array, A
 
 @functools.cache
 def near_radius(tolerance: float) -> float:
-    """The Bernstein radius within which 16 plain points miss the tolerance.
+    """Return the Bernstein radius within which 16 plain points miss the tolerance.
 
     It always reaches past t = ±1.25, so that both panels at an edge take their share of a joined piece.
     """

@@ -46,7 +46,7 @@ class Averages:
         return self.count * self.unit - self._trapezoid * self.flow.march.step / 2
 
     def add(self) -> None:
-        """After each step."""
+        """Add the flow's state. Call it after each step."""
         stepper = self.flow.stepper
         if stepper.time >= self.start + (-1e-6 if self._trapezoid else 1e-6) * stepper.step:
             self._add(stepper.step / 2 if self._trapezoid and not self.samples else stepper.step)
@@ -97,7 +97,7 @@ class Averages:
             other.save(state)
 
     def means(self) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The fields on the slab, and the values on all the walls. Collective."""
+        """Return the fields on the slab, and the values on all the walls. Collective."""
         closed = self
         if self._trapezoid and self.samples > 1:
             closed = self._copy()

@@ -48,13 +48,13 @@ class Health:
         self._bounded = bool(np.abs(forces).max(initial=0) < 1e100)
 
     def see(self, now: Array, before: Array, steps: int, time: float) -> None:
-        """After every step. Raises DivergedError if the flow has run away."""
+        """Note the fields after every step. Raises DivergedError if the flow has run away."""
         self._last = now, before, steps, time
         if steps % WATCH_EVERY == 0 or not self._bounded:
             self.look(scheduled=True)
 
     def look(self, scheduled: bool = False) -> None:
-        """At the last step. Only a scheduled look moves the baseline, so output changes no result."""
+        """Check the last step. Only a scheduled look moves the baseline, so output changes no result."""
         now, before, steps, time = self._last
         self.speed, change = self._peaks(now, before)
         if self.speed > self._runaway or not self._bounded:
@@ -79,7 +79,7 @@ class Health:
             self.acceleration = min(self.acceleration, drift)
 
     def _peaks(self, now: Array, before: Array) -> list[float]:
-        """The largest speed in the fluid, infinite if any is not a number, and the largest change."""
+        """Return the largest speed in the fluid, infinite if any is not a number, and the largest change."""
         return self._solver.world.max(np.array(_peaks(now, before, self._solver.mask))).tolist()
 
     def save(self, state: State) -> None:

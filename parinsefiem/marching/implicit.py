@@ -25,7 +25,9 @@ SPARSE = 3  # the miss is taken on one row in so many
 
 @compiled(f"f8[::1](REAL[:, :, ::1], {THREE}, REAL[::1], b1[:, ::1], i8)", reorder=True)
 def _misses(new: Array, fields: tuple, ahead: Array, fluid: Array, first: int) -> Array:
-    """The sums over the fluid of the second and the fourth power of the miss, the change and the velocity."""
+    """Return the sums over the fluid of the second and the fourth power of the miss, the change and the
+    velocity.
+    """
     sums = np.zeros(6)
     f0, f1, f2 = fields
     a0, a1, a2 = ahead

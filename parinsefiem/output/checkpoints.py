@@ -23,7 +23,7 @@ class DamagedError(Error):
 
 
 def numbered_files(folder: Path, stem: str) -> dict[int, Path]:
-    """The files stem-STEP.h5 of a folder by step, oldest first."""
+    """Return the files stem-STEP.h5 of a folder by step, oldest first."""
     matches = (re.fullmatch(rf"{stem}-(\d+)\.h5", path.name) for path in folder.glob("*.h5"))
     return dict(sorted((int(match[1]), folder / match[0]) for match in matches if match))
 
@@ -58,7 +58,7 @@ class Checkpoint:
     header: dict[str, Any]
 
     def read(self, name: str, part: slice | None = None) -> Array:
-        """A whole array, or some of the rows by which it was split."""
+        """Return a whole array, or some of the rows by which it was split."""
         with open_for_reading(self.path) as file:
             return np.ascontiguousarray(file[name][()] if part is None else file[name][..., part, :])
 
@@ -93,7 +93,7 @@ def _check(world: World, path: Path) -> tuple[dict[str, Any], Array]:
 
 
 def newest_sound(world: World, paths: list[Path], say: Callable[[str], None]) -> Checkpoint:
-    """The last of these that passes its checks. The damaged ones after it are reported."""
+    """Return the last of these checkpoints that passes its checks. The damaged ones after it are reported."""
     faults = []
     for path in reversed(paths):
         try:

@@ -11,7 +11,7 @@ PARTIAL = ".partial"
 
 
 def aside(path: Path) -> Path:
-    """Where a file is written before it takes its name. Hidden, and not matched by *.h5."""
+    """Return where a file is written before it takes its name. Hidden, and not matched by *.h5."""
     return path.with_name(f".{path.name}{PARTIAL}")
 
 

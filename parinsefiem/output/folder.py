@@ -119,7 +119,10 @@ class RunFolder:
                 path.unlink()
 
     def take_stop_file(self) -> bool:
-        """Whether a file asks the run to stop. It is removed, so that it does not stop the restart too."""
+        """Return whether a file asks the run to stop.
+
+        It is removed, so that it does not stop the restart too.
+        """
         for name in ("STOP", "stop"):
             with contextlib.suppress(OSError):
                 (self.path / name).unlink()

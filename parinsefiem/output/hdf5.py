@@ -46,7 +46,7 @@ class Slab:
         )
 
     def checksum(self) -> int:
-        """The sum of the rows' CRC-32s, each started from its row number: the ranks' sums add up."""
+        """Return the sum of the rows' CRC-32s, each started from its row number: the ranks' sums add up."""
         total = 0
         for k, index in enumerate(np.ndindex(self.values.shape[:-2])):
             for j, row in enumerate(np.ascontiguousarray(self.values[index]), k * self.total + self.first):

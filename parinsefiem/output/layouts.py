@@ -14,7 +14,10 @@ CROSSING = 1e-3  # of a wall's greatest speed: with more across it, it is an inl
 
 
 def layouts_of(problem: Problem, times: Sequence[float]) -> dict[str, WallLayout]:
-    """By name, of the walls that are not plain all round. The velocities are looked at at these times."""
+    """Return the layouts, by name, of the walls that are not plain all round.
+
+    The velocities are looked at at these times.
+    """
     layouts = {}
     for wall in problem.walls:
         parts = [*wall.patches, *(member.part for member in wall.members)]

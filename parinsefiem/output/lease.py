@@ -25,7 +25,10 @@ _PREFIX = ".lease-"
 
 
 def _machine() -> str:
-    """Where a process number means one process. Empty if that cannot be told."""
+    """Return a name for this machine, within which a process number means one process.
+
+    Empty if that cannot be told.
+    """
     with contextlib.suppress(OSError):
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{socket.gethostname()} {boot} {os.readlink('/proc/self/ns/pid')}"
@@ -33,7 +36,7 @@ def _machine() -> str:
 
 
 def _birth(process: int) -> str | None:
-    """When a process started; "" if that is hidden from us, and None if it is gone."""
+    """Return when a process started; "" if that is hidden from us, and None if it is gone."""
     try:
         os.kill(process, 0)
     except ProcessLookupError:
@@ -79,7 +82,7 @@ class Lease:
         self._heart.start()
 
     def _take(self) -> bool:
-        """One attempt. It fails if another job makes one at the same time."""
+        """Make one attempt. It fails if another job makes one at the same time."""
         gone = {number: self._outwait(self._file(number)) for number in self._numbers()}
         self._number = max(gone, default=0) + 1
         try:
@@ -162,7 +165,10 @@ class Lease:
                 self._lost = True
 
     def check(self) -> None:
-        """Before a write. A job that was suspended for long may have been succeeded."""
+        """Check that the lease is still ours, before a write.
+
+        A job that was suspended for long may have been succeeded.
+        """
         if time.time() - self._seen > 3 * BEAT:
             self._beat()
         if self._lost:

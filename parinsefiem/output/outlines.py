@@ -15,7 +15,7 @@ FOLDER = "outlines"
 
 
 def _copies(case: Case) -> dict[Path, tuple[str, bytes]]:
-    """By a file's path, its copy's and its contents.
+    """Return, by a file's path, the path of its copy and its contents.
 
     A name holds a digest, so a copy replaces no other file.
     """
@@ -30,7 +30,7 @@ def _copies(case: Case) -> dict[Path, tuple[str, bytes]]:
 
 
 def movable(case: Case) -> Settings:
-    """The settings, with paths that lead to the copies."""
+    """Return the settings, with paths that lead to the copies."""
     copies = _copies(case)
     entries = (
         replace(e, form=replace(e.form, path=copies[Path(e.form.path)][0])) if isinstance(e.form, File) else e

@@ -50,7 +50,7 @@ class Snapshot:
 
     @property
     def spacing(self) -> float:
-        """At the walls. In an open stream it grows away from them."""
+        """The grid's spacing at the walls. In an open stream it grows away from them."""
         return float(np.diff(self.x).min())
 
     @property
@@ -63,7 +63,10 @@ class Snapshot:
         return [name for name in self.boundaries if name != self.enclosure]
 
     def profile(self, start: Sequence[float], end: Sequence[float], count: int = 201) -> dict[str, Array]:
-        """`s`, `x`, `y` and each field at evenly spaced points of a line. Outside the fluid they are NaN."""
+        """Return `s`, `x`, `y` and each field at evenly spaced points of a line.
+
+        Outside the fluid they are NaN.
+        """
         points = np.linspace(complex(*start), complex(*end), count)
         wide = _widened(self, 0)
         fields = {name: getattr(wide, name) for name in ("u", "v", "pressure", "vorticity")} | wide.extra
@@ -72,14 +75,14 @@ class Snapshot:
         return place | dict(zip(fields, wide._sampler()(list(fields.values()), cell.wrapped(points))))
 
     def separation_points(self) -> dict[str, list[dict[str, Any]]]:
-        """By boundary, where the wall shear changes sign: `x`, `y`, `arclength` and `kind`."""
+        """Return, by boundary, where the wall shear changes sign: `x`, `y`, `arclength` and `kind`."""
         return {
             name: features.sign_changes(wall, self.layouts.get(name, WallLayout()), self.spacing)
             for name, wall in self.boundaries.items()
         }
 
     def along_wall(self, name: str) -> dict[str, Array]:
-        """`s`, `x`, `y`, `pressure` and `wall_shear` along a boundary, a merged shape or a patch.
+        """Return `s`, `x`, `y`, `pressure` and `wall_shear` along a boundary, a merged shape or a patch.
 
         `s` is the distance, counter-clockwise. Time averages have `shear_magnitude` and `oscillatory_index`
         too.
@@ -98,7 +101,7 @@ class Snapshot:
         return along_wall(self.boundaries[wall], layout, layout.parts.get(name))
 
     def bubble_lengths(self, angle: float = 0) -> dict[str, float | None]:
-        """By body, how far behind it the flow is reversed, in a stream at this angle in degrees."""
+        """Return, by body, how far behind it the flow is reversed, in a stream at this angle in degrees."""
         sampler = (wide := _widened(self, 3))._sampler()
         return {
             name: features.bubble_length(sampler, wide.u, wide.v, wide.boundaries[name], angle)
@@ -106,7 +109,10 @@ class Snapshot:
         }
 
     def stream_function(self) -> Array:
-        """ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x. It is zero at the first boundary's lowest point, NaN outside."""
+        """Return ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x.
+
+        It is zero at the first boundary's lowest point, NaN outside.
+        """
         wide = _widened(self, 1)
         psi = stream_function(
             wide._sampler(), wide.u, wide.v, {name: wide.boundaries[name] for name in self.boundaries}
@@ -120,7 +126,7 @@ class Snapshot:
 
 
 def tiled(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
-    """A periodic snapshot repeated over [x0, x1, y0, y1].
+    """Return a periodic snapshot repeated over [x0, x1, y0, y1].
 
     The image nearest its middle keeps a wall's name.
     """
@@ -140,7 +146,7 @@ def tiled(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
 
 
 def _widened(snapshot: Snapshot, sizes: float) -> Snapshot:
-    """With room around a period for a sampler, and for so many of its largest body."""
+    """Return the snapshot with room around a period for a sampler, and for so many of its largest body."""
     largest = max((np.ptp(wall["points"], axis=0).max() for wall in snapshot.boundaries.values()), default=0)
     pad = 12 * snapshot.spacing + sizes * largest
     x = snapshot.x
@@ -158,7 +164,7 @@ class Results:
             raise CaseError(f"{folder} is not a run's folder: it has no case.toml and series.csv")
 
     def case(self) -> dict[str, Any]:
-        """The case as run, with absolute paths."""
+        """Return the case as run, with absolute paths."""
         case = tomllib.loads(self._folder.case.read_text(encoding="utf-8"))
         for entry in [*case.setdefault("boundary", []), *case.get("table", {}).values()]:
             if "path" in entry:
@@ -166,35 +172,35 @@ class Results:
         return case
 
     def summary(self) -> dict[str, Any]:
-        """Empty while the run is going."""
+        """Return the content of summary.json, which is empty while the run is going."""
         return json.loads(self._folder.summary.read_text(encoding="utf-8")) if self._folder.status() else {}
 
     def series(self) -> dict[str, Array]:
-        """The columns of series.csv by name."""
+        """Return the columns of series.csv by name."""
         return read_series(self._folder.series)
 
     def energy(self) -> dict[str, Array]:
-        """The columns of energy.csv by name."""
+        """Return the columns of energy.csv by name."""
         if not self._folder.energy.exists():
             raise CaseError(f"{self.path} has no energy.csv: it is from release 1.0.0")
         return read_series(self._folder.energy)
 
     def snapshot_times(self) -> list[float]:
-        """Those of `snapshot_steps`."""
+        """Return the times of `snapshot_steps`."""
         return [_time_of(self._folder.snapshot(step)) for step in self.snapshot_steps()]
 
     def snapshot_steps(self) -> list[int]:
         return list(numbered_files(self._folder.fields, "fields"))
 
     def snapshot(self, step: int | None = None) -> Snapshot:
-        """The snapshot of one of `snapshot_steps`; by default the last."""
+        """Return the snapshot of one of `snapshot_steps`; by default the last."""
         steps = self.snapshot_steps()
         if not steps or step not in (None, *steps):
             raise CaseError(f"{self.path} has no snapshot {'yet' if step is None else f'of step {step}'}")
         return _read(self._folder.snapshot(steps[-1] if step is None else step))
 
     def averages(self) -> Snapshot:
-        """The time averages, if `output.average_from` asked for them."""
+        """Return the time averages, if `output.average_from` asked for them."""
         if not self._folder.averages.exists():
             raise CaseError(f"{self.path} has no averages: set output.average_from")
         return _read(self._folder.averages)

@@ -31,7 +31,7 @@ def header_line(columns: Sequence[str], probes: int) -> bytes:
 
 
 def _whole_rows(path: Path, width: int, last: float = np.inf) -> Iterator[list[bytes]]:
-    """The rows up to a step, leaving out any that a crash tore."""
+    """Return the rows up to a step, leaving out any that a crash tore."""
     with contextlib.suppress(FileNotFoundError), open(path, "rb") as file:
         file.readline()
         for line in file:
@@ -41,7 +41,7 @@ def _whole_rows(path: Path, width: int, last: float = np.inf) -> Iterator[list[b
 
 
 def read_series(path: Path) -> dict[str, Array]:
-    """The columns by name. Safe while the run is writing."""
+    """Return the columns by name. Safe while the run is writing."""
     with open(path, encoding="utf-8", newline="") as file:
         columns = [re.sub(f"^'(?={_FORMULA})", "", column) for column in next(csv.reader(file))]
     values = np.fromiter((float(cell) for row in _whole_rows(path, len(columns)) for cell in row), float)
@@ -49,7 +49,7 @@ def read_series(path: Path) -> dict[str, Array]:
 
 
 class SeriesWriter:
-    """For rank 0 only. `missing` counts the rows before `step` that were not found."""
+    """Only rank 0 writes the series. `missing` counts the rows before `step` that were not found."""
 
     def __init__(
         self, path: Path, columns: Sequence[str], probes: list, step: int, earlier_probes: list

@@ -22,7 +22,7 @@ MOST_APART = 20  # boundaries, that a viewer lists one by one
 
 
 def boundary_arrays(boundary: Boundary, curve: int, surface: Mapping[str, Array]) -> dict[str, Array]:
-    """One curve's geometry and its part of the nodal values, counter-clockwise."""
+    """Return one curve's geometry and its part of the nodal values, counter-clockwise."""
     nodes = np.arange(ORDER * boundary.first[curve], ORDER * boundary.first[curve + 1])[
         :: boundary.domain.side(curve)
     ]
@@ -77,7 +77,7 @@ def write_fields(
 
 
 def _joined(boundary: Boundary, surface: Mapping[str, Array]) -> dict[str, Array]:
-    """All the walls as one, for viewers."""
+    """Return all the walls as one, for viewers."""
     nodes = np.arange(len(boundary.points), dtype=np.int32)
     after = nodes + 1
     after[ORDER * boundary.first[1:] - 1] = ORDER * boundary.first[:-1]
@@ -89,10 +89,10 @@ def _joined(boundary: Boundary, surface: Mapping[str, Array]) -> dict[str, Array
 
 
 def as_vectors(u: Array, v: Array) -> Array:
-    """For viewers, which want three components side by side."""
+    """Return the velocity for viewers, which want three components side by side."""
     return np.stack([u, v, np.zeros_like(u)], -1, dtype=np.float32)
 
 
 def boundary_groups(file: Any) -> list[Any]:
-    """Those of an open field file, the outer one first."""
+    """Return the boundaries' groups of an open field file, the outer one first."""
     return sorted(file.get("boundaries", {}).values(), key=lambda group: -group.attrs["outer"])

@@ -27,7 +27,7 @@ def _item(parent: Element, file: str, name: str, dataset: Any, shape: Sequence[i
 
 
 def vectors_beside(path: Path) -> Path:
-    """Where the velocity of a file of version 1 is kept as a vector."""
+    """Return where the velocity of a file of version 1 is kept as a vector."""
     return path.with_name(f"velocity-of-{path.name}")
 
 
@@ -44,7 +44,7 @@ def add_vectors(path: Path) -> None:
 
 
 def _describe(path: Path) -> str:
-    """One field file as an XDMF collection: the grid, and a closed line for each boundary."""
+    """Return one field file as an XDMF collection: the grid, and a closed line for each boundary."""
     frame = Element("Grid", Name="flow", GridType="Collection", CollectionType="Spatial")
     with open_for_reading(path) as file:
         SubElement(frame, "Time", Value=repr(float(file.attrs["time"])))
@@ -120,7 +120,10 @@ class SeriesIndex:
         self.add(numbered_files(folder, "fields"))
 
     def add(self, files: Mapping[int, Path]) -> None:
-        """By their steps. One that takes the place of another may be of a new level, and sets the layout."""
+        """Add files, by their steps.
+
+        One that takes the place of another may be of a new level, and sets the layout.
+        """
         if any(self._time_of(step) in self._frames for step in files):
             self._layout = None
         for step, path in files.items():

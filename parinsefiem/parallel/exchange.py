@@ -26,7 +26,7 @@ def add(fields: Array, where: Array, values: Array) -> None:
 
 
 def _planned(world: World, bounds: Array, items: Array) -> tuple[Route, Array]:
-    """The route from those who list some items to their owners, and the own items that are listed."""
+    """Return the route from those who list some items to their owners, and the own items that are listed."""
     route, asked = traded(world, np.split(items, np.searchsorted(items, bounds[1:-1])))
     return route, asked - bounds[world.rank]
 
@@ -45,7 +45,7 @@ class Exchange:
         self._where = where.astype(np.uint32)
 
     def gather(self, *sets: Array) -> Array:
-        """The values at this rank's points of some sets of equally many fields, side by side."""
+        """Return the values at this rank's points of some sets of equally many fields, side by side."""
         count = len(sets[0])
         channel = self._fetch.channel(count * len(sets), sets[0].dtype)
         for k, fields in enumerate(sets):
@@ -53,7 +53,10 @@ class Exchange:
         return channel()
 
     def sums(self, fields: Array) -> Channel:
-        """With zeros in its `outgoing`, for values to be added to such fields. Start it, and then `add`."""
+        """Return a channel with zeros in its `outgoing`, for values to be added to such fields.
+
+        Start it, and then `add`.
+        """
         channel = self._deliver.channel(len(fields), fields.dtype)
         channel.outgoing.fill(0)
         return channel
@@ -63,7 +66,7 @@ class Exchange:
 
 
 class Halo:
-    """The same for copies of an array's rows."""
+    """A plan, like an `Exchange`, for copies of an array's rows."""
 
     def __init__(self, world: World, bounds: Array, rows: Array) -> None:
         route, self._where = _planned(world, bounds, rows)

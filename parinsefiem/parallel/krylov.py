@@ -25,7 +25,7 @@ def gmres(
     measured: int | None = None,
     shortfall: Callable[[Array], float] | None = None,
 ) -> tuple[Array, float]:
-    """One cycle of at most so many products, which ends early if `halt` is true on any rank. Collective.
+    """Take one cycle of at most so many products, which ends early if `halt` is true on any rank. Collective.
 
     Only the first `measured` entries of a vector count in its norm. `shortfall` may judge a solution that has
     met the reduction: it returns the factor by which the residual must still fall.

@@ -16,7 +16,7 @@ LARGEST_ADAPTED = 2**25 - 2**16  # bytes
 
 
 def cgroup_limits(root: Path = Path("/")) -> list[int]:
-    """Those on memory of this process's control group, and of each group above it."""
+    """Return the limits on memory of this process's control group, and of each group above it."""
     groups = [("", "/"), ("memory", "/")]
     limits = []
     with contextlib.suppress(OSError, ValueError):
@@ -33,7 +33,9 @@ def cgroup_limits(root: Path = Path("/")) -> list[int]:
 
 
 def node_memory() -> float:
-    """The bytes that this job may use on this node: the least of the machine's, its cgroups' and Slurm's."""
+    """Return the bytes that this job may use on this node: the least of the machine's, its cgroups' and
+    Slurm's.
+    """
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *cgroup_limits()]
     with contextlib.suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20)
@@ -43,7 +45,7 @@ def node_memory() -> float:
 
 
 def process_memory() -> float:
-    """The bytes that `ulimit -v` and `ulimit -d` let this process have in use.
+    """Return the bytes that `ulimit -v` and `ulimit -d` let this process have in use.
 
     They count unused mappings too.
     """
@@ -55,7 +57,7 @@ def process_memory() -> float:
 
 
 def _status(name: str) -> int:
-    """One of this process's sizes in kB, or zero where the system does not say."""
+    """Return one of this process's sizes in kB, or zero where the system does not say."""
     with contextlib.suppress(OSError, IndexError):
         return int(Path("/proc/self/status").read_text().split(f"{name}:")[1].split()[0])
     return 0

@@ -29,7 +29,10 @@ class Meter:
         return left
 
     def phase(self, name: str) -> "Meter":
-        """For a `with` block. What the `OWNERS` spend in the solver's operators is their own."""
+        """Enter a phase, for a `with` block.
+
+        What the `OWNERS` spend in the solver's operators is their own.
+        """
         self._outer.append(self.switch(self._phase if self._phase in OWNERS and name != "set-up" else name))
         return self
 
@@ -40,7 +43,7 @@ class Meter:
         self.switch(self._outer.pop())
 
     def compute_seconds(self) -> float:
-        """CPU time outside MPI calls since the last reset."""
+        """Return CPU time outside MPI calls since the last reset."""
         return time.thread_time() - self._cpu_start - self.mpi_cpu
 
 

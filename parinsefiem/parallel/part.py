@@ -20,17 +20,17 @@ class Part:
         return whole.take(self.index, axis=-1)
 
     def whole(self, mine: Array) -> Array:
-        """On every rank, and so for files and set-up, not for a step. Collective."""
+        """Return the whole list on every rank. That suits files and set-up, and not a step. Collective."""
         whole = np.zeros((*mine.shape[:-1], self.total), mine.dtype)
         for index, values in self.world.collect((self.index, mine)):
             whole[..., index] = values
         return whole
 
     def within(self, items: Array) -> tuple["Part", Array]:
-        """This rank's part of some of the items, and where those are among its own."""
+        """Return this rank's part of some of the items, and where those are among its own."""
         held = np.flatnonzero(np.isin(items, self.index))
         return Part(self.world, held, len(items)), np.searchsorted(self.index, items[held])
 
     def pairs(self) -> "Part":
-        """For complex items, seen as real ones."""
+        """Return the part for complex items, seen as real ones."""
         return Part(self.world, (2 * self.index[:, None] + [0, 1]).ravel(), 2 * self.total)

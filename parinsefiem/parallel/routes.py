@@ -77,7 +77,7 @@ class Route:
         self._channels: dict[tuple[int, Any], Channel] = {}
 
     def channel(self, width: int, dtype: Any) -> Channel:
-        """For rows of so many values. A route's channels share their memory."""
+        """Return a channel for rows of so many values. A route's channels share their memory."""
         if channel := self._channels.get((width, dtype)):
             return channel
         sent, received = self._counts
@@ -121,7 +121,7 @@ def _reorder(rows: Array, runs: Array, out: Array) -> None:
 
 
 def group_size(ranks: int) -> int:
-    """For a `Relay`."""
+    """Return the number of ranks in a group of a `Relay`."""
     return max(size for size in range(1, math.isqrt(ranks) + 1) if ranks % size == 0)
 
 

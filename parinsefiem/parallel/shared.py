@@ -15,7 +15,7 @@ from .world import World
 
 
 def shared_bytes(world: World, count: int) -> Array | None:
-    """The same bytes on every rank; or None on all, unless they are on one Linux node. Collective."""
+    """Return memory that all ranks share; or None on all, unless they are on one Linux node. Collective."""
     if world.size == 1:
         return np.empty(count, np.uint8)
     with contextlib.ExitStack() as files:

@@ -9,7 +9,7 @@ from .part import Part
 
 @dataclass
 class State:
-    """By name."""
+    """The saved values are held by name."""
 
     notes: dict[str, Any] = field(default_factory=dict)  # numbers, and lists of them
     whole: dict[str, Array] = field(default_factory=dict)  # the same on every rank
@@ -25,7 +25,7 @@ class State:
         return self.whole[name] if name in self.parts else part.own(self.whole[name])
 
     def joined(self) -> dict[str, Array]:
-        """All of `whole`. Collective."""
+        """Return all of `whole`. Collective."""
         return self.whole | {name: part.whole(self.whole[name]) for name, part in self.parts.items()}
 
     def _arrays(self) -> tuple[dict[str, Any], ...]:
@@ -42,7 +42,7 @@ class State:
             mine |= {f"{name}/{key}": array for key, array in other.items()}
 
     def part(self, name: str) -> "State":
-        """What was `put`."""
+        """Return what was `put`."""
         arrays = (
             {key.partition("/")[2]: array for key, array in kind.items() if key.startswith(f"{name}/")}
             for kind in self._arrays()

@@ -42,15 +42,15 @@ class World:
         self._crowded = self.comm.allreduce(_is_crowded(self.node), MPI.LOR)
 
     def part_of(self, count: int) -> slice:
-        """This rank's part of `count` equal items. Not collective."""
+        """Return this rank's part of `count` equal items. Not collective."""
         return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 
     def bounds(self, count: int) -> Array:
-        """Where each rank's part of `count` equal items starts, and `count`. Not collective."""
+        """Return where each rank's part of `count` equal items starts, and `count`. Not collective."""
         return count * np.arange(self.size + 1) // self.size
 
     def deal(self, costs: Array) -> Array:
-        """This rank's items, in consecutive runs of nearly equal cost."""
+        """Return this rank's items, in consecutive runs of nearly equal cost."""
         middles = np.cumsum(costs) - costs / 2
         owners = np.minimum(self.size * middles / max(np.sum(costs), 1e-300), self.size - 1).astype(np.int64)
         return np.flatnonzero(self.decide(owners) == self.rank)
@@ -75,12 +75,12 @@ class World:
             MPI.Prequest.Startall(requests)
 
     def wait(self, requests: list[Any], incoming: Array) -> None:
-        """Until they have filled `incoming`."""
+        """Wait until the messages have filled `incoming`."""
         with self.meter.in_mpi:
             (_doze if self._crowded else MPI.Request.Waitall)(requests)
 
     def collect(self, value: T) -> list[T]:
-        """Every rank's Python object, on every rank."""
+        """Return every rank's Python object, on every rank."""
         return self._call("allgather", value)
 
     def trade(self, values: Sequence[T]) -> list[T]:
@@ -111,12 +111,15 @@ class World:
         return np.concatenate(self.collect(part) if self.size > 1 else [part])
 
     def among(self, count: int) -> slice:
-        """Where this rank's so many items are, once joined."""
+        """Return where this rank's so many items are, once joined."""
         first = sum(self.collect(count)[: self.rank])
         return slice(first, first + count)
 
     def to_root(self, value: T) -> Iterator[T]:
-        """On rank 0, each rank's object in turn, so that only one is held at a time. Must be exhausted."""
+        """Yield on rank 0 each rank's object in turn, so that only one is held at a time.
+
+        Must be exhausted.
+        """
         self.barrier()
         links = pkl5.Intracomm(self.links)  # a plain pickled message cannot pass 2 GiB before MPI-4
         if self.rank == 0:
@@ -146,12 +149,13 @@ class World:
         return self.decide(self.together(lambda: action() if self.rank == 0 else None))  # type: ignore[return-value]
 
     def decide(self, value: T) -> T:
-        """Rank 0's value, on every rank."""
+        """Return rank 0's value, on every rank."""
         return self._call("bcast", value if self.rank == 0 else None) if self.size > 1 else value
 
     def shared(self, action: Callable[[], T], held: Sequence[object]) -> T:
-        """`on_root` for a result that holds a user's functions, which cannot travel: each rank
-        lists its own.
+        """Do as `on_root` does, for a result that holds a user's functions.
+
+        Those cannot travel: each rank lists its own.
         """
         if self.size == 1:
             return self.together(action)
@@ -197,7 +201,7 @@ def _key() -> int:
 
 
 def _companions(comm: Any) -> tuple[Any, Any]:
-    """The ranks that share this one's memory, and a copy of all for our messages alone.
+    """Return the ranks that share this one's memory, and a copy of all for our messages alone.
 
     They are kept on `comm`, because MPI has few communicators to give.
     """
@@ -207,7 +211,7 @@ def _companions(comm: Any) -> tuple[Any, Any]:
 
 
 def ranks_on_node(node: Any) -> int:
-    """The job's ranks on this node, of which a run on a smaller communicator has only some.
+    """Return the job's ranks on this node, of which a run on a smaller communicator has only some.
 
     Not collective.
     """
@@ -215,7 +219,7 @@ def ranks_on_node(node: Any) -> int:
 
 
 def _is_crowded(node: Any) -> bool:
-    """Whether a node's ranks outnumber the cores that they may run on."""
+    """Return whether a node's ranks outnumber the cores that they may run on."""
     every = set(range(os.cpu_count() or 1))
     allowed = node.allgather(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else every)
     return node.size > len(set().union(*allowed)) or ranks_on_node(node) > len(every)

@@ -35,7 +35,7 @@ GAPS = 0.5, 2.0  # the least and the most grid spacings between a ring and any w
 
 @compiled("f8[:, ::1](REAL[:, :, ::1], i8[::1], u4[::1], REAL[:, ::1])", reorder=True)
 def _ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> Array:
-    """The area integrals in M and in the flux, (rings, 4). Ring k's points start at `firsts[k]`."""
+    """Return the area integrals in M and in the flux, (rings, 4). Ring k's points start at `firsts[k]`."""
     us, vs, spins = fields[0].ravel(), fields[1].ravel(), fields[2].ravel()
     sums = np.empty((len(firsts) - 1, 4))
     for k in range(len(firsts) - 1):
@@ -68,7 +68,9 @@ def _add_wall_terms(
 
 
 class MomentumBalance:
-    """For those of the bodies with room for a ring. `momenta`, the last few values of M, is the whole state.
+    """The momentum balance of those bodies that have room for a ring.
+
+    `momenta`, the last few values of M, is the whole state.
 
     There are `kept` of them: two more than the scheme's order, or one for a steady flow. It belongs to these
     `rings`, each a body, a gap and a width.
@@ -119,7 +121,10 @@ class MomentumBalance:
             self._walls = spans, np.array(centers), local.points, local.normals * local.weights
 
     def _room(self, body: int, nodes: Nearby) -> tuple[float, float, Array]:
-        """A ring's gap and width, which is zero without room, and the other walls' nodes nearby. In cells."""
+        """Return a ring's gap and width, which is zero without room, and the other walls' nodes nearby.
+
+        In cells.
+        """
         boundary, window = self._solver.boundary, self._solver.space.layout.window
         on_body = self._cells[boundary.nodes_of(body)]
         widest = WIDEST * window + 2
@@ -137,7 +142,7 @@ class MomentumBalance:
     def _ring(
         self, body: int, gap: float, width: float, others: Array
     ) -> tuple[Array, Array, complex] | None:
-        """The ring's points, their weights with e = x + iy, and the origin of χ."""
+        """Return the ring's points, their weights with e = x + iy, and the origin of χ."""
         solver, grid, h = self._solver, self._solver.grid, self._solver.grid.spacing
         curve = solver.boundary.curves[body]
         outline = grid.in_cells(curve(curve.equal_arcs(int(2 * curve.length / h) + 16)))
@@ -196,7 +201,7 @@ class MomentumBalance:
                 self._ages = (0.0, *(age + 1 for age in self._ages[: self._kept - 1]))
 
     def _absorb_jolt(self, momentum: Array) -> None:
-        """After the first step of a new length.
+        """Shift the history, after the first step of a new length.
 
         The grid's error in M depends on α, and its jump is no force.
         """

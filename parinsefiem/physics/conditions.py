@@ -32,17 +32,20 @@ class Condition:
     free: Part | None = None  # this rank's of its `Solution.free`
 
     def deal(self, local: LocalPanels) -> None:
-        """Before anything else."""
+        """Take this rank's part of the condition. This comes before anything else."""
 
     def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
-        """Once the solver is built."""
+        """Finish the set-up, once the solver is built."""
 
     def amendment(self, forcing: RightSide | None, time: float) -> Amendment | None:
-        """For data that depend on the solve itself. There is no `forcing` in the solves that make a start."""
+        """Return any correction for data that depend on the solve itself.
+
+        There is no `forcing` in the solves that make a start.
+        """
         return None
 
     def amended(self, velocity: Array, solution: Solution) -> Array:
-        """The data of a solve, after this condition's amendment."""
+        """Return the data of a solve, after this condition's amendment."""
         return velocity
 
     def velocity(self, given: Array, time: float) -> Array:
@@ -50,10 +53,10 @@ class Condition:
         return given
 
     def start(self, given: Array, time: float, initial: Sampler | None, solution: Solution) -> None:
-        """Before the first step."""
+        """This is called before the first step."""
 
     def before_step(self, given: Array, time: float, step: float) -> None:
-        """Before each step but the first."""
+        """This is called before each step but the first."""
 
     def after_step(self, given: Array, time: float, inside: Array, solution: Solution) -> None:
         """`inside` has u, v and ω at the stations."""
@@ -127,14 +130,14 @@ class Conditions:
         return next(filter(None, (part.amendment(forcing, time) for part in self.parts)), None)
 
     def velocity(self, time: float, count: int | None = None) -> Array:
-        """The data, as the first `count` conditions make them. Do not change them."""
+        """Return the data, as the first `count` conditions make them. Do not change them."""
         given = np.empty(0, complex)
         for part in self.parts[:count]:
             given = part.velocity(given, time)
         return given
 
     def solved(self, time: float, solution: Solution) -> Array:
-        """The data that a solve at this time ended with."""
+        """Return the data that a solve at this time ended with."""
         velocity = self.velocity(time)
         for part in self.parts:
             velocity = part.amended(velocity, solution)

@@ -24,7 +24,7 @@ JUMP_LOAD = 10
 
 
 def _window(axis: Axis) -> tuple[Array, Array]:
-    """φ along one axis times the cells' sizes, and its derivative by the index."""
+    """Return φ along one axis times the cells' sizes, and its derivative by the index."""
     index = np.arange(len(axis.sizes))
     core = axis.core
     if core.stop - core.start == len(index):  # along a row's period
@@ -36,7 +36,9 @@ def _window(axis: Axis) -> tuple[Array, Array]:
 
 
 def _through_window(flow: Flow, grid: GradedGrid) -> tuple[float, complex, float, float]:
-    """The integrals with ∇φ, of mass and of momentum; the flux into the window; and the integral of φ."""
+    """Return the integrals with ∇φ, of mass and of momentum; the flux into the window; and the integral of
+    φ.
+    """
     solver = flow.solver
     problem = flow.problem
     fields = flow.fields()
@@ -51,7 +53,7 @@ def _through_window(flow: Flow, grid: GradedGrid) -> tuple[float, complex, float
 
 
 def _body_force(flow: Flow, area: float) -> complex:
-    """∫ φ f, where ∫ φ over the fluid is this area."""
+    """Return ∫ φ f, where ∫ φ over the fluid is this area."""
     solver, problem, time = flow.solver, flow.problem, flow.time
     if problem.kind.is_driven and problem.kind.through:
         return flow.drive * area
@@ -63,7 +65,7 @@ def _body_force(flow: Flow, area: float) -> complex:
 
 
 def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, float]:
-    """What is missing from the balance of `mass` and of `momentum`, over the largest term in it.
+    """Return what is missing from the balance of `mass` and of `momentum`, over the largest term in it.
 
     The terms count as no less than the given flux and force. Collective.
     """

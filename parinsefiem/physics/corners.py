@@ -74,7 +74,10 @@ class CornerVelocity:
         self._slips = np.reshape([side.slips for side in sides], (2, -1)).any(axis=0)
 
     def _on_side(self, points: Array, sides: Array, time: float) -> Array:
-        """The velocity that these sides give at the points, each with its own normal. Zero if it has none."""
+        """Return the velocity that these sides give at the points, each with its own normal.
+
+        Zero if it has none.
+        """
         values = np.zeros(len(points), complex)
         for k, velocity in enumerate(self._velocities):
             if not velocity.zero and (on_side := self._velocity_of[sides] == k).any():
@@ -86,11 +89,13 @@ class CornerVelocity:
         return values
 
     def _beyond_end(self, points: Array, sides: Array) -> Array:
-        """In the corner's reach, along a side: 0 at the end of that reach, and −1 at the corner."""
+        """Return a distance along a side, in the corner's reach: 0 at the end of that reach, and −1 at the
+        corner.
+        """
         return ((points - self._ends[sides]) / self._outward[sides]).real
 
     def _side_taken(self, points: Array, corner: Array) -> Array:
-        """The side whose data hold at each point: the nearer one, if both have a velocity."""
+        """Return the side whose data hold at each point: the nearer one, if both have a velocity."""
         before = corner
         after = corner + len(self._corners)
         is_nearer = np.abs(points - self._ends[before]) < np.abs(points - self._ends[after])

@@ -138,28 +138,28 @@ class Flow(ABC):
         return self.problem.viscosity * complex(self.loads.stress.far_gradient.uniform)
 
     def forces(self) -> Array:
-        """fx, fy and the torque on each of the problem's `names`."""
+        """Return fx, fy and the torque on each of the problem's `names`."""
         return self.problem.density * self.loads.forces
 
     def patches(self) -> Array:
-        """The flux out of the fluid, the mean pressure, fx and fy of each named patch."""
+        """Return the flux out of the fluid, the mean pressure, fx and fy of each named patch."""
         return self.loads.patches * np.array([1, *[self.problem.density] * 3])
 
     def surface(self) -> dict[str, Array]:
-        """At all the nodes."""
+        """Return the pressure and the wall shear at all the nodes."""
         values = self.solver.local.nodes.whole(
             self.problem.density * np.array([self.loads.pressure, self.loads.shear])
         )
         return dict(zip(("pressure", "wall_shear"), values))
 
     def probes(self) -> Array:
-        """u, v, p and ω at each probe, (probes, 4)."""
+        """Return u, v, p and ω at each probe, (probes, 4)."""
         u, v, vorticity, head = self.loads.probes
         pressure = head - self.problem.dynamic_pressure(u * u + v * v)
         return np.stack([u, v, self.problem.density * pressure, vorticity], 1)
 
     def fields(self) -> dict[str, Array]:
-        """u, v, vorticity and pressure on the slab, zero outside the fluid."""
+        """Return u, v, vorticity and pressure on the slab, zero outside the fluid."""
         u, v, vorticity = self.solution.fields
         head = self.equations.gauges.head(self.loads.stress, self.loads.series, float(self.loads.level))
         by_name = {
@@ -171,7 +171,7 @@ class Flow(ABC):
         return {name: np.where(self.solver.mask, field, 0) for name, field in by_name.items()}
 
     def inflow(self) -> float:
-        """The flux that enters the fluid now, not counting what comes back in through an opening."""
+        """Return the flux that enters the fluid now, not counting what comes back in through an opening."""
         local = self.solver.local
         entering = np.maximum(dot(self.conditions.velocity(self.time), local.normals), 0)
         entering[local.nodes.within(self.conditions.crossed)[1]] = 0

@@ -22,7 +22,7 @@ NOTHING = 1e-10  # of a force: what is left of one that is all gradient
 
 
 def on_slab(solver: ModifiedStokes, field: Field, time: float, check: bool = True) -> Array:
-    """A vector field at the fluid points, and zero elsewhere, in double precision.
+    """Return a vector field at the fluid points, and zero elsewhere, in double precision.
 
     The check is collective.
     """
@@ -58,7 +58,7 @@ class Potential:
         self._fit = np.linalg.pinv(self._slopes, 1e-11)
 
     def _tables(self, x: Array, y: Array) -> list[tuple[Array, Array]]:
-        """Chebyshev polynomials and their derivatives, (points, degree + 1), along each axis."""
+        """Return Chebyshev polynomials and their derivatives, (points, degree + 1), along each axis."""
         tables = []
         slopes = np.zeros((self.degree + 1,) * 2)
         slopes[: max(self.degree, 1)] = chebyshev.chebder(np.eye(self.degree + 1))
@@ -85,7 +85,7 @@ class Potential:
         return ((x @ series) * y).sum(axis=1)
 
     def on_slab(self, series: Array, solver: ModifiedStokes) -> Array:
-        """Its value and its two derivatives, (3, rows, nx)."""
+        """Return its value and its two derivatives, (3, rows, nx)."""
         (x, dx), (y, dy) = self._tables(solver.grid.x, solver.grid.y[solver.rows])
         return np.array([b @ series.T @ a.T for a, b in ((x, y), (dx, y), (x, dy))])
 
@@ -104,7 +104,9 @@ class Split:
 
     @classmethod
     def of(cls, kind: DomainKind, force: Field, times: Sequence[float], degree: int | None = None) -> "Split":
-        """Of this degree, or else the lowest that takes out about as much as any, at these times."""
+        """Return the split of this degree, or else the lowest that takes out about as much as any, at these
+        times.
+        """
         domain = kind.domain
         if not force.zero and (samples := kind.force_samples(force)) is not None:
             return cls(Potential(domain, 0), not force.uniform, samples)
@@ -141,17 +143,17 @@ class BodyForce:
         self._known = {start: self.stirring(start, check=True)} if self.stirs else {}
 
     def series(self, time: float) -> Array:
-        """Of the potential."""
+        """Return the Chebyshev series of the potential."""
         return self.potential.series(self._field, time)
 
     def uniform(self, time: float) -> complex:
-        """The part that drives a periodic cell."""
+        """Return the part that drives a periodic cell."""
         if self._samples is None:
             return 0j
         return complex(self._field.checked(self._samples, time).sum() / max(len(self._samples), 1))
 
     def stirring(self, time: float, check: bool = False) -> Array:
-        """What is left of the force on the slab, (2, rows, nx)."""
+        """Return what is left of the force on the slab, (2, rows, nx)."""
         solver = self._solver
         force = on_slab(solver, self._field, time, check)
         if self.potential.degree:
@@ -161,7 +163,7 @@ class BodyForce:
         return force.astype(solver.dtype)
 
     def pushes(self, start: float, end: float) -> bool:
-        """Whether the push acts at any time between these."""
+        """Return whether the push acts at any time between these."""
         return (
             self._push is not None
             and -self._push.duration < self._push.start - start

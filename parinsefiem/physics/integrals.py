@@ -15,7 +15,10 @@ ENERGIES = "kinetic_energy", "enstrophy"
 
 
 def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
-    """Of each of up to three smooth periodic fields, (count, rows, nx). Collective."""
+    """Return the integral over the fluid of each of up to three smooth periodic fields, (count, rows, nx).
+
+    Collective.
+    """
     local, grid = solver.local, solver.grid
     waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)
     waves[[0, grid.nx % 2 - 1]] = np.inf
@@ -36,7 +39,7 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
 
 
 def energies(flow: Flow) -> list[float]:
-    """The kinetic energy, ∫ρ|u|²/2, relative to any stream; and the enstrophy, ∫ω²/2. Collective."""
+    """Return the kinetic energy, ∫ρ|u|²/2, relative to any stream; and the enstrophy, ∫ω²/2. Collective."""
     solver, now = flow.solver, flow.solution
     stream = now.far_velocity.uniform
     relative = now.fields[:2] - np.reshape([stream.real, stream.imag], (2, 1, 1))

@@ -21,7 +21,7 @@ from .problem import Problem
 
 @dataclass
 class Loads:
-    """For a density of 1."""
+    """The loads, for a density of 1."""
 
     stress: Stress  # that these come from
     series: Array  # of the force's potential
@@ -36,7 +36,8 @@ class Loads:
 
 
 def _weights(problem: Problem, boundary: Boundary) -> sparse.csc_array:
-    """From the traction, the pressure and the velocity at each node, five numbers, to the integrals.
+    """Return the matrix from the traction, the pressure and the velocity at each node, five numbers, to the
+    integrals.
 
     Those are the `Loads.forces`, the `Loads.patches`, and the mean pressure on the enclosure, or else on all
     walls.
@@ -142,8 +143,8 @@ class Gauges:
     def __call__(
         self, stress: Stress, velocity: Array, inside: Array, series: Array, time: float, fields: Array
     ) -> Loads:
-        """From the velocity at the nodes, u, v and ω at the stations, and the series of the force's
-        potential.
+        """Return the loads, from the velocity at the nodes, u, v and ω at the stations, and the series of the
+        force's potential.
         """
         solver = self._solver
         local = self._solver.local
@@ -199,14 +200,14 @@ class Gauges:
         )
 
     def head(self, stress: Stress, series: Array, level: float) -> Array:
-        """p + |u|²/2 on the slab. Collective."""
+        """Return p + |u|²/2 on the slab. Collective."""
         head = self._viscosity * self._solver.pressure(stress)
         if self._potential.degree:
             return (head + (self._potential.on_slab(series, self._solver)[0] - level)).astype(head.dtype)
         return head - level
 
     def disagreement(self, loads: Loads) -> Array:
-        """By boundary, the mismatch over the force.
+        """Return, by boundary, the mismatch over the force.
 
         A force that passes through zero counts as its parts. Collective.
         """

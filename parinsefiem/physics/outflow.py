@@ -30,13 +30,15 @@ BLEND = 8  # the fewest grid spacings over which the free velocity fades into th
 
 
 def _fade(distances: Array, length: float) -> Array:
-    """From 0 at no distance to 1 at this length, with three derivatives."""
+    """Return a ramp from 0 at no distance to 1 at this length, with three derivatives."""
     ramp = np.minimum(distances / length, 1)
     return ramp**4 * (35 - 84 * ramp + 70 * ramp**2 - 20 * ramp**3)
 
 
 def _wall_at(end: complex, corners: Array, after: bool, outward: complex, reach: float) -> complex | None:
-    """The direction in which a wall runs into an outlet, if it does so at a sharp corner near this end."""
+    """Return the direction in which a wall runs into an outlet, if it does so at a sharp corner near this
+    end.
+    """
     distances = np.abs(corners[0] - end)
     if not (distances < reach).any():
         return None
@@ -45,7 +47,9 @@ def _wall_at(end: complex, corners: Array, after: bool, outward: complex, reach:
 
 
 def _outlet(boundary: Boundary, nodes: Array, corners: Array, spacing: float) -> tuple[Array, Array, Array]:
-    """At one outlet's nodes: the share of the free velocity, that of the flux's correction, and e."""
+    """Return three things at one outlet's nodes: the share of the free velocity, that of the flux's
+    correction, and e.
+    """
     weights, outward = boundary.weights[nodes], -boundary.normals[nodes]
     length = weights.sum()
     arcs = np.cumsum(weights) - weights / 2
@@ -144,7 +148,7 @@ class Outflow(Condition):
         return self._at(given, time)[3]
 
     def _at(self, given: Array, time: float) -> tuple[Array, float, Array, Array]:
-        """The arguments, the free values and the data."""
+        """Return the arguments, the free values and the data."""
         if not (self._last and self._last[0] is given and self._last[1] == time):
             free, velocity = self.values, given.copy()
             if time != self._time:
@@ -154,14 +158,14 @@ class Outflow(Condition):
         return self._last
 
     def _entering(self, given: Array) -> float:
-        """The flux that the free values must let out."""
+        """Return the flux that the free values must let out."""
         if given is not self._given:
             self._given = given
             self._entered = float(self._local.world.sum(np.vdot(self._fixed, given).real))
         return self._entered
 
     def _balanced(self, given: Array, free: Array) -> Array:
-        """The free values, shifted so that as much leaves as enters."""
+        """Return the free values, shifted so that as much leaves as enters."""
         return (
             free
             - (self._entering(given) + self._local.world.sum(np.vdot(self._flux, free).real))

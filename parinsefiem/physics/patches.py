@@ -36,7 +36,7 @@ class Patch:
         return float(np.diff(self.stretches).sum())
 
     def profile(self, ruler: Ruler, points: Array, tangents: Array) -> Array:
-        """The speed into the fluid for a unit flow rate."""
+        """Return the speed into the fluid for a unit flow rate."""
         along = ruler.fractions(self.stretches, ruler.arcs(points, tangents))
         return (along >= 0) * (1 if ruler.is_whole(self.stretches) else 6 * along * (1 - along)) / self.length
 
@@ -74,7 +74,7 @@ class Patched:
     def _shares(
         self, points: Array, normals: Array, tangents: Array
     ) -> list[tuple[Field, Array, Array | None]]:
-        """Each field, the points that it has, and for a flow rate its profile there."""
+        """Return each field, the points that it has, and for a flow rate its profile there."""
         if (key := points.tobytes()) not in self._known:
             arcs = self._ruler.arcs(points, tangents)
             owners = np.full(len(points), -1)

@@ -72,7 +72,7 @@ class Wall:
         return self.velocity.checked(points, time, normals, tangents)
 
     def velocity_jumps(self, time: float) -> bool:
-        """Whether the given velocity is discontinuous, as at the ends of a cavity's lid."""
+        """Return whether the given velocity is discontinuous, as at the ends of a cavity's lid."""
         if self.velocity.zero:
             return False
         points, normals, tangents, _ = self.samples
@@ -120,18 +120,18 @@ class Problem:
 
     @cached_property
     def names(self) -> list[str]:
-        """Of all that bears a load: the walls, and then what was merged into them."""
+        """The names of all that bears a load: the walls, and then what was merged into them."""
         return [wall.name for wall in self.walls] + [member.part.name for _, member in self.members]
 
     def velocity_jumps(self, time: float) -> bool:
         return any(wall.velocity_jumps(time) for wall in self.walls)
 
     def dynamic_pressure(self, squared_speed: Any) -> Array:
-        """What the solver's pressure has in it beside the true one, since its convection is u × ω."""
+        """Return what the solver's pressure has in it beside the true one, since its convection is u × ω."""
         return squared_speed / 2 * self.convection
 
     def nodes_on(self, boundary: Boundary, wall: int, patch: Patch) -> Array:
-        """Those of the panels whose middles are on a patch."""
+        """Return the nodes of the panels whose middles are on a patch."""
         nodes = np.arange(len(boundary.points))[boundary.nodes_of(wall)].reshape(-1, ORDER)
         middles = nodes[:, ORDER // 2]
         return nodes[self.walls[wall].on(patch, boundary.points[middles], boundary.tangents[middles])].ravel()
@@ -149,12 +149,14 @@ class Problem:
 
 
 def is_closed(walls: Sequence[Wall], domain: Domain) -> bool:
-    """Whether all that enters must leave by the data."""
+    """Return whether all that enters must leave by the data."""
     return bool(domain.enclosure or domain.cell) and not any(wall.is_open for wall in walls)
 
 
 def _lost_at_corners(wall: Wall, velocity: Array) -> float:
-    """The most by which its fillets can change the flux of a wall that has this velocity at its samples."""
+    """Return the most by which its fillets can change the flux of a wall that has this velocity at its
+    samples.
+    """
     (points, normals, _, _), lost = wall.samples, 0.0
     for corner, end in wall.corners[:2].T:
         distances = np.abs(points - corner)

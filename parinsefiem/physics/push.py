@@ -20,7 +20,7 @@ class Push:
     duration: float
 
     def shape(self, solver: ModifiedStokes) -> Array:
-        """On the slab, with a peak of 1."""
+        """Return the force on the slab, with a peak of 1."""
         cell = solver.boundary.domain.cell
         z = solver.grid.slab(solver.rows) - complex(self.x, self.y)
         z = (z - cell.vector(cell.turns(z + cell.middle))) / self.radius  # from the nearest image

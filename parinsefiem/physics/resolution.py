@@ -10,7 +10,7 @@ from .flow import Flow
 
 
 def roughness(solver: ModifiedStokes, velocity: Array) -> tuple[float, complex]:
-    """How much of an extended velocity is in waves shorter than three cells, and where that is most.
+    """Return how much of an extended velocity is in waves shorter than three cells, and where that is most.
 
     The measure is the root mean square of that part over the fluid, divided by the largest speed.
     """

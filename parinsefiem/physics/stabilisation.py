@@ -28,7 +28,7 @@ MOST_THICKENINGS = 200
 
 
 def rim_widths(problem: Problem, space: Discretization, march: March, crossed: Array) -> Array:
-    """By node, how far from the wall grid points are left out of the fits.
+    """Return, by node, how far from the wall grid points are left out of the fits.
 
     On a body they carry the shear, so only those go that a sliding wall grazes. And where a wall slips,
     nothing would make up for the slight drag of a rim.

@@ -151,7 +151,7 @@ class TractionBoundary(Condition):
         push: Array | float = 0,
         drag: Array | float = 0,
     ) -> Array:
-        """The traction against each polynomial, each opening's mean pressure, and the net flux.
+        """Return the traction against each polynomial, each opening's mean pressure, and the net flux.
 
         They are a layer's, with those of a particular solution and of the explicit terms if there are any.
         """
@@ -175,13 +175,13 @@ class TractionBoundary(Condition):
         return local.world.sum_in_place(self._with_flux(tested, self._means @ pressure, float(flux)))
 
     def parts(self, free: Array) -> tuple[Array, Array, Array]:
-        """The coefficients, and the velocity and the push at the openings' nodes."""
+        """Return the coefficients, and the velocity and the push at the openings' nodes."""
         first = len(self._coefficients)
         end = len(free) - len(self.open_nodes)
         return free[:first], free[first:end].view(complex), free[end:]
 
     def _by_opening(self, *values: Array) -> Array:
-        """Their integrals."""
+        """Return the values' integrals over each opening."""
         weights = self._local.weights[self.open_nodes]
         return self._local.world.sum(
             np.array(
@@ -194,7 +194,7 @@ class TractionBoundary(Condition):
         )
 
     def drag(self, velocity: Array, time: float) -> Array:
-        """The term in β, from the velocity at the openings' nodes."""
+        """Return the term in β, from the velocity at the openings' nodes."""
         local, nodes, problem = self._local, self.open_nodes, self._problem
         normals = local.normals[nodes]
         across = dot(velocity, normals)
@@ -213,7 +213,9 @@ class TractionBoundary(Condition):
         return -(backflow * straight + np.maximum(across, 0) * (relative - straight)) / 2
 
     def pressures(self, time: float) -> Array:
-        """Of the openings, less the mean of the force's potential, which is hydrostatic along them."""
+        """Return the pressures of the openings, less the mean of the force's potential, which is hydrostatic
+        along them.
+        """
         given = np.array([value_at(patch.pressure, time) for _, patch in self._openings if patch.pressure])
         given = given / self._problem.density
         if self._force.potential.degree and len(given):
@@ -224,7 +226,7 @@ class TractionBoundary(Condition):
     def amending(
         self, push: Array | float, drag: Array | float, pressures: Array | float, start: Array | float = 0
     ) -> Amendment:
-        """For a solve whose boundary data have the coefficients `start`."""
+        """Return the amendment for a solve whose boundary data have the coefficients `start`."""
 
         def amend(stress: Stress, velocity: Array) -> tuple[Array, Array]:
             nonlocal start

@@ -35,7 +35,7 @@ def _nodes(panel: int) -> Array:
 
 
 def basis_of(boundary: Boundary, kinds: Array, degrees: Array) -> tuple[sparse.csr_array, Lifts]:
-    """The velocities that can be chosen, (nodes, count); and those that the data beside them set."""
+    """Return the velocities that can be chosen, (nodes, count); and those that the data beside them set."""
     tangents = -1j * boundary.normals
     polynomials = legendre.legvander(NODES, degrees.max()).T
     bubbles = polynomials[2:] - polynomials[:-2]

@@ -36,7 +36,7 @@ LOOSEST_DOUBLE = 5e-7  # a tolerance at which the fields are in double precision
 
 
 def round_down(value: float) -> float:
-    """To a number that is pleasant to read, at most a fifth smaller."""
+    """Round down to a number that is pleasant to read, at most a fifth smaller."""
     decade = 10 ** np.floor(np.log10(value) + 1e-9)
     steps = [
         m for m in (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9) if m * decade <= value * (1 + 1e-9)
@@ -45,7 +45,9 @@ def round_down(value: float) -> float:
 
 
 def choose_spacing(scales: Scales, viscosity: float, accuracy: float, width: float) -> float:
-    """A fraction of the boundary layer's thickness, of the smallest body, and of the fluid's `width`."""
+    """Return a fraction of the boundary layer's thickness, of the smallest body, and of the fluid's
+    `width`.
+    """
     layer = PER_LAYER * np.sqrt(viscosity * scales.layer_length / scales.given_speed)
     lengths = scales.length / PER_LENGTH, width / PER_WIDTH, scales.outlet / PER_OUTLET, scales.throat_spacing
     layer = layer if scales.convection else np.inf
@@ -59,7 +61,7 @@ def _kind(scheme: Scheme) -> str:
 
 
 def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float, degree: int) -> float:
-    """The step below which diffusion holds explicit advection in check, on any grid.
+    """Return the step below which diffusion holds explicit advection in check, on any grid.
 
     An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it.
     """
@@ -81,7 +83,10 @@ def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float
 
 
 def accurate_steps(scales: Scales, viscosity: float, scheme: Scheme, accuracy: float) -> tuple[float, float]:
-    """To follow the flow and its data; and to follow diffusion across the smallest length."""
+    """Return two steps.
+
+    One is short enough to follow the flow and its data; and to follow diffusion across the smallest length.
+    """
     share = TIME_ERROR[_kind(scheme)] * accuracy ** (1 / scheme.order)
     peak, length = scales.peak_speed, scales.length
     speed = min(peak, max(2 * scales.given_speed, peak * peak * length / viscosity / LIVELY))
@@ -90,12 +95,12 @@ def accurate_steps(scales: Scales, viscosity: float, scheme: Scheme, accuracy: f
 
 
 def data_share(accuracy: float) -> float:
-    """The implicit step, over the time in which the data change."""
+    """Return the implicit step, over the time in which the data change."""
     return 0.5 * accuracy ** (1 / 3)
 
 
 def long_step(scales: Scales, viscosity: float, accuracy: float) -> float:
-    """The implicit step that the flow's own motion is likely to need."""
+    """Return the implicit step that the flow's own motion is likely to need."""
     if not scales.convection:
         return np.inf
     reynolds = scales.peak_speed * scales.length / viscosity
@@ -104,7 +109,7 @@ def long_step(scales: Scales, viscosity: float, accuracy: float) -> float:
 
 
 def adaptive_steps(scales: Scales, accuracy: float, start: float, end: float, step: float) -> float:
-    """About how many a run takes, if the data alone shorten them."""
+    """Return about how many a run takes, if the data alone shorten them."""
     share = data_share(accuracy)
     return scales.pace.count(start, end, step / share) / share
 
@@ -119,7 +124,7 @@ def choose_march(
     radius: float,
     name: str,
 ) -> tuple[str, float]:
-    """A scheme, unless `name` is one, and a step. `radius` is the smallest body's."""
+    """Return a scheme, unless `name` is one, and a step. `radius` is the smallest body's."""
     duration = time.duration
     creeping = min(duration * accuracy**0.5 / CREEPING_STEPS, (radius / WEAKEST) ** 2 / viscosity)
 
@@ -147,13 +152,14 @@ def choose_march(
 
 
 def dividing(duration: float, longest: float, multiple: int = 1) -> float:
-    """A step that ends a run at its end, in ten or more, and in a multiple of so many."""
+    """Return a step that ends a run at its end, in ten or more, and in a multiple of so many."""
     count = max(np.ceil(duration / round_down(longest) - 1e-6), 10)
     return float(f"{duration / (multiple * np.ceil(count / multiple)):.15g}")
 
 
 def steady_step(scales: Scales, viscosity: float, size: float, width: float) -> float:
-    """For the map of `steady.fixed_point`, from the smallest body's `size` and the fluid's mean `width`.
+    """Return the step for the map of `steady.fixed_point`, from the smallest body's `size` and the fluid's
+    mean `width`.
 
     The longer it is, the fewer the iterations, but the larger a solve's error, which grows with the step
     times the convection. Between close walls nothing outlasts its diffusion to them, and one pass is enough.
@@ -170,7 +176,7 @@ def steady_step(scales: Scales, viscosity: float, size: float, width: float) -> 
 def outlasts_single_precision(
     scales: Scales, domain: Domain, viscosity: float, step: float, accuracy: float
 ) -> bool:
-    """Whether rounding would add up to a tenth of the accuracy.
+    """Return whether rounding would add up to a tenth of the accuracy.
 
     Each step repeats nearly the same rounding error. The flow keeps it until it diffuses to a wall, or a
     stream carries it out. The fields of an open stream are in double precision at any tolerance.

@@ -37,7 +37,7 @@ class Forecast:
 
 
 def _machine() -> float:
-    """How many times slower this core is."""
+    """Return how many times slower this core is."""
     field, times = np.ones((512, 512)), []
     for _ in range(6):
         began = time.thread_time()
@@ -47,13 +47,16 @@ def _machine() -> float:
 
 
 def _sizes(plan: Plan, level: int) -> memory.Sizes:
-    """As `memory.sizes_of`, so many levels finer. Panels at corners and gaps do not follow the grid."""
+    """Return the `memory.sizes_of` a level that is so many finer.
+
+    Panels at corners and gaps do not follow the grid.
+    """
     points, panels, cells, value_bytes = memory.sizes_of(plan.space)
     return memory.Sizes(points * 2.0**level, panels * 1.25**level, cells * 2 ** (level / 2), value_bytes)
 
 
 def _seconds(plan: Plan, level: int, solves: float) -> float:
-    """For one set-up and so many solves."""
+    """Return the time for one set-up and so many solves."""
     space = plan.space
     problem = plan.problem
     points, panels, *_ = _sizes(plan, level)
@@ -82,7 +85,7 @@ def _cost_in_solves(plan: MarchPlan) -> float:
 
 
 def set_up_in_steps(plan: Plan) -> float:
-    """What a set-up costs, in implicit steps. It does not depend on the machine or on the ranks."""
+    """Return what a set-up costs, in implicit steps. It does not depend on the machine or on the ranks."""
     set_up = _seconds(plan, 0, 0)
     return set_up / (_seconds(plan, 0, IMPLICIT_COST) - set_up)
 

@@ -40,7 +40,7 @@ def gaps_and_stations(boundary: Boundary, depths: Array) -> tuple[Gaps, Array]:
 
 
 def _discs(boundary: Boundary, nodes: Array) -> tuple[Array, Array, Array]:
-    """Their radii, the other node that each touches, and whether that is an image."""
+    """Return their radii, the other node that each touches, and whether that is an image."""
     (low, high), cell = boundary.domain.box, boundary.domain.cell
     radii = np.full(len(nodes), abs(high - low))
     touching = 0 * nodes

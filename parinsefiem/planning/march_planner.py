@@ -102,7 +102,7 @@ class MarchPlanner(Planner[MarchPlan]):
 
 
 def _first_level(settings: Settings, problem: Problem, scales: Scales) -> int:
-    """The power of two by which a step that follows the flow starts shorter."""
+    """Return the power of two by which a step that follows the flow starts shorter."""
     start = settings.time.start
     if settings.flow.start_from or not isinstance(problem.initial, str):
         return GIVEN_START

@@ -24,7 +24,7 @@ FEWEST_KRYLOV = (
 
 
 def available(world: World) -> float:
-    """Bytes over all ranks. Collective."""
+    """Return the bytes over all ranks. Collective."""
     return world.size * memory_per_rank(world)
 
 
@@ -59,7 +59,7 @@ def sizes_of(space: Discretization) -> Sizes:
 
 
 def krylov_length(problem: Problem, scales: Scales) -> float:
-    """About the most iterations in one of Newton's steps.
+    """Return about the most iterations in one of Newton's steps.
 
     They grow with the Reynolds number of the domain.
     """
@@ -69,13 +69,13 @@ def krylov_length(problem: Problem, scales: Scales) -> float:
 
 
 def fluid_share(space: Discretization) -> float:
-    """Of the grid's points."""
+    """Return the fluid's fraction of the grid's points."""
     grid = space.grid
     return min(space.boundary.domain.area / (grid.nx * grid.ny * grid.spacing**2), 1.0)
 
 
 def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_KRYLOV) -> float:
-    """An estimate of the peak, in bytes over all ranks.
+    """Return an estimate of the peak, in bytes over all ranks.
 
     `krylov` counts a steady solve's vectors by grid point.
     """

@@ -17,7 +17,7 @@ class Pace:
 
     @classmethod
     def of(cls, parts: Iterable["Pace"]) -> "Pace":
-        """The least of them at each time."""
+        """Return the least of them at each time."""
         parts = list(parts)
         edges = np.unique(np.concatenate([np.empty(0), *(part.edges for part in parts)]))
         scales = np.full(len(edges) + 1, np.inf)
@@ -27,12 +27,12 @@ class Pace:
 
     @classmethod
     def between(cls, edges: Array, scales: Array) -> "Pace":
-        """From one scale fewer than there are edges."""
+        """Return the pace from one scale fewer than there are edges."""
         return cls(edges, np.concatenate([[np.inf], scales, [np.inf]])) if len(scales) else cls()
 
     @classmethod
     def around(cls, edges: Array, scales: Array) -> "Pace":
-        """The same, but each scale also holds for as long again on either side."""
+        """Do as `between` does, but let each scale also hold for as long again on either side."""
         spans = np.diff(edges)
         starts = edges[:-1] - spans
         ends = edges[1:] + spans
@@ -47,7 +47,7 @@ class Pace:
         return float(self.scales.min())
 
     def within(self, start: float, end: float) -> float:
-        """The shortest between two times."""
+        """Return the shortest between two times."""
         first, last = self.edges.searchsorted((start, end), "right")
         return float(self.scales[first : last + 1].min())
 
@@ -61,5 +61,7 @@ class Pace:
         return float(self.scales[order][np.searchsorted(passed, passed[-1] / 3)])
 
     def count(self, start: float, end: float, longest: float) -> float:
-        """How many of the scale pass between two times, if it is never taken as more than `longest`."""
+        """Return how many of the scale pass between two times, if it is never taken as more than
+        `longest`.
+        """
         return float((self._spans(start, end) / np.minimum(self.scales, longest)).sum())

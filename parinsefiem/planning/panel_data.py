@@ -11,7 +11,9 @@ FILLET_TAIL = 1e-3  # of the normal's Legendre series on a panel of a wall with 
 
 
 def too_long_for_data(problem: Problem, scales: Scales, accuracy: float, boundary: Boundary) -> Array:
-    """The panels with a jump or a kink in their data, until the flux that they can misplace is negligible."""
+    """Return the panels with a jump or a kink in their data, until the flux that they can misplace is
+    negligible.
+    """
     errors = np.zeros(boundary.panels)
     for k, wall in enumerate(problem.walls):
         of_wall = boundary.nodes_of(k)

@@ -51,7 +51,7 @@ class Scales:
 
     @property
     def through_speed(self) -> float:
-        """Of a stream that passes the bodies, if there is one."""
+        """The speed of a stream that passes the bodies, if there is one."""
         return self.far_speed or self.mean_speed or self.crossing_speed
 
     @property
@@ -91,13 +91,13 @@ class Timeline:
         return cls([*walls, stream], pushes, lasting, stream)
 
     def settles(self, speed: float, fraction: float) -> float:
-        """From when the data change by less than a fraction of their size."""
+        """Return the time from which the data change by less than a fraction of their size."""
         sizes = [(course, speed) for course in self.walls] + [(course, course.size) for course in self.pushes]
         return max((course.settles(fraction * size) for course, size in sizes), default=-np.inf)
 
 
 def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) -> Scales:
-    """Also checks that the data are finite, and that their flux balances."""
+    """Return the data's scales. It also checks that the data are finite, and that their flux balances."""
     domain, walls = problem.domain, problem.walls
     courses = [*timeline.pushes, *sorted(timeline.walls, key=lambda course: -course.size)]
     instants = list(dict.fromkeys([start, *(time for course in courses for time in course.peaks())]))[
@@ -175,7 +175,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
 
 
 def _vanishes(wall: Wall, times: list[float]) -> bool:
-    """Whether a formula is zero on a wall but for rounding, as a parabola is on a duct's sides.
+    """Return whether a formula is zero on a wall but for rounding, as a parabola is on a duct's sides.
 
     Its noise would otherwise pass for a speed, and for jets as narrow as the samples.
     """
@@ -191,8 +191,8 @@ def _vanishes(wall: Wall, times: list[float]) -> bool:
 
 
 def _wave(field: Field, cell: Cell, time: float) -> float:
-    """The length of a periodic field's eddies: half its typical wave, and a few of its shortest
-    that counts.
+    """Return the length of a periodic field's eddies: half its typical wave, and a few of its shortest that
+    counts.
     """
     with np.errstate(all="ignore"):
         values = field(cell.lattice(WAVE_POINTS), time).reshape(WAVE_POINTS, -1)
@@ -208,7 +208,10 @@ def _wave(field: Field, cell: Cell, time: float) -> float:
 
 
 def _with_stream(scales: Scales, streams: Array) -> Scales:
-    """From its values in time. Drag is along its mean, or else the way that it swings."""
+    """Add a stream's scales, from its values in time.
+
+    Drag is along its mean, or else the way that it swings.
+    """
     speed = float(np.abs(streams).max())
     moving = streams[np.abs(streams) > SLACK * speed]
     wakes = [
@@ -234,7 +237,7 @@ def layer_length(wall: Wall, size: float) -> float:
 
 
 def _detail(wall: Wall, velocity: Array, speed: float) -> float:
-    """The width of the narrowest jet or lull in a wall's data.
+    """Return the width of the narrowest jet or lull in a wall's data.
 
     A jump has none, and a fillet's does not count.
     """
@@ -255,7 +258,7 @@ def _detail(wall: Wall, velocity: Array, speed: float) -> float:
 
 
 def _entering(walls: list[Wall], time: float) -> tuple[float, complex]:
-    """The flux into the fluid, and its integral with the unit direction that it has."""
+    """Return the flux into the fluid, and its integral with the unit direction that it has."""
     flux, carried = 0.0, 0j
     for wall in walls:
         _, normals, _, weights = wall.samples

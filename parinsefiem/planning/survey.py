@@ -44,7 +44,7 @@ RESISTING = 0.3
 
 
 def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
-    """With the peak speed and the throats' spacing of the flow that the walls drive."""
+    """Return the scales with the peak speed and the throats' spacing of the flow that the walls drive."""
     still = all(wall.velocity.zero for wall in problem.walls) and not (scales.far_speed or scales.mean_speed)
     if still or not (scales.given_speed and problem.walls):
         return replace(scales, peak_speed=MARGIN * scales.given_speed)
@@ -103,7 +103,7 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
 
 
 def _cell_stream(boundary: Boundary, equation: BoundaryEquation, scales: Scales) -> complex:
-    """The uniform flow that, with its layer, gives a periodic cell its mean velocity."""
+    """Return the uniform flow that, with its layer, gives a periodic cell its mean velocity."""
     local = equation.local
     ones = np.ones(len(local.points), complex)
     weights = local.nodes.own(body_weights(boundary))
@@ -118,7 +118,7 @@ def _cell_stream(boundary: Boundary, equation: BoundaryEquation, scales: Scales)
 
 
 def creeping(problem: Problem, scales: Scales) -> Scales:
-    """With a guess at steady Stokes flow through a cell, after Kozeny and Carman.
+    """Return the scales with a guess at steady Stokes flow through a cell, after Kozeny and Carman.
 
     The levels make up for its error.
     """
@@ -137,7 +137,7 @@ def creeping(problem: Problem, scales: Scales) -> Scales:
 
 
 def _along(scales: Scales, mean: complex, force: Array) -> Scales:
-    """With the direction of a force's mean for the stream's, if that is much of it."""
+    """Return the scales with the direction of a force's mean for the stream's, if that is much of it."""
     directed = abs(mean) > 0.3 * np.abs(force).max(initial=0) and not scales.mean_speed
     return (
         replace(scales, stream_angle=round(float(np.angle(mean, deg=True)), 3) + 0.0) if directed else scales
@@ -145,7 +145,7 @@ def _along(scales: Scales, mean: complex, force: Array) -> Scales:
 
 
 def _balanced(problem: Problem, boundary: Boundary, time: float) -> Array:
-    """The data at the nodes, with what does not balance leaving evenly through the openings."""
+    """Return the data at the nodes, with what does not balance leaving evenly through the openings."""
     velocity = WallVelocity(problem.walls, boundary, time).values
     if any(wall.is_open for wall in problem.walls):
         outlet = np.zeros(len(velocity), bool)
@@ -159,7 +159,9 @@ def _balanced(problem: Problem, boundary: Boundary, time: float) -> Array:
 
 
 def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting: float) -> Scales:
-    """With the speeds that the force and the pressures reach if they act for so long, on a coarse grid."""
+    """Return the scales with the speeds that the force and the pressures reach if they act for so long, on a
+    coarse grid.
+    """
     viscosity, domain = problem.viscosity, problem.domain
     # By then viscosity holds the flow. But α must not get too small for a body.
     radius = domain.smallest_radius

@@ -15,7 +15,10 @@ STRENGTH = 1.0  # of the stream's speed
 
 
 def _stream(problem: Problem, scales: Scales) -> tuple[complex, complex, float]:
-    """Its direction, the rear of the widest body, and that body's width. With none, the fluid's own."""
+    """Return its direction, the rear of the widest body, and that body's width.
+
+    With none, the fluid's own.
+    """
     along = np.exp(1j * np.radians(scales.stream_angle))
     domain = problem.domain
     if not domain.bodies:
@@ -26,7 +29,7 @@ def _stream(problem: Problem, scales: Scales) -> tuple[complex, complex, float]:
 
 
 def push_for(problem: Problem, scales: Scales, start: float) -> Push:
-    """As near as there is room for it to a width behind the body."""
+    """Return a push that is as near to a width behind the body as there is room for."""
     along, rear, width = _stream(problem, scales)
     cell = problem.domain.cell
     outlines = [wall.curve.polygon if cell else wall.samples[0] for wall in problem.walls]
@@ -43,12 +46,12 @@ def push_for(problem: Problem, scales: Scales, start: float) -> Push:
 
 
 def wake_time(problem: Problem, scales: Scales) -> float:
-    """How long a wake takes to form."""
+    """Return how long a wake takes to form."""
     return 2 * _stream(problem, scales)[2] / scales.stream_speed
 
 
 def sheds_late(problem: Problem, scales: Scales, duration: float) -> bool:
-    """Whether a wake would shed but for a mirror symmetry, which only rounding errors break."""
+    """Return whether a wake would shed but for a mirror symmetry, which only rounding errors break."""
     along, rear, width = _stream(problem, scales)
     if not (problem.convection and problem.domain.bodies and scales.through_speed):
         return False

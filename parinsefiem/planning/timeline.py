@@ -33,12 +33,12 @@ class Course:
         return float(np.abs(self.values).max())
 
     def about_its_middle(self) -> "Course":
-        """For a pressure, whose constant does nothing."""
+        """Return the course less its middle value, for a pressure, whose constant does nothing."""
         middle = (self.values.real.max() + self.values.real.min()) / 2
         return Course(self.times, self.values - middle, self.normals, self.later - middle)
 
     def peaks(self) -> list[float]:
-        """When the field is greatest, and when it most crosses its wall."""
+        """Return when the field is greatest, and when it most crosses its wall."""
         parts = np.abs(self.values), np.abs(dot(self.values, self.normals))
         parts = (
             parts if self.normals.any() else (parts[0], -self.values.real)
@@ -46,7 +46,7 @@ class Course:
         return [float(self.times[part.max(axis=1).argmax()]) for part in parts]
 
     def pace(self, size: float) -> Pace:
-        """The time in which it changes by `size`, or in which a swing turns through a radian."""
+        """Return the time in which it changes by `size`, or in which a swing turns through a radian."""
         spans = np.diff(self.times)
         changes = np.diff(self.values, axis=0)
         rates = np.abs(changes).max(axis=1) / spans * (spans > 2 * JUMP * np.ptp(self.times))
@@ -69,7 +69,7 @@ class Course:
         return Pace.of(paces)
 
     def settles(self, allowed: float) -> float:
-        """The time from which it stays within `allowed` of its last value.
+        """Return the time from which it stays within `allowed` of its last value.
 
         Infinite if it changes after the end.
         """
@@ -79,13 +79,16 @@ class Course:
         return float(self.times[away[-1] + 1 if len(away) else 0])
 
     def impulse(self) -> float:
-        """The time for which its peak would have to last, to push as much as it does."""
+        """Return the time for which its peak would have to last, to push as much as it does."""
         pushed = np.cumsum(np.diff(self.times)[:, None] * (self.values[1:] + self.values[:-1]) / 2, axis=0)
         return float(np.abs(pushed).max() / self.size) if self.size else 0.0
 
 
 def follow(field: Field, places: tuple[Array, Array, Array], time: TimeSettings) -> Course:
-    """From many points with their normals and tangents, of which some that vary are followed."""
+    """Return a field's course in time.
+
+    Of the many points, with their normals and tangents, some that vary are followed.
+    """
     start, end, duration = time.start, time.stop, time.duration
     whole = field.bounds(places[0], np.array([[start], [end]]), *places[1:])
     count = FUNCTION_SAMPLES if whole is None else SAMPLES

@@ -23,7 +23,10 @@ def values_of(snapshot: Snapshot, field: str) -> Array:
 
 
 def limits_of(snapshot: Snapshot, field: str) -> tuple[float, float]:
-    """A colour range for the bulk of the flow. The vorticity on a wall is many times that of a wake."""
+    """Return a colour range for the bulk of the flow.
+
+    The vorticity on a wall is many times that of a wake.
+    """
     values = values_of(snapshot, field)[snapshot.mask]
     if field == "speed":
         return 0.0, float(values.max()) or 1.0
@@ -35,13 +38,13 @@ def limits_of(snapshot: Snapshot, field: str) -> tuple[float, float]:
 
 
 def canvas(window: Sequence[float]) -> Axes:
-    """Axes in a figure shaped like the window."""
+    """Return axes in a figure shaped like the window."""
     height = np.clip(0.82 * style.WIDTH * (window[3] - window[2]) / (window[1] - window[0]), 0.8, 5.5)
     return Figure(figsize=(style.WIDTH, height + 0.7), layout="constrained").add_subplot()
 
 
 def draw_walls(axes: Axes, enclosure: Array | None, solids: Sequence[Array], window: Sequence[float]) -> None:
-    """From outlines of shape (n, 2). Covers all that is not fluid."""
+    """Draw the walls, from outlines of shape (n, 2). Covers all that is not fluid."""
 
     def closed(points: Array) -> Path:
         return Path(np.vstack([points, points[:1]]), closed=True)

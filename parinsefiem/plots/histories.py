@@ -58,7 +58,7 @@ def energy_figure(energy: Mapping[str, Array]) -> Figure:
 
 
 def mean_figure(series: Mapping[str, Array]) -> Figure:
-    """A periodic cell's mean velocity, or the force that holds it."""
+    """Draw a periodic cell's mean velocity, or the force that holds it."""
     figure = Figure(figsize=(style.WIDTH, 2.4), layout="constrained")
     t, held = series["t"], "drive_x" in series
     shown = slice(len(t) // 20 * held, None)  # the impulse of the start would flatten the rest

@@ -14,7 +14,9 @@ MOST_PARTICLES = 6000  # on a line, beyond which stretched parts get no new ones
 
 
 def seeds_for(snapshot: Snapshot) -> Array:
-    """Points just off the bodies, where dye enters the shear layers; or a spread, if there is no body."""
+    """Return points just off the bodies, where dye enters the shear layers; or a spread, if there is no
+    body.
+    """
     bodies, seeds = snapshot.bodies, []
     if not snapshot.boundaries:
         line = (np.arange(4) + 0.4) / 4
@@ -31,7 +33,7 @@ def seeds_for(snapshot: Snapshot) -> Array:
 
 
 def _sample(snapshot: Snapshot, values: Array, points: Array) -> Array:
-    """Bilinear interpolation of values (fields, ny, nx)."""
+    """Interpolate values (fields, ny, nx) bilinearly."""
     x, y = snapshot.x, snapshot.y
     # A window narrower than a period cannot carry dye round.
     period = (period * (period < np.ptp(axis)) for period, axis in zip(snapshot.period, (x, y)))
@@ -48,7 +50,9 @@ def _sample(snapshot: Snapshot, values: Array, points: Array) -> Array:
 
 
 def _mended(line: Array, spacing: float) -> Array:
-    """With a particle between neighbours that have parted, and one nan for each run that left the fluid."""
+    """Return the line with a particle between neighbours that have parted, and one nan for each run that left
+    the fluid.
+    """
     if len(line) < MOST_PARTICLES:
         parted = np.flatnonzero(np.abs(np.diff(line)) > spacing)
         line = np.insert(line, parted + 1, (line[parted] + line[parted + 1]) / 2)
@@ -57,7 +61,7 @@ def _mended(line: Array, spacing: float) -> Array:
 
 
 def trace(snapshots: Iterable[Snapshot], seeds: Array) -> list[Array]:
-    """Each seed's particles at the last snapshot, oldest first, with nan where the line is cut.
+    """Return each seed's particles at the last snapshot, oldest first, with nan where the line is cut.
 
     The velocity is linear in time between snapshots, so these should be a tenth of a period apart or less.
     """
@@ -85,7 +89,7 @@ def trace(snapshots: Iterable[Snapshot], seeds: Array) -> list[Array]:
 
 
 def draw_streaks(axes: Axes, lines: list[Array]) -> None:
-    """Broken where stretching has pulled neighbours too far apart to join."""
+    """Draw the lines, broken where stretching has pulled neighbours too far apart to join."""
     reach = np.ptp(axes.get_xlim()) / 30
     for line in lines:
         line = np.insert(line, np.flatnonzero(np.abs(np.diff(line)) > reach) + 1, complex(np.nan, np.nan))

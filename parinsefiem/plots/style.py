@@ -28,7 +28,9 @@ SETTINGS = {
 
 
 def styled(names: Sequence[str] = (), say: Callable[[str], None] = print) -> AbstractContextManager[None]:
-    """With fonts to fall back on for the letters of these names, such as Chinese or Japanese ones."""
+    """Apply the style, with fonts to fall back on for the letters of these names, such as Chinese or Japanese
+    ones.
+    """
     families = [str(SETTINGS["font.family"])]
     missing = {letter for name in names for letter in name if not letter.isascii()}
     missing -= _letters(font_manager.findfont(families[0]), missing)
@@ -49,7 +51,7 @@ def styled(names: Sequence[str] = (), say: Callable[[str], None] = print) -> Abs
 
 
 def _fonts() -> Iterator[str]:
-    """The system's, and then the Noto font of the extra `fonts`.
+    """Return the system's fonts, and then the Noto font of the extra `fonts`.
 
     Matplotlib's own list of those goes stale.
     """
@@ -68,7 +70,7 @@ def _letters(path: str, wanted: set[str]) -> set[str]:
 
 
 def literal(name: str) -> str:
-    """A user's name for something, kept from being read as a formula or as a hidden label."""
+    """Return a user's name for something, kept from being read as a formula or as a hidden label."""
     name = "".join(f"<U+{ord(letter):04X}>" if letter in _UNDRAWN else letter for letter in name)
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 

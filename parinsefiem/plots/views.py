@@ -16,7 +16,7 @@ MOST_POINTS = 900  # along a side
 
 
 def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
-    """The enclosure or the cell; or else the bodies, and the wake that the stream takes from them."""
+    """Return the enclosure or the cell; or else the bodies, and the wake that the stream takes from them."""
     width, height = snapshot.period
     middle = snapshot.x.mean(), snapshot.y.mean()
     if width:
@@ -45,7 +45,7 @@ def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
 
 
 def filled(snapshot: Snapshot, values: Array) -> Array:
-    """Values carried two cells into the walls, so that interpolation leaves no fringe along them."""
+    """Return values carried two cells into the walls, so that interpolation leaves no fringe along them."""
     known = snapshot.mask
     values = np.where(snapshot.mask, values, 0.0)
     for _ in range(3):
@@ -57,7 +57,7 @@ def filled(snapshot: Snapshot, values: Array) -> Array:
 
 
 def evened(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
-    """On a uniform grid over the window, with any periodic images."""
+    """Return the snapshot on a uniform grid over the window, with any periodic images."""
     snapshot = tiled(snapshot, np.add(window, 3 * snapshot.spacing * np.array([-1, 1, -1, 1])).tolist())
     if snapshot.enclosure or snapshot.period[0]:
         return snapshot

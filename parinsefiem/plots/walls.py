@@ -23,7 +23,7 @@ def file_stem(name: str) -> str:
 
 
 def wall_figure(name: str, values: Mapping[str, Array]) -> Figure:
-    """In the case's units, against the distance along it."""
+    """Draw a wall's values in the case's units, against the distance along it."""
     shown = [key for key in LABELS if key in values]
     figure = Figure(figsize=(style.WIDTH, 1.2 * len(shown) + 0.3), layout="constrained")
     for axes, key in zip(figure.subplots(len(shown) // 2, 2).flat, shown):
@@ -35,7 +35,7 @@ def wall_figure(name: str, values: Mapping[str, Array]) -> Figure:
 
 
 def surface_figure(snapshot: Snapshot, names: Sequence[str], speed: float) -> Figure:
-    """As coefficients, for several bodies at once."""
+    """Draw the surface values as coefficients, for several bodies at once."""
     figure = Figure(figsize=(style.WIDTH, 2.8), layout="constrained")
     panels = figure.subplots(1, 2)
     for axes, key, label in zip(panels, LABELS, (r"pressure, $2p/U^2$", r"wall shear, $2\tau/U^2$")):

@@ -51,7 +51,7 @@ class _Axis:
         self.second = diagonal(1 / self.sizes) @ (self.same - self.next.T) @ self.forward
 
     def nearest(self, cells: Array) -> Array:
-        """The model's points that are nearest to some positions on the flow's grid."""
+        """Return the model's points that are nearest to some positions on the flow's grid."""
         return np.round(cells * self.scale).astype(int) % self.count
 
 
@@ -111,7 +111,10 @@ class _Differences:
 
     @staticmethod
     def _stream_function(used: Array, links: sparse.csr_array) -> sparse.csr_array:
-        """From the unknowns to ψ at the `used` points. Points that are linked share an unknown."""
+        """Return the matrix from the unknowns to ψ at the `used` points.
+
+        Points that are linked share an unknown.
+        """
         links.eliminate_zeros()
         points = np.flatnonzero(used)
         groups = csgraph.connected_components(links, directed=False)[1]
@@ -161,7 +164,7 @@ class LowOrderModel:
         return self._world.sum(np.array(coarse, float))
 
     def linearise(self, fields: Array, on_openings: Array, fraction: float) -> bool:
-        """About the flow u, v, ω on the slab, with this fraction of its convection.
+        """Linearise about the flow u, v, ω on the slab, with this fraction of its convection.
 
         Returns whether the model's matrix could be factored.
         """
@@ -199,8 +202,8 @@ class LowOrderModel:
         return True
 
     def correction(self, defect: Array, traction: Array) -> tuple[Array, Array]:
-        """For defects in R on the slab and in the openings' traction: R's correction, and w on the
-        openings.
+        """Return two things for defects in R on the slab and in the openings' traction: R's correction, and w
+        on the openings.
         """
         coarse = self._restricted(defect).ravel()
 

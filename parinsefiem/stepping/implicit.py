@@ -31,7 +31,7 @@ class Miss(NamedTuple):
 
 
 def _lagrange(ages: Sequence[float], age: float) -> Array:
-    """The weights that give a value at this age from values at those, with zeros up to three."""
+    """Return the weights that give a value at this age from values at those, with zeros up to three."""
     return np.append(value_at_age(ages, age), np.zeros(KEPT - len(ages)))
 
 

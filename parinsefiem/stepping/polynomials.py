@@ -10,7 +10,7 @@ from ..arrays import Array
 
 
 def cardinal_polynomials(nodes: Sequence[float]) -> list[Polynomial]:
-    """The Lagrange polynomials of these nodes."""
+    """Return the Lagrange polynomials of these nodes."""
     one = Polynomial([1.0])
     return [
         functools.reduce(lambda p, m: p * Polynomial([-m, 1]) / (j - m), set(nodes) - {j}, one) for j in nodes
@@ -19,7 +19,9 @@ def cardinal_polynomials(nodes: Sequence[float]) -> list[Polynomial]:
 
 @functools.cache
 def substep_integrals(substeps: int, first: int) -> list[list[float]]:
-    """[m, j]: the weight of node j in the integral over substep m, using nodes from `first` on."""
+    """Return a table of [m, j]: the weight of node j in the integral over substep m, using nodes from `first`
+    on.
+    """
     columns = [
         np.diff(p.integ()(np.arange(substeps + 1))) for p in cardinal_polynomials(range(first, substeps + 1))
     ]
@@ -27,7 +29,7 @@ def substep_integrals(substeps: int, first: int) -> list[list[float]]:
 
 
 def value_at_age(ages: Sequence[float], age: float) -> Array:
-    """Weights that give a function's value at one age from its values at others."""
+    """Return weights that give a function's value at one age from its values at others."""
     return np.array(
         [np.prod([(age - other) / (one - other) for other in ages if other != one]) for one in ages]
     )
@@ -35,11 +37,13 @@ def value_at_age(ages: Sequence[float], age: float) -> Array:
 
 @functools.lru_cache(256)
 def latest_slope(ages: Sequence[float]) -> Array:
-    """Weights that give a function's slope from its values at these ages, the first of which is zero."""
+    """Return weights that give a function's slope from its values at these ages, the first of which is
+    zero.
+    """
     return np.array([-p.deriv()(0) for p in cardinal_polynomials(ages)])
 
 
 @functools.cache
 def latest_from_means(count: int) -> list[float]:
-    """Weights that give a function's latest value from its means over the last steps, newest first."""
+    """Return weights that give a function's latest value from its means over the last steps, newest first."""
     return np.cumsum(latest_slope(range(count + 1)))[:-1].tolist()

@@ -29,7 +29,7 @@ class Scheme:
 
 
 def blended_bdf(diffusive: float) -> Scheme:
-    """The implicit scheme for a step of this many times viscosity / speed².
+    """Return the implicit scheme for a step of this many times viscosity / speed².
 
     BDF3 is stable up to about 12 of them, and its mean with BDF2 at any. So longer steps take in BDF2. That,
     the start and walls that move make it second order.
@@ -96,7 +96,7 @@ class March:
         return total
 
     def ticks(self, steps: int) -> float:
-        """How many of the present step the first so many come to."""
+        """Return how many of the present step the first so many come to."""
         return steps + self._earlier if steps >= self.since else self._ticks(steps)
 
     def time(self, steps: int) -> float:
@@ -107,7 +107,7 @@ class March:
         return max(math.ceil(duration / self.step - self._earlier - 1e-6), 1)
 
     def lengths(self) -> list[tuple[float, float]]:
-        """The time of each change, and the step from then on."""
+        """Return the time of each change, and the step from then on."""
         levels = accumulate(power for _, power in self.changes)
         return [
             (self.time(at), self.step * 2.0 ** (level - self.level))
@@ -115,7 +115,10 @@ class March:
         ]
 
     def changed(self, steps: int, power: int) -> "March":
-        """From after so many steps. Any later change is forgotten."""
+        """Return the march with its step multiplied by 2^power after so many steps.
+
+        Any later change is forgotten.
+        """
         kept = tuple(change for change in self.changes if change[0] < steps)
         total = self.level + power - sum(earlier for _, earlier in kept)
         return replace(self, step=self.step * 2.0**power, changes=kept + (((steps, total),) if total else ()))

@@ -125,7 +125,7 @@ def _explicit(
 
 @bare
 def _terms(fields: Array, side: Array, kept: float, j: int, i: int) -> tuple[tuple, tuple]:
-    """A solution's u × ω at a point, and its R for the present substep."""
+    """Return a solution's u × ω at a point, and its R for the present substep."""
     u = np.float64(fields[0, j, i])
     v = np.float64(fields[1, j, i])
     spin = np.float64(fields[2, j, i])

@@ -24,7 +24,10 @@ def wrap(values: Array, start: int, nx: int, reach: int) -> None:
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """In single precision. A vector register then never loads across two lines of the cache."""
+    """Return zeros in single precision that start on a line of the cache.
+
+    A vector register then never loads across two lines of the cache.
+    """
     count = math.prod(shape)
     room = np.zeros(count + 16, np.float32)
     first = -room.ctypes.data % 64 // 4

@@ -32,7 +32,7 @@ LOWERING, LAG, FOLLOWING, DEPTH, QUIET = range(5)  # the columns of a node's `ru
 
 @inline
 def lag_steps(c: Any) -> Any:
-    """The steps that the convection takes to follow a sudden change."""
+    """Return the steps that the convection takes to follow a sudden change."""
     return np.minimum(c, 2 * np.sqrt(c))
 
 
@@ -43,16 +43,16 @@ def depth_for(crossing: float) -> float:
 
 @inline
 def fading(cells: float, depth: float) -> float:
-    """From 1 on the wall to 0 at this depth, much like a Gaussian."""
+    """Return a weight that falls from 1 on the wall to 0 at this depth, much like a Gaussian."""
     rest = max(1 - (cells / depth) ** 2, 0.0)
     return (rest * rest * rest) ** 2
 
 
 @compiled("f8[:, ::1](c16[::1], c16[::1], f8, f8, f8)")
 def rules_for(velocity: Array, normals: Array, inertia: float, rate: float, depth: float) -> Array:
-    """By node: the share of the second-order extrapolation on the wall, and that of the last convection; the
-    share of a surprise that its rate takes up; the band's depth; and the cells within which the layer's own
-    vorticity is no source of δω.
+    """Return five numbers for each node: the share of the second-order extrapolation on the wall, and that of
+    the last convection; the share of a surprise that its rate takes up; the band's depth; and the cells
+    within which the layer's own vorticity is no source of δω.
 
     `inertia` is τ/ν, and `rate` is τ over the spacing.
     """
@@ -113,5 +113,5 @@ class WallBand:
         self.normals = boundary.normals.reshape(-1, ORDER)[panels].ravel()
 
     def velocities(self, walls: Array) -> Array:
-        """From the velocity at this rank's nodes. Collective."""
+        """Return the velocity at the band's nodes, from that at this rank's. Collective."""
         return self._halo.start(walls.reshape(-1, ORDER)).finish().ravel().copy()

@@ -65,7 +65,9 @@ def _along_y(right_side: Array, last: Array, given: Array, taps: Array) -> None:
 
 
 def safe_share(courant: float, diffusion: float) -> float:
-    """With which a short wave's explicit convection is well damped. At 2.5 times as much, a wake rings.
+    """Return the fraction with which a short wave's explicit convection is well damped.
+
+    At 2.5 times as much, a wake rings.
 
     `diffusion` is τν over the spacing's square.
     """
@@ -79,7 +81,10 @@ class ShortWaves:
         self._change = HaloFields(slabs, 2, REACH)
 
     def slow(self, right_side: Array, last: Array, floor: float) -> None:
-        """In place. Both are (2, rows, nx). No wave's share is below the `floor`. Collective."""
+        """Hold back the change in R's shortest waves, in place.
+
+        Both are (2, rows, nx). No wave's share is below the `floor`. Collective.
+        """
         taps = np.float32(1 - floor) * TAPS
         taps[0] += floor
         _along_x(right_side, last, self._change.own, taps)

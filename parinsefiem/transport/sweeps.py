@@ -125,7 +125,7 @@ def _sweep(
 
 @functools.lru_cache(64)
 def _schedule(rung: int, damping: float, diffusion: float) -> tuple[float, Array]:
-    """Chebyshev's weights, for a spectrum within an ellipse about `middle`.
+    """Return Chebyshev's weights, for a spectrum within an ellipse about `middle`.
 
     The Courant number is 2^(rung / 16).
     """
@@ -166,7 +166,7 @@ class VorticityTransport:
         self.sweeps = 0  # in the last solve
 
     def __call__(self, courant: float) -> Array:
-        """δω times the spacing on the own rows, with its margins. Collective.
+        """Return δω times the spacing on the own rows, with its margins. Collective.
 
         `courant` is the most cells, along x and y together, that any rank's fluid travels.
         """

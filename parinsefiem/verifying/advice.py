@@ -12,7 +12,10 @@ MARGIN = 0.8
 
 
 def _cuts(shares: Mapping[str, float], wanted: float) -> dict[str, float]:
-    """The factor by which each error must fall. The least keep theirs, and the others share what is left."""
+    """Return the factor by which each error must fall.
+
+    The least keep theirs, and the others share what is left.
+    """
     left, cuts = MARGIN * wanted, {}
     for k, source in enumerate(sorted(shares, key=shares.__getitem__)):
         cuts[source] = max(shares[source] * (len(shares) - k) / left, 1.0)

@@ -31,7 +31,7 @@ class Budget:
         return sum(self.sources.values(), np.full(len(self.yardsticks.names), 0 if self.sources else np.inf))
 
     def shares(self) -> dict[str, float]:
-        """By source, the largest relative error among the values that count."""
+        """Return, by source, the largest relative error among the values that count."""
         known = np.isfinite(self.errors)
         return {
             name: self.yardsticks.worst(np.where(known, part, 0))[0] for name, part in self.sources.items()
@@ -119,7 +119,7 @@ def _times(run: Outcome, share: float) -> Array:
 
 
 def _distance(yardsticks: Yardsticks, a: Outcome, b: Outcome, share: float) -> Array:
-    """The root mean square over the last share of the time."""
+    """Return the root mean square over the last share of the time."""
     times = _times(a, share)
     return np.sqrt(
         np.mean((a.course(yardsticks.names, times) - b.course(yardsticks.names, times)) ** 2, axis=0)
@@ -127,7 +127,7 @@ def _distance(yardsticks: Yardsticks, a: Outcome, b: Outcome, share: float) -> A
 
 
 def _parted(yardsticks: Yardsticks, outcome: Outcome, other: Outcome) -> bool:
-    """Whether values that go up and down have lost step."""
+    """Return whether values that go up and down have lost step."""
     course = outcome.course(yardsticks.names, _times(outcome, 0.25))
     distance = _distance(yardsticks, outcome, other, 0.25)
     swings = np.abs(np.diff(course, axis=0)).sum(axis=0) > 1.5 * np.ptp(course, axis=0)

@@ -56,7 +56,7 @@ class Outcome:
         )
 
     def course(self, names: list[str], times: Array) -> Array:
-        """(times, names), of a marched run."""
+        """Return the values of a marched run, (times, names)."""
         first = max(int(np.searchsorted(self.series["t"], times[0])) - 4, 0)
         series = self.series | {ENERGY: 0 * self.series["t"]}  # only its last value is compared
         values = np.array([_without_gaps(series[name][first:]) for name in names]).T
@@ -64,7 +64,9 @@ class Outcome:
 
 
 def last_values(series: dict[str, Array], summary: dict[str, Any]) -> dict[str, float]:
-    """With the kinetic energy, which a run of release 1.0.0 lacks, and any permeability."""
+    """Return the last values, with the kinetic energy, which a run of release 1.0.0 lacks, and any
+    permeability.
+    """
     values = {name: float(column[-1]) for name, column in series.items() if name not in ("step", "t")}
     values |= zip(PERMEABILITY, sum(summary.get("permeability", []), []))
     return values | ({ENERGY: summary[ENERGY]} if ENERGY in summary else {})

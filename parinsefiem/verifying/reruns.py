@@ -49,7 +49,10 @@ class Reruns:
     console: Console
 
     def all(self) -> dict[str, Outcome | str]:
-        """By purpose: what each found, or why it found nothing. The cheapest come first."""
+        """Return, for each purpose, the rerun's outcome: what each found, or why it found nothing.
+
+        The cheapest come first.
+        """
         base, outcome = self._base(), self.outcome
         shorter = base if outcome.kind == "steady" else base.having("time", step=base.time.step / 2)
         # Run again from the start, the same settings would give the same numbers.

@@ -39,7 +39,7 @@ def _centred(values: Array, where: Array, column: int, u: Array, v: Array) -> tu
 
 @bare
 def _project(matrices: Array, start: int, rows: int, length: int, u: Array, v: Array, out: Array) -> None:
-    """out[k] = (row k · u, row k · v), two rows at a time. `out` has room for one more."""
+    """Set out[k] = (row k · u, row k · v), two rows at a time. `out` has room for one more."""
     for k in range(0, rows, 2):
         first = start + k * length
         second = start + min(k + 1, rows - 1) * length

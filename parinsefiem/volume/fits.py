@@ -37,7 +37,7 @@ class LocalMap(NamedTuple):
 
 
 def bump(squares: Array, width: float, steepness: float) -> Array:
-    """A round Kaiser-Bessel bump with sum 1, at these squared distances. It makes a step smooth."""
+    """Return a round Kaiser-Bessel bump with sum 1, at these squared distances. It makes a step smooth."""
     inside = 1 - squares / (width / 2) ** 2
     values = np.where(inside >= 0, special.i0(steepness * width * np.sqrt(np.maximum(inside, 0))), 0)
     return values / values.sum()
@@ -45,7 +45,7 @@ def bump(squares: Array, width: float, steepness: float) -> Array:
 
 @compiled("f8[:, ::1](b1[:, ::1], b1[:, ::1], f8[:, ::1])")
 def _window(fluid: Array, wanted: Array, smoother: Array) -> Array:
-    """The fluid, widened by the smoother's support and then smoothed, at the wanted points of a patch.
+    """Return the fluid, widened by the smoother's support and then smoothed, at the wanted points of a patch.
 
     It is 1 in the fluid and smooth, though the distance to the boundary is not.
     """
@@ -71,7 +71,7 @@ def _window(fluid: Array, wanted: Array, smoother: Array) -> Array:
 
 @compiled("i8[::1](c16[::1], c16, i8[::1], i8)")
 def _spread(near: Array, center: complex, points: Array, count: int) -> Array:
-    """Which of the nodes found to take, from the one nearest a centre, each as far as can be from
+    """Return which of the nodes found to take, from the one nearest a centre, each as far as can be from
     those before it.
     """
     # The nudges settle ties on a symmetric curve the same way whatever the rounding.
@@ -86,7 +86,9 @@ def _spread(near: Array, center: complex, points: Array, count: int) -> Array:
 
 @compiled("f8[:, ::1](c16[::1], i8)")
 def _basis(z: Array, degree: int) -> Array:
-    """Products of Chebyshev polynomials on the upper half of the unit disc, a row each, by rising degree."""
+    """Return products of Chebyshev polynomials on the upper half of the unit disc, a row each, by rising
+    degree.
+    """
     x, y = np.ones((degree + 2, len(z))), np.ones((degree + 2, len(z)))
     out = np.empty(((degree + 1) * (degree + 2) // 2, len(z)))
     row = 0
@@ -106,13 +108,13 @@ def _basis(z: Array, degree: int) -> Array:
 
 @inline
 def _wu(r: float) -> float:
-    """Wu's compactly supported C⁴ function of the distance in radii."""
+    """Return Wu's compactly supported C⁴ function of the distance in radii."""
     return max(1 - r, 0.0) ** 6 * ((((((5 * r + 30) * r + 72) * r + 82) * r) + 36) * r + 6)
 
 
 @compiled("f8[::1](c16[::1], c16, f8, c16[::1], f8[::1])")
 def _blend(points: Array, center: complex, radius: float, centers: Array, radii: Array) -> Array:
-    """One partition's share at some points, among all that reach them."""
+    """Return one partition's share at some points, among all that reach them."""
     out = np.empty(len(points))
     for i, point in enumerate(points):
         total = 0.0
@@ -126,7 +128,7 @@ def _blend(points: Array, center: complex, radius: float, centers: Array, radii:
 
 @compiled("f8[::1](f8[:, ::1], i8)")
 def _gains(evaluation: Array, degree: int) -> Array:
-    """For each degree, the largest norm at a point of the polynomials up to it."""
+    """Return, for each degree, the largest norm at a point of the polynomials up to it."""
     squares = np.zeros(evaluation.shape[1])
     gains = np.empty(degree + 1)
     for total in range(degree + 1):
@@ -150,7 +152,7 @@ class Planner:
         nodes: Array,
         stored: Precision,
     ) -> None:
-        """For the partitions `own`. Collective."""
+        """Plan for the partitions that were `dealt` to this rank. Collective."""
         grid = slabs.grid
         self._nodes = grid.in_cells(nodes)
         self._grid, self._partitions, self._layout, self._stored = grid, partitions, layout, stored
@@ -171,7 +173,7 @@ class Planner:
         self._flat_gain = _fit(disc[disc.imag > 0], disc[disc.imag < 0], layout.degree)[2]
 
     def maps(self) -> list[LocalMap]:
-        """Of those partitions that have points to fit and to fill."""
+        """Return the maps of those partitions that have points to fit and to fill."""
         centers, radii = self._centers[self._own], self._partitions.radii[self._own]
         torus, most = self._grid.torus, self._layout.radius
         others = Nearby(self._centers, torus, 2 * most).within(centers, radii + most)
@@ -179,7 +181,9 @@ class Planner:
         return list(filter(None, map(self._map, self._own, others, nodes)))
 
     def _map(self, k: int, neighbours: tuple[Array, Array], near: tuple[Array, Array]) -> LocalMap | None:
-        """Given the partitions that overlap partition k and the nodes near it, each with their turns."""
+        """Return the map of partition k, given the partitions that overlap it and the nodes near it, each
+        with their turns.
+        """
         center, radius = self._centers[k], self._partitions.radii[k]
         column, row = round(center.real), round(center.imag)
         grid = self._grid
@@ -229,7 +233,7 @@ class Planner:
 
 
 def _fit(inside: Array, outside: Array, degree: int) -> tuple[Array, Array, Array]:
-    """Least squares in the unit disc, whose upper half is roughly the fluid.
+    """Fit by least squares in the unit disc, whose upper half is roughly the fluid.
 
     Returns orthonormal polynomials by rising degree, as rows on the inner and on the outer points, and for
     each degree the largest factor by which its fit amplifies noise.

@@ -35,7 +35,7 @@ class Fourier:
         self._blocks = [slice(first, first + width) for first in range(0, len(self.kx), width)]
 
     def shorter_than(self, cells: float) -> Array:
-        """Which modes of a spectrum have fewer cells to a wave, along either axis."""
+        """Return which modes of a spectrum have fewer cells to a wave, along either axis."""
         across, up = self.waves
         return np.maximum(across * self._steps.real, np.abs(up) * self._steps.imag) > 2 * np.pi / cells
 
@@ -49,7 +49,9 @@ class Fourier:
         return self._fields_of(columns)
 
     def multiply(self, fields: Array, count: int, multiplier: Callable[[Array, slice], Array]) -> Array:
-        """`count` fields, whose spectra the multiplier makes from these fields', some columns at a time."""
+        """Return `count` fields, whose spectra the multiplier makes from these fields', some columns at a
+        time.
+        """
         given = self._columns_of(fields)
         columns = self._moves.columns(count)
         made = columns.transpose(1, 2, 0)

@@ -26,7 +26,10 @@ SOURCE_WIDTH = 4  # cells
     "COMPLEX[:, :, :, ::1](COMPLEX[:, :, :, ::1], REAL[::1], REAL[::1], REAL[:, :, ::1], COMPLEX[:, :, ::1])"
 )
 def _stokeslet(forcing: Array, kx: Array, ky: Array, factors: Array, pressure: Array) -> Array:
-    """Spectra of u, v and ω, and of p. `factors` take the curl to ω, ω to ψ, and the divergence to p."""
+    """Return spectra of u, v and ω, and of p.
+
+    `factors` take the curl to ω, ω to ψ, and the divergence to p.
+    """
     flow = np.empty((2, len(ky), 3, len(kx)), forcing.dtype)
     for part in range(2):
         for j in range(len(ky)):
@@ -63,7 +66,7 @@ def _stokeslet(forcing: Array, kx: Array, ky: Array, factors: Array, pressure: A
 
 @compiled("void(REAL[:, ::1], REAL[:, :, ::1], b1)")
 def _fold(whole: Array, halves: Array, back: bool) -> None:
-    """Between rows, and their even and odd parts about the middle one."""
+    """Convert between rows, and their even and odd parts about the middle one."""
     middle = len(whole) // 2
     for j in range(middle, -1, -1):
         above = whole[middle + j]
@@ -84,7 +87,7 @@ def _fold(whole: Array, halves: Array, back: bool) -> None:
 
 @compiled("void(f8[:, :, ::1], c16, REAL[:, :, ::1], b1)")
 def _shift(fields: Array, stream: complex, relative: Array, back: bool) -> None:
-    """Between fields, and what they differ from a stream by."""
+    """Convert between fields, and what they differ from a stream by."""
     for k in range(len(fields)):
         whole, part = fields[k].ravel(), relative[k].ravel()
         uniform = (stream.real, stream.imag, 0.0)[k]
@@ -163,7 +166,7 @@ class GradedTransform:
 
 
 class GradedPotential:
-    """As `VolumePotential`. Its solves damp what the graded cells cannot carry.
+    """A `VolumePotential` for a graded grid. Its solves damp what the graded cells cannot carry.
 
     Fields are in double precision, and `dtype` is that of the transforms.
     """
@@ -210,14 +213,14 @@ class GradedPotential:
         return _stokeslet(spectra, self.fourier.kx, self.fourier.ky, factors, pressure)
 
     def _from_middle(self, points: Array) -> tuple[Array, Array]:
-        """The offsets from the core's middle, and their squares over that of the source's width."""
+        """Return the offsets from the core's middle, and their squares over that of the source's width."""
         grid = self._grid
         offsets = points - complex(grid.x[grid.across.core].mean(), grid.y[grid.up.core].mean())
         return offsets, np.abs(offsets / (SOURCE_WIDTH * grid.spacing)) ** 2 + 1e-30
 
     @cached_property
     def _source_flow(self) -> Array:
-        """Of a unit source that is spread like a Gaussian."""
+        """The velocity of a unit source that is spread like a Gaussian."""
         offsets, squares = self._from_middle(self._grid.slab(self._slabs.rows))
         flow = (
             -np.expm1(-squares) / squares * offsets / (2 * np.pi * (SOURCE_WIDTH * self._grid.spacing) ** 2)
@@ -231,7 +234,7 @@ class GradedPotential:
         )
 
     def pressure(self, spectrum: Array, far_gradient: FarField) -> Array:
-        """(1, rows, nx)."""
+        """Return the pressure on the slab, (1, rows, nx)."""
         shape = 2, len(self.fourier.ky), 1, len(spectrum)
         field = self.fourier.backward(np.ascontiguousarray(spectrum.T).reshape(shape)).astype(float)
         points = self._grid.slab(self._slabs.rows)
@@ -240,7 +243,7 @@ class GradedPotential:
         return field
 
     def pressure_at(self, trace: Trace, points: Array) -> Callable[[Array, FarField], Array]:
-        """A plan for the pressure at a trace's points, from only the rows and columns near them."""
+        """Return a plan for the pressure at a trace's points, from only the rows and columns near them."""
         assert isinstance(trace, LocalTrace)
         transform = self.fourier
         world = self._world
@@ -295,7 +298,9 @@ class GradedPotential:
         return inverse
 
     def _less_its_corner(self, fields: Array) -> Array:
-        """Spectra of fields that are constant far away, where the fringe would act on that constant."""
+        """Return spectra of fields that are constant far away, where the fringe would act on that
+        constant.
+        """
         corner = self._slabs.corner(fields)[:, None, None]
         return self.fourier.forward((fields - corner).astype(self._dtype))
 
@@ -306,7 +311,7 @@ class GradedPotential:
         return transform.backward(1j * transform.kx * spectra), transform.backward(turned)
 
     def short_waves(self, fields: Array, cells: float) -> Array:
-        """The part of some fields in waves shorter than so many of the core's cells."""
+        """Return the part of some fields in waves shorter than so many of the core's cells."""
         transform = self.fourier
         short = np.maximum(transform.kx, transform.ky[:, None, None]) > 2 * np.pi / (
             cells * self._grid.spacing

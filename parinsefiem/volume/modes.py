@@ -48,7 +48,7 @@ class Damping(NamedTuple):
 
     @classmethod
     def of(cls, axis: Axis, travel: float, fringe: Fringe) -> "Damping":
-        """For a stream that goes so far in a substep."""
+        """Return the damping for a stream that goes so far in a substep."""
         crossed = travel / axis.sizes
         index = np.arange(len(axis.sizes))
         beyond_core = np.maximum(axis.core.start - index, index - axis.core.stop + 1)
@@ -64,7 +64,8 @@ class Damping(NamedTuple):
 
 
 def modes_of(axis: Axis, damping: Damping, dtype: Precision) -> tuple[Array, Array, Array]:
-    """The wavenumbers, (m,); the damped analysis, (2, m, n); and the waves c and s themselves, (2, m, n).
+    """Return the wavenumbers, (m,); the damped analysis, (2, m, n); and the waves c and s themselves, (2, m,
+    n).
 
     The first wave is the constant, with no partner. On a symmetric axis every c is even and every s is odd.
     """

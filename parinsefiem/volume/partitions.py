@@ -46,7 +46,7 @@ class Partitions:
 
 
 def place(domain: Domain, grid: Grid, layout: Layout) -> Partitions:
-    """Partitions along every curve.
+    """Return partitions along every curve.
 
     They shrink beside a thin part of a body, so as not to fit one polynomial to the flows on both its sides.
     There, and in a narrow gap, where few points hold a fit down, their degree is lower.
@@ -74,7 +74,9 @@ def place(domain: Domain, grid: Grid, layout: Layout) -> Partitions:
 
 
 def _room(points: Array, normals: Array, torus: Cell, layout: Layout) -> tuple[Array, Array]:
-    """At points along the walls: the radius that a partition can have, and the fluid's width in front."""
+    """Return two things at points along the walls: the radius that a partition can have, and the fluid's
+    width in front.
+    """
     owners, turns = torus.copies(points, 2 * layout.radius)
     images = points[owners] + torus.vector(turns)
     pairs = tree_of(images).query_pairs(2 * layout.radius, output_type="ndarray")

@@ -15,7 +15,7 @@ from .trace import Trace
 
 @compiled("COMPLEX[:, :, ::1](COMPLEX[:, :, ::1], REAL[:, ::1], REAL[:, ::1], REAL, COMPLEX[:, ::1])")
 def _stokeslet(forcing: Array, across: Array, along: Array, alpha2: float, pressure: Array) -> Array:
-    """Spectra of u, v and ω, and of p, on some columns.
+    """Return spectra of u, v and ω, and of p, on some columns.
 
     `across` has each column's kx and scale, and `along` is a row of ky and a row of scales. Each loop writes
     one array, so that it vectorises.
@@ -98,12 +98,12 @@ class VolumePotential:
         return lambda spectrum, far_gradient: trace(self.pressure(spectrum, far_gradient))[0]
 
     def short_waves(self, fields: Array, cells: float) -> Array:
-        """The part of some fields in waves shorter than so many cells."""
+        """Return the part of some fields in waves shorter than so many cells."""
         spectra = self.fourier.forward(fields) * self.fourier.shorter_than(cells)
         return self.fourier.backward(spectra) / self._points
 
     def gradient(self, fields: Array) -> tuple[Array, Array]:
-        """The x and the y derivatives of periodic fields."""
+        """Return the x and the y derivatives of periodic fields."""
         spectra = self.fourier.forward(fields) * np.outer(self._across[:, 1], self._along[1])
         dx, dy = (self.fourier.backward((1j * k * spectra).astype(spectra.dtype)) for k in self.fourier.waves)
         return dx, dy

@@ -43,7 +43,7 @@ class RowPotential(GradedPotential):
         waves, kx = transform.waves_x, transform.every_kx
 
         def gains() -> Array:
-            """From a mean v to what is added to v and to ω."""
+            """Return the matrices from a mean v to what is added to v and to ω."""
             slope = ((grid.across.sizes * waves).T.copy().view(complex) * 1j * kx).view(float) @ waves
             solve = (transform.along / (1 + np.repeat(kx / self._alpha, 2) ** 2)) @ waves
             one = np.eye(grid.nx)

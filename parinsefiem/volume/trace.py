@@ -78,7 +78,7 @@ class LocalTrace:
         self._plan = np.cumsum(held.sum(axis=1)), starts, along_x, np.pad(along_y, ((0, 0), (0, 1)))[held]
 
     def __call__(self, fields: Array) -> Array:
-        """(fields, points)."""
+        """Return the values, (fields, points)."""
         take(fields, self.band, values := np.empty((len(self.band), len(fields)), fields.dtype), 0)
         return self.from_band(values)
 
@@ -114,7 +114,7 @@ class SpectralTrace:
             self._plan.setpts(y, x)
 
     def __call__(self, fields: Array) -> Array:
-        """(fields, points)."""
+        """Return the values, (fields, points)."""
         values = np.zeros((len(fields), len(self._phase)))
         spectra = self._fourier.forward(fields.astype(float, copy=False))
         for k, spectrum in enumerate(spectra.swapaxes(1, 2) if spectra.size and values.size else []):

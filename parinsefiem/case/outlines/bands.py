@@ -14,8 +14,10 @@ CORNER = 4  # degrees: more than an arc turns between two of its samples
 
 
 def band_outlines(pieces: Stroke, widths: Sequence[tuple[float, float]], closed: bool) -> list[Stroke]:
-    """Of lines and circular arcs, each with a width at its start and at its end. Ends are square, and bends
-    are mitred.
+    """Return the outlines of a band of lines and circular arcs, each with a width at its start and at its
+    end.
+
+    Ends are square, and bends are mitred.
     """
     tangents = [_tangents(piece) for piece in pieces]
     regions = []

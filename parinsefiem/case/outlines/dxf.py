@@ -48,7 +48,7 @@ def read_dxf(content: str | bytes, name: str, layers: Sequence[str] | None, gap:
 
 
 def _load(content: str | bytes, name: str) -> tuple[Document, Counter[str]]:
-    """The document, and what is not in its model space."""
+    """Return the document, and what is not in its model space."""
     left_out: Counter[str] = Counter()
     if isinstance(content, bytes):
         document = Document.load(binary_tags_loader(content))
@@ -172,7 +172,7 @@ class _Reader:
 
 
 def _placings(insert: Any, base: Array) -> Iterator[Array]:
-    """From a block's coordinates to those around it, for each copy of an array.
+    """Return the maps from a block's coordinates to those around it, for each copy of an array.
 
     The array's steps are turned with the insert, but not scaled.
     """
@@ -192,7 +192,7 @@ def _placings(insert: Any, base: Array) -> Iterator[Array]:
 
 
 def _in_plane(strokes: list[Stroke], name: str) -> list[Stroke]:
-    """In x and y, or in whichever plane of two axes the drawing lies."""
+    """Return the strokes in x and y, or in whichever plane of two axes the drawing lies."""
     pieces = [piece for stroke in strokes for piece in stroke]
     if not pieces:
         return []

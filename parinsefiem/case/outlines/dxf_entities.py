@@ -31,7 +31,7 @@ SPLINE_FRAME, TEXT_BOX = 16, 8  # the flags of a vertex and of a hatch's path th
 
 
 def is_drawn(entity: Any) -> bool:
-    """Whether it is a kind that we read. A mesh is stored as a polyline too."""
+    """Return whether it is a kind that we read. A mesh is stored as a polyline too."""
     kind = entity.dxftype()
     return kind in CURVES and not (
         kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh)
@@ -71,21 +71,21 @@ def _array(points: Any) -> Array:
 
 
 def _in_space(strokes: list[Stroke], entity: Any, elevation: float) -> list[Stroke]:
-    """From the entity's own plane, in which points are complex."""
+    """Return the strokes in space, from the entity's own plane, in which points are complex."""
     plane = OCS(entity.dxf.extrusion)
     axes = _array([plane.ux, plane.uy, plane.uz])
     return [[as_pairs(piece) @ axes[:2] + elevation * axes[2] for piece in stroke] for stroke in strokes]
 
 
 def _spans(spline: BSpline) -> list[Array]:
-    """A piece for each, since a repeated knot can be a corner."""
+    """Return a piece for each span, since a repeated knot can be a corner."""
     knots = np.unique(spline.knots()[spline.degree : spline.count + 1])
     count = int(np.clip(8 * SAMPLES // len(knots), 8, SAMPLES)) if spline.degree > 1 else 2
     return [_array(spline.points(np.linspace(a, b, count))) for a, b in zip(knots, knots[1:])]
 
 
 def _through_round(points: Array) -> list[Array]:
-    """The periodic cubic through fit points, by the length of their chords."""
+    """Return the periodic cubic through fit points, by the length of their chords."""
     points = points[np.any(points != np.roll(points, -1, axis=0), axis=1)]
     points = np.vstack([points, points[:1]])
     along = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
@@ -112,7 +112,7 @@ def _spline(entity: Any) -> list[Array]:
 
 
 def _bulged(start: complex, end: complex, bulge: float) -> Array:
-    """A line, or an arc whose angle is four times the bulge's arctangent."""
+    """Return a line, or an arc whose angle is four times the bulge's arctangent."""
     if abs(bulge) < 1e-9:
         return np.array([start, end])
     turned = np.expm1(4j * np.arctan(bulge) * np.linspace(0, 1, SAMPLES + 1))
@@ -189,7 +189,7 @@ def _reversed(stroke: Stroke) -> Stroke:
 
 
 def _chained(first: Stroke, others: list[Stroke]) -> tuple[float, Stroke]:
-    """The gaps' sum, and the edges end to end. The library gives every arc counter-clockwise."""
+    """Return the gaps' sum, and the edges end to end. The library gives every arc counter-clockwise."""
     chain, gaps = list(first), 0.0
     for edge in others:
         distances = np.abs(np.array([edge[0][0], edge[-1][-1]]) - chain[-1][-1])

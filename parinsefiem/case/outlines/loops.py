@@ -14,7 +14,7 @@ Stroke = list[Array]  # connected pieces, each smooth: two points for a line, an
 
 
 def distinct_curves(loops: list[Stroke]) -> tuple[list[Stroke], list[str]]:
-    """The curves that bound an area, each once; and what was left out, in words."""
+    """Return the curves that bound an area, each once; and what was left out, in words."""
     curves, flat, cut = [], [], []
     for loop in loops:
         parts, cuts = _without_cuts(loop)
@@ -39,7 +39,7 @@ def _has_area(points: Array) -> bool:
 
 
 def _copies(curves: list[Array]) -> set[int]:
-    """Those that repeat an earlier one."""
+    """Return those that repeat an earlier one."""
     if len(curves) < 2:
         return set()
     lines = np.array([shapely.LineString(as_pairs(curve)) for curve in curves])
@@ -57,7 +57,7 @@ def _copies(curves: list[Array]) -> set[int]:
 
 
 def _without_cuts(loop: Stroke) -> tuple[list[Stroke], list[complex]]:
-    """The loops that are left without the lines that it runs along both ways; and where those lie."""
+    """Return the loops that are left without the lines that it runs along both ways; and where those lie."""
     points = np.concatenate(loop)
     if len(points) > 3 and shapely.LineString(as_pairs(points)).is_simple:
         return [loop], []
@@ -95,7 +95,7 @@ def _sides(piece: Array) -> Stroke:
 
 
 def _divided(pieces: Stroke, slack: float) -> Stroke:
-    """With each line cut wherever the end of a piece lies on it."""
+    """Return the pieces with each line cut wherever the end of a piece lies on it."""
     ends = np.unique([piece[0] for piece in pieces])
     tree = shapely.STRtree(shapely.points(as_pairs(ends)))
     divided = []

@@ -115,7 +115,7 @@ def _loops(block: _Block, rows: Rows) -> list[Array]:
 
 
 def _apart(pieces: list[Array]) -> bool:
-    """Whether runs of points are each a curve of their own, and not the parts of one."""
+    """Return whether runs of points are each a curve of their own, and not the parts of one."""
     if all(map(_closes, pieces)):
         return True
     if not all(map(_simple, pieces)):
@@ -130,7 +130,7 @@ def _apart(pieces: list[Array]) -> bool:
 
 
 def _counted(points: Array) -> list[Array]:
-    """The curves, if each follows a row of its number of points and a flag. Else none."""
+    """Return the curves, if each follows a row of its number of points and a flag. Else none."""
     loops = []
     while len(points):
         head = points[0]
@@ -146,8 +146,8 @@ def _counted(points: Array) -> list[Array]:
 
 
 def _lednicer(points: Array, line: int, rows: Rows) -> Array | None:
-    """Lednicer's layout: perhaps the two surfaces' counts, then each from the leading to the
-    trailing edge.
+    """Read Lednicer's layout: perhaps the two surfaces' counts, then each from the leading to the trailing
+    edge.
     """
     counts = points[0].real, points[0].imag
     rest = points[1:]
@@ -164,7 +164,7 @@ def _lednicer(points: Array, line: int, rows: Rows) -> Array | None:
 
 
 def _from_surfaces(points: Array) -> Array | None:
-    """The outline, if these are two surfaces that span the same chord in the same direction."""
+    """Return the outline, if these are two surfaces that span the same chord in the same direction."""
     if len(points) < 8:
         return None
     chord = np.ptp(points.real)

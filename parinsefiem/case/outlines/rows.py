@@ -39,7 +39,7 @@ _DIALECTS = [Dialect(delimiter, mark) for mark in ".," for delimiter in " ,;\t|"
 
 
 def lines_of(text: str, name: str) -> dict[int, str]:
-    """Those with anything on them, by number, without their comments."""
+    """Return those with anything on them, by number, without their comments."""
     lines, number, before = {}, 1, 0
     for match in itertools.islice(re.finditer(r'(?m)^[ \t,;"]*+[^\n].*', text), MOST_LINES + 1):
         number = number + text.count("\n", before, match.start())
@@ -51,12 +51,12 @@ def lines_of(text: str, name: str) -> dict[int, str]:
 
 
 def dialects_of(text: str) -> list[Dialect]:
-    """Those that it might be in."""
+    """Return those that it might be in."""
     return [dialect for dialect in _DIALECTS if dialect.delimiter in text or dialect.delimiter == " "]
 
 
 def read_rows(text: str, name: str) -> "Rows":
-    """The file in the dialect that makes the most of it."""
+    """Read the file in the dialect that makes the most of it."""
     lines = lines_of(text, name)
     readings = [Rows(name, lines, dialect) for dialect in dialects_of(text)]
     best = max(readings, key=lambda reading: len(reading.numbers))
@@ -97,7 +97,10 @@ class Rows:
         return self.error(number, f"is among the points, but {self._fault(self._lines[number])}")
 
     def titles(self) -> dict[int, str]:
-        """The lines between the first and the last point that are words, or a count. Refuses a bad point."""
+        """Return the lines between the first and the last point that are words, or a count.
+
+        Refuses a bad point.
+        """
         first, last = min(self.numbers, default=0), max(self.numbers, default=0)
         before = max((number for number in self._lines if number < first), default=0)
         after = min((number for number in self._lines if number > last), default=0)
@@ -112,13 +115,13 @@ class Rows:
         return by_row
 
     def _bounds(self, line: str) -> bool:
-        """Whether this is the extent of the grid, which MSES puts before an airfoil."""
+        """Return whether this is the extent of the grid, which MSES puts before an airfoil."""
         values = [self._dialect.number(cell) for cell in self._dialect.cells(line)]
         known = [value for value in values if value is not None]
         return len(known) == len(values) in (4, 5) and known[0] < known[1] and known[2] < known[3]
 
     def _damaged(self, line: str) -> bool:
-        """Whether a line next to the points is a bad point, and not a title or a note."""
+        """Return whether a line next to the points is a bad point, and not a title or a note."""
         cells = self._dialect.cells(line)
         numbers = [self._dialect.number(cell) is not None for cell in cells]
         if len(cells) == 2 and any(numbers) and self._dialect.delimiter != " ":

@@ -41,13 +41,13 @@ def too_many(name: str) -> CaseError:
 
 
 def passed_over(name: str, counts: Mapping[str, int]) -> list[str]:
-    """A warning that names each kind of thing which gave no curve."""
+    """Return a warning that names each kind of thing which gave no curve."""
     listed = ", ".join(f"{count} {kind}" for kind, count in sorted(counts.items()))
     return [f"{name}: these are passed over: {listed}."] if counts else []
 
 
 def joined(strokes: list[Stroke], name: str, gap: float = 0, hints: Sequence[str] = ()) -> Drawing:
-    """The closed curves, in the order of their first strokes. Loose ends up to `gap` apart are joined.
+    """Return the closed curves, in the order of their first strokes. Loose ends up to `gap` apart are joined.
 
     `hints` are added to the message if there is no curve.
     """
@@ -114,7 +114,7 @@ def joined(strokes: list[Stroke], name: str, gap: float = 0, hints: Sequence[str
 
 
 def _bridged(joints: list[int], tips: Array, gap: float) -> list[int]:
-    """With loose ends paired off, the closest first."""
+    """Return the joints with loose ends paired off, the closest first."""
     loose = np.flatnonzero(np.bincount(joints)[joints] == 1) if joints and gap else np.empty(0, int)
     pairs = loose[tree_of(tips[loose]).query_pairs(gap * (1 + 1e-9), output_type="ndarray")]
     joints, paired = list(joints), set[int]()
@@ -144,7 +144,7 @@ def _identity(stroke: Stroke) -> bytes:
 
 
 def _joints(tips: Array, lengths: Array) -> list[int]:
-    """A label for each end, the same for those that meet."""
+    """Return a label for each end, the same for those that meet."""
     if not len(tips):
         return []
     distances, others = tree_of(tips).query(np.stack([tips.real, tips.imag], 1), k=min(4, len(tips)))

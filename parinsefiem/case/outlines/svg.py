@@ -81,7 +81,7 @@ def _target(use: Element) -> str:
 
 
 def _refuse_bad_uses(root: Element, name: str) -> None:
-    """References that lead outside the file, go round, or multiply beyond the limit."""
+    """Refuse references that lead outside the file, go round, or multiply beyond the limit."""
     named = {f"#{element.get('id')}": element for element in root.iter()}
 
     @functools.cache
@@ -115,7 +115,7 @@ def _rectangle(corner: complex, size: complex, transform: Array) -> shapely.Poly
 
 
 def _region(strokes: list[Stroke]) -> shapely.Geometry:
-    """What they enclose an odd number of times."""
+    """Return the region that they enclose an odd number of times."""
     outlines = [points for points in map(np.concatenate, strokes) if len(points) > 3]
     parts = [shapely.Polygon(as_pairs(points)).buffer(0) for points in outlines]
     return functools.reduce(shapely.symmetric_difference, parts, shapely.Polygon())
@@ -162,7 +162,7 @@ class _Reader:
         self.uncertain.setdefault(concern, []).append(label)
 
     def _visit(self, element: Element, context: _Context, kind: str, size: Properties | None = None) -> None:
-        """As a thing of this kind. `size` is what a `use` gives it."""
+        """Read an element as a thing of this kind. `size` is what a `use` gives it."""
         if kind not in {*GROUPS, *SHAPES, "svg", "use"}:
             self.left_out.update([] if kind in NOT_DRAWN else [f"<{kind}>"])
             return
@@ -205,7 +205,7 @@ class _Reader:
                     self._visit(child, inner, tag_of(child))
 
     def _viewport(self, context: _Context) -> _Context:
-        """Inside a nested `svg`, or a `symbol` that is used."""
+        """Return the context inside a nested `svg`, or a `symbol` that is used."""
         properties, outer = context.properties, context.viewport
         if not styles.view_box(properties) and not {"width", "height"} & set(properties) and np.isnan(outer):
             return context
@@ -223,7 +223,7 @@ class _Reader:
         )
 
     def _chosen_child(self, switch: Element) -> list[Element]:
-        """The first whose conditions hold.
+        """Return the first child whose conditions hold.
 
         We have no extension, and a shape must not depend on a language.
         """

@@ -34,7 +34,7 @@ def tag_of(element: Element) -> str:
 
 
 def _declarations(content: object) -> list[tuple[bool, str, str]]:
-    """Whether each is important, its name, and its value."""
+    """Return, for each declaration, whether it is important, its name, and its value."""
     parsed = tinycss2.parse_blocks_contents(content)
     return [
         (declaration.important, declaration.lower_name, tinycss2.serialize(declaration.value).strip())
@@ -44,7 +44,7 @@ def _declarations(content: object) -> list[tuple[bool, str, str]]:
 
 
 def cascaded(root: Element) -> dict[Element, dict[str, str]]:
-    """Each element's attributes, with its style sheets and its `style` laid over them."""
+    """Return each element's attributes, with its style sheets and its `style` laid over them."""
     matcher = cssselect2.Matcher()
     for sheet in (element for element in root.iter() if tag_of(element) == "style"):
         for rule in tinycss2.parse_stylesheet(sheet.text or "", skip_comments=True, skip_whitespace=True):
@@ -79,7 +79,7 @@ def opacity(properties: Properties, name: str) -> float:
 
 
 def paint(properties: Properties, kind: str) -> str | None:
-    """Of the "fill" or the "stroke": "white", or else "ink". None if nothing is painted."""
+    """Return the paint of the "fill" or the "stroke": "white", or else "ink". None if nothing is painted."""
     value = properties.get(kind, "black" if kind == "fill" else "none")
     if value.lower() == "currentcolor":
         value = properties.get("color", "black")
@@ -95,7 +95,7 @@ def paint(properties: Properties, kind: str) -> str | None:
 
 
 def length(text: str, whole: float) -> float:
-    """In user units. A percentage is of `whole`."""
+    """Return a length in user units. A percentage is of `whole`."""
     match = re.fullmatch(_QUANTITY, text.strip())
     if not match or match[2].lower() not in (*_PIXELS, "%"):
         raise CaseError(f"the length {text[:30]!r} is not read; give it in the drawing's units")
@@ -109,7 +109,7 @@ def affine(a: float = 1, b: float = 0, c: float = 0, d: float = 1, e: float = 0,
 
 
 def transform_of(properties: Properties, viewport: complex) -> Array:
-    """An element's `transform`, about its `transform-origin`."""
+    """Return an element's `transform`, about its `transform-origin`."""
     for name in {"rotate", "scale", "translate"} & set(properties):
         raise CaseError(f"the property `{name}` is not read; use `transform`")
     text = properties.get("transform", "none")
@@ -157,13 +157,15 @@ def _step(kind: str, arguments: list[tuple[str, str]], viewport: complex) -> Arr
 
 
 def view_box(properties: Properties) -> tuple[complex, complex] | None:
-    """Its corner and its size."""
+    """Return the box's corner and its size."""
     numbers = [float(number) for number, _ in re.findall(_QUANTITY, properties.get("viewBox", ""))]
     return (complex(*numbers[:2]), complex(*numbers[2:])) if len(numbers) == 4 else None
 
 
 def fitted(properties: Properties, size: complex) -> Array:
-    """From a `viewBox` to a viewport of this size at the origin, as `preserveAspectRatio` says."""
+    """Return the map from a `viewBox` to a viewport of this size at the origin, as `preserveAspectRatio`
+    says.
+    """
     if not (box := view_box(properties)):
         return np.eye(3)
     corner, box_size, whole = (np.array([part.real, part.imag]) for part in (*box, size))

@@ -28,14 +28,14 @@ Pair = tuple[Array, Array]  # the factors on a coefficient and on its conjugate
 
 
 def order_for(tolerance: float, distance: float = 2) -> int:
-    """For boxes whose centres are so many sizes apart."""
+    """Return the order for boxes whose centres are so many sizes apart."""
     gain = np.log(distance * 2**0.5 - 1) / np.log(2 * 2**0.5 - 1)
     return int(np.clip(np.ceil(-2.85 * np.log10(tolerance) / gain - 0.5), 6, 44))
 
 
 @compiled("f8[:, ::1](f8[::1], i8)")
 def scaled_bessel_p(x: Array, count: int) -> Array:
-    """Pₙ(x) / Rₙ(x) for n < count, (len(x), count). Its series has no cancellation."""
+    """Return Pₙ(x) / Rₙ(x) for n < count, (len(x), count). Its series has no cancellation."""
     total = np.zeros((len(x), count))
     term = np.empty(count)
     for i in range(len(x)):
@@ -54,12 +54,12 @@ def _powers(z: Array, count: int) -> Array:
 
 
 def _log_leading(n: Array, x: float) -> Array:
-    """log Rₙ, which spans too many decades to be formed itself."""
+    """Return log Rₙ, which spans too many decades to be formed itself."""
     return n * np.log(x / 2) - gammaln(n + 1)
 
 
 def _real(linear: Array, conjugate: Array) -> Array:
-    """The real matrix of c → linear·c + conjugate·conj(c)."""
+    """Return the real matrix of c → linear·c + conjugate·conj(c)."""
     out = np.zeros((2 * linear.shape[0], 2 * linear.shape[1]))
     plus = linear + conjugate
     minus = linear - conjugate
@@ -115,7 +115,7 @@ def multipole_to_local(order: int, distance: float, x: float | None) -> Array:
 
 
 def from_moments(order: int, x: float | None, logarithm: float, powers: Array, *bessels: Array) -> Array:
-    """`multipole_to_local` for any offset z, or a sum over many.
+    """Return the matrix of `multipole_to_local` for any offset z, or a sum over many.
 
     It is given log|z|; conj(z)^−m up to twice the order; and with x, those times each row of
     `scaled_bessel_k`.
@@ -171,7 +171,7 @@ def _from_sources(order: int, c: float, offsets: Array, normals: Array, p: Array
 def from_sources(
     order: int, alpha: float, size: float, offsets: Array, normals: Array, yukawa: bool
 ) -> Array:
-    """The multipole of each component of each source's density, (sources, 2, coefficients).
+    """Return the multipole of each component of each source's density, (sources, 2, coefficients).
 
     `offsets` are from the centre of the source's box, and `normals` carry the quadrature weights.
     """
@@ -182,18 +182,20 @@ def from_sources(
 def to_targets(
     order: int, alpha: float, size: float, offsets: Array, yukawa: bool, wanted: Sequence[int]
 ) -> Array:
-    """Some quantities of `formulas` from a local expansion, (quantities, targets, coefficients)."""
+    """Return some quantities of `formulas` from a local expansion, (quantities, targets, coefficients)."""
     n = np.arange(order + 1)
     powers = _powers(offsets / size, order + 3)
     c = alpha * size / 2
     zero = np.zeros((len(offsets), order + 1), complex)
 
     def columns(linear: Array, conjugate: Array) -> Array:
-        """The complex response to the real and the imaginary part of each coefficient."""
+        """Return the complex response to the real and the imaginary part of each coefficient."""
         return np.stack([linear + conjugate, 1j * (linear - conjugate)], -1).reshape(-1, 2 * order + 2)
 
     def quantities(first: Pair, second: Pair, laplacian: Array, analytic: Array) -> Array:
-        """From the terms of ψ's first and second derivative by conj(z), of Δψ, and of its analytic part."""
+        """Return the quantities, from the terms of ψ's first and second derivative by conj(z), of Δψ, and of
+        its analytic part.
+        """
         by_quantity = {}
         if {U, V} & set(wanted):
             velocity = -2j / size * columns(*first)

@@ -54,7 +54,7 @@ def double_layer(alpha: float, z: complex, normal: complex, out: Array) -> None:
 
 
 def stokeslet(alpha: float, z: Array, force: complex) -> Array:
-    """Every quantity, (6, points), at offsets z from a point force."""
+    """Return every quantity, (6, points), at offsets z from a point force."""
     x = alpha * np.abs(z)
     w = 1 / (alpha * np.conj(z))
     k, q = np.array([scaled_bessel_k(value, 4) for value in x]).transpose(1, 2, 0)

@@ -14,7 +14,7 @@ from . import expansions
 
 @compiled("Tuple((f8, c16[:, ::1]))(c16, c16[::1], f8[::1], f8, i8)")
 def _image_sums(offset: complex, images: Array, weights: Array, x: float, count: int) -> tuple[float, Array]:
-    """The sums that `expansions.from_moments` takes.
+    """Return the sums that `expansions.from_moments` takes.
 
     The logarithm's constant, which diverges, is left out.
     """

@@ -13,8 +13,8 @@ from .formulas import double_layer
 def coupled(
     alpha: float, first: Array, rows: Array, second: Array, columns: Array, shifts: Array, back: bool
 ) -> Array:
-    """What the `rows` of one table of `sites` get from the `columns` of another; or `back`, what they give
-    them.
+    """Return what the `rows` of one table of `sites` get from the `columns` of another; or `back`, what they
+    give them.
 
     It is summed over these shifts of the rows, and is fastest if a node's two unknowns are side by side.
     """

@@ -47,7 +47,7 @@ def _add_moments(table: Array, values: Array, moments: Array) -> None:
 
 @inline
 def _remainders(y: Array, logarithm: Array) -> Array:
-    """The power series of 𝒦₀ to 𝒦₄ at the fine nodes, given the weights of their logarithmic parts."""
+    """Return the power series of 𝒦₀ to 𝒦₄ at the fine nodes, given the weights of their logarithmic parts."""
     total = np.zeros((5, FINE))
     # Each term is below the one before by y / k², at the least.
     terms, size, largest = 1, 1.0, y.max()
@@ -64,7 +64,7 @@ def _remainders(y: Array, logarithm: Array) -> Array:
 
 @inline
 def _split_values(alpha: float, series: Array, t0: complex) -> Array:
-    """Kernel times weight at the fine nodes of the piece with this Legendre series; (32, 6, 2)."""
+    """Return kernel times weight at the fine nodes of the piece with this Legendre series; (32, 6, 2)."""
     weights = product_weights(t0)
     quotients = divided_difference(series, t0)
     slopes = series_at_nodes(series_derivative(series), AT_FINE)
@@ -160,7 +160,10 @@ def _add_joint(alpha: float, pair: Array, widths: Array, x: complex, side: int, 
 def _moments(
     alpha: float, targets: Array, roots: Array, series: Array, starts: Array, halves: Array, join: bool
 ) -> Array:
-    """The kernel's Legendre moments. `series`, `starts`, `halves` are a panel's and its neighbours'."""
+    """Return the kernel's Legendre moments.
+
+    `series`, `starts`, `halves` are a panel's and its neighbours'.
+    """
     out = np.zeros((len(targets), ORDER, 2 * QUANTITIES))
     widths = np.empty((2, 2))
     reach = np.empty(2)
@@ -198,7 +201,7 @@ def _moments(
 def special_weights(
     boundary: Boundary, alpha: float, panel: int, targets: Array, roots: Array, join: bool = True
 ) -> Array:
-    """Weights (targets, 16, 2 · quantities) on a panel's density, given the targets' preimages.
+    """Return weights (targets, 16, 2 · quantities) on a panel's density, given the targets' preimages.
 
     `join` merges panels across an edge that a target is close to. The integral equation goes without: its
     kernel is mild enough, and its jump term must be the node's own density.
@@ -219,7 +222,10 @@ def completing_weights(
     special: Array,
     quantities: Array,
 ) -> Array:
-    """The right weights, less the plain ones of the nodes not skipped. `special` has the close targets'."""
+    """Return the right weights, less the plain ones of the nodes not skipped.
+
+    `special` has the close targets'.
+    """
     out = np.zeros((len(targets), len(quantities), 2 * ORDER))
     plain, row = np.empty((QUANTITIES, 2)), 0
     for i in range(len(targets)):

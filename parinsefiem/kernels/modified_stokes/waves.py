@@ -13,7 +13,7 @@ from ..kernel import Quantities
 
 
 class Waves:
-    """For a rank's targets at these x, which are clear of the bodies.
+    """The waves at a rank's values of x, which are clear of the bodies.
 
     A family's wave is Re(amount · exp(ax + iky)).
     """
@@ -59,6 +59,6 @@ class Waves:
         self._factors = {quantity: np.stack(pair, 1) * decay for quantity, pair in factors.items()}
 
     def __call__(self, density: Array, quantities: Quantities) -> Array:
-        """The coefficients of exp(iky), (quantities, x, waves)."""
+        """Return the coefficients of exp(iky), (quantities, x, waves)."""
         amounts = self._world.sum(self._amounts @ density.view(float))[self._sides]
         return np.array([(self._factors[quantity] * amounts).sum(axis=1) for quantity in quantities])
