@@ -88,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     command("cases", "list the built-in cases, or print one").add_argument("name", nargs="?", metavar="NAME")
 
-    command("compile", "compile all the kernels now, so that no run waits for them")
+    command("compile", "compile all the numerical loops now, so that no run waits for them")
 
     plot = command("plot", "make pictures and a movie from a run's folder")
     plot.add_argument("folder", type=Path, metavar="DIR")
@@ -183,7 +183,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _settings(world: "World", options: argparse.Namespace) -> "Settings":
     """Read the settings before the solver's modules are imported: a slip in a case should not wait for the
-    kernels to compile.
+    loops to compile.
     """
     from .case.case import agreed_settings
     from .case.source import parse_setting
@@ -240,9 +240,11 @@ def _compile(options: argparse.Namespace) -> None:
     from . import api, jit  # noqa: F401  (the interface imports every kernel)
 
     if not (folder := jit.cache_root()):
-        raise Error("there is no folder to keep the kernels in: set PARINSEFIEM_CACHE to one of your own")
+        raise Error(
+            "there is no folder to keep the compiled code in: set PARINSEFIEM_CACHE to one of your own"
+        )
     jit.compile_all()
-    print(f"The kernels are in {folder}.")
+    print(f"The compiled code is in {folder}.")
 
 
 def _cases(options: argparse.Namespace) -> None:

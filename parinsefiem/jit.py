@@ -1,7 +1,7 @@
-"""Numba kernels, cached safely when many processes start at once.
+"""Functions that Numba compiles, cached safely when many processes start at once.
 
 Numba's own cache sits beside the source, which may be read-only; it is not locked; and it misses changes
-to a kernel that another file's kernel calls. So each kernel gets a folder in the user's cache, named by a
+to a function that another file's function calls. So each one gets a folder in the user's cache, named by a
 hash of all the source and constants that it can see, which is filled aside and then renamed. A file lock,
 where there are locks, only saves the other processes from compiling it too.
 """
@@ -60,13 +60,13 @@ def cache_root() -> Path | None:
 
 @functools.cache
 def _modules(module: str) -> frozenset[str]:
-    """Return a module, and the modules whose kernels it imports."""
+    """Return a module, and the modules whose compiled functions it imports."""
     called = {value.__module__ for value in vars(sys.modules[module]).values() if hasattr(value, "py_func")}
     return frozenset({module}).union(*map(_modules, called - {module}))
 
 
 def _constant(value: Any) -> Any:
-    """Return what Numba would freeze into a kernel that names this value, or None."""
+    """Return what Numba would freeze into a function that names this value, or None."""
     if isinstance(value, tuple):
         return [_constant(part) for part in value]
     if isinstance(value, np.ndarray):  # but for its last bits, which depend on the BLAS
@@ -102,7 +102,7 @@ _HELPER = {
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """Mark a helper that is compiled as part of the kernels that call it."""
+    """Mark a helper that is compiled as part of the functions that call it."""
     return numba.njit(**_HELPER)(function)
 
 
@@ -198,6 +198,6 @@ def compiled(signature: str, reorder: bool = False) -> Callable[[Callable[..., A
 
 
 def compile_all() -> None:
-    """Fill the cache with every kernel that has been imported."""
+    """Fill the cache with every function that has been imported."""
     for function in _FUNCTIONS:
         function.build_all()

@@ -1,4 +1,4 @@
-"""Eight numbers side by side in the processor's vector registers, for kernels.
+"""Eight numbers side by side in the processor's SIMD registers, for compiled functions.
 
 The compiler's own vectorising, like BLAS, pays only on runs far longer than an expansion or a tile's row.
 Places are flat indices into a contiguous array, and are not checked.

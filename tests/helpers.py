@@ -28,6 +28,22 @@ STREAM = {
     ],
     "time": {"end": 6},
 }
+# Wannier's journal bearing, in a shell of radius 1.
+JOURNAL = {"name": "journal", "shape": "circle", "radius": 0.9, "center": [0.05, 0], "velocity": ["tx", "ty"]}
+
+
+def colour_centres(path, *colours):
+    """Where the pixels of each colour lie in a picture, as fractions of its width and of its height from
+    below.
+    """
+    from matplotlib import colors, image
+
+    pixels, centres = image.imread(path)[::-1, :, :3], []
+    for colour in colours:
+        rows, columns = np.nonzero(np.abs(pixels - colors.to_rgb(colour)).max(axis=2) < 0.02)
+        assert len(rows) > 10, f"there is nothing in {colour}"
+        centres.append((np.median(columns) / pixels.shape[1], np.median(rows) / len(pixels)))
+    return centres
 
 
 def domain(curves):

@@ -53,12 +53,12 @@ def test_the_case_as_run_reads_back_the_same(name):
         ("boundary.body.velocity=['log(x)', 0]", "boundary.body.velocity: not finite"),
         ("boundary.body.outflow='x > 0'", "only the outer boundary"),
         ("boundary.box.outflow='x > 9'", "marks none"),
-        ("flow.equations.force=['nx', 0]", "flow.equations.force: unknown name nx"),
+        ("flow.force=['nx', 0]", "flow.force: unknown name nx"),
         ("output.probes=[[1, 0], [0.1, 0]]", "point 1, .* inside boundary.body"),
         ("output.probes=[[2.01, 0]]", "outside boundary.box"),
         ("grid.spacing=5", "grid.spacing: 5 is too coarse"),
         ("time.end", "KEY=VALUE"),
-        ("flow.equations.force=[x, y]", "not a TOML value"),
+        ("flow.force=[x, y]", "not a TOML value"),
     ],
 )
 def test_mistakes_name_the_key_and_the_cause(setting, message):

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import h5py
 import pytest
-from helpers import SMALL, assert_same_run, cli, run, series_difference, start, wait_for_rows
+from helpers import SMALL, assert_same_run, cli, colour_centres, run, series_difference, start, wait_for_rows
 from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__
 from studies import faults, launch
 
 from parinsefiem import Results
+from parinsefiem.plots import style
 
 LONG = {"time.end": 1000, "output.fields_every": 0, "output.checkpoint_every": 0}
 
@@ -32,7 +33,9 @@ def test_cases_info_and_check(tmp_path):
         "check", tmp_path / "mine.toml", "--set", "solver.method=gmres", "--draw", tmp_path / "grid.png"
     )
     assert done.returncode == 0 and "gmres" in done.stdout and "memory" in done.stdout
-    assert (tmp_path / "grid.png").stat().st_size > 10_000
+    # The cylinder is drawn as a solid, close up in the lower panel, and its probes are marked.
+    (body_x, body_y), (_, probes_y) = colour_centres(tmp_path / "grid.png", style.SOLID, "C3")
+    assert 0.3 < body_x < 0.7 and body_y < 0.5 and probes_y > 0.1
 
 
 def test_a_mistake_gets_one_message_and_writes_nothing(tmp_path):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import planned
+from helpers import JOURNAL, planned
 from studies import corners
 
 import parinsefiem
@@ -109,16 +109,9 @@ def test_the_balance_sees_a_wrong_force(flow):
 
 
 def test_a_bearings_torque_keeps_its_digits():
-    journal = {
-        "name": "journal",
-        "shape": "circle",
-        "radius": 0.9,
-        "center": [0.05, 0],
-        "velocity": ["tx", "ty"],
-    }
     case = {
         "flow": {"viscosity": 1, "convection": False},
-        "boundary": [{"shape": "circle", "radius": 1}, journal],
+        "boundary": [{"shape": "circle", "radius": 1}, JOURNAL],
     }
     flow = corners.finished(case | {"time": {"steady": True}})
     assert abs(flow.forces()["journal"].torque + 87.148) < flow.errors()["journal_torque"] < 0.005 * 87.148

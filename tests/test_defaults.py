@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from benchmarks.bed import bed
-from helpers import SMALL, outline, planned
+from helpers import JOURNAL, SMALL, outline, planned
 from studies import problems
 
 import parinsefiem
@@ -139,14 +139,7 @@ def test_the_step(tmp_path):
 
 
 def test_a_bearing(tmp_path):
-    journal = {
-        "name": "journal",
-        "shape": "circle",
-        "radius": 0.9,
-        "center": [0.05, 0],
-        "velocity": ["tx", "ty"],
-    }
-    force = last_force(run(tmp_path, case_of(1, 0.2, DRUM, journal)), "journal")
+    force = last_force(run(tmp_path, case_of(1, 0.2, DRUM, JOURNAL)), "journal")
     assert force[1:] == pytest.approx([826.16, -87.148], rel=5e-3)  # Wannier
 
 

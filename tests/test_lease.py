@@ -105,7 +105,7 @@ def test_the_kernel_cache_fills(tmp_path):
         "def flock(*arguments):\n    raise OSError(38, 'no locks')\n"
         "fcntl.flock = flock\n"
         "from parinsefiem.jit import compiled\n"
-        "@kernel('f8(f8)')\ndef twice(x):\n    return 2 * x\n"
+        "@compiled('f8(f8)')\ndef twice(x):\n    return 2 * x\n"
         "print(twice(2), sum(twice._built[()].stats.cache_hits.values()))\n"
     )
     environment = {**os.environ, "PARINSEFIEM_CACHE": str(tmp_path / "cache")}

@@ -76,7 +76,7 @@ def test_the_cache_sees_an_imported_constant_and_the_bounds_check(tmp_path):
     (tmp_path / "one.py").write_text(
         "from constants import FACTOR\n"
         "from parinsefiem.jit import compiled\n"
-        "@kernel('f8(f8)')\ndef scaled(x):\n    return FACTOR * x\n"
+        "@compiled('f8(f8)')\ndef scaled(x):\n    return FACTOR * x\n"
         "print(scaled(1), sum(scaled._built[()].stats.cache_hits.values()))\n"
     )
     said = []

@@ -6,7 +6,7 @@ from helpers import STREAM, assert_same_run, overlong_steps, planned
 
 import parinsefiem
 from parinsefiem import CaseError, DivergedError, Simulation
-from parinsefiem.batch import report
+from parinsefiem.batch import time_report
 from parinsefiem.batch.triggers import StopRequest
 
 
@@ -57,7 +57,7 @@ def test_a_sliding_wall_that_a_grid_line_grazes_is_stable():
 
 def test_a_push_is_suggested_where_it_would_help():
     def suggested(settings):
-        return bool(report.push_advice(planned(STREAM, {"flow.reynolds": 100} | settings)))
+        return bool(time_report.push_advice(planned(STREAM, {"flow.reynolds": 100} | settings)))
 
     turned = {"boundary.box.angle": 30, "boundary.box.velocity": ["cos(pi / 6)", "sin(pi / 6)"]}
     assert suggested({}) and suggested(turned)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_run, cli, planned
+from helpers import assert_same_run, cli, colour_centres, planned
 from studies import problems
 
 import parinsefiem
@@ -284,7 +284,8 @@ def test_check_shows_where_the_patches_lie(tmp_path):
         "check", "step", "--set", "boundary.duct.patch.inlet.flow_rate=2", "--draw", tmp_path / "a.png"
     )
     assert "a flux of 2 enters" in done.stdout and "outlet (pressure): 1.99" in done.stdout
-    assert (tmp_path / "a.png").stat().st_size > 10_000
+    inlet, outlet = colour_centres(tmp_path / "a.png", "C2", "C4")
+    assert inlet[0] < 0.2 and outlet[0] > 0.8 and inlet[1] > outlet[1]  # the inlet is above the step
 
 
 def test_curved_openings_have_their_mean_pressures():

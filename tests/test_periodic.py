@@ -167,7 +167,7 @@ def test_only_steady_stokes_flow_has_a_permeability():
         ({"flow.mean_velocity": ["x", 0]}, "flow.mean_velocity"),
         ({"flow.periodic": {"y": [0, 1]}}, "flow.stream"),
         ({"flow.periodic": {"x": [1, 0], "y": [0, 1]}}, "flow.periodic"),
-        ({"flow.equations.force": ["x", 0]}, "flow.equations.force: it must be periodic"),
+        ({"flow.force": ["x", 0]}, "flow.force: it must be periodic"),
         ({"boundary.post.velocity": ["nx", "ny"]}, "net flux"),
     ],
 )

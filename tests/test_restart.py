@@ -146,7 +146,7 @@ def test_a_full_disk_leaves_earlier_files_whole(unbroken, tmp_path, monkeypatch)
 
 def test_a_diverged_state_is_never_saved(tmp_path):
     with pytest.raises(DivergedError):
-        run(tmp_path, {"flow.equations.force": ["1e9 * (t > 0.09) * y**3", 0], "time.end": 0.2})
+        run(tmp_path, {"flow.force": ["1e9 * (t > 0.09) * y**3", 0], "time.end": 0.2})
     assert Results(tmp_path).summary()["status"] == "diverged"
     assert checkpoints(tmp_path)[-1].name == "checkpoint-000000010.h5"
 

@@ -174,7 +174,7 @@ def test_verify_finds_that_the_grading_rules(tmp_path):
         ({"flow.stream": [0, 0]}, "not zero"),
         ({"flow.stream": ["y", 0]}, "flow.stream"),
         ({"flow.stream": ["sin(t)", 0], "time.end": 2}, "varies in time"),
-        ({"flow.equations.force": ["y", 0]}, "same everywhere"),
+        ({"flow.force": ["y", 0]}, "same everywhere"),
         ({"grid.fine": [1, 0, 0, 1]}, "x0 < x1"),
         ({"solver.trace": "spectral"}, "graded"),
         ({"boundary.cylinder.outflow": "x > 0"}, "outer boundary"),

@@ -5,7 +5,7 @@ the next, so by Poisson's formula it is an integral, which further weighted poin
 kernel.
 
 Summed so, a row's kernel is periodic. A cell's lacks one term: a source m at y has the further velocity
-−m (x − y) / (2 · area) at x, as if the whole cell drank what it gives.
+−m (x − y) / (2 · area) at x, as if the whole cell absorbed what it gives.
 """
 
 import numpy as np

@@ -25,9 +25,11 @@ class PeriodicEntries(Entries):
     def block(self, rows: Array, columns: Array) -> Array:
         both = np.append(self.points[rows], self.points[columns])
         center = complex(both.real.min() + both.real.max(), both.imag.min() + both.imag.max()) / 2
-        rung = int(np.ceil(4 * np.log2(max(np.abs(both - center).max() * 2**0.5 / self.cell.shortest, 1e-3))))
-        size = self.cell.shortest * 2 ** (rung / 4)
-        shifts, order, yukawa, lattice = self._lattice(rung)
+        size_class = int(
+            np.ceil(4 * np.log2(max(np.abs(both - center).max() * 2**0.5 / self.cell.shortest, 1e-3)))
+        )
+        size = self.cell.shortest * 2 ** (size_class / 4)
+        shifts, order, yukawa, lattice = self._lattice(size_class)
         x, y = self.points[rows] - center, self.points[columns] - center
         expansions, unknowns = self.kernel.expansions, self.kernel.unknowns
         values = expansions.to_targets(order, size, x, yukawa, self.kernel.data)
@@ -43,13 +45,13 @@ class PeriodicEntries(Entries):
         block += left @ right.T
         return self._corrected(block, rows, columns)
 
-    def _lattice(self, rung: int) -> tuple[Array, int, bool, Array]:
+    def _lattice(self, size_class: int) -> tuple[Array, int, bool, Array]:
         """Return three things for boxes of one size: the images that are near, and the order, kind and matrix
         of the others.
         """
-        if rung not in self._lattices:
+        if size_class not in self._lattices:
             cell = self.cell
-            size = self.cell.shortest * 2 ** (rung / 4)
+            size = self.cell.shortest * 2 ** (size_class / 4)
             turns = cell.around(*[SEPARATION * size + abs(cell.period)] * 2)
             distances = np.abs(cell.vector(turns)) / size
             near = turns[distances < SEPARATION]
@@ -58,8 +60,13 @@ class PeriodicEntries(Entries):
             order = expansions.order_for(self._tolerance / 10, closest)
             yukawa = (closest - 2**0.5) * size < expansions.reach(self._tolerance / 10)
             lattice = Lattice(cell, expansions, self._tolerance, near, 2 * size)
-            self._lattices[rung] = cell.vector(near), order, yukawa, lattice.matrix(order, size, 0j, yukawa)
-        return self._lattices[rung]
+            self._lattices[size_class] = (
+                cell.vector(near),
+                order,
+                yukawa,
+                lattice.matrix(order, size, 0j, yukawa),
+            )
+        return self._lattices[size_class]
 
     def everywhere(self, in_box: Array, back: bool, center: complex) -> Array:
         """No proxy makes the flow by which a cell absorbs a source, so it is added here."""

@@ -1,1 +1,1 @@
-"""Taking a flow to its answer: a march that mends its own step, and a ladder of steady levels."""
+"""Taking a flow to its answer: a march that changes its step, and a steady flow on a sequence of grids."""

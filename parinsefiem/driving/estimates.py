@@ -94,7 +94,7 @@ def _errors(values: Array, yardsticks: Yardsticks, residual: float) -> tuple[Arr
 
 
 def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
-    """Return the errors of the values `now`. The levels are a rung apart, and the coarsest is first."""
+    """Return the errors of the values `now`. The levels follow each other, and the coarsest is first."""
     yardsticks = Yardsticks.of(plan, now.values)
     if len(levels) < LEVELS:
         return Estimate(yardsticks, np.full(len(yardsticks.names), np.inf), now.imbalances)

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..jit import compiled
 
-SHORT = 1000  # values, up to which NumPy is done before a kernel has been called
+SHORT = 1000  # values, up to which NumPy is done before a compiled function has been called
 
 
 @compiled("void(REAL[::1], b1, REAL, REAL[::1], REAL, REAL[::1], REAL, REAL[::1])")

@@ -124,12 +124,12 @@ def _sweep(
 
 
 @functools.lru_cache(64)
-def _schedule(rung: int, damping: float, diffusion: float) -> tuple[float, Array]:
+def _schedule(sixteenths: int, damping: float, diffusion: float) -> tuple[float, Array]:
     """Return Chebyshev's weights, for a spectrum within an ellipse about `middle`.
 
-    The Courant number is 2^(rung / 16).
+    The Courant number is 2^(sixteenths / 16).
     """
-    courant = 2 ** (rung / 16)
+    courant = 2 ** (sixteenths / 16)
     turning = FASTEST_WAVE * courant
     middle = 1 + damping / 2
     focus = damping**2 / 4 - (1.05 * turning) ** 2 - damping * turning / 2

@@ -25,7 +25,7 @@ class LocalMap(NamedTuple):
     """Functionals on the fluid points, and the response to each at the points filled.
 
     There is a row for each polynomial, then one for each of the boundary's `nodes` that the fit is held to.
-    Zeros pad the rows to whole lanes.
+    Zeros pad the rows to whole SIMD registers.
     """
 
     inside: Array  # flat indices of the fluid points

@@ -135,7 +135,7 @@ def growth(report: Study) -> None:
 
 @study
 def estimate(report: Study) -> None:
-    """The memory and the time that `check` foretells, against those of real runs."""
+    """The memory and the time that `check` predicts, against those of real runs."""
     loose, step = {"solver.tolerance": 1e-4}, {"time.step": 0.002}
     for case, settings, ranks in (
         ("cylinder-re200", {}, 1),

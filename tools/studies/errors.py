@@ -98,6 +98,8 @@ def suite_references(report: Study) -> None:
         report.row(
             {
                 "problem": name,
-                "greatest doubt": max(doubt for _, doubt in references.reference(name).values()),
+                "greatest uncertainty": max(
+                    uncertainty for _, uncertainty in references.reference(name).values()
+                ),
             }
         )

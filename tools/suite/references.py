@@ -10,14 +10,17 @@ STORE = Path(__file__).with_name("references.json")
 
 
 def reference(name: str) -> dict[str, tuple[float, float]]:
-    """By column, the value and its own doubt."""
+    """By column, the value and its own uncertainty."""
     if known := PROBLEMS[name].known:
         return {column: (value, 0.0) for column, value in known.items()}
     return {column: tuple(pair) for column, pair in json.loads(STORE.read_text())[name].items()}
 
 
 def remake(names: Iterable[str]) -> None:
-    """By elements of order 8. The doubt is their difference from those of order 6, on a coarser mesh."""
+    """By elements of order 8.
+
+    The uncertainty is their difference from those of order 6, on a coarser mesh.
+    """
     from .elements import answers
 
     for name in names:

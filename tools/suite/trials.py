@@ -60,12 +60,12 @@ def judged(
     counts = dict(zip(sticks.names, sticks.judged))
     values, errors = (found["values"], found["errors"]) if found else (last, run.summary().get("errors", {}))
     true, pairs = 0.0, []
-    for name, (value, doubt) in answers.items():
+    for name, (value, uncertainty) in answers.items():
         miss = abs(values[name] - value)
         size = sizes.get(name, abs(value))
         true = max(true, miss / size * counts.get(name, True))
-        if errors.get(name) and max(miss, errors[name]) > 3 * doubt:
-            pairs.append((max(miss, doubt / 3, 1e-16 * size) / size, errors[name] / size))
+        if errors.get(name) and max(miss, errors[name]) > 3 * uncertainty:
+            pairs.append((max(miss, uncertainty / 3, 1e-16 * size) / size, errors[name] / size))
     return Trial(true, pairs, run.summary(), "Warning:" in (run.path / "run.log").read_text(encoding="utf-8"))
 
 

@@ -39,7 +39,7 @@ def is_drawn(entity: Any) -> bool:
 
 
 def strokes_of(entity: Any, notes: set[str]) -> list[Stroke]:
-    """Their pieces are points in space, (n, 3). Any doubts are added to `notes`."""
+    """Their pieces are points in space, (n, 3). Any warnings are added to `notes`."""
     pieces: list[Any]
     match entity.dxftype():
         case "LINE":
