@@ -11,6 +11,7 @@ from numpy.polynomial import legendre
 
 from ..arrays import Array
 from ..geometry.panels import INTEGRATE, NODES, ORDER, WEIGHTS
+from ..geometry.preimage import legendre_sum, newton
 from ..jit import inline
 
 PLAIN_RADIUS = 3.5  # beyond it, 16 points are exact to rounding
@@ -121,3 +122,50 @@ def near_radius(tolerance: float) -> float:
     It always reaches past t = ±1.25, so that both panels at an edge take their share of a joined piece.
     """
     return float(np.clip((1e-4 * tolerance) ** (-1 / 32), 2.15, PLAIN_RADIUS))
+
+
+@inline
+def piece_series(series: Array, middle: float, half: float) -> Array:
+    """Return the Legendre series of the piece of a panel with this middle and half width, but for a
+    constant.
+    """
+    if half == 1:
+        return series
+    return series_at_nodes(
+        half * series_at_nodes(series_derivative(series), piece_polynomials(middle, half, NODES)), INTEGRATED
+    )
+
+
+@inline
+def joints(series: Array, halves: Array, longest: float, join: bool) -> tuple[Array, Array]:
+    """Plan a piece across each edge of the middle one of three panels, which reaches at most `longest` each
+    way.
+
+    A target by an edge would otherwise see two large end terms that cancel. Returns, for each edge, how much
+    of both panels' parameters the piece takes; and the distance within which it is used, which is zero
+    without `join`.
+    """
+    widths, reach = np.empty((2, 2)), np.zeros(2)
+    for end in range(2):  # both panels at an edge work this out alike
+        speed = abs(legendre_sum(series[end + 1], -1.0)[1]) / halves[end + 1]
+        span = min(halves[end] / 2, halves[end + 1] / 2, longest / speed)
+        widths[end, 0], widths[end, 1] = span / halves[end], span / halves[end + 1]
+        if join:
+            reach[end] = span * speed / 2
+    return widths, reach
+
+
+@inline
+def joint_series(pair: Array, widths: Array, x: complex) -> tuple[Array, complex]:
+    """Return the series of the piece across the edge between a pair of panels, and the preimage of a target.
+
+    The target x is relative to the edge.
+    """
+    slopes = np.empty(ORDER, np.complex128)
+    for j in range(ORDER):
+        which = 0 if NODES[j] < 0 else 1
+        t = 1 - 2 * which + widths[which] * NODES[j]
+        slopes[j] = widths[which] * legendre_sum(pair[which], t)[1]
+    series = series_at_nodes(slopes, INTEGRATED)
+    edge, slope = legendre_sum(series, 0.0)
+    return series, newton(series, x + edge, x / slope)

@@ -10,8 +10,8 @@ may sit on a node. A target on the boundary gets the limit from the fluid's side
 import numpy as np
 
 from ...arrays import Array
-from ...geometry.panels import NODES, ORDER, TO_LEGENDRE, Boundary
-from ...geometry.preimage import bernstein_radius, legendre_sum, newton
+from ...geometry.panels import ORDER, TO_LEGENDRE, Boundary
+from ...geometry.preimage import bernstein_radius, legendre_sum
 from ...jit import compiled, inline
 from ..bessel import LOG, SMOOTH, TERMS
 from ..flow_quantities import QUANTITIES
@@ -20,12 +20,14 @@ from ..product_rule import (
     FINE,
     FINE_NODES,
     FINE_WEIGHTS,
-    INTEGRATED,
     PLAIN_RADIUS,
     SPLIT_RADIUS,
     divided_difference,
+    joint_series,
+    joints,
     piece_nodes,
     piece_polynomials,
+    piece_series,
     product_weights,
     series_at_nodes,
     series_derivative,
@@ -119,11 +121,7 @@ def _add_piece(
     middle, half = (a + b) / 2, (b - a) / 2
     radius = bernstein_radius((t0 - middle) / half)
     if radius < SPLIT_RADIUS:
-        if half < 1:
-            series = series_at_nodes(
-                half * series_at_nodes(series_derivative(series), piece_polynomials(middle, half, NODES)),
-                INTEGRATED,
-            )
+        series = piece_series(series, middle, half)
         table = whole[0] if half == 1 else piece_polynomials(middle, half, FINE_NODES)
         values = _split_values(alpha, series, (t0 - middle) / half)
     else:
@@ -139,16 +137,10 @@ def _add_joint(alpha: float, pair: Array, widths: Array, x: complex, side: int, 
     """Add one panel's share of a piece that straddles the edge between a pair of panels.
 
     It takes `widths` of their parameters, `side` is 0 for the first of the pair, and x is relative to the
-    edge. A target by an edge would otherwise see two large end terms that cancel.
+    edge.
     """
-    slopes = np.empty(ORDER, np.complex128)
-    for j in range(ORDER):
-        which = 0 if NODES[j] < 0 else 1
-        t = 1 - 2 * which + widths[which] * NODES[j]
-        slopes[j] = widths[which] * legendre_sum(pair[which], t)[1]
-    series = series_at_nodes(slopes, INTEGRATED)
-    edge, slope = legendre_sum(series, 0.0)
-    split = _split_values(alpha, series, newton(series, x + edge, x / slope))
+    series, t0 = joint_series(pair, widths, x)
+    split = _split_values(alpha, series, t0)
     first = ORDER * side
     last = ORDER * (side + 1)
     _add_moments(
@@ -165,15 +157,8 @@ def _moments(
     `series`, `starts`, `halves` are a panel's and its neighbours'.
     """
     out = np.zeros((len(targets), ORDER, 2 * QUANTITIES))
-    widths = np.empty((2, 2))
-    reach = np.empty(2)
     whole = piece_nodes(series[1], -1.0, 1.0, True)
-    for end in range(2):  # both panels at an edge work this out alike
-        speed = abs(legendre_sum(series[end + 1], -1.0)[1]) / halves[end + 1]
-        span = min(halves[end] / 2, halves[end + 1] / 2, SPLIT_REACH / (alpha * speed))
-        widths[end, 0] = span / halves[end]
-        widths[end, 1] = span / halves[end + 1]
-        reach[end] = span * speed / 2 if join else 0.0
+    widths, reach = joints(series, halves, SPLIT_REACH / alpha, join)
     for i in range(len(targets)):
         sums, a, b = out[i].ravel(), -1.0, 1.0
         for end in range(2):

@@ -1,0 +1,1 @@
+"""The combined double and single layer of the Stokes equations."""
