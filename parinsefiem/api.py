@@ -29,7 +29,7 @@ from .parallel.world import World
 from .physics.conditions import WallVelocity
 from .physics.flow import Flow
 from .physics.forcing import on_slab
-from .physics.integrals import ENERGIES, energies
+from .physics.integrals import ENERGIES
 from .physics.problem import check_flux
 from .planning.choice import make_plan, plan_case
 from .planning.plan import Plan
@@ -187,7 +187,7 @@ class Simulation:
 
     def energies(self) -> dict[str, float]:
         """Return the `kinetic_energy` and the `enstrophy`."""
-        return dict(zip(ENERGIES, energies(self._flow)))
+        return dict(zip(ENERGIES, self._flow.energies()))
 
     def means(self) -> dict[str, float]:
         """Return a periodic cell's `mean_u` and `mean_v`; and if it is held at them, `drive_x` and

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -34,6 +34,13 @@ class SolverOptions(Protocol):
     def trace(self) -> str: ...
     @property
     def memory_mb(self) -> float: ...
+
+
+class PanelSizes(NamedTuple):
+    """Where the refinement of each curve's panels starts."""
+
+    longest: float
+    fewest: int = 4
 
 
 def extension_order_for(tolerance: float) -> int:
@@ -72,18 +79,23 @@ class Discretization:
         cuts: Sequence[Array] | None = None,
         double: bool = False,
         grading: Grading | None = None,
+        panels: PanelSizes | None = None,
+        extends: bool = True,
     ) -> "Discretization":
         """Lay the grid, the panels and the partitions.
 
         `rough` marks the panels that are too long for the data on them, and `cuts` are where panels must end.
-        An unbounded fluid needs a `grading`.
+        An unbounded fluid needs a `grading`. The `panels` follow the grid, unless they are given. There are
+        partitions only if a solve `extends` its right-hand side.
         """
         domain, tolerance = kind.domain, options.tolerance
         layout = Layout.of_degree(options.extension_order)
         counts = counts or [None] * len(domain.curves)
         grid = kind.grid(spacing, layout, _trace_width(kind, options), grading)
-        boundary = discretize(domain, longest_panel(spacing, tolerance), tolerance, counts, rough, cuts)
-        return cls(kind, options, grid, boundary, counts, layout, place(domain, grid, layout), double)
+        longest, fewest = panels or PanelSizes(longest_panel(spacing, tolerance))
+        boundary = discretize(domain, longest, tolerance, counts, rough, cuts, fewest)
+        partitions = place(domain, grid, layout) if extends else Partitions.none()
+        return cls(kind, options, grid, boundary, counts, layout, partitions, double)
 
     @classmethod
     def stored(

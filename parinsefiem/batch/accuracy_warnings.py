@@ -96,7 +96,7 @@ class AccuracyWarnings:
             self._say(f"Warning: {warning}")
         if last and plan.problem.convection and (warning := coarse_inlet(plan, flow.patches()[:, 0])):
             self._say(f"Warning: {warning}")
-        resolution = Resolution.of(flow)
+        resolution = flow.resolution()
         self.unresolved, where, mismatches = resolution
         if self.unresolved > max(UNRESOLVED, 0 if last else 2 * self._warned_unresolved):
             self._warned_unresolved = self.unresolved

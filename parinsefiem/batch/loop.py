@@ -12,7 +12,7 @@ from ..errors import DivergedError
 from ..output.folder import RunFolder
 from ..output.series import PATCHED, read_series
 from ..physics.flow import Flow
-from ..physics.integrals import ENERGIES, energies
+from ..physics.integrals import ENERGIES
 from ..physics.resolution import Resolution
 from ..planning.plan import Plan
 from . import costs
@@ -98,7 +98,7 @@ class Loop(ABC, Generic[D]):
         return ending
 
     def _last_look(self) -> Resolution:
-        return Resolution.of(self._flow)
+        return self._flow.resolution()
 
     def _failure(self, error: DivergedError, summary: dict[str, Any]) -> DivergedError:
         """It may add advice, and add to the summary."""
@@ -160,7 +160,10 @@ class Loop(ABC, Generic[D]):
             )
         )
         summary |= {"unresolved": resolution.unresolved, "force_mismatch": resolution.mismatch}
-        summary |= {"inflow": flow.inflow(), **dict(zip(ENERGIES, energies(flow)))}
+        summary["inflow"] = flow.inflow()
+        summary |= {
+            name: None if np.isnan(value) else value for name, value in zip(ENERGIES, flow.energies())
+        }
         patches = zip(plan.problem.named_patches, flow.patches().tolist())
         summary["patches"] = {patch.name: dict(zip(PATCHED, values)) for (_, patch), values in patches}
         summary |= zip(plan.problem.kind.columns, flow.through)

@@ -63,11 +63,11 @@ class NewtonLoop(Loop[GridSequence]):
 
     def _tell(self) -> None:
         flow = self._driver.flow
-        fraction = flow.newton.fraction
+        fraction = flow.fraction
         stage = f"  at {fraction:.0%} of the Reynolds number" if fraction < flow.problem.convection else ""
         self._console.say(
             f"Newton step {flow.steps}  {self._driver.solves} solves  residual "
-            f"{flow.newton.residual:.1e}  {headline(flow, 6)}{stage}"
+            f"{flow.residual:.1e}  {headline(flow, 6)}{stage}"
         )
 
     def _after(self, ending: str | None) -> str | None:
@@ -91,8 +91,8 @@ class NewtonLoop(Loop[GridSequence]):
 
     def _state(self, ending: str | None) -> dict[str, Any]:
         flow, estimate = self._driver.flow, self._estimate
-        state: dict[str, Any] = {"steady": flow.converged, "stable": None, "residual": flow.newton.residual}
-        state["reynolds_share"] = flow.newton.fraction if flow.problem.convection else 1.0
+        state: dict[str, Any] = {"steady": flow.converged, "stable": None, "residual": flow.residual}
+        state["reynolds_share"] = flow.fraction if flow.problem.convection else 1.0
         if flow.converged and (tensor := flow.permeability) is not None:
             state["permeability"] = tensor.tolist()
             if estimate:

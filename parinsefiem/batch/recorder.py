@@ -20,7 +20,7 @@ from ..output.outlines import keep_outlines, movable
 from ..output.series import SeriesWriter
 from ..output.snapshots import write_fields
 from ..physics.flow import Flow
-from ..physics.integrals import ENERGIES, energies
+from ..physics.integrals import ENERGIES
 from ..planning.plan import Plan
 from . import checkpointing
 
@@ -129,7 +129,7 @@ class Recorder:
             self._append(self._series, readings.row(self._plan, self._flow))
 
     def energy(self) -> None:
-        values = energies(self._flow)
+        values = self._flow.energies()
         if self._energy:
             self._append(self._energy, values)
 

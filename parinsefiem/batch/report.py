@@ -137,7 +137,8 @@ def warnings(plan: Plan) -> list[str]:
             "For the right flow, start a new run from it with flow.start_from."
         )
     lines += time_report(plan).warnings
-    if plan.alpha * min((body.size / 2 for body in problem.domain.bodies), default=np.inf) < 1e-2:
+    radius = min((body.size / 2 for body in problem.domain.bodies), default=np.inf)
+    if plan.settings.solver.kernel == "modified" and plan.alpha * radius < 1e-2:
         lines.append(
             "time.step is so long that the solves are nearly Stokes flow, and lose digits around the bodies."
         )

@@ -34,6 +34,7 @@ def inherited(settings: Settings, checkpoint: Checkpoint) -> Settings:
         settings = settings.or_else(
             section, **{k: earlier[section][k] for k in keys if k in earlier[section]}
         )
+    settings = settings.or_else("solver", kernel=earlier["solver"].get("kernel", "modified"))
     # Version 1 gave every outline one rounding, which it chose if the case did not.
     roundings = {entry["name"]: entry.get("rounding") for entry in earlier["boundary"]}
     entries = (
@@ -64,6 +65,7 @@ def _fixed_values(table: Table, digests: dict[str, str]) -> dict[str, Any]:
     for name, entry in table.get("table", {}).items():
         values |= {f"table.{name}.{key}": value for key, value in ({"interpolation": "auto"} | entry).items()}
         values[f"table.{name}.path"] = f"a file with digest {digests[f'table.{name}'][:12]}"
+    values.setdefault("solver.kernel", "modified")  # the only one before version 3
     if reynolds := values.pop("flow.reynolds", None):
         values["flow.viscosity"] = 1 / reynolds
     return {key: value for key, value in values.items() if key not in _FREE}

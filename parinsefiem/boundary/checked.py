@@ -25,12 +25,11 @@ def checked_equation(
     world: World,
     boundary: Boundary,
     counts: Sequence[int | None],
-    tolerance: float,
+    allowed: float,
     build: Callable[[Boundary], BoundaryEquation],
     say: Callable[[str], None],
 ) -> BoundaryEquation:
     """Halve the panels of curves without a count until the error is allowed, and warn if it never is."""
-    allowed = allowed_error(tolerance)
     if not boundary.panels:
         return build(boundary)
     for attempt in range(1, MOST_ROUNDS + 1):

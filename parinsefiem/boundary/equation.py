@@ -47,7 +47,7 @@ class BoundaryEquation:
             return
         self._length = boundary.weights.sum()
         weakness = world.decide(kernel.conditioning(boundary.domain.smallest_radius))
-        inner = max(tolerance * weakness, 1e-14)
+        inner = max(min(tolerance * weakness, kernel.loosest), 1e-14)
         operator = FastOperator(local, kernel, inner)
         self._operator = operator if refines else None
         entries = (PeriodicEntries if boundary.domain.cell else Entries)(world, boundary, kernel, inner)

@@ -130,10 +130,11 @@ class TimeSettings:
 
 @dataclass(frozen=True)
 class SolverSettings:
-    accuracy: float = key(number(1e-6, 0.1, strict=True), 1e-2)
+    accuracy: float = key(number(1e-10, 0.1, strict=True), 1e-2)
     tolerance: float = chosen(number(1e-14, 1e-3, strict=True))
     extension_order: int = chosen(number(1, 16, whole=True))
-    sharpness: float = chosen(number(1e-9, 0.25, strict=True))
+    sharpness: float = chosen(number(1e-15, 0.25, strict=True))
+    kernel: str = chosen(choice("modified", "stokes"), "")
     method: str = key(choice("hbs", "gmres"), "hbs")
     placement: str = key(choice("replicated", "root"), "replicated")
     trace: str = key(choice("auto", "local", "spectral"), "auto")

@@ -16,11 +16,10 @@ import numpy as np
 from ..case.settings import Settings
 from ..errors import CaseError, DivergedError
 from ..parallel.state import State
-from ..physics.integrals import energies
 from ..planning import memory
+from ..planning.choice import steady_plan
 from ..planning.plan import Level, SteadyPlan
 from ..planning.scales import Scales
-from ..planning.steady_planner import SteadyPlanner
 from ..solver.boundary_solver import BoundarySolver
 from ..steady.flow import SteadyFlow
 from . import readings, variants
@@ -62,7 +61,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
 
     @property
     def _refines(self) -> bool:
-        return not self.given.grid.spacing
+        return self.plan.is_refined(self.given)
 
     @property
     def _is_coarse(self) -> bool:
@@ -75,7 +74,8 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         if self._asked and self._asked.aim == aim:
             return self._asked
         spacing = float(f"{refinement.spacing * (aim / refinement.asked) ** 0.25:.3g}")
-        return SteadyPlanner(self.world, self.given, level=Level(aim, spacing, self.plan.scales)).plan()
+        given = self.given.or_else("solver", kernel=self.plan.settings.solver.kernel)
+        return steady_plan(self.world, given, level=Level(aim, spacing, self.plan.scales))
 
     def begin(self, origin: StoredVelocity | None) -> None:
         asked = self._asked = self.plan
@@ -92,18 +92,13 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         """The new flow counts on from the old one's steps. It keeps the boundary solver, if that serves."""
         boundary_solver, steps, model_points = None, 0, 0
         if hasattr(self, "flow"):
-            steps, model_points = self.flow.steps, self._model_points
+            steps, model_points = self.flow.steps, self.flow.model_points
             if plan.has_the_equation_of(self.plan) and not self.flow.solver.equation.gmres:
                 boundary_solver = self.flow.solver.boundary_solver
         self._discard_flow()
         self.plan = plan
         self.flow = self._flow_of(plan, self._say, model_points, boundary_solver)
         self.flow.steps_taken = steps
-
-    @property
-    def _model_points(self) -> int:
-        """The size of low-order model that another level should start with."""
-        return max(self.flow.newton.step_solver.model_points, 0)
 
     def _flow_of(
         self,
@@ -114,23 +109,22 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
     ) -> SteadyFlow:
         began = time.monotonic()
         flow = plan.flow(self.world, say, boundary_solver)
-        flow.newton.step_solver.halt = lambda: self.halt()
-        flow.newton.step_solver.model_points = model_points
+        flow.direct(lambda: self.halt(), model_points)
         self.last_set_up = began, time.monotonic()
         return flow
 
     def _start(self, plan: SteadyPlan) -> None:
         self._next = self._estimate = None
         if self._refines:
-            grid = plan.space.grid
-            self._say(f"Level of {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}")
+            self._say(f"Level of {plan.size_in_words}")
         self._set_up(plan)
         self._refinement.began = self.flow.steps
         self.flow.begin(self._origin and self._origin.seen_from(plan.problem.domain.origin))
 
     def advance(self, loads: bool = True) -> None:
         if self._next:
-            self._origin = StoredVelocity.of(self.flow) if self.flow.converged else self._origin
+            if self.flow.converged and self.flow.uses_grid:
+                self._origin = StoredVelocity.of(self.flow)
             self._start(self._next)
         converged, refinement = self.flow.converged, self._refinement
         try:
@@ -165,10 +159,12 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
     def _reading(self, plan: SteadyPlan, flow: SteadyFlow) -> Reading:
         values = dict(zip(readings.columns(plan), readings.row(plan, flow)))
         imbalances = readings.balances(plan, flow, values)
-        values[readings.ENERGY] = energies(flow)[0]
+        # Without a grid the energy is dear, and is worked out only if there is nothing else to judge.
+        if flow.uses_grid or not readings.has_results(plan):
+            values[readings.ENERGY] = np.nan_to_num(flow.energies()[0]).item()
         if flow.permeability is not None:
             values |= zip(readings.PERMEABILITY, flow.permeability.ravel().tolist())
-        return self.world.decide(Reading(plan.aim, flow.newton.residual, values, imbalances))
+        return self.world.decide(Reading(plan.aim, flow.residual, values, imbalances))
 
     def _choose_next(self) -> None:
         refinement, accuracy = self._refinement, self.given.solver.accuracy
@@ -213,7 +209,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
                 known = self._compared(now)
             estimate = estimated(self.plan, known, now)
             estimate = replace(
-                estimate, limit=self._refinement.limit if self._refines else "grid.spacing is given"
+                estimate, limit=self._refinement.limit if self._refines else self.plan.fixed_by
             )
             if self.finished and self._refines:
                 estimate = self._with_given(estimate, now)
@@ -251,14 +247,16 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
             return None
         self._say(f"Comparing with a level of spacing {settings.grid.spacing:.4g}, for the errors")
         try:
-            plan = SteadyPlanner(
+            plan = steady_plan(
                 self.world, settings, level=Level(aim, settings.grid.spacing, self.plan.scales)
-            ).plan()
-            flow = self._flow_of(plan, lambda _: None, self._model_points)
+            )
+            flow = self._flow_of(plan, lambda _: None, self.flow.model_points)
         except CaseError:
             return None
         reading = None
-        flow.begin(StoredVelocity.of(self.flow).seen_from(plan.problem.domain.origin))
+        flow.begin(
+            StoredVelocity.of(self.flow).seen_from(plan.problem.domain.origin) if flow.uses_grid else None
+        )
         with contextlib.suppress(DivergedError):
             while not (reading or flow.steps == PATIENCE or any(self.world.collect(self.halt()))):
                 flow.advance()

@@ -41,6 +41,13 @@ def row(plan: Plan, flow: Flow) -> list[float]:
     ).tolist()
 
 
+def has_results(plan: Plan) -> bool:
+    """Return whether some column is sure to be judged: a body's, a probe's, or a patch's with a flow."""
+    problem = plan.problem
+    passages = any(patch.flow_rate or patch.pressure for _, patch in problem.named_patches)
+    return passages or bool(problem.domain.bodies or problem.members or len(problem.probes))
+
+
 def headline(flow: Flow, digits: int) -> str:
     """Return what a line of progress shows."""
     if flow.through:

@@ -114,16 +114,18 @@ def discretize(
     counts: Sequence[int | None] | None = None,
     rough: Callable[[Boundary], Array] | None = None,
     cuts: Sequence[Array] | None = None,
+    fewest: int = 4,
 ) -> Boundary:
     """Return panels of equal arclength where a count is given, and fitted to curvature and gaps elsewhere.
 
     A fitted panel is no longer than `longest`, follows the curve, is short beside a facing boundary, is not
     much longer than its neighbours, and is not among those that `rough` marks. Each curve has an edge at each
-    of its `cuts`.
+    of its `cuts`, and starts from no fewer than `fewest` panels.
     """
     counts = counts or [None] * len(domain.curves)
     edges = [
-        c.equal_arcs(n or max(4, int(np.ceil(c.length / longest)))) for c, n in zip(domain.curves, counts)
+        c.equal_arcs(n or max(fewest, int(np.ceil(c.length / longest))))
+        for c, n in zip(domain.curves, counts)
     ]
     edges = [_cut(curve_edges, at) for curve_edges, at in zip(edges, cuts)] if cuts else edges
 

@@ -86,6 +86,8 @@ class Kernel(ABC):
     data: Quantities  # those that the boundary condition gives, one for each unknown
     slopes: Quantities  # those derivatives that a grid's fields carry beside the data
     expansions: Expansions
+    magnification = 1.0  # about how much larger a density is than its data
+    loosest = 1.0  # of the tolerances at which its matrix is of any use
 
     @property
     def density_type(self) -> type:

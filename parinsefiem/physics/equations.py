@@ -63,6 +63,7 @@ class Equations:
         boundary_solver: BoundarySolver,
         march: March | None = None,
         push: Push | None = None,
+        solver_type: type[ModifiedStokes] = ModifiedStokes,
     ) -> None:
         """Given a `march`, the walls and the openings are stabilised for its steps."""
         world = boundary_solver.local.world
@@ -84,7 +85,7 @@ class Equations:
         stations = np.append(dealt.own(gauged), conditions.stations)
 
         rim = world.on_root(lambda: rim_widths(problem, space, march, conditions.crossed)) if march else None
-        self.solver = solver = ModifiedStokes(space, stage.alpha, boundary_solver, stations, rim=rim)
+        self.solver = solver = solver_type(space, stage.alpha, boundary_solver, stations, rim=rim)
         self.force = BodyForce(solver, problem.force, split, stage.start, stage.substep, push)
         for condition in parts:
             condition.prepare(solver, self.force)

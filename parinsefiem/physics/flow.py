@@ -16,7 +16,9 @@ from ..volume.far_field import FarField
 from .balance import MomentumBalance
 from .equations import Equations
 from .forcing import on_slab
+from .integrals import over_fluid
 from .loads import Loads
+from .resolution import Resolution, roughness
 
 SAME_STREAM = 0.02  # an initial velocity that is so near the stream far away is meant as it
 
@@ -179,6 +181,22 @@ class Flow(ABC):
         return float(
             local.world.sum(entering @ local.weights) - np.minimum(self.loads.patches[openings, 0], 0).sum()
         )
+
+    def energies(self) -> list[float]:
+        """Return the kinetic energy, ∫ρ|u|²/2, relative to any stream; and the enstrophy, ∫ω²/2."""
+        solver, now = self.solver, self.solution
+        stream = now.far_velocity.uniform
+        relative = now.fields[:2] - np.reshape([stream.real, stream.imag], (2, 1, 1))
+        squares = np.array(
+            [self.problem.density * (relative**2).sum(axis=0), now.fields[2] ** 2], solver.dtype
+        )
+        # Squared first: beside a jump in the data an extension is wild, and its square would be more so.
+        solver.volume.extend(squares)
+        return (over_fluid(solver, squares) / 2).tolist()
+
+    def resolution(self) -> Resolution:
+        mismatches = self.equations.gauges.disagreement(self.loads)
+        return Resolution(*roughness(self.solver, self.extended_velocity()), mismatches)
 
     def extended_velocity(self) -> Array:
         velocity = self.solution.fields[:2].copy()

@@ -9,7 +9,6 @@ from scipy import fft
 
 from ..arrays import Array
 from ..solver.modified_stokes import ModifiedStokes
-from .flow import Flow
 
 ENERGIES = "kinetic_energy", "enstrophy"
 
@@ -36,14 +35,3 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     # Without an outer wall, that took only the bodies' part away from the whole plane's.
     integrals += solver.space.kind.plane_integral(grid, solver.rows, fields)
     return solver.world.sum(integrals)
-
-
-def energies(flow: Flow) -> list[float]:
-    """Return the kinetic energy, ∫ρ|u|²/2, relative to any stream; and the enstrophy, ∫ω²/2. Collective."""
-    solver, now = flow.solver, flow.solution
-    stream = now.far_velocity.uniform
-    relative = now.fields[:2] - np.reshape([stream.real, stream.imag], (2, 1, 1))
-    squares = np.array([flow.problem.density * (relative**2).sum(axis=0), now.fields[2] ** 2], solver.dtype)
-    # Squared first: beside a jump in the data an extension is wild, and its square would be more so.
-    solver.volume.extend(squares)
-    return (over_fluid(solver, squares) / 2).tolist()

@@ -29,6 +29,7 @@ class Loads:
     buoyancy: Array  # the potential's or the drive's part in each boundary's force, complex
     pressure: Array  # at this rank's nodes
     shear: Array  # there too, along the counter-clockwise tangent
+    vorticity: Array  # there too
     probes: Array  # u, v, ω and p + |u|²/2, (4, probes)
     level: float  # subtracted, to give the pressure its constant
     mismatch: Array  # by boundary: the momentum balance's force less the wall's own, complex
@@ -154,7 +155,7 @@ class Gauges:
             self._velocity = velocity
             self._slopes = local.derivative(velocity)
         vorticity, head = self._layer(stress.density)
-        head = self._viscosity * (head + solver.volume.particular_pressure(stress)[: len(head)])
+        head = self._viscosity * (head + solver.particular_pressure(stress)[: len(head)])
         gauged = np.zeros((4, self._part.total))
         if self._potential.degree:
             static = self._potential.at(series, self._points)
@@ -193,6 +194,7 @@ class Gauges:
             buoyancy,
             pressure,
             shear,
+            spin,
             gauged[:, :probes],
             level,
             mismatch,

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..solver.modified_stokes import ModifiedStokes
-from .flow import Flow
 
 
 def roughness(solver: ModifiedStokes, velocity: Array) -> tuple[float, complex]:
@@ -27,13 +26,6 @@ class Resolution(NamedTuple):
     unresolved: float  # as `roughness` measures it
     where: complex  # that is greatest
     mismatches: Array  # as `Gauges.disagreement` gives them
-
-    @classmethod
-    def of(cls, flow: Flow) -> "Resolution":
-        """Collective."""
-        return cls(
-            *roughness(flow.solver, flow.extended_velocity()), flow.equations.gauges.disagreement(flow.loads)
-        )
 
     @property
     def mismatch(self) -> float:

@@ -163,7 +163,7 @@ class TractionBoundary(Condition):
         if stress is not None:
             spin += stress.vorticity[nodes]
             if self._openings:
-                head += solver.volume.particular_pressure(stress)[nodes]
+                head += solver.particular_pressure(stress)[nodes]
         normals = local.normals[nodes]
         stretch = self._stretching * local.derivative(velocity)[nodes]
         pressure = viscosity * head

@@ -1,4 +1,4 @@
-"""From a case to its plan. Both functions are collective, and raise CaseError for bad input."""
+"""From a case to its plan. The functions are collective, and raise CaseError for bad input."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,16 +6,55 @@ from typing import Any
 from ..case.case import agreed_settings
 from ..case.settings import Settings
 from ..case.source import CaseSource
+from ..errors import CaseError
 from ..parallel.world import World
 from .march_planner import MarchPlanner
-from .plan import Plan, Resumed
+from .plan import Level, Plan, Resumed, SteadyPlan
 from .steady_planner import SteadyPlanner
+from .stokes_planners import GridlessPlanner, SlowFlowPlanner
+from .stokes_survey import data_reynolds, stokes_survey
+
+SLOW = 10  # the Reynolds number of the widest or fastest gap, up to which inertia is taken as a correction
 
 
 def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) -> Plan:
     """`settings` are the same on all ranks."""
-    planner = SteadyPlanner if settings.time.steady else MarchPlanner
-    return planner(world, settings, resumed).plan()
+    if settings.time.steady:
+        return steady_plan(world, settings, resumed)
+    if settings.solver.kernel == "stokes":
+        raise _not_for_stokes()
+    planner = MarchPlanner(world, settings, resumed)
+    return planner.plan_of(planner.read())
+
+
+def steady_plan(
+    world: World, settings: Settings, resumed: Resumed | None = None, level: Level | None = None
+) -> SteadyPlan:
+    """Plan with the Stokes kernel where it is asked for, or else where it serves."""
+    general = SteadyPlanner(world, settings, resumed, level)
+    data = general.read()
+    problem, kernel = data.case.problem, settings.solver.kernel
+    is_possible = bool(problem.domain.enclosure) and not data.split.stirs
+    if kernel == "stokes" and not is_possible:
+        raise _not_for_stokes()
+    # A spacing that was given for a flow with inertia was chosen for the modified kernel.
+    is_doubtful = problem.convection and (settings.grid.spacing or data_reynolds(problem, data.scales) > SLOW)
+    if kernel == "modified" or not is_possible or (is_doubtful and not kernel):
+        return general.plan_of(data)
+    if not (level or resumed):
+        survey = stokes_survey(world, data)
+        if problem.convection and survey.reynolds > SLOW and not kernel:
+            return general.plan_of(data)
+        data = data._replace(scales=survey.scales)
+    planner = SlowFlowPlanner if problem.convection else GridlessPlanner
+    return planner(world, settings, resumed, level).plan_of(data)
+
+
+def _not_for_stokes() -> CaseError:
+    return CaseError(
+        'solver.kernel: "stokes" is for a steady flow inside a wall, with a force that is uniform or a '
+        "gradient. Leave the key out."
+    )
 
 
 def plan_case(world: World, source: CaseSource, changes: Mapping[str, Any] | None = None) -> Plan:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,8 +23,10 @@ from ..physics.flow import Flow
 from ..physics.forcing import Split
 from ..physics.problem import Problem
 from ..physics.push import Push
+from ..physics.stabilisation import bodies_with_rings
 from ..solver.boundary_solver import BoundarySolver
-from ..solver.modified_stokes import modified_stokes_boundary
+from ..solver.modified_stokes import ModifiedStokes, modified_stokes_boundary
+from ..steady.continuation import NewtonFlow
 from ..steady.flow import SteadyFlow
 from ..stepping.tables import March
 from ..volume.partitions import Partitions
@@ -184,6 +186,9 @@ class MarchPlan(Plan):
 class SteadyPlan(Plan):
     substep: float  # of the implicit Euler step whose fixed point is sought
 
+    solver_type: ClassVar[type[ModifiedStokes]] = ModifiedStokes
+    fixed_by: ClassVar[str] = "grid.spacing is given"
+
     @property
     def stage(self) -> Stage:
         alpha = float((self.problem.viscosity * self.substep) ** -0.5)
@@ -203,16 +208,33 @@ class SteadyPlan(Plan):
         same = self.stage == other.stage and self.space.options.tolerance == other.space.options.tolerance
         return same and np.array_equal(self.space.boundary.points, other.space.boundary.points)
 
+    @property
+    def size_in_words(self) -> str:
+        grid = self.space.grid
+        return f"{grid.nx} x {grid.ny} points, spacing {grid.spacing:g}"
+
+    def is_refined(self, given: Settings) -> bool:
+        """Return whether these settings leave its levels to be chosen. If not, see `fixed_by`."""
+        return not given.grid.spacing
+
     def flow(self, world: World, say: Say, boundary_solver: BoundarySolver | None = None) -> SteadyFlow:
         """`boundary_solver` may be that of another plan with the same equation."""
         stage = world.decide(self.stage)
-        reynolds = self.scales.given_speed * self.scales.length / self.problem.viscosity
         with world.meter.phase("set-up"):
-            boundary_solver = boundary_solver or modified_stokes_boundary(
-                world, self.space, stage.alpha, say, refines=True
-            )
-            flow = SteadyFlow(
-                Equations(self.problem, self.space, self.split, stage, boundary_solver), self.aim, reynolds
-            )
+            boundary_solver = boundary_solver or self._boundary_solver(world, stage, say)
+            given = self.problem, self.space, self.split, stage, boundary_solver
+            flow = self._flow(Equations(*given, solver_type=self.solver_type))
             recycle_memory()
         return flow
+
+    def _boundary_solver(self, world: World, stage: Stage, say: Say) -> BoundarySolver:
+        return modified_stokes_boundary(world, self.space, stage.alpha, say, refines=True)
+
+    def _flow(self, equations: Equations) -> SteadyFlow:
+        return NewtonFlow(
+            equations, bodies_with_rings(self.problem, self.split.stirs), self.aim, self._reynolds
+        )
+
+    @property
+    def _reynolds(self) -> float:
+        return self.scales.given_speed * self.scales.length / self.problem.viscosity

@@ -3,14 +3,15 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..case.case import Case, build_case, sharpness_for
 from ..case.settings import Settings
-from ..discretization import Discretization, extension_order_for
+from ..discretization import Discretization, PanelSizes, extension_order_for
 from ..errors import CaseError
+from ..geometry.domain import Domain
 from ..parallel.world import World
 from ..physics.forcing import Split
 from ..physics.problem import Problem
@@ -22,15 +23,28 @@ from .scales import Scales, Timeline, data_scales
 
 DRIVE_SLACK = 10  # times the velocity: a right-hand side that the tolerance has a margin for
 GIVEN_GRID_TOLERANCE = 1e-8  # someone who sets the spacing is after its own accuracy
+FINEST_ACCURACY = 1e-6  # that a grid, or a rounded corner, can be asked for
 ENERGY_EVERY = 20  # steps: the integrals cost about as much as one
 
 P = TypeVar("P", bound=Plan)
+
+
+class CaseData(NamedTuple):
+    """A case, and what its data alone show."""
+
+    case: Case
+    scales: Scales
+    split: Split
+    settled: float  # the time from which they no longer change
+    lasting: float  # the longest that they can push one way
 
 
 class Planner(ABC, Generic[P]):
     """The choices that marched and steady runs share. Each adds its own by the abstract methods."""
 
     double: ClassVar[bool]  # whether single precision is ruled out
+    uses_grid: ClassVar[bool] = True  # in a solve
+    kernel: ClassVar[str] = "modified"
 
     def __init__(
         self, world: World, settings: Settings, resumed: Resumed | None = None, level: Level | None = None
@@ -58,21 +72,27 @@ class Planner(ABC, Generic[P]):
     def _plan(self, case: Case, scales: Scales, split: Split, space: Discretization, settled: float) -> P:
         """Collective."""
 
-    def plan(self) -> P:
+    def _panel_sizes(self, settings: Settings, domain: Domain) -> PanelSizes | None:
+        """Return None for panels that follow the grid."""
+        return None
+
+    def read(self) -> CaseData:
+        """Raises CaseError for bad input. Collective."""
+        return self.world.shared(self._read, self.given.functions())
+
+    def plan_of(self, data: CaseData) -> P:
         """Raises CaseError for bad input. Collective."""
         world = self.world
-        functions = self.given.functions()
-        case, scales, split, settled, lasting = world.shared(self._read, functions)
+        case, scales, split, settled, lasting = data
         problem = case.problem
         scales = self.level.scales if self.level else self._surveyed(problem, scales, split, lasting)
         room = memory.available(world)
         settings, space = world.shared(
-            lambda: self._choose(case, scales, room), [*functions, problem.kind, problem.domain]
+            lambda: self._choose(case, scales, room), [*self.given.functions(), problem.kind, problem.domain]
         )
         return self._plan(replace(case, settings=settings), scales, split, space, settled)
 
-    def _read(self) -> tuple[Case, Scales, Split, float, float]:
-        """Return the case and what its data show, with when they settle and for how long they can push."""
+    def _read(self) -> CaseData:
         given, resumed, time = self.given, self.resumed, self.given.time
         case = build_case(
             given.or_else("solver", sharpness=sharpness_for(self.aim)),
@@ -89,7 +109,7 @@ class Planner(ABC, Generic[P]):
         # Data may still creep by what the steady tolerance lets the flow itself do, but not by much.
         creep = time.steady_tolerance * scales.length / (scales.given_speed**2 or np.inf)
         settled = timeline.settles(scales.given_speed, float(np.clip(creep, STEADY, 1e-3)))
-        return case, scales, split, settled, timeline.lasting
+        return CaseData(case, scales, split, settled, timeline.lasting)
 
     def _first_solves(
         self,
@@ -104,7 +124,7 @@ class Planner(ABC, Generic[P]):
         `needs_speed`.
         """
         world, reference_speed = self.world, self.given.output.reference_speed
-        is_driven = split.stirs or split.samples is not None or _pressures_drive(problem)
+        is_driven = split.stirs or split.samples is not None or pressures_drive(problem)
         if is_choosing:
             scales = survey.surveyed(world, problem, scales)
         needs_speed |= is_choosing or not (scales.given_speed or reference_speed)
@@ -130,6 +150,17 @@ class Planner(ABC, Generic[P]):
 
     def _choose(self, case: Case, scales: Scales, room: float) -> tuple[Settings, Discretization]:
         problem, resumed = case.problem, self.resumed
+        if self.given.solver.accuracy < FINEST_ACCURACY and (self.uses_grid or case.has_corners):
+            raise CaseError(
+                f"solver.accuracy: below {FINEST_ACCURACY:g} it needs a steady flow with no "
+                "convection, inside a "
+                "wall, and shapes with no corners"
+            )
+        if self.uses_grid and self.given.grid.spacing > problem.domain.width / 2:
+            raise CaseError(
+                f"grid.spacing: {self.given.grid.spacing:g} is too coarse for a fluid region about "
+                f"{problem.domain.width:.2g} wide"
+            )
         settings = _with_output(self._with_resolution(case, scales), problem, scales)
         check_memory = partial(memory.check, settings, self.world.size, room, bool(self.given.grid.spacing))
         check_memory(memory.sizes_at_least(case, settings, self.double))
@@ -146,17 +177,14 @@ class Planner(ABC, Generic[P]):
                 cuts=[wall.cuts for wall in problem.walls],
                 double=self.double,
                 grading=grading_for(problem, scales, settings.grid),
+                panels=self._panel_sizes(settings, problem.domain),
+                extends=self.uses_grid,
             )
         check_memory(memory.sizes_of(space))
         return settings, space
 
     def _with_resolution(self, case: Case, scales: Scales) -> Settings:
         given, problem, domain = case.settings, case.problem, case.problem.domain
-        if given.grid.spacing > domain.width / 2:
-            raise CaseError(
-                f"grid.spacing: {given.grid.spacing:g} is too coarse for a fluid region about "
-                f"{domain.width:.2g} wide"
-            )
         if self.level:
             spacing = self.level.spacing
         else:
@@ -167,12 +195,14 @@ class Planner(ABC, Generic[P]):
             settings = settings.or_else("grid", growth=choose_growth(self.aim))
         tolerance = GIVEN_GRID_TOLERANCE if given.grid.spacing else defaults.choose_tolerance(self.aim)
         settings = settings.or_else(
-            "solver", extension_order=extension_order_for(given.solver.tolerance or tolerance)
+            "solver",
+            extension_order=extension_order_for(given.solver.tolerance or tolerance),
+            kernel=self.kernel,
         )
         return self._in_time(settings, problem, scales, tolerance)
 
 
-def _pressures_drive(problem: Problem) -> bool:
+def pressures_drive(problem: Problem) -> bool:
     pressures = [patch.pressure for _, patch in problem.patches if patch.pressure]
     return len(pressures) > 1 and not (problem.force.zero and all(pressure.zero for pressure in pressures))
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array, Precision
-from ..boundary.checked import checked_equation
+from ..boundary.checked import allowed_error, checked_equation
 from ..boundary.equation import BoundaryEquation
 from ..boundary.layer import DirectLayer, PointLayer
 from ..discretization import SolverOptions
@@ -34,7 +34,8 @@ class BoundarySolver:
         """`dtype` is the precision of the layers."""
         self.equation, self.kernel, self.local = equation, equation.kernel, equation.local
         self.boundary = self.local.boundary
-        self._kind, self._tolerance, self._dtype = kind, tolerance, dtype
+        self._kind, self._dtype = kind, dtype
+        self.layer_tolerance = max(tolerance / self.kernel.magnification, min(tolerance, 1e-14))
 
     @classmethod
     def checked(
@@ -48,10 +49,12 @@ class BoundarySolver:
         dtype: Precision,
         say: Callable[[str], None],
         refines: bool = False,
+        allowed: float | None = None,
     ) -> "BoundarySolver":
         """Set up on the panels that the density proves to need. Curves with one of the `counts` keep theirs.
 
-        `refines` is as for the `BoundaryEquation`.
+        `refines` is as for the `BoundaryEquation`. The error that is `allowed` follows from the tolerance,
+        unless it is given.
         """
         budget = options.memory_mb * 2**20 if options.memory_mb else memory_per_rank(world) / 2
         lines: dict[str, None] = {}  # each attempt would repeat itself
@@ -62,7 +65,9 @@ class BoundarySolver:
             choices = options.tolerance, options.method, options.placement, budget
             return BoundaryEquation(LocalPanels(world, panels), kernel, *choices, lines.setdefault, refines)
 
-        equation = checked_equation(world, boundary, counts, options.tolerance, build, say)
+        equation = checked_equation(
+            world, boundary, counts, allowed or allowed_error(options.tolerance), build, say
+        )
         for line in lines:
             say(line)
         return cls(kind, equation, options.tolerance, dtype)
@@ -86,7 +91,7 @@ class BoundarySolver:
     def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
         """Plan the layer at this rank's points. The plan takes a density to (quantities, points)."""
         boundary = self.boundary
-        given = self.local, self.kernel, self._tolerance
+        given = self.local, self.kernel, self.layer_tolerance
         # A few points far from the bodies would make the FMM's tree deep.
         distant = self._kind.is_distant(points)
         count, distant_count = self.local.world.sum([len(points), distant.sum()])

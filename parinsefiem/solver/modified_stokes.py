@@ -59,9 +59,24 @@ class ModifiedStokes:
         self.grid, self.dtype = space.grid, space.dtype
         self.stations = np.empty(0, complex) if stations is None else stations
         groups = [FLOW, (PRESSURE,), STRAIN] if strain else [FLOW, (PRESSURE,)]
-        on_grid = on_grid or GridOperators(self.world, space, alpha)
+        on_grid = on_grid or self._grid_operators()
         self.volume = VolumeSolver(on_grid, space, boundary_solver, groups, self.stations, rim)
-        self.slabs, self.rows, self.mask = on_grid.slabs, on_grid.slabs.rows, self.volume.mask
+        self.slabs, self.rows = on_grid.slabs, on_grid.slabs.rows
+        self._set_up_volume()
+
+    def _grid_operators(self) -> GridOperators:
+        return GridOperators(self.world, self.space, self.alpha)
+
+    def _set_up_volume(self) -> None:
+        self.volume.set_up()
+
+    @property
+    def mask(self) -> Array:
+        return self.volume.mask
+
+    def particular_pressure(self, stress: Stress) -> Array:
+        """Return the particular solution's pressure at the nodes and the stations."""
+        return self.volume.particular_pressure(stress)
 
     def extend_velocity(self, fields: Array, walls: Array, anchor: Anchor | None = None) -> None:
         """Extend a velocity or a right-hand side in place, towards the mean of the outer wall's velocity."""

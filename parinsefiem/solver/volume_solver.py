@@ -1,10 +1,11 @@
 """The particular solution on the grid, and the operators between the grid and the walls."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Precision
 from ..boundary.layer import FieldLayer, NoLayer
 from ..discretization import Discretization
 from ..geometry.interior import clear_of_walls, fluid_mask
@@ -12,6 +13,10 @@ from ..geometry.slabs import Slabs
 from ..kernels.kernel import Quantities
 from ..parallel.world import World
 from ..volume.extension import Extension
+from ..volume.far_field import FarField
+from ..volume.graded import GradedPotential
+from ..volume.partitions import place
+from ..volume.potential import VolumePotential
 from ..volume.trace import LocalTrace, SpectralTrace, Trace
 from .boundary_solver import BoundarySolver
 from .solution import Stress
@@ -20,20 +25,24 @@ from .solution import Stress
 class GridOperators:
     """What depends on the grid alone, and so still serves if the walls move. Making one is collective."""
 
-    def __init__(self, world: World, space: Discretization, alpha: float) -> None:
-        """The slabs are balanced for the walls of `space`."""
+    def __init__(
+        self,
+        world: World,
+        space: Discretization,
+        alpha: float,
+        potential: Callable[[Slabs, float, Precision], VolumePotential | GradedPotential] | None = None,
+    ) -> None:
+        """The slabs are balanced for the walls of `space`. The `potential` is its kind's, unless given."""
         grid = space.grid
         world.agree(grid=[grid.origin, grid.spacing, grid.nx, grid.ny], time_step=alpha)
         self.slabs = Slabs.balanced(world, grid, space.boundary, space.layout.radius)
-        self.potential = space.kind.potential(self.slabs, alpha, space.transform_dtype)
+        self.potential = (potential or space.kind.potential)(self.slabs, alpha, space.transform_dtype)
 
 
 class VolumeSolver:
-    """The grid's operators, and those that depend on where the walls are. All methods are collective.
+    """The grid's operators, and those that depend on where the walls are.
 
-    `mask` marks the fluid's points of this rank's slab. `fitted` marks those at which a right-hand side is
-    the caller's: `extend` gives it everywhere else. `trace` takes fields to the nodes, and then to the
-    stations.
+    Each of those is set up when it is first used, or by `set_up`. That is collective, as are all methods.
     """
 
     def __init__(
@@ -47,25 +56,54 @@ class VolumeSolver:
     ) -> None:
         """`groups` are the quantities that `layer` is to add to fields. See `ModifiedStokes` for the rest."""
         self.on_grid, self.slabs, self.potential = on_grid, on_grid.slabs, on_grid.potential
-        slabs, local, tolerance = self.slabs, boundary_solver.local, space.options.tolerance
-        boundary = local.boundary
-        slabs.world.agree(partitions=space.partitions.centers)
-        self.mask = fluid_mask(boundary, space.grid, slabs.rows)
-        self.layer: FieldLayer = NoLayer()
-        if boundary.panels:
-            given = local, boundary_solver.kernel, tolerance, slabs, self.mask, groups
-            self.layer = space.kind.grid_layer(*given, space.transform_dtype)
-        self.fitted = self.mask if rim is None else clear_of_walls(slabs, boundary, self.mask, rim)
-        self.extend = Extension(
-            local, slabs, self.fitted, space.partitions, space.layout, tolerance, space.dtype
+        self._space, self._local, self._kernel = space, boundary_solver.local, boundary_solver.kernel
+        self._groups, self._rim = groups, rim
+        self._tolerance, self._layer_tolerance = space.options.tolerance, boundary_solver.layer_tolerance
+        self._points = np.append(self._local.points, stations)
+
+    def set_up(self) -> None:
+        self.slabs.world.agree(partitions=self._space.partitions.centers)
+        _ = self.layer, self.extend, self._pressure_at
+
+    @cached_property
+    def mask(self) -> Array:
+        """The fluid's points of this rank's slab. Not collective."""
+        return fluid_mask(self._local.boundary, self._space.grid, self.slabs.rows)
+
+    @cached_property
+    def layer(self) -> FieldLayer:
+        if not self._local.boundary.panels:
+            return NoLayer()
+        given = self._local, self._kernel, self._layer_tolerance, self.slabs, self.mask, self._groups
+        return self._space.kind.grid_layer(*given, self._space.transform_dtype)
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The points at which a right-hand side is the caller's: `extend` gives it everywhere else."""
+        if self._rim is None:
+            return self.mask
+        return clear_of_walls(self.slabs, self._local.boundary, self.mask, self._rim)
+
+    @cached_property
+    def extend(self) -> Extension:
+        space = self._space
+        partitions = space.partitions
+        if self._local.boundary.panels and not len(partitions.centers):  # no solve needed any
+            partitions = self.slabs.world.on_root(lambda: place(space.kind.domain, space.grid, space.layout))
+        return Extension(
+            self._local, self.slabs, self.fitted, partitions, space.layout, self._tolerance, space.dtype
         )
-        points = np.append(local.points, stations)
-        self.trace: Trace
-        if space.trace_width:
-            self.trace = LocalTrace(slabs, points, space.trace_width, space.dtype)
-        else:
-            self.trace = SpectralTrace(slabs, points, tolerance / 10)
-        self._pressure_at = self.potential.pressure_at(self.trace, points)
+
+    @cached_property
+    def trace(self) -> Trace:
+        """It takes fields to the nodes, and then to the stations."""
+        if self._space.trace_width:
+            return LocalTrace(self.slabs, self._points, self._space.trace_width, self._space.dtype)
+        return SpectralTrace(self.slabs, self._points, self._tolerance / 10)
+
+    @cached_property
+    def _pressure_at(self) -> Callable[[Array, FarField], Array]:
+        return self.potential.pressure_at(self.trace, self._points)
 
     def particular_pressure(self, stress: Stress) -> Array:
         """Return the particular solution's pressure at the nodes and the stations."""

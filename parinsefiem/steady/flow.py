@@ -1,56 +1,26 @@
-"""A steady flow on one grid.
+"""What the sequence of levels asks of a steady flow, however it is found."""
 
-Where Newton's method does not converge at once, the convection is brought in by stages. That is continuation
-in the Reynolds number.
-"""
-
-from functools import cached_property
-
-import numpy as np
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
 
 from ..arrays import Array
-from ..errors import DivergedError
-from ..parallel.part import Part
-from ..parallel.state import State
 from ..physics.balance import MomentumBalance
 from ..physics.equations import Equations
-from ..physics.flow import Flow, Origin
-from ..physics.stabilisation import bodies_with_rings
-from ..physics.stored_solutions import load_solutions, save_solutions
-from ..solver.solution import Solution
-from .fixed_point import SteadyMap
-from .newton import MOST_TRIES, Goals, Newton
-from .permeability import permeability_of
-
-FIRST_REYNOLDS = 100  # up to about which Newton's method converges from Stokes flow
-GROWTH = 2.5  # of the Reynolds number, from one stage to the next
-STAGE_RESIDUAL = 3e-2  # near enough to a stage's flow to start the next from
-MOST_STEPS = 200
-LEAST_STRIDE = (
-    0.02  # of the Reynolds number reached: a shorter stride means that the branch of solutions ends
-)
+from ..physics.flow import Flow
 
 
 class SteadyFlow(Flow):
-    """`advance` is one of Newton's steps."""
+    """Call `advance` until it has `converged`."""
 
-    def __init__(self, equations: Equations, accuracy: float, reynolds: float) -> None:
-        """`reynolds` is a rough one."""
-        solver, problem = equations.solver, equations.problem
-        bodies = bodies_with_rings(problem, equations.force.stirs)
-        super().__init__(
-            equations, MomentumBalance(solver, problem.viscosity, equations.stage.substep, 1, bodies, False)
-        )
-        self.newton = Newton(SteadyMap(equations))
+    uses_grid: ClassVar[bool]  # in a solve; if not, no other flow's velocity helps it to start
+
+    def __init__(self, equations: Equations, ringed: list[int]) -> None:
+        """The force on the `ringed` bodies comes from a momentum balance."""
+        viscosity, substep = equations.problem.viscosity, equations.stage.substep
+        super().__init__(equations, MomentumBalance(equations.solver, viscosity, substep, 1, ringed, False))
         self.converged = False
-        self.steps_taken = 0  # on this grid and those before it
-        self._goals = Goals.of(accuracy, solver.space.options.tolerance)
-        # These are fractions of the convection. An unbounded fluid has no Stokes flow to fall back on.
-        self._first = min(FIRST_REYNOLDS / reynolds, 1.0)
-        self._least = 0.0 if problem.kind.is_bounded else self._first / 30
-        self._full = float(problem.convection)
-        self._reached = -1.0  # by the last stage that converged; negative before any has
-        self._safe = self.newton.x  # that stage's flow
+        self.steps_taken = 0  # on this level and those before it
 
     @property
     def time(self) -> float:
@@ -61,118 +31,30 @@ class SteadyFlow(Flow):
         return self.steps_taken
 
     @property
-    def solution(self) -> Solution:
-        return self.newton.solution
-
-    @cached_property
-    def permeability(self) -> Array | None:
-        return permeability_of(self.equations, self._goals, self.solution if self.converged else None)
-
-    def begin(self, origin: Origin | None = None) -> None:
-        """A flow that is given is tried with all the convection. Otherwise any Stokes flow comes first."""
-        newton = self.newton
-        if origin or not isinstance(self.problem.initial, str):
-            self._begin_as_given(origin)
-            newton.fraction = self._full
-        elif stream := self.problem.kind.stream_at(self.time):
-            self.solution.fields[:2] = np.reshape([stream.real, stream.imag], (2, 1, 1))
-            newton.move_to(newton.map.vector(self.solution))
-            newton.fraction = self._first * self._full
-        newton.move_to(newton.map.vector(self.solution))
-
-    def advance(self, loads: bool = True) -> None:
-        """Raises DivergedError, with the best state that there is, if there is no way on."""
-        newton = self.newton
-        with np.errstate(all="ignore"):
-            stuck = not self.converged and not self._iterate()
-            self.steps_taken += 1
-            stuck |= self.steps % MOST_STEPS == 0 and not self.converged
-            if stuck and not (newton.fraction == self._full and newton.residual < STAGE_RESIDUAL):
-                self._start_stage(max(self._reached, 0.0))
-            self._observe()
-            self._measure()
-        if stuck:
-            raise DivergedError(
-                f"No steady flow was found. The best state is at {newton.fraction:.0%} of the Reynolds "
-                f"number, with a residual of {newton.residual:.1e}."
-            )
-
-    def _start_stage(self, fraction: float) -> None:
-        self.newton.fraction, self.newton.tries = fraction, 0
-        self.newton.move_to(self._safe)
-
-    def _iterate(self) -> bool:
-        """Take one step, and choose the stage of the next. Returns whether there is a next."""
-        newton = self.newton
-        is_last = newton.fraction == self._full
-        goal = self._goals.target if is_last else STAGE_RESIDUAL
-        improved = newton.residual <= goal or newton.step(goal)
-        if newton.residual <= goal or (is_last and not improved and newton.residual < self._goals.floor):
-            self._reached, self._safe, self.converged = newton.fraction, newton.x, is_last
-            fraction = min(GROWTH * newton.fraction or self._first, 1.0)
-            fraction = 1.0 if fraction > 0.8 else fraction
-        elif newton.step_solver.is_halted() or (improved and newton.tries < MOST_TRIES):
-            return True
-        elif self._reached < 0:
-            if newton.fraction <= self._least:
-                return False
-            fraction = self._least
-        else:
-            fraction = self._reached + (newton.fraction - self._reached) / 3
-            if fraction - self._reached < LEAST_STRIDE * max(self._reached, self._first / 10):
-                return False
-        if not self.converged:
-            self._start_stage(fraction)
-        return True
+    @abstractmethod
+    def residual(self) -> float:
+        """By how much the equations are missed, relative to the flow."""
 
     @property
-    def _on_openings(self) -> Part:
-        traction = self.equations.traction
-        return traction.opening if traction else self.conditions.free
+    def fraction(self) -> float:
+        """Of the convection, that the present state has."""
+        return 0.0
 
-    def save(self, state: State) -> None:
-        newton = self.newton
-        state.notes |= {"step": self.steps, "time": self.time}
-        save_solutions(state, self.equations, [self.solution], [])
-        self._save_parts(state)
-        state.notes["newton"] = {
-            "share": newton.fraction,
-            "reached": self._reached,
-            "tries": newton.tries,
-            "residual": newton.residual,
-            "converged": self.converged,
-            "model_points": newton.step_solver.model_points,
-        }
-        for name, x in (("newton/iterate", newton.x), ("newton/safe", self._safe)):
-            state.rows[name], velocity = newton.map.parts(x)
-            state.keep(f"{name}_opening", velocity.view(float), self._on_openings)
+    @property
+    def permeability(self) -> Array | None:
+        return None
 
-    def load(self, state: State) -> None:
-        newton, notes = self.newton, state.notes["newton"]
-        self.steps_taken = state.notes["step"]
-        newton.solution = load_solutions(state, self.equations)[0][0]
-        self._load_parts(state)
-        newton.fraction, newton.tries, newton.residual = notes["share"], notes["tries"], notes["residual"]
-        newton.step_solver.model_points = notes.get("model_points", 0)
-        newton.x, self._safe = (
-            newton.map.joined(state.rows[name], state.kept(f"{name}_opening", self._on_openings))
-            for name in ("newton/iterate", "newton/safe")
-        )
-        self._reached = notes["reached"]
-        self.converged = (
-            notes["converged"] and newton.residual < self._goals.floor
-        )  # a restart may ask for more
+    @property
+    def model_points(self) -> int:
+        """The size of low-order model that another level should start with."""
+        return 0
+
+    def direct(self, halt: Callable[[], bool], model_points: int) -> None:
+        """Give it what cuts a long step short, and the `model_points` of the level before."""
 
     def still_holds(self) -> bool:
         """Return whether a stored state solves the equations as well as it did.
 
         If not, the steps go on from it.
         """
-        newton = self.newton
-        stored = newton.residual, newton.solution
-        newton.move_to(newton.x)
-        if newton.residual < max(2 * stored[0], self._goals.floor):
-            newton.residual, newton.solution = stored
-            return True
-        self.converged, newton.tries = False, 0
-        return False
+        return True

@@ -64,12 +64,12 @@ class Outcome:
 
 
 def last_values(series: dict[str, Array], summary: dict[str, Any]) -> dict[str, float]:
-    """Return the last values, with the kinetic energy, which a run of release 1.0.0 lacks, and any
+    """Return the last values, with the kinetic energy, if the run has one, and any
     permeability.
     """
     values = {name: float(column[-1]) for name, column in series.items() if name not in ("step", "t")}
     values |= zip(PERMEABILITY, sum(summary.get("permeability", []), []))
-    return values | ({ENERGY: summary[ENERGY]} if ENERGY in summary else {})
+    return values | ({ENERGY: summary[ENERGY]} if summary.get(ENERGY) is not None else {})
 
 
 def _without_gaps(values: Array) -> Array:

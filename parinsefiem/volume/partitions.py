@@ -44,6 +44,10 @@ class Partitions:
     narrow: Array  # whether a gap, and not a thin body, set the degree
     curves: Array
 
+    @classmethod
+    def none(cls) -> "Partitions":
+        return cls(*(np.empty(0, kind) for kind in (complex, complex, float, int, bool, int)))
+
 
 def place(domain: Domain, grid: Grid, layout: Layout) -> Partitions:
     """Return partitions along every curve.

@@ -82,12 +82,16 @@ class VolumePotential:
         pressure = np.empty(self.fourier.shape, self.fourier.dtype)
 
         def multiplier(spectra: Array, block: slice) -> Array:
-            flow = _stokeslet(spectra, self._across[block], self._along, self._alpha2, pressure[block])
+            flow = self._flow(spectra, block, pressure)
             if mean and block.start == self.fourier.columns.start == 0:
                 flow[:2, 0, 0] += np.array([mean.real, mean.imag])
             return flow
 
         return self.fourier.multiply(forcing, 3, multiplier), pressure
+
+    def _flow(self, spectra: Array, block: slice, pressure: Array) -> Array:
+        """Return the spectra of u, v and ω on a block of this rank's columns, and fill in the pressure's."""
+        return _stokeslet(spectra, self._across[block], self._along, self._alpha2, pressure[block])
 
     def pressure(self, spectrum: Array, far_gradient: FarField) -> Array:
         """Return the periodic part of the pressure, (1, rows, nx)."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import MIXED_TOLERANCE, Array
 from ...geometry.local_panels import LocalPanels
 from ...geometry.panels import ORDER, Boundary
 from ..flow_quantities import VELOCITY, VORTICITY
@@ -11,6 +11,7 @@ from ..modified_stokes.multipoles import Multipoles
 from . import formulas, quadrature
 
 VANISHING = 1e-8  # α times the domain's size, at which the modified Stokes equations are Stokes's to rounding
+SLENDER = 30  # beyond it single precision will not do: its rounding is magnified by the square of this
 
 
 class StokesMultipoles(Multipoles):
@@ -44,12 +45,15 @@ class StokesKernel(Kernel):
     data = VELOCITY
     slopes = (VORTICITY,)
 
-    def __init__(self, size: float, eta: float) -> None:
-        """`size` is the domain's.
+    def __init__(self, size: float, eta: float, slenderness: float = 1) -> None:
+        """`size` is the domain's, and `slenderness` its length over its width, or over its narrowest gap.
 
         The equation is best conditioned for walls of about the length 1 / `eta`.
         """
         self.alpha, self.eta = VANISHING / size, eta
+        self.magnification = slenderness
+        if slenderness > SLENDER:
+            self.loosest = 0.9 * MIXED_TOLERANCE
         self._constants = eta, float(np.log(2 / self.alpha) - np.euler_gamma)  # ℓ is that of the expansions
         self.expansions = StokesMultipoles(self.alpha, eta)
 
@@ -90,8 +94,11 @@ class StokesKernel(Kernel):
         return normals
 
     def conditioning(self, radius: float) -> float:
-        """Only the single layer resists a small body's rigid motions."""
-        return min(1.0, self.eta * radius)
+        """Only the single layer resists a small body's rigid motions.
+
+        Little resists a pressure along a gap.
+        """
+        return min(1.0, self.eta * radius) / self.magnification**2
 
     def negligible(self, quantities: Quantities, tolerance: float) -> Array:
         return np.zeros(len(quantities))

@@ -1,0 +1,56 @@
+"""The plans of steady flows that use the Stokes kernel: with a little inertia, and with none."""
+
+from dataclasses import dataclass
+
+from ..case.settings import Settings
+from ..geometry.domain import Domain
+from ..parallel.world import World
+from ..physics.equations import Equations, Stage
+from ..solver.boundary_solver import BoundarySolver
+from ..solver.stokes import GridlessStokes, Stokes, stokes_boundary
+from ..steady.continuation import NewtonFlow
+from ..steady.flow import SteadyFlow
+from ..steady.stokes_flow import StokesFlow
+from .plan import Say, SteadyPlan
+from .scales import Scales
+
+
+def slenderness(domain: Domain, scales: Scales) -> float:
+    """Return about how much larger the density is than the velocity.
+
+    The pressure that drives a flow along a duct, or through a narrow gap, is in the density.
+    """
+    assert domain.enclosure
+    return max(domain.enclosure.length / 2 / domain.width, scales.length / scales.narrowest)
+
+
+@dataclass(frozen=True)
+class SlowFlowPlan(SteadyPlan):
+    """Its substep is so long that the map is the Stokes solution for the flow's own convection."""
+
+    solver_type = Stokes
+
+    def _boundary_solver(self, world: World, stage: Stage, say: Say) -> BoundarySolver:
+        return stokes_boundary(world, self.space, slenderness(self.problem.domain, self.scales), say)
+
+    def _flow(self, equations: Equations) -> SteadyFlow:
+        """No body has a ring: on so coarse a grid, the wall's stress is the more accurate."""
+        return NewtonFlow(equations, [], self.aim, self._reynolds)
+
+
+@dataclass(frozen=True)
+class GridlessPlan(SlowFlowPlan):
+    """Its grid serves only the snapshots."""
+
+    solver_type = GridlessStokes  # type: ignore[assignment]
+    fixed_by = "grid.spacing and solver.tolerance are given"
+
+    @property
+    def size_in_words(self) -> str:
+        return f"{self.space.boundary.panels} panels, tolerance {self.space.options.tolerance:g}"
+
+    def is_refined(self, given: Settings) -> bool:
+        return not (given.grid.spacing and given.solver.tolerance)
+
+    def _flow(self, equations: Equations) -> SteadyFlow:
+        return StokesFlow(equations)

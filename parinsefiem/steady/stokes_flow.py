@@ -1,0 +1,107 @@
+"""Steady Stokes flow, from one solve on the boundary. Its fields are evaluated when they are asked for."""
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..geometry.panels import ORDER, tails
+from ..parallel.state import State
+from ..physics.equations import Equations
+from ..physics.flow import Origin
+from ..physics.resolution import Resolution
+from ..solver.solution import Solution
+from ..solver.stokes import GridlessStokes
+from .flow import SteadyFlow
+
+FEWEST_CELLS = 3  # across the fluid's mean width, for the grid to carry an extension and an integral
+
+
+class StokesFlow(SteadyFlow):
+    """A checkpoint has nothing that it needs: it is solved again, on the stored panels."""
+
+    uses_grid = False
+    solver: GridlessStokes
+
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations, [])
+        self._residual = 1.0
+        self._solution: Solution | None = None
+        self._energies: list[float] | None = None
+
+    @property
+    def residual(self) -> float:
+        """The mean tail of the density's series, which is about what the layer misses between the nodes."""
+        return self._residual
+
+    @property
+    def solution(self) -> Solution:
+        assert self._solution
+        return self._solution
+
+    def begin(self, origin: Origin | None = None) -> None:
+        pass
+
+    def advance(self, loads: bool = True) -> None:
+        self.steps_taken += 1
+        if not self.converged:
+            self._solve()
+
+    def _solve(self) -> None:
+        traction, local = self.equations.traction, self.solver.local
+        amend = traction.amending(0, 0, traction.pressures(self.time)) if traction else None
+        self._solution = self.solver.solve_on_walls(self.conditions.velocity(self.time), amend)
+        density = self._solution.stress.density
+        by_panel = tails(density), np.abs(density).reshape(-1, ORDER).max(axis=1)
+        tail, size = local.world.sum(np.array(by_panel) @ local.boundary.lengths[local.panels])
+        self._residual = float(tail / size) if size else 0.0
+        self.converged = True
+        self._observe()
+        self._measure()
+
+    def _evaluate(self) -> None:
+        if not self._is_evaluated:
+            self.solution.fields = self.solver.fields(self.solution.stress)
+
+    @property
+    def _is_evaluated(self) -> bool:
+        return bool(len(self.solution.fields))
+
+    @property
+    def _grid_resolves(self) -> bool:
+        return FEWEST_CELLS * self.solver.grid.spacing <= self.problem.domain.width
+
+    def fields(self) -> dict[str, Array]:
+        self._evaluate()
+        return super().fields()
+
+    def energies(self) -> list[float]:
+        """The kinetic energy is the grid's, and NaN if that is too coarse.
+
+        The enstrophy is exact: by the equations, ν∫ω² is the integral of p u·n + ν ω u × n along the walls.
+        """
+        if self._energies is None:
+            self._evaluate()
+            local, loads = self.solver.local, self.loads
+            velocity = self.conditions.velocity(self.time)
+            static = self.equations.force.potential.at(loads.series, local.points)
+            work = (loads.pressure - static) / self.problem.viscosity * dot(velocity, local.normals)
+            work += loads.vorticity * dot(1j * velocity, local.normals)
+            enstrophy = max(float(local.world.sum(work @ local.weights)) / 2, 0.0)
+            self._energies = [super().energies()[0] if self._grid_resolves else np.nan, enstrophy]
+        return self._energies
+
+    def resolution(self) -> Resolution:
+        return Resolution(0.0, 0j, np.zeros(0))
+
+    def extended_velocity(self) -> Array:
+        self._evaluate()
+        if self._grid_resolves:
+            return super().extended_velocity()
+        return np.where(self.solver.mask, self.solution.fields[:2], 0)
+
+    def save(self, state: State) -> None:
+        state.notes |= {"step": self.steps, "time": self.time}
+        state.rows["velocity"] = self.extended_velocity()
+
+    def load(self, state: State) -> None:
+        self.steps_taken = state.notes["step"]
+        self._solve()
