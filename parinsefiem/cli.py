@@ -182,19 +182,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _settings(world: "World", options: argparse.Namespace) -> "Settings":
-    """Read the settings before the solver's modules are imported: a slip in a case should not wait for the
-    loops to compile.
+    """Read the settings before the solver's modules are imported, which a slip in a case need not wait
+    for.
     """
-    from .case.case import agreed_settings
-    from .case.source import parse_setting
+    with runtime.importing():
+        from .case.case import agreed_settings
+        from .case.source import parse_setting
 
     resumed = options.output or Path("runs", options.case) if getattr(options, "restart", False) else None
     return agreed_settings(world, options.case, dict(map(parse_setting, options.set)), resumed)
 
 
 def _run(world: "World", settings: "Settings", options: argparse.Namespace, stop: StopRequest) -> int:
-    from .batch.console import Console
-    from .batch.job import run_case
+    with runtime.importing():
+        from .batch.console import Console
+        from .batch.job import run_case
 
     stop.walltime = options.walltime
     mode = "restart" if options.restart else "overwrite" if options.overwrite else "new"

@@ -137,14 +137,16 @@ class CompiledFunction:
             ]
             concrete = signature.replace("REAL", real).replace("COMPLEX", whole).replace("STORED", stored)
             self._signatures[tuple(map(np.dtype, kinds))] = concrete
-        for key in self._signatures:  # now, and not in the first step
-            if (folder := self._folder(key)) and folder.exists():
-                self._build(key)
         _FUNCTIONS.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
         key = tuple([arguments[k].dtype for k in self._marks])
         return (self._built.get(key) or self._build(key))(*arguments)
+
+    def load_cached(self) -> None:
+        for key in self._signatures.keys() - self._built.keys():
+            if (folder := self._folder(key)) and folder.exists():
+                self._build(key)
 
     def build_all(self) -> None:
         for key in self._signatures.keys() - self._built.keys():
@@ -195,6 +197,12 @@ def compiled(signature: str, reorder: bool = False) -> Callable[[Callable[..., A
     In the signature, REAL and COMPLEX stand for either precision, and STORED for that or a lower one.
     """
     return lambda function: CompiledFunction(function, signature, reorder)
+
+
+def load_cached() -> None:
+    """Load every function that is in the cache now, and not when it is first called."""
+    for function in _FUNCTIONS:
+        function.load_cached()
 
 
 def compile_all() -> None:

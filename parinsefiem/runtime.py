@@ -1,9 +1,12 @@
 """The process that a rank runs in: its threads, its launcher, and how it fails. Imports nothing heavy."""
 
+import contextlib
+import gc
 import os
 import re
 import sys
 import traceback
+from collections.abc import Iterator
 from types import TracebackType
 from typing import Any
 
@@ -123,3 +126,14 @@ def _abort(kind: type[BaseException], error: BaseException, trace: TracebackType
         time.sleep(0.2)  # for the launcher to pass the message on
     finally:
         MPI.COMM_WORLD.Abort(getattr(error, "exit_status", 1))
+
+
+@contextlib.contextmanager
+def importing() -> Iterator[None]:
+    """Keep the garbage collector away from what is imported inside, which lasts as long as the process."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from .arrays import Array
 
@@ -15,7 +15,7 @@ RIPPLE = 1e-4  # of the forces' scale: a smaller swing may be rounding
 REPEATS = 0.1  # of its own swing: the most that a load may differ from one period to the next
 
 
-def extremes(spline: CubicSpline, start: float, end: float) -> tuple[float, float]:
+def extremes(spline: "scipy.interpolate.CubicSpline", start: float, end: float) -> tuple[float, float]:
     turns = spline.derivative().roots(extrapolate=False)
     values = spline(np.append(turns[(turns > start) & (turns < end)], [start, end]))
     return float(values.min()), float(values.max())
@@ -40,7 +40,7 @@ def _cycles(t: Array, signal: Array, scale: float) -> Iterator[tuple[float, floa
         recent = values[-count // 3 :]
         if np.ptp(recent) < RIPPLE * scale:
             break
-        spline = CubicSpline(times, values)
+        spline = scipy.interpolate.CubicSpline(times, values)
         rising = spline.solve((recent.max() + recent.min()) / 2, extrapolate=False)
         rising = rising[spline(rising, 1) > 0]
         for stride in range(1, min(MOST_SWINGS, (len(rising) - 1) // CYCLES) + 1):
@@ -67,7 +67,7 @@ def shared_cycle(t: Array, loads: Sequence[Array], scale: float) -> tuple[float,
     scale = max(scale, abs(loads[0][-1]))
     for start, end in _cycles(t, loads[0], scale):
         first = max(int(np.searchsorted(t, 2 * start - end)) - 8, 0)
-        spline = CubicSpline(t[first:], np.array([load[first:] for load in loads]).T)
+        spline = scipy.interpolate.CubicSpline(t[first:], np.array([load[first:] for load in loads]).T)
         times = np.linspace(start, end, 200)
         values = spline(times)
         swings = np.ptp(values, axis=0)
@@ -119,7 +119,7 @@ def force_statistics(
             entry[label] = {"last": float(values[-1])}
             if cycle:
                 first = max(int(np.searchsorted(t, cycle[0])) - 8, 0)
-                spline = CubicSpline(t[first:], values[first:])
+                spline = scipy.interpolate.CubicSpline(t[first:], values[first:])
                 low, high = extremes(spline, *cycle)
                 mean = float(spline.integrate(*cycle)) / period
                 entry[label] |= {"mean": mean, "amplitude": (high - low) / 2, "min": low, "max": high}

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from helpers import planned
+from scipy import signal
 from studies import exact
 
+from parinsefiem.planning.peaks import peaks_of
 from parinsefiem.solver.modified_stokes import ModifiedStokes, modified_stokes_boundary
 from parinsefiem.stepping.implicit import ImplicitStepper
 from parinsefiem.stepping.stepper import Stepper
@@ -118,3 +120,10 @@ def test_a_script_keeps_its_own_allocator():
         "assert _status('VmRSS') < before + 2**15\n"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_peaks_and_their_widths_are_scipys():
+    values = np.random.default_rng(0).integers(0, 9, 400).astype(float)
+    places, shapes = signal.find_peaks(values, prominence=2.5, width=0)
+    assert len(places) > 50
+    np.testing.assert_allclose(peaks_of(values, 2.5).T, [places, shapes["left_ips"], shapes["right_ips"]])

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import ndimage
-from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from ..arrays import Array
 from .sampling import Sampler
@@ -44,9 +44,10 @@ def sign_changes(wall: Mapping[str, Array], layout: WallLayout, spacing: float) 
         near = (before[-1] + between[len(between) // 2] + np.arange(-2, 4)) % count
         s = np.unwrap(arcs[near], period=length)
         zero = min(
-            PchipInterpolator(s, shear[near]).roots(extrapolate=False), key=lambda at: abs(at - s[2:4].mean())
+            scipy.interpolate.PchipInterpolator(s, shear[near]).roots(extrapolate=False),
+            key=lambda at: abs(at - s[2:4].mean()),
         )
-        x, y = PchipInterpolator(s, wall["points"][near])(zero)
+        x, y = scipy.interpolate.PchipInterpolator(s, wall["points"][near])(zero)
         kind = "separation" if shear[before[0]] > 0 else "attachment"
         points.append({"x": float(x), "y": float(y), "arclength": float(zero % length), "kind": kind})
     return sorted(points, key=lambda point: point["arclength"])
@@ -82,7 +83,7 @@ def bubble_length(
         values = sampler([speed], (line + 1j * across) * along)[0]
         known = np.isfinite(values)
         if known.sum() > 2:
-            spline = CubicSpline(line[known], values[known])
+            spline = scipy.interpolate.CubicSpline(line[known], values[known])
             ends += [end for end in spline.roots(extrapolate=False) if spline(end, 1) > 0]
     return float(max(max(ends) - rear, 0)) if ends else None
 
@@ -90,5 +91,7 @@ def bubble_length(
 def _peak(values: Array) -> float:
     """Return the greatest along a closed curve, also between its nodes."""
     return float(
-        CubicSpline(np.arange(5), np.roll(values, 2 - values.argmax())[:5])(np.linspace(1, 3, 41)).max()
+        scipy.interpolate.CubicSpline(np.arange(5), np.roll(values, 2 - values.argmax())[:5])(
+            np.linspace(1, 3, 41)
+        ).max()
     )

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 import shapely
-from scipy.interpolate import make_interp_spline
 
 from ..arrays import Array
 
@@ -14,7 +14,7 @@ ON_A_WALL = 0.05  # cells: the walls are known only by their nodes
 
 def in_cells(axis: Array, places: Array) -> Array:
     """Return positions in the index of an axis whose spacing varies smoothly."""
-    position = make_interp_spline(np.arange(len(axis)), axis, 5)
+    position = scipy.interpolate.make_interp_spline(np.arange(len(axis)), axis, 5)
     cells = np.interp(places, axis, np.arange(len(axis)))
     for _ in range(3):
         cells = np.clip(cells - (position(cells) - places) / position(cells, 1), 0, len(axis) - 1)
@@ -22,7 +22,7 @@ def in_cells(axis: Array, places: Array) -> Array:
 
 
 def cell_sizes(axis: Array) -> Array:
-    return make_interp_spline(np.arange(len(axis)), axis, 5)(np.arange(len(axis)), 1)
+    return scipy.interpolate.make_interp_spline(np.arange(len(axis)), axis, 5)(np.arange(len(axis)), 1)
 
 
 class Sampler:

@@ -66,7 +66,8 @@ class NewtonLoop(Loop[GridSequence]):
         fraction = flow.fraction
         stage = f"  at {fraction:.0%} of the Reynolds number" if fraction < flow.problem.convection else ""
         self._console.say(
-            f"Newton step {flow.steps}  {self._driver.solves} solves  residual "
+            f"{'Newton step' if self._plan.uses_grid else 'Step'} {flow.steps}  {self._driver.solves} "
+            "solves  residual "
             f"{flow.residual:.1e}  {headline(flow, 6)}{stage}"
         )
 
@@ -129,4 +130,5 @@ class NewtonLoop(Loop[GridSequence]):
         return [*lines, f"Warning: solver.accuracy {accuracy:g} is not met: {state}; {limit}."]
 
     def _place(self) -> str:
-        return f"after {self._flow.steps} of Newton's steps"
+        steps = self._flow.steps
+        return f"after {steps} of Newton's steps" if self._plan.uses_grid else f"after {steps} step(s)"

@@ -37,7 +37,7 @@ class Recorder:
         self.failure: Error | None = None  # of a row, for the loop to share
         self._series: SeriesWriter | None = None
         self._energy: SeriesWriter | None = None
-        self._layouts: dict[str, WallLayout] = {}  # on rank 0
+        self._layouts: dict[str, WallLayout] | None = None  # of the present plan, once a snapshot needs them
         self.warnings = self._world.on_root(lambda: self._open(resumed))
 
     @property
@@ -50,7 +50,7 @@ class Recorder:
 
     def _index(self) -> None:
         self._listed = xdmf.SeriesIndex(self._folder.fields, lambda steps: self._plan.time_after(steps))
-        self._layouts = layouts_of(self._plan.problem, self._plan.scales.instants)
+        self._layouts = None
 
     def _write_case(self) -> None:
         write_text(self._folder.case, movable(self._plan.case).toml())
@@ -140,8 +140,12 @@ class Recorder:
         attributes |= {"time": self._flow.time, "step": self._flow.steps}
         fields["mask"] = solver.mask.astype(np.uint8)
         self._world.on_root(self._folder.check_lock)
+        if self._layouts is None and self._world.rank == 0:
+            self._layouts = layouts_of(self._plan.problem, self._plan.scales.instants)
         walls = [wall.name for wall in self._plan.problem.walls]
-        write_fields(path, solver.slabs, solver.boundary, walls, self._layouts, fields, surface, attributes)
+        write_fields(
+            path, solver.slabs, solver.boundary, walls, self._layouts or {}, fields, surface, attributes
+        )
 
     def snapshot(self) -> None:
         flow, steps = self._flow, self._flow.steps

@@ -21,10 +21,12 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
     lines = [
         f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.names)} "
         f"boundaries{outer}",
-        f"  grid     {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}",
-        f"  boundary {space.boundary.panels} panels, "
-        f"{len(space.partitions.radii)} partitions of order {space.layout.degree}",
-        f"  time     {in_time.heading}, alpha {plan.alpha:.4g}",
+        f"  grid     {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}"
+        + ("" if plan.uses_grid else ", for the snapshot alone"),
+        f"  boundary {space.boundary.panels} panels"
+        + (f", {len(space.partitions.radii)} partitions of order {space.layout.degree}" * plan.uses_grid),
+        f"  time     {in_time.heading}, "
+        + ("by the Stokes kernel" if solver.kernel == "stokes" else f"alpha {plan.alpha:.4g}"),
         f"  solver   {solver.method} ({solver.placement}), tolerance {solver.tolerance:g}",
         *_cost_lines(plan, ranks, refines),
         f"  scales   reference length {output.reference_length:g} and speed {output.reference_speed:g}",

@@ -24,7 +24,7 @@ def time_report(plan: Plan) -> TimeReport:
 
 @time_report.register
 def _steady(plan: SteadyPlan) -> TimeReport:
-    errors = "  errors   from other levels; unless grid.spacing is given, refined to meet solver.accuracy"
+    errors = f"  errors   from other levels; unless {plan.fixed_by}, refined to meet solver.accuracy"
     return TimeReport(f"steady, with the data of t = {plan.settings.time.stop:g}", [errors], [], [])
 
 

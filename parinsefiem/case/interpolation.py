@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator, PPoly
+import scipy
 
 from ..arrays import Array
 
@@ -11,7 +11,7 @@ INTERPOLATIONS = ("auto", "spline", "monotone", "linear", "step")
 EVEN_BEND = 0.3  # the least ratio of the second differences around a peak that samples something smooth
 
 
-def interpolant(x: Array, y: Array, kind: str, wraps: bool) -> tuple[PPoly, str]:
+def interpolant(x: Array, y: Array, kind: str, wraps: bool) -> tuple["scipy.interpolate.PPoly", str]:
     """Return the cubics, and what they are in words. Two rows with the same x are a jump.
 
     `wraps` says that the last row is the first one again, so that the slope is continuous there.
@@ -22,7 +22,9 @@ def interpolant(x: Array, y: Array, kind: str, wraps: bool) -> tuple[PPoly, str]
     if kind == "auto":
         limited = sum(count for _, count in pieces)
         kind = f"spline, kept from overshooting at {limited} of {len(x)} rows" if limited else "spline"
-    return PPoly(np.concatenate([cubics for cubics, _ in pieces], axis=1), np.unique(x)), kind
+    return scipy.interpolate.PPoly(
+        np.concatenate([cubics for cubics, _ in pieces], axis=1), np.unique(x)
+    ), kind
 
 
 def _cubics(x: Array, y: Array, kind: str, wraps: bool) -> tuple[Array, int]:
@@ -33,17 +35,17 @@ def _cubics(x: Array, y: Array, kind: str, wraps: bool) -> tuple[Array, int]:
         slopes = np.diff(y) / np.diff(x) if kind == "linear" else np.zeros(len(x) - 1)
         return np.array([0 * slopes, 0 * slopes, slopes, y[:-1]]), 0
     if kind == "monotone":
-        return CubicHermiteSpline(x, y, _monotone_slopes(x, y, wraps)).c, 0
-    spline = CubicSpline(x, y, bc_type="periodic" if wraps else "not-a-knot")
+        return scipy.interpolate.CubicHermiteSpline(x, y, _monotone_slopes(x, y, wraps)).c, 0
+    spline = scipy.interpolate.CubicSpline(x, y, bc_type="periodic" if wraps else "not-a-knot")
     return (spline.c, 0) if kind == "spline" else _without_overshoots(spline, y, wraps)
 
 
 def _monotone_slopes(x: Array, y: Array, wraps: bool) -> Array:
     """Return Fritsch and Butland's slopes, with which each cubic stays between its two rows."""
     if not wraps:
-        return PchipInterpolator(x, y)(x, 1)
+        return scipy.interpolate.PchipInterpolator(x, y)(x, 1)
     period = x[-1] - x[0]
-    return PchipInterpolator([x[-2] - period, *x, x[1] + period], [y[-2], *y, y[1]])(x, 1)
+    return scipy.interpolate.PchipInterpolator([x[-2] - period, *x, x[1] + period], [y[-2], *y, y[1]])(x, 1)
 
 
 def _may_peak(x: Array, y: Array, wraps: bool) -> Array:
@@ -62,7 +64,7 @@ def _may_peak(x: Array, y: Array, wraps: bool) -> Array:
     return one_way & (np.abs(around).min(axis=0) > EVEN_BEND * np.abs(around).max(axis=0)) & (len(x) >= 5)
 
 
-def _without_overshoots(spline: CubicSpline, y: Array, wraps: bool) -> tuple[Array, int]:
+def _without_overshoots(spline: "scipy.interpolate.CubicSpline", y: Array, wraps: bool) -> tuple[Array, int]:
     """Return the spline, with monotone slopes at the ends of each interval in which it would overshoot."""
     x, cubics = spline.x, spline.c
     slopes = spline(x, 1)
@@ -86,4 +88,4 @@ def _without_overshoots(spline: CubicSpline, y: Array, wraps: bool) -> tuple[Arr
         if limited.sum() == before:
             return cubics, int(before)
         slopes = np.where(limited, safe, slopes)
-        cubics = CubicHermiteSpline(x, y, slopes).c
+        cubics = scipy.interpolate.CubicHermiteSpline(x, y, slopes).c

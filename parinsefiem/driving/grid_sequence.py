@@ -123,7 +123,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
 
     def advance(self, loads: bool = True) -> None:
         if self._next:
-            if self.flow.converged and self.flow.uses_grid:
+            if self.flow.converged and self.plan.uses_grid:
                 self._origin = StoredVelocity.of(self.flow)
             self._start(self._next)
         converged, refinement = self.flow.converged, self._refinement
@@ -160,7 +160,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         values = dict(zip(readings.columns(plan), readings.row(plan, flow)))
         imbalances = readings.balances(plan, flow, values)
         # Without a grid the energy is dear, and is worked out only if there is nothing else to judge.
-        if flow.uses_grid or not readings.has_results(plan):
+        if plan.uses_grid or not readings.has_results(plan):
             values[readings.ENERGY] = np.nan_to_num(flow.energies()[0]).item()
         if flow.permeability is not None:
             values |= zip(readings.PERMEABILITY, flow.permeability.ravel().tolist())
@@ -245,7 +245,12 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         """Solve another level, from the present flow, which stays as it is. None if it fails."""
         if any(self.world.collect(self.halt())):
             return None
-        self._say(f"Comparing with a level of spacing {settings.grid.spacing:.4g}, for the errors")
+        size = (
+            f"spacing {settings.grid.spacing:.4g}"
+            if self.plan.uses_grid
+            else f"tolerance {settings.solver.tolerance:g}"
+        )
+        self._say(f"Comparing with a level of {size}, for the errors")
         try:
             plan = steady_plan(
                 self.world, settings, level=Level(aim, settings.grid.spacing, self.plan.scales)
@@ -255,7 +260,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
             return None
         reading = None
         flow.begin(
-            StoredVelocity.of(self.flow).seen_from(plan.problem.domain.origin) if flow.uses_grid else None
+            StoredVelocity.of(self.flow).seen_from(plan.problem.domain.origin) if plan.uses_grid else None
         )
         with contextlib.suppress(DivergedError):
             while not (reading or flow.steps == PATIENCE or any(self.world.collect(self.halt()))):

@@ -6,8 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
-from scipy.interpolate import CubicHermiteSpline
+import scipy
 
 from ..arrays import Array
 from ..parallel.state import State
@@ -40,7 +39,7 @@ class Growth:
         state = np.array([0, np.log(spacing)])
         count = 1
         while (j := cells.shape[1]) < count:
-            part = solve_ivp(
+            part = scipy.integrate.solve_ivp(
                 slopes, (j, j + 8), state, "DOP853", j + np.arange(1, 9), rtol=1e-11, atol=1e-14 * spacing
             ).y
             cells = np.append(cells, part, axis=1)
@@ -77,8 +76,8 @@ class Axis:
         return slice(int(uniform[0]), int(uniform[-1]) + 1)
 
     @cached_property
-    def _inverse(self) -> CubicHermiteSpline:
-        return CubicHermiteSpline(self.points, np.arange(len(self.points)), 1 / self.sizes)
+    def _inverse(self) -> "scipy.interpolate.CubicHermiteSpline":
+        return scipy.interpolate.CubicHermiteSpline(self.points, np.arange(len(self.points)), 1 / self.sizes)
 
     def in_cells(self, places: Array) -> Array:
         return self._inverse(np.clip(places, self.points[0], self.points[-1]))

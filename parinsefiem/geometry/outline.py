@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PPoly
+import scipy
 
 from ..arrays import Array, cross
 from ..errors import CaseError
@@ -70,9 +70,9 @@ class Path:
                 dense = b > a + 6 and np.abs(np.angle(steps[1:] / steps[:-1], deg=True)).max() < 5
                 ends = "periodic" if not len(at) else "not-a-knot" if dense else "natural"
                 along = np.append(0, np.cumsum(np.abs(steps)))
-                spline = CubicSpline(along, np.stack([run.real, run.imag], 1), bc_type=ends)
+                spline = scipy.interpolate.CubicSpline(along, np.stack([run.real, run.imag], 1), bc_type=ends)
                 cubics[:, np.arange(a, b) % count] = spline.c @ [1, 1j]
-        self._pieces = PPoly(cubics, self.arcs, extrapolate="periodic")
+        self._pieces = scipy.interpolate.PPoly(cubics, self.arcs, extrapolate="periodic")
         steps = np.diff(self.arcs)
         arriving = np.roll((3 * cubics[0] * steps + 2 * cubics[1]) * steps + cubics[2], 1)
         self.turns = np.degrees(np.angle(cubics[2] / arriving))[at]  # at the breaks

@@ -40,7 +40,7 @@ class Ruler:
 
     @cached_property
     def _tree(self) -> cKDTree:
-        return cKDTree(self._keys(*self._marks[1:3]))
+        return cKDTree(self._keys(*self._marks[1:3]), compact_nodes=False, balanced_tree=False)
 
     def arcs(self, points: Array, tangents: Array) -> Array:
         """Return the arclengths of points on the curve, given with their counter-clockwise tangents."""

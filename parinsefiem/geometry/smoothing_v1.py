@@ -4,7 +4,7 @@ Its checkpoints hold panels by this curve's parameter, but not the curve. So thi
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from ..arrays import Array, as_pairs
 from .curves import Curve
@@ -57,7 +57,9 @@ def _splined(points: Array, step: float) -> Array:
     for a, b in zip(cuts, cuts[1:]):
         run = points[np.arange(a, b + 1) % len(points)]
         arcs = np.append(0, np.cumsum(np.abs(np.diff(run))))
-        spline = CubicSpline(arcs, as_pairs(run), bc_type="natural" if len(corners) else "periodic")
+        spline = scipy.interpolate.CubicSpline(
+            arcs, as_pairs(run), bc_type="natural" if len(corners) else "periodic"
+        )
         pieces.append(spline(np.linspace(0, arcs[-1], int(arcs[-1] / step) + 1, endpoint=False)) @ [1, 1j])
     return np.concatenate(pieces)
 

@@ -13,6 +13,7 @@ from ..case.geometry import Stored
 from ..case.settings import Settings
 from ..discretization import Discretization
 from ..geometry.grid import Grid
+from ..jit import load_cached
 from ..marching.explicit import ExplicitFlow
 from ..marching.flow import MarchedFlow
 from ..marching.implicit import ImplicitFlow
@@ -78,6 +79,8 @@ class Plan(ABC):
     split: Split
     space: Discretization
     aim: float  # the accuracy that the choices were made for
+
+    uses_grid: ClassVar[bool] = True  # in a solve
 
     @property
     def settings(self) -> Settings:
@@ -163,6 +166,7 @@ class MarchPlan(Plan):
             equations = Equations(
                 self.problem, self.space, self.split, stage, boundary_solver, self.march, self.push
             )
+            load_cached()  # so that the first steps tell how long the rest will take
             flow_type = ImplicitFlow if self.march.scheme.implicit else ExplicitFlow
             flow = flow_type(equations, self.march, self.scales.given_speed)
             recycle_memory()

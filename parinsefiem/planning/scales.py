@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ..arrays import Array, dot
 from ..case.settings import TimeSettings
@@ -13,6 +13,7 @@ from ..geometry.cell import Cell
 from ..physics.patches import value_at
 from ..physics.problem import Problem, Wall, check_flux
 from .pace import Pace
+from .peaks import peaks_of
 from .timeline import Course, follow
 
 MOST_INSTANTS = 6
@@ -246,9 +247,8 @@ def _detail(wall: Wall, velocity: Array, speed: float) -> float:
     speeds = np.tile(np.abs(velocity), 3)
     arcs = np.cumsum(np.tile(weights, 3))
     turns = np.cumsum(np.tile(np.abs(np.angle(tangents / np.roll(tangents, 1))), 3))
-    peaks, shapes = signal.find_peaks(speeds, prominence=0.1 * speed + 1e-300, width=0)
-    is_middle = (peaks >= count) & (peaks < 2 * count)
-    ends = np.array([shapes["left_ips"][is_middle], shapes["right_ips"][is_middle]])
+    peaks = peaks_of(speeds, 0.1 * speed + 1e-300)
+    ends = peaks[(peaks[:, 0] >= count) & (peaks[:, 0] < 2 * count), 1:].T
     widths, turned = (
         np.diff(np.interp(ends, np.arange(3 * count), along), axis=0)[0] for along in (arcs, turns)
     )

@@ -43,6 +43,7 @@ class GridlessPlan(SlowFlowPlan):
     """Its grid serves only the snapshots."""
 
     solver_type = GridlessStokes  # type: ignore[assignment]
+    uses_grid = False
     fixed_by = "grid.spacing and solver.tolerance are given"
 
     @property

@@ -16,6 +16,7 @@ from .scales import Scales
 from .stokes_planners import LONGEST, GridlessPlanner
 
 AIM = 0.5
+THROAT = 0.5  # of the mean width
 SAMPLE = 100  # points of each sort
 SPARSEST = 8  # a panel, in mean widths: a disc must not slip between the nodes of the opposite wall
 CELLS = (
@@ -40,7 +41,10 @@ def stokes_survey(world: World, data: CaseData) -> Survey:
     is_driven = pressures_drive(problem)
     if not (problem.convection or is_driven):
         return world.decide(Survey(scales, 0.0))
-    speeds = _speeds(world, data._replace(scales=scales), np.append(gaps.centers, stations))
+    if is_driven or gaps.widths.min(initial=np.inf) < THROAT * problem.domain.width:
+        speeds = _speeds(world, data._replace(scales=scales), np.append(gaps.centers, stations))
+    else:  # the data bound them well enough
+        speeds = np.append(np.maximum(1.5 * scales.inflow / gaps.widths, scales.given_speed), 0)
     peak = max(float(speeds.max()), scales.given_speed)
     scales = replace(scales, given_speed=peak if is_driven else scales.given_speed, peak_speed=peak)
     sizes = np.append(gaps.widths, scales.length)

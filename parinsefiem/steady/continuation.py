@@ -34,8 +34,6 @@ LEAST_STRIDE = (
 class NewtonFlow(SteadyFlow):
     """`advance` is one of Newton's steps."""
 
-    uses_grid = True
-
     def __init__(self, equations: Equations, ringed: list[int], accuracy: float, reynolds: float) -> None:
         """`reynolds` is a rough one."""
         super().__init__(equations, ringed)

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
 
 from ..arrays import Array
 from ..physics.balance import MomentumBalance
@@ -12,8 +11,6 @@ from ..physics.flow import Flow
 
 class SteadyFlow(Flow):
     """Call `advance` until it has `converged`."""
-
-    uses_grid: ClassVar[bool]  # in a solve; if not, no other flow's velocity helps it to start
 
     def __init__(self, equations: Equations, ringed: list[int]) -> None:
         """The force on the `ringed` bodies comes from a momentum balance."""

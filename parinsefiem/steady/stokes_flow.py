@@ -18,7 +18,6 @@ FEWEST_CELLS = 3  # across the fluid's mean width, for the grid to carry an exte
 class StokesFlow(SteadyFlow):
     """A checkpoint has nothing that it needs: it is solved again, on the stored panels."""
 
-    uses_grid = False
     solver: GridlessStokes
 
     def __init__(self, equations: Equations) -> None:

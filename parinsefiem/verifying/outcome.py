@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from .. import statistics
 from ..arrays import Array
@@ -43,7 +43,7 @@ class Outcome:
         values = {}
         first = max(int(np.searchsorted(series["t"], statistics_of_run["cycle"][0])) - 8, 0)
         for name in columns:  # a probe that a restart added has no values before it
-            spline = CubicSpline(series["t"][first:], _without_gaps(series[name][first:]))
+            spline = scipy.interpolate.CubicSpline(series["t"][first:], _without_gaps(series[name][first:]))
             low, high = statistics.extremes(spline, *statistics_of_run["cycle"])
             values[name] = float(spline.integrate(*statistics_of_run["cycle"])) / statistics_of_run["period"]
             values[name + AMPLITUDE] = (high - low) / 2
@@ -60,7 +60,11 @@ class Outcome:
         first = max(int(np.searchsorted(self.series["t"], times[0])) - 4, 0)
         series = self.series | {ENERGY: 0 * self.series["t"]}  # only its last value is compared
         values = np.array([_without_gaps(series[name][first:]) for name in names]).T
-        return CubicSpline(self.series["t"][first:], values)(times) if len(values) > 1 else values
+        return (
+            scipy.interpolate.CubicSpline(self.series["t"][first:], values)(times)
+            if len(values) > 1
+            else values
+        )
 
 
 def last_values(series: dict[str, Array], summary: dict[str, Any]) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """Values of periodic grid fields at fixed points off the grid, such as the boundary's nodes."""
 
-import finufft
 import numpy as np
 
 from ..arrays import Array, Precision, distinct, lagrange
@@ -110,6 +109,8 @@ class SpectralTrace:
         self._phase = np.exp(1j * (self._fourier.columns.start + len(modes) // 2) * x)
         if len(modes) and len(points):
             reachable = max(tolerance, 1e-14, 2e-16 * max(grid.nx, grid.ny))
+            import finufft  # few runs need it
+
             self._plan = finufft.Plan(2, (grid.ny, len(modes)), eps=reachable, isign=1, nthreads=1)
             self._plan.setpts(y, x)
 

@@ -1,0 +1,146 @@
+"""Steady flow by the Stokes kernel, against exact solutions and against the modified kernel."""
+
+import numpy as np
+import pytest
+
+import parinsefiem
+from parinsefiem import CaseError, Simulation
+
+STOKES = {"viscosity": 1, "convection": False}
+
+
+def circle(name, radius, **keys):
+    return {"name": name, "shape": "circle", "radius": radius, **keys}
+
+
+def case_of(*boundaries, flow=STOKES, probes=(), **sections):
+    output = {"probes": [list(probe) for probe in probes]}
+    return {
+        "flow": flow,
+        "boundary": list(boundaries),
+        "time": {"steady": True},
+        "output": output,
+        **sections,
+    }
+
+
+def duct(length, inlet, angle=0.0, flow=STOKES, **keys):
+    """It is 1 wide."""
+    along = f"x * {np.cos(np.radians(angle)):.17g} + y * {np.sin(np.radians(angle)):.17g}"
+    patches = [
+        {"name": "in", "where": f"{along} < {-length / 2 + 1e-6}", **inlet},
+        {"name": "out", "where": f"{along} > {length / 2 - 1e-6}", "pressure": 0},
+    ]
+    wall = {"name": "duct", "shape": "rectangle", "size": [length, 1], "angle": angle, "patch": patches}
+    return case_of(wall, flow=flow, **keys)
+
+
+def solved(case, **settings):
+    flow = Simulation(case, {key.replace("__", "."): value for key, value in settings.items()}, quiet=True)
+    while not flow.finished:
+        flow.step()
+    return flow
+
+
+def couette(**keys):
+    return case_of(circle("tank", 2), circle("rod", 1, velocity=["-y", "x"]), **keys)
+
+
+def test_a_wire_in_a_tank_has_its_drag_to_ten_digits():
+    ratio = 200
+    flow = solved(
+        case_of(circle("tank", 1), circle("wire", 1 / ratio, velocity=[1, 0])), solver__accuracy=1e-10
+    )
+    drag = 4 * np.pi / (np.log(ratio) - (ratio**2 - 1) / (ratio**2 + 1))
+    assert abs(flow.forces()["wire"].fx + drag) <= flow.errors()["wire_fx"] < 1e-10 * drag
+
+
+def test_a_bearing_has_the_load_of_lubrication_theory():
+    clearance, offset = 1e-3, 0.5
+    journal = circle("journal", 1, center=[offset * clearance, 0], velocity=["tx", "ty"])
+    load = solved(case_of(circle("bush", 1 + clearance), journal), solver__accuracy=1e-4).forces()["journal"]
+    sommerfeld = 12 * np.pi * offset / (clearance**2 * (2 + offset**2) * np.sqrt(1 - offset**2))
+    assert load.fy == pytest.approx(sommerfeld, rel=2 * clearance)
+    assert abs(load.fx) < 1e-6 * load.fy
+
+
+def test_fields_probes_and_energies_are_couettes():
+    flow = solved(couette(probes=[(1.0001, 0), (0, 1.5)]), solver__accuracy=1e-8, grid__spacing=0.025)
+
+    def speed(r):
+        return (4 / r - r) / 3
+
+    np.testing.assert_allclose(flow.probes()[:, :2], [[0, speed(1.0001)], [-speed(1.5), 0]], atol=1e-8)
+    snapshot = flow.snapshot()
+    z = (snapshot.x + 1j * snapshot.y[:, None])[snapshot.mask]
+    assert np.diff(snapshot.x) == pytest.approx(0.025)
+    np.testing.assert_allclose(
+        (snapshot.u + 1j * snapshot.v)[snapshot.mask], 1j * z / abs(z) * speed(abs(z)), atol=1e-8
+    )
+    energies = flow.energies()
+    assert energies["enstrophy"] == pytest.approx(2 * np.pi / 3, rel=1e-8)
+    assert energies["kinetic_energy"] == pytest.approx(np.pi * (16 * np.log(2) - 8.25) / 9, rel=1e-5)
+
+
+def test_gravity_only_changes_the_pressure():
+    flow = solved(couette(flow=STOKES | {"force": [0, -10], "density": 2}), solver__accuracy=1e-8)
+    assert flow.forces()["rod"] == pytest.approx((0, 20 * np.pi, -32 * np.pi / 3), abs=1e-6)
+    assert flow.energies()["enstrophy"] == pytest.approx(2 * np.pi / 3, rel=1e-7)
+
+
+def test_a_duct_too_slender_for_any_grid_has_its_flux_and_no_energy(tmp_path):
+    run = parinsefiem.run(duct(600, {"pressure": 1}, 45), tmp_path, {"solver.accuracy": 1e-3}, quiet=True)
+    summary = run.summary()
+    assert abs(summary["patches"]["out"]["flux"] - 1 / 7200) <= summary["errors"]["out_flux"] < 1e-3 / 7200
+    assert summary["kinetic_energy"] is None
+    assert summary["enstrophy"] == pytest.approx(1 / 14400, rel=1e-3)
+
+
+@pytest.mark.parametrize("inlet", [{"flow_rate": 1}, {"pressure": 25}])
+def test_a_little_inertia_gives_what_the_modified_kernel_does(inlet):
+    case = duct(4, inlet, flow={"viscosity": 0.2}, probes=[(0.2, 0.2)])
+    case["boundary"].append(circle("post", 0.15, center=[-0.3, 0.1]))
+    flows = [solved(case, solver__accuracy=3e-3, solver__kernel=name) for name in ("stokes", "modified")]
+    creeping = solved(case, flow__convection=False)
+    (ours, theirs), errors = (
+        (flow.forces()["post"].fy for flow in flows),
+        [f.errors()["post_fy"] for f in flows],
+    )
+    assert abs(ours - theirs) < sum(errors) < abs(ours - creeping.forces()["post"].fy) / 3
+
+
+@pytest.mark.parametrize(("viscosity", "kernel"), [(1, "stokes"), (0.02, "modified")])
+def test_the_kernel_is_chosen_by_the_reynolds_number_and_kept_by_a_restart(tmp_path, viscosity, kernel):
+    case = couette(flow={"viscosity": viscosity}, probes=[(1.5, 0), (1.2, 0)])
+    assert parinsefiem.run(case, tmp_path, quiet=True).case()["solver"]["kernel"] == kernel
+    run = parinsefiem.run(case, tmp_path, {"solver.accuracy": 2e-3}, restart=True, quiet=True)
+    assert run.case()["solver"]["kernel"] == kernel
+    series = run.series()
+    rise = np.diff([(r**2 / 2 - 8 * np.log(r) - 8 / r**2) / 9 for r in (1.2, 1.5)])[0]
+    assert series["probe0_p"][-1] - series["probe1_p"][-1] == pytest.approx(rise, rel=2e-3)
+
+
+def test_a_run_with_no_grid_is_refined_repeated_verified_and_started_from(tmp_path):
+    torque = -16 * np.pi / 3
+    parinsefiem.run(couette(), tmp_path / "a", quiet=True)
+    finer = parinsefiem.run(couette(), tmp_path / "a", {"solver.accuracy": 1e-9}, restart=True, quiet=True)
+    assert finer.series()["rod_torque"][-1] == pytest.approx(torque, rel=1e-9)
+    again = parinsefiem.run(tmp_path / "a" / "case.toml", tmp_path / "b", quiet=True)
+    assert again.series()["rod_torque"].tolist() == [finer.series()["rod_torque"][-1]]
+    assert parinsefiem.verify(tmp_path / "b", quiet=True)["errors"]["rod_torque"] < 1e-8
+    marched = {"time.steady": False, "time.end": 1e-2, "flow.start_from": str(tmp_path / "a")}
+    loads = parinsefiem.run(couette(), tmp_path / "c", marched, quiet=True).series()["rod_torque"]
+    assert loads[-1] == pytest.approx(torque, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"solver.kernel": "stokes", "time.steady": False, "time.end": 1}, "solver.kernel"),
+        ({"solver.kernel": "stokes", "flow.force": ["y", 0]}, "solver.kernel"),
+        ({"solver.accuracy": 1e-8, "flow.convection": True}, "solver.accuracy: below 1e-06"),
+    ],
+)
+def test_what_the_stokes_kernel_cannot_do_is_refused(changes, words):
+    with pytest.raises(CaseError, match=words):
+        Simulation(couette(), changes)
