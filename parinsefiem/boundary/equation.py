@@ -47,7 +47,8 @@ class BoundaryEquation:
             return
         self._length = boundary.weights.sum()
         weakness = world.decide(kernel.conditioning(boundary.domain.smallest_radius))
-        inner = max(min(tolerance * weakness, kernel.loosest), 1e-14)
+        # Across a narrow gap the nodes' own rounding is magnified, and would pass for rank.
+        inner = max(min(tolerance * weakness, kernel.loosest), 1e-14, 1e-15 * kernel.magnification)
         operator = FastOperator(local, kernel, inner)
         self._operator = operator if refines else None
         entries = (PeriodicEntries if boundary.domain.cell else Entries)(world, boundary, kernel, inner)

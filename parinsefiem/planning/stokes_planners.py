@@ -82,7 +82,8 @@ class GridlessPlanner(SlowFlowPlanner):
         return max(wanted, _spacing_for(domain, FINEST_PICTURE))
 
     def _panel_sizes(self, settings: Settings, domain: Domain) -> PanelSizes | None:
-        return _no_longer_than(LONGEST * domain.width, settings)
+        """A slender duct magnifies rounding errors. They show only if each level has other panels."""
+        return _no_longer_than(LONGEST * domain.width * (settings.solver.tolerance / 1e-3) ** 0.05, settings)
 
 
 def _no_longer_than(longest: float, settings: Settings) -> PanelSizes:

@@ -98,7 +98,7 @@ class StokesKernel(Kernel):
 
         Little resists a pressure along a gap.
         """
-        return min(1.0, self.eta * radius) / self.magnification**2
+        return min(1.0, self.eta * radius) / self.magnification**1.5
 
     def negligible(self, quantities: Quantities, tolerance: float) -> Array:
         return np.zeros(len(quantities))
