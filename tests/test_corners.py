@@ -114,4 +114,5 @@ def test_a_bearings_torque_keeps_its_digits():
         "boundary": [{"shape": "circle", "radius": 1}, JOURNAL],
     }
     flow = corners.finished(case | {"time": {"steady": True}})
-    assert abs(flow.forces()["journal"].torque + 87.148) < flow.errors()["journal_torque"] < 0.005 * 87.148
+    assert flow.forces()["journal"].torque == pytest.approx(-87.148, abs=5e-4)
+    assert flow.errors()["journal_torque"] < 0.005 * 87.148

@@ -63,6 +63,7 @@ class PointLayer:
     ) -> None:
         world, boundary = local.world, local.boundary
         size = PANEL_LEAF * float(np.median(boundary.lengths))
+        size = max(size, abs(np.subtract(*boundary.domain.box)) / tree.MOST_ACROSS)
         cell = boundary.domain.cell
         lowest = complex(*-world.max(-as_pairs(np.append(boundary.points, targets)).min(axis=0)))
         frame = world.decide(Leaves.of_size(size, lowest, cell))

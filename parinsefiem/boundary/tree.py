@@ -7,6 +7,7 @@ from ..jit import compiled
 
 _BITS = 31
 _ROW = 2**_BITS
+MOST_ACROSS = _ROW / 64  # leaves over the walls, which leaves room for targets around them
 _OFFSETS = np.array([complex(i, j) for i in range(-3, 4) for j in range(-3, 4) if max(abs(i), abs(j)) > 1])
 
 

@@ -94,6 +94,11 @@ class Boundary:
             edges.append(np.sort(np.append(cuts, (cuts[1:] + cuts[:-1])[of_curve] / 2)))
         return Boundary(self.domain, edges)
 
+    def no_longer_than(self, longest: float) -> "Boundary":
+        """Return the boundary with its longer panels halved until there are none."""
+        long = self.lengths > longest
+        return self.halved(long).no_longer_than(longest) if long.any() else self
+
     def nodes_of(self, curve: int) -> slice:
         return slice(ORDER * self.first[curve], ORDER * self.first[curve + 1])
 

@@ -18,7 +18,8 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
 
     Collective.
     """
-    local, grid = solver.local, solver.grid
+    local, trace = solver.volume.wall_quadrature
+    grid = solver.grid
     waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)
     waves[[0, grid.nx % 2 - 1]] = np.inf
     core = grid.core[1]
@@ -27,8 +28,7 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     periodic[:, walled] = fft.irfft(fft.rfft(fields[:, walled]) / waves, grid.nx)
     means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
     inner, slopes = (
-        solver.volume.trace(np.ascontiguousarray(part, solver.dtype))[:, : len(local.points)]
-        for part in (periodic, means)
+        trace(np.ascontiguousarray(part, solver.dtype))[:, : len(local.points)] for part in (periodic, means)
     )
     x = local.points.real - sum(solver.boundary.domain.box).real / 2
     integrals = -(inner + slopes * x) @ (local.normals.real * local.weights)

@@ -18,7 +18,7 @@ from .scales import Scales
 from .steady_planner import SteadyPlanner
 from .stokes_plans import GridlessPlan, SlowFlowPlan
 
-SHARE = 2e-3  # of the aim, for the tolerance
+SHARE = 1e-2  # of the aim, for the tolerance
 LONGEST = 100  # a panel, in mean widths of the fluid
 FEWEST_PER_DIGIT = 0.8  # panels on a curve: so that the levels differ even where any panels would do
 # The points in the fluid that make a picture; and the most of the whole grid to spend on them.

@@ -57,9 +57,7 @@ def stokes_survey(world: World, data: CaseData) -> Survey:
 def _gaps(problem: Problem) -> tuple[Gaps, Array]:
     """Return the narrowest gaps and an even sample of the rest, and a sample of other points in the fluid."""
     domain = problem.domain
-    boundary = discretize(domain, LONGEST * domain.width, 1e-3)
-    while (long := boundary.lengths > SPARSEST * domain.width).any():
-        boundary = boundary.halved(long)
+    boundary = discretize(domain, LONGEST * domain.width, 1e-3).no_longer_than(SPARSEST * domain.width)
     gaps, stations = gaps_and_stations(boundary, np.empty(0))
     inside = np.flatnonzero(domain.roughly_contains(gaps.centers))
     kept = np.union1d(inside[np.argsort(gaps.widths[inside])[:SAMPLE]], _sample(inside))

@@ -17,6 +17,7 @@ from .solution import Amendment, Solution, Stress
 from .volume_solver import GridOperators
 
 NOISE = 1000  # times the tolerance: a tail of the density that is clear of the inverse's own error
+ROUNDING = 3e-11  # times the slenderness: one that is clear of the rounding of the nodes
 
 
 def stokes_kernel(space: Discretization, slenderness: float = 1) -> StokesKernel:
@@ -30,7 +31,7 @@ def stokes_boundary(
 ) -> BoundarySolver:
     """Set up the boundary solver that a `Stokes` needs. It may have more panels than `space`."""
     tolerance = space.options.tolerance
-    allowed = min(allowed_error(tolerance), max(NOISE * tolerance, 1e-10))
+    allowed = min(allowed_error(tolerance), max(NOISE * tolerance, ROUNDING * slenderness))
     given = (
         world.decide(stokes_kernel(space, slenderness)),
         space.boundary,

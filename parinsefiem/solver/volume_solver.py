@@ -7,8 +7,9 @@ import numpy as np
 
 from ..arrays import Array, Precision
 from ..boundary.layer import FieldLayer, NoLayer
-from ..discretization import Discretization
+from ..discretization import Discretization, longest_panel
 from ..geometry.interior import clear_of_walls, fluid_mask
+from ..geometry.local_panels import LocalPanels
 from ..geometry.slabs import Slabs
 from ..kernels.kernel import Quantities
 from ..parallel.world import World
@@ -97,9 +98,24 @@ class VolumeSolver:
     @cached_property
     def trace(self) -> Trace:
         """It takes fields to the nodes, and then to the stations."""
+        return self._trace_at(self._points)
+
+    def _trace_at(self, points: Array) -> Trace:
         if self._space.trace_width:
-            return LocalTrace(self.slabs, self._points, self._space.trace_width, self._space.dtype)
-        return SpectralTrace(self.slabs, self._points, self._tolerance / 10)
+            return LocalTrace(self.slabs, points, self._space.trace_width, self._space.dtype)
+        return SpectralTrace(self.slabs, points, self._tolerance / 10)
+
+    @cached_property
+    def wall_quadrature(self) -> tuple[LocalPanels, Trace]:
+        """Panels that are short enough to integrate the grid's fields along the walls, and their trace."""
+        boundary, grid = self._local.boundary, self._space.grid
+        longest = longest_panel(grid.spacing, self._tolerance)
+        if boundary.lengths.max(initial=0) < 1.5 * longest:
+            return self._local, self.trace
+        local = LocalPanels(
+            self.slabs.world, self.slabs.world.on_root(lambda: boundary.no_longer_than(longest))
+        )
+        return local, self._trace_at(local.points)
 
     @cached_property
     def _pressure_at(self) -> Callable[[Array, FarField], Array]:

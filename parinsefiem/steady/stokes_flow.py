@@ -28,7 +28,10 @@ class StokesFlow(SteadyFlow):
 
     @property
     def residual(self) -> float:
-        """The mean tail of the density's series, which is about what the layer misses between the nodes."""
+        """The tolerance; or if it is more, the mean tail of the density's series.
+
+        That is about what the layer misses between the nodes.
+        """
         return self._residual
 
     @property
@@ -51,7 +54,7 @@ class StokesFlow(SteadyFlow):
         density = self._solution.stress.density
         by_panel = tails(density), np.abs(density).reshape(-1, ORDER).max(axis=1)
         tail, size = local.world.sum(np.array(by_panel) @ local.boundary.lengths[local.panels])
-        self._residual = float(tail / size) if size else 0.0
+        self._residual = max(float(tail / size), self.solver.space.options.tolerance) if size else 0.0
         self.converged = True
         self._observe()
         self._measure()

@@ -89,6 +89,7 @@ def _plan_of(world: World, run: Results, case: CaseSource | None, console: Conso
         raise CaseError(
             f"{run.path} was run with Python functions: call parinsefiem.verify(folder, case=...)"
         )
+    table["solver"].setdefault("kernel", "modified")  # the only one before release 1.2.0
     if table["flow"].get("push") is True:  # its time may have been that of a restart
         files = world.on_root(RunFolder(run.path).checkpoint_files)
         if files:
