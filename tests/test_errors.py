@@ -78,7 +78,9 @@ def test_a_given_grid_keeps_its_answer_and_gets_errors(tmp_path):
 @pytest.mark.parametrize("kernel", ["modified", "stokes"])
 def test_too_few_panels_count_as_error(tmp_path, kernel):
     case = PROBLEMS["bearing-wide"].case
-    run = solved(tmp_path, {"boundary.journal.panels": 3, "solver.tolerance": 1e-3, "solver.kernel": kernel}, case)
+    run = solved(
+        tmp_path, {"boundary.journal.panels": 3, "solver.tolerance": 1e-3, "solver.kernel": kernel}, case
+    )
     assert "Comparing" in (run.path / "run.log").read_text()
     assert trials.ratios([trials.judged(run, case, reference("bearing-wide"))]).min() > 1
 

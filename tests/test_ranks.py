@@ -24,9 +24,13 @@ from studies import cells, streams
 
 import parinsefiem
 from parinsefiem import Brinkman, CaseError, Error, Simulation
+from parinsefiem.batch.console import Console
+from parinsefiem.batch.job import run_case
+from parinsefiem.batch.triggers import StopRequest
 from parinsefiem.boundary import rank_groups
 from parinsefiem.boundary.hbs import HBSInverse
 from parinsefiem.boundary.matrix import Entries
+from parinsefiem.case.case import agreed_settings
 from parinsefiem.geometry import shapes
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.local_panels import LocalPanels
@@ -358,3 +362,27 @@ def test_openings_and_slip_are_the_same(monkeypatch, time):
             return [list(patch.values()) for patch in flow.patches().values()]
 
     np.testing.assert_allclose(found(COMM), alone(found), rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("convection", [False, True], ids=["gridless", "slow"])
+def test_a_flow_by_the_stokes_kernel_is_the_same(folder, convection):
+    case = DUCT | {"time": {"steady": True}, "output": {"probes": [[0.1, 0.2]]}}
+    settings = {"flow.convection": convection, "solver.kernel": "stokes", "solver.tolerance": 1e-6}
+    settings |= {"grid.spacing": 0.08}
+
+    def found(comm):
+        path = folder / f"{comm.size}-{COMM.rank if comm.size == 1 else 0}"
+        run_case(
+            World(comm),
+            agreed_settings(World(comm), case, settings),
+            path,
+            "new",
+            StopRequest(),
+            Console(False),
+            False,
+        )
+        results = parinsefiem.Results(path)
+        last = [column[-1] for name, column in results.series().items() if name != "step"]
+        return [*last, results.summary()["kinetic_energy"], *results.snapshot().pressure.ravel()]
+
+    np.testing.assert_allclose(found(COMM), alone(found), atol=1e-4)
