@@ -83,7 +83,7 @@ def eddies(x: Array, y: Array, psi: Array) -> list[dict[str, float]]:
     """
     steps = np.abs(np.diff(psi, axis=0)) / np.diff(y)[:, None], np.abs(np.diff(psi)) / np.diff(x)
     eyes = []
-    least = FAINT * max(map(np.nanmax, steps)) * np.diff(x).min()
+    least = FAINT * max(np.nanmax(step, initial=0) for step in steps) * np.diff(x).min()
     for signed in (psi, -psi):
         filled = np.nan_to_num(signed, nan=-np.inf)
         for j, i in np.argwhere(signed == ndimage.minimum_filter(filled, 3, mode="constant", cval=-np.inf)):
