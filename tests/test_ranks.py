@@ -20,7 +20,7 @@ from helpers import (
     series_difference,
 )
 from mpi4py import MPI
-from studies import cells, streams
+from studies import cells, channels, streams
 
 import parinsefiem
 from parinsefiem import Brinkman, CaseError, Error, Simulation
@@ -386,3 +386,18 @@ def test_a_flow_by_the_stokes_kernel_is_the_same(folder, convection):
         return [*last, results.summary()["kinetic_energy"], *results.snapshot().pressure.ravel()]
 
     np.testing.assert_allclose(found(COMM), alone(found), atol=1e-4)
+
+
+@pytest.mark.parametrize("time", [{"steady": True}, {"end": 0.1, "step": 0.02}], ids=["steady", "marched"])
+def test_a_periodic_channel_is_the_same(time):
+    post = {"name": "post", "shape": "circle", "radius": 0.15}
+    case = channels.channel("-0.5 + 0.1 * cos(pi * x)", bodies=[post], mean_velocity=[0.3, 0]) | {
+        "time": time
+    }
+    settings = {"grid.spacing": 0.06, "solver.tolerance": 1e-7, "solver.extension_order": 3}
+
+    def found(comm):
+        flow = cells.finished(case, settings, comm=comm)
+        return [*np.ravel(list(flow.forces().values())), *flow.means().values(), *flow.energies().values()]
+
+    np.testing.assert_allclose(found(COMM), alone(found), rtol=1e-4, atol=1e-4)

@@ -15,10 +15,13 @@ FAINT = 2e-4  # of a wall's typical shear: a reversal that stays below this is n
 SHORTEST = 1.5  # cells of wall: so is one that is shorter, such as a spike at a corner
 
 
-def sign_changes(wall: Mapping[str, Array], layout: WallLayout, spacing: float) -> list[dict[str, Any]]:
+def sign_changes(
+    wall: Mapping[str, Array], layout: WallLayout, spacing: float, period: float = 0
+) -> list[dict[str, Any]]:
     """Return where the wall shear changes sign.
 
-    On a wall at rest, the flow leaves it at a "separation", and arrives at an "attachment".
+    On a wall at rest, the flow leaves it at a "separation", and arrives at an "attachment". A wall may go
+    on after a `period` in x.
     """
     shear, arcs, weights = wall["wall_shear"], wall["arclength"], wall["weights"]
     length, count = weights.sum(), len(shear)
@@ -47,7 +50,10 @@ def sign_changes(wall: Mapping[str, Array], layout: WallLayout, spacing: float) 
             scipy.interpolate.PchipInterpolator(s, shear[near]).roots(extrapolate=False),
             key=lambda at: abs(at - s[2:4].mean()),
         )
-        x, y = scipy.interpolate.PchipInterpolator(s, wall["points"][near])(zero)
+        places = wall["points"][near]
+        if period:
+            places[:, 0] = np.unwrap(places[:, 0], period=period)
+        x, y = scipy.interpolate.PchipInterpolator(s, places)(zero)
         kind = "separation" if shear[before[0]] > 0 else "attachment"
         points.append({"x": float(x), "y": float(y), "arclength": float(zero % length), "kind": kind})
     return sorted(points, key=lambda point: point["arclength"])

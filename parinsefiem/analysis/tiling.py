@@ -37,3 +37,12 @@ def images(
         ((x, y) for x in shifts[0] for y in shifts[1]), key=lambda pair: np.hypot(*(pair - middle))
     )
     return [{**wall, "points": points + pair} for pair in pairs]
+
+
+def beyond_wall(points: Array, is_floor: bool, period: float, window: Sequence[float]) -> Array:
+    """Return the outline of the solid behind a channel's wall, repeated past the sides of a window."""
+    first, last = (np.array(window[:2]) - points[0, 0]) // period
+    line = np.concatenate([points + [turn * period, 0] for turn in np.arange(first - 1, last + 2)])
+    depth = max(period, window[3] - window[2])
+    far = window[2] - depth if is_floor else window[3] + depth
+    return np.vstack([line, [line[-1, 0], far], [line[0, 0], far]])

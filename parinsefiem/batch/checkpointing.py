@@ -71,7 +71,7 @@ def state_of(checkpoint: Checkpoint, solver: ModifiedStokes) -> State:
 def stored_grid(checkpoint: Checkpoint) -> tuple[Grid, complex]:
     """Return the grid, and the origin that it is relative to."""
     flow = checkpoint.header["case"]["flow"]
-    kind = kind_for("stream" in flow, "periodic" in flow)
+    kind = kind_for("stream" in flow, flow.get("periodic", ()))
     grid = kind.grid_type.loaded(checkpoint.header["grid"], checkpoint.read)
     return grid, complex(*checkpoint.header.get("origin", [0]))
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..domains.periodic_channel import FLUX
 from ..driving import readings
 from ..figures import with_error
 from ..output.series import PROBED
@@ -36,7 +37,9 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
         lines.append(
             f"  kinetic energy {summary['kinetic_energy']:.6g}, enstrophy {summary['enstrophy']:.6g}"
         )
-    if "porosity" in summary:
+    if FLUX in summary:
+        lines.append(f"  flux {shown(FLUX)} along the channel, mean velocity {shown('mean_u')}")
+    elif "porosity" in summary:
         lines.append(
             f"  porosity {summary['porosity']:.6g}, mean velocity ({shown('mean_u')}, {shown('mean_v')})"
         )
@@ -46,7 +49,7 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
         stated = summary.get("permeability_errors", [[], []])[k]
         cells = [with_error(*pair) for pair in zip(row, stated)] or [f"{value:.6g}" for value in row]
         lines.append(f"  {'' if k else 'permeability':12} [{cells[0]}, {cells[1]}]")
-    is_empty = plan.problem.domain.enclosure and len(plan.problem.names) == 1
+    is_empty = len(plan.problem.names) == plan.problem.domain.body_numbers.start > 0
     count = 0 if is_empty else len(summary["coefficients"])
     for name, entry in list(summary["coefficients"].items())[: FEW if count > MOST_BODIES else count]:
         parts = [_coefficient(entry[way]) for way in ("along", "across")]

@@ -17,6 +17,7 @@ from ..errors import CaseError
 from ..geometry.topology import encloses
 from ..parallel.world import World
 from ..physics.problem import Problem
+from .channel import build_channel
 from .fields import Scope
 from .geometry import Source, Stored, Traced, build_geometry
 from .reading import read_settings
@@ -121,7 +122,11 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     flow, entries = settings.flow, settings.boundaries
     tables = {table.name: Measured(table) for table in settings.tables}
     sharpness = settings.solver.sharpness or sharpness_for(settings.solver.accuracy)
-    geometry = build_geometry(entries, sharpness, Scope(0j, tables), stored, flow.is_enclosed, flow.periodic)
+    given = entries, sharpness, Scope(0j, tables), stored
+    if flow.periodic and flow.is_channel:
+        geometry = build_channel(*given, flow.periodic["x"])
+    else:
+        geometry = build_geometry(*given, flow.is_enclosed, flow.periodic)
     domain = geometry.domain
     scope = Scope(domain.origin, tables)
     # An outflow that carries the flow out has a history, and sets its own pressure. Else it is an opening.
@@ -137,7 +142,7 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     for name in ("stream", "mean_velocity"):
         if (value := getattr(flow, name)) is not None:
             through = scope.uniform(value, f"flow.{name}")
-    kind = kind_for(flow.stream is not None, bool(flow.periodic))(domain, through)
+    kind = kind_for(flow.stream is not None, flow.periodic or ())(domain, through)
     problem = Problem(
         kind, walls, flow.kinematic_viscosity, force, initial, probes, flow.density, flow.convection
     )
@@ -158,6 +163,14 @@ def _located(problem: Problem, points: Array, key: str) -> Array:
     domain = problem.domain
     if not len(points):
         return points
+    for wall, graph in zip(problem.walls, domain.channel):
+        depth = wall.side * (graph.y_at(points.real) - points.imag)
+        for i in np.flatnonzero(depth > PROBE_SLACK * graph.height):
+            raise CaseError(
+                f"{key}: point {i}, {domain.place(points[i])}, is not in the fluid but beyond "
+                f"boundary.{wall.name}"
+            )
+        points += 1j * wall.side * np.maximum(depth, 0)
     tiled, owners = domain.tiled()
     moves = points - domain.cell.wrapped(points)
     for curve, wall in zip(tiled.curves, (problem.walls[k] for k in owners)):

@@ -116,7 +116,8 @@ def _placed(entry: BoundarySettings, blank: _Blank) -> _Placed:
 
 
 @contextlib.contextmanager
-def _about(prefix: str, row: str = "") -> Iterator[None]:
+def about(prefix: str, row: str = "") -> Iterator[None]:
+    """Put a key in front of any error inside."""
     try:
         yield
     except CaseError as error:
@@ -142,7 +143,7 @@ def build_geometry(
     alone = {}
     for entry in entries:
         if entry.form not in blanks:
-            with _about(entry.prefix, entry.row):
+            with about(entry.prefix, entry.row):
                 blanks[entry.form] = _blank(entry, read, scope)
         alone[entry.name] = _placed(entry, blanks[entry.form])
     fine = functools.cache(lambda blank: outline_of(blank.exact))
@@ -211,7 +212,7 @@ def build_geometry(
                 axis=0,
             )
             is_body = not outer or all(placed[k].entries[0] is not outer.entries[0] for k in copies)
-            with _about(entry.prefix, entry.row):
+            with about(entry.prefix, entry.row):
                 made[blank] = rounded(
                     path, blank.polygon, blank.rounding, sharpness, gaps, is_body, blank.finest
                 )
@@ -246,7 +247,7 @@ def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tupl
         if not isinstance(form := entry.form, File):
             entries.append(entry)
             continue
-        with _about(f"{entry.prefix}.path", entry.row):
+        with about(f"{entry.prefix}.path", entry.row):
             curves = read(form).outlines
         if (form.loop or 0) >= len(curves):
             raise CaseError(
@@ -325,13 +326,13 @@ def _merged(parts: list[_Placed], encloses: bool, fine: Callable[[_Blank], Outli
     if len(parts) == 1:
         return parts[0]
     entries = [part.entries[0] for part in parts]
-    about = parts[0].middle
-    moved = [Outline(part.moved(fine(part.blank).points, about), fine(part.blank).breaks) for part in parts]
+    pivot = parts[0].middle
+    moved = [Outline(part.moved(fine(part.blank).points, pivot), fine(part.blank).breaks) for part in parts]
     rounding = min(filter(None, (part.blank.rounding for part in parts)), default=None)
     outline, notes = fused(moved, [entry.prefix for entry in entries], encloses)
     blank = _traced(outline, "auto", rounding, entries[0].prefix)
     blank = replace(blank, finest=min(extent(part.blank.polygon) for part in parts), notes=notes)
-    return _Placed(entries, blank, about + blank.middle, 0)
+    return _Placed(entries, blank, pivot + blank.middle, 0)
 
 
 def _middle(points: Array) -> complex:

@@ -83,8 +83,8 @@ def periods(value: Any, key: str) -> Table:
     for axis, (low, high) in by_axis.items():
         if not high - low > 1e-9 * max(abs(low), 1e-90):
             raise wrong(f"{key}.{axis}", "the cell's ends [low, high], with low < high", value[axis])
-    if "y" not in by_axis:
-        raise CaseError(f"{key}.y: missing; give x and y for a cell, or y alone for a row in a flow.stream")
+    if not by_axis:
+        raise CaseError(f"{key}: give x and y for a cell, x alone for a channel, or y alone for a row")
     return by_axis
 
 

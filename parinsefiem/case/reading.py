@@ -1,7 +1,7 @@
 """From a case's document to its `Settings`, with the checks that span several keys."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from .keys import (
     wrong,
 )  # fmt: skip
 from .settings import SECTIONS, BoundarySettings, FlowSettings, PatchSettings, Settings
-from .shapes import SHAPES, File, Shape
+from .shapes import SHAPES, File, Graph, Shape
 from .source import CaseSource, apply_setting, boundary_names, guessed_names, read_source
 from .tables import TableSettings
 
@@ -49,7 +49,7 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         ((), ()) if may_be_empty and entries == [] else _read_boundaries(entries, folder)
     )
     sections: dict[str, Any] = {s: read(kind, document[s], s, "") for s, kind in SECTIONS.items()}
-    _check_periods(sections["flow"])
+    _check_periods(sections["flow"], boundaries)
     settings = Settings(
         name,
         boundaries,
@@ -82,19 +82,27 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
     return settings
 
 
-def _check_periods(flow: FlowSettings) -> None:
-    is_cell = "x" in (flow.periodic or {})
+def _check_periods(flow: FlowSettings, boundaries: Sequence[BoundarySettings]) -> None:
+    is_cell = "x" in (flow.periodic or {})  # or a channel
+    walls = [entry for entry in boundaries if isinstance(entry.form, Graph)]
+    if walls and not flow.is_channel:
+        raise CaseError(f'{walls[0].prefix}.shape: a "wall" needs a flow.periodic with x alone')
+    if flow.is_channel and len(walls) != 2:
+        raise CaseError(
+            f'flow.periodic: x alone makes a channel, which needs two boundaries of shape = "wall", and not '
+            f"{len(walls)}. For a cell, give flow.periodic.y too."
+        )
     if is_cell and flow.stream is not None:
         raise CaseError(
-            "flow.stream: a cell that is periodic both ways has no far stream. Give flow.mean_velocity or "
-            "flow.force; or for a row in a stream, leave out flow.periodic.x."
+            "flow.stream: a periodic cell or channel has no far stream. Give flow.mean_velocity or "
+            "flow.force; or for a row in a stream, give flow.periodic.y alone."
         )
     if flow.periodic and not is_cell and flow.stream is None:
         raise CaseError(
             "flow.periodic: y alone makes a row, which needs a flow.stream; for a cell, give x too"
         )
     if flow.mean_velocity is not None and not is_cell:
-        raise CaseError("flow.mean_velocity: it needs a cell, with both x and y in flow.periodic")
+        raise CaseError("flow.mean_velocity: it needs a cell or a channel, with x in flow.periodic")
     if flow.mean_velocity is not None and flow.force != (0, 0):
         raise CaseError("flow.mean_velocity: give either this or flow.force, and not both")
 

@@ -54,6 +54,10 @@ class FlowSettings:
         return self.viscosity or 1 / (self.reynolds or 1)
 
     @property
+    def is_channel(self) -> bool:
+        return list(self.periodic or {}) == ["x"]
+
+    @property
     def is_enclosed(self) -> bool:
         return self.stream is None and not self.periodic
 

@@ -94,6 +94,13 @@ class Parametric(Shape):
         return Curve.from_function(lambda s: (x({"s": s}) + 0 * s) + 1j * y({"s": s}))
 
 
+@dataclass(frozen=True)
+class Graph(Shape):
+    """The floor or the roof of a periodic channel. `case.channel` makes its curve."""
+
+    y: str | float = key(formula)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outlined(Shape):
     """A shape with corners.
@@ -165,4 +172,5 @@ SHAPES: dict[str, type[Shape]] = {
     "polygon": Polygon,
     "naca": Naca,
     "file": File,
+    "wall": Graph,
 }

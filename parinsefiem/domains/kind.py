@@ -21,6 +21,7 @@ from ..geometry.grid import Grid
 from ..geometry.local_panels import LocalPanels
 from ..geometry.slabs import Slabs
 from ..kernels.kernel import Kernel, Quantities
+from ..solver.boundary_solver import BoundarySolver
 from ..solver.modified_stokes import ModifiedStokes
 from ..solver.solution import Solution, Stress
 from ..volume.far_field import FarField
@@ -65,6 +66,8 @@ class DomainKind(ABC):
     grid_type: ClassVar[type[Grid]]
     is_bounded: ClassVar[bool] = True  # if not, the grid is graded and the pressure is zero far away
     is_driven: ClassVar[bool] = False  # whether a uniform force drives a mean flow through it
+    has_permeability: ClassVar[bool] = False
+    solve_error: ClassVar[float] = 0  # in tolerances: what its results owe to one, which levels may all share
     suits_low_order_model: ClassVar[bool] = True
 
     # The case.
@@ -95,6 +98,10 @@ class DomainKind(ABC):
     def porosity(self) -> float:
         """The mean velocity over the mean speed in the fluid."""
         return 1
+
+    def relaxation_time(self, viscosity: float) -> float:
+        """Return how long its slowest motion lasts, if no stream carries that out. Else zero."""
+        return 0.0
 
     def force_samples(self, force: Field) -> Array | None:
         """Return the points over which the mean of a force drives the flow, if it does."""
@@ -161,6 +168,17 @@ class DomainKind(ABC):
         """
         return MeanFlow()
 
+    def free_mean_flow(self, solver: ModifiedStokes) -> MeanFlow:
+        """Return what only measures it. Collective."""
+        return MeanFlow()
+
+    def stream_for(self, boundary_solver: BoundarySolver, mean: complex) -> complex:
+        """Return the uniform flow that, with its layer, has this mean velocity, if one is driven.
+
+        Collective.
+        """
+        return 0j
+
     def steady_preconditioner(
         self, solver: ModifiedStokes, drift: complex, oseen_length: float
     ) -> Callable[[Array], Array] | None:
@@ -186,6 +204,10 @@ class DomainKind(ABC):
     def pressure_level(self, problem: "Problem", solver: ModifiedStokes, readings: PressureReadings) -> float:
         """Return the constant to subtract from the pressure. Collective."""
         return readings.on_walls
+
+    def fluid_integrals(self, solver: ModifiedStokes, fields: Array) -> Array | None:
+        """Return `physics.integrals.over_fluid`, if its walls do not close as that needs. Collective."""
+        return None
 
     def plane_integral(self, grid: Grid, rows: slice, fields: Array) -> Array | float:
         """Return this slab's part of the fields' integrals over the whole grid, if no wall surrounds the

@@ -51,7 +51,21 @@ def body_weights(boundary: Boundary) -> Array:
     return (boundary.points - middles[boundary.curve_of]) * boundary.weights / boundary.domain.cell.area
 
 
-class CellMeanFlow(MeanFlow):
+class DrivenMeanFlow(MeanFlow):
+    """A mean flow that a uniform force can drive along each of the `ways`."""
+
+    ways: tuple[complex, ...] = 1, 1j
+
+    def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
+        mean = self.mean(solution, walls)
+        return [mean.real, mean.imag]
+
+    def on_bodies(self, drive: complex, areas: Array) -> Array:
+        """The drive does to the fluid what a pressure would that also pushed the bodies."""
+        return -drive * areas
+
+
+class CellMeanFlow(DrivenMeanFlow):
     def __init__(self, solver: ModifiedStokes) -> None:
         self._solver = solver
         self._weights = solver.local.nodes.own(body_weights(solver.boundary))
@@ -63,32 +77,27 @@ class CellMeanFlow(MeanFlow):
         inside = dot(walls - solution.stress.density, solver.local.normals) @ self._weights
         return complex(solver.world.sum(whole - inside) + solution.far_forcing.uniform)
 
-    def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
-        mean = self.mean(solution, walls)
-        return [mean.real, mean.imag]
 
-    def on_bodies(self, drive: complex, areas: Array) -> Array:
-        """The drive does to the fluid what a pressure would that also pushed the bodies."""
-        return -drive * areas
-
-
-class HeldMeanFlow(CellMeanFlow):
+class HeldMeanFlow(MeanFlow):
     def __init__(
-        self, solver: ModifiedStokes, responses: list[Solution], given: Callable[[float], complex]
+        self, free: DrivenMeanFlow, response: Callable[[complex], Solution], given: Callable[[float], complex]
     ) -> None:
-        """`responses` are the solves for a uniform R along each axis.
+        """`response` solves for a uniform R alone. `given` is the mean velocity at a time."""
+        self._free, self._given = free, given
+        self._responses = [response(way) for way in free.ways]
+        means = np.array([[self.mean(response, 0.0)] for response in self._responses])
+        self._inverse = np.linalg.inv(means.view(float).T[: len(free.ways)])
 
-        `given` is the mean velocity at a time.
-        """
-        super().__init__(solver)
-        self._responses, self._given = responses, given
-        means = np.array([[self.mean(response, 0.0)] for response in responses])
-        self._inverse = np.linalg.inv(means.view(float).T)
+    def mean(self, solution: Solution, walls: Array | float) -> complex:
+        return self._free.mean(solution, walls)
 
     def held(self, solution: Solution, walls: Array, time: float | None) -> Solution:
         miss = (0j if time is None else self._given(time)) - self.mean(solution, walls)
-        amounts = self._inverse @ [miss.real, miss.imag]
+        amounts = self._inverse @ [miss.real, miss.imag][: len(self._responses)]
         return Solution.combination([1, *amounts], [solution, *self._responses])
 
     def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
-        return [*super().values(solution, walls, drive), drive.real, drive.imag]
+        return [*self._free.values(solution, walls, drive), drive.real, drive.imag]
+
+    def on_bodies(self, drive: complex, areas: Array) -> Array:
+        return self._free.on_bodies(drive, areas)

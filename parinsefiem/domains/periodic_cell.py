@@ -5,17 +5,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, dot
 from ..errors import CaseError
 from ..fields import Field
 from ..geometry.graded import Grading
 from ..geometry.grid import CellGrid, Grid
+from ..solver.boundary_solver import BoundarySolver
 from ..solver.modified_stokes import ModifiedStokes
 from ..solver.solution import Solution
 from ..volume.far_field import FarField
 from ..volume.partitions import Layout
 from .kind import DomainKind, Period, PressureReadings
-from .mean_flow import DRIVE_COLUMNS, MEAN_COLUMNS, CellMeanFlow, HeldMeanFlow, MeanFlow
+from .mean_flow import (
+    DRIVE_COLUMNS,
+    MEAN_COLUMNS,
+    CellMeanFlow,
+    DrivenMeanFlow,
+    HeldMeanFlow,
+    MeanFlow,
+    body_weights,
+)
 from .periodic_fields import refuse_aperiodic_fields
 
 if TYPE_CHECKING:
@@ -27,9 +36,10 @@ FORCE_SAMPLES = 48  # along each side
 class PeriodicCell(DomainKind):
     grid_type = CellGrid
     is_driven = True
+    has_permeability = True
 
     def check(self, problem: "Problem", period: Period) -> None:
-        self.refuse_openings(problem, "with flow.periodic a body can have no opening")
+        self.refuse_openings(problem, "with flow.periodic there can be no opening")
         refuse_aperiodic_fields(problem, period)
         if period.steady and not (problem.walls or self.through):
             force = problem.force.checked(self.domain.cell.lattice(256), period.end)
@@ -46,7 +56,7 @@ class PeriodicCell(DomainKind):
 
     @property
     def porosity(self) -> float:
-        return self.domain.area / self.domain.cell.area
+        return self.domain.area / self.domain.gross_area
 
     def force_samples(self, force: Field) -> Array:
         if force.uniform:
@@ -61,9 +71,23 @@ class PeriodicCell(DomainKind):
         return FarField(impulse)
 
     def mean_flow(self, solver: ModifiedStokes, response: Callable[[complex], Solution]) -> MeanFlow:
-        if self.through:
-            return HeldMeanFlow(solver, [response(1), response(1j)], self.through_at)
+        free = self.free_mean_flow(solver)
+        return HeldMeanFlow(free, response, self.through_at) if self.through else free
+
+    def free_mean_flow(self, solver: ModifiedStokes) -> DrivenMeanFlow:
         return CellMeanFlow(solver)
+
+    def stream_for(self, boundary_solver: BoundarySolver, mean: complex) -> complex:
+        equation, local = boundary_solver.equation, boundary_solver.local
+        ones = np.ones(len(local.points), complex)
+        weights = local.nodes.own(body_weights(local.boundary))
+        means = np.array(
+            [
+                [way + local.world.sum(dot(equation.solve(-way * ones), local.normals) @ weights)]
+                for way in (1, 1j)
+            ]
+        )
+        return complex(*np.linalg.solve(means.view(float).T, np.array([mean]).view(float)))
 
     @property
     def columns(self) -> list[str]:

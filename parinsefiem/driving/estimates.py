@@ -35,7 +35,7 @@ class Reading:
     """The values on one level."""
 
     aim: float
-    residual: float
+    residual: float  # Newton's, or more where that hides a larger error
     values: dict[str, float]
     imbalances: dict[str, float] = field(default_factory=dict)  # as `physics.conservation` gives them
 

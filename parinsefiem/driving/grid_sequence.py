@@ -24,7 +24,7 @@ from ..solver.boundary_solver import BoundarySolver
 from ..steady.flow import SteadyFlow
 from . import readings, variants
 from .driver import Driver
-from .estimates import LEVELS, Estimate, Reading, estimated
+from .estimates import LEVELS, RESIDUAL, Estimate, Reading, estimated
 from .transfer import StoredVelocity
 
 MOST_BEYOND = 6  # levels past the one that the accuracy calls for: 64 times its points
@@ -164,7 +164,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
             values[readings.ENERGY] = np.nan_to_num(flow.energies()[0]).item()
         if flow.permeability is not None:
             values |= zip(readings.PERMEABILITY, flow.permeability.ravel().tolist())
-        return self.world.decide(Reading(plan.aim, flow.residual, values, imbalances))
+        return self.world.decide(Reading(plan.aim, flow.leftover / RESIDUAL, values, imbalances))
 
     def _choose_next(self) -> None:
         refinement, accuracy = self._refinement, self.given.solver.accuracy

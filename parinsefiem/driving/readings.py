@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..domains.mean_flow import DRIVE_COLUMNS, MEAN_COLUMNS
+from ..domains.periodic_channel import FLUX
 from ..output.series import LOADS, PATCHED, PROBED
 from ..physics.conservation import imbalances
 from ..physics.flow import Flow
@@ -224,4 +225,7 @@ def _of_cell(plan: Plan, values: Mapping[str, float]) -> Entries:
             size = float(np.linalg.norm([values[name] for name in names]) / (len(names) / 2) ** 0.5)
             judged = bool(problem.walls) and not (problem.kind.through and names == MEAN_COLUMNS)
             entries |= dict.fromkeys(names, Entry(max(size, floor), f"\n{names[0]}", judged, size < floor))
+    if FLUX in values:
+        mean = entries["mean_u"]
+        entries[FLUX] = mean._replace(size=mean.size * problem.domain.channel[0].height)
     return entries

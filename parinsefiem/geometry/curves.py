@@ -108,6 +108,11 @@ class Curve:
         return float(2 * np.pi * np.abs(self.slopes).mean())
 
     @property
+    def stride(self) -> float:
+        """How far along x its end is from its start."""
+        return 0.0
+
+    @property
     def area(self) -> float:
         return float(np.pi * np.sum(_modes(self.coefficients) * np.abs(self.coefficients) ** 2))
 

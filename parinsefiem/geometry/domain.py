@@ -9,6 +9,7 @@ import shapely
 
 from ..arrays import Array, as_pairs
 from .cell import Cell
+from .channel_walls import ChannelWall
 from .curves import Curve
 
 
@@ -23,14 +24,15 @@ class Domain:
     bodies: Sequence[Curve]
     origin: complex = 0j
     cell: Cell = Cell()  # its bodies lie where they were given, and so perhaps outside it
+    channel: tuple[ChannelWall, ...] = ()  # the floor and the roof, if the cell has them
 
     @property
     def is_bounded(self) -> bool:
         return bool(self.enclosure or self.cell.area)
 
     def tiled(self, reach: float = 0) -> tuple["Domain", Array]:
-        """Return a domain with no period, but all the images that come within reach of the cell; and the body
-        that each is of.
+        """Return a domain with no period, but all the images that come within reach of the cell; and the
+        curve that each is of. A channel's walls are left out.
         """
         if not self.cell:
             return self, np.arange(len(self.curves))
@@ -38,20 +40,22 @@ class Domain:
         radii = np.array([np.abs(body.polygon - middle).max() for body, middle in zip(self.bodies, middles)])
         owners, turns = self.cell.copies(middles, 1.01 * radii + reach)
         images = [self.bodies[k].placed(shift, 0) for k, shift in zip(owners, self.cell.vector(turns))]
-        return Domain(None, images, self.origin), owners
+        return Domain(None, images, self.origin), owners + len(self.channel)
 
     @property
     def curves(self) -> list[Curve]:
-        return [self.enclosure, *self.bodies] if self.enclosure else list(self.bodies)
+        return [self.enclosure, *self.bodies] if self.enclosure else [*self.channel, *self.bodies]
 
     @property
     def body_numbers(self) -> range:
-        first = int(self.enclosure is not None)
+        first = int(self.enclosure is not None) + len(self.channel)
         return range(first, first + len(self.bodies))
 
     def side(self, curve: int) -> int:
-        """Return 1 if the fluid is inside a curve, and so on its left; −1 for a body."""
-        return -1 if curve in self.body_numbers else 1
+        """Return 1 if the fluid is on a curve's left, as it is inside an enclosure and above a floor; else
+        −1.
+        """
+        return 1 if curve == 0 and self.body_numbers.start else -1
 
     @property
     def sides(self) -> Array:
@@ -72,7 +76,9 @@ class Domain:
 
     @property
     def diameter(self) -> float:
-        """The enclosure's hydraulic diameter, or the shortest period."""
+        """The hydraulic diameter of the enclosure or the channel, or the shortest period."""
+        if self.channel:
+            return 2 * self.channel[0].height
         return 4 * self.enclosure.area / self.enclosure.length if self.enclosure else self.cell.shortest
 
     @property
@@ -83,8 +89,23 @@ class Domain:
     @cached_property
     def area(self) -> float:
         """The area of the fluid."""
-        whole = self.enclosure.area if self.enclosure else self.cell.area or np.inf
-        return whole - sum(body.area for body in self.bodies)
+        return self.gross_area - sum(body.area for body in self.bodies)
+
+    @property
+    def gross_area(self) -> float:
+        """The area of the fluid and the bodies."""
+        if self.channel:
+            return self.cell.period.real * self.channel[0].height
+        return self.enclosure.area if self.enclosure else self.cell.area or np.inf
+
+    def between_walls(self, points: Array) -> Array:
+        """Return whether each point is in the channel, or within rounding of it. With no channel, all are."""
+        if not self.channel:
+            return np.ones(len(points), bool)
+        x, places = np.unique(points.real, return_inverse=True)
+        floor, roof = (wall.y_at(x)[places] for wall in self.channel)
+        rounding = 1e-14 * np.abs(self.box).max()
+        return (points.imag >= floor - rounding) & (points.imag <= roof + rounding)
 
     @property
     def width(self) -> float:
@@ -97,7 +118,8 @@ class Domain:
     def roughly_contains(self, points: Array) -> Array:
         """Return whether each point is in the fluid, by the curves' polygons."""
         if self.cell:
-            return self.tiled()[0].roughly_contains(self.cell.wrapped(points))
+            points = self.cell.wrapped(points)
+            return self.tiled()[0].roughly_contains(points) & self.between_walls(points)
         inside = np.ones(len(points), bool)
         order = np.argsort(points.real)
         for curve, side in zip(self.curves, self.sides):

@@ -22,7 +22,8 @@ def in_fluid(boundary: Boundary, points: Array) -> Array:
     if not (boundary.panels and len(points)):
         return np.ones(len(points), bool)
     if boundary.domain.cell:
-        return in_fluid(boundary.tiled, boundary.domain.cell.wrapped(points))
+        points = boundary.domain.cell.wrapped(points)
+        return in_fluid(boundary.tiled, points) & boundary.domain.between_walls(points)
     inside = np.zeros(len(points), bool)
     reach = 2 * boundary.weights.max()
     distance, node = tree_of(boundary.points).query(as_pairs(points), k=4, distance_upper_bound=2 * reach)

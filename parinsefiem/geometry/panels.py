@@ -63,6 +63,10 @@ class Boundary:
         self.neighbours = np.arange(self.first[-1])[:, None] + [-1, 1]
         self.neighbours[self.first[:-1], 0] = self.first[1:] - 1
         self.neighbours[self.first[1:] - 1, 1] = self.first[:-1]
+        # What to add to each neighbour's points, where a channel's wall goes on in its next period.
+        self._strides = np.zeros((self.first[-1], 2))
+        strides = domain.sides * np.array([curve.stride for curve in self.curves])
+        self._strides[self.first[:-1], 0], self._strides[self.first[1:] - 1, 1] = -strides, strides
         self.points = (self.starts[:, None] + self.series @ legendre.legvander(NODES, ORDER).T).ravel()
         self.weights = (np.abs(self.slopes) * WEIGHTS).ravel()
         self.normals = 1j * (self.slopes / np.abs(self.slopes)).ravel()
@@ -75,9 +79,21 @@ class Boundary:
     def panels(self) -> int:
         return len(self.starts)
 
+    @property
+    def ends(self) -> Array:
+        """Where the next panel starts."""
+        return self.starts[self.neighbours[:, 1]] + self._strides[:, 1]
+
+    def with_neighbours(self, panel: int) -> tuple[Array, Array, Array]:
+        """Return the `series`, `starts` and `halves` of the panel before this one, of it, and of the next."""
+        three = [self.neighbours[panel, 0], panel, self.neighbours[panel, 1]]
+        starts = self.starts[three]
+        starts[::2] += self._strides[panel]
+        return self.series[three], starts, self.halves[three]
+
     @cached_property
     def tangents(self) -> Array:
-        """Unit tangents, counter-clockwise around each curve."""
+        """Unit tangents, counter-clockwise around each curve, and towards +x on a channel's walls."""
         return np.where(self.sides > 0, -1j, 1j) * self.normals
 
     @cached_property
@@ -109,7 +125,7 @@ class Boundary:
     @cached_property
     def outer(self) -> slice:
         """The nodes of the enclosure."""
-        return slice(0, ORDER * self.first[self.domain.body_numbers.start])
+        return slice(0, ORDER * self.first[int(bool(self.domain.enclosure))])
 
 
 def discretize(
@@ -196,7 +212,7 @@ def _unresolved(boundary: Boundary, tolerance: float) -> Array:
     rounding = 1e-11 + 1e-13 * np.abs(boundary.points).max() / boundary.lengths
     allowed = np.maximum(10 ** (1 + loose) * tolerance, rounding)
     ends = boundary.starts + boundary.series.sum(axis=1)
-    missed = np.abs(ends - boundary.starts[boundary.neighbours[:, 1]]) > allowed / 10 * boundary.lengths
+    missed = np.abs(ends - boundary.ends) > allowed / 10 * boundary.lengths
     bent = (tails(boundary.normals) > allowed) | (_turning(boundary) > MOST_TURN + loose)
     uneven = speeds.max(axis=1) > MOST_STRETCH * speeds.min(axis=1)
     return bent | missed | uneven | (hidden_turns(boundary) > HIDDEN_TURN)

@@ -83,6 +83,7 @@ class Kernel(ABC):
     """A double layer, whose limit on the boundary from the fluid's side is ½ + D."""
 
     unknowns: int
+    alpha: float  # one over the thickness of its boundary layer
     data: Quantities  # those that the boundary condition gives, one for each unknown
     slopes: Quantities  # those derivatives that a grid's fields carry beside the data
     expansions: Expansions

@@ -34,13 +34,13 @@ def layouts_of(problem: Problem, times: Sequence[float]) -> dict[str, WallLayout
 
 def _crossed(wall: Wall, times: Sequence[float]) -> Array:
     """A body that blows or sucks is still a wall, but the outer boundary is then an inlet or an outlet."""
-    if wall.side < 0 or (wall.velocity.zero and not wall.outflow):
+    if wall.is_body or (wall.velocity.zero and not wall.outflow):
         return np.empty((0, 2))
     times = times[:1] if wall.velocity.steady else times
     least = CROSSING * max(np.abs(wall.sampled(time)).max() for time in times)
 
     def holds(points: Array, tangents: Array) -> Array:
-        normals = 1j * tangents
+        normals = 1j * wall.side * tangents
         across = [np.abs(dot(wall.velocity(points, time, normals, tangents), normals)) for time in times]
         return (np.max(across, axis=0) > least) | (
             wall.outflow.holds(points, normals) if wall.outflow else False

@@ -13,7 +13,7 @@ import numpy as np
 from ..analysis import features
 from ..analysis.sampling import Sampler
 from ..analysis.stream import stream_function
-from ..analysis.tiling import images, repeated
+from ..analysis.tiling import beyond_wall, images, repeated
 from ..analysis.walls import WallLayout, along_wall
 from ..arrays import Array
 from ..case.expressions import suggestion
@@ -30,8 +30,8 @@ from .snapshots import FORMAT_VERSION, boundary_groups
 class Snapshot:
     """Fields of shape (len(y), len(x)), zero where `mask` is false.
 
-    `boundaries` maps each name, any outer boundary's first, to its `points`, `normals`, `weights`,
-    `arclength`, `pressure` and `wall_shear`. `extra` has the Reynolds stresses of a time average.
+    `boundaries` maps each name, any outer boundary's or a channel's walls' first, to its `points`, `normals`,
+    `weights`, `arclength`, `pressure` and `wall_shear`. `extra` has the Reynolds stresses of a time average.
     `period` is that in x and in y, or zero; the fields then cover one period.
     """
 
@@ -60,7 +60,13 @@ class Snapshot:
 
     @property
     def bodies(self) -> list[str]:
-        return [name for name in self.boundaries if name != self.enclosure]
+        walls = [self.enclosure, *self._channel]
+        return [name for name in self.boundaries if name not in walls]
+
+    @property
+    def _channel(self) -> list[str]:
+        """The names of a channel's two walls."""
+        return list(self.boundaries)[:2] if self.period[0] and not self.period[1] else []
 
     def profile(self, start: Sequence[float], end: Sequence[float], count: int = 201) -> dict[str, Array]:
         """Return `s`, `x`, `y` and each field at evenly spaced points of a line.
@@ -77,7 +83,9 @@ class Snapshot:
     def separation_points(self) -> dict[str, list[dict[str, Any]]]:
         """Return, by boundary, where the wall shear changes sign: `x`, `y`, `arclength` and `kind`."""
         return {
-            name: features.sign_changes(wall, self.layouts.get(name, WallLayout()), self.spacing)
+            name: features.sign_changes(
+                wall, self.layouts.get(name, WallLayout()), self.spacing, self.period[0]
+            )
             for name, wall in self.boundaries.items()
         }
 
@@ -121,8 +129,18 @@ class Snapshot:
         return psi[row : row + len(self.y), column : column + len(self.x)]
 
     def _sampler(self) -> Sampler:
-        outlines = [wall["points"] for wall in self.boundaries.values()]
-        return Sampler(self.x, self.y, self.mask, outlines, not self.enclosure)
+        outer = [self.boundaries[self.enclosure]["points"]] if self.enclosure else []
+        return Sampler(self.x, self.y, self.mask, outer + solids_of(self), not self.enclosure)
+
+
+def solids_of(snapshot: Snapshot) -> list[Array]:
+    """Return closed outlines of the bodies, and of what lies beyond a channel's walls."""
+    window = *snapshot.x[[0, -1]], *snapshot.y[[0, -1]]
+    walls = [snapshot.boundaries[name] for name in snapshot._channel]
+    beyond = [
+        beyond_wall(wall["points"], wall["normals"][0, 1] > 0, snapshot.period[0], window) for wall in walls
+    ]
+    return beyond + [snapshot.boundaries[name]["points"] for name in snapshot.bodies]
 
 
 def tiled(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
@@ -134,10 +152,12 @@ def tiled(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
         return snapshot
     x, columns = repeated(snapshot.x, snapshot.period[0], *window[:2])
     y, rows = repeated(snapshot.y, snapshot.period[1], *window[2:])
-    walls = {
+    walls = {name: snapshot.boundaries[name] for name in snapshot._channel} | {
         f"{name}\n{k}" if k else name: image
-        for name, wall in snapshot.boundaries.items()
-        for k, image in enumerate(images(wall, snapshot.period, (x[0], x[-1], y[0], y[-1])))
+        for name in snapshot.bodies
+        for k, image in enumerate(
+            images(snapshot.boundaries[name], snapshot.period, (x[0], x[-1], y[0], y[-1]))
+        )
     }
     places = np.ix_(rows, columns)
     fields = {name: getattr(snapshot, name)[places] for name in ("mask", "u", "v", "vorticity", "pressure")}
@@ -147,7 +167,13 @@ def tiled(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
 
 def _widened(snapshot: Snapshot, sizes: float) -> Snapshot:
     """Return the snapshot with room around a period for a sampler, and for so many of its largest body."""
-    largest = max((np.ptp(wall["points"], axis=0).max() for wall in snapshot.boundaries.values()), default=0)
+    largest = max(
+        (
+            np.ptp(wall["points"], axis=0).max()
+            for wall in map(snapshot.boundaries.__getitem__, snapshot.bodies)
+        ),
+        default=0,
+    )
     pad = 12 * snapshot.spacing + sizes * largest
     x = snapshot.x
     y = snapshot.y

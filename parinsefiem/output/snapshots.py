@@ -39,7 +39,8 @@ def boundary_arrays(boundary: Boundary, curve: int, surface: Mapping[str, Array]
 
 
 def period_of(domain: Domain) -> tuple[float, float]:
-    return domain.cell.period.real, domain.cell.period.imag
+    """A channel's period in y is only the solver's."""
+    return domain.cell.period.real, 0.0 if domain.channel else domain.cell.period.imag
 
 
 def write_fields(
@@ -62,13 +63,16 @@ def write_fields(
     attributes |= {"spacing": grid.spacing} | ({"period": period_of(domain)} if domain.cell else {})
     if len(names) > MOST_APART and world.rank == 0:
         whole |= {f"walls/{key}": values for key, values in _joined(boundary, surface).items()}
+    after = _next_nodes(boundary)
     for k, name in enumerate(names if world.rank == 0 else []):
         group = "boundaries/" + quote(name, safe="").replace(".", "%2E")
         arrays = boundary_arrays(boundary, k, surface)
         ring = np.arange(len(arrays["points"]), dtype=np.int32)
-        arrays["segments"] = np.stack([ring, np.roll(ring, -1)], 1)
+        arrays["segments"] = np.stack(
+            [ring, after[boundary.nodes_of(k)] - ORDER * boundary.first[k]], 1
+        ).astype(np.int32)
         whole |= {f"{group}/{key}": values for key, values in arrays.items()}
-        attributes |= {f"{group}/name": name, f"{group}/outer": int(domain.side(k) > 0)}
+        attributes |= {f"{group}/name": name, f"{group}/outer": int(k not in domain.body_numbers)}
         if name in layouts:
             attributes[f"{group}/layout"] = json.dumps(asdict(layouts[name]))
     slabs = {name: Slab(field, first, grid.ny) for name, field in fields.items()}
@@ -76,14 +80,24 @@ def write_fields(
     write_file(world, path, slabs, whole, attributes)
 
 
+def _next_nodes(boundary: Boundary) -> Array:
+    """Return the node that each is joined to.
+
+    A channel's wall does not close, so its last is joined to itself.
+    """
+    after = np.arange(1, len(boundary.points) + 1, dtype=np.int32)
+    lasts = ORDER * boundary.first[1:] - 1
+    closes = np.array([not curve.stride for curve in boundary.curves], bool)
+    after[lasts] = np.where(closes, ORDER * boundary.first[:-1], lasts)
+    return after
+
+
 def _joined(boundary: Boundary, surface: Mapping[str, Array]) -> dict[str, Array]:
     """Return all the walls as one, for viewers."""
     nodes = np.arange(len(boundary.points), dtype=np.int32)
-    after = nodes + 1
-    after[ORDER * boundary.first[1:] - 1] = ORDER * boundary.first[:-1]
     arrays = {
         "points": as_pairs(boundary.points + boundary.domain.origin),
-        "segments": np.stack([nodes, after], 1),
+        "segments": np.stack([nodes, _next_nodes(boundary)], 1),
     }
     return arrays | dict(surface)
 
@@ -94,5 +108,5 @@ def as_vectors(u: Array, v: Array) -> Array:
 
 
 def boundary_groups(file: Any) -> list[Any]:
-    """Return the boundaries' groups of an open field file, the outer one first."""
+    """Return the boundaries' groups of an open field file, the outer one or a channel's walls first."""
     return sorted(file.get("boundaries", {}).values(), key=lambda group: -group.attrs["outer"])

@@ -18,6 +18,8 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
 
     Collective.
     """
+    if (of_kind := solver.space.kind.fluid_integrals(solver, fields)) is not None:
+        return of_kind
     local, trace = solver.volume.wall_quadrature
     grid = solver.grid
     waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)

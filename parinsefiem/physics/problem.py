@@ -44,6 +44,10 @@ class Wall:
     members: Sequence[Member] = ()
 
     @property
+    def is_body(self) -> bool:
+        return self.side < 0 and not self.curve.stride
+
+    @property
     def is_open(self) -> bool:
         """Whether it lets out whatever the data leave over."""
         return bool(self.outflow) or any(patch.pressure for patch in self.patches)

@@ -47,7 +47,7 @@ def rim_widths(problem: Problem, space: Discretization, march: March, crossed: A
         with np.errstate(invalid="ignore"):
             slides = (np.abs(sampled) > SLIDING * unit).any(axis=0)
             crosses = (np.abs(dot(sampled, normals)) > CROSSING * unit).any(axis=0)
-        by_wall.append(np.where(crosses, RIM, slides * (RIM if wall.side > 0 else GRAZE)))
+        by_wall.append(np.where(crosses, RIM, slides * (GRAZE if wall.is_body else RIM)))
     cells = np.concatenate([np.empty(0), *by_wall])
     cells[crossed] = RIM
     return cells * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing

@@ -117,14 +117,14 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
     given = max((float(np.abs(velocity).max()) for *_, velocity in data), default=0.0)
     streams = timeline.stream.values[:, 0] if timeline.stream else np.array([problem.kind.through_at(start)])
     given = max(given, float(np.abs(streams).max()) / problem.kind.porosity)
-    sliding = max((float(np.abs(v).max()) for wall, _, v in data if wall.side < 0), default=0.0)
+    sliding = max((float(np.abs(v).max()) for wall, _, v in data if wall.is_body), default=0.0)
     sizes = [domain.diameter / 2 if wall.side > 0 else wall.curve.size for wall in walls]
     details = [_detail(wall, velocity, given) for wall, _, velocity in data]
     details += [member.size for _, member in problem.members]
     details += [
         float(np.diff(patch.stretches).max()) for _, patch in problem.patches if patch.pressure and patch.name
     ]
-    details.append(domain.cell.shortest)
+    details += [domain.cell.shortest, *(wall.bump_size for wall in domain.channel)]
     for field in (problem.force, problem.initial):
         if problem.kind.is_driven and not (isinstance(field, str) or field.uniform):
             details += [_wave(field, domain.cell, time) for time in instants]

@@ -9,11 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, dot
-from ..boundary.equation import BoundaryEquation
 from ..boundary.layer import PointLayer
 from ..case.settings import SolverSettings
 from ..discretization import Discretization
-from ..domains.mean_flow import CellMeanFlow, body_weights
 from ..geometry.panels import Boundary, discretize
 from ..kernels.flow_quantities import U, V
 from ..kernels.modified_stokes.kernel import ModifiedStokesKernel
@@ -58,14 +56,16 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     widths = gaps.widths
     local_points = world.part_of(len(points))
     kernel = ModifiedStokesKernel(1 / layer)
-    equation = BoundarySolver.unchecked(world, problem.kind, kernel, boundary, TOLERANCE, np.float64).equation
+    boundary_solver = BoundarySolver.unchecked(world, problem.kind, kernel, boundary, TOLERANCE, np.float64)
+    equation = boundary_solver.equation
     local = equation.local
     flow = PointLayer(local, kernel, TOLERANCE, points[local_points], (U, V))
     speeds = np.zeros(len(points))
     sucked = 0.0
     sheared = np.zeros(len(widths), bool)
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
-    through = _cell_stream(boundary, equation, scales) if scales.mean_speed else 0j
+    mean = scales.mean_speed * np.exp(1j * np.radians(scales.stream_angle))
+    through = problem.kind.stream_for(boundary_solver, mean) if mean else 0j
     drive = scales.drive
     for velocity, stream in world.on_root(
         lambda: [
@@ -100,21 +100,6 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
             throat_spacing=float(spacings.min(initial=np.inf)),
         )
     )
-
-
-def _cell_stream(boundary: Boundary, equation: BoundaryEquation, scales: Scales) -> complex:
-    """Return the uniform flow that, with its layer, gives a periodic cell its mean velocity."""
-    local = equation.local
-    ones = np.ones(len(local.points), complex)
-    weights = local.nodes.own(body_weights(boundary))
-    means = np.array(
-        [
-            [way + local.world.sum(dot(equation.solve(-way * ones), local.normals) @ weights)]
-            for way in (1, 1j)
-        ]
-    )
-    wanted = np.array([scales.mean_speed * np.exp(1j * np.radians(scales.stream_angle))])
-    return complex(*np.linalg.solve(means.view(float).T, wanted.view(float)))
 
 
 def creeping(problem: Problem, scales: Scales) -> Scales:
@@ -200,7 +185,7 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     mean, lasts = 0.0, 1.0
     if uniform := complex(solution.far_forcing.uniform) / time:
         # Among few bodies the mean flow takes longer than that: each such solve keeps a share of it.
-        mean = abs(CellMeanFlow(solver).mean(solution, 0.0))
+        mean = abs(problem.kind.free_mean_flow(solver).mean(solution, 0.0))
         kept = min(mean / abs(time * uniform * problem.kind.porosity), 1 - 1e-9)
         lasts = (1 - kept ** max(lasting / time, 1)) / (1 - kept) if problem.walls else 1.0
         scales = replace(

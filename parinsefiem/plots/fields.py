@@ -10,7 +10,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from ..arrays import Array
-from ..output.results import Snapshot
+from ..output.results import Snapshot, solids_of
 from . import style
 from .views import extent_of, filled
 
@@ -84,9 +84,8 @@ def draw_field(
         interpolation="bicubic",
         interpolation_stage="data",
     )
-    outlines = {name: wall["points"] for name, wall in snapshot.boundaries.items()}
-    outer = outlines.get(snapshot.enclosure or "")
-    draw_walls(axes, outer, [outlines[name] for name in snapshot.bodies], window or extent_of(snapshot))
+    outer = snapshot.boundaries[snapshot.enclosure]["points"] if snapshot.enclosure else None
+    draw_walls(axes, outer, solids_of(snapshot), window or extent_of(snapshot))
     bar = axes.inset_axes((1.015, 0, 0.02, 1))
     axes.figure.colorbar(
         image, cax=bar, label=LABELS[field], extend="neither" if field == "speed" else "both"

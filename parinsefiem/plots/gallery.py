@@ -52,8 +52,9 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
     if choices.averages:  # they have no history, for streaklines or a movie
         steps, times = [], times[:0]
     names = [entry["name"] for entry in case["boundary"]]
-    if snapshot and snapshot.enclosure and len(names) > 1:
-        names.remove(snapshot.enclosure)
+    if snapshot:
+        outer = set(snapshot.boundaries) - set(snapshot.bodies)
+        names = [name for name in names if name not in outer] or names
     length, speed = case["output"]["reference_length"], case["output"]["reference_speed"]
 
     def save(name: str, figure: Figure) -> None:

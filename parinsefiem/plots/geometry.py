@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..analysis.tiling import beyond_wall
 from ..arrays import as_pairs
 from ..planning.plan import Plan
 from . import style
@@ -32,6 +33,8 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
     enclosure = problem.domain.enclosure
     bodies = problem.domain.tiled(2 * pad)[0].bodies
     outlines = [as_pairs(body.polygon + origin) for body in bodies]
+    for wall, is_floor in zip(problem.domain.channel, (True, False)):
+        outlines.append(beyond_wall(as_pairs(wall.polygon + origin), is_floor, wall.stride, window))
     draw_walls(axes, as_pairs(enclosure.polygon + origin) if enclosure else None, outlines, window)
     axes.set_title(
         "every grid line" if stride == 1 else f"one grid line in {stride}", loc="right", fontsize=9
@@ -40,7 +43,14 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
     boundary, partitions = space.boundary, space.partitions
     if cell := problem.domain.cell:
         edges = np.array([cell.low, cell.low + cell.period]) + origin
-        axes.hlines(edges.imag, *window[:2], color="C0", linewidth=0.6, zorder=2.5, label="the period")
+        axes.hlines(
+            edges.imag[: 0 if problem.domain.channel else 2],
+            *window[:2],
+            color="C0",
+            linewidth=0.6,
+            zorder=2.5,
+            label="the period",
+        )
         axes.vlines(edges.real[: (2 if cell.area else 0)], *window[2:], color="C0", linewidth=0.6, zorder=2.5)
     outer, outflow = boundary.points[boundary.outer], problem.outflow
     marks = {

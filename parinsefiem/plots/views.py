@@ -19,6 +19,14 @@ def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
     """Return the enclosure or the cell; or else the bodies, and the wake that the stream takes from them."""
     width, height = snapshot.period
     middle = snapshot.x.mean(), snapshot.y.mean()
+    if width and not height:  # a channel
+        y = np.concatenate([wall["points"][:, 1] for wall in snapshot.boundaries.values()])
+        return (
+            middle[0] - width / 2,
+            middle[0] + width / 2,
+            y.min() - np.ptp(y) / 20,
+            y.max() + np.ptp(y) / 20,
+        )
     if width:
         return middle[0] - width / 2, middle[0] + width / 2, middle[1] - height / 2, middle[1] + height / 2
     points = np.concatenate([wall["points"] for wall in snapshot.boundaries.values()])

@@ -39,7 +39,9 @@ class NewtonFlow(SteadyFlow):
         super().__init__(equations, ringed)
         solver, problem = equations.solver, equations.problem
         self.newton = Newton(SteadyMap(equations))
-        self._goals = Goals.of(accuracy, solver.space.options.tolerance)
+        # A motion that outlasts many substeps changes little in one, and so hides behind a small residual.
+        self._hidden = problem.kind.relaxation_time(problem.viscosity) / equations.stage.substep
+        self._goals = Goals.of(accuracy / max(self._hidden, 1), solver.space.options.tolerance)
         # These are fractions of the convection. An unbounded fluid has no Stokes flow to fall back on.
         self._first = min(FIRST_REYNOLDS / reynolds, 1.0)
         self._least = 0.0 if problem.kind.is_bounded else self._first / 30
@@ -50,6 +52,11 @@ class NewtonFlow(SteadyFlow):
     @property
     def residual(self) -> float:
         return self.newton.residual
+
+    @property
+    def leftover(self) -> float:
+        of_solves = self.problem.kind.solve_error * self.solver.space.options.tolerance
+        return max(super().leftover, self._hidden * self.residual, of_solves)
 
     @property
     def fraction(self) -> float:

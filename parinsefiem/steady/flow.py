@@ -33,6 +33,11 @@ class SteadyFlow(Flow):
         """By how much the equations are missed, relative to the flow."""
 
     @property
+    def leftover(self) -> float:
+        """About the relative error in the results that no finer grid would show."""
+        return 0.1 * self.residual
+
+    @property
     def fraction(self) -> float:
         """Of the convection, that the present state has."""
         return 0.0

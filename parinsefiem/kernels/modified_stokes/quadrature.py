@@ -191,8 +191,7 @@ def special_weights(
     `join` merges panels across an edge that a target is close to. The integral equation goes without: its
     kernel is mild enough, and its jump term must be the node's own density.
     """
-    three = [boundary.neighbours[panel, 0], panel, boundary.neighbours[panel, 1]]
-    series, starts, halves = boundary.series[three], boundary.starts[three], boundary.halves[three]
+    series, starts, halves = boundary.with_neighbours(panel)
     return TO_LEGENDRE.T @ _moments(alpha, targets, roots, series, starts, halves, join)
 
 

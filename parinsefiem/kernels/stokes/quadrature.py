@@ -111,7 +111,6 @@ def special_weights(
     boundary: Boundary, eta: float, log_length: float, panel: int, targets: Array, roots: Array, join: bool
 ) -> Array:
     """Return weights (targets, quantities, 32) on a panel's density, given the targets' preimages."""
-    three = [boundary.neighbours[panel, 0], panel, boundary.neighbours[panel, 1]]
-    shape = boundary.series[three], boundary.starts[three], boundary.halves[three]
+    shape = boundary.with_neighbours(panel)
     weights = TO_LEGENDRE.T @ _moments(eta, log_length, targets, roots, *shape, join)
     return weights.reshape(-1, ORDER, QUANTITIES, 2).swapaxes(1, 2).reshape(-1, QUANTITIES, 2 * ORDER)

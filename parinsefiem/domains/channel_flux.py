@@ -1,0 +1,76 @@
+"""Integrals over the fluid of a periodic channel, and with them its flux."""
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..kernels.flow_quantities import PRESSURE, VORTICITY
+from ..solver.boundary_solver import BoundarySolver
+from ..solver.modified_stokes import ModifiedStokes
+from ..solver.solution import Solution
+from .mean_flow import DrivenMeanFlow
+
+
+def _primitive(values: Array, step: float) -> Array:
+    """Return the periodic primitive along the last axis, of the values less their mean."""
+    count = values.shape[-1]
+    waves = 2j * np.pi * fft.rfftfreq(count, step)
+    waves[[0, count % 2 - 1]] = np.inf
+    return fft.irfft(fft.rfft(values) / waves, count)
+
+
+def channel_integrals(solver: ModifiedStokes, fields: Array) -> Array:
+    """Return the integral over the fluid of each of up to three smooth periodic fields. Collective.
+
+    A field less its mean is ∂F/∂x + ∂G/∂y, where F is periodic and G is a function of y alone. So the
+    ends of the period add nothing to the integral of those along the walls.
+    """
+    world, steps = solver.world, solver.grid.steps
+    local, trace = solver.volume.wall_quadrature
+    by_row = world.join(fields.mean(axis=-1, dtype=float).T).T
+    upward = np.broadcast_to(_primitive(by_row, steps.imag)[:, solver.rows, None], fields.shape)
+    along_walls = 0.0
+    for field, normals in (
+        (_primitive(fields, steps.real), local.normals.real),
+        (upward, local.normals.imag),
+    ):
+        values = trace(np.ascontiguousarray(field, solver.dtype))[:, : len(normals)]
+        along_walls = along_walls - values @ (normals * local.weights)
+    return world.sum(along_walls) + by_row.mean(axis=-1) * solver.boundary.domain.area
+
+
+class LayerIntegral:
+    """The integral of a layer's velocity over the fluid.
+
+    Its equation makes that one of its stress on the walls.
+    """
+
+    def __init__(self, boundary_solver: BoundarySolver) -> None:
+        self._local, self._alpha = boundary_solver.local, boundary_solver.kernel.alpha
+        self._layer = boundary_solver.layer_at(self._local.points, (VORTICITY, PRESSURE))
+
+    def __call__(self, density: Array) -> complex:
+        """Collective."""
+        local = self._local
+        spin, pressure = self._layer(density).astype(float)
+        return (
+            complex(local.world.sum((pressure - 1j * spin) * local.normals @ local.weights)) / self._alpha**2
+        )
+
+
+class ChannelMeanFlow(DrivenMeanFlow):
+    """Its mean is an integral over the fluid, divided by the area between the walls."""
+
+    ways = (1,)
+
+    def __init__(self, solver: ModifiedStokes) -> None:
+        self._solver, self._domain = solver, solver.boundary.domain
+        self._of_layer = LayerIntegral(solver.boundary_solver)
+
+    def mean(self, solution: Solution, walls: Array | float) -> complex:
+        particular = channel_integrals(self._solver, self._solver.particular_fields(solution)[:2])
+        return (complex(*particular) + self._of_layer(solution.stress.density)) / self._domain.gross_area
+
+    def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
+        means = super().values(solution, walls, drive)
+        return [means[0] * self._domain.channel[0].height, *means]
