@@ -190,8 +190,8 @@ class Simulation:
         return dict(zip(ENERGIES, self._flow.energies()))
 
     def means(self) -> dict[str, float]:
-        """Return a periodic cell's `mean_u` and `mean_v`; and if it is held at them, `drive_x` and
-        `drive_y`.
+        """Return a periodic cell's `mean_u` and `mean_v`, with a channel's `flux`; and if it is held at them,
+        `drive_x` and `drive_y`.
         """
         return dict(zip(self._plan.problem.kind.columns, self._stepped().through))
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from suite.problems import PROBLEMS
+from suite.references import reference
 
 import parinsefiem
 from parinsefiem import CaseError, Simulation
@@ -62,6 +64,12 @@ def test_a_bearing_has_the_load_of_lubrication_theory():
     sommerfeld = 12 * np.pi * offset / (clearance**2 * (2 + offset**2) * np.sqrt(1 - offset**2))
     assert load.fy == pytest.approx(sommerfeld, rel=2 * clearance)
     assert abs(load.fx) < 1e-6 * load.fy
+
+
+def test_panels_follow_the_density_between_two_bodies():
+    case = PROBLEMS["contact-0"].case
+    torque = reference("contact-0")["second_torque"][0]
+    assert solved(case, solver__accuracy=1e-4).forces()["second"].torque == pytest.approx(torque, rel=3e-6)
 
 
 def test_fields_probes_and_energies_are_couettes():

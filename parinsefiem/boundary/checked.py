@@ -56,13 +56,17 @@ def panel_errors(boundary: Boundary, equation: BoundaryEquation) -> Array:
     there.
 
     That is the tail of the density's series. The data are a stream, and then the bodies alone moving in it.
+    Where a gap magnifies the density, the bodies also move each in its own way.
     """
     hidden = hidden_turns(boundary)
     previous = equation.previous
     nodes = equation.local.nodes
     errors = np.where(hidden > HIDDEN_TURN, hidden, 0)
     stream = np.full(len(boundary.points), np.exp(0.7j))  # along no axis, and so no likely line of symmetry
-    for data in (stream, 1j * stream * (boundary.sides < 0)):
+    trials = [stream, 1j * stream * (boundary.sides < 0)]
+    if equation.kernel.magnification > 1 and len(boundary.domain.bodies) > 1:
+        trials.append(np.exp(2.4j * boundary.curve_of) * (boundary.sides < 0))
+    for data in trials:
         if data.any():
             density = nodes.whole(equation.solve(nodes.own(equation.kernel.as_density(data))))
             errors = np.maximum(errors, tails(density) / np.abs(density).reshape(-1, ORDER).max(1, initial=1))
