@@ -16,7 +16,7 @@ from .modified_stokes import ModifiedStokes
 from .solution import Amendment, Solution, Stress
 from .volume_solver import GridOperators
 
-NOISE = 1000  # times the tolerance: a tail of the density that is clear of the inverse's own error
+NOISE = 30  # times the tolerance: a tail of the density that is clear of the inverse's own error
 ROUNDING = 3e-11  # times the slenderness: one that is clear of the rounding of the nodes
 
 
