@@ -54,7 +54,7 @@ def test_the_names_of_release_1_0():
         assert now[: len(arguments.split())] == arguments.split()
 
 
-@pytest.mark.parametrize("version", ["version1", "version2", "version2-cell", "version3"])
+@pytest.mark.parametrize("version", ["version1", "version2", "version2-cell", "version3", "version3-channel"])
 def test_a_stored_run_opens_and_goes_on(tmp_path, version):
     folder = Path(shutil.copytree(HERE / version, tmp_path / "run"))
     stored = Results(folder)
@@ -68,6 +68,13 @@ def test_a_stored_run_opens_and_goes_on(tmp_path, version):
     ).series()
     fresh = parinsefiem.run(folder / "case.toml", tmp_path / "fresh", {"time.end": 0.08}, quiet=True).series()
     np.testing.assert_allclose(list(series.values()), list(fresh.values()), rtol=1e-2, atol=1e-2)
+
+
+def test_a_stored_run_with_no_grid_opens_and_is_refined(tmp_path):
+    folder = Path(shutil.copytree(HERE / "version3-stokes", tmp_path / "run"))
+    assert np.abs(Results(folder).snapshot().u).max() == pytest.approx(1, rel=1e-3)
+    run = parinsefiem.run(folder / "case.toml", folder, {"solver.accuracy": 1e-8}, restart=True, quiet=True)
+    assert run.series()["rod_torque"][-1] == pytest.approx(-16 * np.pi / 3, rel=1e-8)
 
 
 def test_a_run_on_the_defaults_of_release_1_0_goes_on_as_it_would_have(tmp_path):

@@ -150,17 +150,7 @@ class Planner(ABC, Generic[P]):
 
     def _choose(self, case: Case, scales: Scales, room: float) -> tuple[Settings, Discretization]:
         problem, resumed = case.problem, self.resumed
-        if self.given.solver.accuracy < FINEST_ACCURACY and (self.uses_grid or case.has_corners):
-            raise CaseError(
-                f"solver.accuracy: below {FINEST_ACCURACY:g} it needs a steady flow with no "
-                "convection, inside a "
-                "wall, and shapes with no corners"
-            )
-        if self.uses_grid and self.given.grid.spacing > problem.domain.width / 2:
-            raise CaseError(
-                f"grid.spacing: {self.given.grid.spacing:g} is too coarse for a fluid region about "
-                f"{problem.domain.width:.2g} wide"
-            )
+        self._refuse_resolution(case)
         settings = _with_output(self._with_resolution(case, scales), problem, scales)
         check_memory = partial(memory.check, settings, self.world.size, room, bool(self.given.grid.spacing))
         check_memory(memory.sizes_at_least(case, settings, self.double))
@@ -182,6 +172,18 @@ class Planner(ABC, Generic[P]):
             )
         check_memory(memory.sizes_of(space))
         return settings, space
+
+    def _refuse_resolution(self, case: Case) -> None:
+        spacing, width = self.given.grid.spacing, case.problem.domain.width
+        if self.given.solver.accuracy < FINEST_ACCURACY and (self.uses_grid or case.has_corners):
+            raise CaseError(
+                f"solver.accuracy: below {FINEST_ACCURACY:g} it needs a steady flow with no convection, "
+                "inside a wall, and shapes with no corners"
+            )
+        if self.uses_grid and spacing > width / 2:
+            raise CaseError(
+                f"grid.spacing: {spacing:g} is too coarse for a fluid region about {width:.2g} wide"
+            )
 
     def _with_resolution(self, case: Case, scales: Scales) -> Settings:
         given, problem, domain = case.settings, case.problem, case.problem.domain

@@ -80,6 +80,8 @@ class StokesFlow(SteadyFlow):
 
         The enstrophy is exact: by the equations, ν∫ω² is the integral of p u·n + ν ω u × n along the walls.
         """
+        if not self.converged:  # it is still at rest
+            return [0.0, 0.0]
         if self._energies is None:
             self._evaluate()
             local, loads = self.solver.local, self.loads
