@@ -7,6 +7,8 @@ from suite.references import reference
 
 import parinsefiem
 from parinsefiem import CaseError, Simulation
+from parinsefiem.parallel.world import World
+from parinsefiem.planning.choice import plan_case
 
 STOKES = {"viscosity": 1, "convection": False}
 
@@ -126,6 +128,26 @@ def test_the_kernel_is_chosen_by_the_reynolds_number_and_kept_by_a_restart(tmp_p
     series = run.series()
     rise = np.diff([(r**2 / 2 - 8 * np.log(r) - 8 / r**2) / 9 for r in (1.2, 1.5)])[0]
     assert series["probe0_p"][-1] - series["probe1_p"][-1] == pytest.approx(rise, rel=2e-3)
+
+
+@pytest.mark.parametrize("viscosity", [10, 0.3])
+def test_a_tiny_gap_does_not_make_the_grid_tiny(viscosity):
+    discs = (
+        circle("a", 0.5, center=[-0.50005, 0], velocity=["tx", "ty"]),
+        circle("b", 0.5, center=[0.50005, 0]),
+    )
+    grid = plan_case(World(), case_of(circle("tank", 3), *discs, flow={"viscosity": viscosity})).space.grid
+    assert grid.nx * grid.ny < 1e6
+
+
+def test_the_inertia_in_a_sheared_gap_is_resolved():
+    """Stokes flow has no force along the line of centres.
+
+    The value is the modified kernel's, on finer grids.
+    """
+    discs = circle("a", 0.5, center=[-0.5005, 0], velocity=["tx", "ty"]), circle("b", 0.5, center=[0.5005, 0])
+    flow = solved(case_of(circle("tank", 3), *discs, flow={"viscosity": 1}))
+    assert flow.forces()["a"].fx == pytest.approx(-0.38, abs=0.04)
 
 
 def test_a_run_with_no_grid_is_refined_repeated_verified_and_started_from(tmp_path):

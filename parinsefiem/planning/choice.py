@@ -12,9 +12,7 @@ from .march_planner import MarchPlanner
 from .plan import Level, Plan, Resumed, SteadyPlan
 from .steady_planner import SteadyPlanner
 from .stokes_planners import GridlessPlanner, SlowFlowPlanner
-from .stokes_survey import data_reynolds, stokes_survey
-
-SLOW = 10  # the Reynolds number of the widest or fastest gap, up to which inertia is taken as a correction
+from .stokes_survey import has_slow_data, stokes_survey
 
 
 def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) -> Plan:
@@ -38,12 +36,12 @@ def steady_plan(
     if kernel == "stokes" and not is_possible:
         raise _not_for_stokes()
     # A spacing that was given for a flow with inertia was chosen for the modified kernel.
-    is_doubtful = problem.convection and (settings.grid.spacing or data_reynolds(problem, data.scales) > SLOW)
+    is_doubtful = problem.convection and (settings.grid.spacing or not has_slow_data(problem, data.scales))
     if kernel == "modified" or not is_possible or (is_doubtful and not kernel):
         return general.plan_of(data)
     if not (level or resumed):
         survey = stokes_survey(world, data)
-        if problem.convection and survey.reynolds > SLOW and not kernel:
+        if problem.convection and not (survey.is_slow or kernel):
             return general.plan_of(data)
         data = data._replace(scales=survey.scales)
     planner = SlowFlowPlanner if problem.convection else GridlessPlanner

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..geometry.panels import discretize
 from ..parallel.world import World
+from ..physics.conditions import WallVelocity
 from ..physics.problem import Problem
 from .gaps import Gaps, gaps_and_stations
 from .plan import Level
@@ -19,28 +20,30 @@ AIM = 0.5
 THROAT = 0.5  # of the mean width
 SAMPLE = 100  # points of each sort
 SPARSEST = 8  # a panel, in mean widths: a disc must not slip between the nodes of the opposite wall
-CELLS = (
-    4  # across a gap or a body at a Reynolds number of 1. The grid's error is in proportion to that number
-)
+# The cells across a gap or a body at a Reynolds number of 1. The grid's error is in proportion to that
+# number.
+CELLS = 4
+SLOW = 10  # the Reynolds number, of any gap and of the data, up to which inertia is taken as a correction
+MOST_POINTS = 1e6  # of a grid that is fine for one gap's sake
 
 
 class Survey(NamedTuple):
     scales: Scales
-    reynolds: float  # the largest, of a gap or of the data
+    is_slow: bool  # whether a coarse grid resolves what inertia adds
 
 
-def data_reynolds(problem: Problem, scales: Scales) -> float:
-    return scales.given_speed * max(scales.length, problem.domain.width) / problem.viscosity
+def has_slow_data(problem: Problem, scales: Scales) -> bool:
+    return scales.given_speed * max(scales.length, problem.domain.width) <= SLOW * problem.viscosity
 
 
 def stokes_survey(world: World, data: CaseData) -> Survey:
     """Collective."""
     problem, scales = data.case.problem, data.scales
-    gaps, stations = world.on_root(lambda: _gaps(problem))
+    gaps, on_walls, stations = world.on_root(lambda: _gaps(problem, scales.instants[0]))
     scales = replace(scales, narrowest=float(gaps.widths[gaps.apart].min(initial=np.inf)))
     is_driven = pressures_drive(problem)
     if not (problem.convection or is_driven):
-        return world.decide(Survey(scales, 0.0))
+        return world.decide(Survey(scales, True))
     if is_driven or gaps.widths.min(initial=np.inf) < THROAT * problem.domain.width:
         speeds = _speeds(world, data._replace(scales=scales), np.append(gaps.centers, stations))
     else:  # the data bound them well enough
@@ -48,21 +51,32 @@ def stokes_survey(world: World, data: CaseData) -> Survey:
     peak = max(float(speeds.max()), scales.given_speed)
     scales = replace(scales, given_speed=peak if is_driven else scales.given_speed, peak_speed=peak)
     sizes = np.append(gaps.widths, scales.length)
-    reynolds = np.append(speeds[: len(gaps.widths)], scales.given_speed) * sizes / problem.viscosity
-    spacing = float((sizes / CELLS / (reynolds + 1e-300) ** 0.25).min())
-    largest = max(float(reynolds.max()), data_reynolds(problem, scales))
-    return world.decide(Survey(replace(scales, throat_spacing=spacing), largest))
+    reynolds = (
+        np.append(np.maximum(speeds[: len(on_walls)], on_walls), scales.given_speed)
+        * sizes
+        / problem.viscosity
+    )
+    spacings = sizes / CELLS / (reynolds + 1e-300) ** 0.25
+    # All that inertia does in a slower gap is far below the accuracy.
+    spacing = float(spacings[reynolds > data.case.settings.solver.accuracy].min(initial=np.inf))
+    diagonal = np.subtract(*problem.domain.box)
+    is_coarse = diagonal.real * diagonal.imag < MOST_POINTS * spacing**2 or spacing > spacings[-1] / 2
+    is_slow = bool(is_coarse and reynolds.max() <= SLOW and has_slow_data(problem, scales))
+    return world.decide(Survey(replace(scales, throat_spacing=spacing), is_slow))
 
 
-def _gaps(problem: Problem) -> tuple[Gaps, Array]:
-    """Return the narrowest gaps and an even sample of the rest, and a sample of other points in the fluid."""
+def _gaps(problem: Problem, time: float) -> tuple[Gaps, Array, Array]:
+    """Return the narrowest gaps with an even sample of the rest, the speed of each one's faster wall, and a
+    sample of other points in the fluid.
+    """
     domain = problem.domain
     boundary = discretize(domain, LONGEST * domain.width, 1e-3).no_longer_than(SPARSEST * domain.width)
     gaps, stations = gaps_and_stations(boundary, np.empty(0))
     inside = np.flatnonzero(domain.roughly_contains(gaps.centers))
     kept = np.union1d(inside[np.argsort(gaps.widths[inside])[:SAMPLE]], _sample(inside))
     gaps = Gaps(gaps.centers[kept], gaps.widths[kept], gaps.ends[:, kept], gaps.apart[kept])
-    return gaps, _sample(stations[domain.roughly_contains(stations)])
+    on_walls = np.abs(WallVelocity(problem.walls, boundary, time).values[gaps.ends]).max(axis=0)
+    return gaps, on_walls, _sample(stations[domain.roughly_contains(stations)])
 
 
 def _sample(values: Array) -> Array:
