@@ -389,7 +389,13 @@ def test_a_flow_by_the_stokes_kernel_is_the_same(folder, convection):
 
 
 @pytest.mark.parametrize("time", [{"steady": True}, {"end": 0.1, "step": 0.02}], ids=["steady", "marched"])
-def test_a_periodic_channel_is_the_same(time):
+def test_a_periodic_channel_is_the_same(monkeypatch, time):
+    def first_has_none(world, grid, *_):
+        bounds = world.bounds(grid.ny)
+        bounds[1] *= world.size == 1
+        return Slabs(world, grid, bounds)
+
+    monkeypatch.setattr(Slabs, "balanced", first_has_none)
     post = {"name": "post", "shape": "circle", "radius": 0.15}
     case = channels.channel("-0.5 + 0.1 * cos(pi * x)", bodies=[post], mean_velocity=[0.3, 0]) | {
         "time": time

@@ -34,7 +34,7 @@ def channel_integrals(solver: ModifiedStokes, fields: Array) -> Array:
         (_primitive(fields, steps.real), local.normals.real),
         (upward, local.normals.imag),
     ):
-        values = trace(np.ascontiguousarray(field, solver.dtype))[:, : len(normals)]
+        values = trace(field.astype(solver.dtype, "C"))[:, : len(normals)]
         along_walls = along_walls - values @ (normals * local.weights)
     return world.sum(along_walls) + by_row.mean(axis=-1) * solver.boundary.domain.area
 

@@ -30,7 +30,7 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
     periodic[:, walled] = fft.irfft(fft.rfft(fields[:, walled]) / waves, grid.nx)
     means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
     inner, slopes = (
-        trace(np.ascontiguousarray(part, solver.dtype))[:, : len(local.points)] for part in (periodic, means)
+        trace(part.astype(solver.dtype, "C"))[:, : len(local.points)] for part in (periodic, means)
     )
     x = local.points.real - sum(solver.boundary.domain.box).real / 2
     integrals = -(inner + slopes * x) @ (local.normals.real * local.weights)
