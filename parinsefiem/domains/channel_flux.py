@@ -1,22 +1,14 @@
 """Integrals over the fluid of a periodic channel, and with them its flux."""
 
 import numpy as np
-from scipy import fft
 
 from ..arrays import Array
 from ..kernels.flow_quantities import PRESSURE, VORTICITY
 from ..solver.boundary_solver import BoundarySolver
 from ..solver.modified_stokes import ModifiedStokes
 from ..solver.solution import Solution
+from ..volume.primitive import periodic_primitive
 from .mean_flow import DrivenMeanFlow
-
-
-def _primitive(values: Array, step: float) -> Array:
-    """Return the periodic primitive along the last axis, of the values less their mean."""
-    count = values.shape[-1]
-    waves = 2j * np.pi * fft.rfftfreq(count, step)
-    waves[[0, count % 2 - 1]] = np.inf
-    return fft.irfft(fft.rfft(values) / waves, count)
 
 
 def channel_integrals(solver: ModifiedStokes, fields: Array) -> Array:
@@ -28,10 +20,10 @@ def channel_integrals(solver: ModifiedStokes, fields: Array) -> Array:
     world, steps = solver.world, solver.grid.steps
     local, trace = solver.volume.wall_quadrature
     by_row = world.join(fields.mean(axis=-1, dtype=float).T).T
-    upward = np.broadcast_to(_primitive(by_row, steps.imag)[:, solver.rows, None], fields.shape)
+    upward = np.broadcast_to(periodic_primitive(by_row, steps.imag)[:, solver.rows, None], fields.shape)
     along_walls = 0.0
     for field, normals in (
-        (_primitive(fields, steps.real), local.normals.real),
+        (periodic_primitive(fields, steps.real), local.normals.real),
         (upward, local.normals.imag),
     ):
         values = trace(field.astype(solver.dtype, "C"))[:, : len(normals)]

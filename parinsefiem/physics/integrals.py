@@ -5,10 +5,10 @@ row's mean times x, and a periodic part that a transform of the row gives.
 """
 
 import numpy as np
-from scipy import fft
 
 from ..arrays import Array
 from ..solver.modified_stokes import ModifiedStokes
+from ..volume.primitive import periodic_primitive
 
 ENERGIES = "kinetic_energy", "enstrophy"
 
@@ -22,12 +22,10 @@ def over_fluid(solver: ModifiedStokes, fields: Array) -> Array:
         return of_kind
     local, trace = solver.volume.wall_quadrature
     grid = solver.grid
-    waves = 2j * np.pi * fft.rfftfreq(grid.nx, grid.spacing)
-    waves[[0, grid.nx % 2 - 1]] = np.inf
     core = grid.core[1]
     periodic = np.zeros_like(fields)
     walled = slice(*np.maximum([core.start, core.stop], solver.rows.start) - solver.rows.start)
-    periodic[:, walled] = fft.irfft(fft.rfft(fields[:, walled]) / waves, grid.nx)
+    periodic[:, walled] = periodic_primitive(fields[:, walled], grid.spacing)
     means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
     inner, slopes = (
         trace(part.astype(solver.dtype, "C"))[:, : len(local.points)] for part in (periodic, means)

@@ -69,10 +69,10 @@ class GridlessStokes(ModifiedStokes):
         free, nothing = np.empty(0), np.empty((0, 0, 0))
         with self.world.meter.phase("boundary solve"):
             stress = Stress(nothing, self.equation.solve(walls, refine=True), np.zeros(len(walls)))
-            for _ in range(2 if amend else 0):  # the second pass removes the error of the first
-                assert amend
-                walls, free = amend(stress, walls)
-                stress.density = self.equation.solve(walls, refine=True)
+            if amend:
+                for _ in range(2):  # the second pass removes the error of the first
+                    walls, free = amend(stress, walls)
+                    stress.density = self.equation.solve(walls, refine=True)
         self.solves += 1
         return Solution(nothing, nothing, stress, np.zeros((3, len(self.stations))), free)
 

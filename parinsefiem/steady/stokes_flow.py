@@ -60,12 +60,8 @@ class StokesFlow(SteadyFlow):
         self._measure()
 
     def _evaluate(self) -> None:
-        if not self._is_evaluated:
+        if not len(self.solution.fields):
             self.solution.fields = self.solver.fields(self.solution.stress)
-
-    @property
-    def _is_evaluated(self) -> bool:
-        return bool(len(self.solution.fields))
 
     @property
     def _grid_resolves(self) -> bool:
