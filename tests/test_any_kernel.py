@@ -29,6 +29,9 @@ class LaplaceExpansions:
     def order_for(self, tolerance, distance=2):
         return int(-3 * np.log10(tolerance))
 
+    def tolerance_at(self, tolerance, size):
+        return tolerance
+
     def reach(self, tolerance):
         return 0.0
 

@@ -45,7 +45,6 @@ class BoundaryEquation:
         self.gmres: PetscGMRES | OwnGMRES | None = None
         if not boundary.panels:
             return
-        self._length = boundary.weights.sum()
         weakness = world.decide(kernel.conditioning(boundary.domain.smallest_radius))
         # Across a narrow gap the nodes' own rounding is magnified, and would pass for rank.
         inner = max(min(tolerance * weakness, kernel.loosest), 1e-14, 1e-15 * kernel.magnification)
@@ -97,17 +96,20 @@ class BoundaryEquation:
             # The layer is periodic only with no net source, and errors leave a little of one.
             sources = self.kernel.source_weights(local.normals)
             net = float(local.world.sum(dot(data, sources) @ local.weights))
-            data = data - net / self._length * sources
-        size = local.world.sum(np.abs(data).sum()) if self.gmres else 0
-        # GMRES would blame itself for a flow that has overflowed.
-        if self.gmres is None or not 0 < size < 1e100:
-            self.previous = self.inverse(data)
-            if refine and self._operator:
-                for _ in range(REFINEMENTS):
-                    self.previous += self.inverse(data - self._operator(self.previous))
-        else:
-            self.previous = self.gmres(data, self.previous)
+            data = data - net / boundary.weights.sum() * sources
+        self.previous = self._density_for(data, refine)
         return self.previous
+
+    def _density_for(self, data: Array, refine: bool) -> Array:
+        size = self.local.world.sum(np.abs(data).sum()) if self.gmres else 0
+        # GMRES would blame itself for a flow that has overflowed.
+        if self.gmres and 0 < size < 1e100:
+            return self.gmres(data, self.previous)
+        density = self.inverse(data)
+        if refine and self._operator:
+            for _ in range(REFINEMENTS):
+                density += self.inverse(data - self._operator(density))
+        return density
 
     def save(self, state: State) -> None:
         state.keep("previous_density", self.previous, self.local.nodes)

@@ -61,8 +61,9 @@ class FMM:
         self._aspect = leaves.sides / leaves.size
         cell = leaves.cell
         closest = 2 * min(self._aspect.real, self._aspect.imag)
-        self.order, self._reach = world.decide(
-            (expansions.order_for(tolerance, closest), expansions.reach(tolerance))
+        self._closest = closest
+        self.order, self.leaf_order, self._reach = world.decide(
+            (self._order_at(abs(cell.period) / 2), self._order_at(self.size), expansions.reach(tolerance))
         )
         self._source_leaves, self._turns = leaves.of(boundary.points)
         world.agree(boxes_of_the_FMM=self._source_leaves)
@@ -121,6 +122,12 @@ class FMM:
         self._downward(store)
         return store
 
+    def _order_at(self, size: float) -> int:
+        """Return the terms that boxes of this size use. All have room for `order`."""
+        largest = max(abs(self.leaves.cell.period) / 2, self.size)
+        tolerance = self.expansions.tolerance_at(self._tolerance, np.clip(size, self.size, largest))
+        return self.expansions.order_for(tolerance, self._closest)
+
     def _number(self, level: int, keys: Array) -> Array:
         """Return the numbers of some source boxes, which count through all levels.
 
@@ -134,6 +141,10 @@ class FMM:
         leaves, top = self.leaves, self.leaves.top
         keys = np.unique(tree.parents(self._source_leaves, top))
         return leaves.centers(keys, top), self._number(top, keys + tree.key(0, leaves.apart >> top))
+
+    def leaf_slots(self, yukawa: bool) -> Array:
+        """Return where the terms up to `leaf_order` are in an expansion, with a row for each part."""
+        return self._half * np.arange(1 + yukawa)[:, None] + np.arange(2 * self.leaf_order + 2)
 
     def skipped(self, panel: int, keys: Array, turns: Array) -> Array:
         """Return the nodes of a panel that are left out at targets, given as by `Leaves.of`: (targets,
@@ -161,14 +172,14 @@ class FMM:
         run = ORDER // 2
         offsets = local.points - self.source_centers(local.nodes.index)
         normals = local.normals * local.weights
-        moments = self.expansions.from_sources(self.order, self.size, offsets, normals, yukawa)
+        moments = self.expansions.from_sources(self.leaf_order, self.size, offsets, normals, yukawa)
         # Half a panel at a time: it lies in one leaf or two, so few zeros are stored.
         halves, keys = np.unique([np.arange(len(leaves)) // run, leaves], axis=1)
         members = leaves.reshape(-1, run)[halves] == keys[:, None]
         unknowns, width = moments.shape[1:]
         blocks = moments.astype(self.dtype, copy=False).reshape(-1, run, unknowns, width)[halves]
         blocks[~members] = 0
-        rows = self._formed[self._number(0, keys)][:, None] + np.arange(width)
+        rows = self._formed[self._number(0, keys)][:, None] + self.leaf_slots(yukawa).ravel()
         length = unknowns * run
         return RunMatrix(
             [(blocks.reshape(-1, length, width).swapaxes(1, 2), rows, length * halves[:, None])],
@@ -306,13 +317,14 @@ class FMM:
         sources, targets, offsets = moves
         steps = []
         distances = np.abs(offsets).round(9)
+        full = self._order_at(size) if yukawa else self.order
         for distance in np.unique(distances):
             chosen = distances == distance
             # Farther boxes need fewer terms.
-            enough = int(np.ceil(self.order * np.log(2 * 2**0.5 - 1) / np.log(distance * 2**0.5 - 1))) + 2
+            enough = int(np.ceil(full * np.log(2 * 2**0.5 - 1) / np.log(distance * 2**0.5 - 1))) + 2
             if yukawa:  # near Stokes flow, that part converges a little later
-                enough += self.order // 10
-            order = min(enough, self.order)
+                enough += full // 10
+            order = min(enough, full)
             matrix = self.expansions.multipole_to_local(order, size, yukawa, abs(offsets[chosen][0]))
             steps.append(Step(matrix, sources[chosen], targets[chosen], offsets[chosen], 1 + yukawa))
         return steps

@@ -44,7 +44,7 @@ class OwnGMRES:
             density = density + self._preconditioner(correction.view(self._type))
             if max(excess * reduction, 1e-8) * size <= enough:
                 return density
-        raise _not_converged(f"{MOST_ITERATIONS // RESTART} cycles of up to {RESTART} iterations")
+        raise not_converged(f"{MOST_ITERATIONS // RESTART} cycles of up to {RESTART} iterations")
 
     def _product(self, x: Array) -> Array:
         self.iterations += 1
@@ -108,7 +108,7 @@ class PetscGMRES:
         self._ksp.solve(self._b, self._x)
         self.iterations += self._ksp.getIterationNumber()
         if (reason := self._ksp.getConvergedReason()) <= 0:
-            raise _not_converged(f"{self._ksp.getIterationNumber()} iterations ({self._reasons[reason]})")
+            raise not_converged(f"{self._ksp.getIterationNumber()} iterations ({self._reasons[reason]})")
         return np.array(self._x.array_r, float).view(data.dtype)
 
     def close(self) -> None:
@@ -116,7 +116,7 @@ class PetscGMRES:
             item.destroy()
 
 
-def _not_converged(after: str) -> Error:
+def not_converged(after: str) -> Error:
     return Error(
         f"GMRES did not converge on the boundary equation in {after}. "
         "Loosen solver.tolerance, or give more panels to boundaries that nearly touch."

@@ -15,7 +15,7 @@ from scipy import special
 from ..arrays import Array, Precision
 from ..geometry.cell import Cell
 from ..jit import compiled
-from ..kernels.kernel import Expansions
+from ..kernels.kernel import Expansions, Images
 
 ANGLES = 24  # of the integral in a cell
 ROW_END = 1e14  # periods: a row's harmonic part converges only as the inverse of this
@@ -29,6 +29,7 @@ class Lattice:
     ) -> None:
         self._expansions = expansions
         longest = max(cell.period.real, cell.period.imag)
+        tolerance = expansions.tolerance_at(tolerance, longest)
         depth = np.sqrt(6 - np.log(tolerance))  # of the window's edge, in its deviations
         deviation = depth * longest / np.pi
         inner = max(span, np.abs(cell.vector(near)).max()) + longest / 2
@@ -40,7 +41,7 @@ class Lattice:
         turns = cell.around(outer, outer)
         images = cell.vector(turns[~np.isin(turns, near)])
         images = images[np.abs(images) < outer]
-        end = expansions.image_reach() + span if cell.area else ROW_END * longest
+        end = expansions.sheet_end(outer, span) if cell.area else ROW_END * longest
         edges = np.append(
             np.linspace(inner, outer, 4), outer * 3.0 ** np.arange(1, np.log(end / outer) / np.log(3) + 1)
         )
@@ -53,14 +54,14 @@ class Lattice:
         counts = (
             lengths * left_out(radii) * (2 * np.pi * radii / ANGLES / cell.area if cell.area else 1 / longest)
         )
-        self._images = np.append(images, np.outer(radii, ways))
-        self._weights = np.append(1 - left_out(np.abs(images)), np.repeat(counts, len(ways)))
+        weights = np.append(1 - left_out(np.abs(images)), np.repeat(counts, len(ways)))
+        self._images = Images(np.append(images, np.outer(radii, ways)), weights, edges[-1], cell.area)
 
     def matrix(self, order: int, size: float, offset: complex, yukawa: bool) -> Array:
         """Return the matrix for boxes of this size, the target's centre being `offset` from that of the
         source itself.
         """
-        return self._expansions.from_images(order, size, yukawa, offset, self._images, self._weights)
+        return self._expansions.from_images(order, size, yukawa, offset, self._images)
 
 
 @compiled("void(REAL[::1], REAL[:, :, ::1], i8[:, ::1])", reorder=True)

@@ -78,9 +78,12 @@ class PointLayer:
         for group in fmm.locals:
             members = np.flatnonzero(np.isin(leaves, group.keys))
             offsets = targets[members] - cell.vector(away[members]) - frame.centers(leaves[members])
-            values = kernel.expansions.to_targets(fmm.order, size, offsets, group.yukawa, quantities)
+            values = kernel.expansions.to_targets(fmm.leaf_order, size, offsets, group.yukawa, quantities)
             starts = group.starts[np.searchsorted(group.keys, leaves[members])]
-            self._far.append(RunMatrix([(values, rows[members].T, starts)], values.shape[-1], dtype))
+            slots = fmm.leaf_slots(group.yukawa)
+            parts = zip(np.split(values, len(slots), axis=-1), slots[:, 0])
+            runs = [(part, rows[members].T, starts + first) for part, first in parts]
+            self._far.append(RunMatrix(runs, slots.shape[1], dtype))
 
         reach = np.maximum(panel_reach(boundary, tolerance), 0.7 * boundary.lengths + NEIGHBOURS * size)
         self._near = NearField(kernel, tolerance, quantities, dtype)

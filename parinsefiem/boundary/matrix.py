@@ -41,7 +41,8 @@ class FastOperator:
 
     def __call__(self, density: Array) -> Array:
         values: Array = self._layer(density).T.ravel().view(self.kernel.density_type)
-        return values + self.net_source(density) * self._response
+        values = values + self.net_source(density) * self._response
+        return values + self.kernel.cell_flow(self.local, density) if self.kernel.lacks_dipole else values
 
 
 class Entries:

@@ -40,7 +40,8 @@ class PeriodicEntries(Entries):
         along = self._units[rows]
         sources = self._sources[columns] / (2 * self.cell.area or np.inf)
         left = np.column_stack([left, -dot(along, x), along.real, along.imag])
-        right = np.column_stack([right, sources, sources * y.real, sources * y.imag])
+        dipoles = sources * y * (1 + self.kernel.lacks_dipole)  # the matrix has half of their flow, or none
+        right = np.column_stack([right, sources, dipoles.real, dipoles.imag])
         block = self._plain(rows, columns, shifts)
         block += left @ right.T
         return self._corrected(block, rows, columns)
@@ -57,7 +58,7 @@ class PeriodicEntries(Entries):
             near = turns[distances < SEPARATION]
             closest = distances[distances >= SEPARATION].min()
             expansions = self.kernel.expansions
-            order = expansions.order_for(self._tolerance / 10, closest)
+            order = expansions.order_for(expansions.tolerance_at(self._tolerance / 10, size), closest)
             yukawa = (closest - 2**0.5) * size < expansions.reach(self._tolerance / 10)
             lattice = Lattice(cell, expansions, self._tolerance, near, 2 * size)
             self._lattices[size_class] = (

@@ -39,12 +39,12 @@ class LayerIntegral:
 
     def __init__(self, boundary_solver: BoundarySolver) -> None:
         self._local, self._alpha = boundary_solver.local, boundary_solver.kernel.alpha
-        self._layer = boundary_solver.layer_at(self._local.points, (VORTICITY, PRESSURE))
+        self.on_walls = boundary_solver.layer_at(self._local.points, (VORTICITY, PRESSURE))
 
     def __call__(self, density: Array) -> complex:
         """Collective."""
         local = self._local
-        spin, pressure = self._layer(density).astype(float)
+        spin, pressure = self.on_walls(density).astype(float)
         return (
             complex(local.world.sum((pressure - 1j * spin) * local.normals @ local.weights)) / self._alpha**2
         )
@@ -52,8 +52,6 @@ class LayerIntegral:
 
 class ChannelMeanFlow(DrivenMeanFlow):
     """Its mean is an integral over the fluid, divided by the area between the walls."""
-
-    ways = (1,)
 
     def __init__(self, solver: ModifiedStokes) -> None:
         self._solver, self._domain = solver, solver.boundary.domain
@@ -66,3 +64,23 @@ class ChannelMeanFlow(DrivenMeanFlow):
     def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
         means = super().values(solution, walls, drive)
         return [means[0] * self._domain.channel[0].height, *means]
+
+
+class GridlessChannelFlow(ChannelMeanFlow):
+    """For Stokes flow, the reciprocal theorem with the flow (y² / 2, 0) needs only values on the walls."""
+
+    def mean(self, solution: Solution, walls: Array | float) -> complex:
+        solver, local, stress = self._solver, self._solver.local, solution.stress
+        spin, pressure = self._of_layer.on_walls(stress.density)
+        pressure = pressure + solver.particular_pressure(stress)[: len(pressure)]
+        normals, y = local.normals, local.points.imag - self._middle
+        drive = stress.far_gradient.uniform.real
+        along = drive * y**3 / 6 * normals.imag - y * (np.conj(walls) * normals).imag
+        along -= y**2 / 2 * (pressure * normals.real + spin * normals.imag)
+        across = -y * (np.conj(walls) * normals).real
+        return complex(local.world.sum((along + 1j * across) @ local.weights)) / self._domain.gross_area
+
+    @property
+    def _middle(self) -> float:
+        boundary = self._solver.boundary
+        return float(np.average(boundary.points.imag, weights=boundary.weights))

@@ -66,6 +66,7 @@ class DomainKind(ABC):
     grid_type: ClassVar[type[Grid]]
     is_bounded: ClassVar[bool] = True  # if not, the grid is graded and the pressure is zero far away
     is_driven: ClassVar[bool] = False  # whether a uniform force drives a mean flow through it
+    ways: ClassVar[tuple[complex, ...]] = ()  # the directions that such a flow can take
     has_permeability: ClassVar[bool] = False
     solve_error: ClassVar[float] = 0  # in tolerances: what its results owe to one, which levels may all share
     suits_low_order_model: ClassVar[bool] = True

@@ -52,9 +52,7 @@ def body_weights(boundary: Boundary) -> Array:
 
 
 class DrivenMeanFlow(MeanFlow):
-    """A mean flow that a uniform force can drive along each of the `ways`."""
-
-    ways: tuple[complex, ...] = 1, 1j
+    """A mean flow that a uniform force can drive."""
 
     def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
         mean = self.mean(solution, walls)
@@ -80,13 +78,16 @@ class CellMeanFlow(DrivenMeanFlow):
 
 class HeldMeanFlow(MeanFlow):
     def __init__(
-        self, free: DrivenMeanFlow, response: Callable[[complex], Solution], given: Callable[[float], complex]
+        self, free: DrivenMeanFlow, responses: list[Solution], given: Callable[[float], complex]
     ) -> None:
-        """`response` solves for a uniform R alone. `given` is the mean velocity at a time."""
+        """The `responses` are to a uniform R alone, along x and perhaps y.
+
+        `given` is the mean velocity at a time.
+        """
         self._free, self._given = free, given
-        self._responses = [response(way) for way in free.ways]
+        self._responses = responses
         means = np.array([[self.mean(response, 0.0)] for response in self._responses])
-        self._inverse = np.linalg.inv(means.view(float).T[: len(free.ways)])
+        self._inverse = np.linalg.inv(means.view(float).T[: len(responses)])
 
     def mean(self, solution: Solution, walls: Array | float) -> complex:
         return self._free.mean(solution, walls)

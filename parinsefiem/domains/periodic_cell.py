@@ -1,7 +1,7 @@
 """A cell that is periodic both ways. A uniform force drives its flow, or holds it at a mean velocity."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -36,6 +36,7 @@ FORCE_SAMPLES = 48  # along each side
 class PeriodicCell(DomainKind):
     grid_type = CellGrid
     is_driven = True
+    ways: ClassVar[tuple[complex, ...]] = 1, 1j
     has_permeability = True
 
     def check(self, problem: "Problem", period: Period) -> None:
@@ -72,7 +73,11 @@ class PeriodicCell(DomainKind):
 
     def mean_flow(self, solver: ModifiedStokes, response: Callable[[complex], Solution]) -> MeanFlow:
         free = self.free_mean_flow(solver)
-        return HeldMeanFlow(free, response, self.through_at) if self.through else free
+        return (
+            HeldMeanFlow(free, [response(way) for way in self.ways], self.through_at)
+            if self.through
+            else free
+        )
 
     def free_mean_flow(self, solver: ModifiedStokes) -> DrivenMeanFlow:
         return CellMeanFlow(solver)

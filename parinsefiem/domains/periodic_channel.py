@@ -11,7 +11,8 @@ from ..arrays import Array
 from ..errors import CaseError
 from ..solver.boundary_solver import BoundarySolver
 from ..solver.modified_stokes import ModifiedStokes
-from .channel_flux import ChannelMeanFlow, LayerIntegral, channel_integrals
+from ..solver.stokes import GridlessStokes
+from .channel_flux import ChannelMeanFlow, GridlessChannelFlow, LayerIntegral, channel_integrals
 from .kind import Period
 from .mean_flow import DrivenMeanFlow
 from .periodic_cell import PeriodicCell
@@ -23,6 +24,7 @@ FLUX = "flux"
 
 
 class PeriodicChannel(PeriodicCell):
+    ways = (1,)
     has_permeability = False
     solve_error = 15  # as measured on flat walls, whose levels have the same panels
     suits_low_order_model = False  # its stream function has one value on a solid, and the walls share one
@@ -53,7 +55,7 @@ class PeriodicChannel(PeriodicCell):
         return (2 * self.domain.channel[0].height / np.pi) ** 2 / viscosity
 
     def free_mean_flow(self, solver: ModifiedStokes) -> DrivenMeanFlow:
-        return ChannelMeanFlow(solver)
+        return (GridlessChannelFlow if isinstance(solver, GridlessStokes) else ChannelMeanFlow)(solver)
 
     def stream_for(self, boundary_solver: BoundarySolver, mean: complex) -> complex:
         density = boundary_solver.equation.solve(np.full(len(boundary_solver.local.points), -1 + 0j))

@@ -18,9 +18,8 @@ from ..errors import CaseError, DivergedError
 from ..parallel.state import State
 from ..planning import memory
 from ..planning.choice import steady_plan
-from ..planning.plan import Level, SteadyPlan
+from ..planning.plan import Kept, Level, SteadyPlan
 from ..planning.scales import Scales
-from ..solver.boundary_solver import BoundarySolver
 from ..steady.flow import SteadyFlow
 from . import readings, variants
 from .driver import Driver
@@ -89,15 +88,14 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         self._start(asked)
 
     def _set_up(self, plan: SteadyPlan) -> None:
-        """The new flow counts on from the old one's steps. It keeps the boundary solver, if that serves."""
-        boundary_solver, steps, model_points = None, 0, 0
+        """The new flow counts on from the old one's steps. It keeps what serves of its boundary solver."""
+        kept, steps, model_points = None, 0, 0
         if hasattr(self, "flow"):
             steps, model_points = self.flow.steps, self.flow.model_points
-            if plan.has_the_equation_of(self.plan) and not self.flow.solver.equation.gmres:
-                boundary_solver = self.flow.solver.boundary_solver
+            kept = plan.kept_from(self.plan, self.flow.solver.boundary_solver)
         self._discard_flow()
         self.plan = plan
-        self.flow = self._flow_of(plan, self._say, model_points, boundary_solver)
+        self.flow = self._flow_of(plan, self._say, model_points, kept)
         self.flow.steps_taken = steps
 
     def _flow_of(
@@ -105,10 +103,10 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         plan: SteadyPlan,
         say: Callable[[str], None],
         model_points: int,
-        boundary_solver: BoundarySolver | None = None,
+        kept: Kept = None,
     ) -> SteadyFlow:
         began = time.monotonic()
-        flow = plan.flow(self.world, say, boundary_solver)
+        flow = plan.flow(self.world, say, kept)
         flow.direct(lambda: self.halt(), model_points)
         self.last_set_up = began, time.monotonic()
         return flow

@@ -115,6 +115,27 @@ class Boundary:
         long = self.lengths > longest
         return self.halved(long).no_longer_than(longest) if long.any() else self
 
+    @cached_property
+    def _places(self) -> Array:
+        """Each panel's start on a line along which all the curves follow each other."""
+        along = [
+            7 * k + (cuts if side > 0 else 2 * np.pi - cuts[::-1])
+            for k, (cuts, side) in enumerate(zip(self.edges, self.domain.sides))
+        ]
+        return np.concatenate([places[:-1] for places in along])
+
+    def located(self, other: "Boundary", t: Array) -> tuple[Array, Array]:
+        """Return which of these panels holds each place t of another's on the same curves, and where."""
+        places = other._places[:, None] + other.halves[:, None] * (1 + t)
+        panels = np.searchsorted(self._places, places) - 1
+        return panels, (places - self._places[panels]) / self.halves[panels] - 1
+
+    def carried(self, values: Array, other: "Boundary") -> Array:
+        """Return nodal values, which are along the last axis, at the nodes of other panels."""
+        panels, t = (part.ravel() for part in self.located(other, NODES))
+        series = values.reshape(*values.shape[:-1], self.panels, ORDER) @ TO_LEGENDRE.T
+        return (series[..., panels, :] * legendre.legvander(t, ORDER - 1)).sum(axis=-1)
+
     def nodes_of(self, curve: int) -> slice:
         return slice(ORDER * self.first[curve], ORDER * self.first[curve + 1])
 

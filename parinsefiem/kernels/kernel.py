@@ -6,14 +6,23 @@ it is two. In a matrix, unknown k of node j has the index j · unknowns + k.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from ..arrays import Array
+from ..arrays import Array, dot
 from ..geometry.cell import Cell
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary
 
 Quantities = tuple[int, ...]  # what a layer is evaluated for, by the kernel's own numbering
+
+
+class Images(NamedTuple):
+    """Weighted points that stand for a box's periodic images, as far as the radius `rim`."""
+
+    places: Array
+    weights: Array
+    rim: float
+    area: float  # of the cell; zero for a row
 
 
 class Expansions(Protocol):
@@ -28,6 +37,9 @@ class Expansions(Protocol):
 
     def order_for(self, tolerance: float, distance: float = 2) -> int:
         """Return the order for boxes whose centres are `distance` sizes apart."""
+
+    def tolerance_at(self, tolerance: float, size: float) -> float:
+        """Return the tolerance that boxes of this size need, for the layer to meet the given one."""
 
     def reach(self, tolerance: float) -> float:
         """Return the distance beyond which the Yukawa part is negligible."""
@@ -50,16 +62,17 @@ class Expansions(Protocol):
         Without the Yukawa part it must serve every size, but for the term −log(size) on the net source.
         """
 
-    def from_images(
-        self, order: int, size: float, yukawa: bool, offset: complex, images: Array, weights: Array
-    ) -> Array:
+    def from_images(self, order: int, size: float, yukawa: bool, offset: complex, images: Images) -> Array:
         """Return that matrix, summed over weighted periodic images.
 
         The target is at `offset` from the source.
         """
 
-    def image_reach(self) -> float:
-        """Return the distance beyond which a uniform sheet of images adds nothing."""
+    def sheet_end(self, window: float, span: float) -> float:
+        """Return the radius to which `from_images` needs a uniform sheet of images in a cell.
+
+        The true images end at `window`. Sources and targets are less than `span` apart.
+        """
 
     def cell_term(
         self, cell: Cell, size: float, sources: Array, targets: Array
@@ -88,6 +101,8 @@ class Kernel(ABC):
     slopes: Quantities  # those derivatives that a grid's fields carry beside the data
     expansions: Expansions
     magnification = 1.0  # about how much larger a density is than its data
+    # Whether the FMM in a cell leaves out the uniform flow of the sources' dipole moment: see `cell_flow`.
+    lacks_dipole = False
     loosest = 1.0  # of the tolerances at which its matrix is of any use
 
     @property
@@ -97,6 +112,14 @@ class Kernel(ABC):
     def as_density(self, vectors: Array) -> Array:
         """Make test data from a field of vectors: a scalar kernel takes their x component."""
         return vectors if self.unknowns == 2 else vectors.real.copy()
+
+    def cell_flow(self, local: LocalPanels, density: Array) -> complex:
+        """Return the uniform flow that the FMM's sum lacks. Collective."""
+        cell = local.boundary.domain.cell
+        if not (self.lacks_dipole and cell):
+            return 0j
+        sources = dot(density, self.source_weights(local.normals)) * local.weights
+        return complex(local.world.sum(sources @ (cell.wrapped(local.points) - cell.middle))) / cell.area
 
     @abstractmethod
     def plain_weights(self, targets: Array, sources: Array, normals: Array, quantities: Quantities) -> Array:

@@ -89,13 +89,13 @@ class Equations:
         self.force = BodyForce(solver, problem.force, split, stage.start, stage.substep, push)
         for condition in parts:
             condition.prepare(solver, self.force)
-        self.mean_flow = problem.kind.mean_flow(solver, self._response)
+        self.mean_flow = problem.kind.mean_flow(solver, self.response)
         self.gauges = Gauges(solver, problem, split.potential, dealt, self.mean_flow)
         self._layer = (
             boundary_solver.layer_at(stations, FLOW) if len(problem.probes) or problem.outflow else None
         )
 
-    def _response(self, uniform: complex) -> Solution:
+    def response(self, uniform: complex) -> Solution:
         """Solve for a uniform R alone."""
         rest = self.solver.at_rest()
         amend = self.traction.amending(0, 0, 0) if self.traction else None

@@ -32,7 +32,8 @@ def steady_plan(
     general = SteadyPlanner(world, settings, resumed, level)
     data = general.read()
     problem, kernel = data.case.problem, settings.solver.kernel
-    is_possible = bool(problem.domain.enclosure) and not data.split.stirs
+    in_a_cell = problem.kind.is_driven and problem.walls and not problem.convection
+    is_possible = bool(problem.domain.enclosure or in_a_cell) and not data.split.stirs
     if kernel == "stokes" and not is_possible:
         raise _not_for_stokes()
     # A spacing that was given for a flow with inertia was chosen for the modified kernel.
@@ -50,8 +51,8 @@ def steady_plan(
 
 def _not_for_stokes() -> CaseError:
     return CaseError(
-        'solver.kernel: "stokes" is for a steady flow inside a wall, with a force that is uniform or a '
-        "gradient. Leave the key out."
+        'solver.kernel: "stokes" is for a steady flow with a force that is uniform or a gradient: inside a '
+        "wall, or periodic with no convection. Leave the key out."
     )
 
 

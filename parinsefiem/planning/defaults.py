@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..case.settings import TimeSettings
+from ..geometry.cell import Cell
 from ..geometry.domain import Domain
 from ..stepping.tables import SCHEMES, Scheme
 from .scales import Scales
@@ -193,3 +194,8 @@ def outlasts_single_precision(
 def choose_tolerance(accuracy: float) -> float:
     """Forces feel an error in the velocity divided by the step, so solves must be far more accurate."""
     return float(f"{min(1e-2 * accuracy * min(accuracy / 1e-3, 1), 1e-4):.1g}")
+
+
+def coarsest_in(cell: Cell) -> float:
+    """Return the largest spacing that leaves a period enough points."""
+    return round_down(min(cell.shortest, 1e100) / 22)

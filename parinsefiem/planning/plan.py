@@ -25,6 +25,7 @@ from ..physics.forcing import Split
 from ..physics.problem import Problem
 from ..physics.push import Push
 from ..physics.stabilisation import bodies_with_rings
+from ..solver.bed_equation import Densities
 from ..solver.boundary_solver import BoundarySolver
 from ..solver.modified_stokes import ModifiedStokes, modified_stokes_boundary
 from ..steady.continuation import NewtonFlow
@@ -37,6 +38,7 @@ from .scales import Scales
 STEADY = 1e-5  # of the flow's own acceleration, speed² / length: below it, a flow is called steady
 
 Say = Callable[[str], None]
+Kept = BoundarySolver | Densities | None
 
 
 @dataclass(frozen=True)
@@ -221,17 +223,28 @@ class SteadyPlan(Plan):
         """Return whether these settings leave its levels to be chosen. If not, see `fixed_by`."""
         return not given.grid.spacing
 
-    def flow(self, world: World, say: Say, boundary_solver: BoundarySolver | None = None) -> SteadyFlow:
-        """`boundary_solver` may be that of another plan with the same equation."""
+    def kept_from(self, other: "SteadyPlan", boundary_solver: BoundarySolver) -> Kept:
+        """Return what spares this level's set-up some work, of another's boundary solver. Collective."""
+        return (
+            boundary_solver
+            if self.has_the_equation_of(other) and not boundary_solver.equation.gmres
+            else None
+        )
+
+    def flow(self, world: World, say: Say, kept: Kept = None) -> SteadyFlow:
         stage = world.decide(self.stage)
         with world.meter.phase("set-up"):
-            boundary_solver = boundary_solver or self._boundary_solver(world, stage, say)
+            boundary_solver = (
+                kept if isinstance(kept, BoundarySolver) else self._boundary_solver(world, stage, say, kept)
+            )
             given = self.problem, self.space, self.split, stage, boundary_solver
             flow = self._flow(Equations(*given, solver_type=self.solver_type))
             recycle_memory()
         return flow
 
-    def _boundary_solver(self, world: World, stage: Stage, say: Say) -> BoundarySolver:
+    def _boundary_solver(
+        self, world: World, stage: Stage, say: Say, earlier: Densities | None
+    ) -> BoundarySolver:
         return modified_stokes_boundary(world, self.space, stage.alpha, say, refines=True)
 
     def _flow(self, equations: Equations) -> SteadyFlow:

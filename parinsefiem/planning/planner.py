@@ -178,7 +178,7 @@ class Planner(ABC, Generic[P]):
         if self.given.solver.accuracy < FINEST_ACCURACY and (self.uses_grid or case.has_corners):
             raise CaseError(
                 f"solver.accuracy: below {FINEST_ACCURACY:g} it needs a steady flow with no convection, "
-                "inside a wall, and shapes with no corners"
+                "inside a wall or periodic, and shapes with no corners"
             )
         if self.uses_grid and spacing > width / 2:
             raise CaseError(
@@ -191,7 +191,7 @@ class Planner(ABC, Generic[P]):
             spacing = self.level.spacing
         else:
             spacing = defaults.choose_spacing(scales, problem.viscosity, self.aim, domain.width)
-            spacing = min(spacing, defaults.round_down(min(domain.cell.shortest, 1e100) / 22))
+            spacing = min(spacing, defaults.coarsest_in(domain.cell))
         settings = given.or_else("grid", spacing=spacing)
         if not problem.kind.is_bounded:
             settings = settings.or_else("grid", growth=choose_growth(self.aim))

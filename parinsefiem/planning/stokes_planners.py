@@ -12,7 +12,7 @@ from ..geometry.domain import Domain
 from ..physics.forcing import Split
 from ..physics.problem import Problem
 from ..solver.stokes import stokes_kernel
-from .defaults import round_down
+from .defaults import coarsest_in, round_down
 from .plan import SteadyPlan
 from .scales import Scales
 from .steady_planner import SteadyPlanner
@@ -79,7 +79,7 @@ class GridlessPlanner(SlowFlowPlanner):
     def _spacing(self, domain: Domain, scales: Scales) -> float:
         wanted = min(_spacing_for(domain, FINE_PICTURE), round_down(domain.width / 4))
         wanted = self.level.spacing if self.level else wanted
-        return max(wanted, _spacing_for(domain, FINEST_PICTURE))
+        return min(max(wanted, _spacing_for(domain, FINEST_PICTURE)), coarsest_in(domain.cell))
 
     def _panel_sizes(self, settings: Settings, domain: Domain) -> PanelSizes | None:
         """A slender duct magnifies rounding errors. They show only if each level has other panels."""

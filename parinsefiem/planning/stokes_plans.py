@@ -6,12 +6,13 @@ from ..case.settings import Settings
 from ..geometry.domain import Domain
 from ..parallel.world import World
 from ..physics.equations import Equations, Stage
+from ..solver.bed_equation import BedEquation, Densities, is_bed
 from ..solver.boundary_solver import BoundarySolver
-from ..solver.stokes import GridlessStokes, Stokes, stokes_boundary
+from ..solver.stokes import GridlessStokes, Stokes, bed_boundary, stokes_boundary
 from ..steady.continuation import NewtonFlow
 from ..steady.flow import SteadyFlow
 from ..steady.stokes_flow import StokesFlow
-from .plan import Say, SteadyPlan
+from .plan import Kept, Say, SteadyPlan
 from .scales import Scales
 
 
@@ -20,8 +21,8 @@ def slenderness(domain: Domain, scales: Scales) -> float:
 
     The pressure that drives a flow along a duct, or through a narrow gap, is in the density.
     """
-    assert domain.enclosure
-    return max(domain.enclosure.length / 2 / domain.width, scales.length / scales.narrowest)
+    longest = max(curve.length for curve in domain.curves)
+    return max(longest / 2 / domain.width, scales.length / scales.narrowest, 1)
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,9 @@ class SlowFlowPlan(SteadyPlan):
 
     solver_type = Stokes
 
-    def _boundary_solver(self, world: World, stage: Stage, say: Say) -> BoundarySolver:
+    def _boundary_solver(
+        self, world: World, stage: Stage, say: Say, earlier: Densities | None
+    ) -> BoundarySolver:
         return stokes_boundary(world, self.space, slenderness(self.problem.domain, self.scales), say)
 
     def _flow(self, equations: Equations) -> SteadyFlow:
@@ -52,6 +55,23 @@ class GridlessPlan(SlowFlowPlan):
 
     def is_refined(self, given: Settings) -> bool:
         return not (given.grid.spacing and given.solver.tolerance)
+
+    def kept_from(self, other: SteadyPlan, boundary_solver: BoundarySolver) -> Kept:
+        equation = boundary_solver.equation
+        return (
+            equation.densities()
+            if isinstance(equation, BedEquation)
+            else super().kept_from(other, boundary_solver)
+        )
+
+    def _boundary_solver(
+        self, world: World, stage: Stage, say: Say, earlier: Densities | None
+    ) -> BoundarySolver:
+        """Each polynomial on a wall that slips would cost an iterated solve."""
+        problem = self.problem
+        if not is_bed(problem.domain) or any(patch.free for _, patch in problem.patches):
+            return super()._boundary_solver(world, stage, say, earlier)
+        return bed_boundary(world, self.space, slenderness(problem.domain, self.scales), say, earlier)
 
     def _flow(self, equations: Equations) -> SteadyFlow:
         return StokesFlow(equations)

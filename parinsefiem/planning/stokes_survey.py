@@ -15,6 +15,7 @@ from .plan import Level
 from .planner import CaseData, pressures_drive
 from .scales import Scales
 from .stokes_planners import LONGEST, GridlessPlanner
+from .survey import creeping
 
 AIM = 0.5
 THROAT = 0.5  # of the mean width
@@ -41,6 +42,8 @@ def stokes_survey(world: World, data: CaseData) -> Survey:
     problem, scales = data.case.problem, data.scales
     gaps, on_walls, stations = world.on_root(lambda: _gaps(problem, scales.instants[0]))
     scales = replace(scales, narrowest=float(gaps.widths[gaps.apart].min(initial=np.inf)))
+    if problem.kind.is_driven:
+        scales = creeping(problem, scales)
     is_driven = pressures_drive(problem)
     if not (problem.convection or is_driven):
         return world.decide(Survey(scales, True))

@@ -1,18 +1,26 @@
-"""Solvers for the Stokes equations inside a wall: with a right-hand side on the grid, and with none."""
+"""Solvers for the Stokes equations inside a wall or in a cell: with a right-hand side on the grid, and
+with none.
+"""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
-from ..arrays import Array
-from ..boundary.checked import allowed_error
+from ..arrays import Array, as_pairs, dot
+from ..boundary.checked import allowed_error, checked_equation, density_errors
 from ..discretization import Discretization
+from ..geometry.local_panels import LocalPanels
+from ..geometry.panels import Boundary, refined
 from ..kernels.flow_quantities import FLOW, PRESSURE
 from ..kernels.stokes.kernel import StokesKernel
 from ..parallel.world import World
+from ..volume.extension import Anchor
+from ..volume.far_field import FarField
 from ..volume.stokes_potential import StokesPotential
+from .bed_equation import BedEquation, Densities
 from .boundary_solver import BoundarySolver
-from .modified_stokes import ModifiedStokes
+from .modified_stokes import AT_REST, ModifiedStokes
 from .solution import Amendment, Solution, Stress
 from .volume_solver import GridOperators
 
@@ -23,15 +31,19 @@ ROUNDING = 3e-11  # times the slenderness: one that is clear of the rounding of 
 def stokes_kernel(space: Discretization, slenderness: float = 1) -> StokesKernel:
     domain = space.kind.domain
     low, high = domain.box
-    return StokesKernel(abs(high - low), 1 / min(domain.width, domain.smallest_radius), slenderness)
+    eta = 1 / min(domain.width, domain.smallest_radius)
+    return StokesKernel(abs(high - low), eta, slenderness, domain.width if domain.cell else np.inf)
+
+
+def _allowed(tolerance: float, slenderness: float) -> float:
+    return min(allowed_error(tolerance), max(NOISE * tolerance, ROUNDING * slenderness))
 
 
 def stokes_boundary(
     world: World, space: Discretization, slenderness: float, say: Callable[[str], None]
 ) -> BoundarySolver:
     """Set up the boundary solver that a `Stokes` needs. It may have more panels than `space`."""
-    tolerance = space.options.tolerance
-    allowed = min(allowed_error(tolerance), max(NOISE * tolerance, ROUNDING * slenderness))
+    allowed = _allowed(space.options.tolerance, slenderness)
     given = (
         world.decide(stokes_kernel(space, slenderness)),
         space.boundary,
@@ -40,6 +52,40 @@ def stokes_boundary(
         space.dtype,
     )
     return BoundarySolver.checked(world, space.kind, *given, say, refines=True, allowed=allowed)
+
+
+def bed_boundary(
+    world: World,
+    space: Discretization,
+    slenderness: float,
+    say: Callable[[str], None],
+    earlier: Densities | None,
+) -> BoundarySolver:
+    """Do the same by iteration. The `earlier` densities show which panels to halve, and start the solves."""
+    tolerance, boundary = space.options.tolerance, space.boundary
+    allowed, kernel = _allowed(tolerance, slenderness), world.decide(stokes_kernel(space))
+    if earlier:
+        old, errors = earlier.boundary, np.max([density_errors(row) for row in earlier.values], axis=0)
+        halves = old.halves / (1 + (errors > allowed / 2))
+        boundary = world.on_root(
+            lambda: refined(
+                boundary,
+                space.counts,
+                lambda new: new.halves > 1.5 * halves[old.located(new, np.zeros(1))[0][:, 0]],
+            )
+        )
+    # The pressure in a pore with narrow throats makes little flow, and so hides behind a small residual.
+    residual = max(tolerance / slenderness**1.5, 1e-13)
+    last: BedEquation | None = None
+
+    def build(panels: Boundary) -> BedEquation:
+        nonlocal last
+        known, last = last.densities() if last else earlier, None
+        last = BedEquation(LocalPanels(world, panels), kernel, tolerance, residual, known)
+        return last
+
+    equation = checked_equation(world, boundary, space.counts, allowed, build, say)
+    return BoundarySolver(space.kind, equation, tolerance, space.dtype)
 
 
 class Stokes(ModifiedStokes):
@@ -53,36 +99,72 @@ class Stokes(ModifiedStokes):
 
 
 class GridlessStokes(ModifiedStokes):
-    """Solves −Δu + ∇p = 0 by the layer alone.
+    """Solves −Δu + ∇p = 0 by the layer alone. The grid's operators are set up only if fields are asked for.
 
-    The grid's operators are set up only if fields are asked for.
+    In a cell, `far_forcing` is a uniform flow that the layer is added to. Some drive then balances the
+    layer's net force, and is found as the stress's `far_gradient`.
     """
 
     def _set_up_volume(self) -> None:
         pass
 
-    def particular_pressure(self, stress: Stress) -> Array:
-        return np.zeros(len(self.local.points) + len(self.stations))
+    def at_rest(self, free: int = 0) -> Solution:
+        nothing, nodes = np.empty((2, 0, 0)), len(self.local.points)
+        stress = Stress(nothing, np.zeros(nodes, complex), np.zeros(nodes))
+        return Solution(nothing, nothing, stress, np.zeros((3, len(self.stations))), np.zeros(free))
 
-    def solve_on_walls(self, walls: Array, amend: Amendment | None) -> Solution:
-        """Solve for the complex velocity at the nodes. The solution has no fields yet."""
-        free, nothing = np.empty(0), np.empty((0, 0, 0))
+    def solve(
+        self,
+        forcing: Array,
+        walls: Array,
+        anchor: Anchor | None = None,
+        amend: Amendment | None = None,
+        refine: bool = False,
+        far_velocity: FarField = AT_REST,
+        far_forcing: FarField = AT_REST,
+        adjust: Callable[[Array], None] | None = None,
+    ) -> Solution:
+        """There can be no `forcing`. The solution has no fields yet."""
+        solution = self.at_rest()
+        stress, solution.far_forcing = solution.stress, far_forcing
         with self.world.meter.phase("boundary solve"):
-            stress = Stress(nothing, self.equation.solve(walls, refine=True), np.zeros(len(walls)))
-            if amend:
-                for _ in range(2):  # the second pass removes the error of the first
-                    walls, free = amend(stress, walls)
-                    stress.density = self.equation.solve(walls, refine=True)
+            self._find(stress, walls - far_forcing.uniform)
+            for _ in range(2):  # the second pass removes the error of the first
+                if amend:
+                    walls, solution.free = amend(stress, walls)
+                    self._find(stress, walls - far_forcing.uniform)
+        solution.stations[:2] = self._uniform_flow(solution)[:, None]
         self.solves += 1
-        return Solution(nothing, nothing, stress, np.zeros((3, len(self.stations))), free)
+        return solution
 
-    def fields(self, stress: Stress) -> Array:
+    def _find(self, stress: Stress, data: Array) -> None:
+        stress.density = self.equation.solve(data, refine=True)
+        if area := self.boundary.domain.cell.area:
+            force = cast(StokesKernel, self.equation.kernel).eta * self.world.sum(
+                stress.density @ self.local.weights
+            )
+            stress.far_gradient = FarField(-complex(force) / area)
+
+    def _uniform_flow(self, solution: Solution) -> Array:
+        flow = self.equation.kernel.cell_flow(self.local, solution.stress.density)
+        return as_pairs(np.array(flow + solution.far_forcing.uniform))[0]
+
+    def _periodic_part(self, stress: Stress, points: Array) -> Array:
+        """Return what makes the layer's pressure periodic: it has the drive's gradient, reversed."""
+        cell = self.boundary.domain.cell
+        return dot(cell.wrapped(points) - cell.middle, np.array(stress.far_gradient.uniform))
+
+    def particular_pressure(self, stress: Stress) -> Array:
+        return self._periodic_part(stress, np.append(self.local.points, self.stations))
+
+    def fields(self, solution: Solution) -> Array:
         """Return u, v and ω on the slab."""
         fields = np.zeros((len(FLOW), *self.mask.shape))
-        self.volume.layer.add(stress.density, FLOW, fields)
+        fields[:2] = self._uniform_flow(solution)[:, None, None]
+        self.volume.layer.add(solution.stress.density, FLOW, fields)
         return fields
 
     def pressure(self, stress: Stress) -> Array:
-        field = np.zeros((1, *self.mask.shape))
+        field = self._periodic_part(stress, self.grid.slab(self.rows))[None].copy()
         self.volume.layer.add(stress.density, (PRESSURE,), field)
         return field[0]

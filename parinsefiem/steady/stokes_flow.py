@@ -4,12 +4,14 @@ import numpy as np
 
 from ..arrays import Array, dot
 from ..geometry.panels import ORDER, tails
+from ..kernels.flow_quantities import FLOW
 from ..parallel.state import State
 from ..physics.equations import Equations
 from ..physics.flow import Origin
 from ..physics.resolution import Resolution
 from ..solver.solution import Solution
 from ..solver.stokes import GridlessStokes
+from .cell_drive import CellDrive
 from .flow import SteadyFlow
 
 FEWEST_CELLS = 3  # across the fluid's mean width, for the grid to carry an extension and an integral
@@ -25,6 +27,7 @@ class StokesFlow(SteadyFlow):
         self._residual = 1.0
         self._solution: Solution | None = None
         self._energies: list[float] | None = None
+        self._drive = CellDrive(equations) if self.problem.kind.is_driven else None
 
     @property
     def residual(self) -> float:
@@ -39,6 +42,10 @@ class StokesFlow(SteadyFlow):
         assert self._solution
         return self._solution
 
+    @property
+    def permeability(self) -> Array | None:
+        return self._drive.permeability if self._drive and self.problem.kind.has_permeability else None
+
     def begin(self, origin: Origin | None = None) -> None:
         pass
 
@@ -50,7 +57,10 @@ class StokesFlow(SteadyFlow):
     def _solve(self) -> None:
         traction, local = self.equations.traction, self.solver.local
         amend = traction.amending(0, 0, traction.pressures(self.time)) if traction else None
-        self._solution = self.solver.solve_on_walls(self.conditions.velocity(self.time), amend)
+        self._solution = self.solver.solve(np.empty(0), self.conditions.velocity(self.time), amend=amend)
+        if self._drive:
+            walls = self.conditions.solved(self.time, self._solution)
+            self._solution = self._drive.driven(self._solution, walls, self.time)
         density = self._solution.stress.density
         by_panel = tails(density), np.abs(density).reshape(-1, ORDER).max(axis=1)
         tail, size = local.world.sum(np.array(by_panel) @ local.boundary.lengths[local.panels])
@@ -60,8 +70,8 @@ class StokesFlow(SteadyFlow):
         self._measure()
 
     def _evaluate(self) -> None:
-        if not len(self.solution.fields):
-            self.solution.fields = self.solver.fields(self.solution.stress)
+        if len(self.solution.fields) < len(FLOW):
+            self.solution.fields = self.solver.fields(self.solution)
 
     @property
     def _grid_resolves(self) -> bool:
@@ -74,7 +84,8 @@ class StokesFlow(SteadyFlow):
     def energies(self) -> list[float]:
         """The kinetic energy is the grid's, and NaN if that is too coarse.
 
-        The enstrophy is exact: by the equations, ν∫ω² is the integral of p u·n + ν ω u × n along the walls.
+        The enstrophy is exact: by the equations, ν∫ω² is the integral of p u·n + ν ω u × n along the walls,
+        and the work of a cell's drive.
         """
         if not self.converged:  # it is still at rest
             return [0.0, 0.0]
@@ -85,7 +96,15 @@ class StokesFlow(SteadyFlow):
             static = self.equations.force.potential.at(loads.series, local.points)
             work = (loads.pressure - static) / self.problem.viscosity * dot(velocity, local.normals)
             work += loads.vorticity * dot(1j * velocity, local.normals)
-            enstrophy = max(float(local.world.sum(work @ local.weights)) / 2, 0.0)
+            total = float(local.world.sum(work @ local.weights))
+            if self._drive:
+                mean = self.equations.mean_flow.mean(self.solution, velocity)
+                total += (
+                    (np.conj(mean) * self.drive).real
+                    * self.problem.domain.gross_area
+                    / self.problem.viscosity
+                )
+            enstrophy = max(total / 2, 0.0)
             self._energies = [super().energies()[0] if self._grid_resolves else np.nan, enstrophy]
         return self._energies
 

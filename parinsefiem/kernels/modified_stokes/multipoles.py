@@ -8,12 +8,12 @@ from ...arrays import Array, dot
 from ...geometry.cell import Cell
 from ...jit import compiled
 from ..bessel import FAR, bessel
-from ..kernel import Quantities
+from ..kernel import Images, Quantities
 from . import expansions
 
 
 @compiled("Tuple((f8, c16[:, ::1]))(c16, c16[::1], f8[::1], f8, i8)")
-def _image_sums(offset: complex, images: Array, weights: Array, x: float, count: int) -> tuple[float, Array]:
+def image_sums(offset: complex, images: Array, weights: Array, x: float, count: int) -> tuple[float, Array]:
     """Return the sums that `expansions.from_moments` takes.
 
     The logarithm's constant, which diverges, is left out.
@@ -55,9 +55,12 @@ class Multipoles:
     def reach(self, tolerance: float) -> float:
         return float((2 - np.log(tolerance)) / self._alpha)
 
-    def image_reach(self) -> float:
+    def tolerance_at(self, tolerance: float, size: float) -> float:
+        return tolerance
+
+    def sheet_end(self, window: float, span: float) -> float:
         """The harmonic part of a uniform ring of images is zero inside it, and the other part dies away."""
-        return FAR / self._alpha
+        return FAR / self._alpha + span
 
     def from_sources(self, order: int, size: float, offsets: Array, normals: Array, yukawa: bool) -> Array:
         return expansions.from_sources(order, self._alpha, size, offsets, normals, yukawa)
@@ -71,11 +74,9 @@ class Multipoles:
     def multipole_to_local(self, order: int, size: float, yukawa: bool, distance: float) -> Array:
         return expansions.multipole_to_local(order, distance, self._alpha * size if yukawa else None)
 
-    def from_images(
-        self, order: int, size: float, yukawa: bool, offset: complex, images: Array, weights: Array
-    ) -> Array:
+    def from_images(self, order: int, size: float, yukawa: bool, offset: complex, images: Images) -> Array:
         x = self._alpha * size * yukawa
-        logarithm, sums = _image_sums(offset / size, images / size, weights, x, 2 * order + 1)
+        logarithm, sums = image_sums(offset / size, images.places / size, images.weights, x, 2 * order + 1)
         return expansions.from_moments(order, x or None, logarithm, *sums[: 3 if yukawa else 1])
 
     def cell_term(

@@ -2,8 +2,10 @@
 
 With z = target − source, a density μ with normal n gives q = μn, m = μ·n and the force F = η μ. Then
 
-    u + iv = (q / z + conj(q)·z / conj(z)²) / 4π + m / (2π·conj(z)) + (conj(F)·z / (2 conj(z)) − F log(|z| /
-    ℓ)) / 4π p − iω = q / (π z²) + F / (2π z)
+    u + iv = (q / z + conj(q)·z / conj(z)²) / 4π + m / (2π·conj(z))
+             + (conj(F)·z / (2 conj(z)) − F log(|z| / ℓ)) / 4π
+
+    p − iω = q / (π z²) + F / (2π z)
 
 A double layer alone exerts no force or torque on a body, so the single layer must supply them. It also keeps
 the density small in a long channel. Any length ℓ beyond the domain's size will do.
@@ -73,9 +75,39 @@ def plain_weights(
     return out
 
 
-@compiled("f8[:, ::1](f8, f8, f8[:, ::1], i8[::1], f8[:, ::1], i8[::1], b1)")
+@compiled("f8[:, :, ::1](f8, f8, c16[::1], c16[::1], c16[::1], i1[:, ::1], i8[::1])")
+def signed_weights(
+    eta: float,
+    log_length: float,
+    targets: Array,
+    sources: Array,
+    normals: Array,
+    signs: Array,
+    quantities: Array,
+) -> Array:
+    """Return the same, times a sign for each pair, as (targets, quantities, unknowns)."""
+    out = np.zeros((len(targets), len(quantities), 2 * len(sources)))
+    values = np.empty((QUANTITIES, 2))
+    for i in range(len(targets)):
+        for j in range(len(sources)):
+            if signs[i, j] and targets[i] != sources[j]:
+                layer(eta, log_length, targets[i] - sources[j], normals[j], values)
+                for k in range(len(quantities)):
+                    out[i, k, 2 * j] = signs[i, j] * values[quantities[k], 0]
+                    out[i, k, 2 * j + 1] = signs[i, j] * values[quantities[k], 1]
+    return out
+
+
+@compiled("f8[:, ::1](f8, f8, f8[:, ::1], i8[::1], f8[:, ::1], i8[::1], c16[::1], b1)")
 def coupled(
-    eta: float, log_length: float, first: Array, rows: Array, second: Array, columns: Array, back: bool
+    eta: float,
+    log_length: float,
+    first: Array,
+    rows: Array,
+    second: Array,
+    columns: Array,
+    shifts: Array,
+    back: bool,
 ) -> Array:
     """Return a block of the velocity's matrix, as `Kernel.coupled` does.
 
@@ -96,22 +128,23 @@ def coupled(
     xx, xy, yy, single = tensor[0], tensor[1], tensor[2], eta / (4 * np.pi)
     for i, row in enumerate(rows):
         if i == 0 or row // 2 != rows[i - 1] // 2:
-            x, y, normal_x, normal_y, scale = first[row // 2]
-            for j in range(count):
-                logarithms[j] = np.log((x - xs[j]) ** 2 + (y - ys[j]) ** 2 + 1e-300)
-            for j in range(count):
-                a, b = x - xs[j], y - ys[j]
-                squared = a * a + b * b
-                inverse = 1 / (squared + 1e-300)
-                along = -(a * normal_x + b * normal_y) if back else a * normals_x[j] + b * normals_y[j]
-                weight = scale * scales[j] if squared else 0.0
-                dyadic = weight * inverse * (along * inverse * (1 / np.pi) + single)
-                diagonal = weight * single * (log_length - 0.5 - 0.5 * logarithms[j])
-                xx[j], xy[j], yy[j] = (
-                    dyadic * (a * a) + diagonal,
-                    dyadic * (a * b),
-                    dyadic * (b * b) + diagonal,
-                )
+            tensor[:, :count] = 0
+            for shift in shifts:
+                x, y, normal_x, normal_y, scale = first[row // 2]
+                x, y = x + shift.real, y + shift.imag
+                for j in range(count):
+                    logarithms[j] = np.log((x - xs[j]) ** 2 + (y - ys[j]) ** 2 + 1e-300)
+                for j in range(count):
+                    a, b = x - xs[j], y - ys[j]
+                    squared = a * a + b * b
+                    inverse = 1 / (squared + 1e-300)
+                    along = -(a * normal_x + b * normal_y) if back else a * normals_x[j] + b * normals_y[j]
+                    weight = scale * scales[j] if squared else 0.0
+                    dyadic = weight * inverse * (along * inverse * (1 / np.pi) + single)
+                    diagonal = weight * single * (log_length - 0.5 - 0.5 * logarithms[j])
+                    xx[j] += dyadic * (a * a) + diagonal
+                    xy[j] += dyadic * (a * b)
+                    yy[j] += dyadic * (b * b) + diagonal
         values = tensor.ravel()[row % 2 * len(columns) :]
         for j, place in enumerate(places):
             out[i, j] = values[place]

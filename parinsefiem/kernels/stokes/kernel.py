@@ -7,55 +7,37 @@ from ...geometry.local_panels import LocalPanels
 from ...geometry.panels import ORDER, Boundary
 from ..flow_quantities import VELOCITY, VORTICITY
 from ..kernel import Kernel, PlaneWaves, Quantities
-from ..modified_stokes.multipoles import Multipoles
+from ..sites import NO_SHIFT, sites
 from . import formulas, quadrature
+from .multipoles import StokesMultipoles
 
 VANISHING = 1e-8  # α times the domain's size, at which the modified Stokes equations are Stokes's to rounding
 SLENDER = 30  # beyond it single precision will not do: its rounding is magnified by the square of this
 
 
-class StokesMultipoles(Multipoles):
-    """The modified Stokes expansions are stable for every α, so they serve at one that vanishes."""
-
-    def __init__(self, alpha: float, eta: float) -> None:
-        super().__init__(alpha)
-        self._eta = eta
-
-    def from_sources(self, order: int, size: float, offsets: Array, normals: Array, yukawa: bool) -> Array:
-        """Add the single layer's multipole to the double layer's."""
-        multipoles = super().from_sources(order, size, offsets, normals, yukawa)
-        coefficients = multipoles.view(complex).reshape(len(offsets), 2, 2, order + 1)
-        zeta, degrees = offsets[:, None] / size, np.arange(order + 1)
-        powers = np.vander(zeta[:, 0].conj(), order + 2, increasing=True)
-        for component, unit in enumerate((1, 1j)):
-            dipole = 1j * np.conj(unit) * self._eta * size / (8 * np.pi) * np.abs(normals)[:, None]
-            coefficients[:, component, 0, 1:] += (
-                dipole * degrees[1:] * powers[:, :-2] / (self._alpha * size / 2) ** 2
-            )
-            coefficients[:, component, 1] += dipole * zeta * powers[:, :-1] + dipole.conj() * powers[
-                :, 1:
-            ] / (degrees + 1)
-        return multipoles
-
-
 class StokesKernel(Kernel):
-    """The layer D + ηS of −Δu + ∇p = 0, ∇·u = 0, in a domain with no period. It gives u, v, ω and p."""
+    """The layer D + ηS of −Δu + ∇p = 0, ∇·u = 0, inside a wall or in a periodic cell.
+
+    It gives u, v, ω and p.
+    """
 
     unknowns = 2
     data = VELOCITY
     slopes = (VORTICITY,)
+    lacks_dipole = True
 
-    def __init__(self, size: float, eta: float, slenderness: float = 1) -> None:
+    def __init__(self, size: float, eta: float, slenderness: float = 1, screening: float = np.inf) -> None:
         """`size` is the domain's, and `slenderness` its length over its width, or over its narrowest gap.
 
-        The equation is best conditioned for walls of about the length 1 / `eta`.
+        The equation is best conditioned for walls of about the length 1 / `eta`. See `StokesMultipoles` for
+        `screening`.
         """
         self.alpha, self.eta = VANISHING / size, eta
         self.magnification = slenderness
         if slenderness > SLENDER:
             self.loosest = 0.9 * MIXED_TOLERANCE
         self._constants = eta, float(np.log(2 / self.alpha) - np.euler_gamma)  # ℓ is that of the expansions
-        self.expansions = StokesMultipoles(self.alpha, eta)
+        self.expansions = StokesMultipoles(self.alpha, eta, screening)
 
     def plain_weights(self, targets: Array, sources: Array, normals: Array, quantities: Quantities) -> Array:
         return formulas.plain_weights(*self._constants, targets, sources, normals, np.array(quantities))
@@ -63,8 +45,17 @@ class StokesKernel(Kernel):
     def coupled(
         self, first: Array, rows: Array, second: Array, columns: Array, shifts: Array, back: bool
     ) -> Array:
-        assert not shifts.any()
-        return formulas.coupled(*self._constants, first, rows, second, columns, back)
+        return formulas.coupled(*self._constants, first, rows, second, columns, shifts, back)
+
+    def rough_block(self, boundary: Boundary, nodes: Array, reach: float) -> Array:
+        """Return ½ + D + ηS on one body alone, to about a percent, with ℓ = `reach`."""
+        weights, every = boundary.weights[nodes], np.arange(2 * len(nodes))
+        table = sites(boundary.points[nodes], boundary.normals[nodes], np.sqrt(weights))
+        block = formulas.coupled(self.eta, np.log(reach), table, every, table, every, NO_SHIFT, False)
+        weights = np.repeat(weights, 2)
+        block *= np.sqrt(weights / weights[:, None])
+        block[every, every] = 0.5 + self.eta * weights / (4 * np.pi) * np.log(2 * np.pi * reach / weights)
+        return block
 
     def near_weights(
         self,
@@ -79,11 +70,9 @@ class StokesKernel(Kernel):
     ) -> Array:
         nodes = slice(ORDER * panel, ORDER * (panel + 1))
         normals = boundary.normals[nodes] * boundary.weights[nodes]
-        plain = self.plain_weights(targets, boundary.points[nodes], normals, quantities).T
-        weights = (
-            np.ascontiguousarray(plain)
-            * np.repeat(skipped.astype(float) - close[:, None], 2, axis=1)[:, None]
-        )
+        signs = skipped.astype(np.int8) - close[:, None]
+        sources = boundary.points[nodes], normals
+        weights = formulas.signed_weights(*self._constants, targets, *sources, signs, np.array(quantities))
         special = quadrature.special_weights(
             boundary, *self._constants, panel, targets[close], roots[close], join
         )
@@ -104,4 +93,4 @@ class StokesKernel(Kernel):
         return np.zeros(len(quantities))
 
     def plane_waves(self, local: LocalPanels, tolerance: float, x: Array) -> PlaneWaves:
-        raise NotImplementedError("the Stokes kernel has no periodic form")
+        raise NotImplementedError("the Stokes kernel has no form for a row")
