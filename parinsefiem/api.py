@@ -31,6 +31,7 @@ from .physics.flow import Flow
 from .physics.forcing import on_slab
 from .physics.integrals import ENERGIES
 from .physics.problem import check_flux
+from .physics.scalars.gauges import scalar_columns
 from .planning.choice import make_plan, plan_case
 from .planning.plan import Plan
 from .solver.modified_stokes import ModifiedStokes, modified_stokes_boundary
@@ -185,6 +186,17 @@ class Simulation:
         """Return u, v, pressure and vorticity at each of `output.probes`, (probes, 4)."""
         return self._stepped().probes()
 
+    def scalars(self) -> dict[str, float]:
+        """Return the scalars' means and fluxes on the walls, and their values at the probes, by their
+        columns.
+        """
+        flow, problem = self._stepped(), self._plan.problem
+        columns = [column for scalar in problem.scalars for column in scalar_columns(problem, scalar)]
+        columns += [
+            f"probe{k}_{scalar.name}" for k in range(len(problem.probes)) for scalar in problem.scalars
+        ]
+        return dict(zip(columns, [*flow.scalar_row(), *flow.scalar_probes().ravel().tolist()]))
+
     def energies(self) -> dict[str, float]:
         """Return the `kinetic_energy` and the `enstrophy`."""
         return dict(zip(ENERGIES, self._flow.energies()))
@@ -229,8 +241,17 @@ class Simulation:
         axes = solver.grid.axes(flow.problem.domain.origin)
         period = period_of(flow.problem.domain)
         layouts = layouts_of(flow.problem, self._plan.scales.instants)
+        names = [scalar.name for scalar in flow.problem.scalars]
+        extra = {key: fields.pop(key) for name in names for key in (name, f"{name}_mask") if key in fields}
         return Snapshot(
-            self.time, *axes, **fields, boundaries=walls, extra={}, period=period, layouts=layouts
+            self.time,
+            *axes,
+            **fields,
+            boundaries=walls,
+            extra=extra,
+            period=period,
+            layouts=layouts,
+            scalars=names,
         )
 
     def close(self) -> None:

@@ -93,7 +93,9 @@ def _parser() -> argparse.ArgumentParser:
     plot = command("plot", "make pictures and a movie from a run's folder")
     plot.add_argument("folder", type=Path, metavar="DIR")
     plot.add_argument("--output", type=Path, metavar="DIR", help="where they go (default: DIR/plots)")
-    plot.add_argument("--field", choices=FIELDS, default=FIELDS[0], help="what the movie shows")
+    plot.add_argument(
+        "--field", default=FIELDS[0], help=f"what the movie shows: {', '.join(FIELDS)}, or a scalar"
+    )
     of_a_snapshot(plot)
     plot.add_argument(
         "--window", type=float, nargs=4, metavar=("X0", "X1", "Y0", "Y1"), help="draw only this part"

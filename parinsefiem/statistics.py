@@ -124,3 +124,12 @@ def force_statistics(
                 mean = float(spline.integrate(*cycle)) / period
                 entry[label] |= {"mean": mean, "amplitude": (high - low) / 2, "min": low, "max": high}
     return statistics
+
+
+def cycle_mean(series: Mapping[str, Array], found: Mapping[str, Any], column: str) -> float | None:
+    """Return a column's mean over the last cycle, if `force_statistics` have `found` one."""
+    if not (found["periodic"] and series):
+        return None
+    first = max(int(np.searchsorted(series["t"], found["cycle"][0])) - 8, 0)
+    spline = scipy.interpolate.CubicSpline(series["t"][first:], series[column][first:])
+    return float(spline.integrate(*found["cycle"])) / found["period"]

@@ -24,7 +24,7 @@ def interleaved(matrix, conjugate=False):
 class LaplaceExpansions:
     """A multipole is Re Σ aₙ (size / conj z)ⁿ, and a local expansion is Re Σ bₙ (z / size)ⁿ."""
 
-    source_slot = 0
+    is_screened, source_slot = False, 0
 
     def order_for(self, tolerance, distance=2):
         return int(-3 * np.log10(tolerance))

@@ -42,7 +42,7 @@ def test_the_sweeps_approach_a_direct_solve():
     source, own = dx @ defect[1].ravel() - dy @ defect[0].ravel(), fluid.ravel()
     wanted = linalg.spsolve(matrix[own][:, own], source[own])
 
-    solve = sweeps.VorticityTransport(Slabs.even(World(), Grid(0j, 1.0, nx, ny)), diffusion)
+    solve = sweeps.LocalTransport(Slabs.even(World(), Grid(0j, 1.0, nx, ny)), diffusion)
     solve.given.own[:, :, MARGIN : MARGIN + nx] = np.stack([*defect, *travel, sweeps.FLUID * fluid], 1)
     # Planned for a higher Courant number, there are more sweeps.
     for courant, allowed in ((2.5, 0.3), (40, 0.1)):

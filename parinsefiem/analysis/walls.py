@@ -1,6 +1,6 @@
 """The pressure and the shear along one wall, or one named part of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,11 +29,11 @@ def covered(wall: Mapping[str, Array], stretches: Stretches) -> Array:
 
 
 def along_wall(
-    wall: Mapping[str, Array], layout: WallLayout, stretches: Stretches | None
+    wall: Mapping[str, Array], layout: WallLayout, stretches: Stretches | None, more: Sequence[str] = ()
 ) -> dict[str, Array]:
     """Return the distance `s` along some stretches, or else all round, and the values there.
 
-    Corners are left out.
+    Corners are left out. `more` names further arrays.
     """
     length = wall["weights"].sum()
     clear = ~covered(wall, layout.corners)
@@ -47,7 +47,9 @@ def along_wall(
     taken = np.concatenate(nodes)
     table = {"s": np.concatenate(distances), "x": wall["points"][taken, 0], "y": wall["points"][taken, 1]}
     table |= {
-        name: wall[name][taken] for name in ("pressure", "wall_shear", "shear_magnitude") if name in wall
+        name: wall[name][taken]
+        for name in ("pressure", "wall_shear", "shear_magnitude", *more)
+        if name in wall
     }
     if "shear_magnitude" in table:
         size = table["shear_magnitude"]

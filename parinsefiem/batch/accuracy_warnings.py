@@ -13,6 +13,7 @@ from ..driving.marching import Marcher
 from ..physics.resolution import Resolution
 from ..planning.defaults import choose_spacing, round_down
 from ..planning.plan import MarchPlan
+from .scalar_results import OVERSHOOT, overshoot
 
 SETTLING = 20  # steps, over which the forces of an impulsive start jump about
 # The spacing, over the one that we would choose, from which the loads on a body miss; and those of a duct.
@@ -84,6 +85,7 @@ class AccuracyWarnings:
     def __init__(self, driver: Marcher, say: Callable[[str], None]) -> None:
         self._driver, self._say = driver, say
         self.unresolved = self.mismatch = self._warned_unresolved = self._warned_mismatch = 0.0
+        self._warned_overshoot = 0.0
         self._warned_coarse = bool(coarse_grid(driver.plan))
 
     def look(self, last: bool = False) -> Resolution:
@@ -105,6 +107,13 @@ class AccuracyWarnings:
                 f"the velocity is in its shortest waves, most near {flow.problem.domain.place(where)}. "
                 f"{advice}; or, if that place is an outlet, mark it with `outflow`."
             )
+        for k, scalar in enumerate(plan.problem.scalars if not last else []):
+            if (share := overshoot(flow, k)) > max(OVERSHOOT * plan.aim, 2 * self._warned_overshoot):
+                self._warned_overshoot = share
+                self._say(
+                    f"Warning: at t = {time:.6g}, {scalar.name} is outside the range of its data, by "
+                    f"{share:.1e} of that. {advice}."
+                )
         self.mismatch = resolution.mismatch
         if self.mismatch > max(allowed_mismatch(plan.aim), 0 if last else 2 * self._warned_mismatch):
             self._warned_mismatch = self.mismatch

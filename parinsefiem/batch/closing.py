@@ -8,10 +8,10 @@ import numpy as np
 from ..domains.periodic_channel import FLUX
 from ..driving import readings
 from ..figures import with_error
-from ..output.series import PROBED
 from ..physics.flow import Flow
 from ..physics.patches import Patch
 from ..planning.plan import Plan
+from .scalar_results import scalar_lines
 
 MOST_BODIES, MOST_PATCHES, MOST_PROBES = 10, 20, 10
 TRICKLE = 0.01  # of the reference speed: a patch that fluid crosses more slowly is a wall
@@ -92,8 +92,12 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
             f"  {name}, all round: force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')}), "
             f"torque {shown(f'{name}_torque')}"
         )
+    lines += scalar_lines(summary, shown)
     for k in range(min(len(plan.problem.probes), MOST_PROBES) if errors else 0):
-        lines.append(f"  probe{k}: " + ", ".join(f"{name} {shown(f'probe{k}_{name}')}" for name in PROBED))
+        lines.append(
+            f"  probe{k}: "
+            + ", ".join(f"{name} {shown(f'probe{k}_{name}')}" for name in readings.probed(plan))
+        )
     if summary["inflow"] > 1e-3 * summary["reference_length"] * summary["reference_speed"]:
         entering = f"  A flux of {summary['inflow']:.5g} enters the fluid."
         lines.insert(1 if is_empty and not passages else len(lines), entering)

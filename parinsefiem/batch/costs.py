@@ -8,8 +8,8 @@ from ..parallel.memory import peak_rss_mb
 from ..parallel.world import World
 
 PHASES = (
-    "sweeps", "extension", "FFT", "trace", "boundary solve", "far field", "near field", "exchanges",
-    "diagnostics", "output", "other",
+    "sweeps", "extension", "FFT", "trace", "boundary solve", "far field", "near field", "scalars",
+    "exchanges", "diagnostics", "output", "other",
 )  # fmt: skip
 
 

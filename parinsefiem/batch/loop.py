@@ -2,6 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -19,6 +20,7 @@ from . import costs
 from .closing import closing_lines
 from .console import Console
 from .recorder import Recorder
+from .scalar_results import scalar_summaries, scalar_warnings
 from .triggers import StopRequest
 
 D = TypeVar("D", bound=Driver)
@@ -154,11 +156,14 @@ class Loop(ABC, Generic[D]):
         names = [plan.problem.names[k] for k in plan.problem.leading]
         scales = output.reference_length, output.reference_speed, output.reference_angle or 0
         summary |= dict(zip(("reference_length", "reference_speed", "reference_angle"), scales))
-        summary |= self._world.on_root(
-            lambda: statistics.force_statistics(
-                read_series(self._folder.series), names, *scales, plan.problem.density
-            )
+        series = self._world.together(
+            lambda: read_series(self._folder.series) if self._world.rank == 0 else {}
         )
+        summary |= self._world.on_root(
+            lambda: statistics.force_statistics(series, names, *scales, plan.problem.density)
+        )
+        if plan.problem.scalars:
+            summary["scalars"] = scalar_summaries(plan, flow, partial(statistics.cycle_mean, series, summary))
         summary |= {"unresolved": resolution.unresolved, "force_mismatch": resolution.mismatch}
         summary["inflow"] = flow.inflow()
         summary |= {
@@ -171,7 +176,9 @@ class Loop(ABC, Generic[D]):
         summary |= self._state(ending)
         self._recorder.summary(summary)
         if self._world.rank == 0:
-            for line in closing_lines(summary, plan, flow) + self._remarks(summary):
+            for line in (
+                closing_lines(summary, plan, flow) + scalar_warnings(plan, summary) + self._remarks(summary)
+            ):
                 self._console.say(line)
         where = self._place()
         if summary["status"] == "stopped":

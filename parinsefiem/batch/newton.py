@@ -64,7 +64,11 @@ class NewtonLoop(Loop[GridSequence]):
     def _tell(self) -> None:
         flow = self._driver.flow
         fraction = flow.fraction
-        stage = f"  at {fraction:.0%} of the Reynolds number" if fraction < flow.problem.convection else ""
+        stage = (
+            f"  at {fraction:.0%} of the Reynolds number"
+            if fraction < (flow.problem.convection or flow.problem.is_buoyant)
+            else ""
+        )
         self._console.say(
             f"{'Newton step' if self._plan.uses_grid else 'Step'} {flow.steps}  {self._driver.solves} "
             "solves  residual "

@@ -88,7 +88,9 @@ class Recorder:
         probes = [list(probe) for probe in plan.settings.output.probes]
         earlier = resumed.header["case"]["output"]["probes"] if resumed else probes
         columns = ["step", "t", *readings.fixed_columns(plan)]
-        self._series = series = SeriesWriter(folder.series, columns, probes, step, earlier)
+        self._series = series = SeriesWriter(
+            folder.series, columns, probes, step, earlier, readings.probed(plan)
+        )
         self._energy = SeriesWriter(folder.energy, ["step", "t", *ENERGIES], [], step, [])
         return warnings + (
             [f"series.csv lacks {series.missing} of the rows before the checkpoint."]
@@ -138,6 +140,8 @@ class Recorder:
     ) -> None:
         solver = self._flow.solver
         attributes |= {"time": self._flow.time, "step": self._flow.steps}
+        if scalars := self._plan.problem.scalars:
+            attributes["scalars"] = json.dumps([scalar.name for scalar in scalars])
         fields["mask"] = solver.mask.astype(np.uint8)
         self._world.on_root(self._folder.check_lock)
         if self._layouts is None and self._world.rank == 0:

@@ -39,7 +39,12 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
             + (f" at t = {scales.inflow_time:.4g}" if varies else "")
         )
     lines += (
-        in_time.lines + _table_lines(plan) + _patch_lines(plan) + _outline_lines(plan) + _order_lines(plan)
+        in_time.lines
+        + _scalar_lines(plan)
+        + _table_lines(plan)
+        + _patch_lines(plan)
+        + _outline_lines(plan)
+        + _order_lines(plan)
     )
     return lines + in_time.notes + [f"Warning: {warning}" for warning in warnings(plan)]
 
@@ -58,6 +63,21 @@ def _cost_lines(plan: Plan, ranks: int, refines: bool) -> list[str]:
 def _duration(seconds: float) -> str:
     unit, name = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
     return f"{float(f'{seconds / unit:.2g}'):g} {name}"
+
+
+def _scalar_lines(plan: Plan) -> list[str]:
+    problem, scales, lines = plan.problem, plan.scales, []
+    for scalar in problem.scalars:
+        diffusivity = scalar.fluid.diffusivity
+        lines.append(
+            f"  scalar   {scalar.name}: Prandtl number {problem.viscosity / diffusivity:.4g}, Péclet "
+            "number about "
+            f"{scales.given_speed * scales.length / diffusivity:.2g}, data from {scalar.extent[0]:g} "
+            f"to {scalar.extent[1]:g}"
+            + f", Rayleigh number about {scales.rayleigh:.2g}" * bool(scalar.buoyancy)
+            + f", {len(scalar.solids)} conducting bodies" * bool(scalar.solids)
+        )
+    return lines
 
 
 def _table_lines(plan: Plan) -> list[str]:

@@ -62,6 +62,8 @@ def _fixed_values(table: Table, digests: dict[str, str]) -> dict[str, Any]:
             values |= {f"boundary.{entry['name']}.patch.{patch['name']}.{key}": v for key, v in patch.items()}
         if "path" in entry:
             values[f"boundary.{entry['name']}.path"] = f"points with digest {digests[entry['name']][:12]}"
+    for name, entry in table.get("scalar", {}).items():
+        values |= {f"scalar.{name}.{key}": value for key, value in entry.items()}
     for name, entry in table.get("table", {}).items():
         values |= {f"table.{name}.{key}": value for key, value in ({"interpolation": "auto"} | entry).items()}
         values[f"table.{name}.path"] = f"a file with digest {digests[f'table.{name}'][:12]}"

@@ -1,12 +1,14 @@
 """Starting a new run from the velocity of another: `flow.start_from`."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from ..driving.transfer import StoredVelocity
 from ..errors import CaseError
+from ..geometry.grid import Grid
 from ..geometry.slabs import Slabs
-from ..output.checkpoints import newest_sound, numbered_files
+from ..output.checkpoints import Checkpoint, newest_sound, numbered_files
 from ..parallel.world import World
 from ..planning.plan import Plan
 from .checkpointing import stored_grid
@@ -31,4 +33,19 @@ def find_start(world: World, plan: Plan, say: Callable[[str], None]) -> StoredVe
     grid, origin = stored_grid(checkpoint)
     slabs = Slabs.even(world, grid)
     velocity = world.together(lambda: checkpoint.read("velocity", slabs.rows))
-    return StoredVelocity(slabs, origin, velocity).seen_from(plan.problem.domain.origin)
+    stored = StoredVelocity(slabs, origin, velocity)
+    for key in checkpoint.header["checksums"]:
+        if key.startswith("extended/"):
+            stored.scalars[key.partition("/")[2]] = world.together(
+                partial(_scalar, checkpoint, key, slabs, origin)
+            )
+    return stored.seen_from(plan.problem.domain.origin)
+
+
+def _scalar(checkpoint: Checkpoint, key: str, slabs: Slabs, origin: complex) -> StoredVelocity:
+    """That in a body has a grid of its own."""
+    if key not in checkpoint.header:
+        return StoredVelocity(slabs, origin, checkpoint.read(key, slabs.rows))
+    grid = Grid.loaded(checkpoint.header[key], checkpoint.read)
+    slabs = Slabs.even(slabs.world, grid)
+    return StoredVelocity(slabs, origin, checkpoint.read(key).reshape(1, grid.ny, grid.nx)[:, slabs.rows])

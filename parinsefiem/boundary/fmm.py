@@ -14,7 +14,7 @@ from ..arrays import Array, Precision, distinct, scaled
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER
 from ..jit import compiled
-from ..kernels.kernel import Kernel
+from ..kernels.kernel import LayerKernel
 from ..parallel.routes import traded
 from ..parallel.world import MESSAGE_BYTES
 from . import tree
@@ -44,7 +44,7 @@ class FMM:
     def __init__(
         self,
         local: LocalPanels,
-        kernel: Kernel,
+        kernel: LayerKernel,
         tolerance: float,
         leaves: Leaves,
         targeted: Array,
@@ -270,6 +270,7 @@ class FMM:
             senders, receivers, offsets = pairs[level]
             gaps = np.hypot(*(np.maximum(np.abs(part) - 1, 0) for part in (offsets.real, offsets.imag)))
             close = size * gaps < self._reach
+            distant = ~close & (not self.expansions.is_screened)
             yukawa = inherits | np.isin(keys, receivers[close])
             lattice = bool(self.leaves.cell) and level == self.leaves.top
             yukawa |= lattice and size < self._reach
@@ -281,26 +282,31 @@ class FMM:
             if lattice:
                 self._images = self._plan_images(level, keys, starts)
             steps += self._across([part[close] for part in moves], size, yukawa=True)
-            harmonic.append([part[~close] for part in moves])
+            harmonic.append([part[distant] for part in moves])
             # The harmonic matrices serve all levels, but for the net source's logarithm.
             slot = self.expansions.source_slot
-            sources.append((np.full((len(senders), 1), -np.log(size)), moves[1] + slot, moves[0] + slot))
+            if not self.expansions.is_screened:
+                sources.append((np.full((len(senders), 1), -np.log(size)), moves[1] + slot, moves[0] + slot))
 
-            for kind in [] if top else np.unique(inherits):
+            for kind in [] if top else self._kinds(inherits):
                 chosen = inherits == kind
                 places = above_starts[parent[chosen]], starts[chosen]
                 ways = scaled(tree.from_parents(keys[chosen]), self._aspect)
                 inherited.append(Step(self._shift(level, kind, False), *places, ways, 1 + int(kind)))
             final = ~np.isin(keys, divided[level])
-            for kind in np.unique(yukawa[final]):
+            for kind in self._kinds(yukawa[final]):
                 chosen = final & (yukawa == kind)
-                self.locals.append(Locals(level, bool(kind), keys[chosen], starts[chosen]))
+                self.locals.append(Locals(level, kind, keys[chosen], starts[chosen]))
             above, above_starts, above_yukawa = keys, starts, yukawa
 
         self._logarithms = RunMatrix(sources, 1, self.dtype)
         return steps + self._across(
             list(map(np.concatenate, zip(*harmonic))), 1.0, yukawa=False
         ) + inherited, end
+
+    def _kinds(self, yukawa: Array) -> list[bool]:
+        """Return the kinds of expansion among some boxes, but for any that is zero."""
+        return [kind for kind in np.unique(yukawa).tolist() if kind or not self.expansions.is_screened]
 
     def _plan_images(self, level: int, keys: Array, starts: Array) -> FarImages:
         centers, numbers = self._lone()

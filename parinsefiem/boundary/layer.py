@@ -13,7 +13,7 @@ from ..geometry.cell import Nearby
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER
 from ..geometry.slabs import Slabs, Window
-from ..kernels.kernel import Kernel, Quantities
+from ..kernels.kernel import LayerKernel, Quantities
 from . import tree
 from .fmm import FMM
 from .leaves import Leaves
@@ -29,7 +29,12 @@ class DirectLayer:
     """Some of a kernel's quantities at each rank's own targets, which are few. It sums its panels for all."""
 
     def __init__(
-        self, local: LocalPanels, kernel: Kernel, tolerance: float, targets: Array, quantities: Quantities
+        self,
+        local: LocalPanels,
+        kernel: LayerKernel,
+        tolerance: float,
+        targets: Array,
+        quantities: Quantities,
     ) -> None:
         self._world = local.world
         self._own = local.world.among(len(targets))
@@ -54,7 +59,7 @@ class PointLayer:
     def __init__(
         self,
         local: LocalPanels,
-        kernel: Kernel,
+        kernel: LayerKernel,
         tolerance: float,
         targets: Array,
         quantities: Quantities,
@@ -123,7 +128,7 @@ class GridLayer:
     def __init__(
         self,
         local: LocalPanels,
-        kernel: Kernel,
+        kernel: LayerKernel,
         tolerance: float,
         slabs: Slabs,
         mask: Array,

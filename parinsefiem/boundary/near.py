@@ -10,7 +10,7 @@ from ..arrays import MIXED_TOLERANCE, Array, Precision
 from ..geometry.panels import ORDER, Boundary
 from ..geometry.preimage import preimages
 from ..jit import compiled
-from ..kernels.kernel import Kernel, Quantities
+from ..kernels.kernel import LayerKernel, Quantities
 from ..kernels.product_rule import near_radius
 from .run_matrix import RunMatrix
 
@@ -23,7 +23,7 @@ def panel_reach(boundary: Boundary, tolerance: float) -> Array:
 
 def near_weights(
     boundary: Boundary,
-    kernel: Kernel,
+    kernel: LayerKernel,
     tolerance: float,
     panel: int,
     targets: Array,
@@ -90,7 +90,9 @@ class NearField:
     rows that the kernel calls negligible are dropped.
     """
 
-    def __init__(self, kernel: Kernel, tolerance: float, quantities: Quantities, dtype: Precision) -> None:
+    def __init__(
+        self, kernel: LayerKernel, tolerance: float, quantities: Quantities, dtype: Precision
+    ) -> None:
         self._split = dtype == np.float64 and tolerance >= MIXED_TOLERANCE
         self._stored = np.float32 if self._split else dtype
         self._floors = kernel.negligible(quantities, tolerance)

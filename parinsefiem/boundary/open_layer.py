@@ -20,7 +20,7 @@ from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary
 from ..geometry.slabs import Slabs
 from ..jit import compiled
-from ..kernels.kernel import Kernel, Quantities
+from ..kernels.kernel import LayerKernel, Quantities
 from .layer import GridLayer
 
 TILE = 8, 32  # rows and columns
@@ -59,7 +59,7 @@ def region_of(boundary: Boundary, grid: Grid) -> list[slice]:
 
 
 def _modes(
-    boundary: Boundary, kernel: Kernel, tolerance: float, rim: Array, spacing: float
+    boundary: Boundary, kernel: LayerKernel, tolerance: float, rim: Array, spacing: float
 ) -> tuple[Array, ...]:
     """Return the amounts of the modes in a density; some unknowns that can make any mode; and how they do."""
     sources = boundary.points, boundary.normals * boundary.weights
@@ -78,7 +78,7 @@ class OpenLayer:
     def __init__(
         self,
         local: LocalPanels,
-        kernel: Kernel,
+        kernel: LayerKernel,
         tolerance: float,
         slabs: Slabs,
         mask: Array,
@@ -95,6 +95,11 @@ class OpenLayer:
             local, kernel, tolerance, slabs, inner, groups, np.float64, (rows.start, columns.start)
         )
         self.near, self._world, self._dtype = self._inner.near, world, dtype
+        self._plans: dict[Quantities, tuple[Array, Array]] = {}
+        if kernel.expansions.is_screened and world.decide(
+            kernel.expansions.reach(tolerance) < CLEAR * grid.spacing
+        ):
+            return
 
         x, y = grid.x[columns], grid.y[rows]
         rim = np.append(x[::RIM_STRIDE, None] + 1j * y[[0, -1]], x[[0, -1]] + 1j * y[::RIM_STRIDE, None])
@@ -139,6 +144,8 @@ class OpenLayer:
 
     def add(self, density: Array, group: Quantities, fields: Array) -> None:
         self._inner.add(density, group, fields)
+        if not self._plans:
+            return
         with self._world.meter.phase("far field"):
             amounts = self._world.sum_in_place(self._amounts @ density.view(float))
             _add_modes(amounts.astype(self._dtype), *self._plans[group], fields)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, Precision
 from ..geometry.local_panels import LocalPanels
 from ..geometry.slabs import Slabs
-from ..kernels.kernel import Kernel, Quantities
+from ..kernels.kernel import LayerKernel, Quantities
 from .layer import GridLayer
 from .open_layer import region_of
 
@@ -18,7 +18,7 @@ class DistantLayer:
     def __init__(
         self,
         local: LocalPanels,
-        kernel: Kernel,
+        kernel: LayerKernel,
         tolerance: float,
         targets: Array,
         quantities: Quantities,
@@ -37,7 +37,7 @@ class RowLayer:
     def __init__(
         self,
         local: LocalPanels,
-        kernel: Kernel,
+        kernel: LayerKernel,
         tolerance: float,
         slabs: Slabs,
         mask: Array,

@@ -22,6 +22,7 @@ from .fields import Scope
 from .geometry import Source, Stored, Traced, build_geometry
 from .reading import read_settings
 from .renamed import case_meant
+from .scalars import build_scalars
 from .settings import Settings
 from .source import CaseSource
 from .tables import Measured
@@ -146,15 +147,15 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     problem = Problem(
         kind, walls, flow.kinematic_viscosity, force, initial, probes, flow.density, flow.convection
     )
-    kind.check(problem, Period(settings.time.start, settings.time.stop, settings.time.steady))
-    problem = replace(problem, probes=_located(problem, probes, "output.probes"))
+    kind.check(problem, period := Period(settings.time.start, settings.time.stop, settings.time.steady))
+    settings = replace(settings, boundaries=geometry.entries)
+    scalars = build_scalars(settings, problem, scope, period)
+    problem = replace(problem, probes=_located(problem, probes, "output.probes"), scalars=scalars)
     sources = geometry.sources | {
         f"table.{t.name}": Source(t.path, t.data, hashlib.sha256(t.data).hexdigest(), t.notes, t.reading)
         for t in tables.values()
     }
-    return Case(
-        replace(settings, boundaries=geometry.entries), problem, geometry.traced, sources, geometry.notes
-    )
+    return Case(settings, problem, geometry.traced, sources, geometry.notes)
 
 
 def _located(problem: Problem, points: Array, key: str) -> Array:

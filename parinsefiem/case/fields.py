@@ -113,6 +113,10 @@ class Scope:
         """
         return VectorField(_OfTime(source) if callable(source) else (source, 0), key, self, ("t",))
 
+    def number(self, source: Any, key: str, on_boundary: bool = False) -> VectorField:
+        """Return a number that varies in space and time, as a field's first component."""
+        return self.vector(_OfPlace(source) if callable(source) else (source, 0), key, on_boundary)
+
     def region(self, source: str, key: str) -> Region:
         """Return the part of a wall where a condition holds."""
         return Region(key, _Marks(source, key, self))
@@ -132,3 +136,11 @@ class _VectorOfTime:
 
     def __call__(self, x: Array, y: Array, t: float) -> tuple[float, float]:
         return self.function(t)
+
+
+@dataclass(frozen=True)
+class _OfPlace:
+    function: Any
+
+    def __call__(self, x: Array, y: Array, time: float) -> tuple[Any, float]:
+        return self.function(x, y, time), 0.0

@@ -18,6 +18,7 @@ from .keys import (
     text,
     wrong,
 )  # fmt: skip
+from .scalar_settings import read_scalars
 from .settings import SECTIONS, BoundarySettings, FlowSettings, PatchSettings, Settings
 from .shapes import SHAPES, File, Graph, Shape
 from .source import CaseSource, apply_setting, boundary_names, guessed_names, read_source
@@ -36,7 +37,7 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         document["time"] = {key: value for key, value in document["time"].items() if key != "adaptive"}
     for dotted, value in (changes or {}).items():
         apply_setting(document, dotted, value)
-    refuse_unknown(document, [*SECTIONS, "boundary", "table"], "", _HOMES)
+    refuse_unknown(document, [*SECTIONS, "boundary", "scalar", "table"], "", _HOMES)
     for section, kind in SECTIONS.items():
         refuse_unknown(document.setdefault(section, {}), keys_of(kind), section, _HOMES)
     if (both := "reynolds" in document["flow"]) == ("viscosity" in document["flow"]):
@@ -57,6 +58,7 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         guessed_names(source, [e.name for e in boundaries if not e.row]),
         **sections,
         copies_read=copies_read,
+        scalars=read_scalars(document.get("scalar", {})),
     )
     if settings.flow.stream is None:
         for name in as_table(settings.grid, defaults=False).keys() - {"spacing"}:
@@ -159,7 +161,7 @@ def _read_patches(entries: Any, owner: str) -> tuple[PatchSettings, ...]:
         prefix = f"{owner}.patch" + (f".{text(entry['name'], f'{owner}.patch.name')}" if named else "")
         refuse_unknown(entry, keys_of(PatchSettings), prefix)
         patches.append(read(PatchSettings, entry, prefix, "a patch needs a name, and where it is"))
-        if len(kinds := list(as_table(patches[-1], defaults=False))[2:]) > 1:
+        if len(kinds := list(as_table(replace(patches[-1], scalar=None), defaults=False))[2:]) > 1:
             raise CaseError(f"{prefix}: it has both {kinds[0]} and {kinds[1]}, and can take only one")
     return tuple(patches)
 

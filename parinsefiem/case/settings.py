@@ -29,6 +29,7 @@ from .keys import (
     window,
     word_or,
 )  # fmt: skip
+from .scalar_settings import ScalarSettings, conditions
 from .shapes import SHAPES, Shape
 from .tables import TableSettings
 
@@ -70,6 +71,7 @@ class PatchSettings:
     flow_rate: Any = key(signal, None)
     pressure: Any = key(signal, None)
     slip: bool = key(flag, False)
+    scalar: Table | None = key(conditions, None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +85,7 @@ class BoundarySettings:
     panels: int | str = key(word_or(number(3, 10**5, whole=True), "auto"), "auto")
     outflow: str | None = key(text, None)
     merge_with: str | None = key(text, None)
+    scalar: Table | None = key(conditions, None)
     patches: tuple[PatchSettings, ...] = ()
     row: str = field(default="", compare=False)  # the file and the line, if it is from a table
     family: str = field(default="", compare=False)  # the boundary whose table or file it is one of many from
@@ -180,6 +183,7 @@ class Settings:
     solver: SolverSettings
     output: OutputSettings
     copies_read: tuple[str, ...] = ()  # how each table of bodies was taken, in words
+    scalars: tuple[ScalarSettings, ...] = ()
 
     def having(self, section: str, **values: Any) -> "Settings":
         return replace(self, **{section: replace(getattr(self, section), **values)})
@@ -218,12 +222,21 @@ class Settings:
         parts += [(entry.prefix, part) for entry in self.boundaries for part in (entry, entry.form)]
         parts += [(f"{e.prefix}.patch.{patch.name}", patch) for e in self.boundaries for patch in e.patches]
         parts += [(f"table.{table.name}", table) for table in self.tables]
-        return ((f"{prefix}.{name}", getattr(part, name)) for prefix, part in parts for name in keys_of(part))
+        parts += [(f"scalar.{scalar.name}", scalar) for scalar in self.scalars]
+        for prefix, part in parts:
+            for name in keys_of(part):
+                if name != "scalar":
+                    yield f"{prefix}.{name}", getattr(part, name)
+            for scalar, keys in (getattr(part, "scalar", None) or {}).items():
+                yield from ((f"{prefix}.scalar.{scalar}.{name}", value) for name, value in keys.items())
 
     def table(self, defaults: bool = True) -> Table:
         """Return the settings as a dictionary that is laid out like a case file."""
         sections = {section: as_table(getattr(self, section), defaults) for section in SECTIONS}
-        tables = {"table": {table.name: as_table(table) for table in self.tables}} if self.tables else {}
+        named: dict[str, Any] = {"scalar": self.scalars, "table": self.tables}
+        tables = {
+            kind: {part.name: as_table(part) for part in parts} for kind, parts in named.items() if parts
+        }
         return (
             {"flow": None, "boundary": [entry.table(defaults) for entry in self.boundaries]}
             | sections
@@ -240,8 +253,8 @@ class Settings:
                         ("[[boundary]]", entry),
                         *(("[[boundary.patch]]", patch) for patch in patches),
                     ]
-            elif name == "table":
-                sections += [(f"[table.{table_name}]", keys) for table_name, keys in content.items()]
+            elif name in ("scalar", "table"):
+                sections += [(f"[{name}.{_name(table_name)}]", keys) for table_name, keys in content.items()]
             else:
                 sections.append((f"[{name}]", content))
         return "\n".join(
@@ -249,9 +262,14 @@ class Settings:
         )
 
 
+def _name(name: str) -> str:
+    """Return a key as TOML has it, in quotes if it needs them."""
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+
+
 def _value(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{name} = {_value(part)}' for name, part in value.items())}}}"
+        return f"{{{', '.join(f'{_name(name)} = {_value(part)}' for name, part in value.items())}}}"
     return tomli_w.dumps({"v": value})[4:-1]

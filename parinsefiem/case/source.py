@@ -90,8 +90,27 @@ def _patch_named(entries: Any, name: str, key: str) -> Table:
     return known[name]
 
 
+def _of_scalar(by_name: Any, dotted: str) -> tuple[Any, str]:
+    """Return the table and the key that NAME or NAME.key stands for, without the keys that it replaces."""
+    name, _, key = dotted.partition(".")
+    if not (key and isinstance(by_name, dict)):
+        return by_name, name
+    table = by_name.setdefault(name, {})
+    if isinstance(table, dict) and key not in table:
+        replaced = {
+            "diffusivity": ["prandtl", "value", "flux", "transfer", "outside"],
+            "prandtl": ["diffusivity"],
+        }
+        for other in list(table) if key in ("value", "flux", "transfer") else replaced.get(key, []):
+            if (key, other) != ("transfer", "outside"):
+                table.pop(other, None)
+    return table, key
+
+
 def apply_setting(document: Table, key: str, value: Any) -> None:
-    """Set section.key, table.NAME.key, boundary.NAME.key or boundary.NAME.patch.NAME.key.
+    """Set section.key, table.NAME.key, scalar.NAME.key, boundary.NAME.key or boundary.NAME.patch.NAME.key.
+
+    The last two may end in scalar.NAME or scalar.NAME.key.
 
     A path that is set is relative to the working folder.
     """
@@ -100,7 +119,8 @@ def apply_setting(document: Table, key: str, value: Any) -> None:
         raise CaseError(f"{key}: expected a dotted key, such as time.end or boundary.cylinder.radius")
     table = document.setdefault(section, {})
     if section == "boundary" and isinstance(table, list):
-        name, _, rest = rest.rpartition(".")
+        rest, is_scalar, of_scalar = rest.partition(".scalar.")
+        name, _, rest = (rest, "", "") if is_scalar else rest.rpartition(".")
         names = [str(known) for known in boundary_names(table)]
         name, patched, patch = (name, "", "") if name in names else name.partition(".patch.")
         if name not in names:
@@ -112,6 +132,10 @@ def apply_setting(document: Table, key: str, value: Any) -> None:
             table = _patch_named(table.get("patch"), patch, key)
             for kind in _PATCH_KINDS if rest in _PATCH_KINDS and value is not False else ():
                 table.pop(kind, None)
+        if is_scalar and isinstance(table, dict):
+            table, rest = _of_scalar(table.setdefault("scalar", {}), of_scalar)
+    elif section == "scalar":
+        table, rest = _of_scalar(table, rest)
     elif section == "flow" and isinstance(table, dict) and rest.startswith("periodic."):
         table = table.setdefault("periodic", {})
         rest = rest.partition(".")[2]

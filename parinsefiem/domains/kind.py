@@ -20,7 +20,7 @@ from ..geometry.graded import Grading
 from ..geometry.grid import Grid
 from ..geometry.local_panels import LocalPanels
 from ..geometry.slabs import Slabs
-from ..kernels.kernel import Kernel, Quantities
+from ..kernels.kernel import LayerKernel, Quantities
 from ..solver.boundary_solver import BoundarySolver
 from ..solver.modified_stokes import ModifiedStokes
 from ..solver.solution import Solution, Stress
@@ -29,10 +29,12 @@ from ..volume.graded import GradedPotential
 from ..volume.partitions import Layout
 from ..volume.potential import VolumePotential
 from .mean_flow import MeanFlow
+from .periodic_fields import refuse_aperiodic_scalar
 from .wake import Wake
 
 if TYPE_CHECKING:
     from ..physics.problem import Problem
+    from ..physics.scalars.scalar import Scalar
 
 PointPlan = Callable[[Array], Array]  # takes a density to (quantities, points)
 
@@ -75,6 +77,11 @@ class DomainKind(ABC):
 
     def check(self, problem: "Problem", period: Period) -> None:  # noqa: B027
         """Raise CaseError for what this kind cannot have."""
+
+    def check_scalar(self, problem: "Problem", scalar: "Scalar", period: Period) -> None:
+        """Raise CaseError for a scalar that this kind cannot have."""
+        if self.domain.cell:
+            refuse_aperiodic_scalar(problem, scalar, period.start, period.end)
 
     @abstractmethod
     def description(self, problem: "Problem") -> str:
@@ -132,7 +139,7 @@ class DomainKind(ABC):
     def grid_layer(
         self,
         local: LocalPanels,
-        kernel: Kernel,
+        kernel: LayerKernel,
         tolerance: float,
         slabs: Slabs,
         mask: Array,
@@ -146,7 +153,7 @@ class DomainKind(ABC):
         return np.zeros(len(points), bool)
 
     def distant_layer(
-        self, local: LocalPanels, kernel: Kernel, tolerance: float, points: Array, quantities: Quantities
+        self, local: LocalPanels, kernel: LayerKernel, tolerance: float, points: Array, quantities: Quantities
     ) -> PointPlan:
         return DirectLayer(local, kernel, tolerance, points, quantities)
 

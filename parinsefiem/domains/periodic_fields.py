@@ -6,10 +6,11 @@ import numpy as np
 
 from ..errors import CaseError
 from ..fields import Field
-from .kind import Period
 
 if TYPE_CHECKING:
     from ..physics.problem import Problem
+    from ..physics.scalars.scalar import Scalar
+    from .kind import Period
 
 JUMP = 1e-2  # of a field's size: the most that it may differ between opposite edges of the cell
 
@@ -30,7 +31,20 @@ def _refuse_jumps(problem: "Problem", field: Field, time: float) -> None:
             )
 
 
-def refuse_aperiodic_fields(problem: "Problem", period: Period) -> None:
+def refuse_aperiodic_scalar(problem: "Problem", scalar: "Scalar", start: float, end: float) -> None:
+    for field, time in ((scalar.fluid.initial, start), (scalar.fluid.source, start + 0.618 * (end - start))):
+        if not field.uniform:
+            _refuse_jumps(problem, field, time)
+    for condition in scalar.conditions:
+        wall = problem.walls[condition.wall]
+        for field in condition.fields if wall.curve.stride and not condition.part else []:
+            points, normals, tangents, _ = wall.samples
+            here, beyond = (field(points + shift, end, normals, tangents) for shift in (0, wall.curve.stride))
+            if abs(beyond[0] - here[0]) > JUMP * np.abs(here).max():
+                raise CaseError(f"{field.key}: it must be periodic like the channel")
+
+
+def refuse_aperiodic_fields(problem: "Problem", period: "Period") -> None:
     if not problem.force.uniform:
         for time in (period.start + 0.618 * (period.end - period.start), period.start):
             _refuse_jumps(problem, problem.force, time)

@@ -17,6 +17,7 @@ from .kind import DomainKind, Period
 
 if TYPE_CHECKING:
     from ..physics.problem import Problem
+    from ..physics.scalars.scalar import Scalar
 
 CORE_MARGIN = (
     1.5,
@@ -39,6 +40,20 @@ class Unbounded(DomainKind):
             "plane takes an "
             "infinite pressure",
         )
+
+    def check_scalar(self, problem: "Problem", scalar: "Scalar", period: Period) -> None:
+        super().check_scalar(problem, scalar, period)
+        low, high = self.domain.box
+        near = self.domain.scattered(400)
+        far = self.domain.cell.wrapped(
+            (low + high) / 2 + 1e3 * abs(high - low) * np.exp(1j * np.arange(1, 4))
+        )
+        for field, wanted in ((scalar.fluid.initial, scalar.ambient), (scalar.fluid.source, 0)):
+            misses = [np.abs(field(points, period.start).real - wanted).max() for points in (far, near)]
+            if not misses[0] <= 1e-3 * misses[1] and (field is scalar.fluid.source or not period.steady):
+                raise CaseError(
+                    f"{field.key}: in a flow.stream it must tend to {wanted:g} far from the bodies"
+                )
 
     def stream_at(self, time: float) -> complex:
         return self.through_at(time)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,34 +11,41 @@ from ..domains.periodic_channel import FLUX
 from ..output.series import LOADS, PATCHED, PROBED
 from ..physics.conservation import imbalances
 from ..physics.flow import Flow
+from ..physics.scalars.gauges import scalar_columns
 from ..planning.plan import Plan
+from .scalar_yardsticks import of_scalars
+from .yardstick_entries import NOTHING, SHELTERED, Entries, Entry
 
 ENERGY = "kinetic_energy"
 PERMEABILITY = [f"permeability_{axes}" for axes in ("xx", "xy", "yx", "yy")]
-SHELTERED = 0.05  # of the largest load: a smaller one is measured against this
-NOTHING = 1e-3  # of the data's own scale: so is a value that is smaller still
 
 
 def fixed_columns(plan: Plan) -> list[str]:
     """Return the columns of series.csv between the time and the probes'."""
     loads = [f"{entry.name}_{load}" for entry in plan.settings.boundaries for load in LOADS]
     patches = [f"{patch.name}_{value}" for _, patch in plan.problem.named_patches for value in PATCHED]
-    return loads + patches + plan.problem.kind.columns
+    scalars = [column for scalar in plan.problem.scalars for column in scalar_columns(plan.problem, scalar)]
+    return loads + patches + plan.problem.kind.columns + scalars
+
+
+def probed(plan: Plan) -> list[str]:
+    """Return the names of each probe's values."""
+    return [*PROBED, *(scalar.name for scalar in plan.problem.scalars)]
 
 
 def columns(plan: Plan) -> list[str]:
     """Return the columns of series.csv, but for the step and the time."""
     return fixed_columns(plan) + [
-        f"probe{k}_{name}" for k in range(len(plan.problem.probes)) for name in PROBED
+        f"probe{k}_{name}" for k in range(len(plan.problem.probes)) for name in probed(plan)
     ]
 
 
 def row(plan: Plan, flow: Flow) -> list[float]:
     """Return the values of the `columns`. Not collective."""
     forces = flow.forces()[plan.case.order]
-    return np.concatenate(
-        [forces.ravel(), flow.patches().ravel(), flow.through, flow.probes().ravel()]
-    ).tolist()
+    probes = np.hstack([flow.probes(), flow.scalar_probes()]) if plan.problem.scalars else flow.probes()
+    parts = forces.ravel(), flow.patches().ravel(), flow.through, flow.scalar_row(), probes.ravel()
+    return np.concatenate(parts).tolist()
 
 
 def has_results(plan: Plan) -> bool:
@@ -85,6 +91,7 @@ class Yardsticks:
             | _of_patches(plan, values)
             | _of_probes(plan, values)
             | _of_cell(plan, values)
+            | of_scalars(plan, values)
         )
         if ENERGY in values:
             alone = not any(entry.judged for entry in entries.values())
@@ -104,16 +111,6 @@ class Yardsticks:
         counted = np.flatnonzero(self.judged) if self.judged.any() else np.arange(len(shares))
         k = counted[shares[counted].argmax()]
         return float(shares[k]), self.names[k]
-
-
-class Entry(NamedTuple):
-    size: float
-    group: str
-    judged: bool
-    nearly_zero: bool = False
-
-
-Entries = dict[str, Entry]
 
 
 def _speed(plan: Plan, values: Mapping[str, float]) -> float:

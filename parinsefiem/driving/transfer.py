@@ -18,7 +18,8 @@ class StoredVelocity:
     """
 
     def __init__(self, slabs: Slabs, origin: complex, velocity: Array) -> None:
-        """`velocity` is (2, rows, nx), on a grid that is relative to `origin`."""
+        """`velocity` is (2, rows, nx), on a grid that is relative to `origin`. A scalar is (1, rows, nx)."""
+        self.scalars: dict[str, StoredVelocity] = {}
         self._world = slabs.world
         self._grid = slabs.grid
         self._origin = origin
@@ -27,7 +28,14 @@ class StoredVelocity:
 
     @classmethod
     def of(cls, flow: Flow) -> "StoredVelocity":
-        return cls(flow.solver.slabs, flow.problem.domain.origin, flow.extended_velocity())
+        origin = flow.problem.domain.origin
+        stored = cls(flow.solver.slabs, origin, flow.extended_velocity())
+        for name, (volume, field) in flow.extended_scalars().items():
+            stored.scalars[name] = cls(volume.slabs, origin, field)
+        return stored
+
+    def scalar(self, name: str) -> "StoredVelocity | None":
+        return self.scalars[name].seen_from(self._origin + self._shift) if name in self.scalars else None
 
     def seen_from(self, origin: complex) -> "StoredVelocity":
         """Shift it for a flow whose coordinates have this origin, and return it."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array, distinct
 from ..parallel.exchange import Exchange
+from ..parallel.part import Part
 from ..parallel.world import World
 from .grid import Grid
 from .panels import Boundary
@@ -47,6 +48,12 @@ class Slabs:
     @property
     def rows(self) -> slice:
         return slice(*self.bounds[self.world.rank : self.world.rank + 2].tolist())
+
+    @property
+    def points(self) -> Part:
+        """This rank's part of the grid's points, by their flat indices."""
+        nx = self.grid.nx
+        return Part(self.world, np.arange(nx * self.rows.start, nx * self.rows.stop), nx * self.grid.ny)
 
     def corner(self, fields: Array) -> Array:
         """Return the values of some fields at the grid's first point. Collective."""

@@ -33,6 +33,7 @@ class Expansions(Protocol):
     only be given for moves along the real axis. `size` is the side of a box.
     """
 
+    is_screened: bool  # whether the harmonic part is always zero
     source_slot: int  # of the net source in a multipole, and of its logarithm's constant in a local expansion
 
     def order_for(self, tolerance: float, distance: float = 2) -> int:
@@ -92,8 +93,8 @@ class PlaneWaves(Protocol):
         """Return the coefficients of exp(iky), (quantities, x, waves). Collective."""
 
 
-class Kernel(ABC):
-    """A double layer, whose limit on the boundary from the fluid's side is ½ + D."""
+class LayerKernel(ABC):
+    """A layer potential, which can be evaluated anywhere."""
 
     unknowns: int
     alpha: float  # one over the thickness of its boundary layer
@@ -101,41 +102,16 @@ class Kernel(ABC):
     slopes: Quantities  # those derivatives that a grid's fields carry beside the data
     expansions: Expansions
     magnification = 1.0  # about how much larger a density is than its data
-    # Whether the FMM in a cell leaves out the uniform flow of the sources' dipole moment: see `cell_flow`.
-    lacks_dipole = False
-    loosest = 1.0  # of the tolerances at which its matrix is of any use
 
     @property
     def density_type(self) -> type:
         return complex if self.unknowns == 2 else float
-
-    def as_density(self, vectors: Array) -> Array:
-        """Make test data from a field of vectors: a scalar kernel takes their x component."""
-        return vectors if self.unknowns == 2 else vectors.real.copy()
-
-    def cell_flow(self, local: LocalPanels, density: Array) -> complex:
-        """Return the uniform flow that the FMM's sum lacks. Collective."""
-        cell = local.boundary.domain.cell
-        if not (self.lacks_dipole and cell):
-            return 0j
-        sources = dot(density, self.source_weights(local.normals)) * local.weights
-        return complex(local.world.sum(sources @ (cell.wrapped(local.points) - cell.middle))) / cell.area
 
     @abstractmethod
     def plain_weights(self, targets: Array, sources: Array, normals: Array, quantities: Quantities) -> Array:
         """Return the kernel's values, (unknowns of the sources, quantities, targets).
 
         The `normals` carry the quadrature weights.
-        """
-
-    @abstractmethod
-    def coupled(
-        self, first: Array, rows: Array, second: Array, columns: Array, shifts: Array, back: bool
-    ) -> Array:
-        """Return the block of D from the `columns` of one table of `sites` to the `rows` of another.
-
-        With `back` it is the transpose of the block from the rows to the columns. It is summed over the
-        `shifts` of the rows, and is zero between nodes that coincide.
         """
 
     @abstractmethod
@@ -159,13 +135,6 @@ class Kernel(ABC):
         """
 
     @abstractmethod
-    def source_weights(self, normals: Array) -> Array:
-        """Return the density whose scalar product with another, at each node, is the strength of its source.
-
-        It spans the null space of an enclosed region's adjoint equation. If there is none, it is zero.
-        """
-
-    @abstractmethod
     def conditioning(self, radius: float) -> float:
         """Return about the least singular value of ½ + D, around a body of this radius."""
 
@@ -176,3 +145,40 @@ class Kernel(ABC):
     @abstractmethod
     def plane_waves(self, local: LocalPanels, tolerance: float, x: Array) -> PlaneWaves:
         """Plan the layer of a row at this rank's values of x, which are clear of its bodies. Collective."""
+
+
+class Kernel(LayerKernel):
+    """A double layer, whose limit on the boundary from the fluid's side is ½ + D."""
+
+    # Whether the FMM in a cell leaves out the uniform flow of the sources' dipole moment: see `cell_flow`.
+    lacks_dipole = False
+    loosest = 1.0  # of the tolerances at which its matrix is of any use
+
+    def cell_flow(self, local: LocalPanels, density: Array) -> complex:
+        """Return the uniform flow that the FMM's sum lacks. Collective."""
+        cell = local.boundary.domain.cell
+        if not (self.lacks_dipole and cell):
+            return 0j
+        sources = dot(density, self.source_weights(local.normals)) * local.weights
+        return complex(local.world.sum(sources @ (cell.wrapped(local.points) - cell.middle))) / cell.area
+
+    @abstractmethod
+    def coupled(
+        self, first: Array, rows: Array, second: Array, columns: Array, shifts: Array, back: bool
+    ) -> Array:
+        """Return the block of D from the `columns` of one table of `sites` to the `rows` of another.
+
+        With `back` it is the transpose of the block from the rows to the columns. It is summed over the
+        `shifts` of the rows, and is zero between nodes that coincide.
+        """
+
+    @abstractmethod
+    def source_weights(self, normals: Array) -> Array:
+        """Return the density whose scalar product with another, at each node, is the strength of its source.
+
+        It spans the null space of an enclosed region's adjoint equation. If there is none, it is zero.
+        """
+
+    def as_density(self, vectors: Array) -> Array:
+        """Make test data from a field of vectors: a scalar kernel takes their x component."""
+        return vectors if self.unknowns == 2 else vectors.real.copy()

@@ -1,6 +1,7 @@
 """Running time averages, and Reynolds stresses."""
 
 import copy
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -21,6 +22,10 @@ def _add_moments(fields: Array, weight: float, sums: Array) -> None:
                 sums[k, j, i] += weight * value
 
 
+def _under(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
+
+
 class Averages:
     """Sums over the steps after a given time, whose weights add up to `count` times a `unit` of time.
 
@@ -38,7 +43,9 @@ class Averages:
         self.head: Array | None = None  # the sum of p + |u|²/2 from earlier values of α
         self.surface, self.level = np.zeros((2, nodes)), 0.0  # pressure and shear; the pressure's constant
         self.shear_size: Array | None = np.zeros(nodes)  # None if the sums began without it
-        self.series = 0 * flow.equations.force.series(flow.time)
+        self.series = 0 * flow.equations.static_series(flow.equations.at_rest(), flow.time)
+        self.scalars: dict[str, Array] = {}  # their sums on the slab
+        self.on_walls: dict[str, Array] = {}  # and at all the nodes
 
     @property
     def span(self) -> float:
@@ -66,6 +73,13 @@ class Averages:
         self.series += weight * loads.series
         self.surface += weight * np.array([loads.pressure, loads.shear])
         self.level += weight * loads.level
+        if scalars := self.flow.equations.scalars:
+            solutions = self.flow.solution.scalars
+            for equation, solution in zip(scalars.equations, solutions):
+                name = equation.scalar.name
+                self.scalars[name] = self.scalars.get(name, 0) + weight * equation.field(solution)
+            for name, values in scalars.surface(solutions, self.flow.entering).items():
+                self.on_walls[name] = self.on_walls.get(name, 0) + weight * values
         if self.shear_size is not None:
             self.shear_size += weight * np.abs(loads.shear)
 
@@ -115,7 +129,9 @@ class Averages:
         surface = {"pressure": density * pressure, "wall_shear": density * shear}
         if self.shear_size is not None:
             surface["shear_magnitude"] = density * solver.local.nodes.whole(self.shear_size / self.count)
-        return fields, surface
+        fields |= self.flow.equations.scalars.fields(self.flow.solution.scalars)  # for their masks
+        fields |= {name: sums / self.count for name, sums in self.scalars.items()}
+        return fields, surface | {name: sums / self.count for name, sums in self.on_walls.items()}
 
     def save(self, state: State) -> None:
         if self.count:
@@ -127,6 +143,8 @@ class Averages:
             self.stress.save(state, "averages", nodes)
             if self.shear_size is not None:
                 state.keep("averages/shear_size", self.shear_size, nodes)
+            state.rows |= {f"averages/scalars/{name}": sums for name, sums in self.scalars.items()}
+            state.whole |= {f"averages/scalars-on-walls/{name}": sums for name, sums in self.on_walls.items()}
             if self.head is not None:
                 state.rows["averages/head"] = self.head
 
@@ -144,6 +162,8 @@ class Averages:
             self.level = notes["level"] if "level" in notes else float(state.whole["averages/surface"][2, 0])
             self.series = state.whole.get("averages/potential", self.series)
             self.head = state.rows.get("averages/head")
+            self.scalars = _under("averages/scalars/", state.rows)
+            self.on_walls = _under("averages/scalars-on-walls/", state.whole)
             self.shear_size = (
                 state.kept("averages/shear_size", nodes) if "averages/shear_size" in state.whole else None
             )

@@ -12,6 +12,7 @@ from ..stepping.system import Terms
 from ..stepping.tables import March
 from ..volume.far_field import FarField
 from .flow import MarchedFlow
+from .scalars import explicit_stage
 
 
 class ExplicitFlow(MarchedFlow):
@@ -25,7 +26,16 @@ class ExplicitFlow(MarchedFlow):
 
     def solve(self, terms: Terms[Solution], sources: Mapping[float, float], time: float) -> Solution:
         right_side = RightSide(terms, self.equations.stage.substep, self.problem.convection)
-        return self._solve_stage(right_side, sources, time)
+        solution = self._solve_stage(
+            right_side, sources, time, [(term.explicit, term.solution) for term in terms]
+        )
+        if scalars := self.equations.scalars:
+            entering = scalars.entering(self.conditions.solved(time, solution))
+            solution.scalars = [
+                explicit_stage(equation, k, terms, sources, time, entering)
+                for k, equation in enumerate(scalars.equations)
+            ]
+        return solution
 
     def reaction(self, solution: Solution) -> Stress:
         return solution.stress

@@ -3,7 +3,7 @@ checks.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class MarchedFlow(Flow):
         solver, problem = equations.solver, equations.problem
         super().__init__(equations, balance_for(solver, problem, march, equations.force.stirs))
         self._anchoring = Anchoring(solver, problem.viscosity)
-        self.health = Health(solver, problem.viscosity, march, speed)
+        self.health = Health(solver, equations.scalars, problem.viscosity, march, speed)
 
     @property
     def march(self) -> March:
@@ -47,6 +47,7 @@ class MarchedFlow(Flow):
         return self.stepper.history[0]
 
     def begin(self, origin: Origin | None = None) -> None:
+        self.solution.scalars = self.equations.scalars.initial(self.time, origin)
         if self._begin_as_given(origin) or self.problem.initial != "auto":
             return
         current, time = self.solution, self.time
@@ -69,10 +70,10 @@ class MarchedFlow(Flow):
     def try_step(self) -> None:
         """Do the first half of `advance`, after which only the stepper has moved on."""
         stepper = self.stepper
-        self._before = stepper.current.fields
+        self._before = stepper.current
         with np.errstate(all="ignore"):
             if stepper.steps:  # the initial state need not meet the boundary data
-                self._anchoring.hold(self._before, self.conditions.velocity(stepper.time))
+                self._anchoring.hold(self._before.fields, self.conditions.velocity(stepper.time))
                 self.conditions.before_step(stepper.time, stepper.step)
             stepper.advance()
 
@@ -81,17 +82,32 @@ class MarchedFlow(Flow):
             self._observe()
             if loads:
                 self._measure()
-            self.health.see(self.solution.fields, self._before, self.steps, self.time)
+            self.health.see(self.solution, self._before, self.steps, self.time)
 
     def _measure(self) -> None:
         super()._measure()
         self.health.see_forces(self.loads.forces)
 
-    def _solve_stage(self, right_side: RightSide, sources: Mapping[float, float], time: float) -> Solution:
-        """The arguments are as for `stepping.system.System.solve`."""
-        force = self.equations.force
-        is_forced = force.stirs or force.pushes(min(sources), max(sources))
-        forcing = right_side.in_fluid(lambda out: force.add(out, sources), is_forced)
+    def _solve_stage(
+        self,
+        right_side: RightSide,
+        sources: Mapping[float, float],
+        time: float,
+        lifts: Sequence[tuple[float, Solution]],
+    ) -> Solution:
+        """The arguments are as for `stepping.system.System.solve`. The scalars are left to the caller.
+
+        `lifts` are the weights on some solutions' buoyancy.
+        """
+        force, scalars = self.equations.force, self.equations.scalars
+
+        def add_force(out: Array) -> None:
+            force.add(out, sources)
+            if scalars.buoyancies:
+                scalars.add_buoyancy(out, [weight for weight, _ in lifts], [one.scalars for _, one in lifts])
+
+        is_forced = force.stirs or bool(scalars.buoyancies) or force.pushes(min(sources), max(sources))
+        forcing = right_side.in_fluid(add_force, is_forced)
         far_forcing = self.equations.far_forcing(right_side.far(), time)
         amend = self.conditions.amendment(right_side, time)
         return self._solve_for(forcing, far_forcing, amend, time, right_side.after_extension)
@@ -125,27 +141,36 @@ class MarchedFlow(Flow):
     @abstractmethod
     def _load_history(self, state: State, whole: bool) -> None: ...
 
-    def save(self, state: State) -> None:
+    def _save_solutions(self, state: State, whole: bool) -> None:
         state.notes |= {"step": self.steps, "time": self.time}
-        self._save_history(state, whole=True)
+        self._save_history(state, whole)
+        kept = len(self.stepper.history) if whole or self.march.scheme.implicit else 1
+        self.equations.scalars.save(state, [solution.scalars for solution in self.stepper.history[:kept]])
+
+    def _load_solutions(self, state: State, whole: bool) -> None:
+        self._load_history(state, whole)
+        for age, solution in enumerate(self.stepper.history):
+            solution.scalars = self.equations.scalars.loaded(state, age)
+
+    def save(self, state: State) -> None:
+        self._save_solutions(state, whole=True)
         self.health.save(state)
         self._save_parts(state)
 
     def load(self, state: State) -> None:
         self.stepper.steps = state.notes["step"]
-        self._load_history(state, whole=True)
+        self._load_solutions(state, whole=True)
         self.health.load(state)
         self._load_parts(state)
 
     def hand_over(self, state: State) -> None:
         """Save enough for a flow with another step to `take_over`."""
-        state.notes |= {"step": self.steps, "time": self.time}
-        self._save_history(state, whole=False)
+        self._save_solutions(state, whole=False)
         self.equations.stateful.save(state)
 
     def take_over(self, state: State, march: March) -> None:
         """Go on from a flow with the same grid and panels. The `march` must have this flow's step."""
         self.stepper.march, self.stepper.steps = march, state.notes["step"]
-        self._load_history(state, whole=False)
+        self._load_solutions(state, whole=False)
         self.health.load(state)
         self.equations.stateful.load(state)

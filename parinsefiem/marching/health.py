@@ -6,10 +6,13 @@ from ..arrays import Array
 from ..errors import DivergedError
 from ..jit import compiled
 from ..parallel.state import State
+from ..physics.scalars.group import Scalars
 from ..solver.modified_stokes import ModifiedStokes
+from ..solver.solution import Solution
 from ..stepping.tables import March
 
 WATCH_EVERY = 5  # steps between looks at the whole field
+OVERSHOOT = 20  # times the range of its data: a scalar that has run away
 NOISE = 3e-5  # of the largest speed: more than rounding moves a steady flow in single precision
 
 
@@ -30,12 +33,16 @@ def _peaks(now: Array, before: Array, mask: Array) -> tuple[float, float]:
 class Health:
     """`speed` and `acceleration` are the largest in the fluid at the last look.
 
+    A scalar's rate of change counts as an acceleration, with its range standing for the data's speed.
+
     In single precision one step's change is lost in rounding long before a flow is steady. So the
     acceleration is then the mean since the flow last moved by more than rounding can: its `_baseline`.
     """
 
-    def __init__(self, solver: ModifiedStokes, viscosity: float, march: March, given_speed: float) -> None:
-        step = march.step
+    def __init__(
+        self, solver: ModifiedStokes, scalars: Scalars, viscosity: float, march: March, given_speed: float
+    ) -> None:
+        step, self._scalars, self._given_speed = march.step, scalars, given_speed
         self._solver, self._step, self._bounded = solver, step, True
         # A hundred times past the explicit schemes' diffusive limit, and ten cells a step: no flow recovers.
         self._runaway = max(20 * np.sqrt(viscosity / step), 10 * solver.grid.spacing / step, 4 * given_speed)
@@ -47,7 +54,7 @@ class Health:
     def see_forces(self, forces: Array) -> None:
         self._bounded = bool(np.abs(forces).max(initial=0) < 1e100)
 
-    def see(self, now: Array, before: Array, steps: int, time: float) -> None:
+    def see(self, now: Solution, before: Solution, steps: int, time: float) -> None:
         """Note the fields after every step. Raises DivergedError if the flow has run away."""
         self._last = now, before, steps, time
         if steps % WATCH_EVERY == 0 or not self._bounded:
@@ -56,6 +63,17 @@ class Health:
     def look(self, scheduled: bool = False) -> None:
         """Check the last step. Only a scheduled look moves the baseline, so output changes no result."""
         now, before, steps, time = self._last
+        self._look_at_flow(now.fields, before.fields, steps, time, scheduled)
+        for equation, new, old in zip(self._scalars.equations, now.scalars, before.scalars):
+            size, scalar = equation.size(new), equation.scalar
+            if size > min(OVERSHOOT * (np.ptp(equation.bounds) or np.inf), 1e30):
+                raise DivergedError(f"The scalar {scalar.name} diverged at t = {time:g}, step {steps}.")
+            changes = zip(equation.regions, new.fields, old.fields)
+            change = max(np.abs(a[0] - b[0])[region.volume.mask].max(initial=0) for region, a, b in changes)
+            rate = float(self._solver.world.max(float(change))) / size / self._step
+            self.acceleration = max(self.acceleration, rate * self._given_speed)
+
+    def _look_at_flow(self, now: Array, before: Array, steps: int, time: float, scheduled: bool) -> None:
         self.speed, change = self._peaks(now, before)
         if self.speed > self._runaway or not self._bounded:
             raise DivergedError(f"The flow diverged at t = {time:g}, step {steps}.")

@@ -16,8 +16,10 @@ from ..stepping.implicit import KEPT, ImplicitStepper, Past
 from ..stepping.system import Terms, Weights
 from ..stepping.tables import March
 from ..transport.convection import THREE, ImplicitConvection
+from ..transport.moving_walls import WallBand
 from ..volume.far_field import FarField
 from .flow import MarchedFlow
+from .scalars import ImplicitScalar
 
 SLOW = 0.25  # of the data's speed: a slower flow's miss is measured against that
 SPARSE = 3  # the miss is taken on one row in so many
@@ -100,6 +102,10 @@ class ImplicitFlow(MarchedFlow):
         self.convection = None
         if self.problem.convection:
             self.convection = ImplicitConvection(self.solver, self.problem.viscosity, march, self._may_move())
+        self._scalars: list[ImplicitScalar] = []
+        if equations.scalars:
+            band = self.convection.band if self.convection else WallBand(self.solver, self._may_move(), 0)
+            self._scalars = [ImplicitScalar(equation, band) for equation in equations.scalars.equations]
         self._least_speed = SLOW * march.speed
         self.stepper = ImplicitStepper(march, self, equations.at_rest())
 
@@ -129,11 +135,19 @@ class ImplicitFlow(MarchedFlow):
         terms: Terms[Solution] = Terms(substep)
         for solution, weight in zip(past, weights.past.tolist()):
             terms.add(solution, value=weight)
-        if not self.convection:
-            return self._solve_stage(RightSide(terms, substep, False), {time: 1}, time)
-        return self._solve_stage(
-            _TransportedRightSide(self, terms, weights, is_smooth, start), {time: 1}, time
-        )
+        if self.convection:
+            right_side: RightSide = _TransportedRightSide(self, terms, weights, is_smooth, start)
+        else:
+            right_side = RightSide(terms, substep, False)
+        solution = self._solve_stage(right_side, {time: 1}, time, list(zip(substep * weights.ahead, past)))
+        if self._scalars:
+            walls = self.conditions.solved(time, solution)
+            flow = time, solution.fields, walls, self.equations.scalars.entering(walls)
+            solution.scalars = [
+                scalar.stage([earlier.scalars[k] for earlier in past], weights, *flow)
+                for k, scalar in enumerate(self._scalars)
+            ]
+        return solution
 
     def started(self, first: Solution, second: Solution, substep: float) -> Solution:
         """The first row has the mean stress over the step, and so holds any impulse that the start needed.
@@ -145,7 +159,10 @@ class ImplicitFlow(MarchedFlow):
         return replace(solution, forcing=second.forcing, stress=stress)
 
     def deviations(self, new: Solution, past: Sequence[Solution], ahead: Array) -> tuple[float, float, float]:
-        """Each is the velocity's typical size where it is large: √(Σe⁴ / Σe²)."""
+        """Each is the velocity's typical size where it is large: √(Σe⁴ / Σe²).
+
+        They are a scalar's instead, if that misses by more.
+        """
         solver = self.solver
         fields = tuple([solution.fields for solution in past])
         with solver.world.meter.phase("diagnostics"):
@@ -154,7 +171,12 @@ class ImplicitFlow(MarchedFlow):
             )
             solver.world.sum_in_place(sums)
         miss, change, speed = np.sqrt(sums[3:] / (sums[:3] + 1e-300)).tolist()
-        return miss, change, max(speed, self._least_speed)
+        by_field = [(miss, change, max(speed, self._least_speed))]
+        for k, scalar in enumerate(self._scalars):
+            by_field.append(
+                scalar.deviations(new.scalars[k], [earlier.scalars[k] for earlier in past], ahead)
+            )
+        return max(by_field, key=lambda sizes: sizes[0] / sizes[2])
 
     def _save_history(self, state: State, whole: bool) -> None:
         history = self.stepper.history

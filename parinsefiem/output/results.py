@@ -23,7 +23,7 @@ from .checkpoints import numbered_files
 from .folder import RunFolder
 from .hdf5 import check_version, open_for_reading
 from .series import read_series
-from .snapshots import FORMAT_VERSION, boundary_groups
+from .snapshots import FORMAT_VERSION, boundary_groups, scalars_of, wall_arrays
 
 
 @dataclass
@@ -31,7 +31,8 @@ class Snapshot:
     """Fields of shape (len(y), len(x)), zero where `mask` is false.
 
     `boundaries` maps each name, any outer boundary's or a channel's walls' first, to its `points`, `normals`,
-    `weights`, `arclength`, `pressure` and `wall_shear`. `extra` has the Reynolds stresses of a time average.
+    `weights`, `arclength`, `pressure` and `wall_shear`. `extra` has the Reynolds stresses of a time average,
+    and each scalar. A boundary has a scalar S as `S` and `S_flux`.
     `period` is that in x and in y, or zero; the fields then cover one period.
     """
 
@@ -47,6 +48,20 @@ class Snapshot:
     extra: dict[str, Array]
     period: tuple[float, float] = (0.0, 0.0)
     layouts: dict[str, WallLayout] = field(default_factory=dict)  # of the walls with parts or corners
+    scalars: Sequence[str] = ()  # the names of those in `extra`
+
+    def scalar(self, name: str) -> Array:
+        """Return a scalar's field. It is zero but in the fluid and in the bodies that conduct."""
+        if name not in self.scalars:
+            raise CaseError(
+                f"no scalar is named {name!r}; "
+                f"{suggestion(name, self.scalars) if self.scalars else 'there are none'}"
+            )
+        return self.extra[name]
+
+    def mask_of(self, name: str) -> Array:
+        """Return where a field has values."""
+        return self.extra.get(f"{name}_mask", self.mask).astype(bool)
 
     @property
     def spacing(self) -> float:
@@ -75,7 +90,8 @@ class Snapshot:
         """
         points = np.linspace(complex(*start), complex(*end), count)
         wide = _widened(self, 0)
-        fields = {name: getattr(wide, name) for name in ("u", "v", "pressure", "vorticity")} | wide.extra
+        fields = {name: getattr(wide, name) for name in ("u", "v", "pressure", "vorticity")}
+        fields |= {name: values for name, values in wide.extra.items() if not name.endswith("_mask")}
         cell = Cell(complex(self.x[0], self.y[0]), complex(*self.period))
         place = {"s": np.abs(points - points[0]), "x": points.real, "y": points.imag}
         return place | dict(zip(fields, wide._sampler()(list(fields.values()), cell.wrapped(points))))
@@ -106,7 +122,7 @@ class Snapshot:
                 f"no wall or patch is named {name!r}; {suggestion(name, [*self.boundaries, *owners])}{old}"
             )
         layout = self.layouts.get(wall := owners.get(name, name), WallLayout())
-        return along_wall(self.boundaries[wall], layout, layout.parts.get(name))
+        return along_wall(self.boundaries[wall], layout, layout.parts.get(name), wall_arrays(self.scalars))
 
     def bubble_lengths(self, angle: float = 0) -> dict[str, float | None]:
         """Return, by body, how far behind it the flow is reversed, in a stream at this angle in degrees."""
@@ -258,6 +274,8 @@ def _read(path: Path) -> Snapshot:
                 for g in groups
                 if "layout" in g.attrs
             }
-            return Snapshot(float(file.attrs["time"]), *named, boundaries, arrays, period, layouts)  # type: ignore
+            return Snapshot(
+                float(file.attrs["time"]), *named, boundaries, arrays, period, layouts, scalars_of(file)
+            )  # type: ignore
     except (OSError, KeyError) as error:
         raise CaseError(f"cannot read {path}: {error}") from None

@@ -21,11 +21,11 @@ PROBED = ("u", "v", "p", "vorticity")
 _FORMULA = r"'*\s*[-=+@]"
 
 
-def header_line(columns: Sequence[str], probes: int) -> bytes:
+def header_line(columns: Sequence[str], probes: int, probed: Sequence[str]) -> bytes:
     columns = [("'" if re.match(_FORMULA, column) else "") + column for column in columns]
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(
-        columns + [f"probe{k}_{q}" for k in range(probes) for q in PROBED]
+        columns + [f"probe{k}_{q}" for k in range(probes) for q in probed]
     )
     return line.getvalue().encode()
 
@@ -52,7 +52,13 @@ class SeriesWriter:
     """Only rank 0 writes the series. `missing` counts the rows before `step` that were not found."""
 
     def __init__(
-        self, path: Path, columns: Sequence[str], probes: list, step: int, earlier_probes: list
+        self,
+        path: Path,
+        columns: Sequence[str],
+        probes: list,
+        step: int,
+        earlier_probes: list,
+        probed: Sequence[str] = PROBED,
     ) -> None:
         """Keep the rows up to `step`, written with `earlier_probes`, and carry on from there.
 
@@ -62,21 +68,21 @@ class SeriesWriter:
         self._path, fixed = path, len(columns)
         copies = self._copies()
         source = min(((n, copy) for n, copy in copies.items() if n >= step), default=(0, path))[1]
-        rows = [fixed + len(PROBED) * len(earlier_probes), step]
+        rows = [fixed + len(probed) * len(earlier_probes), step]
         places = [
-            fixed + len(PROBED) * earlier_probes.index(p) if p in earlier_probes else None for p in probes
+            fixed + len(probed) * earlier_probes.index(p) if p in earlier_probes else None for p in probes
         ]
 
         if probes != earlier_probes and step not in copies:
             copy = path.with_name(f"series-to-step-{step:09d}.csv")
-            _rewrite(copy, header_line(columns, len(earlier_probes)), _whole_rows(source, *rows))
+            _rewrite(copy, header_line(columns, len(earlier_probes), probed), _whole_rows(source, *rows))
 
         def rearranged(cells: list[bytes]) -> list[bytes]:
-            by_probe = (cells[k : k + len(PROBED)] if k else [b"nan"] * len(PROBED) for k in places)
+            by_probe = (cells[k : k + len(probed)] if k else [b"nan"] * len(probed) for k in places)
             return sum(by_probe, cells[:fixed])
 
         self.missing = step - _rewrite(
-            path, header_line(columns, len(probes)), map(rearranged, _whole_rows(source, *rows))
+            path, header_line(columns, len(probes), probed), map(rearranged, _whole_rows(source, *rows))
         )
         for n, copy in copies.items():
             if n > step or (n == step and probes == earlier_probes):

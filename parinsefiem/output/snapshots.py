@@ -110,3 +110,12 @@ def as_vectors(u: Array, v: Array) -> Array:
 def boundary_groups(file: Any) -> list[Any]:
     """Return the boundaries' groups of an open field file, the outer one or a channel's walls first."""
     return sorted(file.get("boundaries", {}).values(), key=lambda group: -group.attrs["outer"])
+
+
+def scalars_of(file: Any) -> list[str]:
+    """Return the names of an open field file's scalars."""
+    return json.loads(file.attrs.get("scalars", "[]"))
+
+
+def wall_arrays(scalars: Sequence[str]) -> list[str]:
+    return [name + ending for name in scalars for ending in ("", "_flux")]

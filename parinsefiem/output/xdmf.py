@@ -16,7 +16,7 @@ import h5py
 from .checkpoints import numbered_files
 from .files import aside, publish, write_text, writing
 from .hdf5 import open_for_reading
-from .snapshots import as_vectors, boundary_groups
+from .snapshots import as_vectors, boundary_groups, scalars_of, wall_arrays
 
 
 def _item(parent: Element, file: str, name: str, dataset: Any, shape: Sequence[int] | None = None) -> None:
@@ -80,7 +80,7 @@ def _describe(path: Path) -> str:
                 "points": SubElement(line, "Geometry", GeometryType="XY"),
                 **{
                     name: SubElement(line, "Attribute", Name=name, Center="Node")
-                    for name in ("pressure", "wall_shear")
+                    for name in ("pressure", "wall_shear", *wall_arrays(scalars_of(file)))
                 },
             }
             for name, part in parts.items():

@@ -12,9 +12,11 @@ from scipy import special
 
 from ..arrays import Array, dot
 from ..geometry.graded import Axis, GradedGrid
+from ..solver.modified_stokes import ModifiedStokes
 from .flow import Flow
 from .forcing import on_slab
 from .integrals import over_fluid
+from .scalars.equation import convected
 
 FADE_AT, FADE_WIDTH = 3, 2.2  # cells: where φ is a half, beyond the core; and the width of its error function
 # Beside a jump in a wall's velocity the stress grows as 1 / distance, so every panel there bears a load of
@@ -35,6 +37,36 @@ def _window(axis: Axis) -> tuple[Array, Array]:
     return axis.sizes * (special.erf(rise) - special.erf(fall)) / 2, slope
 
 
+def _window_gradient(solver: ModifiedStokes, grid: GradedGrid) -> Array:
+    """Return ∇φ times the cells' areas, on the slab."""
+    (across, slope_x), (up, slope_y) = _window(grid.across), _window(grid.up)
+    return np.outer(up[solver.rows], slope_x) + 1j * np.outer(slope_y[solver.rows], across)
+
+
+def _integral(solver: ModifiedStokes, field: Array) -> float:
+    """Return ∫ φ · field over the fluid."""
+    grid, field = solver.grid, field[None].astype(solver.dtype)
+    solver.volume.extend(field)
+    if isinstance(grid, GradedGrid):
+        across, up = (_window(axis)[0] / axis.sizes for axis in (grid.across, grid.up))
+        field *= np.outer(up[solver.rows], across)
+    return float(over_fluid(solver, field)[0])
+
+
+def _buoyancy(flow: Flow) -> complex:
+    """Return the integral of φ times the scalars' force."""
+    pairs = zip(flow.problem.scalars, flow.solution.scalars)
+    return sum(
+        (
+            scalar.buoyancy
+            * _integral(flow.solver, solution.fields[0][0] + (scalar.reference - scalar.ambient))
+            for scalar, solution in pairs
+            if scalar.buoyancy
+        ),
+        0j,
+    )
+
+
 def _through_window(flow: Flow, grid: GradedGrid) -> tuple[float, complex, float, float]:
     """Return the integrals with ∇φ, of mass and of momentum; the flux into the window; and the integral of
     φ.
@@ -42,14 +74,13 @@ def _through_window(flow: Flow, grid: GradedGrid) -> tuple[float, complex, float
     solver = flow.solver
     problem = flow.problem
     fields = flow.fields()
-    (across, slope_x), (up, slope_y) = _window(grid.across), _window(grid.up)
-    gradient = np.outer(up[solver.rows], slope_x) + 1j * np.outer(slope_y[solver.rows], across)
+    gradient = _window_gradient(solver, grid)
     velocity = fields["u"] + 1j * fields["v"]
     crossing = dot(velocity, gradient)
     stress = fields["pressure"] / problem.density - 1j * problem.viscosity * fields["vorticity"]
     momentum = problem.convection * velocity * crossing + stress * gradient
     sums = solver.world.sum([crossing.sum(), momentum.sum(), np.maximum(crossing, 0).sum()])
-    return sums[0].real, sums[1], sums[2].real, across.sum() * up.sum()
+    return sums[0].real, sums[1], sums[2].real, _window(grid.across)[0].sum() * _window(grid.up)[0].sum()
 
 
 def _body_force(flow: Flow, area: float) -> complex:
@@ -92,7 +123,7 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
         momentum = momentum + window_momentum
         inflow = inflow + window_inflow
         area -= sum(body.area for body in problem.domain.bodies)
-    pushed = _body_force(flow, area)
+    pushed = _body_force(flow, area) + _buoyancy(flow)
     forces = loads.forces[:, :2] @ [1, 1j]
     on_parts = np.abs(np.append(forces, loads.patches[:, 2:] @ [1, 1j])).max(initial=0)
     largest = max(on_parts, abs(forces.sum()), carried_in, friction, least_force / problem.density)
@@ -100,4 +131,42 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
     speed = solver.world.max(np.abs(velocity).max(initial=0))
     if solver.world.on_root(lambda: problem.velocity_jumps(flow.time)):
         missing = max(missing - JUMP_LOAD * problem.viscosity * speed, 0)
-    return {"mass": float(abs(mass) / max(inflow, least_flux)), "momentum": float(missing / largest)}
+    by_name = {"mass": float(abs(mass) / max(inflow, least_flux)), "momentum": float(missing / largest)}
+    return by_name | {
+        scalar.name: scalar_imbalance(flow, k, True) for k, scalar in enumerate(problem.scalars)
+    }
+
+
+def scalar_imbalance(flow: Flow, number: int, is_steady: bool) -> float:
+    """Return by how much the flux in at the walls misses what the fluid stores, makes and carries off.
+
+    It is relative to all that crosses the walls. Collective.
+    """
+    solver, equation, solution = (
+        flow.solver,
+        flow.equations.scalars.equations[number],
+        flow.solution.scalars[number],
+    )
+    fluid, fields, velocity = equation.scalar.fluid, solution.fields[0], flow.solution.fields
+    values, conducted = solution.observed[: 2 * len(flow.entering)].reshape(2, -1)
+    fluxes = (conducted + fluid.capacity * flow.entering * values) * solver.boundary.weights
+    if is_steady:
+        source = equation.source(0, flow.time)
+        taken = 0.0 if source is None else -_integral(solver, source[0])
+    else:  # by the last solve, the first term is κΔT
+        taken = _integral(
+            solver, (fields[0] - solution.forcing[0][0]) / equation.substep - convected(velocity, fields)[0]
+        )
+    if isinstance(solver.grid, GradedGrid):
+        against = (
+            fluid.diffusivity * (fields[1] + 1j * fields[2]) - (velocity[0] + 1j * velocity[1]) * fields[0]
+        )
+        taken += float(
+            solver.world.sum(dot(against, _window_gradient(solver, solver.grid))[solver.mask].sum())
+        )
+    conduction = fluid.conductivity * equation.size(solution)
+    missing = (
+        abs(fluxes.sum() - fluid.capacity * taken)
+        - conduction * len(equation.walls.jumps(flow.entering > 0)) / 2
+    )
+    return float(max(missing, 0) / max(np.abs(fluxes).sum() / 2, fluid.capacity * abs(taken), conduction))

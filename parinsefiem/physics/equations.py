@@ -3,6 +3,7 @@
 A march and Newton's method both work through these.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +26,9 @@ from .loads import Gauges
 from .outflow import Outflow
 from .problem import Problem
 from .push import Push
+from .scalars.buoyancy import StaticPressure
+from .scalars.group import Scalars
+from .scalars.substeps import Substeps
 from .stabilisation import rim_widths
 from .traction import TractionBoundary
 
@@ -35,6 +39,8 @@ class Stage(NamedTuple):
     start: float  # the time of the first data
     substep: float  # τ
     alpha: float  # 1 / √(ντ)
+    scalars: Sequence[Substeps] = ()
+    instants: Sequence[float] = ()  # further times, at which the data have their peaks
 
 
 def conditions_of(
@@ -90,7 +96,10 @@ class Equations:
         for condition in parts:
             condition.prepare(solver, self.force)
         self.mean_flow = problem.kind.mean_flow(solver, self.response)
-        self.gauges = Gauges(solver, problem, split.potential, dealt, self.mean_flow)
+        self.scalars = Scalars(problem, solver, dealt, [stage.start, *stage.instants], stage.scalars)
+        buoyancies = list(self.scalars.buoyancies.values())
+        static = StaticPressure(split.potential, buoyancies) if buoyancies else split.potential
+        self.gauges = Gauges(solver, problem, static, dealt, self.mean_flow)
         self._layer = (
             boundary_solver.layer_at(stations, FLOW) if len(problem.probes) or problem.outflow else None
         )
@@ -104,7 +113,18 @@ class Equations:
         )
 
     def at_rest(self) -> Solution:
-        return self.solver.at_rest(len(self.conditions.free.index))
+        solution = self.solver.at_rest(len(self.conditions.free.index))
+        solution.scalars = [equation.at_rest() for equation in self.scalars.equations]
+        return solution
+
+    def static_series(self, solution: Solution, time: float) -> Array:
+        """Return the series of the static pressure, which the `gauges` add."""
+        series = self.force.series(time)
+        return (
+            np.concatenate([series.ravel(), *self.scalars.series(solution.scalars)])
+            if self.scalars.buoyancies
+            else series
+        )
 
     def far_velocity(self, time: float) -> FarField:
         return self.problem.kind.far_velocity(time, self.solver.local, self.conditions.velocity(time))

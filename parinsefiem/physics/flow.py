@@ -12,6 +12,7 @@ from ..arrays import Array, dot
 from ..geometry.grid import Grid
 from ..parallel.state import State
 from ..solver.solution import Solution, Stress
+from ..solver.volume_solver import VolumeSolver
 from ..volume.far_field import FarField
 from .balance import MomentumBalance
 from .equations import Equations
@@ -24,10 +25,11 @@ SAME_STREAM = 0.02  # an initial velocity that is so near the stream far away is
 
 
 class Origin(Protocol):
-    """Another run's velocity, to start from."""
+    """Another run's velocity, or one of its scalars, to start from."""
 
     def on_grid(self, grid: Grid, rows: slice) -> Array: ...
     def at(self, points: Array) -> Array: ...
+    def scalar(self, name: str) -> "Origin | None": ...
 
 
 class Flow(ABC):
@@ -37,6 +39,7 @@ class Flow(ABC):
     """
 
     loads: Loads
+    entering = np.empty(0)  # the speed into the fluid at all the nodes, if there are scalars
     through: list[float]  # the values of the kind of domain's own columns
 
     def __init__(self, equations: Equations, balance: MomentumBalance) -> None:
@@ -113,15 +116,31 @@ class Flow(ABC):
         equations, solution, time = self.equations, self.solution, self.time
         walls = self.conditions.velocity(time)
         at_probes = self._inside[:, : equations.gauged]
-        series = equations.force.series(time)
+        series = equations.static_series(solution, time)
         self.loads = equations.gauges(self._stress(), walls, at_probes, series, time, solution.fields)
         self.through = equations.mean_flow.values(solution, walls, self.drive)
+        if equations.scalars:
+            self.entering = equations.scalars.entering(walls)
         if not equations.force.pushes(time - self.balance.span, time):
             self.balance.correct(self.loads)
 
     def _save_parts(self, state: State) -> None:
         self.equations.stateful.save(state)
         state.rows["velocity"] = self.extended_velocity()
+        for name, (volume, field) in self.extended_scalars().items():
+            if volume is self.solver.volume:
+                state.rows[f"extended/{name}"] = field
+            else:
+                volume.slabs.grid.save(of_body := State())
+                state.notes[f"extended/{name}"] = of_body.notes["grid"]
+                state.keep(f"extended/{name}", field.reshape(1, -1), volume.slabs.points)
+
+    def extended_scalars(self) -> dict[str, tuple[VolumeSolver, Array]]:
+        """Return each scalar in each of its regions, for another run to start from."""
+        pairs = zip(self.equations.scalars.equations, self.solution.scalars)
+        return {
+            name: part for equation, solution in pairs for name, part in equation.extended(solution).items()
+        }
 
     def _load_parts(self, state: State) -> None:
         """Call it once the solution is in place. It works out again what follows from that."""
@@ -152,7 +171,19 @@ class Flow(ABC):
         values = self.solver.local.nodes.whole(
             self.problem.density * np.array([self.loads.pressure, self.loads.shear])
         )
-        return dict(zip(("pressure", "wall_shear"), values))
+        of_scalars = self.equations.scalars.surface(self.solution.scalars, self.entering)
+        return dict(zip(("pressure", "wall_shear"), values)) | of_scalars
+
+    def scalar_row(self) -> list[float]:
+        """Return the values of each scalar's columns in turn, but for the probes'."""
+        pairs, scalars = zip(self.problem.scalars, self.solution.scalars), self.equations.scalars
+        return [value for pair in pairs for value in scalars.gauges.row(*pair, self.entering).tolist()]
+
+    def scalar_probes(self) -> Array:
+        """Return the scalars at each probe, (probes, scalars)."""
+        pairs, scalars = zip(self.problem.scalars, self.solution.scalars), self.equations.scalars
+        values = [scalars.gauges.probes(*pair) for pair in pairs]
+        return np.reshape(values, (len(values), len(self.problem.probes))).T
 
     def probes(self) -> Array:
         """Return u, v, p and ω at each probe, (probes, 4)."""
@@ -161,7 +192,7 @@ class Flow(ABC):
         return np.stack([u, v, self.problem.density * pressure, vorticity], 1)
 
     def fields(self) -> dict[str, Array]:
-        """Return u, v, vorticity and pressure on the slab, zero outside the fluid."""
+        """Return u, v, vorticity and pressure on the slab, zero outside the fluid; and the scalars."""
         u, v, vorticity = self.solution.fields
         head = self.equations.gauges.head(self.loads.stress, self.loads.series, float(self.loads.level))
         by_name = {
@@ -170,7 +201,8 @@ class Flow(ABC):
             "vorticity": vorticity,
             "pressure": self.problem.density * (head - self.problem.dynamic_pressure(u * u + v * v)),
         }
-        return {name: np.where(self.solver.mask, field, 0) for name, field in by_name.items()}
+        by_name = {name: np.where(self.solver.mask, field, 0) for name, field in by_name.items()}
+        return by_name | self.equations.scalars.fields(self.solution.scalars)
 
     def inflow(self) -> float:
         """Return the flux that enters the fluid now, not counting what comes back in through an opening."""

@@ -17,6 +17,7 @@ from ..solver.solution import Stress
 from .forcing import Potential
 from .patches import value_at
 from .problem import Problem
+from .scalars.buoyancy import StaticPressure
 
 
 @dataclass
@@ -111,7 +112,12 @@ class Gauges:
     """The solver's first stations are this rank's `part` of the probes and the `gauge_points`."""
 
     def __init__(
-        self, solver: ModifiedStokes, problem: Problem, potential: Potential, part: Part, mean_flow: MeanFlow
+        self,
+        solver: ModifiedStokes,
+        problem: Problem,
+        potential: Potential | StaticPressure,
+        part: Part,
+        mean_flow: MeanFlow,
     ) -> None:
         self._mean_flow = mean_flow
         self._solver = solver

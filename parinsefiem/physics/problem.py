@@ -17,6 +17,7 @@ from ..geometry.local_panels import FLUX_ROUNDING
 from ..geometry.panels import ORDER, Boundary
 from ..geometry.ruler import Ruler
 from .patches import Member, Patch
+from .scalars.scalar import Scalar
 
 JUMP = 0.2  # of a wall's speed: a change between neighbouring samples that is a discontinuity
 
@@ -104,6 +105,11 @@ class Problem:
     probes: Array
     density: float = 1  # scales the pressures and loads that are given and reported
     convection: bool = True
+    scalars: Sequence[Scalar] = ()
+
+    @property
+    def is_buoyant(self) -> bool:
+        return any(scalar.buoyancy for scalar in self.scalars)
 
     @property
     def domain(self) -> Domain:

@@ -58,7 +58,7 @@ def bodies_with_rings(problem: Problem, is_forced: bool) -> list[int]:
 
     With a body force it would need cut cells.
     """
-    if is_forced or not problem.convection:
+    if is_forced or problem.is_buoyant or not problem.convection:
         return []
     # A ring gives the whole of a curve's force, and not that of each shape merged into it.
     return [k for k in problem.domain.body_numbers if not problem.walls[k].members]

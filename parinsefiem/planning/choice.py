@@ -32,8 +32,8 @@ def steady_plan(
     general = SteadyPlanner(world, settings, resumed, level)
     data = general.read()
     problem, kernel = data.case.problem, settings.solver.kernel
-    in_a_cell = problem.kind.is_driven and problem.walls and not problem.convection
-    is_possible = bool(problem.domain.enclosure or in_a_cell) and not data.split.stirs
+    in_a_cell = problem.kind.is_driven and problem.walls and not (problem.convection or problem.scalars)
+    is_possible = bool(problem.domain.enclosure or in_a_cell) and not (data.split.stirs or problem.is_buoyant)
     if kernel == "stokes" and not is_possible:
         raise _not_for_stokes()
     # A spacing that was given for a flow with inertia was chosen for the modified kernel.
@@ -45,14 +45,15 @@ def steady_plan(
         if problem.convection and not (survey.is_slow or kernel):
             return general.plan_of(data)
         data = data._replace(scales=survey.scales)
-    planner = SlowFlowPlanner if problem.convection else GridlessPlanner
+    planner = SlowFlowPlanner if problem.convection or problem.scalars else GridlessPlanner
     return planner(world, settings, resumed, level).plan_of(data)
 
 
 def _not_for_stokes() -> CaseError:
     return CaseError(
-        'solver.kernel: "stokes" is for a steady flow with a force that is uniform or a gradient: inside a '
-        "wall, or periodic with no convection. Leave the key out."
+        'solver.kernel: "stokes" is for a steady flow with a force that is uniform or a gradient, '
+        "and no buoyancy: inside a "
+        "wall, or periodic with no convection and no scalar. Leave the key out."
     )
 
 

@@ -12,6 +12,7 @@ from .scales import Scales
 # power.
 PER_LAYER = 0.45  # the spacing, in boundary layers of thickness √(viscosity · length / speed)
 PER_LENGTH, PER_WIDTH, PER_OUTLET = 14, 4, 8  # cells across the smallest body, the mean gap, and an outlet
+PER_SCALAR_LAYER, PER_SCALAR_LENGTH = 0.35, 6  # the same for a scalar
 # Stability at the walls, as measured on streams through boxes.
 COARSE = 1.5  # the cell Reynolds number above which a Courant number is the limit
 INFLOW_COURANT = {"multistep": 0.28, "one step": 0.7}
@@ -54,7 +55,26 @@ def choose_spacing(scales: Scales, viscosity: float, accuracy: float, width: flo
     layer = layer if scales.convection else np.inf
     # Data that swing make a layer of their own, of about the same error at the same number of cells.
     layer = min(layer, PER_LAYER * np.sqrt(2 * viscosity * scales.time))
-    return round_down(min(layer, *lengths) * (accuracy / 1e-2) ** 0.25)
+    return round_down(min(layer, *lengths, scalar_spacing(scales, viscosity)) * (accuracy / 1e-2) ** 0.25)
+
+
+def scalar_spacing(scales: Scales, viscosity: float) -> float:
+    """Return the spacing that the scalars need for an error of 1%.
+
+    Inside a wall's viscous layer the speed grows with the distance, so a scalar's layer thins only as the
+    cube root of its diffusivity. Away from walls it thins as the square root.
+    """
+    if not scales.diffusivities:
+        return np.inf
+    length, diffusivity = scales.layer_length, min(scales.diffusivities)
+    peclet, reynolds = (scales.given_speed * length / value for value in (diffusivity, viscosity))
+    layer = length * peclet ** (-1 / 3) * max(reynolds * scales.convection, 1) ** (-1 / 6)
+    layer = min(
+        layer,
+        2 * length * peclet**-0.5 if scales.is_stirred else np.inf,
+        (2 * diffusivity * scales.time) ** 0.5,
+    )
+    return min(PER_SCALAR_LAYER * layer, scales.scalar_length / PER_SCALAR_LENGTH, scales.length / PER_LENGTH)
 
 
 def _kind(scheme: Scheme) -> str:
@@ -66,10 +86,11 @@ def stable_step(scales: Scales, viscosity: float, scheme: Scheme, spacing: float
 
     An inflow has a lower limit of its own: a Courant number, on a grid that is coarse for it.
     """
-    if not scales.convection:
+    if not (scales.convection if scheme.implicit else scales.convects):
         return np.inf
     if scheme.implicit:
         return LONG_OPENING_LIMIT * viscosity / max(scales.opening_speed**2, 1e-200)
+    viscosity = scales.least_diffusivity(viscosity)
     step = scheme.limit * viscosity / scales.peak_speed**2
     if scales.crossing_speed * spacing > COARSE * viscosity:
         courant = INFLOW_COURANT[_kind(scheme)] * min(1, 4 / degree) ** 1.2  # a higher order amplifies more
@@ -91,8 +112,10 @@ def accurate_steps(scales: Scales, viscosity: float, scheme: Scheme, accuracy: f
     share = TIME_ERROR[_kind(scheme)] * accuracy ** (1 / scheme.order)
     peak, length = scales.peak_speed, scales.length
     speed = min(peak, max(2 * scales.given_speed, peak * peak * length / viscosity / LIVELY))
-    passing = length / speed if scales.convection else np.inf
-    return share * min(passing, scales.time), share * length**2 / (10 * viscosity)
+    passing = length / speed if scales.convects else np.inf
+    return share * min(passing, scales.time), share * length**2 / (
+        10 * max([viscosity, *scales.diffusivities])
+    )
 
 
 def data_share(accuracy: float) -> float:
@@ -102,9 +125,11 @@ def data_share(accuracy: float) -> float:
 
 def long_step(scales: Scales, viscosity: float, accuracy: float) -> float:
     """Return the implicit step that the flow's own motion is likely to need."""
-    if not scales.convection:
+    if not scales.convects:
         return np.inf
-    reynolds = scales.peak_speed * scales.length / viscosity
+    reynolds = (
+        scales.peak_speed * scales.length / (viscosity if scales.convection else min(scales.diffusivities))
+    )
     share = LONG_STEP * min((reynolds / LONG_STEP_REYNOLDS) ** -0.4, 2) * (accuracy / 1e-2) ** (1 / 3)
     return share * scales.length / scales.peak_speed
 
@@ -184,7 +209,7 @@ def outlasts_single_precision(
     """
     if not domain.is_bounded:
         return False
-    memory = (domain.width / np.pi) ** 2 / viscosity
+    memory = (domain.width / np.pi) ** 2 / min([viscosity, *scales.diffusivities])
     low, high = domain.box
     if domain.enclosure and (speed := scales.crossing_speed or scales.opening_speed):
         memory = min(memory, abs(high - low) / speed)

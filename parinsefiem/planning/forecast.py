@@ -26,6 +26,7 @@ SET_UP, SET_UP_POINT, SET_UP_PANEL_DIGIT = 0.25, 1e-6, 1e-3
 POLYNOMIALS = 10  # on a panel of an opening or a slip wall: each costs a boundary solve in set-up
 PARALLEL = 0.7  # the power of the ranks that the speed follows
 COARSER_LEVELS, FURTHER_LEVELS = 2, 4  # of a steady run, around the one that its accuracy calls for
+PER_SCALAR = 0.7  # of the flow's own cost
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,10 @@ def _seconds(plan: Plan, level: int, solves: float) -> float:
         on_grid = PER_POINT * points
     on_walls = PER_PANEL_DIGIT * panels * digits * (1 + bool(free) + bool(problem.domain.cell))
     set_up = SET_UP + SET_UP_POINT * points + SET_UP_PANEL_DIGIT * panels * digits
-    return float(set_up + POLYNOMIALS * free * (SOLVE + on_walls / 2) + solves * (SOLVE + on_grid + on_walls))
+    with_scalars = 1 + PER_SCALAR * len(problem.scalars)
+    return with_scalars * float(
+        set_up + POLYNOMIALS * free * (SOLVE + on_walls / 2) + solves * (SOLVE + on_grid + on_walls)
+    )
 
 
 def _cost_in_solves(plan: MarchPlan) -> float:

@@ -90,6 +90,9 @@ def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_
         per_panel *= 2
     if scheme.implicit:  # the sweeps have fields of their own
         per_point += 50
+    # A scalar has about the flow's fields, and a steady one the sparse factors of its model too.
+    per_point += len(settings.scalars) * (2000 if settings.time.steady else width * (12 + 5 * solutions))
+    per_panel *= 1 + len(settings.scalars) / 2
     if settings.grid.growth:
         per_point += width * GRADED
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices

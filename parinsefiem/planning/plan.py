@@ -24,6 +24,7 @@ from ..physics.flow import Flow
 from ..physics.forcing import Split
 from ..physics.problem import Problem
 from ..physics.push import Push
+from ..physics.scalars.substeps import Substeps
 from ..physics.stabilisation import bodies_with_rings
 from ..solver.bed_equation import Densities
 from ..solver.boundary_solver import BoundarySolver
@@ -36,6 +37,8 @@ from . import defaults
 from .scales import Scales
 
 STEADY = 1e-5  # of the flow's own acceleration, speed² / length: below it, a flow is called steady
+
+RAYLEIGH_PER_REYNOLDS = 40  # at which Newton's method finds two flows about equally hard
 
 Say = Callable[[str], None]
 Kept = BoundarySolver | Densities | None
@@ -124,7 +127,11 @@ class MarchPlan(Plan):
 
     @property
     def stage(self) -> Stage:
-        return Stage(self.march.start, self.march.substep, self.march.alpha(self.problem.viscosity))
+        march, tolerance = self.march, self.space.options.tolerance
+        scalars = [Substeps.marched(scalar, march.substep, tolerance) for scalar in self.problem.scalars]
+        return Stage(
+            march.start, march.substep, march.alpha(self.problem.viscosity), scalars, self.scales.instants
+        )
 
     @property
     def steps(self) -> int:
@@ -198,7 +205,9 @@ class SteadyPlan(Plan):
     @property
     def stage(self) -> Stage:
         alpha = float((self.problem.viscosity * self.substep) ** -0.5)
-        return Stage(float(self.settings.time.stop), self.substep, alpha)
+        given = self.scales.given_speed, self.scales.length, self.substep, self.space.options.tolerance
+        scalars = [Substeps.steady(self.problem, scalar, *given) for scalar in self.problem.scalars]
+        return Stage(float(self.settings.time.stop), self.substep, alpha, scalars)
 
     def time_after(self, steps: int) -> float:
         return self.stage.start
@@ -248,10 +257,12 @@ class SteadyPlan(Plan):
         return modified_stokes_boundary(world, self.space, stage.alpha, say, refines=True)
 
     def _flow(self, equations: Equations) -> SteadyFlow:
-        return NewtonFlow(
-            equations, bodies_with_rings(self.problem, self.split.stirs), self.aim, self._reynolds
-        )
+        return NewtonFlow(equations, bodies_with_rings(self.problem, self.split.stirs), *self._for_newton)
 
     @property
-    def _reynolds(self) -> float:
-        return self.scales.given_speed * self.scales.length / self.problem.viscosity
+    def _for_newton(self) -> tuple[float, float, list[float]]:
+        """The accuracy, a rough Reynolds number, and the speed that a unit of each scalar counts for."""
+        scales = self.scales
+        reynolds = scales.given_speed * scales.length / self.problem.viscosity
+        speeds = [scales.given_speed / (span or 1) for span in scales.scalar_ranges]
+        return self.aim, max(reynolds, scales.rayleigh / RAYLEIGH_PER_REYNOLDS), speeds

@@ -19,6 +19,7 @@ from . import defaults, memory, survey
 from .grading import choose_growth, grading_for
 from .panel_data import too_long_for_data
 from .plan import STEADY, Level, Plan, Resumed
+from .scalar_scales import with_scalars
 from .scales import Scales, Timeline, data_scales
 
 DRIVE_SLACK = 10  # times the velocity: a right-hand side that the tolerance has a margin for
@@ -103,6 +104,7 @@ class Planner(ABC, Generic[P]):
         problem = case.problem
         timeline, start = self._data_span(problem, Timeline.of(problem, time))
         scales = data_scales(problem, timeline, start, time.stop)
+        scales = with_scalars(problem, scales, np.inf if time.steady else time.duration)
         split = Split.of(
             problem.kind, problem.force, scales.instants, resumed.stored.potential_degree if resumed else None
         )

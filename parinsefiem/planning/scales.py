@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, dot
+from ..case.scalars import wall_samples
 from ..case.settings import TimeSettings
 from ..fields import Field
 from ..geometry.cell import Cell
@@ -50,6 +51,21 @@ class Scales:
     drive: float = 0.0  # and of the uniform force behind it
     pace: Pace = Pace()  # `time` at each moment
 
+    diffusivities: Sequence[float] = ()  # of the scalars
+    scalar_ranges: Sequence[float] = ()  # about what each will span
+    scalar_length: float = np.inf  # the smallest in their data
+    is_stirred: bool = False  # whether any has layers away from walls at rest
+    rayleigh: float = 0.0  # about the greatest of their buoyancies'
+
+    @property
+    def convects(self) -> bool:
+        """Whether the flow carries anything: its own momentum, or a scalar."""
+        return self.convection or bool(self.diffusivities)
+
+    def least_diffusivity(self, viscosity: float) -> float:
+        """Return that of all that the flow carries."""
+        return min(viscosity if self.convection else np.inf, *self.diffusivities, np.inf)
+
     @property
     def through_speed(self) -> float:
         """The speed of a stream that passes the bodies, if there is one."""
@@ -65,7 +81,7 @@ class Timeline:
     """The courses of the data that vary."""
 
     walls: list[Course]
-    pushes: list[Course]  # of the force and the pressures
+    pushes: list[Course]  # of the force, the pressures and the scalars' data
     lasting: float  # the longest that those can push one way
     stream: Course | None = None  # or a cell's mean velocity; it is among the walls' too
 
@@ -86,15 +102,33 @@ class Timeline:
             course = follow(field, (places, 0 * places, 0 * places), time)
             pushes.append(course if field is problem.force else course.about_its_middle())
             lasting = max(lasting, course.impulse())
+        scalars = [follow(field, places, time).about_its_middle() for field, places in varying_data(problem)]
         if not (through := problem.kind.through) or through.steady:
-            return cls(walls, pushes, lasting)
+            return cls(walls, pushes + scalars, lasting)
         stream = follow(through, (points, points, points), time)
-        return cls([*walls, stream], pushes, lasting, stream)
+        return cls([*walls, stream], pushes + scalars, lasting, stream)
 
     def settles(self, speed: float, fraction: float) -> float:
         """Return the time from which the data change by less than a fraction of their size."""
         sizes = [(course, speed) for course in self.walls] + [(course, course.size) for course in self.pushes]
         return max((course.settles(fraction * size) for course, size in sizes), default=-np.inf)
+
+
+def varying_data(problem: Problem) -> list[tuple[Field, tuple[Array, Array, Array]]]:
+    """Return the scalars' data that vary in time, each with some points, normals and tangents."""
+    data = []
+    for scalar in problem.scalars:
+        for condition in scalar.conditions:
+            data += [
+                (field, wall_samples(problem, condition)[:3])
+                for field in condition.fields
+                if not field.steady
+            ]
+        for wall, material in zip([None, *scalar.solids], scalar.materials):
+            if not material.source.steady:
+                points = problem.domain.scattered(400) if wall is None else problem.walls[wall].samples[0]
+                data.append((material.source, (points, 0 * points, 0 * points)))
+    return data
 
 
 def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) -> Scales:

@@ -12,7 +12,7 @@ from ..physics.problem import Problem
 from . import defaults, survey
 from .plan import STEADY, SteadyPlan
 from .planner import DRIVE_SLACK, Planner
-from .scales import Scales, Timeline
+from .scales import Scales, Timeline, varying_data
 
 
 class SteadyPlanner(Planner[SteadyPlan]):
@@ -60,6 +60,7 @@ def _refuse_unsettled(problem: Problem, timeline: Timeline, time: TimeSettings) 
         problem.kind.through,
         *(w.velocity for w in problem.walls),
         *(p.pressure for _, p in problem.patches),
+        *(field for field, _ in varying_data(problem)),
     ]
     # Of a Python function, nothing tells whether it uses the time.
     timed = [f for f in fields if f and not f.steady and _is_expression(f, problem)]

@@ -12,7 +12,7 @@ from ..geometry.domain import Domain
 from ..physics.forcing import Split
 from ..physics.problem import Problem
 from ..solver.stokes import stokes_kernel
-from .defaults import coarsest_in, round_down
+from .defaults import coarsest_in, round_down, scalar_spacing
 from .plan import SteadyPlan
 from .scales import Scales
 from .steady_planner import SteadyPlanner
@@ -43,15 +43,18 @@ class SlowFlowPlanner(SteadyPlanner):
     def _with_resolution(self, case: Case, scales: Scales) -> Settings:
         domain = case.problem.domain
         tolerance = float(f"{np.clip(SHARE * self.aim, 1e-14, 1e-3):.2g}")
-        settings = case.settings.or_else("grid", spacing=self._spacing(domain, scales))
+        settings = case.settings.or_else(
+            "grid", spacing=self._spacing(domain, scales, case.problem.viscosity)
+        )
         order = extension_order_for(self.aim / 100)
         settings = settings.or_else("solver", tolerance=tolerance, extension_order=order, kernel=self.kernel)
         return settings.or_else("output", fields_every=0)
 
-    def _spacing(self, domain: Domain, scales: Scales) -> float:
+    def _spacing(self, domain: Domain, scales: Scales, viscosity: float) -> float:
         if self.level:
             return self.level.spacing
         needed = min(scales.throat_spacing * (self.aim / 1e-2) ** 0.25, domain.width / 4)
+        needed = min(needed, scalar_spacing(scales, viscosity) * (self.aim / 1e-2) ** 0.25)
         return min(round_down(needed), _spacing_for(domain, ROUGH_PICTURE))
 
     def _panel_sizes(self, settings: Settings, domain: Domain) -> PanelSizes | None:
@@ -76,7 +79,7 @@ class GridlessPlanner(SlowFlowPlanner):
         )
         return super()._with_resolution(replace(case, settings=settings), scales)
 
-    def _spacing(self, domain: Domain, scales: Scales) -> float:
+    def _spacing(self, domain: Domain, scales: Scales, viscosity: float) -> float:
         wanted = min(_spacing_for(domain, FINE_PICTURE), round_down(domain.width / 4))
         wanted = self.level.spacing if self.level else wanted
         return min(max(wanted, _spacing_for(domain, FINEST_PICTURE)), coarsest_in(domain.cell))

@@ -38,7 +38,7 @@ class SlowFlowPlan(SteadyPlan):
 
     def _flow(self, equations: Equations) -> SteadyFlow:
         """No body has a ring: on so coarse a grid, the wall's stress is the more accurate."""
-        return NewtonFlow(equations, [], self.aim, self._reynolds)
+        return NewtonFlow(equations, [], *self._for_newton)
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,9 @@ def _sample(values: Array) -> Array:
 def _speeds(world: World, data: CaseData, points: Array) -> Array:
     case, scales = data.case, data.scales
     settings = case.settings.leaving(["grid.spacing", "solver.tolerance"])
-    probed = replace(case, settings=settings, problem=replace(case.problem, probes=points, convection=False))
+    probed = replace(
+        case, settings=settings, problem=replace(case.problem, probes=points, convection=False, scalars=())
+    )
     level = Level(AIM, case.problem.domain.width, replace(scales, given_speed=scales.given_speed or 1))
     plan = GridlessPlanner(world, settings, level=level).plan_of(data._replace(case=probed))
     flow = plan.flow(world, lambda _: None)

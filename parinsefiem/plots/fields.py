@@ -15,10 +15,13 @@ from . import style
 from .views import extent_of, filled
 
 COLOURS = {"vorticity": "RdBu_r", "speed": "viridis", "pressure": "PuOr_r"}
+SCALAR_COLOURS = "inferno"
 LABELS = {"vorticity": r"vorticity $\omega$", "speed": r"speed $|\mathbf{u}|$", "pressure": "pressure $p$"}
 
 
 def values_of(snapshot: Snapshot, field: str) -> Array:
+    if field in snapshot.scalars:
+        return snapshot.scalar(field)
     return np.hypot(snapshot.u, snapshot.v) if field == "speed" else getattr(snapshot, field)
 
 
@@ -27,7 +30,9 @@ def limits_of(snapshot: Snapshot, field: str) -> tuple[float, float]:
 
     The vorticity on a wall is many times that of a wake.
     """
-    values = values_of(snapshot, field)[snapshot.mask]
+    values = values_of(snapshot, field)[snapshot.mask_of(field)]
+    if field in snapshot.scalars:
+        return float(values.min()), float(values.max()) + (np.ptp(values) == 0)
     if field == "speed":
         return 0.0, float(values.max()) or 1.0
     center = float(np.median(values)) if field == "pressure" else 0.0
@@ -37,19 +42,42 @@ def limits_of(snapshot: Snapshot, field: str) -> tuple[float, float]:
     return center - span, center + span
 
 
+def label_of(field: str) -> str:
+    return LABELS.get(field) or style.literal(field)
+
+
+def _conducting(snapshot: Snapshot, field: str) -> list[bool]:
+    """Mark those of the `solids_of` a snapshot that have this field inside them."""
+    rows, columns = np.nonzero(snapshot.mask_of(field) & ~snapshot.mask)
+    inside = np.stack([snapshot.x[columns], snapshot.y[rows]], 1)
+    return [bool(len(inside) and Path(solid).contains_points(inside).any()) for solid in solids_of(snapshot)]
+
+
 def canvas(window: Sequence[float]) -> Axes:
     """Return axes in a figure shaped like the window."""
     height = np.clip(0.82 * style.WIDTH * (window[3] - window[2]) / (window[1] - window[0]), 0.8, 5.5)
     return Figure(figsize=(style.WIDTH, height + 0.7), layout="constrained").add_subplot()
 
 
-def draw_walls(axes: Axes, enclosure: Array | None, solids: Sequence[Array], window: Sequence[float]) -> None:
-    """Draw the walls, from outlines of shape (n, 2). Covers all that is not fluid."""
+def draw_walls(
+    axes: Axes,
+    enclosure: Array | None,
+    solids: Sequence[Array],
+    window: Sequence[float],
+    clear: Sequence[bool] = (),
+) -> None:
+    """Draw the walls, from outlines of shape (n, 2).
+
+    Covers all that is not fluid, but for the `clear` solids.
+    """
 
     def closed(points: Array) -> Path:
         return Path(np.vstack([points, points[:1]]), closed=True)
 
-    covers = [(Path.make_compound_path(*map(closed, solids)), style.SOLID)] if len(solids) else []
+    covers = []
+    for is_clear, colour in ((False, style.SOLID), (True, "none")):
+        if some := [solid for solid, kind in zip(solids, clear or [False] * len(solids)) if kind == is_clear]:
+            covers.append((Path.make_compound_path(*map(closed, some)), colour))
     if enclosure is not None:
         corners = 3 * np.ptp(enclosure, axis=0).max() * np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
         covers.append(
@@ -75,8 +103,8 @@ def draw_field(
     x, y = snapshot.x, snapshot.y
     half, rise = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
     image = axes.imshow(
-        filled(snapshot, values_of(snapshot, field)),
-        cmap=COLOURS[field],
+        filled(snapshot, values_of(snapshot, field), field),
+        cmap=COLOURS.get(field, SCALAR_COLOURS),
         vmin=low,
         vmax=high,
         origin="lower",
@@ -85,10 +113,13 @@ def draw_field(
         interpolation_stage="data",
     )
     outer = snapshot.boundaries[snapshot.enclosure]["points"] if snapshot.enclosure else None
-    draw_walls(axes, outer, solids_of(snapshot), window or extent_of(snapshot))
+    draw_walls(axes, outer, solids_of(snapshot), window or extent_of(snapshot), _conducting(snapshot, field))
     bar = axes.inset_axes((1.015, 0, 0.02, 1))
     axes.figure.colorbar(
-        image, cax=bar, label=LABELS[field], extend="neither" if field == "speed" else "both"
+        image,
+        cax=bar,
+        label=label_of(field),
+        extend="both" if field in ("vorticity", "pressure") else "neither",
     )
     axes.set_title(f"$t = {snapshot.time:.6g}$", loc="right", fontsize=9)
     return image

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ..case.expressions import suggestion
 from ..errors import CaseError
 from ..output.folder import RunFolder
 from ..output.results import Results, Snapshot
@@ -38,6 +39,9 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
         raise CaseError("--window: expected X0 X1 Y0 Y1 with X0 < X1 and Y0 < Y1")
     if not steps and len(series["t"]) < 4:
         raise CaseError(f"{folder} has nothing to draw yet")
+    known = [*fields.COLOURS, *case.get("scalar", {})]
+    if choices.field not in known:
+        raise CaseError(f"--field: unknown value {choices.field!r}; {suggestion(choices.field, known)}")
     output.mkdir(parents=True, exist_ok=True)
     times = np.array(run.snapshot_times()[: len(steps)])
     marched = not case["time"].get("steady")
@@ -61,7 +65,7 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
         style.save(figure, output / f"{name}.{choices.format}")
         say(f"Drew {output / name}.{choices.format}")
 
-    with style.styled([*names[: histories.MOST_BODIES], *along], say):
+    with style.styled([*names[: histories.MOST_BODIES], *along, *case.get("scalar", {})], say):
         if marched and len(series["t"]) >= 4 and "mean_u" in series:
             save("mean-flow", histories.mean_figure(series))
         if marched and len(series["t"]) >= 4 and names:
@@ -75,6 +79,8 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
                     case["output"].get("reference_angle", 0),
                 ),
             )
+        for name in case.get("scalar", {}) if marched and len(series["t"]) >= 4 else []:
+            save(f"{name}-history", histories.scalar_figure(series, name))
         if marched and RunFolder(folder).energy.exists() and len((energy := run.energy())["t"]) > 1:
             save("energy", histories.energy_figure(energy))
         if snapshot is None:
@@ -99,9 +105,11 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
 def _field_figures(
     run: Results, steps: list[int], times: np.ndarray, snapshot: Snapshot, window: Sequence[float]
 ) -> Iterator[tuple[str, Figure]]:
-    for name in (*fields.COLOURS, "streamlines", "streaklines"):
+    for name in (*fields.COLOURS, *snapshot.scalars, "streamlines", "streaklines"):
         axes = fields.canvas(window)
-        fields.draw_field(axes, snapshot, name if name in fields.COLOURS else "vorticity", window=window)
+        fields.draw_field(
+            axes, snapshot, "vorticity" if name in ("streamlines", "streaklines") else name, window=window
+        )
         if name == "streamlines":
             fields.draw_streamlines(axes, snapshot)
         if name == "streaklines":
@@ -148,7 +156,7 @@ def _write_movie(run: Results, steps: list[int], field: str, window: Sequence[fl
     writer.send(None)
     try:
         for snapshot in _evened(run, steps, window):
-            image.set_data(views.filled(snapshot, fields.values_of(snapshot, field)))
+            image.set_data(views.filled(snapshot, fields.values_of(snapshot, field), field))
             clock.set_text(f"t = {snapshot.time:.6g}")
             canvas.restore_region(background)
             for artist in (image, *axes.patches, *axes.spines.values(), clock):

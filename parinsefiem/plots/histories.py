@@ -66,3 +66,18 @@ def mean_figure(series: Mapping[str, Array]) -> Figure:
         axes.plot(t[shown], series[name][shown])
         axes.set(xlabel="$t$", ylabel=name.replace("_", " $") + "$", xlim=t[[0, -1]])
     return figure
+
+
+def scalar_figure(series: Mapping[str, Array], name: str) -> Figure:
+    """Draw a scalar's flux and mean on the boundaries and patches with the greatest fluxes."""
+    figure = Figure(figsize=(style.WIDTH, 2.6), layout="constrained")
+    t, ending = series["t"], f"_{name}_flux"
+    shown = slice(len(t) // 20, None)  # the flux of the start would flatten the rest
+    parts = [column.removesuffix(ending) for column in series if column.endswith(ending)]
+    parts = sorted(parts, key=lambda part: -np.abs(series[part + ending][shown]).max())[:MOST_BODIES]
+    for axes, (kind, label) in zip(figure.subplots(1, 2), (("_flux", "flux into the fluid"), ("", "mean"))):
+        lines = [axes.plot(t[shown], series[f"{part}_{name}{kind}"][shown])[0] for part in parts]
+        axes.set(xlabel="$t$", ylabel=f"{style.literal(name)}, {label}", xlim=t[[0, -1]])
+    if parts:
+        figure.legend(lines, [style.literal(part) for part in parts], loc="outside upper center", ncols=5)
+    return figure

@@ -50,7 +50,7 @@ def report_run(folder: Path, output: Path, request: Request, say: Callable[[str]
                 )
         for k, profile in enumerate(profiles):
             _write_table(output / f"profile-{k}.csv", profile)
-            style.save(_profile_figure(profile), output / f"profile-{k}.{request.format}")
+            style.save(_profile_figure(profile, snapshot.scalars), output / f"profile-{k}.{request.format}")
         try:
             psi = snapshot.stream_function()
         except CaseError as error:
@@ -105,11 +105,15 @@ def _lines(report: Mapping[str, Any]) -> list[str]:
     return [head, *lines[:MOST_LISTED], *bubbles[:MOST_LISTED], *eyes[:MOST_LISTED]]
 
 
-def _profile_figure(profile: Mapping[str, Array]) -> Figure:
-    figure = Figure(figsize=(style.WIDTH, 4), layout="constrained")
+def _profile_figure(profile: Mapping[str, Array], scalars: Sequence[str]) -> Figure:
     along = "x" if np.ptp(profile["y"]) == 0 else "y" if np.ptp(profile["x"]) == 0 else "s"
-    labels = {"u": "$u$", "v": "$v$"} | {name: fields.LABELS[name] for name in ("pressure", "vorticity")}
-    for axes, (name, label) in zip(figure.subplots(2, 2).flat, labels.items()):
+    labels = {"u": "$u$", "v": "$v$"} | {
+        name: fields.label_of(name) for name in ("pressure", "vorticity", *scalars)
+    }
+    rows = (len(labels) + 1) // 2
+    figure = Figure(figsize=(style.WIDTH, 2 * rows), layout="constrained")
+    for place, (name, label) in enumerate(labels.items(), 1):
+        axes = figure.add_subplot(rows, 2, place)
         axes.plot(profile[along], profile[name])
         axes.set(xlabel=f"${along}$", ylabel=label, xlim=np.sort(profile[along][[0, -1]]))
         axes.grid(linewidth=0.3, color="0.85")

@@ -52,10 +52,10 @@ def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
     return x0, x1, y0, y1
 
 
-def filled(snapshot: Snapshot, values: Array) -> Array:
+def filled(snapshot: Snapshot, values: Array, field: str = "") -> Array:
     """Return values carried two cells into the walls, so that interpolation leaves no fringe along them."""
-    known = snapshot.mask
-    values = np.where(snapshot.mask, values, 0.0)
+    known = snapshot.mask_of(field)
+    values = np.where(known, values, 0.0)
     for _ in range(3):
         share = ndimage.uniform_filter(known.astype(float), 3)
         values = np.where(known, values, ndimage.uniform_filter(values, 3) / np.maximum(share, 0.05))
@@ -85,4 +85,12 @@ def evened(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
         * ndimage.map_coordinates(filled(snapshot, getattr(snapshot, name)), places, mode="nearest")
         for name in ("u", "v", "vorticity", "pressure")
     }
-    return replace(snapshot, x=axes[0], y=axes[1], mask=mask, extra={}, **fields)
+    extra = {}
+    for name in snapshot.scalars:
+        extra[name] = ndimage.map_coordinates(
+            filled(snapshot, snapshot.extra[name], name), places, order=1, mode="nearest"
+        )
+        extra[f"{name}_mask"] = ndimage.map_coordinates(
+            snapshot.mask_of(name), places, order=0, mode="nearest"
+        )
+    return replace(snapshot, x=axes[0], y=axes[1], mask=mask, extra=extra, **fields)

@@ -24,11 +24,11 @@ def file_stem(name: str) -> str:
 
 def wall_figure(name: str, values: Mapping[str, Array]) -> Figure:
     """Draw a wall's values in the case's units, against the distance along it."""
-    shown = [key for key in LABELS if key in values]
+    shown = [key for key in values if key not in ("s", "x", "y")]
     figure = Figure(figsize=(style.WIDTH, 1.2 * len(shown) + 0.3), layout="constrained")
     for axes, key in zip(figure.subplots(len(shown) // 2, 2).flat, shown):
         axes.plot(values["s"], values[key])
-        axes.set(xlabel=f"distance along {style.literal(name)}", ylabel=LABELS[key])
+        axes.set(xlabel=f"distance along {style.literal(name)}", ylabel=LABELS.get(key) or style.literal(key))
         axes.margins(x=0)
         axes.grid(linewidth=0.3, color="0.85")
     return figure

@@ -12,7 +12,7 @@ from ..boundary.layer import DirectLayer, PointLayer
 from ..discretization import SolverOptions
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import Boundary
-from ..kernels.kernel import Kernel, Quantities
+from ..kernels.kernel import Kernel, LayerKernel, Quantities
 from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 
@@ -22,20 +22,47 @@ if TYPE_CHECKING:
 MOST_DIRECT = 100, 150_000  # values, or else those times the nodes; for more, an FMM is cheaper than the sums
 
 
-class BoundarySolver:
-    """A boundary equation with its layers, for any kernel. All methods are collective.
+class Layers:
+    """A kernel's layer at any points. All methods are collective, and values are each rank's own."""
 
-    Values at nodes and at other points are each rank's own.
-    """
+    def __init__(
+        self, kind: "DomainKind", local: LocalPanels, kernel: LayerKernel, tolerance: float, dtype: Precision
+    ) -> None:
+        """`dtype` is the precision of the layers."""
+        self.kernel, self.local, self.boundary = kernel, local, local.boundary
+        self._kind, self._dtype = kind, dtype
+        self.layer_tolerance = max(tolerance / kernel.magnification, min(tolerance, 1e-14))
+
+    def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
+        """Plan the layer at this rank's points. The plan takes a density to (quantities, points)."""
+        boundary = self.boundary
+        given = self.local, self.kernel, self.layer_tolerance
+        # A few points far from the bodies would make the FMM's tree deep.
+        distant = self._kind.is_distant(points)
+        count, distant_count = self.local.world.sum([len(points), distant.sum()])
+        if not (boundary.panels and count):
+            return lambda density: np.zeros((len(quantities), len(points)))
+        are_few = count * len(quantities) <= max(MOST_DIRECT[0], MOST_DIRECT[1] / len(boundary.points))
+        if are_few and not boundary.domain.cell:  # a direct sum has no images
+            return DirectLayer(*given, points, quantities)
+        if not distant_count:
+            return PointLayer(*given, points, quantities, dtype=self._dtype)
+        near = self.layer_at(points[~distant], quantities)
+        far = self._kind.distant_layer(*given, points[distant], quantities)
+        order = np.argsort(np.argsort(distant, kind="stable"))
+        return lambda density: np.concatenate([near(density), far(density)], axis=1)[:, order]
+
+
+class BoundarySolver(Layers):
+    """A boundary equation with its layers, for any kernel."""
+
+    kernel: Kernel
 
     def __init__(
         self, kind: "DomainKind", equation: BoundaryEquation, tolerance: float, dtype: Precision
     ) -> None:
-        """`dtype` is the precision of the layers."""
-        self.equation, self.kernel, self.local = equation, equation.kernel, equation.local
-        self.boundary = self.local.boundary
-        self._kind, self._dtype = kind, dtype
-        self.layer_tolerance = max(tolerance / self.kernel.magnification, min(tolerance, 1e-14))
+        super().__init__(kind, equation.local, equation.kernel, tolerance, dtype)
+        self.equation = equation
 
     @classmethod
     def checked(
@@ -87,25 +114,6 @@ class BoundarySolver:
         local = LocalPanels(world, boundary)
         equation = BoundaryEquation(local, kernel, tolerance, "hbs", "replicated", budget, lambda _: None)
         return cls(kind, equation, tolerance, dtype)
-
-    def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
-        """Plan the layer at this rank's points. The plan takes a density to (quantities, points)."""
-        boundary = self.boundary
-        given = self.local, self.kernel, self.layer_tolerance
-        # A few points far from the bodies would make the FMM's tree deep.
-        distant = self._kind.is_distant(points)
-        count, distant_count = self.local.world.sum([len(points), distant.sum()])
-        if not (boundary.panels and count):
-            return lambda density: np.zeros((len(quantities), len(points)))
-        are_few = count * len(quantities) <= max(MOST_DIRECT[0], MOST_DIRECT[1] / len(boundary.points))
-        if are_few and not boundary.domain.cell:  # a direct sum has no images
-            return DirectLayer(*given, points, quantities)
-        if not distant_count:
-            return PointLayer(*given, points, quantities, dtype=self._dtype)
-        near = self.layer_at(points[~distant], quantities)
-        far = self._kind.distant_layer(*given, points[distant], quantities)
-        order = np.argsort(np.argsort(distant, kind="stable"))
-        return lambda density: np.concatenate([near(density), far(density)], axis=1)[:, order]
 
     def close(self) -> None:
         self.equation.close()

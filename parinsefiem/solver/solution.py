@@ -1,7 +1,7 @@
 """What one solve finds. All of it is linear in the solve's data, so a time scheme may combine solutions."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -47,6 +47,25 @@ class Stress:
 
 
 @dataclass
+class ScalarSolution:
+    """A scalar less its reference value. The lists have the fluid, and then each body that conducts."""
+
+    fields: list[
+        Array
+    ]  # it and its gradient on this rank's slab, (3, rows, nx); meaningless outside the region
+    forcing: list[Array]  # the extended R that gave them, (1, rows, nx)
+    observed: Array  # its value at all the nodes, the conducted flux there, and its value at the probes
+
+    @classmethod
+    def combination(cls, weights: Sequence[float], solutions: Sequence["ScalarSolution"]) -> "ScalarSolution":
+        return cls(
+            [combine(weights, parts) for parts in zip(*(solution.fields for solution in solutions))],
+            [combine(weights, parts) for parts in zip(*(solution.forcing for solution in solutions))],
+            combine(weights, [solution.observed for solution in solutions]),
+        )
+
+
+@dataclass
 class Solution:
     """One solve's result.
 
@@ -61,6 +80,7 @@ class Solution:
     free: Array  # the unknowns that an `Amendment` found
     far_velocity: FarField = FarField()
     far_forcing: FarField = FarField()
+    scalars: Sequence[ScalarSolution] = field(default=(), kw_only=True)
 
     @classmethod
     def combination(cls, weights: Sequence[float], solutions: Sequence["Solution"]) -> "Solution":
@@ -72,6 +92,10 @@ class Solution:
             combine(weights, [solution.free for solution in solutions]),
             FarField.combination(weights, [solution.far_velocity for solution in solutions]),
             FarField.combination(weights, [solution.far_forcing for solution in solutions]),
+            scalars=[
+                ScalarSolution.combination(weights, parts)
+                for parts in zip(*(one.scalars for one in solutions))
+            ],
         )
 
     @property

@@ -19,7 +19,7 @@ from ..volume.graded import GradedPotential
 from ..volume.partitions import place
 from ..volume.potential import VolumePotential
 from ..volume.trace import LocalTrace, SpectralTrace, Trace
-from .boundary_solver import BoundarySolver
+from .boundary_solver import Layers
 from .solution import Stress
 
 
@@ -50,16 +50,15 @@ class VolumeSolver:
         self,
         on_grid: GridOperators,
         space: Discretization,
-        boundary_solver: BoundarySolver,
+        layers: Layers,
         groups: Sequence[Quantities],
         stations: Array,
         rim: Array | None,
     ) -> None:
         """`groups` are the quantities that `layer` is to add to fields. See `ModifiedStokes` for the rest."""
         self.on_grid, self.slabs, self.potential = on_grid, on_grid.slabs, on_grid.potential
-        self._space, self._local, self._kernel = space, boundary_solver.local, boundary_solver.kernel
-        self._groups, self._rim = groups, rim
-        self._tolerance, self._layer_tolerance = space.options.tolerance, boundary_solver.layer_tolerance
+        self._space, self._local, self._layers = space, layers.local, layers
+        self._groups, self._rim, self._tolerance = groups, rim, space.options.tolerance
         self._points = np.append(self._local.points, stations)
 
     def set_up(self) -> None:
@@ -73,9 +72,13 @@ class VolumeSolver:
 
     @cached_property
     def layer(self) -> FieldLayer:
+        return self.layer_of(self._layers, self._groups)
+
+    def layer_of(self, layers: Layers, groups: Sequence[Quantities]) -> FieldLayer:
+        """Plan any kernel's layer on the grid, from the same panels."""
         if not self._local.boundary.panels:
             return NoLayer()
-        given = self._local, self._kernel, self._layer_tolerance, self.slabs, self.mask, self._groups
+        given = self._local, layers.kernel, layers.layer_tolerance, self.slabs, self.mask, groups
         return self._space.kind.grid_layer(*given, self._space.transform_dtype)
 
     @cached_property
@@ -98,9 +101,9 @@ class VolumeSolver:
     @cached_property
     def trace(self) -> Trace:
         """It takes fields to the nodes, and then to the stations."""
-        return self._trace_at(self._points)
+        return self.trace_at(self._points)
 
-    def _trace_at(self, points: Array) -> Trace:
+    def trace_at(self, points: Array) -> Trace:
         if self._space.trace_width:
             return LocalTrace(self.slabs, points, self._space.trace_width, self._space.dtype)
         return SpectralTrace(self.slabs, points, self._tolerance / 10)
@@ -115,7 +118,7 @@ class VolumeSolver:
         local = LocalPanels(
             self.slabs.world, self.slabs.world.on_root(lambda: boundary.no_longer_than(longest))
         )
-        return local, self._trace_at(local.points)
+        return local, self.trace_at(local.points)
 
     @cached_property
     def _pressure_at(self) -> Callable[[Array, FarField], Array]:

@@ -4,7 +4,7 @@ Where Newton's method does not converge at once, the convection is brought in by
 in the Reynolds number.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..solver.solution import Solution
 from .fixed_point import SteadyMap
 from .flow import SteadyFlow
 from .newton import MOST_TRIES, Goals, Newton
+from .passive import PassiveScalar
 from .permeability import permeability_of
 
 FIRST_REYNOLDS = 100  # up to about which Newton's method converges from Stokes flow
@@ -34,20 +35,29 @@ LEAST_STRIDE = (
 class NewtonFlow(SteadyFlow):
     """`advance` is one of Newton's steps."""
 
-    def __init__(self, equations: Equations, ringed: list[int], accuracy: float, reynolds: float) -> None:
-        """`reynolds` is a rough one."""
+    def __init__(
+        self,
+        equations: Equations,
+        ringed: list[int],
+        accuracy: float,
+        reynolds: float,
+        scalar_speeds: Sequence[float],
+    ) -> None:
+        """`reynolds` is a rough one, or what stands for it with buoyancy. See `SteadyMap` for the rest."""
         super().__init__(equations, ringed)
         solver, problem = equations.solver, equations.problem
-        self.newton = Newton(SteadyMap(equations))
+        self.newton = Newton(SteadyMap(equations, scalar_speeds))
         # A motion that outlasts many substeps changes little in one, and so hides behind a small residual.
         self._hidden = problem.kind.relaxation_time(problem.viscosity) / equations.stage.substep
         self._goals = Goals.of(accuracy / max(self._hidden, 1), solver.space.options.tolerance)
         # These are fractions of the convection. An unbounded fluid has no Stokes flow to fall back on.
         self._first = min(FIRST_REYNOLDS / reynolds, 1.0)
         self._least = 0.0 if problem.kind.is_bounded else self._first / 30
-        self._full = float(problem.convection)
+        self._full = float(problem.convection or problem.is_buoyant)
         self._reached = -1.0  # by the last stage that converged; negative before any has
         self._safe = self.newton.x  # that stage's flow
+        self._scalar_goals = accuracy / 300, accuracy / 10
+        self._scalar_error = 0.0  # the largest of the passive scalars' solves
 
     @property
     def residual(self) -> float:
@@ -56,7 +66,7 @@ class NewtonFlow(SteadyFlow):
     @property
     def leftover(self) -> float:
         of_solves = self.problem.kind.solve_error * self.solver.space.options.tolerance
-        return max(super().leftover, self._hidden * self.residual, of_solves)
+        return max(super().leftover, self._hidden * self.residual, of_solves, self._scalar_error)
 
     @property
     def fraction(self) -> float:
@@ -80,6 +90,7 @@ class NewtonFlow(SteadyFlow):
     def begin(self, origin: Origin | None = None) -> None:
         """A flow that is given is tried with all the convection. Otherwise any Stokes flow comes first."""
         newton = self.newton
+        self.solution.scalars = newton.map.scalars = self.equations.scalars.initial(self.time, origin)
         if origin or not isinstance(self.problem.initial, str):
             self._begin_as_given(origin)
             newton.fraction = self._full
@@ -93,18 +104,37 @@ class NewtonFlow(SteadyFlow):
         """Raises DivergedError, with the best state that there is, if there is no way on."""
         newton = self.newton
         with np.errstate(all="ignore"):
-            stuck = not self.converged and not self._iterate()
+            was_solved = self.converged
+            stuck = not was_solved and not self._iterate()
             self.steps_taken += 1
             stuck |= self.steps % MOST_STEPS == 0 and not self.converged
             if stuck and not (newton.fraction == self._full and newton.residual < STAGE_RESIDUAL):
                 self._start_stage(max(self._reached, 0.0))
             self._observe()
             self._measure()
+            if self.converged and not was_solved:
+                self.converged = False
+                self.converged = self._solve_passive()
         if stuck:
             raise DivergedError(
                 f"No steady flow was found. The best state is at {newton.fraction:.0%} of the Reynolds "
                 f"number, with a residual of {newton.residual:.1e}."
             )
+
+    def _solve_passive(self) -> bool:
+        """Solve for the scalars that do not act on the flow. Returns false if that was halted."""
+        steady_map, solution = self.newton.map, self.solution
+        solution.scalars = steady_map.scalars = scalars = list(solution.scalars)
+        for k, scalar_map in enumerate(steady_map.buoyant.maps):
+            if k not in steady_map.buoyant.numbers:
+                passive = PassiveScalar(scalar_map, solution.fields, self.entering)
+                scalars[k], error = passive.solve(
+                    scalars[k], *self._scalar_goals, self.newton.step_solver.halt
+                )
+                if error is None:
+                    return False
+                self._scalar_error = max(self._scalar_error, error)
+        return True
 
     def _start_stage(self, fraction: float) -> None:
         self.newton.fraction, self.newton.tries = fraction, 0
@@ -143,6 +173,7 @@ class NewtonFlow(SteadyFlow):
         newton = self.newton
         state.notes |= {"step": self.steps, "time": self.time}
         save_solutions(state, self.equations, [self.solution], [])
+        self.equations.scalars.save(state, [self.solution.scalars])
         self._save_parts(state)
         state.notes["newton"] = {
             "share": newton.fraction,
@@ -153,18 +184,28 @@ class NewtonFlow(SteadyFlow):
             "model_points": newton.step_solver.model_points,
         }
         for name, x in (("newton/iterate", newton.x), ("newton/safe", self._safe)):
-            state.rows[name], velocity = newton.map.parts(x)
+            state.rows[name], velocity, states = newton.map.parts(x)
+            for k, scalar in zip(newton.map.buoyant.numbers, states):
+                self.equations.scalars.equations[k].save(state, f"{name}_scalar{k}", scalar)
             state.keep(f"{name}_opening", velocity.view(float), self._on_openings)
 
     def load(self, state: State) -> None:
         newton, notes = self.newton, state.notes["newton"]
         self.steps_taken = state.notes["step"]
         newton.solution = load_solutions(state, self.equations)[0][0]
+        newton.solution.scalars = newton.map.scalars = self.equations.scalars.loaded(state, 0)
         self._load_parts(state)
         newton.fraction, newton.tries, newton.residual = notes["share"], notes["tries"], notes["residual"]
         newton.step_solver.model_points = notes.get("model_points", 0)
         newton.x, self._safe = (
-            newton.map.joined(state.rows[name], state.kept(f"{name}_opening", self._on_openings))
+            newton.map.joined(
+                state.rows[name],
+                state.kept(f"{name}_opening", self._on_openings),
+                [
+                    self.equations.scalars.equations[k].loaded(state, f"{name}_scalar{k}")
+                    for k in newton.map.buoyant.numbers
+                ],
+            )
             for name in ("newton/iterate", "newton/safe")
         )
         self._reached = notes["reached"]

@@ -11,48 +11,18 @@ The model uses second-order differences of ψ in weak form, and a sparse factori
 the flow's own, coarsened to a given size. Each wall is a staircase with one value of ψ.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import csgraph
 
-from ..arrays import Array, dot, lagrange
+from ..arrays import Array, dot
+from ..physics.scalars.equation import ScalarEquation
 from ..physics.traction_basis import SLIP
 from ..solver.modified_stokes import ModifiedStokes
-
-UPWINDING = 0.1  # added viscosity, over speed times cell size: it damps the waves that differences miss
-FILTERING = 0.025  # the same over cell size² / τ, which stands for the damping of a graded grid
-FEWEST_POINTS = 8  # along an axis
-diagonal = sparse.diags_array
-
-
-class _Axis:
-    """One direction of the model's grid. It is periodic, as the flow's grid is."""
-
-    def __init__(self, sizes: Array, coarsening: float) -> None:
-        """`sizes` are those of the flow's cells."""
-        self.count = count = max(round(len(sizes) / coarsening), min(len(sizes), FEWEST_POINTS))
-        self.scale = count / len(sizes)
-        cell, fraction = np.divmod(np.arange(len(sizes)) * self.scale, 1)
-
-        def interpolation(width: int) -> sparse.csr_array:
-            columns = (cell.astype(int)[:, None] + np.arange(width) - (width // 2 - 1)) % count
-            places = np.repeat(np.arange(len(sizes)), width), columns.ravel()
-            return sparse.csr_array((lagrange(fraction, width).ravel(), places), shape=(len(sizes), count))
-
-        self.prolong = interpolation(4)
-        hats = interpolation(2).T
-        self.restrict = sparse.csr_array(diagonal(1 / hats.sum(axis=1)) @ hats)
-        self.sizes = self.restrict @ sizes / self.scale
-        self.gaps = (self.sizes + np.roll(self.sizes, -1)) / 2  # from each point to the next
-        self.same = sparse.eye_array(count)
-        self.next = sparse.eye_array(count, k=1) + sparse.eye_array(count, k=1 - count)
-        self.forward = diagonal(1 / self.gaps) @ (self.next - self.same)
-        self.central = diagonal(0.5 / self.sizes) @ (self.next - self.next.T)
-        self.second = diagonal(1 / self.sizes) @ (self.same - self.next.T) @ self.forward
-
-    def nearest(self, cells: Array) -> Array:
-        """Return the model's points that are nearest to some positions on the flow's grid."""
-        return np.round(cells * self.scale).astype(int) % self.count
+from .model_grid import FILTERING, UPWINDING, ModelAxis, ModelGrid, diagonal, factored
+from .scalar_model import ScalarModel
 
 
 def _product(along_y: sparse.sparray, along_x: sparse.sparray) -> sparse.csr_array:
@@ -66,7 +36,9 @@ def _only(marked: Array) -> sparse.dia_array:
 class _Differences:
     """The model's operators, from its unknowns to flat fields. Only rank 0 has them."""
 
-    def __init__(self, across: _Axis, up: _Axis, fluid: Array, nearest: Array, conditions: Array) -> None:
+    def __init__(
+        self, across: ModelAxis, up: ModelAxis, fluid: Array, nearest: Array, conditions: Array
+    ) -> None:
         """`nearest` has the flat index of the point that is nearest to each node of the boundary."""
 
         def at_nodes(chosen: Array) -> Array:
@@ -130,56 +102,81 @@ class LowOrderModel:
     Values on openings are at the openings' nodes of the whole boundary, and are the same on all ranks.
     """
 
-    def __init__(self, solver: ModifiedStokes, substep: float, conditions: Array, points: int) -> None:
-        """`conditions` are as `TractionBoundary.kinds`.
+    _tests: sparse.csr_array  # from a defect to the equations
+    _answer: sparse.csr_array  # from the unknowns to R's correction
+
+    def __init__(
+        self,
+        solver: ModifiedStokes,
+        substep: float,
+        conditions: Array,
+        points: int,
+        buoyant: Sequence[ScalarEquation],
+    ) -> None:
+        """`conditions` are as `TractionBoundary.kinds`. The `buoyant` scalars are solved for with the flow.
 
         The model has at most about `points` in the fluid.
         """
         grid, boundary = solver.grid, solver.boundary
-        self._world, self._mask, self.points = solver.world, solver.mask, points
+        self._world, self.points = solver.world, points
         self._substep = substep
         self._diffusion = 1 / solver.alpha**2
-        coarsening = max(float(self._world.sum(solver.mask.sum()) / points) ** 0.5, 1)
-        across, up = (_Axis(grid.spacing * sizes, coarsening) for sizes in solver.grid.relative_sizes)
-        self._shape = up.count, across.count
-        self._restrictions = up.restrict[:, solver.rows], across.restrict
-        self._prolongations = up.prolong[solver.rows], across.prolong
-        in_x, in_y = solver.volume.potential.damping
-        self._kept = np.outer(up.restrict @ in_y.kept, across.restrict @ in_x.kept).ravel()
-        self._filtered = (
-            np.tile(across.restrict @ in_x.short_waves, up.count),
-            np.repeat(up.restrict @ in_y.short_waves, across.count),
-        )
+        self._grid = ModelGrid(solver, points)
+        across, up = self._grid.across, self._grid.up
+        self._scalars = [ScalarModel(equation, self._grid) for equation in buoyant]
         self._normals = boundary.normals[conditions >= 0]
         self._weights = boundary.weights[conditions >= 0]
-        fluid = self._restricted(solver.mask[None])[0] > 0.5
         if self._world.rank == 0:
             cells = grid.in_cells(boundary.points)
             nearest = up.nearest(cells.imag) * across.count + across.nearest(cells.real)
-            self._differences = _Differences(across, up, fluid, nearest, conditions)
+            self._differences = _Differences(across, up, self._grid.fluid, nearest, conditions)
 
-    def _restricted(self, fields: Array) -> Array:
-        up, across = self._restrictions
-        coarse = [(across @ (up @ (field * self._mask)).T).T for field in fields]
-        return self._world.sum(np.array(coarse, float))
+    def linearise(
+        self, fields: Array, on_openings: Array, inertia: float, fraction: float, scalars: Sequence[Array]
+    ) -> bool:
+        """Linearise about the flow u, v, ω on the slab, and the buoyant scalars' fields.
 
-    def linearise(self, fields: Array, on_openings: Array, fraction: float) -> bool:
-        """Linearise about the flow u, v, ω on the slab, with this fraction of its convection.
-
+        The flow has the fraction `inertia` of its convection, and they have that `fraction` of theirs.
         Returns whether the model's matrix could be factored.
         """
-        base = fraction * self._substep * self._restricted(fields).reshape(3, -1)
-        return self._world.on_root(lambda: self._factor(base, fraction * on_openings))
+        flow = self._grid.restricted(fields).reshape(3, -1)
+        slopes = [fraction * self._grid.restricted(scalar[1:]).reshape(2, -1) for scalar in scalars]
 
-    def _factor(self, base: Array, on_openings: Array) -> bool:
+        def factor() -> bool:
+            matrix = self._matrix(inertia * self._substep * flow, inertia * on_openings)
+            self._factors = factored(
+                self._coupled(matrix, fraction * flow[:2], slopes) if scalars else matrix
+            )
+            return bool(self._factors)
+
+        return self._world.on_root(factor)
+
+    def _coupled(self, matrix: sparse.sparray, velocity: Array, slopes: list[Array]) -> sparse.sparray:
+        """Add each scalar's unknowns: their buoyancy, and what w carries across the scalar's gradient."""
+        model, count = self._differences, len(self._scalars)
+        blocks, answers = np.full((2, 1 + count, 1 + count), None).tolist()
+        blocks[0][0], answers[0][0] = matrix, self._answer
+        for k, (scalar, slope) in enumerate(zip(self._scalars, slopes), 1):
+            blocks[k][k], answers[k][k] = scalar.linearised(velocity)
+            lift = self._substep * scalar.equation.scalar.buoyancy
+            answers[0][k] = sparse.vstack([lift.real * scalar.in_fluid, lift.imag * scalar.in_fluid])
+            answers[k][0] = -scalar.equation.substep * (
+                diagonal(slope[0]) @ model.u + diagonal(slope[1]) @ model.v
+            )
+            blocks[0][k], blocks[k][0] = -self._tests @ answers[0][k], -scalar.tests @ answers[k][0]
+        self._answer = sparse.block_array(answers, format="csr")
+        self._tests = sparse.block_diag([self._tests, *(scalar.tests for scalar in self._scalars)], "csr")
+        return sparse.block_array(blocks)
+
+    def _matrix(self, base: Array, on_openings: Array) -> sparse.sparray:
         model = self._differences
         u, v, vorticity = base * model.fluid
         force_x = diagonal(v) @ model.vorticity + diagonal(vorticity) @ model.v
         force_y = -diagonal(u) @ model.vorticity - diagonal(vorticity) @ model.u
         self._answer = model.velocity + sparse.vstack([force_x, force_y], "csr")
-        self._tests = model.tests @ diagonal(np.tile(self._kept, 2))
+        self._tests = model.tests @ diagonal(np.tile(self._grid.kept, 2))
         matrix = self._diffusion * model.viscous + model.tests @ model.velocity - self._tests @ self._answer
-        for speed, size, second, filtered in zip((u, v), model.sizes, model.seconds, self._filtered):
+        for speed, size, second, filtered in zip((u, v), model.sizes, model.seconds, self._grid.filtered):
             added = (UPWINDING * np.abs(speed) + FILTERING * filtered * size) * size
             matrix -= second.T @ diagonal(added * model.areas) @ model.vorticity
 
@@ -193,26 +190,24 @@ class LowOrderModel:
         traction = sparse.block_array([[diagonal(gain) for gain in row] for row in gains])
         self._opening_tests = model.on_openings.T @ diagonal(np.tile(self._substep * self._weights, 2))
         matrix -= self._opening_tests @ traction @ model.on_openings
-        try:
-            self._factors = linalg.splu(
-                matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-            )
-        except (RuntimeError, ValueError):  # it is singular, or empty
-            return False
-        return True
+        return matrix
 
     def correction(self, defect: Array, traction: Array) -> tuple[Array, Array]:
         """Return two things for defects in R on the slab and in the openings' traction: R's correction, and w
         on the openings.
+
+        R has the flow's two components, and then each buoyant scalar's.
         """
-        coarse = self._restricted(defect).ravel()
+        coarse = self._grid.restricted(defect).ravel()
 
         def solved() -> tuple[Array, Array]:
-            load = self._tests @ coarse + self._opening_tests @ np.append(traction.real, traction.imag)
-            stream = self._factors.solve(load)
-            u, v = (self._differences.on_openings @ stream).reshape(2, -1)
-            return (self._answer @ stream).reshape(2, *self._shape), u + 1j * v
+            assert self._factors
+            on_openings = self._differences.on_openings
+            load, streams = self._tests @ coarse, slice(on_openings.shape[1])
+            load[streams] += self._opening_tests @ np.append(traction.real, traction.imag)
+            unknowns = self._factors.solve(load)
+            u, v = (on_openings @ unknowns[streams]).reshape(2, -1)
+            return self._answer @ unknowns, u + 1j * v
 
         fields, on_openings = self._world.on_root(solved)
-        up, across = self._prolongations
-        return np.array([up @ (across @ field.T).T for field in fields]), on_openings
+        return self._grid.prolonged(fields), on_openings

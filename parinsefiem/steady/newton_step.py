@@ -80,7 +80,12 @@ class StepSolver:
         )
         if inverse is None:
             return lambda x: x
-        return lambda x: steady_map.joined(inverse(steady_map.parts(x)[0]), np.empty(0))
+
+        def preconditioned(x: Array) -> Array:
+            fields, _, states = steady_map.parts(x)
+            return steady_map.joined(inverse(fields), np.empty(0), states)
+
+        return preconditioned
 
     def _with_model(self, derivative: Linearisation, miss: Array, reduction: float) -> tuple[Array, float]:
         """Do as `_plain` does, with the low-order model as a left preconditioner.
@@ -95,27 +100,44 @@ class StepSolver:
         kinds = traction.kinds if traction else np.full(len(solver.boundary.points), FIXED)
         openings, nodes = solver.local.nodes.within(np.flatnonzero(kinds >= 0))
         normals = solver.local.normals[nodes]
+        buoyant = steady_map.buoyant
         if not (self._model and self._model.points == self.model_points):
-            self._model = LowOrderModel(solver, steady_map.substep, kinds, self.model_points)
+            self._model = LowOrderModel(
+                solver,
+                steady_map.substep,
+                kinds,
+                self.model_points,
+                [buoyant.maps[k].equation for k in buoyant.numbers],
+            )
         model = self._model
-        if not model.linearise(
-            derivative.fields, openings.whole(derivative.on_openings), derivative.fraction
-        ):
+        flow = (
+            derivative.fields,
+            openings.whole(derivative.on_openings),
+            steady_map.inertia(derivative.fraction),
+        )
+        if not model.linearise(*flow, derivative.fraction, [state.fields[0] for state in derivative.states]):
             return 0 * miss, np.inf
 
         def corrected(response: Array, its_sources: Array) -> Array:
             """Return the next vector of the iteration that the model preconditions."""
-            last_push, last_drag, last_forcing = np.split(its_sources, [len(nodes), 3 * len(nodes)])
-            forcing, push, drag = derivative.sources(response)
-            defect = forcing.copy()
-            defect[:, mask] -= last_forcing.reshape(2, -1)
+            last_push, last_drag, last_scalars, last_forcing = np.split(
+                its_sources, np.cumsum([len(nodes), 2 * len(nodes), buoyant.sources])
+            )
+            forcing, push, drag, scalars = derivative.sources(response)
+            defect = np.concatenate([forcing, *buoyant.in_fluid(scalars - last_scalars)])
+            defect[:2, mask] -= last_forcing.reshape(2, -1)
             on_openings = (push - last_push) * normals + drag - last_drag.view(complex)
             if steady_map.has_openings:
                 on_openings = openings.whole(on_openings)
-            extra_forcing, velocity = model.correction(defect, on_openings)
+            extra, velocity = model.correction(defect, on_openings)
             extra_push, extra_drag = derivative.opening_terms(openings.own(velocity))
-            sources = Sources(forcing + extra_forcing, push + extra_push, drag + extra_drag)
-            packed = sources.push, sources.drag.view(float), sources.forcing[:, mask].ravel()
+            sources = Sources(
+                forcing + extra[:2],
+                push + extra_push,
+                drag + extra_drag,
+                scalars + buoyant.from_fluid(extra[2:]),
+            )
+            packed = sources.push, sources.drag.view(float), sources.scalars, sources.forcing[:, mask].ravel()
             return np.concatenate([steady_map.response(sources), *packed])
 
         def shortfall(vector: Array) -> float:
@@ -124,7 +146,7 @@ class StepSolver:
             return steady_map.norm(residual) / allowed
 
         allowed = reduction * steady_map.norm(miss)
-        first = corrected(miss, np.zeros(3 * len(nodes) + 2 * mask.sum()))
+        first = corrected(miss, np.zeros(3 * len(nodes) + buoyant.sources + 2 * mask.sum()))
         solution, excess = krylov.gmres(
             self._world,
             lambda vector: vector - corrected(vector[:count], vector[count:]),

@@ -17,7 +17,7 @@ def permeability_of(equations: Equations, goals: Goals, solution: Solution | Non
     it.
     """
     problem, solver = equations.problem, equations.solver
-    if not problem.kind.has_permeability or problem.convection or not problem.walls:
+    if not problem.kind.has_permeability or problem.convection or problem.is_buoyant or not problem.walls:
         return None
     walls = equations.conditions.velocity(equations.stage.start)
     force = problem.viscosity * solution.stress.far_gradient.uniform if solution else 0j

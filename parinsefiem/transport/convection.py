@@ -38,7 +38,7 @@ from .sweeps import (
     SOLID,
     TRAVEL_X,
     TRAVEL_Y,
-    VorticityTransport,
+    LocalTransport,
 )
 
 PAST, AHEAD, LOWER, KEPT = range(4)  # the rows of the weights, as in `Weights`
@@ -184,7 +184,7 @@ def _lower_beside_walls(
 
 
 @compiled("f8(i8[:, ::1], f8[:, ::1], c16[::1], f4[::1], f4[::1], f4[:, :, ::1])")
-def _open_walls(band: Array, rules: Array, walls: Array, rate_x: Array, rate_y: Array, given: Array) -> float:
+def open_walls(band: Array, rules: Array, walls: Array, rate_x: Array, rate_y: Array, given: Array) -> float:
     """Let δω into the solid behind walls that move. Returns the Courant number there."""
     courant = 0.0
     for n in range(len(band)):
@@ -261,7 +261,7 @@ class ImplicitConvection:
         self._solver, self._step, self._substep = solver, march.step, march.substep
         self.inertia = march.substep / viscosity
         self._rate = march.substep / solver.grid.spacing
-        self.transport = VorticityTransport(solver.slabs, march.substep * viscosity / solver.grid.spacing**2)
+        self.transport = LocalTransport(solver.slabs, march.substep * viscosity / solver.grid.spacing**2)
         self.band = WallBand(solver, may_move, self._rate * (march.inertia * viscosity) ** 0.5)
         across, up = solver.grid.relative_sizes
         self._sizes = across.astype(np.float32), up[solver.rows].astype(np.float32)
@@ -305,7 +305,7 @@ class ImplicitConvection:
             given,
         )
         convection = _lower_beside_walls(out, fields, sides, table, *beside, given)
-        courant = max(courant, _open_walls(band.solid, self._rules, self._walls, *self._rates, given))
+        courant = max(courant, open_walls(band.solid, self._rules, self._walls, *self._rates, given))
         self.courant = float(solver.world.max(courant if courant < MOST_COURANT else MOST_COURANT))
         spin = self.transport(self.courant)
         _add_transport(out, spin, given, *self._sizes)

@@ -35,9 +35,16 @@ def _slope(values: Array, at: int, stride: int, a: object, b: object, c: object)
     )
 
 
-@compiled("void(f4[:, :, ::1], i8, f4[::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4)")
+@compiled("void(f4[:, :, ::1], i8, f4[::1], f4[::1], f4[:, :, ::1], f4[:, :, ::1], f4, b1)")
 def _begin(
-    given: Array, nx: int, per_x: Array, per_y: Array, terms: Array, iterates: Array, first: float
+    given: Array,
+    nx: int,
+    per_x: Array,
+    per_y: Array,
+    terms: Array,
+    iterates: Array,
+    first: float,
+    is_curl: bool,
 ) -> None:
     """Fill `terms` with curl D and with 1 where δω counts, and `iterates` with the zeroth and the first.
 
@@ -66,6 +73,8 @@ def _begin(
             across = load(per_x, i, flat) * _slope(flat, start + DEFECT_Y * width + i, 1, a, b, c)
             role = load(flat, start + ROLE * width + i, flat)
             curl = across - up * _slope(flat, start + DEFECT_X * width + i, row, a, b, c)
+            if not is_curl:
+                curl = load(flat, start + DEFECT_X * width + i, flat)
             curl = curl * (half * role * (role - one))  # only where the role is FLUID
             put(fixed, term + i, curl)
             put(fixed, term + width + i, half * role * (three - role))
@@ -145,10 +154,14 @@ def _schedule(sixteenths: int, damping: float, diffusion: float) -> tuple[float,
     return 1 / middle, weights
 
 
-class VorticityTransport:
+class LocalTransport:
     """Fill the own rows of `given`, and call it. `diffusion` is τν over the spacing's square."""
 
-    def __init__(self, slabs: Slabs, diffusion: float) -> None:
+    def __init__(self, slabs: Slabs, diffusion: float, is_curl: bool = True) -> None:
+        """Unless it `is_curl`, it transports a scalar, whose defect takes the place of D's first
+        component.
+        """
+        self._is_curl = is_curl
         grid, rows, (across, up) = slabs.grid, slabs.rows, slabs.grid.relative_sizes
         self._nx, self.diffusion = grid.nx, diffusion
         # A deeper halo has fewer messages, but more rows that two ranks both work on.
@@ -176,7 +189,7 @@ class VorticityTransport:
         iterates = self._iterates
         self.sweeps = len(weights)
         self.given.exchange()
-        _begin(given, self._nx, self._per_x, self._per_y, self._terms, iterates.values, first)
+        _begin(given, self._nx, self._per_x, self._per_y, self._terms, iterates.values, first, self._is_curl)
         for done in range(0, len(weights), self._group):
             if done:
                 iterates.exchange()

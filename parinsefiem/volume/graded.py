@@ -212,6 +212,19 @@ class GradedPotential:
     def _flow_of(self, spectra: Array, factors: Array, pressure: Array) -> Array:
         return _stokeslet(spectra, self.fourier.kx, self.fourier.ky, factors, pressure)
 
+    def scalar_solver(self, alpha: float) -> Callable[[Array], Array]:
+        """Plan the solution of (1 − Δ/α²)T = R for a scalar that is zero far away, with its gradient."""
+        transform = self.fourier
+        gains = (1 / (1 + self._squares / alpha**2)).astype(self._dtype)[:, None]
+        by_y = (transform.ky * np.array([[-1], [1]])).astype(self._dtype)[..., None, None]
+
+        def solved(forcing: Array) -> Array:
+            value = gains * transform.forward(forcing.astype(self._dtype))
+            spectra = np.concatenate([value, 1j * transform.kx * value, by_y * value[::-1]], axis=2)
+            return transform.backward(spectra).astype(float, order="C")
+
+        return solved
+
     def _from_middle(self, points: Array) -> tuple[Array, Array]:
         """Return the offsets from the core's middle, and their squares over that of the source's width."""
         grid = self._grid

@@ -93,6 +93,15 @@ class VolumePotential:
         """Return the spectra of u, v and ω on a block of this rank's columns, and fill in the pressure's."""
         return _stokeslet(spectra, self._across[block], self._along, self._alpha2, pressure[block])
 
+    def scalar_solver(self, alpha: float) -> Callable[[Array], Array]:
+        """Plan the solution of (1 − Δ/α²)T = R. It takes R, (1, rows, nx), to T and its gradient."""
+        kx, ky = self.fourier.waves
+        gains = np.outer(self._across[:, 1], self._along[1]) / (1 + (kx**2 + ky**2) / alpha**2)
+        factors = np.array([gains, 1j * kx * gains, 1j * ky * gains], self.fourier.dtype)
+        return lambda forcing: self.fourier.multiply(
+            forcing, 3, lambda spectra, block: factors[:, block] * spectra
+        )
+
     def pressure(self, spectrum: Array, far_gradient: FarField) -> Array:
         """Return the periodic part of the pressure, (1, rows, nx)."""
         return self.fourier.backward(spectrum[None])

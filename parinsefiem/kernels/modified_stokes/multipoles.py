@@ -46,6 +46,7 @@ def image_sums(offset: complex, images: Array, weights: Array, x: float, count: 
 class Multipoles:
     """Implements `kernels.kernel.Expansions`."""
 
+    is_screened = False
     source_slot = 1
     order_for = staticmethod(expansions.order_for)
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry.panels import ORDER, TO_LEGENDRE, Boundary
-from ...geometry.preimage import bernstein_radius, legendre_sum
+from ...geometry.preimage import bernstein_radius
 from ...jit import compiled, inline
-from ..bessel import LOG, SMOOTH, TERMS
+from ..bessel_pieces import MOST_PIECES, SPLIT_REACH, graded_pieces, remainders
 from ..flow_quantities import QUANTITIES
 from ..product_rule import (
     AT_FINE,
@@ -34,8 +34,6 @@ from ..product_rule import (
 )
 from .formulas import assemble, double_layer
 
-SPLIT_REACH = 2.25  # the largest α · half-length of a split piece
-
 
 @inline
 def _add_moments(table: Array, values: Array, moments: Array) -> None:
@@ -45,23 +43,6 @@ def _add_moments(table: Array, values: Array, moments: Array) -> None:
     product = np.dot(table[:ORDER], values.reshape(len(values), 2 * QUANTITIES)).ravel()
     for i in range(len(product)):
         moments[i] += product[i]
-
-
-@inline
-def _remainders(y: Array, logarithm: Array) -> Array:
-    """Return the power series of 𝒦₀ to 𝒦₄ at the fine nodes, given the weights of their logarithmic parts."""
-    total = np.zeros((5, FINE))
-    # Each term is below the one before by y / k², at the least.
-    terms, size, largest = 1, 1.0, y.max()
-    while terms < TERMS and size > 1e-18:
-        size = size * largest / terms**2
-        terms = terms + 1
-    for k in range(terms - 1, -1, -1):
-        for n in range(5):
-            smooth, singular = SMOOTH[n, k], LOG[n, k]
-            for j in range(FINE):
-                total[n, j] = total[n, j] * y[j] + smooth * FINE_WEIGHTS[j] + singular * logarithm[j]
-    return total
 
 
 @inline
@@ -80,7 +61,7 @@ def _split_values(alpha: float, series: Array, t0: complex) -> Array:
         y[j] = c * c * squared * ((t0.real - FINE_NODES[j]) ** 2 + t0.imag**2)
         logarithms[j] = weights[0][j].real + FINE_WEIGHTS[j] * np.log(squared) / 2
         shifted[j] = logarithms[j] + FINE_WEIGHTS[j] * (np.log(c) + np.euler_gamma)
-    rest = _remainders(y, shifted)
+    rest = remainders(y, shifted)
     for j in range(FINE):
         g = quotients[j]
         z = (t0 - FINE_NODES[j]) * g
@@ -158,6 +139,7 @@ def _moments(
     """
     out = np.zeros((len(targets), ORDER, 2 * QUANTITIES))
     whole = piece_nodes(series[1], -1.0, 1.0, True)
+    ends = np.empty((MOST_PIECES, 2))
     widths, reach = joints(series, halves, SPLIT_REACH / alpha, join)
     for i in range(len(targets)):
         sums, a, b = out[i].ravel(), -1.0, 1.0
@@ -167,19 +149,8 @@ def _moments(
                 _add_joint(alpha, series[end : end + 2], widths[end], offset, 1 - end, sums)
                 a, b = (a + widths[0, 1], b) if end == 0 else (a, b - widths[1, 0])
         t0, x = roots[i], targets[i] - starts[1]
-        foot = min(max(t0.real, a), b)
-        speed = abs(legendre_sum(series[1], foot)[1])
-        inner = 0.0
-        outer = max(SPLIT_REACH / (alpha * speed), abs(t0 - foot) / 0.7)
-        while foot - inner > a or foot + inner < b:
-            low = max(a, foot - outer)
-            high = min(b, foot + outer)
-            for side in range(2):
-                left = low if side == 0 else foot + inner
-                right = high if side == 1 or inner == 0 else foot - inner
-                if right > left and (side == 0 or inner > 0):
-                    _add_piece(alpha, series[1], x, t0, left, right, whole, sums)
-            inner, outer = outer, 9 * outer
+        for k in range(graded_pieces(alpha, series[1], t0, a, b, ends)):
+            _add_piece(alpha, series[1], x, t0, ends[k, 0], ends[k, 1], whole, sums)
     return out
 
 

@@ -12,6 +12,17 @@ from ..flow_quantities import PRESSURE, VORTICITY, U, V
 from ..kernel import Quantities
 
 
+def row_waves(local: LocalPanels, tolerance: float, x: Array) -> tuple[Array, Array, Array]:
+    """Return the bodies' least and greatest x; the side of each x; and the wavenumbers that reach any."""
+    world, boundary = local.world, local.boundary
+    period = boundary.domain.cell.period.imag
+    ends = np.array([boundary.points.real.min(), boundary.points.real.max()])
+    sides = (x > ends.mean()).astype(int)
+    clear = -world.max(-np.abs(x - ends[sides]).min(initial=np.inf))
+    count = world.decide(int((3 - np.log(tolerance)) * period / (2 * np.pi * clear))) + 2
+    return ends, sides, 2 * np.pi / period * np.arange(count)
+
+
 class Waves:
     """The waves at a rank's values of x, which are clear of the bodies.
 
@@ -19,17 +30,9 @@ class Waves:
     """
 
     def __init__(self, local: LocalPanels, alpha: float, tolerance: float, x: Array) -> None:
-        world, boundary = local.world, local.boundary
-        self._world, period = world, boundary.domain.cell.period.imag
-        ends = np.array([boundary.points.real.min(), boundary.points.real.max()])
-        self._sides = (x > ends.mean()).astype(int)
-        clear = -world.max(-np.abs(x - ends[self._sides]).min(initial=np.inf))
-        self.k = k = (
-            2
-            * np.pi
-            / period
-            * np.arange(world.decide(int((3 - np.log(tolerance)) * period / (2 * np.pi * clear))) + 2)
-        )
+        self._world, period = local.world, local.boundary.domain.cell.period.imag
+        ends, self._sides, k = row_waves(local, tolerance, x)
+        self.k = k
         rates = np.array([k, np.hypot(alpha, k)])
         a = np.array([rates, -rates])  # (sides, families, waves)
 

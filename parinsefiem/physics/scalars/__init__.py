@@ -1,0 +1,1 @@
+"""Heat and other scalars that the flow carries."""

@@ -1,0 +1,82 @@
+"""A region with one diffusivity: the fluid, or a body that conducts."""
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array
+from ..boundary.near import near_weights, panel_reach
+from ..geometry.cell import Nearby
+from ..geometry.panels import ORDER
+from ..kernels.yukawa.kernel import WITH_GRADIENT
+from ..parallel.part import Part
+from .boundary_solver import Layers
+from .volume_solver import VolumeSolver
+
+
+class ScalarRegion:
+    """Its T solves (1 − Δ/α²)T = R: a volume potential, and a single layer. All methods are collective.
+
+    Its observables are T at all the nodes, the conducted flux into the region there, and T at the probes.
+    """
+
+    def __init__(
+        self, volume: VolumeSolver, layers: Layers, conductivity: float, probes: Array, stations: Part
+    ) -> None:
+        """The volume's first stations are this rank's part of a list that starts with the `probes`."""
+        self.volume, self.local, self.conductivity = volume, layers.local, conductivity
+        self._layers, self._probes = layers, probes
+        self._potential = volume.potential.scalar_solver(layers.kernel.alpha)
+        self._layer = volume.layer_of(layers, [WITH_GRADIENT])
+        self.nodes = nodes = self.local.nodes.total
+        self.observed = 2 * nodes + len(probes)
+        self._probed = 2 * nodes + stations.index[stations.index < len(probes)]
+
+    def layer_matrix(self) -> sparse.csc_array:
+        """Return the observables of a unit density at each of this rank's nodes, with a column for every
+        node.
+        """
+        boundary, kernel, tolerance = self.local.boundary, self._layers.kernel, self._layers.layer_tolerance
+        nodes, cell = self.nodes, boundary.domain.cell
+        shape = self.observed, nodes
+        if not len(self.local.panels):
+            return sparse.csc_array(shape)
+        targets = np.append(boundary.points, self._probes)
+        reach = (panel_reach(boundary, tolerance) + kernel.expansions.reach(tolerance))[self.local.panels]
+        nearby = Nearby(targets, cell, reach.max()).within(boundary.middles[self.local.panels], reach)
+        values, rows, counts = [], [], np.zeros(nodes, int)
+        for panel, (reached, turns) in zip(self.local.panels, nearby):
+            points = targets[reached] + cell.vector(turns)
+            weights = near_weights(boundary, kernel, tolerance, panel, points, True, WITH_GRADIENT)[1]
+            if cell:  # add up the images
+                reached, image_of = np.unique(reached, return_inverse=True)
+                adding = sparse.csr_array((np.ones(len(image_of)), (image_of, np.arange(len(image_of)))))
+                weights = (adding @ weights.reshape(len(image_of), -1)).reshape(len(reached), -1, ORDER)
+            count = np.searchsorted(reached, nodes)
+            fluxes = self._flux(weights[:count].swapaxes(0, 1), boundary.normals[reached[:count], None])
+            values.append(np.vstack([weights[:count, 0], fluxes, weights[count:, 0]]).T.ravel())
+            rows.append(np.tile(np.append(reached[:count], nodes + reached).astype(np.int32), ORDER))
+            counts[ORDER * panel : ORDER * (panel + 1)] = count + len(reached)
+        return sparse.csc_array(
+            (np.concatenate(values), np.concatenate(rows), np.append(0, counts.cumsum())), shape
+        )
+
+    def _flux(self, with_gradient: Array, normals: Array) -> Array:
+        return -self.conductivity * (with_gradient[1] * normals.real + with_gradient[2] * normals.imag)
+
+    def particular(self, forcing: Array, observables: Array) -> Array:
+        """Return the volume potential and its gradient, and fill in this rank's part of their observables.
+
+        `forcing` is R on the slab, (1, rows, nx), and is extended in place.
+        """
+        volume, local = self.volume, self.local
+        volume.extend(forcing)
+        fields = self._potential(forcing)
+        traced, count = volume.trace(fields), len(local.points)
+        observables[local.nodes.index] = traced[0, :count]
+        observables[self.nodes + local.nodes.index] = self._flux(traced[:, :count], local.normals)
+        observables[self._probed] = traced[0, count : count + len(self._probed)]
+        return fields
+
+    def add_layer(self, density: Array, fields: Array) -> None:
+        """`density` is at all the nodes."""
+        self._layer.add(self.local.nodes.own(density), WITH_GRADIENT, fields)

@@ -1,0 +1,81 @@
+"""A rough inverse of a scalar's implicit convection.
+
+If a right-hand side R falls short by r, the local solve (1 + τu·∇ − τκΔ) δ = r gives about the change in the
+scalar, and R needs r − τu·∇δ more.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..jit import compiled
+from ..solver.modified_stokes import ModifiedStokes
+from .convection import MOST_COURANT, open_walls
+from .halos import MARGIN, HaloFields, wrap
+from .moving_walls import QUIET, WallBand
+from .sweeps import DEFECT_X, FLUID, REACH, ROLE, SLOPE, TRAVEL_X, TRAVEL_Y, LocalTransport
+
+
+@compiled("f8(REAL[:, :, ::1], b1[:, ::1], f4[::1], f4[::1], f4[:, :, ::1])", True)
+def _set_travel(velocity: Array, fluid: Array, rate_x: Array, rate_y: Array, given: Array) -> float:
+    """Fill in the cells that the fluid travels in a substep, and the roles. Returns the Courant number."""
+    courant = np.zeros(fluid.shape[1], np.float32)
+    for j in range(len(fluid)):
+        across, up, roles = given[j, TRAVEL_X, MARGIN:], given[j, TRAVEL_Y, MARGIN:], given[j, ROLE, MARGIN:]
+        for i in range(len(courant)):
+            is_wet = fluid[j, i]
+            across[i] = velocity[0, j, i] * rate_x[i] if is_wet else 0
+            up[i] = velocity[1, j, i] * rate_y[j] if is_wet else 0
+            roles[i] = FLUID * is_wet
+            courant[i] = max(courant[i], abs(across[i]) + abs(up[i]))
+    return courant.max()
+
+
+@compiled("void(REAL[:, ::1], f4[:, :, ::1], f4[:, :, ::1])", True)
+def _carry_away(defect: Array, change: Array, given: Array) -> None:
+    """Subtract τu·∇δ. `change` is δ, with its rows around the slab."""
+    nx, (a, b, c) = defect.shape[1], SLOPE
+    for j in range(len(defect)):
+        line, rows = change[j + REACH, 0], change[j : j + 2 * REACH + 1, 0, MARGIN:]
+        wrap(line, MARGIN, nx, REACH)
+        x = line[MARGIN - REACH :]
+        across, up = given[j, TRAVEL_X, MARGIN:], given[j, TRAVEL_Y, MARGIN:]
+        for i in range(nx):
+            defect[j, i] -= across[i] * (
+                a * (x[i + 4] - x[i + 2]) + b * (x[i + 5] - x[i + 1]) + c * (x[i + 6] - x[i])
+            )
+        for i in range(nx):
+            defect[j, i] -= up[i] * (
+                a * (rows[4, i] - rows[2, i]) + b * (rows[5, i] - rows[1, i]) + c * (rows[6, i] - rows[0, i])
+            )
+
+
+class ScalarTransport:
+    """Call `follow` for each step's velocity, and then `correction`. All methods are collective."""
+
+    def __init__(self, solver: ModifiedStokes, band: WallBand, diffusivity: float, substep: float) -> None:
+        grid, self._solver, self._band = solver.grid, solver, band
+        self._transport = LocalTransport(solver.slabs, substep * diffusivity / grid.spacing**2, is_curl=False)
+        across, up = grid.relative_sizes
+        self._rates = [
+            (substep / grid.spacing / sizes).astype(np.float32) for sizes in (across, up[solver.rows])
+        ]
+        self._change = HaloFields(solver.slabs, 1, REACH)
+        self._passing = np.ones((len(band.normals), QUIET + 1))  # δ passes through every wall that moves
+
+    def follow(self, velocity: Array, walls: Array) -> None:
+        """`walls` is the velocity at this rank's nodes."""
+        given, band = self._transport.given.own, self._band
+        courant = _set_travel(velocity, self._solver.volume.fitted, *self._rates, given)
+        courant = max(
+            courant, open_walls(band.solid, self._passing, band.velocities(walls), *self._rates, given)
+        )
+        self._courant = float(self._solver.world.max(courant if courant < MOST_COURANT else MOST_COURANT))
+
+    def correction(self, defect: Array) -> Array:
+        """Return the change in R for a defect, (1, rows, nx), that is zero outside the fluid."""
+        given, columns = self._transport.given.own, slice(MARGIN, MARGIN + defect.shape[2])
+        given[:, DEFECT_X, columns] = defect[0]
+        self._change.own[:, 0] = self._transport(self._courant)
+        self._change.exchange()
+        _carry_away((change := defect.copy())[0], self._change.values, given)
+        return change
