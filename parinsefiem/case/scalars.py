@@ -158,8 +158,8 @@ def _with_range(problem: Problem, scalar: Scalar, period: Period) -> Scalar:
 
 
 def _brings_ambient(problem: Problem, scalar: Scalar, period: Period) -> bool:
-    """Return whether fluid is sure to enter somewhere with no value given."""
-    valued = [c for c in scalar.conditions if c.value]
+    """Return whether fluid is sure to enter somewhere with no condition."""
+    valued = scalar.conditions
     for k, wall in enumerate(problem.walls):
         points, normals, tangents, _ = wall.samples
         is_entering = crossed(wall, points, normals, tangents, _times(period)[::8].tolist())

@@ -70,7 +70,12 @@ def _of_scalar(
     fluxes = np.abs([values[f"{part}_{name}_flux"] for part in parts])
     conduction = scalar.fluid.conductivity * span
     least = SHELTERED * max(fluxes[~is_crossed].max(initial=0), conduction)
+    summed = {
+        problem.walls[c.wall].name for c in scalar.conditions if c.part
+    }  # their parts' fluxes may cancel
     for part, flux, crossed, judged in zip(parts, fluxes, is_crossed, is_judged):
-        size = max(fluxes.max(), conduction) if crossed else max(flux, least)
-        entries[f"{part}_{name}_flux"] = Entry(size, f"{part}_{name}\nflux", bool(judged), flux < least)
+        size = max(fluxes.max(), conduction) if crossed or part in summed else max(flux, least)
+        entries[f"{part}_{name}_flux"] = Entry(
+            size, f"{part}_{name}\nflux", bool(judged), flux < least and part not in summed
+        )
     return entries

@@ -46,7 +46,10 @@ class ScalarRegion:
         values, rows, counts = [], [], np.zeros(nodes, int)
         for panel, (reached, turns) in zip(self.local.panels, nearby):
             points = targets[reached] + cell.vector(turns)
-            weights = near_weights(boundary, kernel, tolerance, panel, points, True, WITH_GRADIENT)[1]
+            weights = np.empty((len(points), len(WITH_GRADIENT), ORDER))
+            for join in np.unique(is_probe := reached >= nodes).tolist():  # a node needs its own jump
+                given = panel, points[is_probe == join], True, WITH_GRADIENT, join
+                weights[is_probe == join] = near_weights(boundary, kernel, tolerance, *given)[1]
             if cell:  # add up the images
                 reached, image_of = np.unique(reached, return_inverse=True)
                 adding = sparse.csr_array((np.ones(len(image_of)), (image_of, np.arange(len(image_of)))))

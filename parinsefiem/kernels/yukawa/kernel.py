@@ -85,7 +85,7 @@ class YukawaKernel(LayerKernel):
             self.alpha, targets, boundary.points[nodes], boundary.weights[nodes], signs
         )
         weights[close] += quadrature.special_weights(
-            boundary, self.alpha, panel, targets[close], roots[close]
+            boundary, self.alpha, panel, targets[close], roots[close], join
         )
         return weights.swapaxes(1, 2)[:, list(quantities)]
 

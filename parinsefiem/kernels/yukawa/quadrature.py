@@ -11,7 +11,7 @@ from ...geometry.panels import ORDER, TO_LEGENDRE, Boundary
 from ...geometry.preimage import bernstein_radius
 from ...jit import compiled, inline
 from ..bessel import bessel
-from ..bessel_pieces import MOST_PIECES, graded_pieces, remainders
+from ..bessel_pieces import MOST_PIECES, SPLIT_REACH, graded_pieces, remainders
 from ..product_rule import (
     AT_FINE,
     FINE,
@@ -20,7 +20,10 @@ from ..product_rule import (
     PLAIN_RADIUS,
     SPLIT_RADIUS,
     divided_difference,
+    joint_series,
+    joints,
     piece_nodes,
+    piece_polynomials,
     piece_series,
     product_weights,
     series_at_nodes,
@@ -67,28 +70,56 @@ def _split_values(alpha: float, series: Array, t0: complex) -> Array:
     return values
 
 
-@compiled("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[::1])")
-def _moments(alpha: float, targets: Array, roots: Array, series: Array) -> Array:
-    """Return the kernel's Legendre moments. The targets are relative to the panel's start."""
+@inline
+def _piece_moments(
+    alpha: float, series: Array, x: complex, t0: complex, a: float, b: float, whole: tuple
+) -> Array:
+    """Return the Legendre moments of the part [a, b] of a panel.
+
+    The target x is relative to the panel's start.
+    """
+    middle, half = (a + b) / 2, (b - a) / 2
+    radius = bernstein_radius((t0 - middle) / half)
+    table, points, normals = whole if half == 1 else piece_nodes(series, a, b, radius <= PLAIN_RADIUS)
+    if radius < SPLIT_RADIUS:
+        values = _split_values(alpha, piece_series(series, middle, half), (t0 - middle) / half)
+    else:
+        values = np.empty((len(points), QUANTITIES))
+        for j in range(len(points)):
+            _layer(alpha, x - points[j], abs(normals[j]), values[j])
+    return np.dot(table[:ORDER], values)
+
+
+@compiled("f8[:, :, ::1](f8, c16[::1], c16[::1], c16[:, ::1], c16[::1], f8[::1], b1)")
+def _moments(
+    alpha: float, targets: Array, roots: Array, series: Array, starts: Array, halves: Array, join: bool
+) -> Array:
+    """Return the kernel's Legendre moments.
+
+    `series`, `starts` and `halves` are a panel's and its neighbours'.
+    """
     out, ends = np.zeros((len(targets), ORDER, QUANTITIES)), np.empty((MOST_PIECES, 2))
-    whole = piece_nodes(series, -1.0, 1.0, True)
+    whole = piece_nodes(series[1], -1.0, 1.0, True)
+    widths, reach = joints(series, halves, SPLIT_REACH / alpha, join)
     for i in range(len(targets)):
-        for k in range(graded_pieces(alpha, series, roots[i], -1.0, 1.0, ends)):
-            a, b = ends[k]
-            middle, half = (a + b) / 2, (b - a) / 2
-            t0 = (roots[i] - middle) / half
-            radius = bernstein_radius(t0)
-            table, points, normals = whole if half == 1 else piece_nodes(series, a, b, radius <= PLAIN_RADIUS)
-            if radius < SPLIT_RADIUS:
-                values = _split_values(alpha, piece_series(series, middle, half), t0)
-            else:
-                values = np.empty((len(points), QUANTITIES))
-                for j in range(len(points)):
-                    _layer(alpha, targets[i] - points[j], abs(normals[j]), values[j])
-            out[i] += np.dot(table[:ORDER], values)
+        a, b = -1.0, 1.0
+        for end in range(2):
+            offset = targets[i] - starts[end + 1]
+            if abs(offset) < reach[end]:
+                joined, t0 = joint_series(series[end : end + 2], widths[end], offset)
+                own = slice(ORDER * (1 - end), ORDER * (2 - end))
+                table = piece_polynomials(2.0 * end - 1, widths[end, 1 - end], FINE_NODES[own])
+                out[i] += np.dot(table[:ORDER], _split_values(alpha, joined, t0)[own])
+                a, b = (a + widths[0, 1], b) if end == 0 else (a, b - widths[1, 0])
+        for k in range(graded_pieces(alpha, series[1], roots[i], a, b, ends)):
+            out[i] += _piece_moments(
+                alpha, series[1], targets[i] - starts[1], roots[i], ends[k, 0], ends[k, 1], whole
+            )
     return out
 
 
-def special_weights(boundary: Boundary, alpha: float, panel: int, targets: Array, roots: Array) -> Array:
+def special_weights(
+    boundary: Boundary, alpha: float, panel: int, targets: Array, roots: Array, join: bool
+) -> Array:
     """Return weights (targets, 16, quantities) on a panel's density, given the targets' preimages."""
-    return TO_LEGENDRE.T @ _moments(alpha, targets - boundary.starts[panel], roots, boundary.series[panel])
+    return TO_LEGENDRE.T @ _moments(alpha, targets, roots, *boundary.with_neighbours(panel), join)
