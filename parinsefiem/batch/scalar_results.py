@@ -63,9 +63,14 @@ def _heated(plan: Plan, flow: Flow, number: int, means: Callable[[str], float | 
                 "is_whole": is_whole,
             }
     for part in parts.values():
-        part["reference_value"] = _reference(plan, flow, number, values, part["mean"], parts)
+        span = np.ptp([*scalar.extent, *values])
+        digits = 8 - int(np.log10(span + 1e-100))  # beyond which a given value has only rounding
+        part["mean"] = round(part["mean"], digits) + 0.0
+        part["reference_value"] = (
+            round(_reference(plan, flow, number, values, part["mean"], parts), digits) + 0.0
+        )
         conducted = scalar.fluid.conductivity * (part["mean"] - part["reference_value"]) * part["length"]
-        is_driven = abs(part["mean"] - part["reference_value"]) > 1e-3 * np.ptp([*scalar.extent, *values])
+        is_driven = abs(part["mean"] - part["reference_value"]) > 1e-3 * span
         part["nusselt"] = (
             part["flux"] * plan.settings.output.reference_length / conducted if is_driven else None
         )

@@ -19,10 +19,9 @@ from ..transport.convection import THREE, ImplicitConvection
 from ..transport.moving_walls import WallBand
 from ..volume.far_field import FarField
 from .flow import MarchedFlow
-from .scalars import ImplicitScalar
+from .scalars import SPARSE, ImplicitScalar
 
 SLOW = 0.25  # of the data's speed: a slower flow's miss is measured against that
-SPARSE = 3  # the miss is taken on one row in so many
 
 
 @compiled(f"f8[::1](REAL[:, :, ::1], {THREE}, REAL[::1], b1[:, ::1], i8)", reorder=True)
@@ -144,7 +143,7 @@ class ImplicitFlow(MarchedFlow):
             walls = self.conditions.solved(time, solution)
             flow = time, solution.fields, walls, self.equations.scalars.entering(walls)
             solution.scalars = [
-                scalar.stage([earlier.scalars[k] for earlier in past], weights, *flow)
+                scalar.stage([earlier.scalars[k] for earlier in past], weights, is_smooth, *flow)
                 for k, scalar in enumerate(self._scalars)
             ]
         return solution

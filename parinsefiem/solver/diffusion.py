@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from .scalar_region import ScalarRegion
-from .scalar_system import Exchange, ScalarSystem, WallRows
+from .scalar_region import Adjustment, ScalarRegion
+from .scalar_system import Block, Exchange, ScalarSystem, WallRows
 from .solution import ScalarSolution
 
 
@@ -17,22 +17,35 @@ class Diffusion:
         self.regions, self._world = regions, regions[0].local.world
         self._densities = np.cumsum([0, *(region.nodes for region in regions)])
         self._observables = np.cumsum([0, *(region.observed for region in regions)])
-        layers = []
-        for region in regions:
-            parts = list(self._world.to_root(region.layer_matrix()))
-            layers += [sum(parts[1:], parts[0])] if parts else []
+        blocks = [
+            Block(unknown + block.column, observable + block.rows, block.values)
+            for region, unknown, observable in zip(
+                regions, self._densities.tolist(), self._observables.tolist()
+            )
+            for of_rank in self._world.to_root(region.layer_blocks())
+            for block in of_rank
+        ]
+        sizes = [(region.observed, region.nodes) for region in regions]
         self._system = self._world.together(
-            lambda: ScalarSystem(layers, rows) if self._world.rank == 0 else None
+            lambda: ScalarSystem(blocks, sizes, rows) if self._world.rank == 0 else None
         )
         self.solves = 0
 
-    def solve(self, forcings: list[Array], data: Array, exchange: Exchange) -> ScalarSolution:
-        """Solve for each region's R, which is extended in place, and for the data at all the nodes."""
+    def solve(
+        self, forcings: list[Array], data: Array, exchange: Exchange, adjust: Adjustment = None
+    ) -> ScalarSolution:
+        """Solve for each region's R, which is extended in place, and for the data at all the nodes.
+
+        `adjust` may change the fluid's R once it is extended.
+        """
         world = self._world
         with world.meter.phase("scalars"):
             particular = np.zeros(self._observables[-1])
             parts = np.split(particular, self._observables[1:-1])
-            fields = [region.particular(*given) for region, *given in zip(self.regions, forcings, parts)]
+            fields = [
+                region.particular(forcing, part, None if k else adjust)
+                for k, (region, forcing, part) in enumerate(zip(self.regions, forcings, parts))
+            ]
             world.sum_in_place(particular)
             found = np.zeros(self._densities[-1] + len(particular))
             if self._system:

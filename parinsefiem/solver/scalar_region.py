@@ -1,5 +1,7 @@
 """A region with one diffusivity: the fluid, or a body that conducts."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -10,7 +12,10 @@ from ..geometry.panels import ORDER
 from ..kernels.yukawa.kernel import WITH_GRADIENT
 from ..parallel.part import Part
 from .boundary_solver import Layers
+from .scalar_system import Block
 from .volume_solver import VolumeSolver
+
+Adjustment = Callable[[Array], None] | None
 
 
 class ScalarRegion:
@@ -31,19 +36,16 @@ class ScalarRegion:
         self.observed = 2 * nodes + len(probes)
         self._probed = 2 * nodes + stations.index[stations.index < len(probes)]
 
-    def layer_matrix(self) -> sparse.csc_array:
-        """Return the observables of a unit density at each of this rank's nodes, with a column for every
-        node.
-        """
+    def layer_blocks(self) -> list[Block]:
+        """Return the observables of a unit density at each of this rank's nodes."""
         boundary, kernel, tolerance = self.local.boundary, self._layers.kernel, self._layers.layer_tolerance
         nodes, cell = self.nodes, boundary.domain.cell
-        shape = self.observed, nodes
         if not len(self.local.panels):
-            return sparse.csc_array(shape)
+            return []
         targets = np.append(boundary.points, self._probes)
         reach = (panel_reach(boundary, tolerance) + kernel.expansions.reach(tolerance))[self.local.panels]
         nearby = Nearby(targets, cell, reach.max()).within(boundary.middles[self.local.panels], reach)
-        values, rows, counts = [], [], np.zeros(nodes, int)
+        blocks = []
         for panel, (reached, turns) in zip(self.local.panels, nearby):
             points = targets[reached] + cell.vector(turns)
             weights = np.empty((len(points), len(WITH_GRADIENT), ORDER))
@@ -56,23 +58,22 @@ class ScalarRegion:
                 weights = (adding @ weights.reshape(len(image_of), -1)).reshape(len(reached), -1, ORDER)
             count = np.searchsorted(reached, nodes)
             fluxes = self._flux(weights[:count].swapaxes(0, 1), boundary.normals[reached[:count], None])
-            values.append(np.vstack([weights[:count, 0], fluxes, weights[count:, 0]]).T.ravel())
-            rows.append(np.tile(np.append(reached[:count], nodes + reached).astype(np.int32), ORDER))
-            counts[ORDER * panel : ORDER * (panel + 1)] = count + len(reached)
-        return sparse.csc_array(
-            (np.concatenate(values), np.concatenate(rows), np.append(0, counts.cumsum())), shape
-        )
+            values = np.vstack([weights[:count, 0], fluxes, weights[count:, 0]])
+            blocks.append(Block(ORDER * int(panel), np.append(reached[:count], nodes + reached), values))
+        return blocks
 
     def _flux(self, with_gradient: Array, normals: Array) -> Array:
         return -self.conductivity * (with_gradient[1] * normals.real + with_gradient[2] * normals.imag)
 
-    def particular(self, forcing: Array, observables: Array) -> Array:
+    def particular(self, forcing: Array, observables: Array, adjust: Adjustment = None) -> Array:
         """Return the volume potential and its gradient, and fill in this rank's part of their observables.
 
-        `forcing` is R on the slab, (1, rows, nx), and is extended in place.
+        `forcing` is R on the slab, (1, rows, nx), and is extended in place. `adjust` may then change it.
         """
         volume, local = self.volume, self.local
         volume.extend(forcing)
+        if adjust:
+            adjust(forcing)
         fields = self._potential(forcing)
         traced, count = volume.trace(fields), len(local.points)
         observables[local.nodes.index] = traced[0, :count]

@@ -15,9 +15,18 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array
+from ..geometry.panels import ORDER
 
-DENSE = 0.1  # of its entries: with more, a matrix is factored as a dense one
+DENSE = 0.25  # of its entries: with more, a matrix is factored as a dense one
 AT_A_TIME = 256  # right-hand sides
+
+
+class Block(NamedTuple):
+    """One panel's columns of the matrix from the densities to the observables."""
+
+    column: int  # the first
+    rows: Array
+    values: Array
 
 
 class WallRows(NamedTuple):
@@ -38,15 +47,16 @@ class Exchange(NamedTuple):
 class ScalarSystem:
     """Densities and observables are those of the fluid's `ScalarRegion`, followed by each body's."""
 
-    def __init__(self, layers: Sequence[sparse.csc_array], rows: WallRows) -> None:
-        self._observing = sparse.block_diag(layers, "csr")
+    def __init__(self, blocks: list[Block], sizes: Sequence[tuple[int, int]], rows: WallRows) -> None:
+        """`sizes` are each region's numbers of observables and of nodes. The list of `blocks` is emptied."""
+        self._observing = _joined(blocks, *np.sum(sizes, axis=0))
         self._exchanging, nodes = rows.exchanging, len(rows.transfer)
         is_given = np.isinf(rows.transfer)
         for body in rows.bodies:
             is_given[body] = True
         every = np.arange(nodes)
         terms = [(every, every, np.where(is_given, 1, rows.transfer)), (every, nodes + every, ~is_given)]
-        unknown, observable = layers[0].shape[::-1]
+        unknown, observable = sizes[0][::-1]
         for body in rows.bodies:
             own, ones = np.arange(len(body)), np.ones(len(body))
             terms.append((body, observable + own, -ones))
@@ -85,15 +95,31 @@ class ScalarSystem:
         return np.append(density, particular + self._observing @ density)
 
 
+def _joined(blocks: list[Block], rows: int, columns: int) -> sparse.csr_array | Array:
+    blocks.sort(key=lambda block: block.column)
+    if sum(block.values.size for block in blocks) >= DENSE * rows * columns:
+        matrix = np.zeros((rows, columns))
+        while blocks:
+            column, reached, values = blocks.pop()
+            matrix[reached, column : column + ORDER] = values
+        return matrix
+    ends = np.append(0, np.cumsum(np.repeat([len(block.rows) for block in blocks], ORDER)))
+    places = np.concatenate([np.tile(block.rows.astype(np.int32), ORDER) for block in blocks])
+    values = np.concatenate([blocks.pop(0).values.T.ravel() for _ in range(len(blocks))])
+    return sparse.csc_array((values, places, ends.astype(np.int32)), (rows, columns)).tocsr()
+
+
 def _factored(matrix: sparse.csr_array | Array) -> Callable[[Array], Array]:
-    """Return the matrix's inverse as a function. Its rows are in different units, and are scaled first."""
+    """Return the inverse as a function.
+
+    The matrix is overwritten. Its rows are scaled, since their units differ.
+    """
     if not matrix.shape[0]:
         return lambda wanted: wanted
-    sizes = abs(matrix).max(axis=1)
-    scaling = sparse.diags_array(1 / (sizes.toarray().ravel() if sparse.issparse(sizes) else sizes))
-    scaled = scaling @ matrix
-    if sparse.issparse(scaled) and scaled.nnz < DENSE * matrix.shape[0] ** 2:
-        factors = splu(scaled.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-        return lambda wanted: factors.solve(scaling @ wanted)
-    dense = linalg.lu_factor(scaled.toarray() if sparse.issparse(scaled) else scaled, overwrite_a=True)
-    return lambda wanted: linalg.lu_solve(dense, scaling @ wanted, check_finite=False)
+    scales = 1 / np.abs(matrix.diagonal())
+    if sparse.issparse(matrix):
+        factors = splu((sparse.diags_array(scales) @ matrix).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        return lambda wanted: factors.solve((scales * wanted.T).T)
+    matrix *= scales[:, None]
+    dense = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+    return lambda wanted: linalg.lu_solve(dense, (scales * wanted.T).T, trans=1, check_finite=False)

@@ -12,7 +12,11 @@ from ..solver.modified_stokes import ModifiedStokes
 from .convection import MOST_COURANT, open_walls
 from .halos import MARGIN, HaloFields, wrap
 from .moving_walls import QUIET, WallBand
+from .short_waves import ShortWaves, safe_share
 from .sweeps import DEFECT_X, FLUID, REACH, ROLE, SLOPE, TRAVEL_X, TRAVEL_Y, LocalTransport
+
+STIFF = 16  # over this, τu²/κ makes the extrapolated layer on an inlet grow
+LARGE = 3  # times the spacing
 
 
 @compiled("f8(REAL[:, :, ::1], b1[:, ::1], f4[::1], f4[::1], f4[:, :, ::1])", True)
@@ -49,6 +53,21 @@ def _carry_away(defect: Array, change: Array, given: Array) -> None:
             )
 
 
+@compiled("f8(REAL[:, ::1], f4[:, :, ::1], f4, f4[::1], f4[::1])", True)
+def _keep_stiff(field: Array, given: Array, gain: float, fade_x: Array, fade_y: Array) -> float:
+    total = 0.0
+    for j in range(len(field)):
+        line, across, up = field[j], given[j, TRAVEL_X, MARGIN:], given[j, TRAVEL_Y, MARGIN:]
+        squares = field.dtype.type(0)
+        for i in range(len(line)):
+            line[i] *= (
+                min(gain * (across[i] * across[i] + up[i] * up[i]), np.float32(1)) * fade_x[i] * fade_y[j]
+            )
+            squares += line[i] * line[i]
+        total += squares
+    return total
+
+
 class ScalarTransport:
     """Call `follow` for each step's velocity, and then `correction`. All methods are collective."""
 
@@ -59,7 +78,11 @@ class ScalarTransport:
         self._rates = [
             (substep / grid.spacing / sizes).astype(np.float32) for sizes in (across, up[solver.rows])
         ]
+        self._fades = [
+            np.minimum(LARGE / sizes, 1).astype(np.float32) ** 2 for sizes in (across, up[solver.rows])
+        ]
         self._change = HaloFields(solver.slabs, 1, REACH)
+        self._short_waves = ShortWaves(solver.slabs, 1)
         self._passing = np.ones((len(band.normals), QUIET + 1))  # δ passes through every wall that moves
 
     def follow(self, velocity: Array, walls: Array) -> None:
@@ -70,6 +93,19 @@ class ScalarTransport:
             courant, open_walls(band.solid, self._passing, band.velocities(walls), *self._rates, given)
         )
         self._courant = float(self._solver.world.max(courant if courant < MOST_COURANT else MOST_COURANT))
+
+    def keep_stiff(self, field: Array) -> float:
+        """Fade a field where explicit convection is safe, and return this rank's sum of its squares.
+
+        That is where τu²/κ is small, and on the large cells of a graded grid.
+        """
+        return _keep_stiff(
+            field[0], self._transport.given.own, STIFF / self._transport.diffusion, *self._fades
+        )
+
+    def slow_short_waves(self, right_side: Array, last: Array) -> None:
+        """Do as `ImplicitConvection.slow_short_waves` does."""
+        self._short_waves.slow(right_side, last, safe_share(self._courant, self._transport.diffusion))
 
     def correction(self, defect: Array) -> Array:
         """Return the change in R for a defect, (1, rows, nx), that is zero outside the fluid."""

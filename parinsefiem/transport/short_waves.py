@@ -27,7 +27,7 @@ def _along_x(right_side: Array, last: Array, out: Array, taps: Array) -> None:
     nx = right_side.shape[2]
     change = np.zeros(out.shape[2], np.float32)
     for j in range(len(out)):
-        for k in range(2):
+        for k in range(len(right_side)):
             now = right_side[k, j]
             before = last[k, j]
             line = change[MARGIN:]
@@ -48,10 +48,10 @@ def _along_x(right_side: Array, last: Array, out: Array, taps: Array) -> None:
 def _along_y(right_side: Array, last: Array, given: Array, taps: Array) -> None:
     nx = right_side.shape[2]
     flat = given.ravel()
-    row = 2 * given.shape[2]
+    row = given.shape[1] * given.shape[2]
     change = np.empty(given.shape[2], np.float32)
     for j in range(right_side.shape[1]):
-        for k in range(2):
+        for k in range(len(right_side)):
             start = (j + REACH) * row + k * given.shape[2] + MARGIN
             for i in range(0, nx, LANES):
                 total = broadcast(taps, 0) * load(flat, start + i, flat)
@@ -77,13 +77,13 @@ def safe_share(courant: float, diffusion: float) -> float:
 
 
 class ShortWaves:
-    def __init__(self, slabs: Slabs) -> None:
-        self._change = HaloFields(slabs, 2, REACH)
+    def __init__(self, slabs: Slabs, count: int = 2) -> None:
+        self._change = HaloFields(slabs, count, REACH)
 
     def slow(self, right_side: Array, last: Array, floor: float) -> None:
         """Hold back the change in R's shortest waves, in place.
 
-        Both are (2, rows, nx). No wave's share is below the `floor`. Collective.
+        Both are (count, rows, nx). No wave's share is below the `floor`. Collective.
         """
         taps = np.float32(1 - floor) * TAPS
         taps[0] += floor

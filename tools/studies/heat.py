@@ -56,33 +56,33 @@ def layer(rayleigh: float, end: float, seed: float) -> dict[str, Any]:
 
 
 def graetz(condition: dict[str, float], peclet: float = 100) -> dict[str, Any]:
-    """A channel of unit gap and speed. The fluid enters at 0, and the probes are across x = 8."""
+    """A channel of unit gap and speed. The fluid enters at 0, and the probes are across x = 17."""
     patches = [
         {"name": "in", "where": "x < 1e-4", "flow_rate": 1},
-        {"name": "out", "where": "x > 9.9999", "pressure": 0},
+        {"name": "out", "where": "x > 19.9999", "pressure": 0},
     ]
-    duct = {"name": "duct", "shape": "rectangle", "size": [10, 1], "center": [5, 0], "patch": patches}
+    duct = {"name": "duct", "shape": "rectangle", "size": [20, 1], "center": [10, 0], "patch": patches}
     heights = np.polynomial.legendre.leggauss(12)[0] / 2
     return {
         "flow": {"viscosity": 1, "convection": False},
         "scalar": {"T": {"diffusivity": 1 / peclet}},
         "boundary": [duct | {"scalar": {"T": condition}}],
         "time": {"steady": True},
-        "output": {"probes": [[8, y] for y in heights.tolist()]},
+        "output": {"probes": [[17, y] for y in heights.tolist()]},
     }
 
 
 def developed_nusselt(condition: dict[str, float], accuracy: float, peclet: float = 100) -> float:
-    """Return it on twice the gap, at x = 8."""
+    """Return it on twice the gap, at x = 17."""
     flow = finished(graetz(condition, peclet), {"solver.accuracy": accuracy})
     nodes, weights = np.polynomial.legendre.leggauss(12)
     profile = [flow.scalars()[f"probe{k}_T"] for k in range(12)]
     bulk = np.average(profile, weights=weights * (1 - nodes**2))
     wall = flow.snapshot().along_wall("duct")
-    floor = np.flatnonzero((wall["y"] < -0.499) & (np.abs(wall["x"] - 8) < 1))
+    floor = np.flatnonzero((wall["y"] < -0.499) & (np.abs(wall["x"] - 17) < 1))
     floor = floor[np.argsort(wall["x"][floor])]
     value, flux = (
-        np.polyval(np.polyfit(wall["x"][floor] - 8, wall[name][floor], 4), 0) for name in ("T", "T_flux")
+        np.polyval(np.polyfit(wall["x"][floor] - 17, wall[name][floor], 4), 0) for name in ("T", "T_flux")
     )
     return float(2 * peclet * flux / (value - bulk))
 
@@ -110,8 +110,8 @@ def heat(report: Study) -> None:
     flow = finished(conducting_rod(), {"solver.accuracy": 1e-3})
     report.compare("a conducting rod: mean on its surface", flow.scalars()["rod_T"], 2.82849, 1e-3)
     report.compare("and its drag", flow.forces()["rod"].fx, 2.04544, 1e-3)
-    for condition, nusselt in (({"value": 1}, 7.5407), ({"flux": 0.01}, 140 / 17)):
-        found = developed_nusselt(condition, 1e-3)
+    for condition, peclet, nusselt in (({"value": 1}, 100, 7.5407), ({"flux": 0.01}, 50, 140 / 17)):
+        found = developed_nusselt(condition, 1e-3, peclet)
         report.compare(f"Graetz's channel, given the {next(iter(condition))}", found, nusselt, 1e-3)
 
 

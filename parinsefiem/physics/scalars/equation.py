@@ -13,7 +13,7 @@ from ...parallel.state import State
 from ...solver.boundary_solver import Layers
 from ...solver.diffusion import Diffusion
 from ...solver.modified_stokes import ModifiedStokes
-from ...solver.scalar_region import ScalarRegion
+from ...solver.scalar_region import Adjustment, ScalarRegion
 from ...solver.scalar_system import Exchange
 from ...solver.solution import ScalarSolution
 from ...solver.volume_solver import VolumeSolver
@@ -95,10 +95,12 @@ class ScalarEquation:
                 if (source := self.source(region, time)) is not None:
                     forcing += float(substep * weight) * source
 
-    def solve(self, forcings: list[Array], time: float, entering: Array) -> ScalarSolution:
+    def solve(
+        self, forcings: list[Array], time: float, entering: Array, adjust: Adjustment = None
+    ) -> ScalarSolution:
         """Fluid is `entering` at this speed at each node of the whole boundary."""
         data, self.exchange = self.walls.data(time, entering)
-        return self.diffusion.solve(forcings, data, self.exchange)
+        return self.diffusion.solve(forcings, data, self.exchange, adjust)
 
     def response(self, forcings: list[Array]) -> ScalarSolution:
         """Return the change in the last `solve` that this change in its R makes."""
