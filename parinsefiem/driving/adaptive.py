@@ -59,7 +59,7 @@ class AdaptiveMarcher(Marcher):
         while level is not None:
             if level != self.plan.march.level:
                 self._change_to(level)
-            self.flow.try_step()
+            self._checked(self.flow.try_step)
             stepper = self.flow.stepper
             assert isinstance(stepper, ImplicitStepper)
             if (level := self._control.retry(self.plan, steps + 1, stepper.miss)) is not None:

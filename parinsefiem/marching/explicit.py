@@ -12,7 +12,7 @@ from ..stepping.system import Terms
 from ..stepping.tables import March
 from ..volume.far_field import FarField
 from .flow import MarchedFlow
-from .scalars import explicit_stage
+from .scalars import ExplicitScalar
 
 
 class ExplicitFlow(MarchedFlow):
@@ -22,6 +22,10 @@ class ExplicitFlow(MarchedFlow):
 
     def __init__(self, equations: Equations, march: March, speed: float) -> None:
         super().__init__(equations, march, speed)
+        self._scalars = [
+            ExplicitScalar(equation, k, march.substep)
+            for k, equation in enumerate(equations.scalars.equations)
+        ]
         self.stepper = Stepper(march, self, equations.at_rest())
 
     def solve(self, terms: Terms[Solution], sources: Mapping[float, float], time: float) -> Solution:
@@ -29,12 +33,9 @@ class ExplicitFlow(MarchedFlow):
         solution = self._solve_stage(
             right_side, sources, time, [(term.explicit, term.solution) for term in terms]
         )
-        if scalars := self.equations.scalars:
-            entering = scalars.entering(self.conditions.solved(time, solution))
-            solution.scalars = [
-                explicit_stage(equation, k, terms, sources, time, entering)
-                for k, equation in enumerate(scalars.equations)
-            ]
+        if self._scalars:
+            entering = self.equations.scalars.entering(self.conditions.solved(time, solution))
+            solution.scalars = [scalar.solve(terms, sources, time, entering) for scalar in self._scalars]
         return solution
 
     def reaction(self, solution: Solution) -> Stress:

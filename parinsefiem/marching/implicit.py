@@ -104,7 +104,9 @@ class ImplicitFlow(MarchedFlow):
         self._scalars: list[ImplicitScalar] = []
         if equations.scalars:
             band = self.convection.band if self.convection else WallBand(self.solver, self._may_move(), 0)
-            self._scalars = [ImplicitScalar(equation, band) for equation in equations.scalars.equations]
+            self._scalars = [
+                ImplicitScalar(equation, march.substep, band) for equation in equations.scalars.equations
+            ]
         self._least_speed = SLOW * march.speed
         self.stepper = ImplicitStepper(march, self, equations.at_rest())
 
@@ -143,7 +145,7 @@ class ImplicitFlow(MarchedFlow):
             walls = self.conditions.solved(time, solution)
             flow = time, solution.fields, walls, self.equations.scalars.entering(walls)
             solution.scalars = [
-                scalar.stage([earlier.scalars[k] for earlier in past], weights, is_smooth, *flow)
+                scalar.solve([earlier.scalars[k] for earlier in past], weights, is_smooth, *flow)
                 for k, scalar in enumerate(self._scalars)
             ]
         return solution

@@ -5,6 +5,7 @@ import numpy as np
 from ..case.settings import TimeSettings
 from ..geometry.cell import Cell
 from ..geometry.domain import Domain
+from ..physics.scalars.substeps import THINNEST
 from ..stepping.tables import SCHEMES, Scheme
 from .scales import Scales
 
@@ -33,6 +34,7 @@ STEP_ROUNDING = 6e-8  # of the velocity: what a step in single precision adds to
 # falls as the Reynolds number to the power −0.4.
 LONG_STEP, LONG_STEP_REYNOLDS = 0.13, 150
 IMPLICIT_COST = 1.4  # of a step, in solves
+ITERATED_COST = 3  # of an explicit stage that is too short for a scalar's layer
 ADAPTING_COST = 100  # solves: about one more set-up
 LOOSEST_DOUBLE = 5e-7  # a tolerance at which the fields are in double precision
 
@@ -74,7 +76,11 @@ def scalar_spacing(scales: Scales, viscosity: float) -> float:
         2 * length * peclet**-0.5 if scales.is_stirred else np.inf,
         (2 * diffusivity * scales.time) ** 0.5,
     )
-    return min(PER_SCALAR_LAYER * layer, scales.scalar_length / PER_SCALAR_LENGTH, scales.length / PER_LENGTH)
+    return min(
+        PER_SCALAR_LAYER * scales.scalar_slack * layer,
+        scales.scalar_length / PER_SCALAR_LENGTH,
+        scales.length / PER_LENGTH,
+    )
 
 
 def _kind(scheme: Scheme) -> str:
@@ -174,7 +180,11 @@ def choose_march(
     name = name or ("long2" if longest("long2") > 2 / 3 * longest("sisdc2") else "sisdc2")
     step = dividing(duration, longest(name))
     cost = IMPLICIT_COST * adaptive_steps(scales, accuracy, time.start, time.stop, long) + ADAPTING_COST
-    return ("implicit", long) if cost < SCHEMES[name].solves * duration / step else (name, step)
+    is_iterated = (
+        spacing**2 > THINNEST**2 * min(scales.diffusivities, default=np.inf) * SCHEMES[name].substep * step
+    )
+    each = SCHEMES[name].solves * (ITERATED_COST if is_iterated else 1)
+    return ("implicit", long) if cost < each * duration / step else (name, step)
 
 
 def dividing(duration: float, longest: float, multiple: int = 1) -> float:

@@ -16,6 +16,7 @@ from .scales import Scales
 # The speed, over √(buoyancy · range · height), and over buoyancy · range · width² / viscosity where that is
 # less. They are from the heated cavity, and from a cylinder's plume.
 FALLING, CREEPING = {"walls": 0.35, "open": 1.0}, {"walls": 1 / 60, "open": 1 / 4}
+STEADY_SLACK = 1.7  # a steady solve has a long step, whose layer the grid resolves
 SAMPLES = 4000
 
 
@@ -35,6 +36,7 @@ def with_scalars(problem: Problem, scales: Scales, duration: float) -> Scales:
         diffusivities=[scalar.fluid.diffusivity for scalar in problem.scalars],
         scalar_ranges=ranges,
         scalar_length=min(_length(problem, scalar, scales, points, duration) for scalar in problem.scalars),
+        scalar_slack=1.0 if duration < np.inf else STEADY_SLACK,
         is_stirred=any(_is_stirred(problem, scalar) for scalar in problem.scalars),
         rayleigh=float(rayleigh),
     )

@@ -54,6 +54,7 @@ class Scales:
     diffusivities: Sequence[float] = ()  # of the scalars
     scalar_ranges: Sequence[float] = ()  # about what each will span
     scalar_length: float = np.inf  # the smallest in their data
+    scalar_slack: float = 1.0  # times the spacing that their layers need: levels make up for a coarser one
     is_stirred: bool = False  # whether any has layers away from walls at rest
     rayleigh: float = 0.0  # about the greatest of their buoyancies'
 

@@ -12,6 +12,7 @@ from ..geometry.panels import ORDER
 from ..kernels.yukawa.kernel import WITH_GRADIENT
 from ..parallel.part import Part
 from .boundary_solver import Layers
+from .scalar_extension import LevelledExtension
 from .scalar_system import Block
 from .volume_solver import VolumeSolver
 
@@ -29,7 +30,8 @@ class ScalarRegion:
     ) -> None:
         """The volume's first stations are this rank's part of a list that starts with the `probes`."""
         self.volume, self.local, self.conductivity = volume, layers.local, conductivity
-        self._layers, self._probes = layers, probes
+        self._layers, self._probes, self.alpha = layers, probes, layers.kernel.alpha
+        self.extend = LevelledExtension(volume, layers.boundary)
         self._potential = volume.potential.scalar_solver(layers.kernel.alpha)
         self._layer = volume.layer_of(layers, [WITH_GRADIENT])
         self.nodes = nodes = self.local.nodes.total
@@ -71,7 +73,7 @@ class ScalarRegion:
         `forcing` is R on the slab, (1, rows, nx), and is extended in place. `adjust` may then change it.
         """
         volume, local = self.volume, self.local
-        volume.extend(forcing)
+        self.extend(forcing)
         if adjust:
             adjust(forcing)
         fields = self._potential(forcing)

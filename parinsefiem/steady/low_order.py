@@ -21,8 +21,10 @@ from ..arrays import Array, dot
 from ..physics.scalars.equation import ScalarEquation
 from ..physics.traction_basis import SLIP
 from ..solver.modified_stokes import ModifiedStokes
-from .model_grid import FILTERING, UPWINDING, ModelAxis, ModelGrid, diagonal, factored
+from .model_grid import FILTERING, ModelAxis, ModelGrid, diagonal, factored
 from .scalar_model import ScalarModel
+
+UPWINDING = 0.1  # added viscosity, over speed times cell size: it damps the waves that differences miss
 
 
 def _product(along_y: sparse.sparray, along_x: sparse.sparray) -> sparse.csr_array:

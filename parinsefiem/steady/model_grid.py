@@ -7,8 +7,7 @@ from scipy.sparse import linalg
 from ..arrays import Array, lagrange
 from ..solver.modified_stokes import ModifiedStokes
 
-UPWINDING = 0.1  # added viscosity, over speed times cell size: it damps the waves that differences miss
-FILTERING = 0.025  # the same over cell size² / τ, which stands for the damping of a graded grid
+FILTERING = 0.025  # added diffusivity over cell size² / τ: it stands for the damping of a graded grid
 FEWEST_POINTS = 8  # along an axis
 diagonal = sparse.diags_array
 

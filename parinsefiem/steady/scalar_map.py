@@ -16,7 +16,7 @@ class ScalarMap:
         self._ends = np.cumsum([mask.sum() for mask in self._masks])
         self.in_fluid, self.size = int(self._ends[0]), int(self._ends[-1])
         sources = self.spread(np.zeros(self.size))
-        equation.add_sources(sources, {time: 1})
+        equation.add_sources(sources, {time: 1}, equation.substeps)
         self.sources = self.gathered(sources)
 
     def gathered(self, fields: list[Array]) -> Array:

@@ -10,7 +10,11 @@ from scipy import sparse
 from ..arrays import Array
 from ..geometry.cell import Nearby
 from ..physics.scalars.equation import ScalarEquation
-from .model_grid import FILTERING, UPWINDING, ModelGrid, diagonal
+from .model_grid import FILTERING, ModelGrid, diagonal
+
+# Added diffusivity, over speed times cell size. At high cell Péclet numbers, a quarter of it takes three
+# times the iterations.
+UPWINDING = 0.4
 
 
 class ScalarModel:

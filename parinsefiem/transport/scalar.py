@@ -53,19 +53,16 @@ def _carry_away(defect: Array, change: Array, given: Array) -> None:
             )
 
 
-@compiled("f8(REAL[:, ::1], f4[:, :, ::1], f4, f4[::1], f4[::1])", True)
-def _keep_stiff(field: Array, given: Array, gain: float, fade_x: Array, fade_y: Array) -> float:
-    total = 0.0
+@compiled("void(REAL[:, ::1], f4[:, :, ::1], f4, f4, f4[::1], f4[::1])", True)
+def _keep_stiff(field: Array, given: Array, least: float, gain: float, fade_x: Array, fade_y: Array) -> None:
     for j in range(len(field)):
         line, across, up = field[j], given[j, TRAVEL_X, MARGIN:], given[j, TRAVEL_Y, MARGIN:]
-        squares = field.dtype.type(0)
         for i in range(len(line)):
             line[i] *= (
-                min(gain * (across[i] * across[i] + up[i] * up[i]), np.float32(1)) * fade_x[i] * fade_y[j]
+                min(least + gain * (across[i] * across[i] + up[i] * up[i]), np.float32(1))
+                * fade_x[i]
+                * fade_y[j]
             )
-            squares += line[i] * line[i]
-        total += squares
-    return total
 
 
 class ScalarTransport:
@@ -94,13 +91,13 @@ class ScalarTransport:
         )
         self._courant = float(self._solver.world.max(courant if courant < MOST_COURANT else MOST_COURANT))
 
-    def keep_stiff(self, field: Array) -> float:
-        """Fade a field where explicit convection is safe, and return this rank's sum of its squares.
+    def keep_stiff(self, field: Array, everywhere: bool) -> None:
+        """Fade a field where explicit convection is safe.
 
-        That is where τu²/κ is small, and on the large cells of a graded grid.
+        That is on the large cells of a graded grid; and unless it counts `everywhere`, where τu²/κ is small.
         """
-        return _keep_stiff(
-            field[0], self._transport.given.own, STIFF / self._transport.diffusion, *self._fades
+        _keep_stiff(
+            field[0], self._transport.given.own, everywhere, STIFF / self._transport.diffusion, *self._fades
         )
 
     def slow_short_waves(self, right_side: Array, last: Array) -> None:

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 from suite import references, trials
+from suite.heated import EVERY, HEATED, HEATED_ASIDE
 from suite.problems import ASIDE, PROBLEMS
 from suite.unsteady import UNSTEADY
 
@@ -29,6 +30,19 @@ def suite(report: Study) -> None:
     axes.plot(ends, ends, "k", ends, ends / 3, "k:", linewidth=0.6)
     axes.set(xlim=ends, ylim=ends)
     axes.legend()
+
+
+@study
+def heated_suite(report: Study) -> None:
+    """The suite's problems with a scalar: steady at three accuracies, and marched on the defaults."""
+    parts = {
+        "tuned on": [name for name in HEATED if name not in HEATED_ASIDE],
+        "kept aside": sorted(HEATED_ASIDE),
+    }
+    for part, names in parts.items():
+        _steady(report, part, names)
+    for part, names in parts.items():
+        _marched(report, part, [name for name in names if HEATED[name].settling])
 
 
 def _steady(report: Study, part: str, names: list[str]) -> list[tuple[float, float]]:
@@ -93,8 +107,8 @@ def _verified(report: Study) -> list[tuple[float, float]]:
 @study
 def suite_references(report: Study) -> None:
     """Work out the suite's answers again by finite elements, which needs NGSolve."""
-    references.remake(PROBLEMS)
-    for name in PROBLEMS:
+    references.remake(EVERY)
+    for name in EVERY:
         report.row(
             {
                 "problem": name,

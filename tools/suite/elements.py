@@ -65,8 +65,8 @@ def _face(entry: Table) -> tuple[Any, np.ndarray]:
     return occ.Face(occ.Wire(list(map(occ.Segment, places, places[1:] + places[:1])))), points
 
 
-def _mesh(case: Table, fineness: float, order: int) -> ng.Mesh:
-    fluid = None
+def mesh_of(case: Table, fineness: float, order: int) -> ng.Mesh:
+    fluid, solids = None, []
     for entry in case["boundary"]:
         face = _face(entry)[0]
         size = 4 * face.mass / sum(edge.mass for edge in face.edges)
@@ -77,14 +77,18 @@ def _mesh(case: Table, fineness: float, order: int) -> ng.Mesh:
             edge.maxh = fineness * (
                 min(0.07, edge.mass / 10) if entry["shape"] == "naca" else size / 6 if fluid else 1e9
             )
+        if any("diffusivity" in condition for condition in entry.get("scalar", {}).values()):
+            face.name = entry["name"]
+            solids.append(face)
         fluid = fluid - face if fluid else face
+    fluid.faces.name = "fluid"
     width = 2 * fluid.faces[0].mass / sum(edge.mass for edge in fluid.edges)
     corners = np.concatenate([_face(entry)[1] for entry in case["boundary"]])
     merged = any("merge_with" in entry for entry in case["boundary"])
     for vertex in fluid.vertices:
         if merged or np.abs(corners - complex(vertex.p.x, vertex.p.y)).min(initial=1) < 1e-6:
             vertex.hpref = 1
-    geometry = occ.OCCGeometry(fluid, dim=2)
+    geometry = occ.OCCGeometry(occ.Glue([fluid, *solids]) if solids else fluid, dim=2)
     mesh = ng.Mesh(
         geometry.GenerateMesh(maxh=fineness * width / 5, grading=0.25, closeedgefac=0.3 / fineness)
     )
@@ -93,7 +97,7 @@ def _mesh(case: Table, fineness: float, order: int) -> ng.Mesh:
     return mesh.Curve(order + 1)
 
 
-def _given(case: Table, mesh: ng.Mesh) -> tuple[Table, Table]:
+def given_flow(case: Table, mesh: ng.Mesh) -> tuple[Table, Table]:
     """The velocities and the pressures, by the name of their part of the boundary."""
     velocities = {}
     pressures = {}
@@ -154,9 +158,9 @@ def _newton(terms: Callable, state: ng.GridFunction, viscosity: float, shares: l
 def answers(case: Table, order: int, fineness: float) -> dict[str, float]:
     """By the columns of series.csv."""
     ng.SetNumThreads(1)
-    mesh = _mesh(case, fineness, order)
+    mesh = mesh_of(case, fineness, order)
     viscosity = case["flow"]["viscosity"]
-    velocities, pressures = _given(case, mesh)
+    velocities, pressures = given_flow(case, mesh)
     outer = case["boundary"][0]
     walls = "|".join(set(mesh.GetBoundaries()) - set(pressures))
     space = ng.VectorH1(mesh, order=order, dirichlet=walls) * ng.H1(mesh, order=order - 1)

@@ -53,7 +53,7 @@ def channel(left: float, right: float, height: float, rate: float, middle: float
     }
 
 
-def _polygon(seed: int, reynolds: float) -> Problem:
+def polygon(seed: int, reynolds: float) -> Problem:
     random = np.random.default_rng(seed)
     count = int(random.integers(3, 8))
     angles = 2 * np.pi * (np.arange(count) + random.uniform(-0.25, 0.25, count) + random.random()) / count
@@ -73,7 +73,7 @@ def _wing(seed: int, reynolds: float) -> Problem:
     return Problem(_case(1 / reynolds, [outer, wing], [1.4 + 0.1j]), 10 if reynolds < 300 else 20)
 
 
-def _contact(seed: int, reynolds: float) -> Problem:
+def contact(seed: int, reynolds: float) -> Problem:
     """Two discs that nearly touch, in a drum that turns or in a stream."""
     random = np.random.default_rng(seed)
     radii = np.round(random.uniform(0.25, 0.45, 2), 3)
@@ -89,7 +89,7 @@ def _contact(seed: int, reynolds: float) -> Problem:
     return Problem(case, (30 if seed % 2 else 10) * (reynolds > 0))
 
 
-def _junction(seed: int, reynolds: float) -> Problem:
+def junction(seed: int, reynolds: float) -> Problem:
     """A duct that forks into two of other widths, at random angles."""
     random = np.random.default_rng(seed)
     ends = random.uniform(3, 4.5, 2) * np.exp(1j * np.radians(random.uniform(25, 80, 2)) * [1, -1])
@@ -168,13 +168,13 @@ def _named() -> dict[str, Problem]:
 
 def _drawn() -> dict[str, Problem]:
     kinds = {
-        _polygon: (0, 10, 25, 40, 80, 100),
+        polygon: (0, 10, 25, 40, 80, 100),
         _wing: (20, 200, 100, 500),
-        _contact: (0, 10, 30, 20),
-        _junction: (0, 150, 50, 20),
+        contact: (0, 10, 30, 20),
+        junction: (0, 150, 50, 20),
     }
     return {
-        f"{make.__name__[1:]}-{k}": make(100 * number + k, reynolds)
+        f"{make.__name__.lstrip('_')}-{k}": make(100 * number + k, reynolds)
         for number, (make, series) in enumerate(kinds.items())
         for k, reynolds in enumerate(series)
     }

@@ -4,14 +4,14 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from .problems import PROBLEMS
+from .heated import EVERY
 
 STORE = Path(__file__).with_name("references.json")
 
 
 def reference(name: str) -> dict[str, tuple[float, float]]:
     """By column, the value and its own uncertainty."""
-    if known := PROBLEMS[name].known:
+    if known := EVERY[name].known:
         return {column: (value, 0.0) for column, value in known.items()}
     return {column: tuple(pair) for column, pair in json.loads(STORE.read_text())[name].items()}
 
@@ -21,11 +21,12 @@ def remake(names: Iterable[str]) -> None:
 
     The uncertainty is their difference from those of order 6, on a coarser mesh.
     """
-    from .elements import answers
+    from . import elements, heat_elements
 
     for name in names:
-        if not PROBLEMS[name].known:
-            rough, fine = (answers(PROBLEMS[name].case, *choice) for choice in ((6, 1.0), (8, 0.9)))
+        if not EVERY[name].known:
+            answers = (heat_elements if "scalar" in EVERY[name].case else elements).answers
+            rough, fine = (answers(EVERY[name].case, *choice) for choice in ((6, 1.0), (8, 0.9)))
             stored = json.loads(STORE.read_text()) if STORE.exists() else {}
             stored[name] = {
                 column: [float(f"{value:.10g}"), float(f"{abs(value - rough[column]):.1g}")]

@@ -18,7 +18,7 @@ from parinsefiem.output.folder import RunFolder
 from parinsefiem.parallel.world import World
 from parinsefiem.planning.choice import plan_case
 
-from .problems import PROBLEMS
+from .heated import EVERY
 from .references import reference
 
 Answers = Mapping[str, tuple[float, float]]
@@ -70,7 +70,7 @@ def judged(
 
 
 def steady(name: str, accuracy: float, root: Path) -> Trial:
-    case = PROBLEMS[name].case
+    case = EVERY[name].case
     return judged(
         finished(case, root / f"{name}-{accuracy}", {"solver.accuracy": accuracy}), case, reference(name)
     )
@@ -78,21 +78,21 @@ def steady(name: str, accuracy: float, root: Path) -> Trial:
 
 def cost(name: str, accuracy: float, root: Path) -> float:
     """The time of a steady run, over that of its last level alone."""
-    whole = finished(PROBLEMS[name].case, root / f"{name}-{accuracy}", {"solver.accuracy": accuracy})
+    whole = finished(EVERY[name].case, root / f"{name}-{accuracy}", {"solver.accuracy": accuracy})
     case = whole.case()
     last = {f"solver.{key}": case["solver"][key] for key in ("tolerance", "extension_order", "sharpness")}
     last |= {
         "grid.spacing": case["grid"]["spacing"],
         "solver.accuracy": max(4 * last["solver.sharpness"], 1e-6),
     }
-    alone = finished(PROBLEMS[name].case, root / f"{name}-{accuracy}-alone", last, estimates=False)
+    alone = finished(EVERY[name].case, root / f"{name}-{accuracy}-alone", last, estimates=False)
     seconds = [run.summary()["setup_seconds"] + run.summary()["stepping_seconds"] for run in (whole, alone)]
     return seconds[0] / seconds[1]
 
 
 def settled(name: str, root: Path) -> Trial:
     """Marched on the defaults, for as long as it takes to settle."""
-    case = PROBLEMS[name].case | {"time": {"end": PROBLEMS[name].settling}}
+    case = EVERY[name].case | {"time": {"end": EVERY[name].settling}}
     return judged(finished(case, root / f"{name}-marched", {"output.fields_every": 0}), case, reference(name))
 
 

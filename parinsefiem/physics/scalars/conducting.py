@@ -17,6 +17,7 @@ from ...solver.scalar_region import ScalarRegion
 from ...solver.volume_solver import GridOperators, VolumeSolver
 from ...volume.partitions import place
 from .scalar import Material
+from .substeps import resolved_substep
 
 FINEST = 6  # times the fluid's grid
 
@@ -41,7 +42,8 @@ class ConductingBody:
         grid = world.on_root(lambda: kind.grid(spacing, outer.layout, outer.trace_width, None))
         partitions = world.on_root(lambda: place(domain, grid, outer.layout))
         space = Discretization(kind, outer.options, grid, boundary, [], outer.layout, partitions, True)
-        alpha = world.decide((material.diffusivity * substep) ** -0.5)
+        self.substep = resolved_substep(substep, material.diffusivity, spacing)
+        alpha = world.decide((material.diffusivity * self.substep) ** -0.5)
         kernel, none = YukawaKernel(alpha, boundary.lengths.min()), np.empty(0, complex)
         layers = Layers(kind, LocalPanels(world, boundary), kernel, tolerance, space.dtype)
         volume = VolumeSolver(GridOperators(world, space, alpha), space, layers, [], none, None)

@@ -20,7 +20,7 @@ from ...solver.volume_solver import VolumeSolver
 from ..problem import Problem
 from .conducting import ConductingBody
 from .scalar import Scalar
-from .substeps import Substeps
+from .substeps import Substeps, resolved_substep
 from .walls import Passages, ScalarWalls
 
 if TYPE_CHECKING:
@@ -41,7 +41,10 @@ def _sampled(volume: VolumeSolver, field: Field, time: float) -> Array:
 
 
 class ScalarEquation:
-    """A solve finds T from T − τκΔT = R in each region. All methods are collective."""
+    """A solve finds T from T − τκΔT = R in each region, whose τ is one of the `substeps`.
+
+    All methods are collective.
+    """
 
     def __init__(
         self,
@@ -55,8 +58,8 @@ class ScalarEquation:
     ) -> None:
         """`stations` is this rank's part of a list that starts with the probes."""
         world, boundary, tolerance = solver.world, solver.boundary, substeps.tolerance
-        self.scalar, self.solver, self.substep = scalar, solver, substeps.fluid
-        self._substeps = [substeps.fluid, *substeps.solids]
+        self.scalar, self.solver = scalar, solver
+        self.substep = resolved_substep(substeps.fluid, scalar.fluid.diffusivity, solver.grid.spacing)
         self.walls = world.together(lambda: ScalarWalls(problem, scalar, boundary, passages, start))
         alpha = world.decide((scalar.fluid.diffusivity * self.substep) ** -0.5)
         kernel = YukawaKernel(alpha, boundary.lengths.min(initial=np.inf))
@@ -69,6 +72,11 @@ class ScalarEquation:
             )
         ]
         self.regions = [fluid, *(body.region for body in self.bodies)]
+        self.substeps = [self.substep, *(body.substep for body in self.bodies)]
+        self.shortest_substeps = [
+            resolved_substep(0, material.diffusivity, region.volume.slabs.grid.spacing)
+            for material, region in zip(scalar.materials, self.regions)
+        ]
         self._names = ["fluid", *(f"body{wall}" for wall in scalar.solids)]
         self._types = [solver.dtype, *(np.float64 for _ in self.bodies)]
         self.diffusion = Diffusion(self.regions, self.walls.rows)
@@ -88,9 +96,11 @@ class ScalarEquation:
             )
         return self._sources[key]
 
-    def add_sources(self, forcings: Sequence[Array], weights: Mapping[float, float]) -> None:
-        """Add τ Σ weight · source(t) to each region's R. `weights` are by t."""
-        for region, (forcing, substep) in enumerate(zip(forcings, self._substeps)):
+    def add_sources(
+        self, forcings: Sequence[Array], weights: Mapping[float, float], substeps: Sequence[float]
+    ) -> None:
+        """Add τ Σ weight · source(t) to each region's R. `weights` are by t, and the `substeps` by region."""
+        for region, (forcing, substep) in enumerate(zip(forcings, substeps)):
             for time, weight in weights.items():
                 if (source := self.source(region, time)) is not None:
                     forcing += float(substep * weight) * source
@@ -163,7 +173,7 @@ class ScalarEquation:
             )
             fields[:1] = given - scalar.reference
             if stored or not material.initial.uniform:
-                volume.extend(fields[:1])
+                region.extend(fields[:1])
                 fields[1:2], fields[2:] = volume.potential.gradient(fields[:1])
         solution.forcing = [fields[:1].copy() for fields in solution.fields]
         return solution
@@ -172,7 +182,7 @@ class ScalarEquation:
         """Return T in each region, extended over that one's grid, by the name that `initial` asks for."""
         by_name = {}
         for name, region, fields in zip(self._names, self.regions, solution.fields):
-            region.volume.extend(field := fields[:1].copy())
+            region.extend(field := fields[:1].copy())
             by_name[f"{self.scalar.name}/{name}"] = region.volume, field.astype(float) + self.scalar.reference
         return by_name
 
@@ -188,7 +198,7 @@ class ScalarEquation:
         """Return T on the slab, and zero outside the `mask`."""
         field = solution.fields[0][0].astype(float)
         for body, fields in zip(self.bodies, solution.fields[1:]):
-            body.region.volume.extend(inside := fields[:1].copy())
+            body.region.extend(inside := fields[:1].copy())
             body.paint(inside, field)
         return np.where(self.mask, field + self.scalar.reference, 0)
 

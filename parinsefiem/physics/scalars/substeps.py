@@ -11,6 +11,15 @@ from .scalar import Scalar
 PASSES = 2  # of the flow over the smallest length
 PER_WIDTH, PER_PERIOD = 2, 8  # the least α times each: the kernel must die away for its matrix to be sparse
 FLOATING = 0.1  # (α · size)² of a body, where it conducts no better than the fluid
+THINNEST = 1.2  # the greatest α, times the spacing
+
+
+def resolved_substep(substep: float, diffusivity: float, spacing: float) -> float:
+    """Return the substep, or a longer one whose layer the grid can see.
+
+    The heat in a layer that is thinner than a cell would be lost at every solve.
+    """
+    return max(substep, (spacing / THINNEST) ** 2 / diffusivity)
 
 
 class Substeps(NamedTuple):

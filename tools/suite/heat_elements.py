@@ -1,0 +1,121 @@
+"""The steady answers with one scalar, by NGSolve: Taylor-Hood elements and a continuous T, solved together.
+
+A flux at a given value is the residual, tested with 1 on that boundary.
+"""
+
+from typing import Any
+
+import ngsolve as ng
+import numpy as np
+from ngsolve import solvers
+
+from .elements import Table, given_flow, mesh_of
+
+
+def _number(source: Any) -> ng.CoefficientFunction:
+    return ng.CF(eval(source, {"x": ng.x, "y": ng.y, "exp": ng.exp}) if isinstance(source, str) else source)
+
+
+def _conditions(case: Table, name: str) -> Table:
+    """By the name of their part. An inlet with none has the value 0."""
+    parts = [part for entry in case["boundary"] for part in (entry, *entry.get("patch", []))]
+    inlets = {part["name"]: {"value": 0} for part in parts if "flow_rate" in part}
+    return inlets | {part["name"]: part["scalar"][name] for part in parts if "scalar" in part}
+
+
+def answers(case: Table, order: int, fineness: float, converged: float = 1e-7) -> dict[str, float]:
+    """By the columns of series.csv. `converged` is Newton's own measure, over the size of its first step."""
+    ng.SetNumThreads(1)
+    mesh, viscosity = mesh_of(case, fineness, order), case["flow"]["viscosity"]
+    ((name, scalar),) = case["scalar"].items()
+    diffusivity, capacity = (
+        scalar.get("diffusivity") or viscosity / scalar["prandtl"],
+        scalar.get("capacity", 1),
+    )
+    (velocities, pressures), conditions = given_flow(case, mesh), _conditions(case, name)
+    values = {part: condition["value"] for part, condition in conditions.items() if "value" in condition}
+    walls = "|".join(set(mesh.GetBoundaries()) - set(pressures))
+    space = ng.VectorH1(mesh, order=order, dirichlet=walls, definedon="fluid") * ng.H1(
+        mesh, order=order - 1, definedon="fluid"
+    )
+    space *= ng.H1(mesh, order=order, dirichlet="|".join(values))
+    state, share = ng.GridFunction(space), ng.Parameter(0)
+    state.components[0].Set(mesh.BoundaryCF(velocities, default=(0, 0)), ng.BND, bonus_intorder=4)
+    state.components[2].Set(mesh.BoundaryCF(values, default=0), ng.BND)
+
+    (u, p, t), (v, q, s) = space.TnT()
+    lift = ng.CF(tuple(scalar.get("buoyancy", (0, 0)))) * (t - scalar.get("ambient", 0))
+    inertia = share * case["flow"].get("convection", True) * (ng.Grad(u) * u)
+    terms = viscosity * ng.InnerProduct(ng.Grad(u), ng.Grad(v)) + (inertia - lift) * v
+    terms += (0.1 * ng.div(u) - p) * ng.div(v) - q * (ng.div(u) + (not pressures) * 1e-10 * p)
+    terms += capacity * (
+        diffusivity * ng.grad(t) * ng.grad(s)
+        + (share * (u * ng.grad(t)) - _number(scalar.get("source", 0))) * s
+    )
+    form = ng.BilinearForm(space, condense=True)
+    form += terms.Compile() * ng.dx("fluid", bonus_intorder=2)
+    for part, condition in conditions.items():
+        if "diffusivity" in condition:
+            form += (
+                capacity
+                * (condition["diffusivity"] * ng.grad(t) * ng.grad(s) - condition["source"] * s)
+                * ng.dx(part)
+            )
+        elif "value" not in condition:
+            form += (
+                (condition.get("transfer", 0) * (t - condition.get("outside", 0)) - condition.get("flux", 0))
+                * s
+                * ng.ds(part)
+            )
+    stages = 1 + int(
+        np.log(max(np.hypot(*scalar.get("buoyancy", (0, 0))) / viscosity / diffusivity / 4e3, 1)) / np.log(4)
+    )
+    for value in [0, *4.0 ** -np.arange(stages, 0, -1)]:
+        share.Set(value)
+        solvers.Newton(form, state, maxit=2 if value else 1, inverse="umfpack", printing=False)
+    share.Set(1)
+    size = max(np.abs(state.components[0].vec.FV().NumPy()).max(), 1)
+    if solvers.Newton(form, state, maxerr=converged * size * 10, maxit=20, inverse="umfpack", printing=False)[
+        0
+    ]:
+        raise RuntimeError("Newton's method did not converge")
+    return _read(case, name, state, form, conditions, pressures)
+
+
+def _read(
+    case: Table, name: str, state: ng.GridFunction, form: Any, conditions: Table, pressures: Table
+) -> dict[str, float]:
+    mesh, (velocity, _, scalar), found = state.space.mesh, state.components, {}
+    residual = state.vec.CreateVector()
+    form.Apply(state.vec, residual)
+
+    def along(f: Any, part: str) -> float:
+        return ng.Integrate(ng.CF(f), mesh, definedon=mesh.Boundaries(part), order=20)
+
+    whole = [entry["name"] for entry in case["boundary"] if "patch" not in entry]
+    plain = [
+        patch["name"]
+        for entry in case["boundary"]
+        for patch in entry.get("patch", [])
+        if "flow_rate" not in patch
+    ]
+    for part in (part for part in whole + plain if part in conditions or part in whole):
+        condition = conditions.get(part, {})
+        if "value" in condition:
+            test = ng.GridFunction(state.space)
+            test.components[2].Set(1, definedon=mesh.Boundaries(part))
+            found[f"{part}_{name}_flux"] = ng.InnerProduct(residual, test.vec)
+            continue
+        found[f"{part}_{name}"] = along(scalar, part) / along(1, part)
+        if "transfer" in condition:
+            found[f"{part}_{name}_flux"] = condition["transfer"] * along(condition["outside"] - scalar, part)
+    for part in pressures:
+        leaving = velocity * ng.specialcf.normal(2)
+        bulk = found[f"{part}_{name}_bulk"] = along(leaving * scalar, part) / along(leaving, part)
+        found[f"{part}_{name}_spread"] = (
+            along(leaving * (scalar - bulk) ** 2, part) / along(leaving, part)
+        ) ** 0.5
+    for k, point in enumerate(case.get("output", {}).get("probes", [])):
+        found[f"probe{k}_{name}"] = scalar(mesh(*point))
+        found[f"probe{k}_u"], found[f"probe{k}_v"] = velocity(mesh(*point))
+    return found
