@@ -179,7 +179,7 @@ class FMM:
         unknowns, width = moments.shape[1:]
         blocks = moments.astype(self.dtype, copy=False).reshape(-1, run, unknowns, width)[halves]
         blocks[~members] = 0
-        rows = self._formed[self._number(0, keys)][:, None] + self.leaf_slots(yukawa).ravel()
+        rows = self._formed[self._number(0, keys)][:, None] + self.leaf_slots(yukawa).ravel()[:width]
         length = unknowns * run
         return RunMatrix(
             [(blocks.reshape(-1, length, width).swapaxes(1, 2), rows, length * halves[:, None])],

@@ -3,6 +3,7 @@
 A flux at a given value is the residual, tested with 1 on that boundary.
 """
 
+import contextlib
 from typing import Any
 
 import ngsolve as ng
@@ -72,7 +73,8 @@ def answers(case: Table, order: int, fineness: float, converged: float = 1e-7) -
     )
     for value in [0, *4.0 ** -np.arange(stages, 0, -1)]:
         share.Set(value)
-        solvers.Newton(form, state, maxit=2 if value else 1, inverse="umfpack", printing=False)
+        with contextlib.redirect_stdout(None):  # it warns that a stage has not converged
+            solvers.Newton(form, state, maxit=2 if value else 1, inverse="umfpack", printing=False)
     share.Set(1)
     size = max(np.abs(state.components[0].vec.FV().NumPy()).max(), 1)
     if solvers.Newton(form, state, maxerr=converged * size * 10, maxit=20, inverse="umfpack", printing=False)[
