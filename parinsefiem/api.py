@@ -20,6 +20,7 @@ from .case.case import agreed_settings
 from .case.fields import Scope
 from .driving.choice import driver_for
 from .driving.grid_sequence import GridSequence
+from .driving.readings import scalar_names
 from .errors import CaseError, Error
 from .output.layouts import layouts_of
 from .output.results import Results, Snapshot
@@ -31,7 +32,6 @@ from .physics.flow import Flow
 from .physics.forcing import on_slab
 from .physics.integrals import ENERGIES
 from .physics.problem import check_flux
-from .physics.scalars.gauges import scalar_columns
 from .planning.choice import make_plan, plan_case
 from .planning.plan import Plan
 from .solver.modified_stokes import ModifiedStokes, modified_stokes_boundary
@@ -190,12 +190,10 @@ class Simulation:
         """Return the scalars' means and fluxes on the walls, and their values at the probes, by their
         columns.
         """
-        flow, problem = self._stepped(), self._plan.problem
-        columns = [column for scalar in problem.scalars for column in scalar_columns(problem, scalar)]
-        columns += [
-            f"probe{k}_{scalar.name}" for k in range(len(problem.probes)) for scalar in problem.scalars
-        ]
-        return dict(zip(columns, [*flow.scalar_row(), *flow.scalar_probes().ravel().tolist()]))
+        flow = self._stepped()
+        return dict(
+            zip(scalar_names(self._plan), [*flow.scalar_row(), *flow.scalar_probes().ravel().tolist()])
+        )
 
     def energies(self) -> dict[str, float]:
         """Return the `kinetic_energy` and the `enstrophy`."""

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..output.series import LOADS
 from ..planning.plan import Plan
-from .readings import ENERGY, PERMEABILITY, Yardsticks
+from .readings import ENERGY, PERMEABILITY, Yardsticks, scalar_names
 
 LEVELS = 3  # that an estimate needs
 REGULAR, TAIL = (2.5, 6), 0.5  # where the changes fall by such a ratio, the error is this share of the last
@@ -26,6 +26,7 @@ ANYWHERE, RESIDUAL, ROUNDING = 0.03, 0.1, 1e-12  # on the largest last change; o
 # Every body's loads count the changes in any other's, and so do the velocities at the probes.
 KINDS, KIND = (LOADS, ("u", "v")), np.array([0.04, 0.1])
 ROUGHER = {"torque": 1.6, "p": 1.6, "vorticity": 2.2}  # these come from derivatives, and scatter more
+SCALARS = 2.2  # and so do a scalar's values, by how its walls cut the cells
 SETTLED = 100  # times its own changes: a torque so large is judged by them, and not by the forces'
 SLOW, UNSETTLED = 1.5, 4  # a change above the aim that has not fallen by the first is taken the second times
 
@@ -102,6 +103,7 @@ def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
         [[reading.values[name] for name in yardsticks.names] for reading in [*levels[-LEVELS:], now]]
     )
     shares, slow = _errors(np.array(values), yardsticks, levels[-1].residual)
+    shares *= np.where(np.isin(yardsticks.names, scalar_names(plan)), SCALARS, 1)
     change = np.abs(values[-1] - values[-2])
     slow &= change > levels[-1].aim * yardsticks.sizes
     errors = np.where(slow, UNSETTLED * change, shares * yardsticks.sizes) + np.abs(present - values[-1])

@@ -185,7 +185,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
             return
         try:
             plan = self._planned(1)
-            needed = memory.needed(plan.settings, self.world.size, memory.sizes_of(plan.space))
+            needed = memory.needed(plan.settings, self.world.size, memory.sizes_of(plan.space, plan.settings))
             if plan.aim > 0.999 * accuracy or self.world.decide(needed < ROOM * memory.available(self.world)):
                 self._next = plan
             else:

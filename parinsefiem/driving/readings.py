@@ -28,6 +28,15 @@ def fixed_columns(plan: Plan) -> list[str]:
     return loads + patches + plan.problem.kind.columns + scalars
 
 
+def scalar_names(plan: Plan) -> list[str]:
+    """Return all the scalars' columns, with those of the probes last."""
+    problem = plan.problem
+    columns = [column for scalar in problem.scalars for column in scalar_columns(problem, scalar)]
+    return columns + [
+        f"probe{k}_{scalar.name}" for k in range(len(problem.probes)) for scalar in problem.scalars
+    ]
+
+
 def probed(plan: Plan) -> list[str]:
     """Return the names of each probe's values."""
     return [*PROBED, *(scalar.name for scalar in plan.problem.scalars)]

@@ -52,8 +52,10 @@ def _sizes(plan: Plan, level: int) -> memory.Sizes:
 
     Panels at corners and gaps do not follow the grid.
     """
-    points, panels, cells, value_bytes = memory.sizes_of(plan.space)
-    return memory.Sizes(points * 2.0**level, panels * 1.25**level, cells * 2 ** (level / 2), value_bytes)
+    points, panels, cells, value_bytes, pairs = memory.sizes_of(plan.space, plan.settings)
+    return memory.Sizes(
+        points * 2.0**level, panels * 1.25**level, cells * 2 ** (level / 2), value_bytes, pairs * 1.5**level
+    )
 
 
 def _seconds(plan: Plan, level: int, solves: float) -> float:

@@ -9,6 +9,7 @@ from ..case.case import Case
 from ..case.settings import Settings
 from ..discretization import Discretization, longest_panel
 from ..errors import CaseError
+from ..geometry.panels import tree_of
 from ..parallel.memory import memory_per_rank
 from ..parallel.world import World
 from ..physics.problem import Problem
@@ -17,6 +18,7 @@ from ..stepping.tables import SCHEMES
 from .scales import Scales
 
 RANK_BYTES = 250 * 2**20  # the interpreter and its libraries
+SCALAR_REACH, PAIR_BYTES = 16, 40 * 16**2  # in thicknesses of its layer; for its matrices and their factors
 GRADED = 30  # values a point on a graded grid: the far layer, and the transforms
 FEWEST_KRYLOV = (
     10  # vectors over the grid that a steady solve is sure to fill. It takes more if there is room
@@ -35,6 +37,7 @@ class Sizes(NamedTuple):
     panels: float
     cells: float  # along all the walls
     value_bytes: int  # of a field's values
+    pairs: float = 0  # of panels, that a scalar's layer couples
 
 
 def sizes_at_least(case: Case, settings: Settings, double: bool) -> Sizes:
@@ -52,10 +55,14 @@ def sizes_at_least(case: Case, settings: Settings, double: bool) -> Sizes:
     return Sizes(float(points), panels, sum(lengths) / spacing, np.dtype(precision).itemsize)
 
 
-def sizes_of(space: Discretization) -> Sizes:
+def sizes_of(space: Discretization, settings: Settings) -> Sizes:
     grid, boundary = space.grid, space.boundary
-    cells = boundary.lengths.sum() / grid.spacing
-    return Sizes(grid.nx * grid.ny, boundary.panels, cells, np.dtype(space.dtype).itemsize)
+    cells, pairs = boundary.lengths.sum() / grid.spacing, 0
+    if settings.scalars and boundary.panels:
+        reach = SCALAR_REACH * (boundary.domain.width / 2 if settings.time.steady else grid.spacing)
+        tree = tree_of(boundary.middles)
+        pairs = tree.count_neighbors(tree, min(reach, 1e100))
+    return Sizes(grid.nx * grid.ny, boundary.panels, cells, np.dtype(space.dtype).itemsize, pairs)
 
 
 def krylov_length(problem: Problem, scales: Scales) -> float:
@@ -80,7 +87,7 @@ def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_
     `krylov` counts a steady solve's vectors by grid point.
     """
     solver, scheme = settings.solver, SCHEMES[settings.time.scheme or "euler"]
-    points, panels, cells, width = sizes
+    points, panels, cells, width, pairs = sizes
     stored = 4 if solver.tolerance >= MIXED_TOLERANCE else 8
     solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
     per_point: float = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")
@@ -96,7 +103,12 @@ def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_
     if settings.grid.growth:
         per_point += width * GRADED
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices
-    shared = points * per_point + panels * per_panel + cells * per_cell
+    shared = (
+        points * per_point
+        + panels * per_panel
+        + cells * per_cell
+        + len(settings.scalars) * pairs * PAIR_BYTES
+    )
     return float(ranks * (RANK_BYTES + 20_000 * panels) + shared)
 
 

@@ -172,7 +172,7 @@ class Planner(ABC, Generic[P]):
                 panels=self._panel_sizes(settings, problem.domain),
                 extends=self.uses_grid,
             )
-        check_memory(memory.sizes_of(space))
+        check_memory(memory.sizes_of(space, settings))
         return settings, space
 
     def _refuse_resolution(self, case: Case) -> None:

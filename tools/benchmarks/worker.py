@@ -63,7 +63,9 @@ def _job(
         return found | ({"seconds_alone": seconds_alone(world, flow, steps)} if replay else {})
 
     found = stepped() | {"setup_seconds": setup.wall, "setup_cpu": setup_cpu}
-    found["estimate_mb"] = memory.needed(plan.settings, world.size, memory.sizes_of(plan.space)) / 2**20
+    found["estimate_mb"] = (
+        memory.needed(plan.settings, world.size, memory.sizes_of(plan.space, plan.settings)) / 2**20
+    )
     found |= {"grid": solver.mask.shape, "points": solver.grid.nx * solver.grid.ny}
     found |= {"nodes": len(solver.boundary.points), "work": solver.work()}
     found["spectrum_bytes"] = (
