@@ -10,6 +10,7 @@ import pytest
 from studies import launch
 
 from parinsefiem.case.keys import keys_of
+from parinsefiem.case.scalar_settings import ConditionSettings, ScalarSettings
 from parinsefiem.case.settings import SECTIONS, BoundarySettings, PatchSettings
 from parinsefiem.case.shapes import SHAPES
 from parinsefiem.case.tables import TableSettings
@@ -38,6 +39,7 @@ def commands(language, text):
     [
         "docs/case-file",
         "docs/errors",
+        "docs/heat",
         "docs/python",
         "tests/release1/scripts",
         *(
@@ -72,6 +74,11 @@ def test_every_key_is_documented():
         *SHAPES,
     )
     assert [key for key in names if f"`{key}`" not in page] == []
+
+
+def test_every_key_of_a_scalar_is_documented():
+    page = (ROOT / "docs" / "heat.md").read_text(encoding="utf-8")
+    assert [key for key in keys_of(ScalarSettings, ConditionSettings) if f"`{key}`" not in page] == []
 
 
 def test_links_lead_somewhere():

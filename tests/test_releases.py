@@ -70,6 +70,16 @@ def test_a_stored_run_opens_and_goes_on(tmp_path, version):
     np.testing.assert_allclose(list(series.values()), list(fresh.values()), rtol=1e-2, atol=1e-2)
 
 
+def test_a_stored_run_with_scalars_opens_and_goes_on(tmp_path):
+    folder = Path(shutil.copytree(HERE / "version3-heated", tmp_path / "run"))
+    for stored in Results(folder).snapshot(), Results(folder).averages():
+        assert stored.scalar("T")[stored.mask_of("T")].mean() == pytest.approx(20, abs=0.2)
+    later = {"time.end": 0.25}
+    series = parinsefiem.run(folder / "case.toml", folder, later, restart=True, quiet=True).series()
+    fresh = parinsefiem.run(folder / "case.toml", tmp_path / "fresh", later, quiet=True).series()
+    np.testing.assert_allclose(list(series.values()), list(fresh.values()), rtol=1e-2, atol=1e-2)
+
+
 def test_a_stored_run_with_no_grid_opens_and_is_refined(tmp_path):
     folder = Path(shutil.copytree(HERE / "version3-stokes", tmp_path / "run"))
     assert np.abs(Results(folder).snapshot().u).max() == pytest.approx(1, rel=1e-3)

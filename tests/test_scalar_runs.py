@@ -10,7 +10,7 @@ import pytest
 from helpers import assert_same_run, planned
 
 import parinsefiem
-from parinsefiem import CaseError, Simulation
+from parinsefiem import CaseError, DivergedError, Simulation
 from parinsefiem.cli import main
 
 HEATED = Path(__file__).with_name("heated.toml")
@@ -37,6 +37,8 @@ def test_the_files_have_the_scalars(marched):
     inside = last.mask_of("T") & ~last.mask
     assert inside.sum() == pytest.approx(np.pi * 0.25**2 / 0.08**2, abs=4)
     assert rod["T"].min() < last.scalar("T")[inside].min() < last.scalar("T")[inside].max() < 21.2
+    hottest = max(last.scalar("T").max(), last.boundaries["duct"]["T"].max())
+    assert marched.summary()["scalars"]["T"]["range"][1] == pytest.approx(hottest, abs=0.02)
     assert 20 < mean.scalar("T")[inside].mean() < last.scalar("T")[inside].mean()
     assert 'Name="T_flux"' in (marched.path / "fields" / "fields.xdmf").read_text()
     assert marched.summary()["scalars"]["T"]["heated"]["rod"]["flux"] == pytest.approx(
@@ -113,6 +115,16 @@ def test_a_value_outside_its_data_is_warned_of(tmp_path, capsys):
     assert "Warning: red dye is outside the range of its data" in capsys.readouterr().out
 
 
+def test_a_scalar_with_no_bound_that_runs_away_stops_the_run(tmp_path):
+    dye = {"diffusivity": 2e-3, "source": "exp(-20 * (x + 1)**2)"}
+    with pytest.raises(DivergedError, match="The scalar red dye diverged"):
+        run(tmp_path, {"scalar.red dye": dye, "time.scheme": "sisdc2", "time.end": 2})
+
+
+def test_dye_that_has_not_yet_arrived_is_not_called_mixed(marched):
+    assert marched.summary()["scalars"]["red dye"]["outlets"]["out"]["mixed"] is None
+
+
 def test_the_closing_lines_of_a_mixer(tmp_path, capsys):
     parinsefiem.run("mixer", tmp_path, {"scalar.dye.diffusivity": 1e-8})
     mixed = json.loads((tmp_path / "summary.json").read_text())["scalars"]["dye"]["outlets"]["outlet"]
@@ -147,6 +159,7 @@ def test_bad_input(settings, message):
     [
         ("packing", {"source": 1}, "scalar.T: nothing sets its level"),
         ("packing", {"source": "x"}, "scalar.T.source: it must be periodic"),
+        ("heated-cylinder", {"buoyancy": [0, 1]}, "scalar.T.buoyancy: in a flow.stream it acts all along"),
         ("quickstart", {"source": 1}, "scalar.T.source: in a flow.stream it must tend to 0"),
         ("quickstart", {"initial": 1}, "scalar.T.initial: in a flow.stream it must tend to 0"),
     ],

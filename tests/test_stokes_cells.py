@@ -106,7 +106,8 @@ def test_against_the_modified_kernel(name):
 
 
 def test_a_bed_by_iteration_is_the_bed_by_the_inverse(monkeypatch):
-    case = cells.packing(bed_equation.MANY)
+    monkeypatch.setattr(bed_equation, "MANY", 12)
+    case = cells.packing(12)
     case["boundary"][0] |= {"velocity": ["0.1 * tx", "0.1 * ty"]}
     iterated = cells.finished(case, {"solver.accuracy": 1e-3})
     assert isinstance(iterated._flow.solver.equation, bed_equation.BedEquation)

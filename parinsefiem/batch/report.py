@@ -70,10 +70,9 @@ def _scalar_lines(plan: Plan) -> list[str]:
     for scalar in problem.scalars:
         diffusivity = scalar.fluid.diffusivity
         lines.append(
-            f"  scalar   {scalar.name}: Prandtl number {problem.viscosity / diffusivity:.4g}, Péclet "
-            "number about "
-            f"{scales.given_speed * scales.length / diffusivity:.2g}, data from {scalar.extent[0]:g} "
-            f"to {scalar.extent[1]:g}"
+            f"  scalar   {scalar.name}: Prandtl number {problem.viscosity / diffusivity:.4g}, "
+            f"Péclet number about {scales.given_speed * scales.length / diffusivity:.2g}"
+            + ", data from {:g} to {:g}".format(*scalar.extent) * (scalar.extent[0] < scalar.extent[1])
             + f", Rayleigh number about {scales.rayleigh:.2g}" * bool(scalar.buoyancy)
             + f", {len(scalar.solids)} conducting bodies" * bool(scalar.solids)
         )

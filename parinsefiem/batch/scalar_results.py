@@ -33,7 +33,7 @@ def scalar_summaries(plan: Plan, flow: Flow, means: Callable[[str], float | None
     for k, equation in enumerate(flow.equations.scalars.equations):
         jumps = equation.walls.jumps(flow.entering > 0)
         summaries[equation.scalar.name] = {
-            "range": list(equation.extremes(flow.solution.scalars[k])),
+            "range": _range(flow, k),
             "overshoot": overshoot(flow, k),
             "imbalance": scalar_imbalance(flow, k, plan.settings.time.steady),
             "jump": plan.problem.domain.place(flow.solver.boundary.points[jumps[0]]) if len(jumps) else None,
@@ -41,6 +41,17 @@ def scalar_summaries(plan: Plan, flow: Flow, means: Callable[[str], float | None
             "outlets": _outlets(flow, k),
         }
     return summaries
+
+
+def _range(flow: Flow, number: int) -> list[float]:
+    """Return its least and its greatest value: in the fluid, on the walls and in the bodies. Collective."""
+    scalars, solution = flow.equations.scalars, flow.solution.scalars[number]
+    equation = scalars.equations[number]
+    walls = scalars.gauges.on_walls(equation.scalar, solution, flow.entering)[0]
+    inside = [fields[0][region.volume.mask] for region, fields in zip(equation.regions, solution.fields)]
+    values = np.append(walls, equation.scalar.reference + np.concatenate(inside).astype(float))
+    low, high = flow.solver.world.max(np.array([-values.min(initial=np.inf), values.max(initial=-np.inf)]))
+    return [-float(low), float(high)]
 
 
 def _heated(plan: Plan, flow: Flow, number: int, means: Callable[[str], float | None]) -> dict[str, Any]:
@@ -93,18 +104,28 @@ def _reference(
 
 
 def _outlets(flow: Flow, number: int) -> dict[str, Any]:
-    """`mixed` is one less the spread over that of all the fluid that enters. It is None if that has none."""
+    """`mixed` is one less the spread over that of all the fluid that enters.
+
+    It is None if that has none, or if the mean of what leaves is not that of what enters.
+    """
     gauges, entering, scalar = flow.equations.scalars.gauges, flow.entering, flow.problem.scalars[number]
     if not (entering > 0).any():
         return {}
     values = gauges.on_walls(scalar, flow.solution.scalars[number], entering)[0]
-    given = gauges.mixed(values, entering, np.flatnonzero(entering > 0))[1]
+    inflow, given = gauges.mixed(values, entering, np.flatnonzero(entering > 0))
+    outflow = (
+        gauges.mixed(values, entering, np.flatnonzero(entering < 0))[0] if entering.min() < 0 else np.inf
+    )
+    is_mixing = given > max(0.02 * np.ptp([*scalar.extent, *values]), 10 * abs(outflow - inflow))
     outlets = {}
     for name, nodes in zip(passage_names(flow.problem), gauges.passages):
         if entering[nodes] @ flow.solver.boundary.weights[nodes] < 0:
             bulk, spread = gauges.mixed(values, entering, nodes)
-            mixed = 1 - spread / given if given > 0.02 * np.ptp([*scalar.extent, *values]) else None
-            outlets[name] = {"bulk": bulk, "spread": spread, "mixed": mixed}
+            outlets[name] = {
+                "bulk": bulk,
+                "spread": spread,
+                "mixed": 1 - spread / given if is_mixing else None,
+            }
     return outlets
 
 
@@ -156,6 +177,12 @@ def scalar_warnings(plan: Plan, summary: Mapping[str, Any]) -> list[str]:
             lines.append(
                 f"Warning: the balance of {name} is out by {results['imbalance']:.1e} of its flux. {advice}"
             )
+    if not plan.problem.kind.is_bounded and any(scalar.buoyancy for scalar in plan.problem.scalars):
+        lines.append(
+            "Warning: buoyancy acts only as far as the grid reaches. Once a plume or a wake has left "
+            "that, the "
+            "loads depend on where it ends."
+        )
     speed = (2 * (summary["kinetic_energy"] or 0) / plan.problem.density / plan.problem.domain.area) ** 0.5
     if (
         plan.settings.time.steady

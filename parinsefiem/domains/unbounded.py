@@ -43,6 +43,12 @@ class Unbounded(DomainKind):
 
     def check_scalar(self, problem: "Problem", scalar: "Scalar", period: Period) -> None:
         super().check_scalar(problem, scalar, period)
+        if scalar.buoyancy and period.steady:
+            raise CaseError(
+                f"{scalar.key}.buoyancy: in a flow.stream it acts all along an endless wake, so "
+                "time.steady has "
+                "no limit to find. Put the bodies in a duct or a tank, or march."
+            )
         low, high = self.domain.box
         near = self.domain.scattered(400)
         far = self.domain.cell.wrapped(

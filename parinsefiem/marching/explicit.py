@@ -12,6 +12,7 @@ from ..stepping.system import Terms
 from ..stepping.tables import March
 from ..volume.far_field import FarField
 from .flow import MarchedFlow
+from .health import Expected
 from .scalars import ExplicitScalar
 
 
@@ -20,8 +21,8 @@ class ExplicitFlow(MarchedFlow):
 
     stepper: Stepper[Solution]
 
-    def __init__(self, equations: Equations, march: March, speed: float) -> None:
-        super().__init__(equations, march, speed)
+    def __init__(self, equations: Equations, march: March, expected: Expected) -> None:
+        super().__init__(equations, march, expected)
         self._scalars = [
             ExplicitScalar(equation, k, march.substep)
             for k, equation in enumerate(equations.scalars.equations)

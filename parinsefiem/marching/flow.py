@@ -17,18 +17,17 @@ from ..solver.solution import Amendment, Solution
 from ..stepping.stepper import History
 from ..stepping.tables import March
 from ..volume.far_field import FarField
-from .health import Health
+from .health import Expected, Health
 
 
 class MarchedFlow(Flow):
     stepper: History[Solution]
 
-    def __init__(self, equations: Equations, march: March, speed: float) -> None:
-        """`speed` is the largest in the data."""
+    def __init__(self, equations: Equations, march: March, expected: Expected) -> None:
         solver, problem = equations.solver, equations.problem
         super().__init__(equations, balance_for(solver, problem, march, equations.force.stirs))
         self._anchoring = Anchoring(solver, problem.viscosity)
-        self.health = Health(solver, equations.scalars, problem.viscosity, march, speed)
+        self.health = Health(solver, equations.scalars, problem.viscosity, march, expected)
 
     @property
     def march(self) -> March:

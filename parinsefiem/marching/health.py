@@ -1,18 +1,25 @@
 """Whether a marched flow is bounded, and whether it is steady."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
 from ..errors import DivergedError
 from ..jit import compiled
 from ..parallel.state import State
+from ..physics.scalars.equation import ScalarEquation
 from ..physics.scalars.group import Scalars
 from ..solver.modified_stokes import ModifiedStokes
-from ..solver.solution import Solution
+from ..solver.solution import ScalarSolution, Solution
 from ..stepping.tables import March
 
 WATCH_EVERY = 5  # steps between looks at the whole field
 OVERSHOOT = 20  # times the range of its data: a scalar that has run away
+# One with sources has no such range. It has run away if it is this many times its likely range, and a step
+# moves it both up and down by this share of itself.
+UNLIKELY, SWING = 5, 0.05
 NOISE = 3e-5  # of the largest speed: more than rounding moves a steady flow in single precision
 
 
@@ -30,6 +37,13 @@ def _peaks(now: Array, before: Array, mask: Array) -> tuple[float, float]:
     return np.sqrt(speed), np.sqrt(change)
 
 
+class Expected(NamedTuple):
+    """The sizes that the data suggest."""
+
+    speed: float
+    scalar_ranges: Sequence[float]
+
+
 class Health:
     """`speed` and `acceleration` are the largest in the fluid at the last look.
 
@@ -40,12 +54,14 @@ class Health:
     """
 
     def __init__(
-        self, solver: ModifiedStokes, scalars: Scalars, viscosity: float, march: March, given_speed: float
+        self, solver: ModifiedStokes, scalars: Scalars, viscosity: float, march: March, expected: Expected
     ) -> None:
-        step, self._scalars, self._given_speed = march.step, scalars, given_speed
+        step, self._scalars, self._expected = march.step, scalars, expected
         self._solver, self._step, self._bounded = solver, step, True
         # A hundred times past the explicit schemes' diffusive limit, and ten cells a step: no flow recovers.
-        self._runaway = max(20 * np.sqrt(viscosity / step), 10 * solver.grid.spacing / step, 4 * given_speed)
+        self._runaway = max(
+            20 * np.sqrt(viscosity / step), 10 * solver.grid.spacing / step, 4 * expected.speed
+        )
         self._runaway *= 5 if march.scheme.implicit else 1
         self.speed, self.acceleration = 0.0, np.inf
         self._baseline: Array | None = None
@@ -64,14 +80,25 @@ class Health:
         """Check the last step. Only a scheduled look moves the baseline, so output changes no result."""
         now, before, steps, time = self._last
         self._look_at_flow(now.fields, before.fields, steps, time, scheduled)
-        for equation, new, old in zip(self._scalars.equations, now.scalars, before.scalars):
-            size, scalar = equation.size(new), equation.scalar
-            if size > min(OVERSHOOT * (np.ptp(equation.bounds) or np.inf), 1e30):
-                raise DivergedError(f"The scalar {scalar.name} diverged at t = {time:g}, step {steps}.")
-            changes = zip(equation.regions, new.fields, old.fields)
-            change = max(np.abs(a[0] - b[0])[region.volume.mask].max(initial=0) for region, a, b in changes)
-            rate = float(self._solver.world.max(float(change))) / size / self._step
-            self.acceleration = max(self.acceleration, rate * self._given_speed)
+        for scalar in zip(self._scalars.equations, now.scalars, before.scalars, self._expected.scalar_ranges):
+            if self._has_run_away(*scalar):
+                raise DivergedError(
+                    f"The scalar {scalar[0].scalar.name} diverged at t = {time:g}, step {steps}."
+                )
+
+    def _has_run_away(
+        self, equation: ScalarEquation, now: ScalarSolution, before: ScalarSolution, likely_range: float
+    ) -> bool:
+        """Its rate of change is noted too."""
+        size = equation.size(now)
+        if size > min(OVERSHOOT * (np.ptp(equation.bounds) or np.inf), 1e30):
+            return True
+        regions = zip(equation.regions, now.fields, before.fields)
+        changes = np.concatenate([(new[0] - old[0])[region.volume.mask] for region, new, old in regions])
+        extremes = np.array([changes.max(initial=0), -changes.min(initial=0)], float)
+        rise, fall = self._solver.world.max(extremes).tolist()
+        self.acceleration = max(self.acceleration, max(rise, fall) / size / self._step * self._expected.speed)
+        return 0 < UNLIKELY * likely_range < size and min(rise, fall) > SWING * size
 
     def _look_at_flow(self, now: Array, before: Array, steps: int, time: float, scheduled: bool) -> None:
         self.speed, change = self._peaks(now, before)

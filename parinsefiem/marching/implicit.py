@@ -19,6 +19,7 @@ from ..transport.convection import THREE, ImplicitConvection
 from ..transport.moving_walls import WallBand
 from ..volume.far_field import FarField
 from .flow import MarchedFlow
+from .health import Expected
 from .scalars import SPARSE, ImplicitScalar
 
 SLOW = 0.25  # of the data's speed: a slower flow's miss is measured against that
@@ -96,8 +97,8 @@ class ImplicitFlow(MarchedFlow):
 
     stepper: ImplicitStepper[Solution]
 
-    def __init__(self, equations: Equations, march: March, speed: float) -> None:
-        super().__init__(equations, march, speed)
+    def __init__(self, equations: Equations, march: March, expected: Expected) -> None:
+        super().__init__(equations, march, expected)
         self.convection = None
         if self.problem.convection:
             self.convection = ImplicitConvection(self.solver, self.problem.viscosity, march, self._may_move())

@@ -16,6 +16,7 @@ from ..geometry.grid import Grid
 from ..jit import load_cached
 from ..marching.explicit import ExplicitFlow
 from ..marching.flow import MarchedFlow
+from ..marching.health import Expected
 from ..marching.implicit import ImplicitFlow
 from ..parallel.memory import recycle_memory
 from ..parallel.world import World
@@ -177,7 +178,9 @@ class MarchPlan(Plan):
             )
             load_cached()  # so that the first steps tell how long the rest will take
             flow_type = ImplicitFlow if self.march.scheme.implicit else ExplicitFlow
-            flow = flow_type(equations, self.march, self.scales.given_speed)
+            flow = flow_type(
+                equations, self.march, Expected(self.scales.given_speed, self.scales.scalar_ranges)
+            )
             recycle_memory()
         return flow
 

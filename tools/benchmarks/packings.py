@@ -13,8 +13,8 @@ from parinsefiem import Results
 from .race_steady import race
 from .worker import measure
 
-# Ours are the spacing and the tolerance; the peer's the size of an element on a disc, and the order.
-OURS, PEER, REFERENCE = ((0.2, 1e-3), (0.14, 1e-3), (0.1, 1e-4)), ((0.4, 4), (0.3, 4), (0.25, 5)), (0.15, 7)
+# Ours is the tolerance; the peer's the size of an element on a disc, and the order.
+OURS, PEER, REFERENCE = ((1e-3,), (1e-4,), (1e-5,)), ((0.4, 4), (0.3, 4), (0.25, 5)), (0.15, 7)
 
 
 @study
@@ -24,11 +24,9 @@ def race_packing(report: Study) -> None:
 
     case, discs = cells.packing(200), cells.random_discs(200)
 
-    def ours(spacing: float, tolerance: float) -> tuple[np.ndarray, str]:
-        settings = {"grid.spacing": spacing, "solver.tolerance": tolerance}
-        return [1, 1j] @ cells.finished(
-            case, settings
-        ).permeability(), f"spacing {spacing:g}, to {tolerance:.0e}"
+    def ours(tolerance: float) -> tuple[np.ndarray, str]:
+        settings = {"grid.spacing": 0.5, "solver.tolerance": tolerance}  # one level, with a coarse snapshot
+        return [1, 1j] @ cells.finished(case, settings).permeability(), f"tolerance {tolerance:.0e}"
 
     def peer(size: float, order: int) -> tuple[np.ndarray, str]:
         tensor, unknowns = permeability(*discs, size, order)

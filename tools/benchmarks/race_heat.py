@@ -1,19 +1,21 @@
-"""Flows with a scalar: a race on the heated cavity, a mixer against finite elements, and the cost of a
-step.
-"""
+"""Flows with a scalar, beside finite elements; and the cost of a step."""
 
 import tomllib
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from studies.cells import finished
 from studies.stopwatch import Stopwatch
+from studies.streams import END, FROM_REST, cylinder
 from studies.study import Study, study
 
 import parinsefiem
+from parinsefiem.arrays import Array
 from parinsefiem.case.source import builtin_cases
 
 from .race import cost_at
+from .race_stream import RE100, last_cycle, open_mesh, stream
 
 NUSSELT = 8.825202  # at Ra = 1e6, by the peer at order 8
 OURS, PEER = ((0.02, 4), (0.014, 5), (0.01, 6), (0.007, 6)), ((3, 1.2), (4, 1.2), (5, 1.0), (6, 0.8))
@@ -74,6 +76,33 @@ def mixer(report: Study) -> None:
     error = max(abs(run.series()[f"probe{k}_dye"][-1] - peer[f"probe{k}_dye"]) for k in range(len(heights)))
     report.row({"CPU s": watch.cpu, "largest difference": error})
     report.missed |= not error < 1e-2
+
+
+@study
+def heated_wake(report: Study) -> None:
+    """A hot cylinder that sheds at Re = 100: its mean Nusselt number, against finite elements."""
+    from .peer import Peer
+    from .peer_heat import HeatedPeer
+
+    diffusivity = 1 / (100 * 0.71)
+
+    def nusselt(times: Array, lifts: Array, fluxes: Array) -> float:
+        start, end = last_cycle(CubicSpline(times, lifts))
+        return CubicSpline(times, fluxes).integrate(start, end) / (end - start) / (np.pi * diffusivity)
+
+    near, growth, order, step = RE100.peers[-1]
+    peer = HeatedPeer(
+        Peer(open_mesh(RE100, near, growth), order, 1 / 100, step, stream), order + 1, diffusivity
+    )
+    forces, fluxes = np.array([peer.advance() for _ in range(round(END / step))]).T
+    exact = nusselt(step * np.arange(1, len(forces) + 1), forces.imag, fluxes.real)
+    settings = {"scalar.T.diffusivity": diffusivity, "boundary.cylinder.scalar.T.value": 1}
+    case, folder = cylinder(100, END, FROM_REST), report.folder / "run"
+    series = parinsefiem.run(
+        case, folder, settings | {"solver.accuracy": 2e-3}, overwrite=True, quiet=True
+    ).series()
+    found = nusselt(series["t"], series["cylinder_fy"], series["cylinder_T_flux"])
+    report.compare("the mean Nusselt number", found, exact, 2e-3)
 
 
 @study

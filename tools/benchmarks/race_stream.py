@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from studies.streams import END, FROM_REST, SHEDDING, cylinder
 from studies.study import Study, study
 
+from parinsefiem.arrays import Array
 from parinsefiem.geometry.shapes import ellipse
 from parinsefiem.statistics import extremes
 
@@ -70,24 +71,29 @@ def open_mesh(race: Race, near: float, growth: float) -> Any:
     )
 
 
+def stream(t: float) -> complex:
+    """`FROM_REST`, for the peer."""
+    return np.tanh(4 * t) ** 2 + 0.3j * np.exp(-((t - 4) ** 2))
+
+
 def peer(race: Race, near: float, growth: float, order: int, step: float) -> Entrant:
     from .peer import Peer
-
-    def stream(t: float) -> complex:
-        return np.tanh(4 * t) ** 2 + 0.3j * np.exp(-((t - 4) ** 2))
 
     made = Peer(open_mesh(race, near, growth), order, 1 / race.reynolds, step, stream)
     return theirs(made, order, f"size {near:g}, growth {growth:g}, ")
 
 
+def last_cycle(lift: CubicSpline) -> Array:
+    """Return the last two times that the lift rises through zero."""
+    zeros = lift.roots(extrapolate=False)
+    return zeros[lift(zeros, 1) > 0][-2:]
+
+
 def values_of(race: Race, entrant: Entrant) -> list[float]:
-    """St, the mean cD and the amplitude of cL, between the last two times that the lift rises through
-    zero.
-    """
+    """St, the mean cD and the amplitude of cL, in the last cycle."""
     times, forces, _ = timed(entrant, race.end)
     drag, lift = (CubicSpline(times, 2 * part(forces[:, 0])) for part in (np.real, np.imag))
-    zeros = lift.roots(extrapolate=False)
-    start, end = zeros[lift(zeros, 1) > 0][-2:]
+    start, end = last_cycle(lift)
     return [
         1 / (end - start),
         drag.integrate(start, end) / (end - start),

@@ -28,7 +28,7 @@ def main(package: str, usage: str | None, output: str) -> int:
         parser.error(f"unknown name {', '.join(unknown)}; expected some of {', '.join(offered)}")
     if not names:
         for name, function in offered.items():
-            print(f"{name:16}{(function.__doc__ or '').splitlines()[0]}")
+            print(f"{name:20}{(function.__doc__ or '').splitlines()[0]}")
     missed = False
     for name in names:
         report = Study(name, options.output.absolute())

@@ -90,18 +90,7 @@ def in_time(kind: str, scheme: str, step: float) -> float:
 def exact_scalars(report: Study) -> None:
     """A scalar's orders in space and in time, for each kind of condition."""
     for kind in KINDS:
-        for order in (4, 8):
-            errors = [in_space(kind, spacing, order) for spacing in (0.04, 0.02)]
-            report.row(
-                {
-                    "condition": kind,
-                    "of": f"extension order {order}",
-                    "error": errors[1],
-                    "order": np.log2(np.divide(*errors)),
-                }
-            )
-        for name in SCHEMES:
-            errors = [in_time(kind, name, step) for step in (0.04, 0.02)]
-            report.row(
-                {"condition": kind, "of": name, "error": errors[1], "order": np.log2(np.divide(*errors))}
-            )
+        errors = {"space": [in_space(kind, spacing, 8) for spacing in (0.07, 0.035)]}
+        errors |= {name: [in_time(kind, name, step) for step in (0.04, 0.02)] for name in SCHEMES}
+        for name, (coarse, fine) in errors.items():
+            report.row({"condition": kind, "of": name, "error": fine, "order": np.log2(coarse / fine)})
