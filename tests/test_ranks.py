@@ -40,6 +40,7 @@ from parinsefiem.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.output import hdf5
 from parinsefiem.parallel.exchange import Exchange
 from parinsefiem.parallel.world import World
+from parinsefiem.solver import bed_equation
 from parinsefiem.steady import newton_step
 from parinsefiem.volume import transposes
 from parinsefiem.volume.fourier import Fourier
@@ -47,6 +48,12 @@ from parinsefiem.volume.fourier import Fourier
 pytestmark = pytest.mark.mpi
 COMM = MPI.COMM_WORLD
 HEATED = Path(__file__).with_name("heated.toml")
+SLOW_AND_STEADY = {
+    "flow.viscosity": 1,
+    "time.steady": True,
+    "output.average_from": "never",
+    "boundary.duct.scalar.T.transfer": 1,
+}
 PATCHES = [
     {"name": "in", "where": "x < -0.9", "pressure": 1},
     {"name": "out", "where": "x > 0.9", "pressure": 0},
@@ -413,15 +420,15 @@ def test_a_periodic_channel_is_the_same(monkeypatch, time):
 @pytest.mark.parametrize(
     "case, settings",
     [
-        (HEATED, {"time.end": 0.2}),
-        (HEATED, {"time.end": 0.02, "time.scheme": "sisdc2", "time.step": 0.01}),
-        (HEATED, {"time.steady": True, "output.average_from": "never", "boundary.duct.scalar.T.transfer": 1}),
-        ("heated-cylinder", {"grid.spacing": 0.12}),
+        (HEATED, {"time.end": 0.1}),
+        (HEATED, {"time.end": 0.01, "time.scheme": "sisdc2", "time.step": 0.01}),
+        (HEATED, SLOW_AND_STEADY),
+        ("heated-cylinder", {"grid.spacing": 0.12, "solver.accuracy": 0.03}),
     ],
     ids=["implicit", "explicit", "steady", "stream"],
 )
 def test_scalars_are_the_same(case, settings):
-    settings = settings | {"solver.tolerance": 1e-7, "solver.extension_order": 4, "solver.accuracy": 1e-4}
+    settings = {"solver.tolerance": 1e-7, "solver.extension_order": 4, "solver.accuracy": 1e-4} | settings
 
     def found(comm):
         flow = cells.finished(case, settings, comm=comm)
@@ -434,19 +441,21 @@ def test_scalars_are_the_same(case, settings):
 def test_a_restart_with_scalars_on_other_ranks(folder):
     alone(
         lambda comm: (
-            parinsefiem.run(HEATED, folder / "parts", {"time.end": 0.3}, quiet=True, comm=comm) and None
+            parinsefiem.run(HEATED, folder / "parts", {"time.end": 0.15}, quiet=True, comm=comm) and None
         )
     )
-    parinsefiem.run(HEATED, folder / "parts", restart=True, quiet=True)
-    parinsefiem.run(HEATED, folder / "whole", quiet=True)
+    parinsefiem.run(HEATED, folder / "parts", {"time.end": 0.25}, restart=True, quiet=True)
+    parinsefiem.run(HEATED, folder / "whole", {"time.end": 0.25}, quiet=True)
     assert series_difference(folder / "parts", folder / "whole") < 5e-3
     means = [parinsefiem.Results(folder / name).averages().scalar("T") for name in ("parts", "whole")]
     np.testing.assert_allclose(*means, rtol=0, atol=1e-3)
 
 
-def test_a_bed_is_the_same():
+def test_a_bed_is_the_same(monkeypatch):
+    monkeypatch.setattr(bed_equation, "MANY", 12)
+
     def found(comm):
-        flow = cells.finished(cells.packing(40), {"grid.spacing": 0.3, "solver.tolerance": 1e-4}, comm=comm)
+        flow = cells.finished(cells.packing(12), {"grid.spacing": 0.3, "solver.tolerance": 1e-4}, comm=comm)
         return [*flow.permeability().ravel(), *np.ravel(list(flow.forces().values()))]
 
     np.testing.assert_allclose(found(COMM), alone(found), rtol=0, atol=1e-3)

@@ -162,7 +162,8 @@ class Loop(ABC, Generic[D]):
         summary |= self._world.on_root(
             lambda: statistics.force_statistics(series, names, *scales, plan.problem.density)
         )
-        if plan.problem.scalars:
+        # A steady run that was stopped may not have come to its scalars yet.
+        if plan.problem.scalars and not (ending and plan.settings.time.steady):
             summary["scalars"] = scalar_summaries(plan, flow, partial(statistics.cycle_mean, series, summary))
         summary |= {"unresolved": resolution.unresolved, "force_mismatch": resolution.mismatch}
         summary["inflow"] = flow.inflow()
