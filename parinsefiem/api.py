@@ -187,9 +187,7 @@ class Simulation:
         return self._stepped().probes()
 
     def scalars(self) -> dict[str, float]:
-        """Return the scalars' means and fluxes on the walls, and their values at the probes, by their
-        columns.
-        """
+        """Return the scalars' values and fluxes on the walls and at the probes, by their columns."""
         flow = self._stepped()
         return dict(
             zip(scalar_names(self._plan), [*flow.scalar_row(), *flow.scalar_probes().ravel().tolist()])

@@ -66,12 +66,10 @@ def coarse_inlet(plan: MarchPlan, fluxes: Array) -> str | None:
         cell = -flux / np.diff(patch.stretches).sum() * spacing / problem.viscosity if patch.pressure else 0
         if cell > INLET:
             return (
-                f"fluid enters by the opening {patch.name} at a cell Reynolds number of {cell:.2g}. A "
-                "share of "
-                "its dynamic pressure is lost there, and the flow rate may miss solver.accuracy "
-                f"({plan.aim:g}). "
-                f"Reduce grid.spacing to {round_down(spacing * INLET / cell):g}, or give the inlet a "
-                "flow_rate."
+                f"fluid enters by the opening {patch.name} at a cell Reynolds number of {cell:.2g}. A share "
+                "of its dynamic pressure is lost there, and the flow rate may miss solver.accuracy "
+                f"({plan.aim:g}). Reduce grid.spacing to {round_down(spacing * INLET / cell):g}, or give "
+                "the inlet a flow_rate."
             )
     return None
 

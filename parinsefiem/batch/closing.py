@@ -69,8 +69,8 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
         least, most = (pick(drags, key=drags.__getitem__) for pick in (min, max))
         lines.append(
             f"  All {count} are in summary.json. Their drag coefficients average "
-            f"{np.mean(list(drags.values())):.5g}, "
-            f"from {drags[least]:.4g} ({least}) to {drags[most]:.4g} ({most})."
+            f"{np.mean(list(drags.values())):.5g}, from {drags[least]:.4g} ({least}) to {drags[most]:.4g} "
+            f"({most})."
         )
     if summary["periodic"] and count:
         lines.append("  Each is a cycle's mean and its amplitude, which is not an error.")

@@ -35,9 +35,8 @@ def costs(world: World, steps: int) -> dict[str, Any]:
 def phase_lines(summary: dict[str, Any]) -> list[str]:
     solves = max(summary["solves"], 1)
     lines = [
-        f"Set-up took {summary['setup_seconds']:.1f} s, "
-        f"and {summary['solves']} solves {summary['stepping_seconds']:.1f} s. "
-        f"Peak memory: {max(summary['peak_rss_mb']):.0f} MB a rank.",
+        f"Set-up took {summary['setup_seconds']:.1f} s, and {summary['solves']} solves "
+        f"{summary['stepping_seconds']:.1f} s. Peak memory: {max(summary['peak_rss_mb']):.0f} MB a rank.",
         f"  {'ms a solve, over ranks':24}{'min':>8}{'mean':>8}{'max':>8}",
     ]
     for name, times in summary["phase_seconds"].items():

@@ -71,8 +71,7 @@ class NewtonLoop(Loop[GridSequence]):
         )
         self._console.say(
             f"{'Newton step' if self._plan.uses_grid else 'Step'} {flow.steps}  {self._driver.solves} "
-            "solves  residual "
-            f"{flow.residual:.1e}  {headline(flow, 6)}{stage}"
+            f"solves  residual {flow.residual:.1e}  {headline(flow, 6)}{stage}"
         )
 
     def _after(self, ending: str | None) -> str | None:

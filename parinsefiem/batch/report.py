@@ -95,9 +95,8 @@ def _patch_lines(plan: Plan) -> list[str]:
         where = " and ".join(f"from {domain.place(a)} to {domain.place(b)}" for a, b in ends[:3])
         lines.append(
             f"  patch    {patch.name or 'outflow'} "
-            f"({next((kind for kind in kinds if getattr(patch, kind)), 'named')}): "
-            f"{patch.length:.5g} of {wall.name}, "
-            f"{'all round' if wall.ruler.is_whole(patch.stretches) else where}"
+            f"({next((kind for kind in kinds if getattr(patch, kind)), 'named')}): {patch.length:.5g} of "
+            f"{wall.name}, {'all round' if wall.ruler.is_whole(patch.stretches) else where}"
         )
     return lines
 
@@ -113,8 +112,8 @@ def _outline_lines(plan: Plan) -> list[str]:
         moved = traced.rounded.moved
         lines.append(
             f"  outline  {name}{f' and {copies - 1} more' * (copies > 1)}: splines and rounding moved the "
-            f"curve by at most "
-            f"{moved:.2g} from its polygon ({moved / traced.rounded.curve.size:.2%} of its size)"
+            f"curve by at most {moved:.2g} from its polygon ({moved / traced.rounded.curve.size:.2%} of its "
+            "size)"
             + (
                 f'. Its pixels of {traced.pixel:.2g} were smoothed away; join = "lines" keeps them'
                 if traced.pixel
@@ -136,9 +135,9 @@ def _order_lines(plan: Plan) -> list[str]:
         worst = min(np.flatnonzero(lowered & (partitions.curves == k)), key=lambda i: partitions.degrees[i])
         lines.append(
             f"  order    boundary.{problem.walls[k].name} is "
-            f"{'beside a narrow gap' if partitions.narrow[worst] else 'thin'} for this grid "
-            f"near {problem.domain.place(partitions.centers[worst])}: the extension's order is lowered "
-            f"there from {space.layout.degree} to {partitions.degrees[worst]}"
+            f"{'beside a narrow gap' if partitions.narrow[worst] else 'thin'} for this grid near "
+            f"{problem.domain.place(partitions.centers[worst])}: the extension's order is lowered there "
+            f"from {space.layout.degree} to {partitions.degrees[worst]}"
         )
     return lines
 

@@ -94,8 +94,8 @@ def _refuse_changes(checkpoint: Checkpoint, case: Case) -> None:
         )
         raise CaseError(
             f"a restart cannot change the problem, but {listed}. To go on from that flow with these "
-            f"settings, "
-            f"start a new run in another folder with --set flow.start_from={checkpoint.path.parent.parent}"
+            "settings, start a new run in another folder with --set "
+            f"flow.start_from={checkpoint.path.parent.parent}"
         )
     time = case.settings.time
     if not time.steady and time.stop <= header["time"] - (1 - 1e-6) * time.step:

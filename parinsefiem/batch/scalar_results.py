@@ -91,9 +91,7 @@ def _heated(plan: Plan, flow: Flow, number: int, means: Callable[[str], float | 
 def _reference(
     plan: Plan, flow: Flow, number: int, values: Array, mean: float, parts: Mapping[str, Any]
 ) -> float:
-    """Return the value of the fluid that enters; or in a closed domain, that of the wall that differs
-    most.
-    """
+    """Return the inflow's value; or in a closed domain, that of the wall that differs most."""
     if plan.problem.kind.is_bounded and (flow.entering > 0).any():
         return flow.equations.scalars.gauges.mixed(values, flow.entering, np.flatnonzero(flow.entering > 0))[
             0
@@ -179,9 +177,8 @@ def scalar_warnings(plan: Plan, summary: Mapping[str, Any]) -> list[str]:
             )
     if not plan.problem.kind.is_bounded and any(scalar.buoyancy for scalar in plan.problem.scalars):
         lines.append(
-            "Warning: buoyancy acts only as far as the grid reaches. Once a plume or a wake has left "
-            "that, the "
-            "loads depend on where it ends."
+            "Warning: buoyancy acts only as far as the grid reaches. Once a plume or a wake has left that, "
+            "the loads depend on where it ends."
         )
     speed = (2 * (summary["kinetic_energy"] or 0) / plan.problem.density / plan.problem.domain.area) ** 0.5
     if (

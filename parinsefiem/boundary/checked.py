@@ -50,10 +50,10 @@ def checked_equation(
 def _warn_of(boundary: Boundary, errors: Array, allowed: Array, say: Callable[[str], None]) -> None:
     if (errors > allowed).any():
         say(
-            f"Warning: the panels do not resolve the boundary near "
+            "Warning: the panels do not resolve the boundary near "
             f"{boundary.domain.place(boundary.middles[errors.argmax()])}, where its error is "
-            f"{errors.max():.1g}. "
-            "The loads may be wrong: give that boundary more `panels`, or a larger `rounding`."
+            f"{errors.max():.1g}. The loads may be wrong: give that boundary more `panels`, or a larger "
+            "`rounding`."
         )
 
 

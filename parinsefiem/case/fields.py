@@ -59,8 +59,7 @@ class VectorField:
                 if table.missed is not None:
                     raise CaseError(
                         f"{self.key}: {table.name}({table.missed:.6g}) is outside table.{table.name}, which "
-                        f"runs from "
-                        f"{table.first:g} to {table.last:g}. Extend it, or set periodic = true."
+                        f"runs from {table.first:g} to {table.last:g}. Extend it, or set periodic = true."
                     )
             at = points[~np.isfinite(values)][0] + self._origin
             raise CaseError(f"{self.key}: not finite at x = {at.real:.8g}, y = {at.imag:.8g}, t = {time:.6g}")

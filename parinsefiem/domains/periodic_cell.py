@@ -46,9 +46,8 @@ class PeriodicCell(DomainKind):
             force = problem.force.checked(self.domain.cell.lattice(256), period.end)
             if abs(force.mean()) > 1e-9 * np.abs(force).max():
                 raise CaseError(
-                    "flow.force: with no body to resist it, its mean speeds the fluid up for ever, "
-                    "so there is "
-                    "no steady flow. Add a boundary, or march without time.steady."
+                    "flow.force: with no body to resist it, its mean speeds the fluid up for ever, so "
+                    "there is no steady flow. Add a boundary, or march without time.steady."
                 )
 
     def description(self, problem: "Problem") -> str:

@@ -36,18 +36,16 @@ class Unbounded(DomainKind):
             )
         self.refuse_openings(
             problem,
-            "a body in a flow.stream can have no opening, since a changing flux into an unbounded "
-            "plane takes an "
-            "infinite pressure",
+            "a body in a flow.stream can have no opening, since a changing flux into an unbounded plane "
+            "takes an infinite pressure",
         )
 
     def check_scalar(self, problem: "Problem", scalar: "Scalar", period: Period) -> None:
         super().check_scalar(problem, scalar, period)
         if scalar.buoyancy and period.steady:
             raise CaseError(
-                f"{scalar.key}.buoyancy: in a flow.stream it acts all along an endless wake, so "
-                "time.steady has "
-                "no limit to find. Put the bodies in a duct or a tank, or march."
+                f"{scalar.key}.buoyancy: in a flow.stream it acts all along an endless wake, so time.steady "
+                "has no limit to find. Put the bodies in a duct or a tank, or march."
             )
         low, high = self.domain.box
         near = self.domain.scattered(400)

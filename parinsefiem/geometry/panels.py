@@ -213,9 +213,8 @@ def _too_many_panels(boundary: Boundary, curve: int) -> CaseError:
     shortest = np.argsort(boundary.lengths[of_curve])[: (of_curve.stop - of_curve.start) // 2]
     place = boundary.domain.place(boundary.middles[of_curve][np.sort(shortest)[len(shortest) // 2]])
     return CaseError(
-        f"boundary: {of_curve.stop - of_curve.start} panels do not follow the curve near {place}. "
-        "There it all but "
-        "touches itself or another curve, or its velocity is too rough. Open that gap, or close it."
+        f"boundary: {of_curve.stop - of_curve.start} panels do not follow the curve near {place}. There it "
+        "all but touches itself or another curve, or its velocity is too rough. Open that gap, or close it."
     )
 
 

@@ -1,6 +1,4 @@
-"""What the scalars add to a problem's scales: their ranges and lengths, and the speeds that buoyancy
-brings.
-"""
+"""What the scalars add to a problem's scales: their ranges, their lengths, and buoyancy's speeds."""
 
 from dataclasses import replace
 
@@ -82,9 +80,7 @@ def _buoyant(problem: Problem, scalar: Scalar, span: float, duration: float) -> 
 
 
 def _length(problem: Problem, scalar: Scalar, scales: Scales, points: Array, duration: float) -> float:
-    """Return the least of a heated patch's length, the width of a feature in a field, and how far it
-    diffuses.
-    """
+    """Return the least of a heated patch's length, a feature's width, and the reach of diffusion."""
     lengths = [c.part.length for c in scalar.conditions if c.part]
     lengths.append(3 * (scalar.fluid.diffusivity * duration) ** 0.5 if scalar.conditions else np.inf)
     fields = [scalar.fluid.source, *([scalar.fluid.initial] if duration < np.inf else [])]

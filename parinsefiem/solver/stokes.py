@@ -1,6 +1,4 @@
-"""Solvers for the Stokes equations inside a wall or in a cell: with a right-hand side on the grid, and
-with none.
-"""
+"""Solvers for the Stokes equations, with a right-hand side on the grid and with none."""
 
 from collections.abc import Callable
 from typing import cast

@@ -158,9 +158,7 @@ class LocalTransport:
     """Fill the own rows of `given`, and call it. `diffusion` is τν over the spacing's square."""
 
     def __init__(self, slabs: Slabs, diffusion: float, is_curl: bool = True) -> None:
-        """Unless it `is_curl`, it transports a scalar, whose defect takes the place of D's first
-        component.
-        """
+        """Unless it `is_curl`, it transports a scalar, whose defect stands for D's first component."""
         self._is_curl = is_curl
         grid, rows, (across, up) = slabs.grid, slabs.rows, slabs.grid.relative_sizes
         self._nx, self.diffusion = grid.nx, diffusion

@@ -311,9 +311,7 @@ class GradedPotential:
         return inverse
 
     def _less_its_corner(self, fields: Array) -> Array:
-        """Return spectra of fields that are constant far away, where the fringe would act on that
-        constant.
-        """
+        """Return spectra of fields that tend to a constant, on which the fringe must not act."""
         corner = self._slabs.corner(fields)[:, None, None]
         return self.fourier.forward((fields - corner).astype(self._dtype))
 

@@ -1,6 +1,4 @@
-"""Periodic packings of random discs: a race for the permeability, and the cost of many bodies and of their
-images.
-"""
+"""Periodic packings of discs: a race for the permeability, and the cost of many bodies and their images."""
 
 import numpy as np
 import tomli_w

@@ -159,9 +159,7 @@ class ScalarEquation:
         )
 
     def initial(self, time: float, origin: "Origin | None") -> ScalarSolution:
-        """Return the state at the start: that of another run where it has one, or else as the problem
-        says.
-        """
+        """Return the state at the start: another run's where it has one, or else the problem's."""
         solution, scalar = self.at_rest(), self.scalar
         for name, region, material, fields in zip(
             self._names, self.regions, scalar.materials, solution.fields
