@@ -1,3 +1,6 @@
+import tempfile
+from pathlib import Path
+
 import pytest
 
 from parinsefiem import runtime
@@ -30,3 +33,15 @@ def world():
     from parinsefiem.parallel.world import World
 
     return World(MPI.COMM_SELF)
+
+
+@pytest.fixture
+def folder():
+    """One that all ranks share."""
+    from mpi4py import MPI
+
+    from parinsefiem.parallel.world import World
+
+    with tempfile.TemporaryDirectory() as name:
+        yield Path(MPI.COMM_WORLD.bcast(name))
+        World().collect(None)

@@ -125,3 +125,8 @@ def gust():
         "time": {"end": 8},
         "output": {"average_from": 2, "fields_every": 4},
     }
+
+
+def alone(action):
+    """What rank 0 gets by itself."""
+    return World().on_root(lambda: action(MPI.COMM_SELF))

@@ -32,33 +32,35 @@ def scalar_summaries(plan: Plan, flow: Flow, means: Callable[[str], float | None
     summaries = {}
     for k, equation in enumerate(flow.equations.scalars.equations):
         jumps = equation.walls.jumps(flow.entering > 0)
+        values, fluxes = flow.equations.scalars.gauges.on_walls(
+            equation.scalar, flow.solution.scalars[k], flow.entering
+        )
         summaries[equation.scalar.name] = {
-            "range": _range(flow, k),
+            "range": _range(flow, k, values),
             "overshoot": overshoot(flow, k),
             "imbalance": scalar_imbalance(flow, k, plan.settings.time.steady),
             "jump": plan.problem.domain.place(flow.solver.boundary.points[jumps[0]]) if len(jumps) else None,
-            "heated": _heated(plan, flow, k, means),
-            "outlets": _outlets(flow, k),
+            "heated": _heated(plan, flow, k, values, fluxes, means),
+            "outlets": _outlets(flow, k, values),
         }
     return summaries
 
 
-def _range(flow: Flow, number: int) -> list[float]:
+def _range(flow: Flow, number: int, walls: Array) -> list[float]:
     """Return its least and its greatest value: in the fluid, on the walls and in the bodies. Collective."""
-    scalars, solution = flow.equations.scalars, flow.solution.scalars[number]
-    equation = scalars.equations[number]
-    walls = scalars.gauges.on_walls(equation.scalar, solution, flow.entering)[0]
+    equation, solution = flow.equations.scalars.equations[number], flow.solution.scalars[number]
     inside = [fields[0][region.volume.mask] for region, fields in zip(equation.regions, solution.fields)]
     values = np.append(walls, equation.scalar.reference + np.concatenate(inside).astype(float))
     low, high = flow.solver.world.max(np.array([-values.min(initial=np.inf), values.max(initial=-np.inf)]))
     return [-float(low), float(high)]
 
 
-def _heated(plan: Plan, flow: Flow, number: int, means: Callable[[str], float | None]) -> dict[str, Any]:
+def _heated(
+    plan: Plan, flow: Flow, number: int, values: Array, fluxes: Array, means: Callable[[str], float | None]
+) -> dict[str, Any]:
     """Return the results of each boundary or patch that has a condition, on the stretch where that holds."""
     problem, scalars, weights = plan.problem, flow.equations.scalars, flow.solver.boundary.weights
     scalar, owners = problem.scalars[number], scalars.equations[number].walls.owners
-    values, fluxes = scalars.gauges.on_walls(scalar, flow.solution.scalars[number], flow.entering)
     lengths = dict(zip(part_names(problem), scalars.gauges.weights.sum(axis=1)))
     parts: dict[str, Any] = {}
     for k, condition in enumerate(scalar.conditions):
@@ -73,9 +75,9 @@ def _heated(plan: Plan, flow: Flow, number: int, means: Callable[[str], float | 
                 "length": length,
                 "is_whole": is_whole,
             }
+    span = np.ptp(np.append(scalar.extent, values))
+    digits = 8 - int(np.log10(span + 1e-100))  # beyond which a given value has only rounding
     for part in parts.values():
-        span = np.ptp([*scalar.extent, *values])
-        digits = 8 - int(np.log10(span + 1e-100))  # beyond which a given value has only rounding
         part["mean"] = round(part["mean"], digits) + 0.0
         part["reference_value"] = (
             round(_reference(plan, flow, number, values, part["mean"], parts), digits) + 0.0
@@ -92,16 +94,14 @@ def _reference(
     plan: Plan, flow: Flow, number: int, values: Array, mean: float, parts: Mapping[str, Any]
 ) -> float:
     """Return the inflow's value; or in a closed domain, that of the wall that differs most."""
-    if plan.problem.kind.is_bounded and (flow.entering > 0).any():
-        return flow.equations.scalars.gauges.mixed(values, flow.entering, np.flatnonzero(flow.entering > 0))[
-            0
-        ]
+    if plan.problem.kind.is_bounded and len(inflow := np.flatnonzero(flow.entering > 0)):
+        return flow.equations.scalars.gauges.mixed(values, flow.entering, inflow)[0]
     if plan.problem.kind.is_bounded and len(parts) > 1:
         return max((part["mean"] for part in parts.values()), key=lambda other: abs(other - mean))
     return plan.problem.scalars[number].ambient
 
 
-def _outlets(flow: Flow, number: int) -> dict[str, Any]:
+def _outlets(flow: Flow, number: int, values: Array) -> dict[str, Any]:
     """`mixed` is one less the spread over that of all the fluid that enters.
 
     It is None if that has none, or if the mean of what leaves is not that of what enters.
@@ -109,7 +109,6 @@ def _outlets(flow: Flow, number: int) -> dict[str, Any]:
     gauges, entering, scalar = flow.equations.scalars.gauges, flow.entering, flow.problem.scalars[number]
     if not (entering > 0).any():
         return {}
-    values = gauges.on_walls(scalar, flow.solution.scalars[number], entering)[0]
     inflow, given = gauges.mixed(values, entering, np.flatnonzero(entering > 0))
     outflow = (
         gauges.mixed(values, entering, np.flatnonzero(entering < 0))[0] if entering.min() < 0 else np.inf

@@ -14,7 +14,7 @@ from ..physics.patches import Patch
 from ..physics.problem import Problem
 from ..physics.scalars.gauges import scalar_columns
 from ..physics.scalars.scalar import Material, Scalar, WallScalar
-from ..physics.scalars.walls import crossed
+from ..physics.scalars.walls import crossed, wall_samples
 from .expressions import suggestion
 from .fields import Scope
 from .keys import Table
@@ -116,19 +116,6 @@ def _has_passages(problem: Problem, period: Period) -> bool:
     )
 
 
-def wall_samples(problem: Problem, condition: WallScalar) -> tuple[Array, Array, Array, Array]:
-    """Return some of `Wall.samples` on which a condition is given."""
-    wall = problem.walls[condition.wall]
-    samples = [part[:: 1 if condition.part else 8] for part in wall.samples]
-    on = wall.on(condition.part, samples[0], samples[2]) if condition.part else np.ones(len(samples[0]), bool)
-    if condition.part and not on.any():  # it lies between two of them
-        on[
-            np.abs(samples[0] - wall.curve(wall.ruler.parameters(condition.part.stretches[0]))[0]).argmin()
-        ] = True
-    points, normals, tangents, weights = (part[on] for part in samples)
-    return points, normals, tangents, weights * (1 if condition.part else 8)
-
-
 def _with_range(problem: Problem, scalar: Scalar, period: Period) -> Scalar:
     """Find the range of its data.
 
@@ -136,7 +123,7 @@ def _with_range(problem: Problem, scalar: Scalar, period: Period) -> Scalar:
     """
     times = _times(period)
     levels: list[tuple[Field, tuple[Array, ...]]] = [
-        (level, wall_samples(problem, c)[:3]) for c in scalar.conditions if (level := c.value or c.outside)
+        (level, wall_samples(problem, c)) for c in scalar.conditions if (level := c.value or c.outside)
     ]
     courses = [
         np.array([field.checked(points, time, *ways).real for time in times[: 1 if field.steady else None]])
@@ -159,21 +146,21 @@ def _with_range(problem: Problem, scalar: Scalar, period: Period) -> Scalar:
 
 def _brings_ambient(problem: Problem, scalar: Scalar, period: Period) -> bool:
     """Return whether fluid is sure to enter somewhere with no condition."""
-    valued = scalar.conditions
+    conditions, times = scalar.conditions, _times(period)[::8]
     for k, wall in enumerate(problem.walls):
         points, normals, tangents, _ = wall.samples
-        is_entering = crossed(wall, points, normals, tangents, _times(period)[::8].tolist())
+        is_entering = crossed(wall, points, normals, tangents, times.tolist())
         if is_entering.any():
-            velocity = wall.velocity.over_time(points, _times(period)[::8], normals, tangents)
+            velocity = wall.velocity.over_time(points, times, normals, tangents)
             is_entering &= (dot(velocity, normals) > 0).any(axis=0)
-            if any(c.wall == k and not c.part for c in valued):
+            if any(c.wall == k and not c.part for c in conditions):
                 is_entering &= sum(wall.on(p, points, tangents) for p in wall.patches) > np.zeros(len(points))
-            for part in (c.part for c in valued if c.wall == k and c.part):
+            for part in (c.part for c in conditions if c.wall == k and c.part):
                 is_entering &= ~wall.on(part, points, tangents)
             if is_entering.any():
                 return True
     openings = [patch for _, patch in problem.patches if patch.pressure]
-    return len(openings) > 1 and not any(c.part in openings for c in valued)
+    return len(openings) > 1 and not any(c.part in openings for c in conditions)
 
 
 def _refuse_alike_columns(problem: Problem, scalars: list[Scalar]) -> None:

@@ -24,15 +24,14 @@ def fixed_columns(plan: Plan) -> list[str]:
     """Return the columns of series.csv between the time and the probes'."""
     loads = [f"{entry.name}_{load}" for entry in plan.settings.boundaries for load in LOADS]
     patches = [f"{patch.name}_{value}" for _, patch in plan.problem.named_patches for value in PATCHED]
-    scalars = [column for scalar in plan.problem.scalars for column in scalar_columns(plan.problem, scalar)]
+    scalars = scalar_columns(plan.problem, *plan.problem.scalars)
     return loads + patches + plan.problem.kind.columns + scalars
 
 
 def scalar_names(plan: Plan) -> list[str]:
     """Return all the scalars' columns, with those of the probes last."""
     problem = plan.problem
-    columns = [column for scalar in problem.scalars for column in scalar_columns(problem, scalar)]
-    return columns + [
+    return scalar_columns(problem, *problem.scalars) + [
         f"probe{k}_{scalar.name}" for k in range(len(problem.probes)) for scalar in problem.scalars
     ]
 

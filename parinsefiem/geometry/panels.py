@@ -84,6 +84,17 @@ class Boundary:
         """Where the next panel starts."""
         return self.starts[self.neighbours[:, 1]] + self._strides[:, 1]
 
+    @property
+    def next_nodes(self) -> Array:
+        """The node that follows each on its curve. The first follows the last."""
+        after = np.arange(1, len(self.points) + 1)
+        after[ORDER * self.first[1:] - 1] = ORDER * self.first[:-1]
+        return after
+
+    def beside_ends_of(self, on: Array) -> Array:
+        """Mark the panels on both sides of each end of a stretch, given the panels that are `on` it."""
+        return (on != on[self.neighbours].T).any(axis=0)
+
     def with_neighbours(self, panel: int) -> tuple[Array, Array, Array]:
         """Return the `series`, `starts` and `halves` of the panel before this one, of it, and of the next."""
         three = [self.neighbours[panel, 0], panel, self.neighbours[panel, 1]]

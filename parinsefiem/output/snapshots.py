@@ -85,10 +85,9 @@ def _next_nodes(boundary: Boundary) -> Array:
 
     A channel's wall does not close, so its last is joined to itself.
     """
-    after = np.arange(1, len(boundary.points) + 1, dtype=np.int32)
-    lasts = ORDER * boundary.first[1:] - 1
-    closes = np.array([not curve.stride for curve in boundary.curves], bool)
-    after[lasts] = np.where(closes, ORDER * boundary.first[:-1], lasts)
+    after = boundary.next_nodes.astype(np.int32)
+    lasts = ORDER * boundary.first[1 : 1 + len(boundary.domain.channel)] - 1
+    after[lasts] = lasts
     return after
 
 

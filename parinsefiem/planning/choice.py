@@ -52,8 +52,7 @@ def steady_plan(
 def _not_for_stokes() -> CaseError:
     return CaseError(
         'solver.kernel: "stokes" is for a steady flow with a force that is uniform or a gradient, '
-        "and no buoyancy: inside a "
-        "wall, or periodic with no convection and no scalar. Leave the key out."
+        "and no buoyancy: inside a wall, or periodic with no convection and no scalar. Leave the key out."
     )
 
 

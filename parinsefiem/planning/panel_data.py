@@ -32,7 +32,7 @@ def _scalar_errors(problem: Problem, scales: Scales, boundary: Boundary) -> Arra
             of_wall, panels = boundary.nodes_of(k), slice(*boundary.first[k : k + 2])
             on = np.zeros(boundary.panels, bool)
             on[problem.nodes_on(boundary, k, part) // ORDER if part else panels] = True
-            errors[(on != on[boundary.neighbours].T).any(axis=0)] = END
+            errors[boundary.beside_ends_of(on)] = END
             for field in (field for field in condition.fields if not field.uniform):
                 for time in scales.instants[: 1 if field.steady else None]:
                     values = field(
@@ -64,7 +64,7 @@ def too_long_for_data(problem: Problem, scales: Scales, accuracy: float, boundar
         for patch in wall.patches:
             if patch.free:
                 on = np.isin(np.arange(boundary.panels), problem.nodes_on(boundary, k, patch) // ORDER)
-                ends = (on != on[boundary.neighbours].T).any(axis=0)
+                ends = boundary.beside_ends_of(on)
                 errors[ends] = np.fmax(errors[ends], scales.given_speed / 40)
     errors = np.fmax(errors, scales.given_speed * _scalar_errors(problem, scales, boundary))
     # A patch's loads come from the wall's stress, which has a spike on a panel that only just follows a

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, dot
-from ..case.scalars import wall_samples
 from ..fields import Field
 from ..physics.problem import Problem
 from ..physics.scalars.scalar import Scalar
+from ..physics.scalars.walls import wall_samples
 from .scales import Scales
 
 # The speed, over √(buoyancy · range · height), and over buoyancy · range · width² / viscosity where that is
@@ -48,7 +48,7 @@ def _range(problem: Problem, scalar: Scalar, scales: Scales, points: Array, dura
     """Add to the range of its data what fluxes and sources would raise it by, with conduction alone."""
     fluid = scalar.fluid
     reach = min(problem.domain.width, 2 * scales.length, 2 * (fluid.diffusivity * duration) ** 0.5)
-    fluxes = [_largest(c.flux, scales, *wall_samples(problem, c)[:3]) for c in scalar.conditions if c.flux]
+    fluxes = [_largest(c.flux, scales, *wall_samples(problem, c)) for c in scalar.conditions if c.flux]
     for k, solid in scalar.solids.items():
         curve = problem.walls[k].curve
         inside = np.append(curve.polygon, curve.polygon.mean())

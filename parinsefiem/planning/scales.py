@@ -7,12 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, dot
-from ..case.scalars import wall_samples
 from ..case.settings import TimeSettings
 from ..fields import Field
 from ..geometry.cell import Cell
 from ..physics.patches import value_at
 from ..physics.problem import Problem, Wall, check_flux
+from ..physics.scalars.walls import wall_samples
 from .pace import Pace
 from .peaks import peaks_of
 from .timeline import Course, follow
@@ -121,9 +121,7 @@ def varying_data(problem: Problem) -> list[tuple[Field, tuple[Array, Array, Arra
     for scalar in problem.scalars:
         for condition in scalar.conditions:
             data += [
-                (field, wall_samples(problem, condition)[:3])
-                for field in condition.fields
-                if not field.steady
+                (field, wall_samples(problem, condition)) for field in condition.fields if not field.steady
             ]
         for wall, material in zip([None, *scalar.solids], scalar.materials):
             if not material.source.steady:

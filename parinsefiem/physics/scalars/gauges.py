@@ -26,10 +26,16 @@ def passage_names(problem: Problem) -> list[str]:
     return walls + [p.name for _, p in problem.named_patches if p.velocity or p.flow_rate or p.pressure]
 
 
-def scalar_columns(problem: Problem, scalar: Scalar) -> list[str]:
-    """Return its columns of the series, but for the probes'."""
+def scalar_columns(problem: Problem, *scalars: Scalar) -> list[str]:
+    """Return their columns of the series, but for the probes'."""
     endings = (part_names(problem), ("", "_flux")), (passage_names(problem), ("_bulk", "_spread"))
-    return [f"{part}_{scalar.name}{ending}" for parts, ends in endings for part in parts for ending in ends]
+    return [
+        f"{part}_{scalar.name}{ending}"
+        for scalar in scalars
+        for parts, ends in endings
+        for part in parts
+        for ending in ends
+    ]
 
 
 class ScalarGauges:

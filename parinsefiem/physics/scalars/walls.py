@@ -15,7 +15,7 @@ from ...fields import Field
 from ...geometry.panels import ORDER, Boundary
 from ...solver.scalar_system import Exchange, WallRows
 from ..problem import Problem, Wall
-from .scalar import Scalar
+from .scalar import Scalar, WallScalar
 
 CROSSING = 1e-3  # of a wall's greatest speed: a slower flow through it is none
 ONE_WAY = 1e-3  # of the flux through a passage: less than this the other way is none
@@ -36,6 +36,19 @@ def crossed(wall: Wall, points: Array, normals: Array, tangents: Array, times: S
     for corner, end in wall.corners[:2].T:
         is_crossed &= np.abs(points - corner) > abs(end - corner)
     return is_crossed
+
+
+def wall_samples(problem: Problem, condition: WallScalar) -> tuple[Array, Array, Array]:
+    """Return some points at which a condition is given, with their normals and tangents."""
+    wall, part = problem.walls[condition.wall], condition.part
+    points, normals, tangents, _ = wall.samples
+    if not part:
+        return points[::8], normals[::8], tangents[::8]
+    on = wall.on(part, points, tangents)
+    if not on.any():  # it lies between two of them
+        start = wall.curve(wall.ruler.parameters(part.stretches[0]))[0]
+        on[np.abs(points - start).argmin()] = True
+    return points[on], normals[on], tangents[on]
 
 
 class Passages:
@@ -157,8 +170,7 @@ class ScalarWalls:
         """Return the nodes beside a jump between values that hold. The flux there has no finite integral."""
         is_held = self._is_fixed.copy()
         is_held[self._carried] = is_entering[self._carried]
-        after = np.arange(1, len(is_held) + 1)
-        after[ORDER * self._boundary.first[1:] - 1] = ORDER * self._boundary.first[:-1]
+        after = self._boundary.next_nodes
         steps = np.abs(self.values[after] - self.values)
         at = np.flatnonzero(
             is_held & is_held[after] & (steps > JUMP * np.ptp(self._scalar.extent)) & (steps > 0)
