@@ -137,6 +137,7 @@ def test_the_closing_lines_of_a_mixer(tmp_path, capsys):
     [
         ({"scalar.T": {"diffusivity": 1, "prandtl": 1}}, "scalar.T.diffusivity: give either this or"),
         ({"scalar.pressure.diffusivity": 1}, "scalar.pressure: the output has another use"),
+        ({"scalar.mass.diffusivity": 1}, "scalar.mass: the output has another use"),
         ({"scalar.T.difusivity": 1}, "scalar.T.difusivity: unknown key"),
         ({"boundary.rod.scalar.t": {"value": 1}}, "boundary.rod.scalar.t: there is no such scalar"),
         ({"boundary.rod.scalar.T": 1}, "boundary.rod.scalar.T: expected a table"),

@@ -20,7 +20,7 @@ from .keys import (
     wrong,
 )
 
-# What a snapshot, a wall's arrays, a report or the series already call something else.
+# What a snapshot, a wall's arrays, a report, the series or the balances already call something else.
 TAKEN = [
     "x",
     "y",
@@ -57,6 +57,8 @@ TAKEN = [
     "streaklines",
     "forces",
     "energy",
+    "mass",
+    "momentum",
 ]
 ENDINGS = "_flux", "_bulk", "_spread", "_mask", " amplitude"
 
