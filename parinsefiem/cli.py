@@ -241,6 +241,8 @@ def _alone(options: argparse.Namespace) -> None:
 
 
 def _compile(options: argparse.Namespace) -> None:
+    import compileall
+
     from . import api, jit  # noqa: F401  (the interface imports every kernel)
 
     if not (folder := jit.cache_root()):
@@ -248,6 +250,7 @@ def _compile(options: argparse.Namespace) -> None:
             "there is no folder to keep the compiled code in: set PARINSEFIEM_CACHE to one of your own"
         )
     jit.compile_all()
+    compileall.compile_dir(Path(__file__).parent, quiet=2)  # where it may write: that shortens every start
     print(f"The compiled code is in {folder}.")
 
 

@@ -81,19 +81,20 @@ class Discretization:
         grading: Grading | None = None,
         panels: PanelSizes | None = None,
         extends: bool = True,
+        boundary: Boundary | None = None,
     ) -> "Discretization":
         """Lay the grid, the panels and the partitions.
 
         `rough` marks the panels that are too long for the data on them, and `cuts` are where panels must end.
         An unbounded fluid needs a `grading`. The `panels` follow the grid, unless they are given. There are
-        partitions only if a solve `extends` its right-hand side.
+        partitions only if a solve `extends` its right-hand side. A `boundary` is taken as it is.
         """
         domain, tolerance = kind.domain, options.tolerance
         layout = Layout.of_degree(options.extension_order)
         counts = counts or [None] * len(domain.curves)
         grid = kind.grid(spacing, layout, _trace_width(kind, options), grading)
         longest, fewest = panels or PanelSizes(longest_panel(spacing, tolerance))
-        boundary = discretize(domain, longest, tolerance, counts, rough, cuts, fewest)
+        boundary = boundary or discretize(domain, longest, tolerance, counts, rough, cuts, fewest)
         partitions = place(domain, grid, layout) if extends else Partitions.none()
         return cls(kind, options, grid, boundary, counts, layout, partitions, double)
 

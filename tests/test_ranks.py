@@ -27,7 +27,6 @@ from parinsefiem.batch.triggers import StopRequest
 from parinsefiem.case.case import agreed_settings
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.parallel.world import World
-from parinsefiem.solver import bed_equation
 from parinsefiem.steady import newton_step
 
 pytestmark = pytest.mark.mpi
@@ -352,8 +351,7 @@ def test_a_restart_with_scalars_on_other_ranks(folder):
     np.testing.assert_allclose(*means, rtol=0, atol=1e-3)
 
 
-def test_a_bed_is_the_same(monkeypatch):
-    monkeypatch.setattr(bed_equation, "MANY", 12)
+def test_a_bed_is_the_same():
 
     def found(comm):
         flow = cells.finished(cells.packing(12), {"grid.spacing": 0.3, "solver.tolerance": 1e-4}, comm=comm)

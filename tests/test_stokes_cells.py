@@ -9,7 +9,8 @@ from parinsefiem.boundary.layer import PointLayer
 from parinsefiem.boundary.matrix import FastOperator
 from parinsefiem.boundary.periodic import PeriodicEntries
 from parinsefiem.kernels.stokes.kernel import StokesKernel
-from parinsefiem.solver import bed_equation
+from parinsefiem.planning import stokes_planners
+from parinsefiem.solver.bed_stokes import BedStokes
 
 KERNEL = StokesKernel(2.0, 3.0)
 
@@ -106,12 +107,11 @@ def test_against_the_modified_kernel(name):
 
 
 def test_a_bed_by_iteration_is_the_bed_by_the_inverse(monkeypatch):
-    monkeypatch.setattr(bed_equation, "MANY", 12)
     case = cells.packing(12)
     case["boundary"][0] |= {"velocity": ["0.1 * tx", "0.1 * ty"]}
     iterated = cells.finished(case, {"solver.accuracy": 1e-3})
-    assert isinstance(iterated._flow.solver.equation, bed_equation.BedEquation)
-    monkeypatch.setattr(bed_equation, "MANY", np.inf)
+    assert isinstance(iterated._flow.solver, BedStokes)
+    monkeypatch.setattr(stokes_planners, "MANY", np.inf)
     direct = cells.finished(case, {"grid.spacing": 0.2, "solver.tolerance": 1e-8})
     np.testing.assert_allclose(iterated.permeability(), direct.permeability(), atol=1e-6)
     errors = iterated.errors()

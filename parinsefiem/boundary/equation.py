@@ -48,7 +48,7 @@ class BoundaryEquation:
         weakness = world.decide(kernel.conditioning(boundary.domain.smallest_radius))
         # Across a narrow gap the nodes' own rounding is magnified, and would pass for rank.
         inner = max(min(tolerance * weakness, kernel.loosest), 1e-14, 1e-15 * kernel.magnification)
-        operator = FastOperator(local, kernel, inner)
+        operator, self._inner = FastOperator(local, kernel, inner), inner
         self._operator = operator if refines else None
         entries = (PeriodicEntries if boundary.domain.cell else Entries)(world, boundary, kernel, inner)
 
@@ -108,7 +108,11 @@ class BoundaryEquation:
         density = self.inverse(data)
         if refine and self._operator:
             for _ in range(REFINEMENTS):
-                density += self.inverse(data - self._operator(density))
+                density += (change := self.inverse(data - self._operator(density)))
+                # The next change would be smaller by the same factor again.
+                sizes = self.local.world.sum(np.abs([change, density]) ** 2 @ self.local.weights)
+                if sizes[0] <= self._inner * sizes[1]:
+                    break
         return density
 
     def save(self, state: State) -> None:

@@ -39,7 +39,7 @@ class AdaptiveMarcher(Marcher):
         super().__init__(world, given, plan, say)
         self._control = StepControl.of(plan) if schedule is None else Replay(schedule)
         self._idle: dict[int, MarchedFlow] = {}  # by level, the longest idle first
-        needed = memory.needed(plan.settings, world.size, memory.sizes_of(plan.space, plan.settings))
+        needed = memory.needed(plan.settings, world.size, plan.sizes)
         self._most_idle = world.decide(int(np.clip(memory.available(world) / needed / 2, 1, MOST_FLOWS))) - 1
 
     @property

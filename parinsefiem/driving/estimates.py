@@ -13,10 +13,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..output.series import LOADS
-from ..planning.plan import Plan
+from ..planning.plan import SteadyPlan
 from .readings import ENERGY, PERMEABILITY, Yardsticks, scalar_names
 
 LEVELS = 3  # that an estimate needs
+# Two do where the error falls steadily. The change before them is taken as so many times theirs, and the
+# error then comes to about their change.
+UNSEEN = 6.5
 REGULAR, TAIL = (2.5, 6), 0.5  # where the changes fall by such a ratio, the error is this share of the last
 OWN, GROUP = (
     np.array([0.09, 0.7]),
@@ -94,14 +97,16 @@ def _errors(values: Array, yardsticks: Yardsticks, residual: float) -> tuple[Arr
     return np.hypot(from_itself, borrowed) * rough, earlier < SLOW * last
 
 
-def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
+def estimated(plan: SteadyPlan, levels: Sequence[Reading], now: Reading) -> Estimate:
     """Return the errors of the values `now`. The levels follow each other, and the coarsest is first."""
     yardsticks = Yardsticks.of(plan, now.values)
-    if len(levels) < LEVELS:
+    if len(levels) < plan.fewest_levels:
         return Estimate(yardsticks, np.full(len(yardsticks.names), np.inf), now.imbalances)
     *values, present = np.array(
         [[reading.values[name] for name in yardsticks.names] for reading in [*levels[-LEVELS:], now]]
     )
+    if len(values) < LEVELS:
+        values.insert(0, values[0] + UNSEEN * (values[0] - values[1]))
     shares, slow = _errors(np.array(values), yardsticks, levels[-1].residual)
     shares *= np.where(np.isin(yardsticks.names, scalar_names(plan)), SCALARS, 1)
     change = np.abs(values[-1] - values[-2])

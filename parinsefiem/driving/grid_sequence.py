@@ -2,6 +2,7 @@
 
 From one level to the next the spacing falls by √2 and the aim by 4, and with it the corners' radii and the
 tolerance. The first levels are coarser than the accuracy calls for, and only serve to measure the error.
+With the Stokes kernel the first two may already show that it is met.
 A grid that the user gave has one level, which is compared with coarser ones afterwards.
 """
 
@@ -74,7 +75,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
             return self._asked
         spacing = float(f"{refinement.spacing * (aim / refinement.asked) ** 0.25:.3g}")
         given = self.given.or_else("solver", kernel=self.plan.settings.solver.kernel)
-        return steady_plan(self.world, given, level=Level(aim, spacing, self.plan.scales))
+        return steady_plan(self.world, given, level=Level(aim, spacing, self.plan.scales, self.plan))
 
     def begin(self, origin: StoredVelocity | None) -> None:
         asked = self._asked = self.plan
@@ -171,7 +172,8 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         parts = refinement.readings[:-3] or refinement.readings, refinement.readings
         earlier, latest = (estimated(self.plan, known, known[-1]) for known in parts)
         ordinary = latest.yardsticks.worst(np.where(latest.yardsticks.nearly_zero, 0, latest.errors))[0]
-        if ordinary <= MARGIN * accuracy and not latest.unbalanced(accuracy) and not self._is_coarse:
+        may_end = not self._is_coarse or self.plan.fewest_levels < LEVELS
+        if ordinary <= MARGIN * accuracy and not latest.unbalanced(accuracy) and may_end:
             if latest.reached <= accuracy:
                 return
             if self.plan.aim < 1.001 * accuracy / 4**MOST_FOR_A_ZERO:
@@ -185,7 +187,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
             return
         try:
             plan = self._planned(1)
-            needed = memory.needed(plan.settings, self.world.size, memory.sizes_of(plan.space, plan.settings))
+            needed = memory.needed(plan.settings, self.world.size, plan.sizes)
             if plan.aim > 0.999 * accuracy or self.world.decide(needed < ROOM * memory.available(self.world)):
                 self._next = plan
             else:
@@ -203,7 +205,7 @@ class GridSequence(Driver[SteadyPlan, SteadyFlow]):
         if not self._estimate:
             now = self._reading(self.plan, self.flow)
             known = self._refinement.readings
-            if self.finished and len(known) < LEVELS:
+            if self.finished and len(known) < (self.plan.fewest_levels if self._refines else LEVELS):
                 known = self._compared(now)
             estimate = estimated(self.plan, known, now)
             estimate = replace(

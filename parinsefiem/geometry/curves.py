@@ -71,7 +71,16 @@ class Curve:
         """Return the curve turned about the origin, then moved to `center`."""
         series = self.coefficients * np.exp(1j * np.radians(degrees))
         series[len(series) // 2] += center
-        return Curve(series)
+        placed = Curve(series)
+        if not degrees:  # copies share what is dear to measure
+            placed.__dict__.update(length=self.length, size=self.size)
+        return placed
+
+    @cached_property
+    def shape(self) -> bytes:
+        """A key that is the same for curves that differ only by where they are."""
+        middle = len(self.coefficients) // 2
+        return self.coefficients[:middle].tobytes() + self.coefficients[middle + 1 :].tobytes()
 
     def __getstate__(self) -> dict[str, object]:
         """Return what goes to other ranks: not the long tables, but the length, on which decisions hang."""

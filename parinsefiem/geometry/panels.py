@@ -135,17 +135,16 @@ class Boundary:
         ]
         return np.concatenate([places[:-1] for places in along])
 
-    def located(self, other: "Boundary", t: Array) -> tuple[Array, Array]:
-        """Return which of these panels holds each place t of another's on the same curves, and where."""
-        places = other._places[:, None] + other.halves[:, None] * (1 + t)
-        panels = np.searchsorted(self._places, places) - 1
-        return panels, (places - self._places[panels]) / self.halves[panels] - 1
+    def along(self, panels: Array, t: Array) -> Array:
+        """Return how far the places t of some panels are along their curves, from 0 to 2π as they run."""
+        starts = self._places[panels] - 7 * self.curve_of[ORDER * panels]
+        return starts[:, None] + self.halves[panels, None] * (1 + t)
 
-    def carried(self, values: Array, other: "Boundary") -> Array:
-        """Return nodal values, which are along the last axis, at the nodes of other panels."""
-        panels, t = (part.ravel() for part in self.located(other, NODES))
-        series = values.reshape(*values.shape[:-1], self.panels, ORDER) @ TO_LEGENDRE.T
-        return (series[..., panels, :] * legendre.legvander(t, ORDER - 1)).sum(axis=-1)
+    def holding(self, curves: Array, along: Array) -> tuple[Array, Array]:
+        """Return which panel holds each place that is so far `along` its curve, and where."""
+        places = 7 * curves + along
+        panels = np.searchsorted(self._places, places, "right") - 1
+        return panels, (places - self._places[panels]) / self.halves[panels] - 1
 
     def nodes_of(self, curve: int) -> slice:
         return slice(ORDER * self.first[curve], ORDER * self.first[curve + 1])

@@ -120,8 +120,11 @@ def _check_pair(small: Curve, large: Curve, both: str, remedy: str, origin: comp
 
 def outer_index(given: Domain, labels: Sequence[str], enclosed: bool) -> int | None:
     """Return which of the bodies given encloses the others, if one should, once all are found sound."""
+    checked = set()
     for curve, label in zip(given.bodies, labels):
-        _check_alone(curve, label, given.origin)
+        if curve.shape not in checked:
+            checked.add(curve.shape)
+            _check_alone(curve, label, given.origin)
     tiled, owners = given.tiled(CLOSE * max((curve.length for curve in given.bodies), default=0))
     curves = tiled.bodies
     outer = int(np.argmax([curve.area for curve in given.bodies])) if enclosed else None

@@ -106,11 +106,9 @@ class Equations:
 
     def response(self, uniform: complex) -> Solution:
         """Solve for a uniform R alone."""
-        rest = self.solver.at_rest()
+        forcing, still = self.solver.at_rest().forcing, np.zeros(len(self.solver.local.points), complex)
         amend = self.traction.amending(0, 0, 0) if self.traction else None
-        return self.solver.solve(
-            rest.forcing, rest.stress.density, amend=amend, refine=True, far_forcing=FarField(uniform)
-        )
+        return self.solver.solve(forcing, still, amend=amend, refine=True, far_forcing=FarField(uniform))
 
     def at_rest(self) -> Solution:
         solution = self.solver.at_rest(len(self.conditions.free.index))

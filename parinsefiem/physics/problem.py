@@ -115,6 +115,11 @@ class Problem:
     def domain(self) -> Domain:
         return self.kind.domain
 
+    @property
+    def force_points(self) -> Array:
+        """Enough points of the fluid to show the force."""
+        return np.array([self.domain.box[0]]) if self.force.uniform else self.domain.scattered(400)
+
     @cached_property
     def patches(self) -> list[tuple[int, Patch]]:
         """Each with its wall's number."""

@@ -11,8 +11,9 @@ from ..parallel.world import World
 from .march_planner import MarchPlanner
 from .plan import Level, Plan, Resumed, SteadyPlan
 from .steady_planner import SteadyPlanner
-from .stokes_planners import GridlessPlanner, SlowFlowPlanner
+from .stokes_planners import BedPlanner, GridlessPlanner, SlowFlowPlanner, is_bed
 from .stokes_survey import has_slow_data, stokes_survey
+from .survey import creeping
 
 
 def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) -> Plan:
@@ -40,8 +41,13 @@ def steady_plan(
     is_doubtful = problem.convection and (settings.grid.spacing or not has_slow_data(problem, data.scales))
     if kernel == "modified" or not is_possible or (is_doubtful and not kernel):
         return general.plan_of(data)
+    if is_bed(problem, data.scales.instants):
+        data = (
+            data if level or resumed else data._replace(scales=world.decide(creeping(problem, data.scales)))
+        )
+        return BedPlanner(world, settings, resumed, level).plan_of(data)
     if not (level or resumed):
-        survey = stokes_survey(world, data)
+        survey = stokes_survey(world, settings, data)
         if problem.convection and not (survey.is_slow or kernel):
             return general.plan_of(data)
         data = data._replace(scales=survey.scales)

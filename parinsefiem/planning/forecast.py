@@ -23,6 +23,7 @@ SOLVE, PER_POINT, PER_GRADED_POINT, PER_PANEL_DIGIT = (
     4.5e-6,
 )  # seconds, in double precision
 SET_UP, SET_UP_POINT, SET_UP_PANEL_DIGIT = 0.25, 1e-6, 1e-3
+BED_PANEL_DIGIT = 2e-4  # of a whole level
 POLYNOMIALS = 10  # on a panel of an opening or a slip wall: each costs a boundary solve in set-up
 PARALLEL = 0.7  # the power of the ranks that the speed follows
 COARSER_LEVELS, FURTHER_LEVELS = 2, 4  # of a steady run, around the one that its accuracy calls for
@@ -52,9 +53,12 @@ def _sizes(plan: Plan, level: int) -> memory.Sizes:
 
     Panels at corners and gaps do not follow the grid.
     """
-    points, panels, cells, value_bytes, pairs = memory.sizes_of(plan.space, plan.settings)
-    return memory.Sizes(
-        points * 2.0**level, panels * 1.25**level, cells * 2 ** (level / 2), value_bytes, pairs * 1.5**level
+    sizes = plan.sizes
+    return sizes._replace(
+        points=sizes.points * 2.0**level,
+        panels=sizes.panels * 1.25**level,
+        cells=sizes.cells * 2 ** (level / 2),
+        pairs=sizes.pairs * 1.5**level,
     )
 
 
@@ -64,6 +68,8 @@ def _seconds(plan: Plan, level: int, solves: float) -> float:
     problem = plan.problem
     points, panels, *_ = _sizes(plan, level)
     digits = -np.log10(space.options.tolerance)
+    if plan.sizes.is_bed:
+        return float(BED_PANEL_DIGIT * panels * digits)
     free = (
         sum(len(problem.nodes_on(space.boundary, k, patch)) for k, patch in problem.patches if patch.free)
         / ORDER

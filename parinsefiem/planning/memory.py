@@ -19,6 +19,7 @@ from .scales import Scales
 
 RANK_BYTES = 250 * 2**20  # the interpreter and its libraries
 SCALAR_REACH, PAIR_BYTES = 16, 40 * 16**2  # in thicknesses of its layer; for its matrices and their factors
+BED_PANEL, BED_BODY = 12_000, 120_000  # for each digit of the tolerance; and on every rank
 GRADED = 30  # values a point on a graded grid: the far layer, and the transforms
 FEWEST_KRYLOV = (
     10  # vectors over the grid that a steady solve is sure to fill. It takes more if there is room
@@ -38,9 +39,10 @@ class Sizes(NamedTuple):
     cells: float  # along all the walls
     value_bytes: int  # of a field's values
     pairs: float = 0  # of panels, that a scalar's layer couples
+    is_bed: bool = False  # whether the single layer of `beds` takes the place of the HBS inverse
 
 
-def sizes_at_least(case: Case, settings: Settings, double: bool) -> Sizes:
+def sizes_at_least(case: Case, settings: Settings, double: bool, is_bed: bool) -> Sizes:
     """Estimate the sizes before there is a discretization to count them in."""
     (low, high), spacing = case.problem.domain.box, settings.grid.spacing
     corners = np.array(
@@ -52,17 +54,17 @@ def sizes_at_least(case: Case, settings: Settings, double: bool) -> Sizes:
         points = np.ptp(corners.real) / spacing * np.ptp(corners.imag) / spacing
     panels = sum(count or length / longest for count, length in zip(case.panel_counts, lengths))
     precision = case.problem.kind.field_precision(settings.solver.tolerance, double)
-    return Sizes(float(points), panels, sum(lengths) / spacing, np.dtype(precision).itemsize)
+    return Sizes(float(points), panels, sum(lengths) / spacing, np.dtype(precision).itemsize, 0, is_bed)
 
 
-def sizes_of(space: Discretization, settings: Settings) -> Sizes:
+def sizes_of(space: Discretization, settings: Settings, is_bed: bool = False) -> Sizes:
     grid, boundary = space.grid, space.boundary
     cells, pairs = boundary.lengths.sum() / grid.spacing, 0
     if settings.scalars and boundary.panels:
         reach = SCALAR_REACH * (boundary.domain.width / 2 if settings.time.steady else grid.spacing)
         tree = tree_of(boundary.middles)
         pairs = tree.count_neighbors(tree, min(reach, 1e100))
-    return Sizes(grid.nx * grid.ny, boundary.panels, cells, np.dtype(space.dtype).itemsize, pairs)
+    return Sizes(grid.nx * grid.ny, boundary.panels, cells, np.dtype(space.dtype).itemsize, pairs, is_bed)
 
 
 def krylov_length(problem: Problem, scales: Scales) -> float:
@@ -87,7 +89,10 @@ def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_
     `krylov` counts a steady solve's vectors by grid point.
     """
     solver, scheme = settings.solver, SCHEMES[settings.time.scheme or "euler"]
-    points, panels, cells, width, pairs = sizes
+    points, panels, cells, width, pairs, is_bed = sizes
+    if is_bed:
+        per_panel = BED_PANEL * -np.log10(solver.tolerance) * (2 - (solver.tolerance >= 1e-5))
+        return float(ranks * (RANK_BYTES + BED_BODY * panels / 4) + panels * per_panel + 400 * points)
     stored = 4 if solver.tolerance >= MIXED_TOLERANCE else 8
     solutions = len(scheme.past) + 2 if scheme.past else 3 * scheme.order - 2
     per_point: float = 30 + width * (10 + 6 * solutions) + 130 * (settings.output.average_from != "never")

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Array
+from ..beds.equation import Answers
 from ..case.case import Case
 from ..case.geometry import Stored
 from ..case.settings import Settings
@@ -27,14 +28,13 @@ from ..physics.problem import Problem
 from ..physics.push import Push
 from ..physics.scalars.substeps import Substeps
 from ..physics.stabilisation import bodies_with_rings
-from ..solver.bed_equation import Densities
 from ..solver.boundary_solver import BoundarySolver
 from ..solver.modified_stokes import ModifiedStokes, modified_stokes_boundary
 from ..steady.continuation import NewtonFlow
 from ..steady.flow import SteadyFlow
 from ..stepping.tables import March
 from ..volume.partitions import Partitions
-from . import defaults
+from . import defaults, memory
 from .scales import Scales
 
 STEADY = 1e-5  # of the flow's own acceleration, speed² / length: below it, a flow is called steady
@@ -42,7 +42,7 @@ STEADY = 1e-5  # of the flow's own acceleration, speed² / length: below it, a f
 RAYLEIGH_PER_REYNOLDS = 40  # at which Newton's method finds two flows about equally hard
 
 Say = Callable[[str], None]
-Kept = BoundarySolver | Densities | None
+Kept = BoundarySolver | Answers | None
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ class Level:
     aim: float
     spacing: float
     scales: Scales  # of the first level, so that no survey is repeated
+    other: "Plan | None" = None  # another level of the same settings, whose reading of the case may serve
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,10 @@ class Plan(ABC):
     @property
     def problem(self) -> Problem:
         return self.case.problem
+
+    @property
+    def sizes(self) -> memory.Sizes:
+        return memory.sizes_of(self.space, self.settings)
 
     @property
     @abstractmethod
@@ -227,6 +232,11 @@ class SteadyPlan(Plan):
         return same and np.array_equal(self.space.boundary.points, other.space.boundary.points)
 
     @property
+    def fewest_levels(self) -> int:
+        """How many levels, up to this one, can show its error."""
+        return 3
+
+    @property
     def size_in_words(self) -> str:
         grid = self.space.grid
         return f"{grid.nx} x {grid.ny} points, spacing {grid.spacing:g}"
@@ -255,7 +265,7 @@ class SteadyPlan(Plan):
         return flow
 
     def _boundary_solver(
-        self, world: World, stage: Stage, say: Say, earlier: Densities | None
+        self, world: World, stage: Stage, say: Say, earlier: Answers | None
     ) -> BoundarySolver:
         return modified_stokes_boundary(world, self.space, stage.alpha, say, refines=True)
 

@@ -12,6 +12,7 @@ from ..case.settings import Settings
 from ..discretization import Discretization, PanelSizes, extension_order_for
 from ..errors import CaseError
 from ..geometry.domain import Domain
+from ..geometry.panels import Boundary
 from ..parallel.world import World
 from ..physics.forcing import Split
 from ..physics.problem import Problem
@@ -45,6 +46,7 @@ class Planner(ABC, Generic[P]):
 
     double: ClassVar[bool]  # whether single precision is ruled out
     uses_grid: ClassVar[bool] = True  # in a solve
+    is_bed: ClassVar[bool] = False
     kernel: ClassVar[str] = "modified"
 
     def __init__(
@@ -77,8 +79,16 @@ class Planner(ABC, Generic[P]):
         """Return None for panels that follow the grid."""
         return None
 
+    def _own_panels(self, case: Case, settings: Settings) -> Boundary | None:
+        """Return None for panels that are fitted to the curves, the gaps and the data."""
+        return None
+
     def read(self) -> CaseData:
         """Raises CaseError for bad input. Collective."""
+        if self.level and (other := self.level.other) and not other.case.has_corners:
+            given = self.given.or_else("solver", sharpness=sharpness_for(self.aim))
+            case = replace(other.case, settings=replace(given, boundaries=other.settings.boundaries))
+            return CaseData(case, other.scales, other.split, -np.inf, np.inf)
         return self.world.shared(self._read, self.given.functions())
 
     def plan_of(self, data: CaseData) -> P:
@@ -155,7 +165,7 @@ class Planner(ABC, Generic[P]):
         self._refuse_resolution(case)
         settings = _with_output(self._with_resolution(case, scales), problem, scales)
         check_memory = partial(memory.check, settings, self.world.size, room, bool(self.given.grid.spacing))
-        check_memory(memory.sizes_at_least(case, settings, self.double))
+        check_memory(memory.sizes_at_least(case, settings, self.double, self.is_bed))
         if resumed:
             stored = resumed.stored.grid, resumed.stored.edges, resumed.stored.partitions
             space = Discretization.stored(problem.kind, settings.solver, *stored, self.double)
@@ -171,8 +181,9 @@ class Planner(ABC, Generic[P]):
                 grading=grading_for(problem, scales, settings.grid),
                 panels=self._panel_sizes(settings, problem.domain),
                 extends=self.uses_grid,
+                boundary=self._own_panels(case, settings),
             )
-        check_memory(memory.sizes_of(space, settings))
+        check_memory(memory.sizes_of(space, settings, self.is_bed))
         return settings, space
 
     def _refuse_resolution(self, case: Case) -> None:

@@ -180,7 +180,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
     for pressure in filter(None, (patch.pressure for _, patch in problem.patches)):
         value_at(pressure, start)
     for time in [] if problem.force.zero else instants:
-        problem.force.checked(domain.scattered(400), time)
+        problem.force.checked(problem.force_points, time)
     paces = [course.pace(given) for course in timeline.walls]
     pace = Pace.of(paces + [course.pace(course.size) for course in timeline.pushes])
     outlet = min(map(_outlet, walls), default=np.inf)

@@ -1,14 +1,19 @@
 """The choices of a steady run with the Stokes kernel. Its panels owe little or nothing to the grid."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
+from ..arrays import dot
+from ..beds.counts import counts_for, even_panels
 from ..case.case import Case
 from ..case.settings import Settings
 from ..discretization import Discretization, PanelSizes, extension_order_for, longest_panel
 from ..geometry.domain import Domain
+from ..geometry.local_panels import FLUX_ROUNDING
+from ..geometry.panels import Boundary
 from ..physics.forcing import Split
 from ..physics.problem import Problem
 from ..solver.stokes import stokes_kernel
@@ -16,11 +21,13 @@ from .defaults import coarsest_in, round_down, scalar_spacing
 from .plan import SteadyPlan
 from .scales import Scales
 from .steady_planner import SteadyPlanner
-from .stokes_plans import GridlessPlan, SlowFlowPlan
+from .stokes_plans import BedPlan, GridlessPlan, SlowFlowPlan
 
 SHARE = 1e-2  # of the aim, for the tolerance
 LONGEST = 100  # a panel, in mean widths of the fluid
 FEWEST_PER_DIGIT = 0.8  # panels on a curve: so that the levels differ even where any panels would do
+MANY = 10  # bodies in a cell, from which iterating is the cheaper
+LARGEST = 8  # times the distance between bodies: the longest outline whose own matrix is cheap to invert
 # The points in the fluid that make a picture; and the most of the whole grid to spend on them.
 ROUGH_PICTURE, FINE_PICTURE, FINEST_PICTURE = (1e4, 1e5), (2e4, 2e5), (6e4, 5e5)
 
@@ -87,6 +94,35 @@ class GridlessPlanner(SlowFlowPlanner):
     def _panel_sizes(self, settings: Settings, domain: Domain) -> PanelSizes | None:
         """A slender duct magnifies rounding errors. They show only if each level has other panels."""
         return _no_longer_than(LONGEST * domain.width * (settings.solver.tolerance / 1e-3) ** 0.05, settings)
+
+
+class BedPlanner(GridlessPlanner):
+    plan_type = BedPlan
+    is_bed = True
+
+    def _own_panels(self, case: Case, settings: Settings) -> Boundary | None:
+        counts = counts_for(case.problem.domain, settings.solver.tolerance)
+        return even_panels(case.problem.domain, np.array([a or b for a, b in zip(case.panel_counts, counts)]))
+
+
+def suits_single_layer(problem: Problem, instants: Sequence[float]) -> bool:
+    """Return whether the fluid is periodic both ways, and its walls have data alone, with no net flux."""
+    if not (problem.domain.cell.area and problem.walls) or problem.patches or problem.members:
+        return False
+    for wall in (wall for wall in problem.walls if not wall.velocity.zero):
+        _, normals, _, weights = wall.samples
+        for velocity in map(wall.sampled, instants):
+            if abs(dot(velocity, normals) @ weights) > FLUX_ROUNDING * (np.abs(velocity) @ weights):
+                return False
+    return True
+
+
+def is_bed(problem: Problem, instants: Sequence[float]) -> bool:
+    domain = problem.domain
+    if len(domain.bodies) < MANY or domain.channel or not suits_single_layer(problem, instants):
+        return False
+    apart = (domain.cell.area / len(domain.bodies)) ** 0.5
+    return max(body.length for body in domain.bodies) <= LARGEST * apart
 
 
 def _no_longer_than(longest: float, settings: Settings) -> PanelSizes:

@@ -2,18 +2,26 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..beds.counts import counts_after, even_panels
+from ..beds.equation import Answers
 from ..case.settings import Settings
 from ..geometry.domain import Domain
+from ..geometry.local_panels import LocalPanels
 from ..parallel.world import World
 from ..physics.equations import Equations, Stage
-from ..solver.bed_equation import BedEquation, Densities, is_bed
+from ..solver.bed_stokes import BedSolver, BedStokes
 from ..solver.boundary_solver import BoundarySolver
-from ..solver.stokes import GridlessStokes, Stokes, bed_boundary, stokes_boundary
+from ..solver.stokes import GridlessStokes, Stokes, stokes_boundary, stokes_kernel
 from ..steady.continuation import NewtonFlow
 from ..steady.flow import SteadyFlow
 from ..steady.stokes_flow import StokesFlow
+from . import memory
 from .plan import Kept, Say, SteadyPlan
 from .scales import Scales
+
+LOOSEST_PAIR = 0.05  # the aim of the finer of two levels
 
 
 def slenderness(domain: Domain, scales: Scales) -> float:
@@ -31,8 +39,16 @@ class SlowFlowPlan(SteadyPlan):
 
     solver_type = Stokes
 
+    @property
+    def fewest_levels(self) -> int:
+        """The grid's error, which scatters, is only in the small correction. A scalar's is not.
+
+        Levels that are looser still share their tolerance.
+        """
+        return 2 if self.aim <= LOOSEST_PAIR and not self.problem.scalars else 3
+
     def _boundary_solver(
-        self, world: World, stage: Stage, say: Say, earlier: Densities | None
+        self, world: World, stage: Stage, say: Say, earlier: Answers | None
     ) -> BoundarySolver:
         return stokes_boundary(world, self.space, slenderness(self.problem.domain, self.scales), say)
 
@@ -56,22 +72,34 @@ class GridlessPlan(SlowFlowPlan):
     def is_refined(self, given: Settings) -> bool:
         return not (given.grid.spacing and given.solver.tolerance)
 
-    def kept_from(self, other: SteadyPlan, boundary_solver: BoundarySolver) -> Kept:
-        equation = boundary_solver.equation
-        return (
-            equation.densities()
-            if isinstance(equation, BedEquation)
-            else super().kept_from(other, boundary_solver)
-        )
-
-    def _boundary_solver(
-        self, world: World, stage: Stage, say: Say, earlier: Densities | None
-    ) -> BoundarySolver:
-        """Each polynomial on a wall that slips would cost an iterated solve."""
-        problem = self.problem
-        if not is_bed(problem.domain) or any(patch.free for _, patch in problem.patches):
-            return super()._boundary_solver(world, stage, say, earlier)
-        return bed_boundary(world, self.space, slenderness(problem.domain, self.scales), say, earlier)
-
     def _flow(self, equations: Equations) -> SteadyFlow:
         return StokesFlow(equations)
+
+
+@dataclass(frozen=True)
+class BedPlan(GridlessPlan):
+    """Many bodies in a cell, where the HBS inverse would cost their number to the power 1.5."""
+
+    solver_type = BedStokes
+
+    @property
+    def sizes(self) -> memory.Sizes:
+        return super().sizes._replace(is_bed=True)
+
+    def kept_from(self, other: SteadyPlan, boundary_solver: BoundarySolver) -> Kept:
+        assert isinstance(boundary_solver, BedSolver)
+        return boundary_solver.bed.answers
+
+    def _boundary_solver(
+        self, world: World, stage: Stage, say: Say, earlier: Answers | None
+    ) -> BoundarySolver:
+        """The `earlier` level shows which bodies need more nodes, and starts the solves."""
+        space, boundary, tolerance = self.space, self.space.boundary, self.space.options.tolerance
+        if earlier:
+            planned, before = (np.diff(panels.first) for panels in (boundary, earlier.nodes.boundary))
+            wanted = np.maximum.reduce([planned, before + 1, counts_after(earlier, tolerance)])
+            wanted = world.decide(np.where([bool(count) for count in space.counts], planned, wanted))
+            if (wanted != planned).any():
+                boundary = world.on_root(lambda: even_panels(boundary.domain, wanted))
+        kernel = world.decide(stokes_kernel(space))
+        return BedSolver(space.kind, LocalPanels(world, boundary), kernel, tolerance, earlier)

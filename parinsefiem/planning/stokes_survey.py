@@ -1,11 +1,15 @@
 """A rough Stokes flow, from the boundary alone, for the speeds and for how much inertia matters."""
 
+import contextlib
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..case.case import build_case
+from ..case.settings import Settings
+from ..errors import CaseError
 from ..geometry.panels import discretize
 from ..parallel.world import World
 from ..physics.conditions import WallVelocity
@@ -17,7 +21,7 @@ from .scales import Scales
 from .stokes_planners import LONGEST, GridlessPlanner
 from .survey import creeping
 
-AIM = 0.5
+AIM, BLUNT = 0.5, 0.05  # the second is its `solver.sharpness`
 THROAT = 0.5  # of the mean width
 SAMPLE = 100  # points of each sort
 SPARSEST = 8  # a panel, in mean widths: a disc must not slip between the nodes of the opposite wall
@@ -37,7 +41,7 @@ def has_slow_data(problem: Problem, scales: Scales) -> bool:
     return scales.given_speed * max(scales.length, problem.domain.width) <= SLOW * problem.viscosity
 
 
-def stokes_survey(world: World, data: CaseData) -> Survey:
+def stokes_survey(world: World, given: Settings, data: CaseData) -> Survey:
     """Collective."""
     problem, scales = data.case.problem, data.scales
     gaps, on_walls, stations = world.on_root(lambda: _gaps(problem, scales.instants[0]))
@@ -48,7 +52,7 @@ def stokes_survey(world: World, data: CaseData) -> Survey:
     if not (problem.convection or is_driven):
         return world.decide(Survey(scales, True))
     if is_driven or gaps.widths.min(initial=np.inf) < THROAT * problem.domain.width:
-        speeds = _speeds(world, data._replace(scales=scales), np.append(gaps.centers, stations))
+        speeds = _speeds(world, given, data._replace(scales=scales), np.append(gaps.centers, stations))
     else:  # the data bound them well enough
         speeds = np.append(np.maximum(1.5 * scales.inflow / gaps.widths, scales.given_speed), 0)
     peak = max(float(speeds.max()), scales.given_speed)
@@ -86,15 +90,23 @@ def _sample(values: Array) -> Array:
     return values[:: 1 + len(values) // SAMPLE]
 
 
-def _speeds(world: World, data: CaseData, points: Array) -> Array:
+def _speeds(world: World, given: Settings, data: CaseData, points: Array) -> Array:
     case, scales = data.case, data.scales
     settings = case.settings.leaving(["grid.spacing", "solver.tolerance"])
+    if case.has_corners:  # blunt ones need far fewer panels
+        blunt = given.having("solver", sharpness=max(BLUNT, given.solver.sharpness)).having(
+            "output", probes=()
+        )
+        with contextlib.suppress(CaseError):
+            rough = world.shared(lambda: build_case(blunt), given.functions())
+            inside = world.on_root(lambda: rough.problem.domain.roughly_contains(points))
+            case, points = rough, np.where(inside, points, points[inside.argmax()])
     probed = replace(
         case, settings=settings, problem=replace(case.problem, probes=points, convection=False, scalars=())
     )
     level = Level(AIM, case.problem.domain.width, replace(scales, given_speed=scales.given_speed or 1))
     plan = GridlessPlanner(world, settings, level=level).plan_of(data._replace(case=probed))
-    flow = plan.flow(world, lambda _: None)
+    flow = replace(plan, space=plan.space.with_fixed_panels()).flow(world, lambda _: None)
     flow.advance()
     flow.solver.close()
     return np.hypot(*flow.probes()[:, :2].T)

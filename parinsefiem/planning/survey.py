@@ -109,7 +109,7 @@ def creeping(problem: Problem, scales: Scales) -> Scales:
     """
     porosity, domain, time = problem.kind.porosity, problem.domain, scales.instants[0]
     mobility = porosity**3 * domain.width**2 / (12 * problem.viscosity)
-    force = problem.force(domain.scattered(400), time)
+    force = problem.force(problem.force_points, time)
     mean = scales.mean_speed or mobility * float(np.abs(force).max())
     speed = max(scales.given_speed, mean / porosity)
     return replace(

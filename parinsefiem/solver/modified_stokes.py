@@ -78,6 +78,10 @@ class ModifiedStokes:
         """Return the particular solution's pressure at the nodes and the stations."""
         return self.volume.particular_pressure(stress)
 
+    def jump(self, stress: Stress) -> Array | float:
+        """Return by how much the velocity jumps across the walls, from the solid to the fluid."""
+        return stress.density
+
     def extend_velocity(self, fields: Array, walls: Array, anchor: Anchor | None = None) -> None:
         """Extend a velocity or a right-hand side in place, towards the mean of the outer wall's velocity."""
         mean = self.local.totals(walls).outer_mean

@@ -6,17 +6,16 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Array, as_pairs, dot
-from ..boundary.checked import allowed_error, checked_equation, density_errors
+from ..boundary.checked import allowed_error
 from ..discretization import Discretization
-from ..geometry.local_panels import LocalPanels
-from ..geometry.panels import Boundary, refined
+from ..geometry.panels import ORDER, tails
 from ..kernels.flow_quantities import FLOW, PRESSURE
+from ..kernels.kernel import Quantities
 from ..kernels.stokes.kernel import StokesKernel
 from ..parallel.world import World
 from ..volume.extension import Anchor
 from ..volume.far_field import FarField
 from ..volume.stokes_potential import StokesPotential
-from .bed_equation import BedEquation, Densities
 from .boundary_solver import BoundarySolver
 from .modified_stokes import AT_REST, ModifiedStokes
 from .solution import Amendment, Solution, Stress
@@ -50,40 +49,6 @@ def stokes_boundary(
         space.dtype,
     )
     return BoundarySolver.checked(world, space.kind, *given, say, refines=True, allowed=allowed)
-
-
-def bed_boundary(
-    world: World,
-    space: Discretization,
-    slenderness: float,
-    say: Callable[[str], None],
-    earlier: Densities | None,
-) -> BoundarySolver:
-    """Do the same by iteration. The `earlier` densities show which panels to halve, and start the solves."""
-    tolerance, boundary = space.options.tolerance, space.boundary
-    allowed, kernel = _allowed(tolerance, slenderness), world.decide(stokes_kernel(space))
-    if earlier:
-        old, errors = earlier.boundary, np.max([density_errors(row) for row in earlier.values], axis=0)
-        halves = old.halves / (1 + (errors > allowed / 2))
-        boundary = world.on_root(
-            lambda: refined(
-                boundary,
-                space.counts,
-                lambda new: new.halves > 1.5 * halves[old.located(new, np.zeros(1))[0][:, 0]],
-            )
-        )
-    # The pressure in a pore with narrow throats makes little flow, and so hides behind a small residual.
-    residual = max(tolerance / slenderness**1.5, 1e-13)
-    last: BedEquation | None = None
-
-    def build(panels: Boundary) -> BedEquation:
-        nonlocal last
-        known, last = last.densities() if last else earlier, None
-        last = BedEquation(LocalPanels(world, panels), kernel, tolerance, residual, known)
-        return last
-
-    equation = checked_equation(world, boundary, space.counts, allowed, build, say)
-    return BoundarySolver(space.kind, equation, tolerance, space.dtype)
 
 
 class Stokes(ModifiedStokes):
@@ -126,17 +91,17 @@ class GridlessStokes(ModifiedStokes):
         solution = self.at_rest()
         stress, solution.far_forcing = solution.stress, far_forcing
         with self.world.meter.phase("boundary solve"):
-            self._find(stress, walls - far_forcing.uniform)
+            self._find(stress, walls, far_forcing.uniform)
             for _ in range(2):  # the second pass removes the error of the first
                 if amend:
                     walls, solution.free = amend(stress, walls)
-                    self._find(stress, walls - far_forcing.uniform)
+                    self._find(stress, walls, far_forcing.uniform)
         solution.stations[:2] = self._uniform_flow(solution)[:, None]
         self.solves += 1
         return solution
 
-    def _find(self, stress: Stress, data: Array) -> None:
-        stress.density = self.equation.solve(data, refine=True)
+    def _find(self, stress: Stress, walls: Array, uniform: complex) -> None:
+        stress.density = self.equation.solve(walls - uniform, refine=True)
         if area := self.boundary.domain.cell.area:
             force = cast(StokesKernel, self.equation.kernel).eta * self.world.sum(
                 stress.density @ self.local.weights
@@ -155,14 +120,23 @@ class GridlessStokes(ModifiedStokes):
     def particular_pressure(self, stress: Stress) -> Array:
         return self._periodic_part(stress, np.append(self.local.points, self.stations))
 
+    def unresolved(self, stress: Stress) -> float:
+        """Return the mean tail of the density's series: about what the layer misses between the nodes."""
+        by_panel = tails(stress.density), np.abs(stress.density).reshape(-1, ORDER).max(axis=1)
+        tail, size = self.world.sum(np.array(by_panel) @ self.boundary.lengths[self.local.panels])
+        return float(tail / (size or 1))
+
+    def _add_layer(self, density: Array, quantities: Quantities, fields: Array) -> None:
+        self.volume.layer.add(density, quantities, fields)
+
     def fields(self, solution: Solution) -> Array:
         """Return u, v and ω on the slab."""
         fields = np.zeros((len(FLOW), *self.mask.shape))
         fields[:2] = self._uniform_flow(solution)[:, None, None]
-        self.volume.layer.add(solution.stress.density, FLOW, fields)
+        self._add_layer(solution.stress.density, FLOW, fields)
         return fields
 
     def pressure(self, stress: Stress) -> Array:
         field = self._periodic_part(stress, self.grid.slab(self.rows))[None].copy()
-        self.volume.layer.add(stress.density, (PRESSURE,), field)
+        self._add_layer(stress.density, (PRESSURE,), field)
         return field[0]

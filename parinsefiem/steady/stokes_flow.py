@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..arrays import Array, dot
-from ..geometry.panels import ORDER, tails
 from ..kernels.flow_quantities import FLOW
 from ..parallel.state import State
 from ..physics.equations import Equations
@@ -55,16 +54,14 @@ class StokesFlow(SteadyFlow):
             self._solve()
 
     def _solve(self) -> None:
-        traction, local = self.equations.traction, self.solver.local
+        traction = self.equations.traction
         amend = traction.amending(0, 0, traction.pressures(self.time)) if traction else None
         self._solution = self.solver.solve(np.empty(0), self.conditions.velocity(self.time), amend=amend)
         if self._drive:
             walls = self.conditions.solved(self.time, self._solution)
             self._solution = self._drive.driven(self._solution, walls, self.time)
-        density = self._solution.stress.density
-        by_panel = tails(density), np.abs(density).reshape(-1, ORDER).max(axis=1)
-        tail, size = local.world.sum(np.array(by_panel) @ local.boundary.lengths[local.panels])
-        self._residual = max(float(tail / size), self.solver.space.options.tolerance) if size else 0.0
+        unresolved = self.solver.unresolved(self._solution.stress)
+        self._residual = max(unresolved, self.solver.space.options.tolerance) if unresolved else 0.0
         self.converged = True
         self._observe()
         self._measure()

@@ -1,68 +1,51 @@
-"""Slow steady flows on the defaults: the Stokes kernel against the modified one."""
-
-from typing import Any
+"""Slow steady flows on the defaults, against finite elements."""
 
 import numpy as np
+from studies import cells
 from studies.stopwatch import Stopwatch
 from studies.study import Study, study
+from suite.ducts import DUCTS
+from suite.references import reference
 
-import parinsefiem
-
-STOKES = {"viscosity": 1, "convection": False}
-WATER = {"viscosity": 1e-6, "density": 1000}
-
-
-def _annulus(outer: float, inner: float, **keys: Any) -> dict[str, Any]:
-    body = {"name": "body", "shape": "circle", "radius": inner, **keys}
-    return {"flow": STOKES, "boundary": [{"shape": "circle", "radius": outer}, body]}
+# The peer's order, the size of its elements, and its layers of them around a corner.
+PEER = (3, 10, 1), (4, 10, 2), (3, 4, 3), (4, 4, 3), (4, 2, 4), (5, 2, 5), (6, 1.5, 7)
+OURS, GOAL = (1e-2, 1e-3), 1e-3
 
 
-def _duct(points: list[list[float]], outlet: str) -> dict[str, Any]:
-    """The points are in mm."""
-    patches = [
-        {"name": "in", "where": "x < 1e-8", "pressure": 100},
-        {"name": "out", "where": outlet, "pressure": 0},
-    ]
-    wall = {"shape": "polygon", "points": (1e-3 * np.array(points)).tolist(), "patch": patches}
-    return {"flow": WATER, "boundary": [wall]}
+def _error(found: dict[str, float], name: str) -> float:
+    """The largest in an inlet's pressure or a body's force, over the largest of its kind."""
+    errors = []
+    for endings in (("pressure",), ("fx", "fy")):
+        wanted = {column: pair[0] for column, pair in reference(name).items() if column.endswith(endings)}
+        size = max(map(abs, wanted.values()), default=1)
+        errors += [abs(found[column] - value) / size for column, value in wanted.items()]
+    return max(errors)
 
 
-CASES = {
-    "a wire in a tank 200 times as wide": (_annulus(1, 0.005, velocity=[1, 0]), "body_fx", 1e-2),
-    "a bearing with a clearance of 2%": (
-        _annulus(1.02, 1, center=[0.01, 0], velocity=["tx", "ty"]),
-        "body_fy",
-        1e-2,
-    ),
-    "a channel 500 widths long": (
-        _duct([[0, 0], [50, 0], [50, 0.1], [0, 0.1]], "x > 0.04999999"),
-        "out_flux",
-        1e-2,
-    ),
-    "an elbow 200 widths long": (
-        _duct([[0, 0], [10, 0], [10, 10], [9.9, 10], [9.9, 0.1], [0, 0.1]], "y > 0.00999999"),
-        "out_flux",
-        1e-2,
-    ),
-    "`chip`": ("chip", "post_fx", 1e-2),
-    "`chip`, closer": ("chip", "post_fx", 1e-4),
-}
+def _ours(case: dict, accuracy: float) -> dict[str, float]:
+    flow = cells.finished(case, {"solver.accuracy": accuracy})
+    flow.errors()
+    loads = {name: force._asdict() for name, force in flow.forces().items()} | flow.patches()
+    return {f"{name}_{key}": value for name, values in loads.items() for key, value in values.items()}
 
 
 @study
-def ducts(report: Study) -> None:
-    """Bearings and ducts by each kernel: whole runs, with their error estimates and their files."""
-    for name, (case, column, accuracy) in CASES.items():
-        row: dict[str, Any] = {"flow": name, "accuracy": f"{accuracy:.0e}"}
-        for kernel in ("stokes", "modified"):
-            settings = {"time.steady": True, "solver.accuracy": accuracy, "solver.kernel": kernel}
-            try:
+def race_ducts(report: Study) -> None:
+    """The suite's ducts to an error of 1e-3. Our time has the error estimate in it, and the peer's its mesh."""
+    from suite import elements
+
+    ratios = []
+    _ours(DUCTS["wire"].case, 1e-2)  # loads the compiled loops
+    for name, problem in DUCTS.items():
+        row, best = {"flow": name}, []
+        for code, solve, choices in (("ours", _ours, zip(OURS)), ("peer", elements.answers, PEER)):
+            for choice in choices:
                 with Stopwatch() as watch:
-                    run = parinsefiem.run(case, report.folder / "run", settings, overwrite=True, quiet=True)
-            except parinsefiem.CaseError:  # for want of memory
-                row |= {f"{kernel}, s": "refused", f"{kernel}, value": "", f"{kernel}, error": ""}
-                continue
-            value = run.series()[column][-1]
-            row |= {f"{kernel}, s": watch.cpu, f"{kernel}, value": f"{value:.6g}"}
-            row[f"{kernel}, error"] = run.summary()["errors"][column] / abs(value)
-        report.row(row)
+                    error = _error(solve(problem.case, *choice), name)
+                if error < GOAL:
+                    break
+            best.append(watch.cpu)
+            row |= {f"{code}, s": watch.cpu, f"{code}, error": error}
+        ratios.append(best[0] / best[1])
+        report.row(row | {"ratio": ratios[-1]})
+    report.row({"geometric mean of the ratios": float(np.exp(np.mean(np.log(ratios))))})

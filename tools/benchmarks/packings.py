@@ -11,8 +11,8 @@ from parinsefiem import Results
 from .race_steady import race
 from .worker import measure
 
-# Ours is the tolerance; the peer's the size of an element on a disc, and the order.
-OURS, PEER, REFERENCE = ((1e-3,), (1e-4,), (1e-5,)), ((0.4, 4), (0.3, 4), (0.25, 5)), (0.15, 7)
+# Ours is the accuracy; the peer's the size of an element on a disc, and the order.
+OURS, PEER, REFERENCE = ((3e-2,), (1e-2,), (1e-3,)), ((0.4, 4), (0.3, 4), (0.25, 5)), (0.15, 7)
 
 
 @study
@@ -22,21 +22,23 @@ def race_packing(report: Study) -> None:
 
     case, discs = cells.packing(200), cells.random_discs(200)
 
-    def ours(tolerance: float) -> tuple[np.ndarray, str]:
-        settings = {"grid.spacing": 0.5, "solver.tolerance": tolerance}  # one level, with a coarse snapshot
-        return [1, 1j] @ cells.finished(case, settings).permeability(), f"tolerance {tolerance:.0e}"
+    def ours(accuracy: float) -> tuple[np.ndarray, str]:
+        flow = cells.finished(case, {"solver.accuracy": accuracy})
+        flow.errors()
+        return [1, 1j] @ flow.permeability(), f"accuracy {accuracy:g}"
 
     def peer(size: float, order: int) -> tuple[np.ndarray, str]:
         tensor, unknowns = permeability(*discs, size, order)
         return [1, 1j] @ tensor, f"order {order}, {unknowns} unknowns"
 
+    cells.finished(cells.packing(12))  # loads the compiled loops
     race(report, (ours, peer), (OURS, PEER), peer(*REFERENCE)[0])
 
 
 @study
 def growth_packing(report: Study) -> None:
-    """200 discs and 2,000 from a table, on two ranks and on the defaults. Needs 12 GB."""
-    for count in (200, 2000):
+    """200, 2,000 and 20,000 discs from a table, on two ranks and on the defaults. Needs 12 GB."""
+    for count in (200, 2000, 20000):
         side, centers = cells.random_discs(count)
         folder = report.folder / str(count)
         np.savetxt(table := folder.with_suffix(".csv"), centers, delimiter=",", header="x,y")

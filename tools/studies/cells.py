@@ -36,11 +36,13 @@ def random_discs(count: int, fraction: float = 0.4, seed: int = 2020) -> tuple[f
     """
     side = float(np.sqrt(count * np.pi / 4 / fraction))
     random = np.random.default_rng(seed)
-    centers = np.empty((0, 2))
-    while len(centers) < count:
-        trial = random.uniform(0, side, 2)
-        if np.hypot(*((centers - trial + side / 2) % side - side / 2).T).min(initial=np.inf) > 1 + LEAST_GAP:
-            centers = np.vstack([centers, trial])
+    centers, placed = np.empty((count, 2)), 0
+    while placed < count:
+        centers[placed] = trial = random.uniform(0, side, 2)
+        beside = centers[:placed][np.abs(np.abs(centers[:placed, 0] - trial[0]) - side / 2) > side / 2 - 2]
+        placed += (
+            np.hypot(*((beside - trial + side / 2) % side - side / 2).T).min(initial=np.inf) > 1 + LEAST_GAP
+        )
     return side, centers
 
 

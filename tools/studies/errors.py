@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 from suite import references, trials
+from suite.ducts import DUCTS
 from suite.heated import EVERY, HEATED, HEATED_ASIDE
 from suite.problems import ASIDE, PROBLEMS
 from suite.unsteady import UNSTEADY
@@ -30,6 +31,12 @@ def suite(report: Study) -> None:
     axes.plot(ends, ends, "k", ends, ends / 3, "k:", linewidth=0.6)
     axes.set(xlim=ends, ylim=ends)
     axes.legend()
+
+
+@study
+def duct_suite(report: Study) -> None:
+    """The suite's slow flows in ducts and bearings, at three accuracies."""
+    _steady(report, "ducts", list(DUCTS))
 
 
 @study

@@ -65,7 +65,7 @@ def _face(entry: Table) -> tuple[Any, np.ndarray]:
     return occ.Face(occ.Wire(list(map(occ.Segment, places, places[1:] + places[:1])))), points
 
 
-def mesh_of(case: Table, fineness: float, order: int) -> ng.Mesh:
+def mesh_of(case: Table, fineness: float, order: int, layers: int = LAYERS) -> ng.Mesh:
     fluid, solids = None, []
     for entry in case["boundary"]:
         face = _face(entry)[0]
@@ -93,7 +93,7 @@ def mesh_of(case: Table, fineness: float, order: int) -> ng.Mesh:
         geometry.GenerateMesh(maxh=fineness * width / 5, grading=0.25, closeedgefac=0.3 / fineness)
     )
     if len(corners):
-        mesh.RefineHP(LAYERS, SHRINK)
+        mesh.RefineHP(layers, SHRINK)
     return mesh.Curve(order + 1)
 
 
@@ -155,10 +155,10 @@ def _newton(terms: Callable, state: ng.GridFunction, viscosity: float, shares: l
     raise RuntimeError(f"Newton's method stalled at {change:.1e}, for a viscosity of {viscosity}")
 
 
-def answers(case: Table, order: int, fineness: float) -> dict[str, float]:
+def answers(case: Table, order: int, fineness: float, layers: int = LAYERS) -> dict[str, float]:
     """By the columns of series.csv."""
     ng.SetNumThreads(1)
-    mesh = mesh_of(case, fineness, order)
+    mesh = mesh_of(case, fineness, order, layers)
     viscosity = case["flow"]["viscosity"]
     velocities, pressures = given_flow(case, mesh)
     outer = case["boundary"][0]

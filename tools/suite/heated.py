@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .ducts import DUCTS
 from .problems import PROBLEMS, Problem, Table, channel, circle, contact, junction, polygon
 
 
@@ -70,4 +71,4 @@ HEATED = {
     "hot-drum-2": _enclosure(509, 2e4, 0.1, {"diffusivity": 30, "source": 40}),
 }
 HEATED_ASIDE = set(list(HEATED)[2::3])
-EVERY = PROBLEMS | HEATED
+EVERY = PROBLEMS | HEATED | DUCTS

@@ -1,0 +1,1 @@
+"""Stokes flow among many bodies in a periodic cell, by a single layer on equally spaced nodes."""

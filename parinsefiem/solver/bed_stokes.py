@@ -1,0 +1,117 @@
+"""Stokes flow in a periodic cell or a channel by the single layer of `beds`, in place of the panels' layer.
+
+A solution's `density` is then the forces on the Fourier nodes. The panels carry the data and the results.
+"""
+
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from ..beds.equation import Answers, BedEquation
+from ..beds.ewald import SingleLayer
+from ..beds.nodes import FourierNodes
+from ..beds.preconditioner import Freedom
+from ..boundary.equation import BoundaryEquation
+from ..geometry.local_panels import LocalPanels
+from ..kernels.kernel import Kernel, Quantities
+from ..volume.far_field import FarField
+from .boundary_solver import BoundarySolver
+from .solution import Solution, Stress
+from .stokes import GridlessStokes
+
+if TYPE_CHECKING:
+    from ..domains.kind import DomainKind
+
+PORES = 30  # about a force's error over the residual: a pressure in a pore makes little flow, and hides
+
+
+class _Iterated(BoundaryEquation):
+    """What a run asks of its boundary equation, for one that has no inverse and no state."""
+
+    def __init__(self, local: LocalPanels, kernel: Kernel) -> None:
+        self.local, self.kernel, self.method, self.gmres = local, kernel, "gmres", None
+        self.previous = np.zeros(len(local.points), complex)
+
+
+class BedSolver(BoundarySolver):
+    def __init__(
+        self,
+        kind: "DomainKind",
+        local: LocalPanels,
+        kernel: Kernel,
+        tolerance: float,
+        earlier: Answers | None,
+        freedom: Freedom | None = None,
+    ) -> None:
+        super().__init__(kind, _Iterated(local, kernel), tolerance, np.float64)
+        self.layer = SingleLayer(local.world, FourierNodes(local.boundary), max(tolerance / 10, 1e-14))
+        self.bed = BedEquation(self.layer, max(tolerance / PORES, 1e-13), earlier, freedom)
+
+    def layer_at(self, points: Array, quantities: Quantities) -> Callable[[Array], Array]:
+        """The points may start with all of this rank's nodes. Those get only vorticity and pressure."""
+        local, layer, count = self.local, self.layer, len(self.local.points)
+        on_walls = all(local.world.collect(np.array_equal(points[:count], local.points)))
+        others = points[count * on_walls :]
+        has_others = bool(local.world.sum(len(others)))
+
+        def values(forces: Array) -> Array:
+            velocity, analytic = layer.at(forces, others) if has_others else np.empty((2, 0), complex)
+            if on_walls:
+                analytic = np.append(layer.nodes.to_panels(layer.on_walls(forces), local.panels), analytic)
+            parts = velocity.real, velocity.imag, -analytic.imag, analytic.real
+            return np.array([parts[quantity] for quantity in quantities])
+
+        return values
+
+
+class BedStokes(GridlessStokes):
+    boundary_solver: BedSolver
+
+    def at_rest(self, free: int = 0) -> Solution:
+        solution = super().at_rest(free)
+        solution.stress.density = np.zeros(len(self.boundary_solver.layer.nodes.points), complex)
+        return solution
+
+    def _find(self, stress: Stress, walls: Array, uniform: complex) -> None:
+        self.find(stress, walls, uniform, uniform)
+
+    def find(
+        self, stress: Stress, walls: Array, uniform: complex, purpose: Hashable, loads: Array | None = None
+    ) -> Array:
+        """Fill in the layer, and return the rates of any free motions, which bear the `loads`.
+
+        No uniform flow can cross a channel. That part of `uniform` is taken as a pressure under the floor.
+        """
+        bed, nodes = self.boundary_solver.bed, self.boundary_solver.layer.nodes
+        flow = self._added(uniform)
+        stress.density, rates = bed.solve(
+            nodes.from_panels(self.local.nodes.whole(walls)) - flow, purpose, loads
+        )
+        if across := (uniform - flow).imag:
+            stress.density = stress.density + across * (nodes.curve_of == 0) * nodes.normals * nodes.weights
+        stress.far_gradient = FarField(-complex(stress.density.sum()) / nodes.cell.area)
+        return rates
+
+    def _added(self, uniform: complex) -> complex:
+        return complex(uniform.real) if self.boundary.domain.channel else uniform
+
+    def _uniform_flow(self, solution: Solution) -> Array:
+        flow = self._added(solution.far_forcing.uniform)
+        return np.array([flow.real, flow.imag])
+
+    def _periodic_part(self, stress: Stress, points: Array) -> Array:
+        return np.zeros(points.shape)
+
+    def jump(self, stress: Stress) -> Array | float:
+        return 0.0
+
+    def unresolved(self, stress: Stress) -> float:
+        """The trapezoidal rule integrates the last waves exactly, so the loads err by about their square."""
+        nodes = self.boundary_solver.layer.nodes
+        return float(nodes.tails(stress.density).sum() / (np.abs(stress.density).sum() or 1)) ** 2
+
+    def _add_layer(self, density: Array, quantities: Quantities, fields: Array) -> None:
+        points = self.grid.slab(self.rows)[self.mask]
+        fields[:, self.mask] += self.boundary_solver.layer_at(points, quantities)(density)
