@@ -18,6 +18,7 @@ from .batch.triggers import StopRequest
 from .case import keys
 from .case.case import agreed_settings
 from .case.fields import Scope
+from .driving import control
 from .driving.choice import driver_for
 from .driving.grid_sequence import GridSequence
 from .driving.readings import scalar_names
@@ -31,6 +32,7 @@ from .physics.conditions import WallVelocity
 from .physics.flow import Flow
 from .physics.forcing import on_slab
 from .physics.integrals import ENERGIES
+from .physics.motion.bodies import COLUMNS
 from .physics.problem import check_flux
 from .planning.choice import make_plan, plan_case
 from .planning.plan import Plan
@@ -177,6 +179,19 @@ class Simulation:
             for name, load in zip(self._plan.problem.names, self._stepped().forces().tolist())
         }
 
+    def motion(self) -> dict[str, dict[str, float]]:
+        """Return, by the name of each body with a motion, its `x`, `y` and `angle`, and `vx`, `vy` and `spin`."""
+        problem = self._plan.problem
+        names = [problem.walls[k].name for k in problem.motions.by_wall] if problem.motions else []
+        return {name: dict(zip(COLUMNS, row)) for name, row in zip(names, self._flow.motion().tolist())}
+
+    def set_motion(self, name: str, **values: Any) -> None:
+        """From now on give a body another `x`, `y`, `angle` or `load`, as its `motion` table would.
+
+        A number for one of the first three is reached at the end of the next step.
+        """
+        control.set_motion(self._driver, name, values)
+
     def patches(self) -> dict[str, dict[str, float]]:
         """Return, by the patch's name, its `flux` out of the fluid, its mean `pressure`, `fx` and `fy`."""
         pairs = zip(self._plan.problem.named_patches, self._stepped().patches().tolist())
@@ -231,10 +246,10 @@ class Simulation:
             name: solver.world.join(field) for name, field in ({"mask": solver.mask} | flow.fields()).items()
         }
         walls = {
-            wall.name: boundary_arrays(solver.boundary, k, surface)
+            wall.name: boundary_arrays(flow.boundary, k, surface)
             for k, wall in enumerate(self._plan.problem.walls)
         }
-        axes = solver.grid.axes(flow.problem.domain.origin)
+        axes = solver.grid.axes(flow.boundary.domain.origin)
         period = period_of(flow.problem.domain)
         layouts = layouts_of(flow.problem, self._plan.scales.instants)
         names = [scalar.name for scalar in flow.problem.scalars]

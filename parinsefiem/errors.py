@@ -24,6 +24,12 @@ class DivergedError(Error):
     exit_status = 3
 
 
+class ContactError(Error):
+    """Bodies have come closer than can be resolved, or one has left the grid. The last state is sound."""
+
+    exit_status = 4
+
+
 def describe(error: OSError) -> str:
     """Return an operating system's failure, in words."""
     cause = os.strerror(error.errno) if error.errno else str(error)

@@ -130,6 +130,22 @@ def cycle_mean(series: Mapping[str, Array], found: Mapping[str, Any], column: st
     """Return a column's mean over the last cycle, if `force_statistics` have `found` one."""
     if not (found["periodic"] and series):
         return None
-    first = max(int(np.searchsorted(series["t"], found["cycle"][0])) - 8, 0)
-    spline = scipy.interpolate.CubicSpline(series["t"][first:], series[column][first:])
-    return float(spline.integrate(*found["cycle"])) / found["period"]
+    return mean_between(series["t"], series[column], *found["cycle"])
+
+
+def mean_between(t: Array, values: Array, start: float, end: float) -> float:
+    first = max(int(np.searchsorted(t, start)) - 8, 0)
+    return float(scipy.interpolate.CubicSpline(t[first:], values[first:]).integrate(start, end)) / (
+        end - start
+    )
+
+
+def last_cycle(t: Array, signal: Array) -> tuple[float, float] | None:
+    """Return the last two times at which a signal rose through its middle, if it still swings so."""
+    late = signal[t >= (t[0] + t[-1]) / 2]
+    spline = scipy.interpolate.CubicSpline(t, signal)
+    rising = spline.solve((late.max() + late.min()) / 2, extrapolate=False) if np.ptp(late) else t[:0]
+    rising = rising[spline(rising, 1) > 0]
+    if len(rising) < 2 or t[-1] - rising[-1] > 1.5 * (rising[-1] - rising[-2]):
+        return None
+    return float(rising[-2]), float(rising[-1])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..case.case import Case
 from ..case.geometry import Stored
+from ..discretization import Discretization
 from ..domains.choice import kind_for
 from ..geometry.curves import Curve
 from ..geometry.grid import Grid
@@ -13,6 +14,7 @@ from ..geometry.rounded import Rounded
 from ..output.checkpoints import Checkpoint
 from ..output.hdf5 import Slab
 from ..parallel.state import State
+from ..physics.motion.bodies import Path
 from ..planning.plan import Plan, StoredChoices
 from ..solver.modified_stokes import ModifiedStokes
 from ..volume.partitions import Partitions
@@ -23,12 +25,12 @@ def source_digests(case: Case) -> dict[str, str]:
     return {key.removeprefix("boundary."): source.digest for key, source in case.sources.items()}
 
 
-def choices(plan: Plan, solver: ModifiedStokes) -> State:
+def choices(plan: Plan, space: Discretization) -> State:
     """Return what `stored_choices` reads back."""
-    grid, origin, traced = solver.grid, plan.problem.domain.origin, plan.case.traced
+    grid, origin, traced = space.grid, plan.problem.domain.origin, plan.case.traced
     shapes = list({id(outline.rounded): outline.rounded for outline in traced.values()}.values())
     numbers = {id(shape): k for k, shape in enumerate(shapes)}
-    state = State(whole={"panel_edges": np.concatenate([np.empty(0), *solver.boundary.edges])})
+    state = State(whole={"panel_edges": np.concatenate([np.empty(0), *space.boundary.edges])})
     state.notes = {
         "case": plan.settings.table(),
         "outlines": source_digests(plan.case),
@@ -36,12 +38,16 @@ def choices(plan: Plan, solver: ModifiedStokes) -> State:
             name: [numbers[id(outline.rounded)], outline.rounded.moved] for name, outline in traced.items()
         },
         "origin": [origin.real, origin.imag],
-        "panels": np.diff(solver.boundary.first).tolist(),
+        "panels": np.diff(space.boundary.first).tolist(),
         **plan.step_notes(),
         "potential_degree": plan.split.potential.degree,
     }
-    state.whole |= {f"partitions/{name}": values for name, values in vars(solver.space.partitions).items()}
+    state.whole |= {f"partitions/{name}": values for name, values in vars(space.partitions).items()}
     grid.save(state)
+    if motions := plan.problem.motions:
+        state.whole |= {
+            f"path/{name}": np.array(values, ndmin=1) for name, values in motions.path._asdict().items()
+        }
     for k, shape in enumerate(shapes):
         state.whole |= {f"curves/{k}/series": shape.curve.coefficients, f"curves/{k}/corners": shape.corners}
     return state
@@ -55,15 +61,15 @@ def slabs_of(state: State, solver: ModifiedStokes) -> dict[str, Slab]:
     }
 
 
-def state_of(checkpoint: Checkpoint, solver: ModifiedStokes) -> State:
-    """Return this rank's part."""
+def state_of(checkpoint: Checkpoint, solver: ModifiedStokes | None) -> State:
+    """Return this rank's part. With no solver, that is only what every rank has whole."""
     state = State(checkpoint.header)
     for name in checkpoint.header["checksums"]:
         if name not in checkpoint.header["split"]:
             state.whole[name] = checkpoint.read(name)
-        elif name.endswith("/spectrum"):
+        elif solver and name.endswith("/spectrum"):
             state.spectra[name] = checkpoint.read(name, solver.volume.potential.fourier.columns)
-        else:
+        elif solver:
             state.rows[name] = checkpoint.read(name, solver.rows)
     return state
 
@@ -92,8 +98,11 @@ def stored_choices(checkpoint: Checkpoint) -> StoredChoices:
     edges = np.split(read("panel_edges"), np.cumsum(np.array(header["panels"], int) + 1))[:-1]
     degree = header.get("potential_degree", 0)
     step = header.get("step_length", header["case"]["time"].get("step"))
+    path = None
+    if "path/span" in header["checksums"]:
+        path = Path(read("path/closest"), tuple(read("path/swept").tolist()), float(read("path/span")[0]))
     return StoredChoices(
-        Stored(origin, outlines, "outflow/values" in header["checksums"]),
+        Stored(origin, outlines, "outflow/values" in header["checksums"], path),
         grid,
         edges,
         partitions,

@@ -11,6 +11,7 @@ from ..figures import with_error
 from ..physics.flow import Flow
 from ..physics.patches import Patch
 from ..planning.plan import Plan
+from .motion_results import motion_lines
 from .scalar_results import scalar_lines
 
 MOST_BODIES, MOST_PATCHES, MOST_PROBES = 10, 20, 10
@@ -92,6 +93,7 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
             f"  {name}, all round: force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')}), "
             f"torque {shown(f'{name}_torque')}"
         )
+    lines += motion_lines(plan.problem, summary, shown)
     lines += scalar_lines(summary, shown)
     for k in range(min(len(plan.problem.probes), MOST_PROBES) if errors else 0):
         lines.append(

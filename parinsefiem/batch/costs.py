@@ -8,7 +8,7 @@ from ..parallel.memory import peak_rss_mb
 from ..parallel.world import World
 
 PHASES = (
-    "sweeps", "extension", "FFT", "trace", "boundary solve", "far field", "near field", "scalars",
+    "sweeps", "extension", "FFT", "trace", "boundary solve", "far field", "near field", "scalars", "moving",
     "exchanges", "diagnostics", "output", "other",
 )  # fmt: skip
 

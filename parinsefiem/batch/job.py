@@ -15,9 +15,11 @@ from ..output.folder import RunFolder
 from ..output.outlines import movable
 from ..parallel.world import World
 from ..planning.choice import make_plan
+from ..planning.drift import DriftPlan
 from ..planning.plan import Plan
 from . import checkpointing, report, restart
 from .console import Console
+from .drift import DriftLoop
 from .loop import Loop
 from .march import MarchLoop
 from .newton import NewtonLoop
@@ -72,7 +74,8 @@ def run_case(
             cleanup.callback(recorder.close)
             for warning in recorder.warnings:
                 console.say(f"Warning: {warning}")
-            loop: type[Loop] = NewtonLoop if settings.time.steady else MarchLoop
+            loop: type[Loop] = DriftLoop if isinstance(plan, DriftPlan) else MarchLoop
+            loop = NewtonLoop if settings.time.steady else loop
             return loop(driver, recorder, folder, stop, console, estimates).run(time.monotonic() - began)
         except Error as error:
             console.end_progress()
@@ -91,7 +94,7 @@ def _inspect(folder: RunFolder, mode: str) -> list[Path]:
         raise CaseError(
             f"{folder.path} already holds results: carry on with --restart, or replace them with --overwrite"
         )
-    if mode == "restart" and not checkpoints and folder.status() in ("finished", "stopped"):
+    if mode == "restart" and not checkpoints and folder.status() in ("finished", "stopped", "contact"):
         raise CaseError(
             f"{folder.path} holds results but no checkpoint to restart from; --overwrite replaces them"
         )

@@ -9,7 +9,8 @@ import numpy as np
 
 from .. import __version__, statistics
 from ..driving.driver import Driver
-from ..errors import DivergedError
+from ..driving.readings import headline
+from ..errors import ContactError, DivergedError
 from ..output.folder import RunFolder
 from ..output.series import PATCHED, read_series
 from ..physics.flow import Flow
@@ -19,6 +20,7 @@ from ..planning.plan import Plan
 from . import costs
 from .closing import closing_lines
 from .console import Console
+from .motion_results import motion_summaries
 from .recorder import Recorder
 from .scalar_results import scalar_summaries, scalar_warnings
 from .triggers import StopRequest
@@ -60,18 +62,26 @@ class Loop(ABC, Generic[D]):
         first = self._flow.steps
         solves = driver.solves
         began = time.monotonic()
-        console.start_progress(first)
+        console.start_progress(self._progress())
         self._world.meter.reset()
-        ending, failure = None, None
+        ending, failure, contact = None, None, None
         try:
             while not driver.finished and not ending:
                 ending = self._step()
             ending = self._after(ending)
         except DivergedError as error:
             failure = error
+        except ContactError as error:
+            if not self._flow.steps:
+                raise
+            ending, contact = "contact", error
+            if self._flow.steps > first:
+                self._recorder.snapshot()
+                self._recorder.checkpoint()
         console.end_progress()
 
         status = "diverged" if failure else "finished" if ending in (None, "steady") else "stopped"
+        status = "contact" if contact else status
         flow, solver = self._flow, self._flow.solver
         summary = {"status": status, "steps": flow.steps, "time": flow.time, "ranks": self._world.size}
         again = self._world.meter.seconds["set-up"]  # for other levels, or a shorter step
@@ -86,6 +96,10 @@ class Loop(ABC, Generic[D]):
             self._recorder.summary(summary)
             raise failure
         self._conclude(summary, ending)
+        if contact:
+            raise ContactError(
+                f"{contact} The run up to t = {flow.time:.6g} is in {self._folder.path}, with a checkpoint."
+            )
         return summary
 
     @abstractmethod
@@ -94,6 +108,9 @@ class Loop(ABC, Generic[D]):
 
         Returns why the run should end here, if before its last step.
         """
+
+    def _progress(self) -> int:
+        return self._flow.steps
 
     def _after(self, ending: str | None) -> str | None:
         """Do any work after the last step, and return why the run ends."""
@@ -165,6 +182,8 @@ class Loop(ABC, Generic[D]):
         # A steady run that was stopped may not have come to its scalars yet.
         if plan.problem.scalars and not (ending and plan.settings.time.steady):
             summary["scalars"] = scalar_summaries(plan, flow, partial(statistics.cycle_mean, series, summary))
+        if plan.problem.motions:
+            summary["motion"] = self._world.on_root(lambda: motion_summaries(plan.problem, series, summary))
         summary |= {"unresolved": resolution.unresolved, "force_mismatch": resolution.mismatch}
         summary["inflow"] = flow.inflow()
         summary |= {
@@ -184,5 +203,49 @@ class Loop(ABC, Generic[D]):
         where = self._place()
         if summary["status"] == "stopped":
             self._console.say(f"Stopped by {ending} {where}, with a checkpoint. Carry on with --restart.")
-        else:
+        elif summary["status"] == "finished":
             self._console.say(f"Finished {where}. The results are in {self._folder.path}.")
+
+
+class TimeLoop(Loop[D]):
+    """What the loops of runs that go on in time share."""
+
+    @abstractmethod
+    def _due(self, interval: float | None) -> bool:
+        """Return whether the last step is the first to reach a multiple of this interval."""
+
+    def _write(self, ending: str | None, is_renewed: bool = False) -> str | None:
+        """Write a step's row, and any snapshot and checkpoint that are due. Returns why the run should end.
+
+        The `ending` is one that the flow itself calls for.
+        """
+        driver, recorder, output = self._driver, self._recorder, self._plan.settings.output
+        with self._world.meter.phase("output"):
+            recorder.row()
+            reason, overdue = self._poll()
+            ending = ending or (None if driver.finished else reason)
+            last = bool(ending) or driver.finished
+            scheduled = self._due(output.fields_every)
+            save = last or overdue or is_renewed or self._due(output.checkpoint_every)
+            if save or scheduled:
+                began = time.monotonic()
+                if not driver.is_sound():
+                    return None
+                if last or scheduled:
+                    recorder.snapshot()
+                if save:
+                    recorder.checkpoint(extra_snapshot=not scheduled and ending not in (None, "steady"))
+                    self._saved = time.monotonic()
+                self._stepped = time.monotonic()
+                self._writing = max(self._writing, self._stepped - began)
+        return ending
+
+    def _headline(self) -> str:
+        return headline(self._flow, 5)
+
+    def _remarks(self, summary: dict[str, Any]) -> list[str]:
+        is_whole = summary["status"] == "finished"
+        return [f"To measure the errors, run: parinsefiem verify {self._folder.path}"] * is_whole
+
+    def _place(self) -> str:
+        return f"at t = {self._flow.time:.6g}, step {self._flow.steps}"

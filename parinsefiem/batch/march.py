@@ -5,21 +5,20 @@ from functools import cached_property
 from typing import Any
 
 from ..driving.marching import Marcher
-from ..driving.readings import headline
 from ..marching.flow import MarchedFlow
 from ..marching.health import WATCH_EVERY
 from ..physics.resolution import Resolution
 from ..planning.plan import MarchPlan
 from ..stepping.implicit import ImplicitStepper
 from .accuracy_warnings import AccuracyWarnings
-from .loop import Loop
+from .loop import TimeLoop
 from .time_report import push_advice, step_remarks
 from .triggers import due
 
 CHECK_EVERY = 100  # steps: a look costs about as much as one
 
 
-class MarchLoop(Loop[Marcher]):
+class MarchLoop(TimeLoop[Marcher]):
     @property
     def _plan(self) -> MarchPlan:
         return self._driver.plan
@@ -54,25 +53,10 @@ class MarchLoop(Loop[Marcher]):
                 self._warnings.look()
             if output.energy_every and (self._due(output.energy_every) or steady or steps == plan.steps):
                 recorder.energy()
-        with self._world.meter.phase("output"):
-            recorder.row()
-            ending, overdue = self._poll()
-            ending = "steady" if steady else None if steps == plan.steps else ending
-            last = bool(ending) or steps == plan.steps
-            scheduled = self._due(output.fields_every)
-            save = last or overdue or renewed or self._due(output.checkpoint_every)
-            if save or scheduled:
-                began = time.monotonic()
-                if not self._driver.is_sound():
-                    return None
-                if last or scheduled:
-                    recorder.snapshot()
-                if save:
-                    recorder.checkpoint(extra_snapshot=not scheduled and ending not in (None, "steady"))
-                    self._saved = time.monotonic()
-                self._stepped = time.monotonic()
-                self._writing = max(self._writing, self._stepped - began)
-            detail = headline(self._flow, 5)
+        renewals = self._driver.renewals
+        ending = self._write("steady" if steady else None, renewed)
+        if renewals == self._driver.renewals:  # or else the flow has gone back
+            detail = self._headline()
             detail += f"  unresolved {self._warnings.unresolved:.0e}" if self._warnings.unresolved else ""
             self._console.progress(steps, plan.steps, self._flow.time, detail)
         return ending
@@ -102,7 +86,4 @@ class MarchLoop(Loop[Marcher]):
             *step_remarks(self._plan, summary),
             *([] if summary["periodic"] else push_advice(self._plan)),
         ]
-        return [*lines, f"To measure the errors, run: parinsefiem verify {self._folder.path}"]
-
-    def _place(self) -> str:
-        return f"at t = {self._flow.time:.6g}, step {self._flow.steps}"
+        return lines + super()._remarks(summary)

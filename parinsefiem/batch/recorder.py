@@ -72,7 +72,7 @@ class Recorder:
     def _open(self, resumed: Checkpoint | None) -> list[str]:
         plan, folder, step = self._plan, self._folder, self._flow.steps
         is_extra = bool(resumed and resumed.header["extra_snapshot"])
-        folder.rewind(step, drop_snapshot=is_extra and plan.goes_on_after(step))
+        folder.rewind(step, drop_snapshot=is_extra and plan.goes_on_after(step, self._flow.time))
         warnings = self._averages_ended(resumed) if resumed else []
         if resumed and "curves" not in resumed.header:  # a run of version 1
             for path in [
@@ -148,7 +148,7 @@ class Recorder:
             self._layouts = layouts_of(self._plan.problem, self._plan.scales.instants)
         walls = [wall.name for wall in self._plan.problem.walls]
         write_fields(
-            path, solver.slabs, solver.boundary, walls, self._layouts or {}, fields, surface, attributes
+            path, solver.slabs, self._flow.boundary, walls, self._layouts or {}, fields, surface, attributes
         )
 
     def snapshot(self) -> None:
@@ -174,7 +174,7 @@ class Recorder:
                 lambda: xdmf.vectors_beside(folder.averages).unlink(missing_ok=True)
             )  # of version 1
             world.on_root(lambda: xdmf.index_file(folder.averages))
-        state = checkpointing.choices(self._plan, flow.solver)
+        state = checkpointing.choices(self._plan, flow.space)
         self._driver.save(state)
         header = state.notes | {"extra_snapshot": extra_snapshot}
         slabs = checkpointing.slabs_of(state, flow.solver)

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ..case.walls import faces_one_way
+from ..physics.motion.bodies import AXES
 from ..planning.forecast import forecast
 from ..planning.plan import Plan
 from .time_report import time_report
@@ -40,6 +41,7 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
         )
     lines += (
         in_time.lines
+        + _motion_lines(plan)
         + _scalar_lines(plan)
         + _table_lines(plan)
         + _patch_lines(plan)
@@ -63,6 +65,32 @@ def _cost_lines(plan: Plan, ranks: int, refines: bool) -> list[str]:
 def _duration(seconds: float) -> str:
     unit, name = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
     return f"{float(f'{seconds / unit:.2g}'):g} {name}"
+
+
+def _motion_lines(plan: Plan) -> list[str]:
+    problem, lines = plan.problem, []
+    if not (motions := problem.motions):
+        return []
+    for k, motion in motions.by_wall.items():
+        parts = [
+            f"{axis} {'given' if given else 'free'}"
+            for axis, given, varies in zip(AXES, motion.given, motion.varies)
+            if varies
+        ]
+        line = f"  motion   {problem.walls[k].name}: {', '.join(parts) or 'at rest'}"
+        if motions.is_free[k].any():
+            line += (
+                f"; mass {motion.mass * problem.density:.5g}, inertia {motion.inertia * problem.density:.5g}"
+            )
+        gap = motions.path.closest[k]
+        lines.append(line + f"; its narrowest known gap is {gap:.2g}" * bool(gap < np.inf))
+    lines = lines[:MOST_LISTED] + [f"  motion   {len(lines) - MOST_LISTED} more"] * (len(lines) > MOST_LISTED)
+    if plan.uses_grid and not plan.settings.time.steady:
+        ways = ["travels with the bodies"] * motions.has_frame + ["has curves that move through it"] * bool(
+            motions.moved.any()
+        )
+        lines += [f"  motion   the grid {', and '.join(ways)}"] * bool(ways)
+    return lines
 
 
 def _scalar_lines(plan: Plan) -> list[str]:

@@ -31,6 +31,7 @@ def find_start(world: World, plan: Plan, say: Callable[[str], None]) -> StoredVe
     checkpoint = newest_sound(world, world.on_root(candidates), say)
     say(f"Starting from the velocity of {checkpoint.path}, which was at t = {checkpoint.header['time']:.6g}.")
     grid, origin = stored_grid(checkpoint)
+    origin += complex(*checkpoint.header.get("travelled", [0]))
     slabs = Slabs.even(world, grid)
     velocity = world.together(lambda: checkpoint.read("velocity", slabs.rows))
     stored = StoredVelocity(slabs, origin, velocity)

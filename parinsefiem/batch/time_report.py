@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ..planning import symmetry
 from ..planning.defaults import round_down
+from ..planning.drift import DriftPlan
 from ..planning.plan import MarchPlan, Plan, SteadyPlan
 from .accuracy_warnings import coarse_grid, sheared_gap
 
@@ -43,6 +44,16 @@ def _marched(plan: MarchPlan) -> TimeReport:
         )
     heading = f"{time.start:g} to {time.stop:g} in {_steps(plan)}, {time.scheme}"
     return TimeReport(heading, lines, push_advice(plan), _march_warnings(plan))
+
+
+@time_report.register
+def _drifting(plan: DriftPlan) -> TimeReport:
+    time = plan.settings.time
+    heading = f"{time.start:g} to {time.stop:g} in steps of up to {time.step:.6g} that follow the bodies"
+    line = (
+        '  inertia  none, of the fluid or of the bodies; solver.kernel = "modified" keeps their accelerations'
+    )
+    return TimeReport(heading, [line], [], [])
 
 
 def _march_warnings(plan: MarchPlan) -> list[str]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..geometry.clearance import Gaps
 from ..geometry.curves import Curve
 from ..geometry.domain import Domain
 from ..geometry.panels import Boundary
@@ -10,6 +11,7 @@ from .equation import Answers
 from .nodes import PER_PANEL
 
 FEWEST, LOOSEST = 3, 1e-3  # panels at that tolerance. A quarter of the tolerance takes one more
+FILM = 3  # what a film's pressure counts for, beside the logarithm of the tolerance
 TAIL = 3  # times √tolerance: the last waves of a body's forces. Its load errs by about their square
 
 
@@ -45,6 +47,17 @@ def counts_after(earlier: Answers, tolerance: float) -> Array:
         tails = np.maximum(tails, nodes.tails(answer.forces) / np.maximum(sizes, sizes.mean() + 1e-300))
     growth = np.minimum(np.log(wanted) / np.log(np.clip(tails, 1e-300, 0.9)), 2)
     return np.ceil(growth * nodes.counts / PER_PANEL).astype(int)
+
+
+def counts_beside(domain: Domain, gaps: Gaps, tolerance: float) -> Array:
+    """Return the panels that follow the film in each curve's narrowest gap, where its walls move.
+
+    Between two discs, the forces are singular at about √(gap · radius) from the curve.
+    """
+    lengths = np.array([curve.length for curve in domain.curves])
+    radii, widths = np.minimum(lengths, lengths[gaps.others]) / (2 * np.pi), np.minimum(gaps.widths, 1e100)
+    nodes = lengths / (2 * np.pi) * (FILM - np.log(tolerance)) / np.sqrt(widths * (radii + widths / 2))
+    return np.ceil(nodes / PER_PANEL).astype(int)
 
 
 def even_panels(domain: Domain, counts: Array) -> Boundary:

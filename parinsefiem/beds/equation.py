@@ -38,14 +38,30 @@ class BedEquation:
         self, layer: SingleLayer, residual: float, earlier: Answers | None, freedom: Freedom | None = None
     ) -> None:
         """`residual` is GMRES's, relative to the data."""
-        self.layer, self._residual, self._freedom = layer, residual, freedom
+        self.layer, self._residual, self.freedom = layer, residual, freedom
         self._earlier, nodes, own = earlier, layer.nodes, layer.own
         self.answers = Answers(nodes, {})
         self.iterations = 0
-        self._precondition = BedPreconditioner(layer, freedom)
+        self._approximate = BedPreconditioner(layer, freedom)
         self._motions = rigid_motions(nodes, freedom)[own]
         self._scale = np.sqrt(nodes.weights[own])  # so that norms are those of L²
         self._curve_of, self._normals = nodes.curve_of[own], nodes.normals[own]
+        if freedom:
+            nothing = np.zeros(len(self._scale), complex)
+            self._displaced = [self._approximate(nothing, freedom.displaced[..., k]) for k in range(2)]
+            totals = np.array([self._total(forces) for forces, _ in self._displaced])
+            self._closing = np.linalg.inv(np.eye(2) - totals.T)
+
+    def _total(self, forces: Array) -> Array:
+        return self.layer.world.sum([forces.real.sum(), forces.imag.sum()])
+
+    def _precondition(self, data: Array, loads: Array | None = None) -> tuple[Array, Array]:
+        """Return forces and rates that nearly meet the data, and that bear the loads exactly."""
+        forces, rates = self._approximate(data, loads)
+        if self.freedom:
+            for amount, (more, faster) in zip(self._closing @ self._total(forces), self._displaced):
+                forces, rates = forces + amount * more, rates + amount * faster
+        return forces, rates
 
     def _by_curve(self, values: Array) -> Array:
         return np.bincount(self._curve_of, values, len(self.layer.nodes.counts))
@@ -54,7 +70,7 @@ class BedEquation:
         """Return the layer of this rank's forces, less the curves' motions."""
         velocity = self.layer.velocity(self.layer.whole(forces))
         velocity += self._normals * self._by_curve(dot(forces, self._normals))[self._curve_of] / (4 * np.pi)
-        return velocity - (self._motions * rates[self._curve_of]).sum(axis=1) if self._freedom else velocity
+        return velocity - (self._motions * rates[self._curve_of]).sum(axis=1) if self.freedom else velocity
 
     def _iteration(self, direction: Array) -> Array:
         self.iterations += 1
@@ -68,11 +84,12 @@ class BedEquation:
         if self._earlier and (known := self._earlier.by_purpose.get(purpose)):
             forces = self._earlier.nodes.carried(known.forces, layer.nodes)[layer.own]
             rates[layer.own_curves] = known.rates[layer.own_curves]
-        if not self._freedom:
+        if not self.freedom:
             return forces, rates
         borne = np.stack([self._by_curve(dot(forces, motion)) for motion in self._motions.T], 1)
-        missing = (0 if loads is None else loads) - borne - self._freedom.damping * rates
-        more = self._precondition(0 * forces, missing * self._freedom.is_free)
+        missing = (0 if loads is None else loads) - borne - self.freedom.damping * rates
+        missing += self.freedom.displaced @ self._total(forces)
+        more = self._precondition(0 * forces, missing * self.freedom.is_free)
         return forces + more[0], rates + more[1]
 
     def solve(self, data: Array, purpose: Hashable, loads: Array | None = None) -> Answer:
@@ -83,17 +100,15 @@ class BedEquation:
         layer, world = self.layer, self.layer.world
         data = data[layer.own]
         forces, rates = self._guess(purpose, loads)
-        driven = 0j if loads is None else self._precondition(0 * data, loads * self._is_free)[1]
-        moved = data + (self._motions * driven[self._curve_of]).sum(axis=1) if loads is not None else data
-        size = max(krylov.norm(world, (part * self._scale).view(float)) for part in (data, moved))
-        if not size:
-            forces, rates = 0 * forces, 0 * rates
+        size = krylov.norm(world, (data * self._scale).view(float))
+        if self.freedom and loads is not None:
+            driven = self._precondition(0 * data, loads * self.freedom.is_free)[1]
+            moved = (self._motions * driven[self._curve_of]).sum(axis=1)
+            size = max(size, krylov.norm(world, (moved * self._scale).view(float)))
         for _ in range(MOST_CYCLES):
-            residual = (
-                ((data - self._velocity(forces, rates)) * self._scale).view(float) if size else data.real
-            )
-            if not (miss := krylov.norm(world, residual)) > self._residual * size:
-                answer = Answer(layer.whole(forces), world.sum(rates))
+            residual = ((data - self._velocity(forces, rates)) * self._scale).view(float)
+            if not (miss := krylov.norm(world, residual)) > self._residual * size or not size:
+                answer = Answer(layer.whole(forces) * bool(size), world.sum(rates) * bool(size))
                 self.answers.by_purpose[purpose] = answer
                 return answer
             reduction = 0.8 * self._residual * size / miss
@@ -101,8 +116,3 @@ class BedEquation:
             more = self._precondition(step.view(complex) / self._scale)
             forces, rates = forces + more[0], rates + more[1]
         raise not_converged(f"{self.iterations} iterations")
-
-    @property
-    def _is_free(self) -> Array:
-        assert self._freedom
-        return self._freedom.is_free

@@ -48,7 +48,7 @@ class BoundaryEquation:
         weakness = world.decide(kernel.conditioning(boundary.domain.smallest_radius))
         # Across a narrow gap the nodes' own rounding is magnified, and would pass for rank.
         inner = max(min(tolerance * weakness, kernel.loosest), 1e-14, 1e-15 * kernel.magnification)
-        operator, self._inner = FastOperator(local, kernel, inner), inner
+        operator, self.inner_tolerance = FastOperator(local, kernel, inner), inner
         self._operator = operator if refines else None
         entries = (PeriodicEntries if boundary.domain.cell else Entries)(world, boundary, kernel, inner)
 
@@ -111,7 +111,7 @@ class BoundaryEquation:
                 density += (change := self.inverse(data - self._operator(density)))
                 # The next change would be smaller by the same factor again.
                 sizes = self.local.world.sum(np.abs([change, density]) ** 2 @ self.local.weights)
-                if sizes[0] <= self._inner * sizes[1]:
+                if sizes[0] <= self.inner_tolerance * sizes[1]:
                     break
         return density
 

@@ -4,6 +4,8 @@ It gets wrong those too close for plain quadrature. So a solve evaluates no kern
 large is added only to be subtracted again.
 """
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from ..arrays import MIXED_TOLERANCE, Array, Precision
@@ -38,6 +40,30 @@ def near_weights(
     """
     if isinstance(skipped, bool):
         skipped = np.full((len(targets), ORDER), skipped)
+    given = kernel, tolerance, panel, targets, skipped, quantities, join
+
+    def key() -> Hashable:
+        place = (
+            boundary.starts[panel],
+            boundary.slopes[panel, 0],
+            targets.tobytes(),
+            np.packbits(skipped).tobytes(),
+        )
+        return type(kernel), kernel.alpha, tolerance, int(panel), quantities, join, place
+
+    return boundary.recent.get(key, lambda: _near_weights(boundary, *given))
+
+
+def _near_weights(
+    boundary: Boundary,
+    kernel: LayerKernel,
+    tolerance: float,
+    panel: int,
+    targets: Array,
+    skipped: Array,
+    quantities: Quantities,
+    join: bool,
+) -> tuple[Array, Array]:
     nodes = boundary.points[ORDER * panel : ORDER * (panel + 1)]
     radius = near_radius(tolerance)
     roots, radii = preimages(

@@ -20,6 +20,7 @@ from ..physics.problem import Problem
 from .channel import build_channel
 from .fields import Scope
 from .geometry import Source, Stored, Traced, build_geometry
+from .motion import with_motions
 from .reading import read_settings
 from .renamed import case_meant
 from .scalars import build_scalars
@@ -150,7 +151,10 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     kind.check(problem, period := Period(settings.time.start, settings.time.stop, settings.time.steady))
     settings = replace(settings, boundaries=geometry.entries)
     scalars = build_scalars(settings, problem, scope, period)
-    problem = replace(problem, probes=_located(problem, probes, "output.probes"), scalars=scalars)
+    problem = with_motions(
+        settings, replace(problem, scalars=scalars), scope, stored.path if stored else None
+    )
+    problem = replace(problem, probes=_located(problem, probes, "output.probes", not settings.time.steady))
     sources = geometry.sources | {
         f"table.{t.name}": Source(t.path, t.data, hashlib.sha256(t.data).hexdigest(), t.notes, t.reading)
         for t in tables.values()
@@ -158,7 +162,7 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     return Case(settings, problem, geometry.traced, sources, geometry.notes)
 
 
-def _located(problem: Problem, points: Array, key: str) -> Array:
+def _located(problem: Problem, points: Array, key: str, is_marched: bool) -> Array:
     """Return the points, those within rounding of a wall moved onto it. Refuses one outside the fluid."""
     points = points.copy()
     domain = problem.domain
@@ -174,7 +178,12 @@ def _located(problem: Problem, points: Array, key: str) -> Array:
         points += 1j * wall.side * np.maximum(depth, 0)
     tiled, owners = domain.tiled()
     moves = points - domain.cell.wrapped(points)
-    for curve, wall in zip(tiled.curves, (problem.walls[k] for k in owners)):
+    passing = (
+        problem.motions.passing if problem.motions and is_marched else np.zeros(len(problem.walls), bool)
+    )
+    for curve, wall in (
+        (curve, problem.walls[k]) for curve, k in zip(tiled.curves, owners) if not passing[k]
+    ):
         polygon = curve.polygon
         inner = points - moves
         steps = np.abs(np.diff(polygon)).max()

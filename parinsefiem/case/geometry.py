@@ -22,6 +22,7 @@ from ..geometry.rounded import NO_CORNERS, Rounded, path_of, rounded
 from ..geometry.smoothing import distance_between
 from ..geometry.smoothing_v1 import version_1_curve
 from ..geometry.topology import outer_index
+from ..physics.motion.bodies import Path as BodiesPath
 from .expressions import suggestion
 from .families import EACH_OTHER, resolved
 from .fields import Scope
@@ -44,6 +45,7 @@ class Stored:
     origin: complex
     outlines: Mapping[str, Rounded] | None  # by boundary; None for a checkpoint of version 1
     convective: bool  # whether its `outflow` is
+    path: BodiesPath | None = None  # of bodies that move
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ from .keys import (
     window,
     word_or,
 )  # fmt: skip
+from .motion_settings import motion_table
 from .scalar_settings import ScalarSettings, conditions
 from .shapes import SHAPES, Shape
 from .tables import TableSettings
@@ -86,6 +87,7 @@ class BoundarySettings:
     outflow: str | None = key(text, None)
     merge_with: str | None = key(text, None)
     scalar: Table | None = key(conditions, None)
+    motion: Table | None = key(motion_table, None)
     patches: tuple[PatchSettings, ...] = ()
     row: str = field(default="", compare=False)  # the file and the line, if it is from a table
     family: str = field(default="", compare=False)  # the boundary whose table or file it is one of many from
@@ -225,8 +227,10 @@ class Settings:
         parts += [(f"scalar.{scalar.name}", scalar) for scalar in self.scalars]
         for prefix, part in parts:
             for name in keys_of(part):
-                if name != "scalar":
+                if name not in ("scalar", "motion"):
                     yield f"{prefix}.{name}", getattr(part, name)
+            for name, value in (getattr(part, "motion", None) or {}).items():
+                yield f"{prefix}.motion.{name}", value
             for scalar, keys in (getattr(part, "scalar", None) or {}).items():
                 yield from ((f"{prefix}.scalar.{scalar}.{name}", value) for name, value in keys.items())
 

@@ -14,6 +14,7 @@ from .text import read_text, spells
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
 _PATCH_KINDS = ("velocity", "flow_rate", "pressure", "slip")  # to set one is to drop the others
+_REPLACED_MASSES = {"density": ("mass", "inertia"), "mass": ("density",), "inertia": ("density",)}
 
 
 def builtin_cases() -> dict[str, Path]:
@@ -110,7 +111,7 @@ def _of_scalar(by_name: Any, dotted: str) -> tuple[Any, str]:
 def apply_setting(document: Table, key: str, value: Any) -> None:
     """Set section.key, table.NAME.key, scalar.NAME.key, boundary.NAME.key or boundary.NAME.patch.NAME.key.
 
-    The last two may end in scalar.NAME or scalar.NAME.key.
+    The last two may end in scalar.NAME or scalar.NAME.key, and a boundary's in motion.key.
 
     A path that is set is relative to the working folder.
     """
@@ -122,6 +123,8 @@ def apply_setting(document: Table, key: str, value: Any) -> None:
         rest, is_scalar, of_scalar = rest.partition(".scalar.")
         name, _, rest = (rest, "", "") if is_scalar else rest.rpartition(".")
         names = [str(known) for known in boundary_names(table)]
+        is_motion = name not in names and name.endswith(".motion")
+        name = name.removesuffix(".motion") if is_motion else name
         name, patched, patch = (name, "", "") if name in names else name.partition(".patch.")
         if name not in names:
             raise CaseError(
@@ -132,6 +135,10 @@ def apply_setting(document: Table, key: str, value: Any) -> None:
             table = _patch_named(table.get("patch"), patch, key)
             for kind in _PATCH_KINDS if rest in _PATCH_KINDS and value is not False else ():
                 table.pop(kind, None)
+        if is_motion and isinstance(table, dict):
+            table = table.setdefault("motion", {})
+            for other in _REPLACED_MASSES.get(rest, ()) if isinstance(table, dict) else ():
+                table.pop(other, None)
         if is_scalar and isinstance(table, dict):
             table, rest = _of_scalar(table.setdefault("scalar", {}), of_scalar)
     elif section == "scalar":

@@ -56,6 +56,7 @@ class PressureReadings(NamedTuple):
     stress: Stress
     fields: Array  # u, v, ω on the slab
     time: float
+    frame: complex  # the velocity of the solver's frame
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,4 +76,4 @@ class OpenStream(Unbounded):
         return middle + aside * min(x[-1], y[-1]) / GAUGE * np.array([1, -1])
 
     def pressure_level(self, problem: "Problem", solver: ModifiedStokes, readings: PressureReadings) -> float:
-        return self._upstream_level(problem, readings.at_gauges, readings.time)
+        return self._upstream_level(problem, readings.at_gauges, readings)

@@ -98,4 +98,4 @@ class Row(Unbounded):
         """The gradient that accelerates the stream is left out."""
         offsets = readings.gauge_points - sum(self.domain.box) / 2
         accelerating = problem.viscosity * dot(np.array(readings.stress.far_gradient.uniform), offsets)
-        return self._upstream_level(problem, readings.at_gauges - accelerating, readings.time)
+        return self._upstream_level(problem, readings.at_gauges - accelerating, readings)

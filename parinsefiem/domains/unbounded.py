@@ -13,7 +13,7 @@ from ..geometry.grid import Grid
 from ..solver.modified_stokes import ModifiedStokes
 from ..volume.graded import GradedPotential
 from ..volume.partitions import Layout
-from .kind import DomainKind, Period
+from .kind import DomainKind, Period, PressureReadings
 
 if TYPE_CHECKING:
     from ..physics.problem import Problem
@@ -91,9 +91,9 @@ class Unbounded(DomainKind):
         assert isinstance(potential, GradedPotential)
         return potential.oseen_inverse(drift, OSEEN_REACH * max(abs(high - low), oseen_length))
 
-    def _upstream_level(self, problem: "Problem", heads: Array, time: float) -> float:
+    def _upstream_level(self, problem: "Problem", heads: Array, readings: PressureReadings) -> float:
         """Return the mean of the upstream pair of gauges, less the stream's dynamic pressure."""
-        stream = self.stream_at(time)
+        stream = self.stream_at(readings.time) - readings.frame
         upstream = heads[:2] if stream.real >= 0 else heads[-2:]
         return float(upstream.sum() / 2 - problem.dynamic_pressure(np.square(abs(stream))))
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..case.settings import Settings
-from ..errors import DivergedError
+from ..errors import ContactError, DivergedError
 from ..marching.averages import Averages
 from ..marching.flow import MarchedFlow
 from ..parallel.state import State
@@ -54,6 +54,15 @@ class AdaptiveMarcher(Marcher):
         self.flow.begin(origin)
 
     def advance(self, loads: bool = True) -> None:
+        before = (self.plan, self.flow) if self.plan.problem.motions else None
+        try:
+            self._step(loads)
+        except ContactError:  # only the flow that took the last step can write it
+            assert before
+            self.plan, self.flow = before
+            raise
+
+    def _step(self, loads: bool) -> None:
         steps = self.flow.steps
         level: int | None = self._control.wanted(self.plan, steps) if steps else self.plan.march.level
         while level is not None:

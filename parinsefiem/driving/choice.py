@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 from ..case.settings import Settings
 from ..parallel.world import World
+from ..planning.drift import DriftPlan
 from ..planning.plan import MarchPlan, Plan, SteadyPlan
 from .adaptive import AdaptiveMarcher
+from .drifting import Drifter
 from .driver import Driver
 from .grid_sequence import GridSequence
 from .rollback import RollbackMarcher
@@ -18,6 +20,8 @@ def driver_for(
     """A `schedule` takes the place of an adaptive march's own choices."""
     if isinstance(plan, SteadyPlan):
         return GridSequence(world, given, plan, say)
+    if isinstance(plan, DriftPlan):
+        return Drifter(world, given, plan, say)
     assert isinstance(plan, MarchPlan)
     if plan.is_adaptive:
         return AdaptiveMarcher(world, given, plan, say, schedule)

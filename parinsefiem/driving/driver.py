@@ -44,6 +44,15 @@ class Driver(ABC, Generic[P, F]):
         """The number of solves by all its flows."""
         return self._solves + self.flow.solver.solves
 
+    @property
+    def next_step(self) -> float:
+        """About how long the next step will be."""
+        return self.plan.settings.time.step
+
+    def is_sound(self) -> bool:
+        """Return whether the state is fit to be written. If not, the flow has gone back to one that was."""
+        return True
+
     @abstractmethod
     def begin(self, origin: StoredVelocity | None) -> None: ...
 
@@ -51,7 +60,7 @@ class Driver(ABC, Generic[P, F]):
     def advance(self, loads: bool = True) -> None:
         """Raises DivergedError if there is no way on."""
 
-    def resume(self, notes: Mapping[str, Any], read: Callable[[ModifiedStokes], State]) -> None:
+    def resume(self, notes: Mapping[str, Any], read: Callable[[ModifiedStokes | None], State]) -> None:
         """Go on from a checkpoint with this header. `read` gives this rank's part of what was saved."""
         self.given = self.given.leaving(notes.get("left", []))
         self._set_up(self._resumed_plan(notes))

@@ -1,6 +1,5 @@
 """What the drivers of a march share: its end, its time averages, and a change of its step."""
 
-from abc import abstractmethod
 from dataclasses import replace
 
 from ..errors import DivergedError
@@ -16,9 +15,9 @@ class Marcher(Driver[MarchPlan, MarchedFlow]):
     def finished(self) -> bool:
         return self.flow.steps >= self.plan.steps
 
-    @abstractmethod
-    def is_sound(self) -> bool:
-        """Return whether the state is fit to be written. If not, the flow has gone back to one that was."""
+    @property
+    def next_step(self) -> float:
+        return self.plan.march.step
 
     def _set_up(self, plan: MarchPlan) -> None:
         self._discard_flow()
@@ -31,7 +30,7 @@ class Marcher(Driver[MarchPlan, MarchedFlow]):
         """Return the plan with its step multiplied by 2^power after so many steps, and with the present
         panels.
         """
-        space = self.flow.solver.space.with_fixed_panels()
+        space = self.flow.space.with_fixed_panels()
         return replace(self.plan, march=self.plan.march.changed(steps, power), space=space)
 
     def _add_to_averages(self) -> None:

@@ -13,6 +13,7 @@ from ..physics.conservation import imbalances
 from ..physics.flow import Flow
 from ..physics.scalars.gauges import scalar_columns
 from ..planning.plan import Plan
+from .motion_yardsticks import motion_columns, of_motions, unloaded
 from .scalar_yardsticks import of_scalars
 from .yardstick_entries import NOTHING, SHELTERED, Entries, Entry
 
@@ -25,7 +26,7 @@ def fixed_columns(plan: Plan) -> list[str]:
     loads = [f"{entry.name}_{load}" for entry in plan.settings.boundaries for load in LOADS]
     patches = [f"{patch.name}_{value}" for _, patch in plan.problem.named_patches for value in PATCHED]
     scalars = scalar_columns(plan.problem, *plan.problem.scalars)
-    return loads + patches + plan.problem.kind.columns + scalars
+    return loads + patches + plan.problem.kind.columns + scalars + motion_columns(plan.problem)
 
 
 def scalar_names(plan: Plan) -> list[str]:
@@ -52,7 +53,14 @@ def row(plan: Plan, flow: Flow) -> list[float]:
     """Return the values of the `columns`. Not collective."""
     forces = flow.forces()[plan.case.order]
     probes = np.hstack([flow.probes(), flow.scalar_probes()]) if plan.problem.scalars else flow.probes()
-    parts = forces.ravel(), flow.patches().ravel(), flow.through, flow.scalar_row(), probes.ravel()
+    parts = (
+        forces.ravel(),
+        flow.patches().ravel(),
+        flow.through,
+        flow.scalar_row(),
+        flow.motion().ravel(),
+        probes.ravel(),
+    )
     return np.concatenate(parts).tolist()
 
 
@@ -100,6 +108,7 @@ class Yardsticks:
             | _of_probes(plan, values)
             | _of_cell(plan, values)
             | of_scalars(plan, values)
+            | of_motions(plan, values)
         )
         if ENERGY in values:
             alone = not any(entry.judged for entry in entries.values())
@@ -159,6 +168,7 @@ def _of_loads(plan: Plan, values: Mapping[str, float]) -> Entries:
     least = max(
         SHELTERED * forces[problem.leading].max(), NOTHING * _stress(plan, values) * plan.scales.length
     )
+    forces[unloaded(problem)] = np.maximum(forces, _stress(plan, values) * np.array(sizes))[unloaded(problem)]
     return {
         f"{name}_{load}": Entry(max(forces[k], least) * arm, name, k in bodies, forces[k] < least)
         for k, name in enumerate(problem.names)

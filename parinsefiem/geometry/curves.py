@@ -76,6 +76,14 @@ class Curve:
             placed.__dict__.update(length=self.length, size=self.size)
         return placed
 
+    def moved(self, turn: complex, shift: complex) -> "Curve":
+        """Return the curve turn · z + shift, for a `turn` of size 1."""
+        series = self.coefficients * turn
+        series[len(series) // 2] += shift
+        moved = Curve(series)
+        moved.__dict__.update(length=self.length, size=self.size)
+        return moved
+
     @cached_property
     def shape(self) -> bytes:
         """A key that is the same for curves that differ only by where they are."""
@@ -124,6 +132,12 @@ class Curve:
     @property
     def area(self) -> float:
         return float(np.pi * np.sum(_modes(self.coefficients) * np.abs(self.coefficients) ** 2))
+
+    @property
+    def centroid(self) -> complex:
+        middle = complex(self.coefficients[len(self.coefficients) // 2])
+        arms = self.polygon - middle
+        return middle + complex(2 * np.pi * np.mean(cross(arms, self.slopes) * arms) / (3 * self.area))
 
     def curvature(self, s: Array) -> Array:
         velocity = self(s, 1)

@@ -25,6 +25,7 @@ class Domain:
     origin: complex = 0j
     cell: Cell = Cell()  # its bodies lie where they were given, and so perhaps outside it
     channel: tuple[ChannelWall, ...] = ()  # the floor and the roof, if the cell has them
+    swept: tuple[complex, complex] | None = None  # the box that moving bodies stay in, in an unbounded fluid
 
     @property
     def is_bounded(self) -> bool:
@@ -68,9 +69,8 @@ class Domain:
         """
         if self.cell.area:
             return self.cell.low, self.cell.low + self.cell.period
-        points = np.concatenate(
-            [curve.polygon for curve in ([self.enclosure] if self.enclosure else self.bodies)]
-        )
+        curves = [self.enclosure] if self.enclosure else self.bodies
+        points = np.array(self.swept) if self.swept else np.concatenate([curve.polygon for curve in curves])
         ends = (self.cell.low.imag, (self.cell.low + self.cell.period).imag) if self.cell else points.imag
         return complex(points.real.min(), np.min(ends)), complex(points.real.max(), np.max(ends))
 

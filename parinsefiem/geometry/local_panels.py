@@ -3,6 +3,7 @@
 A panel's trace, density, near field and part of the HBS tree are all there.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -86,6 +87,15 @@ class LocalPanels:
             / (boundary.weights[boundary.outer].sum() or 1)
         )
         self._totalled: Array | None = None
+
+    def moved(self, boundary: Boundary) -> "LocalPanels":
+        """Return the same ranks' panels, of a boundary that `Boundary.moved` gave. Not collective."""
+        moved = copy.copy(self)
+        moved.boundary, moved._totalled = boundary, None
+        moved.points, moved.normals, moved.tangents = map(
+            self.nodes.own, (boundary.points, boundary.normals, boundary.tangents)
+        )
+        return moved
 
     def nodes_of(self, curve: int) -> slice:
         return slice(ORDER * self._first[curve], ORDER * self._first[curve + 1])

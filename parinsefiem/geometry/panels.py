@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Array, as_pairs, dot
 from ..errors import CaseError
+from ..recent import Recent
 from .cell import Nearby
 from .domain import Domain
 
@@ -45,6 +46,7 @@ class Boundary:
         self.domain = domain
         self.curves = domain.curves
         self.edges = list(edges)
+        self.recent = Recent()  # which it shares with those that it is `moved` to
         starts = [np.empty(0, complex)]
         slopes = [np.empty((0, ORDER), complex)]
         halves = [np.empty(0)]
@@ -112,6 +114,20 @@ class Boundary:
         """The boundary of `Domain.tiled`, as far around the cell as a panel is long."""
         domain, owners = self.domain.tiled(self.lengths.max(initial=0))
         return Boundary(domain, [self.edges[k] for k in owners])
+
+    def moved(self, domain: Domain, turns: Array, shifts: Array) -> "Boundary":
+        """Return the same panels on a domain whose curves were each taken to turn · z + shift."""
+        moved = object.__new__(Boundary)
+        vars(moved).update(
+            {name: value for name, value in vars(self).items() if name not in ("tangents", "tiled")}
+        )
+        moved.domain, moved.curves = domain, domain.curves
+        turn, shift = turns[self.curve_of], shifts[self.curve_of]
+        moved.points, moved.normals = turn * self.points + shift, turn * self.normals
+        turn, shift = turn[::ORDER], shift[::ORDER]
+        moved.starts, moved.middles = turn * self.starts + shift, turn * self.middles + shift
+        moved.slopes, moved.series = turn[:, None] * self.slopes, turn[:, None] * self.series
+        return moved
 
     def halved(self, panels: Array) -> "Boundary":
         """Return the boundary with each of the marked panels cut in two."""

@@ -115,3 +115,22 @@ class Ruler:
         shifted = np.concatenate([second + turn * self.length for turn in (-1, 0, 1)])
         shared = np.minimum(first[:, 1:], shifted[:, 1]) - np.maximum(first[:, :1], shifted[:, 0])
         return float(np.maximum(shared, 0).sum())
+
+
+class MovedRuler(Ruler):
+    """The ruler of a curve that was taken to turn · z + shift. It shares the first one's tables."""
+
+    def __init__(self, ruler: Ruler, curve: Curve, turn: complex, shift: complex) -> None:
+        super().__init__(curve)
+        self._ruler, self._turn, self._shift = ruler, turn, shift
+
+    def __getstate__(self) -> dict[str, object]:
+        return super().__getstate__() | {name: vars(self)[name] for name in ("_ruler", "_turn", "_shift")}
+
+    @cached_property
+    def _marks(self) -> tuple[Array, Array, Array, Array]:
+        s, points, tangents, arcs = self._ruler._marks
+        return s, self._turn * points + self._shift, self._turn * tangents, arcs
+
+    def arcs(self, points: Array, tangents: Array) -> Array:
+        return self._ruler.arcs((points - self._shift) / self._turn, tangents / self._turn)

@@ -29,6 +29,11 @@ class MarchedFlow(Flow):
         self._anchoring = Anchoring(solver, problem.viscosity)
         self.health = Health(solver, equations.scalars, problem.viscosity, march, expected)
 
+    def _attach(self, equations: Equations) -> None:
+        super()._attach(equations)
+        self._anchoring.normals = equations.solver.local.normals
+        self.health.follow(equations.solver, equations.scalars)
+
     @property
     def march(self) -> March:
         return self.stepper.march
@@ -50,7 +55,7 @@ class MarchedFlow(Flow):
         if self._begin_as_given(origin) or self.problem.initial != "auto":
             return
         current, time = self.solution, self.time
-        stream = self.problem.kind.stream_at(time)
+        stream = self.equations.far_velocity(time).uniform
         current.far_velocity = FarField(stream)
         current.fields[0], current.fields[1] = stream.real, stream.imag
         # One solve gives potential flow with thin layers on the walls. More of them, without convection,

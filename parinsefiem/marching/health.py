@@ -67,6 +67,10 @@ class Health:
         self._baseline: Array | None = None
         self._since, self._drift = 0, np.inf  # the baseline's step, and the mean acceleration up to then
 
+    def follow(self, solver: ModifiedStokes, scalars: Scalars) -> None:
+        """Go on with the operators of bodies that have moved."""
+        self._solver, self._scalars = solver, scalars
+
     def see_forces(self, forces: Array) -> None:
         self._bounded = bool(np.abs(forces).max(initial=0) < 1e100)
 

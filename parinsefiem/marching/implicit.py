@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -53,15 +53,16 @@ def _misses(new: Array, fields: tuple, ahead: Array, fluid: Array, first: int) -
     return sums
 
 
-class _TransportedRightSide(RightSide):
+class TransportedRightSide(RightSide):
     """The BDF formula's past, with the convection that the local solve finds."""
 
     def __init__(
-        self, flow: "ImplicitFlow", terms: Terms[Solution], weights: Weights, is_smooth: bool, start: float
+        self, flow: "ImplicitFlow", terms: Terms[Solution], weights: Weights, is_smooth: bool, walls: Array
     ) -> None:
+        """`walls` is the latest velocity at the nodes."""
         super().__init__(terms, flow.equations.stage.substep, True)
         assert flow.convection
-        self._flow, self._convection, self._start = flow, flow.convection, start
+        self._flow, self._convection, self._walls = flow, flow.convection, walls
         self._weights, self._is_smooth = weights, is_smooth
         self._past = ([term.solution for term in terms] * KEPT)[:KEPT]
 
@@ -71,9 +72,8 @@ class _TransportedRightSide(RightSide):
             add_force(out)
         fields = tuple([solution.fields for solution in self._past])
         sides = tuple([solution.forcing for solution in self._past])
-        walls = self._flow.conditions.velocity(self._start)
         with self._flow.solver.world.meter.phase("sweeps"):
-            self._convection.add(out, is_forced, fields, sides, self._weights, walls)
+            self._convection.add(out, is_forced, fields, sides, self._weights, self._walls)
         return out
 
     def after_extension(self, right_side: Array) -> None:
@@ -96,20 +96,31 @@ class ImplicitFlow(MarchedFlow):
     """
 
     stepper: ImplicitStepper[Solution]
+    stepper_type: ClassVar[type[ImplicitStepper]] = ImplicitStepper
 
     def __init__(self, equations: Equations, march: March, expected: Expected) -> None:
         super().__init__(equations, march, expected)
+        self._set_up_transport(march)
+        self._least_speed = SLOW * march.speed
+        self.stepper = self.stepper_type(march, self, equations.at_rest())
+
+    @property
+    def _is_transported(self) -> bool:
+        return self.problem.convection
+
+    @property
+    def _smooth_points(self) -> Array:
+        """The points of the slab at which the step's own error shows."""
+        return self.solver.mask
+
+    def _set_up_transport(self, march: March) -> None:
         self.convection = None
-        if self.problem.convection:
+        if self._is_transported:
             self.convection = ImplicitConvection(self.solver, self.problem.viscosity, march, self._may_move())
         self._scalars: list[ImplicitScalar] = []
-        if equations.scalars:
+        if scalars := self.equations.scalars:
             band = self.convection.band if self.convection else WallBand(self.solver, self._may_move(), 0)
-            self._scalars = [
-                ImplicitScalar(equation, march.substep, band) for equation in equations.scalars.equations
-            ]
-        self._least_speed = SLOW * march.speed
-        self.stepper = ImplicitStepper(march, self, equations.at_rest())
+            self._scalars = [ImplicitScalar(equation, march.substep, band) for equation in scalars.equations]
 
     def _may_move(self) -> Array:
         """Mark the nodes of the whole boundary that can have a velocity."""
@@ -133,23 +144,44 @@ class ImplicitFlow(MarchedFlow):
     def solve_implicitly(
         self, past: Sequence[Solution], weights: Weights, is_smooth: bool, start: float, time: float
     ) -> Solution:
-        substep = self.equations.stage.substep
-        terms: Terms[Solution] = Terms(substep)
-        for solution, weight in zip(past, weights.past.tolist()):
-            terms.add(solution, value=weight)
-        if self.convection:
-            right_side: RightSide = _TransportedRightSide(self, terms, weights, is_smooth, start)
-        else:
-            right_side = RightSide(terms, substep, False)
-        solution = self._solve_stage(right_side, {time: 1}, time, list(zip(substep * weights.ahead, past)))
+        right_side = self._right_side(past, weights, is_smooth, self.conditions.velocity(start))
+        lifts = list(zip(self.equations.stage.substep * weights.ahead, past))
+        solution = self._solve_stage(right_side, {time: 1}, time, lifts)
         if self._scalars:
             walls = self.conditions.solved(time, solution)
-            flow = time, solution.fields, walls, self.equations.scalars.entering(walls)
-            solution.scalars = [
-                scalar.solve([earlier.scalars[k] for earlier in past], weights, is_smooth, *flow)
-                for k, scalar in enumerate(self._scalars)
-            ]
+            self._solve_scalars(solution, past, weights, is_smooth, time, solution.fields, walls)
         return solution
+
+    def terms_of(self, past: Sequence[Solution], weights: Weights) -> Terms[Solution]:
+        terms: Terms[Solution] = Terms(self.equations.stage.substep)
+        for solution, weight in zip(past, weights.past.tolist()):
+            terms.add(solution, value=weight)
+        return terms
+
+    def _right_side(
+        self, past: Sequence[Solution], weights: Weights, is_smooth: bool, walls: Array
+    ) -> RightSide:
+        terms = self.terms_of(past, weights)
+        if self.convection:
+            return TransportedRightSide(self, terms, weights, is_smooth, walls)
+        return RightSide(terms, self.equations.stage.substep, False)
+
+    def _solve_scalars(
+        self,
+        solution: Solution,
+        past: Sequence[Solution],
+        weights: Weights,
+        is_smooth: bool,
+        time: float,
+        velocity: Array,
+        walls: Array,
+    ) -> None:
+        """Give a solution its scalars. They are carried by this `velocity` on the slab, and that on the `walls`."""
+        flow = time, velocity, walls, self.equations.scalars.entering(walls)
+        solution.scalars = [
+            scalar.solve([earlier.scalars[k] for earlier in past], weights, is_smooth, *flow)
+            for k, scalar in enumerate(self._scalars)
+        ]
 
     def started(self, first: Solution, second: Solution, substep: float) -> Solution:
         """The first row has the mean stress over the step, and so holds any impulse that the start needed.
@@ -169,14 +201,20 @@ class ImplicitFlow(MarchedFlow):
         fields = tuple([solution.fields for solution in past])
         with solver.world.meter.phase("diagnostics"):
             sums = _misses(
-                new.fields, fields, ahead.astype(solver.dtype), solver.mask, -solver.rows.start % SPARSE
+                new.fields,
+                fields,
+                ahead.astype(solver.dtype),
+                self._smooth_points,
+                -solver.rows.start % SPARSE,
             )
             solver.world.sum_in_place(sums)
         miss, change, speed = np.sqrt(sums[3:] / (sums[:3] + 1e-300)).tolist()
         by_field = [(miss, change, max(speed, self._least_speed))]
         for k, scalar in enumerate(self._scalars):
             by_field.append(
-                scalar.deviations(new.scalars[k], [earlier.scalars[k] for earlier in past], ahead)
+                scalar.deviations(
+                    new.scalars[k], [earlier.scalars[k] for earlier in past], ahead, self._smooth_points
+                )
             )
         return max(by_field, key=lambda sizes: sizes[0] / sizes[2])
 

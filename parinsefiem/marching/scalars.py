@@ -83,10 +83,10 @@ class ImplicitScalar:
         return self._stage.solve(wanted, guess, past[0], is_smooth, LEFT, time, entering)
 
     def deviations(
-        self, new: ScalarSolution, past: Sequence[ScalarSolution], ahead: Array
+        self, new: ScalarSolution, past: Sequence[ScalarSolution], ahead: Array, points: Array
     ) -> tuple[float, float, float]:
         """Do as `ImplicitFlow.deviations` does. The scalar's own size is its range."""
-        scalar, wet = self._equation.scalar, self._equation.solver.mask[self._rows]
+        scalar, wet = self._equation.scalar, points[self._rows]
         now, *earlier = (state.fields[0][0, self._rows][wet].astype(float) for state in (new, *past))
         squares = np.square([now - ahead @ earlier, now - earlier[0]])
         sums = self._world.sum([squares.sum(axis=1), np.einsum("ij,ij->i", squares, squares)])

@@ -108,10 +108,11 @@ def index_file(path: Path) -> None:
 class SeriesIndex:
     """Writes fields.xdmf for a folder's snapshots, which all have one layout.
 
+    If `time_of` a step is None, each has its own layout and says its own time.
     Of those at one time, such as a steady run's levels, only the last is in it.
     """
 
-    def __init__(self, folder: Path, time_of: Callable[[int], float]) -> None:
+    def __init__(self, folder: Path, time_of: Callable[[int], float | None]) -> None:
         self._folder = folder
         self._time_of = time_of
         self._described = functools.cache(_describe)
@@ -127,8 +128,10 @@ class SeriesIndex:
         if any(self._time_of(step) in self._frames for step in files):
             self._layout = None
         for step, path in files.items():
+            if (time := self._time_of(step)) is None:
+                self._frames[step] = _describe(path)
+                continue
             self._layout = self._layout or files[max(files)]
-            time = self._time_of(step)
             before, after = re.split(r"<Time [^>]*>", self._described(self._layout))
             self._frames[time] = f'{before}<Time Value="{time:.15g}" />{_for_file(after, self._layout, path)}'
         lines = (

@@ -34,7 +34,7 @@ GAPS = 0.5, 2.0  # the least and the most grid spacings between a ring and any w
 
 
 @compiled("f8[:, ::1](REAL[:, :, ::1], i8[::1], u4[::1], REAL[:, ::1])", reorder=True)
-def _ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> Array:
+def ring_sums(fields: Array, firsts: Array, points: Array, weights: Array) -> Array:
     """Return the area integrals in M and in the flux, (rings, 4). Ring k's points start at `firsts[k]`."""
     us, vs, spins = fields[0].ravel(), fields[1].ravel(), fields[2].ravel()
     sums = np.empty((len(firsts) - 1, 4))
@@ -125,19 +125,24 @@ class MomentumBalance:
 
         In cells.
         """
-        boundary, window = self._solver.boundary, self._solver.space.layout.window
-        on_body = self._cells[boundary.nodes_of(body)]
+        window = self._solver.space.layout.window
         widest = WIDEST * window + 2
-        reach = np.abs(on_body - on_body.mean()).max() + widest + 2 * GAPS[1]
-        nearby, turns = next(nodes.within(on_body.mean(keepdims=True), reach))
-        others = (self._cells[nearby] + self._solver.grid.torus.vector(turns))[
-            (boundary.curve_of[nearby] != body) | (turns != 0)
-        ]
-        room = tree_of(on_body).query(as_pairs(others))[0].min(initial=np.inf)
+        room, others = self._clearance(body, nodes)
         gap = float(np.clip((room - widest) / 2, *GAPS))
         width = float(min(room - 2 * gap, widest))
         # A ring narrower than the extension's window would be the larger error.
         return gap, width if width >= max(window, self._narrowest) else 0.0, others
+
+    def _clearance(self, body: int, nodes: Nearby) -> tuple[float, Array]:
+        """Return the distance to the other walls, and their nodes nearby. In cells."""
+        boundary, window = self._solver.boundary, self._solver.space.layout.window
+        on_body = self._cells[boundary.nodes_of(body)]
+        reach = np.abs(on_body - on_body.mean()).max() + (WIDEST * window + 2) + 2 * GAPS[1]
+        nearby, turns = next(nodes.within(on_body.mean(keepdims=True), reach))
+        others = (self._cells[nearby] + self._solver.grid.torus.vector(turns))[
+            (boundary.curve_of[nearby] != body) | (turns != 0)
+        ]
+        return tree_of(on_body).query(as_pairs(others))[0].min(initial=np.inf), others
 
     def _ring(
         self, body: int, gap: float, width: float, others: Array
@@ -191,7 +196,7 @@ class MomentumBalance:
     def update(self, fields: Array, velocity: Array, new_step: bool) -> None:
         """Take the integrals, from the fields and the velocity at the nodes. Collective."""
         if len(self.bodies):
-            sums = _ring_sums(fields, *self._plan).view(complex)
+            sums = ring_sums(fields, *self._plan).view(complex)
             _add_wall_terms(sums, velocity, *self._walls)
             momentum, self._flux = self._solver.world.sum_in_place(sums).T
             if new_step:

@@ -34,8 +34,8 @@ class Condition:
     def deal(self, local: LocalPanels) -> None:
         """Take this rank's part of the condition. This comes before anything else."""
 
-    def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
-        """Finish the set-up, once the solver is built."""
+    def prepare(self, solver: ModifiedStokes, force: BodyForce, first: "Condition | None" = None) -> None:
+        """Finish the set-up, once the solver is built. `first` is this condition before any bodies moved."""
 
     def amendment(self, forcing: RightSide | None, time: float) -> Amendment | None:
         """Return any correction for data that depend on the solve itself.

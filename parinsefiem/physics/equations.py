@@ -3,7 +3,7 @@
 A march and Newton's method both work through these.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from ..kernels.flow_quantities import FLOW
 from ..parallel.part import Part
 from ..parallel.state import Stateful
 from ..solver.boundary_solver import BoundarySolver
-from ..solver.modified_stokes import ModifiedStokes
+from ..solver.modified_stokes import AT_REST, ModifiedStokes
 from ..solver.solution import Solution
 from ..stepping.tables import March
 from ..volume.far_field import FarField
@@ -23,6 +23,7 @@ from .conditions import Condition, Conditions, WallVelocity
 from .flow_rate import FlowRate
 from .forcing import BodyForce, Split
 from .loads import Gauges
+from .motion.rigid import RigidMotion
 from .outflow import Outflow
 from .problem import Problem
 from .push import Push
@@ -54,6 +55,8 @@ def conditions_of(
         conditions.append(Outflow(problem.outflow, problem.walls[0].corners, boundary, spacing))
     if any(patch.free for _, patch in problem.patches):
         conditions.append(TractionBoundary(problem, boundary, spacing, space.options.tolerance, march))
+    if problem.motions:
+        conditions.append(RigidMotion(problem, start))
     return conditions
 
 
@@ -69,13 +72,17 @@ class Equations:
         boundary_solver: BoundarySolver,
         march: March | None = None,
         push: Push | None = None,
-        solver_type: type[ModifiedStokes] = ModifiedStokes,
+        solver_type: Callable[..., ModifiedStokes] = ModifiedStokes,
+        first: "Equations | None" = None,
     ) -> None:
-        """Given a `march`, the walls and the openings are stabilised for its steps."""
+        """Given a `march`, the walls and the openings are stabilised for its steps.
+
+        If bodies have moved, `first` are the equations from before they did.
+        """
         world = boundary_solver.local.world
         space = replace(space, boundary=boundary_solver.boundary)
         self.problem = problem
-        self.stage = stage
+        self.stage, self.split = stage, split
         self.stateful = Stateful()
         self.stateful.add(boundary_solver.equation)
 
@@ -84,17 +91,21 @@ class Equations:
         self.conditions = conditions = self.stateful.add(Conditions(parts, boundary_solver.local))
         self.traction = next((part for part in parts if isinstance(part, TractionBoundary)), None)
 
+        self.rigid = next((part for part in parts if isinstance(part, RigidMotion)), None)
         # The probes and the gauges are dealt from the last rank down, since the first writes the output.
         gauged = np.append(problem.probes, world.decide(problem.kind.gauge_points(space.grid)))
         dealt = Part(world, np.arange(len(gauged))[world.size - 1 - world.rank :: world.size], len(gauged))
         self.gauged = len(dealt.index)  # the stations before those of the conditions
         stations = np.append(dealt.own(gauged), conditions.stations)
 
-        rim = world.on_root(lambda: rim_widths(problem, space, march, conditions.crossed)) if march else None
+        rim = first.rim if first else None
+        if march and not first:
+            rim = world.on_root(lambda: rim_widths(problem, space, march, conditions.crossed))
+        self.rim: Array | None = rim
         self.solver = solver = solver_type(space, stage.alpha, boundary_solver, stations, rim=rim)
         self.force = BodyForce(solver, problem.force, split, stage.start, stage.substep, push)
-        for condition in parts:
-            condition.prepare(solver, self.force)
+        for k, condition in enumerate(parts):
+            condition.prepare(solver, self.force, first.conditions.parts[k] if first else None)
         self.mean_flow = problem.kind.mean_flow(solver, self.response)
         self.scalars = Scalars(problem, solver, dealt, [stage.start, *stage.instants], stage.scalars)
         buoyancies = list(self.scalars.buoyancies.values())
@@ -104,11 +115,14 @@ class Equations:
             boundary_solver.layer_at(stations, FLOW) if len(problem.probes) or problem.outflow else None
         )
 
-    def response(self, uniform: complex) -> Solution:
-        """Solve for a uniform R alone."""
-        forcing, still = self.solver.at_rest().forcing, np.zeros(len(self.solver.local.points), complex)
+    def response(
+        self, uniform: complex, walls: Array | None = None, far: FarField = AT_REST, refine: bool = True
+    ) -> Solution:
+        """Solve for a uniform R alone; or for a velocity on the `walls`, and one `far` away."""
+        walls = np.zeros(len(self.solver.local.points), complex) if walls is None else walls
         amend = self.traction.amending(0, 0, 0) if self.traction else None
-        return self.solver.solve(forcing, still, amend=amend, refine=True, far_forcing=FarField(uniform))
+        forcing = self.solver.at_rest().forcing
+        return self.solver.solve(forcing, walls, None, amend, refine, far, far_forcing=FarField(uniform))
 
     def at_rest(self) -> Solution:
         solution = self.solver.at_rest(len(self.conditions.free.index))
@@ -125,7 +139,12 @@ class Equations:
         )
 
     def far_velocity(self, time: float) -> FarField:
-        return self.problem.kind.far_velocity(time, self.solver.local, self.conditions.velocity(time))
+        far = self.problem.kind.far_velocity(time, self.solver.local, self.conditions.velocity(time))
+        return FarField(far.uniform - self.rigid.frame, far.source) if self.rigid else far
+
+    def own_velocity(self, time: float) -> Array:
+        """Return the velocity at this rank's nodes, relative to any body that moves."""
+        return self.conditions.velocity(time, -1 if self.rigid else None)
 
     def far_forcing(self, carried: FarField, time: float) -> FarField:
         """Return R's far field, given the part that is `carried` by the past velocities."""

@@ -9,7 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array, dot
+from ..discretization import Discretization
 from ..geometry.grid import Grid
+from ..geometry.panels import Boundary
 from ..parallel.state import State
 from ..solver.solution import Solution, Stress
 from ..solver.volume_solver import VolumeSolver
@@ -19,6 +21,7 @@ from .equations import Equations
 from .forcing import on_slab
 from .integrals import over_fluid
 from .loads import Loads
+from .motion.bodies import COLUMNS, RADIANS
 from .resolution import Resolution, roughness
 
 SAME_STREAM = 0.02  # an initial velocity that is so near the stream far away is meant as it
@@ -43,9 +46,38 @@ class Flow(ABC):
     through: list[float]  # the values of the kind of domain's own columns
 
     def __init__(self, equations: Equations, balance: MomentumBalance) -> None:
-        self.equations = equations
         self.balance = equations.stateful.add(balance)
+        self.equations = equations
         self.problem, self.solver, self.conditions = equations.problem, equations.solver, equations.conditions
+
+    def _attach(self, equations: Equations) -> None:
+        """Go on with the equations of bodies that have moved."""
+        equations.solver.solves = self.solver.solves
+        self.equations = equations
+        self.problem, self.solver, self.conditions = equations.problem, equations.solver, equations.conditions
+
+    @property
+    def space(self) -> Discretization:
+        """With the panels that the solver chose, and any bodies where they start."""
+        return self.solver.space
+
+    @property
+    def boundary(self) -> Boundary:
+        """Its domain's origin is where that of the solver's frame is now."""
+        return self.solver.boundary
+
+    @property
+    def pose(self) -> Array:
+        """Of the bodies, if any have a motion."""
+        assert self.problem.motions
+        return self.problem.motions.first_pose
+
+    def motion(self) -> Array:
+        """Return the values of `motion.bodies.COLUMNS` for each body that has a motion. Not collective."""
+        motions, rigid = self.problem.motions, self.equations.rigid
+        if not (motions and rigid):
+            return np.empty((0, len(COLUMNS)))
+        return np.hstack([self.pose / RADIANS, rigid.rates])[list(motions.by_wall)]
 
     @property
     @abstractmethod
@@ -97,7 +129,7 @@ class Flow(ABC):
         solution.fields[:2] = velocity
         solution.fields[2] = dx[1] - dy[0]
         if not self.problem.kind.is_bounded:
-            far = self.equations.far_velocity(time)
+            far = self.problem.kind.far_velocity(time, solver.local, self.conditions.velocity(time))
             corner = complex(*solver.slabs.corner(velocity))  # another grid's is not quite so far away
             if not abs(corner - far.uniform) < SAME_STREAM * abs(far.uniform):
                 far = FarField(corner, far.source)
@@ -111,16 +143,19 @@ class Flow(ABC):
         self.conditions.after_step(time, self._inside[:, self.equations.gauged :], solution)
         self.balance.update(solution.fields, self.conditions.velocity(time), new_step=True)
 
+    def _gauged(self) -> Loads:
+        equations, solution, time = self.equations, self.solution, self.time
+        walls, at_probes = self.conditions.velocity(time), self._inside[:, : equations.gauged]
+        series = equations.static_series(solution, time)
+        return equations.gauges(self._stress(), walls, at_probes, series, time, solution.fields)
+
     def _measure(self) -> None:
         """Work out the `loads` of the state that was last observed."""
         equations, solution, time = self.equations, self.solution, self.time
-        walls = self.conditions.velocity(time)
-        at_probes = self._inside[:, : equations.gauged]
-        series = equations.static_series(solution, time)
-        self.loads = equations.gauges(self._stress(), walls, at_probes, series, time, solution.fields)
+        walls, self.loads = self.conditions.velocity(time), self._gauged()
         self.through = equations.mean_flow.values(solution, walls, self.drive)
         if equations.scalars:
-            self.entering = equations.scalars.entering(walls)
+            self.entering = equations.scalars.entering(equations.own_velocity(time))
         if not equations.force.pushes(time - self.balance.span, time):
             self.balance.correct(self.loads)
 
@@ -207,7 +242,7 @@ class Flow(ABC):
     def inflow(self) -> float:
         """Return the flux that enters the fluid now, not counting what comes back in through an opening."""
         local = self.solver.local
-        entering = np.maximum(dot(self.conditions.velocity(self.time), local.normals), 0)
+        entering = np.maximum(dot(self.equations.own_velocity(self.time), local.normals), 0)
         entering[local.nodes.within(self.conditions.crossed)[1]] = 0
         openings = [bool(patch.pressure) for _, patch in self.problem.named_patches]
         return float(

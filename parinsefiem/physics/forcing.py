@@ -74,6 +74,16 @@ class Potential:
             series[self._terms] = self._fit @ np.append(values.real, values.imag)
         return series
 
+    def uniform(self, force: complex, level: Array | float) -> Array:
+        """Return the series of a uniform force's potential, which is at this level in the middle."""
+        series = np.zeros(self._terms.shape)
+        series[0, 0], series[1, 0], series[0, 1] = (
+            level,
+            force.real * self._half.real,
+            force.imag * self._half.imag,
+        )
+        return series
+
     def left_of(self, force: Field, time: float) -> tuple[float, float]:
         """The largest component of what is left of a force, and of the force."""
         values = force(self.points, time)

@@ -148,10 +148,20 @@ class Gauges:
         self._layer = solver.boundary_solver.layer_at(self._points, (VORTICITY, PRESSURE))
 
     def __call__(
-        self, stress: Stress, velocity: Array, inside: Array, series: Array, time: float, fields: Array
+        self,
+        stress: Stress,
+        velocity: Array,
+        inside: Array,
+        series: Array,
+        time: float,
+        fields: Array,
+        lacking: Array | None = None,
+        frame: complex = 0j,
     ) -> Loads:
         """Return the loads, from the velocity at the nodes, u, v and ω at the stations, and the series of the
         force's potential.
+
+        The solver's pressure may be `lacking` something at the nodes, and be that of a `frame` that moves.
         """
         solver = self._solver
         local = self._solver.local
@@ -162,6 +172,8 @@ class Gauges:
             self._slopes = local.derivative(velocity)
         vorticity, head = self._layer(stress.density)
         head = self._viscosity * (head + solver.particular_pressure(stress)[: len(head)])
+        if lacking is not None:
+            head[:nodes] += lacking
         gauged = np.zeros((4, self._part.total))
         if self._potential.degree:
             static = self._potential.at(series, self._points)
@@ -187,7 +199,7 @@ class Gauges:
             patches[k, 1] - value_at(pressure, time) / problem.density for k, pressure in self._openings
         ]
         on_walls = float(sum(excess) / len(excess) if excess else sums[-1])
-        readings = PressureReadings(on_walls, self._far, gauged[3, probes:], stress, fields, time)
+        readings = PressureReadings(on_walls, self._far, gauged[3, probes:], stress, fields, time, frame)
         level = problem.kind.pressure_level(problem, solver, readings)
         sums += level * self._lowered
         gauged[3] -= level
@@ -206,6 +218,10 @@ class Gauges:
             mismatch,
             patches,
         )
+
+    def static(self, series: Array, points: Array) -> Array | float:
+        """Return the static pressure at some points."""
+        return self._potential.at(series, points) if self._potential.degree else 0.0
 
     def head(self, stress: Stress, series: Array, level: float) -> Array:
         """Return p + |u|²/2 on the slab. Collective."""

@@ -16,6 +16,7 @@ from ..geometry.domain import Domain
 from ..geometry.local_panels import FLUX_ROUNDING
 from ..geometry.panels import ORDER, Boundary
 from ..geometry.ruler import Ruler
+from .motion.bodies import Motions
 from .patches import Member, Patch
 from .scalars.scalar import Scalar
 
@@ -106,6 +107,7 @@ class Problem:
     density: float = 1  # scales the pressures and loads that are given and reported
     convection: bool = True
     scalars: Sequence[Scalar] = ()
+    motions: Motions | None = None  # if any body has one. The curves are then where they are at one time
 
     @property
     def is_buoyant(self) -> bool:
@@ -114,6 +116,12 @@ class Problem:
     @property
     def domain(self) -> Domain:
         return self.kind.domain
+
+    def gravity(self, time: float) -> complex:
+        """Return the force that acts on the bodies' masses too."""
+        if self.force.zero or self.domain.cell or not self.force.uniform:
+            return 0j
+        return complex(self.force.checked(np.zeros(1, complex), time)[0])
 
     @property
     def force_points(self) -> Array:

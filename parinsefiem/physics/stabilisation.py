@@ -47,6 +47,7 @@ def rim_widths(problem: Problem, space: Discretization, march: March, crossed: A
         with np.errstate(invalid="ignore"):
             slides = (np.abs(sampled) > SLIDING * unit).any(axis=0)
             crosses = (np.abs(dot(sampled, normals)) > CROSSING * unit).any(axis=0)
+        slides |= bool(problem.motions and problem.motions.is_grazing(k))
         by_wall.append(np.where(crosses, RIM, slides * (GRAZE if wall.is_body else RIM)))
     cells = np.concatenate([np.empty(0), *by_wall])
     cells[crossed] = RIM
@@ -64,24 +65,28 @@ def bodies_with_rings(problem: Problem, is_forced: bool) -> list[int]:
     return [k for k in problem.domain.body_numbers if not problem.walls[k].members]
 
 
-def balance_for(solver: ModifiedStokes, problem: Problem, march: March, is_forced: bool) -> MomentumBalance:
-    """Return a march's momentum balance. It has no rings where the wall's stress is the more accurate."""
+def has_rings(solver: ModifiedStokes, march: March) -> tuple[bool, bool]:
+    """Return whether a momentum balance beats the wall's stress, and whether the grid carries the layer."""
     cell = solver.alpha * solver.grid.spacing  # in thicknesses of the layer
-    if (
-        march.scheme.implicit
-    ):  # a step that follows the flow keeps the rings of the case's own, and their history
+    # A step that follows the flow keeps the rings of the case's own, and their history.
+    if march.scheme.implicit:
         cell *= 2 ** (march.level / 2)
-    is_wanted = cell > 1 or solver.space.layout.degree <= LOW_ORDER
-    bodies = bodies_with_rings(problem, is_forced) if is_wanted else []
+    return cell > 1 or solver.space.layout.degree <= LOW_ORDER, cell <= 1
+
+
+def balance_for(solver: ModifiedStokes, problem: Problem, march: March, is_forced: bool) -> MomentumBalance:
+    """Return a march's momentum balance. Bodies that move have their own, in `motion.rings`."""
+    is_wanted, is_carried = has_rings(solver, march)
+    bodies = bodies_with_rings(problem, is_forced) if is_wanted and not problem.motions else []
     kept = march.scheme.order + 2 + march.scheme.implicit
-    return MomentumBalance(solver, problem.viscosity, march.step, kept, bodies, carried=cell <= 1)
+    return MomentumBalance(solver, problem.viscosity, march.step, kept, bodies, is_carried)
 
 
 class Anchoring:
     """Keeps the `anchor` of a march's next solve."""
 
     def __init__(self, solver: ModifiedStokes, viscosity: float) -> None:
-        self._normals, self._spacing, self._viscosity = solver.local.normals, solver.grid.spacing, viscosity
+        self.normals, self._spacing, self._viscosity = solver.local.normals, solver.grid.spacing, viscosity
         self._cell = solver.alpha * solver.grid.spacing  # in thicknesses of the layer
         self.anchor: Anchor | None = None
 
@@ -98,5 +103,8 @@ class Anchoring:
         if self.anchor and self.anchor.wall is wall:
             self.anchor = Anchor(fields[:2], wall, self.anchor.firmness)
             return
-        peclet = np.maximum(-dot(wall, self._normals), 0) * self._spacing / self._viscosity
-        self.anchor = Anchor(fields[:2], wall, 1 / (1 + np.square(4 * peclet * peclet)))
+        self.anchor = Anchor(fields[:2], wall, self.firmness(wall))
+
+    def firmness(self, wall: Array) -> Array:
+        peclet = np.maximum(-dot(wall, self.normals), 0) * self._spacing / self._viscosity
+        return 1 / (1 + np.square(4 * peclet * peclet))

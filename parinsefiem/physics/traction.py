@@ -110,7 +110,7 @@ class TractionBoundary(Condition):
     def _opening_means(self, values: Array) -> Array:
         return (self._by_opening(values)[0] / self._areas)[self._opening_of]
 
-    def prepare(self, solver: ModifiedStokes, force: BodyForce) -> None:
+    def prepare(self, solver: ModifiedStokes, force: BodyForce, first: Condition | None = None) -> None:
         self._solver = solver
         self._force = force
         local = self._local
@@ -120,6 +120,9 @@ class TractionBoundary(Condition):
         on = np.zeros((len(self._openings), len(local.points)))
         on[self._opening_of, self.open_nodes] = 1
         self._means = on[:, nodes] * local.weights[nodes] / self._areas[:, None]
+        if isinstance(first, TractionBoundary):
+            self._inverse, solver.has_rough_amendments = first._inverse, True
+            return
         responses = []
         previous = solver.equation.previous
         columns = self._every.tocsc()

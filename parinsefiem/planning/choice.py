@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..case.case import agreed_settings
+from ..case.motion import is_drifting
 from ..case.settings import Settings
 from ..case.source import CaseSource
 from ..errors import CaseError
 from ..parallel.world import World
+from .drift import DriftPlanner
 from .march_planner import MarchPlanner
 from .plan import Level, Plan, Resumed, SteadyPlan
 from .steady_planner import SteadyPlanner
@@ -20,10 +22,19 @@ def make_plan(world: World, settings: Settings, resumed: Resumed | None = None) 
     """`settings` are the same on all ranks."""
     if settings.time.steady:
         return steady_plan(world, settings, resumed)
+    planner = MarchPlanner(world, settings, resumed)
+    data = planner.read()
+    problem = data.case.problem
+    if problem.motions and is_drifting(settings, problem):
+        if data.split.stirs:
+            raise CaseError(
+                "flow.force: with a motion and no convection it must be uniform or a gradient. "
+                "solver.kernel = \"modified\" takes any, and keeps the fluid's and the bodies' accelerations."
+            )
+        return DriftPlanner(world, settings, resumed).plan_of(data)
     if settings.solver.kernel == "stokes":
         raise _not_for_stokes()
-    planner = MarchPlanner(world, settings, resumed)
-    return planner.plan_of(planner.read())
+    return planner.plan_of(data)
 
 
 def steady_plan(

@@ -13,6 +13,7 @@ from scipy import fft
 from ..geometry.panels import ORDER
 from . import memory
 from .defaults import IMPLICIT_COST, adaptive_steps
+from .drift import DriftPlan
 from .plan import MarchPlan, Plan, SteadyPlan
 
 YARDSTICK = 8e-4  # seconds for a real FFT of 512 x 512 points, on the machine that the other times are from
@@ -27,6 +28,7 @@ BED_PANEL_DIGIT = 2e-4  # of a whole level
 POLYNOMIALS = 10  # on a panel of an opening or a slip wall: each costs a boundary solve in set-up
 PARALLEL = 0.7  # the power of the ranks that the speed follows
 COARSER_LEVELS, FURTHER_LEVELS = 2, 4  # of a steady run, around the one that its accuracy calls for
+MOVING = 0.2  # of a set-up, for each step of curves that move through the grid
 PER_SCALAR = 0.7  # of the flow's own cost
 
 
@@ -112,7 +114,16 @@ def forecast(plan: Plan, ranks: int, refines: bool) -> Forecast:
 def _marched(plan: MarchPlan, ranks: int, refines: bool) -> Forecast:
     needed = memory.needed(plan.settings, ranks, _sizes(plan, 0))
     seconds = _machine() / ranks**PARALLEL * _seconds(plan, 0, _cost_in_solves(plan))
+    if plan.problem.motions and plan.problem.motions.moved.any():
+        seconds += _machine() / ranks**PARALLEL * _cost_in_solves(plan) * MOVING * _seconds(plan, 0, 0)
     return Forecast((needed, needed), (seconds, seconds))
+
+
+@forecast.register
+def _drifting(plan: DriftPlan, ranks: int, refines: bool) -> Forecast:
+    needed = memory.needed(plan.settings, ranks, plan.sizes)
+    seconds = _machine() / ranks**PARALLEL * _seconds(plan, 0, 3) * plan.ticks
+    return Forecast((needed, 2 * needed), (seconds / 4, 4 * seconds))
 
 
 @forecast.register

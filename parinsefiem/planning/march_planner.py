@@ -11,6 +11,7 @@ from ..physics.problem import Problem
 from ..physics.push import Push
 from ..stepping.tables import SCHEMES, March
 from . import defaults, symmetry
+from .motion_scales import with_passages
 from .plan import MarchPlan, Resumed
 from .planner import DRIVE_SLACK, Planner
 from .scales import Scales, Timeline
@@ -29,13 +30,19 @@ class MarchPlanner(Planner[MarchPlan]):
     def _surveyed(self, problem: Problem, scales: Scales, split: Split, lasting: float) -> Scales:
         time = self.given.time
         # The implicit scheme chooses its formula by the flow's peak speed.
-        may_be_implicit = (time.scheme == "implicit" or bool(time.adaptive)) and not self.resumed
+        may_be_implicit = (
+            bool(time.scheme == "implicit" or time.adaptive or problem.motions) and not self.resumed
+        )
         is_choosing = may_be_implicit or not (time.step and self.given.grid.spacing)
-        return self._first_solves(problem, scales, split, lasting, is_choosing, needs_speed=False)
+        scales = self._first_solves(problem, scales, split, lasting, is_choosing, needs_speed=False)
+        spacing = defaults.choose_spacing(scales, problem.viscosity, 1e-2, problem.domain.width)
+        return self.world.decide(with_passages(problem, scales, spacing))
 
     def _in_time(self, settings: Settings, problem: Problem, scales: Scales, tolerance: float) -> Settings:
         given = settings.time
-        name = given.scheme or ("implicit" if given.adaptive else "sisdc2" if given.step else "")
+        name = given.scheme or (
+            "implicit" if given.adaptive or problem.motions else "sisdc2" if given.step else ""
+        )
         choices = (
             settings.grid.spacing,
             settings.solver.extension_order,
@@ -108,7 +115,11 @@ def _first_level(settings: Settings, problem: Problem, scales: Scales) -> int:
         return GIVEN_START
     speeds = [np.abs(wall.sampled(start)).max() for wall in problem.walls]
     speeds += [abs(problem.kind.through_at(start))]
-    return IMPULSIVE_START if problem.initial == "rest" and max(speeds) > 1e-3 * scales.given_speed else 0
+    if motions := problem.motions:
+        speeds.append(np.abs(motions.given(start)[1] + motions.first_rates).max() * scales.length)
+    if problem.initial == "rest" and max(speeds) > 1e-3 * scales.given_speed:
+        return IMPULSIVE_START
+    return 0
 
 
 def _push(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..marching.explicit import ExplicitFlow
 from ..marching.flow import MarchedFlow
 from ..marching.health import Expected
 from ..marching.implicit import ImplicitFlow
+from ..marching.moving import MovingFlow
 from ..parallel.memory import recycle_memory
 from ..parallel.world import World
 from ..physics.equations import Equations, Stage
@@ -110,11 +111,12 @@ class Plan(ABC):
         return self.stage.alpha
 
     @abstractmethod
-    def time_after(self, steps: int) -> float: ...
+    def time_after(self, steps: int) -> float | None:
+        """Return None if only the run can tell."""
 
     @abstractmethod
-    def goes_on_after(self, steps: int) -> bool:
-        """Return whether a run that has taken so many steps may take more."""
+    def goes_on_after(self, steps: int, time: float) -> bool:
+        """Return whether a run that has come so far may take more steps."""
 
     @abstractmethod
     def step_notes(self) -> dict[str, Any]:
@@ -162,7 +164,7 @@ class MarchPlan(Plan):
     def time_after(self, steps: int) -> float:
         return self.march.time(steps)
 
-    def goes_on_after(self, steps: int) -> bool:
+    def goes_on_after(self, steps: int, time: float) -> bool:
         return steps < self.steps
 
     def step_notes(self) -> dict[str, Any]:
@@ -178,14 +180,18 @@ class MarchPlan(Plan):
         stage = world.decide(self.stage)
         with world.meter.phase("set-up"):
             boundary_solver = modified_stokes_boundary(world, self.space, stage.alpha, say)
+            problem, motions = self.problem, self.problem.motions
+            if motions and motions.passing.any():  # the flow itself reads the probes
+                problem = replace(problem, probes=problem.probes[:0])
             equations = Equations(
-                self.problem, self.space, self.split, stage, boundary_solver, self.march, self.push
+                problem, self.space, self.split, stage, boundary_solver, self.march, self.push
             )
             load_cached()  # so that the first steps tell how long the rest will take
-            flow_type = ImplicitFlow if self.march.scheme.implicit else ExplicitFlow
-            flow = flow_type(
-                equations, self.march, Expected(self.scales.given_speed, self.scales.scalar_ranges)
-            )
+            given = equations, self.march, Expected(self.scales.given_speed, self.scales.scalar_ranges)
+            if motions:
+                flow: MarchedFlow = MovingFlow(*given, self.problem.probes, self.push)
+            else:
+                flow = (ImplicitFlow if self.march.scheme.implicit else ExplicitFlow)(*given)
             recycle_memory()
         return flow
 
@@ -220,7 +226,7 @@ class SteadyPlan(Plan):
     def time_after(self, steps: int) -> float:
         return self.stage.start
 
-    def goes_on_after(self, steps: int) -> bool:
+    def goes_on_after(self, steps: int, time: float) -> bool:
         return True
 
     def step_notes(self) -> dict[str, Any]:

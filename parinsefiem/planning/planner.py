@@ -14,10 +14,11 @@ from ..errors import CaseError
 from ..geometry.domain import Domain
 from ..geometry.panels import Boundary
 from ..parallel.world import World
-from ..physics.forcing import Split
+from ..physics.forcing import Potential, Split
 from ..physics.problem import Problem
 from . import defaults, memory, survey
 from .grading import choose_growth, grading_for
+from .motion_scales import with_courses, with_motions
 from .panel_data import too_long_for_data
 from .plan import STEADY, Level, Plan, Resumed
 from .scalar_scales import with_scalars
@@ -112,12 +113,14 @@ class Planner(ABC, Generic[P]):
         if resumed:
             resumed.check(replace(case, settings=replace(case.settings, solver=given.solver)))
         problem = case.problem
-        timeline, start = self._data_span(problem, Timeline.of(problem, time))
-        scales = data_scales(problem, timeline, start, time.stop)
+        timeline, start = self._data_span(problem, with_courses(problem, Timeline.of(problem, time), time))
+        scales = with_motions(problem, data_scales(problem, timeline, start, time.stop), timeline, time)
         scales = with_scalars(problem, scales, np.inf if time.steady else time.duration)
         split = Split.of(
             problem.kind, problem.force, scales.instants, resumed.stored.potential_degree if resumed else None
         )
+        if problem.motions and problem.motions.has_frame:  # its acceleration acts as a uniform force
+            split = Split(Potential(problem.domain, 1), False)
         # Data may still creep by what the steady tolerance lets the flow itself do, but not by much.
         creep = time.steady_tolerance * scales.length / (scales.given_speed**2 or np.inf)
         settled = timeline.settles(scales.given_speed, float(np.clip(creep, STEADY, 1e-3)))
@@ -224,10 +227,20 @@ def pressures_drive(problem: Problem) -> bool:
 
 def _with_output(settings: Settings, problem: Problem, scales: Scales) -> Settings:
     sizes = [wall.curve.size for wall in problem.walls] + [member.size for _, member in problem.members]
+    speed, angle = scales.stream_speed, scales.stream_angle
+    if (
+        problem.motions
+        and (stream := problem.kind.stream_at(scales.instants[0]))
+        and problem.kind.through.steady
+    ):  # type: ignore[union-attr]
+        speed, angle = (
+            abs(stream),
+            round(float(np.angle(stream, deg=True)), 3) + 0.0,
+        )  # and not as a body sees it
     return settings.or_else(
         "output",
         energy_every=ENERGY_EVERY * float(settings.time.step),
         reference_length=float(f"{sizes[problem.leading[0]] if sizes else problem.domain.diameter:.4g}"),
-        reference_speed=float(f"{scales.stream_speed:.4g}"),
-        reference_angle=scales.stream_angle,
+        reference_speed=float(f"{speed:.4g}"),
+        reference_angle=angle,
     )

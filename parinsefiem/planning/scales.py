@@ -181,7 +181,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         value_at(pressure, start)
     for time in [] if problem.force.zero else instants:
         problem.force.checked(problem.force_points, time)
-    paces = [course.pace(given) for course in timeline.walls]
+    paces = [course.pace(given or course.size) for course in timeline.walls]
     pace = Pace.of(paces + [course.pace(course.size) for course in timeline.pushes])
     outlet = min(map(_outlet, walls), default=np.inf)
     scales = Scales(
@@ -202,7 +202,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
     )
     if not streams.any():
         return scales
-    scales = _with_stream(scales, streams)
+    scales = with_stream(scales, streams)
     if problem.kind.is_driven:
         return replace(scales, far_speed=0.0, wakes=(), mean_speed=scales.far_speed)
     return scales
@@ -241,7 +241,7 @@ def _wave(field: Field, cell: Cell, time: float) -> float:
     return float(np.clip(4 * shortest, typical / 10, typical * 0.71))
 
 
-def _with_stream(scales: Scales, streams: Array) -> Scales:
+def with_stream(scales: Scales, streams: Array) -> Scales:
     """Add a stream's scales, from its values in time.
 
     Drag is along its mean, or else the way that it swings.

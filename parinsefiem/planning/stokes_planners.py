@@ -92,8 +92,12 @@ class GridlessPlanner(SlowFlowPlanner):
         return min(max(wanted, _spacing_for(domain, FINEST_PICTURE)), coarsest_in(domain.cell))
 
     def _panel_sizes(self, settings: Settings, domain: Domain) -> PanelSizes | None:
-        """A slender duct magnifies rounding errors. They show only if each level has other panels."""
-        return _no_longer_than(LONGEST * domain.width * (settings.solver.tolerance / 1e-3) ** 0.05, settings)
+        return panel_sizes(settings, domain)
+
+
+def panel_sizes(settings: Settings, domain: Domain) -> PanelSizes:
+    """A slender duct magnifies rounding errors. They show only if each level has other panels."""
+    return _no_longer_than(LONGEST * domain.width * (settings.solver.tolerance / 1e-3) ** 0.05, settings)
 
 
 class BedPlanner(GridlessPlanner):
@@ -111,7 +115,9 @@ def suits_single_layer(problem: Problem, instants: Sequence[float]) -> bool:
         return False
     for wall in (wall for wall in problem.walls if not wall.velocity.zero):
         _, normals, _, weights = wall.samples
-        for velocity in map(wall.sampled, instants):
+        points, _, tangents, _ = wall.samples
+        times = np.array(instants[: 1 if wall.velocity.steady else None])
+        for velocity in wall.velocity.over_time(points, times, normals, tangents):
             if abs(dot(velocity, normals) @ weights) > FLUX_ROUNDING * (np.abs(velocity) @ weights):
                 return False
     return True

@@ -1,21 +1,24 @@
 """The plans of steady flows that use the Stokes kernel: with a little inertia, and with none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..beds.counts import counts_after, even_panels
 from ..beds.equation import Answers
 from ..case.settings import Settings
+from ..discretization import Discretization
 from ..geometry.domain import Domain
 from ..geometry.local_panels import LocalPanels
 from ..parallel.world import World
 from ..physics.equations import Equations, Stage
+from ..physics.problem import Problem
 from ..solver.bed_stokes import BedSolver, BedStokes
 from ..solver.boundary_solver import BoundarySolver
 from ..solver.stokes import GridlessStokes, Stokes, stokes_boundary, stokes_kernel
 from ..steady.continuation import NewtonFlow
 from ..steady.flow import SteadyFlow
+from ..steady.mobility import freedom_of
 from ..steady.stokes_flow import StokesFlow
 from . import memory
 from .plan import Kept, Say, SteadyPlan
@@ -76,6 +79,11 @@ class GridlessPlan(SlowFlowPlan):
         return StokesFlow(equations)
 
 
+def bed_solver(world: World, problem: Problem, space: Discretization, earlier: Answers | None) -> BedSolver:
+    given = LocalPanels(world, space.boundary), world.decide(stokes_kernel(space)), space.options.tolerance
+    return BedSolver(space.kind, *given, earlier, freedom_of(problem))
+
+
 @dataclass(frozen=True)
 class BedPlan(GridlessPlan):
     """Many bodies in a cell, where the HBS inverse would cost their number to the power 1.5."""
@@ -101,5 +109,4 @@ class BedPlan(GridlessPlan):
             wanted = world.decide(np.where([bool(count) for count in space.counts], planned, wanted))
             if (wanted != planned).any():
                 boundary = world.on_root(lambda: even_panels(boundary.domain, wanted))
-        kernel = world.decide(stokes_kernel(space))
-        return BedSolver(space.kind, LocalPanels(world, boundary), kernel, tolerance, earlier)
+        return bed_solver(world, self.problem, replace(space, boundary=boundary), earlier)

@@ -13,6 +13,7 @@ from ..errors import CaseError
 from ..geometry.panels import discretize
 from ..parallel.world import World
 from ..physics.conditions import WallVelocity
+from ..physics.patches import value_at
 from ..physics.problem import Problem
 from .gaps import Gaps, gaps_and_stations
 from .plan import Level
@@ -70,6 +71,21 @@ def stokes_survey(world: World, given: Settings, data: CaseData) -> Survey:
     is_coarse = diagonal.real * diagonal.imag < MOST_POINTS * spacing**2 or spacing > spacings[-1] / 2
     is_slow = bool(is_coarse and reynolds.max() <= SLOW and has_slow_data(problem, scales))
     return world.decide(Survey(replace(scales, throat_spacing=spacing), is_slow))
+
+
+def rough_speeds(problem: Problem, scales: Scales) -> Scales:
+    """Return the scales with a guess at the speed that a force or the pressures drive."""
+    if problem.kind.is_driven:
+        return creeping(problem, scales)
+    if not pressures_drive(problem):
+        return scales
+    pressures = [
+        value_at(patch.pressure, scales.instants[0]) for _, patch in problem.patches if patch.pressure
+    ]
+    domain = problem.domain
+    gradient = np.ptp(pressures) / problem.density / (domain.curves[0].length / 2)
+    speed = max(scales.given_speed, float(gradient * domain.width**2 / (8 * problem.viscosity)))
+    return replace(scales, given_speed=speed, peak_speed=speed)
 
 
 def _gaps(problem: Problem, time: float) -> tuple[Gaps, Array, Array]:

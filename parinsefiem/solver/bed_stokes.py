@@ -3,8 +3,8 @@
 A solution's `density` is then the forces on the Fourier nodes. The panels carry the data and the results.
 """
 
-from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..geometry.local_panels import LocalPanels
 from ..kernels.kernel import Kernel, Quantities
 from ..volume.far_field import FarField
 from .boundary_solver import BoundarySolver
+from .modified_stokes import AT_REST
 from .solution import Solution, Stress
 from .stokes import GridlessStokes
 
@@ -74,25 +75,29 @@ class BedStokes(GridlessStokes):
         solution.stress.density = np.zeros(len(self.boundary_solver.layer.nodes.points), complex)
         return solution
 
-    def _find(self, stress: Stress, walls: Array, uniform: complex) -> None:
-        self.find(stress, walls, uniform, uniform)
+    def solve(
+        self, forcing: Array, walls: Array, *_: Any, far_forcing: FarField = AT_REST, **__: Any
+    ) -> Solution:  # type: ignore[override]
+        return self.solve_with(walls, far_forcing.uniform, None)
 
-    def find(
-        self, stress: Stress, walls: Array, uniform: complex, purpose: Hashable, loads: Array | None = None
-    ) -> Array:
-        """Fill in the layer, and return the rates of any free motions, which bear the `loads`.
+    def solve_with(self, walls: Array, uniform: complex, loads: Array | None) -> Solution:
+        """Solve for the data less a uniform flow. Any free motions bear the `loads`, over the viscosity.
 
         No uniform flow can cross a channel. That part of `uniform` is taken as a pressure under the floor.
         """
         bed, nodes = self.boundary_solver.bed, self.boundary_solver.layer.nodes
-        flow = self._added(uniform)
-        stress.density, rates = bed.solve(
-            nodes.from_panels(self.local.nodes.whole(walls)) - flow, purpose, loads
-        )
-        if across := (uniform - flow).imag:
-            stress.density = stress.density + across * (nodes.curve_of == 0) * nodes.normals * nodes.weights
+        solution, flow = self.at_rest(), self._added(uniform)
+        pressed = (uniform - flow).imag * (nodes.curve_of == 0) * nodes.normals * nodes.weights
+        if bed.freedom and uniform != flow:
+            loads = bed.freedom.displaced @ [pressed.real.sum(), pressed.imag.sum()]
+        with self.world.meter.phase("boundary solve"):
+            forces, rates = bed.solve(nodes.from_panels(self.local.nodes.whole(walls)) - flow, uniform, loads)
+        stress, solution.far_forcing = solution.stress, FarField(uniform)
+        stress.density, solution.rates = forces + pressed, rates if bed.freedom else solution.rates
         stress.far_gradient = FarField(-complex(stress.density.sum()) / nodes.cell.area)
-        return rates
+        solution.stations[:2] = self._uniform_flow(solution)[:, None]
+        self.solves += 1
+        return solution
 
     def _added(self, uniform: complex) -> complex:
         return complex(uniform.real) if self.boundary.domain.channel else uniform

@@ -4,11 +4,13 @@ data.
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from ..arrays import Array
 from ..discretization import Discretization
+from ..errors import ContactError
 from ..kernels.flow_quantities import FLOW, PRESSURE, STRAIN
 from ..kernels.modified_stokes.kernel import ModifiedStokesKernel
 from ..parallel.world import World
@@ -19,6 +21,7 @@ from .solution import Amendment, Solution, Stress
 from .volume_solver import GridOperators, VolumeSolver
 
 AT_REST = FarField()
+MOST_PASSES = 50
 
 
 def modified_stokes_boundary(
@@ -35,6 +38,8 @@ class ModifiedStokes:
     All methods are collective. Values at nodes and at stations are each rank's own.
     """
 
+    has_rough_amendments = False  # as they are once bodies have moved, so that they must be repeated
+
     def __init__(
         self,
         space: Discretization,
@@ -44,13 +49,14 @@ class ModifiedStokes:
         strain: bool = False,
         rim: Array | None = None,
         on_grid: GridOperators | None = None,
+        mask: Array | None = None,
     ) -> None:
         """Set up the grid's part, for a boundary solver with the same α.
 
         `stations` are further points, in the fluid or on a wall, at which this rank will want values.
         `strain` allows `gradient`. `rim` is, for each node of the whole boundary, the distance from the wall
         within which grid points are not fitted. `on_grid` may be that of a solver with the same grid and
-        other walls.
+        other walls, and the `mask` may be known.
         """
         self.alpha, self.boundary_solver, self.solves = alpha, boundary_solver, 0
         self.equation, self.local = boundary_solver.equation, boundary_solver.local
@@ -61,6 +67,8 @@ class ModifiedStokes:
         groups = [FLOW, (PRESSURE,), STRAIN] if strain else [FLOW, (PRESSURE,)]
         on_grid = on_grid or self._grid_operators()
         self.volume = VolumeSolver(on_grid, space, boundary_solver, groups, self.stations, rim)
+        if mask is not None:
+            self.volume.mask = mask
         self.slabs, self.rows = on_grid.slabs, on_grid.slabs.rows
         self._set_up_volume()
 
@@ -122,12 +130,25 @@ class ModifiedStokes:
             stress = Stress(spectrum, density, trace[2, :nodes], far_gradient)
             free = np.empty(0)
             if amend:
-                for _ in range(2 if refine else 1):
-                    walls, free = amend(stress, walls)
+                for passes in count(1):
+                    given, (walls, free) = walls, amend(stress, walls)
                     stress.density = self.equation.solve(walls - particular, refine)
+                    if (
+                        self._is_amended(passes, given, walls)
+                        if self.has_rough_amendments
+                        else passes > refine
+                    ):
+                        break
         volume.layer.add(stress.density, FLOW, fields)
         self.solves += 1
         return Solution(fields, forcing, stress, trace[:, nodes:].copy(), free, far_velocity, far_forcing)
+
+    def _is_amended(self, passes: int, before: Array, walls: Array) -> bool:
+        """Return whether the last pass of a rough amendment changed the data by less than the tolerance."""
+        change, size = self.world.sum(np.abs([walls - before, walls]) ** 2 @ self.local.weights)
+        if (is_done := not change > self.space.options.tolerance**2 * size) or passes < MOST_PASSES:
+            return is_done
+        raise ContactError("The bodies block the openings too much more than they did at the start.")
 
     def at_rest(self, free: int = 0) -> Solution:
         """Return the solution that is zero everywhere, with so many free unknowns."""

@@ -81,9 +81,12 @@ class Solution:
     far_velocity: FarField = FarField()
     far_forcing: FarField = FarField()
     scalars: Sequence[ScalarSolution] = field(default=(), kw_only=True)
+    # Of the bodies' free motions, (curves, 3), where a steady solve finds them.
+    rates: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
 
     @classmethod
     def combination(cls, weights: Sequence[float], solutions: Sequence["Solution"]) -> "Solution":
+        moving = [weight * one.rates for weight, one in zip(weights, solutions) if one.rates.size]
         return cls(
             combine(weights, [solution.fields for solution in solutions]),
             combine(weights, [solution.forcing for solution in solutions]),
@@ -96,6 +99,7 @@ class Solution:
                 ScalarSolution.combination(weights, parts)
                 for parts in zip(*(one.scalars for one in solutions))
             ],
+            rates=np.sum(moving, axis=0) if moving else np.empty(0),
         )
 
     @property

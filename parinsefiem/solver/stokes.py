@@ -91,17 +91,17 @@ class GridlessStokes(ModifiedStokes):
         solution = self.at_rest()
         stress, solution.far_forcing = solution.stress, far_forcing
         with self.world.meter.phase("boundary solve"):
-            self._find(stress, walls, far_forcing.uniform)
+            self._find(stress, walls - far_forcing.uniform)
             for _ in range(2):  # the second pass removes the error of the first
                 if amend:
                     walls, solution.free = amend(stress, walls)
-                    self._find(stress, walls, far_forcing.uniform)
+                    self._find(stress, walls - far_forcing.uniform)
         solution.stations[:2] = self._uniform_flow(solution)[:, None]
         self.solves += 1
         return solution
 
-    def _find(self, stress: Stress, walls: Array, uniform: complex) -> None:
-        stress.density = self.equation.solve(walls - uniform, refine=True)
+    def _find(self, stress: Stress, data: Array) -> None:
+        stress.density = self.equation.solve(data, refine=True)
         if area := self.boundary.domain.cell.area:
             force = cast(StokesKernel, self.equation.kernel).eta * self.world.sum(
                 stress.density @ self.local.weights

@@ -18,6 +18,7 @@ from ..volume.far_field import FarField
 from ..volume.graded import GradedPotential
 from ..volume.partitions import place
 from ..volume.potential import VolumePotential
+from ..volume.sampling import sampled
 from ..volume.trace import LocalTrace, SpectralTrace, Trace
 from .boundary_solver import Layers
 from .solution import Stress
@@ -104,9 +105,17 @@ class VolumeSolver:
         """It takes fields to the nodes, and then to the stations."""
         return self.trace_at(self._points)
 
+    def sampled(self, fields: Array, cells: Array) -> Array:
+        """Interpolate at points that are used only once, and are given as `Grid.in_cells` gives them."""
+        return sampled(self.slabs, fields, cells, self._space.trace_width or 16)
+
+    def local_trace_at(self, points: Array) -> LocalTrace:
+        """Plan an interpolation that reads only the grid's points nearby."""
+        return LocalTrace(self.slabs, points, self._space.trace_width or 16, self._space.dtype)
+
     def trace_at(self, points: Array) -> Trace:
         if self._space.trace_width:
-            return LocalTrace(self.slabs, points, self._space.trace_width, self._space.dtype)
+            return self.local_trace_at(points)
         return SpectralTrace(self.slabs, points, self._tolerance / 10)
 
     @cached_property

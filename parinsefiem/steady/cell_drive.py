@@ -1,5 +1,7 @@
 """Stokes flow in a periodic cell, as a sum of flows that the layer gives with a uniform flow added."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array, as_pairs
@@ -10,9 +12,9 @@ from ..solver.solution import Solution
 class CellDrive:
     """Each such flow has a mean velocity and a drive of its own. All methods are collective."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, response: Callable[[complex], Solution]) -> None:
         self._equations = equations
-        self._responses = [equations.response(way) for way in (1, 1j)]
+        self._responses = [response(way) for way in (1, 1j)]
         conditions, time = equations.conditions, equations.stage.start
         measured = [
             self._measured(response, conditions.solved(time, response) - conditions.velocity(time))

@@ -22,6 +22,7 @@ from ..solver.solution import Solution
 from ..volume.extension import Anchor
 from ..volume.far_field import FarField
 from .buoyant import BuoyantScalars, States
+from .mobility import mobility_of
 
 
 class Sources(NamedTuple):
@@ -47,6 +48,9 @@ class SteadyMap:
         at_rest = (self.walls == 0) & (not (equations.force.stirs or equations.problem.is_buoyant))
         if self._traction:
             at_rest[self._traction.nodes] = False
+        if motions := equations.problem.motions:
+            at_rest &= ~motions.is_free.any(axis=1)[self.solver.local.curve_of]
+        self._mobility = mobility_of(equations, holds_mean=True)
         self._firmness = at_rest.astype(float)
         # These are powers of two, so that a checkpoint gives back the same bits.
         self._weights = np.array(
@@ -88,7 +92,7 @@ class SteadyMap:
         far_velocity = equations.far_velocity(time)
         far = {"far_velocity": far_velocity, "far_forcing": equations.far_forcing(far_velocity, time)}
         solution = self._solve(sources, self.walls, pressures, refine=True, **far)
-        solution = equations.mean_flow.held(solution, self.walls, time)
+        solution = self._mobility.balanced(equations.mean_flow.held(solution, self.walls, time), True)
         solution.scalars = scalars = list(self.scalars)
         if self.buoyant.numbers:
             states = self.buoyant.solve(sources.scalars, equations.conditions.solved(time, solution))
@@ -99,7 +103,7 @@ class SteadyMap:
     def response(self, sources: Sources) -> Array:
         """Return the change in G that a change in its sources makes."""
         solution = self._solve(sources, self._still, 0.0)
-        solution = self.equations.mean_flow.held(solution, self._still, None)
+        solution = self._mobility.balanced(self.equations.mean_flow.held(solution, self._still, None), False)
         return self._vector(solution, self.buoyant.solve(sources.scalars, None))
 
     def _solve(self, sources: Sources, walls: Array, pressures: Array | float, **options: Any) -> Solution:

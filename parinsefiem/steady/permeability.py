@@ -5,9 +5,14 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DivergedError
 from ..physics.equations import Equations
+from ..physics.problem import Problem
 from ..solver.solution import Solution
 from .fixed_point import UnitForceMap
 from .newton import MOST_TRIES, Goals, Newton
+
+
+def has_permeability(problem: Problem) -> bool:
+    return problem.kind.has_permeability and not (problem.motions and problem.motions.is_free.any())
 
 
 def permeability_of(equations: Equations, goals: Goals, solution: Solution | None) -> Array | None:
@@ -17,7 +22,7 @@ def permeability_of(equations: Equations, goals: Goals, solution: Solution | Non
     it.
     """
     problem, solver = equations.problem, equations.solver
-    if not problem.kind.has_permeability or problem.convection or problem.is_buoyant or not problem.walls:
+    if not has_permeability(problem) or problem.convection or problem.is_buoyant or not problem.walls:
         return None
     walls = equations.conditions.velocity(equations.stage.start)
     force = problem.viscosity * solution.stress.far_gradient.uniform if solution else 0j

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, dot
+from ..discretization import Discretization
 from ..kernels.flow_quantities import FLOW
 from ..parallel.state import State
 from ..physics.equations import Equations
@@ -12,6 +13,8 @@ from ..solver.solution import Solution
 from ..solver.stokes import GridlessStokes
 from .cell_drive import CellDrive
 from .flow import SteadyFlow
+from .mobility import mobility_of
+from .permeability import has_permeability
 
 FEWEST_CELLS = 3  # across the fluid's mean width, for the grid to carry an extension and an integral
 
@@ -21,12 +24,14 @@ class StokesFlow(SteadyFlow):
 
     solver: GridlessStokes
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, pose: Array | None = None) -> None:
+        """Any bodies with a motion are at their first pose, unless one is given."""
         super().__init__(equations, [])
         self._residual = 1.0
         self._solution: Solution | None = None
         self._energies: list[float] | None = None
-        self._drive = CellDrive(equations) if self.problem.kind.is_driven else None
+        self._mobility = mobility_of(equations, pose)
+        self._drive = CellDrive(equations, self._mobility.response) if self.problem.kind.is_driven else None
 
     @property
     def residual(self) -> float:
@@ -43,7 +48,7 @@ class StokesFlow(SteadyFlow):
 
     @property
     def permeability(self) -> Array | None:
-        return self._drive.permeability if self._drive and self.problem.kind.has_permeability else None
+        return self._drive.permeability if self._drive and has_permeability(self.problem) else None
 
     def begin(self, origin: Origin | None = None) -> None:
         pass
@@ -54,9 +59,7 @@ class StokesFlow(SteadyFlow):
             self._solve()
 
     def _solve(self) -> None:
-        traction = self.equations.traction
-        amend = traction.amending(0, 0, traction.pressures(self.time)) if traction else None
-        self._solution = self.solver.solve(np.empty(0), self.conditions.velocity(self.time), amend=amend)
+        self._solution = self._mobility.stokes_flow()
         if self._drive:
             walls = self.conditions.solved(self.time, self._solution)
             self._solution = self._drive.driven(self._solution, walls, self.time)
@@ -121,3 +124,28 @@ class StokesFlow(SteadyFlow):
     def load(self, state: State) -> None:
         self.steps_taken = state.notes["step"]
         self._solve()
+
+
+class Instant(StokesFlow):
+    """The flow around bodies that drift, at one time."""
+
+    def __init__(self, equations: Equations, pose: Array, first: Discretization, is_wet: Array) -> None:
+        """`first` has the bodies where they started. The equations have only the probes that are wet."""
+        super().__init__(equations, pose)
+        self._pose, self._first, self._is_wet = pose, first, is_wet
+
+    @property
+    def pose(self) -> Array:
+        return self._pose
+
+    @property
+    def space(self) -> Discretization:
+        return self._first
+
+    def probes(self) -> Array:
+        values = np.full((len(self._is_wet), 4), np.nan)
+        values[self._is_wet] = super().probes()
+        return values
+
+    def scalar_probes(self) -> Array:
+        return np.empty((len(self._is_wet), 0))

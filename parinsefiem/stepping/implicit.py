@@ -125,3 +125,18 @@ class ImplicitStepper(History[Q]):
         if self.steps >= ROUGH_STEPS:
             integral, time = self.past.missed
             self.past = self.past._replace(missed=[integral + self.step * self.miss.size, time + self.step])
+
+
+class OneWayStepper(ImplicitStepper[Q]):
+    """It never combines solutions, and never solves past a step's end. That suits walls that move."""
+
+    def _start(self) -> None:
+        """Take an implicit Euler substep, and then the rest of the step along the line through that."""
+        newest, given = np.array([1.0, 0, 0]), self.history
+        weights = Weights(newest, newest, newest, 0 * newest)
+        first = self.system.solve_implicitly(given, weights, False, self.time, self.time + self._substep)
+        beyond = self.step / self._substep - 2
+        weights = Weights(np.array([1 + beyond, -beyond, 0]), newest, newest, newest)
+        second = self.system.solve_implicitly([first, *given], weights, False, self.time, self.march.time(1))
+        self.history = [second, first]
+        self.past = Past([0.0, self.step - self._substep], [self._substep] * 2, self.past.missed)

@@ -83,6 +83,8 @@ def budget(plan: Plan, outcome: Outcome, reruns: Mapping[str, Outcome | str]) ->
     sources = {"space": np.maximum(np.where(slow, SLOWLY, WHOLE) * finer, BY_CHANCE * coarser)}
     if isinstance(plan, MarchPlan):
         sources["time"] = (SLOWLY if plan.march.scheme.order == 1 else WHOLE) * change("shorter", "same")
+    elif not plan.settings.time.steady:
+        sources["time"] = WHOLE * change("shorter", "same")
     if "sharper" in runs:
         sources["rounding"] = WHOLE * change("sharper", "same")
     if "gentler" in runs:

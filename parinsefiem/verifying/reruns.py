@@ -75,7 +75,7 @@ class Reruns:
         if outcome.kind == "steady":
             return onward
         whole = whole.having("time", end=now)
-        if outcome.kind == "transient":
+        if outcome.kind == "transient" or self.plan.problem.motions:  # a new run takes no body's state over
             return whole
         span = CYCLES[0] * (outcome.period or 0) or max(
             SETTLING * whole.time.duration, FEWEST_STEPS * whole.time.step

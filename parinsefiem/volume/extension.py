@@ -13,6 +13,7 @@ import shapely
 
 from ..arrays import MIXED_TOLERANCE, Array, Precision, as_pairs, distinct
 from ..geometry.cell import Nearby
+from ..geometry.curves import Curve
 from ..geometry.local_panels import LocalPanels
 from ..geometry.panels import ORDER
 from ..geometry.slabs import Slabs
@@ -144,6 +145,13 @@ class Anchor(NamedTuple):
     firmness: Array  # from 0 to 1, at the nodes
 
 
+def _beyond(enclosure: Curve, slabs: Slabs) -> Array:
+    """Mark the slab's points outside. Those within half a cell, which a mask may leave out, count too."""
+    spacing, points = slabs.grid.spacing, slabs.grid.slab(slabs.rows)
+    inner = shapely.Polygon(as_pairs(enclosure.polygon)).simplify(spacing / 50).buffer(-spacing / 2)
+    return ~shapely.contains_xy(inner, points.real, points.imag)
+
+
 class Extension:
     """The extension of any number of fields that are held in slabs.
 
@@ -173,7 +181,7 @@ class Extension:
         dealt = np.sort(
             order[local.world.deal((partitions.radii**2 * (8 + (degrees + 1) * (degrees + 2) / 2))[order])]
         )
-        maps = Planner(slabs, mask, partitions, dealt, layout, boundary.points, stored).maps()
+        maps = Planner(slabs, mask, partitions, dealt, layout, boundary, stored).maps()
 
         bands = distinct(m.inside for m in maps), distinct(m.outside for m in maps)
         self._inside, self._outside = map(slabs.exchange, bands)
@@ -210,17 +218,10 @@ class Extension:
         self._far_weights = np.zeros(len(self._solid), dtype)
         ones = np.ones((2, *mask.shape), dtype)
         self(ones)
+        self.faded = self._solid, 1 - ones[0].ravel()[self._solid]  # the points filled, and what each lacks
         if enclosure := boundary.domain.enclosure:
-            points = slabs.grid.points(self._solid + slabs.grid.nx * slabs.rows.start)
-            # Fluid points that the mask leaves out, within half a cell of the enclosure, count as beyond it.
-            inner = (
-                shapely.Polygon(as_pairs(enclosure.polygon))
-                .simplify(slabs.grid.spacing / 50)
-                .buffer(-slabs.grid.spacing / 2)
-            )
-            self._far_weights[:] = ~shapely.contains_xy(inner, points.real, points.imag) * (
-                1 - ones[0].ravel()[self._solid]
-            )
+            beyond = boundary.recent.get(lambda: "beyond the enclosure", lambda: _beyond(enclosure, slabs))
+            self._far_weights[:] = beyond.ravel()[self._solid] * self.faded[1]
 
     def __call__(self, fields: Array, far: Sequence[float] = (), anchor: Anchor | None = None) -> None:
         """Overwrite the points outside the fluid, of fields (count, rows, nx).

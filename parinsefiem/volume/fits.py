@@ -1,5 +1,6 @@
 """One partition's map from fluid values to extended ones: a polynomial fit, a blend and a window."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.linalg import blas, lapack
 
 from ..arrays import Array, Precision
 from ..geometry.cell import Nearby
+from ..geometry.panels import Boundary
 from ..geometry.slabs import Slabs, Window
 from ..jit import compiled, inline
 from ..simd import padded
@@ -149,12 +151,12 @@ class Planner:
         partitions: Partitions,
         dealt: Array,
         layout: Layout,
-        nodes: Array,
+        boundary: Boundary,
         stored: Precision,
     ) -> None:
         """Plan for the partitions that were `dealt` to this rank. Collective."""
         grid = slabs.grid
-        self._nodes = grid.in_cells(nodes)
+        self._nodes, self._recent = grid.in_cells(boundary.points), boundary.recent
         self._grid, self._partitions, self._layout, self._stored = grid, partitions, layout, stored
         self._centers = grid.in_cells(partitions.centers)
         self._own = dealt
@@ -184,7 +186,7 @@ class Planner:
         """Return the map of partition k, given the partitions that overlap it and the nodes near it, each
         with their turns.
         """
-        center, radius = self._centers[k], self._partitions.radii[k]
+        center = self._centers[k]
         column, row = round(center.real), round(center.imag)
         grid = self._grid
         torus = self._grid.torus
@@ -194,6 +196,20 @@ class Planner:
         fluid = self._mask(rows, columns)
         fluid[:, (columns // grid.nx != 0) & (not torus.period.real)] = False
         fluid[(rows // grid.ny != 0) & (not torus.period.imag)] = False
+        others, turns = neighbours
+        around = self._centers[others] + torus.vector(turns), self._partitions.radii[others]
+        nodes = near[0], self._nodes[near[0]] + torus.vector(near[1])
+
+        def key() -> Hashable:
+            return int(k), center, *(part.tobytes() for part in (fluid, around[0], *nodes))
+
+        return self._recent.get(key, lambda: self._fitted(k, points, fluid, around, nodes))
+
+    def _fitted(
+        self, k: int, points: Array, fluid: Array, neighbours: tuple[Array, Array], near: tuple[Array, Array]
+    ) -> LocalMap | None:
+        """`neighbours` are the partitions' centres and radii, and `near` are the nodes' numbers and places."""
+        center, radius, grid = self._centers[k], self._partitions.radii[k], self._grid
         disc = np.abs(points - center) < radius
         window = _window(fluid, disc & ~fluid, self._smoother)
         wanted = window > 1e-14
@@ -201,15 +217,11 @@ class Planner:
         if not len(inside) or not len(outside):
             return None
 
-        others, turns = neighbours
-        centers = self._centers[others] + torus.vector(turns)
-        radii = self._partitions.radii[others]
-        weight = window[wanted] * _blend(outside, center, radius, centers, radii)
+        weight = window[wanted] * _blend(outside, center, radius, *neighbours)
 
         frame = 1j / (radius * self._partitions.normals[k])
         degree = self._partitions.degrees[k]
-        around, turns = near
-        places = self._nodes[around] + torus.vector(turns)
+        around, places = near
         chosen = _spread(places, center, around, degree + 1)
         nodes = around[chosen]
         targets = np.append(outside, places[chosen])

@@ -1,6 +1,6 @@
 """Where the extension's circular partitions sit, how large they are, and how the extension is cut off."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,11 @@ class Partitions:
     degrees: Array
     narrow: Array  # whether a gap, and not a thin body, set the degree
     curves: Array
+
+    def moved(self, turns: Array, shifts: Array) -> "Partitions":
+        """Return those of curves that were each taken to turn · z + shift."""
+        turn = turns[self.curves]
+        return replace(self, centers=turn * self.centers + shifts[self.curves], normals=turn * self.normals)
 
     @classmethod
     def none(cls) -> "Partitions":

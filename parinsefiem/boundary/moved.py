@@ -1,0 +1,36 @@
+"""The boundary equation of bodies that have moved. Nothing is factored for it.
+
+A body's own block is the same wherever it is, once its density is turned with it. So the inverse at the first
+pose is exact but for the couplings between curves, which GMRES mends in a few products with the FMM.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.local_panels import LocalPanels
+from .equation import BoundaryEquation
+from .gmres import OwnGMRES
+from .matrix import FastOperator
+
+
+class MovedEquation(BoundaryEquation):
+    """Making one is collective."""
+
+    def __init__(self, first: BoundaryEquation, local: LocalPanels, turns: Array, tolerance: float) -> None:
+        """Each curve has turned by one of the `turns` since the `first` equation was set up."""
+        self.local, self.kernel, self.method, self.gmres = local, first.kernel, first.method, None
+        self.previous = np.zeros(len(local.points), complex)
+        self._first, self._turns, self._iteration = first, turns[local.curve_of], None
+        if len(turns) > 1 or local.boundary.domain.cell or first.gmres:
+            operator = FastOperator(local, self.kernel, first.inner_tolerance)
+            self._iteration = OwnGMRES(operator, self._turned, max(first.inner_tolerance, tolerance / 100))
+
+    def _turned(self, data: Array) -> Array:
+        return self._turns * self._first.inverse(data / self._turns)
+
+    def _density_for(self, data: Array, refine: bool) -> Array:
+        size = self.local.world.sum(np.abs(data).sum())
+        # GMRES would blame itself for a flow that has overflowed.
+        if self._iteration and 0 < size < 1e100:
+            return self._iteration(data, self._turned(data))
+        return self._turned(data)

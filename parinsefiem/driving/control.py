@@ -1,0 +1,73 @@
+"""Changing a body's motion or its load between steps, for a controller."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..case import motion_settings
+from ..case.expressions import suggestion
+from ..case.fields import Scope
+from ..case.keys import refuse_unknown, signal
+from ..case.motion import load_fields
+from ..errors import CaseError
+from ..fields import Field
+from ..physics.motion.bodies import AXES, RADIANS, Motions
+from ..physics.patches import value_at
+from .driver import Driver
+
+JUMP = 1e-9  # of a body's size
+
+
+def _may_change(motions: Motions, k: int, axis: int) -> bool:
+    """Return whether the run was set up for this part of a body's motion to be any."""
+    motion = motions.by_wall[k]
+    if axis == 2:
+        return motion.varies[2] or bool(motions.moved[k] and not motion.is_round)
+    return bool(motions.moved[k] or (motions.has_frame and motions.count == 1))
+
+
+def _given(driver: Driver, k: int, axis: int, value: Any, key: str) -> Field:
+    flow, motions = driver.flow, driver.plan.problem.motions
+    assert motions
+    if motions.is_free[k, axis] or (isinstance(value, str) and value == motion_settings.FREE):
+        raise CaseError(f"{key}: what is free stays free, and what is given stays given")
+    if not _may_change(motions, k, axis):
+        raise CaseError(
+            f"{key}: the run was not set up for it to change. Give it a function of t in the case."
+        )
+    now, step = flow.time, driver.next_step
+    here = float(flow.pose[k, axis] / RADIANS[axis])
+    if not (callable(value := signal(value, key)) or isinstance(value, str)):
+        return Scope().signal(lambda t: here + (value - here) * min((t - now) / step, 1), key)
+    field = Scope().signal(value, key)
+    size = 1 / RADIANS[2] if axis == 2 else flow.problem.walls[k].curve.size
+    if abs((there := value_at(field, now)) - here) > JUMP * size:
+        raise CaseError(f"{key}: it is {here:.9g} at t = {now:.6g}, and cannot jump to {there:.9g}")
+    return field
+
+
+def set_motion(driver: Driver, name: str, values: Mapping[str, Any]) -> None:
+    """Raises CaseError, and then changes nothing. Every rank must give the same."""
+    problem = driver.plan.problem
+    motions, key = problem.motions, f"boundary.{name}.motion"
+    numbers = {problem.walls[k].name: k for k in motions.by_wall} if motions else {}
+    if not motions or name not in numbers:
+        raise CaseError(
+            f"{key}: no body of this name has one" + f"; {suggestion(name, numbers)}" * bool(numbers)
+        )
+    if driver.plan.settings.time.steady:
+        raise CaseError(f"{key}: with time.steady there is no time at which to change it")
+    refuse_unknown(values, [*AXES, "load"], key)
+    motion = motions.by_wall[k := numbers[name]]
+    given, load = list(motion.given), motion.load
+    for axis, part in enumerate(AXES):
+        if part in values:
+            given[axis] = _given(driver, k, axis, values[part], f"{key}.{part}")
+    if "load" in values:
+        load = load_fields(motion_settings.load(values["load"], f"{key}.load"), f"{key}.load", Scope().signal)
+        for part in np.array(AXES)[
+            ~motions.is_free[k] & [not (p.zero or callable(values["load"])) for p in load]
+        ]:
+            raise CaseError(f"{key}.load: its value for {part} would do nothing, since {part} is not free")
+    motions.change(k, given=given, load=load)

@@ -1,0 +1,156 @@
+"""Bodies that drift in Stokes flow: an ordinary differential equation, whose rates are boundary solves."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..beds.equation import Answer, Answers
+from ..geometry.clearance import Gaps
+from ..parallel.state import State
+from ..physics.motion.placing import too_close
+from ..planning.drift import DriftPlan
+from ..solver.bed_stokes import BedSolver
+from ..solver.modified_stokes import ModifiedStokes
+from ..steady.stokes_flow import Instant
+from ..stepping.adams import Adams
+from .driver import Driver
+from .transfer import StoredVelocity
+
+OF_SIZE = 0.3  # times the tolerance and a body's size: the error in its place that a step may make
+OF_GAP = 0.02  # and no more than this share of its narrowest gap
+FIRST_STEP, SHORTEST = 2.0**-5, 2.0**-40  # of the longest
+NARROWEST = 2e-4  # of the smaller body's radius: the least gap, unless it starts with less than twice that
+
+
+class Drifter(Driver[DriftPlan, Instant]):
+    """`ticks` counts the multiples of `time.step` that have been reached."""
+
+    ticks = 0
+    _adams: Adams
+
+    @property
+    def finished(self) -> bool:
+        return self.ticks >= self.plan.ticks
+
+    @property
+    def is_on_tick(self) -> bool:
+        return self.flow.time == self.plan.tick(self.ticks)
+
+    @property
+    def _is_free(self) -> Array:
+        assert self.plan.problem.motions
+        return self.plan.problem.motions.is_free
+
+    def _set_up(self, plan: DriftPlan) -> None:
+        self.plan = plan
+
+    def _answers(self) -> Answers | None:
+        solver = self.flow.solver.boundary_solver if hasattr(self, "flow") else None
+        return solver.bed.answers if isinstance(solver, BedSolver) else None
+
+    def _solved(self, time: float, pose: Array, gaps: Gaps) -> Instant:
+        flow = self.plan.flow_at(self.world, self._say_once, time, pose, gaps, self._answers())
+        flow.advance()
+        self._solves += flow.solver.solves
+        flow.solver.solves = 0
+        return flow
+
+    def _say_once(self, line: str) -> None:
+        """Every step would repeat a warning."""
+        said = vars(self).setdefault("_said", set())
+        if (kind := line[:30]) not in said:
+            said.add(kind)
+            self._say(line)
+
+    def _gaps(self, pose: Array) -> Gaps:
+        return self.world.on_root(lambda: self.plan.gaps(pose))
+
+    def begin(self, origin: StoredVelocity | None) -> None:
+        """A flow with no inertia needs no velocity to start from."""
+        time, motions = self.plan.settings.time, self.plan.problem.motions
+        assert motions
+        self.flow = self._solved(time.start, motions.first_pose, self._gaps(motions.first_pose))
+        self.flow.steps_taken = 0
+        step = time.step * (FIRST_STEP if self._is_free.any() else 1)
+        self._adams = Adams(
+            motions.first_pose, np.array([time.start], float), self._rates(self.flow)[None], step
+        )
+
+    def _rates(self, flow: Instant) -> Array:
+        assert flow.equations.rigid
+        return self.world.decide(flow.equations.rigid.rates * self._is_free)
+
+    def _allowed(self, gaps: Gaps) -> Array:
+        radii = self.world.decide(self.plan.radii)
+        lengths = np.minimum(OF_SIZE * self.plan.space.options.tolerance * 2 * radii, OF_GAP * gaps.widths)
+        return np.stack([lengths, lengths, lengths / radii], 1)
+
+    def advance(self, loads: bool = True) -> None:
+        """Raises ContactError if bodies come too close."""
+        plan, adams, motions = self.plan, self._adams, self.plan.problem.motions
+        assert motions
+        now, tick, longest = self.flow.time, plan.tick(self.ticks + 1), plan.settings.time.step
+        while True:
+            count = np.ceil((tick - now) / adams.step - 1e-6)
+            time = tick if count <= 1 else now + (tick - now) / count
+            pose = np.where(
+                self._is_free,
+                adams.predicted(time),
+                self.world.together(lambda: motions.poses(np.array([time]))[0]),
+            )  # noqa: B023
+            gaps = self._gaps(pose := self.world.decide(pose))
+            least = np.minimum(
+                NARROWEST * np.minimum(plan.radii, plan.radii[gaps.others]), motions.path.closest / 2
+            )
+            if self.world.decide(bool((gaps.widths < least).any())):
+                if gaps.widths.min() > 0 or adams.step < SHORTEST * longest or not self._is_free.any():
+                    raise too_close(
+                        plan.problem,
+                        gaps,
+                        int((gaps.widths / least).argmin()),
+                        time,
+                        "That cannot be resolved.",
+                    )
+                adams.step = (time - now) / 2
+                continue
+            flow = self._solved(time, pose, gaps)
+            # A jump in the data is passed in a step so short that it does no harm.
+            allowed = self._allowed(gaps) * (np.inf if adams.step < SHORTEST * longest else 1)
+            is_taken = adams.judge(time, self._rates(flow), allowed)
+            self._adams = adams = self.world.decide(adams)
+            if self.world.decide(is_taken):
+                break
+            flow.solver.close()
+        flow.steps_taken = self.flow.steps + 1
+        self.flow.solver.close()
+        self.flow, self.ticks = flow, self.ticks + (time == tick)
+
+    def save(self, state: State) -> None:
+        super().save(state)
+        adams = self._adams
+        state.notes["drift"] = {"ticks": self.ticks, "step": adams.step, "order": adams.order}
+        state.whole |= {
+            "drift/pose": self.flow.pose,
+            "drift/x": adams.x,
+            "drift/times": adams.times,
+            "drift/rates": adams.rates,
+        }
+        for k, answer in enumerate(answers.by_purpose.values() if (answers := self._answers()) else ()):
+            state.whole |= {f"drift/{name}/{k}": part for name, part in answer._asdict().items()}
+
+    def resume(self, notes: Mapping[str, Any], read: Callable[[ModifiedStokes | None], State]) -> None:
+        """The stored pose is solved again. An iteration then takes up its stored answers, to go on from."""
+        self.given = self.given.leaving(notes.get("left", []))
+        state = self.world.together(lambda: read(None))
+        stored, whole = notes["drift"], state.whole
+        self.ticks, pose = stored["ticks"], whole["drift/pose"]
+        self._adams = Adams(
+            whole["drift/x"], whole["drift/times"], whole["drift/rates"], stored["step"], stored["order"]
+        )
+        self.flow = self._solved(notes["time"], pose, self._gaps(pose))
+        self.flow.steps_taken = notes["step"]
+        if answers := self._answers():
+            for k, purpose in enumerate(answers.by_purpose):
+                answers.by_purpose[purpose] = Answer(*(whole[f"drift/{name}/{k}"] for name in Answer._fields))
