@@ -77,7 +77,7 @@ def is_drifting(settings: Settings, problem: Problem) -> bool:
     return wants and problem.kind.is_bounded
 
 
-def _frame_and_moved(problem: Problem, by_wall: dict[int, Motion], steady: bool) -> tuple[bool, Array]:
+def frame_and_moved(problem: Problem, by_wall: dict[int, Motion], steady: bool) -> tuple[bool, Array]:
     motions = list(by_wall.values())
     travels = [any(motion.varies[:2]) for motion in motions]
     is_anywhere = all(scalar.fluid.source.uniform for scalar in problem.scalars)
@@ -157,7 +157,7 @@ def with_motions(settings: Settings, problem: Problem, scope: Scope, stored: Pat
         len(problem.walls),
         problem.density,
         start,
-        *_frame_and_moved(problem, by_wall, time.steady),
+        *frame_and_moved(problem, by_wall, time.steady),
         unknown,
     )
     _refuse(settings, problem, motions)
