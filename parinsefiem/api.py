@@ -180,7 +180,7 @@ class Simulation:
         }
 
     def motion(self) -> dict[str, dict[str, float]]:
-        """Return, by the name of each body with a motion, its `x`, `y` and `angle`, and `vx`, `vy` and `spin`."""
+        """Return `x`, `y`, `angle`, `vx`, `vy` and `spin`, by the name of each body with a motion."""
         problem = self._plan.problem
         names = [problem.walls[k].name for k in problem.motions.by_wall] if problem.motions else []
         return {name: dict(zip(COLUMNS, row)) for name, row in zip(names, self._flow.motion().tolist())}

@@ -88,7 +88,8 @@ def motion_lines(problem: Problem, summary: Mapping[str, Any], shown: Callable[[
         for axis, rate, varies in zip(AXES, COLUMNS[3:], motion.varies):
             line = f"  {name}: {axis} {shown(f'{name}_{axis}')}, {rate} {shown(f'{name}_{rate}')}"
             if "amplitude" in (part := entry[axis]):
-                line += f"; its last swing has amplitude {part['amplitude']:.5g} and frequency {part['frequency']:.5g}"
+                line += f"; its last swing has amplitude {part['amplitude']:.5g}"
+                line += f" and frequency {part['frequency']:.5g}"
             lines += [line] * varies
         if "mean_power" in entry:
             start, end = entry["power_between"]

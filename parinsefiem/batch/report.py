@@ -19,6 +19,7 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
     problem, scales, output = plan.problem, plan.scales, plan.settings.output
     outer = problem.kind.description(problem)
     in_time = time_report(plan)
+    method = "GMRES with Ewald's sum" if plan.sizes.is_bed else f"{solver.method} ({solver.placement})"
     lines = [
         f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.names)} "
         f"boundaries{outer}",
@@ -28,7 +29,7 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
         + (f", {len(space.partitions.radii)} partitions of order {space.layout.degree}" * plan.uses_grid),
         f"  time     {in_time.heading}, "
         + ("by the Stokes kernel" if solver.kernel == "stokes" else f"alpha {plan.alpha:.4g}"),
-        f"  solver   {solver.method} ({solver.placement}), tolerance {solver.tolerance:g}",
+        f"  solver   {method}, tolerance {solver.tolerance:g}",
         *_cost_lines(plan, ranks, refines),
         f"  scales   reference length {output.reference_length:g} and speed {output.reference_speed:g}",
     ]

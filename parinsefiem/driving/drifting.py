@@ -82,6 +82,11 @@ class Drifter(Driver[DriftPlan, Instant]):
         assert flow.equations.rigid
         return self.world.decide(flow.equations.rigid.rates * self._is_free)
 
+    def _given_pose(self, time: float) -> Array:
+        motions = self.plan.problem.motions
+        assert motions
+        return self.world.together(lambda: motions.poses(np.array([time]))[0])
+
     def _allowed(self, gaps: Gaps) -> Array:
         radii = self.world.decide(self.plan.radii)
         lengths = np.minimum(OF_SIZE * self.plan.space.options.tolerance * 2 * radii, OF_GAP * gaps.widths)
@@ -95,12 +100,8 @@ class Drifter(Driver[DriftPlan, Instant]):
         while True:
             count = np.ceil((tick - now) / adams.step - 1e-6)
             time = tick if count <= 1 else now + (tick - now) / count
-            pose = np.where(
-                self._is_free,
-                adams.predicted(time),
-                self.world.together(lambda: motions.poses(np.array([time]))[0]),
-            )  # noqa: B023
-            gaps = self._gaps(pose := self.world.decide(pose))
+            pose = self.world.decide(np.where(self._is_free, adams.predicted(time), self._given_pose(time)))
+            gaps = self._gaps(pose)
             least = np.minimum(
                 NARROWEST * np.minimum(plan.radii, plan.radii[gaps.others]), motions.path.closest / 2
             )
@@ -125,7 +126,7 @@ class Drifter(Driver[DriftPlan, Instant]):
             flow.solver.close()
         flow.steps_taken = self.flow.steps + 1
         self.flow.solver.close()
-        self.flow, self.ticks = flow, self.ticks + (time == tick)
+        self.flow, self.ticks = flow, self.ticks + int(time == tick)
 
     def save(self, state: State) -> None:
         super().save(state)

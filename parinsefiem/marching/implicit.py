@@ -176,7 +176,7 @@ class ImplicitFlow(MarchedFlow):
         velocity: Array,
         walls: Array,
     ) -> None:
-        """Give a solution its scalars. They are carried by this `velocity` on the slab, and that on the `walls`."""
+        """Give a solution its scalars. This `velocity` on the slab carries them, and that on the `walls`."""
         flow = time, velocity, walls, self.equations.scalars.entering(walls)
         solution.scalars = [
             scalar.solve([earlier.scalars[k] for earlier in past], weights, is_smooth, *flow)

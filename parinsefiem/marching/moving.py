@@ -89,7 +89,7 @@ class MovingFlow(ImplicitFlow):
     def __init__(
         self, equations: Equations, march: March, expected: Expected, probed: Array, push: Push | None
     ) -> None:
-        """The `probed` points are in the fixed frame. The equations have none, unless no curve ever passes them."""
+        """The `probed` points are in the fixed frame. The equations have them only if no curve travels."""
         assert equations.problem.motions
         self._motions: Motions = equations.problem.motions
         self._space, self._probed = equations.solver.space, probed
@@ -291,7 +291,7 @@ class MovingFlow(ImplicitFlow):
         return series
 
     def _responses(self) -> tuple[list[Solution], Array]:
-        """Return the solution for a unit rate of each free motion, and the loads of those on the free motions."""
+        """Return the solution for a unit rate of each free motion, and their loads on the free motions."""
         equations, motions, substep = self.equations, self._motions, self.equations.stage.substep
         responses, loads, time = [], [], equations.stage.start
         still = np.zeros((motions.count, 3))

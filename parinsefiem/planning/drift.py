@@ -1,4 +1,4 @@
-"""The plan of bodies that drift in Stokes flow. There is no inertia, so the flow at an instant is a steady one."""
+"""The plan of bodies that drift in Stokes flow. With no inertia, the flow at each instant is steady."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -153,7 +153,8 @@ class DriftPlanner(GridlessPlanner):
         ):
             if is_given:
                 raise CaseError(
-                    f"{key}: with a motion and no convection there is no inertia, and the steps follow the bodies. Leave the key out."
+                    f"{key}: with a motion and no convection there is no inertia, "
+                    "and the steps follow the bodies. Leave the key out."
                 )
         step = defaults.dividing(time.duration, min(time.duration / FEWEST_STEPS, scales.time / PER_PACE))
         settings = case.settings.or_else("time", step=step)

@@ -142,7 +142,7 @@ def with_motions(problem: Problem, scales: Scales, timeline: Timeline, time: Tim
 
 
 def with_passages(problem: Problem, scales: Scales, spacing: float) -> Scales:
-    """Add the speed beside a body that moves, and the gaps on its way. The flow needs this `spacing` elsewhere."""
+    """Add the speed beside a body that moves, and the gaps on its way. `spacing` serves elsewhere."""
     motions = problem.motions
     if not (motions and motions.passing.any()):
         return scales

@@ -91,6 +91,18 @@ def draw_walls(
     axes.set(xlim=window[:2], ylim=window[2:], aspect="equal", xlabel="$x$", ylabel="$y$")
 
 
+def draw_walls_of(axes: Axes, snapshot: Snapshot, field: str, window: Sequence[float]) -> None:
+    outer = snapshot.boundaries[snapshot.enclosure]["points"] if snapshot.enclosure else None
+    draw_walls(axes, outer, solids_of(snapshot), window, _conducting(snapshot, field))
+
+
+def edges_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
+    """Return those of the image of a snapshot on an even grid."""
+    x, y = snapshot.x, snapshot.y
+    half, rise = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
+    return x[0] - half, x[-1] + half, y[0] - rise, y[-1] + rise
+
+
 def draw_field(
     axes: Axes,
     snapshot: Snapshot,
@@ -100,20 +112,17 @@ def draw_field(
 ) -> Any:
     """Returns the image, whose data a movie replaces."""
     low, high = limits or limits_of(snapshot, field)
-    x, y = snapshot.x, snapshot.y
-    half, rise = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
     image = axes.imshow(
         filled(snapshot, values_of(snapshot, field), field),
         cmap=COLOURS.get(field, SCALAR_COLOURS),
         vmin=low,
         vmax=high,
         origin="lower",
-        extent=(x[0] - half, x[-1] + half, y[0] - rise, y[-1] + rise),
+        extent=edges_of(snapshot),
         interpolation="bicubic",
         interpolation_stage="data",
     )
-    outer = snapshot.boundaries[snapshot.enclosure]["points"] if snapshot.enclosure else None
-    draw_walls(axes, outer, solids_of(snapshot), window or extent_of(snapshot), _conducting(snapshot, field))
+    draw_walls_of(axes, snapshot, field, window or extent_of(snapshot))
     bar = axes.inset_axes((1.015, 0, 0.02, 1))
     axes.figure.colorbar(
         image,

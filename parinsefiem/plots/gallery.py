@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import imageio_ffmpeg
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..case.expressions import suggestion
@@ -14,9 +12,7 @@ from ..errors import CaseError
 from ..output.folder import RunFolder
 from ..output.results import Results, Snapshot
 from . import fields, histories, streaks, style, views, walls
-
-FRAME_RATE = 20
-MOVIE_DPI = 180
+from .movie import write_movie
 
 
 @dataclass
@@ -59,6 +55,11 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
     if snapshot:
         outer = set(snapshot.boundaries) - set(snapshot.bodies)
         names = [name for name in names if name not in outer] or names
+    moving = [
+        column.removesuffix("_spin")
+        for column in series
+        if column.endswith("_spin") and any("motion" in entry for entry in case["boundary"])
+    ]
     length, speed = case["output"]["reference_length"], case["output"]["reference_speed"]
 
     def save(name: str, figure: Figure) -> None:
@@ -79,6 +80,8 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
                     case["output"].get("reference_angle", 0),
                 ),
             )
+        if marched and len(series["t"]) >= 4 and moving:
+            save("motion", histories.motion_figure(series, moving))
         for name in case.get("scalar", {}) if marched and len(series["t"]) >= 4 else []:
             save(f"{name}-history", histories.scalar_figure(series, name))
         if marched and RunFolder(folder).energy.exists() and len((energy := run.energy())["t"]) > 1:
@@ -98,7 +101,8 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
         for name, figure in _field_figures(run, steps[: chosen + 1], times[: chosen + 1], snapshot, window):
             save(name, figure)
         if choices.movie and marched and steps:
-            _write_movie(run, steps, choices.field, window, output / f"{choices.field}.mp4")
+            path = output / f"{choices.field}.mp4"
+            write_movie(run, steps, choices.field, choices.window, path, bool(moving))
             say(f"Wrote {output / choices.field}.mp4, of {len(steps)} frame(s)")
 
 
@@ -118,49 +122,6 @@ def _field_figures(
             # Long enough for dye to cross the domain, even in a wake.
             crossing = np.ptp(snapshot.x) / (np.hypot(snapshot.u, snapshot.v)[snapshot.mask].mean() or 1)
             first = min(int(np.searchsorted(times, times[-1] - 1.5 * crossing)), len(steps) - 2)
-            streaks.draw_streaks(
-                axes, streaks.trace(_evened(run, steps[first:], window), streaks.seeds_for(snapshot))
-            )
+            history = (views.evened(run.snapshot(step), window, snapshot) for step in steps[first:])
+            streaks.draw_streaks(axes, streaks.trace(history, streaks.seeds_for(snapshot)))
         yield name, axes.figure  # type: ignore[misc]
-
-
-def _evened(run: Results, steps: list[int], window: Sequence[float]) -> Iterator[Snapshot]:
-    return (views.evened(run.snapshot(step), window) for step in steps)
-
-
-def _write_movie(run: Results, steps: list[int], field: str, window: Sequence[float], path: Path) -> None:
-    axes = fields.canvas(window)
-    image = fields.draw_field(axes, views.evened(run.snapshot(steps[-1]), window), field, window=window)
-    canvas = FigureCanvasAgg(axes.figure)  # type: ignore[arg-type]
-    canvas.figure.set_dpi(MOVIE_DPI)
-    pixels = 2 * np.ceil(canvas.figure.get_size_inches() * MOVIE_DPI / 2)  # H.264 needs even numbers
-    canvas.figure.set_size_inches(*(pixels + 1e-6) / MOVIE_DPI)
-    image.set_interpolation("bilinear")
-    clock = axes.set_title("$t$", loc="right", fontsize=9)
-    canvas.draw()
-    canvas.figure.set_layout_engine("none")  # so that the frames do not shift
-    clock.set_text("")
-    canvas.draw()
-    background = canvas.copy_from_bbox(canvas.figure.bbox)
-    size = canvas.get_width_height(physical=True)
-    writer = imageio_ffmpeg.write_frames(
-        str(path.absolute()),
-        size,
-        "rgba",
-        fps=FRAME_RATE,
-        quality=7,
-        output_params=["-preset", "veryfast"],
-        macro_block_size=2,
-        ffmpeg_log_level="error",
-    )
-    writer.send(None)
-    try:
-        for snapshot in _evened(run, steps, window):
-            image.set_data(views.filled(snapshot, fields.values_of(snapshot, field), field))
-            clock.set_text(f"t = {snapshot.time:.6g}")
-            canvas.restore_region(background)
-            for artist in (image, *axes.patches, *axes.spines.values(), clock):
-                axes.draw_artist(artist)
-            writer.send(bytes(canvas.buffer_rgba()))
-    finally:
-        writer.close()

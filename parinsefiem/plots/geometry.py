@@ -4,13 +4,37 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ..analysis.tiling import beyond_wall
 from ..arrays import as_pairs
+from ..physics.motion.placing import placement_for
 from ..planning.plan import Plan
 from . import style
 from .fields import draw_walls
+
+POSES = 24  # that are outlined, of a given motion
+
+
+def _draw_motions(axes: Axes, plan: Plan) -> None:
+    """Outline the bodies along their given motions, in the grid's frame."""
+    problem, time = plan.problem, plan.settings.time
+    if not problem.motions or time.steady:
+        return
+    shares = np.arange(1, POSES + 1) * 0.618034 % 1  # which no period divides
+    turns, shifts = placement_for(problem, problem.motions.poses(time.start + time.duration * shares))
+    lines = [
+        as_pairs(turn[k] * np.append(outline, outline[0]) + shift[k] + problem.domain.origin)
+        for k, motion in problem.motions.by_wall.items()
+        if problem.motions.moved[k] and any(axis and not axis.steady for axis in motion.given)
+        for outline in [problem.walls[k].curve.polygon]
+        for turn, shift in zip(turns, shifts)
+    ]
+    if lines:
+        axes.add_collection(
+            LineCollection(lines, color="C1", linewidth=0.3, zorder=2.3, label="later places"), autolim=False
+        )
 
 
 def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
@@ -36,6 +60,7 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
     for wall, is_floor in zip(problem.domain.channel, (True, False)):
         outlines.append(beyond_wall(as_pairs(wall.polygon + origin), is_floor, wall.stride, window))
     draw_walls(axes, as_pairs(enclosure.polygon + origin) if enclosure else None, outlines, window)
+    _draw_motions(axes, plan)
     axes.set_title(
         "every grid line" if stride == 1 else f"one grid line in {stride}", loc="right", fontsize=9
     )
@@ -92,7 +117,13 @@ def draw_geometry(plan: Plan, path: Path) -> None:
     with style.styled([patch.name for _, patch in plan.problem.patches]):
         figure = Figure(figsize=(style.WIDTH, 7 if domain.bodies else 4.5), layout="constrained")
         panels = figure.subplots(1 + bool(domain.bodies), 1, squeeze=False)[:, 0]
-        _draw(panels[0], plan, np.array(domain.box), 0.02 if domain.is_bounded else 1 if domain.cell else 4)
+        swept = plan.problem.motions.path.swept if plan.problem.motions and not domain.is_bounded else ()
+        _draw(
+            panels[0],
+            plan,
+            np.array([*domain.box, *swept]),
+            0.02 if domain.is_bounded else 1 if domain.cell else 4,
+        )
         if domain.bodies:
             _draw(panels[1], plan, min(domain.bodies, key=lambda body: body.size).polygon, 0.2)
         figure.legend(

@@ -1,4 +1,4 @@
-"""Line plots: forces in time with their spectrum, energies, and a cell's mean flow."""
+"""Line plots: forces in time with their spectrum, energies, motions, and a cell's mean flow."""
 
 from collections.abc import Mapping, Sequence
 
@@ -46,6 +46,19 @@ def force_figure(
         figure.legend(
             lines, [style.literal(name) for name in names[:MOST_BODIES]], loc="outside upper center", ncols=5
         )
+    return figure
+
+
+def motion_figure(series: Mapping[str, Array], names: Sequence[str]) -> Figure:
+    """Draw the bodies' displacements."""
+    figure = Figure(figsize=(style.WIDTH, 4), layout="constrained")
+    t, names, rows = series["t"], names[:MOST_BODIES], figure.subplots(3, 1, sharex=True)
+    for axes, (axis, label) in zip(rows, (("x", "$x$"), ("y", "$y$"), ("angle", "angle, degrees"))):
+        lines = [axes.plot(t, series[f"{name}_{axis}"])[0] for name in names]
+        axes.set(ylabel=label, xlim=t[[0, -1]])
+    rows[-1].set_xlabel("$t$")
+    if len(names) > 1:
+        figure.legend(lines, [style.literal(name) for name in names], loc="outside upper center", ncols=5)
     return figure
 
 

@@ -64,8 +64,16 @@ def filled(snapshot: Snapshot, values: Array, field: str = "") -> Array:
     return values
 
 
-def evened(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
-    """Return the snapshot on a uniform grid over the window, with any periodic images."""
+def middle_of(snapshot: Snapshot) -> Array:
+    """Return the mean of the curves' points."""
+    return np.concatenate([wall["points"] for wall in snapshot.boundaries.values()]).mean(axis=0)
+
+
+def evened(snapshot: Snapshot, window: Sequence[float], like: Snapshot | None = None) -> Snapshot:
+    """Return the snapshot on a uniform grid over the window, with any periodic images.
+
+    A grid that travels with its bodies gives way to that of `like`, which has been evened.
+    """
     snapshot = tiled(snapshot, np.add(window, 3 * snapshot.spacing * np.array([-1, 1, -1, 1])).tolist())
     if snapshot.enclosure or snapshot.period[0]:
         return snapshot
@@ -76,6 +84,7 @@ def evened(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
         axes.append(
             anchor + spacing * np.arange((low - anchor) // spacing - 1, (high - anchor) // spacing + 3)
         )
+    axes = [like.x, like.y] if like else axes
     places = np.array(
         np.meshgrid(in_cells(snapshot.y, axes[1]), in_cells(snapshot.x, axes[0]), indexing="ij")
     )

@@ -208,7 +208,7 @@ class Planner:
     def _fitted(
         self, k: int, points: Array, fluid: Array, neighbours: tuple[Array, Array], near: tuple[Array, Array]
     ) -> LocalMap | None:
-        """`neighbours` are the partitions' centres and radii, and `near` are the nodes' numbers and places."""
+        """`neighbours` are the partitions' centres and radii. `near` has the nodes' numbers and places."""
         center, radius, grid = self._centers[k], self._partitions.radii[k], self._grid
         disc = np.abs(points - center) < radius
         window = _window(fluid, disc & ~fluid, self._smoother)

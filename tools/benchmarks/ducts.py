@@ -31,7 +31,7 @@ def _ours(case: dict, accuracy: float) -> dict[str, float]:
 
 @study
 def race_ducts(report: Study) -> None:
-    """The suite's ducts to an error of 1e-3. Our time has the error estimate in it, and the peer's its mesh."""
+    """The suite's ducts to an error of 1e-3. Our time includes the estimate, and the peer's its mesh."""
     from suite import elements
 
     ratios = []

@@ -45,10 +45,11 @@ def through_the_grid() -> Any:
 
 
 def swung(reynolds: float = 40, end: float = 2.2) -> Table:
-    """A cylinder that swings as fast as its stream."""
+    """A cylinder that swings as fast as its stream. Both start from rest, so the start is any grid's."""
     swing = "(1 - cos(3 * t))**2 / 8"
     body = disc(0.5, x=f"0.54 * {swing}", y=f"0.84 * {swing}")
-    return {"flow": {"reynolds": reynolds, "stream": [1, 0]}, "boundary": [body], "time": {"end": end}}
+    flow = {"viscosity": 1 / reynolds, "stream": ["tanh(3 * t)**2", 0], "initial": "rest"}
+    return {"flow": flow, "boundary": [body], "time": {"end": end}}
 
 
 def force_misses(found: dict, wanted: dict) -> np.ndarray:
@@ -62,15 +63,14 @@ def force_misses(found: dict, wanted: dict) -> np.ndarray:
 
 @study
 def two_frames(report: Study) -> None:
-    """A cylinder that moves through the grid, against the same flow in its own frame. Both are on the defaults."""
+    """A cylinder that moves through the grid, against the same flow in its own frame."""
     for accuracy in (1e-2, 1e-3):
         with through_the_grid():
             found = history(swung(), {"solver.accuracy": accuracy})
         misses = force_misses(found, history(swung(), {"solver.accuracy": accuracy}))
-        late = misses[found["t"] > 0.2]  # each starts with layers as thick as its own cells
-        report.missed |= late.max() > accuracy
-        row = {"accuracy": accuracy, "steps": len(misses), "largest miss": late.max()}
-        report.row(row | {"root mean square": float(np.sqrt(np.mean(late**2)))})
+        report.missed |= misses.max() > accuracy
+        row = {"accuracy": accuracy, "steps": len(misses), "largest miss": misses.max()}
+        report.row(row | {"root mean square": float(np.sqrt(np.mean(misses**2)))})
 
 
 def annulus_force(inner: float, outer: float, viscosity: float, frequency: float) -> complex:
@@ -140,7 +140,7 @@ def spinning_dfg(accuracy: float) -> Simulation:
 
 @study
 def turning(report: Study) -> None:
-    """An ellipse that turns in a tank, against finite elements; and DFG 2D-1 with a cylinder that spins freely."""
+    """An ellipse that turns in a tank, and DFG 2D-1 with a cylinder that spins freely."""
     flow = spinning_dfg(1e-4)
     report.compare("spin · D / 2U", abs(flow.motion()["body"]["spin"]) / 4, 0.00126293, 1e-3)
     report.compare("drag coefficient", 500 * flow.forces()["body"].fx, 5.579558, 1e-3)
@@ -201,7 +201,7 @@ def foil(end: float = 2) -> Table:
 
 @study
 def moving_orders(report: Study) -> None:
-    """A heaving and pitching foil, and two cylinders that pass each other: `verify`, and the order in space."""
+    """A heaving and pitching foil, and two cylinders that pass each other: `verify`, and their orders."""
     for name, case, column in (("foil", foil(), "body_fy"), ("passing", passing(1.8), "left_fy")):
         run = report.run(name, case, {"output.fields_every": 0})
         found, chosen = parinsefiem.verify(run.path, quiet=True), run.case()

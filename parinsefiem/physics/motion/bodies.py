@@ -92,6 +92,15 @@ class Motions:
         """Mark the curves that do not keep their places in the fixed frame."""
         return self.moved | self.has_frame
 
+    @property
+    def is_driven(self) -> bool:
+        """Return whether anything but the fluid and gravity sets a body going."""
+        given = [axis for motion in self.by_wall.values() for axis in motion.given if axis]
+        loads = [part for motion in self.by_wall.values() for part in motion.load]
+        return bool(
+            self.first_rates.any() or any(not axis.steady for axis in given) or any(not p.zero for p in loads)
+        )
+
     def is_grazing(self, wall: int) -> bool:
         """Return whether a wall moves past the grid's points."""
         motion = self.by_wall.get(wall)
@@ -138,7 +147,7 @@ class Motions:
         return rows - np.stack(np.broadcast_arrays(frame.real, frame.imag, 0), -1)
 
     def carrying(self, rows: Array) -> Array:
-        """Return the part of a displacement or of rates that carries the curves through the solver's frame."""
+        """Return the part of displacements or rates that carries the curves through the solver's frame."""
         return self.in_frame(rows) * self._is_carrying
 
     def applied(self, pose: Array, time: float, gravity: complex) -> Array:

@@ -5,7 +5,7 @@ freshly uncovered, and a wall's layer is not dragged across the grid. A point ha
 
     φ_b = g_b / (g₀ + Σ g)
 
-of body b's motion. Each curve's g is a sum along it of a kernel that falls as the sixth power of the distance.
+of body b's motion. Each curve's g is the sum along it of a kernel that falls as the distance's sixth power.
 So φ is smooth, about 1 on its own body, about 0 on any other wall, and a half at a set distance.
 
 With w the velocity of a point's path, the derivative of u along that path is

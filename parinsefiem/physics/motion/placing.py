@@ -1,4 +1,4 @@
-"""A problem with its bodies somewhere else. Their velocities, patches and scalars' conditions go with them."""
+"""A problem with its bodies somewhere else. Their conditions and patches go with them."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -97,7 +97,7 @@ def placed(problem: Problem, placement: Placement) -> Problem:
 
 
 def by_curve(problem: Problem, forces: Array, turn: complex = 1) -> Array:
-    """Return the load on each whole curve, from those on the problem's `names`. The curves may have turned."""
+    """Return the load on each whole curve, from those on the problem's `names`. A curve may have turned."""
     loads = forces[: len(problem.walls)].copy()
     for (k, member), load in zip(problem.members, forces[len(loads) :]):
         loads[k] += load

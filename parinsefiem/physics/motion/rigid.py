@@ -15,7 +15,7 @@ from .placing import centers_of
 class RigidMotion(Condition):
     """It comes after the other conditions, whose data are relative to a body.
 
-    `rates` are in the fixed frame. A march sets them. A steady solve finds the free ones, as `Solution.rates`.
+    `rates` are in the fixed frame. A march sets them. A steady solve finds free ones: `Solution.rates`.
     """
 
     def __init__(self, problem: Problem, time: float) -> None:
