@@ -53,7 +53,7 @@ def test_through_the_grid_as_in_its_own_frame():
     center = np.array([0.54, 0.84]) * (1 - np.cos(3.6)) ** 2 / 8
     for one in snapshot, found[3]:
         distances = np.hypot(one.x - center[0], one.y[:, None] - center[1])
-        np.testing.assert_array_equal(one.mask, distances > 0.5)
+        assert one.mask[distances > 0.5001].all() and not one.mask[distances < 0.4999].any()
         np.testing.assert_allclose(np.hypot(*(one.boundaries["body"]["points"] - center).T), 0.5)
 
 

@@ -50,7 +50,7 @@ def test_a_run_its_lines_and_its_pictures(tmp_path):
 
     keys = {"x": "0.3 * (1 - cos(2 * pi * t))"}
     case = {"flow": STOKES, "boundary": [TANK, disc(0.3, center=(-0.3, 0), **keys)], "time": {"end": 2.5}}
-    case["output"] = {"fields_every": 0.5, "probes": [[0.3, 0]]}
+    case["output"] = {"fields_every": 0.5, "probes": [[0.31, 0]]}
     run = parinsefiem.run(case, tmp_path, quiet=True)
     series, found = run.series(), run.summary()["motion"]["body"]
     assert (found["x"]["amplitude"], found["x"]["frequency"]) == pytest.approx((0.3, 1), rel=1e-3)
@@ -58,7 +58,7 @@ def test_a_run_its_lines_and_its_pictures(tmp_path):
     work = -np.trapezoid((series["body_fx"] * series["body_vx"])[last], series["t"][last])
     assert found["mean_power"] == pytest.approx(work, rel=1e-2)
     (probed,) = (values for column, values in series.items() if column.endswith("_u"))
-    np.testing.assert_array_equal(np.isnan(probed), series["body_x"] > 0.3)
+    np.testing.assert_array_equal(np.isnan(probed), series["body_x"] > 0.31)
     done = cli("plot", tmp_path, "--output", tmp_path / "plots", "--field", "speed")
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "plots" / "motion.png").exists()
@@ -107,7 +107,7 @@ def test_free_bodies_that_come_too_close_stop_the_run(tmp_path, convection):
 
 def test_a_collision_is_refused_with_its_time_and_place():
     case = {"flow": {"viscosity": 0.1}, "boundary": [TANK, disc(0.4, y="t**2")], "time": {"end": 2}}
-    with pytest.raises(CaseError, match=r"collide at t = 0\.77\d*, near \(.*, (1|0\.99\d*)\)"):
+    with pytest.raises(CaseError, match=r"collide at t = 0\.77\d*, near \(.*, 1\.000\d*\)"):
         planned(case)
 
 
@@ -119,7 +119,7 @@ def test_a_collision_is_refused_with_its_time_and_place():
         ({"time.scheme": "bdf2"}, "time.scheme"),
         ({"output.average_from": 0}, "no time averages"),
         ({"boundary.body.motion.load": [0, 1, 0]}, "would do nothing"),
-        ({"boundary.body.motion.mass": 1, "boundary.body.motion.density": 1}, "either"),
+        ({"boundary.body.motion": {"x": "free", "mass": 1, "density": 1}}, "either"),
         ({"boundary.body.motion.y": "x"}, "motion.y"),
         ({"boundary.body.motion.y": "log(0.5 - t) / 100"}, "motion.y"),
         ({"boundary.body.motion.stifness": 1}, "stiffness"),

@@ -99,7 +99,7 @@ class Drifter(Driver[DriftPlan, Instant]):
         now, tick, longest = self.flow.time, plan.tick(self.ticks + 1), plan.settings.time.step
         while True:
             count = np.ceil((tick - now) / adams.step - 1e-6)
-            time = tick if count <= 1 else now + (tick - now) / count
+            time = float(tick if count <= 1 else now + (tick - now) / count)
             pose = self.world.decide(np.where(self._is_free, adams.predicted(time), self._given_pose(time)))
             gaps = self._gaps(pose)
             least = np.minimum(
@@ -133,25 +133,25 @@ class Drifter(Driver[DriftPlan, Instant]):
         adams = self._adams
         state.notes["drift"] = {"ticks": self.ticks, "step": adams.step, "order": adams.order}
         state.whole |= {
-            "drift/pose": self.flow.pose,
-            "drift/x": adams.x,
-            "drift/times": adams.times,
-            "drift/rates": adams.rates,
+            "adams/pose": self.flow.pose,
+            "adams/x": adams.x,
+            "adams/times": adams.times,
+            "adams/rates": adams.rates,
         }
         for k, answer in enumerate(answers.by_purpose.values() if (answers := self._answers()) else ()):
-            state.whole |= {f"drift/{name}/{k}": part for name, part in answer._asdict().items()}
+            state.whole |= {f"answers/{name}/{k}": part for name, part in answer._asdict().items()}
 
     def resume(self, notes: Mapping[str, Any], read: Callable[[ModifiedStokes | None], State]) -> None:
         """The stored pose is solved again. An iteration then takes up its stored answers, to go on from."""
         self.given = self.given.leaving(notes.get("left", []))
         state = self.world.together(lambda: read(None))
         stored, whole = notes["drift"], state.whole
-        self.ticks, pose = stored["ticks"], whole["drift/pose"]
+        self.ticks, pose = stored["ticks"], whole["adams/pose"]
         self._adams = Adams(
-            whole["drift/x"], whole["drift/times"], whole["drift/rates"], stored["step"], stored["order"]
+            whole["adams/x"], whole["adams/times"], whole["adams/rates"], stored["step"], stored["order"]
         )
         self.flow = self._solved(notes["time"], pose, self._gaps(pose))
         self.flow.steps_taken = notes["step"]
         if answers := self._answers():
             for k, purpose in enumerate(answers.by_purpose):
-                answers.by_purpose[purpose] = Answer(*(whole[f"drift/{name}/{k}"] for name in Answer._fields))
+                answers.by_purpose[purpose] = Answer(*(whole[f"answers/{name}/{k}"] for name in Answer._fields))
