@@ -69,14 +69,25 @@ def test_a_run_its_lines_and_its_pictures(tmp_path):
     assert places[0] == pytest.approx(places[2], abs=0.01) and places[1] < places[0] - 0.1
 
 
-def test_verify_states_the_errors_of_the_loads_and_the_motion(tmp_path):
-    parinsefiem.run(MOVING, tmp_path, quiet=True)
-    errors = parinsefiem.verify(tmp_path, quiet=True)["errors"]
-    finer = {"grid.spacing": 0.04, "time.step": 0.0125}
-    runs = Results(tmp_path), parinsefiem.run(MOVING, tmp_path / "finer", finer, quiet=True)
+@pytest.mark.parametrize(
+    ("settings", "finer"),
+    [
+        ({"flow.convection": False, "output.probes": [[0.4, 0.2]]}, {"solver.accuracy": 1e-6}),
+        pytest.param(
+            {"grid.spacing": 0.04, "time.end": 0.3},
+            {"grid.spacing": 0.02, "time.step": 0.0125},
+            marks=pytest.mark.slow,
+        ),
+    ],
+    ids=["drift", "march"],
+)
+def test_verify_states_the_errors_of_the_loads_and_the_motion(tmp_path, settings, finer):
+    run = parinsefiem.run(MOVING, tmp_path / "run", settings, quiet=True)
+    errors = parinsefiem.verify(run.path, quiet=True)["errors"]
+    runs = run, parinsefiem.run(MOVING, tmp_path / "finer", settings | finer, quiet=True)
     for column in ("flap_fx", "flap_angle"):
-        true = abs(np.subtract(*(run.series()[column][-1] for run in runs)))
-        assert true / 3 < errors[column] < 30 * true
+        value, truth = (run.series()[column][-1] for run in runs)
+        assert abs(value - truth) / 2 < errors[column] < 0.2 * abs(truth)
 
 
 @pytest.mark.parametrize("convection", [True, False])

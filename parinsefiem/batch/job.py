@@ -74,8 +74,8 @@ def run_case(
             cleanup.callback(recorder.close)
             for warning in recorder.warnings:
                 console.say(f"Warning: {warning}")
-            loop: type[Loop] = DriftLoop if isinstance(plan, DriftPlan) else MarchLoop
-            loop = NewtonLoop if settings.time.steady else loop
+            in_time = DriftLoop if isinstance(plan, DriftPlan) else MarchLoop
+            loop: type[Loop[Any]] = NewtonLoop if settings.time.steady else in_time
             return loop(driver, recorder, folder, stop, console, estimates).run(time.monotonic() - began)
         except Error as error:
             console.end_progress()

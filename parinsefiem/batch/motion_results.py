@@ -56,7 +56,8 @@ def motion_summaries(
 ) -> dict[str, Any]:
     """Return an entry for each body with a motion. `found` are the loads' statistics."""
     assert problem.motions
-    t, entries = series["t"], {}
+    entries: dict[str, Any] = {}
+    t = series["t"]
     is_marched = len(t) > 3 and t[-1] > t[0]
     for k, motion in problem.motions.by_wall.items():
         wall = problem.walls[k]

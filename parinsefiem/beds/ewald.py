@@ -4,6 +4,8 @@ A uniform force on the whole cell balances the layer's net force. The velocity h
 the pressure is periodic. The long part is a Fourier series, by FINUFFT; `short_range` has the rest.
 """
 
+from typing import Any
+
 import finufft
 import numpy as np
 
@@ -58,7 +60,7 @@ class SingleLayer:
     def _plan(self, kind: int, points: Array) -> finufft.Plan | None:
         if not len(points):
             return None
-        options = {"nthreads": 1, "upsampfac": 1.25 if self._accuracy > 1e-8 else 2.0}
+        options: dict[str, Any] = {"nthreads": 1, "upsampfac": 1.25 if self._accuracy > 1e-8 else 2.0}
         sign = -1 if kind == 1 else 1
         plan = finufft.Plan(kind, self._on_force.shape, eps=self._accuracy, isign=sign, **options)
         cell = self.nodes.cell

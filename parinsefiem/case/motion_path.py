@@ -31,8 +31,9 @@ def _swept(problem: Problem, poses: Array) -> tuple[complex, complex]:
                 2j * np.pi * np.arange(32) / 32
             )
         points = (turns[some, k, None] * outline + shifts[some, k, None]).ravel()
-        roams = motions.is_free[:, :2].any(axis=0) if motions.has_frame else motions.is_free[k, :2]
-        room = ROAMING * wall.curve.size * complex(*roams) * (motions.moved[k] and len(problem.walls) > 1)
+        roams = motions.is_free[slice(None) if motions.has_frame else [k], :2]
+        room = ROAMING * wall.curve.size * complex(roams[:, 0].any(), roams[:, 1].any())
+        room *= bool(motions.moved[k] and len(problem.walls) > 1)
         corners += [
             complex(points.real.min(), points.imag.min()) - room,
             complex(points.real.max(), points.imag.max()) + room,

@@ -72,7 +72,7 @@ class CellMeanFlow(DrivenMeanFlow):
         """Of the data on the walls, only what crosses them counts."""
         solver, grid = self._solver, self._solver.grid
         whole = solution.forcing.sum(axis=(1, 2), dtype=float) @ [1, 1j] / (grid.nx * grid.ny)
-        inside = dot(walls - solver.jump(solution.stress), solver.local.normals) @ self._weights
+        inside = dot(np.subtract(walls, solver.jump(solution.stress)), solver.local.normals) @ self._weights
         return complex(solver.world.sum(whole - inside) + solution.far_forcing.uniform)
 
 

@@ -154,4 +154,6 @@ class Drifter(Driver[DriftPlan, Instant]):
         self.flow.steps_taken = notes["step"]
         if answers := self._answers():
             for k, purpose in enumerate(answers.by_purpose):
-                answers.by_purpose[purpose] = Answer(*(whole[f"answers/{name}/{k}"] for name in Answer._fields))
+                answers.by_purpose[purpose] = Answer(
+                    *(whole[f"answers/{name}/{k}"] for name in Answer._fields)
+                )

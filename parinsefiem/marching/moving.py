@@ -284,9 +284,9 @@ class MovingFlow(ImplicitFlow):
         scalars = solution.scalars or (self._carried[0].scalars if self._carried else ())
         series = self.equations.static_series(replace(solution, scalars=scalars), time)
         if self._motions.has_frame:
-            gravity = self.problem.gravity(time)
+            gravity, pull = self.problem.gravity(time), -complex(self._motions.frame(bodies.accelerations))
             level = dot(np.array(gravity), self._motions.frame(bodies.pose - self._motions.first_pose))
-            added = self.equations.split.potential.uniform(-self._motions.frame(bodies.accelerations), level)
+            added = self.equations.split.potential.uniform(pull, level)
             series.ravel()[: added.size] += added.ravel()
         return series
 

@@ -120,6 +120,7 @@ class TractionBoundary(Condition):
         on = np.zeros((len(self._openings), len(local.points)))
         on[self._opening_of, self.open_nodes] = 1
         self._means = on[:, nodes] * local.weights[nodes] / self._areas[:, None]
+        self._inverse: Array
         if isinstance(first, TractionBoundary):
             self._inverse, solver.has_rough_amendments = first._inverse, True
             return

@@ -228,11 +228,13 @@ def pressures_drive(problem: Problem) -> bool:
 def _with_output(settings: Settings, problem: Problem, scales: Scales) -> Settings:
     sizes = [wall.curve.size for wall in problem.walls] + [member.size for _, member in problem.members]
     speed, angle = scales.stream_speed, scales.stream_angle
+    through = problem.kind.through
     if (
         problem.motions
+        and through
+        and through.steady
         and (stream := problem.kind.stream_at(scales.instants[0]))
-        and problem.kind.through.steady
-    ):  # type: ignore[union-attr]
+    ):
         speed, angle = (
             abs(stream),
             round(float(np.angle(stream, deg=True)), 3) + 0.0,

@@ -49,7 +49,7 @@ class SteadyMap:
         if self._traction:
             at_rest[self._traction.nodes] = False
         if motions := equations.problem.motions:
-            at_rest &= ~motions.is_free.any(axis=1)[self.solver.local.curve_of]
+            at_rest &= ~motions.is_free[self.solver.local.curve_of].any(axis=1)
         self._mobility = mobility_of(equations, holds_mean=True)
         self._firmness = at_rest.astype(float)
         # These are powers of two, so that a checkpoint gives back the same bits.

@@ -14,6 +14,7 @@ from .outcome import AMPLITUDE, STROUHAL, Outcome
 WHOLE, SLOWLY = 2, 3  # times the change; the second where the changes fall slowly
 BY_CHANCE, GROUP = 0.1, 0.25  # of the coarser grid's change, and of the group's: two runs can agree by chance
 FALLS, LARGE = 1.2, 0.02  # a relative change above the second must have fallen by the first
+SCATTERED = 16  # steps that show the error of a body in the grid, which differs from each to the next
 APART = 0.3  # of a load's swing: runs that differ by more have parted ways
 
 
@@ -71,10 +72,15 @@ def budget(plan: Plan, outcome: Outcome, reruns: Mapping[str, Outcome | str]) ->
         reason = "runs at other resolutions part ways with it, so its last values cannot be repeated"
         return Budget(yardsticks, verdict="chaotic", reason=reason)
 
+    scatters = isinstance(plan, MarchPlan) and plan.problem.motions and plan.problem.motions.moved.any()
+
     def change(a: str, b: str) -> Array:
         difference = np.abs([runs[a].values[name] - runs[b].values[name] for name in yardsticks.names])
         if outcome.kind == "transient":  # the two may just be crossing
             difference = np.maximum(difference, _distance(yardsticks, runs[a], runs[b], 0.01) / 2)
+        if outcome.kind == "transient" and scatters:
+            share = min(SCATTERED / len(outcome.series["t"]), 0.5)
+            difference = np.maximum(difference, 1.5 * _distance(yardsticks, runs[a], runs[b], share))
         return difference / yardsticks.sizes
 
     finer = change("finer", "shorter")
