@@ -40,6 +40,7 @@ def commands(language, text):
         "docs/case-file",
         "docs/errors",
         "docs/heat",
+        "docs/motion",
         "docs/python",
         "tests/release1/scripts",
         *(

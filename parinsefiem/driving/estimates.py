@@ -105,9 +105,11 @@ def estimated(plan: SteadyPlan, levels: Sequence[Reading], now: Reading) -> Esti
     *values, present = np.array(
         [[reading.values[name] for name in yardsticks.names] for reading in [*levels[-LEVELS:], now]]
     )
+    residual = levels[-1].residual
     if len(values) < LEVELS:
         values.insert(0, values[0] + UNSEEN * (values[0] - values[1]))
-    shares, slow = _errors(np.array(values), yardsticks, levels[-1].residual)
+        residual /= RESIDUAL  # two can agree by chance to within their tolerance, so all of it counts
+    shares, slow = _errors(np.array(values), yardsticks, residual)
     shares *= np.where(np.isin(yardsticks.names, scalar_names(plan)), SCALARS, 1)
     change = np.abs(values[-1] - values[-2])
     slow &= change > levels[-1].aim * yardsticks.sizes

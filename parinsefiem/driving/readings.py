@@ -219,6 +219,8 @@ def _of_probes(plan: Plan, values: Mapping[str, float]) -> Entries:
         "up" if not problem.kind.is_bounded or any(patch.pressure for _, patch in problem.patches) else "u"
     )
     for probe in (f"probe{k}" for k in range(len(plan.problem.probes))):
+        if f"{probe}_u" not in values:  # a body covers it
+            continue
         speed = max(np.hypot(values[f"{probe}_u"], values[f"{probe}_v"]), _speed(plan, values))
         spin = max(abs(values[f"{probe}_vorticity"]), speed / plan.scales.length)
         for name, size, group in zip(PROBED, (speed, speed, pressure, spin), "uupw"):

@@ -1,7 +1,7 @@
 """A run's errors by their source, from its differences from the reruns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,6 +61,9 @@ def _yardsticks(plan: Plan, outcome: Outcome) -> Yardsticks:
 
 
 def budget(plan: Plan, outcome: Outcome, reruns: Mapping[str, Outcome | str]) -> Budget:
+    others = [run.values for run in reruns.values() if isinstance(run, Outcome)]
+    covered = {name for name in outcome.values for values in others if name not in values}
+    outcome = replace(outcome, values={name: v for name, v in outcome.values.items() if name not in covered})
     yardsticks = _yardsticks(plan, outcome)
     for purpose, failure in reruns.items():
         if isinstance(failure, str) and purpose != "coarser":

@@ -13,6 +13,7 @@ from ..output.results import Results
 from ..planning.plan import Plan
 
 AMPLITUDE, STROUHAL = " amplitude", "strouhal"
+LATELY = 0.5  # of the run
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Outcome:
     @classmethod
     def of(cls, run: Results, plan: Plan) -> "Outcome":
         series = run.series()
+        if plan.problem.motions:  # a probe has no error if a body has lately covered it
+            late = series["t"] >= series["t"][-1] - LATELY * np.ptp(series["t"])
+            series = {name: values for name, values in series.items() if not np.isnan(values[late]).any()}
         summary = run.summary()
         output = plan.settings.output
         columns = [name for name in series if name not in ("step", "t")]
