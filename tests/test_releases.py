@@ -80,6 +80,17 @@ def test_a_stored_run_with_scalars_opens_and_goes_on(tmp_path):
     np.testing.assert_allclose(list(series.values()), list(fresh.values()), rtol=1e-2, atol=1e-2)
 
 
+@pytest.mark.parametrize("version", ["version3-moving", "version3-drift"])
+def test_a_stored_run_with_a_motion_opens_and_goes_on(tmp_path, version):
+    folder = Path(shutil.copytree(HERE / version, tmp_path / "run"))
+    points = Results(folder).snapshot().boundaries["flap"]["points"]
+    assert (points[:, 0].min() + points[:, 0].max()) / 2 == pytest.approx(0.1 * (1 - np.cos(0.6)), abs=1e-3)
+    later = {"time.end": 0.25}
+    series = parinsefiem.run(folder / "case.toml", folder, later, restart=True, quiet=True).series()
+    fresh = parinsefiem.run(folder / "case.toml", tmp_path / "fresh", later, quiet=True).series()
+    np.testing.assert_allclose(list(series.values()), list(fresh.values()), rtol=1e-2, atol=1e-2)
+
+
 def test_a_stored_run_with_no_grid_opens_and_is_refined(tmp_path):
     folder = Path(shutil.copytree(HERE / "version3-stokes", tmp_path / "run"))
     assert np.abs(Results(folder).snapshot().u).max() == pytest.approx(1, rel=1e-3)

@@ -179,7 +179,7 @@ def _of_loads(plan: Plan, values: Mapping[str, float]) -> Entries:
 def _pressure(plan: Plan, values: Mapping[str, float]) -> float:
     """Return the greatest difference among those that are reported."""
     pressures = [values[f"{patch.name}_pressure"] for _, patch in plan.problem.named_patches]
-    pressures += [values[f"probe{k}_p"] for k in range(len(plan.problem.probes))]
+    pressures += [values[name] for k in range(len(plan.problem.probes)) if (name := f"probe{k}_p") in values]
     return float(np.ptp(pressures)) if len(pressures) > 1 else abs(sum(pressures))
 
 

@@ -16,10 +16,10 @@ from ..discretization import Discretization
 from ..geometry.grid import Grid
 from ..jit import load_cached
 from ..marching.explicit import ExplicitFlow
+from ..marching.fixed_frame import FixedFrameFlow
 from ..marching.flow import MarchedFlow
 from ..marching.health import Expected
 from ..marching.implicit import ImplicitFlow
-from ..marching.moving import MovingFlow
 from ..parallel.memory import recycle_memory
 from ..parallel.world import World
 from ..physics.equations import Equations, Stage
@@ -189,7 +189,7 @@ class MarchPlan(Plan):
             load_cached()  # so that the first steps tell how long the rest will take
             given = equations, self.march, Expected(self.scales.given_speed, self.scales.scalar_ranges)
             if motions:
-                flow: MarchedFlow = MovingFlow(*given, self.problem.probes, self.push)
+                flow: MarchedFlow = FixedFrameFlow(*given, self.problem.probes, self.push)
             else:
                 flow = (ImplicitFlow if self.march.scheme.implicit else ExplicitFlow)(*given)
             recycle_memory()

@@ -16,6 +16,7 @@ from ...fields import Field
 AXES = "x", "y", "angle"
 COLUMNS = *AXES, "vx", "vy", "spin"
 RADIANS = np.array([1, 1, np.pi / 180])  # from the units of a case
+_TRAVEL = np.array([1.0, 1, 0])
 _SLOPE = np.array([25, -48, 36, -16, 3]) / 12  # at the latest of five equally spaced times
 
 
@@ -139,12 +140,13 @@ class Motions:
 
     def frame(self, rows: Array) -> Array:
         """Return the solver's frame's part of a displacement or of rates."""
-        return vectors(rows).mean(axis=-1) * self.has_frame
+        return vectors(rows.sum(axis=-2)) * (self.has_frame / self.count)
 
     def in_frame(self, rows: Array) -> Array:
         """Return a displacement or rates as the solver's frame sees them."""
-        frame = np.asarray(self.frame(rows))[..., None]
-        return rows - np.stack(np.broadcast_arrays(frame.real, frame.imag, 0), -1)
+        if not self.has_frame:
+            return rows
+        return rows - rows.sum(axis=-2, keepdims=True) * (_TRAVEL / self.count)
 
     def carrying(self, rows: Array) -> Array:
         """Return the part of displacements or rates that carries the curves through the solver's frame."""
