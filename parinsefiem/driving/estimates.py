@@ -20,6 +20,7 @@ LEVELS = 3  # that an estimate needs
 # Two do where the error falls steadily. The change before them is taken as so many times theirs, and the
 # error then comes to about their change.
 UNSEEN = 6.5
+TOLERANCES = 2  # the least error of two levels, which can share both the layers' and the equation's
 REGULAR, TAIL = (2.5, 6), 0.5  # where the changes fall by such a ratio, the error is this share of the last
 OWN, GROUP = (
     np.array([0.09, 0.7]),
@@ -108,7 +109,7 @@ def estimated(plan: SteadyPlan, levels: Sequence[Reading], now: Reading) -> Esti
     residual = levels[-1].residual
     if len(values) < LEVELS:
         values.insert(0, values[0] + UNSEEN * (values[0] - values[1]))
-        residual /= RESIDUAL  # two can agree by chance to within their tolerance, so all of it counts
+        residual *= TOLERANCES / RESIDUAL
     shares, slow = _errors(np.array(values), yardsticks, residual)
     shares *= np.where(np.isin(yardsticks.names, scalar_names(plan)), SCALARS, 1)
     change = np.abs(values[-1] - values[-2])

@@ -60,6 +60,7 @@ def _of_scalar(
     parts = part_names(problem)
     levels = [f"{part}_{name}" for part in parts] + [f"probe{k}_{name}" for k in range(len(problem.probes))]
     levels += [f"{part}_{name}_bulk" for part in passage_names(problem)]
+    levels = [level for level in levels if level in values]  # a body may cover a probe
     span = float(np.ptp([*scalar.extent, *(values[level] for level in levels)]))
     span = max(span, 1e-6 * abs(scalar.reference), 1e-100)
     levels += [f"{part}_{name}_spread" for part in passage_names(problem)]
