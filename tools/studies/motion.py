@@ -160,17 +160,16 @@ def published_motions(report: Study) -> None:
     report.compare("Morison's cd", force.real * 3 * np.pi / 4, 2.09, 0.03)
     report.compare("Morison's ci", force.imag / frequency / (np.pi / 4), 1.45, 0.03)
 
-    run = report.run("vortex-induced", "vortex-induced", {"output.fields_every": 0})
-    swing = run.summary()["motion"]["cylinder"]["y"]
-    report.compare("amplitude on a spring", swing["amplitude"], 0.57, 0.03)
-    report.compare("its frequency", swing["frequency"], 0.198, 0.03)
-    series = run.series()
-    report.compare(
-        "its mean cD",
-        2 * statistics.mean_between(series["t"], series["cylinder_fx"], *swing["cycle"]),
-        2.23,
-        0.03,
-    )
+    # The swing has grown by t = 45. The wake goes on developing, and lowers the frequency and the drag.
+    for end in (45, 100):
+        run = report.run(f"sprung-{end}", "vortex-induced", {"output.fields_every": 0, "time.end": end})
+        swing, series = run.summary()["motion"]["cylinder"]["y"], run.series()
+        drag = 2 * statistics.mean_between(series["t"], series["cylinder_fx"], *swing["cycle"])
+        if end == 45:
+            report.compare("amplitude on a spring", swing["amplitude"], 0.57, 0.03)
+            report.compare("its frequency", swing["frequency"], 0.198, 0.03)
+            report.compare("its mean cD", drag, 2.23, 0.03)
+    report.row({"at t": end, "amplitude": swing["amplitude"], "frequency": swing["frequency"], "cD": drag})
 
     # It heaves from t = 0, once the flow has settled.
     heave = {"y": "max(t, 0)**3 * (8 - 3 * t) / 16"}
@@ -202,29 +201,21 @@ def foil(end: float = 2) -> Table:
 @study
 def moving_orders(report: Study) -> None:
     """A heaving and pitching foil, and two cylinders that pass each other: `verify`, and their orders."""
-    for name, case, column in (("foil", foil(), "body_fy"), ("passing", passing(1.8), "left_fy")):
+    for name, case, column, levels in (
+        ("passing", passing(1.8), "left_fy", [0.5, 0, -0.5, -1.5]),
+        ("foil", foil(), "body_fy", [0.5, 0, -1]),
+    ):
         run = report.run(name, case, {"output.fields_every": 0})
         found, chosen = parinsefiem.verify(run.path, quiet=True), run.case()
+        stated = sum(found["relative_errors"].values())
         fixed = {"time.step": chosen["time"]["step"], "solver.tolerance": 1e-5, "solver.extension_order": 4}
-        spacings = chosen["grid"]["spacing"] * 2.0 ** np.array([0.5, 0, -1])
+        spacings = chosen["grid"]["spacing"] * 2.0 ** np.array(levels)
         *runs, finest = (history(case, fixed | {"grid.spacing": spacing})[column] for spacing in spacings)
         late = slice(len(finest) // 2, None)
-        errors = [
-            float(np.sqrt(np.mean((one - finest)[late] ** 2)) / np.abs(finest[late]).max()) for one in runs
-        ]
-        row = {
-            "flow": name,
-            "verdict": found["verdict"],
-            "stated error": sum(found["relative_errors"].values()),
-        }
-        report.row(
-            row
-            | {
-                "coarser grid": errors[0],
-                "its own grid": errors[1],
-                "order": 2 * np.log2(errors[0] / errors[1]),
-            }
-        )
+        errors = [np.sqrt(np.mean((one - finest)[late] ** 2)) / np.abs(finest[late]).max() for one in runs]
+        order = np.polyfit(np.log(spacings[:-1]), np.log(errors), 1)[0]
+        row = {"flow": name, "verdict": found["verdict"], "stated error": stated}
+        report.row(row | {"errors": ", ".join(f"{error:.1e}" for error in errors), "order": order})
 
 
 def sheared(bodies: list[Table], half: float, end: float, speed: str = "1") -> Table:

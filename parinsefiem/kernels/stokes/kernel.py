@@ -7,7 +7,6 @@ from ...geometry.local_panels import LocalPanels
 from ...geometry.panels import ORDER, Boundary
 from ..flow_quantities import VELOCITY, VORTICITY
 from ..kernel import Kernel, PlaneWaves, Quantities
-from ..sites import NO_SHIFT, sites
 from . import formulas, quadrature
 from .multipoles import StokesMultipoles
 
@@ -46,16 +45,6 @@ class StokesKernel(Kernel):
         self, first: Array, rows: Array, second: Array, columns: Array, shifts: Array, back: bool
     ) -> Array:
         return formulas.coupled(*self._constants, first, rows, second, columns, shifts, back)
-
-    def rough_block(self, boundary: Boundary, nodes: Array, reach: float) -> Array:
-        """Return ½ + D + ηS on one body alone, to about a percent, with ℓ = `reach`."""
-        weights, every = boundary.weights[nodes], np.arange(2 * len(nodes))
-        table = sites(boundary.points[nodes], boundary.normals[nodes], np.sqrt(weights))
-        block = formulas.coupled(self.eta, np.log(reach), table, every, table, every, NO_SHIFT, False)
-        weights = np.repeat(weights, 2)
-        block *= np.sqrt(weights / weights[:, None])
-        block[every, every] = 0.5 + self.eta * weights / (4 * np.pi) * np.log(2 * np.pi * reach / weights)
-        return block
 
     def near_weights(
         self,
