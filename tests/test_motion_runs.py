@@ -12,6 +12,7 @@ from studies.motion import FREE, STOKES, disc
 
 import parinsefiem
 from parinsefiem import CaseError, Results
+from parinsefiem.batch.motion_results import scatter, scatter_warnings
 from parinsefiem.case.keys import keys_of
 from parinsefiem.case.motion_settings import MotionSettings
 from parinsefiem.plots import style
@@ -114,6 +115,16 @@ def test_free_bodies_that_come_too_close_stop_the_run(tmp_path, convection):
     run = Results(tmp_path / "run")
     assert run.summary()["status"] == "contact" and list((tmp_path / "run" / "checkpoints").glob("*.h5"))
     assert 0.1 < run.series()["ball_x"][-1] < 0.2
+
+
+def test_loads_that_scatter_get_a_warning():
+    t = np.append(np.arange(70), 69 + np.arange(1, 31) / 2) / 20
+    loads = np.array([2 * np.cos(3 * t), np.sin(3 * t), 0.1 * t])
+    assert scatter(t, loads, 0.5) < 1e-5
+    loads[2] += 0.01 * np.random.default_rng(0).standard_normal(len(t))
+    summary = {"motion": {"foil": {"scatter": scatter(t, loads, 0.5)}}}
+    assert summary["motion"]["foil"]["scatter"] == pytest.approx(0.01, rel=0.4)
+    assert "boundary.foil" in scatter_warnings(summary, 1e-3)[0] and not scatter_warnings(summary, 0.1)
 
 
 def test_a_collision_is_refused_with_its_time_and_place():

@@ -183,7 +183,9 @@ class Loop(ABC, Generic[D]):
         if plan.problem.scalars and not (ending and plan.settings.time.steady):
             summary["scalars"] = scalar_summaries(plan, flow, partial(statistics.cycle_mean, series, summary))
         if plan.problem.motions:
-            summary["motion"] = self._world.on_root(lambda: motion_summaries(plan.problem, series, summary))
+            summary["motion"] = self._world.on_root(
+                lambda: motion_summaries(plan.problem, series, summary, plan.uses_grid)
+            )
         summary |= {"unresolved": resolution.unresolved, "force_mismatch": resolution.mismatch}
         summary["inflow"] = flow.inflow()
         summary |= {

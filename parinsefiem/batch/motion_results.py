@@ -1,5 +1,6 @@
 """The bodies' motions at the end of a run: for its summary, and in words."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,6 +15,8 @@ from ..physics.motion.placing import by_curve
 from ..physics.problem import Problem
 
 MOST_SHOWN = 10
+# A load's scatter is read from its differences of this order, over so many of the last steps.
+ORDER, SCATTER_STEPS = 6, 48
 RIPPLE = 1e-4  # of a body's size: a smaller swing is not reported
 
 
@@ -51,8 +54,35 @@ def _power(problem: Problem, series: Mapping[str, Array], k: int) -> Array:
     return -(loads * rates)[~problem.motions.is_free[k]].sum(axis=0)
 
 
+def scatter(t: Array, loads: Array, arm: float) -> float:
+    """Return the most that one of a body's `loads` scatters from step to step, over the largest of them.
+
+    The torque counts as a force at this `arm`. The start, and steps of unequal lengths, are left out.
+    """
+    first = max(len(t) - SCATTER_STEPS, len(t) // 4)
+    t, loads = t[first:], loads[:, first:] / np.array([[1], [1], [arm]])
+    if len(t) < 2 * ORDER:
+        return 0.0
+    steps = np.lib.stride_tricks.sliding_window_view(np.diff(t), ORDER)
+    differences = np.diff(loads, ORDER)[:, np.ptp(steps, axis=1) < 1e-6 * steps[:, 0]]
+    if not (differences.size and loads.any()):
+        return 0.0
+    squares = np.mean(differences**2, axis=1) / math.comb(2 * ORDER, ORDER)
+    return float(np.sqrt(squares.max()) / np.abs(loads).max())
+
+
+def scatter_warnings(summary: Mapping[str, Any], accuracy: float) -> list[str]:
+    shares = {name: entry.get("scatter", 0) for name, entry in summary.get("motion", {}).items()}
+    if not shares or shares[name := max(shares, key=shares.__getitem__)] <= accuracy:
+        return []
+    return [
+        f"Warning: the loads on boundary.{name} scatter by {shares[name]:.1e} from step to step, which "
+        f"misses solver.accuracy ({accuracy:g}). Take their means over many steps, or a finer grid."
+    ]
+
+
 def motion_summaries(
-    problem: Problem, series: Mapping[str, Array], found: Mapping[str, Any]
+    problem: Problem, series: Mapping[str, Array], found: Mapping[str, Any], on_grid: bool
 ) -> dict[str, Any]:
     """Return an entry for each body with a motion. `found` are the loads' statistics."""
     assert problem.motions
@@ -68,7 +98,8 @@ def motion_summaries(
             places, rates = series[f"{wall.name}_{axis}"], series[f"{wall.name}_{rate}"]
             entry[axis] = {"last": float(places[-1]), "last_rate": float(rates[-1])}
             entry[axis] |= _swing(t, places, rates, least) if is_marched else {}
-        if any(axis and not axis.steady for axis in motion.given):
+        is_driven = any(axis and not axis.steady for axis in motion.given)
+        if is_driven:
             power = _power(problem, series, k)
             cycles = [
                 part["cycle"]
@@ -78,6 +109,9 @@ def motion_summaries(
             span = found.get("cycle") or max(cycles, key=np.ptp, default=(t[0], t[-1]))
             mean = statistics.mean_between(t, power, *span) if is_marched else float(power[-1])
             entry |= {"mean_power": mean, "power_between": list(map(float, span))}
+        if on_grid and is_driven and problem.motions.moved[k]:  # a free body's loads may well be zero
+            loads = np.array([series[f"{wall.name}_{load}"] for load in LOADS])
+            entry["scatter"] = scatter(t, loads, wall.curve.size / 2)
     return entries
 
 

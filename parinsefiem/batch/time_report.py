@@ -9,6 +9,7 @@ from ..planning.defaults import round_down
 from ..planning.drift import DriftPlan
 from ..planning.plan import MarchPlan, Plan, SteadyPlan
 from .accuracy_warnings import coarse_grid, sheared_gap
+from .motion_results import scatter_warnings
 
 
 class TimeReport(NamedTuple):
@@ -90,6 +91,7 @@ def step_remarks(plan: MarchPlan, summary: Mapping[str, Any]) -> list[str]:
         lines.append(
             f"The step was from {min(steps):.4g} to {max(steps):.4g}, and ended at {plan.march.step:.4g}."
         )
+    lines += scatter_warnings(summary, plan.aim)
     if error > plan.aim:
         shorter = round_down(plan.march.step * (plan.aim / 3 / error) ** (1 / 3))
         remedy = (
