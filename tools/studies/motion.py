@@ -201,14 +201,14 @@ def foil(end: float = 2) -> Table:
 @study
 def moving_orders(report: Study) -> None:
     """A heaving and pitching foil, and two cylinders that pass each other: `verify`, and their orders."""
-    for name, case, column, levels in (
-        ("passing", passing(1.8), "left_fy", [0.5, 0, -0.5, -1.5]),
-        ("foil", foil(), "body_fy", [0.5, 0, -1]),
+    for name, case, column, step, levels in (
+        ("passing", passing(1.8), "left_fy", 0.0225, [0.5, 0, -0.5, -1]),
+        ("foil", foil(), "body_fy", 0.02, [0.5, 0, -1]),
     ):
         run = report.run(name, case, {"output.fields_every": 0})
         found, chosen = parinsefiem.verify(run.path, quiet=True), run.case()
         stated = sum(found["relative_errors"].values())
-        fixed = {"time.step": chosen["time"]["step"], "solver.tolerance": 1e-5, "solver.extension_order": 4}
+        fixed = {"time.step": step, "solver.tolerance": 1e-5, "solver.extension_order": 4}
         spacings = chosen["grid"]["spacing"] * 2.0 ** np.array(levels)
         *runs, finest = (history(case, fixed | {"grid.spacing": spacing})[column] for spacing in spacings)
         late = slice(len(finest) // 2, None)
