@@ -32,6 +32,7 @@ def test_a_spring_relaxes_against_the_drag():
     np.testing.assert_allclose(run["body_x"], 1e-3 * (1 - np.exp(-100 * run["t"] / (20 + drag))), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_many_discs_by_iteration_are_those_by_the_inverse(monkeypatch):
     case = motion.suspension(10, 0.2) | {"time": {"steady": True}}
     iterated = history(case, {"solver.accuracy": 1e-4})

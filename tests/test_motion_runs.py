@@ -91,7 +91,7 @@ def test_verify_states_the_errors_of_the_loads_and_the_motion(tmp_path, settings
         assert abs(value - truth) / 2 < errors[column] < 0.2 * abs(truth)
 
 
-@pytest.mark.parametrize("convection", [True, False])
+@pytest.mark.parametrize("convection", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_free_bodies_that_come_too_close_stop_the_run(tmp_path, convection):
     (tmp_path / "case.toml").write_text(
         f"""
