@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from helpers import planned
 from studies import motion
 from studies.motion import STOKES, history
 
-from parinsefiem.planning import stokes_planners
+from parinsefiem import Simulation
 from parinsefiem.stepping.adams import Adams
 
 
@@ -33,13 +34,18 @@ def test_a_spring_relaxes_against_the_drag():
 
 
 @pytest.mark.slow
-def test_many_discs_by_iteration_are_those_by_the_inverse(monkeypatch):
-    case = motion.suspension(10, 0.2) | {"time": {"steady": True}}
-    iterated = history(case, {"solver.accuracy": 1e-4})
-    monkeypatch.setattr(stokes_planners, "MANY", 100)
-    direct = history(case, {"solver.accuracy": 1e-4})
-    for column in (column for column in direct if column.endswith(("_vx", "_vy", "_spin"))):
-        assert iterated[column][-1] == pytest.approx(direct[column][-1], abs=2e-4)
+def test_many_discs_by_iteration_are_those_by_the_inverse():
+    """In a channel, bodies drift by the single layer, and a steady run takes the HBS inverse."""
+    case, settings = motion.suspension(10, 0.2), {"solver.accuracy": 1e-4}
+    with Simulation(case, settings, quiet=True) as flow:
+        assert flow._plan.sizes.is_bed
+        iterated = flow.motion()
+    steady = case | {"time": {"steady": True}}
+    assert not planned(steady, settings).sizes.is_bed
+    direct = history(steady, settings)
+    for name, values in iterated.items():
+        for rate in ("vx", "vy", "spin"):
+            assert values[rate] == pytest.approx(direct[f"{name}_{rate}"][-1], abs=2e-4)
 
 
 def test_adams_steps_meet_their_tolerance():

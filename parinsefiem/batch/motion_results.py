@@ -98,8 +98,7 @@ def motion_summaries(
             places, rates = series[f"{wall.name}_{axis}"], series[f"{wall.name}_{rate}"]
             entry[axis] = {"last": float(places[-1]), "last_rate": float(rates[-1])}
             entry[axis] |= _swing(t, places, rates, least) if is_marched else {}
-        is_driven = any(axis and not axis.steady for axis in motion.given)
-        if is_driven:
+        if motion.is_driven:
             power = _power(problem, series, k)
             cycles = [
                 part["cycle"]
@@ -109,7 +108,7 @@ def motion_summaries(
             span = found.get("cycle") or max(cycles, key=np.ptp, default=(t[0], t[-1]))
             mean = statistics.mean_between(t, power, *span) if is_marched else float(power[-1])
             entry |= {"mean_power": mean, "power_between": list(map(float, span))}
-        if on_grid and is_driven and problem.motions.moved[k]:  # a free body's loads may well be zero
+        if on_grid and motion.is_driven and problem.motions.moved[k]:  # a free body's loads may well be zero
             loads = np.array([series[f"{wall.name}_{load}"] for load in LOADS])
             entry["scatter"] = scatter(t, loads, wall.curve.size / 2)
     return entries

@@ -58,11 +58,7 @@ def _arms(problem: Problem, wall: int) -> Array:
 
 def _driven_walls(motions: Motions) -> list[int]:
     """Return a few bodies that stand for all whose given motion varies."""
-    kinds = {
-        tuple(map(id, m.given)): k
-        for k, m in motions.by_wall.items()
-        if any(g and not g.steady for g in m.given)
-    }
+    kinds = {tuple(map(id, m.given)): k for k, m in motions.by_wall.items() if m.is_driven}
     return list(kinds.values())[:MOST_FOLLOWED]
 
 

@@ -114,8 +114,7 @@ def suits_single_layer(problem: Problem, instants: Sequence[float]) -> bool:
     if not (problem.domain.cell.area and problem.walls) or problem.patches or problem.members:
         return False
     for wall in (wall for wall in problem.walls if not wall.velocity.zero):
-        _, normals, _, weights = wall.samples
-        points, _, tangents, _ = wall.samples
+        points, normals, tangents, weights = wall.samples
         times = np.array(instants[: 1 if wall.velocity.steady else None])
         for velocity in wall.velocity.over_time(points, times, normals, tangents):
             if abs(dot(velocity, normals) @ weights) > FLUX_ROUNDING * (np.abs(velocity) @ weights):

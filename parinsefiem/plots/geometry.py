@@ -27,7 +27,7 @@ def _draw_motions(axes: Axes, plan: Plan) -> None:
     lines = [
         as_pairs(turn[k] * np.append(outline, outline[0]) + shift[k] + problem.domain.origin)
         for k, motion in problem.motions.by_wall.items()
-        if problem.motions.moved[k] and any(axis and not axis.steady for axis in motion.given)
+        if problem.motions.moved[k] and motion.is_driven
         for outline in [problem.walls[k].curve.polygon]
         for turn, shift in zip(turns, shifts)
     ]

@@ -16,7 +16,7 @@ from ..solver.solution import Solution
 class Mobility:
     """The solves of a flow with no free body. All methods are collective."""
 
-    def __init__(self, equations: Equations, pose: Array | None = None) -> None:
+    def __init__(self, equations: Equations) -> None:
         self._equations, self._time = equations, equations.stage.start
 
     def balanced(self, solution: Solution, is_driven: bool) -> Solution:

@@ -44,6 +44,11 @@ class Motion:
     def varies(self) -> list[bool]:
         return [not (axis and axis.steady) for axis in self.given]
 
+    @property
+    def is_driven(self) -> bool:
+        """Return whether a part that is given varies in time."""
+        return any(axis and not axis.steady for axis in self.given)
+
 
 class Path(NamedTuple):
     """What is known of the bodies' way before a run."""
@@ -94,12 +99,10 @@ class Motions:
         return self.moved | self.has_frame
 
     @property
-    def is_driven(self) -> bool:
+    def is_set_going(self) -> bool:
         """Return whether anything but the fluid and gravity sets a body going."""
-        given = [axis for motion in self.by_wall.values() for axis in motion.given if axis]
-        loads = [part for motion in self.by_wall.values() for part in motion.load]
-        return bool(
-            self.first_rates.any() or any(not axis.steady for axis in given) or any(not p.zero for p in loads)
+        return bool(self.first_rates.any()) or any(
+            motion.is_driven or not all(part.zero for part in motion.load) for motion in self.by_wall.values()
         )
 
     def is_grazing(self, wall: int) -> bool:
