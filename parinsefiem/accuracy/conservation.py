@@ -4,7 +4,7 @@ With n into the fluid, a body force f, and the sum F of the forces on all walls,
 
     ∮ u·n + ∫ u·∇φ = 0,      F = ∮ u (u·n) + ∫ φ f + ∫ (u (u·∇φ) + p ∇φ + ν ω (∂φ/∂y, −∂φ/∂x)).
 
-In a bounded fluid φ is 1. In an open stream it is 1 around the bodies, and fades out beyond the uniform core.
+In a bounded fluid φ is 1. In an open stream it is 1 around the bodies, and fades out beyond the grid's cores.
 """
 
 from functools import partial
@@ -15,7 +15,8 @@ from scipy import special
 from parinsefiem.base.arrays import Array, dot
 from parinsefiem.flow.forcing import on_slab
 from parinsefiem.flow.state import Flow
-from parinsefiem.geometry.graded import Axis, GradedGrid
+from parinsefiem.geometry.axis import Axis
+from parinsefiem.geometry.grid import Grid
 from parinsefiem.method.solvers.integrals import over_fluid
 from parinsefiem.method.solvers.solver import Solver
 
@@ -29,17 +30,16 @@ JUMP_LOAD = 10
 
 def _window(axis: Axis) -> tuple[Array, Array]:
     """Return φ along one axis times the cells' sizes, and its derivative by the index."""
-    index = np.arange(len(axis.sizes))
-    core = axis.core
-    if core.stop - core.start == len(index):  # along a row's period
-        return axis.sizes, np.zeros(len(index))
-    rise = (index - core.start + FADE_AT) / FADE_WIDTH
-    fall = (index - core.stop + 1 - FADE_AT) / FADE_WIDTH
-    slope = (np.exp(-(rise**2)) - np.exp(-(fall**2))) / (np.sqrt(np.pi) * FADE_WIDTH)
-    return axis.sizes * (special.erf(rise) - special.erf(fall)) / 2, slope
+    if not axis.cores:  # along a row's period
+        return axis.sizes, np.zeros(len(axis))
+    starts, stops = np.transpose(axis.cores)[..., None]
+    rise = (np.arange(len(axis)) - starts + FADE_AT) / FADE_WIDTH
+    fall = (np.arange(len(axis)) - stops + 1 - FADE_AT) / FADE_WIDTH
+    slope = (np.exp(-(rise**2)) - np.exp(-(fall**2))).sum(axis=0) / (np.sqrt(np.pi) * FADE_WIDTH)
+    return axis.sizes * (special.erf(rise) - special.erf(fall)).sum(axis=0) / 2, slope
 
 
-def window_gradient(solver: Solver, grid: GradedGrid) -> Array:
+def window_gradient(solver: Solver, grid: Grid) -> Array:
     """Return ∇φ times the cells' areas, on the slab."""
     (across, slope_x), (up, slope_y) = _window(grid.across), _window(grid.up)
     return np.outer(up[solver.rows], slope_x) + 1j * np.outer(slope_y[solver.rows], across)
@@ -49,13 +49,13 @@ def windowed_integral(solver: Solver, field: Array) -> float:
     """Return ∫ φ · field over the fluid."""
     grid, field = solver.grid, field[None].astype(solver.dtype)
     solver.volume.extend(field)
-    if isinstance(grid, GradedGrid):
+    if not solver.space.kind.is_bounded:
         across, up = (_window(axis)[0] / axis.sizes for axis in (grid.across, grid.up))
         field *= np.outer(up[solver.rows], across)
     return float(over_fluid(solver, field)[0])
 
 
-def _through_window(flow: Flow, grid: GradedGrid) -> tuple[float, complex, float, float]:
+def _through_window(flow: Flow, grid: Grid) -> tuple[float, complex, float, float]:
     """Return the integrals with ∇φ, of mass and of momentum; the flux into the window; and the integral of
     φ.
     """
@@ -105,7 +105,7 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
     mass, momentum, *gross = solver.world.sum([term.sum() for term in terms])
     inflow, carried_in, friction = np.real(gross)
     area = problem.domain.area
-    if isinstance(solver.grid, GradedGrid):
+    if not problem.kind.is_bounded:
         window_mass, window_momentum, window_inflow, area = _through_window(flow, solver.grid)
         mass = mass + window_mass
         momentum = momentum + window_momentum

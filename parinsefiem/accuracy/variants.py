@@ -36,6 +36,8 @@ def in_space(settings: Settings, levels: float) -> Settings:
 
 
 def in_grading(settings: Settings, levels: float) -> Settings:
+    if not settings.grid.growth:
+        return settings
     return settings.having("grid", growth=float(f"{settings.grid.growth / 2 ** (levels / 2):.3g}"))
 
 
@@ -59,7 +61,7 @@ def given_refined(given: Settings, plan: Plan) -> tuple[Settings, list[str]]:
     if solver.panel_accuracy:
         settings = settings.having("solver", panel_accuracy=solver.panel_accuracy / 4)
         keys.append("solver.panel_accuracy")
-    if given.grid.growth:
+    if given.grid.growth and not plan.problem.kind.is_bounded:  # between walls, the levels refine every cell
         settings = in_grading(settings, 1)
         keys.append("grid.growth")
     return settings, keys

@@ -78,6 +78,30 @@ def window(value: Any, key: str) -> tuple[float, ...]:
     return edges
 
 
+def windows(value: Any, key: str) -> tuple[Any, ...]:
+    """Read one box, or a list of them."""
+    is_list = isinstance(value, list | tuple) and len(value) > 0 and hasattr(value[0], "__len__")
+    return listed(window)(value, key) if is_list else window(value, key)
+
+
+def growth(value: Any, key: str) -> float:
+    rate = NOT_NEGATIVE(value, key)
+    if rate and not 2e-3 <= rate <= 0.25:
+        raise wrong(key, "a number from 0.002 to 0.25, or 0 for a uniform grid", value)
+    return rate
+
+
+def stretches(value: Any, key: str) -> Table:
+    def stretch(row: Any, name: str) -> tuple[float, ...]:
+        numbers = listed(ANY)(row, name)
+        if len(numbers) != 3 or numbers[0] > numbers[1] or numbers[2] < 1:
+            raise wrong(name, "[from, to, spacings] with from ≤ to, and one spacing or more", row)
+        return numbers
+
+    refuse_unknown(value, ("x", "y"), key)
+    return {axis: listed(stretch)(value.get(axis, ()), f"{key}.{axis}") for axis in "xy"}
+
+
 def periods(value: Any, key: str) -> Table:
     refuse_unknown(value, ("x", "y"), key)
     by_axis = {axis: POINT(value[axis], f"{key}.{axis}") for axis in "xy" if axis in value}

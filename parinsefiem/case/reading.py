@@ -57,12 +57,12 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         settings = feature.completed(settings)
     if not (settings.flow.viscosity or settings.flow.reynolds):
         raise CaseError("flow.reynolds: give either this or flow.viscosity")
-    if settings.flow.stream is None:
-        for name in as_table(settings.grid, defaults=False).keys() - {"spacing"}:
-            raise CaseError(f"grid.{name}: only the grid of a flow.stream is graded")
-    elif settings.solver.trace == "spectral":
-        raise CaseError('solver.trace: the graded grid of a flow.stream has no "spectral" trace')
-    elif settings.time.steady and not (settings.flow.convection or settings.flow.periodic):
+    is_open = settings.flow.stream is not None
+    if is_open and settings.grid.growth == 0:
+        raise CaseError("grid.growth: the grid of a flow.stream reaches far away, so it cannot be uniform")
+    if settings.solver.trace == "spectral" and (is_open or settings.grid.asks_for_grading):
+        raise CaseError('solver.trace: a graded grid has no "spectral" trace')
+    if is_open and settings.time.steady and not (settings.flow.convection or settings.flow.periodic):
         raise CaseError(
             "flow.convection: Stokes flow has no steady solution in an unbounded plane (Stokes's paradox). "
             "Keep the convection, however small the Reynolds number, or put the bodies in a box."

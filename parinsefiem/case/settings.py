@@ -19,6 +19,7 @@ from .keys import (
     chosen,
     flag,
     flag_or_time,
+    growth,
     key,
     keys_of,
     listed,
@@ -26,9 +27,10 @@ from .keys import (
     periods,
     plain,
     signal,
+    stretches,
     text,
     vector,
-    window,
+    windows,
     word_or,
 )
 from .shapes import SHAPES, Shape
@@ -117,8 +119,13 @@ class BoundarySettings:
 @dataclass(frozen=True)
 class GridSettings:
     spacing: float = chosen(POSITIVE)
-    growth: float = chosen(number(2e-3, 0.2, strict=True))
-    fine: tuple[float, ...] | None = key(window, None)
+    growth: float | None = chosen(growth, None)
+    fine: tuple[Any, ...] | None = key(windows, None)
+    stretches: Table | None = chosen(stretches, None)
+
+    @property
+    def asks_for_grading(self) -> bool:
+        return self.growth != 0 and bool(self.growth or self.fine or self.stretches)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -73,13 +73,13 @@ def conditions_of(
     problem: Problem, space: Discretization, start: float, march: March | None
 ) -> list[Condition]:
     """Every kind of boundary condition is entered here."""
-    boundary, spacing = space.boundary, space.grid.spacing
+    boundary, grid = space.boundary, space.grid
     conditions: list[Condition] = [WallVelocity(problem.walls, boundary, start)]
     conditions += [FlowRate(problem, boundary, k, patch) for k, patch in problem.patches if patch.flow_rate]
     if problem.outflow:
-        conditions.append(Outflow(problem.outflow, problem.walls[0].corners, boundary, spacing))
+        conditions.append(Outflow(problem.outflow, problem.walls[0].corners, boundary, grid))
     if any(patch.free for _, patch in problem.patches):
-        conditions.append(TractionBoundary(problem, boundary, spacing, space.options.tolerance, march))
+        conditions.append(TractionBoundary(problem, boundary, grid, space.options.tolerance, march))
     return conditions + [
         one for feature in problem.using(FlowFeature) for one in feature.conditions(problem, start)
     ]
@@ -130,7 +130,7 @@ class Equations:
         if stage.is_balanced and (problem.domain.bodies or problem.members):
             owners = first.owners if first else world.on_root(lambda: shell_owners(problem, space.boundary))
             self.owners: Array = owners
-            shells = Shells(layers.local, owners, space.grid.spacing)
+            shells = Shells(layers.local, owners, space.grid)
 
         self.margin: Array | None = first.margin if first else None
         if march and not first:

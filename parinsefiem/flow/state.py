@@ -19,10 +19,11 @@ from parinsefiem.parallel.state import State
 from .equations import Equations
 from .forcing import on_slab
 from .loads.momentum_balance import MomentumHistory
-from .loads.resolution import Resolution, roughness
+from .loads.resolution import Resolution, roughness, unresolved_at
 from .loads.wall_loads import Loads
 from .parts import Origin, Part
 
+FLAT = 1e-3  # of its size: a field that varies by less may vary by rounding alone
 SAME_STREAM = 0.02  # an initial velocity that is so near the stream far away is meant as it
 
 
@@ -256,6 +257,18 @@ class Flow(ABC):
     def resolution(self) -> Resolution:
         mismatches = self.equations.load_evaluator.disagreement(self.loads)
         return Resolution(*roughness(self.solver, self.extended_velocity()), mismatches)
+
+    def unresolved(self) -> Array:
+        """Return `unresolved_at` for the velocity and the fields that it carries, each over its own range."""
+        solver, fields = self.solver, []
+        for parts in (self.solution.fields[:2], *(field[None] for field in self.carried_fields().values())):
+            values = parts[:, solver.mask]
+            ends = solver.world.max(
+                np.array([values.max(initial=-np.inf), -values.min(initial=np.inf)], float)
+            )
+            size = max(ends.sum(), FLAT * np.abs(ends).max())
+            fields += list(parts / (size or 1))
+        return unresolved_at(solver, np.array(fields))
 
     def extended_velocity(self) -> Array:
         velocity = self.solution.fields[:2].copy()

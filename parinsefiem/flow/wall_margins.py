@@ -23,11 +23,12 @@ def margin_widths(problem: Problem, space: Discretization, march: March, crossed
     On a body they carry the shear, so only those go that a sliding wall grazes. And where a wall slips,
     nothing would make up for the slight drag of a rim.
     """
-    boundary, spacing, by_wall = space.boundary, space.grid.spacing, []
+    boundary, by_wall = space.boundary, []
+    depths = space.grid.depth_at(boundary.points, boundary.normals)
     times = march.start + march.step * LOOKS
-    unit = problem.viscosity / spacing
     for k, wall in enumerate(problem.walls):
         of_wall = boundary.nodes_of(k)
+        unit = problem.viscosity / depths[of_wall]
         points, normals, tangents = (
             boundary.points[of_wall],
             boundary.normals[of_wall],
@@ -41,4 +42,4 @@ def margin_widths(problem: Problem, space: Discretization, march: March, crossed
         by_wall.append(np.where(crosses, RIM, slides * (GRAZE if wall.is_body else RIM)))
     cells = np.concatenate([np.empty(0), *by_wall])
     cells[crossed] = RIM
-    return cells * np.clip(march.alpha(problem.viscosity) * spacing - 1, 0, 1) * spacing
+    return cells * np.clip(march.alpha(problem.viscosity) * depths - 1, 0, 1) * depths

@@ -1,20 +1,22 @@
-"""A tensor grid for an unbounded fluid: a uniform core around the bodies, and cells that grow beyond it."""
+"""Laying out graded axes: between two walls, over a period, or out to the far field of a stream."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from parinsefiem.base.arrays import Array
-from parinsefiem.parallel.state import State
 
-from .cell import Cell
-from .grid import Grid
+from .axis import Axis
+from .grid import FEWEST_IN_A_PERIOD, fast_size
+from .stretches import Profile
 
-ONSET = 6  # cells over which the growth sets in: the sizes must be smooth in the index
+ONSET = 6  # cells over which the growth sets in beyond a stream's core: the sizes must be smooth in the index
+SMOOTHING = 2.0  # cells: the deviation of the Gaussian that makes them so elsewhere
+SEAM_GROWTH = 0.3  # from cell to cell beyond the walls, where the sizes at the two ends must meet
+LOPSIDED = 0.3  # cells: an axis that is so nearly symmetric is made so
+JOINED = 16  # cells: cores that are nearer count as one
 
 
 @dataclass(frozen=True)
@@ -49,123 +51,121 @@ class Growth:
         return np.array([cells[0], np.exp(cells[1])])[:, :count]
 
 
-@dataclass(frozen=True, eq=False)
-class Axis:
-    """An odd number of points, so that no wave is too short for a derivative.
+def _smoothed(middles: Array, widths: Array, kept: slice) -> tuple[Array, Array]:
+    """Return points and sizes, from cells whose widths are taken as periodic. The `kept` ones stay in place.
 
-    `sizes` are the positions' derivative by the index.
+    The points are the exact integral of the sizes' Fourier series. Their number must be odd, so that no wave
+    is too short for a derivative.
     """
-
-    points: Array
-    sizes: Array
-
-    @classmethod
-    def over(cls, low: float, high: float, spacing: float, before: Growth, after: Growth) -> "Axis":
-        """Return an axis that is uniform from `low` to `high`, about their middle."""
-        half = int(np.ceil((high - low) / 2 / spacing - 1e-6))
-        core = spacing * np.arange(-half, half + 1)
-        left = before.cells(spacing)
-        right = after.cells(spacing)
-        if (left.shape[1] + right.shape[1]) % 2:
-            right = after.cells(spacing, right.shape[1] + 1)
-        points = np.concatenate([core[0] - left[0, ::-1], core, core[-1] + right[0]])
-        return cls((low + high) / 2 + points, np.concatenate([left[1, ::-1], spacing + 0 * core, right[1]]))
-
-    @cached_property
-    def core(self) -> slice:
-        uniform = np.flatnonzero(self.sizes == self.sizes.min())
-        return slice(int(uniform[0]), int(uniform[-1]) + 1)
-
-    @cached_property
-    def _inverse(self) -> "scipy.interpolate.CubicHermiteSpline":
-        return scipy.interpolate.CubicHermiteSpline(self.points, np.arange(len(self.points)), 1 / self.sizes)
-
-    def in_cells(self, places: Array) -> Array:
-        return self._inverse(np.clip(places, self.points[0], self.points[-1]))
+    center = (middles[0] + middles[-1]) / 2
+    is_symmetric = bool((np.abs(middles + middles[::-1] - 2 * center) < LOPSIDED * widths).all())
+    waves = 2 * np.pi * np.fft.rfftfreq(len(widths))
+    series = np.fft.rfft(widths) * np.exp(-((SMOOTHING * waves) ** 2) / 2)
+    sizes = np.fft.irfft(series, len(widths))
+    waves[0] = np.inf
+    points = widths.mean() * np.arange(len(widths)) + np.fft.irfft(-1j * series / waves, len(widths))
+    if is_symmetric:
+        return center + (points - points[::-1]) / 2, (sizes + sizes[::-1]) / 2
+    return points + np.average((middles - points)[kept], weights=(widths[kept] / widths.min()) ** -4), sizes
 
 
-@dataclass(frozen=True)
-class GradedGrid(Grid):
-    """`origin` and `spacing` are those of the uniform grid that it agrees with in the core.
-
-    `inertia` is a speed over the viscosity: it says how fast eddies cross the cells that cannot carry them.
-    """
-
-    across: Axis
-    up: Axis
-    inertia: float
-
-    @classmethod
-    def of(cls, across: Axis, up: Axis, inertia: float) -> "GradedGrid":
-        spacing = float(across.sizes.min())
-        origin = complex(*(axis.points[axis.core.start] - spacing * axis.core.start for axis in (across, up)))
-        return cls(origin, spacing, len(across.points), len(up.points), across, up, inertia)
-
-    def save(self, state: State) -> None:
-        super().save(state)
-        state.notes["grid"]["inertia"] = self.inertia
-        for k, axis in enumerate((self.across, self.up)):
-            state.whole[f"axes/{k}"] = np.array([axis.points, axis.sizes])
-
-    @classmethod
-    def loaded(cls, notes: Mapping[str, Any], read: Callable[[str], Array]) -> "GradedGrid":
-        return cls.of(Axis(*read("axes/0")), Axis(*read("axes/1")), notes["inertia"])
-
-    @property
-    def relative_sizes(self) -> tuple[Array, Array]:
-        return self.across.sizes / self.spacing, self.up.sizes / self.spacing
-
-    @property
-    def core(self) -> tuple[slice, slice]:
-        return self.across.core, self.up.core
-
-    @property
-    def x(self) -> Array:
-        return self.across.points
-
-    @property
-    def y(self) -> Array:
-        return self.up.points
-
-    def in_cells(self, points: Array) -> Array:
-        return self.across.in_cells(points.real) + 1j * self.up.in_cells(points.imag)
-
-    def points(self, indices: Array) -> Array:
-        return self.x[indices % self.nx] + 1j * self.y[indices // self.nx]
-
-    def _between(self, axis: int, low: float, high: float) -> tuple[Array, Array]:
-        points = self.y if axis else self.x
-        indices = np.arange(*np.searchsorted(points, [low, high]))
-        return indices, points[indices]
+def _cells(profile: Profile, fewest: int = 1) -> tuple[Array, Array]:
+    """Return the middles and the widths of an odd number of cells that fill a profile's range."""
+    edges = profile.edges(max(int(np.ceil(profile.cells - 1e-6)), fewest) | 1)
+    return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
 
-@dataclass(frozen=True)
-class RowGrid(GradedGrid):
-    """Graded in x alone. In y it is uniform, and fills one period."""
-
-    @property
-    def torus(self) -> Cell:
-        return Cell(-0.5j, 1j * self.ny)
-
-    def in_cells(self, points: Array) -> Array:
-        return self.across.in_cells(points.real) + 1j * (points.imag - self.origin.imag) / self.spacing
-
-    def _between(self, axis: int, low: float, high: float) -> tuple[Array, Array]:
-        return (Grid if axis else GradedGrid)._between(self, axis, low, high)
+def _padded(middles: Array, widths: Array, before: Array, after: Array) -> tuple[Array, Array]:
+    """Return them with further cells of these widths."""
+    every = np.concatenate([before, widths, after])
+    places = np.cumsum(every) - every / 2
+    return places + (middles[0] - places[len(before)]), every
 
 
-@dataclass(frozen=True)
-class Grading:
-    """All that makes a graded grid of any spacing. `sides` are left, right, below and above."""
+def between_walls(profile: Profile, margin: int) -> Axis:
+    """Return an axis with so many cells beyond each end of a profile. Those ends are edges of cells."""
+    if profile.is_uniform:
+        count = int(np.ceil(profile.cells - 1e-6))
+        total, size = fast_size(count + 2 * margin), (profile.high - profile.low) / count
+        return Axis.uniform(profile.low + (0.5 - (total - count) // 2) * size, size, total)
+    middles, widths = _cells(profile)
+    first, last = widths[[0, -1]]
+    half = int(abs(np.log(first / last)) / SEAM_GROWTH / 2 + 0.9)
+    seam = np.geomspace(last, first, 2 * half + 2)[1:-1]
+    before, after = np.append(seam[half:], [first] * margin), np.append([last] * margin, seam[:half])
+    kept = slice(len(before), -len(after))
+    return Axis(*_smoothed(*_padded(middles, widths, before, after), kept))
+
+
+def over_period(profile: Profile) -> Axis:
+    period = profile.high - profile.low
+    if profile.is_uniform:
+        count = fast_size(max(int(np.ceil(profile.cells - 1e-6)), FEWEST_IN_A_PERIOD))
+        return Axis.uniform(profile.low + period / count / 2, period / count, count, is_periodic=True)
+    points, sizes = _smoothed(*_cells(profile, FEWEST_IN_A_PERIOD), slice(None))
+    points = profile.low + (points - profile.low) % period
+    order = np.argsort(points)
+    return Axis(points[order], sizes[order], period)
+
+
+def _around_bodies(profile: Profile, margin: int) -> tuple[Array, Array]:
+    """Return an odd number of points and sizes, with so many cells of one size beyond a profile's ends."""
+    if profile.is_uniform:
+        half = int(np.ceil(profile.cells / 2 + margin - 1e-6))
+        size = profile.sizes[0]
+        return (profile.low + profile.high) / 2 + size * np.arange(-half, half + 1), np.full(
+            2 * half + 1, size
+        )
+    middles, widths = _cells(profile)
+    spare = int(8 * SMOOTHING)  # cells that take up the jump between the ends, and are dropped
+    before, after = (np.full(margin + spare, width) for width in widths[[0, -1]])
+    points, sizes = _smoothed(*_padded(middles, widths, before, after), slice(len(before), -len(after)))
+    return points[spare:-spare], sizes[spare:-spare]
+
+
+def unbounded(profile: Profile, margin: int, before: Growth, after: Growth) -> Axis:
+    """Return an axis whose cores reach `margin` cells beyond a profile's stretches."""
+    points, sizes = _around_bodies(profile, margin)
+    left, right = before.cells(sizes[0]), after.cells(sizes[-1])
+    if (left.shape[1] + right.shape[1]) % 2:
+        right = after.cells(sizes[-1], right.shape[1] + 1)
+    is_core = np.ones(len(points), bool)
+    for start, stop in np.searchsorted(points, profile.gaps) + np.array([margin, -margin]):
+        is_core[start:stop] = stop - start < JOINED
+    ends = left.shape[1] + np.flatnonzero(np.diff(is_core, prepend=False, append=False)).reshape(-1, 2)
+    return Axis(
+        np.concatenate([points[0] - left[0, ::-1], points, points[-1] + right[0]]),
+        np.concatenate([left[1, ::-1], sizes, right[1]]),
+        cores=tuple(map(tuple, ends.tolist())),
+    )
+
+
+class Far(NamedTuple):
+    """How a stream's grid goes on beyond the bodies. `sides` are left, right, below and above."""
 
     sides: tuple[Growth, Growth, Growth, Growth]
-    fine: tuple[complex, complex] | None  # the corners of a region that the core must hold
-    inertia: float
+    inertia: float  # as for a `Grid`
 
-    def axes(self, box: tuple[complex, complex], spacing: float, margin: int) -> tuple[Axis, Axis]:
-        """Return the axes of a grid whose core holds a box, with so many cells to spare."""
-        spare = margin * spacing * (1 + 1j)
-        corners = np.array([box[0] - spare, box[1] + spare, *(self.fine or ())])
-        across = Axis.over(corners.real.min(), corners.real.max(), spacing, *self.sides[:2])
-        up = Axis.over(corners.imag.min(), corners.imag.max(), spacing, *self.sides[2:])
-        return across, up
+
+class Grading(NamedTuple):
+    """All that makes a graded grid of any spacing."""
+
+    # Along x and along y, (count, 3): from where, to where, and the cells' size there in spacings.
+    stretches: tuple[Array, Array]
+    growth: float  # from cell to cell, away from them
+    far: Far | None = None
+
+    def profile(self, axis: int, box: tuple[complex, complex], spacing: float, is_periodic: bool) -> Profile:
+        """Return the sizes across a box. An axis with no stretches has the spacing throughout."""
+        low, high = (np.imag if axis else np.real)(box)
+        stretches = self.stretches[axis] if len(self.stretches[axis]) else np.array([[low, high, 1]])
+        growth = self.growth
+        if self.far and not is_periodic:
+            low, high = min(low, stretches[:, 0].min()), max(high, stretches[:, 1].max())
+            growth = min(side.near for side in self.far.sides[2 * axis : 2 * axis + 2])
+        return Profile.of(stretches * [1, 1, spacing], growth, low, high, is_periodic)
+
+    def in_stream(self, axis: int, box: tuple[complex, complex], spacing: float, margin: int) -> Axis:
+        assert self.far
+        sides = self.far.sides[2 * axis : 2 * axis + 2]
+        return unbounded(self.profile(axis, box, spacing, False), margin, *sides)

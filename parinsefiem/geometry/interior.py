@@ -18,6 +18,8 @@ try:
 except ModuleNotFoundError:  # it is installed only where it has a wheel
     pyfmmlib = None
 
+MOST_CELLS = 64  # from a point beside a wall to the nearest node
+
 
 def in_fluid(boundary: Boundary, points: Array) -> Array:
     """Return whether each point is in the fluid. One within rounding of the boundary counts as on it, so in.
@@ -137,7 +139,9 @@ def clear_of_walls(slabs: Slabs, boundary: Boundary, mask: Array, distances: Arr
     deep = ndimage.minimum_filter(Window(slabs, mask, [rows], [columns])(rows, columns), 3, mode="wrap")[1:-1]
     rim = np.flatnonzero(mask & ~deep)
     points = grid.points(rim + grid.nx * slabs.rows.start)
-    _, nearest, turns = Nearby(boundary.points, cell, 2 * boundary.lengths.max()).nearest(points)
+    _, nearest, turns = Nearby(grid.in_cells(boundary.points), grid.torus, MOST_CELLS).nearest(
+        grid.in_cells(points)
+    )
     heights = dot(points - boundary.points[nearest] - cell.vector(turns), boundary.normals[nearest])
     clear.ravel()[rim[(heights <= distances[nearest]) & (distances[nearest] != 0)]] = False
     return clear

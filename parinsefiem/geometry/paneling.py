@@ -27,7 +27,7 @@ MOST_TAIL = 0.01  # of the normals along a panel; beyond it too
 
 def discretize(
     domain: Domain,
-    longest: float,
+    longest: Array | float,
     tolerance: float,
     counts: Sequence[int | None] | None = None,
     rough: Callable[[Boundary], Array] | None = None,
@@ -44,8 +44,8 @@ def discretize(
     """
     counts = counts or [None] * len(domain.curves)
     edges = [
-        c.first_edges(n or max(fewest, int(np.ceil(c.length / longest))))
-        for c, n in zip(domain.curves, counts)
+        curve.first_edges(count or max(fewest, int(np.ceil(curve.length / most))))
+        for curve, count, most in zip(domain.curves, counts, np.broadcast_to(longest, len(counts)))
     ]
     edges = [_cut(*of_curve) for of_curve in zip(domain.curves, edges, cuts)] if cuts else edges
 

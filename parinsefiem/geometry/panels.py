@@ -168,10 +168,12 @@ class Boundary:
             edges.append(np.sort(np.append(cuts, self.curves[k].halfway(cuts[:-1], cuts[1:])[of_curve])))
         return Boundary(self.domain, edges)
 
-    def no_longer_than(self, longest: float) -> "Boundary":
+    def no_longer_than(self, longest: Array | float) -> "Boundary":
         """Return the boundary with its longer panels halved until there are none."""
         long = self.lengths > longest
-        return self.halved(long).no_longer_than(longest) if long.any() else self
+        if not long.any():
+            return self
+        return self.halved(long).no_longer_than(np.repeat(np.broadcast_to(longest, len(long)), 1 + long))
 
     @cached_property
     def _places(self) -> Array:

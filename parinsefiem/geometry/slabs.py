@@ -37,9 +37,11 @@ class Slabs:
 
         def bounds() -> Array:
             costs = np.full(grid.ny, float(grid.nx))
-            for depth in (np.arange(8) + 0.5) / 8 * band * grid.spacing:
-                rows = np.round(grid.in_cells(boundary.points + depth * boundary.normals).imag).astype(int)
-                areas = np.bincount(rows % grid.ny, boundary.weights * band / 8 / grid.spacing, grid.ny)
+            inwards = grid.depth_at(boundary.points, boundary.normals) * boundary.normals
+            cells = boundary.weights / grid.length_at(boundary.points, boundary.tangents)
+            for depth in (np.arange(8) + 0.5) / 8 * band:
+                rows = np.round(grid.in_cells(boundary.points + depth * inwards).imag).astype(int)
+                areas = np.bincount(rows % grid.ny, cells * band / 8, grid.ny)
                 costs += BAND_COST * np.convolve(areas, np.ones(3) / 3)[1:-1]
             marks = costs.sum() * np.arange(world.size + 1) / world.size
             return np.searchsorted(np.cumsum(costs) - costs / 2, marks)

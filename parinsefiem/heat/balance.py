@@ -5,7 +5,6 @@ import numpy as np
 from parinsefiem.accuracy.conservation import window_gradient, windowed_integral
 from parinsefiem.base.arrays import dot
 from parinsefiem.flow.state import Flow
-from parinsefiem.geometry.graded import GradedGrid
 
 from .diffusion.solution import ScalarSolution
 from .equations import part_of
@@ -36,7 +35,7 @@ def scalar_imbalance(flow: Flow, equation: ScalarEquation, solution: ScalarSolut
             solver, (fields[0] - solution.forcing[0][0]) / equation.substep - convected(velocity, fields)[0]
         )
     taken -= swept
-    if isinstance(solver.grid, GradedGrid):
+    if not flow.problem.kind.is_bounded:
         against = (
             fluid.diffusivity * (fields[1] + 1j * fields[2]) - (velocity[0] + 1j * velocity[1]) * fields[0]
         )

@@ -34,7 +34,13 @@ class Buoyancy:
         if self._lift:
             heights = dot(solver.boundary.points, np.array(self._lift))
             self._middle, self._half = (heights.max() + heights.min()) / 2, np.ptp(heights) / 2
-            cells = 2 * self._half / abs(self._lift) / solver.grid.spacing
+            middle = np.array(sum(domain.box) / 2)
+            cells = (
+                2
+                * self._half
+                / abs(self._lift)
+                / solver.grid.length_at(middle, np.array(self._lift / abs(self._lift)))
+            )
             self.terms = 1 + self._world.decide(int(np.clip(cells / CELLS_A_DEGREE, 1, MOST_DEGREE)))
             places = self._places(solver.grid.slab(solver.rows)[solver.mask])
             basis = chebyshev.chebvander(places, self.terms - 1).T

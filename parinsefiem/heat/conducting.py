@@ -39,7 +39,10 @@ class ConductingBody:
         world, outer, curve = solver.world, solver.space, solver.boundary.curves[wall]
         domain = Domain(curve, [], solver.boundary.domain.origin)
         kind, boundary = Enclosure(domain), Boundary(domain, [solver.boundary.edges[wall]])
-        spacing = outer.grid.spacing / min(finer * max(curve.size / 2.5 / domain.width, 1), FINEST)
+        cells = outer.grid.cell_at(curve.polygon)
+        spacing = float(min(cells.real.min(), cells.imag.min())) / min(
+            finer * max(curve.size / 2.5 / domain.width, 1), FINEST
+        )
         grid = world.on_root(lambda: kind.grid(spacing, outer.layout, outer.trace_width, None))
         partitions = world.on_root(lambda: place(domain, grid, outer.layout))
         space = Discretization(kind, outer.options, grid, boundary, [], outer.layout, partitions, True)

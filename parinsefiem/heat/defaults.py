@@ -1,5 +1,7 @@
 """What the scalars add to a plan: the spacing, the panels, the first step, a length, and the costs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from parinsefiem.base.arrays import Array
@@ -10,6 +12,7 @@ from parinsefiem.geometry.panels import ORDER, Boundary, tree_of
 from parinsefiem.method.discretization import Discretization
 from parinsefiem.method.stepping.tables import SCHEMES
 from parinsefiem.planning.defaults import GIVEN_START, PER_LENGTH
+from parinsefiem.planning.details import Detail, points_on
 from parinsefiem.planning.features import Costs, Places, PlanFeature
 from parinsefiem.planning.panels import interpolation_errors
 from parinsefiem.planning.plan import Plan
@@ -94,6 +97,22 @@ class HeatDefaults(PlanFeature):
             own.scalar_length / PER_SCALAR_LENGTH,
             scales.length / PER_LENGTH,
         )
+
+    def details(self, problem: Problem, scales: Scales, time: TimeSettings) -> list[Detail]:
+        return [
+            Detail(
+                points_on(problem.walls[condition.wall], part.stretches),
+                spacing=part.length / PER_SCALAR_LENGTH,
+                wake=part.length,
+            )
+            for scalar in scalars_of(problem)
+            for condition in scalar.conditions
+            if (part := condition.part)
+        ]
+
+    def apart_from_details(self, scales: Scales, axis: int | None) -> Scales:
+        length = scalar_scales(scales).scalar_lengths[0 if axis is None else 1 + axis]
+        return replace(scales, extras={**scales.extras, "scalar_length": length})
 
     def stage_cost(self, scales: Scales, spacing: float, substep: float) -> float:
         is_iterated = spacing**2 > THINNEST**2 * min(scales.diffusivities, default=np.inf) * substep

@@ -55,7 +55,7 @@ class ScalarEquation:
         """`stations` is this rank's part of a list that starts with the probes."""
         world, boundary, tolerance = solver.world, solver.boundary, substeps.tolerance
         self.scalar, self.solver = scalar, solver
-        self.substep = resolved_substep(substeps.fluid, scalar.fluid.diffusivity, solver.grid.spacing)
+        self.substep = resolved_substep(substeps.fluid, scalar.fluid.diffusivity, solver.space.deepest)
         self.walls = world.together(lambda: ScalarWalls(problem, scalar, boundary, passages, start))
         alpha = world.decide((scalar.fluid.diffusivity * self.substep) ** -0.5)
         kernel = YukawaKernel(alpha, boundary.lengths.min(initial=np.inf))
@@ -70,9 +70,10 @@ class ScalarEquation:
         ]
         self.regions = [fluid, *(body.region for body in self.bodies)]
         self.substeps = [self.substep, *(body.substep for body in self.bodies)]
+        depths = [solver.space.deepest, *(body.region.volume.slabs.grid.spacing for body in self.bodies)]
         self.shortest_substeps = [
-            resolved_substep(0, material.diffusivity, region.volume.slabs.grid.spacing)
-            for material, region in zip(scalar.materials, self.regions)
+            resolved_substep(0, material.diffusivity, depth)
+            for material, depth in zip(scalar.materials, depths)
         ]
         self._names = ["fluid", *(f"body{wall}" for wall in scalar.solids)]
         self._types = [solver.dtype, *(np.float64 for _ in self.bodies)]

@@ -27,6 +27,8 @@ class ScalarScales(NamedTuple):
 
     scalar_ranges: Sequence[float] = ()  # about what each will span
     scalar_length: float = np.inf  # the smallest in their data
+    # The same with no heated patches; and that of the features in the fluid alone, along x and along y.
+    scalar_lengths: Sequence[float] = (np.inf,) * 3
     scalar_slack: float = 1.0  # times the spacing that their layers need: levels make up for a coarser one
     is_stirred: bool = False  # whether any has layers away from walls at rest
     rayleigh: float = 0.0  # about the greatest of their buoyancies'
@@ -41,9 +43,12 @@ def with_scalars(problem: Problem, scales: Scales, duration: float) -> Scales:
     scalars, points = scalars_of(problem), problem.domain.scattered(SAMPLES)
     ranges = [_range(problem, scalar, scales, points, duration) for scalar in scalars]
     speed, rayleigh = np.max([_buoyant(problem, *pair, duration) for pair in zip(scalars, ranges)], axis=0)
+    lengths = np.min([_lengths(problem, scalar, scales, points, duration) for scalar in scalars], axis=0)
+    patches = [c.part.length for scalar in scalars for c in scalar.conditions if c.part]
     own = ScalarScales(
         scalar_ranges=[span * scalar.unit for span, scalar in zip(ranges, scalars)],
-        scalar_length=min(_length(problem, scalar, scales, points, duration) for scalar in scalars),
+        scalar_length=min([float(lengths[0]), *patches]),
+        scalar_lengths=lengths.tolist(),
         scalar_slack=1.0 if duration < np.inf else STEADY_SLACK,
         is_stirred=any(_is_stirred(problem, scalar) for scalar in scalars),
         rayleigh=float(rayleigh),
@@ -92,10 +97,10 @@ def _buoyant(problem: Problem, scalar: Scalar, span: float, duration: float) -> 
     return speed, acceleration * min(height, 2 * width) ** 3 / (viscosity * diffusivity)
 
 
-def _length(problem: Problem, scalar: Scalar, scales: Scales, points: Array, duration: float) -> float:
-    """Return the least of a heated patch's length, a feature's width, and the reach of diffusion."""
-    lengths = [c.part.length for c in scalar.conditions if c.part]
-    lengths.append(3 * (scalar.fluid.diffusivity * duration) ** 0.5 if scalar.conditions else np.inf)
+def _lengths(problem: Problem, scalar: Scalar, scales: Scales, points: Array, duration: float) -> Array:
+    """Return the least of a feature's width and the reach of diffusion; and the least width along each axis."""
+    lengths = np.full(3, np.inf)
+    lengths[0] = 3 * (scalar.fluid.diffusivity * duration) ** 0.5 if scalar.conditions else np.inf
     fields = [scalar.fluid.source, *([scalar.fluid.initial] if duration < np.inf else [])]
     step = 1e-2 * min(scales.length, problem.domain.width)
     for field in (field for field in fields if not field.uniform):
@@ -103,11 +108,12 @@ def _length(problem: Problem, scalar: Scalar, scales: Scales, points: Array, dur
             here, *beside = (
                 np.nan_to_num(field(points + shift, time).real) for shift in (0, step, 1j * step)
             )
-            slopes = np.hypot(*(beside - here)) / step
+            changes = np.abs(beside - here)
+            changes = np.vstack([np.hypot(*changes), changes])
             # A jump has no width, and is left to diffusion.
-            slope = slopes[slopes * step < 0.3 * np.ptp(here)].max(initial=0)
-            lengths.append(2 * float(np.ptp(here) / slope) if slope else np.inf)
-    return min(lengths)
+            slopes = changes[:, changes[0] < 0.3 * np.ptp(here)].max(axis=1, initial=0) / step
+            lengths = np.minimum(lengths, np.where(slopes > 0, 2 * np.ptp(here) / (slopes + 1e-300), np.inf))
+    return lengths
 
 
 def _is_stirred(problem: Problem, scalar: Scalar) -> bool:

@@ -1,6 +1,6 @@
 """The discretization in space: grid, panels and partitions, chosen from the spacing and the tolerance."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -8,14 +8,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from parinsefiem.base.arrays import Array, Precision
+from parinsefiem.geometry.domain import Domain
 from parinsefiem.geometry.graded import Grading
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.paneling import discretize
-from parinsefiem.geometry.panels import Boundary
+from parinsefiem.geometry.panels import ORDER, Boundary
 
 from .surroundings import Surroundings
 from .volume.partitions import Layout, Partitions, place
 
+SLACK = 1.2  # by which a panel may exceed its length on a graded grid, since halving it is the only cure
 SPECTRAL_BELOW = 1e-10  # the tolerance that local interpolation of the trace can no longer meet
 
 
@@ -39,8 +41,11 @@ class SolverOptions(Protocol):
 class PanelSizes(NamedTuple):
     """Where the refinement of each curve's panels starts."""
 
-    longest: float
+    longest: Array | float  # on each curve, or on all
     fewest: int = 4
+    too_long: Callable[[Boundary], Array] | None = (
+        None  # marks the panels that are still longer than they may be
+    )
 
 
 def extension_order_for(tolerance: float) -> int:
@@ -50,6 +55,33 @@ def extension_order_for(tolerance: float) -> int:
 def longest_panel(spacing: float, tolerance: float) -> float:
     """A panel must follow the finest waves that the grid carries to the tolerance."""
     return float(np.interp(-np.log10(tolerance), [4, 8, 12], [16, 11, 8])) * spacing
+
+
+def longest_panels(grid: Grid, boundary: Boundary, tolerance: float) -> Array:
+    """Return that length for each panel, by the cells that it passes."""
+    cells = grid.length_at(boundary.points, boundary.tangents).reshape(-1, ORDER)
+    return longest_panel(1, tolerance) / (1 / cells).mean(axis=1)
+
+
+def following(grid: Grid, domain: Domain, tolerance: float, cells: float = 1) -> PanelSizes:
+    """Return the sizes of panels that follow a grid, or one whose cells are so many times as large."""
+    if grid.is_lattice:
+        return PanelSizes(cells * longest_panel(grid.spacing, tolerance))
+    largest = [
+        grid.length_at(curve.polygon, curve.slopes / np.abs(curve.slopes)).max() for curve in domain.curves
+    ]
+
+    def too_long(boundary: Boundary) -> Array:
+        return boundary.lengths > SLACK * cells * longest_panels(grid, boundary, tolerance)
+
+    return PanelSizes(cells * longest_panel(1, tolerance) * np.array(largest), too_long=too_long)
+
+
+def grid_for(kind: Surroundings, spacing: float, options: SolverOptions, grading: Grading | None) -> Grid:
+    """An unbounded fluid needs a `grading`."""
+    is_graded = grading is not None
+    layout = Layout.of_degree(options.extension_order)
+    return kind.grid(spacing, layout, _trace_width(options, is_graded), grading)
 
 
 @dataclass(frozen=True)
@@ -72,26 +104,25 @@ class Discretization:
     def of(
         cls,
         kind: Surroundings,
-        spacing: float,
+        grid: Grid,
         options: SolverOptions,
         counts: Sequence[int | None] | None = None,
         cuts: Sequence[Array] | None = None,
         double: bool = False,
-        grading: Grading | None = None,
         extends: bool = True,
         boundary: Boundary | None = None,
     ) -> "Discretization":
-        """Lay the grid, the panels and the partitions.
+        """Lay the panels and the partitions.
 
-        A `boundary` is taken as it is. Else the panels follow the grid, and end at the `cuts`. An unbounded
-        fluid needs a `grading`. There are partitions only if a solve `extends` its right-hand side.
+        A `boundary` is taken as it is. Else the panels follow the grid, and end at the `cuts`. There are
+        partitions only if a solve `extends` its right-hand side.
         """
         domain, tolerance = kind.domain, options.tolerance
         layout = Layout.of_degree(options.extension_order)
         counts = counts or [None] * len(domain.curves)
-        grid = kind.grid(spacing, layout, _trace_width(kind, options), grading)
-        longest = longest_panel(spacing, tolerance)
-        boundary = boundary or discretize(domain, longest, tolerance, counts, cuts=cuts)
+        if not boundary:
+            sizes = following(grid, domain, tolerance)
+            boundary = discretize(domain, sizes.longest, tolerance, counts, sizes.too_long, cuts)
         partitions = place(domain, grid, layout) if extends else Partitions.none()
         return cls(kind, options, grid, boundary, counts, layout, partitions, double)
 
@@ -126,13 +157,19 @@ class Discretization:
         return self.kind.transform_precision(self.options.tolerance, self.double)
 
     @property
+    def deepest(self) -> float:
+        """The depth of the deepest cell on a wall."""
+        depths = self.grid.depth_at(self.boundary.points, self.boundary.normals)
+        return float(depths.max(initial=0)) or self.grid.spacing
+
+    @property
     def trace_width(self) -> int:
-        return _trace_width(self.kind, self.options)
+        return _trace_width(self.options, not self.grid.is_lattice)
 
 
-def _trace_width(kind: Surroundings, options: SolverOptions) -> int:
+def _trace_width(options: SolverOptions, is_graded: bool) -> int:
     """Return the grid points across the trace's stencil, or zero for the spectral trace."""
-    needs_spectral = options.tolerance < SPECTRAL_BELOW and kind.is_bounded
+    needs_spectral = options.tolerance < SPECTRAL_BELOW and not is_graded
     if options.trace == "spectral" or (options.trace == "auto" and needs_spectral):
         return 0
     return 2 * max(options.extension_order, 4)

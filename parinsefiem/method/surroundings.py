@@ -1,6 +1,6 @@
 """What the method must know of a fluid's surroundings: the grid that covers it, and its far field.
 
-The defaults are those of a bounded fluid on a uniform grid.
+The defaults are those of a bounded fluid.
 """
 
 from abc import ABC, abstractmethod
@@ -17,7 +17,8 @@ from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.slabs import Slabs
 
-from .boundary.layer import DirectLayer, FieldLayer, GridLayer
+from .boundary.grid_layer import FieldLayer, GridLayer
+from .boundary.layer import DirectLayer
 from .kernels.kernel import LayerKernel, Quantities
 from .volume.graded import GradedPotential
 from .volume.partitions import Layout
@@ -30,7 +31,7 @@ PointPlan = Callable[[Array], Array]  # takes a density to (quantities, points)
 class Surroundings(ABC):
     domain: Domain
 
-    is_bounded: ClassVar[bool] = True  # if not, the grid is graded and the pressure is zero far away
+    is_bounded: ClassVar[bool] = True  # if not, the grid reaches far out, and the pressure is zero far away
 
     @abstractmethod
     def grid(self, spacing: float, layout: Layout, trace_width: int, grading: Grading | None) -> Grid: ...
@@ -42,7 +43,7 @@ class Surroundings(ABC):
         return self.transform_precision(tolerance, double)
 
     def potential(self, slabs: Slabs, alpha: float, dtype: Precision) -> VolumePotential | GradedPotential:
-        return VolumePotential(slabs, alpha, dtype)
+        return (VolumePotential if slabs.grid.is_uniform else GradedPotential)(slabs, alpha, dtype)
 
     def grid_layer(
         self,

@@ -68,9 +68,9 @@ class Configurations:
             return
         curves = boundary.curve_of
         cells = grid.in_cells(placement.turns[curves] * boundary.points + placement.shifts[curves])
-        for places, core, period in zip((cells.real, cells.imag), grid.core, (0, grid.torus.period.imag)):
-            beyond = (places < core.start + MARGIN) | (places > core.stop - 1 - MARGIN)
-            if beyond.any() and not period:
+        for places, axis in zip((cells.real, cells.imag), (grid.across, grid.up)):
+            beyond = (places < axis.inner.start + MARGIN) | (places > axis.inner.stop - 1 - MARGIN)
+            if beyond.any() and not axis.period:
                 raise ContactError(
                     f"At t = {time:.6g}, boundary.{self._problem.walls[curves[beyond.argmax()]].name} would "
                     "leave the uniform part of the grid. Start again with a grid.fine that holds its path."

@@ -12,6 +12,7 @@ from parinsefiem.flow.problem import Problem
 from parinsefiem.flow.unsteady.flow import MarchedFlow
 from parinsefiem.method.discretization import Discretization
 from parinsefiem.planning.defaults import IMPULSIVE_START, dividing, round_down
+from parinsefiem.planning.details import Detail
 from parinsefiem.planning.driven import rough_speeds
 from parinsefiem.planning.features import Costs, PlanFeature
 from parinsefiem.planning.march import MOST_STEPS
@@ -23,6 +24,7 @@ from parinsefiem.planning.stokes import plan_stokes, suits_single_layer
 from .fixed_frame import FixedFrameFlow
 from .instants import PER_PACE
 from .keys import is_drifting
+from .path import sweeps_within_walls
 from .scales import is_sudden, with_courses, with_motions, with_passages
 
 FEWEST_STEPS = 50  # of a drift
@@ -60,6 +62,13 @@ class MotionDefaults(PlanFeature):
 
     def after_survey(self, problem: Problem, scales: Scales, spacing: float, time: TimeSettings) -> Scales:
         return with_passages(problem, scales, spacing)
+
+    def details(self, problem: Problem, scales: Scales, time: TimeSettings) -> list[Detail]:
+        """What a body sweeps has the finest cells, so that its partitions can move with it."""
+        if time.steady or not problem.kind.is_bounded:
+            return []
+        sweeps = sweeps_within_walls(problem, time.stop)
+        return [Detail(box, spacing=0, wake=problem.walls[k].curve.size) for k, box in sweeps.items()]
 
     def plan(self, request: Request, data: CaseData) -> Plan | None:
         world, case, problem = request.world, data.case, data.case.problem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parinsefiem.base.arrays import Array
+from parinsefiem.base.arrays import Array, as_pairs
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.flow.problem import Problem
 from parinsefiem.geometry.clearance import Clearance
@@ -16,11 +16,11 @@ TOUCHING = 1e-5  # of a body's radius
 ROAMING = 1.5  # sizes of a free body: how far to either side the grid is laid for it
 
 
-def _swept(problem: Problem, poses: Array) -> tuple[complex, complex]:
-    """Return the box around the bodies at these poses, with room for what is free."""
+def _sweeps(problem: Problem, poses: Array) -> dict[int, Array]:
+    """Return two corners of the box around each body at these poses, with no room for what travels freely."""
     motions = motions_of(problem)
     turns, shifts = placement_for(problem, poses)
-    corners = []
+    boxes = {}
     for k in problem.domain.body_numbers:
         wall = problem.walls[k]
         some = slice(None, None, len(poses) // 4096 + 1 if motions.moved[k] else len(poses))
@@ -29,24 +29,44 @@ def _swept(problem: Problem, poses: Array) -> tuple[complex, complex]:
             outline = wall.center + np.abs(outline - wall.center).max() * np.exp(
                 2j * np.pi * np.arange(32) / 32
             )
-        points = (turns[some, k, None] * outline + shifts[some, k, None]).ravel()
+        points = as_pairs(turns[some, k, None] * outline + shifts[some, k, None])
+        boxes[k] = np.array([points.min(axis=0), points.max(axis=0)]) @ [1, 1j]
+    return boxes
+
+
+def _swept(problem: Problem, poses: Array) -> tuple[complex, complex]:
+    """Return the box around all the bodies at these poses, with room for what is free."""
+    motions, corners = motions_of(problem), []
+    for k, box in _sweeps(problem, poses).items():
         roams = motions.is_free[slice(None) if motions.has_frame else [k], :2]
-        room = ROAMING * wall.curve.size * complex(roams[:, 0].any(), roams[:, 1].any())
+        room = ROAMING * problem.walls[k].curve.size * complex(roams[:, 0].any(), roams[:, 1].any())
         room *= bool(motions.moved[k] and len(problem.walls) > 1)
-        corners += [
-            complex(points.real.min(), points.imag.min()) - room,
-            complex(points.real.max(), points.imag.max()) + room,
-        ]
+        corners += [box[0] - room, box[1] + room]
     x, y = np.real(corners), np.imag(corners)
     return complex(x.min(), y.min()), complex(x.max(), y.max())
+
+
+def _times(problem: Problem, end: float) -> Array:
+    motions = motions_of(problem)
+    count = min(SAMPLES, FOR_ALL // motions.count + 256) if end > motions.start else 0
+    inner = (np.arange(count) + np.arange(1, count + 1) * 0.618034 % 1 / 2) / max(count, 1)
+    return np.append(motions.start + (end - motions.start) * np.append(0, inner), end)
+
+
+def sweeps_within_walls(problem: Problem, end: float) -> dict[int, Array]:
+    """Return the box that each body that moves through the grid may reach. A free one may go anywhere."""
+    motions, boxes = motions_of(problem), {}
+    for k, box in _sweeps(problem, motions.poses(_times(problem, end))).items():
+        if motions.moved[k]:
+            ends = np.where(motions.is_free[k, :2], as_pairs(np.array(problem.domain.box)), as_pairs(box))
+            boxes[k] = ends @ [1, 1j]
+    return boxes
 
 
 def path_of(problem: Problem, end: float) -> Trajectory:
     """Raises CaseError if bodies whose whole motion is given would collide, or if any touch at the start."""
     motions = motions_of(problem)
-    count = min(SAMPLES, FOR_ALL // motions.count + 256) if end > motions.start else 0
-    inner = (np.arange(count) + np.arange(1, count + 1) * 0.618034 % 1 / 2) / max(count, 1)
-    times = np.append(motions.start + (end - motions.start) * np.append(0, inner), end)
+    times = _times(problem, end)
     poses = motions.poses(times)
     has_motion = np.isin(np.arange(motions.count), list(motions.by_wall))
     clearance = Clearance(problem.domain, has_motion)

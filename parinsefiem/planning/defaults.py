@@ -56,15 +56,19 @@ def round_down(value: float) -> float:
 
 
 def choose_spacing(scales: Scales, viscosity: float, accuracy: float, width: float) -> float:
+    return round_down(wanted_spacing(scales, viscosity, width) * (accuracy / 1e-2) ** 0.25)
+
+
+def wanted_spacing(scales: Scales, viscosity: float, width: float) -> float:
     """Return a fraction of the boundary layer's thickness, of the smallest body, and of the fluid's
-    `width`.
+    `width`. It is for an error of 1%.
     """
     layer = PER_LAYER * np.sqrt(viscosity * scales.layer_length / scales.given_speed)
     lengths = scales.length / PER_LENGTH, width / PER_WIDTH, scales.outlet / PER_OUTLET, scales.throat_spacing
     layer = layer if scales.convection else np.inf
     # Data that swing make a layer of their own, of about the same error at the same number of cells.
     layer = min(layer, PER_LAYER * np.sqrt(2 * viscosity * scales.time))
-    return round_down(min(layer, *lengths, features_spacing(scales, viscosity)) * (accuracy / 1e-2) ** 0.25)
+    return float(min(layer, *lengths, features_spacing(scales, viscosity)))
 
 
 def features_spacing(scales: Scales, viscosity: float) -> float:

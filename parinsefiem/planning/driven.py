@@ -11,7 +11,7 @@ from parinsefiem.flow.convection import kinetic
 from parinsefiem.flow.forcing import BodyForce, Split
 from parinsefiem.flow.patches import value_at
 from parinsefiem.flow.problem import Problem
-from parinsefiem.method.discretization import Discretization
+from parinsefiem.method.discretization import Discretization, grid_for
 from parinsefiem.method.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.method.solvers.boundary_solver import BoundarySolver
 from parinsefiem.method.solvers.modified_stokes import ModifiedStokes
@@ -20,6 +20,7 @@ from parinsefiem.method.solvers.volume_solver import GridOperators
 from parinsefiem.method.volume.far_field import FarField
 from parinsefiem.parallel.world import World
 
+from .grading import rough_grading
 from .scales import Scales
 from .survey import MARGIN
 
@@ -89,7 +90,10 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     options = SolverSettings(tolerance=1e-4, extension_order=4)
     spacing = min(scales.length / 8, domain.width / 3, domain.cell.shortest / 12)
     cuts = [wall.cuts for wall in problem.walls]
-    space = world.on_root(lambda: Discretization.of(problem.kind, spacing, options, cuts=cuts))
+    grid = world.on_root(
+        lambda: grid_for(problem.kind, spacing, options, rough_grading(problem, scales, spacing))
+    )
+    space = world.on_root(lambda: Discretization.of(problem.kind, grid, options, cuts=cuts))
     kernel = ModifiedStokesKernel(alpha)
     boundary_solver = BoundarySolver.unchecked(world, problem.kind, kernel, space.boundary, 1e-4, space.dtype)
     solver = ModifiedStokes(space, GridOperators(space, boundary_solver.local, alpha), boundary_solver)
@@ -98,7 +102,7 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     free = None
     if any(patch.free for _, patch in problem.patches):
         held = [problem, space.boundary, *(patch for _, patch in problem.patches)]
-        free = world.shared(lambda: TractionBoundary(problem, space.boundary, spacing, 1e-4), held)
+        free = world.shared(lambda: TractionBoundary(problem, space.boundary, grid, 1e-4), held)
         free.deal(solver.local)
         free.prepare(solver, force)
 

@@ -15,6 +15,7 @@ from parinsefiem.flow.unsteady.flow import MarchedFlow
 from parinsefiem.geometry.panels import Boundary
 from parinsefiem.method.discretization import Discretization
 
+from .details import Detail
 from .plan import MarchPlan, Plan
 from .request import CaseData, Request
 from .scales import Scales, Timeline
@@ -61,6 +62,14 @@ class PlanFeature(Feature):
     def spacing(self, scales: Scales, viscosity: float) -> float:
         """Return the spacing that it needs for an error of 1%."""
         return np.inf
+
+    def details(self, problem: Problem, scales: Scales, time: TimeSettings) -> list[Detail]:
+        """Return the places that need its spacing, where that is not everywhere."""
+        return []
+
+    def apart_from_details(self, scales: Scales, axis: int | None) -> Scales:
+        """Return the scales without what only its `details` bring: on a wall, or along an axis off the walls."""
+        return scales
 
     def stage_cost(self, scales: Scales, spacing: float, substep: float) -> float:
         """Return the factor on the cost of an explicit stage."""

@@ -5,12 +5,15 @@ import numpy as np
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.flow.problem import Problem
 
+from .grading import rough_grading
+from .memory import grid_points
 from .request import CaseData
 
 MOST_LENGTHS = 1e6  # the domain's size, over the smallest length that a grid is to follow
 THINNEST = 1e-10  # of the domain's size: a thinner layer on a wall is lost in the rounding of its points
 SLOWEST = 1e-150  # of speeds that are not zero, so that their squares are not
 FEWEST_CELLS = 8  # that a survey, or any chosen grid, has across that length
+FEW = 1000  # cells along a uniform grid that is sure to fit
 POINT_BYTES = 100  # that any grid takes
 
 
@@ -45,7 +48,9 @@ def refuse_for_a_grid(data: CaseData, room: float) -> None:
     (low, high), time = problem.domain.box, settings.time
     size = abs(high - low)
     coarsest = length / FEWEST_CELLS
-    points = (high - low).real / coarsest * (high - low).imag / coarsest
+    is_graded = size < MOST_LENGTHS * length and settings.grid.growth != 0
+    grading = rough_grading(problem, data.scales, coarsest) if is_graded and size > FEW * coarsest else None
+    points = grid_points(problem.domain, coarsest, grading) if problem.kind.is_bounded or not is_graded else 0
     if size > MOST_LENGTHS * length or (not settings.grid.spacing and POINT_BYTES * points > room):
         smallest = min(problem.walls, key=lambda wall: wall.curve.size, default=None)
         is_body = smallest and smallest.is_body and smallest.curve.size <= length

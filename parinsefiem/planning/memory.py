@@ -10,6 +10,8 @@ from parinsefiem.case.case import Case
 from parinsefiem.case.settings import Settings
 from parinsefiem.flow.problem import Problem
 from parinsefiem.flow.steady.newton_step import MOST_KRYLOV
+from parinsefiem.geometry.domain import Domain
+from parinsefiem.geometry.graded import Grading
 from parinsefiem.method.discretization import Discretization, longest_panel
 from parinsefiem.method.stepping.tables import SCHEMES
 from parinsefiem.parallel.memory import memory_per_rank
@@ -49,16 +51,28 @@ def _added(problem: Problem, settings: Settings, space: Discretization | None, v
     return Costs(*map(sum, zip(*each)))
 
 
-def sizes_at_least(case: Case, settings: Settings, double: bool, is_bed: bool) -> Sizes:
-    """Estimate the sizes before there is a discretization to count them in."""
-    (low, high), spacing = case.problem.domain.box, settings.grid.spacing
-    corners = np.array(
-        [low, high, *np.reshape(settings.grid.fine or (), (2, -1)).T @ [1, 1j] - case.problem.domain.origin]
-    )
-    lengths = [curve.length for curve in case.problem.domain.curves]
-    longest = longest_panel(spacing, settings.solver.tolerance)
+def grid_points(domain: Domain, spacing: float, grading: Grading | None) -> float:
+    """Return those in the box around the walls."""
+    low, high = domain.box
     with np.errstate(over="ignore"):
-        points = np.ptp(corners.real) / spacing * np.ptp(corners.imag) / spacing
+        if not grading:
+            return float(np.float64((high - low).real) / spacing * (high - low).imag / spacing)
+        periods = domain.cell.period.real, domain.cell.period.imag
+        return float(
+            np.prod([grading.profile(k, domain.box, spacing, bool(periods[k])).cells for k in range(2)])
+        )
+
+
+def sizes_at_least(
+    case: Case, settings: Settings, grading: Grading | None, double: bool, is_bed: bool
+) -> Sizes:
+    """Estimate the sizes before there is a discretization to count them in."""
+    domain, spacing = case.problem.domain, settings.grid.spacing
+    points = grid_points(domain, spacing, grading)
+    # On a graded grid, only the bodies are sure to lie in fine cells.
+    coarsest = max(along[:, 2].max() for along in grading.stretches) if grading else 1
+    lengths = [curve.length / coarsest for curve in domain.curves]
+    longest = longest_panel(spacing, settings.solver.tolerance)
     panels = sum(count or length / longest for count, length in zip(case.panel_counts, lengths))
     width = np.dtype(case.problem.kind.field_precision(settings.solver.tolerance, double)).itemsize
     added = _added(case.problem, settings, None, width)
@@ -71,7 +85,7 @@ def sizes_of(plan: Plan) -> Sizes:
 
 def sizes_in(problem: Problem, settings: Settings, space: Discretization, is_bed: bool) -> Sizes:
     grid, boundary, width = space.grid, space.boundary, np.dtype(space.dtype).itemsize
-    cells = boundary.lengths.sum() / grid.spacing
+    cells = float(boundary.weights @ (1 / grid.length_at(boundary.points, boundary.tangents)))
     return Sizes(
         grid.nx * grid.ny, boundary.panels, cells, width, is_bed, _added(problem, settings, space, width)
     )
@@ -90,7 +104,7 @@ def krylov_length(problem: Problem, scales: Scales) -> float:
 def fluid_share(space: Discretization) -> float:
     """Return the fluid's fraction of the grid's points."""
     grid = space.grid
-    return min(space.boundary.domain.area / (grid.nx * grid.ny * grid.spacing**2), 1.0)
+    return min(space.boundary.domain.area / (grid.across.sizes.sum() * grid.up.sizes.sum()), 1.0)
 
 
 def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_KRYLOV) -> float:

@@ -15,7 +15,7 @@ from parinsefiem.geometry.corner_panels import SHARP, CornerPanels, lengths_at_c
 from parinsefiem.geometry.paneling import discretize
 from parinsefiem.geometry.panels import ORDER, Boundary, tails
 from parinsefiem.geometry.tracing import REACH
-from parinsefiem.method.discretization import PanelSizes, longest_panel
+from parinsefiem.method.discretization import PanelSizes
 
 from .features import PlanFeature
 from .scales import Scales
@@ -42,20 +42,23 @@ def fitted_panels(
     scales: Scales,
     settings: Settings,
     counts: Sequence[int | None],
-    sizes: PanelSizes | None = None,
+    sizes: PanelSizes,
 ) -> Boundary:
-    """Their `sizes` follow the grid, unless they are given."""
     tolerance, accuracy = settings.solver.tolerance, settings.solver.panel_accuracy
-    longest, fewest = sizes or PanelSizes(longest_panel(settings.grid.spacing, tolerance))
     excess = max(problem.domain.widths / SHORT_DUCT - 1, 0) * (settings.solver.kernel == "stokes")
+
+    def rough(boundary: Boundary) -> Array:
+        too_long = _too_long_for_data(problem, scales, accuracy, boundary)
+        return too_long | sizes.too_long(boundary) if sizes.too_long else too_long
+
     return discretize(
         problem.domain,
-        longest,
+        sizes.longest,
         max(tolerance / max(excess, 1), min(tolerance, 1e-12)),
         counts,
-        rough=partial(_too_long_for_data, problem, scales, accuracy),
+        rough=rough,
         cuts=[wall.cuts for wall in problem.walls],
-        fewest=fewest,
+        fewest=sizes.fewest,
         at_corners=partial(_corner_panels, problem, scales, accuracy, LEAK * excess),
     )
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from parinsefiem.base.arrays import Array
 from parinsefiem.case.case import Case
 from parinsefiem.case.geometry import Stored
+from parinsefiem.case.keys import Table
 from parinsefiem.case.settings import Settings
 from parinsefiem.flow.forcing import Split
 from parinsefiem.flow.push import Push
@@ -52,6 +53,7 @@ class Level:
     spacing: float
     scales: Scales  # of the first level, so that no survey is repeated
     other: Plan | None = None  # another level of the same settings, whose reading of the case may serve
+    stretches: Table | None = None  # as `grid.stretches`, if the grid is graded
 
 
 class Request(NamedTuple):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from parinsefiem.base.arrays import Array, dot
 from parinsefiem.base.fields import Field
@@ -14,20 +13,15 @@ from parinsefiem.case.settings import TimeSettings
 from parinsefiem.flow.patches import value_at
 from parinsefiem.flow.problem import Problem
 from parinsefiem.flow.walls import Wall, check_flux
-from parinsefiem.geometry.cell import Cell
 
+from . import details
+from .details import Detail
 from .pace import Pace
-from .peaks import peaks_of
 from .timeline import Course, follow
 
 MOST_INSTANTS = 6
 TRICKLE = 0.05  # of speed × length: a smaller inflow is a leak at a corner, and no stream
 SLACK = 0.2  # of its greatest speed: a slower stream carries no wake far
-WAVE_POINTS = 256  # along a cell
-WEAK = 3e-3  # the share of a field that is in waves that do not count
-CORNERED = 1 / 3  # the share of its size that counts for a thick wall with a sharp edge
-SHARP = 160  # the curvature that a corner counts as, for each radian that it turns, over its curve's size
-THIN = 1 / 6  # and for a thin one
 
 
 @dataclass(frozen=True)
@@ -50,6 +44,7 @@ class Scales:
     narrowest: float = np.inf  # of the gaps between a body and another wall
     narrowest_sheared: float = np.inf  # of those whose walls slide past each other
     throat_spacing: float = np.inf  # the coarsest grid that follows the flow through narrow places
+    throats: Sequence[Detail] = ()  # those places
     inertia: float = np.inf  # a bound on what it changes in a slow steady flow, relative to the results
 
     far_speed: float = 0.0  # the greatest of an open stream
@@ -65,10 +60,9 @@ class Scales:
     )  # the features' own: numbers, and lists of them
 
     def notes(self) -> dict[str, Any]:
-        """Return them for a checkpoint, but for the `pace`."""
-        return {name: value for name, value in vars(self).items() if name not in ("pace", "extras")} | dict(
-            self.extras
-        )
+        """Return them for a checkpoint, but for the `pace` and the `throats`."""
+        left_out = "pace", "throats", "extras"
+        return {name: value for name, value in vars(self).items() if name not in left_out} | dict(self.extras)
 
     @classmethod
     def noted(cls, notes: Mapping[str, Any]) -> "Scales":
@@ -149,28 +143,17 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         [*instants, *start + (end - start) * (np.arange(1, 33) * 0.618034 % 1)] if timeline.walls else [start]
     ):
         check_flux(walls, domain, time)
-    moving = [wall for wall in walls if not wall.velocity.zero and not _vanishes(wall, instants)]
-    data = [
-        (wall, time, wall.sampled(time))
-        for wall in moving
-        for time in instants[: 1 if wall.velocity.steady else None]
-    ]
+    data = moving_data(problem, instants)
+    moving = list({id(wall): wall for wall, *_ in data}.values())
     given = max((float(np.abs(velocity).max()) for *_, velocity in data), default=0.0)
     streams = timeline.stream.values[:, 0] if timeline.stream else np.array([problem.kind.through_at(start)])
     given = max(given, float(np.abs(streams).max()) / problem.kind.porosity)
     sliding = max((float(np.abs(v).max()) for wall, _, v in data if wall.is_body), default=0.0)
-    sizes = [domain.diameter / 2 if wall.side > 0 else wall.curve.size for wall in walls]
-    details = [_detail(wall, velocity, given) for wall, _, velocity in data]
-    details += [member.size for _, member in problem.members]
-    details += [
-        float(np.diff(patch.stretches).max()) for _, patch in problem.patches if patch.pressure and patch.name
-    ]
-    details += [domain.cell.shortest, *(wall.bump_size for wall in domain.channel)]
-    for field in (problem.force, problem.initial):
-        if problem.kind.is_driven and not (isinstance(field, str) or field.uniform):
-            details += [_wave(field, domain.cell, time) for time in instants]
-    length = min(sizes + details)
-    layer = min([layer_length(wall, size) for wall, size in zip(walls, sizes)] + details)
+    every = details.of_walls(problem) + details.of_parts(problem)
+    every += [detail for wall, _, velocity in data for detail in details.of_data(wall, velocity, given)]
+    largest = min(domain.cell.shortest, float(details.eddy_lengths(problem, instants)[0]))
+    length = min([largest, *(detail.length for detail in every)])
+    layer = min([largest, *(detail.layer_length for detail in every)])
 
     crossing = max((float(np.abs(dot(v, wall.samples[1])).max()) for wall, _, v in data), default=0.0)
     inflow, carried, when = max(
@@ -191,7 +174,7 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         problem.force.checked(problem.force_points, time)
     paces = [course.pace(given or course.size) for course in timeline.walls]
     pace = Pace.of(paces + [course.pace(course.size) for course in timeline.pushes])
-    outlet = min(map(_outlet, walls), default=np.inf)
+    outlet = min((detail.outlet for detail in every), default=np.inf)
     scales = Scales(
         given,
         crossing,
@@ -217,6 +200,16 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
     return scales
 
 
+def moving_data(problem: Problem, instants: list[float]) -> list[tuple[Wall, float, Array]]:
+    """Return each wall that has a velocity, with each time at which that may peak, and its samples then."""
+    return [
+        (wall, time, wall.sampled(time))
+        for wall in problem.walls
+        if not (wall.velocity.zero or _vanishes(wall, instants))
+        for time in instants[: 1 if wall.velocity.steady else None]
+    ]
+
+
 def _vanishes(wall: Wall, times: list[float]) -> bool:
     """Return whether a formula is zero on a wall but for rounding, as a parabola is on a duct's sides.
 
@@ -231,23 +224,6 @@ def _vanishes(wall: Wall, times: list[float]) -> bool:
             for time in times
         )
     return bool(max(np.abs(wall.sampled(time)).max() for time in times) < 1e-5 * nearby)
-
-
-def _wave(field: Field, cell: Cell, time: float) -> float:
-    """Return the length of a periodic field's eddies: half its typical wave, and a few of its shortest that
-    counts.
-    """
-    with np.errstate(all="ignore"):
-        values = field(cell.lattice(WAVE_POINTS), time).reshape(WAVE_POINTS, -1)
-    if not (np.isfinite(values).all() and np.abs(values - values[0, 0]).max()):
-        return np.inf
-    line = np.fft.fftfreq(WAVE_POINTS, 1 / WAVE_POINTS)
-    numbers = np.hypot(line / cell.period.real, line[:, None] / cell.period.imag).ravel()
-    order = np.argsort(-numbers)[:-1]
-    shares = np.cumsum(np.abs(np.fft.fft2(values).ravel()[order]) ** 2)
-    # A jump has no shortest wave, and is left to viscosity.
-    typical, shortest = 1 / numbers[order][np.searchsorted(shares, shares[-1] * np.array([0.5, WEAK**2]))]
-    return float(np.clip(4 * shortest, typical / 10, typical * 0.71))
 
 
 def with_stream(scales: Scales, streams: Array) -> Scales:
@@ -268,38 +244,6 @@ def with_stream(scales: Scales, streams: Array) -> Scales:
     return replace(scales, far_speed=speed, wakes=wakes, stream_angle=round(float(angle), 3) + 0.0)
 
 
-def layer_length(wall: Wall, size: float) -> float:
-    """A layer starts afresh at a sharp edge, and is thinner there than on a round body of the same size.
-
-    CORNERED and THIN are what bring a square and a thin wing to the error that a circle has.
-    """
-    bends = np.append(wall.curve.bends, SHARP * wall.curve.turns / wall.curve.size)
-    bend = float((-wall.side * bends).max())
-    size = min([size, *(member.size for member in wall.members)])
-    least = np.clip(8 * wall.curve.area / wall.curve.length / size, THIN, CORNERED)  # by its thickness
-    return size * float(np.clip(10 / (bend * size), least, 1)) if bend > 0 else size
-
-
-def _detail(wall: Wall, velocity: Array, speed: float) -> float:
-    """Return the width of the narrowest jet or lull in a wall's data.
-
-    A jump has none, and a fillet's does not count.
-    """
-    _, _, tangents, weights = wall.samples
-    count = len(weights)
-    speeds = np.tile(np.abs(velocity), 3)
-    arcs = np.cumsum(np.tile(weights, 3))
-    turns = np.cumsum(np.tile(np.abs(np.angle(tangents / np.roll(tangents, 1))), 3))
-    peaks = peaks_of(speeds, 0.1 * speed + 1e-300)
-    ends = peaks[(peaks[:, 0] >= count) & (peaks[:, 0] < 2 * count), 1:].T
-    widths, turned = (
-        np.diff(np.interp(ends, np.arange(3 * count), along), axis=0)[0] for along in (arcs, turns)
-    )
-    fillet = (turned > 0.2) & (turned * wall.curve.length > 100 * widths)
-    # At half its height a parabola is 0.7 of its width.
-    return float(widths[~fillet].min(initial=np.inf) / 0.7)
-
-
 def _entering(walls: list[Wall], time: float) -> tuple[float, complex]:
     """Return the flux into the fluid, and its integral with the unit direction that it has."""
     flux, carried = 0.0, 0j
@@ -310,13 +254,3 @@ def _entering(walls: list[Wall], time: float) -> tuple[float, complex]:
         flux += parts.sum()
         carried += parts @ np.exp(1j * np.angle(velocity))
     return float(flux), complex(carried)
-
-
-def _outlet(wall: Wall) -> float:
-    if not wall.outflow:
-        return min((float(np.diff(p.stretches).max()) for p in wall.patches if p.pressure), default=np.inf)
-    marked = wall.outflow.holds(*wall.samples[:2])
-    weights = wall.samples[3]
-    order = np.roll(np.arange(len(marked)), -int(marked.argmin()))
-    labels, count = ndimage.label(marked[order])
-    return float(ndimage.sum_labels(weights[order], labels, np.arange(1, count + 1)).max())

@@ -13,11 +13,17 @@ from parinsefiem.case.case import Case
 from parinsefiem.case.settings import Settings, TimeSettings
 from parinsefiem.flow.problem import Problem
 from parinsefiem.geometry.panels import Boundary
-from parinsefiem.method.discretization import Discretization, PanelSizes, extension_order_for
+from parinsefiem.method.discretization import (
+    Discretization,
+    PanelSizes,
+    extension_order_for,
+    following,
+    grid_for,
+)
 
 from . import defaults, memory
 from .features import PlanFeature
-from .grading import choose_growth, grading_for
+from .grading import choose_growth, graded, grading_for
 from .panels import fitted_panels
 from .plan import MODIFIED, SolverKind
 from .request import CaseData, Request
@@ -58,20 +64,23 @@ def _discretized(
     # In the long step of a steady solve, the extension amplifies single precision's rounding to 1e-3.
     double = settings.time.steady or solver != MODIFIED
     check_memory = partial(memory.check, settings, request.world.size, room, bool(request.given.grid.spacing))
-    check_memory(memory.sizes_at_least(case, settings, double, solver.is_bed))
+    grading = grading_for(problem, scales, settings.grid)
+    check_memory(memory.sizes_at_least(case, settings, grading, double, solver.is_bed))
     if resumed:
         stored = resumed.stored.grid, resumed.stored.edges, resumed.stored.partitions
         space = Discretization.stored(problem.kind, settings.solver, *stored, double)
     else:
+        grid = grid_for(problem.kind, settings.grid.spacing, settings.solver, grading)
+        panels = panels or following(grid, problem.domain, settings.solver.tolerance)
+        boundary = boundary or fitted_panels(problem, scales, settings, case.panel_counts, panels)
         space = Discretization.of(
             problem.kind,
-            settings.grid.spacing,
+            grid,
             settings.solver,
             counts=case.panel_counts,
             double=double,
-            grading=grading_for(problem, scales, settings.grid),
             extends=solver.uses_grid,
-            boundary=boundary or fitted_panels(problem, scales, settings, case.panel_counts, panels),
+            boundary=boundary,
         )
     crossing = resumed.stored.crossing if resumed else problem.effects.crossing
     space = replace(space, layout=replace(space.layout, crossing=crossing))
@@ -98,14 +107,25 @@ def with_grid(request: Request, data: CaseData) -> tuple[Settings, float]:
     else:
         spacing = defaults.choose_spacing(scales, problem.viscosity, aim, problem.domain.width)
         spacing = min(spacing, defaults.coarsest_in(problem.domain.cell))
-    settings = given.or_else("grid", spacing=spacing)
-    if not problem.kind.is_bounded:
-        settings = settings.or_else("grid", growth=choose_growth(aim))
+    settings = with_grading(request, data, given.or_else("grid", spacing=spacing))
     tolerance = GIVEN_GRID_TOLERANCE if given.grid.spacing else defaults.choose_tolerance(aim)
     order = extension_order_for(given.solver.tolerance or tolerance)
     if _errors_last(problem, scales, given.time):
         order = max(order, min(order + 2, RAISED_ORDER))
     return settings.or_else("solver", extension_order=order, kernel=MODIFIED.kernel), tolerance
+
+
+def with_grading(request: Request, data: CaseData, settings: Settings) -> Settings:
+    """Choose the growth and the stretches, unless a checkpoint or another level has them."""
+    problem, given = data.case.problem, data.case.settings.grid
+    if request.level and request.level.stretches:
+        growth = choose_growth(problem, request.aim)
+        return settings.or_else("grid", growth=growth, stretches=request.level.stretches)
+    if request.resumed or (request.level and problem.kind.is_bounded):
+        return settings
+    if request.level:  # of a run that an earlier release began
+        return settings.or_else("grid", growth=choose_growth(problem, request.aim))
+    return graded(problem, data.scales, settings, given, request.aim)
 
 
 def _errors_last(problem: Problem, scales: Scales, time: TimeSettings) -> bool:

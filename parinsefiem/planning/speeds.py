@@ -25,6 +25,7 @@ from .scales import Scales
 from .survey import MARGIN, Survey
 
 TOLERANCE = 1e-3
+MOST_PANELS = 200  # that a wall begins with, however small another is
 LAYER = 0.7  # of √(viscosity · length / speed): with it, the peak beside a cylinder is that of the real flow
 CIRCULATION = 0.6  # of its speed: what a body that spins in a stream adds on one side, once it has had time
 SLIDING = 0.3  # of the speed: between the two walls of a gap that counts as sheared
@@ -43,8 +44,9 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
         return replace(scales, peak_speed=MARGIN * scales.given_speed)
     layer = LAYER * np.sqrt(problem.viscosity * scales.length / scales.given_speed)
     layer = min(layer, scales.length / 2) if problem.convection else scales.length / 2
+    longest = np.array([max(2 * scales.length, wall.curve.length / MOST_PANELS) for wall in problem.walls])
     boundary = world.on_root(
-        lambda: discretize(problem.domain, 2 * scales.length, TOLERANCE, cuts=[w.cuts for w in problem.walls])
+        lambda: discretize(problem.domain, longest, TOLERANCE, cuts=[wall.cuts for wall in problem.walls])
     )
     kernel = ModifiedStokesKernel(1 / layer)
     solver = BoundarySolver.unchecked(world, problem.kind, kernel, boundary, TOLERANCE, np.float64)
@@ -71,7 +73,8 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     cells = np.maximum(
         np.sqrt(reynolds) / THROAT, gaps.apart * np.minimum(reynolds / LAYER_REYNOLDS, MOST_GAP_CELLS)
     )
-    spacings = (gaps.widths / np.maximum(FEWEST_CELLS, cells))[(reynolds > INERTIAL) & problem.convection]
+    spacings = gaps.widths / np.maximum(FEWEST_CELLS, cells)
+    throats = survey.throats(np.where((reynolds > INERTIAL) & problem.convection, spacings, np.inf))
     is_sheared = gaps.apart & (survey.sliding > SLIDING * scales.given_speed)
     # What leaves by the openings is shared out evenly, but will have a profile, and may favour one of them.
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
@@ -85,7 +88,8 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
             opening_speed=2 * float(max(sucked, default=0)),
             narrowest=gaps.narrowest,
             narrowest_sheared=float(gaps.widths[is_sheared].min(initial=np.inf)),
-            throat_spacing=float(spacings.min(initial=np.inf)),
+            throat_spacing=min((throat.spacing for throat in throats), default=np.inf),
+            throats=throats,
         )
     )
 

@@ -16,7 +16,7 @@ from .defaults import coarsest_in, features_spacing, round_down, stokes_toleranc
 from .plan import Plan, SolverKind
 from .request import CaseData, Request
 from .set_up import stokes_substep
-from .space import Chosen, discretized
+from .space import Chosen, discretized, with_grading
 from .speeds import with_some_speed
 
 LONGEST = 100  # a panel, in mean widths of the fluid
@@ -51,6 +51,8 @@ def _choose(request: Request, data: CaseData, solver: SolverKind) -> Chosen:
     spacing = _slow_spacing(request, data) if solver.uses_grid else _picture_spacing(request, domain)
     order = extension_order_for(aim / 100)
     settings = case.settings.or_else("grid", spacing=spacing).or_else("output", fields_every=0)
+    if case.settings.grid.asks_for_grading:
+        settings = with_grading(request, data, settings)
     settings = settings.or_else(
         "solver",
         tolerance=stokes_tolerance(aim),

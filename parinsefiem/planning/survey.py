@@ -12,6 +12,8 @@ from parinsefiem.geometry.gaps import Gaps, gaps_and_stations
 from parinsefiem.geometry.panels import Boundary
 from parinsefiem.parallel.world import World
 
+from .details import Detail
+
 MARGIN = 1.2  # for what convection adds to the peak: jets that contract, and vortices
 
 
@@ -44,6 +46,14 @@ class Survey(NamedTuple):
     @property
     def points(self) -> Array:
         return np.append(self.gaps.places, self.stations)
+
+    def throats(self, spacings: Array) -> list[Detail]:
+        """Return the gaps for which these spacings are finite. The jet from each is about twice as wide."""
+        return [
+            Detail(place + width / 2 * np.array([-1 - 1j, 1 + 1j]), spacing=spacing, wake=2 * width)
+            for place, width, spacing in zip(self.gaps.places, self.gaps.widths.tolist(), spacings.tolist())
+            if spacing < np.inf
+        ]
 
     def with_flow(self, speeds: Array) -> "Survey":
         """Return it with the speeds of a flow at its `points`."""

@@ -9,7 +9,6 @@ from parinsefiem.base.features import implementations
 from parinsefiem.case.case import Case
 from parinsefiem.case.features import CaseFeature
 from parinsefiem.case.geometry import Stored
-from parinsefiem.flow.domains.choice import kind_for
 from parinsefiem.geometry.curves import Curve
 from parinsefiem.geometry.fourier_curves import FourierCurve
 from parinsefiem.geometry.grid import Grid
@@ -93,9 +92,7 @@ def state_of(checkpoint: Checkpoint, solver: Solver | None) -> State:
 
 def stored_grid(checkpoint: Checkpoint) -> tuple[Grid, complex]:
     """Return the grid, and the origin that it is relative to."""
-    flow = checkpoint.header["case"]["flow"]
-    kind = kind_for("stream" in flow, flow.get("periodic", ()))
-    grid = kind.grid_type.loaded(checkpoint.header["grid"], checkpoint.read)
+    grid = Grid.loaded(checkpoint.header["grid"], checkpoint.read)
     return grid, complex(*checkpoint.header.get("origin", [0]))
 
 

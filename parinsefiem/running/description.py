@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from parinsefiem.base.arrays import as_pairs
 from parinsefiem.case.walls import faces_one_way
 from parinsefiem.planning.plan import Plan
 
@@ -11,6 +12,7 @@ from .choice import driver_type
 from .features import RunFeature
 
 MOST_LISTED = 10
+FINE = 1.1  # times the least size of a cell
 
 
 def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
@@ -33,7 +35,7 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
         *_cost_lines(plan, ranks, refines),
         f"  scales   reference length {output.reference_length:g} and speed {output.reference_speed:g}",
     ]
-    lines += problem.kind.grid_description(grid, plan.settings.grid.growth)
+    lines += _cell_lines(plan) + problem.kind.grid_description(grid, plan.settings.grid.growth or 0)
     if scales.inflow:
         varies = not all(wall.velocity.steady for wall in problem.walls)
         lines.append(
@@ -55,6 +57,22 @@ def _cost_lines(plan: Plan, ranks: int, refines: bool) -> list[str]:
         f"  memory   about {sizes} GB in all on {ranks} rank(s){why}",
         f"  runtime  about {times} on {ranks} core(s) like this one",
     ]
+
+
+def _cell_lines(plan: Plan) -> list[str]:
+    """Say where a graded grid's cells are finest, and how large they get among the walls."""
+    grid, domain, lines = plan.space.grid, plan.problem.domain, []
+    for name, axis, places, ends in zip(
+        "xy", (grid.across, grid.up), grid.axes(domain.origin), as_pairs(np.array(domain.box)).T
+    ):
+        among = slice(*axis.points.searchsorted(ends)) if plan.problem.kind.is_bounded else axis.inner
+        sizes, places = axis.sizes[among], places[among]
+        is_fine = np.diff(sizes < FINE * sizes.min(), prepend=False, append=False)
+        spans = [f"{places[a]:.4g} to {places[b - 1]:.4g}" for a, b in np.flatnonzero(is_fine).reshape(-1, 2)]
+        line = f"  cells    in {name}, {sizes.min():.3g} from {' and '.join(spans[:3])}"
+        line += f" and in {len(spans) - 3} more places" * (len(spans) > 3)
+        lines.append(line + f"; up to {sizes.max():.3g} elsewhere" * bool(sizes.max() >= FINE * sizes.min()))
+    return [] if grid.is_lattice else lines
 
 
 def _duration(seconds: float) -> str:

@@ -23,7 +23,7 @@ _FREE = {
 }  # fmt: skip
 # What it keeps from the run so far, where the case leaves it to be chosen.
 _INHERITED = {
-    "grid": ("spacing", "growth"),
+    "grid": ("spacing", "growth", "stretches"),
     "time": ("step", "scheme", "adaptive"),
     "solver": ("tolerance", "extension_order", "panel_accuracy"),
     "output": ("fields_every", "energy_every", "reference_speed", "reference_angle"),

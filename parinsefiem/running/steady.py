@@ -31,15 +31,18 @@ from parinsefiem.accuracy.estimates import (
 )
 from parinsefiem.base.arrays import Array
 from parinsefiem.base.exceptions import CaseError, DivergedError
+from parinsefiem.case.keys import Table
 from parinsefiem.case.settings import Settings
-from parinsefiem.flow.loads.resolution import Resolution
+from parinsefiem.flow.loads.resolution import Resolution, by_column_and_row
 from parinsefiem.flow.steady.flow import SteadyFlow
 from parinsefiem.flow.transfer import StoredVelocity
 from parinsefiem.parallel.state import State
 from parinsefiem.planning import memory
 from parinsefiem.planning.choice import make_plan
 from parinsefiem.planning.forecast import steady_forecast
+from parinsefiem.planning.grading import needed_stretches
 from parinsefiem.planning.plan import Plan
+from parinsefiem.planning.refinement import refined
 from parinsefiem.planning.request import Level
 from parinsefiem.planning.scales import Scales
 from parinsefiem.planning.set_up import Kept, kept_for, permeability_of, steady_flow
@@ -66,6 +69,7 @@ class Refinement:
     readings: list[Reading] = field(default_factory=list)  # of the levels that converged, coarsest first
     began: int = 0  # the step at which the present level did
     limit: str = ""
+    needed: Table | None = None  # the stretches that every level must have, if they measure the others
 
 
 class GridSequence(Driver[Plan, SteadyFlow]):
@@ -101,16 +105,27 @@ class GridSequence(Driver[Plan, SteadyFlow]):
         """Return the plan so many levels above the present one."""
         aim = self.plan.aim / 4**levels
         refinement = self._refinement
-        if self._asked and self._asked.aim == aim:
+        if self._asked and self._asked.aim == aim and not refinement.needed:
             return self._asked
         spacing = float(f"{refinement.spacing * (aim / refinement.asked) ** 0.25:.3g}")
         given = self.given.or_else("solver", kernel=self.plan.settings.solver.kernel)
-        return make_plan(self.world, given, level=Level(aim, spacing, self.plan.scales, self.plan))
+        stretches = self.plan.settings.grid.stretches
+        if refinement.needed and levels > 0 and self.flow.converged:
+            unresolved, needed = (
+                by_column_and_row(self.flow.solver, self.flow.unresolved()),
+                refinement.needed,
+            )
+            stretches = self.world.on_root(lambda: refined(self.plan, needed, unresolved, aim, spacing))
+        return make_plan(self.world, given, level=Level(aim, spacing, self.plan.scales, self.plan, stretches))
 
     def begin(self, origin: StoredVelocity | None) -> None:
         asked = self._asked = self.plan
         self._refinement = Refinement(asked.aim, asked.settings.grid.spacing)
         self._origin = origin
+        is_chosen = asked.settings.grid.stretches and not self.given.grid.stretches
+        if is_chosen and self._refines and asked.uses_grid and asked.problem.kind.is_bounded:
+            given = asked.problem, asked.scales, asked.settings
+            self._refinement.needed = self.world.on_root(lambda: needed_stretches(*given))
         for levels in range(1 - LEVELS, 0) if self._refines else []:
             try:
                 return self._start(self._planned(levels))
@@ -320,7 +335,11 @@ class GridSequence(Driver[Plan, SteadyFlow]):
         names = values_of(self.plan, self.flow).keys()  # release 1.2.0 had fewer
         known = known if all(names <= entry["values"].keys() for entry in known) else []
         self._refinement = Refinement(
-            notes["asked"], notes["spacing"], [Reading(**entry) for entry in known], notes["began"]
+            notes["asked"],
+            notes["spacing"],
+            [Reading(**entry) for entry in known],
+            notes["began"],
+            needed=notes.get("needed"),
         )
         # Release 1.1.0, whose levels have no balances, had other data on the fillets at an opening.
         if not all("imbalances" in entry for entry in notes["readings"]) and not self.flow.still_holds():

@@ -98,6 +98,8 @@ def _plan_of(world: World, run: Results, case: CaseSource | None, console: Conso
             f"{run.path} was run with Python functions: call parinsefiem.verify(folder, case=...)"
         )
     table["solver"].setdefault("kernel", "modified")  # the only one before release 1.2.0
+    if table["grid"].get("growth"):  # and up to that release, a stream's grid had one core
+        table["grid"].setdefault("stretches", {})
     if table["flow"].get("push") is True:  # its time may have been that of a restart
         files = world.on_root(RunFolder(run.path).checkpoint_files)
         if files:

@@ -42,7 +42,7 @@ def test_the_sweeps_approach_a_direct_solve():
     source, own = dx @ defect[1].ravel() - dy @ defect[0].ravel(), fluid.ravel()
     wanted = linalg.spsolve(matrix[own][:, own], source[own])
 
-    solve = sweeps.LocalTransport(Slabs.even(World(), Grid(0j, 1.0, nx, ny)), diffusion)
+    solve = sweeps.LocalTransport(Slabs.even(World(), Grid.uniform(0j, 1.0, nx, ny)), diffusion)
     solve.given.own[:, :, MARGIN : MARGIN + nx] = np.stack([*defect, *travel, sweeps.FLUID * fluid], 1)
     # Planned for a higher Courant number, there are more sweeps.
     for courant, allowed in ((2.5, 0.3), (40, 0.1)):
@@ -52,7 +52,7 @@ def test_the_sweeps_approach_a_direct_solve():
 
 
 def test_only_short_waves_are_slowed():
-    slow, columns = ShortWaves(Slabs.even(World(), Grid(0j, 1.0, 64, 32))).slow, np.arange(64)
+    slow, columns = ShortWaves(Slabs.even(World(), Grid.uniform(0j, 1.0, 64, 32))).slow, np.arange(64)
     for waves, share in ((2, 1), (6, 1), (32, 0)):
         change = np.broadcast_to(np.cos(2 * np.pi * waves * columns / 64), (2, 32, 64))
         slow(side := 3 + change, np.full(change.shape, 3.0), 0)

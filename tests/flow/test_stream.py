@@ -8,13 +8,14 @@ from studies.streams import cylinder
 
 import parinsefiem
 from parinsefiem import CaseError, Simulation
-from parinsefiem.geometry.graded import GradedGrid, Grading, Growth
+from parinsefiem.geometry.graded import Far, Grading, Growth
+from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.method.boundary.layer import DirectLayer
 from parinsefiem.method.kernels.flow_quantities import FLOW
 from parinsefiem.method.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.method.volume.far_field import FarField
-from parinsefiem.method.volume.graded import GradedPotential
+from parinsefiem.method.volume.stream_potential import StreamPotential
 from parinsefiem.method.volume.trace import LocalTrace
 from parinsefiem.parallel.world import World
 from parinsefiem.planning.set_up import marched_flow
@@ -30,12 +31,13 @@ def run(case, folder, settings=None, **options):
 def test_the_graded_potential_against_an_exact_solution(above):
     """u is the curl of a Gaussian, and the pressure another, in a stream that speeds up."""
     sides = tuple(Growth(near, 0.3, 10, 500) for near in (0.1, 0.05, 0.1, above))
-    grid, alpha = GradedGrid.of(*Grading(sides, None, 0).axes((-1 - 1j, 1 + 1j), 0.05, 10), 0), 3.0
+    grading = Grading((np.empty((0, 3)),) * 2, 0.1, Far(sides, 0))
+    grid, alpha = Grid(*(grading.in_stream(k, (-1 - 1j, 1 + 1j), 0.05, 10) for k in range(2)), 0.05), 3.0
     z = grid.slab(slice(None)) - (0.4 + 0.2j)
     bell, squares = np.exp(-(np.abs(z) ** 2)), np.abs(z) ** 2
     velocity = 2j * z * bell
     forcing = velocity * (1 + (8 - 4 * squares) / alpha**2) - 2 * z * bell / alpha**2 + (1 + 2j)
-    potential = GradedPotential(Slabs.even(World(), grid), alpha, np.float64)
+    potential = StreamPotential(Slabs.even(World(), grid), alpha, np.float64)
     fields, spectrum = potential(np.array([forcing.real, forcing.imag]), 2 + 2j, FarField(1 + 2j))
     np.testing.assert_allclose(fields[0] + 1j * fields[1], velocity + (2 + 2j), atol=1e-6)
     np.testing.assert_allclose(fields[2], 4 * (1 - squares) * bell, atol=1e-6)

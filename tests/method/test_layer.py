@@ -14,7 +14,8 @@ from parinsefiem.geometry.paneling import discretize
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.method.boundary import tree
 from parinsefiem.method.boundary.equation import BoundaryEquation
-from parinsefiem.method.boundary.layer import DirectLayer, GridLayer, PointLayer
+from parinsefiem.method.boundary.grid_layer import GridLayer
+from parinsefiem.method.boundary.layer import DirectLayer, PointLayer
 from parinsefiem.method.kernels.modified_stokes import formulas
 from parinsefiem.method.kernels.modified_stokes.kernel import ModifiedStokesKernel
 
@@ -24,7 +25,7 @@ EVERYTHING = tuple(range(6))
 def test_the_tree_counts_every_source_once():
     random = np.random.default_rng(0)
     sources, targets = (np.unique(tree.key(*random.integers(0, 45, (2, n)))) for n in (60, 300))
-    counts = tree.adjacent(targets, sources).astype(int)
+    counts = tree.adjacent(targets, sources, 0 * targets).astype(int)
     for level in range(tree.depth(np.append(sources, targets))):
         above = tree.parents(sources, level), tree.parents(targets, level)
         for sender, receiver, _ in zip(*tree.interactions(*map(np.unique, above))):

@@ -13,7 +13,7 @@ from parinsefiem.planning.choice import plan_case
 
 
 def test_both_traces_against_the_formula(world):
-    grid = Grid(-1 - 2j, 0.1, 60, 48)
+    grid = Grid.uniform(-1 - 2j, 0.1, 60, 48)
     points = np.append(
         np.random.default_rng(0).uniform(0, 1, 80).view(complex), grid.points(np.array([1230]))
     )

@@ -46,7 +46,7 @@ def test_the_split_fft_is_numpys(monkeypatch, way, nx, ny):
     monkeypatch.setattr(transposes, "MESSAGE_BYTES", 2**40 * (way == "relayed"))
     world, fields = World(), np.random.default_rng(0).random((3, ny, nx))
     fourier, own = (
-        Fourier(Slabs.even(world, Grid(0j, 1.0, nx, ny)), np.float64),
+        Fourier(Slabs.even(world, Grid.uniform(0j, 1.0, nx, ny)), np.float64),
         fields[:, world.part_of(ny)].copy(),
     )
     assert isinstance(fourier._moves, transposes.InPlace if way == "shared" else transposes.ByMessages)

@@ -15,6 +15,7 @@ from scipy import ndimage
 from parinsefiem.base.arrays import Array, dot
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.flow.walls import Region
+from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.interior import in_fluid
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import Boundary
@@ -25,10 +26,10 @@ from parinsefiem.parallel.state import State
 
 from .condition import Condition, Sampler
 
-UPWIND = 2.0  # grid spacings to the point inside: beyond the layer that the data themselves leave
+UPWIND = 2.0  # cells to the point inside: beyond the layer that the data themselves leave
 ONE_WAY = 0.2  # the length of its mean normal, below which an outlet is five sixths of a circle or more
 ALONG = 0.5  # the least cosine between a wall and the outlet's normal, for the flow to leave along that wall
-BLEND = 8  # the fewest grid spacings over which the free velocity fades into the given one
+BLEND = 8  # the fewest cells over which the free velocity fades into the given one
 
 
 def _fade(distances: Array, length: float) -> Array:
@@ -48,14 +49,15 @@ def _wall_at(end: complex, corners: Corners, after: bool, outward: complex, reac
     return complex(direction) if dot(direction, np.array(outward)) > ALONG else None
 
 
-def _outlet(boundary: Boundary, nodes: Array, corners: Corners, spacing: float) -> tuple[Array, Array, Array]:
+def _outlet(boundary: Boundary, nodes: Array, corners: Corners, grid: Grid) -> tuple[Array, Array, Array]:
     """Return three things at one outlet's nodes: the share of the free velocity, that of the flux's
     correction, and e.
     """
     weights, outward = boundary.weights[nodes], -boundary.normals[nodes]
     length = weights.sum()
     arcs = np.cumsum(weights) - weights / 2
-    fading = min(max(BLEND * spacing, length / 10), length / 2)
+    cell = grid.length_at(boundary.points[nodes], boundary.tangents[nodes])[[0, -1]].max()
+    fading = min(max(BLEND * cell, length / 10), length / 2)
     mean = outward @ weights / length
     fades = _fade(np.array([arcs, length - arcs]), fading)
     if abs(mean) <= ONE_WAY:  # an outlet that wraps most of the way round has no one direction
@@ -75,21 +77,21 @@ def _outlet(boundary: Boundary, nodes: Array, corners: Corners, spacing: float) 
 class Outflow(Condition):
     """`values` is the free velocity at the marked nodes, before blending."""
 
-    def __init__(self, condition: Region, corners: Corners, boundary: Boundary, spacing: float) -> None:
+    def __init__(self, condition: Region, corners: Corners, boundary: Boundary, grid: Grid) -> None:
         outer = boundary.outer
         marked = condition.holds(boundary.points[outer], boundary.normals[outer])
         ring = np.roll(np.arange(len(marked)), -int(np.argmin(marked)))  # starts outside any outlet
         labels, count = ndimage.label(marked[ring])
         self.nodes = self.crossed = ring[labels > 0]
-        outlets = [_outlet(boundary, ring[labels == k + 1], corners, spacing) for k in range(count)]
+        outlets = [_outlet(boundary, ring[labels == k + 1], corners, grid) for k in range(count)]
         self._blend, corrected, direction = map(np.concatenate, zip(*outlets, [np.empty(0)] * 3))
         facing = np.maximum(-dot(direction, boundary.normals[self.nodes]), 0)
         self._width = float((self._blend * facing) @ boundary.weights[self.nodes])
-        if self._width < 2 * spacing:
+        if self._width < 2 * grid.spacing:
             raise CaseError(f"{condition.key}: the outlet is narrower than two grid spacings")
 
         self._points = boundary.points[self.nodes]
-        self._distance = UPWIND * spacing
+        self._distance = UPWIND * float(grid.depth_at(self._points, boundary.normals[self.nodes]).min())
         flux = self._blend * (boundary.normals * boundary.weights)[self.nodes]
         shape = corrected * facing * direction
         self._correction = shape / dot(shape, flux).sum()  # which lets in a unit flux

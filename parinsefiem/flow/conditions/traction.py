@@ -23,6 +23,7 @@ from parinsefiem.flow.forcing import BodyForce
 from parinsefiem.flow.loads.corner_stress import GRADED, extrapolation
 from parinsefiem.flow.patches import value_at
 from parinsefiem.flow.problem import Problem
+from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import ORDER, Boundary
 from parinsefiem.method.boundary.products import product
@@ -54,11 +55,11 @@ class TractionBoundary(Condition):
         self,
         problem: Problem,
         boundary: Boundary,
-        spacing: float,
+        grid: Grid,
         tolerance: float,
         march: March | None = None,
     ) -> None:
-        self._problem, self._spacing = problem, spacing
+        self._problem = problem
         self._long = march if march and march.scheme.implicit and problem.convection else None
         kinds = np.full(boundary.panels, FIXED)
         self._openings = [(k, patch) for k, patch in problem.patches if patch.pressure]
@@ -76,7 +77,8 @@ class TractionBoundary(Condition):
         self._stretching = np.where(by_node[self.nodes] == SLIP, 2, 1)
         degree = int(np.clip(round(1 - np.log10(tolerance)), 5, 9))
         # The short panels at a corner need only follow its singularity, and each polynomial costs a solve.
-        degrees = np.where(boundary.lengths > spacing, degree, degree - 3)
+        cells = grid.length_at(boundary.points, boundary.tangents)[ORDER // 2 :: ORDER]
+        degrees = np.where(boundary.lengths > cells, degree, degree - 3)
         degrees[
             boundary.at_corner.any(axis=1)
             & (boundary.lengths < boundary.lengths[boundary.neighbours].max(axis=1) / GRADED)
@@ -84,6 +86,7 @@ class TractionBoundary(Condition):
         self._basis, self._lifts = basis_of(boundary, kinds, degrees)
         self._count = self._basis.shape[1]
         self._open_points = boundary.points[self.open_nodes]
+        self._depths = grid.depth_at(self._open_points, boundary.normals[self.open_nodes])
         self.opens = bool(self._openings)
         self._areas = np.bincount(self._opening_of, boundary.weights[self.open_nodes])
         on = (by_node == np.arange(len(self._openings))[:, None]) * boundary.weights / self._areas[:, None]
@@ -98,7 +101,10 @@ class TractionBoundary(Condition):
         part, self.nodes = local.nodes.within(self.nodes)
         self.open_part, self.open_nodes = local.nodes.within(self.open_nodes)
         self.opening = self.open_part.pairs()
-        self._opening_of = self.open_part.own(self._opening_of)
+        self._opening_of, self._depths = (
+            self.open_part.own(self._opening_of),
+            self.open_part.own(self._depths),
+        )
         self._among, self._means = part.own(self._among), self._means[:, part.index]
         self._stretching = part.own(self._stretching)
         self._every = self._basis[local.nodes.index]
@@ -221,7 +227,7 @@ class TractionBoundary(Condition):
         entering, leaving = self._by_opening(np.maximum(across, 0), np.maximum(-across, 0))
         # An inlet's own stream is no backflow, and must keep its profile. It is only kept from veering.
         backflow = np.minimum(4 * leaving / (entering + 1e-300), 1)[self._opening_of]
-        backflow = backflow * np.maximum(across - HARMLESS * problem.viscosity / self._spacing, 0)
+        backflow = backflow * np.maximum(across - HARMLESS * problem.viscosity / self._depths, 0)
         straight = dot(relative, normals) * normals
         return -(backflow * straight + np.maximum(across, 0) * (relative - straight)) / 2
 

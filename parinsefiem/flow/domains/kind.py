@@ -14,7 +14,7 @@ import numpy as np
 from parinsefiem.base.arrays import Array
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.base.fields import Field
-from parinsefiem.geometry.graded import Grading
+from parinsefiem.geometry.graded import Far
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.method.solvers.boundary_solver import BoundarySolver
@@ -46,7 +46,6 @@ class DomainKind(Surroundings):
 
     through: Field | None = None
 
-    grid_type: ClassVar[type[Grid]]
     is_driven: ClassVar[bool] = False  # whether a uniform force drives a mean flow through it
     ways: ClassVar[tuple[complex, ...]] = ()  # the directions that such a flow can take
     has_permeability: ClassVar[bool] = False
@@ -100,11 +99,12 @@ class DomainKind(Surroundings):
 
     # The discretization.
 
-    def grading(self, wake: Wake, probes: Array) -> Grading | None:
+    def far(self, wake: Wake, probes: Array) -> Far | None:
+        """Return how its grid goes on beyond the bodies, if it does."""
         return None
 
     def grid_description(self, grid: Grid, growth: float) -> list[str]:
-        """Return any lines about the grid beyond its size."""
+        """Return any lines about the grid beyond its cells' sizes."""
         return []
 
     # A solve.

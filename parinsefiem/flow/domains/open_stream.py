@@ -1,21 +1,17 @@
 """Bodies in a stream that fills the whole plane."""
 
-from typing import Any
-
 import numpy as np
 
 from parinsefiem.base.arrays import Array, Precision
 from parinsefiem.base.exceptions import CaseError
-from parinsefiem.geometry.graded import GradedGrid, Grading
+from parinsefiem.geometry.graded import Far, Grading
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.local_panels import FLUX_ROUNDING, LocalPanels
 from parinsefiem.geometry.slabs import Slabs
-from parinsefiem.method.boundary.layer import FieldLayer
-from parinsefiem.method.boundary.open_layer import OpenLayer
 from parinsefiem.method.solvers.solver import Solver
 from parinsefiem.method.volume.far_field import FarField
-from parinsefiem.method.volume.graded import GradedPotential
 from parinsefiem.method.volume.partitions import Layout
+from parinsefiem.method.volume.stream_potential import StreamPotential
 
 from .data import FlowData, Period
 from .kind import PressureReadings
@@ -27,8 +23,6 @@ GAUGE = 30  # the grid's extent, in the distance of the points that fix the pres
 
 
 class OpenStream(Unbounded):
-    grid_type = GradedGrid
-
     def check(self, problem: FlowData, period: Period) -> None:
         super().check(problem, period)
         if period.steady and not self.stream_at(period.end):
@@ -37,21 +31,19 @@ class OpenStream(Unbounded):
     def description(self, problem: FlowData) -> str:
         return " in an open stream"
 
-    def grading(self, wake: Wake, probes: Array) -> Grading:
-        return wake.grading(FASTEST_GROWTH)
+    def far(self, wake: Wake, probes: Array) -> Far:
+        return wake.far(FASTEST_GROWTH)
 
     def grid(self, spacing: float, layout: Layout, trace_width: int, grading: Grading | None) -> Grid:
-        assert grading
-        return GradedGrid.of(*self._axes(spacing, layout, grading), grading.inertia)
+        assert grading and grading.far
+        across, up = (self._axis(axis, spacing, layout, grading) for axis in range(2))
+        return Grid(across, up, spacing, grading.far.inertia)
 
     def _extent(self, x: Array, y: Array) -> float:
         return min(np.ptp(x), np.ptp(y)) / 2
 
-    def potential(self, slabs: Slabs, alpha: float, dtype: Precision) -> GradedPotential:
-        return GradedPotential(slabs, alpha, dtype)
-
-    def grid_layer(self, *given: Any) -> FieldLayer:  # type: ignore[override]
-        return OpenLayer(*given)
+    def potential(self, slabs: Slabs, alpha: float, dtype: Precision) -> StreamPotential:
+        return StreamPotential(slabs, alpha, dtype)
 
     def is_distant(self, points: Array) -> Array:
         low, high = self.domain.box

@@ -8,8 +8,8 @@ import numpy as np
 from parinsefiem.base.arrays import Array, dot
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.base.fields import Field
-from parinsefiem.geometry.graded import Grading
-from parinsefiem.geometry.grid import CellGrid, Grid
+from parinsefiem.geometry.graded import Grading, over_period
+from parinsefiem.geometry.grid import Grid
 from parinsefiem.method.solvers.boundary_solver import BoundarySolver
 from parinsefiem.method.solvers.solution import Solution
 from parinsefiem.method.solvers.solver import Solver
@@ -33,7 +33,6 @@ FORCE_SAMPLES = 48  # along each side
 
 
 class PeriodicCell(DomainKind):
-    grid_type = CellGrid
     is_driven = True
     ways: ClassVar[tuple[complex, ...]] = 1, 1j
     has_permeability = True
@@ -64,7 +63,10 @@ class PeriodicCell(DomainKind):
         return samples[self.domain.roughly_contains(samples)]
 
     def grid(self, spacing: float, layout: Layout, trace_width: int, grading: Grading | None) -> Grid:
-        return CellGrid.filling(self.domain.cell, spacing)
+        if not grading:
+            return Grid.filling(self.domain.cell, spacing)
+        across, up = (over_period(grading.profile(axis, self.domain.box, spacing, True)) for axis in range(2))
+        return Grid(across, up, spacing)
 
     def far_forcing(self, carried: FarField, impulse: complex) -> FarField:
         return FarField(self.unheld(impulse))
@@ -105,8 +107,10 @@ class PeriodicCell(DomainKind):
         """The mean is zero on the walls, or over the cell if there are none."""
         if problem.walls:
             return readings.on_walls
-        squares = solver.world.sum(np.square(readings.fields[:2], dtype=float).sum())
-        return -float(problem.dynamic_pressure(squares)) / (solver.grid.nx * solver.grid.ny)
+        squares = solver.world.sum(
+            solver.grid.integrals(np.square(readings.fields[:2], dtype=float), solver.rows).sum()
+        )
+        return -float(problem.dynamic_pressure(squares)) / self.domain.cell.area
 
     def plane_integral(self, grid: Grid, rows: slice, fields: Array) -> Array:
-        return fields.sum(axis=(1, 2), dtype=float) * grid.steps.real * grid.steps.imag
+        return grid.integrals(fields, rows)

@@ -7,16 +7,16 @@ import numpy as np
 
 from parinsefiem.base.arrays import Array, Precision, dot
 from parinsefiem.base.exceptions import CaseError
-from parinsefiem.geometry.graded import Axis, Grading, RowGrid
-from parinsefiem.geometry.grid import LEAVES, Grid, points_in
+from parinsefiem.geometry.axis import Axis
+from parinsefiem.geometry.graded import Far, Grading, over_period
+from parinsefiem.geometry.grid import Grid, points_in
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.slabs import Slabs
-from parinsefiem.method.boundary.layer import FieldLayer
+from parinsefiem.method.boundary.grid_layer import FieldLayer
 from parinsefiem.method.boundary.row_layer import DistantLayer, RowLayer
 from parinsefiem.method.solvers.solver import Solver
 from parinsefiem.method.surroundings import PointPlan
 from parinsefiem.method.volume.far_field import FarField
-from parinsefiem.method.volume.graded import GradedPotential
 from parinsefiem.method.volume.modes import ROW_FRINGE
 from parinsefiem.method.volume.partitions import Layout
 from parinsefiem.method.volume.row_potential import RowPotential
@@ -32,7 +32,6 @@ SHORTER = 100  # than an open stream's grid: a row's field dies exponentially, a
 
 
 class Row(Unbounded):
-    grid_type = RowGrid
     suits_low_order_model = (
         False  # it lacks the turn of the wake, an error in which hardly shows in the residual
     )
@@ -48,22 +47,26 @@ class Row(Unbounded):
     def description(self, problem: FlowData) -> str:
         return f" in an endless row of period {self.domain.cell.period.imag:g}"
 
-    def grading(self, wake: Wake, probes: Array) -> Grading:
+    def far(self, wake: Wake, probes: Array) -> Far:
         """The wakes fill the period, whichever way they go."""
         cosines = [cosine / (max(wake.cosines[:2]) or 1) for cosine in wake.cosines]
         farthest = np.abs(probes.real - sum(self.domain.box).real / 2).max(initial=0)
         wake = replace(wake, cosines=cosines, extent=max(wake.extent / SHORTER, 2 * farthest))
-        return wake.grading(FASTEST_GROWTH, ROW_FRINGE.cells + 1)
+        return wake.far(FASTEST_GROWTH, ROW_FRINGE.cells + 1)
 
     def grid(self, spacing: float, layout: Layout, trace_width: int, grading: Grading | None) -> Grid:
-        """The period holds an odd number of the FMM's leaves, each of an odd number of rows."""
-        assert grading
+        """The period holds an odd number of rows, since both axes are transformed by matrices."""
+        assert grading and grading.far
         cell = self.domain.cell
-        least = points_in(cell.period.imag, spacing) - 1e-6
-        rows = min(leaf * (int(np.ceil(max(least / leaf, 3))) | 1) for leaf in LEAVES if leaf % 2)
+        rows = int(np.ceil(points_in(cell.period.imag, spacing) - 1e-6)) | 1
         spacing = cell.period.imag / rows
-        up = Axis(cell.low.imag + spacing * (np.arange(rows) + 0.5), np.full(rows, spacing))
-        return RowGrid.of(self._axes(spacing, layout, grading)[0], up, grading.inertia)
+        profile = grading.profile(1, self.domain.box, spacing, True)
+        up = (
+            Axis.uniform(cell.low.imag + spacing / 2, spacing, rows, True)
+            if profile.is_uniform
+            else over_period(profile)
+        )
+        return Grid(self._axis(0, spacing, layout, grading), up, spacing, grading.far.inertia)
 
     def _extent(self, x: Array, y: Array) -> float:
         return np.ptp(x) / 2
@@ -72,7 +75,7 @@ class Row(Unbounded):
         """A turned wake fills the largest cells, which single precision could not tell the smallest from."""
         return np.float64
 
-    def potential(self, slabs: Slabs, alpha: float, dtype: Precision) -> GradedPotential:
+    def potential(self, slabs: Slabs, alpha: float, dtype: Precision) -> RowPotential:
         return RowPotential(slabs, alpha, dtype)
 
     def grid_layer(self, *given: Any) -> FieldLayer:  # type: ignore[override]

@@ -7,11 +7,12 @@ import numpy as np
 
 from parinsefiem.base.arrays import Array, Precision
 from parinsefiem.base.exceptions import CaseError
-from parinsefiem.geometry.graded import Axis, GradedGrid, Grading
+from parinsefiem.geometry.axis import Axis
+from parinsefiem.geometry.graded import Grading
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.method.solvers.solver import Solver
-from parinsefiem.method.volume.graded import GradedPotential
 from parinsefiem.method.volume.partitions import Layout
+from parinsefiem.method.volume.stream_potential import StreamPotential
 
 from .data import FlowData, Period
 from .kind import DomainKind, PressureReadings
@@ -40,19 +41,18 @@ class Unbounded(DomainKind):
     def stream_at(self, time: float) -> complex:
         return self.through_at(time)
 
-    def _axes(self, spacing: float, layout: Layout, grading: Grading) -> tuple[Axis, Axis]:
-        return grading.axes(self.domain.box, spacing, int(CORE_MARGIN[0] * layout.window + CORE_MARGIN[1]))
+    def _axis(self, axis: int, spacing: float, layout: Layout, grading: Grading) -> Axis:
+        margin = int(CORE_MARGIN[0] * layout.window + CORE_MARGIN[1])
+        return grading.in_stream(axis, self.domain.box, spacing, margin)
 
     @abstractmethod
     def _extent(self, x: Array, y: Array) -> float:
         """Return how far a grid with these axes reaches from its middle."""
 
     def grid_description(self, grid: Grid, growth: float) -> list[str]:
-        x, y = grid.axes(self.domain.origin)
-        spans = ["{:.4g} to {:.4g}".format(*axis[core][[0, -1]]) for axis, core in zip((x, y), grid.core)]
+        extent = self._extent(grid.x, grid.y)
         return [
-            f"  grading  uniform for x from {spans[0]} and y from {spans[1]}; beyond, the wake's cells grow "
-            f"by {growth:.1%} each, out to {self._extent(x, y):.2g}"
+            f"  far      beyond the bodies, the wake's cells grow by {growth:.1%} each, out to {extent:.2g}"
         ]
 
     def field_precision(self, tolerance: float, double: bool) -> Precision:
@@ -66,7 +66,7 @@ class Unbounded(DomainKind):
         self, solver: Solver, drift: complex, oseen_length: float
     ) -> Callable[[Array], Array]:
         potential, (low, high) = solver.volume.potential, self.domain.box
-        assert isinstance(potential, GradedPotential)
+        assert isinstance(potential, StreamPotential)
         return potential.oseen_inverse(drift, OSEEN_REACH * max(abs(high - low), oseen_length))
 
     def _upstream_level(self, problem: FlowData, heads: Array, readings: PressureReadings) -> float:
@@ -76,5 +76,4 @@ class Unbounded(DomainKind):
         return float(upstream.sum() / 2 - problem.dynamic_pressure(np.square(abs(stream))))
 
     def plane_integral(self, grid: Grid, rows: slice, fields: Array) -> Array:
-        assert isinstance(grid, GradedGrid)
-        return fields @ grid.across.sizes @ grid.up.sizes[rows]
+        return grid.integrals(fields, rows)

@@ -5,13 +5,13 @@ elsewhere.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from parinsefiem.geometry.graded import Grading, Growth
+from parinsefiem.geometry.graded import Far, Growth
 
 # These are for an error of 1%, as measured on cylinders. Growths are multiples of that in the wake.
 BESIDE = 3  # the growth beside the bodies
 AHEAD = 4  # upstream
 FAR = 10  # far away
-WAKE_TURN = 36  # where the far growth takes over in the wake, in the size of the box around all bodies
+WAKE_TURN = 36  # where the far growth takes over in the wake, in the size of the bodies
 TURN = 4  # the same elsewhere
 
 
@@ -20,14 +20,13 @@ class Wake:
     """What a graded grid must carry."""
 
     growth: float  # from cell to cell in the wake
-    size: float  # of the box around all the bodies
+    size: float  # of the box around the largest group of bodies
     extent: float  # that the grid must reach
     cosines: Sequence[float]  # the greatest between the stream and −x, x, −y and y
-    fine: tuple[complex, complex] | None  # the corners of a region that the core must hold
     inertia: float  # the stream's speed over the viscosity
 
-    def grading(self, fastest: float, beyond: int = 0) -> Grading:
-        """Return a grading that grows by no more than `fastest`, and has so many cells `beyond` the
+    def far(self, fastest: float, beyond: int = 0) -> Far:
+        """Return sides that grow by no more than `fastest`, and have so many cells `beyond` the
         extent.
         """
         cosines = list(self.cosines)
@@ -42,4 +41,4 @@ class Wake:
                 min(near, fastest), min(FAR * self.growth, fastest), turn, float(self.extent), beyond
             )
 
-        return Grading((side(0), side(1), side(2), side(3)), self.fine, self.inertia)
+        return Far((side(0), side(1), side(2), side(3)), self.inertia)

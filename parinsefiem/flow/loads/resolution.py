@@ -3,9 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from parinsefiem.base.arrays import Array
+from parinsefiem.geometry.slabs import Window
 from parinsefiem.method.solvers.solver import Solver
+
+REACH = 3  # of the differences that measure it
 
 
 def roughness(solver: Solver, velocity: Array) -> tuple[float, complex]:
@@ -20,6 +24,38 @@ def roughness(solver: Solver, velocity: Array) -> tuple[float, complex]:
     mean = sum(entry[2] for entry in by_rank) / max(sum(entry[3] for entry in by_rank), 1)
     speed = solver.world.max(np.hypot(*velocity[:, solver.mask]).max(initial=0))
     return float(np.sqrt(mean) / (speed or 1)), complex(solver.grid.points(max(by_rank)[1]))
+
+
+def _differences(fields: Array, fluid: Array) -> Array:
+    """Return the largest sixth difference along the rows, where all its points are in the fluid.
+
+    It is scaled to be the amplitude of the shortest wave, and has `REACH` columns fewer at each end.
+    """
+    is_whole = ndimage.minimum_filter1d(fluid, 2 * REACH + 1)[:, REACH:-REACH]
+    return is_whole * np.abs(np.diff(fields, 2 * REACH)).max(axis=0) / 4**REACH
+
+
+def unresolved_at(solver: Solver, fields: Array) -> Array:
+    """Return what the cells fail to resolve of some fields along x and along y, (2, rows, nx). Collective."""
+    slabs, grid = solver.slabs, solver.grid
+    rows, columns = (
+        np.arange(slabs.rows.start - REACH, slabs.rows.stop + REACH),
+        np.arange(-REACH, grid.nx + REACH),
+    )
+    fluid, *around = (
+        Window(slabs, field, [rows], [columns])(rows, columns) for field in (solver.mask, *fields)
+    )
+    values, own = np.array(around, float), slice(REACH, -REACH)
+    along_y = _differences(values[:, :, own].swapaxes(1, 2), fluid[:, own].T).T
+    return np.array([_differences(values[:, own], fluid[own]), along_y])
+
+
+def by_column_and_row(solver: Solver, unresolved: Array) -> tuple[Array, Array]:
+    """Return the most in each column along x, and in each row along y, or in any that shares its stencil."""
+    world = solver.world
+    largest = world.max(unresolved[0].max(axis=0, initial=0)), world.join(unresolved[1].max(axis=1))
+    by_column, by_row = (ndimage.maximum_filter1d(part, 2 * REACH + 1, mode="wrap") for part in largest)
+    return by_column, by_row
 
 
 class Resolution(NamedTuple):

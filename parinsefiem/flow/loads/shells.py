@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 
 from parinsefiem.base.arrays import Array, cross, dot
 from parinsefiem.geometry.cell import Nearby
+from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import DIFFERENTIATE, NODES, ORDER, TO_LEGENDRE, WEIGHTS, Boundary
 from parinsefiem.method.stepping.polynomials import cardinal_polynomials
@@ -31,12 +32,12 @@ def _bisectors(boundary: Boundary) -> Array:
     return tangents / np.abs(tangents) * np.exp(0.5j * boundary.angles)
 
 
-def _room(local: LocalPanels, panels: Array, most: float) -> Array:
+def _room(local: LocalPanels, panels: Array, most: Array) -> Array:
     """Return the radius of the circles that fit on each of these panels, up to the `most`."""
-    boundary, radii = local.boundary, np.full(len(panels), most)
+    boundary, radii = local.boundary, most.copy()
     reaches, bisectors = 2 * most + boundary.lengths[panels], _bisectors(boundary)
     longest = boundary.lengths.max()
-    around = Nearby(boundary.points, boundary.domain.cell, 2 * most + 2 * longest)
+    around = Nearby(boundary.points, boundary.domain.cell, 2 * most.max() + 2 * longest)
     found = around.within(boundary.middles[panels], reaches + longest / ORDER)
     for k, (panel, (near, turns)) in enumerate(zip(panels, found)):
         # The shell goes round a corner, so the panel beyond it is not in the way.
@@ -52,7 +53,7 @@ def _room(local: LocalPanels, panels: Array, most: float) -> Array:
         heights, distances = dot(offsets, ways), np.abs(offsets)
         is_ahead = heights > GRAZING * distances
         is_ahead[-1] &= near // ORDER != panel
-        radii[k] = (distances[is_ahead] ** 2 / (2 * heights[is_ahead])).min(initial=most)
+        radii[k] = (distances[is_ahead] ** 2 / (2 * heights[is_ahead])).min(initial=most[k])
     return radii
 
 
@@ -74,7 +75,7 @@ class Shells:
     Arrays over the rays have a row for each of the `HEIGHTS`.
     """
 
-    def __init__(self, local: LocalPanels, owners: Array, spacing: float) -> None:
+    def __init__(self, local: LocalPanels, owners: Array, grid: Grid) -> None:
         """`owners` has, for each panel, the number of the name that bears its load; or −1 for no shell."""
         boundary = self._boundary = local.boundary
         is_covered = _covered(boundary, owners)
@@ -82,7 +83,8 @@ class Shells:
         self._panels = panels = local.panels[is_covered[local.panels]]
         room = np.zeros(boundary.panels)
         if len(panels):
-            room[panels] = _room(local, panels, DEPTH * spacing)
+            cells = grid.depth_at(boundary.points, boundary.normals).reshape(-1, ORDER)[panels]
+            room[panels] = _room(local, panels, DEPTH * cells.min(axis=1))
         room, before = local.world.sum(room), boundary.neighbours[:, 0]
         self.depths = np.minimum(room, room[before]) * (owners == owners[before])  # at each panel's start
         self._bisectors = _bisectors(boundary)

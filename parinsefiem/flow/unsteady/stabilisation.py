@@ -24,7 +24,7 @@ def needs_balance(problem: Problem, space: Discretization, march: March) -> bool
 
     It always does for a free body, which would keep any error in its loads as momentum.
     """
-    cell = march.alpha(problem.viscosity) * space.grid.spacing  # in thicknesses of the layer
+    cell = march.alpha(problem.viscosity) * space.deepest  # in thicknesses of the layer
     # A step that follows the flow keeps the choice of the case's own.
     if march.scheme.implicit:
         cell *= 2 ** (march.level / 2)
@@ -35,7 +35,8 @@ class Anchoring:
     """Keeps the `anchor` of a march's next solve."""
 
     def __init__(self, solver: Solver, viscosity: float) -> None:
-        self.normals, self._spacing, self._viscosity = solver.local.normals, solver.grid.spacing, viscosity
+        self.normals, self._viscosity = solver.local.normals, viscosity
+        self._depths = solver.grid.depth_at(solver.local.points, self.normals)
         self._cell = solver.alpha * solver.grid.spacing  # in thicknesses of the layer
         self.anchor: Anchor | None = None
 
@@ -55,5 +56,5 @@ class Anchoring:
         self.anchor = Anchor(fields[:2], wall, self.firmness(wall))
 
     def firmness(self, wall: Array) -> Array:
-        peclet = np.maximum(-dot(wall, self.normals), 0) * self._spacing / self._viscosity
+        peclet = np.maximum(-dot(wall, self.normals), 0) * self._depths / self._viscosity
         return 1 / (1 + np.square(4 * peclet * peclet))

@@ -36,7 +36,8 @@ class LevelledExtension:
             nearest = Nearby(boundary.points, domain.cell, abs(domain.cell.period) / 2).nearest(points)[1]
             self._owners = solids[nearest]
 
-        cells = grid.in_cells(boundary.points[:, None] + grid.spacing * DEPTHS * boundary.normals[:, None])
+        inwards = grid.depth_at(boundary.points, boundary.normals) * boundary.normals
+        cells = grid.in_cells(boundary.points[:, None] + DEPTHS * inwards[:, None])
         places = grid.flat(*(np.floor(part + HALF).astype(int) for part in (cells.real, cells.imag)))
         places -= grid.nx * slabs.rows.start
         is_read = (places >= 0) & (places < volume.fitted.size)

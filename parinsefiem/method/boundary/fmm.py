@@ -6,6 +6,7 @@ all ranks, and each goes on from there. The downward pass is local. All translat
 product.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
@@ -25,6 +26,7 @@ from .leaves import Leaves
 from .run_matrix import RunMatrix
 from .translations import SLACK, Step, Translations
 
+RUN = ORDER // 2  # nodes
 # The weights from a density to the leaves' multipoles, for as long as any FMM has them.
 _FORMING: WeakKeyDictionary[LocalPanels, WeakValueDictionary[tuple, Array]] = WeakKeyDictionary()
 
@@ -52,15 +54,20 @@ class FMM:
         kernel: LayerKernel,
         tolerance: float,
         leaves: Leaves,
-        targeted: Array,
+        targeted: Sequence[Array],
         dtype: Precision,
         coarsest: int = 0,
+        formed: Array | None = None,
     ) -> None:
+        """`targeted` has this rank's target leaves of each level, from 0 up.
+
+        Each node of the whole boundary enters the multipoles at its level in `formed`, or else at level 0.
+        """
         world, boundary = local.world, local.boundary
         self.world = world
         self.leaves = leaves
         self.size = leaves.size
-        self.dtype = dtype
+        self.dtype, self.cache = dtype, boundary.cache
         self.expansions = expansions = kernel.expansions
         self._tolerance = tolerance
         self._aspect = leaves.sides / leaves.size
@@ -73,11 +80,19 @@ class FMM:
         self._source_leaves, self._turns = leaves.of(boundary.points)
         world.agree(boxes_of_the_FMM=self._source_leaves)
         self._half = 2 * self.order + 2
-        farthest = np.append(leaves.moved(self._source_leaves, np.array(1 + 1j)), targeted)
-        self._levels = range(max(*world.collect(tree.depth(farthest)), leaves.top + 1 if cell else 0))
+        self.name = type(kernel), kernel.alpha, tolerance, dtype  # of what its matrices depend on
+        # Half a panel is formed at a time: it lies in one box or two, so few zeros are stored.
+        formed = np.zeros(len(boundary.points), int) if formed is None else formed
+        self._formed_at = np.repeat(formed.reshape(-1, RUN).min(axis=1), RUN)
+        farthest = [keys << level for level, keys in enumerate(targeted)]
+        farthest.append(leaves.moved(self._source_leaves, np.array(1 + 1j)))
+        depths = world.collect(tree.depth(np.concatenate(farthest)))
+        self._levels = range(max(*depths, len(targeted), leaves.top + 1 if cell else 0))
         self._sources = leaves.levels(self._source_leaves, len(self._levels))
         self._first = np.cumsum([0] + [len(keys) for keys in self._sources])
-        targets = [np.unique(tree.parents(targeted, level)) for level in self._levels]
+        targets = [targeted[0]]
+        for level in self._levels[1:]:
+            targets.append(distinct([tree.parents(targets[-1]), *targeted[level : level + 1]]))
         pairs = [tree.interactions(*both) for both in zip(self._sources, targets)]
         wanted = [self._number(level, pairs[level][0]) for level in self._levels]
         self._images: FarImages | None = None
@@ -87,7 +102,8 @@ class FMM:
         self._halves = np.repeat(halves, np.diff(self._first))  # of each source box's multipole
         local_boxes = leaves.levels(self._source_leaves[local.nodes.index], len(self._levels))
         end = self._plan_exchange(local_boxes, distinct([*wanted, self._lone()[1]] if cell else wanted))
-        self._form = self._plan_forming(local)
+        own_levels = np.unique(self._formed_at[local.nodes.index]).tolist()
+        self._forming = [self._plan_forming(local, level) for level in own_levels]
         common = self._levels[self._common : -1]
         self._upward = Translations(
             [self._rise(level, local_boxes) for level in self._levels[:-1][: self._common]], self.order, dtype
@@ -109,7 +125,8 @@ class FMM:
         """
         store = self._store
         store.fill(0)
-        self._form.add_product(density, store)
+        for forming in self._forming:
+            forming.add_product(density, store)
         self._upward(store)
         store.reshape(-1, self._half).take(self._outgoing, 0, self._channel.outgoing, "clip")
         self._channel.start()
@@ -151,9 +168,10 @@ class FMM:
         """Return where the terms up to `leaf_order` are in an expansion, with a row for each part."""
         return self._half * np.arange(1 + yukawa)[:, None] + np.arange(2 * self.leaf_order + 2)
 
-    def skipped(self, panel: int, keys: Array, turns: Array) -> Array:
-        """Return the nodes of a panel that are left out at targets, given as by `Leaves.of`: (targets,
-        16).
+    def skipped(self, panel: int, keys: Array, turns: Array, levels: Array | None = None) -> Array:
+        """Return the nodes of a panel that are left out at some targets, (targets, 16).
+
+        The targets are given as by `Leaves.of`. Their leaves are of these `levels`, or else of level 0.
         """
         nodes = slice(ORDER * panel, ORDER * (panel + 1))
         leaves = self.leaves
@@ -162,35 +180,37 @@ class FMM:
             away = self._turns[nodes.start]
             node_leaves = leaves.moved(node_leaves, self._turns[nodes] - away)
             keys = leaves.moved(keys, turns - away)
-        return tree.adjacent(keys, node_leaves)
+        return tree.adjacent(keys, node_leaves, np.zeros(len(keys), int) if levels is None else levels)
 
-    def source_centers(self, nodes: Array) -> Array:
-        """Return the centres of the leaves that nodes lie in."""
-        return self.leaves.centers(self._source_leaves[nodes]) + self.leaves.cell.vector(self._turns[nodes])
+    def source_centers(self, nodes: Array, level: Array | int = 0) -> Array:
+        """Return the centres of the boxes that nodes lie in."""
+        centers = self.leaves.centers(tree.parents(self._source_leaves[nodes], level), level)
+        return centers + self.leaves.cell.vector(self._turns[nodes])
 
     def _shift(self, level: int, yukawa: bool, upward: bool) -> Array:
         return self.expansions.shift(self.order, self.size * 2**level, yukawa, upward)
 
-    def _plan_forming(self, local: LocalPanels) -> RunMatrix:
-        leaves = self._source_leaves[local.nodes.index]
-        yukawa = self.size < self._reach
-        # Half a panel at a time: it lies in one leaf or two, so few zeros are stored.
-        run = ORDER // 2
-        by_half = np.sort(leaves.reshape(-1, run))
+    def _plan_forming(self, local: LocalPanels, level: int) -> RunMatrix:
+        nodes = np.flatnonzero(self._formed_at[local.nodes.index] == level)
+        boxes = tree.parents(self._source_leaves[local.nodes.index[nodes]], level)
+        size, order = self.size * 2**level, self.order if level else self.leaf_order
+        yukawa = size < self._reach
+        by_half = np.sort(boxes.reshape(-1, RUN))
         halves, places = np.nonzero(np.diff(by_half, prepend=-1))
         keys = by_half[halves, places]
         # Other targets often have the same leaves, and so the same weights.
-        name = self.expansions, self.leaf_order, yukawa, self.leaves.low, self.leaves.sides, self.dtype
+        name = self.expansions, order, yukawa, self.leaves, level, nodes.tobytes(), self.dtype
         if (values := _FORMING.setdefault(local, WeakValueDictionary()).get(name)) is None:
-            offsets = local.points - self.source_centers(local.nodes.index)
-            normals = local.normals * local.weights
-            moments = self.expansions.from_sources(self.leaf_order, self.size, offsets, normals, yukawa)
+            offsets = local.points[nodes] - self.source_centers(local.nodes.index[nodes], level)
+            normals = (local.normals * local.weights)[nodes]
+            moments = self.expansions.from_sources(order, size, offsets, normals, yukawa)
             unknowns, width = moments.shape[1:]
-            values = _FORMING[local][name] = np.empty((len(halves), width, unknowns * run), self.dtype)
-            _by_leaf(np.ascontiguousarray(moments), leaves, halves.copy(), keys, values)
+            values = _FORMING[local][name] = np.empty((len(halves), width, unknowns * RUN), self.dtype)
+            _by_leaf(np.ascontiguousarray(moments), boxes, halves.copy(), keys, values)
         _, width, length = values.shape
-        rows = self._formed[self._number(0, keys)][:, None] + self.leaf_slots(yukawa).ravel()[:width]
-        return RunMatrix.around(values, rows, length * halves[:, None])
+        slots = self._half * np.arange(1 + yukawa)[:, None] + np.arange(2 * order + 2)
+        rows = self._formed[self._number(level, keys)][:, None] + slots.ravel()[:width]
+        return RunMatrix.around(values, rows, length * (nodes[::RUN] // RUN)[halves, None])
 
     def _rise(self, level: int, boxes: list[Array]) -> Step:
         """Return the step from some boxes' multipoles of one level to their parents'."""
@@ -198,6 +218,9 @@ class FMM:
         if self.leaves.cell and level < self.leaves.aligned:
             children = np.unique(self.leaves.home(children, level))
         children = children[np.isin(tree.parents(children), boxes[level + 1])]
+        if level < self._formed_at.max():
+            filled = tree.parents(self._source_leaves[self._formed_at <= level], level)
+            children = children[np.isin(children, filled)]
         yukawa = self.size * 2 ** (level + 1) < self._reach
         places = (self._formed[self._number(level + k, tree.parents(children, k))] for k in (0, 1))
         ways = scaled(tree.from_parents(children), self._aspect)
@@ -224,7 +247,8 @@ class FMM:
         costs = world.max((sent + MESSAGE_BYTES * (sent > 0)).sum(axis=0))
         costs[:-1] += 2 * np.diff(below(every)) + MESSAGE_BYTES * world.rounds  # a sum goes there and back
         self._common = int(costs.argmin()) if world.size > 1 else 0
-        cut, above = np.append(firsts, firsts[-1])[self._common : self._common + 2]
+        highest = max(self._common, int(self._formed_at.max()))  # a node that enters higher is summed there
+        cut, above = np.append(firsts, firsts[-1])[[self._common, highest + 1]]
 
         held = np.append(needed[needed < cut], every[every >= cut])
         parts = local_boxes[local_boxes < cut]
@@ -256,8 +280,8 @@ class FMM:
         # A box must be divided if a box inside it receives a multipole of its own.
         divided = [np.empty(0, int)]
         for level in self._levels[:-1]:
-            busy = np.append(divided[level], pairs[level][1])
-            divided.append(np.unique(tree.parents(busy)) if level < coarsest else targets[level + 1])
+            busy = np.append(divided[level], pairs[level][1]) if level < coarsest else targets[level]
+            divided.append(np.unique(tree.parents(busy)))
 
         harmonic: list[list[Array]] = []
         steps: list[Step] = []

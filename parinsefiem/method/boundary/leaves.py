@@ -102,7 +102,7 @@ class Leaves:
             )
         )
 
-    def centers(self, keys: Array, level: int = 0) -> Array:
+    def centers(self, keys: Array, level: Array | int = 0) -> Array:
         column, row = tree.column_and_row(keys)
         return self.low + scaled(
             2**level * (column + 0.5 + 1j * (row + 0.5)) - complex(*self.first), self.sides

@@ -9,8 +9,9 @@ from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.method.kernels.kernel import LayerKernel, Quantities
 
-from .layer import GridLayer
-from .open_layer import region_of
+from .grid_layer import GridLayer
+
+CLEAR = 11  # cells from the bodies to the first plane waves: there a panel's plain quadrature is exact
 
 
 class DistantLayer:
@@ -46,10 +47,10 @@ class RowLayer:
         dtype: Precision,
     ) -> None:
         world, grid = local.world, slabs.grid
-        self._columns = columns = world.decide(region_of(local.boundary, grid)[1])
-        inner = np.zeros_like(mask)
-        inner[:, columns] = mask[:, columns]
-        self._inner = GridLayer(local, kernel, tolerance, slabs, inner, groups, dtype, (0, columns.start))
+        inner, cells = grid.across.inner, grid.across.in_cells(local.boundary.points.real)
+        first, end = max(int(cells.min()) - CLEAR, inner.start), min(int(cells.max()) + CLEAR + 2, inner.stop)
+        self._columns = columns = world.decide(slice(first, end))
+        self._inner = GridLayer(local, kernel, tolerance, slabs, mask, groups, dtype, columns)
         self.near, self._meter = self._inner.near, world.meter
         self._waves = kernel.plane_waves(local, tolerance, np.delete(grid.x, columns))
         self._phases = np.exp(-1j * np.outer(grid.y[slabs.rows], self._waves.k)).view(float)

@@ -1,4 +1,4 @@
-"""Quadtree bookkeeping for the FMM. A box is one integer key; level 0 holds the leaves."""
+"""Quadtree bookkeeping for the FMM. A box is one integer key; level 0 holds the smallest."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from parinsefiem.compiled.jit import compiled
 
 _BITS = 31
 _ROW = 2**_BITS
+_SHIFT = 2**30 * (_ROW + 1)  # it keeps the column and the row of any periodic image positive
 MOST_ACROSS = _ROW / 64  # leaves over the walls, which leaves room for targets around them
 _OFFSETS = np.array([complex(i, j) for i in range(-3, 4) for j in range(-3, 4) if max(abs(i), abs(j)) > 1])
 
@@ -19,7 +20,7 @@ def column_and_row(keys: Array) -> tuple[Array, Array]:
     return keys & (_ROW - 1), keys >> _BITS
 
 
-def parents(keys: Array, generations: int = 1) -> Array:
+def parents(keys: Array, generations: Array | int = 1) -> Array:
     column, row = column_and_row(keys)
     return key(column >> generations, row >> generations)
 
@@ -30,14 +31,19 @@ def from_parents(keys: Array) -> Array:
     return (column & 1) - 0.5 + 1j * ((row & 1) - 0.5)
 
 
-@compiled("b1[:, ::1](i8[::1], i8[::1])")
-def adjacent(first: Array, second: Array) -> Array:
-    """Return whether each of the first boxes touches each of the second."""
+@compiled("b1[:, ::1](i8[::1], i8[::1], i8[::1])")
+def adjacent(first: Array, second: Array, levels: Array) -> Array:
+    """Return whether each of the first boxes touches each of the second. All are of level 0, and each of the
+    first compares their ancestors of its own level.
+    """
     out = np.empty((len(first), len(second)), np.bool_)
-    for i, box in enumerate(first):
-        for j, other in enumerate(second):
-            shifted = box - other + _ROW + 1
-            out[i, j] = (shifted & (_ROW - 1) <= 2) & (shifted >= 0) & (shifted < 3 * _ROW)
+    for i, level in enumerate(levels):
+        box = first[i] + _SHIFT
+        column, row = (box & (_ROW - 1)) >> level, box >> (_BITS + level)
+        for j in range(len(second)):
+            other = second[j] + _SHIFT
+            across, up = ((other & (_ROW - 1)) >> level) - column, (other >> (_BITS + level)) - row
+            out[i, j] = (abs(across) <= 1) & (abs(up) <= 1)
     return out
 
 

@@ -23,11 +23,13 @@ def over_fluid(solver: Solver, fields: Array) -> Array:
         return channel_integrals(solver, fields)
     local, trace = solver.volume.wall_quadrature
     grid = solver.grid
-    core = grid.core[1]
-    periodic = np.zeros_like(fields)
-    walled = slice(*np.maximum([core.start, core.stop], solver.rows.start) - solver.rows.start)
-    periodic[:, walled] = periodic_primitive(fields[:, walled], grid.spacing)
-    means = np.broadcast_to(fields.mean(axis=-1, keepdims=True, dtype=float), fields.shape)
+    # Far from the bodies of a stream, any sizes serve. The true ones would swamp the sums.
+    columns, rows = grid.across.inner, grid.up.inner
+    sizes = grid.across.sizes[np.clip(np.arange(grid.nx), columns.start, columns.stop - 1)]
+    periodic, means = np.zeros((2, *fields.shape), fields.dtype)
+    walled = slice(*np.maximum([rows.start, rows.stop], solver.rows.start) - solver.rows.start)
+    by_row, periodic[:, walled] = periodic_primitive(fields[:, walled], sizes)
+    means[:, walled] = by_row[..., None]
     inner, slopes = (
         trace(part.astype(solver.dtype, "C"))[:, : len(local.points)] for part in (periodic, means)
     )
@@ -44,15 +46,13 @@ def channel_integrals(solver: Solver, fields: Array) -> Array:
     A field less its mean is ∂F/∂x + ∂G/∂y, where F is periodic and G is a function of y alone. So the
     ends of the period add nothing to the integral of those along the walls.
     """
-    world, steps = solver.world, solver.grid.steps
+    world, grid = solver.world, solver.grid
     local, trace = solver.volume.wall_quadrature
-    by_row = world.join(fields.mean(axis=-1, dtype=float).T).T
-    upward = np.broadcast_to(periodic_primitive(by_row, steps.imag)[:, solver.rows, None], fields.shape)
+    by_row, onward = periodic_primitive(fields, grid.across.sizes)
+    mean, upward = periodic_primitive(world.join(by_row.T).T, grid.up.sizes)
+    upward = np.broadcast_to(upward[:, solver.rows, None], fields.shape)
     along_walls = 0.0
-    for field, normals in (
-        (periodic_primitive(fields, steps.real), local.normals.real),
-        (upward, local.normals.imag),
-    ):
+    for field, normals in ((onward, local.normals.real), (upward, local.normals.imag)):
         values = trace(field.astype(solver.dtype, "C"))[:, : len(normals)]
         along_walls = along_walls - values @ (normals * local.weights)
-    return world.sum(along_walls) + by_row.mean(axis=-1) * solver.boundary.domain.area
+    return world.sum(along_walls) + mean * solver.boundary.domain.area

@@ -9,8 +9,8 @@ from parinsefiem.base.arrays import Array, Precision
 from parinsefiem.geometry.interior import clear_of_walls, fluid_mask
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.slabs import Slabs
-from parinsefiem.method.boundary.layer import FieldLayer, NoLayer
-from parinsefiem.method.discretization import Discretization, longest_panel
+from parinsefiem.method.boundary.grid_layer import FieldLayer, NoLayer
+from parinsefiem.method.discretization import Discretization, longest_panels
 from parinsefiem.method.kernels.kernel import Quantities
 from parinsefiem.method.volume.extension import Extension
 from parinsefiem.method.volume.far_field import FarField
@@ -18,10 +18,13 @@ from parinsefiem.method.volume.graded import GradedPotential
 from parinsefiem.method.volume.partitions import place
 from parinsefiem.method.volume.potential import VolumePotential
 from parinsefiem.method.volume.sampling import sampled
+from parinsefiem.method.volume.stokes_potential import StokesPotential
 from parinsefiem.method.volume.trace import LocalTrace, SpectralTrace, Trace
 
 from .boundary_solver import Layers
 from .solution import Stress
+
+Potential = VolumePotential | GradedPotential | StokesPotential
 
 
 class GridOperators:
@@ -32,7 +35,7 @@ class GridOperators:
         space: Discretization,
         local: LocalPanels,
         alpha: float,
-        potential: Callable[[Slabs, float, Precision], VolumePotential | GradedPotential] | None = None,
+        potential: Callable[[Slabs, float, Precision], Potential] | None = None,
     ) -> None:
         """The slabs are balanced for the walls of `local`. The `potential` is the space's, unless given."""
         world, grid = local.world, space.grid
@@ -123,13 +126,11 @@ class VolumeSolver:
     @cached_property
     def wall_quadrature(self) -> tuple[LocalPanels, Trace]:
         """Panels that are short enough to integrate the grid's fields along the walls, and their trace."""
-        boundary, grid = self._local.boundary, self._space.grid
-        longest = longest_panel(grid.spacing, self._tolerance)
-        if boundary.lengths.max(initial=0) < 1.5 * longest:
+        world, boundary = self.slabs.world, self._local.boundary
+        longest = longest_panels(self._space.grid, boundary, self._tolerance)
+        if world.decide(bool((boundary.lengths < 1.5 * longest).all())):
             return self._local, self.trace
-        local = LocalPanels(
-            self.slabs.world, self.slabs.world.on_root(lambda: boundary.no_longer_than(longest))
-        )
+        local = LocalPanels(world, world.on_root(lambda: boundary.no_longer_than(longest)))
         return local, self.trace_at(local.points)
 
     @cached_property

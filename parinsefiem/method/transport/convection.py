@@ -269,7 +269,9 @@ class ImplicitConvection:
             self._given = walls
             self._walls = self.band.velocities(walls)
             band = self.band
-            self._rules = rules_for(self._walls, band.normals, self.inertia, self._rate, band.depth)
+            self._rules = rules_for(
+                self._walls, band.normals, self.inertia, self._substep / band.sizes, band.depth
+            )
 
     def add(
         self, out: Array, forced: bool, fields: tuple, sides: tuple, weights: Weights, walls: Array

@@ -48,21 +48,21 @@ def fading(cells: float, depth: float) -> float:
     return (rest * rest * rest) ** 2
 
 
-@compiled("f8[:, ::1](c16[::1], c16[::1], f8, f8, f8)")
-def rules_for(velocity: Array, normals: Array, inertia: float, rate: float, depth: float) -> Array:
+@compiled("f8[:, ::1](c16[::1], c16[::1], f8, f8[:, ::1], f8)")
+def rules_for(velocity: Array, normals: Array, inertia: float, rates: Array, depth: float) -> Array:
     """Return five numbers for each node: the share of the second-order extrapolation on the wall, and that of
     the last convection; the share of a surprise that its rate takes up; the band's depth; and the cells
     within which the layer's own vorticity is no source of δω.
 
-    `inertia` is τ/ν, and `rate` is τ over the spacing.
+    `inertia` is τ/ν, and `rates` are τ over each node's cell: across the wall, and along it.
     """
     rules = np.empty((len(velocity), 5))
     for n in range(len(velocity)):
         turned = velocity[n] * normals[n].conjugate()
-        across, along = turned.real, turned.imag
+        across, along, rate = turned.real, turned.imag, rates[n, 0]
         rules[n, LOWERING] = min(2 * np.sqrt(inertia * (across * across + along * along)), 1.0)
         # In a short step the grid bounds the gain, and short waves that the lag holds back can grow.
-        length = min((rate * abs(turned) / LONG) ** 2, 1.0)
+        length = min(((rate * across) ** 2 + (rates[n, 1] * along) ** 2) / LONG**2, 1.0)
         c = inertia * (across * across + SLIDING * length * along * along)
         # Where fluid crosses, the extension's error feeds back too, up to a lag of the cell Reynolds number.
         cell = inertia / rate * abs(across)
@@ -78,7 +78,7 @@ class WallBand:
     """This rank's points within `depth` cells of a node that may move: `fluid` ones, and `solid` ones.
 
     Each is a table of the row, the column, and the nearest node's place in `velocities` and `normals`.
-    `cells` are the fluid ones' distances from it. Making one is collective.
+    `cells` are the fluid ones' distances from it, and `sizes` the depth and the length of each node's cell. Making one is collective.
     """
 
     def __init__(self, solver: ModifiedStokes, may_move: Array, courant: float) -> None:
@@ -98,12 +98,12 @@ class WallBand:
             marks[at.imag.astype(int) % grid.ny, at.real.astype(int) % grid.nx] = True
             marks = marks.take(np.arange(rows.start - reach, rows.stop + reach), 0, mode="wrap")
             places = np.argwhere(ndimage.maximum_filter(marks, 2 * reach + 1, mode="wrap")[reach:-reach])
-            walls = Nearby(boundary.points, boundary.domain.cell, 2 * reach * grid.spacing)
-            distances, nodes, _ = walls.nearest(grid.x[places[:, 1]] + 1j * grid.y[rows][places[:, 0]])
-            kept = may_move[nodes] & (distances < self.depth * grid.spacing)
+            walls = Nearby(grid.in_cells(boundary.points), grid.torus, 2 * reach)
+            distances, nodes, _ = walls.nearest(places[:, 1] + 1j * (rows.start + places[:, 0]))
+            kept = may_move[nodes] & (distances < self.depth)
             places = places[kept]
             nodes = nodes[kept]
-            cells = distances[kept] / grid.spacing
+            cells = distances[kept]
         self._halo, panels = solver.local.halo(np.unique(nodes // ORDER))
         numbers = np.zeros((boundary.panels, ORDER), int)
         numbers[panels] = np.arange(ORDER * len(panels)).reshape(-1, ORDER)
@@ -111,6 +111,10 @@ class WallBand:
         in_fluid = solver.volume.fitted[tuple(places.T)]
         self.fluid, self.solid, self.cells = table[in_fluid], table[~in_fluid], cells[in_fluid]
         self.normals = boundary.normals.reshape(-1, ORDER)[panels].ravel()
+        points = boundary.points.reshape(-1, ORDER)[panels].ravel()
+        self.sizes = np.column_stack(
+            [grid.depth_at(points, self.normals), grid.length_at(points, 1j * self.normals)]
+        )
 
     def velocities(self, walls: Array) -> Array:
         """Return the velocity at the band's nodes, from that at this rank's. Collective."""

@@ -174,7 +174,7 @@ class LocalTransport:
             np.float32
         )
         self._bends = [np.float32(diffusion) * per**2 for per in (self._per_x, self._per_y)]
-        self._damping = 4 * diffusion * (1 + float(1 / up.min()) ** 2)
+        self._damping = 4 * diffusion * float(across.min() ** -2 + up.min() ** -2)
         self.sweeps = 0  # in the last solve
 
     def __call__(self, courant: float) -> Array:

@@ -148,9 +148,11 @@ class Anchor(NamedTuple):
 
 def _beyond(enclosure: Curve, slabs: Slabs) -> Array:
     """Mark the slab's points outside. Those within half a cell, which a mask may leave out, count too."""
-    spacing, points = slabs.grid.spacing, slabs.grid.slab(slabs.rows)
-    inner = shapely.Polygon(as_pairs(enclosure.polygon)).simplify(spacing / 50).buffer(-spacing / 2)
-    return ~shapely.contains_xy(inner, points.real, points.imag)
+    grid = slabs.grid
+    outline = shapely.segmentize(shapely.linearrings(as_pairs(enclosure.polygon)), 2 * grid.spacing)
+    cells = grid.in_cells(shapely.get_coordinates(outline) @ [1, 1j])
+    inner = shapely.Polygon(as_pairs(cells)).simplify(1 / 50).buffer(-1 / 2)
+    return ~shapely.contains_xy(inner, np.arange(grid.nx), np.arange(grid.ny)[slabs.rows, None])
 
 
 class Extension:

@@ -27,7 +27,7 @@ class Fourier:
         self.dtype = np.result_type(dtype, np.complex64)
         self._steps = grid.steps
         self.columns = world.part_of(self.modes)
-        self.kx = 2 * np.pi * np.fft.rfftfreq(grid.nx, grid.spacing)[self.columns]
+        self.kx = 2 * np.pi * np.fft.rfftfreq(grid.nx, grid.steps.real)[self.columns]
         self.ky = 2 * np.pi * np.fft.fftfreq(grid.ny, grid.steps.imag)
         self.waves = self.kx[:, None], self.ky
         self.shape = len(self.kx), grid.ny

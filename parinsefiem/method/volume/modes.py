@@ -1,4 +1,4 @@
-"""The waves of a graded axis, which take the place of sines and cosines.
+"""The waves along an axis of a graded grid. On a graded axis they take the place of sines and cosines.
 
 For the Fourier derivative D in the index and the cells' sizes H, d/dx = D/H, and H^−½ D H^−½ is skew. Its
 eigenvectors are orthogonal, and come in pairs (c, s) with c′ = k s and s′ = −k c. So as for a Fourier
@@ -7,14 +7,16 @@ series, the derivative of a·c + b·s multiplies a + ib by ik.
 
 from dataclasses import dataclass
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg
 
 from parinsefiem.base.arrays import Array, Precision
-from parinsefiem.geometry.graded import Axis
+from parinsefiem.geometry.axis import Axis
 
 DAMPING, DAMPING_ONSET = 6, 8  # of the shortest wave, for each cell that it crosses; cells until it is whole
+_KNOWN: WeakKeyDictionary[Axis, tuple[Array, Array]] = WeakKeyDictionary()  # they serve any length of step
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,8 @@ class Damping(NamedTuple):
     def of(cls, axis: Axis, travel: float, fringe: Fringe) -> "Damping":
         """Return the damping for a stream that goes so far in a substep."""
         crossed = travel / axis.sizes
-        index = np.arange(len(axis.sizes))
-        beyond_core = np.maximum(axis.core.start - index, index - axis.core.stop + 1)
-        short_waves = np.minimum(DAMPING * crossed, 1) * np.clip(beyond_core / DAMPING_ONSET, 0, 1)
-        return cls(short_waves, 1 - np.minimum(fringe.rate * crossed, 1) * fringe.along(len(index)))
+        short_waves = np.minimum(DAMPING * crossed, 1) * np.clip(axis.beyond_cores / DAMPING_ONSET, 0, 1)
+        return cls(short_waves, 1 - np.minimum(fringe.rate * crossed, 1) * fringe.along(len(axis)))
 
     def matrix(self) -> Array:
         """Eddies that the cells can no longer carry would be reflected, so they are damped at eighth
@@ -63,14 +63,9 @@ class Damping(NamedTuple):
         return (np.eye(len(short)) - self.short_waves[:, None] * short) * self.kept[:, None]
 
 
-def modes_of(axis: Axis, damping: Damping, dtype: Precision) -> tuple[Array, Array, Array]:
-    """Return the wavenumbers, (m,); the damped analysis, (2, m, n); and the waves c and s themselves, (2, m,
-    n).
-
-    The first wave is the constant, with no partner. On a symmetric axis every c is even and every s is odd.
-    """
-    count = len(axis.sizes)
-    roots = np.sqrt(axis.sizes)
+def _eigenvectors(axis: Axis) -> tuple[Array, Array]:
+    """Return the wavenumbers, and the waves times the roots of the cells' sizes."""
+    count, roots = len(axis), np.sqrt(axis.sizes)
     skew = _in_index(2j * np.pi * np.fft.fftfreq(count)) / np.outer(roots, roots)
     numbers, vectors = linalg.eigh(-1j * skew, subset_by_index=(count // 2, count - 1))
     vectors = vectors.T * np.exp(-0.5j * np.angle((vectors * vectors[::-1]).sum(axis=0)))[:, None]
@@ -78,5 +73,17 @@ def modes_of(axis: Axis, damping: Damping, dtype: Precision) -> tuple[Array, Arr
     numbers[0] = 0
     waves[0, 0] = roots / np.linalg.norm(roots)
     waves[1, 0] = 0
-    analysis = (waves * roots) @ damping.matrix()
+    return numbers, waves
+
+
+def modes_of(axis: Axis, damping: Damping, dtype: Precision) -> tuple[Array, Array, Array]:
+    """Return the wavenumbers, (m,); the damped analysis, (2, m, n); and the waves c and s themselves, (2, m,
+    n).
+
+    The first wave is the constant, with no partner. On a symmetric axis every c is even and every s is odd.
+    """
+    if axis not in _KNOWN:
+        _KNOWN[axis] = _eigenvectors(axis)
+    (numbers, waves), roots = _KNOWN[axis], np.sqrt(axis.sizes)
+    analysis = (waves * roots) @ damping.matrix() if axis.cores else waves * roots
     return numbers.astype(dtype), analysis.astype(dtype), (waves / roots).astype(dtype)

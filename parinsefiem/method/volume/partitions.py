@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parinsefiem.base.arrays import Array, dot, scaled
+from parinsefiem.base.arrays import Array, dot
 from parinsefiem.geometry.cell import Cell
+from parinsefiem.geometry.curves import Curve
 from parinsefiem.geometry.domain import Domain
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.panels import tree_of
 
-SMALLEST_RADIUS = 4.0  # in grid spacings: a half disc then still holds some 25 points to fit
+SMALLEST_RADIUS = 4.0  # in cells: a half disc then still holds some 25 points to fit
 STRIDE = 0.65  # between centres, in radii: neighbours then overlap as deep as the window reaches
 WINDOW = 0.85  # in radii: the extension must die out where the partitions still cover it
 OPPOSED = -0.7  # the cosine between two normals, below which their walls are two sides of a gap or a body
@@ -18,7 +19,7 @@ OPPOSED = -0.7  # the cosine between two normals, below which their walls are tw
 
 @dataclass(frozen=True)
 class Layout:
-    """The degree of the fits, and the lengths that go with it, in grid spacings."""
+    """The degree of the fits, and the lengths that go with it, in cells."""
 
     degree: int
     radius: float
@@ -39,8 +40,8 @@ class Layout:
 @dataclass
 class Partitions:
     centers: Array
-    normals: Array  # into the fluid, where the cells are square
-    radii: Array  # in grid spacings
+    normals: Array  # into the fluid, as the grid's indices see them
+    radii: Array  # in cells
     degrees: Array
     narrow: Array  # whether a gap, and not a thin body, set the degree
     curves: Array
@@ -55,32 +56,42 @@ class Partitions:
         return cls(*(np.empty(0, kind) for kind in (complex, complex, float, int, bool, int)))
 
 
+def _cell_by_cell(curve: Curve, grid: Grid) -> tuple[Array, float]:
+    """Return parameters that are about a cell apart along a curve, and its length in cells."""
+    length = curve.length / grid.spacing
+    if grid.is_lattice:
+        return curve.equal_arcs(max(int(length), 16))[:-1], length
+    s = curve.equal_arcs(max(int(2 * length), 64))
+    arcs = np.append(0, np.abs(np.diff(grid.in_cells(curve(s)))).cumsum())
+    return np.interp(np.linspace(0, arcs[-1], max(int(arcs[-1]), 16), endpoint=False), arcs, s), arcs[-1]
+
+
 def place(domain: Domain, grid: Grid, layout: Layout) -> Partitions:
-    """Return partitions along every curve.
+    """Return partitions along every curve. They are discs in the grid's indices.
 
     They shrink beside a thin part of a body, so as not to fit one polynomial to the flows on both its sides.
     There, and in a narrow gap, where few points hold a fit down, their degree is lower.
     """
-    curves, spacing = domain.curves, grid.spacing
-    if not curves:
-        return Partitions(*(np.empty(0, kind) for kind in (complex, complex, float, int, bool, int)))
-    parameters = [curve.equal_arcs(max(int(curve.length / spacing), 16))[:-1] for curve in curves]
+    if not (curves := domain.curves):
+        return Partitions.none()
+    parameters, lengths = zip(*(_cell_by_cell(curve, grid) for curve in curves))
     owner = np.repeat(np.arange(len(curves)), [len(s) for s in parameters])
-    points = np.concatenate([curve(s) for curve, s in zip(curves, parameters)]) / spacing
-    slopes = scaled(np.concatenate([curve(s, 1) for curve, s in zip(curves, parameters)]), grid.squaring)
+    points = np.concatenate([curve(s) for curve, s in zip(curves, parameters)])
+    slopes = np.concatenate([curve(s, 1) for curve, s in zip(curves, parameters)])
+    slopes = slopes.real / grid.across.size_at(points.real) + 1j * slopes.imag / grid.up.size_at(points.imag)
     normals = np.where(domain.sides[owner] > 0, 1j, -1j) * slopes / np.abs(slopes)
-    radii, gaps = _room(scaled(points, grid.squaring), normals, grid.torus, layout)
+    radii, gaps = _room(grid.in_cells(points), normals, grid.torus, layout)
 
     chosen = []
-    for curve, members in zip(curves, np.split(np.arange(len(owner)), np.flatnonzero(np.diff(owner)) + 1)):
-        steps = curve.length / spacing / len(members) / (radii[members] * STRIDE)
+    for length, members in zip(lengths, np.split(np.arange(len(owner)), np.flatnonzero(np.diff(owner)) + 1)):
+        steps = length / len(members) / (radii[members] * STRIDE)
         marks = np.linspace(0, steps.sum(), max(int(np.ceil(steps.sum())), 3), endpoint=False)
         chosen.append(members[np.unique(np.searchsorted(np.cumsum(steps), marks))])
     at = np.concatenate(chosen)
     by_radius = np.round(layout.degree * (radii[at] / layout.radius) ** 1.2)
     by_gap = np.floor(layout.degree * (1.5 * gaps[at] / layout.radius) ** 0.7)
     degrees = np.clip(np.minimum(by_radius, by_gap), 1, layout.degree).astype(int)
-    return Partitions(spacing * points[at], normals[at], radii[at], degrees, by_gap < by_radius, owner[at])
+    return Partitions(points[at], normals[at], radii[at], degrees, by_gap < by_radius, owner[at])
 
 
 def _room(points: Array, normals: Array, torus: Cell, layout: Layout) -> tuple[Array, Array]:

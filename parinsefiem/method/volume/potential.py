@@ -68,7 +68,8 @@ class VolumePotential:
         self.damping = [Damping(np.zeros(count), np.ones(count)) for count in (grid.nx, grid.ny)]
         # The Nyquist modes have no derivative, so they are dropped.
         keep_x, keep_y = (
-            np.abs(k) < (1 - 1e-9) * np.pi for k in (fourier.kx * grid.spacing, fourier.ky * grid.steps.imag)
+            np.abs(k) < (1 - 1e-9) * np.pi
+            for k in (fourier.kx * grid.steps.real, fourier.ky * grid.steps.imag)
         )
         self._across = np.stack([fourier.kx, keep_x / (grid.nx * grid.ny)], 1).astype(dtype)
         self._along = np.array([fourier.ky, keep_y], dtype)

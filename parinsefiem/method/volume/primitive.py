@@ -6,9 +6,12 @@ from scipy import fft
 from parinsefiem.base.arrays import Array
 
 
-def periodic_primitive(values: Array, step: float) -> Array:
-    """Return the periodic primitive along the last axis, of the values less their mean."""
-    count = values.shape[-1]
-    waves = 2j * np.pi * fft.rfftfreq(count, step)
+def periodic_primitive(values: Array, sizes: Array) -> tuple[Array, Array]:
+    """Return the values' mean along the last axis, and the periodic primitive of the values less that mean.
+
+    `sizes` are those of the cells.
+    """
+    count, means = len(sizes), values @ sizes / sizes.sum()
+    waves = 2j * np.pi * fft.rfftfreq(count)
     waves[[0, count % 2 - 1]] = np.inf
-    return fft.irfft(fft.rfft(values) / waves, count)
+    return means, fft.irfft(fft.rfft((values - means[..., None]) * sizes) / waves, count)

@@ -12,20 +12,20 @@ import numpy as np
 from parinsefiem.base.arrays import Array, Precision
 from parinsefiem.geometry.slabs import Slabs
 
-from .graded import GradedPotential
 from .modes import NO_FRINGE, ROW_FRINGE
+from .stream_potential import StreamPotential
 
 DRAIN_WIDTH = 2.5  # cells: the deviation of the bump over which the pressure steps back
 
 
-class RowPotential(GradedPotential):
+class RowPotential(StreamPotential):
     fringes = ROW_FRINGE, NO_FRINGE
 
     def __init__(self, slabs: Slabs, alpha: float, dtype: Precision) -> None:
         super().__init__(slabs, alpha, dtype)
         index = np.arange(slabs.grid.nx) + 0.5
         bump = (
-            self.fourier.waves_x @ np.exp(-((np.minimum(index, index[::-1]) / DRAIN_WIDTH) ** 2) / 2)
+            self._matrices()[0].waves @ np.exp(-((np.minimum(index, index[::-1]) / DRAIN_WIDTH) ** 2) / 2)
         ).view(complex)
         self._drain = bump / bump[0].real
 
@@ -38,15 +38,15 @@ class RowPotential(GradedPotential):
 
     def oseen_inverse(self, drift: complex, reach: float) -> Callable[[Array], Array]:
         """The mean of v reaches the fringe, so its part is inverted whole, with the damping."""
-        transform = self.fourier
+        along_x = self._matrices()[0]
         grid = self._grid
         others = super().oseen_inverse(drift, reach)
-        waves, kx = transform.waves_x, transform.every_kx
+        waves, kx = along_x.waves, along_x.k
 
         def gains() -> Array:
             """Return the matrices from a mean v to what is added to v and to ω."""
             slope = ((grid.across.sizes * waves).T.copy().view(complex) * 1j * kx).view(float) @ waves
-            solve = (transform.along / (1 + np.repeat(kx / self._alpha, 2) ** 2)) @ waves
+            solve = (along_x.analysis / (1 + np.repeat(kx / self._alpha, 2) ** 2)) @ waves
             one = np.eye(grid.nx)
             gain = np.linalg.inv(one - (one - drift.real * slope) @ solve) - one
             return np.array([gain, gain @ slope])
@@ -55,7 +55,8 @@ class RowPotential(GradedPotential):
 
         def inverse(fields: Array) -> Array:
             inverted = others(fields)
-            inverted[1:] += (self._world.sum(fields[1].sum(axis=0)) / grid.ny @ gain)[:, None]
+            mean = self._world.sum(grid.up.sizes[self._slabs.rows] @ fields[1]) / grid.up.period
+            inverted[1:] += (mean @ gain)[:, None]
             return inverted
 
         return inverse
