@@ -30,6 +30,12 @@ class ContactError(Error):
     exit_status = 4
 
 
+class StoppedError(Error):
+    """A signal has stopped some long work. What is on the disk is sound."""
+
+    exit_status = 75
+
+
 def describe(error: OSError) -> str:
     """Return an operating system's failure, in words."""
     cause = os.strerror(error.errno) if error.errno else str(error)

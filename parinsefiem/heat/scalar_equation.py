@@ -77,6 +77,7 @@ class ScalarEquation:
         ]
         self._names = ["fluid", *(f"body{wall}" for wall in scalar.solids)]
         self._types = [solver.dtype, *(np.float64 for _ in self.bodies)]
+        world.heed_signals()
         self.diffusion = Diffusion(self.regions, self.walls.rows)
         self._sources: dict[tuple[int, float], Array] = {}
         self.exchange = self.walls.data(start, np.zeros(fluid.nodes))[1]  # of the last `solve`

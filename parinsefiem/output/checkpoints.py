@@ -16,7 +16,7 @@ from parinsefiem.parallel.world import World
 
 from .hdf5 import Slab, check_version, open_for_reading, write_file
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 class DamagedError(Error):

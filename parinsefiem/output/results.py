@@ -16,7 +16,7 @@ from parinsefiem.case.expressions import suggestion
 from parinsefiem.geometry.cell import Cell
 
 from .analysis import features
-from .analysis.sampling import Sampler
+from .analysis.sampling import Sampler, cell_sizes
 from .analysis.stream import refuse_sources, stream_function
 from .analysis.tiling import beyond_wall, images, repeated
 from .analysis.walls import WallLayout, along_wall
@@ -50,6 +50,13 @@ class Snapshot:
     period: tuple[float, float] = (0.0, 0.0)
     layouts: dict[str, WallLayout] = field(default_factory=dict)  # of the walls with parts or corners
     scalars: Sequence[str] = ()  # the names of those in `extra`
+    sizes: tuple[Array, Array] | None = field(default=None, repr=False)  # of the cells, if the file has them
+
+    @property
+    def areas(self) -> Array:
+        """The area of each point's cell. They are the weights for a sum or a mean over a field."""
+        widths, heights = self.sizes or (cell_sizes(self.x), cell_sizes(self.y))
+        return np.outer(heights, widths)
 
     def scalar(self, name: str) -> Array:
         """Return a scalar's field. It is zero but in the fluid and in the bodies that conduct."""
@@ -66,8 +73,8 @@ class Snapshot:
 
     @property
     def spacing(self) -> float:
-        """The grid's spacing at the walls. In an open stream it grows away from them."""
-        return float(np.diff(self.x).min())
+        """The size of the finest cells. Those of a graded grid are larger elsewhere: see `areas`."""
+        return float(min(np.diff(self.x).min(), np.diff(self.y).min()))
 
     @property
     def enclosure(self) -> str | None:
@@ -147,6 +154,11 @@ class Snapshot:
         return Sampler(self.x, self.y, self.mask, outer + solids_of(self), not self.enclosure)
 
 
+def in_fluid(snapshot: Snapshot, points: Array) -> Array:
+    """Mark the points that are in the fluid, by the walls' nodes."""
+    return snapshot._sampler().holds(points)
+
+
 def solids_of(snapshot: Snapshot) -> list[Array]:
     """Return closed outlines of the bodies, and of what lies beyond a channel's walls."""
     window = *snapshot.x[[0, -1]], *snapshot.y[[0, -1]]
@@ -173,13 +185,16 @@ def tiled(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
     places = np.ix_(rows, columns)
     fields = {name: getattr(snapshot, name)[places] for name in ("mask", "u", "v", "vorticity", "pressure")}
     extra = {name: values[places] for name, values in snapshot.extra.items()}
-    return replace(snapshot, x=x, y=y, boundaries=walls, extra=extra, **fields)
+    return replace(snapshot, x=x, y=y, sizes=None, boundaries=walls, extra=extra, **fields)
 
 
 def _widened(snapshot: Snapshot, sizes: float) -> Snapshot:
     """Return the snapshot with room around a period for a sampler, and for so many of its largest body."""
     extents = [np.ptp(snapshot.boundaries[name]["points"], axis=0).max() for name in snapshot.bodies]
-    x, y, pad = snapshot.x, snapshot.y, 12 * snapshot.spacing + sizes * max(extents, default=0)
+    x, y = snapshot.x, snapshot.y
+    pad = 12 * max(np.diff(x).max() * bool(snapshot.period[0]), np.diff(y).max()) + sizes * max(
+        extents, default=0
+    )
     return tiled(snapshot, (x[0] - pad, x[-1] + pad, y[0] - pad, y[-1] + pad))
 
 
@@ -255,6 +270,7 @@ def _read(path: Path) -> Snapshot:
                 g.attrs["name"]: {k: data[()] for k, data in g.items() if k != "segments"} for g in groups
             }
             named = [arrays.pop(name) for name in ("x", "y", "mask", "u", "v", "vorticity", "pressure")]
+            sizes = (arrays.pop("dx"), arrays.pop("dy")) if "dx" in arrays else None
             period = tuple(map(float, file.attrs.get("period", (0, 0))))
             layouts = {
                 g.attrs["name"]: WallLayout(**json.loads(g.attrs["layout"]))
@@ -262,7 +278,14 @@ def _read(path: Path) -> Snapshot:
                 if "layout" in g.attrs
             }
             return Snapshot(
-                float(file.attrs["time"]), *named, boundaries, arrays, period, layouts, scalars_of(file)
+                float(file.attrs["time"]),
+                *named,
+                boundaries,
+                arrays,
+                period,
+                layouts,
+                scalars_of(file),
+                sizes,
             )  # type: ignore
     except (OSError, KeyError) as error:
         raise CaseError(f"cannot read {path}: {error}") from None

@@ -18,7 +18,7 @@ from parinsefiem.geometry.slabs import Slabs
 from .analysis.walls import WallLayout
 from .hdf5 import Slab, write_file
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MOST_APART = 20  # boundaries, that a viewer lists one by one
 
 
@@ -59,7 +59,7 @@ def write_fields(
     grid = owned.grid
     first = owned.rows.start
     domain = boundary.domain
-    whole = dict(zip("xy", grid.axes(domain.origin)))
+    whole = dict(zip("xy", grid.axes(domain.origin))) | {"dx": grid.across.sizes, "dy": grid.up.sizes}
     attributes = {"format_version": FORMAT_VERSION, **attributes}
     attributes |= {"spacing": grid.spacing} | ({"period": period_of(domain)} if domain.cell else {})
     if len(names) > MOST_APART and world.rank == 0:

@@ -15,7 +15,7 @@ from mpi4py import MPI
 from mpi4py.util import pkl5
 
 from parinsefiem.base.arrays import Array
-from parinsefiem.base.exceptions import Error, describe
+from parinsefiem.base.exceptions import Error, StoppedError, describe
 
 from . import runtime
 from .meter import Meter
@@ -32,6 +32,8 @@ class World:
     Ranks on different processors round differently. So a discrete choice that ranks must share is made once,
     by `decide`, `on_root` or `shared`, or else from such values by + − × ÷ and comparisons alone.
     """
+
+    overdue_signal: Callable[[], str | None] | None = None  # it returns the name of one. Not collective
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = MPI.COMM_WORLD if comm is None else comm
@@ -182,6 +184,11 @@ class World:
             return buffer.getvalue()
 
         return Unpacker(io.BytesIO(self.on_root(packed))).load()
+
+    def heed_signals(self) -> None:
+        """Raise StoppedError if any rank has an `overdue_signal`. A long set-up calls it now and then."""
+        if self.overdue_signal and (name := next(filter(None, self.collect(self.overdue_signal())), None)):
+            raise StoppedError(f"Stopped by {name} during a set-up. Carry on with --restart")
 
     def agree(self, **values: Any) -> None:
         """Check that these arrays and numbers are the same on all ranks, to the last bit."""

@@ -10,7 +10,7 @@ from parinsefiem.base.arrays import Array
 from parinsefiem.base.fields import Field
 from parinsefiem.flow.problem import Problem
 from parinsefiem.flow.walls import Wall
-from parinsefiem.geometry.cell import Cell
+from parinsefiem.geometry.domain import Domain
 
 from .peaks import peaks_of
 
@@ -117,7 +117,7 @@ def eddy_lengths(problem: Problem, instants: Sequence[float]) -> Array:
         field for field in (problem.force, problem.initial) if not (isinstance(field, str) or field.uniform)
     ]
     lengths = [
-        _eddies(field, problem.domain.cell, time)
+        _eddies(field, problem.domain, time)
         for field in fields
         if problem.kind.is_driven
         for time in instants
@@ -125,10 +125,16 @@ def eddy_lengths(problem: Problem, instants: Sequence[float]) -> Array:
     return np.min([np.full(3, np.inf), *lengths], axis=0)
 
 
-def _eddies(field: Field, cell: Cell, time: float) -> Array:
+def _eddies(field: Field, domain: Domain, time: float) -> Array:
     """Each length is half the field's typical wave, and a few of its shortest that counts."""
+    cell = domain.cell
+    points = cell.lattice(WAVE_POINTS).reshape(WAVE_POINTS, -1)
     with np.errstate(all="ignore"):
-        values = field(cell.lattice(WAVE_POINTS), time).reshape(WAVE_POINTS, -1)
+        values = field(points, time)
+        if domain.channel:  # it need not be periodic in y, so it is faded out towards the walls
+            low, high = domain.channel[0].polygon.imag.min(), domain.channel[1].polygon.imag.max()
+            across = (points.imag - low) / (high - low)
+            values = np.where((across > 0) & (across < 1), values * np.sin(np.pi * across) ** 2, 0)
     if not (np.isfinite(values).all() and np.abs(values - values[0, 0]).max()):
         return np.full(3, np.inf)
     line = np.abs(np.fft.fftfreq(WAVE_POINTS, 1 / WAVE_POINTS))

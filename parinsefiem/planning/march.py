@@ -30,7 +30,8 @@ def plan_march(request: Request, data: CaseData) -> MarchPlan:
     is_adaptive = settings.time.adaptive and scheme.implicit
     if resumed:
         stored = resumed.stored
-        march = March(scheme, start, float(stored.step), stored.changes, *stored.step_scales)
+        first = float(settings.time.step)
+        march = March(scheme, start, first, stored.changes, *stored.step_scales)
     else:
         inertia = scales.peak_speed**2 / problem.viscosity if problem.convection and scheme.implicit else 0.0
         rounded = (float(f"{value:.2g}") for value in (scales.given_speed, inertia))

@@ -30,7 +30,7 @@ class StoredChoices:
     crossing: tuple[int, ...]  # as in their `Layout`
     potential_degree: int
     step: float
-    changes: tuple[tuple[int, int], ...]
+    changes: tuple[tuple[int, float], ...]
     step_scales: tuple[float, ...]
     time: float
     leaves_out_inertia: bool

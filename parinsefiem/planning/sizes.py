@@ -66,7 +66,9 @@ def along_wall(wall: Wall, across: Array | float, along: Array | float) -> Stret
     Samples whose depth is infinite ask for nothing.
     """
     across, along = (np.broadcast_to(size, len(wall.samples[0])) for size in (across, along))
-    points, normals, _, weights, along, across = (part[across < np.inf] for part in (*wall.samples, along, across))
+    points, normals, _, weights, along, across = (
+        part[across < np.inf] for part in (*wall.samples, along, across)
+    )
     stretches = []
     for part in (np.real, np.imag):
         facing = np.abs(part(normals))

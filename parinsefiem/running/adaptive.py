@@ -1,4 +1,4 @@
-"""A march whose step follows the flow, by factors of two.
+"""A march whose step follows the flow.
 
 Nearly all of a solver depends on α, so each length of step has a flow of its own. The last few are kept, and
 hand the state over. A step that misses by too much is taken again at once, so nothing that was written is
@@ -32,7 +32,7 @@ class AdaptiveMarcher(Marcher):
     def __init__(self, world: World, given: Settings, plan: MarchPlan, say: Say) -> None:
         super().__init__(world, given, plan, say)
         self._own_control = StepControl.of(plan)
-        self._idle: dict[int, MarchedFlow] = {}  # by level, the longest idle first
+        self._idle: dict[float, MarchedFlow] = {}  # by level, the longest idle first
         needed = memory.needed(plan.settings, world.size, memory.sizes_of(plan))
         self._most_idle = world.decide(int(np.clip(memory.available(world) / needed / 2, 1, MOST_FLOWS))) - 1
 
@@ -62,7 +62,7 @@ class AdaptiveMarcher(Marcher):
 
     def _step(self, loads: bool) -> None:
         steps = self.flow.steps
-        level: int | None = self._control.wanted(self.plan, steps) if steps else self.plan.march.level
+        level: float | None = self._control.wanted(self.plan, steps) if steps else self.plan.march.level
         while level is not None:
             if level != self.plan.march.level:
                 self._change_to(level)
@@ -91,7 +91,7 @@ class AdaptiveMarcher(Marcher):
         except DivergedError as error:
             raise self._with_advice(error) from None
 
-    def _change_to(self, level: int) -> None:
+    def _change_to(self, level: float) -> None:
         plan, state = self.plan, State()
         self.plan = self._with_step(self.flow.steps, level - plan.march.level)
         self.flow.hand_over(state)
@@ -103,7 +103,7 @@ class AdaptiveMarcher(Marcher):
         self.flow = idle or marched_flow(self.world, self.plan, lambda _: None)
         self.flow.take_over(state, self.plan.march)
 
-    def _drop(self, level: int) -> None:
+    def _drop(self, level: float) -> None:
         solver = self._idle.pop(level).solver
         self._solves += solver.solves
         solver.close()

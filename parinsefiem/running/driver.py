@@ -30,7 +30,7 @@ SMALL = 300_000, 200
 P = TypeVar("P", bound=Plan)
 F = TypeVar("F", bound=Flow)
 StateReader = Callable[[Solver | None], State]  # gives this rank's part of a checkpoint
-Schedule = Sequence[tuple[float, int]]  # times, in order, and the step's level from each on
+Schedule = Sequence[tuple[float, float]]  # times, in order, and the step's level from each on
 
 
 class Preview(NamedTuple):

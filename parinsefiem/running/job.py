@@ -46,6 +46,8 @@ def run_case(
     folder = RunFolder(world.decide(output or Path("runs") / settings.name))
     with ExitStack() as cleanup:
         cleanup.callback(folder.unlock)
+        world.overdue_signal = stop.overdue_signal
+        cleanup.callback(setattr, world, "overdue_signal", None)
         checkpoints = world.on_root(lambda: _inspect(folder, mode))
         resumed = newest_sound(world, checkpoints, console.say) if checkpoints else None
         if resumed:

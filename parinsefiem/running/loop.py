@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parinsefiem import __version__
-from parinsefiem.base.exceptions import CaseError, ContactError, DivergedError, Error
+from parinsefiem.base.exceptions import CaseError, ContactError, DivergedError, Error, StoppedError
 from parinsefiem.case import failures
 from parinsefiem.flow.state import Flow
 from parinsefiem.method.solvers.integrals import ENERGIES
@@ -123,15 +123,15 @@ class Loop:
                 raise
             failure = failures.first_held(self._world) or error
         is_undone = hasattr(driver, "flow") and (self._flow.steps, driver.renewals) == before
-        if is_undone and not isinstance(failure, ContactError) and self._keep_last_step():
+        if is_undone and not isinstance(failure, ContactError) and self._keep_last_step(failure):
             kept = f"The run up to t = {self._flow.time:.6g} is in {self._folder.path}, with a checkpoint."
-            if type(failure) in (Error, CaseError, DivergedError):
+            if type(failure) in (Error, CaseError, DivergedError, StoppedError):
                 failure.args = (f"{str(failure).rstrip('.')}. {kept}",)
             else:
                 failure.add_note(kept)
         raise failure
 
-    def _keep_last_step(self) -> bool:
+    def _keep_last_step(self, failure: Exception) -> bool:
         """Write a checkpoint and a summary, after a failure. Returns whether the state was fit for that."""
         flow = self._flow
         try:
@@ -139,7 +139,8 @@ class Loop:
                 return False
             if flow.steps > self._first:
                 self._recorder.checkpoint()
-            summary = {"status": "failed", "steps": flow.steps, "time": flow.time, "ranks": self._world.size}
+            status = "stopped" if isinstance(failure, StoppedError) else "failed"
+            summary = {"status": status, "steps": flow.steps, "time": flow.time, "ranks": self._world.size}
             self._recorder.summary(summary | {"version": __version__})
         except Error:  # the first failure is the one to report
             return False
@@ -205,6 +206,7 @@ class Loop:
         self._stepped = time.monotonic()
         if not (driver.is_in_time or self._world.on_root(self._folder.snapshot(self._flow.steps).exists)):
             self._recorder.snapshot()  # a restart asked for less, and took no step
+        self._world.overdue_signal = None  # the results are at hand, and are worth the wait
         if self._estimates and not driver.measure_errors():
             return ending or self._poll()[0]
         return ending

@@ -62,10 +62,8 @@ class Marcher(Driver[MarchPlan, MarchedFlow]):
             undo.restore()
             raise
 
-    def _with_step(self, steps: int, power: int) -> MarchPlan:
-        """Return the plan with its step multiplied by 2^power after so many steps, and with the present
-        panels.
-        """
+    def _with_step(self, steps: int, power: float) -> MarchPlan:
+        """Return the plan with its step so many levels higher after so many steps, and the present panels."""
         space = self.flow.space.with_fixed_panels()
         return replace(self.plan.with_march(self.plan.march.changed(steps, power)), space=space)
 
@@ -135,7 +133,7 @@ class Marcher(Driver[MarchPlan, MarchedFlow]):
         plan, march, stepper = self.plan, self.plan.march, self.flow.stepper
         speed, length = plan.settings.output.reference_speed, plan.scales.length
         slight = STEADY * speed / length * max(speed, plan.problem.viscosity / length)
-        halved = [march.time(steps) for steps, power in march.changes for _ in range(-power)]
+        halved = [march.time(steps) for steps, power in march.changes for _ in range(int(-power))]
         state: dict[str, Any] = {"steady": ending == "steady" or self._is_steady(slight)}
         state |= {"step_halved_at": [] if plan.is_adaptive else halved, "step_changes": march.lengths()}
         return state | ({"step_error": stepper.error} if isinstance(stepper, ImplicitStepper) else {})

@@ -10,8 +10,9 @@ import numpy as np
 from parinsefiem import __version__
 from parinsefiem.accuracy import variants
 from parinsefiem.accuracy.outcome import Outcome, last_values
-from parinsefiem.base.exceptions import CaseError, DivergedError, Error
+from parinsefiem.base.exceptions import CaseError, DivergedError, StoppedError
 from parinsefiem.case.settings import Settings
+from parinsefiem.method.stepping.tables import factor, level_of
 from parinsefiem.output.folder import RunFolder
 from parinsefiem.output.results import Results
 from parinsefiem.parallel.world import World
@@ -33,10 +34,6 @@ PURPOSES = {
     "shorter": "half the step",
     "finer": "a finer grid",
 }
-
-
-class StoppedError(Error):
-    exit_status = 75
 
 
 @dataclass
@@ -88,7 +85,7 @@ class Reruns:
         ):  # with the shortest step of the last cycle
             times = outcome.series["t"]
             last = np.diff(times[max(np.searchsorted(times, now - (outcome.period or 0)) - 1, 0) :]).min()
-            step = whole.time.step * 2.0 ** round(np.log2(last / whole.time.step))
+            step = whole.time.step * factor(level_of(last / whole.time.step))
             onward = onward.having("time", step=step, adaptive=False)
         try:
             make_plan(self.world, onward)
@@ -100,7 +97,7 @@ class Reruns:
         """A run again from the start changes its step when this one did, so that only its length differs."""
         changes = self.outcome.summary.get("step_changes", [])
         step = self.plan.settings.time.step
-        return [(when, round(np.log2(length / step))) for when, length in changes]
+        return [(when, level_of(length / step)) for when, length in changes]
 
     def _one(self, purpose: str, settings: Settings) -> Outcome | str:
         began = time.monotonic()

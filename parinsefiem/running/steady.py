@@ -51,6 +51,7 @@ from .console import Console
 from .driver import Driver, StateReader
 from .features import RunFeature
 from .steady_words import error_remarks, fixed_by, level_line, steady_preview, steady_summary, step_line
+from .triggers import GRACE
 
 MOST_BEYOND = 6  # levels past the one that the accuracy calls for: 64 times its points
 MOST_FOR_A_ZERO = 2  # the same, where only values that are nearly zero miss it
@@ -368,8 +369,10 @@ class GridSequence(Driver[Plan, SteadyFlow]):
         return SLOWER * (ended - began) if self._next else 0.0
 
     def wants_checkpoint(self, is_renewed: bool) -> bool:
-        """The next level's set-up calls any Python functions, and leaves no flow to save if they fail."""
-        return bool(self._next and self.plan.settings.functions())
+        """The next level's set-up leaves no flow to save, if a Python function fails or a signal stops it."""
+        if not self._next:
+            return False
+        return bool(self.plan.settings.functions()) or self.world.decide(self.seconds_ahead > GRACE)
 
     def show_progress(self, console: Console) -> None:
         console.say(step_line(self.plan, self.flow, self.solves))

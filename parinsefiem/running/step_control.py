@@ -1,5 +1,4 @@
-"""Which step an adaptive march takes next. A step's `level` is the power of two by which it exceeds the
-case's.
+"""Which step an adaptive march takes next. Its length is given by a level, as in `tables.factor`.
 
 Every rule uses only what a checkpoint holds, so a restart makes the same choices.
 """
@@ -10,6 +9,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from parinsefiem.method.stepping.implicit import KEPT, LocalError
+from parinsefiem.method.stepping.tables import factor
 from parinsefiem.planning.defaults import data_share, inlet_step, switch_level
 from parinsefiem.planning.forecast import set_up_in_steps
 from parinsefiem.planning.march import longest_stable_step
@@ -22,8 +22,10 @@ from .driver import Schedule
 ALLOWED = 1 / 3
 # These are in local errors that are allowed.
 REJECTED = 5.0  # a step with more is taken again
-TOO_MUCH = 1.3  # with a greater mean, the step is halved
-CALM = 0.13  # with less, twice the step would do
+TOO_MUCH = 1.3  # with a greater mean, the step is shortened by half a level
+FAR_TOO_MUCH = 3.0  # and with this, by a whole one
+CALM = 1.04  # a longer step is taken if it would have no more
+RISES = 1, 2, 0.5  # the levels by which it may be longer
 MEMORY = 8  # steps in the running mean of the local error
 # Steps over which the jolt of a change fades. The grid's error beside a wall depends on α, so a new step
 # moves the flow there, and a still shorter one would not help.
@@ -53,6 +55,21 @@ def spans_switch(plan: MarchPlan, steps: int) -> bool:
     return now - _last_switch(plan, now + 0.01 * step) < KEPT * step
 
 
+def _is_whole(count: float) -> bool:
+    return abs(count - round(count)) < 1e-6
+
+
+def _is_in_step(plan: MarchPlan, steps: int, level: float) -> bool:
+    """Return whether the time after so many steps is a multiple of a level's step."""
+    return _is_whole(plan.march.ticks(steps) * factor(plan.march.level) / factor(level))
+
+
+def _reaches_the_end(plan: MarchPlan, level: float) -> bool:
+    """Return whether a level's steps end the run where the case's own would."""
+    count = math.ceil(plan.settings.time.duration / plan.march.first - 1e-6)
+    return _is_whole(count / factor(level))
+
+
 class Replay:
     """Follows another run's levels."""
 
@@ -60,12 +77,12 @@ class Replay:
         self._times = [time for time, _ in schedule]
         self._levels = [0, *(level for _, level in schedule)]
 
-    def wanted(self, plan: MarchPlan, steps: int) -> int:
+    def wanted(self, plan: MarchPlan, steps: int) -> float:
         """Return the level for the step after so many."""
         march = plan.march
         return self._levels[bisect.bisect(self._times, march.time(steps) + 1e-3 * march.step)]
 
-    def retry(self, plan: MarchPlan, steps: int, local_error: LocalError | None) -> int | None:
+    def retry(self, plan: MarchPlan, steps: int, local_error: LocalError | None) -> float | None:
         """Return the level at which step number `steps` must be taken again, if it must."""
         return None
 
@@ -78,14 +95,16 @@ class StepControl:
     """Follows the flow. Its methods are those of `Replay`."""
 
     mean: float = 0.0  # of the local error over what is allowed
-    calm: list[int] = field(
-        default_factory=lambda: [0, 0]
-    )  # steps in a row that 2 and 4 times would have done for
+    # For each of the `RISES`: the steps in a row for which it would have done.
+    calm: list[int] = field(default_factory=list)
     patience: int = PATIENCE
     highest: int = HIGHEST
-    visited: list[int] = field(default_factory=list)  # levels
+    visited: list[float] = field(default_factory=list)  # levels
 
     _set_up = 0.0  # its cost in steps
+
+    def __post_init__(self) -> None:
+        self.calm += [0] * (len(RISES) - len(self.calm))  # release 1.2.0 had no half levels
 
     @classmethod
     def of(cls, plan: MarchPlan) -> "StepControl":
@@ -99,46 +118,55 @@ class StepControl:
         )
         return cls(highest=math.floor(min(max(math.log2(longest / time.step) + 1e-9, 0), HIGHEST)))
 
-    def wanted(self, plan: MarchPlan, steps: int) -> int:
+    def wanted(self, plan: MarchPlan, steps: int) -> float:
         self._set_up = self._set_up or set_up_in_steps(plan)
         march, level = plan.march, plan.march.level
         now = march.time(steps)
         share = data_share(plan.aim)
         pace = plan.scales.pace
 
-        def follows_data(power: int, ahead: int, slack: float) -> bool:
-            step = march.step * 2.0**power
+        def follows_data(new: float, ahead: int, slack: float) -> bool:
+            step = march.first * factor(new)
             return step <= slack * share * pace.within(now - step, now + ahead * step)
 
-        def places_switches(power: int) -> bool:
+        def places_switches(new: float) -> bool:
             """Return whether the next step meets no jump in the data, or is short enough for one."""
-            step, latest = march.step * 2.0**power, _last_switch(plan, now + march.step * 2.0**power * 1.01)
-            return level + power <= switch_level(plan.aim) or latest < now - 0.01 * step
+            step = march.first * factor(new)
+            return new <= switch_level(plan.aim) or _last_switch(plan, now + 1.01 * step) < now - 0.01 * step
 
-        power = -1 if self.mean > TOO_MUCH and level > LOWEST else 0
-        if not places_switches(power):
-            power = switch_level(plan.aim) - level
-        while not follows_data(power, 2, SLACK) and level + power > LOWEST_FOR_DATA:
-            power -= 1
-        if not power and self.calm[0] >= self.patience:
-            fit = (k for k in (2, 1) if self._may_lengthen(plan, steps, k) and follows_data(k, PATIENCE, 1))
-            power = next(filter(places_switches, fit), 0)
-        return self._go(plan, steps, level + power)
+        new = level
+        if self.mean > TOO_MUCH and level > LOWEST:
+            if self.mean > FAR_TOO_MUCH or not _reaches_the_end(plan, level - 0.5):
+                new = level - 1
+            elif _is_in_step(plan, steps, level - 0.5):  # else it will be within three steps
+                new = level - 0.5
+        if not places_switches(new):
+            new = level + math.floor(switch_level(plan.aim) - level)
+        while not follows_data(new, 2, SLACK) and new > LOWEST_FOR_DATA:
+            new -= 1
+        if new == level and max(self.calm) >= self.patience:
+            longer = (level + rise for rise in sorted(RISES)[::-1] if self._may_lengthen(plan, steps, rise))
+            new = next(
+                (one for one in longer if follows_data(one, PATIENCE, 1) and places_switches(one)), level
+            )
+        return self._go(plan, steps, new)
 
-    def _may_lengthen(self, plan: MarchPlan, steps: int, power: int) -> bool:
-        march = plan.march
-        push = plan.push
-        level = plan.march.level + power
-        left = plan.steps - steps
-        if self.calm[power - 1] < self.patience or march.ticks(steps) % 2**power or level > self.highest:
+    def _may_lengthen(self, plan: MarchPlan, steps: int, rise: float) -> bool:
+        march, push = plan.march, plan.push
+        level, left, calm = march.level + rise, plan.steps - steps, self.calm[RISES.index(rise)]
+        if calm < self.patience or level > self.highest or left <= PATIENCE:
             return False
-        if level > 0 and (left % 2**power or (push and march.time(steps) < push.start + push.duration)):
+        if not (_is_in_step(plan, steps, level) and _reaches_the_end(plan, level)):
+            return False
+        if level > 0 and push and march.time(steps) < push.start + push.duration:
             return False
         # A new level needs a set-up. Waiting until as much has been lost never costs more than twice the
-        # least.
-        return left > PATIENCE and (level in self.visited or min(self.calm[0], left / 2) > self._set_up)
+        # least. Half a level saves half as much, and is no way up to a whole one that would do.
+        if rise < 1:
+            return min(calm, left / 2) > 2 * max(self._set_up, self.calm[0])
+        return level in self.visited or min(self.calm[0], left / 2) > self._set_up
 
-    def retry(self, plan: MarchPlan, steps: int, local_error: LocalError | None) -> int | None:
+    def retry(self, plan: MarchPlan, steps: int, local_error: LocalError | None) -> float | None:
         march, push, level = plan.march, plan.push, plan.march.level
         if local_error is None:
             return None
@@ -152,22 +180,23 @@ class StepControl:
             excess /= REJECTED  # the push need not be accurate
         if not excess <= REJECTED and level > LOWEST:
             power = math.ceil(math.log(min(excess, 64), 8)) if excess < math.inf else 2
-            return self._go(plan, steps, max(level - power, LOWEST))
+            return self._go(plan, steps, level - min(power, math.ceil(level - LOWEST)))
         turns = level > 0 and steps - march.since > 2 * SETTLING
         self.mean += (min(max(excess, turn * turns), REJECTED) - self.mean) / MEMORY
-        for k in range(2):
-            is_calm = ratio * 8**k < CALM and (level + k < 0 or turn * 4**k < 2 * CALM)
+        for k, rise in enumerate(RISES):
+            longer = factor(level + rise) / factor(level)
+            is_calm = ratio * longer**3 < CALM and (level + rise <= 0 or turn * longer**2 < CALM)
             self.calm[k] = self.calm[k] + 1 if is_calm else 0
         return None
 
-    def _go(self, plan: MarchPlan, steps: int, level: int) -> int:
+    def _go(self, plan: MarchPlan, steps: int, level: float) -> float:
         march = plan.march
         if level != march.level:
             lengthened = march.since and march.changes[-1][1] > 0
             if level < march.level and lengthened and steps - march.since < 4 * self.patience:
                 self.patience *= 4  # that was too soon, and a step that keeps changing lets no flow settle
             self.mean = 0.0
-            self.calm = [0, 0]
+            self.calm = [0] * len(RISES)
             self.visited = sorted({*self.visited, march.level})
         return level
 

@@ -7,6 +7,7 @@ from types import FrameType
 from typing import Any
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+GRACE = 2.0  # seconds in which a set-up may still end, and so leave a step to save
 
 
 def due(interval: float, steps: float, step: float) -> bool:
@@ -23,11 +24,12 @@ class StopRequest:
     def __init__(self, walltime: float | None = None) -> None:
         self.walltime = walltime
         self._began = self._last = time.monotonic()
-        self._signal = 0
+        self._signal, self._signalled = 0, 0.0
         self._handlers: dict[signal.Signals, Any] = {}
 
     def listen(self) -> None:
         def note(number: int, frame: FrameType | None) -> None:
+            self._signalled = self._signalled if self._signal else time.monotonic()
             self._signal = number
 
         for number in STOP_SIGNALS:
@@ -46,6 +48,11 @@ class StopRequest:
     def release(self) -> None:
         for number, handler in self._handlers.items():
             signal.signal(number, handler or signal.SIG_DFL)
+
+    def overdue_signal(self) -> str | None:
+        """Return the name of a signal that has waited too long for a step's end."""
+        is_overdue = self._signal and time.monotonic() - self._signalled > GRACE
+        return signal.Signals(self._signal).name if is_overdue else None
 
     def reason(self, reserve: float, stop_file: Callable[[], bool]) -> str | None:
         """Return why to stop now, leaving `reserve` seconds of the wall time for another step and the

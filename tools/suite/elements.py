@@ -190,6 +190,8 @@ def answers(case: Table, order: int, fineness: float, layers: int = LAYERS) -> d
             test = ng.GridFunction(space)
             test.components[0].Set(ng.CF(motion), definedon=mesh.Boundaries(entry["name"]), bonus_intorder=4)
             found[f"{entry['name']}_{load}"] = -ng.InnerProduct(residual, test.vec)
+        if pressures and entry.get("velocity") == ["tx", "ty"]:  # the plain gradient lacks the other half
+            found[f"{entry['name']}_torque"] -= 2 * np.pi * viscosity * entry["radius"]
     level = 0 if pressures or "patch" in outer else along(p, outer["name"]) / along(1, outer["name"])
     for name in [patch["name"] for patch in outer.get("patch", []) if pressures]:
         if name in velocities:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .disparate import DISPARATE
 from .ducts import DUCTS
 from .polygons import POLYGONS
 from .problems import PROBLEMS, Problem, Table, channel, circle, contact, junction, polygon
@@ -72,4 +73,4 @@ HEATED = {
     "hot-drum-2": _enclosure(509, 2e4, 0.1, {"diffusivity": 30, "source": 40}),
 }
 HEATED_ASIDE = set(list(HEATED)[2::3])
-EVERY = PROBLEMS | HEATED | DUCTS | POLYGONS
+EVERY = PROBLEMS | HEATED | DUCTS | POLYGONS | DISPARATE

@@ -145,6 +145,7 @@ class TractionBoundary(Condition):
         responses: list[Array] = []
         assert isinstance(solver.layers, BoundarySolver)
         for start in range(0, self._count, AT_A_TIME):
+            solver.world.heed_signals()
             velocities = self._every[:, start : start + AT_A_TIME].T.toarray(order="C")
             responses += map(self._measured, solver.layers.equation.estimates(velocities), velocities)
         # Further unknowns: the constant in each opening's traction, and the pressure's own constant.

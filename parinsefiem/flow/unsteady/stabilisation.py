@@ -27,7 +27,7 @@ def needs_balance(problem: Problem, space: Discretization, march: March) -> bool
     cell = march.alpha(problem.viscosity) * space.deepest  # in thicknesses of the layer
     # A step that follows the flow keeps the choice of the case's own.
     if march.scheme.implicit:
-        cell *= 2 ** (march.level / 2)
+        cell *= (march.step / march.first) ** 0.5
     return cell > 1 or space.layout.degree <= LOW_ORDER or bool(problem.effects.free)
 
 

@@ -9,13 +9,14 @@ import numpy as np
 from parinsefiem.base.arrays import Array, as_pairs
 from parinsefiem.geometry.cell import Cell
 from parinsefiem.geometry.grid import Grid, boxes_in
-from parinsefiem.geometry.panels import ORDER
+from parinsefiem.geometry.panels import ORDER, Boundary
 
 from . import tree
 from .leaves import Leaves
 
 SMALLEST = 5  # cells of the finest size along a box of level 0
 MOST_PAIRS = 3500  # of a leaf's points and the nodes around it
+WIDEST = 1.5  # a leaf beside a wall, in the panels there: each panel searches the leaves around it
 FARTHEST = 2**27  # boxes of level 0 from the bodies. Beyond that, a layer is below rounding
 _AROUND = tree.key(*np.indices((3, 3)).reshape(2, -1) - 1)
 
@@ -44,7 +45,7 @@ class AdaptiveTree:
     largest leaf that sums it directly.
     """
 
-    def __init__(self, frame: Leaves, grid: Grid, columns: slice, nodes: Array) -> None:
+    def __init__(self, frame: Leaves, grid: Grid, columns: slice, boundary: Boundary) -> None:
         """The targets are the grid's points in these `columns`."""
         self.frame = frame
         self._indices = [
@@ -59,13 +60,13 @@ class AdaptiveTree:
         self._indices[0][: columns.start] = -1
         self._indices[0][columns.stop :] = 4 * FARTHEST
         across, up = (index[(index >= 0) & (index < 4 * FARTHEST)] for index in self._indices)
-        sources = frame.of(nodes)[0]
+        sources, self._lengths = frame.of(boundary.points)[0], np.repeat(boundary.lengths, ORDER)
         top = (
             frame.aligned if frame.cell else tree.depth(np.append(sources, tree.key(across[-1], up[-1]))) - 1
         )
         boxes = tree.key(np.unique(across >> top), np.unique(up >> top)[:, None]).ravel()
         self.leaves = [np.empty(0, np.int64)] * (top + 1)
-        self.formed, self.beside = np.full(len(nodes), top), np.zeros(len(nodes), int)
+        self.formed, self.beside = np.full(len(sources), top), np.zeros(len(sources), int)
         for level in range(top, -1, -1):
             boxes = self._divided(level, boxes, sources)
 
@@ -91,7 +92,12 @@ class AdaptiveTree:
         places = np.searchsorted(boxes, around)
         places[np.append(boxes, -1)[places] != around] = len(boxes)
         nodes = np.bincount(places.ravel(), np.repeat(counts, len(_AROUND)), len(boxes) + 1)[:-1]
-        is_divided = (nodes > 0) & ((nodes + ORDER) * points > MOST_PAIRS) & (level > 0)
+        longest = np.zeros(len(boxes) + 1)
+        np.maximum.at(longest, places[holder].ravel(), np.repeat(self._lengths, len(_AROUND)))
+        is_dear = ((nodes + ORDER) * points > MOST_PAIRS) | (
+            self.frame.size * 2**level > WIDEST * longest[:-1]
+        )
+        is_divided = (nodes > 0) & is_dear & (level > 0)
         self.leaves[level] = boxes[~is_divided]
         self.formed[np.append(is_divided, False)[places].any(axis=1)[holder]] = level - 1
         is_summed = np.append(~is_divided, False)[places].any(axis=1)[holder]

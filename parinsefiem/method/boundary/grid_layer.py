@@ -71,7 +71,7 @@ def _on_graded(
 ) -> _FarField:
     boundary, grid, slab = local.boundary, slabs.grid, slabs.rows
     frame = local.world.decide(frame_for(grid, boundary.domain.cell))
-    adaptive = AdaptiveTree(frame, grid, columns, boundary.points)
+    adaptive = AdaptiveTree(frame, grid, columns, boundary)
     levels, targeted = np.full(mask.shape, -1, np.int8), []
     for level, keys in enumerate(adaptive.leaves):
         spans = adaptive.spans(keys, level)

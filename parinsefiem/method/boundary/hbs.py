@@ -55,6 +55,7 @@ class HBSInverse:
         self._weights = np.ones((2, len(entries.scale)))
         sides = np.arange(2)[:, None]
         for level in range(local.depth, 0, -1):
+            world.heed_signals()
             factors, blocks = self._factor(entries, active, blocks, tolerance, budget - held)
             skeletons = sum(
                 world.collect([(f.skeleton, self._weights[sides, f.skeleton]) for f in factors.values()]), []

@@ -3,7 +3,6 @@
 A density has one value for each of a rank's own nodes. All calls are collective.
 """
 
-
 import numpy as np
 
 from parinsefiem.base.arrays import Array, Precision, as_pairs

@@ -61,6 +61,7 @@ class BedLayers(Layers):
 
 class BedStokes(GridlessSolver):
     layers: BedLayers
+    _last: tuple[Array, Array] | None = None
 
     def at_rest(self, free: int = 0) -> Solution:
         return self._solution(np.zeros(len(self.layers.layer.nodes.points), complex), free)
@@ -110,15 +111,17 @@ class BedStokes(GridlessSolver):
         nodes = self.layers.layer.nodes
         return float(nodes.tails(stress.density).sum() / (np.abs(stress.density).sum() or 1)) ** 2
 
-    def _on_slab(self, stress: Stress, quantities: Quantities) -> Array:
-        fields = np.zeros((len(quantities), *self.mask.shape))
-        points = self.grid.slab(self.rows)[self.mask]
-        fields[:, self.mask] = self.layers.layer_at(points, quantities)(stress.density)
-        return fields
+    def _on_slab(self, stress: Stress) -> Array:
+        """Return u, v, ω and p. One sum gives them all, so the last is kept."""
+        if not (self._last and self._last[0] is stress.density):
+            fields, points = np.zeros((4, *self.mask.shape)), self.grid.slab(self.rows)[self.mask]
+            fields[:, self.mask] = self.layers.layer_at(points, (*FLOW, PRESSURE))(stress.density)
+            self._last = stress.density, fields
+        return self._last[1]
 
     def fields(self, solution: Solution) -> Array:
         flow = self.uniform_flow(solution)
-        return self._on_slab(solution.stress, FLOW) + np.reshape([flow.real, flow.imag, 0], (3, 1, 1))
+        return self._on_slab(solution.stress)[:3] + np.reshape([flow.real, flow.imag, 0], (3, 1, 1))
 
     def pressure(self, stress: Stress) -> Array:
-        return self._on_slab(stress, (PRESSURE,))[0]
+        return self._on_slab(stress)[3].copy()

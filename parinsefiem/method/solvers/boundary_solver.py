@@ -105,6 +105,7 @@ class BoundarySolver(Layers):
 
         def build(panels: Boundary) -> BoundaryEquation:
             world.agree(panels=panels.points, tolerance=options.tolerance)
+            world.heed_signals()
             lines.clear()
             choices = options.tolerance, options.method, options.placement, budget
             return BoundaryEquation(

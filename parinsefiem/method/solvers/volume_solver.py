@@ -70,7 +70,9 @@ class VolumeSolver:
 
     def set_up(self) -> None:
         self.slabs.world.agree(partitions=self._space.partitions.centers)
-        _ = self.layer, self.extend, self._pressure_at
+        for part in ("layer", "extend", "_pressure_at"):
+            self.slabs.world.heed_signals()
+            getattr(self, part)
 
     @cached_property
     def mask(self) -> Array:
@@ -86,7 +88,7 @@ class VolumeSolver:
         if not self._local.boundary.panels:
             return NoLayer()
         given = self._local, layers.kernel, layers.layer_tolerance, self.slabs, self.mask, groups
-        return self._space.kind.grid_layer(*given, self._space.transform_dtype)
+        return self._space.kind.grid_layer(*given, self.dtype)
 
     @cached_property
     def fitted(self) -> Array:

@@ -58,19 +58,32 @@ SCHEMES = {
 }
 
 
+def factor(level: float) -> float:
+    """Return the step of a level, over the case's. Each whole level doubles it.
+
+    A half level has two thirds of the next, so that three of its steps end where two of those do.
+    """
+    return 2.0 ** math.floor(level) * (4 / 3 if level % 1 else 1)
+
+
+def level_of(ratio: float) -> float:
+    """Return the level whose `factor` is nearest to this."""
+    return round(2 * math.log2(ratio)) / 2
+
+
 @dataclass(frozen=True)
 class March:
-    """How a flow is stepped. `step` is the present one.
+    """How a flow is stepped. `first` is the case's step, which is that of level 0.
 
-    Each of the `changes` is a number of steps, and the power of two by which the step was multiplied after
-    them. The implicit scheme needs the data's `speed`, and the flow's `inertia`: its greatest speed² /
+    Each of the `changes` is a number of steps, and the levels by which the step rose after them.
+    The implicit scheme needs the data's `speed`, and the flow's `inertia`: its greatest speed² /
     viscosity.
     """
 
     method: Scheme
     start: float
-    step: float
-    changes: tuple[tuple[int, int], ...] = ()
+    first: float
+    changes: tuple[tuple[int, float], ...] = ()
     speed: float = 0.0
     inertia: float = 0.0
 
@@ -79,9 +92,13 @@ class March:
         return blended_bdf(self.inertia * self.step) if self.method.implicit else self.method
 
     @cached_property
-    def level(self) -> int:
-        """The present step is the case's times two to this power."""
+    def level(self) -> float:
         return sum(power for _, power in self.changes)
+
+    @cached_property
+    def step(self) -> float:
+        """The present one."""
+        return self.first * factor(self.level)
 
     @cached_property
     def since(self) -> int:
@@ -93,9 +110,9 @@ class March:
         return self._ticks(self.since) - self.since
 
     def _ticks(self, steps: int) -> float:
-        total, done, level = 0.0, 0, -self.level
+        total, done, level = 0.0, 0, 0.0
         for at, power in (*self.changes, (steps, 0)):
-            total += (min(at, steps) - done) * 2.0**level
+            total += (min(at, steps) - done) * factor(level) / factor(self.level)
             done = min(at, steps)
             level = level + power
         return total
@@ -114,19 +131,16 @@ class March:
     def lengths(self) -> list[tuple[float, float]]:
         """Return the time of each change, and the step from then on."""
         levels = accumulate(power for _, power in self.changes)
-        return [
-            (self.time(at), self.step * 2.0 ** (level - self.level))
-            for (at, _), level in zip(self.changes, levels)
-        ]
+        return [(self.time(at), self.first * factor(level)) for (at, _), level in zip(self.changes, levels)]
 
-    def changed(self, steps: int, power: int) -> "March":
-        """Return the march with its step multiplied by 2^power after so many steps.
+    def changed(self, steps: int, power: float) -> "March":
+        """Return the march with its step so many levels higher after so many steps.
 
         Any later change is forgotten.
         """
         kept = tuple(change for change in self.changes if change[0] < steps)
         total = self.level + power - sum(earlier for _, earlier in kept)
-        return replace(self, step=self.step * 2.0**power, changes=kept + (((steps, total),) if total else ()))
+        return replace(self, changes=kept + (((steps, total),) if total else ()))
 
     @property
     def substep(self) -> float:

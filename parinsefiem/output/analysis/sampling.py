@@ -33,7 +33,7 @@ class Sampler:
         self.x = x
         self.y = y
         self.mask = mask
-        self.spacing = float(np.diff(x).min())
+        self.spacing = float(min(np.diff(x).min(), np.diff(y).min()))
         if unbounded:  # bodies may cross the grid's edge
             self._fluid = shapely.box(x[0], y[0], x[-1], y[-1]) - shapely.MultiPolygon(
                 [(outline, []) for outline in outlines]
@@ -45,11 +45,14 @@ class Sampler:
         shapely.prepare([self._fluid, self._walls, self._slack])
         self._powers = np.array([(i, j) for i in range(DEGREE + 1) for j in range(DEGREE + 1 - i)])
 
+    def holds(self, points: Array) -> Array:
+        return shapely.contains_xy(self._slack, points.real, points.imag)
+
     def __call__(self, fields: Sequence[Array], points: Array) -> Array:
         """Return the fields' values, (fields, points), NaN outside the fluid."""
         values = np.full((len(fields), len(points)), np.nan)
         cells = np.stack([in_cells(self.x, points.real), in_cells(self.y, points.imag)], 1)
-        for k in np.flatnonzero(shapely.contains_xy(self._slack, points.real, points.imag)):
+        for k in np.flatnonzero(self.holds(points)):
             rows, columns, weights = self._stencil(points[k], cells[k])
             if len(rows):
                 values[:, k] = [field[rows, columns] @ weights for field in fields]
@@ -63,7 +66,7 @@ class Sampler:
         spot = np.array([point.real, point.imag])
         offsets = np.stack([columns, rows], 1) - cell
         order = np.argsort(distances := np.hypot(*offsets.T), kind="stable")
-        if shapely.dwithin(self._walls, shapely.Point(spot), 1.5 * REACH * self.spacing):
+        if shapely.dwithin(self._walls, shapely.Point(spot), np.hypot(*(places - spot).T).max(initial=0)):
             # A sight line begins a little way out, since the point may be on a wall.
             starts = spot + (places - spot) * np.minimum(0.4 / (distances + 1e-9), 0.5)[:, None]
             order = order[

@@ -96,7 +96,8 @@ def eddies(x: Array, y: Array, psi: Array) -> list[dict[str, float]]:
     """Return the extremes of ψ in the fluid, found between the grid points, the fastest turning first."""
     steps = np.abs(np.diff(psi, axis=0)) / np.diff(y)[:, None], np.abs(np.diff(psi)) / np.diff(x)
     eyes = []
-    least = FAINT * max(np.nanmax(step, initial=0) for step in steps) * np.diff(x).min()
+    least = FAINT * max(np.nanmax(step, initial=0) for step in steps)
+    cells = np.sqrt(np.outer(np.gradient(y), np.gradient(x)))
     for signed in (psi, -psi):
         filled = np.nan_to_num(signed, nan=-np.inf)
         for j, i in np.argwhere(signed == ndimage.minimum_filter(filled, 3, mode="constant", cval=-np.inf)):
@@ -106,7 +107,7 @@ def eddies(x: Array, y: Array, psi: Array) -> list[dict[str, float]]:
             bends = np.array(
                 [[np.diff(near[1], 2)[0], twist.item()], [twist.item(), np.diff(near[:, 1], 2)[0]]]
             )
-            if (turning := np.sqrt(max(np.linalg.det(bends), 0))) > least:
+            if (turning := np.sqrt(max(np.linalg.det(bends), 0))) > least * cells[j, i]:
                 shift = np.clip(-np.linalg.solve(bends, slope), -1, 1)
                 place = np.array([x[i], y[j]]) + shift * [x[i + 1] - x[i - 1], y[j + 1] - y[j - 1]] / 2
                 eyes.append((turning, [*place.tolist(), float(psi[j, i] + slope @ shift / 2)]))

@@ -11,9 +11,10 @@ def repeated(axis: Array, period: float, low: float, high: float) -> tuple[Array
     """Return points from low to high, and which of the axis's own each is. With no period, the axis."""
     if not period:
         return axis, np.arange(len(axis))
-    step = period / len(axis)
-    index = np.arange(int(np.floor((low - axis[0]) / step)), int(np.ceil((high - axis[0]) / step)) + 1)
-    return axis[0] + step * index, index % len(axis)
+    turns = np.arange((low - axis[0]) // period, (high - axis[0]) // period + 2)
+    points = (axis + period * turns[:, None]).ravel()
+    index = np.arange(max(np.searchsorted(points, low, "right") - 1, 0), np.searchsorted(points, high) + 1)
+    return points[index], index % len(axis)
 
 
 def images(

@@ -28,7 +28,8 @@ def _draw(axes: Axes, plan: Plan, around: np.ndarray, pad: float) -> None:
         around.imag.min() - pad,
         around.imag.max() + pad,
     )
-    stride = int(max(window[1] - window[0], window[3] - window[2]) / grid.spacing / 120) + 1
+    shown = (np.diff(axis.searchsorted(ends))[0] for axis, ends in zip((x, y), np.reshape(window, (2, 2))))
+    stride = max(shown) // 120 + 1
     axes.vlines(x[::stride], *window[2:], color="0.8", linewidth=0.25)
     axes.hlines(y[::stride], *window[:2], color="0.8", linewidth=0.25)
     enclosure = problem.domain.enclosure

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.output.analysis.sampling import in_cells
-from parinsefiem.output.results import Snapshot, tiled
+from parinsefiem.output.results import Snapshot, in_fluid, tiled
 
 AROUND, BEHIND = 2.5, 12  # in the size of the bodies' box: how much of an open stream is shown
 MOST_PERIODS = 3  # of a row
@@ -18,7 +18,7 @@ MOST_POINTS = 900  # along a side
 def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
     """Return the enclosure or the cell; or else the bodies, and the wake that the stream takes from them."""
     width, height = snapshot.period
-    middle = snapshot.x.mean(), snapshot.y.mean()
+    middle = snapshot.x[[0, -1]].mean(), snapshot.y[[0, -1]].mean()
     if width and not height:  # a channel
         y = np.concatenate([wall["points"][:, 1] for wall in snapshot.boundaries.values()])
         return (
@@ -75,12 +75,12 @@ def evened(snapshot: Snapshot, window: Sequence[float], like: Snapshot | None = 
     A grid that travels with its bodies gives way to that of `like`, which has been evened.
     """
     snapshot = tiled(snapshot, np.add(window, 3 * snapshot.spacing * np.array([-1, 1, -1, 1])).tolist())
-    if snapshot.enclosure or snapshot.period[0]:
+    if all(np.ptp(np.diff(axis)) < 1e-6 * np.diff(axis).min() for axis in (snapshot.x, snapshot.y)):
         return snapshot
-    spacing = max(snapshot.spacing, max(window[1] - window[0], window[3] - window[2]) / MOST_POINTS)
     axes = []
     for old, (low, high) in ((snapshot.x, window[:2]), (snapshot.y, window[2:])):
-        anchor = old[np.diff(old).argmin()]  # so that the core keeps its points
+        spacing = max(np.diff(old).min(), max(window[1] - window[0], window[3] - window[2]) / MOST_POINTS)
+        anchor = old[np.diff(old).argmin()]  # so that the finest cells keep their points
         axes.append(
             anchor + spacing * np.arange((low - anchor) // spacing - 1, (high - anchor) // spacing + 3)
         )
@@ -89,6 +89,11 @@ def evened(snapshot: Snapshot, window: Sequence[float], like: Snapshot | None = 
         np.meshgrid(in_cells(snapshot.y, axes[1]), in_cells(snapshot.x, axes[0]), indexing="ij")
     )
     mask = ndimage.map_coordinates(snapshot.mask, places, order=0, mode="nearest")
+    if snapshot.enclosure or snapshot.period[0]:
+        # A wall may cross large cells, and is drawn over the fields: so they go on to it.
+        near = ndimage.binary_dilation(snapshot.mask, np.ones((3, 3)))
+        mask = ndimage.map_coordinates(near, places, order=0, mode="nearest")
+        mask &= in_fluid(snapshot, axes[0] + 1j * axes[1][:, None])
     fields = {
         name: mask
         * ndimage.map_coordinates(filled(snapshot, getattr(snapshot, name)), places, mode="nearest")
@@ -99,7 +104,8 @@ def evened(snapshot: Snapshot, window: Sequence[float], like: Snapshot | None = 
         extra[name] = ndimage.map_coordinates(
             filled(snapshot, snapshot.extra[name], name), places, order=1, mode="nearest"
         )
-        extra[f"{name}_mask"] = ndimage.map_coordinates(
-            snapshot.mask_of(name), places, order=0, mode="nearest"
+        extra[f"{name}_mask"] = (
+            ndimage.map_coordinates(snapshot.mask_of(name) & ~snapshot.mask, places, order=0, mode="nearest")
+            | mask
         )
-    return replace(snapshot, x=axes[0], y=axes[1], mask=mask, extra=extra, **fields)
+    return replace(snapshot, x=axes[0], y=axes[1], sizes=None, mask=mask, extra=extra, **fields)
