@@ -8,6 +8,7 @@ import numpy as np
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.compiled.jit import compiled
+from parinsefiem.geometry.axis import Axis
 from parinsefiem.method.solvers.modified_stokes import ModifiedStokes
 from parinsefiem.method.transport.convection import MOST_COURANT, open_walls
 from parinsefiem.method.transport.halos import MARGIN, HaloFields, wrap
@@ -25,7 +26,7 @@ from parinsefiem.method.transport.sweeps import (
 )
 
 STIFF = 16  # over this, τu²/κ makes the extrapolated layer on an inlet grow
-LARGE = 3  # times the spacing
+LARGE = 3  # times the cells of a stream's cores
 
 
 @compiled("f8(REAL[:, :, ::1], b1[:, ::1], f4[::1], f4[::1], f4[:, :, ::1])", True)
@@ -74,6 +75,14 @@ def _keep_stiff(field: Array, given: Array, least: float, gain: float, fade_x: A
             )
 
 
+def _fade(axis: Axis) -> Array:
+    """Return 1 along an axis, but for the large cells far from the bodies of a stream."""
+    if not axis.cores:
+        return np.ones(len(axis), np.float32)
+    largest = axis.sizes[axis.beyond_cores == 0].max()
+    return np.minimum(LARGE * largest / axis.sizes, 1).astype(np.float32) ** 2
+
+
 class ScalarTransport:
     """Call `follow` for each step's velocity, and then `correction`. All methods are collective."""
 
@@ -84,9 +93,8 @@ class ScalarTransport:
         self._rates = [
             (substep / grid.spacing / sizes).astype(np.float32) for sizes in (across, up[solver.rows])
         ]
-        self._fades = [
-            np.minimum(LARGE / sizes, 1).astype(np.float32) ** 2 for sizes in (across, up[solver.rows])
-        ]
+        fade_x, fade_y = (_fade(axis) for axis in (grid.across, grid.up))
+        self._fades = fade_x, fade_y[solver.rows]
         self._change = HaloFields(solver.slabs, 1, REACH)
         self._short_waves = ShortWaves(solver.slabs, 1)
         self._passing = np.ones((len(band.normals), QUIET + 1))  # δ passes through every wall that moves
@@ -103,7 +111,7 @@ class ScalarTransport:
     def keep_stiff(self, field: Array, everywhere: bool) -> None:
         """Fade a field where explicit convection is safe.
 
-        That is on the large cells of a graded grid; and unless it counts `everywhere`, where τu²/κ is small.
+        That is far from the bodies of a stream; and unless it counts `everywhere`, where τu²/κ is small.
         """
         _keep_stiff(
             field[0], self._transport.given.own, everywhere, STIFF / self._transport.diffusion, *self._fades

@@ -9,14 +9,14 @@ from parinsefiem.base.arrays import Array
 from parinsefiem.flow.state import Flow
 from parinsefiem.planning.plan import Plan
 from parinsefiem.running.driver import Driver
-from parinsefiem.running.features import RunFeature
+from parinsefiem.running.features import Concern, RunFeature
 
 from .bodies import AXES, COLUMNS, NAME, motions_of
 from .columns import motion_values
 from .control import set_motion
 from .drift import Drifter
 from .summary import motion_summaries
-from .warnings import about_free_bodies
+from .warnings import about_free_bodies, among_coarse_cells
 
 MOST_SHOWN = 10
 
@@ -49,6 +49,9 @@ class MotionResults(RunFeature):
 
     def warnings(self, plan: Plan) -> list[str]:
         return about_free_bodies(plan)
+
+    def concerns(self, plan: Plan, flow: Flow, is_last: bool) -> list[Concern]:
+        return among_coarse_cells(plan, flow)
 
     def summary(
         self, plan: Plan, flow: Flow, series: Mapping[str, Array], so_far: Mapping[str, Any]

@@ -18,6 +18,7 @@ WAVE_POINTS = 256  # along a cell
 WEAK = 3e-3  # the share of a field that is in waves that do not count
 CORNERED = 1 / 3  # the share of its size that counts for a thick wall with a sharp edge
 SHARP = 160  # the curvature that a corner counts as, for each radian that it turns, over its curve's size
+STRAIGHT = 0.995  # the length of the mean of its normals, for a stretch of wall that is straight
 THIN = 1 / 6  # and for a thin one
 
 
@@ -30,6 +31,7 @@ class Detail(NamedTuple):
     outlet: float = np.inf
     spacing: float = np.inf  # any that it needs beside those, for an error of 1%
     wall: int | None = None  # its number, if the detail is a whole wall
+    normal: complex = 0j  # of the wall that it is a part of, if that is straight there
     wake: float = np.inf  # the width of the wake or the jet that it leaves, if that is not its length
 
     @property
@@ -48,6 +50,12 @@ def of_walls(problem: Problem) -> list[Detail]:
     return details
 
 
+def _common(normals: Array) -> complex:
+    """Return the normal of a straight stretch of wall, and zero for any other."""
+    mean = complex(normals.sum()) / max(len(normals), 1)
+    return mean if abs(mean) > STRAIGHT else 0j
+
+
 def points_on(wall: Wall, stretches: Array) -> Array:
     """Return some points along these stretches of a wall's arclength."""
     return wall.curve(wall.ruler.parameters(np.linspace(*stretches.T, 17).ravel()))
@@ -63,7 +71,9 @@ def of_parts(problem: Problem) -> list[Detail]:
     for k, patch in ((k, patch) for k, patch in problem.patches if patch.pressure):
         width = float(np.diff(patch.stretches).max())
         length, outlet = width if patch.name else np.inf, np.inf if walls[k].outflow else width
-        details.append(Detail(points_on(walls[k], patch.stretches), length, length, outlet))
+        points = points_on(walls[k], patch.stretches)
+        normal = _common(1j * np.exp(1j * np.angle(np.diff(points))))
+        details.append(Detail(points, length, length, outlet, normal=normal))
     return details + [_outflow(wall) for wall in walls if wall.outflow]
 
 
@@ -91,7 +101,7 @@ def layer_length(wall: Wall, size: float) -> float:
 
 def of_data(wall: Wall, velocity: Array, speed: float) -> list[Detail]:
     """Return the jets and the lulls in a wall's data. A jump has no width, and a fillet's does not count."""
-    points, _, tangents, weights = wall.samples
+    points, normals, tangents, weights = wall.samples
     count = len(weights)
     speeds = np.tile(np.abs(velocity), 3)
     arcs = np.cumsum(np.tile(weights, 3))
@@ -105,7 +115,8 @@ def of_data(wall: Wall, velocity: Array, speed: float) -> list[Detail]:
     details = []
     for (first, last), width in zip(ends.T[~fillet], widths[~fillet].tolist()):
         length = width / 0.7  # at half its height a parabola is 0.7 of its width
-        details.append(Detail(points[np.arange(int(first), int(last) + 2) % count], length, length))
+        within = np.arange(int(first), int(last) + 2) % count
+        details.append(Detail(points[within], length, length, normal=_common(normals[within[1:-1]])))
     return details
 
 

@@ -10,7 +10,7 @@ from parinsefiem.case.settings import GridSettings, Settings, TimeSettings
 from parinsefiem.flow.domains.wake import Wake
 from parinsefiem.flow.problem import Problem
 from parinsefiem.geometry.graded import Far, Grading
-from parinsefiem.geometry.stretches import simplified
+from parinsefiem.geometry.stretches import Profile, simplified
 
 from .scales import Scales
 from .sizes import Sizer, Stretches, along_wall, joined
@@ -25,11 +25,11 @@ PROBE_REACH = 30  # the extent, in the distance of the farthest probe
 # The most that a cell on a wall is deeper than it is long. Deeper ones grow a checkerboard.
 SLIDING_DEPTH, RESTING_DEPTH, CROSSED_DEPTH = 1.5, 8, 20
 # The cost of a solve, in that of a point of a uniform grid.
-PER_SOLVE = 20_000
-PER_WALL_CELL = 25
-PER_MATRIX_POINT = 1 / 250  # at each point, for each point of a graded axis
-GRADED_POINT = 1.2
-WORTHWHILE = 0.7  # of a uniform grid's cost
+PER_SOLVE = 12_000
+PER_WALL_CELL = 30
+PER_MATRIX_POINT = 1 / 450  # at each point, for each point of a graded axis
+GRADED_POINT = 0.9
+WORTHWHILE = 0.75  # of a uniform grid's cost
 
 
 def choose_growth(problem: Problem, accuracy: float) -> float:
@@ -104,15 +104,19 @@ def _depths(problem: Problem, scales: Scales, wall: int) -> Array:
         slides |= of_wall.on(patch, points, tangents)
     crossed = of_wall.is_crossed(points, normals, tangents, scales.instants)
     slides &= scales.convects
-    import os
+    return np.where(slides, SLIDING_DEPTH, np.where(crossed, CROSSED_DEPTH, RESTING_DEPTH))
 
-    return np.where(
-        slides,
-        float(os.environ.get("SD", SLIDING_DEPTH)),
-        np.where(
-            crossed, float(os.environ.get("CD", CROSSED_DEPTH)), float(os.environ.get("RD", RESTING_DEPTH))
-        ),
-    )
+
+def _square_at(problem: Problem, wall: int, profiles: list[Profile], spacing: float) -> Stretches:
+    """Return square cells where an opening or a slip patch ends on a smooth wall, since the flow is singular."""
+    of_wall = problem.walls[wall]
+    ends = [patch.stretches.ravel() for patch in of_wall.patches if patch.free and not of_wall.ruler.is_whole(patch.stretches)]
+    points = of_wall.curve(of_wall.ruler.parameters(np.concatenate([np.empty(0), *ends])))
+    at_corner = (np.abs(points[:, None] - of_wall.corners.points) <= of_wall.corners.reach).any(axis=1)
+    x, y = as_pairs(problem.domain.cell.wrapped(points[~at_corner])).T
+    sizes = np.minimum(profiles[0].at(x), profiles[1].at(y))
+    along_x, along_y = (np.column_stack([at - sizes, at + sizes, sizes / spacing]) for at in (x, y))
+    return along_x, along_y
 
 
 def stable(
@@ -142,6 +146,7 @@ def stable(
             is_deep = np.hypot(normals.real * width, normals.imag * height) > 1.05 * depths
             along_x, along_y = along_wall(problem.walls[k], np.where(is_deep, depths, np.inf), np.inf)
             parts.append((along_x / [1, 1, spacing], along_y / [1, 1, spacing]))
+            parts.append(_square_at(problem, k, profiles, spacing))
         stretches = few(parts)
     return stretches
 
@@ -156,7 +161,7 @@ def _cost(problem: Problem, stretches: Stretches, spacing: float, growth: float)
     profiles = [grading.profile(k, domain.box, spacing, bool(domain.cell)) for k in range(2)]
     counts = [profile.cells + 16 * (not domain.cell) for profile in profiles]
     by_matrix = sum(count for count, profile in zip(counts, profiles) if not profile.is_uniform)
-    each = GRADED_POINT + PER_MATRIX_POINT * by_matrix if by_matrix else 1
+    each = max(GRADED_POINT + PER_MATRIX_POINT * by_matrix, 1)
     on_walls = sum(body.length for body in domain.bodies) / spacing + 2 * sum(counts) * bool(
         domain.body_numbers.start
     )

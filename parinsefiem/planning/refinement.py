@@ -9,23 +9,21 @@ from .grading import as_table, choose_growth, fine_stretches, from_table, stable
 from .plan import Plan
 from .sizes import joined
 
-ALLOWED = 0.1  # of the aim: what a row may fail to resolve
+ALLOWED = 0.03  # of the aim: what a row may fail to resolve
 ORDER = 6  # the power of a cell's size with which that falls
 # The factors by which a cell shrinks from level to level. Every one does, so that the levels show its error.
-LEAST, MOST = 1.2, 2.5
+LEAST, MOST = 1.3, 2.5
 
 
 def refined(plan: Plan, needed: Table, unresolved: tuple[Array, Array], aim: float, spacing: float) -> Table:
     """Return `grid.stretches` for this aim and spacing. Those that are `needed` are among them."""
-    import os
-
     problem, grid = plan.problem, plan.space.grid
     measured = []
     for axis, errors, (low, high) in zip(
         (grid.across, grid.up), unresolved, as_pairs(np.array(problem.domain.box)).T
     ):
         shrinking = np.clip(
-            (errors / (float(os.environ.get("AL", ALLOWED)) * aim)) ** (1 / ORDER), LEAST, MOST
+            (errors / (ALLOWED * aim)) ** (1 / ORDER), LEAST, MOST
         )
         sizes = np.maximum(axis.sizes / shrinking / spacing, 1)
         cells = np.column_stack([axis.points - axis.sizes / 2, axis.points + axis.sizes / 2, sizes])
@@ -33,5 +31,5 @@ def refined(plan: Plan, needed: Table, unresolved: tuple[Array, Array], aim: flo
     every = joined(
         [(measured[0], measured[1]), from_table(problem, needed), fine_stretches(problem, plan.settings.grid)]
     )
-    growth = plan.settings.grid.growth if 0 else choose_growth(problem, aim)
+    growth = choose_growth(problem, aim)
     return as_table(problem, stable(problem, plan.scales, every, spacing, growth), spacing)

@@ -38,6 +38,7 @@ FREE_LAYER = 2  # for the middle of a straight duct, where a layer has no wall
 MEASURED = 4  # for the middle of a steady flow, whose levels add what it proves to need
 STRUCK = 2  # for a wall that a detail's eddies may strike
 STRIKING = 4  # sizes of a detail, within which they do so beside a duct's stream
+FELT = 2  # sizes of a detail, within which a wall has its cells. Beyond, they grow as the distance
 SLENDER = 3  # a duct's length over its height, from which its flow is nearly parallel
 PARALLEL, LIVELY_PARALLEL = 4, 1.5  # its cells' length over their height; the second if it may have waves
 LIVELY_DUCT = 500  # the Reynolds number from which it may
@@ -118,7 +119,7 @@ class Sizer:
             layer_length=min(detail.layer_length, largest) * slack**2,
             outlet=detail.outlet,
             throat_spacing=detail.spacing,
-            time=scales.time * slack**2,
+            time=scales.time * slack**2 if detail.wall is not None else np.inf,  # swings leave layers on walls
         )
         for feature in self._features:
             local = feature.apart_from_details(local, axis)
@@ -130,13 +131,18 @@ class Sizer:
             wall = self._problem.walls[detail.wall]
             if not wall.is_body or (self._is_steady and wall.curve.size > COMPACT * size):
                 return along_wall(wall, size, np.minimum(ALONG_WALL * size, _smooth_lengths(wall)))
-        return _over(_box(detail.points) + MARGIN * size * np.array([-1, 1]), size, size)
+        box = _box(detail.points) + MARGIN * size * np.array([-1, 1])
+        if not (detail.normal and self._is_steady):
+            return _over(box, size, size)
+        along = min(ALONG_WALL * size, self._size_for(detail, slack=np.inf))  # the levels measure the rest
+        return _over(box, *np.minimum(size / (np.abs(as_pairs(np.array(detail.normal))[0]) + 1e-9), along))
+
+    def _is_inner(self, detail: Detail) -> bool:
+        """Return whether it has a width, and is not a whole outer wall."""
+        return detail.width < np.inf and (detail.wall is None or self._problem.walls[detail.wall].is_body)
 
     def _has_wake(self, detail: Detail) -> bool:
-        is_outer = detail.wall is not None and not self._problem.walls[detail.wall].is_body
-        return (
-            not is_outer and FAINT_WAKE * self._diffusivity < self._scales.given_speed * detail.width < np.inf
-        )
+        return self._is_inner(detail) and self._scales.given_speed * detail.width > FAINT_WAKE * self._diffusivity
 
     def _wake(self, detail: Detail, ways: Array, within: Array) -> Stretches:
         """`ways` has how far it goes along −x, x, −y and y for each length that it travels, (2, 2)."""
@@ -164,9 +170,11 @@ class Sizer:
             return None
         points, normals, tangents, weights = problem.walls[0].samples
         crossed = problem.walls[0].is_crossed(points, normals, tangents, scales.instants)
-        for axis, part in enumerate((np.real, np.imag)):
-            ends = [weights[crossed & (way * part(normals) > 0.9)].sum() for way in (1, -1)]
-            if min(ends) > 0.8 * np.ptp(self._box[1 - axis]) and sum(ends) > 0.98 * weights[crossed].sum():
+        speeds = np.max([np.abs(as_pairs(problem.walls[0].sampled(time))) for time in scales.instants], axis=0)
+        for axis, facing in enumerate(as_pairs(normals).T):
+            ends = [weights @ (crossed * np.maximum(way * facing, 0)) for way in (1, -1)]
+            is_sideways = crossed & (np.abs(facing) < 0.5) & (speeds[:, axis] <= 5 * speeds[:, 1 - axis])
+            if min(ends) > 0.8 * np.ptp(self._box[1 - axis]) and not is_sideways.any():
                 return axis
         return None
 
@@ -203,22 +211,20 @@ class Sizer:
             parts.append((near, near[:0]) if axis == 0 else (near[:0], near))
         return joined(parts)
 
-    def _struck(self, detail: Detail, axis: int | None) -> list[Stretches]:
-        """Return the cells of the outer walls on which a detail's eddies may leave layers."""
-        size, middle = STRUCK * self._size_for(detail), detail.points.mean()
-        reach = np.inf if axis is None else (STRIKING + 0.5) * detail.width
-        walls = [wall for wall in self._problem.walls if not wall.is_body]
-        return [
-            along_wall(wall, np.where(self._is_within(wall, middle, reach, axis), size, np.inf), np.inf)
-            for wall in walls
-        ]
-
-    @staticmethod
-    def _is_within(wall: Wall, middle: complex, reach: float, axis: int | None) -> Array:
-        """Mark a duct's sides if they are so near a place; with no duct, all the samples."""
+    def _felt(self, wall: Wall, details: list[Detail], axis: int | None) -> Stretches:
+        """Return the cells of an outer wall, on which the details' flows and their eddies leave layers."""
         points, normals = wall.samples[:2]
-        side = np.abs(as_pairs(normals)[:, axis]) < 0.5 if axis is not None else True
-        return side & (np.abs(dot(points - middle, normals)) < reach)
+        sizes = np.full(len(points), np.inf)
+        for detail in details:
+            box, size = _box(detail.points), self._size_for(detail)
+            beyond = as_pairs(points) - np.clip(as_pairs(points), *box.T)
+            factors = np.clip(np.hypot(*beyond.T) / (FELT * detail.width), 1, None)
+            is_struck = np.full(len(points), self._has_wake(detail))
+            if axis is not None:  # the eddies go along the duct
+                is_side = np.abs(as_pairs(normals)[:, axis]) < 0.5
+                is_struck &= is_side & (np.abs(beyond[:, 1 - axis]) < STRIKING * detail.width)
+            sizes = np.minimum(sizes, size * np.where(is_struck, np.minimum(factors, STRUCK), factors))
+        return along_wall(wall, sizes, np.inf)
 
     def _bounded(self) -> Asked:
         axis, every = self._duct_axis(), self._walls + self._details
@@ -227,8 +233,9 @@ class Sizer:
         guessed = [self._bulk(axis)]
         if not self._is_steady:
             guessed += [self._wake(detail, ways, self._box) for detail in shedding]
-            finest_first = sorted(shedding, key=self._size_for)
-            guessed += [part for detail in finest_first[:MOST_APART] for part in self._struck(detail, axis)]
+            inner = sorted((detail for detail in every if self._is_inner(detail)), key=self._size_for)
+            outer = (wall for wall in self._problem.walls if not wall.is_body)
+            guessed += [self._felt(wall, inner[:MOST_APART], axis) for wall in outer]
         return Asked(joined(needed), joined(guessed))
 
     # In a stream.

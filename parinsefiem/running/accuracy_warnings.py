@@ -6,7 +6,7 @@ The limits are from the suite of problems, on its own grids and on coarser ones.
 from collections.abc import Callable
 from dataclasses import replace
 
-from parinsefiem.flow.loads.resolution import Resolution
+from parinsefiem.flow.loads.resolution import Resolution, outgrown
 from parinsefiem.flow.unsteady.flow import MarchedFlow
 from parinsefiem.planning.defaults import choose_spacing
 from parinsefiem.planning.plan import MarchPlan
@@ -17,6 +17,7 @@ SETTLING = 20  # steps, over which the forces of an impulsive start jump about
 COARSE = 1.5  # the spacing, over the one that we would choose, from which a body's loads miss the accuracy
 COARSE_DUCT = 2.6  # the same for a duct's
 SHEARED = 1e-2  # the error beside a gap like that of `sheared_gap`, over (α · spacing)²
+OUTGROWN = 0.1  # of the root of the accuracy: what the coarse cells may fail to resolve
 UNRESOLVED = 1.5e-2  # of `roughness`. A sharp corner in a moving wall gives half of it, and does no harm
 
 
@@ -62,6 +63,7 @@ class AccuracyWarnings:
     def __init__(self, plan: MarchPlan, say: Callable[[str], None]) -> None:
         self._say = say
         self.unresolved = self.mismatch = self._warned_unresolved = self._warned_mismatch = 0.0
+        self._warned_outgrown = 0.0
         foreseen = [text for feature in plan.problem.using(RunFeature) for text in feature.warnings(plan)]
         self._said = dict.fromkeys(foreseen, 1.0)  # the sizes of the features' concerns
         self._warned_coarse = bool(coarse_grid(plan))
@@ -78,6 +80,7 @@ class AccuracyWarnings:
                 if last or size > 2 * self._said.get(key, 0):
                     self._said[key] = size
                     self._say(f"Warning: {text}")
+        self._look_at_coarse_cells(plan, flow, last)
         resolution = flow.resolution()
         self.unresolved, where, mismatches = resolution
         if self.unresolved > max(UNRESOLVED, 0 if last else 2 * self._warned_unresolved):
@@ -97,3 +100,19 @@ class AccuracyWarnings:
                 "not be. " + (f"{advice}." if flow.steps > SETTLING else "The run may be too short to tell.")
             )
         return resolution
+
+    def _look_at_coarse_cells(self, plan: MarchPlan, flow: MarchedFlow, last: bool) -> None:
+        if not any((plan.settings.grid.stretches or {}).values()):
+            return
+        error, where = outgrown(flow.solver, flow.unresolved())
+        import os
+        if os.environ.get("OG"):
+            self._say(f"OG {error:.1e} {where:.3g}")
+        if error > max(OUTGROWN * plan.aim**0.5, 0 if last else 2 * self._warned_outgrown):
+            self._warned_outgrown = error
+            uniform = ", or use grid.growth = 0" * plan.problem.kind.is_bounded
+            self._say(
+                f"Warning: at t = {flow.time:.6g} the flow has outgrown the coarse cells near "
+                f"{plan.problem.domain.place(where)}: they fail to resolve {error:.1e} of its range, and the "
+                f"results may miss solver.accuracy. Put that place in a grid.fine{uniform}."
+            )

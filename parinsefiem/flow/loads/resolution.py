@@ -10,6 +10,7 @@ from parinsefiem.geometry.slabs import Window
 from parinsefiem.method.solvers.solver import Solver
 
 REACH = 3  # of the differences that measure it
+COARSE = 1.5  # spacings: a cell that is larger could have been finer
 
 
 def roughness(solver: Solver, velocity: Array) -> tuple[float, complex]:
@@ -51,11 +52,30 @@ def unresolved_at(solver: Solver, fields: Array) -> Array:
 
 
 def by_column_and_row(solver: Solver, unresolved: Array) -> tuple[Array, Array]:
-    """Return the most in each column along x, and in each row along y, or in any that shares its stencil."""
-    world = solver.world
-    largest = world.max(unresolved[0].max(axis=0, initial=0)), world.join(unresolved[1].max(axis=1))
+    """Return the root mean square along x in each column, and along y in each row.
+
+    Each is raised to that of any other that shares its stencil. Collective.
+    """
+    world, squares = solver.world, unresolved**2
+    sums = world.sum([squares[0].sum(axis=0), solver.mask.sum(axis=0)])
+    of_rows = world.join(squares[1].sum(axis=1) / np.maximum(solver.mask.sum(axis=1), 1))
+    largest = np.sqrt(sums[0] / np.maximum(sums[1], 1)), np.sqrt(of_rows)
     by_column, by_row = (ndimage.maximum_filter1d(part, 2 * REACH + 1, mode="wrap") for part in largest)
     return by_column, by_row
+
+
+def outgrown(solver: Solver, unresolved: Array) -> tuple[float, complex]:
+    """Return the most that is `unresolved` in cells that are coarser than the finest, and where that is.
+
+    Cells in which a stream's short waves are damped do not count. Collective.
+    """
+    grid, rows = solver.grid, solver.rows
+    is_coarse_x, is_coarse_y = (axis.sizes > COARSE * grid.spacing for axis in (grid.across, grid.up))
+    is_damped = np.add.outer(grid.up.beyond_cores[rows], grid.across.beyond_cores) > 0
+    errors = np.maximum(unresolved[0] * is_coarse_x, unresolved[1] * is_coarse_y[rows, None]) * ~is_damped
+    worst = rows.start * grid.nx + (int(errors.argmax()) if errors.size else 0)
+    error, place = max(solver.world.collect((float(errors.max(initial=0)), worst)))
+    return error, complex(grid.points(np.array(place)))
 
 
 class Resolution(NamedTuple):

@@ -209,28 +209,6 @@ class Planner:
 
         return self._cache.get(key, lambda: self._fitted(k, points, fluid, around, nodes))
 
-    def _offsets(self, k, cells):
-        import os
-
-        grid = self._grid
-        if grid.is_uniform or os.environ.get("INDEXFIT"):
-            return cells - self._centers[k]
-        center = self._partitions.centers[k]
-        size = complex(grid.cell_at(np.array(center)))
-
-        def at(axis, c):
-            low = np.floor(c).astype(int)
-            t = c - low
-            a, b = axis.at(low), axis.at(low + 1)
-            sa, sb = axis.sizes.take(low, mode="wrap"), axis.sizes.take(low + 1, mode="wrap")
-            return a + t * (b - a) + t * (1 - t) * ((1 - t) * (sa - (b - a)) - t * (sb - (b - a)))
-
-        return (at(grid.across, cells.real) - center.real) / size.real + 1j * (
-            at(grid.up, cells.imag) - center.imag
-        ) / size.imag
-
-    _node_offsets = _offsets
-
     def _fitted(
         self, k: int, points: Array, fluid: Array, neighbours: tuple[Array, Array], near: tuple[Array, Array]
     ) -> LocalMap | None:
@@ -254,13 +232,11 @@ class Planner:
         chosen = _spread(places, center, around, splines.NODES if is_tip else degree + 1)
         nodes = around[chosen]
         targets = np.append(outside, places[chosen])
-        fitted, filling = self._offsets(k, inside), self._offsets(k, outside)
-        filling = np.append(filling, self._node_offsets(k, places[chosen]))
-        fit, evaluation, gains = _fit(fitted * frame, filling * frame, degree)
+        fit, evaluation, gains = _fit((inside - center) * frame, (targets - center) * frame, degree)
         # The geometry set the degree. This guards against its few grid points being badly placed.
         degree = max(int(np.sum(gains < MOST_GAIN * self._flat_gain[-1])) - 1, 0)
         if is_tip and degree >= splines.LEAST_DEGREE:
-            bases = (_basis(z * frame, degree) for z in (fitted, filling))
+            bases = (_basis((z - center) * frame, degree) for z in (inside, targets))
             functionals, pull = splines.spline(inside, targets, len(nodes), *bases)
             parts = np.split(functionals, [len(outside)]), [np.diag(weight), pull * weight]
         else:
