@@ -98,7 +98,7 @@ def _buoyant(problem: Problem, scalar: Scalar, span: float, duration: float) -> 
 
 
 def _lengths(problem: Problem, scalar: Scalar, scales: Scales, points: Array, duration: float) -> Array:
-    """Return the least of a feature's width and the reach of diffusion; and the least width along each axis."""
+    """Return the least of a front's width and the reach of diffusion; and the least width by axis."""
     lengths = np.full(3, np.inf)
     lengths[0] = 3 * (scalar.fluid.diffusivity * duration) ** 0.5 if scalar.conditions else np.inf
     fields = [scalar.fluid.source, *([scalar.fluid.initial] if duration < np.inf else [])]

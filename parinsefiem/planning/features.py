@@ -68,7 +68,7 @@ class PlanFeature(Feature):
         return []
 
     def apart_from_details(self, scales: Scales, axis: int | None) -> Scales:
-        """Return the scales without what only its `details` bring: on a wall, or along an axis off the walls."""
+        """Return the scales without what its `details` bring: on a wall, or along an axis off the walls."""
         return scales
 
     def stage_cost(self, scales: Scales, spacing: float, substep: float) -> float:

@@ -108,9 +108,13 @@ def _depths(problem: Problem, scales: Scales, wall: int) -> Array:
 
 
 def _square_at(problem: Problem, wall: int, profiles: list[Profile], spacing: float) -> Stretches:
-    """Return square cells where an opening or a slip patch ends on a smooth wall, since the flow is singular."""
+    """Return square cells where an opening or a slip patch ends on a smooth wall: the flow is singular."""
     of_wall = problem.walls[wall]
-    ends = [patch.stretches.ravel() for patch in of_wall.patches if patch.free and not of_wall.ruler.is_whole(patch.stretches)]
+    ends = [
+        patch.stretches.ravel()
+        for patch in of_wall.patches
+        if patch.free and not of_wall.ruler.is_whole(patch.stretches)
+    ]
     points = of_wall.curve(of_wall.ruler.parameters(np.concatenate([np.empty(0), *ends])))
     at_corner = (np.abs(points[:, None] - of_wall.corners.points) <= of_wall.corners.reach).any(axis=1)
     x, y = as_pairs(problem.domain.cell.wrapped(points[~at_corner])).T

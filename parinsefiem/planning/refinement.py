@@ -22,9 +22,7 @@ def refined(plan: Plan, needed: Table, unresolved: tuple[Array, Array], aim: flo
     for axis, errors, (low, high) in zip(
         (grid.across, grid.up), unresolved, as_pairs(np.array(problem.domain.box)).T
     ):
-        shrinking = np.clip(
-            (errors / (ALLOWED * aim)) ** (1 / ORDER), LEAST, MOST
-        )
+        shrinking = np.clip((errors / (ALLOWED * aim)) ** (1 / ORDER), LEAST, MOST)
         sizes = np.maximum(axis.sizes / shrinking / spacing, 1)
         cells = np.column_stack([axis.points - axis.sizes / 2, axis.points + axis.sizes / 2, sizes])
         measured.append(cells[(axis.points > low) & (axis.points < high)])

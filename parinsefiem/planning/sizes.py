@@ -110,7 +110,7 @@ class Sizer:
         self._diffusivity = scales.least_diffusivity(problem.viscosity)
 
     def _size_for(self, detail: Detail, axis: int | None = None, slack: float = 1) -> float:
-        """With an `axis`, it is the size along that one away from walls. Layers count `slack` times as thick."""
+        """With an `axis`, it is the size along that, off the walls. Layers count `slack` times as thick."""
         problem, scales = self._problem, self._scales
         largest = min(problem.domain.cell.shortest, self._eddies[0 if axis is None else 1 + axis])
         local = replace(
@@ -119,7 +119,7 @@ class Sizer:
             layer_length=min(detail.layer_length, largest) * slack**2,
             outlet=detail.outlet,
             throat_spacing=detail.spacing,
-            time=scales.time * slack**2 if detail.wall is not None else np.inf,  # swings leave layers on walls
+            time=np.inf if detail.wall is None else scales.time * slack**2,  # swings leave layers on walls
         )
         for feature in self._features:
             local = feature.apart_from_details(local, axis)
@@ -142,7 +142,10 @@ class Sizer:
         return detail.width < np.inf and (detail.wall is None or self._problem.walls[detail.wall].is_body)
 
     def _has_wake(self, detail: Detail) -> bool:
-        return self._is_inner(detail) and self._scales.given_speed * detail.width > FAINT_WAKE * self._diffusivity
+        return (
+            self._is_inner(detail)
+            and self._scales.given_speed * detail.width > FAINT_WAKE * self._diffusivity
+        )
 
     def _wake(self, detail: Detail, ways: Array, within: Array) -> Stretches:
         """`ways` has how far it goes along −x, x, −y and y for each length that it travels, (2, 2)."""
@@ -170,7 +173,9 @@ class Sizer:
             return None
         points, normals, tangents, weights = problem.walls[0].samples
         crossed = problem.walls[0].is_crossed(points, normals, tangents, scales.instants)
-        speeds = np.max([np.abs(as_pairs(problem.walls[0].sampled(time))) for time in scales.instants], axis=0)
+        speeds = np.max(
+            [np.abs(as_pairs(problem.walls[0].sampled(time))) for time in scales.instants], axis=0
+        )
         for axis, facing in enumerate(as_pairs(normals).T):
             ends = [weights @ (crossed * np.maximum(way * facing, 0)) for way in (1, -1)]
             is_sideways = crossed & (np.abs(facing) < 0.5) & (speeds[:, axis] <= 5 * speeds[:, 1 - axis])
@@ -249,9 +254,8 @@ class Sizer:
         gaps = np.maximum((boxes[None, :, :, ::-1] - boxes[:, None]) * [-1, 1], 0)
         distances = np.linalg.norm(gaps, axis=(2, 3))
         beyond = np.linalg.norm(np.maximum(gaps - ways * distances[..., None, None], 0), axis=(2, 3))
-        return csgraph.connected_components(beyond < APART * np.maximum.outer(sizes, sizes), directed=False)[
-            1
-        ]
+        is_near = beyond < APART * np.maximum.outer(sizes, sizes)
+        return csgraph.connected_components(is_near, directed=False)[1]
 
     def _in_stream(self) -> Asked:
         scales, problem = self._scales, self._problem

@@ -17,7 +17,7 @@ SETTLING = 20  # steps, over which the forces of an impulsive start jump about
 COARSE = 1.5  # the spacing, over the one that we would choose, from which a body's loads miss the accuracy
 COARSE_DUCT = 2.6  # the same for a duct's
 SHEARED = 1e-2  # the error beside a gap like that of `sheared_gap`, over (α · spacing)²
-OUTGROWN = 0.1  # of the root of the accuracy: what the coarse cells may fail to resolve
+OUTGROWN = 0.15  # of the accuracy: what the coarse cells may fail to resolve
 UNRESOLVED = 1.5e-2  # of `roughness`. A sharp corner in a moving wall gives half of it, and does no harm
 
 
@@ -105,10 +105,7 @@ class AccuracyWarnings:
         if not any((plan.settings.grid.stretches or {}).values()):
             return
         error, where = outgrown(flow.solver, flow.unresolved())
-        import os
-        if os.environ.get("OG"):
-            self._say(f"OG {error:.1e} {where:.3g}")
-        if error > max(OUTGROWN * plan.aim**0.5, 0 if last else 2 * self._warned_outgrown):
+        if error > max(OUTGROWN * plan.aim, 0 if last else 2 * self._warned_outgrown):
             self._warned_outgrown = error
             uniform = ", or use grid.growth = 0" * plan.problem.kind.is_bounded
             self._say(

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-SMALL, HEATED, MOVING = (Path(__file__).with_name(f"{name}.toml") for name in ("small", "heated", "moving"))
+SMALL, HEATED, MOVING, GRADED = (
+    Path(__file__).with_name(f"{name}.toml") for name in ("small", "heated", "moving", "graded")
+)
 # Mirror-symmetric, with nothing given but the end. The stream doubles at t = 3.
 STREAM = {
     "flow": {"reynolds": 30},

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 from suite import references, trials
+from suite.disparate import DISPARATE
 from suite.ducts import DUCTS
 from suite.heated import EVERY, HEATED, HEATED_ASIDE
 from suite.polygons import POLYGONS
@@ -45,6 +46,13 @@ def corner_suite(report: Study) -> None:
     """The suite's seeded polygons: steady at three accuracies, and marched on the defaults."""
     _steady(report, "polygons", list(POLYGONS))
     _marched(report, "polygons", [name for name in POLYGONS if POLYGONS[name].settling])
+
+
+@study
+def graded_suite(report: Study) -> None:
+    """The suite's problems of disparate sizes: steady at three accuracies, and marched on the defaults."""
+    _steady(report, "disparate", list(DISPARATE))
+    _marched(report, "disparate", [name for name in DISPARATE if DISPARATE[name].settling])
 
 
 @study

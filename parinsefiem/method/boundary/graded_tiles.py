@@ -29,7 +29,7 @@ def _add_boxes(
 ) -> None:
     """A row of `boxes` is an expansion's start, its first and end column, and its first and end row.
 
-    `along_x` has the weights of each column, (points, nx and some lanes more), and `along_y` is (rows, points).
+    `along_x` has each column's weights, (points, nx and some lanes more), and `along_y` is (rows, points).
     """
     flat = fields.reshape(-1)
     _, ny, nx = fields.shape

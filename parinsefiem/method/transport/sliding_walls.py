@@ -78,7 +78,8 @@ class WallBand:
     """This rank's points within `depth` cells of a node that may move: `fluid` ones, and `solid` ones.
 
     Each is a table of the row, the column, and the nearest node's place in `velocities` and `normals`.
-    `cells` are the fluid ones' distances from it, and `sizes` the depth and the length of each node's cell. Making one is collective.
+    `cells` are the fluid ones' distances from it, and `sizes` the depth and the length of each node's cell.
+    Making one is collective.
     """
 
     def __init__(self, solver: ModifiedStokes, may_move: Array, courant: float) -> None:

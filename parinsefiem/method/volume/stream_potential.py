@@ -1,4 +1,4 @@
-"""The volume potential of a flow that is uniform far away. Its solves damp what the far cells cannot carry."""
+"""The volume potential of a flow that is uniform far away. It damps what the far cells cannot carry."""
 
 from collections.abc import Callable
 from functools import cached_property
