@@ -260,6 +260,7 @@ class Simulation:
             period=period,
             layouts=layouts,
             scalars=names,
+            sizes=(solver.grid.across.sizes, solver.grid.up.sizes),
         )
 
     def close(self) -> None:

@@ -263,7 +263,10 @@ class Sizer:
         ways = np.maximum(np.reshape(scales.wakes, (2, 2)), SIDEWAYS) if is_directed else np.ones((2, 2))
         boxes = np.array([_box(detail.points) for detail in self._walls])
         numbers, parts = self._clusters(boxes, ways), []
+        widest = APART * np.ptp(boxes, axis=2).max()
         for detail in self._walls + self._details:
+            if len(detail.points) == 2 and abs(np.diff(detail.points)[0]) > widest:  # a gap between groups
+                continue
             size = self._size_for(detail)
             around = _box(detail.points) + MARGIN * size * np.array([-1, 1])
             parts.append(_over(np.clip(around, *self._box.T[..., None]), size, size))

@@ -22,7 +22,7 @@ CELL = STREAM | {"flow": {"viscosity": 0.1, "force": [1, 0], "periodic": {"x": [
     [
         ("wavy-channel", {"boundary.floor.y": -1e9}, "flow.periodic: .* between the walls' y is 1e.09"),
         (CELL, {"flow.periodic.x": [0, 1e9]}, "flow.periodic: the period in x is 1e.09"),
-        (CELL, {"boundary.ball.radius": 1e-5}, "boundary.ball: a grid that follows"),
+        (CELL, {"boundary.ball.radius": 1e-5, "grid.growth": 0}, "boundary.ball: a grid that follows"),
         (CELL, {"flow.force": [1e99, 0]}, "flow.force: .* Reynolds number above"),
         (FREE, {"boundary.tank.radius": 1e9}, "boundary.ball: a grid that follows"),
         (FREE, {"time.end": 1e-300}, "time.end: .* too short"),

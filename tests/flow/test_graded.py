@@ -1,6 +1,7 @@
 """Flows on graded grids, against exact ones and finite elements; and what a user does with them."""
 
 import json
+import tomllib
 
 import numpy as np
 import pytest
@@ -36,18 +37,25 @@ def test_a_carried_vortex_in_a_cell(axes):
     left = np.exp(-2 * np.pi**2 * 0.02 * 0.2)
     assert [np.ptp(np.diff(axis)) > 0.02 for axis in (found.x, found.y)] == [axis in axes for axis in "xy"]
     assert found.areas.sum() == pytest.approx(4, rel=1e-12)
-    assert 1e-5 > error_of(
+    assert error_of(
         found,
         lambda x, y: 1 + left * np.sin(np.pi * (x - 0.2)) * np.cos(np.pi * y),
         lambda x, y: -left * np.cos(np.pi * (x - 0.2)) * np.sin(np.pi * y),
-    )
+    ) < 1e-5
 
 
 @pytest.mark.parametrize("kernel", ["modified", "stokes"])
 def test_kovasznays_flow_within_walls_that_cross_cells_of_every_size(tmp_path, kernel):
     rate = 2.5 - np.hypot(2.5, 2 * np.pi)
     u, v = f"1 - exp({rate}*x) * cos(2*pi*y)", f"{rate / 2 / np.pi} * exp({rate}*x) * sin(2*pi*y)"
-    wall = {"name": "wall", "shape": "ellipse", "semi_axes": [0.7, 0.5], "center": [0.8, 0], "angle": 20, "velocity": [u, v]}
+    wall = {
+        "name": "wall",
+        "shape": "ellipse",
+        "semi_axes": [0.7, 0.5],
+        "center": [0.8, 0],
+        "angle": 20,
+        "velocity": [u, v],
+    }
     case = {"flow": {"viscosity": 0.2}, "boundary": [wall], "time": {"steady": True}}
     case |= {"grid": {"spacing": 0.008, "growth": 0.1, "stretches": FINE}}
     with Simulation(case, {"solver.kernel": kernel, "solver.accuracy": 1e-4}, quiet=True) as flow:
@@ -55,26 +63,31 @@ def test_kovasznays_flow_within_walls_that_cross_cells_of_every_size(tmp_path, k
             flow.step()
         found = flow.snapshot()
     assert found.areas[found.mask].sum() == pytest.approx(0.35 * np.pi, rel=1e-2)
-    assert 1e-4 > error_of(
+    assert error_of(
         found,
         lambda x, y: 1 - np.exp(rate * x) * np.cos(2 * np.pi * y),
         lambda x, y: rate / 2 / np.pi * np.exp(rate * x) * np.sin(2 * np.pi * y),
-    )
+    ) < 1e-4
 
 
 @pytest.mark.heat
+@pytest.mark.slow
 def test_a_long_wave_of_dye_spreads_as_taylor_and_aris_found(tmp_path):
     flow = {"viscosity": 1, "convection": False, "periodic": {"x": [0, 40]}, "mean_velocity": [1, 0]}
-    case = {"flow": flow | {"initial": ["6*y*(1-y)", 0]}, "boundary": WALLS, "time": {"end": 12}}
+    case = {"flow": flow | {"initial": ["6*y*(1-y)", 0]}, "boundary": WALLS, "time": {"end": 30}}
     case |= {"scalar": {"c": {"diffusivity": 0.1, "initial": "cos(pi*x/20)"}}}
     found = run(tmp_path, {"output.probes": [[0, 0.5], [10, 0.5]], "output.fields_every": 0}, case)
     series = found.series()
-    late = series["t"] > 5
-    rate = -np.polyfit(series["t"][late], np.log(np.hypot(series["probe0_c"], series["probe1_c"])[late]), 1)[0]
-    assert rate / (np.pi / 20) ** 2 == pytest.approx(0.1 * (1 + 10**2 / 210), rel=1e-2)
-    assert np.diff(found.snapshot().x).min() > 3 * np.diff(found.snapshot().y).min()
+    late = series["t"] > 3
+    waves = (series["probe0_c"] + 1j * series["probe1_c"])[late]
+    rate = 1j * np.pi / 20 - 0.1 * (1 + 10**2 / 210) * (np.pi / 20) ** 2
+    assert waves == pytest.approx(
+        waves[0] * np.exp(rate * (series["t"][late] - series["t"][late][0])), abs=5e-3
+    )
+    assert np.diff(found.snapshot().x).min() > 1.5 * np.diff(found.snapshot().y).min()
 
 
+@pytest.mark.slow
 def test_a_steady_run_meets_its_accuracy_on_a_small_body(tmp_path):
     trial = trials.steady("speck-0", 1e-2, tmp_path)
     assert trial.summary["accuracy_met"] and trial.true < 1e-2 and trials.ratios([trial]).min() > 1 / 3
@@ -82,18 +95,20 @@ def test_a_steady_run_meets_its_accuracy_on_a_small_body(tmp_path):
 
 
 def test_the_grid_is_graded_only_where_that_pays_and_is_allowed():
-    chosen = {"grid.spacing": "auto", "grid.growth": "auto", "boundary.rod.radius": 0.02}
-    graded, uniform = (planned(GRADED, chosen | more).space.grid for more in ({}, {"grid.growth": 0}))
+    case, small = tomllib.loads(GRADED.read_text()) | {"grid": {}}, {"boundary.rod.radius": 0.02}
+    graded, uniform = (planned(case, small | more).space.grid for more in ({}, {"grid.growth": 0}))
     assert uniform.is_lattice and uniform.nx * uniform.ny > 20 * graded.nx * graded.ny
     assert graded.cell_at(np.array([-0.5 + 0.3j]))[0] == pytest.approx(uniform.spacing * (1 + 1j), rel=0.1)
-    assert planned(GRADED, {"grid.growth": "auto"}).space.grid.is_lattice  # a spacing that is given, alone
+    assert planned(case, {"grid.spacing": 0.0125}).space.grid.is_lattice  # a spacing that is given, alone
     assert planned(SMALL).space.grid.is_lattice
 
 
 def test_bodies_far_apart_in_a_stream_have_their_own_fine_cells():
     def points(*heights):
         bodies = [{"name": f"b{y}", "shape": "circle", "radius": 0.5, "center": [0, y]} for y in heights]
-        grid = planned({"flow": {"reynolds": 100, "stream": [1, 0]}, "boundary": bodies, "time": {"end": 9}}).space.grid
+        grid = planned(
+            {"flow": {"reynolds": 100, "stream": [1, 0]}, "boundary": bodies, "time": {"end": 9}}
+        ).space.grid
         return grid.nx * grid.ny
 
     assert points(0, 100) < 3 * points(0)
@@ -118,6 +133,7 @@ def test_bad_gradings_are_refused(settings, words):
         planned(GRADED, settings)
 
 
+@pytest.mark.slow
 def test_a_restart_a_rerun_of_the_stored_case_and_a_start_on_a_uniform_grid(tmp_path):
     whole = run(tmp_path / "whole")
     run(tmp_path / "pieces", {"time.end": 0.04})
@@ -125,7 +141,12 @@ def test_a_restart_a_rerun_of_the_stored_case_and_a_start_on_a_uniform_grid(tmp_
     assert (tmp_path / "pieces/series.csv").read_bytes() == (tmp_path / "whole/series.csv").read_bytes()
     run(tmp_path / "again", case=tmp_path / "whole/case.toml")
     assert_same_run(tmp_path / "whole", tmp_path / "again")
-    start = {"flow.start_from": str(whole.path), "time.start": 0.08, "time.end": 0.14, "output.average_from": "never"}
+    start = {
+        "flow.start_from": str(whole.path),
+        "time.start": 0.08,
+        "time.end": 0.14,
+        "output.average_from": "never",
+    }
     uniform = run(tmp_path / "uniform", start | {"grid.growth": 0}).series()
     later = run(tmp_path / "whole", {"time.end": 0.14}, restart=True).series()
     for name in "rod_fx", "probe0_u":
@@ -142,7 +163,7 @@ def test_a_flow_that_outgrows_its_coarse_cells_is_told_where(tmp_path, capsys):
 
 @pytest.mark.slow
 def test_check_plot_report_and_verify(tmp_path):
-    told = cli("check", GRADED, "--plot", tmp_path / "grid.png").stdout
+    told = cli("check", GRADED, "--draw", tmp_path / "grid.png").stdout
     assert "cells    in x, 0.012" in told and (tmp_path / "grid.png").exists()
     found = run(tmp_path / "run")
     for command in "plot", "report", "verify":

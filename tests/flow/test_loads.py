@@ -44,7 +44,9 @@ def test_each_shell_closes_around_its_own_body_and_stays_in_the_fluid(name):
     case = {"flow": {"viscosity": 1}, "boundary": [TANK, *CROWDED[name]], "time": {"end": 1}}
     plan = planned(case | {"grid": {"spacing": 0.04}})
     boundary = plan.space.boundary
-    shells = Shells(LocalPanels(World(MPI.COMM_SELF), boundary), shell_owners(plan.problem, boundary), 0.04)
+    shells = Shells(
+        LocalPanels(World(MPI.COMM_SELF), boundary), shell_owners(plan.problem, boundary), plan.space.grid
+    )
     tank, *bodies = (shapely.Polygon(as_pairs(curve.polygon)) for curve in boundary.curves)
     assert shells.depths.max() == pytest.approx(DEPTH * 0.04)
     for k, body in enumerate(bodies):

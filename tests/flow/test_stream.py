@@ -196,5 +196,5 @@ def test_a_box_and_a_stream_exclude_each_other():
     case["boundary"].append({"name": "box", "shape": "circle", "radius": 3})
     with pytest.raises(CaseError, match="every boundary is a body"):
         planned(case)
-    with pytest.raises(CaseError, match="grid.growth: only"):
-        planned("cavity", {"grid.growth": 0.04})
+    with pytest.raises(CaseError, match="cannot be uniform"):
+        planned(cylinder(20, 1), {"grid.growth": 0})

@@ -10,7 +10,9 @@ STRETCHES = np.array([[0.1, 0.3, 0.005], [2.0, 2.05, 0.01], [0, 4, 0.1]])
 AXES = {
     "walls": lambda: between_walls(Profile.of(STRETCHES, 0.1, 0, 4, False), 8),
     "period": lambda: over_period(Profile.of(STRETCHES, 0.1, 0, 4, True)),
-    "stream": lambda: unbounded(Profile.of(STRETCHES[:2], 0.1, 0.1, 2.05, False), 8, *[Growth(0.1, 0.3, 5, 50)] * 2),
+    "stream": lambda: unbounded(
+        Profile.of(STRETCHES[:2], 0.1, 0.1, 2.05, False), 8, *[Growth(0.1, 0.3, 5, 50)] * 2
+    ),
 }
 
 

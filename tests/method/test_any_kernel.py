@@ -12,7 +12,8 @@ from parinsefiem.geometry.paneling import discretize
 from parinsefiem.geometry.panels import ORDER
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.method.boundary.equation import BoundaryEquation
-from parinsefiem.method.boundary.layer import DirectLayer, GridLayer, PointLayer
+from parinsefiem.method.boundary.grid_layer import GridLayer
+from parinsefiem.method.boundary.layer import DirectLayer, PointLayer
 from parinsefiem.method.kernels.kernel import Kernel
 
 A, B = 1.5, 1.0  # the semi-axes of the only wall

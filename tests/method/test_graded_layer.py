@@ -16,8 +16,14 @@ WALLS = [{"name": "floor", "shape": "wall", "y": 0}, {"name": "roof", "shape": "
 ROD = {"name": "rod", "shape": "circle", "radius": 0.03, "center": [0.04, 0.3]}  # beside the period's seam
 CASES = {
     "duct": GRADED,
-    "channel": {"flow": {"viscosity": 0.01, "periodic": {"x": [0, 4]}, "force": [1, 0]}, "boundary": [*WALLS, ROD]},
-    "stream": {"flow": {"viscosity": 0.01, "stream": [1, 0]}, "boundary": [ROD, ROD | {"name": "far", "center": [0, 5]}]},
+    "channel": {
+        "flow": {"viscosity": 0.01, "periodic": {"x": [0, 4]}, "force": [1, 0]},
+        "boundary": [*WALLS, ROD],
+    },
+    "stream": {
+        "flow": {"viscosity": 0.01, "stream": [1, 0]},
+        "boundary": [ROD, ROD | {"name": "far", "center": [0, 5]}],
+    },
 }
 
 
@@ -32,6 +38,8 @@ def test_the_layer_on_a_graded_grid(world, name, per_cell, tolerance, dtype):
     scattered = DirectLayer if name == "stream" else PointLayer
     wanted = scattered(panels, kernel, 1e-12, grid.points(some), (0, 1, 2))(density)
     fields = np.zeros((3, *mask.shape), dtype)
-    GridLayer(panels, kernel, tolerance, Slabs.even(world, grid), mask, [(0, 1, 2)], dtype).add(density, (0, 1, 2), fields)
+    GridLayer(panels, kernel, tolerance, Slabs.even(world, grid), mask, [(0, 1, 2)], dtype).add(
+        density, (0, 1, 2), fields
+    )
     errors = np.abs(fields.reshape(3, -1)[:, some] - wanted).max(axis=1)
     assert not grid.is_uniform and np.all(errors < tolerance * np.array([1, 1, 1 / grid.spacing]))

@@ -88,7 +88,8 @@ class CellMeanFlow(DrivenMeanFlow):
     def of_fluid(self, solution: Solution, walls: Array | float) -> complex:
         """Of the data on the walls, only what crosses them counts."""
         solver, grid = self._solver, self._solver.grid
-        whole = grid.integrals(solution.forcing, solver.rows) @ [1, 1j] / solver.boundary.domain.cell.area
+        sums = grid.integrals(solution.forcing, solver.rows) if solution.forcing.size else np.zeros(2)
+        whole = sums @ [1, 1j] / solver.boundary.domain.cell.area
         inside = dot(np.subtract(walls, solver.jump(solution.stress)), solver.local.normals) @ self._weights
         return complex(solver.world.sum(whole - inside) + solution.far_forcing.uniform)
 

@@ -80,7 +80,8 @@ def place(domain: Domain, grid: Grid, layout: Layout) -> Partitions:
     slopes = np.concatenate([curve(s, 1) for curve, s in zip(curves, parameters)])
     slopes = slopes.real / grid.across.size_at(points.real) + 1j * slopes.imag / grid.up.size_at(points.imag)
     normals = np.where(domain.sides[owner] > 0, 1j, -1j) * slopes / np.abs(slopes)
-    radii, gaps = _room(grid.in_cells(points), normals, grid.torus, layout)
+    # They are rounded, so that the grid's origin does not decide the ties below.
+    radii, gaps = np.round(_room(grid.in_cells(points), normals, grid.torus, layout), 9)
 
     chosen = []
     for length, members in zip(lengths, np.split(np.arange(len(owner)), np.flatnonzero(np.diff(owner)) + 1)):
