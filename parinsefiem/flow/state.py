@@ -260,8 +260,11 @@ class Flow(ABC):
 
     def unresolved(self) -> Array:
         """Return `unresolved_at` for the velocity and the fields that it carries, each over its own range."""
-        solver, fields = self.solver, []
-        for parts in (self.solution.fields[:2], *(field[None] for field in self.carried_fields().values())):
+        solver, fields, carried = self.solver, [], self.carried_fields()
+        for parts in (
+            self.solution.fields[:2],
+            *(carried[name][None] for name in self.problem.effects.carried),
+        ):
             values = parts[:, solver.mask]
             ends = solver.world.max(
                 np.array([values.max(initial=-np.inf), -values.min(initial=np.inf)], float)

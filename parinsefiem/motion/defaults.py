@@ -11,7 +11,7 @@ from parinsefiem.flow.equations import Equations
 from parinsefiem.flow.problem import Problem
 from parinsefiem.flow.unsteady.flow import MarchedFlow
 from parinsefiem.method.discretization import Discretization
-from parinsefiem.planning.defaults import IMPULSIVE_START, dividing, round_down
+from parinsefiem.planning.defaults import IMPULSIVE_START, dividing
 from parinsefiem.planning.details import Detail
 from parinsefiem.planning.driven import rough_speeds
 from parinsefiem.planning.features import Costs, PlanFeature
@@ -21,6 +21,7 @@ from parinsefiem.planning.request import CaseData, Request
 from parinsefiem.planning.scales import Scales, Timeline
 from parinsefiem.planning.stokes import plan_stokes, suits_single_layer
 
+from .costs import affordable_interval, crossing_costs
 from .fixed_frame import FixedFrameFlow
 from .instants import PER_PACE
 from .keys import is_drifting
@@ -28,12 +29,10 @@ from .path import sweeps_within_walls
 from .scales import is_sudden, with_courses, with_motions, with_passages
 
 FEWEST_STEPS = 50  # of a drift
-PICTURES = 50  # that it stores
-SET_UPS = 0.2  # the cost of each step of curves that move through the grid
 
 
 def _with_steps(settings: Settings, scales: Scales) -> Settings:
-    """Choose a drift's longest step, and its output."""
+    """Choose a drift's longest step."""
     time = settings.time
     for key, is_given in (
         ("time.adaptive", time.adaptive is False),
@@ -48,9 +47,7 @@ def _with_steps(settings: Settings, scales: Scales) -> Settings:
         raise CaseError(f"time.step: {time.step:g} makes more steps than the limit of {MOST_STEPS:.0e}")
     usual = scales.pace.usual(time.start, time.stop)
     step = dividing(time.duration, min(time.duration / FEWEST_STEPS, usual / PER_PACE))
-    settings = settings.or_else("time", step=step)
-    every = max(round_down(time.duration / PICTURES), settings.time.step)
-    return settings.or_else("output", fields_every=every, energy_every=0)
+    return settings.or_else("time", step=step).or_else("output", energy_every=0)
 
 
 class MotionDefaults(PlanFeature):
@@ -84,7 +81,11 @@ class MotionDefaults(PlanFeature):
         solver = BED if world.on_root(lambda: suits_single_layer(problem, times.tolist())) else GRIDLESS
         settings = world.shared(lambda: _with_steps(case.settings, data.scales), request.given.functions())
         data = data._replace(case=replace(case, settings=settings), scales=rough_speeds(problem, data.scales))
-        return plan_stokes(request, data, solver, "drift")
+        plan = plan_stokes(request, data, solver, "drift")
+        if settings.output.fields_every is not None:
+            return plan
+        settings = plan.settings.having("output", fields_every=affordable_interval(plan))
+        return replace(plan, case=replace(plan.case, settings=settings))
 
     def errors_last(self, problem: Problem, scales: Scales, start: float) -> bool:
         """A free body's first layer is thinner than a cell, and the momentum that it misses stays lost."""
@@ -106,7 +107,7 @@ class MotionDefaults(PlanFeature):
     def costs(
         self, problem: Problem, settings: Settings, space: Discretization | None, value_bytes: int
     ) -> Costs:
-        return Costs(set_ups=SET_UPS if problem.effects.crossing else 0)
+        return crossing_costs(problem, settings) if problem.effects.crossing else Costs()
 
     def marched_flow(self, plan: MarchPlan, equations_of: Callable[[Problem], Equations]) -> MarchedFlow:
         problem = plan.problem

@@ -14,8 +14,7 @@ from parinsefiem.geometry.gaps import Gaps
 from parinsefiem.method.beds.equation import Answer, Answers
 from parinsefiem.method.solvers.bed_stokes import BedLayers
 from parinsefiem.parallel.state import State
-from parinsefiem.planning import memory
-from parinsefiem.planning.forecast import PARALLEL, Forecast, seconds_for, slowness
+from parinsefiem.planning.forecast import Forecast
 from parinsefiem.planning.plan import Plan
 from parinsefiem.running.console import Console
 from parinsefiem.running.driver import Driver, Preview, StateReader
@@ -23,6 +22,7 @@ from parinsefiem.running.triggers import due
 
 from .adams import Adams
 from .bodies import motions_of
+from .costs import drift_forecast
 from .equations import rigid_of
 from .instants import PER_PACE, Instant, Instants
 from .placing import too_close
@@ -54,9 +54,7 @@ class Drifter(Driver[Plan, Instant]):
 
     @staticmethod
     def forecast(plan: Plan, ranks: int, refines: bool) -> Forecast:
-        needed, time = memory.needed(plan.settings, ranks, memory.sizes_of(plan)), plan.settings.time
-        seconds = slowness() / ranks**PARALLEL * seconds_for(plan, 0, 3) * max(time.duration / time.step, 1)
-        return Forecast((needed, 2 * needed), (seconds / 4, 4 * seconds))
+        return drift_forecast(plan, ranks)
 
     @cached_property
     def _instants(self) -> Instants:

@@ -30,7 +30,7 @@ COARSER_LEVELS, FURTHER_LEVELS = 2, 4  # of a steady run, around the one that it
 
 @dataclass(frozen=True)
 class Forecast:
-    """The least and the most of each. They differ for a steady run, whose levels and solves are not known."""
+    """What is likely of each, and the most. They differ for a steady run, which may need finer levels."""
 
     memory: tuple[float, float]  # bytes, over all ranks
     seconds: tuple[float, float]
@@ -72,7 +72,7 @@ def seconds_for(plan: Plan, level: int, solves: float) -> float:
         sum(len(problem.nodes_on(space.boundary, k, patch)) for k, patch in problem.patches if patch.free)
         / ORDER
     )
-    if not problem.kind.is_bounded:  # a graded grid's transforms are matrix products
+    if not space.grid.is_uniform:  # its transforms are matrix products
         on_grid = PER_GRADED_POINT * points * (1 + np.sqrt(points / 3e4)) / 2
     elif space.transform_dtype == np.float32:
         on_grid = PER_POINT * points * 0.65
@@ -100,10 +100,14 @@ def set_up_in_steps(plan: Plan) -> float:
 
 
 def march_forecast(plan: MarchPlan, ranks: int) -> Forecast:
-    needed = memory.needed(plan.settings, ranks, _sizes(plan, 0))
-    seconds = slowness() / ranks**PARALLEL * seconds_for(plan, 0, _cost_in_solves(plan))
-    set_ups = _cost_in_solves(plan) * memory.sizes_of(plan).added.set_ups
-    seconds += slowness() / ranks**PARALLEL * set_ups * seconds_for(plan, 0, 0)
+    sizes = memory.sizes_of(plan)
+    needed, solves = (
+        memory.needed(plan.settings, ranks, sizes),
+        _cost_in_solves(plan) * (1 + sizes.added.step_share),
+    )
+    seconds = (
+        slowness() / ranks**PARALLEL * (seconds_for(plan, 0, solves) + solves * sizes.added.solve_seconds)
+    )
     return Forecast((needed, needed), (seconds, seconds))
 
 
@@ -119,8 +123,9 @@ def steady_forecast(plan: Plan, ranks: int, refines: bool) -> Forecast:
         )
         for level, share in ((0, 0.3), (last, 1))
     )
+    first = -COARSER_LEVELS * plan.uses_grid  # with no grid, the first levels share their set-up
     shortest, longest = (
-        pace * sum(seconds_for(plan, level, share * iterations) for level in range(-COARSER_LEVELS, end + 1))
+        pace * sum(seconds_for(plan, level, share * iterations) for level in range(first, end + 1))
         for end, share in ((0, 0.25), (last, 2))
     )
     return Forecast((least, most), (shortest, longest))

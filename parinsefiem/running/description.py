@@ -50,12 +50,13 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
 
 def _cost_lines(plan: Plan, ranks: int, refines: bool) -> list[str]:
     cost = driver_type(plan).forecast(plan, ranks, refines)
-    sizes = " to ".join(dict.fromkeys(f"{size / 2**30:.2f}" for size in cost.memory))
-    times = " to ".join(dict.fromkeys(map(_duration, cost.seconds)))
-    why = ", by the number of levels that it needs" if cost.memory[0] < cost.memory[1] and refines else ""
+    (size, most), (time, longest) = (size / 2**30 for size in cost.memory), map(_duration, cost.seconds)
+    why = "if it needs finer levels" if refines else "if it converges slowly"
     return [
-        f"  memory   about {sizes} GB in all on {ranks} rank(s){why}",
-        f"  runtime  about {times} on {ranks} core(s) like this one",
+        f"  memory   about {size:.2f} GB in all on {ranks} rank(s)"
+        + f"; up to {most:.2f} {why}" * (most > size),
+        f"  runtime  about {time} on {ranks} core(s) like this one"
+        + f"; up to {longest} {why}" * (longest != time),
     ]
 
 

@@ -37,11 +37,14 @@ def test_a_carried_vortex_in_a_cell(axes):
     left = np.exp(-2 * np.pi**2 * 0.02 * 0.2)
     assert [np.ptp(np.diff(axis)) > 0.02 for axis in (found.x, found.y)] == [axis in axes for axis in "xy"]
     assert found.areas.sum() == pytest.approx(4, rel=1e-12)
-    assert error_of(
-        found,
-        lambda x, y: 1 + left * np.sin(np.pi * (x - 0.2)) * np.cos(np.pi * y),
-        lambda x, y: -left * np.cos(np.pi * (x - 0.2)) * np.sin(np.pi * y),
-    ) < 1e-5
+    assert (
+        error_of(
+            found,
+            lambda x, y: 1 + left * np.sin(np.pi * (x - 0.2)) * np.cos(np.pi * y),
+            lambda x, y: -left * np.cos(np.pi * (x - 0.2)) * np.sin(np.pi * y),
+        )
+        < 1e-5
+    )
 
 
 @pytest.mark.parametrize("kernel", ["modified", "stokes"])
@@ -63,11 +66,14 @@ def test_kovasznays_flow_within_walls_that_cross_cells_of_every_size(tmp_path, k
             flow.step()
         found = flow.snapshot()
     assert found.areas[found.mask].sum() == pytest.approx(0.35 * np.pi, rel=1e-2)
-    assert error_of(
-        found,
-        lambda x, y: 1 - np.exp(rate * x) * np.cos(2 * np.pi * y),
-        lambda x, y: rate / 2 / np.pi * np.exp(rate * x) * np.sin(2 * np.pi * y),
-    ) < 1e-4
+    assert (
+        error_of(
+            found,
+            lambda x, y: 1 - np.exp(rate * x) * np.cos(2 * np.pi * y),
+            lambda x, y: rate / 2 / np.pi * np.exp(rate * x) * np.sin(2 * np.pi * y),
+        )
+        < 1e-4
+    )
 
 
 @pytest.mark.heat

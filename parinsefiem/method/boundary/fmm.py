@@ -80,7 +80,7 @@ class FMM:
         self._source_leaves, self._turns = leaves.of(boundary.points)
         world.agree(boxes_of_the_FMM=self._source_leaves)
         self._half = 2 * self.order + 2
-        self.name = type(kernel), kernel.alpha, tolerance, dtype  # of what its matrices depend on
+        self.name = expansions, tolerance, dtype  # of what its matrices depend on
         # Half a panel is formed at a time: it lies in one box or two, so few zeros are stored.
         formed = np.zeros(len(boundary.points), int) if formed is None else formed
         self._formed_at = np.repeat(formed.reshape(-1, RUN).min(axis=1), RUN)
