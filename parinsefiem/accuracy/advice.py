@@ -46,11 +46,11 @@ def advice(
         advised |= {"solver.tolerance": solver.tolerance, "solver.panel_accuracy": solver.panel_accuracy}
     if cuts.get("inertia", 1) > 1:  # it is then no longer left out
         advised["solver.accuracy"] = wanted
-    gentler = cuts.get("grading", 1) ** 0.25
+    gentler, grading = cuts.get("grading", 1) ** 0.25, settings.grid.growth or 0
     if gentler > 1:
-        advised["grid.growth"] = round_down(settings.grid.growth / gentler)
-        gentler = settings.grid.growth / advised["grid.growth"]
-    cost = finer * gentler**2 if settings.grid.growth else finer**2
+        advised["grid.growth"] = round_down(grading / gentler)
+        gentler = grading / advised["grid.growth"]
+    cost = finer**2 * gentler if plan.problem.kind.is_bounded else finer * gentler**2
     solves = summary["solves"]
     if isinstance(plan, MarchPlan):
         # After a restart, the summary's seconds and solves are those of the last part alone.
@@ -70,6 +70,8 @@ def advice(
         if cuts.get("settling", 1) > 1:
             advised["time.end"] = settings.time.start + 2 * (summary["time"] - settings.time.start)
             cost *= 2
+    if "grid.spacing" in advised and settings.grid.has_stretches:  # alone, it would make the grid uniform
+        advised.setdefault("grid.growth", grading)
     stepping = summary["stepping_seconds"] * solves / max(summary["solves"], 1)
     seconds = (finer * summary["setup_seconds"] + cost * stepping) * summary["ranks"]
     return {"accuracy": wanted, "settings": advised, "cost": cost, "core_seconds": seconds}

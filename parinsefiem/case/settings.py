@@ -127,6 +127,19 @@ class GridSettings:
     def asks_for_grading(self) -> bool:
         return self.growth != 0 and bool(self.growth or self.fine or self.stretches)
 
+    @property
+    def has_stretches(self) -> bool:
+        return any((self.stretches or {}).values())
+
+    @property
+    def staying_graded(self) -> str:
+        """What to add to any advice on the spacing, which alone would make the grid uniform."""
+        return f", with grid.growth = {self.growth}" * self.has_stretches
+
+    @property
+    def how_to_refine(self) -> str:
+        return f"Reduce grid.spacing from {self.spacing:g} to about {self.spacing / 1.5:.2g}{self.staying_graded}"
+
 
 @dataclass(frozen=True, kw_only=True)
 class TimeSettings:

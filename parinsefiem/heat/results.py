@@ -108,12 +108,11 @@ class HeatResults(RunFeature):
             return concerns
         if any(0 <= flow.time - switch <= SWITCHING * plan.march.step for switch in plan.scales.switches):
             return concerns
-        spacing = plan.settings.grid.spacing
         for equation, state in each_scalar(flow):
             if (share := equation.overshoot(state)) > OVERSHOOT * plan.aim:
                 text = (
                     f"at t = {flow.time:.6g}, {equation.scalar.name} is outside the range of its data, by "
-                    f"{share:.1e} of that. Reduce grid.spacing from {spacing:g} to about {spacing / 1.5:.2g}."
+                    f"{share:.1e} of that. {plan.settings.grid.how_to_refine}."
                 )
                 concerns.append(Concern(text, "overshoot", share))
         return concerns
@@ -134,7 +133,7 @@ class HeatResults(RunFeature):
     def closing_warnings(self, plan: Plan, summary: Mapping[str, Any]) -> list[str]:
         """A steady run's balances are judged with its errors."""
         accuracy, lines = plan.settings.solver.accuracy, []
-        advice = f"Reduce grid.spacing from {plan.settings.grid.spacing:g}."
+        advice = f"{plan.settings.grid.how_to_refine}."
         for name, results in summary.get("scalars", {}).items():
             if results["overshoot"] > OVERSHOOT * accuracy:
                 lines.append(

@@ -58,7 +58,7 @@ def _common(normals: Array) -> complex:
 
 def points_on(wall: Wall, stretches: Array) -> Array:
     """Return some points along these stretches of a wall's arclength."""
-    return wall.curve(wall.ruler.parameters(np.linspace(*stretches.T, 17).ravel()))
+    return wall.curve(wall.ruler.parameters(np.linspace(stretches[:, 0], stretches[:, 1], 17).ravel()))
 
 
 def of_parts(problem: Problem) -> list[Detail]:

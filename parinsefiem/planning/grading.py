@@ -219,7 +219,9 @@ def graded(problem: Problem, scales: Scales, settings: Settings, given: GridSett
     spacing, growth = grid.spacing, grid.growth or choose_growth(problem, aim)
     if grid.stretches:
         return settings.having("grid", growth=growth)
-    has_one_core = (given.spacing and not is_asked_for) or problem.domain.swept or np.ndim(given.fine) == 1
+    has_one_core = (
+        (given.spacing and not is_asked_for) or problem.domain.swept or np.ndim(given.fine or 0) == 1
+    )
     stretches: Stretches | None = joined([])
     if is_bounded or not has_one_core:
         sizer = Sizer(problem, scales, settings.time)

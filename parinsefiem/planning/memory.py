@@ -145,6 +145,8 @@ def check(settings: Settings, ranks: int, room: float, given: bool, sizes: Sizes
         key, remedy = (
             ("grid.spacing", "a coarser grid") if given else ("solver.accuracy", "a looser accuracy")
         )
+        if given and settings.grid.growth is None:
+            remedy += ", a grid.growth to make it fine only where that is needed"
         if counts and max(counts.values()) * 2**20 > wanted:
             key = f"{max(counts, key=counts.__getitem__)}.panels"
             remedy = "fewer panels"

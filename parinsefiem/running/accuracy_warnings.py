@@ -70,8 +70,7 @@ class AccuracyWarnings:
 
     def look(self, plan: MarchPlan, flow: MarchedFlow, last: bool = False) -> Resolution:
         """Collective."""
-        spacing, time = plan.settings.grid.spacing, flow.time
-        advice = f"Reduce grid.spacing from {spacing:g} to about {spacing / 1.5:.2g}"
+        advice, time = plan.settings.grid.how_to_refine, flow.time
         if (last or not self._warned_coarse) and (warning := coarse_grid(plan, flow.health.speed)):
             self._warned_coarse = True
             self._say(f"Warning: {warning}")
@@ -102,7 +101,7 @@ class AccuracyWarnings:
         return resolution
 
     def _look_at_coarse_cells(self, plan: MarchPlan, flow: MarchedFlow, last: bool) -> None:
-        if not any((plan.settings.grid.stretches or {}).values()):
+        if not plan.settings.grid.has_stretches:
             return
         error, where = outgrown(flow.solver, flow.unresolved())
         if error > max(OUTGROWN * plan.aim, 0 if last else 2 * self._warned_outgrown):

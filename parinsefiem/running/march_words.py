@@ -86,7 +86,8 @@ def push_advice(plan: MarchPlan) -> list[str]:
 
 
 def divergence_advice(plan: MarchPlan) -> str:
-    step, halve = plan.march.step, f"halve grid.spacing ({plan.space.grid.spacing:g})."
+    step, grid = plan.march.step, plan.settings.grid
+    halve = f"halve grid.spacing ({plan.space.grid.spacing:g}){grid.staying_graded}."
     if plan.is_adaptive:
         return f"A step as short as {step:.3g} did not help, so the grid is too coarse: {halve}"
     return (

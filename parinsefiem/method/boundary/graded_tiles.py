@@ -99,7 +99,7 @@ class GradedTiles:
             parts = values.reshape(-1, values.shape[-1]).T, along_x, along_y
             return tuple(np.ascontiguousarray(part, fmm.dtype) for part in parts)
 
-        key = GradedTiles, *fmm.name, boxes.level, boxes.yukawa, quantities, id(slabs)
+        key: tuple = GradedTiles, *fmm.name, boxes.level, boxes.yukawa, quantities, id(slabs)
         self._matrices = fmm.cache.get(lambda: key, matrices)
         rows = np.clip(spans[2:], slab.start, slab.stop) - slab.start
         self._boxes = np.ascontiguousarray(np.vstack([boxes.starts, spans[:2], rows]).T)
