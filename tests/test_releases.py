@@ -111,6 +111,19 @@ def test_a_stored_run_opens_and_goes_on(tmp_path, stored_curves, version):
         np.testing.assert_allclose(values[rows], fresh[name][rows], rtol=1e-2, atol=1e-2, err_msg=name)
 
 
+def test_a_stored_run_on_a_graded_grid_opens_and_goes_on(tmp_path):
+    folder = Path(shutil.copytree(DATA / "version5-graded", tmp_path / "run"))
+    stored = Results(folder).snapshot()
+    assert (
+        stored.areas[stored.mask].sum() == pytest.approx(8, rel=1e-2)
+        and stored.areas.max() > 20 * stored.spacing**2
+    )
+    later = {"time.end": 0.1}
+    series = parinsefiem.run(folder / "case.toml", folder, later, restart=True, quiet=True).series()
+    fresh = parinsefiem.run(folder / "case.toml", tmp_path / "fresh", later, quiet=True).series()
+    np.testing.assert_allclose(list(series.values()), list(fresh.values()), rtol=1e-2, atol=1e-2)
+
+
 @pytest.mark.heat
 def test_a_stored_run_with_scalars_opens_and_goes_on(tmp_path, stored_curves):
     folder = Path(shutil.copytree(DATA / "version3-heated", tmp_path / "run"))

@@ -28,7 +28,7 @@ def cross(a: Array, b: Array) -> Array:
     return a.real * b.imag - a.imag * b.real
 
 
-def scaled(vectors: Any, factors: complex) -> Array:
+def scaled(vectors: Any, factors: complex | Array) -> Array:
     """Return the vectors with x times the factors' real part, and y times their imaginary part."""
     return vectors.real * factors.real + 1j * (vectors.imag * factors.imag)
 

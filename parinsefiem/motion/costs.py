@@ -11,7 +11,7 @@ from parinsefiem.planning.plan import Plan
 
 # Curves that move through the grid have two sets of operators at a time, and copies of the past.
 POINT_BYTES = 1200
-CELL_BYTES, CELL_SECONDS = 6e5, 2.8e-4  # for each cell along them; the seconds are a solve's
+CELL_BYTES, CELL_SECONDS = 6e5, 2.2e-4  # for each cell along them; the seconds are a solve's
 TIP = 0.7  # the power of its layer's thinness by which a sharp edge shortens the steps
 # Of a drift.
 STEP_SECONDS, STEP_SOLVES = 6e-3, 3

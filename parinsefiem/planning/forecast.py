@@ -39,7 +39,7 @@ class Forecast:
 def slowness() -> float:
     """Return how many times slower this core is."""
     field, times = np.ones((512, 512)), []
-    for _ in range(6):
+    for _ in range(20):
         began = time.thread_time()
         fft.rfft2(field)
         times.append(time.thread_time() - began)

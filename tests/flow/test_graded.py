@@ -97,7 +97,7 @@ def test_a_long_wave_of_dye_spreads_as_taylor_and_aris_found(tmp_path):
 def test_a_steady_run_meets_its_accuracy_on_a_small_body(tmp_path):
     trial = trials.steady("speck-0", 1e-2, tmp_path)
     assert trial.summary["accuracy_met"] and trial.true < 1e-2 and trials.ratios([trial]).min() > 1 / 3
-    assert np.prod(trial.summary["grid_points"]) < 60_000
+    assert trial.summary["grid_points"] < 60_000
 
 
 def test_the_grid_is_graded_only_where_that_pays_and_is_allowed():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import alone, assert_same_run, overlong_steps, run, series_difference
 from mpi4py import MPI
-from problems import HEATED, SMALL, STREAM, gust
+from problems import GRADED, HEATED, SMALL, STREAM, gust
 from studies import cells, channels, streams
 
 import parinsefiem
@@ -95,6 +95,22 @@ def test_long_steps_are_the_same(name):
         return flow.forces()["body"]
 
     np.testing.assert_allclose(forces(COMM), alone(forces), rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["duct", "channel", pytest.param("steady", marks=pytest.mark.slow)])
+def test_a_graded_grid_is_the_same(folder, name):
+    case = tomllib.loads(GRADED.read_text())
+    if name == "channel":  # its x axis is graded over a period
+        case["flow"] |= {"periodic": {"x": [-2, 2]}, "force": [1, 0]}
+        case["boundary"][:1] = [{"name": f"wall{y}", "shape": "wall", "y": y} for y in (-1, 1)]
+    if name == "steady":  # its levels measure their cells
+        case |= {"grid": {"growth": 0.15}, "time": {"steady": True}, "output": {}}
+
+    def forces(name, comm):
+        found = parinsefiem.run(case, folder / name, {"solver.tolerance": 1e-6}, quiet=True, comm=comm)
+        return found.summary()["grid_points"], found.series()["rod_fx"][-1], found.snapshot().v.max()
+
+    np.testing.assert_allclose(forces("all", COMM), alone(partial(forces, "one")), rtol=1e-4)
 
 
 def test_a_step_that_follows_the_flow(folder):

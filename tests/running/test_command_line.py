@@ -15,8 +15,9 @@ from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__
 from problems import SMALL
 from studies import faults, launch
 
-from parinsefiem import Results
+from parinsefiem import Error, Results
 from parinsefiem.output.plots import style
+from parinsefiem.running.triggers import StopRequest
 
 LONG = {"time.end": 1000, "output.fields_every": 0, "output.checkpoint_every": 0}
 
@@ -131,6 +132,14 @@ def test_a_signal_during_set_up_and_the_wall_time(tmp_path):
     assert process.returncode == 75 and Results(tmp_path).summary()["status"] == "stopped"
     done = cli("run", SMALL, "--output", tmp_path, "--restart", "--walltime", "00:00:01", *launch.flags(LONG))
     assert done.returncode == 75 and "Stopped by the wall time" in done.stdout
+
+
+def test_a_signal_that_has_waited_too_long_ends_a_set_up(tmp_path, monkeypatch):
+    with monkeypatch.context() as patched:
+        patched.setattr(StopRequest, "overdue_signal", lambda _: "SIGTERM")
+        with pytest.raises(Error, match="Stopped by SIGTERM during a set-up") as caught:
+            run(tmp_path)
+    assert caught.value.exit_status == 75 and run(tmp_path, restart=True).summary()["status"] == "finished"
 
 
 @pytest.mark.slow

@@ -29,6 +29,13 @@ def test_a_march_knows_the_time_of_every_step():
     assert march.changed(7, 1).changes == march.changes[:-1]
 
 
+def test_three_steps_of_a_half_level_end_where_two_of_the_next_do():
+    march = March(SCHEMES["implicit"], 0.0, 0.3).changed(2, -0.5).changed(5, -0.5).changed(7, 1.5)
+    assert [march.time(steps) for steps in range(9)] == pytest.approx(
+        [0, 0.3, 0.6, 0.8, 1, 1.2, 1.35, 1.5, 1.9]
+    )
+
+
 def test_a_pace_is_the_least_of_its_parts():
     pace = Pace.of(
         [Pace.between(np.array([0.0, 4]), np.array([2.0])), Pace.between(np.array([1.0, 2]), np.array([0.5]))]

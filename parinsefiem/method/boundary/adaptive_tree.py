@@ -99,8 +99,8 @@ class AdaptiveTree:
         )
         is_divided = (nodes > 0) & is_dear & (level > 0)
         self.leaves[level] = boxes[~is_divided]
-        self.formed[np.append(is_divided, False)[places].any(axis=1)[holder]] = level - 1
-        is_summed = np.append(~is_divided, False)[places].any(axis=1)[holder]
+        self.formed[np.append(is_divided, False)[places[holder]].any(axis=1)] = level - 1
+        is_summed = np.append(~is_divided, False)[places[holder]].any(axis=1)
         self.beside = np.maximum(self.beside, level * is_summed)
         column, row = tree.column_and_row(boxes[is_divided, None])
         return np.sort(tree.key(2 * column + [0, 1, 0, 1], 2 * row + [0, 0, 1, 1]), axis=None)

@@ -13,7 +13,8 @@ def repeated(axis: Array, period: float, low: float, high: float) -> tuple[Array
         return axis, np.arange(len(axis))
     turns = np.arange((low - axis[0]) // period, (high - axis[0]) // period + 2)
     points = (axis + period * turns[:, None]).ravel()
-    index = np.arange(max(np.searchsorted(points, low, "right") - 1, 0), np.searchsorted(points, high) + 1)
+    first = max(int(np.searchsorted(points, low, "right")) - 1, 0)
+    index = np.arange(first, np.searchsorted(points, high) + 1)
     return points[index], index % len(axis)
 
 
