@@ -138,7 +138,8 @@ class GridSettings:
 
     @property
     def how_to_refine(self) -> str:
-        return f"Reduce grid.spacing from {self.spacing:g} to about {self.spacing / 1.5:.2g}{self.staying_graded}"
+        finer = f"{self.spacing / 1.5:.2g}{self.staying_graded}"
+        return f"Reduce grid.spacing from {self.spacing:g} to about {finer}"
 
 
 @dataclass(frozen=True, kw_only=True)

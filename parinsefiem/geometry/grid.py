@@ -177,10 +177,6 @@ class Grid:
         cells = self.cell_at(points)
         return 1 / np.hypot(ways.real / cells.real, ways.imag / cells.imag)
 
-    def areas(self, rows: slice) -> Array:
-        """Return those of the cells of whole rows, (rows, nx)."""
-        return np.outer(self.up.sizes[rows], self.across.sizes)
-
     def integrals(self, fields: Array, rows: slice) -> Array:
         """Return the integrals of fields over whole rows, the solid included."""
         return fields @ self.across.sizes @ self.up.sizes[rows]

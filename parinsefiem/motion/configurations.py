@@ -19,6 +19,7 @@ from parinsefiem.method.stepping.tables import March
 from parinsefiem.parallel.state import State
 
 from .bodies import motions_of
+from .carried_layers import CarriedLayers, FirstLayers
 from .carrying import Carrier
 from .following import EXACT, POLYGON, Followers
 from .moved_equation import MovedEquation
@@ -48,6 +49,8 @@ class Configurations:
             self._clearance = Clearance(problem.domain, self._motions.moved)
             self._points = solver.grid.slab(solver.rows)
             self._fixed_mask = solver.mask | (self._followers.owners(here, self._points, POLYGON) >= 0)
+        is_alone = len(problem.walls) == 1 and not problem.domain.cell
+        self._alone = FirstLayers(equations) if is_alone else None
         self.first = self._configuration(equations, here)
 
     def _configuration(self, equations: Equations, placement: Placement) -> Configuration:
@@ -93,7 +96,10 @@ class Configurations:
             equation = MovedEquation(
                 cast(BoundaryEquation, first.grid_solver.equation), local, placement.turns, tolerance
             )
-            boundary_solver = BoundarySolver(space.kind, equation, tolerance, space.dtype)
+            parts = space.kind, equation, tolerance, space.dtype
+            boundary_solver = (
+                CarriedLayers(*parts, self._alone, placement) if self._alone else BoundarySolver(*parts)
+            )
             mask = self._fixed_mask & (self._followers.owners(placement, self._points, EXACT) < 0)
 
             def solver_for(stations: Array, margin: Array | None) -> Solver:

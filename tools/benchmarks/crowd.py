@@ -7,6 +7,7 @@ import numpy as np
 from studies import cells
 from studies.streams import cylinder
 from studies.study import Study, study
+from suite.disparate import DISPARATE
 
 from .worker import measure_all
 
@@ -35,7 +36,11 @@ FEATURES = {
 BED = 500  # discs
 # The same, for `crowd_kinds`. Their grids are of about that size.
 KINDS = {
-    "graded grid": (cylinder(100, 1), MARCHED | {"grid.spacing": 0.009, "grid.growth": 0.008}),
+    "open stream": (cylinder(100, 1), MARCHED | {"grid.spacing": 0.009, "grid.growth": 0.008}),
+    "graded duct": (
+        DISPARATE["speck-1"].case | {"time": {"end": 1}},
+        MARCHED | {"grid.spacing": 0.003, "grid.growth": 0.04},
+    ),
     "periodic cell": (cells.pair(2), MARCHED | {"grid.spacing": 0.003}),
     "steady": ("cylinder-re200", {"time.steady": True, "flow.reynolds": 5}),
 }
@@ -108,7 +113,7 @@ def crowd_features(report: Study) -> None:
 
 @study
 def crowd_kinds(report: Study) -> None:
-    """A graded grid, a periodic cell and a steady solve on 64 ranks, against one. Needs 22 GB."""
+    """Two graded grids, a periodic cell and a steady solve on 64 ranks, against one. Needs 22 GB."""
     for name, one, many in zip(KINDS, *(_measured(report, _jobs(KINDS), n) for n in (RANKS[0], RANKS[-1]))):
         _compare(report, name, one, many)
 

@@ -35,7 +35,7 @@ def race_heated_cavity(report: Study) -> None:
 
     def ours(spacing: float, order: int) -> float:
         settings = {"grid.spacing": spacing, "solver.extension_order": order, "solver.tolerance": 1e-5}
-        return finished(case, settings | {"solver.accuracy": 3e-3}).scalars()[column]
+        return finished(case, settings | {"solver.accuracy": 3e-3, "grid.growth": 0.15}).scalars()[column]
 
     def peer(order: int, fineness: float) -> float:
         return answers(case, order, fineness, 1e-3)[column]

@@ -14,7 +14,7 @@ from .race import conclude, curves_of
 
 DFG_FORCE = (5.57953523384 + 0.010618948146j) / 500  # of Nabh, and of John and Matthies
 # Ours are the spacing, the extension's order and the tolerance; the peer's the turn of an edge and the order.
-OURS_ON_DFG = (0.01, 4, 1e-4), (0.007, 4, 1e-4), (0.005, 4, 1e-5), (0.004, 6, 1e-6)
+OURS_ON_DFG = (0.014, 4, 1e-3), (0.01, 4, 1e-3), (0.007, 4, 1e-4), (0.005, 4, 1e-5)
 PEER_ON_DFG = (0.8, 2), (0.8, 3), (0.6, 4), (0.4, 4)
 OURS_ON_THE_BED = (0.07, 4, 1e-3), (0.06, 4, 1e-3), (0.05, 4, 1e-3), (0.04, 4, 1e-4)
 PEER_ON_THE_BED = (1.1, 2), (1.1, 3), (1.1, 4), (0.9, 4)
@@ -25,10 +25,11 @@ Entrant = Callable[
 ]  # from its settings: the force on each body, and those in words
 
 
-def _ours(case: Any) -> Entrant:
+def _ours(case: Any, growth: float = 0) -> Entrant:
     def solve(spacing: float, order: int, tolerance: float) -> tuple[np.ndarray, str]:
         settings = {"grid.spacing": spacing, "solver.extension_order": order, "solver.tolerance": tolerance}
-        with Simulation(case, settings | {"time.steady": True, "output.probes": []}, quiet=True) as flow:
+        settings |= {"grid.growth": growth, "time.steady": True, "output.probes": []}
+        with Simulation(case, settings, quiet=True) as flow:
             while not flow.finished:
                 flow.step()
             forces = np.array([complex(force.fx, force.fy) for force in flow.forces().values()][1:])
@@ -71,7 +72,9 @@ def race(
 def race_steady_dfg(report: Study) -> None:
     """The steady DFG benchmark: the error in the cylinder's force."""
     peer = _peer("dfg-2d1", (0.12, 0.04), 0.001, lambda y: 1.2 * y * (0.41 - y) / 0.41**2)
-    race(report, (_ours("dfg-2d1"), peer), (OURS_ON_DFG, PEER_ON_DFG), DFG_FORCE)
+    ours = _ours("dfg-2d1", 0.2)
+    ours(*OURS_ON_DFG[0]), peer(*PEER_ON_DFG[0])  # each loads its code
+    race(report, (ours, peer), (OURS_ON_DFG, PEER_ON_DFG), DFG_FORCE)
 
 
 @study

@@ -10,6 +10,7 @@ from .cells import finished
 from .study import Study, study
 
 CAVITY = {1e4: 2.24475, 1e5: 4.52164, 1e6: 8.82513}  # Hortmann, Perić and Scheuerer (1990)
+CAVITY |= {1e7: 16.523}  # Le Quéré (1991)
 ONSET, WAVENUMBER = 1707.762, 3.116  # Chandrasekhar (1961)
 ROLLS = {5e3: 2.11, 1e4: 2.66}  # Clever and Busse (1974)
 AIR = 0.71

@@ -10,6 +10,7 @@ from .study import Study, study
 # The least u, and the greatest and least v, on the centre lines: of Marchi and others, and of Botella and
 # Peyret.
 CAVITY = {100: (-0.2140417, 0.1795728, -0.2538030), 1000: (-0.3885698, 0.3769447, -0.5270771)}
+EDDY = [0.515, 0.535], -1.940547  # its middle and its vorticity at Re = 5000, of Erturk and Gökçöl
 # Wannier's force and torque, by the journal's radius and offset.
 BEARINGS = {
     (0.5, 0.25): (13.8337, -10.0120),
@@ -97,5 +98,7 @@ def problems(report: Study) -> None:
     for reynolds, extremes in CAVITY.items():
         run = report.run(f"cavity-{reynolds}", "cavity", {"flow.reynolds": reynolds})
         show(f"cavity, Re = {reynolds}", run, cavity_extremes(run.snapshot(), 0.5), extremes, 2e-3)
+    run = report.run("cavity-5000", "cavity", {"flow.reynolds": 5000, "output.probes": [EDDY[0]]})
+    show("cavity, Re = 5000", run, _last(run, "probe0_vorticity"), EDDY[1], 1e-3)
     run = report.run("step", "step", {})
     show("step", run, reattachment(run.snapshot()), REATTACHMENT, 5e-3)
