@@ -52,7 +52,7 @@ def _starts_with_a_jump(problem: Problem, start: float) -> bool:
 
 def _has_heated_walls_alone(settings: Settings, problem: Problem) -> bool:
     """Return whether the reference length serves the walls' Nusselt numbers, and no body's coefficients."""
-    heated = [c for scalar in scalars_of(problem) for c in scalar.conditions if not c.solid]
+    heated = [condition for scalar in scalars_of(problem) for condition in scalar.conditions]
     if not heated or any(problem.walls[condition.wall].is_body for condition in heated):
         return False
     return is_pure_conduction(settings) or not (problem.domain.bodies or problem.members)
@@ -95,11 +95,13 @@ class HeatDefaults(PlanFeature):
         return min(
             PER_SCALAR_LAYER * own.scalar_slack * layer,
             own.scalar_length / PER_SCALAR_LENGTH,
+            own.spot_spacing,
             scales.length / PER_LENGTH,
         )
 
     def details(self, problem: Problem, scales: Scales, time: TimeSettings) -> list[Detail]:
-        return [
+        spots = [spot.detail for scalar in scalars_of(problem) for spot in scalar.spots]
+        return spots + [
             Detail(
                 points_on(problem.walls[condition.wall], part.stretches),
                 spacing=part.length / PER_SCALAR_LENGTH,
@@ -112,7 +114,7 @@ class HeatDefaults(PlanFeature):
 
     def apart_from_details(self, scales: Scales, axis: int | None) -> Scales:
         length = scalar_scales(scales).scalar_lengths[0 if axis is None else 1 + axis]
-        return replace(scales, extras={**scales.extras, "scalar_length": length})
+        return replace(scales, extras={**scales.extras, "scalar_length": length, "spot_spacing": np.inf})
 
     def stage_cost(self, scales: Scales, spacing: float, substep: float) -> float:
         is_iterated = spacing**2 > THINNEST**2 * min(scales.diffusivities, default=np.inf) * substep

@@ -19,6 +19,7 @@ from parinsefiem.flow.domains.data import Period
 from parinsefiem.flow.patches import Patch
 from parinsefiem.flow.problem import Problem
 from parinsefiem.output.series import LOADS, PATCHED
+from parinsefiem.planning.spots import spots_of
 
 from .buoyancy import is_hydrostatic
 from .conduction import is_pure_conduction
@@ -163,9 +164,12 @@ def _with_range(problem: Problem, scalar: Scalar, period: Period) -> Scalar:
         np.array([field.checked(points, time, *ways).real for time in times[: 1 if field.steady else None]])
         for field, (points, *ways) in levels
     ]
-    fixed = []
+    fixed, domain, fluid = [], problem.domain, scalar.fluid
+    scalar = replace(scalar, source_spots=spots_of(fluid.source, domain, list(times)))
     if not period.steady:
-        fixed.append(scalar.fluid.initial.checked(problem.domain.scattered(1000), period.start).real)
+        scalar = replace(scalar, initial_spots=spots_of(fluid.initial, domain, [period.start]))
+        fixed.append(fluid.initial.checked(domain.scattered(1000), period.start).real)
+        fixed += [np.median(fixed[0], keepdims=True) + spot.height for spot in scalar.initial_spots]
         for k, solid in scalar.solids.items():
             outline = problem.walls[k].curve.polygon
             fixed.append(solid.initial.checked(np.append(outline, outline.mean()), period.start).real)

@@ -12,6 +12,7 @@ from parinsefiem.base.digits import with_error, within
 from parinsefiem.flow.state import Flow
 from parinsefiem.output.statistics import cycle_mean
 from parinsefiem.planning.plan import MarchPlan, Plan
+from parinsefiem.planning.spots import missed_spot
 from parinsefiem.running.features import Concern, RunFeature
 
 from .conduction import is_pure_conduction
@@ -100,7 +101,11 @@ class HeatResults(RunFeature):
         return lines
 
     def warnings(self, plan: Plan) -> list[str]:
-        return foreseen(plan)
+        lines, given = foreseen(plan), (plan.space.grid, plan.problem.domain)
+        for scalar in scalars_of(plan.problem):
+            lines += missed_spot(scalar.fluid.source.key, scalar.source_spots, *given)
+            lines += missed_spot(scalar.fluid.initial.key, scalar.initial_spots, *given)
+        return lines
 
     def concerns(self, plan: Plan, flow: Flow, is_last: bool) -> list[Concern]:
         concerns = [Concern(text, text) for text in measured(plan, flow)]

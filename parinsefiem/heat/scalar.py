@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from parinsefiem.base.arrays import Array
 from parinsefiem.base.fields import Field
 from parinsefiem.flow.patches import Patch
 from parinsefiem.flow.problem import Problem
+from parinsefiem.planning.spots import Spot
 
 NAME = "heat"  # of this feature
 
@@ -54,9 +57,20 @@ class Scalar:
     buoyancy: complex
     conditions: Sequence[WallScalar]
     reference: float = 0.0
+    source_spots: Sequence[Spot] = ()  # in the fluid, with heights in the user's unit
+    initial_spots: Sequence[Spot] = ()
     extent: tuple[float, float] = (0.0, 0.0)  # the least and the greatest value that its data give it
     least_range: float = 0.0  # that its errors and changes are measured against
     unit: float = 1.0  # in the user's units
+
+    @property
+    def spots(self) -> list[Spot]:
+        return [*self.source_spots, *self.initial_spots]
+
+    def raised_by_spots(self, reach: float) -> float:
+        """Return the rise that its source's spots make by conduction over a distance, in the user's unit."""
+        rises = (abs(spot.volume) * np.log1p(reach / spot.width) for spot in self.source_spots)
+        return float(max(rises, default=0) / (2 * np.pi * self.fluid.diffusivity))
 
     @property
     def key(self) -> str:

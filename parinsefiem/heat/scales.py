@@ -10,6 +10,7 @@ from parinsefiem.base.arrays import Array, dot
 from parinsefiem.base.fields import Field
 from parinsefiem.flow.problem import Problem
 from parinsefiem.planning.scales import Scales
+from parinsefiem.planning.spots import FOOT
 
 from .buoyancy import is_hydrostatic
 from .scalar import Scalar, scalars_of
@@ -29,6 +30,7 @@ class ScalarScales(NamedTuple):
     scalar_length: float = np.inf  # the smallest in their data
     # The same with no heated patches; and that of the features in the fluid alone, along x and along y.
     scalar_lengths: Sequence[float] = (np.inf,) * 3
+    spot_spacing: float = np.inf  # that the smallest spot in their sources and their starts needs
     scalar_slack: float = 1.0  # times the spacing that their layers need: levels make up for a coarser one
     is_stirred: bool = False  # whether any has layers away from walls at rest
     rayleigh: float = 0.0  # about the greatest of their buoyancies'
@@ -41,6 +43,9 @@ def scalar_scales(scales: Scales) -> ScalarScales:
 def with_scalars(problem: Problem, scales: Scales, duration: float) -> Scales:
     """`duration` is the run's, and infinite for a steady one."""
     scalars, points = scalars_of(problem), problem.domain.scattered(SAMPLES)
+    spots = [spot for scalar in scalars for spot in scalar.spots]
+    for spot in spots:  # each has fine cells of its own
+        points = points[~spot.holds(points)]
     ranges = [_range(problem, scalar, scales, points, duration) for scalar in scalars]
     speed, rayleigh = np.max([_buoyant(problem, *pair, duration) for pair in zip(scalars, ranges)], axis=0)
     lengths = np.min([_lengths(problem, scalar, scales, points, duration) for scalar in scalars], axis=0)
@@ -49,6 +54,7 @@ def with_scalars(problem: Problem, scales: Scales, duration: float) -> Scales:
         scalar_ranges=[span * scalar.unit for span, scalar in zip(ranges, scalars)],
         scalar_length=min([float(lengths[0]), *patches]),
         scalar_lengths=lengths.tolist(),
+        spot_spacing=min((spot.spacing for spot in spots), default=np.inf),
         scalar_slack=1.0 if duration < np.inf else STEADY_SLACK,
         is_stirred=any(_is_stirred(problem, scalar) for scalar in scalars),
         rayleigh=float(rayleigh),
@@ -73,6 +79,7 @@ def _range(problem: Problem, scalar: Scalar, scales: Scales, points: Array, dura
     fluxes = supplied_fluxes(problem, scalar, largest)
     raised = max(fluxes, default=0) * reach / fluid.conductivity
     raised += largest(fluid.source, points) * reach**2 / fluid.diffusivity / 4
+    raised += scalar.raised_by_spots(reach) / scalar.unit
     if scalar.buoyancy:  # a layer's Nusselt number grows as this Rayleigh number to the power 1/5
         raised /= max(
             0.5 * (abs(scalar.buoyancy) * raised * reach**3 / problem.viscosity / fluid.diffusivity) ** 0.2, 1
@@ -103,12 +110,15 @@ def _lengths(problem: Problem, scalar: Scalar, scales: Scales, points: Array, du
     lengths[0] = 3 * (scalar.fluid.diffusivity * duration) ** 0.5 if scalar.conditions else np.inf
     fields = [scalar.fluid.source, *([scalar.fluid.initial] if duration < np.inf else [])]
     step = 1e-2 * min(scales.length, problem.domain.width)
-    for field in (field for field in fields if not field.uniform):
+    for field, spots in zip(fields, (scalar.source_spots, scalar.initial_spots)):
+        if field.uniform:
+            continue
+        floor = FOOT * max((abs(spot.height) for spot in spots), default=0) / scalar.unit  # the spots' tails
         for time in scales.instants[: 1 if field.steady else None]:
             here, *beside = (
                 np.nan_to_num(field(points + shift, time).real) for shift in (0, step, 1j * step)
             )
-            changes = np.abs(beside - here)
+            changes = np.abs(beside - here) * (np.ptp(here) > floor)
             changes = np.vstack([np.hypot(*changes), changes])
             # A jump has no width, and is left to diffusion.
             slopes = changes[:, changes[0] < 0.3 * np.ptp(here)].max(axis=1, initial=0) / step

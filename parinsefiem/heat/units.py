@@ -77,4 +77,4 @@ def _raised(problem: Problem, scalar: Scalar, times: Array) -> float:
     fluxes = supplied_fluxes(problem, scalar, largest)
     if not fluid.source.zero:
         fluxes.append(fluid.capacity * largest(fluid.source, domain.scattered(1000)) * reach)
-    return max(fluxes, default=0) * reach / fluid.conductivity
+    return max(max(fluxes, default=0) * reach / fluid.conductivity, scalar.raised_by_spots(reach))

@@ -226,6 +226,8 @@ def steady_step(scales: Scales, viscosity: float, size: float, width: float) -> 
         passing,
         (OPEN_PASSES if scales.far_speed else STEADY_PASSES) * passing,
     )
+    # Diffusion across a tiny body would be too short for the domain; but α · size must not get too small.
+    size = size if scales.far_speed else float(np.clip(width / 30, size, 5 * size))
     return float(f"{min(size**2 / viscosity, lasting):.2g}")
 
 

@@ -198,7 +198,8 @@ def _in_stream(problem: Problem, stretches: Stretches, spacing: float, growth: f
     for axis, (along, ends) in enumerate(zip(stretches, as_pairs(np.array(box)).T)):
         cells = grading.profile(axis, box, spacing, bool(axis and problem.domain.cell)).cells
         is_cheaper = cells + 100 < WORTHWHILE * (np.ptp(ends) / spacing + 100)
-        kept.append(along if is_cheaper else along[:0])
+        reaches_out = along[:, 0].min() < ends[0] - spacing or along[:, 1].max() > ends[1] + spacing
+        kept.append(along if is_cheaper or reaches_out else along[:0])
     return kept[0], kept[1]
 
 

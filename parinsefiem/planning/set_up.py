@@ -43,6 +43,7 @@ from .plan import GRIDLESS, MODIFIED, SLOW_FLOW, MarchPlan, Plan
 from .scales import Scales
 
 Say = Callable[[str], None]
+EDDY_SHARE = 0.3  # of Newton's residual, that may be in the domain's slowest eddy
 Kept = BoundarySolver | Legacy | Answers | None  # what spares a set-up some work, from another like it
 
 
@@ -133,6 +134,17 @@ def steady_equations(
     return Equations(problem, space, plan.split, stage, layers, partial(_solver, plan, stage.alpha, layers))
 
 
+def _lasting(plan: Plan) -> float:
+    """Return a share of the time that the domain's own eddies last. A small body's substep is far shorter."""
+    width, scales = plan.problem.domain.width, plan.scales
+    passing = width / scales.given_speed if scales.convection else np.inf
+    return (
+        EDDY_SHARE
+        * min((width / np.pi) ** 2 / plan.problem.viscosity, passing)
+        * plan.problem.kind.is_bounded
+    )
+
+
 def steady_flow(world: World, plan: Plan, say: Say, kept: Kept = None) -> SteadyFlow:
     with world.meter.phase("set-up"):
         if isinstance(kept, Answers):
@@ -142,7 +154,7 @@ def steady_flow(world: World, plan: Plan, say: Say, kept: Kept = None) -> Steady
         if plan.uses_grid:
             others = [feature.reynolds(scales) for feature in problem.using(PlanFeature)]
             reynolds = max([scales.given_speed * scales.length / problem.viscosity, *others])
-            flow = NewtonFlow(equations, plan.aim, reynolds)
+            flow = NewtonFlow(equations, plan.aim, reynolds, _lasting(plan))
         else:
             flow = StokesFlow(equations)
         recycle_memory()

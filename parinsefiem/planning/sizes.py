@@ -269,7 +269,8 @@ class Sizer:
                 continue
             size = self._size_for(detail)
             around = _box(detail.points) + MARGIN * size * np.array([-1, 1])
-            parts.append(_over(np.clip(around, *self._box.T[..., None]), size, size))
+            within = _box(np.append(problem.domain.box, detail.points))
+            parts.append(_over(np.clip(around, *within.T[..., None]), size, size))
         for number in np.unique(numbers):
             members = np.flatnonzero(numbers == number)
             hull = np.array([boxes[members, :, 0].min(axis=0), boxes[members, :, 1].max(axis=0)]).T

@@ -51,7 +51,8 @@ def _choose(request: Request, data: CaseData, solver: SolverKind) -> Chosen:
     spacing = _slow_spacing(request, data) if solver.uses_grid else _picture_spacing(request, domain)
     order = extension_order_for(aim / 100)
     settings = case.settings.or_else("grid", spacing=spacing).or_else("output", fields_every=0)
-    if case.settings.grid.asks_for_grading:
+    # With no field to carry, its grid is coarse already.
+    if case.settings.grid.asks_for_grading or (solver.uses_grid and case.problem.effects.carried):
         settings = with_grading(request, data, settings)
     settings = settings.or_else(
         "solver",

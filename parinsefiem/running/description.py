@@ -7,6 +7,7 @@ import numpy as np
 from parinsefiem.base.arrays import as_pairs
 from parinsefiem.case.walls import faces_one_way
 from parinsefiem.planning.plan import Plan
+from parinsefiem.planning.spots import missed_spot, spots_of
 
 from .choice import driver_type
 from .features import RunFeature
@@ -160,6 +161,8 @@ def warnings(plan: Plan) -> list[str]:
         )
     lines += driver_type(plan).preview(plan).warnings
     lines += [line for feature in problem.using(RunFeature) for line in feature.warnings(plan)]
+    spots = spots_of(problem.force, problem.domain, plan.scales.instants)
+    lines += missed_spot(problem.force.key, spots, plan.space.grid, problem.domain)
     radius = min((body.size / 2 for body in problem.domain.bodies), default=np.inf)
     if plan.settings.solver.kernel == "modified" and plan.alpha * radius < 1e-2:
         lines.append(

@@ -112,5 +112,12 @@ class PeriodicCell(DomainKind):
         )
         return -float(problem.dynamic_pressure(squares)) / self.domain.cell.area
 
+    def relaxation_time(self, viscosity: float) -> float:
+        """Only the bodies' drag holds the mean flow. That of small ones is Hasimoto's."""
+        if not self.domain.bodies:
+            return 0.0
+        width = self.domain.width
+        return width**2 / (4 * np.pi * viscosity) * max(np.log(width / self.domain.smallest_radius), 1)
+
     def plane_integral(self, grid: Grid, rows: slice, fields: Array) -> Array:
         return grid.integrals(fields, rows)

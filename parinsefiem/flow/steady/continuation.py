@@ -41,13 +41,16 @@ def _relaxation_time(problem: Problem) -> float:
 class NewtonFlow(SteadyFlow):
     """`advance` is one of Newton's steps."""
 
-    def __init__(self, equations: Equations, accuracy: float, reynolds: float) -> None:
-        """`reynolds` is a rough one, or whatever stands for it in a flow that its coupled fields drive."""
+    def __init__(self, equations: Equations, accuracy: float, reynolds: float, lasting: float = 0) -> None:
+        """`reynolds` is a rough one, or whatever stands for it in a flow that its coupled fields drive.
+
+        `lasting` is any time for which the flow's largest eddies are known to last.
+        """
         super().__init__(equations)
         solver, problem = equations.solver, equations.problem
         self.newton = Newton(SteadyMap(equations))
         # A motion that outlasts many substeps changes little in one, and so hides behind a small residual.
-        self._hidden = _relaxation_time(problem) / equations.stage.substep
+        self._hidden = max(_relaxation_time(problem), lasting) / equations.stage.substep
         self._goals = Goals.of(accuracy / max(self._hidden, 1), solver.space.options.tolerance)
         # These are fractions of the convection. An unbounded fluid has no Stokes flow to fall back on.
         self._first = min(FIRST_REYNOLDS / reynolds, 1.0)
