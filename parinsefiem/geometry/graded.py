@@ -103,7 +103,9 @@ def over_period(profile: Profile) -> Axis:
         count = fast_size(max(int(np.ceil(profile.cells - 1e-6)), FEWEST_IN_A_PERIOD))
         return Axis.uniform(profile.low + period / count / 2, period / count, count, is_periodic=True)
     points, sizes = _smoothed(*_cells(profile, FEWEST_IN_A_PERIOD), slice(None))
-    points = profile.low + (points - profile.low) % period
+    points -= period * np.floor(
+        (points - profile.low + 1e-7 * sizes.min()) / period
+    )  # one on the seam comes first
     order = np.argsort(points)
     return Axis(points[order], sizes[order], period)
 

@@ -138,11 +138,8 @@ def _lasting(plan: Plan) -> float:
     """Return a share of the time that the domain's own eddies last. A small body's substep is far shorter."""
     width, scales = plan.problem.domain.width, plan.scales
     passing = width / scales.given_speed if scales.convection else np.inf
-    return (
-        EDDY_SHARE
-        * min((width / np.pi) ** 2 / plan.problem.viscosity, passing)
-        * plan.problem.kind.is_bounded
-    )
+    diffusing = (width / np.pi) ** 2 / plan.problem.viscosity
+    return EDDY_SHARE * min(diffusing, passing) if plan.problem.kind.is_bounded else 0
 
 
 def steady_flow(world: World, plan: Plan, say: Say, kept: Kept = None) -> SteadyFlow:

@@ -100,6 +100,15 @@ def test_a_steady_run_meets_its_accuracy_on_a_small_body(tmp_path):
     assert trial.summary["grid_points"] < 60_000
 
 
+def test_a_speck_in_a_cell_bears_all_the_force(tmp_path):
+    """The mean flow outlasts the speck's own substep by thousands of times."""
+    flow = {"viscosity": 1, "periodic": {"x": [0, 1], "y": [0, 1]}, "force": [1, 0]}
+    speck = {"name": "speck", "shape": "circle", "radius": 0.005, "center": [0.998, 0.3]}
+    found = run(tmp_path, case={"flow": flow, "boundary": [speck], "time": {"steady": True}})
+    error = abs(found.series()["speck_fx"][-1] - (1 - np.pi * 0.005**2))
+    assert error < min(2e-4, 3 * found.summary()["errors"]["speck_fx"])
+
+
 def test_the_grid_is_graded_only_where_that_pays_and_is_allowed():
     case, small = tomllib.loads(GRADED.read_text()) | {"grid": {}}, {"boundary.rod.radius": 0.02}
     graded, uniform = (planned(case, small | more).space.grid for more in ({}, {"grid.growth": 0}))

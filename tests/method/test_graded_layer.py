@@ -31,11 +31,24 @@ CASES = {
 @pytest.mark.parametrize(("per_cell", "tolerance", "dtype"), [(0.1, 1e-8, float), (2, 1e-4, np.float32)])
 def test_the_layer_on_a_graded_grid(world, name, per_cell, tolerance, dtype):
     space = planned(CASES[name], {"time.end": 1, "grid.growth": 0.15, "grid.spacing": 0.01}).space
+    assert_layer_is_right(world, space, per_cell, tolerance, dtype)
+
+
+@pytest.mark.parametrize("height", [0.1, 0.3])
+def test_points_on_the_edges_of_the_boxes(world, height):
+    walls = [WALLS[0], WALLS[1] | {"y": height}]
+    case = {"flow": {"viscosity": 0.01, "periodic": {"x": [0, 1]}, "force": [1, 0]}, "boundary": walls}
+    stretches = {"x": [[0, 1, 8]], "y": [[0, 0.01, 1], [height - 0.01, height, 1]]}
+    case |= {"time": {"end": 1}, "grid": {"spacing": 0.0005, "growth": 0.15, "stretches": stretches}}
+    assert_layer_is_right(world, planned(case).space, 0.1, 1e-4, float, 1)
+
+
+def assert_layer_is_right(world, space, per_cell, tolerance, dtype, stride=23):
     grid, boundary = space.grid, space.boundary
     mask, panels = fluid_mask(boundary, grid), LocalPanels(world, boundary)
-    some, kernel = np.flatnonzero(mask)[::23], ModifiedStokesKernel(per_cell / grid.spacing)
-    density = np.exp(1j * boundary.points.real) * boundary.tangents
-    scattered = DirectLayer if name == "stream" else PointLayer
+    some, kernel = np.flatnonzero(mask)[::stride], ModifiedStokesKernel(per_cell / grid.spacing)
+    density = np.exp(2j * np.pi * boundary.points.real) * boundary.tangents
+    scattered = PointLayer if boundary.domain.is_bounded else DirectLayer
     wanted = scattered(panels, kernel, 1e-12, grid.points(some), (0, 1, 2))(density)
     fields = np.zeros((3, *mask.shape), dtype)
     GridLayer(panels, kernel, tolerance, Slabs.even(world, grid), mask, [(0, 1, 2)], dtype).add(

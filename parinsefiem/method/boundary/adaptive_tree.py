@@ -18,6 +18,9 @@ SMALLEST = 5  # cells of the finest size along a box of level 0
 MOST_PAIRS = 3500  # of a leaf's points and the nodes around it
 WIDEST = 1.5  # a leaf beside a wall, in the panels there: each panel searches the leaves around it
 FARTHEST = 2**27  # boxes of level 0 from the bodies. Beyond that, a layer is below rounding
+# Grid points often lie on the boxes' edges. So that rounding does not choose their box, they count as so many
+# sides further on.
+NUDGE = 1e-6
 _AROUND = tree.key(*np.indices((3, 3)).reshape(2, -1) - 1)
 
 
@@ -49,7 +52,7 @@ class AdaptiveTree:
         """The targets are the grid's points in these `columns`."""
         self.frame = frame
         self._indices = [
-            first + np.clip((axis.points - low) // side, -1, 4 * FARTHEST).astype(np.int64)
+            first + np.clip(np.floor((axis.points - low) / side + NUDGE), -1, 4 * FARTHEST).astype(np.int64)
             for axis, low, side, first in zip(
                 (grid.across, grid.up),
                 as_pairs(np.array(frame.low))[0],

@@ -13,6 +13,7 @@ from parinsefiem.compiled.simd import LANES, broadcast, load, put, zeros
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.method.kernels.kernel import Quantities
 
+from .adaptive_tree import NUDGE
 from .fmm import FMM, Locals
 
 BATCH = 64  # boxes, whose values stay in the cache
@@ -70,10 +71,14 @@ def _add_boxes(
                                 flat[place + lane] += spare[lane]
 
 
-def _weights(offsets: Array, count: int) -> Array:
-    """Return the weights on the Chebyshev points of a box, at places that are so many sides along an axis."""
+def _weights(places: Array, side: float, level: int, count: int) -> Array:
+    """Return the weights on the Chebyshev points of their boxes, for places along an axis of the frame.
+
+    `side` is that of level 0.
+    """
+    fractions = (places / side + NUDGE) / 2**level % 1 - NUDGE / 2**level
     to_series = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(count), count - 1))
-    return chebyshev.chebvander(2 * (offsets % 1) - 1, count - 1) @ to_series
+    return chebyshev.chebvander(2 * fractions - 1, count - 1) @ to_series
 
 
 class GradedTiles:
@@ -94,8 +99,8 @@ class GradedTiles:
             while not values[-1].any():  # the harmonic part has no vorticity
                 values = values[:-1]
             along_x = np.zeros((count, grid.nx + LANES))
-            along_x[:, : grid.nx] = _weights((grid.x - frame.low.real) / sides.real, count).T
-            along_y = _weights((grid.y[slab] - frame.low.imag) / sides.imag, count)
+            along_x[:, : grid.nx] = _weights(grid.x - frame.low.real, frame.sides.real, boxes.level, count).T
+            along_y = _weights(grid.y[slab] - frame.low.imag, frame.sides.imag, boxes.level, count)
             parts = values.reshape(-1, values.shape[-1]).T, along_x, along_y
             return tuple(np.ascontiguousarray(part, fmm.dtype) for part in parts)
 

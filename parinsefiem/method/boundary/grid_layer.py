@@ -17,7 +17,7 @@ from parinsefiem.geometry.slabs import Slabs, Window
 from parinsefiem.method.kernels.kernel import LayerKernel, Quantities
 
 from . import tree
-from .adaptive_tree import AdaptiveTree, frame_for
+from .adaptive_tree import NUDGE, AdaptiveTree, frame_for
 from .fmm import FMM
 from .graded_tiles import GradedTiles
 from .leaves import Leaves
@@ -141,7 +141,8 @@ class GridLayer:
             levels = window(rows, across)
             indices = grid.flat(across, rows[:, None])[wet := levels >= 0]
             points = points[wet]
-            skipped = fmm.skipped(panel, *fmm.leaves.of(points), levels[wet].astype(int))
+            leaves = fmm.leaves.of(points + NUDGE * fmm.leaves.sides)
+            skipped = fmm.skipped(panel, *leaves, levels[wet].astype(int))
             kept, weights = near_weights(boundary, kernel, tolerance, panel, points, skipped, every)
             touched.append(indices[kept])
             for (group, near), end in zip(self.near.items(), ends):
