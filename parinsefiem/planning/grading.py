@@ -29,7 +29,8 @@ PER_SOLVE = 12_000
 PER_WALL_CELL = 30
 PER_MATRIX_POINT = 1 / 450  # at each point, for each point of a graded axis
 GRADED_POINT = 0.9
-WORTHWHILE = 0.75  # of a uniform grid's cost
+# Of a uniform grid's cost. A march does not measure its coarse cells, whose errors then add to the others.
+WORTHWHILE, WORTHWHILE_MARCHED = 0.75, 0.45
 
 
 def choose_growth(problem: Problem, accuracy: float) -> float:
@@ -178,9 +179,9 @@ def _cheapest(
     stretches: Stretches,
     spacing: float,
     growth: float,
-    may_be_uniform: bool,
+    worthwhile: float,
 ) -> Stretches | None:
-    """Make an axis uniform where its FFT is the cheaper. Returns None if the whole grid's is."""
+    """Make an axis uniform where its FFT is the cheaper. Returns None if no grading is `worthwhile`."""
     ends = as_pairs(np.array(problem.domain.box)).T
     even = [_evened(*of_axis) for of_axis in zip(stretches, ends)]
     options = [
@@ -189,7 +190,7 @@ def _cheapest(
     options = [stable(problem, scales, option, spacing, growth) for option in options]
     costs = [_cost(problem, option, spacing, growth) for option in options]
     uniform = _cost(problem, (np.empty((0, 3)),) * 2, spacing, growth)
-    return None if may_be_uniform and min(costs) > WORTHWHILE * uniform else options[int(np.argmin(costs))]
+    return None if min(costs) > worthwhile * uniform else options[int(np.argmin(costs))]
 
 
 def _in_stream(problem: Problem, stretches: Stretches, spacing: float, growth: float) -> Stretches:
@@ -233,7 +234,10 @@ def graded(problem: Problem, scales: Scales, settings: Settings, given: GridSett
             along[:, 2] = np.maximum(along[:, 2] / coarser, 1)
         if is_bounded:  # a steady run often goes a level further
             finest = spacing / 2 ** (settings.time.steady / 2)
-            stretches = _cheapest(problem, scales, asked, finest, growth, not is_asked_for)
+            worthwhile = WORTHWHILE if settings.time.steady else WORTHWHILE_MARCHED
+            stretches = _cheapest(
+                problem, scales, asked, finest, growth, np.inf if is_asked_for else worthwhile
+            )
         else:
             along_x, along_y = (simplified(along * [1, 1, spacing], 1e9) / [1, 1, spacing] for along in asked)
             stretches = _in_stream(problem, (along_x, along_y), spacing, growth)
@@ -251,5 +255,5 @@ def rough_grading(problem: Problem, scales: Scales, spacing: float) -> Grading |
     )
     alone = replace(problem, features={})
     asked = joined(list(Sizer(alone, shapes, TimeSettings(steady=True)).asked()))
-    stretches = _cheapest(problem, shapes, asked, spacing, FASTEST, True)
+    stretches = _cheapest(problem, shapes, asked, spacing, FASTEST, WORTHWHILE)
     return Grading(stretches, FASTEST) if stretches else None

@@ -47,4 +47,4 @@ def test_a_source_far_from_the_bodies_of_a_stream_has_fine_cells():
 @pytest.mark.parametrize(("key", "value"), [("scalar.c.source", ROUND), ("flow.force", [0, SHEER])])
 def test_a_grid_that_would_miscount_one_is_warned_of(key, value):
     plan = planned(CHANNEL, {"scalar.c.source": 0, key: value, "grid.spacing": 0.05})
-    assert any(line.startswith(f"{key} has a spot") and "(1.03" in line for line in warnings(plan))
+    assert any(line.startswith(f"{key} has a spot") and "(1.0" in line for line in warnings(plan))

@@ -18,7 +18,7 @@ from .race import cost_at
 from .race_stream import RE100, last_cycle, open_mesh, stream
 
 NUSSELT = 8.825202  # at Ra = 1e6, by the peer at order 8
-OURS, PEER = ((0.02, 4), (0.014, 5), (0.01, 6), (0.007, 6)), ((3, 1.2), (4, 1.2), (5, 1.0), (6, 0.8))
+OURS, PEER = ((0.01, 6), (0.007, 6), (0.005, 6), (0.004, 6)), ((3, 1.2), (4, 1.2), (5, 1.0), (6, 0.8))
 
 
 def _builtin(name: str) -> dict[str, Any]:
