@@ -1,6 +1,7 @@
 """Ten seeded problems whose sizes differ by 30 to 300 times, so that their grids are graded.
 
-Three have walls that slide, and four are marched too.
+Three have walls that slide, and four are marched too. No outlet has backflow, whose drag the
+finite elements lack.
 """
 
 import numpy as np
@@ -87,7 +88,7 @@ DISPARATE = {
     "specks": _in_duct(1102, (0.3, 0.04), 1e-2),
     "spinning-rod": _spinning(1103),
     "elbow-speck": _in_polygon(
-        1104, _ELBOW, [_opening("inlet", "x < -1.9999", 0.8), _opening("outlet", "y > 2.9999")], 0.04, 5e-3
+        1104, _ELBOW, [_opening("inlet", "x < -1.9999", 0.8), _opening("outlet", "y > 2.9999")], 0.04, 1e-2
     ),
     "tank-jet": _in_polygon(
         1105, _TANK, [_opening("inlet", "x < -1.1999", 0.06), _opening("outlet", "x > 2.9999")], 0, 5e-3
