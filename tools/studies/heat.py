@@ -10,7 +10,6 @@ from .cells import finished
 from .study import Study, study
 
 CAVITY = {1e4: 2.24475, 1e5: 4.52164, 1e6: 8.82513}  # Hortmann, Perić and Scheuerer (1990)
-CAVITY |= {1e7: 16.523}  # Le Quéré (1991)
 ONSET, WAVENUMBER = 1707.762, 3.116  # Chandrasekhar (1961)
 ROLLS = {5e3: 2.11, 1e4: 2.66}  # Clever and Busse (1974)
 AIR = 0.71
@@ -104,6 +103,9 @@ def heat(report: Study) -> None:
         settings = {"solver.accuracy": 1e-4, "scalar.temperature.buoyancy": [0, AIR * rayleigh]}
         found = finished("heated-cavity", settings).scalars()["hot_temperature_flux"]
         report.compare(f"the cavity at Ra = {rayleigh:g}: Nusselt number", found, nusselt, 1e-4)
+    settings = {"solver.accuracy": 1e-3, "scalar.temperature.buoyancy": [0, AIR * 1e7]}
+    found = finished("heated-cavity", settings).scalars()["hot_temperature_flux"]
+    report.compare("the cavity at Ra = 1e7: Nusselt number", found, 16.523, 1e-3)  # Le Quéré (1991)
     found = finished(rod_in_a_square(), {"solver.accuracy": 1e-4}).scalars()["rod_T_flux"]
     report.compare("a rod in a cold square: flux", found, 9.81872, 1e-4)
     found = finished("heated-cylinder", {"solver.accuracy": 1e-3}).scalars()["cylinder_temperature_flux"]

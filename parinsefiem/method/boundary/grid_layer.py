@@ -125,7 +125,7 @@ class GridLayer:
         # The box around each panel that holds its neighbour leaves and its close targets.
         beside = far.beside[local.nodes.index]
         centers = as_pairs(fmm.source_centers(local.nodes.index, beside)).reshape(-1, ORDER, 2)
-        sides = as_pairs(1.5 * fmm.leaves.sides * 2.0**beside).reshape(centers.shape)
+        sides = as_pairs((1.5 + 2 * NUDGE) * fmm.leaves.sides * 2.0**beside).reshape(centers.shape)
         middles = as_pairs(boundary.middles[local.panels])
         reach = panel_reach(boundary, tolerance)[local.panels, None]
         low = np.minimum((centers - sides).min(axis=1), middles - reach) @ [1, 1j]
