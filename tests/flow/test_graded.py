@@ -81,6 +81,7 @@ def test_kovasznays_flow_within_walls_that_cross_cells_of_every_size(tmp_path, k
 def test_a_long_wave_of_dye_spreads_as_taylor_and_aris_found(tmp_path):
     flow = {"viscosity": 1, "convection": False, "periodic": {"x": [0, 40]}, "mean_velocity": [1, 0]}
     case = {"flow": flow | {"initial": ["6*y*(1-y)", 0]}, "boundary": WALLS, "time": {"end": 30}}
+    case |= {"grid": {"growth": 0.12}}
     case |= {"scalar": {"c": {"diffusivity": 0.1, "initial": "cos(pi*x/20)"}}}
     found = run(tmp_path, {"output.probes": [[0, 0.5], [10, 0.5]], "output.fields_every": 0}, case)
     series = found.series()

@@ -32,7 +32,7 @@ def test_bearings_in_stokes_flow(tmp_path, journal):
 @pytest.mark.slow
 @pytest.mark.parametrize("reynolds", [100, (1000)])
 def test_the_cavity(tmp_path, reynolds):
-    found = run("cavity", tmp_path, {"flow.reynolds": reynolds})
+    found = run("cavity", tmp_path, {"flow.reynolds": reynolds, "grid.growth": 0})
     assert problems.cavity_extremes(found.snapshot(), 0.5) == pytest.approx(
         problems.CAVITY[reynolds], rel=2e-3
     )

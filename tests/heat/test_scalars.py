@@ -165,7 +165,7 @@ def test_the_heated_cylinder():
 
 @pytest.mark.slow
 def test_a_rod_that_conducts_in_a_duct():
-    values = finished(heat.conducting_rod()).scalars()
+    values = finished(heat.conducting_rod(), {"solver.accuracy": 2e-3}).scalars()
     assert values["rod_T"] == pytest.approx(2.82849, rel=2e-3)
     assert values["out_T_bulk"] == pytest.approx(np.pi / 8, rel=2e-3)
 

@@ -43,6 +43,13 @@ def test_points_on_the_edges_of_the_boxes(world, height):
     assert_layer_is_right(world, planned(case).space, 0.1, 1e-4, float, 1)
 
 
+def test_points_just_short_of_the_edges_of_the_boxes(world):
+    """The boxes' side is five of these cells, rounded down."""
+    case = {"flow": {"viscosity": 0.05, "stream": [0, -1]}, "boundary": [{"shape": "circle", "radius": 0.5}]}
+    space = planned(case, {"time.end": 1, "grid.spacing": 0.07, "grid.growth": 0.1}).space
+    assert_layer_is_right(world, space, 0.1, 1e-4, float, 1)
+
+
 def assert_layer_is_right(world, space, per_cell, tolerance, dtype, stride=23):
     grid, boundary = space.grid, space.boundary
     mask, panels = fluid_mask(boundary, grid), LocalPanels(world, boundary)

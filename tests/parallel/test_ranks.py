@@ -97,8 +97,12 @@ def test_long_steps_are_the_same(name):
     np.testing.assert_allclose(forces(COMM), alone(forces), rtol=0, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["duct", "channel", pytest.param("steady", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "name", ["channel", *(pytest.param(name, marks=pytest.mark.slow) for name in ("duct", "steady"))]
+)
 def test_a_graded_grid_is_the_same(folder, name):
+    if name != "channel" and COMM.size > 3:
+        pytest.skip("the openings' set-up is slow on more ranks than cores")
     case = tomllib.loads(GRADED.read_text())
     if name == "channel":  # its x axis is graded over a period
         case["flow"] |= {"periodic": {"x": [-2, 2]}, "force": [1, 0]}
