@@ -6,7 +6,7 @@ from parinsefiem.base.exceptions import CaseError
 from parinsefiem.case.settings import Settings
 from parinsefiem.flow.problem import Problem
 from parinsefiem.flow.push import Push
-from parinsefiem.method.stepping.tables import SCHEMES, March
+from parinsefiem.method.stepping.tables import SCHEMES, March, factor
 
 from . import defaults, symmetry
 from .defaults import GIVEN_START, IMPULSIVE_START, starts_moving
@@ -30,7 +30,9 @@ def plan_march(request: Request, data: CaseData) -> MarchPlan:
     is_adaptive = settings.time.adaptive and scheme.implicit
     if resumed:
         stored = resumed.stored
-        first = float(settings.time.step)
+        # The case of an explicit step that was halved has the present one. Only whole levels divide exactly.
+        level = sum(rise for _, rise in stored.changes)
+        first = float(settings.time.step if level % 1 else stored.step / factor(level))
         march = March(scheme, start, first, stored.changes, *stored.step_scales)
     else:
         inertia = scales.peak_speed**2 / problem.viscosity if problem.convection and scheme.implicit else 0.0
