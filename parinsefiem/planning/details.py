@@ -33,6 +33,7 @@ class Detail(NamedTuple):
     wall: int | None = None  # its number, if the detail is a whole wall
     normal: complex = 0j  # of the wall that it is a part of, if that is straight there
     wake: float = np.inf  # the width of the wake or the jet that it leaves, if that is not its length
+    is_gap: bool = False  # whether it is the fluid between two walls
 
     @property
     def width(self) -> float:

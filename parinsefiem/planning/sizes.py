@@ -265,7 +265,7 @@ class Sizer:
         numbers, parts = self._clusters(boxes, ways), []
         widest = APART * np.ptp(boxes, axis=2).max()
         for detail in self._walls + self._details:
-            if len(detail.points) == 2 and abs(np.diff(detail.points)[0]) > widest:  # a gap between groups
+            if detail.is_gap and abs(np.diff(detail.points)[0]) > widest:  # it lies between two groups
                 continue
             size = self._size_for(detail)
             around = _box(detail.points) + MARGIN * size * np.array([-1, 1])

@@ -50,7 +50,9 @@ class Survey(NamedTuple):
     def throats(self, spacings: Array) -> list[Detail]:
         """Return the gaps for which these spacings are finite. The jet from each is about twice as wide."""
         return [
-            Detail(place + width / 2 * np.array([-1 - 1j, 1 + 1j]), spacing=spacing, wake=2 * width)
+            Detail(
+                place + width / 2 * np.array([-1 - 1j, 1 + 1j]), spacing=spacing, wake=2 * width, is_gap=True
+            )
             for place, width, spacing in zip(self.gaps.places, self.gaps.widths.tolist(), spacings.tolist())
             if spacing < np.inf
         ]

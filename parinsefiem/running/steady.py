@@ -10,7 +10,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -31,18 +31,15 @@ from parinsefiem.accuracy.estimates import (
 )
 from parinsefiem.base.arrays import Array
 from parinsefiem.base.exceptions import CaseError, DivergedError
-from parinsefiem.case.keys import Table
 from parinsefiem.case.settings import Settings
-from parinsefiem.flow.loads.resolution import Resolution, by_column_and_row
+from parinsefiem.flow.loads.resolution import Resolution
 from parinsefiem.flow.steady.flow import SteadyFlow
 from parinsefiem.flow.transfer import StoredVelocity
 from parinsefiem.parallel.state import State
-from parinsefiem.planning import memory
 from parinsefiem.planning.choice import make_plan
 from parinsefiem.planning.forecast import steady_forecast
 from parinsefiem.planning.grading import needed_stretches
 from parinsefiem.planning.plan import Plan
-from parinsefiem.planning.refinement import refined
 from parinsefiem.planning.request import Level
 from parinsefiem.planning.scales import Scales
 from parinsefiem.planning.set_up import Kept, kept_for, permeability_of, steady_flow
@@ -50,27 +47,12 @@ from parinsefiem.planning.set_up import Kept, kept_for, permeability_of, steady_
 from .console import Console
 from .driver import Driver, StateReader
 from .features import RunFeature
+from .levels import Refinement, is_coarse
 from .steady_words import error_remarks, fixed_by, level_line, steady_preview, steady_summary, step_line
 from .triggers import GRACE
 
-MOST_BEYOND = 6  # levels past the one that the accuracy calls for: 64 times its points
-MOST_FOR_A_ZERO = 2  # the same, where only values that are nearly zero miss it
-MARGIN = 0.5  # of the accuracy, that the estimate is to reach: now and then it is half the true error
 PATIENCE = 30  # of Newton's steps, on a level that only serves the estimate
 SLOWER = 3  # the most that a level's set-up takes of the last one's
-ROOM = 0.75  # of the memory, for a level that nobody asked for
-
-
-@dataclass
-class Refinement:
-    """`limit` says what keeps it from going on."""
-
-    asked: float  # the accuracy that was first asked for
-    spacing: float  # and the spacing that it calls for
-    readings: list[Reading] = field(default_factory=list)  # of the levels that converged, coarsest first
-    began: int = 0  # the step at which the present level did
-    limit: str = ""
-    needed: Table | None = None  # the stretches that every level must have, if they measure the others
 
 
 class GridSequence(Driver[Plan, SteadyFlow]):
@@ -100,24 +82,15 @@ class GridSequence(Driver[Plan, SteadyFlow]):
 
     @property
     def _is_coarse(self) -> bool:
-        return self.plan.aim > 1.001 * self.given.solver.accuracy
+        return is_coarse(self.plan, self.given.solver.accuracy)
 
     def _planned(self, levels: int) -> Plan:
         """Return the plan so many levels above the present one."""
         aim = self.plan.aim / 4**levels
-        refinement = self._refinement
-        if self._asked and self._asked.aim == aim and not refinement.needed:
+        if self._asked and self._asked.aim == aim and not self._refinement.needed:
             return self._asked
-        spacing = float(f"{refinement.spacing * (aim / refinement.asked) ** 0.25:.3g}")
-        given = self.given.or_else("solver", kernel=self.plan.settings.solver.kernel)
-        stretches = self.plan.settings.grid.stretches
-        if refinement.needed and levels > 0 and self.flow.converged:
-            unresolved, needed = (
-                by_column_and_row(self.flow.solver, self.flow.unresolved()),
-                refinement.needed,
-            )
-            stretches = self.world.on_root(lambda: refined(self.plan, needed, unresolved, aim, spacing))
-        return make_plan(self.world, given, level=Level(aim, spacing, self.plan.scales, self.plan, stretches))
+        solved = self.flow if levels > 0 and self.flow.converged else None
+        return self._refinement.level(self.world, self.given, self.plan, aim, solved)
 
     def begin(self, origin: StoredVelocity | None) -> None:
         asked = self._asked = self.plan
@@ -215,31 +188,11 @@ class GridSequence(Driver[Plan, SteadyFlow]):
 
     def _choose_next(self) -> None:
         refinement, accuracy = self._refinement, self.given.solver.accuracy
-        if not self._refines or refinement.limit:
-            return
-        parts = refinement.readings[:-3] or refinement.readings, refinement.readings
-        earlier, latest = (estimated(self.plan, known, known[-1]) for known in parts)
-        ordinary = latest.error_scales.worst(np.where(latest.error_scales.nearly_zero, 0, latest.errors))[0]
-        may_end = not self._is_coarse or (fewest_levels(self.plan) < LEVELS and not self.plan.is_followed)
-        if ordinary <= MARGIN * accuracy and not latest.unbalanced(accuracy) and may_end:
-            if latest.reached <= accuracy:
-                return
-            if self.plan.aim < 1.001 * accuracy / 4**MOST_FOR_A_ZERO:
-                refinement.limit = "that value is nearly zero, and all the others meet it"
-                return
-        shares = [max(estimate.reached, *estimate.imbalances.values(), 0) for estimate in (earlier, latest)]
-        if self.plan.aim < 1.001 * accuracy / 4**MOST_BEYOND or (
-            self.plan.aim < accuracy / 32 and shares[1] > shares[0] / 2
-        ):
-            refinement.limit = "finer levels gain too little"
+        if not self._refines or refinement.limit or not refinement.goes_on(self.plan, accuracy):
             return
         try:
             plan = self._planned(1)
-            needed = memory.needed(plan.settings, self.world.size, memory.sizes_of(plan))
-            if plan.aim > 0.999 * accuracy or self.world.decide(needed < ROOM * memory.available(self.world)):
-                self._next = plan
-            else:
-                refinement.limit = f"a finer level would need {needed / 2**30:.2g} GB of memory"
+            self._next = plan if refinement.has_room(self.world, plan, accuracy) else None
         except CaseError as error:
             if self._is_coarse:
                 raise

@@ -17,7 +17,7 @@ from parinsefiem.accuracy.advice import advice
 from parinsefiem.accuracy.budget import budget
 from parinsefiem.accuracy.outcome import Outcome
 from parinsefiem.base.digits import with_error
-from parinsefiem.running import steady as grid_sequence
+from parinsefiem.running import levels
 from parinsefiem.running.triggers import StopRequest
 
 HOLE, ANSWERS = PROBLEMS["kovasznay"].case, reference("kovasznay")
@@ -87,7 +87,7 @@ def test_too_few_panels_count_as_error(tmp_path, kernel):
 
 
 def test_memory_ends_the_refinement_with_what_was_reached(tmp_path, monkeypatch):
-    monkeypatch.setattr(grid_sequence, "ROOM", 0)
+    monkeypatch.setattr(levels, "ROOM", 0)
     run = solved(tmp_path, {"solver.accuracy": 1e-3}, PROBLEMS["contact-2"].case)
     assert run.summary()["status"] == "finished" and run.summary()["accuracy_reached"] > 1e-3
     assert "GB of memory" in (run.path / "run.log").read_text().partition("is not met")[2]
