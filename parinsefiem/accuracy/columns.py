@@ -54,6 +54,9 @@ def row(plan: Plan, flow: Flow) -> list[float]:
 def values_of(plan: Plan, flow: Flow) -> dict[str, float]:
     """Return the `row` by its columns, and the features' further values. Not collective."""
     values = dict(zip(columns(plan), row(plan, flow)))
+    for k in plan.problem.effects.solid_probes:
+        for name in (name for name in probed(plan) if np.isnan(values[f"probe{k}_{name}"])):
+            del values[f"probe{k}_{name}"]
     for feature in plan.problem.using(ValueFeature):
         values |= feature.further_values(flow)
     return values

@@ -52,7 +52,7 @@ def windowed_integral(solver: Solver, field: Array) -> float:
     if not solver.space.kind.is_bounded:
         across, up = (_window(axis)[0] / axis.sizes for axis in (grid.across, grid.up))
         field *= np.outer(up[solver.rows], across)
-    return float(over_fluid(solver, field)[0])
+    return float(over_fluid(solver.volume, field)[0])
 
 
 def _through_window(flow: Flow, grid: Grid) -> tuple[float, complex, float, float]:
@@ -80,7 +80,7 @@ def _body_force(flow: Flow, area: float) -> complex:
         return complex(problem.force(np.zeros(1, complex), time)[0]) * area
     force = np.ascontiguousarray(on_slab(solver, problem.force, time), solver.dtype)
     solver.volume.extend(force)
-    return complex(*over_fluid(solver, force))
+    return complex(*over_fluid(solver.volume, force))
 
 
 def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, float]:

@@ -24,10 +24,11 @@ from .channel import build_channel
 from .data_checks import check_flow_data
 from .features import CaseFeature
 from .fields import Scope
-from .geometry import Source, Stored, Traced, build_geometry
+from .geometry import Source, Stored, Traced, build_geometry, file_reader, source_of
 from .reading import read_settings
 from .renamed import case_meant
 from .settings import Settings
+from .shapes import File
 from .source import CaseSource
 from .tables import Measured
 from .walls import build_wall, frees_a_patch
@@ -126,7 +127,7 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
         False if settings.time.steady or not flow.convection or any(map(frees_a_patch, entries)) else None
     )
     convective = stored.convective if stored else convective
-    walls = [build_wall(solid, domain.side(k), scope, convective) for k, solid in enumerate(geometry.solids)]
+    walls = [build_wall(shape, domain.side(k), scope, convective) for k, shape in enumerate(geometry.shapes)]
     initial = flow.initial if isinstance(flow.initial, str) else scope.vector(flow.initial, "flow.initial")
     probes = np.array([complex(*point) for point in settings.output.probes], complex) - domain.origin
     force = scope.vector(flow.force, "flow.force")
@@ -142,12 +143,14 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     kind.check(problem, Period(settings.time.start, settings.time.stop, settings.time.steady))
     settings = replace(settings, boundaries=geometry.entries)
     for feature in implementations(CaseFeature).values():
-        problem = feature.added_to(problem, settings, scope, stored.choices if stored else {})
+        problem = feature.added_to(problem, settings, scope, stored.choices if stored else None)
     problem = replace(problem, probes=_located(problem, probes, "output.probes", not settings.time.steady))
     sources = geometry.sources | {
         f"table.{t.name}": Source(t.path, t.data, hashlib.sha256(t.data).hexdigest(), t.notes, t.reading)
         for t in tables.values()
     }
+    read = file_reader()
+    sources |= {e.prefix: source_of(e.form, read) for e in settings.shapes if isinstance(e.form, File)}
     return Case(settings, problem, geometry.traced, sources, geometry.notes)
 
 
@@ -170,6 +173,13 @@ def _located(problem: Problem, points: Array, key: str, is_marched: bool) -> Arr
     domain = problem.domain
     if not len(points):
         return points
+    if in_solids := list(problem.effects.solid_probes):
+        if problem.effects.passing and is_marched:
+            raise CaseError(
+                f"{key}: point {in_solids[0]}, {domain.place(points[in_solids[0]])}, is in a solid. That is "
+                "not possible in a case whose bodies move."
+            )
+        points[in_solids] = domain.scattered(1)  # the flow is read there, and is not reported
     for wall, graph in zip(problem.walls, domain.channel):
         feet, heights = graph.feet(points, PROBE_SLACK * graph.height)
         for i in np.flatnonzero(-wall.side * heights > PROBE_SLACK * graph.height):

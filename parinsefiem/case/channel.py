@@ -19,8 +19,8 @@ from .fields import Scope
 from .geometry import (
     Geometry,
     Reader,
-    Solid,
     Stored,
+    WallShape,
     about,
     build_geometry,
     file_reader,
@@ -62,13 +62,13 @@ def build_channel(
     origin = inner.domain.origin
     channel = tuple(replace(wall.placed(-origin, 0), height=height) for wall in (floor, roof))
     domain = replace(inner.domain, channel=channel)
-    for solid in inner.solids:
-        _refuse_outside(solid, entries, domain)
-    solids = []
+    for shape in inner.shapes:
+        _refuse_outside(shape, entries, domain)
+    shapes = []
     for entry, wall, other in zip(entries, channel, channel[::-1]):
         line = lines.get(entry.name)
         corners = line.corners(_gaps(line.breaks - origin, other, domain)) if line else NO_CORNERS
-        solids.append(Solid([entry], [], [height], wall, corners.moved(1, -origin)))
+        shapes.append(WallShape([entry], [], [height], wall, corners.moved(1, -origin)))
     sources = {e.prefix: source_of(forms[e.name].file, read) for e in entries if forms[e.name].path}
     # The walls keep their places in the case's order. A body may have become several.
     places = {entry.name: k for k, entry in enumerate(given)}
@@ -78,7 +78,7 @@ def build_channel(
     return replace(
         inner,
         entries=tuple(ordered),
-        solids=solids + inner.solids,
+        shapes=shapes + inner.shapes,
         domain=domain,
         sources=inner.sources | sources,
     )
@@ -164,12 +164,12 @@ def _refuse_contact(entries: Sequence[BoundarySettings], floor: ChannelWall, roo
             )
 
 
-def _refuse_outside(solid: Solid, entries: Sequence[BoundarySettings], domain: Domain) -> None:
-    curve = solid.curve
+def _refuse_outside(shape: WallShape, entries: Sequence[BoundarySettings], domain: Domain) -> None:
+    curve = shape.curve
     points = curve(np.append(curve.equal_arcs(max(4096, len(curve.parameters))), curve.breaks))
     for entry, wall, side in zip(entries, domain.channel, (1, -1)):
         if (point := _nearest_beyond(points, wall, side, SMALLEST_GAP * curve.length)) is not None:
             raise CaseError(
-                f"{solid.entries[0].label} touches, crosses or lies beyond {entry.prefix}, near "
+                f"{shape.entries[0].label} touches, crosses or lies beyond {entry.prefix}, near "
                 f"{domain.place(point)}"
             )

@@ -38,16 +38,18 @@ _SPELLINGS = {
 }
 
 
-def copies_of(entry: Mapping[str, Any], kind: type[Shape], path: Path) -> tuple[dict[str, Table], str]:
+def copies_of(
+    entry: Mapping[str, Any], section: str, kind: type[Shape], path: Path
+) -> tuple[dict[str, Table], str]:
     """Return, by each row's place in the file, the boundary's keys with that row's laid over them.
 
     And how the columns were taken, in words.
     """
-    prefix = f"boundary.{entry['name']}"
+    prefix = f"{section}.{entry['name']}"
     sizes = {key: names for key, names in _SIZES.items() if key in keys_of(kind)}
     for key in {"patch", "outflow"} & set(entry):
         raise CaseError(
-            f"{prefix}.{key}: a boundary with copies can have none; give that body a [[boundary]] of its own"
+            f"{prefix}.{key}: a {section} with copies can have none; give that body a [[{section}]] of its own"
         )
     given = listed(_column)(entry["columns"], f"{prefix}.columns") if "columns" in entry else None
     if given is not None and (fault := _fault(list(given), entry, kind, sizes)):

@@ -20,6 +20,8 @@ class CaseFeature(Feature):
     # The readers of its tables in a boundary, and in a patch.
     boundary_keys: ClassVar[Mapping[str, Reader]] = {}
     patch_keys: ClassVar[Mapping[str, Reader]] = {}
+    # By KIND of entry [[KIND]] that is a shape and no boundary, the readers of its tables and its patches'.
+    shapes: ClassVar[Mapping[str, tuple[Mapping[str, Reader], Mapping[str, Reader]]]] = {}
     stored_as: ClassVar[tuple[str, ...]] = ()  # how the names of its `choices` start
 
     def located(self, table: Any, dotted: str) -> tuple[Any, str]:
@@ -31,7 +33,7 @@ class CaseFeature(Feature):
         return settings
 
     def added_to(
-        self, problem: Problem, settings: Settings, scope: Scope, stored: Mapping[str, Array]
+        self, problem: Problem, settings: Settings, scope: Scope, stored: Mapping[str, Array] | None
     ) -> Problem:
         """Return the problem with what the settings state of it, if anything. Raises CaseError.
 
@@ -45,7 +47,7 @@ class CaseFeature(Feature):
 
 
 def of_features(kind: str) -> dict[str, Any]:
-    """Return all the `sections`, `boundary_keys` or `patch_keys`."""
+    """Return all the `sections`, `shapes`, `boundary_keys` or `patch_keys`."""
     return {
         key: reader
         for one in implementations(CaseFeature).values()

@@ -28,7 +28,7 @@ from .fields import Scope
 from .keys import Table
 from .outlines.files import OutlineFile, read_outline_file
 from .reading import distinctly_named
-from .settings import BoundarySettings
+from .settings import BoundarySettings, ShapeSettings
 from .shapes import File, Outlined, Shape
 
 FAR = 100  # sizes from the origin, beyond which a domain gets an origin of its own
@@ -67,7 +67,7 @@ class Traced:
 
 
 @dataclass(frozen=True)
-class Solid:
+class WallShape:
     """One curve: a boundary, and any that are merged with it, each with its rough polygon and its size."""
 
     entries: list[BoundarySettings]
@@ -80,7 +80,7 @@ class Solid:
 @dataclass(frozen=True)
 class Geometry:
     entries: tuple[BoundarySettings, ...]  # in the case's order, with one for each curve of a file
-    solids: list[Solid]  # in the domain's order
+    shapes: list[WallShape]  # in the domain's order
     domain: Domain
     traced: dict[str, Traced]  # by name
     sources: dict[str, Source]  # by key
@@ -152,34 +152,34 @@ def build_geometry(
     notes: list[str] = []
     if any(entry.merge_with and (entry.family or entry.merge_with == EACH_OTHER) for entry in entries):
         largest = max(alone, key=lambda name: area(alone[name].blank.polygon)) if enclosed else None
-        closely = {name: solid.moved(fine(solid.blank).points) for name, solid in alone.items()}
+        closely = {name: shape.moved(fine(shape.blank).points) for name, shape in alone.items()}
         left, notes = resolved(entries, closely, largest, Cell(low, high - low) if periods else Cell())
         entries = tuple(left)
         alone = {entry.name: _placed(entry, blanks[entry.form]) for entry in left}
     groups = _groups(entries)
     outer = alone[max(groups, key=lambda name: area(alone[name].blank.polygon))] if enclosed else None
-    around = [solid.moved(solid.blank.polygon) for solid in ([outer] if outer else alone.values())]
+    around = [shape.moved(shape.blank.polygon) for shape in ([outer] if outer else alone.values())]
     origin = (
         stored.origin
         if stored
         else _origin(np.array([low, high]) if (high - low).real else np.concatenate(around))
     )
     cell = Cell(complex(low - origin), complex(high - low)) if periods else Cell()
-    for solid in alone.values():
-        if max(abs(solid.middle - origin), 1e-4 * abs(origin)) > 3e6 * extent(solid.blank.polygon):
+    for shape in alone.values():
+        if max(abs(shape.middle - origin), 1e-4 * abs(origin)) > 3e6 * extent(shape.blank.polygon):
             raise CaseError(
-                f"{solid.entries[0].prefix}.center: the curve is lost in rounding so far from the origin"
+                f"{shape.entries[0].prefix}.center: the curve is lost in rounding so far from the origin"
             )
     placed = [
         _merged([alone[name] for name in names], alone[root] is outer, fine) for root, names in groups.items()
     ]
 
-    notes += [note for solid in placed for note in solid.blank.notes]
-    polygons = [solid.moved(solid.blank.polygon, origin) for solid in placed]
-    for solid, polygon in zip(placed, polygons):
+    notes += [note for shape in placed for note in shape.blank.notes]
+    polygons = [shape.moved(shape.blank.polygon, origin) for shape in placed]
+    for shape, polygon in zip(placed, polygons):
         if extent(polygon) > MOST_PERIODS * cell.shortest:
             raise CaseError(
-                f"{solid.entries[0].label}: it is {extent(polygon):.3g} across, too large for a period of "
+                f"{shape.entries[0].label}: it is {extent(polygon):.3g} across, too large for a period of "
                 f"{cell.shortest:g}"
             )
     owners, turns = cell.copies(
@@ -190,8 +190,8 @@ def build_geometry(
         [shapely.LinearRing(as_pairs(polygons[k] + shift)) for k, shift in zip(owners, shifts)]
     )
     users: dict[_Blank, list[int]] = {}
-    for k, solid in enumerate(placed):
-        users.setdefault(solid.blank, []).append(k)
+    for k, shape in enumerate(placed):
+        users.setdefault(shape.blank, []).append(k)
     made = {}
     for blank, copies in users.items():
         entry, path = placed[copies[0]].entries[0], blank.exact
@@ -215,33 +215,58 @@ def build_geometry(
             with about(entry.prefix, entry.row):
                 made[blank] = traced(path, blank.polygon, blank.rounding, gaps)
 
-    solids = []
-    for solid in placed:
-        tracing, middle = made[solid.blank], solid.middle - origin
-        corners = tracing.corners.moved(np.exp(1j * np.radians(solid.angle)), middle)
-        parts = [alone[e.name] for e in solid.entries]
+    shapes = []
+    for shape in placed:
+        tracing, middle = made[shape.blank], shape.middle - origin
+        corners = tracing.corners.moved(np.exp(1j * np.radians(shape.angle)), middle)
+        parts = [alone[e.name] for e in shape.entries]
         polygons = [part.moved(fine(part.blank).points, origin) for part in parts if len(parts) > 1]
-        solids.append(
-            Solid(
-                solid.entries,
+        shapes.append(
+            WallShape(
+                shape.entries,
                 polygons,
                 [extent(p.blank.polygon) for p in parts],
-                tracing.curve.placed(middle, solid.angle),
+                tracing.curve.placed(middle, shape.angle),
                 corners,
             )
         )
-    curves = [s.curve for s in solids]
-    labels = [s.entries[0].label for s in solids]
+    curves = [s.curve for s in shapes]
+    labels = [s.entries[0].label for s in shapes]
     if (first := outer_index(Domain(None, curves, origin, cell), labels, enclosed)) is not None:
-        solids.insert(0, solids.pop(first))
-    domain = Domain(solids[0].curve if enclosed else None, [s.curve for s in solids[enclosed:]], origin, cell)
+        shapes.insert(0, shapes.pop(first))
+    domain = Domain(shapes[0].curve if enclosed else None, [s.curve for s in shapes[enclosed:]], origin, cell)
     by_name = {
         p.entries[0].name: Traced(made[p.blank], p.blank.pixel)
         for p in placed
         if not isinstance(p.blank.exact, Curve)
     }
     sources = {entry.prefix: source_of(entry.form, read) for entry in entries if isinstance(entry.form, File)}
-    return Geometry(entries, solids, domain, by_name, sources, notes)
+    return Geometry(entries, shapes, domain, by_name, sources, notes)
+
+
+def curves_of(entries: Sequence[ShapeSettings], scope: Scope) -> list[Curve]:
+    """Return each one's own curve, whatever it crosses or is merged with."""
+    read, made = file_reader(), dict[Shape, tuple[Curve, complex]]()
+    for entry in (entry for entry in entries if entry.form not in made):
+        with about(entry.prefix, entry.row):
+            if isinstance(form := entry.form, File):
+                count = len(read(form).outlines)
+                if count <= (form.loop or 0) or (count > 1 and form.loop is None):
+                    raise CaseError(
+                        f"{form.path} has {count} closed curve(s). Choose one by `loop`, counted from 0"
+                    )
+            blank = _blank(entry, read, scope)
+            if not isinstance(curve := blank.exact, Curve):
+                curve = traced(curve, blank.polygon, blank.rounding, np.full(len(curve.breaks), np.inf)).curve
+            if not shapely.LinearRing(as_pairs(curve.polygon)).is_simple:
+                raise CaseError("the curve crosses itself")
+        made[entry.form] = curve, blank.middle
+    curves = []
+    for entry in entries:
+        curve, middle = made[entry.form]
+        middle = complex(*entry.center) + np.exp(1j * np.radians(entry.angle)) * middle
+        curves.append(curve.placed(middle - scope.origin, entry.angle))
+    return curves
 
 
 def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tuple[BoundarySettings, ...]:
@@ -281,7 +306,7 @@ def source_of(form: File, read: Reader) -> Source:
     return Source(file.path, file.data, hashlib.sha256(content).hexdigest(), file.notes)
 
 
-def _blank(entry: BoundarySettings, read: Reader, scope: Scope) -> _Blank:
+def _blank(entry: ShapeSettings, read: Reader, scope: Scope) -> _Blank:
     if not isinstance(form := entry.form, Outlined):
         curve = form.curve(entry.prefix, scope)
         return _Blank(curve, curve.polygon[:: len(curve.polygon) // 512])

@@ -1,10 +1,10 @@
 """From a case's document to its `Settings`, with the checks that span several keys."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.base.features import implementations
@@ -12,16 +12,25 @@ from parinsefiem.base.features import implementations
 from .copies import copies_of
 from .expressions import is_taken
 from .features import CaseFeature, of_features
-from .keys import as_table, choice, keys_of, read, refuse_unknown, text, wrong
-from .settings import SECTIONS, BoundarySettings, FlowSettings, PatchSettings, Settings, TimeSettings
+from .keys import Reader, as_table, choice, keys_of, read, refuse_unknown, text, wrong
+from .settings import (
+    SECTIONS,
+    BoundarySettings,
+    FlowSettings,
+    PatchSettings,
+    Settings,
+    ShapeSettings,
+    TimeSettings,
+)
 from .shapes import SHAPES, File, Graph, Shape
-from .source import PATCH_KINDS, CaseSource, apply_settings, boundary_names, guessed_names, read_source
+from .source import PATCH_KINDS, CaseSource, apply_settings, entry_names, guessed_names, read_source
 from .tables import TableSettings
 
 SHORTEST = 1e-100  # run, as for any other positive number
 CLOCK = 1e-12  # of the time at the start: the shortest run whose steps the clock can tell apart
 LONGEST_STEP = 1e6  # times the run
 
+Entry = TypeVar("Entry", bound=ShapeSettings)
 _HOMES = {name: section for section, kind in SECTIONS.items() for name in keys_of(kind)}
 
 
@@ -32,16 +41,29 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
     """
     document, folder, name = read_source(source)
     apply_settings(document, changes or {})
-    refuse_unknown(document, [*SECTIONS, "boundary", *of_features("sections"), "table"], "", _HOMES)
+    refuse_unknown(
+        document,
+        [*SECTIONS, "boundary", *of_features("shapes"), *of_features("sections"), "table"],
+        "",
+        _HOMES,
+    )
     for section, kind in SECTIONS.items():
         refuse_unknown(document.setdefault(section, {}), keys_of(kind), section, _HOMES)
     if "reynolds" in document["flow"] and "viscosity" in document["flow"]:
         raise CaseError("flow.reynolds: give either this or flow.viscosity, and not both")
     entries = document.get("boundary", [])
     may_be_empty = "periodic" in document["flow"] and "stream" not in document["flow"]
-    boundaries, copies_read = (
-        ((), ()) if may_be_empty and entries == [] else _read_boundaries(entries, folder)
+    copies_read: list[str] = []
+    boundaries = (
+        () if may_be_empty and entries == [] else _read_entries(entries, _boundary(), folder, copies_read)
     )
+    shapes = tuple(
+        shape
+        for name, readers in of_features("shapes").items()
+        if document.get(name, []) != []
+        for shape in _read_entries(document[name], _Kind(name, ShapeSettings, *readers), folder, copies_read)
+    )
+    distinctly_named([*boundaries, *shapes])
     sections: dict[str, Any] = {s: read(kind, document[s], s, "") for s, kind in SECTIONS.items()}
     _check_periods(sections["flow"], boundaries)
     settings = Settings(
@@ -50,7 +72,8 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         _read_tables(document.get("table", {}), folder),
         guessed_names(source, [e.name for e in boundaries if not e.row]),
         **sections,
-        copies_read=copies_read,
+        copies_read=tuple(copies_read),
+        shapes=shapes,
         extras={kind: reader(document.get(kind, {})) for kind, reader in of_features("sections").items()},
     )
     for feature in implementations(CaseFeature).values():
@@ -118,64 +141,83 @@ def _check_periods(flow: FlowSettings, boundaries: Sequence[BoundarySettings]) -
         raise CaseError("flow.mean_velocity: it needs a cell or a channel, with x in flow.periodic")
 
 
-def _read_boundaries(entries: Any, folder: Path) -> tuple[tuple[BoundarySettings, ...], tuple[str, ...]]:
-    """Return a boundary for each body; and how each table of bodies was taken."""
+class _Kind(NamedTuple):
+    """What an entry [[KIND]] may hold."""
+
+    name: str
+    settings: type[ShapeSettings]
+    tables: Mapping[str, Reader]  # the features'
+    patch_tables: Mapping[str, Reader]
+    patch_keys: Collection[str] = ("name", "where")
+
+
+def _boundary() -> _Kind:
+    tables = of_features("boundary_keys"), of_features("patch_keys")
+    return _Kind("boundary", BoundarySettings, *tables, keys_of(PatchSettings))
+
+
+def _read_entries(entries: Any, kind: _Kind, folder: Path, copies_read: list[str]) -> tuple[Any, ...]:
+    """Return an entry for each shape. How each table of copies was taken is added to `copies_read`."""
     if not isinstance(entries, list | tuple) or not entries:
-        raise CaseError("boundary: give one or more boundaries, each under a line [[boundary]]")
-    boundaries, copies_read = [], []
-    for name, entry in zip(boundary_names(list(entries)), entries):
+        plural = "boundaries" if kind.name == "boundary" else f"{kind.name}s"
+        raise CaseError(f"{kind.name}: give one or more {plural}, each under a line [[{kind.name}]]")
+    shapes = []
+    for name, entry in zip(entry_names(list(entries), kind.name), entries):
         if not isinstance(entry, Mapping):
-            raise wrong("boundary", "a table", entry)
-        prefix = f"boundary.{text(name, 'boundary.name')}"
-        known = [*keys_of(BoundarySettings), *of_features("boundary_keys"), "patch", "copies", "columns"]
+            raise wrong(kind.name, "a table", entry)
+        prefix = f"{kind.name}.{text(name, f'{kind.name}.name')}"
+        known = [*keys_of(kind.settings), *kind.tables, "patch", "copies", "columns"]
         if "shape" not in entry:
             refuse_unknown(entry, [*keys_of(*SHAPES.values()), *known], prefix, _HOMES)
             raise CaseError(f"{prefix}.shape: missing; expected one of {', '.join(SHAPES)}")
-        kind = SHAPES[choice(*SHAPES)(entry["shape"], f"{prefix}.shape")]
-        refuse_unknown(entry, [*keys_of(kind), *known], prefix, _HOMES)
+        form = SHAPES[choice(*SHAPES)(entry["shape"], f"{prefix}.shape")]
+        if form is Graph and kind.name != "boundary":
+            raise CaseError(f'{prefix}.shape: only a boundary can be a "wall". Draw a rectangle around that')
+        refuse_unknown(entry, [*keys_of(form), *known], prefix, _HOMES)
         if "copies" not in entry:
             if "columns" in entry:
                 raise CaseError(
                     f"{prefix}.columns: it says what the columns of `copies` are, and there is none"
                 )
-            boundaries.append(_read_boundary({**entry, "name": name}, kind, folder))
+            shapes.append(_read_entry({**entry, "name": name}, kind, form, folder))
             continue
         path = Path(_located(text(entry["copies"], f"{prefix}.copies"), folder))
-        copies, reading = copies_of({**entry, "name": name}, kind, path)
+        copies, reading = copies_of({**entry, "name": name}, kind.name, form, path)
         copies_read.append(reading)
         for row, copy in copies.items():
             try:
-                boundaries.append(replace(_read_boundary(copy, kind, folder), row=row, family=name))
+                shapes.append(replace(_read_entry(copy, kind, form, folder), row=row, family=name))
             except CaseError as error:
                 raise CaseError(f"{error} ({row})") from None
-    return distinctly_named(boundaries), tuple(copies_read)
+    return tuple(shapes)
 
 
-def _read_boundary(entry: Mapping[str, Any], kind: type[Shape], folder: Path) -> BoundarySettings:
-    prefix = f"boundary.{entry['name']}"
-    form = read(kind, entry, prefix, f"the shape {entry['shape']} needs it")
+def _read_entry(entry: Mapping[str, Any], kind: _Kind, shape: type[Shape], folder: Path) -> ShapeSettings:
+    prefix = f"{kind.name}.{entry['name']}"
+    form = read(shape, entry, prefix, f"the shape {entry['shape']} needs it")
     if isinstance(form, File | Graph) and form.path:
         form = replace(form, path=_located(form.path, folder))
-    patches, extras = _read_patches(entry.get("patch", []), prefix), _extras(entry, "boundary_keys", prefix)
-    return read(BoundarySettings, entry, prefix, "", form=form, patches=patches, extras=extras)
+    patches, extras = _read_patches(entry.get("patch", []), kind, prefix), _extras(entry, kind.tables, prefix)
+    return replace(
+        read(kind.settings, entry, prefix, "", form=form, patches=patches, extras=extras), kind=kind.name
+    )
 
 
-def _extras(entry: Mapping[str, Any], kind: str, prefix: str) -> dict[str, Any]:
-    """Return the features' tables in a boundary or a patch. A reader gives None for one that says nothing."""
-    readers = of_features(kind)
+def _extras(entry: Mapping[str, Any], readers: Mapping[str, Reader], prefix: str) -> dict[str, Any]:
+    """Return the features' tables in an entry or a patch. A reader gives None for one that says nothing."""
     tables = {key: reader(entry[key], f"{prefix}.{key}") for key, reader in readers.items() if key in entry}
     return {key: table for key, table in tables.items() if table is not None}
 
 
-def _read_patches(entries: Any, owner: str) -> tuple[PatchSettings, ...]:
+def _read_patches(entries: Any, kind: _Kind, owner: str) -> tuple[PatchSettings, ...]:
     if not isinstance(entries, list | tuple):
-        raise CaseError(f"{owner}.patch: give each patch under a line [[boundary.patch]]")
+        raise CaseError(f"{owner}.patch: give each patch under a line [[{kind.name}.patch]]")
     patches = []
     for entry in entries:
         named = isinstance(entry, Mapping) and "name" in entry
         prefix = f"{owner}.patch" + (f".{text(entry['name'], f'{owner}.patch.name')}" if named else "")
-        refuse_unknown(entry, [*keys_of(PatchSettings), *of_features("patch_keys")], prefix)
-        extras = _extras(entry, "patch_keys", prefix)
+        refuse_unknown(entry, [*kind.patch_keys, *kind.patch_tables], prefix)
+        extras = _extras(entry, kind.patch_tables, prefix)
         patches.append(
             read(PatchSettings, entry, prefix, "a patch needs a name, and where it is", extras=extras)
         )
@@ -204,12 +246,12 @@ def _located(path: str, folder: Path) -> str:
     return str(folder / (path if os.path.exists(folder / path) else path.replace("\\", "/")))
 
 
-def distinctly_named(entries: list[BoundarySettings]) -> tuple[BoundarySettings, ...]:
+def distinctly_named(entries: list[Entry]) -> tuple[Entry, ...]:
     seen = set()
     for entry in entries:
         if entry.name in seen:
             raise CaseError(
-                f"{entry.prefix}.name: two boundaries have this name"
+                f"{entry.prefix}.name: {'two boundaries have' if entry.kind == 'boundary' else 'another shape has'} this name"
                 + (f" ({entry.row})" if entry.row else "")
             )
         seen.add(entry.name)

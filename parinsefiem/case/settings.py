@@ -82,24 +82,23 @@ class PatchSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BoundarySettings:
+class ShapeSettings:
+    """An entry [[KIND]]: a shape in its place."""
+
     name: str = key(text)
     shape: str = key(choice(*SHAPES))
     form: Shape  # the shape's own keys
     center: Point = key(POINT, (0, 0))
     angle: float = key(ANY, 0)
-    velocity: Any = key(vector, (0, 0))
-    panels: int | str = key(word_or(number(3, 10**5, whole=True), "auto"), "auto")
-    outflow: str | None = key(text, None)
-    merge_with: str | None = key(text, None)
+    kind: str = "boundary"
     extras: Table = field(default_factory=dict)  # the features' tables, by their keys
     patches: tuple[PatchSettings, ...] = ()
     row: str = field(default="", compare=False)  # the file and the line, if it is from a table
-    family: str = field(default="", compare=False)  # the boundary whose table or file it is one of many from
+    family: str = field(default="", compare=False)  # the entry whose table or file it is one of many from
 
     @property
     def prefix(self) -> str:
-        return f"boundary.{self.name}"
+        return f"{self.kind}.{self.name}"
 
     @property
     def label(self) -> str:
@@ -114,6 +113,14 @@ class BoundarySettings:
             | plain(self.extras)
         )
         return table | ({"patch": [patch.table() for patch in self.patches]} if self.patches else {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundarySettings(ShapeSettings):
+    velocity: Any = key(vector, (0, 0))
+    panels: int | str = key(word_or(number(3, 10**5, whole=True), "auto"), "auto")
+    outflow: str | None = key(text, None)
+    merge_with: str | None = key(text, None)
 
 
 @dataclass(frozen=True)
@@ -212,6 +219,11 @@ class Settings:
     output: OutputSettings
     copies_read: tuple[str, ...] = ()  # how each table of bodies was taken, in words
     extras: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)  # the features' [KIND.NAME], by KIND
+    shapes: tuple[ShapeSettings, ...] = ()  # the features' [[KIND]]
+
+    @property
+    def entries(self) -> tuple[ShapeSettings, ...]:
+        return *self.boundaries, *self.shapes
 
     @property
     def named(self) -> dict[str, tuple[Any, ...]]:
@@ -252,8 +264,8 @@ class Settings:
     def values(self) -> Iterator[tuple[str, Any]]:
         """Return every dotted key, with its value."""
         parts = [(section, getattr(self, section)) for section in SECTIONS]
-        parts += [(entry.prefix, part) for entry in self.boundaries for part in (entry, entry.form)]
-        parts += [(f"{e.prefix}.patch.{patch.name}", patch) for e in self.boundaries for patch in e.patches]
+        parts += [(entry.prefix, part) for entry in self.entries for part in (entry, entry.form)]
+        parts += [(f"{e.prefix}.patch.{patch.name}", patch) for e in self.entries for patch in e.patches]
         parts += [(f"{kind}.{part.name}", part) for kind, named in self.named.items() for part in named]
         for prefix, part in parts:
             yield from ((f"{prefix}.{name}", getattr(part, name)) for name in keys_of(part))
@@ -265,21 +277,20 @@ class Settings:
         tables = {
             kind: {part.name: as_table(part) for part in parts} for kind, parts in self.named.items() if parts
         }
-        return (
-            {"flow": None, "boundary": [entry.table(defaults) for entry in self.boundaries]}
-            | sections
-            | tables
-        )
+        shaped: Table = {"boundary": []}
+        for entry in self.entries:
+            shaped.setdefault(entry.kind, []).append(entry.table(defaults))
+        return {"flow": None} | shaped | sections | tables
 
     def toml(self) -> str:
         table, sections = self.table(), []
         for name, content in table.items():
-            if name == "boundary":
+            if isinstance(content, list):
                 for entry in content:
                     patches = entry.pop("patch", [])
                     sections += [
-                        ("[[boundary]]", entry),
-                        *(("[[boundary.patch]]", patch) for patch in patches),
+                        (f"[[{name}]]", entry),
+                        *((f"[[{name}.patch]]", patch) for patch in patches),
                     ]
             elif name in self.named:
                 sections += [(f"[{name}.{_name(table_name)}]", keys) for table_name, keys in content.items()]

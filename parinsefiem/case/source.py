@@ -13,7 +13,7 @@ from parinsefiem.base.exceptions import CaseError
 from parinsefiem.base.features import FEATURES, implementations
 
 from .expressions import suggestion
-from .features import CaseFeature
+from .features import CaseFeature, of_features
 from .keys import Table
 from .text import read_text, spells
 
@@ -59,9 +59,9 @@ def guessed_names(source: CaseSource, names: list[str]) -> tuple[str, ...]:
     return tuple(name for name in names if not spells(Path(source), name))
 
 
-def boundary_names(entries: list) -> list[Any]:
+def entry_names(entries: list, kind: str) -> list[Any]:
     """Return the names given, or else `boundary0`, `boundary1` and so on."""
-    return [e.get("name", f"boundary{k}") if isinstance(e, Mapping) else k for k, e in enumerate(entries)]
+    return [e.get("name", f"{kind}{k}") if isinstance(e, Mapping) else k for k, e in enumerate(entries)]
 
 
 def _copy(value: Any) -> Any:
@@ -119,9 +119,9 @@ def apply_settings(document: Table, changes: Mapping[str, Any]) -> None:
         _apply_setting(document, dotted, value)
 
 
-def _in_boundary(entries: list[Any], key: str) -> tuple[Any, str]:
-    """Return the table and the key that boundary.NAME.… stands for."""
-    names = [str(known) for known in boundary_names(entries)]
+def _in_entry(entries: list[Any], section: str, key: str) -> tuple[Any, str]:
+    """Return the table and the key that SECTION.NAME.… stands for."""
+    names = [str(known) for known in entry_names(entries, section)]
     name, _, rest = key.partition(".")[2].rpartition(".")
     owners = {kind: one for one in implementations(CaseFeature).values() for kind in one.boundary_keys}
     kind = ""
@@ -133,7 +133,7 @@ def _in_boundary(entries: list[Any], key: str) -> tuple[Any, str]:
         name, kind, rest = found.string[: found.start()], found[1], found.string[found.end() :]
     name, patched, patch = (name, "", "") if name in names else name.partition(".patch.")
     if name not in names:
-        raise CaseError(f"{key}: no boundary is named {name or rest!r}; {suggestion(name or rest, names)}")
+        raise CaseError(f"{key}: no {section} is named {name or rest!r}; {suggestion(name or rest, names)}")
     table = entries[names.index(name)]
     if patched and isinstance(table, dict):
         table = _patch_named(table.get("patch"), patch, key)
@@ -152,8 +152,10 @@ def _apply_setting(document: Table, key: str, value: Any) -> None:
         raise CaseError(f"{key}: expected a dotted key, such as time.end or boundary.cylinder.radius")
     table = document.setdefault(section, {})
     owners = {kind: one for one in implementations(CaseFeature).values() for kind in one.sections}
-    if section == "boundary" and isinstance(table, list):
-        table, rest = _in_boundary(table, key)
+    if section in of_features("shapes") and not table:
+        raise CaseError(f"{key}: the case has no [[{section}]]")
+    if section in ("boundary", *of_features("shapes")) and isinstance(table, list):
+        table, rest = _in_entry(table, section, key)
         if rest in PATCH_KINDS and value is not False and isinstance(table, dict) and "where" in table:
             for replaced in (*PATCH_KINDS, *(["beyond"] if rest != "pressure" else [])):
                 table.pop(replaced, None)

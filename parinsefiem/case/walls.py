@@ -17,7 +17,7 @@ from parinsefiem.geometry.ruler import Ruler
 from .corners import SnappedVelocity, arcs_of_corners, snapped
 from .fields import Scope
 from .fillets import filleted_velocity, off_slip
-from .geometry import Solid
+from .geometry import WallShape
 from .settings import BoundarySettings, PatchSettings
 
 # The length of its mean normal, from which an outlet faces one way and can carry the flow out that way.
@@ -38,29 +38,29 @@ class _Owners:
         return self._of_side[self._sides.nearest(shapely.points(as_pairs(points)))]
 
 
-def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -> Wall:
+def build_wall(shape: WallShape, side: int, scope: Scope, convective: bool | None) -> Wall:
     """`convective` says whether an `outflow` is one, or else an opening; None leaves that to its shape."""
-    root, *merged = solid.entries
-    ruler = Ruler(solid.curve)
+    root, *merged = shape.entries
+    ruler = Ruler(shape.curve)
     ambient = scope.vector(root.velocity, f"{root.prefix}.velocity", on_boundary=True)
     wall = Wall(
         root.name,
-        solid.curve,
+        shape.curve,
         side,
         complex(*root.center) - scope.origin,
         ambient,
         ambient,
         ruler,
-        solid.corners,
+        shape.corners,
     )
-    for entry in solid.entries:
+    for entry in shape.entries:
         if entry.outflow and (side < 0 or entry is not root):
             raise CaseError(f"{entry.prefix}.outflow: only the outer boundary can have an outflow")
     outflow = scope.region(root.outflow, f"{root.prefix}.outflow") if root.outflow else None
     if outflow and ((marked := outflow.holds(*wall.samples[:2])).all() or not marked.any()):
         raise CaseError(f"{outflow.key}: marks {'all' if marked.any() else 'none'} of the boundary")
-    if merged or outflow or any(entry.patches for entry in solid.entries):
-        wall = _with_parts(wall, solid, scope, outflow, convective)
+    if merged or outflow or any(entry.patches for entry in shape.entries):
+        wall = _with_parts(wall, shape, scope, outflow, convective)
     if len(wall.corners.points) and not wall.velocity.zero and (wall.fillets or not wall.velocity.uniform):
         # A channel's wall ends at the image of its first corner.
         corners = wall.corners.repeated(wall.curve.stride) if wall.curve.stride else wall.corners
@@ -70,11 +70,11 @@ def build_wall(solid: Solid, side: int, scope: Scope, convective: bool | None) -
 
 
 def _with_parts(
-    wall: Wall, solid: Solid, scope: Scope, outflow: Region | None, convective: bool | None
+    wall: Wall, shape: WallShape, scope: Scope, outflow: Region | None, convective: bool | None
 ) -> Wall:
     ruler = wall.ruler
     corners = arcs_of_corners(wall)
-    owner_of = _Owners(solid.polygons)
+    owner_of = _Owners(shape.polygons)
     owned = ruler.labelled(lambda points, _: owner_of(points))
 
     def stretches(owner: int, region: Region | None) -> Array:
@@ -89,13 +89,13 @@ def _with_parts(
         return snapped(wall, corners, ruler.stretches(test))
 
     members, patches = [], []
-    for k, entry in enumerate(solid.entries):
+    for k, entry in enumerate(shape.entries):
         if k:
             velocity = scope.vector(entry.velocity, f"{entry.prefix}.velocity", on_boundary=True)
             part = Patch(entry.name, entry.prefix, stretches(k, None), velocity)
             if not part.length:
                 raise CaseError(f"{entry.prefix}.merge_with: no part of it is left in the fluid")
-            members.append(Member(part, complex(*entry.center) - scope.origin, solid.sizes[k]))
+            members.append(Member(part, complex(*entry.center) - scope.origin, shape.sizes[k]))
         for given in entry.patches:
             key = f"{entry.prefix}.patch.{given.name}"
             patches.append(_patch(given, key, stretches(k, scope.region(given.where, f"{key}.where")), scope))

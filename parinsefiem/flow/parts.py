@@ -6,7 +6,6 @@ from typing import Protocol
 from parinsefiem.base.arrays import Array
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.method.solvers.solution import Solution
-from parinsefiem.method.solvers.volume_solver import VolumeSolver
 from parinsefiem.parallel.state import State
 
 from .forcing import Hydrostatic
@@ -26,7 +25,7 @@ class Origin(Protocol):
 class Part:
     """A feature overrides what it needs. Its unknowns are among a solution's `extras`.
 
-    All methods are collective, but for `loads`, `surface` and `probes`.
+    All methods are collective, but for `loads` and `probes`.
     """
 
     hydrostatic: Sequence[Hydrostatic] = ()  # the pressures that it takes out of its force
@@ -49,8 +48,8 @@ class Part:
         """Return the series of each `hydrostatic` pressure."""
         return []
 
-    def measure(self, walls: Array) -> None:
-        """See the velocity of a new state at this rank's nodes, relative to the walls."""
+    def measure(self, solution: Solution, walls: Array) -> None:
+        """Read a new state, which has this velocity at this rank's nodes, relative to the walls."""
 
     def loads(self, drive: complex) -> Array | float:
         """Return what a mean pressure gradient adds to the loads that are reported on the walls."""
@@ -61,16 +60,23 @@ class Part:
         return {}
 
     def surface(self, solution: Solution) -> dict[str, Array]:
-        """Return its values at all the nodes, by name."""
+        """Return its values at this rank's nodes, by name."""
         return {}
 
-    def probes(self, solution: Solution) -> list[Array]:
-        """Return each field that it carries at the probes."""
+    def solids(self, solution: Solution) -> dict[str, Array]:
+        """Return the arrays of a snapshot's `solids`. Only rank 0 need have them."""
+        return {}
+
+    def probes(self) -> list[Array]:
+        """Return each field that it carries at the probes, as they were last measured."""
         return []
 
-    def extended(self, solution: Solution) -> dict[str, tuple[VolumeSolver, Array]]:
+    def extended(self, solution: Solution) -> dict[str, Array]:
         """Return what another run needs to start from, by the names that it will ask an `Origin` for."""
         return {}
+
+    def save_solids(self, state: State, solution: Solution) -> None:
+        """Save the same of any regions that have grids of their own."""
 
     def save_solutions(self, state: State, history: Sequence[Solution]) -> None:
         """Save its unknowns in some solutions, of which the newest is first."""

@@ -32,6 +32,8 @@ class Effects:
     is_anchored: bool = False  # whether any data vary from place to place in the fluid
     marked: tuple[int, ...] = ()  # walls with data that vary along them
     held: tuple[tuple[int, str], ...] = ()  # walls that must stay at rest, each with the reason
+    solids: tuple[str, ...] = ()  # the names of the solids that conduct them
+    solid_probes: tuple[int, ...] = ()  # probes that lie in a solid, and so have no flow
 
     moving: tuple[int, ...] = ()  # walls that have a motion of their own
     free: tuple[int, ...] = ()  # those whose velocity the fluid's load decides

@@ -12,7 +12,6 @@ from parinsefiem.geometry.panels import Boundary
 from parinsefiem.method.discretization import Discretization
 from parinsefiem.method.solvers.integrals import over_fluid
 from parinsefiem.method.solvers.solution import Solution, Stress
-from parinsefiem.method.solvers.volume_solver import VolumeSolver
 from parinsefiem.method.volume.far_field import FarField
 from parinsefiem.parallel.state import State
 
@@ -144,21 +143,20 @@ class Flow(ABC):
         equations, (solution, stress), time = self.equations, self._reported(), self.time
         walls, self.loads = self.conditions.velocity(time), self._gauged(solution, stress)
         self.through = equations.mean_flow.values(solution, walls, equations.drive(stress, time))
+        self._measure_parts()
+
+    def _measure_parts(self) -> None:
         for part in self.parts:
-            part.measure(self.conditions.relative(time))
+            part.measure(self.solution, self.conditions.relative(self.time))
 
     def _save_parts(self, state: State) -> None:
         self.equations.stateful.save(state)
         state.rows["velocity"] = self.extended_velocity()
-        for name, (volume, field) in self.extended_fields().items():
-            if volume is self.solver.volume:
-                state.rows[f"extended/{name}"] = field
-            else:
-                volume.slabs.grid.save(of_body := State())
-                state.notes[f"extended/{name}"] = of_body.notes["grid"]
-                state.keep(f"extended/{name}", field.reshape(1, -1), volume.slabs.points)
+        state.rows |= {f"extended/{name}": field for name, field in self.extended_fields().items()}
+        for part in self.parts:
+            part.save_solids(state, self.solution)
 
-    def extended_fields(self) -> dict[str, tuple[VolumeSolver, Array]]:
+    def extended_fields(self) -> dict[str, Array]:
         """Return what it carries, for another run to start from."""
         return {name: one for part in self.parts for name, one in part.extended(self.solution).items()}
 
@@ -195,27 +193,34 @@ class Flow(ABC):
 
     def surface(self) -> dict[str, Array]:
         """Return the pressure and the wall shear at all the nodes."""
-        values = self.solver.local.nodes.whole(
-            self.problem.density * np.array([self.loads.pressure, self.loads.shear])
-        )
-        return dict(zip(("pressure", "wall_shear"), values)) | self.carried_surface()
+        density, loads = self.problem.density, self.loads
+        own = {"pressure": density * loads.pressure, "wall_shear": density * loads.shear}
+        own |= self.carried_surface()
+        return dict(zip(own, self.solver.local.nodes.whole(np.array(list(own.values())))))
 
     def carried_surface(self) -> dict[str, Array]:
+        """Return what it carries at this rank's nodes."""
         return {name: on for part in self.parts for name, on in part.surface(self.solution).items()}
+
+    def solids(self) -> dict[str, Array]:
+        """Return the triangles that a snapshot shows the solids by, with the values on them."""
+        return {name: array for part in self.parts for name, array in part.solids(self.solution).items()}
 
     def carried_fields(self) -> dict[str, Array]:
         return {name: field for part in self.parts for name, field in part.fields(self.solution).items()}
 
     def carried_probes(self) -> Array:
         """Return the fields that it carries at each probe, (probes, fields)."""
-        values = [at for part in self.parts for at in part.probes(self.solution)]
+        values = [at for part in self.parts for at in part.probes()]
         return np.reshape(values, (len(values), len(self.problem.probes))).T
 
     def probes(self) -> Array:
         """Return u, v, p and ω at each probe, (probes, 4)."""
         u, v, vorticity, head = self.loads.probes
         pressure = head - self.problem.dynamic_pressure(u * u + v * v)
-        return np.stack([u, v, self.problem.density * pressure, vorticity], 1)
+        values = np.stack([u, v, self.problem.density * pressure, vorticity], 1)
+        values[list(self.problem.effects.solid_probes)] = np.nan
+        return values
 
     def fields(self) -> dict[str, Array]:
         """Return u, v, vorticity and pressure on the slab, zero outside the fluid; and what it carries."""
@@ -252,7 +257,7 @@ class Flow(ABC):
         )
         # Squared first: beside a jump in the data an extension is wild, and its square would be more so.
         solver.volume.extend(squares)
-        return (over_fluid(solver, squares) / 2).tolist()
+        return (over_fluid(solver.volume, squares) / 2).tolist()
 
     def resolution(self) -> Resolution:
         mismatches = self.equations.load_evaluator.disagreement(self.loads)

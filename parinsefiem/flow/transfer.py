@@ -33,8 +33,8 @@ class StoredVelocity:
     def of(cls, flow: Flow) -> "StoredVelocity":
         origin = flow.problem.domain.origin
         stored = cls(flow.solver.slabs, origin, flow.extended_velocity())
-        for name, (volume, field) in flow.extended_fields().items():
-            stored.fields[name] = cls(volume.slabs, origin, field)
+        for name, field in flow.extended_fields().items():
+            stored.fields[name] = cls(flow.solver.slabs, origin, field)
         return stored
 
     def carried(self, name: str) -> "StoredVelocity | None":

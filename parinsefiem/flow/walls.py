@@ -43,6 +43,7 @@ class Wall:
     outflow: Region | None = None  # a convective one; any other is a patch
     patches: Sequence[Patch] = ()
     members: Sequence[Member] = ()
+    seams: Sequence[float] = ()  # further parameters at which panels must end
 
     @property
     def is_body(self) -> bool:
@@ -63,7 +64,7 @@ class Wall:
         """The parameters at which its parts end."""
         parts = [*self.patches, *(member.part for member in self.members)]
         ends = [part.stretches.ravel() for part in parts if not self.ruler.is_whole(part.stretches)]
-        return self.ruler.parameters(np.concatenate(ends)) if ends else np.empty(0)
+        return np.append(self.ruler.parameters(np.concatenate(ends)) if ends else [], self.seams)
 
     def on(self, patch: Patch, points: Array, tangents: Array) -> Array:
         return self.ruler.covers(patch.stretches, points, tangents)

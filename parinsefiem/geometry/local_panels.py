@@ -14,7 +14,8 @@ from parinsefiem.parallel.exchange import Halo
 from parinsefiem.parallel.share import Share
 from parinsefiem.parallel.world import World
 
-from .panels import DIFFERENTIATE, ORDER, Boundary
+from .cell import Cell
+from .panels import DIFFERENTIATE, ORDER, Boundary, nodes_on
 
 LEAF_PANELS = 5
 FLUX_ROUNDING = 1e-9  # of the integral of the speed: a smaller net flux is none
@@ -52,30 +53,51 @@ def _totals(velocity: Array, normals: Array, weights: Array, outer_weights: Arra
     return sums
 
 
-class LocalPanels:
-    """The panels are the `leaves` of a binary tree by position, which is the same for any number of ranks.
+class PanelOwners:
+    """Which rank has each of some panels. `panels` are this rank's."""
 
-    Each rank has a run of leaves. A nodal vector holds its `nodes` alone, as do the arrays here that are
-    named as in `Boundary`. Making one is collective.
-    """
-
-    def __init__(self, world: World, boundary: Boundary) -> None:
-        self.world, self.boundary = world, boundary
-        self.depth = (max(boundary.panels - 1, 0) // LEAF_PANELS).bit_length()
-        self.leaves = world.on_root(
-            lambda: bisect(boundary.domain.cell.wrapped(boundary.middles), self.depth)
-        )
-        # A subtree for each rank, or several if they would go unevenly.
-        level = min(world.rounds + 3 * (world.size.bit_count() > 1), self.depth)
-        self.keepers = (np.arange(len(self.leaves)) >> self.depth - level) * world.size >> level
-        owners = np.empty(boundary.panels, int)
-        owners[np.concatenate(self.leaves)] = np.repeat(self.keepers, list(map(len, self.leaves)))
+    def __init__(self, world: World, owners: Array) -> None:
+        self.world, self.owners = world, owners
         self.bounds = np.append(0, np.cumsum(np.bincount(owners, minlength=world.size)))
         self.positions = np.argsort(np.argsort(owners, kind="stable"))  # of the panels, rank after rank
         self.panels: Array = np.flatnonzero(owners == world.rank)
-        self.nodes = Share(
-            world, (ORDER * self.panels[:, None] + np.arange(ORDER)).ravel(), len(boundary.points)
-        )
+        self.nodes = Share(world, nodes_on(self.panels), ORDER * len(owners))
+
+    def halo(self, panels: Array) -> tuple[Halo, Array]:
+        """Return an exchange for copies of these panels' values, a row each; and the panels as they will
+        come.
+
+        Collective.
+        """
+        panels = panels[np.argsort(self.positions[panels])]
+        return Halo(self.world, self.bounds, self.positions[panels]), panels
+
+
+class PanelTree(PanelOwners):
+    """Panels as the `leaves` of a binary tree by position, which is the same for any number of ranks.
+
+    Each rank has a run of leaves. Making one is collective.
+    """
+
+    def __init__(self, world: World, middles: Array, cell: Cell) -> None:
+        self.depth = (max(len(middles) - 1, 0) // LEAF_PANELS).bit_length()
+        self.leaves = world.on_root(lambda: bisect(cell.wrapped(middles), self.depth))
+        # A subtree for each rank, or several if they would go unevenly.
+        level = min(world.rounds + 3 * (world.size.bit_count() > 1), self.depth)
+        self.keepers = (np.arange(len(self.leaves)) >> self.depth - level) * world.size >> level
+        owners = np.empty(len(middles), int)
+        owners[np.concatenate(self.leaves)] = np.repeat(self.keepers, list(map(len, self.leaves)))
+        super().__init__(world, owners)
+
+
+class LocalPanels(PanelTree):
+    """A boundary's tree. A nodal vector holds this rank's `nodes` alone, as do the arrays here that are named
+    as in `Boundary`.
+    """
+
+    def __init__(self, world: World, boundary: Boundary) -> None:
+        super().__init__(world, boundary.middles, boundary.domain.cell)
+        self.boundary = boundary
         self.points, self.normals, self.tangents, self.weights, self.curve_of = map(
             self.nodes.own,
             (boundary.points, boundary.normals, boundary.tangents, boundary.weights, boundary.curve_of),
@@ -132,12 +154,3 @@ class LocalPanels:
             self._totalled = velocity
             self._totals = Totals(mean, rest.real, rest.imag)
         return self._totals
-
-    def halo(self, panels: Array) -> tuple[Halo, Array]:
-        """Return an exchange for copies of these panels' values, a row each; and the panels as they will
-        come.
-
-        Collective.
-        """
-        panels = panels[np.argsort(self.positions[panels])]
-        return Halo(self.world, self.bounds, self.positions[panels]), panels

@@ -27,6 +27,10 @@ def tree_of(points: Array) -> cKDTree:
     return cKDTree(as_pairs(points))
 
 
+def nodes_on(panels: Array) -> Array:
+    return (ORDER * panels[:, None] + np.arange(ORDER)).ravel()
+
+
 class Boundary:
     """Panels on the curves of a domain.
 

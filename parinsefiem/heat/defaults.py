@@ -1,6 +1,7 @@
 """What the scalars add to a plan: the spacing, the panels, the first step, a length, and the costs."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from parinsefiem.base.arrays import Array
 from parinsefiem.base.fields import Field
 from parinsefiem.case.settings import Settings, TimeSettings
 from parinsefiem.flow.problem import Problem
-from parinsefiem.geometry.panels import ORDER, Boundary, tree_of
+from parinsefiem.geometry.panels import ORDER, Boundary
 from parinsefiem.method.discretization import Discretization
 from parinsefiem.method.stepping.tables import SCHEMES
 from parinsefiem.planning.defaults import GIVEN_START, PER_LENGTH
@@ -20,18 +21,18 @@ from parinsefiem.planning.scales import Scales, Timeline
 
 from .conduction import is_pure_conduction
 from .equations import ScalarStages
+from .layout.panels import passes_corners, shortest_at
 from .nusselt_length import nusselt_length
-from .scalar import scalars_of
+from .scalar import DryScalar, scalars_of
 from .scales import scalar_scales, with_scalars
-from .substeps import THINNEST, Substeps
-from .walls import JUMP, wall_samples
+from .solids.spacing import spacing_in
+from .substeps import THINNEST, Substeps, steady_substep
+from .walls import JUMP, inside_of, wall_samples
 
 PER_SCALAR_LAYER = 0.35  # the spacing for an error of 1%, in thicknesses of a scalar's layer
 PER_SCALAR_LENGTH = 6  # cells across the smallest feature of its data
 ITERATED_COST = 3  # of an explicit stage that is too short for a scalar's layer
 END = 0.05  # of a scalar's range: what the end of a condition counts for
-REACH = 16  # of a scalar's kernel, in thicknesses of its layer
-PAIR_BYTES = 40 * 16**2  # for the matrices of two panels within that reach, and their factors
 TIME_SHARE = 0.7  # of the flow's own cost, for each scalar
 RAYLEIGH_PER_REYNOLDS = 40  # at which Newton's method finds two flows about equally hard
 
@@ -39,14 +40,23 @@ RAYLEIGH_PER_REYNOLDS = 40  # at which Newton's method finds two flows about equ
 def _starts_with_a_jump(problem: Problem, start: float) -> bool:
     """Return whether a scalar's initial state misses a condition, so that a layer grows from nothing."""
     for scalar in scalars_of(problem):
-        for condition in scalar.conditions:
+        for condition in scalar.every_condition:
             points, *ways = wall_samples(problem, condition)
-            level = condition.solid.initial if condition.solid else condition.value or condition.outside
+            inner, level = scalar.fluid.initial, condition.value or condition.outside
+            if isinstance(condition, DryScalar):
+                inner = scalar.solids[condition.solid].material.initial
+            elif condition.solid is not None:
+                level = scalar.solids[condition.solid].material.initial
             if condition.flux and condition.flux(points, start, *ways).any():
                 return True
-            misses = np.abs(level(points, start, *ways) - scalar.fluid.initial(points, start)) if level else 0
+            misses = np.abs(level(points, start, *ways) - inner(points, start)) if level else 0
             if np.any(misses > JUMP * scalar.span()):
                 return True
+        starts = [
+            solid.material.initial(piece.outline, start).real.mean() for _, piece, solid in scalar.pieces
+        ]
+        if starts and np.ptp(starts) > JUMP * scalar.span():
+            return True
     return False
 
 
@@ -58,20 +68,36 @@ def _has_heated_walls_alone(settings: Settings, problem: Problem) -> bool:
     return is_pure_conduction(settings) or not (problem.domain.bodies or problem.members)
 
 
+def _beside_solids(problem: Problem, scales: Scales, boundary: Boundary) -> Array:
+    """Return errors for which a wall's panels are halved: where faces end on it, and opposite a solid's corner."""
+    if not (layout := scalars_of(problem)[0].layout):
+        return np.zeros(boundary.panels)
+    # A panel is halved while its error times its length exceeds an eighth of the accuracy times `scales.length`.
+    errors = (
+        scales.length / 8 / (shortest_at(layout, boundary.starts, 1e-3) / 1e-3) * ~boundary.at_corner[:, 0]
+    )
+    errors = np.maximum(errors, errors[boundary.neighbours[:, 1]])
+    return np.where(
+        passes_corners(layout, boundary, layout.corners.points[~layout.corners.is_wet]), 1e30, errors
+    )
+
+
 class HeatDefaults(PlanFeature):
     def varying_data(self, problem: Problem) -> list[tuple[Field, Places]]:
         data = []
         for scalar in scalars_of(problem):
-            for condition in scalar.conditions:
+            for condition in scalar.every_condition:
                 data += [
                     (field, wall_samples(problem, condition))
                     for field in condition.fields
                     if not field.steady
                 ]
-            for wall, material in zip([None, *scalar.solids], scalar.materials):
-                if not material.source.steady:
-                    points = problem.domain.scattered(400) if wall is None else problem.walls[wall].samples[0]
-                    data.append((material.source, (points, 0 * points, 0 * points)))
+            sources = [
+                (solid.material.source, partial(inside_of, piece)) for _, piece, solid in scalar.pieces
+            ]
+            for source, places in [(scalar.fluid.source, partial(problem.domain.scattered, 400)), *sources]:
+                if not source.steady:
+                    data.append((source, (points := places(), 0 * points, 0 * points)))
         return data
 
     def with_scales(self, problem: Problem, scales: Scales, timeline: Timeline, time: TimeSettings) -> Scales:
@@ -122,14 +148,14 @@ class HeatDefaults(PlanFeature):
 
     def panel_errors(self, problem: Problem, scales: Scales, boundary: Boundary) -> Array:
         """Where a condition ends, the flux is singular."""
-        errors = np.zeros(boundary.panels)
+        errors = _beside_solids(problem, scales, boundary)
         for scalar in scalars_of(problem):
             for condition in scalar.conditions:
                 k, part = condition.wall, condition.part
                 of_wall, panels = boundary.nodes_of(k), slice(*boundary.first[k : k + 2])
                 on = np.zeros(boundary.panels, bool)
                 on[problem.nodes_on(boundary, k, part) // ORDER if part else panels] = True
-                errors[boundary.beside_ends_of(on)] = END
+                errors = np.maximum(errors, END * boundary.beside_ends_of(on))
                 for field in (field for field in condition.fields if not field.uniform):
                     for time in scales.instants[: 1 if field.steady else None]:
                         values = field(
@@ -145,6 +171,10 @@ class HeatDefaults(PlanFeature):
                         )
         return errors
 
+    def corner_lengths(self, problem: Problem, boundary: Boundary, accuracy: float) -> Array | float:
+        layout = scalars_of(problem)[0].layout
+        return shortest_at(layout, boundary.starts, accuracy) if layout else np.inf
+
     def first_level(self, problem: Problem, scales: Scales, start: float) -> int:
         return GIVEN_START if _starts_with_a_jump(problem, start) else 0
 
@@ -159,16 +189,11 @@ class HeatDefaults(PlanFeature):
         self, problem: Problem, settings: Settings, space: Discretization | None, value_bytes: int
     ) -> Costs:
         """A scalar has about the flow's fields, and a steady one the sparse factors of its model too."""
-        count, steady, pairs = len(scalars_of(problem)), settings.time.steady, 0
-        if space and space.boundary.panels:
-            reach = REACH * (problem.domain.width / 2 if steady else space.grid.spacing)
-            tree = tree_of(space.boundary.middles)
-            pairs = tree.count_neighbors(tree, min(reach, 1e100))
+        count, steady = len(scalars_of(problem)), settings.time.steady
         solutions = SCHEMES[settings.time.scheme or "euler"].solutions
         return Costs(
             point_bytes=count * (2000 if steady else value_bytes * (12 + 5 * solutions)),
             panel_share=count / 2,
-            pair_bytes=count * pairs * PAIR_BYTES,
             time_share=count * TIME_SHARE,
         )
 
@@ -178,14 +203,20 @@ class HeatDefaults(PlanFeature):
     def stage(self, plan: Plan) -> ScalarStages:
         problem, scales, tolerance = plan.problem, plan.scales, plan.space.options.tolerance
         scalars, ranges = scalars_of(problem), scalar_scales(scales).scalar_ranges
-        if not plan.settings.time.steady:
-            return ScalarStages(
-                [Substeps.marched(one, plan.substep, tolerance) for one in scalars], ranges, ()
+        is_steady, every = plan.settings.time.steady, []
+        for scalar in scalars:
+            substep = plan.substep
+            if is_steady:
+                substep = steady_substep(problem, scalar, scales.given_speed, scales.length, substep)
+            spacings = [spacing_in(plan, scalar, piece, solid).taken for _, piece, solid in scalar.pieces]
+            inner = max(tolerance / 10, 1e-14) if is_steady else tolerance
+            every.append(
+                Substeps(
+                    substep, inner, is_steady, spacings, plan.settings.solver.panel_accuracy, scales.instants
+                )
             )
-        given = scales.given_speed, scales.length, plan.substep, tolerance
         spans = [one.span(one.extent[0] + span / one.unit) for one, span in zip(scalars, ranges)]
-        speeds = [scales.given_speed / span for span in spans]
-        return ScalarStages([Substeps.steady(problem, one, *given) for one in scalars], ranges, speeds)
+        return ScalarStages(every, ranges, [scales.given_speed / span for span in spans] if is_steady else ())
 
 
 FEATURE = HeatDefaults()

@@ -12,7 +12,7 @@ from parinsefiem.base.arrays import Array
 from parinsefiem.flow.problem import Problem
 from parinsefiem.geometry.panels import Boundary
 
-from .diffusion.solution import ScalarSolution
+from .equations import OnAllWalls
 from .scalar import Scalar
 from .walls import ONE_WAY, Passages, ScalarWalls
 
@@ -25,6 +25,7 @@ class Heated(NamedTuple):
     is_whole: bool  # whether the series' columns of its name are of these nodes alone
     has_net: bool  # whether its net flux may differ from the column of its flux
     is_bounded: bool  # whether its net flux has a limit, as it has not beside a jump to another wall
+    is_given: bool = False  # whether its value is
 
 
 def gain_name(scalar: str) -> str:
@@ -42,6 +43,7 @@ def heated_parts(
     passages: Passages,
     walls: ScalarWalls,
     entering: Array,
+    time: float,
 ) -> dict[str, Heated]:
     """Return them by name, for fluid that is `entering` at this speed at each node."""
     numbers, is_wall = passages.numbers, passages.numbers < 0
@@ -49,7 +51,7 @@ def heated_parts(
         np.bincount(numbers + 1, boundary.weights * np.maximum(way * entering, 0)) for way in (1, -1)
     )
     is_inlet = ~is_wall & (outward < ONE_WAY * inward)[numbers + 1]
-    pairs = walls.jumps(entering > 0).reshape(2, -1)
+    pairs = walls.jumps(entering > 0, time).reshape(2, -1)
     near, far = np.concatenate([pairs, pairs[::-1]], axis=1)
     unbounded = walls.owners[near[is_wall[near] & is_wall[far]]]
     near, far = (nodes[is_wall[near] & is_inlet[far]] for nodes in (near, far))
@@ -59,9 +61,11 @@ def heated_parts(
         losers[on] = walls.owners[
             ends[np.abs(boundary.points[on, None] - boundary.points[ends]).argmin(axis=1)]
         ]
-    parts = {}
+    parts, by_solid = {}, dict[int, list[int]]()
     for k, condition in enumerate(scalar.conditions):
-        if len(nodes := np.flatnonzero((walls.owners == k) & is_wall)):
+        if condition.solid is not None:
+            by_solid.setdefault(condition.solid, []).append(k)
+        elif len(nodes := np.flatnonzero((walls.owners == k) & is_wall)):
             wall, part = condition.wall, condition.part
             of_wall = np.arange(len(numbers))[boundary.nodes_of(wall)]
             if part:
@@ -76,22 +80,27 @@ def heated_parts(
                 is_whole,
                 has_net=not (is_whole and is_wall[of_wall].all()),
                 is_bounded=k not in unbounded,
+                is_given=bool(condition.value),
             )
+    for solid, own in by_solid.items():
+        if len(nodes := np.flatnonzero(np.isin(walls.owners, own))):
+            conductor, is_all = scalar.solids[solid], not scalar.conditions[own[0]].part
+            parts[conductor.name] = Heated(nodes, nodes[:0], conductor.is_body and is_all, False, True)
     return parts
 
 
 def net_fluxes(
-    scalar: Scalar, parts: dict[str, Heated], solution: ScalarSolution, entering: Array, weights: Array
+    scalar: Scalar, parts: dict[str, Heated], on_walls: OnAllWalls, weights: Array
 ) -> dict[str, float]:
     """Return those of the parts that have one, by their names among a steady run's errors.
 
     With them comes the gain, which is what the fluid carries out less what it carries in.
     """
-    values, conducted = scalar.stated(solution.on_walls(len(entering))) * weights
+    values, conducted = scalar.stated(np.array(on_walls[:2])) * weights
     fluxes = {
         net_name(scalar.name, name): float(conducted[part.nodes].sum() + conducted[part.inlet].sum())
         for name, part in parts.items()
         if part.has_net
     }
-    gain = -scalar.fluid.capacity * float(entering @ values)
+    gain = -scalar.fluid.capacity * float(on_walls.entering @ values)
     return fluxes and fluxes | {gain_name(scalar.name): gain}

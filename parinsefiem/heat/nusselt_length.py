@@ -23,11 +23,11 @@ def nusselt_length(problem: Problem, instants: list[float]) -> float:
     is_open = [wall.is_crossed(*wall.samples[:3], instants) for wall in problem.walls]
     wetted = sum(float(wall.samples[3][~marks].sum()) for wall, marks in zip(problem.walls, is_open))
     diameter = 4 * problem.domain.area / wetted if wetted else problem.domain.diameter
-    if any(marks.any() for marks in is_open):
+    if any(marks.any() for marks in is_open) or any(scalar.developed for scalar in scalars_of(problem)):
         return diameter
     gaps = []
     for scalar in scalars_of(problem):
-        parts = [c for c in scalar.conditions if not (c.solid or (c.flux and c.flux.zero))]
+        parts = [c for c in scalar.conditions if c.solid is None and not (c.flux and c.flux.zero)]
         places = {part: _points(problem, part, scalar.conditions) for part in parts}
         levels = {part: _level(problem, part, instants[-1]) for part in parts}
         for first, second in combinations(parts, 2):

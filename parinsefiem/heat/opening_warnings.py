@@ -57,11 +57,11 @@ def measured(plan: Plan, flow: Flow) -> list[str]:
     if not (scalars.ducts and (openings := flow.solver.world.decide([p.name for p in _undecided(plan)]))):
         return []
     weights = scalars.ducts.weights(lambda force: scalars.add_force(force, [(1, flow.solution)]))
-    lines = []
+    lines, entering = [], flow.solver.local.nodes.whole(scalars.entering)
     for k, patch in flow.problem.patches:
         if patch.name in openings:
             on = flow.problem.nodes_on(boundary, k, patch)
-            speed = np.average(np.abs(scalars.entering[on]), weights=boundary.weights[on])
+            speed = np.average(np.abs(entering[on]), weights=boundary.weights[on])
             lines += [_warning(patch)] * _matters(plan, patch, np.ptp(weights[on]), speed)
     return lines
 

@@ -1,16 +1,23 @@
-"""The scalars' histories. Their fields are drawn as any other field of a snapshot."""
+"""The scalars' histories, and the solids in what `check` draws. The fields are drawn as any other field of a snapshot."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
-from parinsefiem.base.arrays import Array
+from parinsefiem.base.arrays import Array, as_pairs
 from parinsefiem.output.plots import style
 from parinsefiem.output.plots.features import HistoryFigure, PictureFeature
 from parinsefiem.output.plots.histories import MOST_BODIES, parts_with
+from parinsefiem.planning.plan import Plan
+
+from .scalar import scalars_of
 
 
 def scalar_figure(series: Mapping[str, Array], name: str) -> Figure:
@@ -34,6 +41,20 @@ class HeatPictures(PictureFeature):
             HistoryFigure(f"{name}-history", partial(scalar_figure, series, name))
             for name in case.get("scalar", {})
         ]
+
+    def draw_plan(self, axes: Axes, plan: Plan) -> None:
+        scalar, origin = scalars_of(plan.problem)[0], plan.problem.domain.origin
+        for piece in scalar.layout.pieces if scalar.layout else ():
+            rings = [
+                curve.polygon[::side] + origin for curve, side in zip(piece.domain.curves, piece.domain.sides)
+            ]
+            path = Path.make_compound_path(*(Path(as_pairs(np.append(z, z[0])), closed=True) for z in rings))
+            colour = colormaps["Pastel1"](piece.solid % 8)
+            axes.add_artist(PathPatch(path, facecolor=colour, linewidth=0.4, zorder=2.45, in_layout=False))
+
+    def reach(self, plan: Plan) -> Sequence[complex]:
+        layout = scalars_of(plan.problem)[0].layout
+        return [corner for piece in (layout.pieces if layout else ()) for corner in piece.domain.box]
 
 
 FEATURE = HeatPictures()

@@ -4,16 +4,22 @@ Where fluid passes there is also its `bulk`, which is the mean weighted by the f
 that.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.flow.problem import Problem
 from parinsefiem.geometry.corner_panels import nearest_corners
 from parinsefiem.geometry.panels import ORDER, Boundary
+from parinsefiem.method.solvers.integrals import over_fluid
 
+from .developed import Carried
 from .diffusion.solution import ScalarSolution
 from .scalar import Scalar
+from .scalar_equation import ScalarEquation
+from .solids.readings import SolidReadings, solid_columns
 
 
 def part_names(problem: Problem) -> list[str]:
@@ -28,24 +34,39 @@ def passage_names(problem: Problem) -> list[str]:
     return walls + [p.name for _, p in problem.named_patches if p.velocity or p.flow_rate or p.pressure]
 
 
-def scalar_columns(problem: Problem, *scalars: Scalar) -> list[str]:
-    """Return their columns of the series, but for the probes'."""
+def _wall_columns(problem: Problem, scalar: Scalar) -> list[str]:
     endings = (part_names(problem), ("", "_flux")), (passage_names(problem), ("_bulk", "_spread"))
-    return [
-        f"{part}_{scalar.name}{ending}"
-        for scalar in scalars
-        for parts, ends in endings
-        for part in parts
-        for ending in ends
-    ]
+    return [f"{part}_{scalar.name}{ending}" for parts, ends in endings for part in parts for ending in ends]
+
+
+def mean_column(problem: Problem, scalar: Scalar) -> list[str]:
+    """Return that of the mean over the fluid, unless a boundary or a patch is called `mean`."""
+    return [] if "mean" in part_names(problem) else [f"mean_{scalar.name}"]
+
+
+def scalar_columns(problem: Problem, *scalars: Scalar) -> list[str]:
+    """Return their columns of the series, but for the probes'. Those of the walls come first."""
+    columns, boundaries = (
+        [name for scalar in scalars for name in _wall_columns(problem, scalar)],
+        set(problem.names),
+    )
+    for scalar in scalars:
+        shared = {f"{name}_{scalar.name}{ending}" for name in boundaries for ending in ("", "_flux")}
+        columns += mean_column(problem, scalar) + [
+            name for name in solid_columns(scalar) if name not in shared
+        ]
+    return columns
 
 
 def probe_columns(problem: Problem, *scalars: Scalar) -> list[str]:
     return [f"probe{k}_{scalar.name}" for k in range(len(problem.probes)) for scalar in scalars]
 
 
-class ScalarReadings:
-    """Every rank has the whole boundary's. `weights` integrate over each of the `part_names`."""
+class WallParts:
+    """The named parts of the whole boundary. `weights` integrate over each of the `part_names`.
+
+    `passages` has the nodes of each of the `passage_names`.
+    """
 
     def __init__(self, problem: Problem, boundary: Boundary, is_outflow: Array) -> None:
         nodes, owners = np.arange(len(boundary.points)), boundary.curve_of.copy()
@@ -59,36 +80,92 @@ class ScalarReadings:
         self.weights = sparse.csr_array(
             (boundary.weights[columns], (rows, columns)), (len(names), len(nodes))
         )
-        self._lengths = self.weights.sum(axis=1)
         is_outflow = is_outflow & ~np.isin(nodes, columns[len(nodes) :])
         numbers = [names.index(name) for name in passage_names(problem)]
         self.passages = [
             (on := self.weights[[k]].indices)[is_outflow[on] | (k >= len(problem.names))] for k in numbers
         ]
-        self._arcs = boundary.weights
+
+
+def mixed(moments: Array) -> Array:
+    """Return the bulk and the spread, from the sums of some weights times 1, T and T² along the last axis."""
+    mean, square = moments[..., 1] / moments[..., 0], moments[..., 2] / moments[..., 0]
+    return np.stack([mean, np.sqrt(np.maximum(square - mean**2, 0))], -1)
+
+
+class Reading(NamedTuple):
+    """One scalar's values in the user's units. Every rank has them."""
+
+    values: dict[str, float]  # the columns, and any further ones that get errors
+    probes: Array
+
+
+class ScalarReadings:
+    """A rank sums its own nodes. Making one and calling it are collective."""
+
+    def __init__(self, problem: Problem, equation: ScalarEquation, parts: WallParts) -> None:
+        scalar, local, boundary = equation.scalar, equation.solver.local, equation.solver.boundary
+        self._problem, self._equation, self._local = problem, equation, local
+        self._names = _wall_columns(problem, scalar)
+        self._weights, self._lengths = parts.weights[:, local.nodes.index], parts.weights.sum(axis=1)
+        self._passages = [local.nodes.within(nodes)[1] for nodes in parts.passages]
         # A probe on a corner takes the value at the node beside it.
-        corners = nearest_corners(boundary, problem.probes)
-        self._probed = np.where(corners < 0, 2 * len(nodes) + np.arange(len(corners)), ORDER * corners)
+        self._corners = nearest_corners(boundary, problem.probes)
+        self._beside = local.nodes.within(ORDER * self._corners)
+        self._solids = None
+        if scalar.solids:
+            weights = np.concatenate(
+                [local.weights, *(piece.local.weights for piece in equation.solids.pieces)]
+            )
+            self._solids = SolidReadings(scalar, equation.solids, equation.diffusion.system.nodes, weights)
 
-    def on_walls(self, scalar: Scalar, solution: ScalarSolution, entering: Array) -> tuple[Array, Array]:
-        """Return the value at each node, and the flux into the fluid there, conducted and carried."""
-        values, conducted = solution.on_walls(len(entering))
-        values = values + scalar.reference
-        return scalar.stated(values), scalar.stated(conducted + scalar.fluid.capacity * entering * values)
+    def __call__(self, solution: ScalarSolution, velocity: Array, entering: Array) -> Reading:
+        """Fluid is `entering` at this speed at this rank's nodes."""
+        equation, scalar = self._equation, self._equation.scalar
+        on_walls, probes = self._of_walls(solution, entering)
+        values = dict(zip(self._names, scalar.stated(on_walls).tolist()))
+        mean = scalar.ambient
+        if self._problem.kind.is_bounded:
+            total = over_fluid(equation.solver.volume, equation.regions[0].extended(solution.fields[0]))[0]
+            mean = scalar.reference + float(total) / self._problem.domain.area
+        values = {f"mean_{scalar.name}": mean * scalar.unit} | values
+        states = equation.in_solids(solution)
+        if self._solids:
+            values |= self._solids(states, equation.diffusion.traces(solution).walls)
+        for k, value in equation.views.at_probes(states).items():
+            probes[k] = value
+        if scalar.developed:
+            carried = Carried.of(equation, solution, velocity)
+            values[bulk_name(scalar)] = (scalar.reference + carried.bulk) * scalar.unit
+            along = abs(solution.trend) * np.sign((solution.trend * np.conj(carried.volume)).real)
+            values[trend_name(scalar)] = float(equation.stated_trend(along))
+        return Reading(values, scalar.stated(probes + scalar.reference))
 
-    def probes(self, scalar: Scalar, solution: ScalarSolution) -> Array:
-        return scalar.stated(solution.observed[self._probed] + scalar.reference)
+    def _of_walls(self, solution: ScalarSolution, entering: Array) -> tuple[Array, Array]:
+        """Return the values of the walls' columns, and those at the probes less the reference."""
+        equation, scalar, weights = self._equation, self._equation.scalar, self._local.weights
+        values, conducted = equation.on_walls(solution)
+        fluxes = conducted + scalar.fluid.capacity * entering * (values + scalar.reference)
+        moments = np.zeros((len(self._passages), 2, 3))  # by the flow, and by length
+        for k, on in enumerate(self._passages):
+            moments[k] = [np.abs(entering[on]) * weights[on], weights[on]] @ np.vander(values[on], 3, True)
+        probes = np.zeros(len(self._corners))
+        probes[equation.probes.index] = equation.diffusion.traces(solution).probes
+        probes[self._corners >= 0] = 0
+        probes[self._beside[0].index] = values[self._beside[1]]
+        parts = self._weights @ np.column_stack([values, fluxes])
+        sums = self._local.world.sum_in_place(np.concatenate([parts.ravel(), moments.ravel(), probes]))
+        parts, moments, probes = np.split(sums, np.cumsum([parts.size, moments.size]))
+        parts, (by_flow, by_length) = parts.reshape(-1, 2), moments.reshape(-1, 2, 3).swapaxes(0, 1)
+        parts[:, 0] /= self._lengths
+        every = np.vstack([parts, mixed(np.where(by_flow[:, :1] > 0, by_flow, by_length))])
+        return (every + [scalar.reference, 0]).ravel(), probes
 
-    def mixed(self, values: Array, entering: Array, nodes: Array) -> tuple[float, float]:
-        """Return the bulk and the spread on some nodes. With no flow there, they are by length."""
-        weights = self._arcs[nodes] * (np.abs(entering[nodes]) if entering[nodes].any() else 1)
-        bulk = float(np.average(values[nodes], weights=weights))
-        return bulk, float(
-            linalg.norm((values[nodes] - bulk) * np.sqrt(weights / weights.sum()), check_finite=False)
-        )
 
-    def row(self, scalar: Scalar, solution: ScalarSolution, entering: Array) -> Array:
-        """Return the values of the `scalar_columns`."""
-        values, fluxes = self.on_walls(scalar, solution, entering)
-        parts = np.stack([self.weights @ values / self._lengths, self.weights @ fluxes], 1)
-        return np.append(parts, [self.mixed(values, entering, nodes) for nodes in self.passages])
+def bulk_name(scalar: Scalar) -> str:
+    """Return that of a developed state's bulk value, among a steady run's errors."""
+    return f"{scalar.name}_bulk"
+
+
+def trend_name(scalar: Scalar) -> str:
+    return f"{scalar.name}_{'decay' if scalar.developed == 'decay' else 'rise'}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from parinsefiem.accuracy.columns import values_of
 from parinsefiem.base.arrays import Array
-from parinsefiem.base.digits import with_error, within
+from parinsefiem.base.digits import within
 from parinsefiem.flow.state import Flow
 from parinsefiem.output.statistics import cycle_mean
 from parinsefiem.planning.plan import MarchPlan, Plan
@@ -16,73 +16,17 @@ from parinsefiem.planning.spots import missed_spot
 from parinsefiem.running.features import Concern, RunFeature
 
 from .conduction import is_pure_conduction
-from .equations import each_scalar
-from .heated import gain_name, net_name
+from .equations import each_scalar, part_of
+from .lines import ScalarLines
 from .opening_warnings import foreseen, measured
 from .readings import probe_columns, scalar_columns
 from .scalar import scalars_of
 from .scales import scalar_scales
-from .summary import kept_flux, scalar_summary
+from .summary import scalar_summary
 
-MOST_SHOWN = 12
 OVERSHOOT = 3  # times the accuracy: it is of the worst point, and the accuracy is of means
 SWITCHING = 2  # steps after a jump in a scalar's data, in which its layer is thinner than a cell
-UNIFORM = 1e-3  # of its span: a scalar that varies by less is the same everywhere
 AT_REST = 1e-2  # of the speed that buoyancy could bring
-
-
-def _lines_of(summary: Mapping[str, Any], name: str) -> list[str]:
-    results, errors = summary["scalars"][name], summary.get("errors") or {}
-
-    def level(value: float, column: str = "") -> str:
-        return with_error(value, errors[column]) if column in errors else within(value, results["span"])
-
-    low, high = results["range"]
-    if high - low < UNIFORM * results["span"] and not results["gain"]:
-        return [f"  {name} is {(low + high) / 2:.4g} throughout"]
-    lines = [f"  {name} is from {level(low)} to {level(high)}"]
-    if results["gain"] is not None:
-        gain = _stated(results["gain"], errors.get(gain_name(name)))
-        lines.append(f"    the fluid gains {gain}, between entering and leaving")
-    for part, entry in list(results["heated"].items())[:MOST_SHOWN]:
-        flux, error = kept_flux(entry), errors.get(net_name(name, part), errors.get(f"{part}_{name}_flux"))
-        error = error if entry["has_limit"] else None
-        line = f"    {part}: {'flux' if entry['net_flux'] is None else 'net flux'} {_stated(flux, error)}"
-        line += f" into the fluid{'' if entry['has_limit'] else ' on this grid'}, mean {level(entry['mean'])}"
-        if (nusselt := entry["nusselt"]) is not None:
-            error = error and abs(nusselt) * error / abs(flux or 1)
-            line += f", Nusselt number {_stated(nusselt, error)}"
-            line += f" on a length of {summary['reference_length']:g}"
-            line += f" and against {level(entry['reference_value'])}"
-        lines.append(line)
-    for part, entry in list(results["outlets"].items())[:MOST_SHOWN]:
-        mixed = "" if entry["mixed"] is None else f", so {max(entry['mixed'], 0):.2%} mixed"
-        bulk, spread = (level(entry[value], f"{part}_{name}_{value}") for value in ("bulk", "spread"))
-        lines.append(
-            f"    {part}: it leaves at {bulk}, weighted by the flow, with a spread of {spread}{mixed}"
-        )
-    return lines + _jump_notes(name, results)
-
-
-def _jump_notes(name: str, results: Mapping[str, Any]) -> list[str]:
-    parts = list(results["heated"].items())[:MOST_SHOWN]
-    notes = [
-        f"Note: the given {name} jumps between {part} and an inlet. On this grid {part} gives "
-        f"{entry['flux']:.4g} in all. The rest is conducted out of the inlet, and has no limit as the grid "
-        "is refined."
-        for part, entry in parts
-        if entry["net_flux"] is not None
-    ]
-    if results["jump"] and not (notes and all(entry["has_limit"] for _, entry in parts)):
-        notes.append(
-            f"Note: the given {name} jumps at {results['jump']}. The flux beside a jump has no limit, so "
-            "solver.accuracy does not apply to it."
-        )
-    return notes
-
-
-def _stated(value: float, error: float | None) -> str:
-    return f"{value:.6g}" if error is None else with_error(value, error)
 
 
 class HeatResults(RunFeature):
@@ -96,7 +40,7 @@ class HeatResults(RunFeature):
                 f"Péclet number about {scales.given_speed * scales.length / diffusivity:.2g}"
                 + f", data from {low} to {high}" * (low != high)
                 + f", Rayleigh number about {scalar_scales(scales).rayleigh:.2g}" * bool(scalar.buoyancy)
-                + f", {len(scalar.solids)} conducting bodies" * bool(scalar.solids)
+                + f", {len(scalar.solids)} solid(s)" * bool(scalar.solids)
             )
         return lines
 
@@ -127,13 +71,17 @@ class HeatResults(RunFeature):
     ) -> dict[str, Any]:
         if plan.settings.time.steady and so_far["status"] == "stopped":  # it may not have come to them yet
             return {}
-        means, each = partial(cycle_mean, series, so_far), each_scalar(flow)
+        means = partial(cycle_mean, series, so_far)
+        each = enumerate(zip(scalars_of(plan.problem), part_of(flow.equations).on_all_walls(flow.solution)))
         return {
-            "scalars": {one.scalar.name: scalar_summary(plan, flow, one, state, means) for one, state in each}
+            "scalars": {
+                one.name: scalar_summary(plan, flow, k, on_walls, means) for k, (one, on_walls) in each
+            }
         }
 
     def closing_lines(self, plan: Plan, summary: Mapping[str, Any], shown: Callable[[str], str]) -> list[str]:
-        return [line for name in summary.get("scalars", {}) for line in _lines_of(summary, name)]
+        scalars = scalars_of(plan.problem) if "scalars" in summary else ()
+        return [line for scalar in scalars for line in ScalarLines(summary, scalar)()]
 
     def closing_warnings(self, plan: Plan, summary: Mapping[str, Any]) -> list[str]:
         """A steady run's balances are judged with its errors."""

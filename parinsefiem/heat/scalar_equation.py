@@ -1,29 +1,34 @@
-"""One scalar's equation, discretized: a solve with its conditions and sources, its start, and its state."""
+"""One scalar's equation, discretized: a solve with its conditions and sources, and its values."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from parinsefiem.base.arrays import Array
-from parinsefiem.base.fields import Field
-from parinsefiem.flow.parts import Origin
+from parinsefiem.base.arrays import Array, dot
 from parinsefiem.flow.problem import Problem
 from parinsefiem.geometry.corner_panels import off_corners
+from parinsefiem.geometry.panels import ORDER
 from parinsefiem.method.solvers.boundary_solver import Layers
-from parinsefiem.method.solvers.modified_stokes import ModifiedStokes
-from parinsefiem.method.solvers.volume_solver import VolumeSolver
+from parinsefiem.method.solvers.solver import Solver
 from parinsefiem.parallel.share import Share
-from parinsefiem.parallel.state import State
 
-from .conducting import ConductingBody
+from .diffusion.exchange import RobinData
 from .diffusion.kernel import YukawaKernel
-from .diffusion.region import Adjustment, ScalarRegion
+from .diffusion.region import Adjustment, GridRegion
 from .diffusion.solution import ScalarSolution
 from .diffusion.solver import Diffusion
-from .diffusion.system import RobinData
+from .diffusion.system import ScalarSystem
 from .scalar import Scalar
+from .solids.marched import MarchedPiece
+from .solids.solid import SolidState, sampled
+from .solids.solids import TIGHTER, Solids
+from .solids.steady import SteadyPiece
+from .solids.views import SolidViews
 from .substeps import Substeps, resolved_substep
-from .walls import Passages, ScalarWalls
+from .walls import Passages, ScalarWalls, WallData
+
+IN_DOUBLE = 9e-7  # the loosest tolerance whose inverse is kept in double precision
 
 
 def convected(velocity: Array, fields: Array) -> Array:
@@ -31,68 +36,75 @@ def convected(velocity: Array, fields: Array) -> Array:
     return (velocity[0] * fields[1] + velocity[1] * fields[2])[None]
 
 
-def _sampled(volume: VolumeSolver, field: Field, time: float) -> Array:
-    """Return a number at a region's points, and zero elsewhere, (1, rows, nx). Collective."""
-    slabs, out = volume.slabs, np.zeros((1, *volume.mask.shape))
-    points = slabs.grid.slab(slabs.rows)[volume.mask]
-    out[0, volume.mask] = slabs.world.together(lambda: field.checked(points, time)).real
-    return out
-
-
 class ScalarEquation:
-    """A solve finds T from T − τκΔT = R in each region, with τ from the `substeps`. All is collective."""
+    """A solve finds T from T − τκΔT = R in each of the `regions`, and the steady T in any other solid.
+
+    The regions are the fluid and a march's solids. Each has its τ among the `substeps`. All is collective.
+    """
 
     def __init__(
         self,
         problem: Problem,
         scalar: Scalar,
-        solver: ModifiedStokes,
+        solver: Solver,
         passages: Passages,
         stations: Share,
         start: float,
         substeps: Substeps,
+        solids: Solids | None = None,
     ) -> None:
-        """`stations` is this rank's part of a list that starts with the probes."""
+        """`stations` is this rank's part of a list that starts with the probes.
+
+        If walls have moved, the `solids` from before they did still serve.
+        """
         world, boundary, tolerance = solver.world, solver.boundary, substeps.tolerance
-        self.scalar, self.solver = scalar, solver
+        self.scalar, self.solver, self.is_steady = scalar, solver, substeps.is_steady
         self.substep = resolved_substep(substeps.fluid, scalar.fluid.diffusivity, solver.space.deepest)
         self.walls = world.together(lambda: ScalarWalls(problem, scalar, boundary, passages, start))
+        self._data = world.together(lambda: WallData(scalar, self.walls, solver.local.nodes, start))
         alpha = world.decide((scalar.fluid.diffusivity * self.substep) ** -0.5)
         kernel = YukawaKernel(alpha, boundary.lengths.min(initial=np.inf))
         layers = Layers(problem.kind, solver.local, kernel, tolerance, solver.dtype)
-        probes = off_corners(boundary, problem.probes)
-        fluid = ScalarRegion(solver.volume, layers, scalar.fluid.conductivity, probes, stations)
-        self.bodies = [
-            ConductingBody(solver, wall, material, substep, finer, tolerance)
-            for (wall, material), substep, finer in zip(
-                scalar.solids.items(), substeps.solids, substeps.finer
-            )
-        ]
-        self.regions = [fluid, *(body.region for body in self.bodies)]
-        self.substeps = [self.substep, *(body.substep for body in self.bodies)]
-        depths = [solver.space.deepest, *(body.region.volume.slabs.grid.spacing for body in self.bodies)]
+        fluid = GridRegion(solver.volume, layers, scalar.fluid.conductivity, is_solid=False)
+        self.solids = solids or Solids(scalar, solver, self.walls.is_wet[::ORDER], start, substeps)
+        pieces = self.solids.pieces
+        self.views = SolidViews(scalar, pieces, solver)
+        marched = [piece for piece in pieces if isinstance(piece, MarchedPiece)]
+        self.regions = [fluid, *(piece.region for piece in marched)]
+        self.materials = [scalar.fluid, *(piece.material for piece in marched)]
+        self.substeps = [self.substep, *(piece.substep for piece in marched)]
+        depths = [solver.space.deepest, *(piece.spacing for piece in marched)]
         self.shortest_substeps = [
             resolved_substep(0, material.diffusivity, depth)
-            for material, depth in zip(scalar.materials, depths)
+            for material, depth in zip(self.materials, depths)
         ]
-        self._names = ["fluid", *(f"body{wall}" for wall in scalar.solids)]
-        self._types = [solver.dtype, *(np.float64 for _ in self.bodies)]
+        self._types = [solver.dtype, *(np.float64 for _ in marched)]
+
         world.heed_signals()
-        self.diffusion = Diffusion(self.regions, self.walls.rows)
+        inner = min(tolerance / 10 / (TIGHTER if pieces else 1), IN_DOUBLE if self.is_steady else 1)
+        regions, conditions = (
+            [fluid, *(piece.region for piece in pieces)],
+            self.solids.conditions(self.walls.transfer),
+        )
+        system = ScalarSystem(regions, conditions, max(inner, 1e-14), solver.space.options)
+        self.probes = Share(world, stations.index[stations.index < len(problem.probes)], len(problem.probes))
+        steady = np.hstack(
+            [np.empty((2, 0)), *(one.particular for one in pieces if isinstance(one, SteadyPiece))]
+        )
+        probes = self.probes.own(off_corners(boundary, problem.probes))
+        self.diffusion = Diffusion(self.regions, system, steady, self.walls.exchanging, probes)
         self._sources: dict[tuple[int, float], Array] = {}
-        self.exchange = self.walls.data(start, np.zeros(fluid.nodes))[1]  # of the last `solve`
+        self.robin = self._data(start, np.zeros(len(solver.local.points)))[1]  # of the last `solve`
 
     def source(self, region: int, time: float) -> Array | None:
         """It remembers the few times that a step comes back to."""
-        field = self.scalar.materials[region].source
+        field = self.materials[region].source
         if field.zero:
             return None
         if (key := (region, 0.0 if field.steady else time)) not in self._sources:
             earlier = [known for known in self._sources if known[0] == region][:-3]
             self._sources = {known: values for known, values in self._sources.items() if known not in earlier}
-            self._sources[key] = _sampled(self.regions[region].volume, field, time).astype(
-                self._types[region]
-            )
+            self._sources[key] = sampled(self.regions[region].volume, field, time).astype(self._types[region])
         return self._sources[key]
 
     def add_sources(
@@ -105,23 +117,75 @@ class ScalarEquation:
                     forcing += float(substep * weight) * source
 
     def solve(
-        self, forcings: list[Array], time: float, entering: Array, adjust: Adjustment = None
+        self,
+        forcings: list[Array],
+        time: float,
+        entering: Array,
+        adjust: Adjustment = None,
+        added: Array | None = None,
     ) -> ScalarSolution:
-        """Fluid is `entering` at this speed at each node of the whole boundary."""
-        data, self.exchange = self.walls.data(time, entering)
-        return self.diffusion.solve(forcings, data, self.exchange, adjust)
+        """Fluid is `entering` at this speed at this rank's nodes. The rest is as for `Diffusion.solve`."""
+        data, self.robin = self._data(time, entering)
+        if self.scalar.solids:
+            data = np.append(data, self.solids.data(time))
+        return self.diffusion.solve(forcings, data, self.robin, 1, adjust, added)
 
-    def response(self, forcings: list[Array]) -> ScalarSolution:
+    def response(self, forcings: list[Array], added: Array | None = None) -> ScalarSolution:
         """Return the change in the last `solve` that this change in its R makes."""
-        exchange = RobinData(self.exchange.transfer, 0 * self.exchange.outside)
-        return self.diffusion.solve(forcings, np.zeros(self.regions[0].nodes), exchange)
+        robin = RobinData(self.robin.transfer, 0 * self.robin.outside)
+        data = np.zeros(len(self.diffusion.system.nodes.index))
+        return self.diffusion.solve(forcings, data, robin, 0, None, added)
 
-    @property
-    def transfer(self) -> Array:
-        """At each node in the last `solve`. It is infinite where the value was given."""
-        transfer = self.walls.rows.transfer.copy()
-        transfer[self.walls.rows.exchanging] += self.exchange.transfer
-        return transfer
+    def complete(self, solution: ScalarSolution, time: float, entering: Array) -> None:
+        """Give a stored solution that lacks its traces those of a solve with its own R."""
+        added = self.of_rise(solution.trend) if self.scalar.developed == "rise" else None
+        again = self.solve([part.copy() for part in solution.forcing], time, entering, added=added)
+        solution.particular, solution.density, solution.levels = again.particular, again.density, again.levels
+        solution.share = again.share
+
+    def on_walls(self, solution: ScalarSolution) -> Array:
+        """Return T and the flux that is conducted into the fluid, at this rank's nodes of that."""
+        return self.diffusion.traces(solution).walls[:, self.diffusion.system.parts[0]]
+
+    def in_solids(self, solution: ScalarSolution) -> list[SolidState]:
+        """Return each piece's part of a solution."""
+        states, none = [], np.empty(0)
+        rise = solution.trend * (self.scalar.developed == "rise")
+        for k, (piece, part) in enumerate(zip(self.solids.pieces, self.diffusion.system.parts[1:]), 1):
+            walls = self.diffusion.traces(solution).walls[:, part].copy()
+            walls[1] += piece.material.conductivity * dot(piece.local.normals, np.array(rise))
+            on_grid = (none, none) if self.is_steady else (solution.fields[k], solution.forcing[k])
+            own = solution.density[part], solution.levels[k], solution.share, rise * self._is_finite[k - 1]
+            states.append(SolidState(walls, *own, *on_grid))
+        return states
+
+    @cached_property
+    def _is_finite(self) -> Array:
+        """Mark the pieces that do not go on from period to period, even by way of others."""
+        layout = self.scalar.layout
+        assert layout
+        groups = layout.groups([k for k, _, _ in self.scalar.pieces])
+        faces = ([layout.faces[arc.face] for arc in piece.arcs] for _, piece, _ in self.scalar.pieces)
+        wraps = [any(min(f.owners) >= 0 and f.left.shift != f.right.shift for f in own) for own in faces]
+        return ~np.isin(groups, groups[wraps])
+
+    def of_rise(self, rise: complex) -> Array:
+        """Return what a uniform rise adds to the periodic part's T and q at the nodes. Not collective.
+
+        A finite piece that conducts well is at one temperature, so its particular solution undoes the rise.
+        """
+        parts, regions = [], [self.regions[0], *(piece.region for piece in self.solids.pieces)]
+        for k, region in enumerate(regions):
+            parts.append(part := np.zeros((2, len(region.local.points))))
+            if k and self._is_finite[k - 1]:
+                part[0] = -dot(region.local.points - region.center, np.array(rise))
+            else:
+                part[1] = -region.conductivity * dot(region.local.normals, np.array(rise))
+        return np.hstack(parts)
+
+    def stated_trend(self, trend: float) -> float:
+        """Return a rise or a decay in the user's units."""
+        return trend if self.scalar.developed == "decay" else trend * self.scalar.unit
 
     def size(self, solution: ScalarSolution) -> float:
         """Return the range of its values and of its data, and never zero."""
@@ -152,74 +216,24 @@ class ScalarEquation:
 
     def at_rest(self) -> ScalarSolution:
         """Return the solution that is the reference value everywhere."""
-        fields: list[Array] = [
-            np.zeros((3, *r.volume.mask.shape), dtype) for r, dtype in zip(self.regions, self._types)
-        ]
-        return ScalarSolution(
-            fields, [part[:1].copy() for part in fields], np.zeros(self.regions[0].observed)
+        return self.diffusion.at_rest(self._types)
+
+    def extended(self, solution: ScalarSolution) -> Array:
+        """Return T in the fluid in the user's units, extended over the grid, (1, rows, nx)."""
+        return self.scalar.stated(
+            self.regions[0].extended(solution.fields[0]).astype(float) + self.scalar.reference
         )
-
-    def initial(self, time: float, origin: Origin | None) -> ScalarSolution:
-        """Return the state at the start: another run's where it has one, or else the problem's."""
-        solution, scalar = self.at_rest(), self.scalar
-        for name, region, material, fields in zip(
-            self._names, self.regions, scalar.materials, solution.fields
-        ):
-            volume, stored = region.volume, origin and origin.carried(f"{scalar.name}/{name}")
-            slabs = volume.slabs
-            if stored:
-                fields[:1] = stored.on_grid(slabs.grid, slabs.rows) / scalar.unit - scalar.reference
-            else:
-                fields[:1] = (_sampled(volume, material.initial, time) - scalar.reference) * volume.mask
-            if stored or not material.initial.uniform:
-                region.extend(fields[:1])
-                fields[1:2], fields[2:] = volume.potential.gradient(fields[:1])
-        solution.forcing = [fields[:1].copy() for fields in solution.fields]
-        return solution
-
-    def extended(self, solution: ScalarSolution) -> dict[str, tuple[VolumeSolver, Array]]:
-        """Return T in each region, extended over that one's grid, by the name that `initial` asks for."""
-        by_name = {}
-        for name, region, fields in zip(self._names, self.regions, solution.fields):
-            values = self.scalar.stated(region.extended(fields).astype(float) + self.scalar.reference)
-            by_name[f"{self.scalar.name}/{name}"] = region.volume, values
-        return by_name
 
     @property
     def mask(self) -> Array:
-        """The points of the slab that are in the fluid or in a body that conducts. Not collective."""
+        """The points of the slab that are in the fluid or in a solid. Not collective."""
         mask = self.solver.mask.copy()
-        for body in self.bodies:
-            mask.ravel()[body.places] = True
+        for places in self.views.places:
+            mask.ravel()[places] = True
         return mask
 
     def field(self, solution: ScalarSolution) -> Array:
         """Return T on the slab, and zero outside the `mask`."""
         field = solution.fields[0][0].astype(float)
-        for body, fields in zip(self.bodies, solution.fields[1:]):
-            body.paint(fields, field)
+        self.views.paint(self.in_solids(solution), field)
         return np.where(self.mask, self.scalar.stated(field + self.scalar.reference), 0)
-
-    def save(self, state: State, name: str, solution: ScalarSolution) -> None:
-        """A body's arrays are stored whole, since they have rows of their own."""
-        state.whole[f"{name}/observed"] = self.scalar.stated(solution.observed)
-        for k, region in enumerate(self.regions):
-            values = self.scalar.stated(np.concatenate([solution.fields[k], solution.forcing[k]]))
-            if k:
-                state.keep(f"{name}/{self._names[k]}", values.reshape(4, -1), region.volume.slabs.points)
-            else:
-                state.rows[f"{name}/fluid"] = values
-
-    def loaded(self, state: State, name: str) -> ScalarSolution:
-        """The probes may have changed, and are then unknown until the next solve."""
-        solution = self.at_rest()
-        for k, region in enumerate(self.regions):
-            key = f"{name}/{self._names[k]}"
-            values = state.kept(key, region.volume.slabs.points) if k else state.rows[key]
-            solution.fields[k][:], solution.forcing[k][:] = np.split(
-                values.reshape(4, *region.volume.mask.shape) / self.scalar.unit, [3]
-            )
-        stored = state.whole[f"{name}/observed"]
-        count = len(stored) if len(stored) == len(solution.observed) else 2 * self.regions[0].nodes
-        solution.observed[:count] = stored[:count] / self.scalar.unit
-        return solution

@@ -7,10 +7,12 @@ from typing import Any
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.case.keys import (
     ANY,
+    NOT_NEGATIVE,
     POINT,
     POSITIVE,
     Table,
     as_table,
+    flag,
     key,
     keys_of,
     read,
@@ -41,6 +43,13 @@ class ScalarSettings:
     source: Any = key(signal, 0)
     buoyancy: tuple[float, float] = key(POINT, (0, 0))
     capacity: float = key(POSITIVE, 1)
+    developed: bool | None = key(flag, None)
+
+
+def by_solid(value: Any, name: str) -> Table:
+    if not isinstance(value, Mapping):
+        raise wrong(name, "a table by the other solids' names, such as {chip = 1e-4}", value)
+    return {text(other, name): NOT_NEGATIVE(part, f"{name}.{other}") for other, part in value.items()}
 
 
 @dataclass(frozen=True)
@@ -53,10 +62,12 @@ class ConditionSettings:
     capacity: float | None = key(POSITIVE, None)
     source: Any = key(signal, None)
     initial: Any = key(signal, None)
+    resistance: Table | None = key(by_solid, None)
 
 
 # Each kind of condition by the key that it needs, with those that it may have.
-KINDS = {"value": (), "flux": (), "transfer": ("outside",), "diffusivity": ("capacity", "source", "initial")}
+ON_FACES = {"value": (), "flux": (), "transfer": ("outside",)}
+IN_SOLIDS = {"diffusivity": ("capacity", "source", "initial", "resistance")}
 
 
 def read_scalars(entries: Any) -> tuple[ScalarSettings, ...]:
@@ -76,8 +87,8 @@ def read_scalars(entries: Any) -> tuple[ScalarSettings, ...]:
     return tuple(scalars)
 
 
-def conditions(value: Any, prefix: str) -> Table | None:
-    """Read a boundary's or a patch's `scalar` table."""
+def conditions(allowed: Mapping[str, tuple[str, ...]], value: Any, prefix: str) -> Table | None:
+    """Read the `scalar` table of a boundary, a solid or a patch, which may have the `allowed` kinds."""
     if not isinstance(value, Mapping):
         raise wrong(prefix, "a table by the scalars' names, such as {temperature = {value = 1}}", value)
     by_name = {}
@@ -86,10 +97,17 @@ def conditions(value: Any, prefix: str) -> Table | None:
         if not isinstance(entry, Mapping):
             raise wrong(place, "a table, such as {value = 1} or {flux = 1}", entry)
         refuse_unknown(entry, keys_of(ConditionSettings), place)
-        kinds = [kind for kind in KINDS if kind in entry]
-        if len(kinds) != 1:
-            raise CaseError(f"{place}: give just one of value, flux, transfer and diffusivity")
-        for other in sorted(entry.keys() - {kinds[0], *KINDS[kinds[0]]}):
+        if "diffusivity" in entry and "diffusivity" not in allowed:
+            raise CaseError(f"{place}.diffusivity: a patch cannot conduct. Draw a [[solid]] behind it.")
+        if len(kinds := [kind for kind in allowed if kind in entry]) != 1:
+            *others, last = allowed
+            wanted = (
+                f"just one of {', '.join(others)} and {last}"
+                if others
+                else f"a {last}. Its patches take the rest"
+            )
+            raise CaseError(f"{place}: give {wanted}")
+        for other in sorted(entry.keys() - {kinds[0], *allowed[kinds[0]]}):
             raise CaseError(f"{place}.{other}: it does not go with {kinds[0]}")
         condition = read(ConditionSettings, entry, place, "")
         by_name[name] = {given: getattr(condition, given) for given in as_table(condition, defaults=False)}
@@ -102,6 +120,8 @@ def scalar_key(by_name: Any, dotted: str) -> tuple[Any, str]:
     if not (key and isinstance(by_name, dict)):
         return by_name, name
     table = by_name.setdefault(name, {})
+    if isinstance(table, dict) and key.startswith("resistance."):
+        return table.setdefault("resistance", {}), key.partition(".")[2]
     if isinstance(table, dict) and key not in table:
         replaced = {
             "diffusivity": ["prandtl", "value", "flux", "transfer", "outside"],

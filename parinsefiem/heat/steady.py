@@ -1,7 +1,6 @@
 """The scalars of a steady flow. The buoyant ones are in Newton's iterate, and the others are solved after it.
 
-For each buoyant one, an iterate has T at this rank's points of every region, and then the two derivatives in
-the fluid.
+For each buoyant one, an iterate has T at this rank's points of the fluid, and then its two derivatives.
 """
 
 from collections.abc import Callable
@@ -16,6 +15,8 @@ from parinsefiem.flow.steady.model_grid import ModelGrid
 from parinsefiem.method.solvers.solution import Solution
 from parinsefiem.parallel.state import State
 
+from . import scalar_state
+from .developed import DevelopedMap, DevelopedScalar
 from .diffusion.solution import ScalarSolution
 from .equations import part_of, scalars_in, set_scalars
 from .passive import PassiveScalar
@@ -26,7 +27,7 @@ from .steady_model import ScalarModel
 
 def _first_guess(equation: ScalarEquation, time: float, origin: Origin | None) -> ScalarSolution:
     """A start that lies wholly beyond a scalar's data, as a default of 0 may, gives way to their middle."""
-    guess = equation.initial(time, origin)
+    guess = scalar_state.initial(equation, time, origin)
     (low, high), (least, most) = equation.extremes(guess), equation.scalar.extent
     return equation.at_rest() if not origin and (high < least or low > most) else guess
 
@@ -40,11 +41,16 @@ class SteadyScalars(Coupling):
         # They make a speed of each scalar. As powers of two, they give a checkpoint's bits back.
         weights = (2.0 ** np.frexp(self._scalars.stages.speeds)[1]).tolist()
         self.uncoupled = scalars_in(equations.at_rest())
-        self.maps = [ScalarMap(equation, equations.stage.start) for equation in self._scalars.equations]
+        self.maps = [
+            (DevelopedMap if equation.scalar.developed in ("rise", "decay") else ScalarMap)(
+                equation, equations.stage.start
+            )
+            for equation in self._scalars.equations
+        ]
         self.numbers = list(self._scalars.buoyancies)
         self._buoyant = [self.maps[k] for k in self.numbers]
         self._weights = [(weights[k], weights[k] * slope_weight) for k in self.numbers]
-        self._lengths = [scalar.size + 2 * scalar.in_fluid for scalar in self._buoyant]
+        self._lengths = [3 * scalar.size for scalar in self._buoyant]
         self.size, self.sources = sum(self._lengths), sum(scalar.size for scalar in self._buoyant)
 
     def begin(self, solution: Solution, origin: Origin | None) -> None:
@@ -60,9 +66,9 @@ class SteadyScalars(Coupling):
 
     def vector(self, states: States) -> Array:
         parts = [np.empty(0)]
-        for scalar, state, (weight, of_slope) in zip(self._buoyant, states, self._weights):
+        for state, (weight, of_slope) in zip(states, self._weights):
             parts += [
-                weight * scalar.gathered(state.fields),
+                weight * state.fields[0][0, self._mask],
                 of_slope * state.fields[0][1:, self._mask].ravel(),
             ]
         return np.concatenate(parts)
@@ -74,8 +80,7 @@ class SteadyScalars(Coupling):
             self._buoyant, np.split(vector, np.cumsum(self._lengths, dtype=int)), self._weights
         ):
             states.append(state := scalar.equation.at_rest())
-            for fields, values in zip(state.fields, scalar.spread(part[: scalar.size] / weight)):
-                fields[:1] = values
+            state.fields[0][0, self._mask] = part[: scalar.size] / weight
             state.fields[0][1:, self._mask] = part[scalar.size :].reshape(2, -1) / of_slope
         return states
 
@@ -117,7 +122,8 @@ class SteadyScalars(Coupling):
     def finish(self, solution: Solution, accuracy: float, halt: Callable[[], bool]) -> float | None:
         largest = 0.0
         for k in (k for k in range(len(self.maps)) if k not in self.numbers):
-            passive = PassiveScalar(self.maps[k], solution.fields, self._scalars.entering)
+            kind = DevelopedScalar if isinstance(self.maps[k], DevelopedMap) else PassiveScalar
+            passive = kind(self.maps[k], solution.fields, self._scalars.entering)
             scalars = list(scalars_in(solution))
             scalars[k], error = passive.solve(scalars[k], accuracy / 300, accuracy / 10, halt)
             set_scalars(solution, scalars)
@@ -130,10 +136,10 @@ class SteadyScalars(Coupling):
 
     def save(self, state: State, name: str, states: States) -> None:
         for k, scalar in zip(self.numbers, states):
-            self.maps[k].equation.save(state, f"{name}_scalar{k}", scalar)
+            scalar_state.save(self.maps[k].equation, state, f"{name}_scalar{k}", scalar)
 
     def loaded(self, state: State, name: str) -> States:
-        return [self.maps[k].equation.loaded(state, f"{name}_scalar{k}") for k in self.numbers]
+        return [scalar_state.loaded(self.maps[k].equation, state, f"{name}_scalar{k}") for k in self.numbers]
 
     def models(self, grid: ModelGrid) -> list[FieldModel]:
         return [ScalarModel(scalar.equation, grid) for scalar in self._buoyant]
@@ -142,14 +148,10 @@ class SteadyScalars(Coupling):
         return [state.fields[0][1:] for state in states]
 
     def in_fluid(self, right_sides: Array) -> list[Array]:
-        return [scalar.spread(part)[0] for scalar, part in zip(self._buoyant, self._split(right_sides))]
+        return [scalar.spread(part) for scalar, part in zip(self._buoyant, self._split(right_sides))]
 
     def from_fluid(self, fields: Array) -> Array:
-        """They are zero in the bodies."""
-        parts = (
-            np.pad(field[self._mask], (0, m.size - m.in_fluid)) for m, field in zip(self._buoyant, fields)
-        )
-        return np.concatenate([np.empty(0), *parts])
+        return fields[:, self._mask].ravel()
 
 
 class HeatSteady(SteadyFeature):

@@ -18,6 +18,7 @@ from parinsefiem.method.transport.sliding_walls import WallBand
 from .diffusion.solution import ScalarSolution
 from .equations import part_of, scalars_in, set_scalars
 from .scalar_equation import ScalarEquation, convected
+from .scalar_state import initial
 from .stage import ScalarStage
 from .transport import ScalarTransport
 
@@ -80,7 +81,7 @@ class ImplicitScalar:
         history, ahead, kept = (row[: len(past)] for row in (weights.past, weights.ahead, weights.kept))
         wanted = [_with_sides(past, k, history, 0 * history) for k in range(len(self._substeps))]
         self._equation.add_sources(wanted, {time: 1}, self._substeps)
-        guess = ScalarSolution([], [], np.empty(0))
+        guess = replace(past[0], fields=[], forcing=[])
         for k, least in enumerate(self._equation.shortest_substeps):
             # Z − T is in proportion to the solve's substep.
             scaled = (
@@ -115,7 +116,7 @@ class SteppedScalars:
         self._explicit = [] if band else [ExplicitScalar(one, k, substep) for k, one in enumerate(every)]
 
     def begin(self, solution: Solution, time: float, origin: Origin | None) -> None:
-        set_scalars(solution, (equation.initial(time, origin) for equation in self._scalars.equations))
+        set_scalars(solution, (initial(equation, time, origin) for equation in self._scalars.equations))
         self._scalars.totals.start(self._scalars.each(solution))
 
     def solve_explicitly(

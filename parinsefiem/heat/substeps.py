@@ -1,17 +1,17 @@
-"""The substep of a scalar's solves in each region, and what goes with it."""
+"""The substep of a scalar's solves, and what goes with it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from parinsefiem.flow.problem import Problem
 
 from .scalar import Scalar
 
 PASSES = 2  # of the flow over the smallest length
-PER_WIDTH, PER_PERIOD = 2, 8  # the least α times each: the kernel must die away for its matrix to be sparse
-FLOATING = 0.1  # (α · size)² of a body, where it conducts no better than the fluid
+PER_WIDTH, PER_PERIOD = (
+    2,
+    8,
+)  # the least α times each: the kernel must die away, or a bed's inverse would be dear
 THINNEST = 1.2  # the greatest α, times the spacing
 
 
@@ -24,34 +24,19 @@ def resolved_substep(substep: float, diffusivity: float, spacing: float) -> floa
 
 
 class Substeps(NamedTuple):
-    fluid: float
-    solids: Sequence[float]
-    finer: Sequence[float]  # each body's grid, than the fluid's
+    """What one scalar's solves must know of a plan."""
+
+    fluid: float  # and the solids', in a march
     tolerance: float  # of the layers
+    is_steady: bool
+    spacings: Sequence[float]  # of each piece's grid
+    accuracy: float  # of the pieces' panels
+    instants: Sequence[float]  # at which the data have their peaks
 
-    @classmethod
-    def marched(cls, scalar: Scalar, substep: float, tolerance: float) -> "Substeps":
-        """A body that diffuses more slowly than the fluid has thinner layers."""
-        ratios = np.array([scalar.fluid.diffusivity / solid.diffusivity for solid in scalar.solids.values()])
-        return cls(substep, [substep] * len(ratios), np.clip(ratios**0.5, 1, 4).tolist(), tolerance)
 
-    @classmethod
-    def steady(
-        cls, problem: Problem, scalar: Scalar, speed: float, length: float, substep: float, tolerance: float
-    ) -> "Substeps":
-        """A steady state does not depend on them.
-
-        But a graded grid's damping was made for the flow's `substep`.
-        """
-        domain, fluid = problem.domain, scalar.fluid
-        if problem.kind.is_bounded:
-            reach = min(domain.width / PER_WIDTH, domain.cell.shortest / PER_PERIOD)
-            substep = min(reach**2 / fluid.diffusivity, PASSES * length / speed)
-        solids = [
-            problem.walls[k].curve.size ** 2
-            * max(solid.conductivity / fluid.conductivity, 1)
-            / FLOATING
-            / solid.diffusivity
-            for k, solid in scalar.solids.items()
-        ]
-        return cls(substep, solids, [1.0] * len(solids), max(tolerance / 10, 1e-14))
+def steady_substep(problem: Problem, scalar: Scalar, speed: float, length: float, substep: float) -> float:
+    """A steady state does not depend on it. But an open stream's damping was made for the flow's `substep`."""
+    if not problem.kind.is_bounded:
+        return substep
+    reach = min(problem.domain.width / PER_WIDTH, problem.domain.cell.shortest / PER_PERIOD)
+    return min(reach**2 / scalar.fluid.diffusivity, PASSES * length / speed)

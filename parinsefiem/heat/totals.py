@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from parinsefiem.flow.problem import Problem
 from parinsefiem.method.solvers.integrals import over_fluid
 from parinsefiem.parallel.state import State
@@ -13,7 +15,23 @@ from .walls import Passages
 
 def _total(equation: ScalarEquation, solution: ScalarSolution) -> float:
     """Return the integral over the fluid of a scalar less its reference."""
-    return float(over_fluid(equation.solver, equation.regions[0].extended(solution.fields[0]))[0])
+    return float(over_fluid(equation.solver.volume, equation.regions[0].extended(solution.fields[0]))[0])
+
+
+def _with_solids(problem: Problem, equation: ScalarEquation, solution: ScalarSolution) -> list[float]:
+    """Return the total and the `content` of the fluid and the solids, over the fluid's capacity."""
+    scalar, pieces = equation.scalar, equation.solids.pieces
+    totals = [
+        _total(equation, solution),
+        *(p.integral(s) for p, s in zip(pieces, equation.in_solids(solution))),
+    ]
+    capacities = (
+        np.array([scalar.fluid.capacity, *(p.material.capacity for p in pieces)]) / scalar.fluid.capacity
+    )
+    areas = np.array([problem.domain.area, *(piece.piece.domain.area for piece in pieces)])
+    total = float(capacities @ totals)
+    uneven = float(capacities @ np.abs(totals - areas * total / (capacities @ areas)))
+    return [total, max(content(problem, equation, solution), uneven)]
 
 
 def content(problem: Problem, equation: ScalarEquation, solution: ScalarSolution) -> float:
@@ -38,22 +56,20 @@ class SealedTotals:
     def start(self, scalars: Iterable[tuple[ScalarEquation, ScalarSolution]]) -> None:
         for equation, solution in scalars:
             if self._is_sealed(equation):
-                first = [_total(equation, solution), content(self._problem, equation, solution)]
-                self._first[equation.scalar.name] = first
+                self._first[equation.scalar.name] = _with_solids(self._problem, equation, solution)
 
     def _is_sealed(self, equation: ScalarEquation) -> bool:
         scalar = equation.scalar
-        return (
-            self._is_closed
-            and scalar.fluid.source.zero
-            and all(c.flux and c.flux.zero for c in scalar.conditions)
+        is_insulated = all(
+            field is c.flux and field.zero for c in scalar.every_condition for field in c.fields
         )
+        return self._is_closed and is_insulated and all(material.source.zero for material in scalar.materials)
 
     def drift(self, equation: ScalarEquation, solution: ScalarSolution) -> float | None:
         """Return the share of a scalar that has been lost or gained. None unless it is sealed in."""
         if not (first := self._first.get(equation.scalar.name)):
             return None
-        return abs(_total(equation, solution) - first[0]) / first[1]
+        return abs(_with_solids(self._problem, equation, solution)[0] - first[0]) / first[1]
 
     def save(self, state: State) -> None:
         if self._first:

@@ -9,7 +9,7 @@ import numpy as np
 from parinsefiem.base.arrays import Array
 from parinsefiem.compiled.jit import compiled
 from parinsefiem.geometry.axis import Axis
-from parinsefiem.method.solvers.modified_stokes import ModifiedStokes
+from parinsefiem.method.solvers.solver import Solver
 from parinsefiem.method.transport.convection import MOST_COURANT, open_walls
 from parinsefiem.method.transport.halos import MARGIN, HaloFields, wrap
 from parinsefiem.method.transport.short_waves import ShortWaves, safe_share
@@ -86,7 +86,7 @@ def _fade(axis: Axis) -> Array:
 class ScalarTransport:
     """Call `follow` for each step's velocity, and then `correction`. All methods are collective."""
 
-    def __init__(self, solver: ModifiedStokes, band: WallBand, diffusivity: float, substep: float) -> None:
+    def __init__(self, solver: Solver, band: WallBand, diffusivity: float, substep: float) -> None:
         grid, self._solver, self._band = solver.grid, solver, band
         self._transport = LocalTransport(solver.slabs, substep * diffusivity / grid.spacing**2, is_curl=False)
         across, up = grid.relative_sizes

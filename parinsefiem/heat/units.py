@@ -13,13 +13,13 @@ from parinsefiem.base.arrays import Array
 from parinsefiem.base.fields import Field, Mapped
 from parinsefiem.flow.problem import Problem
 
-from .scalar import Material, Scalar, WallScalar
+from .scalar import DryScalar, Material, Scalar, WallScalar
 from .walls import supplied_fluxes
 
 ROUNDING = 1e-14  # of a value: a smaller range is none
 BITS = 32  # between one unit and the next, so that any range from 2e-5 to 6e4 has a unit of 1
 
-Owner = TypeVar("Owner", Material, WallScalar)
+Owner = TypeVar("Owner", Material, WallScalar, DryScalar)
 
 
 def in_own_unit(problem: Problem, scalar: Scalar, times: Array) -> Scalar:
@@ -43,10 +43,9 @@ def in_own_unit(problem: Problem, scalar: Scalar, times: Array) -> Scalar:
     return replace(
         scalar,
         fluid=_divided(scalar.fluid, unit),
-        conditions=[
-            replace(c, solid=_divided(c.solid, unit)) if c.solid else _divided(c, unit)
-            for c in scalar.conditions
-        ],
+        conditions=[_divided(condition, unit) for condition in scalar.conditions],
+        dry=[_divided(condition, unit) for condition in scalar.dry],
+        solids={k: replace(one, material=_divided(one.material, unit)) for k, one in scalar.solids.items()},
         ambient=scalar.ambient / unit,
         buoyancy=scalar.buoyancy * unit,
         reference=scalar.reference / unit,

@@ -224,10 +224,10 @@ class MotionKeys(CaseFeature):
         return table, dotted
 
     def added_to(
-        self, problem: Problem, settings: Settings, scope: Scope, stored: Mapping[str, Array]
+        self, problem: Problem, settings: Settings, scope: Scope, stored: Mapping[str, Array] | None
     ) -> Problem:
         path = None
-        if "path/span" in stored:
+        if stored and "path/span" in stored:
             swept = tuple(stored["path/swept"].tolist())
             path = Trajectory(stored["path/closest"], swept, float(stored["path/span"][0]))
         return with_motions(settings, problem, scope, path)

@@ -1,10 +1,12 @@
 """Copies of a case's outline files and tables in its run's folder, so that it can move and run again."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from parinsefiem.case.case import Case
+from parinsefiem.case.reading import Entry
 from parinsefiem.case.settings import Settings
 from parinsefiem.case.shapes import File, Graph
 
@@ -29,14 +31,18 @@ def _copies(case: Case) -> dict[Path, tuple[str, bytes]]:
 def movable(case: Case) -> Settings:
     """Return the settings, with paths that lead to the copies."""
     copies = _copies(case)
-    entries = (
-        replace(e, form=replace(e.form, path=copies[Path(e.form.path)][0]))
-        if isinstance(e.form, File | Graph) and e.form.path
-        else e
-        for e in case.settings.boundaries
-    )
+
+    def moved(entries: Sequence[Entry]) -> tuple[Entry, ...]:
+        return tuple(
+            replace(e, form=replace(e.form, path=copies[Path(e.form.path)][0]))
+            if isinstance(e.form, File | Graph) and e.form.path
+            else e
+            for e in entries
+        )
+
     tables = (replace(table, path=copies[Path(table.path)][0]) for table in case.settings.tables)
-    return replace(case.settings, boundaries=tuple(entries), tables=tuple(tables))
+    boundaries, shapes = moved(case.settings.boundaries), moved(case.settings.shapes)
+    return replace(case.settings, boundaries=boundaries, shapes=shapes, tables=tuple(tables))
 
 
 def keep_outlines(case: Case, folder: Path) -> None:

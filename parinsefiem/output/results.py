@@ -8,15 +8,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.case.expressions import suggestion
+from parinsefiem.case.features import of_features
 from parinsefiem.geometry.cell import Cell
 
 from .analysis import features
 from .analysis.sampling import Sampler, cell_sizes
+from .analysis.solids import Solids
 from .analysis.stream import refuse_sources, stream_function
 from .analysis.tiling import beyond_wall, images, repeated
 from .analysis.walls import WallLayout, along_wall
@@ -51,6 +54,7 @@ class Snapshot:
     layouts: dict[str, WallLayout] = field(default_factory=dict)  # of the walls with parts or corners
     scalars: Sequence[str] = ()  # the names of those in `extra`
     sizes: tuple[Array, Array] | None = field(default=None, repr=False)  # of the cells, if the file has them
+    solids: Solids | None = field(default=None, repr=False)  # those that conduct, beyond the grid too
 
     @property
     def areas(self) -> Array:
@@ -59,7 +63,7 @@ class Snapshot:
         return np.outer(heights, widths)
 
     def scalar(self, name: str) -> Array:
-        """Return a scalar's field. It is zero but in the fluid and in the bodies that conduct."""
+        """Return a scalar's field. It is zero but in the fluid and in the solids."""
         if name not in self.scalars:
             raise CaseError(
                 f"no scalar is named {name!r}; "
@@ -92,14 +96,20 @@ class Snapshot:
         return list(self.boundaries)[:2] if self.period[0] and not self.period[1] else []
 
     def profile(self, start: Sequence[float], end: Sequence[float], count: int = 201) -> dict[str, Array]:
-        """Return `s`, `x`, `y` and each field at evenly spaced points of a line; NaN outside the fluid."""
+        """Return `s`, `x`, `y` and each field at evenly spaced points of a line; NaN outside the fluid.
+
+        A scalar has values in the solids too.
+        """
         points = np.linspace(complex(*start), complex(*end), count)
         wide = _widened(self, 0)
         fields = {name: getattr(wide, name) for name in ("u", "v", "pressure", "vorticity")}
         fields |= {name: values for name, values in wide.extra.items() if not name.endswith("_mask")}
         cell = Cell(complex(self.x[0], self.y[0]), complex(*self.period))
         place = {"s": np.abs(points - points[0]), "x": points.real, "y": points.imag}
-        return place | dict(zip(fields, wide._sampler()(list(fields.values()), cell.wrapped(points))))
+        values = dict(zip(fields, wide._sampler()(list(fields.values()), cell.wrapped(points))))
+        for name, in_solids in wide.solids.at(cell.wrapped(points)).items() if wide.solids else ():
+            values[name] = np.where(np.isnan(values[name]), in_solids, values[name])
+        return place | values
 
     def separation_points(self) -> dict[str, list[dict[str, Any]]]:
         """Return, by boundary, where the wall shear changes sign: `x`, `y`, `arclength` and `kind`."""
@@ -151,7 +161,7 @@ class Snapshot:
 
     def _sampler(self) -> Sampler:
         outer = [self.boundaries[self.enclosure]["points"]] if self.enclosure else []
-        return Sampler(self.x, self.y, self.mask, outer + solids_of(self), not self.enclosure)
+        return Sampler(self.x, self.y, self.mask, outer + outlines_of(self), not self.enclosure)
 
 
 def in_fluid(snapshot: Snapshot, points: Array) -> Array:
@@ -159,7 +169,7 @@ def in_fluid(snapshot: Snapshot, points: Array) -> Array:
     return snapshot._sampler().holds(points)
 
 
-def solids_of(snapshot: Snapshot) -> list[Array]:
+def outlines_of(snapshot: Snapshot) -> list[Array]:
     """Return closed outlines of the bodies, and of what lies beyond a channel's walls."""
     window = *snapshot.x[[0, -1]], *snapshot.y[[0, -1]]
     walls = [snapshot.boundaries[name] for name in snapshot._channel]
@@ -185,7 +195,8 @@ def tiled(snapshot: Snapshot, window: Sequence[float]) -> Snapshot:
     places = np.ix_(rows, columns)
     fields = {name: getattr(snapshot, name)[places] for name in ("mask", "u", "v", "vorticity", "pressure")}
     extra = {name: values[places] for name, values in snapshot.extra.items()}
-    return replace(snapshot, x=x, y=y, sizes=None, boundaries=walls, extra=extra, **fields)
+    solids = snapshot.solids and snapshot.solids.repeated(snapshot.period, window)
+    return replace(snapshot, x=x, y=y, sizes=None, boundaries=walls, extra=extra, solids=solids, **fields)
 
 
 def _widened(snapshot: Snapshot, sizes: float) -> Snapshot:
@@ -210,7 +221,8 @@ class Results:
     def case(self) -> dict[str, Any]:
         """Return the case as run, with absolute paths."""
         case = tomllib.loads(self._folder.case.read_text(encoding="utf-8"))
-        for entry in [*case.setdefault("boundary", []), *case.get("table", {}).values()]:
+        shapes = [entry for kind in of_features("shapes") for entry in case.get(kind, [])]
+        for entry in [*case.setdefault("boundary", []), *shapes, *case.get("table", {}).values()]:
             if "path" in entry:
                 entry["path"] = str(self.path.absolute() / entry["path"])
         return case
@@ -255,6 +267,14 @@ def _time_of(path: Path) -> float:
         return float(file.attrs["time"])
 
 
+def _solids_in(file: Any) -> Solids | None:
+    if not isinstance(group := file.get("solids"), h5py.Group):
+        return None
+    arrays = (group[name][()] for name in ("points", "triangles", "solid"))
+    scalars = {name: group["scalars"][name][()] for name in scalars_of(file)}
+    return Solids(json.loads(group.attrs["names"]), *arrays, scalars)  # type: ignore[call-arg, arg-type]
+
+
 def _read(path: Path) -> Snapshot:
     try:
         with open_for_reading(path) as file:
@@ -262,7 +282,7 @@ def _read(path: Path) -> Snapshot:
             arrays = {
                 name: data[()]
                 for name, data in file.items()
-                if name not in ("boundaries", "walls", "velocity")
+                if name not in ("boundaries", "walls", "velocity") and isinstance(data, h5py.Dataset)
             }
             arrays["mask"] = arrays["mask"].astype(bool)
             groups = boundary_groups(file)
@@ -286,6 +306,7 @@ def _read(path: Path) -> Snapshot:
                 layouts,
                 scalars_of(file),
                 sizes,
+                _solids_in(file),
             )  # type: ignore
     except (OSError, KeyError) as error:
         raise CaseError(f"cannot read {path}: {error}") from None

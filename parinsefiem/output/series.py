@@ -30,6 +30,22 @@ def _whole_rows(path: Path, width: int, last: float = np.inf) -> Iterator[list[b
                 yield cells
 
 
+def _rows_under(path: Path, columns: Sequence[str], probed: int, last: int) -> Iterator[list[bytes]]:
+    """Return the rows up to a step, under these columns and so many of probes.
+
+    An earlier release may have had fewer columns. The others then read nan.
+    """
+    earlier = read_headings(path) if path.is_file() and path.stat().st_size else []
+    earlier = earlier[: len(earlier) - probed]
+    if not (earlier and set(earlier) < set(columns)):
+        return _whole_rows(path, len(columns) + probed, last)
+    places = {name: k for k, name in enumerate(earlier)}
+    return (
+        [cells[places[name]] if name in places else b"nan" for name in columns] + cells[len(earlier) :]
+        for cells in _whole_rows(path, len(earlier) + probed, last)
+    )
+
+
 def read_series(path: Path) -> dict[str, Array]:
     """Return the columns by name. Safe while the run is writing."""
     columns = read_headings(path)
@@ -57,7 +73,7 @@ class SeriesWriter:
         self._path, fixed = path, len(columns)
         copies = self._copies()
         source = min(((n, copy) for n, copy in copies.items() if n >= step), default=(0, path))[1]
-        rows = [fixed + len(probed) * len(earlier_probes), step]
+        rows = columns, len(probed) * len(earlier_probes), step
         places = [
             fixed + len(probed) * earlier_probes.index(p) if p in earlier_probes else None for p in probes
         ]
@@ -67,13 +83,13 @@ class SeriesWriter:
             return write_lines(target, headings, (b",".join(cells) + b"\n" for cells in kept))
 
         if probes != earlier_probes and step not in copies:
-            rewrite(self._copy_to(step), len(earlier_probes), _whole_rows(source, *rows))
+            rewrite(self._copy_to(step), len(earlier_probes), _rows_under(source, *rows))
 
         def rearranged(cells: list[bytes]) -> list[bytes]:
             by_probe = (cells[k : k + len(probed)] if k else [b"nan"] * len(probed) for k in places)
             return sum(by_probe, cells[:fixed])
 
-        self.missing = step - rewrite(path, len(probes), map(rearranged, _whole_rows(source, *rows)))
+        self.missing = step - rewrite(path, len(probes), map(rearranged, _rows_under(source, *rows)))
         for n, copy in copies.items():
             if n > step or (n == step and probes == earlier_probes):
                 copy.unlink()

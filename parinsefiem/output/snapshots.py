@@ -53,8 +53,9 @@ def write_fields(
     fields: Mapping[str, Array],
     surface: Mapping[str, Array],
     attributes: Mapping[str, Any],
+    solids: Mapping[str, Array],
 ) -> None:
-    """`fields` are on this rank's slab, and `surface` at all the nodes."""
+    """`fields` are on this rank's slab, and `surface` at all the nodes. `solids` are that group's arrays."""
     world = owned.world
     grid = owned.grid
     first = owned.rows.start
@@ -64,6 +65,7 @@ def write_fields(
     attributes |= {"spacing": grid.spacing} | ({"period": period_of(domain)} if domain.cell else {})
     if len(names) > MOST_APART and world.rank == 0:
         whole |= {f"walls/{key}": values for key, values in _joined(boundary, surface).items()}
+    whole |= {f"solids/{key}": values for key, values in solids.items() if world.rank == 0}
     after = _next_nodes(boundary)
     for k, name in enumerate(names if world.rank == 0 else []):
         group = "boundaries/" + quote(name, safe="").replace(".", "%2E")

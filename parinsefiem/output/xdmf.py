@@ -42,7 +42,7 @@ def add_vectors(path: Path) -> None:
 
 
 def _describe(path: Path) -> str:
-    """Return one field file as an XDMF collection: the grid, and a closed line for each boundary."""
+    """Return one field file as an XDMF collection: the grid, a closed line for each boundary, and any solids."""
     frame = Element("Grid", Name="flow", GridType="Collection", CollectionType="Spatial")
     with open_for_reading(path) as file:
         SubElement(frame, "Time", Value=repr(float(file.attrs["time"])))
@@ -78,7 +78,21 @@ def _describe(path: Path) -> str:
             }
             for name, part in parts.items():
                 _item(part, path.name, group[name].name, group[name])
+        if isinstance(group := file.get("solids"), h5py.Group):
+            _add_solids(frame, path, group)
     return tostring(frame, encoding="unicode")
+
+
+def _add_solids(frame: Element, path: Path, group: Any) -> None:
+    grid, count = SubElement(frame, "Grid", Name="solids", GridType="Uniform"), str(len(group["triangles"]))
+    parts = [
+        (SubElement(grid, "Topology", TopologyType="Triangle", NumberOfElements=count), group["triangles"]),
+        (SubElement(grid, "Geometry", GeometryType="XY"), group["points"]),
+    ]
+    for name, values in [("solid", group["solid"]), *group["scalars"].items()]:
+        parts.append((SubElement(grid, "Attribute", Name=name, Center="Node"), values))
+    for part, dataset in parts:
+        _item(part, path.name, dataset.name, dataset)
 
 
 def _document(grids: str) -> str:

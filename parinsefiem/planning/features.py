@@ -80,6 +80,10 @@ class PlanFeature(Feature):
         """Return by how much each panel misses its data, over their size."""
         return 0.0
 
+    def corner_lengths(self, problem: Problem, boundary: Boundary, accuracy: float) -> Array | float:
+        """Return how long the panels may be at a corner, by each panel's start."""
+        return np.inf
+
     def errors_last(self, problem: Problem, scales: Scales, start: float) -> bool:
         """Return whether the extension's errors in a march stay to its end. Its order is then raised."""
         return False

@@ -140,7 +140,10 @@ def _corner_panels(
     shares = np.minimum(shares, np.where(np.abs(angles - np.pi) > SHARP, LONGEST, 1))
     is_limited = is_free & (2 * exponents >= MILDEST)
     shares[is_limited] = np.maximum(shares[is_limited], AT_AN_OPENING)
-    return CornerPanels(lengths * shares, jumps)
+    lengths = lengths * shares
+    for feature in problem.using(PlanFeature):
+        lengths = np.minimum(lengths, feature.corner_lengths(problem, boundary, accuracy))
+    return CornerPanels(lengths, jumps)
 
 
 def interpolation_errors(values: Array, boundary: Boundary, curve: int) -> Array:

@@ -96,7 +96,7 @@ def suits_single_layer(problem: Problem, instants: Sequence[float]) -> bool:
     """Return whether the fluid is periodic both ways, and its walls have data alone, with no net flux."""
     if not (problem.domain.cell.area and problem.walls) or problem.patches or problem.members:
         return False
-    if any(len(wall.curve.breaks) for wall in problem.walls):
+    if any(len(wall.curve.breaks) or wall.seams for wall in problem.walls):
         return False
     for wall in (wall for wall in problem.walls if not wall.velocity.zero):
         points, normals, tangents, weights = wall.samples

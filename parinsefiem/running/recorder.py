@@ -141,24 +141,39 @@ class Recorder:
             self._append(self._energy, values)
 
     def _write(
-        self, path: Path, fields: dict[str, Array], surface: dict[str, Array], **attributes: Any
+        self,
+        path: Path,
+        fields: dict[str, Array],
+        surface: dict[str, Array],
+        solids: dict[str, Array],
+        **attributes: Any,
     ) -> None:
         solver = self._flow.solver
         attributes |= {"time": self._flow.time, "step": self._flow.steps}
         if carried := self._plan.problem.effects.carried:
             attributes["scalars"] = json.dumps(carried)
+        if solids:
+            attributes["solids/names"] = json.dumps(self._plan.problem.effects.solids)
         fields["mask"] = solver.mask.astype(np.uint8)
         self._world.on_root(self._folder.check_lock)
         if self._layouts is None and self._world.rank == 0:
             self._layouts = layouts_of(self._plan.problem, self._plan.scales.instants)
         walls = [wall.name for wall in self._plan.problem.walls]
         write_fields(
-            path, solver.slabs, self._flow.boundary, walls, self._layouts or {}, fields, surface, attributes
+            path,
+            solver.slabs,
+            self._flow.boundary,
+            walls,
+            self._layouts or {},
+            fields,
+            surface,
+            attributes,
+            solids,
         )
 
     def snapshot(self) -> None:
         flow, steps = self._flow, self._flow.steps
-        self._write(path := self._folder.snapshot(steps), flow.fields(), flow.surface())
+        self._write(path := self._folder.snapshot(steps), flow.fields(), flow.surface(), flow.solids())
         self._world.on_root(lambda: self._listed.add({steps: path}))
 
     def _sync(self) -> None:
@@ -174,7 +189,7 @@ class Recorder:
         world.on_root(self._sync)
         if averages and averages.count:
             first = flow.time - averages.span
-            self._write(folder.averages, *averages.means(), average_from=first, samples=averages.samples)
+            self._write(folder.averages, *averages.means(), {}, average_from=first, samples=averages.samples)
             world.on_root(
                 lambda: xdmf.vectors_beside(folder.averages).unlink(missing_ok=True)
             )  # of version 1

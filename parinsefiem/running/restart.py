@@ -57,13 +57,17 @@ def _fixed_values(table: Table, digests: dict[str, str]) -> dict[str, Any]:
     values = {
         f"{name}.{key}": v for name in ("flow", "grid", "time", "solver") for key, v in table[name].items()
     }
-    values["boundary"] = [entry["name"] for entry in table["boundary"]]
-    for entry in table["boundary"]:
-        values |= {f"boundary.{entry['name']}.{key}": value for key, value in entry.items()}
-        for patch in values.pop(f"boundary.{entry['name']}.patch", []):
-            values |= {f"boundary.{entry['name']}.patch.{patch['name']}.{key}": v for key, v in patch.items()}
-        if "path" in entry:
-            values[f"boundary.{entry['name']}.path"] = f"points with digest {digests[entry['name']][:12]}"
+    for kind in ("boundary", *of_features("shapes")):
+        values[kind] = [entry["name"] for entry in table.get(kind, [])]
+        for entry in table.get(kind, []):
+            prefix = f"{kind}.{entry['name']}"
+            values |= {f"{prefix}.{key}": value for key, value in entry.items()}
+            for patch in values.pop(f"{prefix}.patch", []):
+                values |= {f"{prefix}.patch.{patch['name']}.{key}": v for key, v in patch.items()}
+            if "path" in entry:
+                values[f"{prefix}.path"] = (
+                    f"points with digest {digests[prefix.removeprefix('boundary.')][:12]}"
+                )
     for kind in of_features("sections"):
         for name, entry in table.get(kind, {}).items():
             values |= {f"{kind}.{name}.{key}": value for key, value in entry.items()}

@@ -52,7 +52,7 @@ class ChannelMeanFlow(DrivenMeanFlow):
 
     def of_fluid(self, solution: Solution, walls: Array | float) -> complex:
         assert isinstance(self._solver, ModifiedStokes)
-        particular = channel_integrals(self._solver, self._solver.particular_fields(solution)[:2])
+        particular = channel_integrals(self._solver.volume, self._solver.particular_fields(solution)[:2])
         return (complex(*particular) + self._of_layer(solution.stress.density)) / self._domain.gross_area
 
     def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:

@@ -137,6 +137,7 @@ class NewtonFlow(SteadyFlow):
                 self.converged = False  # if the next line raises
                 error = newton.map.coupling.finish(self.solution, self._accuracy, newton.step_solver.halt)
                 self.converged, self._uncoupled_error = error is not None, error or 0.0
+                self._measure_parts()
         if stuck:
             raise DivergedError(
                 f"No steady flow was found. The best state is at {newton.fraction:.0%} of the Reynolds "

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from parinsefiem.base.arrays import Array, lagrange
-from parinsefiem.method.solvers.modified_stokes import ModifiedStokes
+from parinsefiem.method.solvers.solver import Solver
 
 FILTERING = 0.025  # added diffusivity over cell size² / τ: it stands for the damping of a graded grid
 FEWEST_POINTS = 8  # along an axis
@@ -45,7 +45,7 @@ class ModelAxis:
 class ModelGrid:
     """It has at most about `points` in the fluid. `kept` and `filtered` are the solves' damping, by point."""
 
-    def __init__(self, solver: ModifiedStokes, points: int) -> None:
+    def __init__(self, solver: Solver, points: int) -> None:
         """Collective."""
         grid, self._world, self._mask = solver.grid, solver.world, solver.mask
         coarsening = max(float(self._world.sum(solver.mask.sum()) / points) ** 0.5, 1)

@@ -13,6 +13,8 @@ from parinsefiem.parallel.state import State
 
 from .flow import MarchedFlow
 
+ON_WALLS = "averages/scalars-on-walls/"
+
 
 @compiled("void(REAL[:, :, ::1], f8, f8[:, :, ::1])")
 def _add_moments(fields: Array, weight: float, sums: Array) -> None:
@@ -46,7 +48,7 @@ class Averages:
         self.shear_size: Array | None = np.zeros(nodes)  # None if the sums began without it
         self.series = 0 * flow.equations.static_series(flow.equations.at_rest(), flow.time)
         self.carried: dict[str, Array] = {}  # the sums of what the flow carries, on the slab
-        self.on_walls: dict[str, Array] = {}  # and at all the nodes
+        self.on_walls: dict[str, Array] = {}  # and at this rank's nodes
 
     @property
     def span(self) -> float:
@@ -130,7 +132,9 @@ class Averages:
             surface["shear_magnitude"] = density * solver.local.nodes.whole(self.shear_size / self.count)
         fields |= self.flow.carried_fields()  # for their masks
         fields |= {name: sums / self.count for name, sums in self.carried.items()}
-        return fields, surface | {name: sums / self.count for name, sums in self.on_walls.items()}
+        return fields, surface | {
+            name: solver.local.nodes.whole(sums / self.count) for name, sums in self.on_walls.items()
+        }
 
     def save(self, state: State) -> None:
         if self.count:
@@ -143,7 +147,8 @@ class Averages:
             if self.shear_size is not None:
                 state.keep("averages/shear_size", self.shear_size, nodes)
             state.rows |= {f"averages/scalars/{name}": sums for name, sums in self.carried.items()}
-            state.whole |= {f"averages/scalars-on-walls/{name}": sums for name, sums in self.on_walls.items()}
+            for name, sums in self.on_walls.items():
+                state.keep(ON_WALLS + name, sums, nodes)
             if self.head is not None:
                 state.rows["averages/head"] = self.head
 
@@ -162,7 +167,9 @@ class Averages:
             self.series = state.whole.get("averages/potential", self.series)
             self.head = state.rows.get("averages/head")
             self.carried = _under("averages/scalars/", state.rows)
-            self.on_walls = _under("averages/scalars-on-walls/", state.whole)
+            self.on_walls = {
+                name: state.kept(ON_WALLS + name, nodes) for name in _under(ON_WALLS, state.whole)
+            }
             self.shear_size = (
                 state.kept("averages/shear_size", nodes) if "averages/shear_size" in state.whole else None
             )

@@ -1,1 +1,1 @@
-"""One solve of T − ΔT/α² = R, in the fluid and in the bodies that conduct."""
+"""One solve of T − ΔT/α² = R, in the fluid and in the solids."""

@@ -1,56 +1,94 @@
-"""One implicit solve of a scalar's diffusion, in the fluid and in the bodies that conduct."""
+"""One implicit solve of a scalar's diffusion, in the fluid and in the solids."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from parinsefiem.base.arrays import Array
+from parinsefiem.method.surroundings import PointPlan
 
-from .region import Adjustment, ScalarRegion
-from .solution import ScalarSolution
-from .system import Block, RobinData, ScalarSystem, WallRows
+from .exchange import Exchange, RobinData
+from .kernel import VALUE
+from .region import Adjustment, GridRegion
+from .solution import ScalarSolution, Traces
+from .system import ScalarSystem
 
 
 class Diffusion:
-    """The first of the `regions` is the fluid. Making one and `solve` are collective."""
+    """All methods are collective."""
 
-    def __init__(self, regions: Sequence[ScalarRegion], rows: WallRows) -> None:
-        self.regions, self._world = regions, regions[0].local.world
-        self._densities = np.cumsum([0, *(region.nodes for region in regions)])
-        self._observables = np.cumsum([0, *(region.observed for region in regions)])
-        blocks = [
-            Block(unknown + block.column, observable + block.rows, block.values)
-            for region, unknown, observable in zip(
-                regions, self._densities.tolist(), self._observables.tolist()
-            )
-            for of_rank in self._world.to_root(region.layer_blocks())
-            for block in of_rank
-        ]
-        sizes = [(region.observed, region.nodes) for region in regions]
-        self._system = self._world.together(
-            lambda: ScalarSystem(blocks, sizes, rows) if self._world.rank == 0 else None
-        )
+    def __init__(
+        self,
+        regions: Sequence[GridRegion],
+        system: ScalarSystem,
+        steady: Array,
+        exchanging: Array,
+        probes: Array,
+    ) -> None:
+        """The `regions` are the first of the system's, from the fluid on. The others are steady solids.
+
+        `steady` has T and q of those solids' particular solutions. This rank's `probes` are the fluid's first
+        stations.
+        """
+        self.regions, self.system, self._steady, self._probes = regions, system, steady, probes
+        self._exchange = Exchange(regions[0], system, exchanging)
 
     def solve(
-        self, forcings: list[Array], data: Array, exchange: RobinData, adjust: Adjustment = None
+        self,
+        forcings: list[Array],
+        data: Array,
+        robin: RobinData,
+        share: float,
+        adjust: Adjustment = None,
+        added: Array | None = None,
     ) -> ScalarSolution:
-        """Solve for each region's R, which is extended in place, and for the data at all the nodes.
+        """Solve for each region's R, which is extended in place, and for the data at this rank's nodes.
 
-        `adjust` may change the fluid's R once it is extended.
+        The steady solids have this `share` of their sources. `adjust` may change the fluid's R once it is
+        extended. Anything may be `added` to the particular solutions' T and q at the nodes.
         """
-        world = self._world
-        with world.meter.phase("scalars"):
-            particular = np.zeros(self._observables[-1])
-            parts = np.split(particular, self._observables[1:-1])
-            fields = [
-                region.particular(forcing, part, None if k else adjust)
-                for k, (region, forcing, part) in enumerate(zip(self.regions, forcings, parts))
-            ]
-            world.sum_in_place(particular)
-            found = np.zeros(self._densities[-1] + len(particular))
-            if self._system:
-                found = self._system(particular, data, exchange)
-            *densities, observables = np.split(world.sum_in_place(found), self._densities[1:])
-            for region, density, of_region in zip(self.regions, densities, fields):
-                region.add_layer(density, of_region)
-        return ScalarSolution(fields, forcings, observables[: self._observables[1]])
+        with self.regions[0].local.world.meter.phase("scalars"):
+            fields, walls, stations = zip(
+                *(
+                    region.particular(forcing, None if k else adjust)
+                    for k, (region, forcing) in enumerate(zip(self.regions, forcings))
+                )
+            )
+            particular = np.hstack([*walls, share * self._steady])
+            if added is not None:
+                particular += added
+            density, levels = self.system(data, particular)
+            if robin.transfer.any():
+                data = self._exchange.with_flux(data, particular, density, robin)
+                density, levels = self.system(data, particular)
+            for region, part, level, of_region in zip(self.regions, self.system.parts, levels, fields):
+                region.add_layer(density[part], level, of_region)
+        traces = Traces(particular, stations[0][: len(self._probes)].astype(float))
+        return ScalarSolution(list(fields), forcings, traces, density, levels, share)
+
+    def at_rest(self, dtypes: Sequence[type]) -> ScalarSolution:
+        """Return the solution that is zero everywhere. Not collective."""
+        fields: list[Array] = [
+            np.zeros((3, *r.volume.mask.shape), dtype) for r, dtype in zip(self.regions, dtypes)
+        ]
+        count = len(self.system.nodes.index)
+        traces = Traces(np.zeros((2, count)), np.zeros(len(self._probes)))
+        forcing = [part[:1].copy() for part in fields]
+        return ScalarSolution(
+            fields, forcing, traces, np.zeros(count), np.zeros(len(self.system.parts)), 0, traces
+        )
+
+    @cached_property
+    def _at_probes(self) -> PointPlan:
+        return self.regions[0].layers.layer_at(self._probes, (VALUE,))
+
+    def traces(self, solution: ScalarSolution) -> Traces:
+        """Return a solution on the walls and at the probes. It is worked out once, and only if it is read."""
+        if solution.whole is None:
+            walls, probes = solution.particular
+            solution.whole = Traces(
+                walls + self.system.on_walls(solution.density, solution.levels),
+                probes + self._at_probes(solution.density[self.system.parts[0]])[0],
+            )
+        return solution.whole

@@ -1,122 +1,121 @@
-"""The linear system for a scalar's densities, on the fluid's walls and inside the bodies that conduct.
+"""A scalar's boundary equation, solved by the flow's own HBS inverse. Its work is spread as the flow's is."""
 
-Each node of the fluid's boundary has one of three conditions, with q the conducted flux into the fluid:
-
-    T = data,          q + transfer · T = data,          T and q go on into the body.
-
-The kernel dies away, so the matrix is sparse unless 1/α is about the domain's size. One rank factors it.
-"""
-
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from parinsefiem.base.arrays import Array
-from parinsefiem.geometry.panels import ORDER
+from parinsefiem.geometry.local_panels import PanelOwners, PanelTree
+from parinsefiem.geometry.panels import ORDER, nodes_on
+from parinsefiem.method.boundary.gmres import not_converged
+from parinsefiem.method.boundary.hbs import HBSInverse, TooLargeError
+from parinsefiem.method.discretization import SolverOptions
+from parinsefiem.parallel import krylov
+from parinsefiem.parallel.memory import memory_per_rank
 
-DENSE = 0.25  # of its entries: with more, a matrix is factored as a dense one
-AT_A_TIME = 256  # right-hand sides
+from .entries import Conditions, ScalarEntries
+from .region import Region
 
-
-class Block(NamedTuple):
-    """One panel's columns of the matrix from the densities to the observables."""
-
-    column: int  # the first
-    rows: Array
-    values: Array
-
-
-class WallRows(NamedTuple):
-    """What never changes in the conditions, by node."""
-
-    transfer: Array  # infinite where the value is given
-    exchanging: Array  # the nodes with a further flux, by an `RobinData`
-    bodies: Sequence[Array]  # the nodes of each one that conducts, in the order of its own
-
-
-class RobinData(NamedTuple):
-    """A flux of transfer · (outside − T) at the `exchanging` nodes. The transfer may be infinite."""
-
-    transfer: Array
-    outside: Array
+ROUGH = 1e-3  # the tolerance of an inverse that only preconditions GMRES
+MOST_ITERATIONS = 200
 
 
 class ScalarSystem:
-    """Densities and observables are those of the fluid's `ScalarRegion`, followed by each body's."""
+    """Vectors have this rank's `nodes` of each region in turn. All methods are collective.
 
-    def __init__(self, blocks: list[Block], sizes: Sequence[tuple[int, int]], rows: WallRows) -> None:
-        """`sizes` are each region's numbers of observables and of nodes. The list of `blocks` is emptied."""
-        self._observing = _joined(blocks, *np.sum(sizes, axis=0))
-        self._exchanging, nodes = rows.exchanging, len(rows.transfer)
-        is_given = np.isinf(rows.transfer)
-        for body in rows.bodies:
-            is_given[body] = True
-        every = np.arange(nodes)
-        terms = [(every, every, np.where(is_given, 1, rows.transfer)), (every, nodes + every, ~is_given)]
-        unknown, observable = sizes[0][::-1]
-        for body in rows.bodies:
-            own, ones = np.arange(len(body)), np.ones(len(body))
-            terms.append((body, observable + own, -ones))
-            terms += [
-                (unknown + own, nodes + body, ones),
-                (unknown + own, observable + len(body) + own, ones),
-            ]
-            unknown, observable = unknown + len(body), observable + 2 * len(body)
-        i, j, weights = map(np.concatenate, zip(*terms))
-        self._conditions = sparse.csr_array((weights, (i, j)), shape=(unknown, observable))
-        self._conditions.eliminate_zeros()
-        self._inverse = _factored(self._conditions @ self._observing)
+    The inverse has a tree of all the regions' panels together, so that the two sides of a face are on one
+    rank. With no solid that is the fluid's own, and nothing is sent to it.
+    """
 
-        self._values = self._observing[self._exchanging]
-        self._responses = np.empty((len(self._exchanging),) * 2)  # T there, from a unit flux there
-        for first in range(0, len(self._exchanging), AT_A_TIME):
-            some = self._exchanging[first : first + AT_A_TIME]
-            units = np.zeros((unknown, len(some)))
-            units[some, np.arange(len(some))] = 1
-            self._responses[:, first : first + AT_A_TIME] = self._values @ self._inverse(units)
-        self._transfer = np.empty(0)
+    def __init__(
+        self, regions: Sequence[Region], conditions: Conditions, tolerance: float, options: SolverOptions
+    ) -> None:
+        world, self._regions, self._tolerance = regions[0].local.world, regions, tolerance
+        owners = PanelOwners(world, np.concatenate([region.local.owners for region in regions]))
+        self.nodes, self._world = owners.nodes, world
+        ends = np.cumsum([0, *(len(region.local.points) for region in regions)]).tolist()
+        self.parts = [slice(*pair) for pair in zip(ends, ends[1:])]  # of a vector, by region
+        if not self.nodes.total:
+            return
+        entries = ScalarEntries(regions, conditions, tolerance)
+        tree = regions[0].local if len(regions) == 1 else PanelTree(world, entries.middles, entries.cell)
+        self._factor(tree, entries, options)
 
-    def __call__(self, particular: Array, data: Array, exchange: RobinData) -> Array:
-        """Return the densities and then all the observables, from those of the volume potentials."""
-        wanted = -(self._conditions @ particular)
-        wanted[: len(data)] += data
-        density = self._inverse(wanted)
-        if len(active := np.flatnonzero(exchange.transfer)):
-            if not np.array_equal(exchange.transfer, self._transfer):
-                self._transfer = exchange.transfer
-                resistances = np.diag(1 / exchange.transfer[active])
-                self._exchanged = _factored(self._responses[np.ix_(active, active)] + resistances)
-            misses = exchange.outside - self._values @ density - particular[self._exchanging]
-            wanted[self._exchanging[active]] += self._exchanged(misses[active])
-            density = self._inverse(wanted)
-        return np.append(density, particular + self._observing @ density)
+        panels = tree.panels[tree.panels < len(owners.owners)]  # the others are the levels'
+        twins, rows = conditions.twins[panels], nodes_on(panels)
+        self._to_tree, sent = owners.halo(np.union1d(panels, twins[twins >= 0]))
+        self._own, self._twins = (_places(sent, np.where(at < 0, panels, at)) for at in (panels, twins))
+        self._twins = self._twins.reshape(-1, ORDER)[:, ::-1].ravel()
+        self._weights = np.vstack([np.ones(len(rows)), -conditions.own[:, rows], -conditions.across[:, rows]])
+        self._weights *= entries.row_scales[rows]
+        self._from_tree, sent = tree.halo(owners.panels)
+        self._returned, self._densities = _places(sent, owners.panels), self.nodes.own(entries.densities)
+        self._region_of, self._levelled = tree.nodes.own(entries.region_of), len(entries.levelled)
+
+    def _factor(self, tree: PanelTree, entries: ScalarEntries, options: SolverOptions) -> None:
+        budget = options.memory_mb * 2**20 if options.memory_mb else memory_per_rank(self._world) / 2
+        self._is_rough = options.method != "hbs"
+        try:
+            self._inverse = HBSInverse(
+                tree, entries, ROUGH if self._is_rough else self._tolerance, options.placement, budget
+            )
+        except TooLargeError:
+            self._is_rough, self._inverse = True, HBSInverse(tree, entries, ROUGH, options.placement, np.inf)
+
+    def _misses(self, data: Array, walls: Array) -> Array:
+        """Return by how much T and q on the `walls` miss the conditions, by the tree's rows."""
+        by_panel = np.column_stack([data, *walls]).reshape(-1, 3 * ORDER)
+        given = self._to_tree.start(by_panel).finish().reshape(-1, 3).T
+        misses = np.zeros(len(self._region_of))
+        misses[: len(self._own)] = (
+            self._weights * np.vstack([given[:, self._own], given[1:, self._twins]])
+        ).sum(axis=0)
+        return misses
+
+    def _layers(self, unknowns: Array) -> tuple[Array, Array]:
+        """Return the density and the regions' levels."""
+        density = self._from_tree.start(unknowns.reshape(-1, ORDER)).finish().ravel()[self._returned]
+        levels, spare = np.zeros(len(self._regions)), slice(len(self._own), None, ORDER)
+        if self._levelled:
+            levels[self._region_of[spare]] = unknowns[spare]
+            self._world.sum_in_place(levels)
+        return density * self._densities, levels
+
+    def on_walls(self, density: Array, levels: Array) -> Array:
+        """Return T and q of the layers and the levels, (2, nodes)."""
+        each = zip(self._regions, self.parts, levels.tolist())
+        return np.hstack([region.on_walls(density[part], level) for region, part, level in each])
+
+    def _product(self, misses: Array) -> Array:
+        unknowns, count = self._inverse(misses), len(self._own)
+        walls = self.on_walls(*self._layers(unknowns))
+        rows = -self._misses(np.zeros(walls.shape[1]), walls)
+        rows[count:] = unknowns[count:]
+        if self._levelled:
+            charges = np.bincount(self._region_of[:count], unknowns[:count], len(self._regions))
+            rows[count::ORDER] = self._world.sum(charges.astype(float))[self._region_of[count::ORDER]]
+        return rows
+
+    def __call__(self, data: Array, particular: Array) -> tuple[Array, Array]:
+        """Return the density and the levels that meet the data, given the particular solutions' T and q."""
+        if not self.nodes.total:
+            return np.empty(0), np.zeros(len(self._regions))
+        misses = self._misses(data, particular)
+        if self._is_rough and 0 < krylov.norm(self._world, misses) < 1e100:
+            misses, excess = krylov.gmres(
+                self._world,
+                self._product,
+                misses,
+                max(self._tolerance, 1e-12),
+                MOST_ITERATIONS,
+                lambda: False,
+            )
+            if excess > 1:
+                raise not_converged(f"{MOST_ITERATIONS} iterations for a scalar")
+        return self._layers(self._inverse(misses))
 
 
-def _joined(blocks: list[Block], rows: int, columns: int) -> sparse.csr_array | Array:
-    blocks.sort(key=lambda block: block.column)
-    if sum(block.values.size for block in blocks) >= DENSE * rows * columns:
-        matrix = np.zeros((rows, columns))
-        while blocks:
-            column, reached, values = blocks.pop()
-            matrix[reached, column : column + ORDER] = values
-        return matrix
-    ends = np.append(0, np.cumsum(np.repeat([len(block.rows) for block in blocks], ORDER)))
-    places = np.concatenate([np.tile(block.rows.astype(np.int32), ORDER) for block in blocks])
-    values = np.concatenate([blocks.pop(0).values.T.ravel() for _ in range(len(blocks))])
-    return sparse.csc_array((values, places, ends.astype(np.int32)), (rows, columns)).tocsr()
-
-
-def _factored(matrix: sparse.csr_array | Array) -> Callable[[Array], Array]:
-    """Return the inverse as a function. It overwrites the matrix, and scales rows, whose units differ."""
-    if not matrix.shape[0]:
-        return lambda wanted: wanted
-    scales = 1 / np.abs(matrix.diagonal())
-    if sparse.issparse(matrix):
-        factors = splu((sparse.diags_array(scales) @ matrix).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-        return lambda wanted: factors.solve((scales * wanted.T).T)
-    matrix *= scales[:, None]
-    dense = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
-    return lambda wanted: linalg.lu_solve(dense, (scales * wanted.T).T, trans=1, check_finite=False)
+def _places(listed: Array, panels: Array) -> Array:
+    """Return where the nodes of some panels are, among those of a list of panels."""
+    order = np.argsort(listed)
+    return nodes_on(order[np.searchsorted(listed, panels, sorter=order)])

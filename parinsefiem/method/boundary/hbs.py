@@ -4,17 +4,19 @@ From the leaves of the panels' tree up, each box is reduced to a skeleton, and a
 through the stored factors. A box is factored by ranks that have panels in it.
 """
 
+from typing import Generic, TypeVar
+
 import numpy as np
 
 from parinsefiem.base.arrays import Array, distinct, storage_type
 from parinsefiem.geometry.cell import Nearby
-from parinsefiem.geometry.local_panels import LocalPanels
+from parinsefiem.geometry.local_panels import PanelTree
 from parinsefiem.geometry.panels import ORDER
 from parinsefiem.parallel.exchange import Exchange
 
-from .matrix import Entries
 from .rank_groups import RankGroups
 from .skeletons import (
+    Blocks,
     Decomposition,
     Factor,
     Root,
@@ -26,21 +28,21 @@ from .skeletons import (
 )
 from .sweeps import Sweep
 
+Tree = TypeVar("Tree", bound=PanelTree)
+
 
 class TooLargeError(Exception):
     """The factors would not fit in the memory allowed. Raised on all ranks."""
 
 
-class HBSInverse:
+class HBSInverse(Generic[Tree]):
     """The inverse, to a tolerance.
 
     With placement "root" it lives on rank 0. With "replicated" each rank sweeps the subtrees of its own
     panels, and `RankGroups` do the rest.
     """
 
-    def __init__(
-        self, local: LocalPanels, entries: Entries, tolerance: float, placement: str, budget: float
-    ) -> None:
+    def __init__(self, local: Tree, entries: Blocks, tolerance: float, placement: str, budget: float) -> None:
         """`budget` is the most bytes that a rank may use."""
         self.local = local
         world = local.world
@@ -49,7 +51,7 @@ class HBSInverse:
         groups = RankGroups(world, keepers)
         private = []
         held = 0
-        width = entries.kernel.unknowns * ORDER  # a panel's unknowns
+        width = entries.unknowns * ORDER  # a panel's unknowns
         active = [(_unknowns(leaf, width),) * 2 for leaf in local.leaves]
         blocks: dict[int, Array] = {}
         self._weights = np.ones((2, len(entries.scale)))
@@ -103,7 +105,7 @@ class HBSInverse:
 
     def _factor(
         self,
-        entries: Entries,
+        entries: Blocks,
         active: list[Sides],
         children: dict[int, Array],
         tolerance: float,
@@ -129,7 +131,7 @@ class HBSInverse:
         }
 
     def _decomposed(
-        self, entries: Entries, active: list[Sides], keepers: Array, tolerance: float
+        self, entries: Blocks, active: list[Sides], keepers: Array, tolerance: float
     ) -> dict[tuple[int, int], Decomposition]:
         """Return the interpolative decompositions, by box and side.
 
@@ -144,7 +146,7 @@ class HBSInverse:
         total = np.sum(box_of[0] >= 0)
         circles = [circle_around(entries.points[np.concatenate(active[box])]) for box in mine]
         centers, radii = np.array(circles, complex).reshape(-1, 2).T
-        unknowns = entries.kernel.unknowns
+        unknowns = entries.unknowns
         nodes = np.flatnonzero((box_of >= 0).reshape(2, -1, unknowns).any(axis=(0, 2)) & bool(mine))
         nearby = Nearby(
             entries.points[unknowns * nodes], cell, min(radii.real.max(initial=0), abs(cell.period) / 2)
@@ -152,7 +154,7 @@ class HBSInverse:
         parcels: list[dict[tuple[int, int], Decomposition]] = [{} for _ in range(world.size)]
         for box, circle, (inside, _) in zip(mine, circles, nearby.within(centers, radii.real)):
             around = distinct(
-                [_unknowns(nodes[inside], unknowns), entries.linked(np.concatenate(active[box]))]
+                [_unknowns(nodes[inside], unknowns), entries.corrections.linked(np.concatenate(active[box]))]
             )
             for side in np.flatnonzero(keepers[box, [0, -1]] == world.rank).tolist():
                 in_box, others = active[box][side], box_of[1 - side, around]
@@ -198,8 +200,7 @@ class HBSInverse:
         b = np.ascontiguousarray((rows * self._scale).T)
         x = np.empty_like(b)
         self._sweep.up_with_columns(b, x)
-        for column in range(len(rows)):
-            self._top(b[:, column], x[:, column])
+        self._top.with_columns(b, x)
         self._sweep.down_with_columns(x)
         return np.divide(x.T, self._scale, order="C")
 

@@ -31,12 +31,13 @@ class DirectLayer:
         tolerance: float,
         targets: Array,
         quantities: Quantities,
+        join: bool = True,
     ) -> None:
         self._world = local.world
         self._own = local.world.among(len(targets))
         targets = local.world.join(targets)
         blocks = [
-            near_weights(local.boundary, kernel, tolerance, p, targets, True, quantities)[1]
+            near_weights(local.boundary, kernel, tolerance, p, targets, True, quantities, join)[1]
             for p in local.panels
         ]
         self._shape = len(targets), len(quantities)

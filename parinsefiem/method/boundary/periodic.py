@@ -1,12 +1,14 @@
 """Blocks of the boundary operator among periodic images."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from parinsefiem.base.arrays import Array, dot
+from parinsefiem.geometry.cell import Cell
 from parinsefiem.geometry.panels import Boundary
-from parinsefiem.method.kernels.kernel import Kernel
+from parinsefiem.method.kernels.kernel import Expansions, Kernel
 from parinsefiem.parallel.world import World
 
 from .lattice import Lattice
@@ -15,22 +17,57 @@ from .matrix import Entries
 SEPARATION = 2.4  # in sizes of a square around a block's points: nearer images are summed one by one
 
 
+class ImageSums(NamedTuple):
+    """How the images of a block's sources are summed, about a box that holds its points."""
+
+    center: complex
+    size: float
+    shifts: Array  # of those that are near, and are summed one by one
+    order: int  # of the others' expansions
+    yukawa: bool
+    lattice: Array | None  # from the box's multipole to its local expansion. None if the others are screened
+
+
+class BlockImages:
+    """It keeps the sums for each size of box."""
+
+    def __init__(self, cell: Cell, expansions: Expansions, tolerance: float) -> None:
+        self._cell, self._expansions, self._tolerance = cell, expansions, tolerance
+        self._by_size: dict[int, ImageSums] = {}
+
+    def around(self, points: Array) -> ImageSums:
+        center = complex(points.real.min() + points.real.max(), points.imag.min() + points.imag.max()) / 2
+        share = max(np.abs(points - center).max() * 2**0.5 / self._cell.shortest, 1e-3)
+        if (size_class := int(np.ceil(4 * np.log2(share)))) not in self._by_size:
+            self._by_size[size_class] = self._for_size(self._cell.shortest * 2 ** (size_class / 4))
+        return self._by_size[size_class]._replace(center=center)
+
+    def _for_size(self, size: float) -> ImageSums:
+        cell, expansions = self._cell, self._expansions
+        turns = cell.around(*[SEPARATION * size + abs(cell.period)] * 2)
+        distances = np.abs(cell.vector(turns)) / size
+        near = turns[distances < SEPARATION]
+        closest = distances[distances >= SEPARATION].min()
+        order = expansions.order_for(expansions.tolerance_at(self._tolerance / 10, size), closest)
+        yukawa = (closest - 2**0.5) * size < expansions.reach(self._tolerance / 10)
+        matrix = None
+        if yukawa or not expansions.is_screened:
+            matrix = Lattice(cell, expansions, self._tolerance, near, 2 * size).matrix(
+                order, size, 0j, yukawa
+            )
+        return ImageSums(0j, size, cell.vector(near), order, yukawa, matrix)
+
+
 class PeriodicEntries(Entries):
     """The far images make a term of low rank, which proxies span like any far field."""
 
     def __init__(self, world: World, boundary: Boundary, kernel: Kernel, tolerance: float) -> None:
         super().__init__(world, boundary, kernel, tolerance)
-        self._tolerance = tolerance
-        self._lattices: dict[int, tuple[Array, int, bool, Array]] = {}
+        self._images = BlockImages(self.cell, kernel.expansions, tolerance)
 
     def block(self, rows: Array, columns: Array) -> Array:
         both = np.append(self.points[rows], self.points[columns])
-        center = complex(both.real.min() + both.real.max(), both.imag.min() + both.imag.max()) / 2
-        size_class = int(
-            np.ceil(4 * np.log2(max(np.abs(both - center).max() * 2**0.5 / self.cell.shortest, 1e-3)))
-        )
-        size = self.cell.shortest * 2 ** (size_class / 4)
-        shifts, order, yukawa, lattice = self._lattice(size_class)
+        center, size, shifts, order, yukawa, lattice = self._images.around(both)
         x, y = self.points[rows] - center, self.points[columns] - center
         expansions, unknowns = self.kernel.expansions, self.kernel.unknowns
         values = expansions.to_targets(order, size, x, yukawa, self.kernel.data)
@@ -46,29 +83,6 @@ class PeriodicEntries(Entries):
         block = self._plain(rows, columns, shifts)
         block += left @ right.T
         return self._corrected(block, rows, columns)
-
-    def _lattice(self, size_class: int) -> tuple[Array, int, bool, Array]:
-        """Return three things for boxes of one size: the images that are near, and the order, kind and matrix
-        of the others.
-        """
-        if size_class not in self._lattices:
-            cell = self.cell
-            size = self.cell.shortest * 2 ** (size_class / 4)
-            turns = cell.around(*[SEPARATION * size + abs(cell.period)] * 2)
-            distances = np.abs(cell.vector(turns)) / size
-            near = turns[distances < SEPARATION]
-            closest = distances[distances >= SEPARATION].min()
-            expansions = self.kernel.expansions
-            order = expansions.order_for(expansions.tolerance_at(self._tolerance / 10, size), closest)
-            yukawa = (closest - 2**0.5) * size < expansions.reach(self._tolerance / 10)
-            lattice = Lattice(cell, expansions, self._tolerance, near, 2 * size)
-            self._lattices[size_class] = (
-                cell.vector(near),
-                order,
-                yukawa,
-                lattice.matrix(order, size, 0j, yukawa),
-            )
-        return self._lattices[size_class]
 
     def everywhere(self, in_box: Array, back: bool, center: complex) -> Array:
         """No proxy makes the flow by which a cell absorbs a source, so it is added here."""

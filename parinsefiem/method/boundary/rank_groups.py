@@ -30,6 +30,8 @@ class Alone:
         if self._root:
             x[self._columns] = self._root.solve(b[self._rows])
 
+    with_columns = __call__
+
 
 class Top:
     def __init__(
@@ -62,6 +64,17 @@ class Top:
         x[self._columns] = product(
             self._solving, np.concatenate([shown.finish()[:, 0], skeletons]), len(on_roots)
         )
+
+    def with_columns(self, b: Array, x: Array) -> None:
+        """Do the same for each column, in the same two exchanges."""
+        on_roots = b[self._rows]
+        skeletons = np.zeros((self._total, b.shape[1]))
+        shown = self._halo.start(on_roots)
+        if self._total:
+            skeletons[self._where] = self._rising.reshape(len(self._where), len(on_roots)) @ on_roots
+            self._world.sum_in_place(skeletons)
+        known = np.concatenate([shown.finish(), skeletons])
+        x[self._columns] = self._solving.reshape(len(on_roots), len(known)) @ known
 
 
 class RankGroups:

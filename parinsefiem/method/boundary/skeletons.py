@@ -8,17 +8,17 @@ each has a weight, which is the norm of all that it stands for, and the toleranc
 these weights.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from parinsefiem.base.arrays import Array, Precision
-from parinsefiem.method.kernels.sites import sites_on_circle
+from parinsefiem.geometry.cell import Cell
 
+from .corrections import Corrections
 from .interpolative import Sketch, interpolative
-from .matrix import Entries
 
 PROXY_RADIUS = 1.5  # in radii of the box
 AT_A_TIME = 512  # rows of couplings
@@ -26,6 +26,33 @@ LEAST_PIVOT = 0.1  # unknowns with a smaller one wait for a higher level, so tha
 
 Sides = tuple[Array, Array]  # unknowns as rows, and as columns
 Decomposition = tuple[Array, Array, Array]  # as from `interpolative`
+
+
+class Blocks(Protocol):
+    """A matrix that can be compressed. Its diagonal is about 1, since the tolerance is absolute.
+
+    A box's couplings have a column for each of its unknowns. They are what those give to others, or `back`
+    what they get from them.
+    """
+
+    unknowns: int  # at each node
+    cell: Cell
+    points: Array  # of each unknown, in the cell
+    scale: Array  # by which each unknown and its data are multiplied
+    corrections: Corrections
+
+    def block(self, rows: Array, columns: Array) -> Array: ...
+
+    def couplings(
+        self, near: Array, in_box: Array, back: bool, center: complex, radius: float
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield some of the `near` unknowns, which are in a circle, with the box's couplings to them."""
+
+    def with_proxies(self, in_box: Array, back: bool, center: complex, radius: float, count: int) -> Array:
+        """Return the couplings with so many points on a circle, which stand for all beyond it."""
+
+    def everywhere(self, in_box: Array, back: bool, center: complex) -> Array:
+        """Return any couplings that no proxy has."""
 
 
 class Factor(NamedTuple):
@@ -56,7 +83,7 @@ def circle_around(points: Array) -> tuple[complex, float]:
 
 
 def decomposed(
-    entries: Entries,
+    entries: Blocks,
     weights: Array,
     in_box: Array,
     near: Array,
@@ -76,15 +103,14 @@ def decomposed(
             sketch.add(block, weights[int(back), rows])
     if far:
         count = int(-1.7 * np.log(tolerance) / np.log(PROXY_RADIUS)) + 8
-        proxies = sites_on_circle(center, radius, count)
-        sketch.add(entries.with_proxies(proxies, in_box, back))
+        sketch.add(entries.with_proxies(in_box, back, center, radius, count))
     sketch.add(entries.everywhere(in_box, back, center))
     sizes = weights[1 - back, in_box]
     s, r, interpolation = interpolative(np.multiply(sketch.rows, sizes, out=sketch.rows), tolerance)
     return s, r, sizes[s, None] * interpolation / sizes[r]
 
 
-def own_block(entries: Entries, in_box: Sides, children: Sequence[Array]) -> Array:
+def own_block(entries: Blocks, in_box: Sides, children: Sequence[Array]) -> Array:
     """Return a box's block of the matrix, given those of its two children's skeletons if it is no leaf."""
     if not children:
         return entries.block(*in_box)

@@ -53,8 +53,7 @@ class Layers:
         total, distant_count = self.local.world.sum([len(points), distant.sum()])
         if not (boundary.panels and total):
             return lambda density: np.zeros((len(quantities), len(points)))
-        are_few = total * len(quantities) <= max(MOST_DIRECT[0], MOST_DIRECT[1] / len(boundary.points))
-        if are_few and not boundary.domain.cell:  # a direct sum has no images
+        if self._sums_directly(total * len(quantities)):
             return DirectLayer(*given, points, quantities)
         if not distant_count:
             return PointLayer(*given, points, quantities, dtype=self._dtype)
@@ -62,6 +61,19 @@ class Layers:
         far = self._kind.distant_layer(*given, points[distant], quantities)
         order = np.argsort(np.argsort(distant, kind="stable"))
         return lambda density: np.concatenate([near(density), far(density)], axis=1)[:, order]
+
+    def layer_on_nodes(self, quantities: Quantities) -> Callable[[Array], Array]:
+        """Plan the layer's limit at this rank's nodes, each with its own jump."""
+        given = self.local, self.kernel, self.layer_tolerance, self.local.points, quantities
+        if not self.boundary.panels:
+            return lambda density: np.zeros((len(quantities), 0))
+        if self._sums_directly(len(self.boundary.points) * len(quantities)):
+            return DirectLayer(*given, join=False)
+        return PointLayer(*given, join=False, dtype=self._dtype)
+
+    def _sums_directly(self, values: int) -> bool:
+        are_few = values <= max(MOST_DIRECT[0], MOST_DIRECT[1] / len(self.boundary.points))
+        return are_few and not self.boundary.domain.cell  # a direct sum has no images
 
     def close(self) -> None:
         """Free what PETSc holds."""

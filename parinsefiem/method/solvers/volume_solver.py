@@ -64,7 +64,7 @@ class VolumeSolver:
         self.on_grid, self.slabs, self.potential = on_grid, on_grid.slabs, on_grid.potential
         self._space, self._local, self._layers = space, layers.local, layers
         self._groups, self._margin, self._tolerance = groups, margin, space.options.tolerance
-        self.dtype, self.window = space.dtype, space.layout.window
+        self.kind, self.dtype, self.window = space.kind, space.dtype, space.layout.window
         self._points = np.append(self._local.points, stations)
         self._last_pressure: tuple[Array, FarField, Array] | None = None
 

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from parinsefiem.base.arrays import Array
-from parinsefiem.output.results import Snapshot, solids_of
+from parinsefiem.output.results import Snapshot, outlines_of
 
 from . import style
 from .views import extent_of, filled
@@ -29,6 +31,8 @@ def limits_of(snapshot: Snapshot, field: str) -> tuple[float, float]:
     """Return a colour range for the bulk of the flow: a wall's vorticity is many times a wake's."""
     values = values_of(snapshot, field)[snapshot.mask_of(field)]
     if field in snapshot.scalars:
+        if snapshot.solids:
+            values = np.append(values, (own := snapshot.solids.scalars[field])[~np.isnan(own)])
         return float(values.min()), float(values.max()) + (np.ptp(values) == 0)
     if field == "speed":
         return 0.0, float(values.max()) or 1.0
@@ -44,10 +48,12 @@ def label_of(field: str) -> str:
 
 
 def _conducting(snapshot: Snapshot, field: str) -> list[bool]:
-    """Mark those of the `solids_of` a snapshot that have this field inside them."""
+    """Mark those of the `outlines_of` a snapshot that have this field inside them."""
     rows, columns = np.nonzero(snapshot.mask_of(field) & ~snapshot.mask)
     inside = np.stack([snapshot.x[columns], snapshot.y[rows]], 1)
-    return [bool(len(inside) and Path(solid).contains_points(inside).any()) for solid in solids_of(snapshot)]
+    return [
+        bool(len(inside) and Path(solid).contains_points(inside).any()) for solid in outlines_of(snapshot)
+    ]
 
 
 def canvas(window: Sequence[float]) -> Axes:
@@ -87,7 +93,29 @@ def draw_walls(
 
 def draw_walls_of(axes: Axes, snapshot: Snapshot, field: str, window: Sequence[float]) -> None:
     outer = snapshot.boundaries[snapshot.enclosure]["points"] if snapshot.enclosure else None
-    draw_walls(axes, outer, solids_of(snapshot), window, _conducting(snapshot, field))
+    draw_walls(axes, outer, outlines_of(snapshot), window, _conducting(snapshot, field))
+
+
+def draw_solids(axes: Axes, snapshot: Snapshot, field: str, limits: Sequence[float]) -> list[Any]:
+    """Draw any solids over the walls: coloured by a scalar that they conduct, or else grey."""
+    if not (solids := snapshot.solids):
+        return []
+    values = solids.scalars.get(field, np.full(len(solids.points), np.nan))
+    is_grey, (x, y) = np.isnan(values[solids.triangles[:, 0]]), solids.points.T
+    looks: list[tuple[Array, dict[str, Any]]] = [
+        (solids.triangles[is_grey], {"cmap": ListedColormap([style.SOLID])}),
+        (solids.triangles[~is_grey], {"cmap": SCALAR_COLOURS, "vmin": limits[0], "vmax": limits[1]}),
+    ]
+    artists: list[Any] = [
+        axes.tripcolor(
+            x, y, triangles, np.nan_to_num(values), shading="gouraud", zorder=2.45, rasterized=True, **look
+        )
+        for triangles, look in looks
+        if len(triangles)
+    ]
+    width = float(np.clip(6 / np.sqrt(len(solids.names) + 1), 0.1, 0.6))
+    lines = LineCollection(solids.points[solids.edges], colors="black", linewidths=width, zorder=2.46)
+    return [*artists, axes.add_collection(lines, autolim=False)]
 
 
 def edges_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
@@ -111,6 +139,7 @@ def draw_field(axes: Axes, snapshot: Snapshot, field: str, window: Sequence[floa
         interpolation_stage="data",
     )
     draw_walls_of(axes, snapshot, field, window or extent_of(snapshot))
+    draw_solids(axes, snapshot, field, (low, high))
     bar = axes.inset_axes((1.015, 0, 0.02, 1))
     axes.figure.colorbar(
         image,

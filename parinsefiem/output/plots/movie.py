@@ -66,11 +66,14 @@ def write_movie(
                 for patch in list(axes.patches):
                     patch.remove()
                 fields.draw_walls_of(axes, snapshot, field, view)
+            for collection in list(axes.collections):
+                collection.remove()
+            solids = fields.draw_solids(axes, snapshot, field, image.get_clim())
             if follows:  # the ticks move too
                 canvas.draw()
             else:
                 canvas.restore_region(background)
-                for artist in (image, *axes.patches, *axes.spines.values(), clock):
+                for artist in (image, *axes.patches, *solids, *axes.spines.values(), clock):
                     axes.draw_artist(artist)
             writer.send(bytes(canvas.buffer_rgba()))
     finally:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.base.exceptions import CaseError
+from parinsefiem.output.analysis.solids import Solids
 from parinsefiem.output.analysis.stream import eddies
 from parinsefiem.output.columns import write_columns
 from parinsefiem.output.files import write_text
@@ -41,6 +42,8 @@ def report_run(folder: Path, output: Path, request: ReportRequest, say: Callable
     report: dict[str, Any] = {"time": snapshot.time, "averages": request.averages, "lines": request.lines}
     report["separation_points"] = snapshot.separation_points()
     report["bubble_lengths"] = snapshot.bubble_lengths(run.case()["output"].get("reference_angle", 0))
+    if snapshot.solids:
+        report["solids"] = _solids(snapshot.solids)
     output.mkdir(parents=True, exist_ok=True)
     stems = wall_stems(snapshot)
     with style.styled([*request.walls, *snapshot.scalars], say):
@@ -86,9 +89,27 @@ def _profile(snapshot: Snapshot, line: Sequence[float], count: int) -> dict[str,
         raise CaseError("--points: expected 2 or more")
     if not np.isfinite(line).all() or line[:2] == line[2:]:
         raise CaseError("--line: expected X0 Y0 X1 Y1, two different points")
-    if np.isnan((profile := snapshot.profile(line[:2], line[2:], count))["u"]).all():
+    profile = snapshot.profile(line[:2], line[2:], count)
+    if all(np.isnan(profile[name]).all() for name in ("u", *snapshot.scalars)):
         raise CaseError("--line: from ({:g}, {:g}) to ({:g}, {:g}) is nowhere in the fluid".format(*line))
     return profile
+
+
+def _solids(solids: Solids) -> dict[str, Any]:
+    """Return, by solid and by scalar, the least and the greatest value that is drawn, and where the latter is."""
+    found: dict[str, Any] = {}
+    for k, name in enumerate(solids.names):
+        points = solids.points[own := solids.solid == k]
+        found[name] = {
+            scalar: {
+                "min": values[own].min(),
+                "max": values[own].max(),
+                "at": points[values[own].argmax()].tolist(),
+            }
+            for scalar, values in solids.scalars.items()
+            if not np.isnan(values[own]).any()
+        }
+    return found
 
 
 def _lines(report: Mapping[str, Any]) -> list[str]:
@@ -101,8 +122,13 @@ def _lines(report: Mapping[str, Any]) -> list[str]:
         f"  an eddy at ({eddy['x']:.4g}, {eddy['y']:.4g}), stream function {eddy['stream_function']:.5g}"
         for eddy in report.get("eddies", [])
     ]
+    solids = [
+        f"  {name}: {scalar} is from {one['min']:.5g} to {one['max']:.5g}, at ({one['at'][0]:.4g}, {one['at'][1]:.4g})"
+        for name, by_scalar in report.get("solids", {}).items()
+        for scalar, one in by_scalar.items()
+    ]
     head = f"{'Averaged up to' if report['averages'] else 'At'} t = {report['time']:.6g}:"
-    return [head, *lines[:MOST_LISTED], *bubbles[:MOST_LISTED], *eyes[:MOST_LISTED]]
+    return [head, *lines[:MOST_LISTED], *bubbles[:MOST_LISTED], *eyes[:MOST_LISTED], *solids[:MOST_LISTED]]
 
 
 def _profile_figure(profile: Mapping[str, Array], scalars: Sequence[str]) -> Figure:

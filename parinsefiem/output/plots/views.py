@@ -15,12 +15,17 @@ MOST_PERIODS = 3  # of a row
 MOST_POINTS = 900  # along a side
 
 
+def _drawn_points(snapshot: Snapshot) -> Array:
+    solids = [snapshot.solids.points] if snapshot.solids else []
+    return np.concatenate([*solids, *(wall["points"] for wall in snapshot.boundaries.values())])
+
+
 def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
     """Return the enclosure or the cell; or else the bodies, and the wake that the stream takes from them."""
     width, height = snapshot.period
     middle = snapshot.x[[0, -1]].mean(), snapshot.y[[0, -1]].mean()
     if width and not height:  # a channel
-        y = np.concatenate([wall["points"][:, 1] for wall in snapshot.boundaries.values()])
+        y = _drawn_points(snapshot)[:, 1]
         return (
             middle[0] - width / 2,
             middle[0] + width / 2,
@@ -29,7 +34,7 @@ def extent_of(snapshot: Snapshot) -> tuple[float, float, float, float]:
         )
     if width:
         return middle[0] - width / 2, middle[0] + width / 2, middle[1] - height / 2, middle[1] + height / 2
-    points = np.concatenate([wall["points"] for wall in snapshot.boundaries.values()])
+    points = _drawn_points(snapshot)
     low = points.min(axis=0)
     high = points.max(axis=0)
     size = np.ptp(points, axis=0).max()
