@@ -9,6 +9,7 @@ from parinsefiem.base.arrays import Array
 from parinsefiem.base.fields import Field
 from parinsefiem.case.settings import Settings, TimeSettings
 from parinsefiem.flow.problem import Problem
+from parinsefiem.geometry.corner_panels import SHARP
 from parinsefiem.geometry.panels import ORDER, Boundary
 from parinsefiem.method.discretization import Discretization
 from parinsefiem.method.stepping.tables import SCHEMES
@@ -21,7 +22,7 @@ from parinsefiem.planning.scales import Scales, Timeline
 
 from .conduction import is_pure_conduction
 from .equations import ScalarStages
-from .layout.panels import passes_corners, shortest_at
+from .layout.panels import AT_A_CORNER, passes_corners, shortest_at
 from .nusselt_length import nusselt_length
 from .scalar import DryScalar, scalars_of
 from .scales import scalar_scales, with_scalars
@@ -66,20 +67,6 @@ def _has_heated_walls_alone(settings: Settings, problem: Problem) -> bool:
     if not heated or any(problem.walls[condition.wall].is_body for condition in heated):
         return False
     return is_pure_conduction(settings) or not (problem.domain.bodies or problem.members)
-
-
-def _beside_solids(problem: Problem, scales: Scales, boundary: Boundary) -> Array:
-    """Return errors for which a wall's panels are halved: where faces end on it, and opposite a solid's corner."""
-    if not (layout := scalars_of(problem)[0].layout):
-        return np.zeros(boundary.panels)
-    # A panel is halved while its error times its length exceeds an eighth of the accuracy times `scales.length`.
-    errors = (
-        scales.length / 8 / (shortest_at(layout, boundary.starts, 1e-3) / 1e-3) * ~boundary.at_corner[:, 0]
-    )
-    errors = np.maximum(errors, errors[boundary.neighbours[:, 1]])
-    return np.where(
-        passes_corners(layout, boundary, layout.corners.points[~layout.corners.is_wet]), 1e30, errors
-    )
 
 
 class HeatDefaults(PlanFeature):
@@ -148,7 +135,7 @@ class HeatDefaults(PlanFeature):
 
     def panel_errors(self, problem: Problem, scales: Scales, boundary: Boundary) -> Array:
         """Where a condition ends, the flux is singular."""
-        errors = _beside_solids(problem, scales, boundary)
+        errors = np.zeros(boundary.panels)
         for scalar in scalars_of(problem):
             for condition in scalar.conditions:
                 k, part = condition.wall, condition.part
@@ -171,9 +158,24 @@ class HeatDefaults(PlanFeature):
                         )
         return errors
 
-    def corner_lengths(self, problem: Problem, boundary: Boundary, accuracy: float) -> Array | float:
+    def corner_lengths(
+        self, problem: Problem, boundary: Boundary, around: Array, accuracy: float
+    ) -> Array | float:
+        """A single layer's density is singular at every corner, even where the scalar is smooth."""
+        factor, power = AT_A_CORNER
+        lengths = np.where(
+            np.abs(boundary.angles - np.pi) > SHARP, around * (factor * accuracy) ** power, np.inf
+        )
         layout = scalars_of(problem)[0].layout
-        return shortest_at(layout, boundary.starts, accuracy) if layout else np.inf
+        return np.minimum(lengths, shortest_at(layout, boundary.starts, accuracy)) if layout else lengths
+
+    def too_long(self, problem: Problem, boundary: Boundary, accuracy: float) -> Array | bool:
+        """A wall's panels shrink towards the ends of a solid's wet face, and opposite its dry corners."""
+        if not (layout := scalars_of(problem)[0].layout):
+            return False
+        at_starts = np.where(boundary.at_corner[:, 0], np.inf, shortest_at(layout, boundary.starts, accuracy))
+        marks = boundary.lengths > 1.5 * np.minimum(at_starts, at_starts[boundary.neighbours[:, 1]])
+        return marks | passes_corners(layout, boundary, layout.corners.points[~layout.corners.is_wet])
 
     def first_level(self, problem: Problem, scales: Scales, start: float) -> int:
         return GIVEN_START if _starts_with_a_jump(problem, start) else 0

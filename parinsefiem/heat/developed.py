@@ -25,7 +25,7 @@ from .scalar_equation import ScalarEquation
 from .steady_map import ScalarMap
 
 MOST_TRENDS = 30
-LEAK = 1e-6  # that keeps the model regular, with no wall to set its level
+LEAK = 1e-9  # that keeps the model regular, with no wall to set its level
 STILL = 1e-4  # of the greatest speed: a slower mean flow is none
 
 
@@ -76,18 +76,20 @@ class DevelopedMap(ScalarMap):
         self.size += len(self._local.points) * self.decays
         self.target = (scalar.ambient - scalar.reference) * self.decays
         self._points, self._given = self._local.world.sum(self.in_fluid), self.sources
+        # The source is about as quick as conduction across the fluid. A quicker one would hide the trend's error.
+        self.gain = min(equation.substep * scalar.fluid.diffusivity * (np.pi / equation.solver.boundary.domain.width) ** 2, 1)
         self.trend = 0j
 
     def set_trend(self, trend: complex, velocity: Array) -> None:
         self.trend = trend
         along = (trend.real * velocity[0] + trend.imag * velocity[1])[self.mask]
-        self.sources = self._given + self.target - (not self.decays) * self.equation.substep * along
+        self.sources = self._given + self.gain * self.target - (not self.decays) * self.equation.substep * along
 
     def mean(self, solution: ScalarSolution) -> float:
         return float(self._local.world.sum(solution.fields[0][0][self.mask].sum()) / self._points)
 
     def right_side(self, solution: ScalarSolution, velocity: Array) -> Array:
-        side = super().right_side(solution, velocity) - self.mean(solution)
+        side = super().right_side(solution, velocity) - self.gain * self.mean(solution)
         if not self.decays:
             return side
         (value, by_x, by_y), (u, v) = solution.fields[0][:, self.mask], velocity[:2, self.mask]
@@ -123,12 +125,12 @@ class DevelopedScalar(PassiveScalar):
         ones = self._model.tests @ self._grid.fluid.ravel().astype(float)
         if self._uniform is None:
             self._uniform = self._factors.solve(ones)
-        delta, weights = super()._inverse(defect), ones / ones.sum()
+        delta, weights = super()._inverse(defect), self._map.gain * ones / ones.sum()
         return delta - self._uniform * (weights @ delta) / (1 + weights @ self._uniform)
 
     def _answer_to(self, delta: Array) -> Array:
         fluid = self._grid.fluid.ravel()
-        return super()._answer_to(delta) - fluid * (self._model.in_fluid @ delta)[fluid].mean()
+        return super()._answer_to(delta) - self._map.gain * fluid * (self._model.in_fluid @ delta)[fluid].mean()
 
     def solve(
         self, guess: ScalarSolution, target: float, floor: float, halt: Callable[[], bool]
@@ -151,8 +153,8 @@ class DevelopedScalar(PassiveScalar):
                 scalar_map.target - scalar_map.mean(solution),
                 Carried.of(equation, solution, velocity),
             )
-            change = self._balancing(lack * domain.area / equation.substep, rate, way, carried)
-            if before and scalar_map.decays and (before[1] - lack) * (rate - before[0]) > 0:
+            change = self._balancing(scalar_map.gain * lack * domain.area / equation.substep, rate, way, carried)
+            if before and scalar_map.decays and (before[1] - lack) * (rate - before[0]) * scalar_map.target > 0:
                 change = lack * (rate - before[0]) / (before[1] - lack)
             size = rate if scalar_map.decays else max(abs(rate), self._least_rise(solution, abs(volume)))
             change, miss = world.decide((change, abs(change) / (abs(size) or 1e-300)))

@@ -150,7 +150,7 @@ def check_wet_face(problem: Problem, scalar: Scalar, condition: WallScalar, time
             )
     if wall.velocity.over_time(points[is_wet], times, normals[is_wet], tangents[is_wet]).any():
         raise CaseError(
-            f"{condition.key}.diffusivity: what conducts must be at rest and closed, but the wall of "
+            f"{condition.key}.diffusivity: a body that conducts must be at rest and closed, but the wall of "
             f"boundary.{wall.name} moves there"
         )
 

@@ -80,8 +80,14 @@ class PlanFeature(Feature):
         """Return by how much each panel misses its data, over their size."""
         return 0.0
 
-    def corner_lengths(self, problem: Problem, boundary: Boundary, accuracy: float) -> Array | float:
-        """Return how long the panels may be at a corner, by each panel's start."""
+    def too_long(self, problem: Problem, boundary: Boundary, accuracy: float) -> Array | bool:
+        """Mark any other panels that must be halved."""
+        return False
+
+    def corner_lengths(
+        self, problem: Problem, boundary: Boundary, around: Array, accuracy: float
+    ) -> Array | float:
+        """Return how long the panels may be at a corner, by each panel's start, given the lengths `around`."""
         return np.inf
 
     def errors_last(self, problem: Problem, scales: Scales, start: float) -> bool:

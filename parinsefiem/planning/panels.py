@@ -49,6 +49,8 @@ def fitted_panels(
 
     def rough(boundary: Boundary) -> Array:
         too_long = _too_long_for_data(problem, scales, accuracy, boundary)
+        for feature in problem.using(PlanFeature):
+            too_long |= feature.too_long(problem, boundary, accuracy)
         return too_long | sizes.too_long(boundary) if sizes.too_long else too_long
 
     return discretize(
@@ -138,12 +140,11 @@ def _corner_panels(
     )
     shares = np.minimum(shares, accuracy / (leak * np.minimum(strengths, 1) + 1e-300))
     shares = np.minimum(shares, np.where(np.abs(angles - np.pi) > SHARP, LONGEST, 1))
+    for feature in problem.using(PlanFeature):
+        shares = np.minimum(shares, feature.corner_lengths(problem, boundary, lengths, accuracy) / lengths)
     is_limited = is_free & (2 * exponents >= MILDEST)
     shares[is_limited] = np.maximum(shares[is_limited], AT_AN_OPENING)
-    lengths = lengths * shares
-    for feature in problem.using(PlanFeature):
-        lengths = np.minimum(lengths, feature.corner_lengths(problem, boundary, accuracy))
-    return CornerPanels(lengths, jumps)
+    return CornerPanels(lengths * shares, jumps)
 
 
 def interpolation_errors(values: Array, boundary: Boundary, curve: int) -> Array:

@@ -31,7 +31,10 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
 
     def probe_lines(names: list[str]) -> list[str]:
         return [
-            f"  probe{k}: " + ", ".join(f"{name} {shown(f'probe{k}_{name}')}" for name in names)
+            f"  probe{k}: "
+            + ", ".join(
+                f"{name} {shown(f'probe{k}_{name}')}" for name in names if f"probe{k}_{name}" in errors
+            )
             for k in range(min(len(plan.problem.probes), MOST_PROBES) if errors else 0)
         ]
 

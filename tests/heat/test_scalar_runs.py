@@ -146,7 +146,7 @@ def test_the_closing_lines_of_a_mixer(tmp_path, capsys):
         ({"boundary.rod.scalar.T": 1}, "boundary.rod.scalar.T: expected a table"),
         ({"boundary.rod.scalar.T": {"value": 1, "flux": 1}}, "give just one of value"),
         ({"boundary.rod.scalar.T": {"value": 1, "outside": 1}}, "outside: it does not go with value"),
-        ({"boundary.duct.scalar.T": {"diffusivity": 1}}, "only a whole body can conduct"),
+        ({"boundary.duct.scalar.T": {"diffusivity": 1}}, "an outer wall has no thickness to conduct in"),
         ({"boundary.rod.velocity": ["tx", "ty"]}, "a body that conducts must be at rest"),
         ({"boundary.rod.scalar.T": {"value": "log(x)"}}, "boundary.rod.scalar.T.value: not finite"),
         ({"boundary.rod.scalar.T": {"transfer": -1}}, "transfer: it is negative"),

@@ -33,7 +33,7 @@ class Units:
             return capacity * self.scalar * speed * self.length, 0
         return {
             "c": (self.scalar, self.offset),
-            "bulk": (self.scalar, self.offset),
+            **dict.fromkeys(["bulk", "mean", "max"], (self.scalar, self.offset)),
             "spread": (abs(self.scalar), 0),
             **dict.fromkeys(["fx", "fy"], (pressure * self.length, 0)),
             **dict.fromkeys(["p", "pressure"], (pressure, 0)),

@@ -9,6 +9,7 @@ from suite.ducts import DUCTS
 from suite.heated import EVERY, HEATED, HEATED_ASIDE
 from suite.polygons import POLYGONS
 from suite.problems import ASIDE, PROBLEMS
+from suite.solid import SOLID, SOLID_ASIDE
 from suite.unsteady import UNSTEADY
 
 import parinsefiem
@@ -68,10 +69,19 @@ def heated_suite(report: Study) -> None:
         _marched(report, part, [name for name in names if HEATED[name].settling])
 
 
-def _steady(report: Study, part: str, names: list[str]) -> list[tuple[float, float]]:
+@study
+def solid_suite(report: Study) -> None:
+    """The suite's problems with solids, steady at two accuracies."""
+    _steady(report, "tuned on", [name for name in SOLID if name not in SOLID_ASIDE], ACCURACIES[:2])
+    _steady(report, "kept aside", sorted(SOLID_ASIDE), ACCURACIES[:2])
+
+
+def _steady(
+    report: Study, part: str, names: list[str], accuracies: tuple[float, ...] = ACCURACIES
+) -> list[tuple[float, float]]:
     root = report.root / "suite-runs"
     every = []
-    for accuracy in ACCURACIES:
+    for accuracy in accuracies:
         found = [trials.steady(name, accuracy, root) for name in names]
         ratios = trials.ratios(found)
         costs = [trials.cost(name, accuracy, root) for name in names] if accuracy in TIMED else [np.nan]

@@ -65,8 +65,40 @@ def _face(entry: Table) -> tuple[Any, np.ndarray]:
     return occ.Face(occ.Wire(list(map(occ.Segment, places, places[1:] + places[:1])))), points
 
 
+def solids_of(case: Table) -> list[Table]:
+    """The entries that conduct. A later one takes what it shares with an earlier."""
+    entries = [*case["boundary"], *case.get("solid", [])]
+    return [e for e in entries if any("diffusivity" in keys for keys in e.get("scalar", {}).values())]
+
+
+def _with_solids(case: Table, fluid: Any, fineness: float) -> Any:
+    """A solid's wet edges get its name, and its dry ones their patch's."""
+    taken, faces = fluid, []
+    for entry in solids_of(case)[::-1]:
+        faces.append(face := _face(entry)[0] - taken)
+        face.faces.name, taken = entry["name"], occ.Glue([taken, face])
+    if not faces:
+        return fluid
+    whole, entries = occ.Glue([fluid, *faces]), {entry["name"]: entry for entry in solids_of(case)}
+    owners: dict[Any, list[str]] = {}
+    for face in whole.faces:
+        for edge in face.edges:
+            owners.setdefault(edge, []).append(face.name)
+    for edge, names in owners.items():
+        entry = next((entries[name] for name in names if name != "fluid"), None)
+        if not entry:
+            continue
+        middle = {"x": edge.center.x, "y": edge.center.y}
+        patches = [patch["name"] for patch in entry.get("patch", []) if eval(patch["where"], middle)]
+        edge.name = entry["name"] if "fluid" in names else [*patches * (len(names) == 1), "inner"][0]
+        edge.maxh = min(edge.maxh, fineness * edge.mass / 3)
+        if len(edge.vertices) > 1:
+            edge.vertices.hpref = 1
+    return whole
+
+
 def mesh_of(case: Table, fineness: float, order: int, layers: int = LAYERS) -> ng.Mesh:
-    fluid, solids = None, []
+    fluid = None
     for entry in case["boundary"]:
         face = _face(entry)[0]
         size = 4 * face.mass / sum(edge.mass for edge in face.edges)
@@ -77,9 +109,6 @@ def mesh_of(case: Table, fineness: float, order: int, layers: int = LAYERS) -> n
             edge.maxh = fineness * (
                 min(0.07, edge.mass / 10) if entry["shape"] == "naca" else size / 6 if fluid else 1e9
             )
-        if any("diffusivity" in condition for condition in entry.get("scalar", {}).values()):
-            face.name = entry["name"]
-            solids.append(face)
         fluid = fluid - face if fluid else face
     fluid.faces.name = "fluid"
     width = 2 * fluid.faces[0].mass / sum(edge.mass for edge in fluid.edges)
@@ -88,11 +117,11 @@ def mesh_of(case: Table, fineness: float, order: int, layers: int = LAYERS) -> n
     for vertex in fluid.vertices:
         if merged or np.abs(corners - complex(vertex.p.x, vertex.p.y)).min(initial=1) < 1e-6:
             vertex.hpref = 1
-    geometry = occ.OCCGeometry(occ.Glue([fluid, *solids]) if solids else fluid, dim=2)
+    geometry = occ.OCCGeometry(_with_solids(case, fluid, fineness), dim=2)
     mesh = ng.Mesh(
         geometry.GenerateMesh(maxh=fineness * width / 5, grading=0.25, closeedgefac=0.3 / fineness)
     )
-    if len(corners):
+    if len(corners) or "solid" in case:
         mesh.RefineHP(layers, SHRINK)
     return mesh.Curve(order + 1)
 

@@ -10,7 +10,7 @@ import ngsolve as ng
 import numpy as np
 from ngsolve import solvers
 
-from .elements import Table, given_flow, mesh_of
+from .elements import LAYERS, Table, given_flow, mesh_of, solids_of
 
 
 def _number(source: Any) -> ng.CoefficientFunction:
@@ -18,16 +18,25 @@ def _number(source: Any) -> ng.CoefficientFunction:
 
 
 def _conditions(case: Table, name: str) -> Table:
-    """By the name of their part. An inlet with none has the value 0."""
-    parts = [part for entry in case["boundary"] for part in (entry, *entry.get("patch", []))]
-    inlets = {part["name"]: {"value": 0} for part in parts if "flow_rate" in part}
+    """By the name of their part. An inlet with none has the ambient value."""
+    parts = [
+        part
+        for entry in [*case["boundary"], *case.get("solid", [])]
+        for part in (entry, *entry.get("patch", []))
+    ]
+    inlets = {
+        part["name"]: {"value": case["scalar"][name].get("ambient", 0)}
+        for part in parts
+        if "flow_rate" in part
+    }
     return inlets | {part["name"]: part["scalar"][name] for part in parts if "scalar" in part}
 
 
 def answers(case: Table, order: int, fineness: float, converged: float = 1e-7) -> dict[str, float]:
     """By the columns of series.csv. `converged` is Newton's own measure, over the size of its first step."""
     ng.SetNumThreads(1)
-    mesh, viscosity = mesh_of(case, fineness, order), case["flow"]["viscosity"]
+    layers = order + 4 if "solid" in case else LAYERS  # a flux may go as r^−½ where three materials meet
+    mesh, viscosity = mesh_of(case, fineness, order, layers), case["flow"]["viscosity"]
     ((name, scalar),) = case["scalar"].items()
     diffusivity, capacity = (
         scalar.get("diffusivity") or viscosity / scalar["prandtl"],
@@ -49,17 +58,19 @@ def answers(case: Table, order: int, fineness: float, converged: float = 1e-7) -
     inertia = share * case["flow"].get("convection", True) * (ng.Grad(u) * u)
     terms = viscosity * ng.InnerProduct(ng.Grad(u), ng.Grad(v)) + (inertia - lift) * v
     terms += (0.1 * ng.div(u) - p) * ng.div(v) - q * (ng.div(u) + (not pressures) * 1e-10 * p)
-    terms += capacity * (
+    carried = capacity * (
         diffusivity * ng.grad(t) * ng.grad(s)
         + (share * (u * ng.grad(t)) - _number(scalar.get("source", 0))) * s
     )
     form = ng.BilinearForm(space, condense=True)
-    form += terms.Compile() * ng.dx("fluid", bonus_intorder=2)
+    form += (terms + carried).Compile() * ng.dx("fluid", bonus_intorder=2)
+    in_fluid = ng.BilinearForm(space, nonassemble=True)
+    in_fluid += carried * ng.dx("fluid", bonus_intorder=2)
     for part, condition in conditions.items():
         if "diffusivity" in condition:
             form += (
-                capacity
-                * (condition["diffusivity"] * ng.grad(t) * ng.grad(s) - condition["source"] * s)
+                condition.get("capacity", capacity)
+                * (condition["diffusivity"] * ng.grad(t) * ng.grad(s) - condition.get("source", 0) * s)
                 * ng.dx(part)
             )
         elif "value" not in condition:
@@ -81,7 +92,37 @@ def answers(case: Table, order: int, fineness: float, converged: float = 1e-7) -
         0
     ]:
         raise RuntimeError("Newton's method did not converge")
-    return _read(case, name, state, form, conditions, pressures)
+    found = _read(case, name, state, form, conditions, pressures)
+    return found | (_of_solids(case, name, state, in_fluid) if "solid" in case or _merges(case) else {})
+
+
+def _merges(case: Table) -> bool:
+    return any("merge_with" in entry for entry in solids_of(case))
+
+
+def _of_solids(case: Table, name: str, state: ng.GridFunction, in_fluid: Any) -> dict[str, float]:
+    """A solid's flux is the fluid's own residual, tested with 1 on its wet edges."""
+    mesh, scalar, residual = state.space.mesh, state.components[2], state.vec.CreateVector()
+    in_fluid.Apply(state.vec, residual)
+
+    def mean(region: Any) -> float:
+        return ng.Integrate(scalar, mesh, definedon=region, order=16) / ng.Integrate(
+            1, mesh, definedon=region, order=16
+        )
+
+    found = {f"mean_{name}": mean(mesh.Materials("fluid"))}
+    lattice = [(i / 24, j / 24) for i in range(25) for j in range(25 - i)]
+    rules = {ng.TRIG: lattice, ng.QUAD: [(i / 16, j / 16) for i in range(17) for j in range(17)]}
+    rules = {kind: ng.IntegrationRule(points, [1] * len(points)) for kind, points in rules.items()}
+    for entry in solids_of(case):
+        stem, region = f"{entry['name']}_{name}", mesh.Materials(entry["name"])
+        is_body = entry in case["boundary"] and "merge_with" not in entry
+        found[stem + "_mean" * is_body] = mean(region)
+        found[f"{stem}_max"] = float(scalar(mesh.MapToAllElements(rules, region)).max())
+        test = ng.GridFunction(state.space)
+        test.components[2].Set(1, definedon=mesh.Boundaries(entry["name"]))
+        found[f"{stem}_flux"] = ng.InnerProduct(residual, test.vec)
+    return found
 
 
 def _read(
@@ -94,10 +135,10 @@ def _read(
     def along(f: Any, part: str) -> float:
         return ng.Integrate(ng.CF(f), mesh, definedon=mesh.Boundaries(part), order=20)
 
-    whole = [entry["name"] for entry in case["boundary"] if "patch" not in entry]
+    whole = [entry["name"] for entry in case["boundary"] if "patch" not in entry] * ("solid" not in case)
     plain = [
         patch["name"]
-        for entry in case["boundary"]
+        for entry in [*case["boundary"], *case.get("solid", [])]
         for patch in entry.get("patch", [])
         if "flow_rate" not in patch
     ]
@@ -119,5 +160,6 @@ def _read(
         ) ** 0.5
     for k, point in enumerate(case.get("output", {}).get("probes", [])):
         found[f"probe{k}_{name}"] = scalar(mesh(*point))
-        found[f"probe{k}_u"], found[f"probe{k}_v"] = velocity(mesh(*point))
+        if ng.CF(mesh.MaterialCF({"fluid": 1}, default=0))(mesh(*point)):
+            found[f"probe{k}_u"], found[f"probe{k}_v"] = velocity(mesh(*point))
     return found

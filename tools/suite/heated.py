@@ -6,6 +6,7 @@ from .disparate import DISPARATE
 from .ducts import DUCTS
 from .polygons import POLYGONS
 from .problems import PROBLEMS, Problem, Table, channel, circle, contact, junction, polygon
+from .solid import SOLID
 
 
 def _with(problem: Problem, scalar: Table, conditions: dict[str, Table], settling: float = 0) -> Problem:
@@ -73,4 +74,4 @@ HEATED = {
     "hot-drum-2": _enclosure(509, 2e4, 0.1, {"diffusivity": 30, "source": 40}),
 }
 HEATED_ASIDE = set(list(HEATED)[2::3])
-EVERY = PROBLEMS | HEATED | DUCTS | POLYGONS | DISPARATE
+EVERY = PROBLEMS | HEATED | DUCTS | POLYGONS | DISPARATE | SOLID

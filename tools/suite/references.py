@@ -17,16 +17,17 @@ def reference(name: str) -> dict[str, tuple[float, float]]:
 
 
 def remake(names: Iterable[str]) -> None:
-    """By elements of order 8.
+    """By elements of order 8, or 7 with solids.
 
-    The uncertainty is their difference from those of order 6, on a coarser mesh.
+    The uncertainty is their difference from those of two orders less, on a coarser mesh.
     """
     from . import elements, heat_elements
 
     for name in names:
         if not EVERY[name].known:
             answers = (heat_elements if "scalar" in EVERY[name].case else elements).answers
-            rough, fine = (answers(EVERY[name].case, *choice) for choice in ((6, 1.0), (8, 0.9)))
+            choices = ((5, 1.3), (7, 1.1)) if "solid" in EVERY[name].case else ((6, 1.0), (8, 0.9))
+            rough, fine = (answers(EVERY[name].case, *choice) for choice in choices)
             stored = json.loads(STORE.read_text()) if STORE.exists() else {}
             stored[name] = {
                 column: [float(f"{value:.10g}"), float(f"{abs(value - rough[column]):.1g}")]

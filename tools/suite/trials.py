@@ -54,7 +54,11 @@ def judged(
     run: parinsefiem.Results, case: Any, answers: Answers, found: Mapping[str, Any] | None = None
 ) -> Trial:
     """Of the last values and the summary's errors, or of the `values` and `errors` that `verify` found."""
-    last = {name: column[-1] for name, column in run.series().items() if name not in ("step", "t")}
+    last = {
+        name: column[-1]
+        for name, column in run.series().items()
+        if name not in ("step", "t") and np.isfinite(column[-1])
+    }
     sticks = ErrorScales.of(plan_case(World(), case), last)
     sizes = dict(zip(sticks.names, sticks.sizes))
     counts = dict(zip(sticks.names, sticks.judged))

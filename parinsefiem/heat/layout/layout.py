@@ -1,6 +1,6 @@
 """All the solids of a problem, as faces and pieces."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -24,6 +24,9 @@ from .patches import with_patches
 from .pieces import Failure, Piece, marks_within, pieces_of
 
 
+WIDE = 0.75 * np.pi  # in a narrower angle, even a change of condition is no worse than a corner
+
+
 class Outline(NamedTuple):
     """A solid as it was drawn."""
 
@@ -36,8 +39,8 @@ class Corners(NamedTuple):
     """The points at which a scalar in a solid may be singular."""
 
     points: Array
-    sizes: Array  # of what is around each: the distance to the next
-    is_junction: Array  # whether faces end there
+    sizes: Array  # of what is around each: about the distance to the next
+    is_severe: Array  # whether faces end there, beside a material that fills a wide angle
     is_wet: Array  # whether it is on a wall
 
 
@@ -125,23 +128,48 @@ class Layout:
 
     @cached_property
     def corners(self) -> Corners:
-        found = []
-        for face in self.faces:
-            curve = self.curves[face.curve]
-            sharp = curve.breaks[np.abs(curve.turns) > SHARP]
-            inner = sharp if face.is_closed else marks_within(sharp, face.start, face.end)
-            ends = [] if face.is_closed else [face.start, face.end]
-            for k, point in enumerate(curve(np.append(inner, ends)) if len(inner) or ends else []):
-                found.append((point, extent(curve.polygon), k >= len(inner), face.curve < self.walls))
+        found = list(self._sectors())
         if not found:
             return Corners(np.empty(0, complex), np.empty(0), np.empty(0, bool), np.empty(0, bool))
-        points, sizes, is_junction, is_wet = map(np.array, zip(*found))
+        points, sizes, is_junction, is_wet, is_wide = map(np.array, zip(*found))
         owners, turns = self.cell.copies(points, self.cell.shortest / 2 if self.cell else 0)
         tree = tree_of(points[owners] + self.cell.vector(turns))
-        distances, others = tree.query(as_pairs(self.cell.wrapped(points)), k=list(range(1, 13)))
+        distances, others = tree.query(as_pairs(self.cell.wrapped(points)), k=list(range(1, 17)))
         is_same = distances < 20 * FLUSH * sizes.min()
         others = owners[np.minimum(others, len(owners) - 1)]
-        sizes = np.minimum(sizes, np.where(is_same, np.inf, distances).min(axis=1))
-        return Corners(
-            points, sizes, *((marks[others] & is_same).any(axis=1) for marks in (is_junction, is_wet))
+        apart = np.minimum(sizes, np.where(is_same, np.inf, distances).min(axis=1))
+        # The density at the end of a thin piece is large, beside the flux along it.
+        sizes = apart * (apart / np.where(is_same, sizes[others] * ~is_wet[others], 0).max(axis=1, initial=0).clip(apart)) ** 0.5
+        is_junction, is_wet, is_wide = (
+            (marks[others] & is_same).any(axis=1) for marks in (is_junction, is_wet, is_wide)
         )
+        return Corners(points, sizes, is_junction & is_wide, is_wet)
+
+    def _sectors(self) -> Iterator[tuple[complex, float, bool, bool, bool]]:
+        """Yield each corner from each material there: its point and its curve's size; and whether faces end
+        there, whether the material is the fluid, and whether that fills a wide angle.
+        """
+        for piece in self.pieces:
+            for curve, loop, side in zip(piece.domain.curves, piece.loops, piece.domain.sides):
+                joints = [arc.first for arc in loop if not self.faces[arc.face].is_closed]
+                for s, turn in zip(curve.breaks.tolist(), curve.turns.tolist()):
+                    if s in joints or abs(turn) > SHARP:
+                        point = complex(curve(np.array(s)))
+                        yield point, extent(curve.polygon), s in joints, False, np.pi - side * turn > WIDE
+        for face in (face for faces in self.wet_faces.values() for face in faces):
+            curve, side = self.curves[face.curve], 1 if face.left.owner == FLUID else -1
+            sharp = curve.breaks[np.abs(curve.turns) > SHARP]
+            ends = (
+                sharp
+                if face.is_closed
+                else np.r_[face.start, marks_within(sharp, face.start, face.end), face.end]
+            )
+            for s in ends.tolist():
+                turn = np.angle(curve(np.array(s + 1e-10), 1) / curve(np.array(s - 1e-10), 1))
+                yield (
+                    complex(curve(np.array(s))),
+                    extent(curve.polygon),
+                    False,
+                    True,
+                    np.pi - side * turn > WIDE,
+                )

@@ -19,9 +19,12 @@ from .faces import Face
 from .layout import Layout
 from .pieces import Arc, Piece, marks_within
 
-# A corner's panel, over the lengths around it. It is this many times the accuracy where faces end, since the
-# scalar may go as the root of the distance there. At any other corner the power is 2/3 or more.
-AT_A_JUNCTION, CORNER_POWER, LONGEST = 2, 0.75, 1 / 16
+# The flux may go as r^−⅓ from a corner, and as r^−½ from a severe one. Gauss's rule then misses a
+# share of it that is a power of the last panel's length. These are the factor on the accuracy, and the power of
+# that, which give the length for a fifth of the accuracy, over the lengths around.
+AT_A_CORNER, AT_A_SEVERE_ONE = (33, 1.5), (10, 2)
+AT_MOST = 2, 0.75  # the same, so that the panel shrinks on coarse levels too, and they show its error
+LONGEST, SHORTEST = 1 / 16, 1e-9
 RATIO = 6  # of the distances from a corner to a panel's two ends
 BESIDE = 3  # the most that a panel may exceed a wet one nearby, and its distance from that
 
@@ -40,9 +43,12 @@ def shortest_at(layout: Layout, points: Array, accuracy: float) -> Array:
     if not len(corners.points):
         return np.full(len(points), np.inf)
     distances, nearest, _ = Nearby(corners.points, layout.cell, corners.sizes.max()).nearest(points)
-    shares = (AT_A_JUNCTION * accuracy) ** np.where(corners.is_junction[nearest], 1, CORNER_POWER)
+    at_corner, at_severe, most = (
+        (factor * accuracy) ** power for factor, power in (AT_A_CORNER, AT_A_SEVERE_ONE, AT_MOST)
+    )
+    shares = np.clip(np.where(corners.is_severe[nearest], at_severe, at_corner), SHORTEST, min(most, LONGEST))
     sizes = corners.sizes[nearest]
-    return np.where(distances < 1e-3 * sizes, sizes * np.minimum(shares, LONGEST), np.inf)
+    return np.where(distances < 1e-2 * sizes, sizes * shares, np.inf)
 
 
 def passes_corners(layout: Layout, boundary: Boundary, corners: Array) -> Array:

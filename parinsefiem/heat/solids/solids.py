@@ -21,7 +21,7 @@ from .marched import MarchedPiece
 from .solid import SolidPiece
 from .steady import SteadyPiece
 
-TIGHTER = 30  # than the fluid's, the tolerance of a solid's layer: a fin's flux is a small difference
+TIGHTER = 10  # than the fluid's, the tolerance of a solid's layer: a fin's flux is a small difference
 
 
 class Faces(NamedTuple):

@@ -31,6 +31,8 @@ def spacing_in(plan: Plan, scalar: Scalar, piece: Piece, conductor: Conductor) -
     usual = choose_spacing(scales, plan.problem.viscosity, 1e-2, plan.problem.domain.width)
     fineness = float(np.clip(plan.settings.grid.spacing / usual, 1 / 8, 1))
     fineness = min(fineness, (plan.aim / 1e-2) ** 0.25)
+    if time.steady and material.source.uniform:  # its grid serves only another run's start
+        fineness = 1
     low, high = piece.domain.box
     lengths = [piece.thickness / ACROSS, abs(high - low) / ALONG, conductor.spot_spacing]
     if not time.steady:
