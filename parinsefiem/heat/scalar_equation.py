@@ -81,7 +81,7 @@ class ScalarEquation:
         self._types = [solver.dtype, *(np.float64 for _ in marched)]
 
         world.heed_signals()
-        inner = (min(tolerance, IN_DOUBLE) if self.is_steady else tolerance / 10) / (TIGHTER if pieces else 1)
+        inner = min(tolerance / (TIGHTER if pieces else 1), IN_DOUBLE) if self.is_steady else tolerance / 10
         regions, conditions = (
             [fluid, *(piece.region for piece in pieces)],
             self.solids.conditions(self.walls.transfer),

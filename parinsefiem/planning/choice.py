@@ -16,7 +16,7 @@ from .data import read_data
 from .driven import creeping
 from .features import PlanFeature
 from .march import plan_march
-from .plan import BED, GRIDLESS, MODIFIED, SLOW_FLOW, Plan, SolverKind
+from .plan import BED, CARRYING_BED, GRIDLESS, MODIFIED, SLOW_FLOW, Plan, SolverKind
 from .request import CaseData, Level, Request, Resumed
 from .slow_flow import has_slow_data, slow_scales
 from .steady import plan_steady
@@ -52,7 +52,8 @@ def _steady_solver(request: Request, data: CaseData, surveyed: list[Layers]) -> 
     world, settings, resumed, level = request
     problem, kernel = data.case.problem, settings.solver.kernel
     needs_grid = problem.convection or problem.effects.carried
-    in_a_cell = problem.kind.is_driven and problem.walls and not needs_grid
+    is_a_bed = not (problem.convection or (needs_grid and problem.effects.moving)) and is_bed(problem, data.scales.instants)
+    in_a_cell = problem.kind.is_driven and problem.walls and (is_a_bed or not needs_grid)
     is_possible = bool(problem.domain.enclosure or in_a_cell) and not (
         data.split.stirs or problem.effects.stirs
     )
@@ -61,8 +62,9 @@ def _steady_solver(request: Request, data: CaseData, surveyed: list[Layers]) -> 
     if kernel == "modified" or not is_possible or (is_doubtful and not kernel):
         return MODIFIED, data
     is_first = not (level or resumed)
-    if is_bed(problem, data.scales.instants):
-        return BED, data._replace(scales=world.decide(creeping(problem, data.scales))) if is_first else data
+    if is_a_bed:
+        data = data._replace(scales=world.decide(creeping(problem, data.scales))) if is_first else data
+        return CARRYING_BED if needs_grid else BED, data
     if is_first:
         scales, is_slow = slow_scales(world, data, surveyed)
         if problem.convection and not (is_slow or kernel):
@@ -80,7 +82,8 @@ def _steady_solver(request: Request, data: CaseData, surveyed: list[Layers]) -> 
 def _not_for_stokes() -> CaseError:
     return CaseError(
         'solver.kernel: "stokes" is for a steady flow with a force that is uniform or a gradient, '
-        "and no buoyancy: inside a wall, or periodic with no convection and no scalar. Leave the key out."
+        "and no buoyancy: inside a wall, or periodic with no convection, and no scalar unless it is a bed. "
+        "Leave the key out."
     )
 
 

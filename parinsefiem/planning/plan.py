@@ -27,6 +27,7 @@ MODIFIED = SolverKind("modified", uses_grid=True)  # the paper's
 SLOW_FLOW = SolverKind("stokes", uses_grid=True)  # the grid has only what a little inertia adds
 GRIDLESS = SolverKind("stokes", uses_grid=False)
 BED = SolverKind("stokes", uses_grid=False, is_bed=True)
+CARRYING_BED = SolverKind("stokes", uses_grid=True, is_bed=True)  # the grid has only the fields that it carries
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Plan:
     @property
     def uses_grid(self) -> bool:
         return self.solver.uses_grid
+
+    @property
+    def uses_newton(self) -> bool:
+        """Whether a steady flow is found by Newton's method, and not by one solve."""
+        return self.uses_grid and not self.solver.is_bed
 
     @property
     def leaves_out_inertia(self) -> bool:

@@ -12,6 +12,7 @@ from parinsefiem.compiled.jit import load_cached
 from parinsefiem.flow.equations import Equations, Stage
 from parinsefiem.flow.forcing import Potential, Split
 from parinsefiem.flow.problem import Effects, Problem
+from parinsefiem.flow.steady.carrying import CarryingFlow
 from parinsefiem.flow.steady.cell_drive import has_permeability
 from parinsefiem.flow.steady.continuation import NewtonFlow
 from parinsefiem.flow.steady.features import SteadyFeature
@@ -148,12 +149,12 @@ def steady_flow(world: World, plan: Plan, say: Say, kept: Kept = None) -> Steady
             plan = _with_nodes_after(world, plan, kept)
         equations, scales, problem = steady_equations(world, plan, say, kept), plan.scales, plan.problem
         flow: SteadyFlow
-        if plan.uses_grid:
+        if plan.uses_newton:
             others = [feature.reynolds(scales) for feature in problem.using(PlanFeature)]
             reynolds = max([scales.given_speed * scales.length / problem.viscosity, *others])
             flow = NewtonFlow(equations, plan.aim, reynolds, _lasting(plan))
         else:
-            flow = StokesFlow(equations)
+            flow = CarryingFlow(equations, plan.aim) if plan.uses_grid else StokesFlow(equations)
         recycle_memory()
     return flow
 

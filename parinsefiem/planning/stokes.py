@@ -60,14 +60,15 @@ def _choose(request: Request, data: CaseData, solver: SolverKind) -> Chosen:
         extension_order=order if solver.uses_grid else min(order, PICTURE_ORDER),
         kernel=solver.kernel,
     )
-    if solver.uses_grid:  # its shortest waves are only in the small correction, so a panel may span more
-        return Chosen(
-            settings, _no_longer_than(2 * longest_panel(settings.grid.spacing, aim / 100), settings)
-        )
+    # With the Stokes kernel the grid's shortest waves are weak, so a panel may span more of them.
+    longest = 2 * longest_panel(settings.grid.spacing, aim / 100) if solver.uses_grid else np.inf
     if solver.is_bed:
         counts = counts_for(domain, settings.solver.tolerance)
+        counts = np.maximum(counts, [int(curve.length / longest) + 1 for curve in domain.curves])
         counts = np.array([given or chosen for given, chosen in zip(case.panel_counts, counts)])
         return Chosen(settings, boundary=even_panels(domain, counts))
+    if solver.uses_grid:
+        return Chosen(settings, _no_longer_than(longest, settings))
     return Chosen(settings, panel_sizes(settings, domain))
 
 
@@ -78,6 +79,7 @@ def _slow_spacing(request: Request, data: CaseData) -> float:
     needed = (
         min(scales.throat_spacing, features_spacing(scales, problem.viscosity)) * (request.aim / 1e-2) ** 0.25
     )
+    needed = min(needed, coarsest_in(problem.domain.cell))
     return min(round_down(min(needed, problem.domain.width / 4)), _spacing_for(problem.domain, ROUGH_PICTURE))
 
 

@@ -357,4 +357,4 @@ class GridSequence(Driver[Plan, SteadyFlow]):
 
     def place(self) -> str:
         steps = self.flow.steps
-        return f"after {steps} of Newton's steps" if self.plan.uses_grid else f"after {steps} step(s)"
+        return f"after {steps} of Newton's steps" if self.plan.uses_newton else f"after {steps} step(s)"

@@ -36,7 +36,7 @@ def level_line(plan: Plan) -> str:
 def step_line(plan: Plan, flow: SteadyFlow, solves: int) -> str:
     is_partial = flow.fraction < (flow.problem.convection or flow.problem.effects.stirs)
     return (
-        f"{'Newton step' if plan.uses_grid else 'Step'} {flow.steps}  {solves} solves  "
+        f"{'Newton step' if plan.uses_newton else 'Step'} {flow.steps}  {solves} solves  "
         f"residual {flow.residual:.1e}  {headline(flow, 6)}"
         + f"  at {flow.fraction:.0%} of the Reynolds number"
         * is_partial

@@ -87,10 +87,13 @@ class StokesFlow(SteadyFlow):
         if not self.converged:
             self._solve()
 
-    def _solve(self) -> None:
+    def _solve_flow(self) -> None:
         self._solution = _solved(self.equations, self._mobility, self._drive)
         unresolved = self.solver.unresolved(self._solution.stress)
         self._residual = max(unresolved, self.solver.space.options.tolerance) if unresolved else 0.0
+
+    def _solve(self) -> None:
+        self._solve_flow()
         self.converged = True
         self._observe()
         self._measure()
