@@ -25,7 +25,7 @@ from .equations import ScalarStages
 from .layout.panels import AT_A_CORNER, passes_corners, shortest_at
 from .nusselt_length import nusselt_length
 from .scalar import DryScalar, scalars_of
-from .scales import scalar_scales, with_scalars
+from .scales import scalar_scales, thin_fins, with_scalars
 from .solids.spacing import spacing_in
 from .substeps import THINNEST, Substeps, steady_substep
 from .walls import JUMP, inside_of, wall_samples
@@ -114,16 +114,20 @@ class HeatDefaults(PlanFeature):
 
     def details(self, problem: Problem, scales: Scales, time: TimeSettings) -> list[Detail]:
         spots = [spot.detail for scalar in scalars_of(problem) for spot in scalar.spots]
-        return spots + [
-            Detail(
-                points_on(problem.walls[condition.wall], part.stretches),
-                spacing=part.length / PER_SCALAR_LENGTH,
-                wake=part.length,
-            )
-            for scalar in scalars_of(problem)
-            for condition in scalar.conditions
-            if (part := condition.part)
-        ]
+        return (
+            spots
+            + thin_fins(problem)
+            + [
+                Detail(
+                    points_on(problem.walls[condition.wall], part.stretches),
+                    spacing=part.length / PER_SCALAR_LENGTH,
+                    wake=part.length,
+                )
+                for scalar in scalars_of(problem)
+                for condition in scalar.conditions
+                if (part := condition.part)
+            ]
+        )
 
     def apart_from_details(self, scales: Scales, axis: int | None) -> Scales:
         length = scalar_scales(scales).scalar_lengths[0 if axis is None else 1 + axis]

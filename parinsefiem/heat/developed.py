@@ -77,13 +77,20 @@ class DevelopedMap(ScalarMap):
         self.target = (scalar.ambient - scalar.reference) * self.decays
         self._points, self._given = self._local.world.sum(self.in_fluid), self.sources
         # The source is about as quick as conduction across the fluid. A quicker one would hide the trend's error.
-        self.gain = min(equation.substep * scalar.fluid.diffusivity * (np.pi / equation.solver.boundary.domain.width) ** 2, 1)
+        self.gain = min(
+            equation.substep
+            * scalar.fluid.diffusivity
+            * (np.pi / equation.solver.boundary.domain.width) ** 2,
+            1,
+        )
         self.trend = 0j
 
     def set_trend(self, trend: complex, velocity: Array) -> None:
         self.trend = trend
         along = (trend.real * velocity[0] + trend.imag * velocity[1])[self.mask]
-        self.sources = self._given + self.gain * self.target - (not self.decays) * self.equation.substep * along
+        self.sources = (
+            self._given + self.gain * self.target - (not self.decays) * self.equation.substep * along
+        )
 
     def mean(self, solution: ScalarSolution) -> float:
         return float(self._local.world.sum(solution.fields[0][0][self.mask].sum()) / self._points)
@@ -130,7 +137,9 @@ class DevelopedScalar(PassiveScalar):
 
     def _answer_to(self, delta: Array) -> Array:
         fluid = self._grid.fluid.ravel()
-        return super()._answer_to(delta) - self._map.gain * fluid * (self._model.in_fluid @ delta)[fluid].mean()
+        return (
+            super()._answer_to(delta) - self._map.gain * fluid * (self._model.in_fluid @ delta)[fluid].mean()
+        )
 
     def solve(
         self, guess: ScalarSolution, target: float, floor: float, halt: Callable[[], bool]
@@ -153,8 +162,14 @@ class DevelopedScalar(PassiveScalar):
                 scalar_map.target - scalar_map.mean(solution),
                 Carried.of(equation, solution, velocity),
             )
-            change = self._balancing(scalar_map.gain * lack * domain.area / equation.substep, rate, way, carried)
-            if before and scalar_map.decays and (before[1] - lack) * (rate - before[0]) * scalar_map.target > 0:
+            change = self._balancing(
+                scalar_map.gain * lack * domain.area / equation.substep, rate, way, carried
+            )
+            if (
+                before
+                and scalar_map.decays
+                and (before[1] - lack) * (rate - before[0]) * scalar_map.target > 0
+            ):
                 change = lack * (rate - before[0]) / (before[1] - lack)
             size = rate if scalar_map.decays else max(abs(rate), self._least_rise(solution, abs(volume)))
             change, miss = world.decide((change, abs(change) / (abs(size) or 1e-300)))

@@ -22,6 +22,7 @@ from .opening_warnings import foreseen, measured
 from .readings import probe_columns, scalar_columns
 from .scalar import scalars_of
 from .scales import scalar_scales
+from .solid_warnings import solid_warnings
 from .summary import scalar_summary
 
 OVERSHOOT = 3  # times the accuracy: it is of the worst point, and the accuracy is of means
@@ -47,6 +48,7 @@ class HeatResults(RunFeature):
     def warnings(self, plan: Plan) -> list[str]:
         lines, given = foreseen(plan), (plan.space.grid, plan.problem.domain)
         for scalar in scalars_of(plan.problem):
+            lines += solid_warnings(plan, scalar)
             lines += missed_spot(scalar.fluid.source.key, scalar.source_spots, *given)
             lines += missed_spot(scalar.fluid.initial.key, scalar.initial_spots, *given)
         return lines

@@ -9,10 +9,12 @@ import numpy as np
 from parinsefiem.base.arrays import Array, dot
 from parinsefiem.base.fields import Field
 from parinsefiem.flow.problem import Problem
+from parinsefiem.planning.details import Detail
 from parinsefiem.planning.scales import Scales
 from parinsefiem.planning.spots import FOOT
 
 from .buoyancy import is_hydrostatic
+from .layout.pieces import RAYS
 from .scalar import Scalar, scalars_of
 from .walls import supplied_fluxes
 
@@ -21,6 +23,8 @@ from .walls import supplied_fluxes
 FALLING, CREEPING = {"walls": 0.35, "open": 1.0}, {"walls": 1 / 60, "open": 1 / 4}
 STEADY_SLACK = 1.7  # a steady solve has a long step, whose layer the grid resolves
 SAMPLES = 4000
+SLENDER = 0.1  # of its size: the width of a piece that may have a thin fin
+MOST_ALONG = 150  # cells, that such a fin gets
 
 
 class ScalarScales(NamedTuple):
@@ -30,7 +34,7 @@ class ScalarScales(NamedTuple):
     scalar_length: float = np.inf  # the smallest in their data
     # The same with no heated patches; and that of the features in the fluid alone, along x and along y.
     scalar_lengths: Sequence[float] = (np.inf,) * 3
-    spot_spacing: float = np.inf  # that the smallest spot in their sources and their starts needs
+    spot_spacing: float = np.inf  # that the smallest spot in their data, or the thinnest fin, needs
     scalar_slack: float = 1.0  # times the spacing that their layers need: levels make up for a coarser one
     is_stirred: bool = False  # whether any has layers away from walls at rest
     rayleigh: float = 0.0  # about the greatest of their buoyancies'
@@ -54,7 +58,7 @@ def with_scalars(problem: Problem, scales: Scales, duration: float) -> Scales:
         scalar_ranges=[span * scalar.unit for span, scalar in zip(ranges, scalars)],
         scalar_length=min([float(lengths[0]), *patches]),
         scalar_lengths=lengths.tolist(),
-        spot_spacing=min((spot.spacing for spot in spots), default=np.inf),
+        spot_spacing=min((one.spacing for one in [*spots, *thin_fins(problem)]), default=np.inf),
         scalar_slack=1.0 if duration < np.inf else STEADY_SLACK,
         is_stirred=any(_is_stirred(problem, scalar) for scalar in scalars),
         rayleigh=float(rayleigh),
@@ -66,6 +70,24 @@ def with_scalars(problem: Problem, scales: Scales, duration: float) -> Scales:
         diffusivities=[scalar.fluid.diffusivity for scalar in scalars],
         extras={**scales.extras, **own._asdict()},
     )
+
+
+def thin_fins(problem: Problem) -> list[Detail]:
+    """Return the thin parts of the solids that have fluid on both sides.
+
+    With no cell inside one, its heat and its load scatter from grid to grid.
+    """
+    layout, details = scalars_of(problem)[0].layout, []
+    for piece in layout.pieces if layout else ():
+        size = abs(np.subtract(*piece.domain.box))
+        if piece.domain.width < SLENDER * size:
+            starts, ways = piece.rays
+            is_wet = problem.domain.roughly_contains(np.append(starts - ways / 10, starts + 1.1 * ways))
+            if (is_thin := is_wet.reshape(2, -1).all(axis=0) & (np.abs(ways) < SLENDER * size)).any():
+                margin = piece.domain.curves[0].length / RAYS * np.array([[-1 - 1j], [1 + 1j]])
+                spacing = max(float(np.median(np.abs(ways[is_thin]))), size / MOST_ALONG)
+                details.append(Detail((starts[is_thin] + margin).ravel(), spacing=spacing))
+    return details
 
 
 def _range(problem: Problem, scalar: Scalar, scales: Scales, points: Array, duration: float) -> float:

@@ -52,7 +52,9 @@ def _steady_solver(request: Request, data: CaseData, surveyed: list[Layers]) -> 
     world, settings, resumed, level = request
     problem, kernel = data.case.problem, settings.solver.kernel
     needs_grid = problem.convection or problem.effects.carried
-    is_a_bed = not (problem.convection or (needs_grid and problem.effects.moving)) and is_bed(problem, data.scales.instants)
+    is_a_bed = not (problem.convection or (needs_grid and problem.effects.moving)) and is_bed(
+        problem, data.scales.instants
+    )
     in_a_cell = problem.kind.is_driven and problem.walls and (is_a_bed or not needs_grid)
     is_possible = bool(problem.domain.enclosure or in_a_cell) and not (
         data.split.stirs or problem.effects.stirs

@@ -23,7 +23,6 @@ from .locator import Locator
 from .patches import with_patches
 from .pieces import Failure, Piece, marks_within, pieces_of
 
-
 WIDE = 0.75 * np.pi  # in a narrower angle, even a change of condition is no worse than a corner
 
 
@@ -128,7 +127,7 @@ class Layout:
 
     @cached_property
     def corners(self) -> Corners:
-        found = list(self._sectors())
+        found = sorted(self._sectors(), key=lambda sector: not sector[3])  # a wall has the exact point
         if not found:
             return Corners(np.empty(0, complex), np.empty(0), np.empty(0, bool), np.empty(0, bool))
         points, sizes, is_junction, is_wet, is_wide = map(np.array, zip(*found))
@@ -139,11 +138,19 @@ class Layout:
         others = owners[np.minimum(others, len(owners) - 1)]
         apart = np.minimum(sizes, np.where(is_same, np.inf, distances).min(axis=1))
         # The density at the end of a thin piece is large, beside the flux along it.
-        sizes = apart * (apart / np.where(is_same, sizes[others] * ~is_wet[others], 0).max(axis=1, initial=0).clip(apart)) ** 0.5
+        sizes = (
+            apart
+            * (
+                apart
+                / np.where(is_same, sizes[others] * ~is_wet[others], 0).max(axis=1, initial=0).clip(apart)
+            )
+            ** 0.5
+        )
         is_junction, is_wet, is_wide = (
             (marks[others] & is_same).any(axis=1) for marks in (is_junction, is_wet, is_wide)
         )
-        return Corners(points, sizes, is_junction & is_wide, is_wet)
+        is_first = np.where(is_same, others, len(points)).min(axis=1) == np.arange(len(points))
+        return Corners(*(part[is_first] for part in (points, sizes, is_junction & is_wide, is_wet)))
 
     def _sectors(self) -> Iterator[tuple[complex, float, bool, bool, bool]]:
         """Yield each corner from each material there: its point and its curve's size; and whether faces end

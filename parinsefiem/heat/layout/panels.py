@@ -19,10 +19,10 @@ from .faces import Face
 from .layout import Layout
 from .pieces import Arc, Piece, marks_within
 
-# The flux may go as r^−⅓ from a corner, and as r^−½ from a severe one. Gauss's rule then misses a
+# The flux may go as r^−⅓ from a corner, and as r^−0.6 from a severe one. Gauss's rule then misses a
 # share of it that is a power of the last panel's length. These are the factor on the accuracy, and the power of
 # that, which give the length for a fifth of the accuracy, over the lengths around.
-AT_A_CORNER, AT_A_SEVERE_ONE = (33, 1.5), (10, 2)
+AT_A_CORNER, AT_A_SEVERE_ONE = (33, 1.5), (4, 2.5)
 AT_MOST = 2, 0.75  # the same, so that the panel shrinks on coarse levels too, and they show its error
 LONGEST, SHORTEST = 1 / 16, 1e-9
 RATIO = 6  # of the distances from a corner to a panel's two ends
@@ -38,7 +38,7 @@ class PiecePanels(NamedTuple):
 
 
 def shortest_at(layout: Layout, points: Array, accuracy: float) -> Array:
-    """Return the length of the panels that meet at each point. It is infinite away from the corners."""
+    """Return the length of the panels that meet at each point. It is infinite but at the one on each corner."""
     corners = layout.corners
     if not len(corners.points):
         return np.full(len(points), np.inf)
@@ -48,7 +48,9 @@ def shortest_at(layout: Layout, points: Array, accuracy: float) -> Array:
     )
     shares = np.clip(np.where(corners.is_severe[nearest], at_severe, at_corner), SHORTEST, min(most, LONGEST))
     sizes = corners.sizes[nearest]
-    return np.where(distances < 1e-2 * sizes, sizes * shares, np.inf)
+    least = np.full(len(corners.points), np.inf)
+    np.minimum.at(least, nearest, distances)
+    return np.where((distances == least[nearest]) & (distances < 1e-2 * sizes), sizes * shares, np.inf)
 
 
 def passes_corners(layout: Layout, boundary: Boundary, corners: Array) -> Array:
