@@ -49,7 +49,8 @@ def copies_of(
     sizes = {key: names for key, names in _SIZES.items() if key in keys_of(kind)}
     for key in {"patch", "outflow"} & set(entry):
         raise CaseError(
-            f"{prefix}.{key}: a {section} with copies can have none; give that body a [[{section}]] of its own"
+            f"{prefix}.{key}: a {section} with copies can have none; "
+            f"give that body a [[{section}]] of its own"
         )
     given = listed(_column)(entry["columns"], f"{prefix}.columns") if "columns" in entry else None
     if given is not None and (fault := _fault(list(given), entry, kind, sizes)):

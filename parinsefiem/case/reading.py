@@ -251,7 +251,8 @@ def distinctly_named(entries: list[Entry]) -> tuple[Entry, ...]:
     for entry in entries:
         if entry.name in seen:
             raise CaseError(
-                f"{entry.prefix}.name: {'two boundaries have' if entry.kind == 'boundary' else 'another shape has'} this name"
+                f"{entry.prefix}.name: "
+                f"{'two boundaries have' if entry.kind == 'boundary' else 'another shape has'} this name"
                 + (f" ({entry.row})" if entry.row else "")
             )
         seen.add(entry.name)

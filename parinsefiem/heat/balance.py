@@ -17,7 +17,7 @@ def scalar_imbalance(flow: Flow, equation: ScalarEquation, solution: ScalarSolut
     """Return by how much the flux in at the walls misses what the fluid stores, makes and carries off.
 
     It is relative to all that crosses the walls, or to the rate that would have used up the fluid's content
-    in the time that has `elapsed`, which is infinite for a steady flow. If the solids' own balances are out by
+    in the time that has `elapsed`, which is infinite for a steady flow. If the solids' balances are out by
     more, it is theirs. Collective.
     """
     solver, local, entering = flow.solver, flow.solver.local, part_of(flow.equations).entering
@@ -60,7 +60,7 @@ def scalar_imbalance(flow: Flow, equation: ScalarEquation, solution: ScalarSolut
 def _solids_imbalance(
     equation: ScalarEquation, solution: ScalarSolution, scale: float, elapsed: float
 ) -> float:
-    """Return by how much what enters the pieces misses what they take up, over all that or the fluid's `scale`."""
+    """Return what enters the pieces less what they take up, over all that or the fluid's `scale`."""
     if not (pieces := equation.solids.pieces):
         return 0.0
     states = equation.in_solids(solution)

@@ -13,7 +13,7 @@ from .scalar import Condition, Scalar
 
 
 class Sampled(NamedTuple):
-    """The flux into the region is `flux` + `transfer` · (`levels` − T). Where a value is given, so is no flux."""
+    """The flux into the region is `flux` + `transfer` · (`levels` − T). A node with a value has none."""
 
     levels: Array  # the value that is given, or that outside, or else the ambient one; less the reference
     flux: Array

@@ -1,12 +1,12 @@
 """The thermally developed state of a periodic channel or cell. The unknown θ is periodic.
 
-With fluxes alone, T = θ + g·x. With one wall value, T less that is θ exp(−λ·x). The *trend* g or λ points along
-the mean flow, and
+With fluxes alone, T = θ + g·x. With one wall value, T less that is θ exp(−λ·x). The *trend* g or λ points
+along the mean flow, and
 
     u·∇θ − κΔθ = source − u·g                      q = −k ∂θ/∂n − k g·n
     u·∇θ − κΔθ = (u·λ + κλ²) θ − 2κ λ·∇θ           q = −k ∂θ/∂n + k λ·n θ.
 
-Either has a solution for one trend only. So a uniform source is added, in proportion to what the mean of θ lacks
+Either has a solution for one trend only. So a uniform source is added, in proportion to what θ's mean lacks
 of a target. Any trend then has a solution, and the secant method finds the one that needs no such source.
 """
 
@@ -76,7 +76,7 @@ class DevelopedMap(ScalarMap):
         self.size += len(self._local.points) * self.decays
         self.target = (scalar.ambient - scalar.reference) * self.decays
         self._points, self._given = self._local.world.sum(self.in_fluid), self.sources
-        # The source is about as quick as conduction across the fluid. A quicker one would hide the trend's error.
+        # The source is about as quick as conduction across the fluid. More would hide the trend's error.
         self.gain = min(
             equation.substep
             * scalar.fluid.diffusivity

@@ -33,7 +33,8 @@ def developed_kind(problem: Problem, scalar: Scalar, period: Period, has_passage
         return "periodic"
     if scalar.solids:
         raise CaseError(
-            f"{key}: with one wall value it cannot have solids, such as {next(iter(scalar.solids.values())).key}. "
+            f"{key}: with one wall value it cannot have solids, "
+            f"such as {next(iter(scalar.solids.values())).key}. "
             "Heat them by a flux or a source, or give their wet faces the value."
         )
     return "decay"

@@ -45,7 +45,7 @@ def set_scalars(solution: Solution, scalars: Iterable[ScalarSolution]) -> None:
 
 
 class OnAllWalls(NamedTuple):
-    """A scalar at all the nodes of the fluid, for a summary. It is less its reference, and in its own unit."""
+    """A scalar at all the nodes of the fluid, for a summary. It is less its reference, in its own unit."""
 
     values: Array
     conducted: Array
@@ -53,7 +53,7 @@ class OnAllWalls(NamedTuple):
 
 
 class Scalars(Part):
-    """`equations` has one for each scalar. `entering` and `readings` are of the state that was last measured."""
+    """`equations` has one for each scalar. `entering` and `readings` are of the last measured state."""
 
     entering = np.empty(0)
     readings: Sequence[Reading] = ()

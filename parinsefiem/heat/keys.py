@@ -200,7 +200,8 @@ def _check(problem: Problem, scalar: Scalar, period: Period) -> None:
     groups, is_wet, is_held = groups_of(scalar)
     for group in np.flatnonzero(~is_wet & ~is_held) if period.steady else ():
         raise CaseError(
-            f"{scalar.pieces[np.argmax(groups == group)][2].key}: it does not touch the fluid, and nothing sets "
+            f"{scalar.pieces[np.argmax(groups == group)][2].key}: it does not touch the fluid, "
+            "and nothing sets "
             "its level, so it has no steady state. Let it overlap a wall, or give it a value or a transfer."
         )
     has_level = any(c.sets_level for c in scalar.conditions) or (is_wet & is_held).any() or scalar.developed

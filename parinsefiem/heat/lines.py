@@ -57,7 +57,8 @@ class ScalarLines:
             else None
         )
         line = f"    {part}: {'flux' if entry['net_flux'] is None else 'net flux'} {_stated(flux, error)}"
-        line += f" into the fluid{'' if entry['has_limit'] else ' on this grid'}, mean {self._level(entry['mean'])}"
+        line += f" into the fluid{'' if entry['has_limit'] else ' on this grid'}"
+        line += f", mean {self._level(entry['mean'])}"
         if (nusselt := entry["nusselt"]) is None:
             return line
         if error is not None:
@@ -104,7 +105,8 @@ class ScalarLines:
         parts = list(results["heated"].items())[:MOST_SHOWN]
         notes = [
             f"Note: the given {name} jumps between {part} and an inlet. On this grid {part} gives "
-            f"{entry['flux']:.4g} in all. The rest is conducted out of the inlet, and has no limit as the grid "
+            f"{entry['flux']:.4g} in all. The rest is conducted out of the inlet, "
+            "and has no limit as the grid "
             "is refined."
             for part, entry in parts
             if entry["net_flux"] is not None

@@ -1,4 +1,4 @@
-"""The scalars' histories, and the solids in what `check` draws. The fields are drawn as any other field of a snapshot."""
+"""The scalars' histories, and the solids in what `check` draws. A snapshot's plots draw the fields."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial

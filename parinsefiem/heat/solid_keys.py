@@ -23,7 +23,7 @@ from .settings import scalar_settings
 
 
 class DrawnSolids(NamedTuple):
-    """The `entries` are in the order of the layout's solids: the boundaries that conduct, and then the rest."""
+    """The `entries` are in the order of the layout's solids: the boundaries that conduct, then the rest."""
 
     entries: Sequence[ShapeSettings]
     layout: Layout | None
@@ -49,7 +49,8 @@ class DrawnSolids(NamedTuple):
         if not faces:
             entry = self.entries[solid]
             raise CaseError(
-                f"{entry.prefix}.patch.{entry.patches[patch].name}.where: {entry.patches[patch].where!r} takes "
+                f"{entry.prefix}.patch.{entry.patches[patch].name}.where: "
+                f"{entry.patches[patch].where!r} takes "
                 "none of its dry faces. Those that touch the fluid or another solid can have no patch."
             )
         return tuple(map(np.concatenate, zip(*map(self.layout.samples, faces))))
@@ -69,7 +70,7 @@ def drawn_solids(settings: Settings, problem: Problem, scope: Scope) -> DrawnSol
     """`settings` has a boundary for each of the problem's names."""
     for entry in (entry for entry in settings.shapes if not conducts(entry)):
         raise CaseError(
-            f"{entry.prefix}: it conducts nothing. Give it a material, as in scalar.NAME = {{diffusivity = 1}}"
+            f"{entry.prefix}: it conducts nothing. Give it a material: scalar.NAME = {{diffusivity = 1}}"
         )
     if not (entries := [entry for entry in settings.entries if conducts(entry)]):
         return DrawnSolids([], None)
@@ -78,7 +79,8 @@ def drawn_solids(settings: Settings, problem: Problem, scope: Scope) -> DrawnSol
     walls = {wall.name: k for k, wall in enumerate(problem.walls)}
     for entry in (e for e in entries if e.name in walls and not problem.walls[walls[e.name]].is_body):
         raise CaseError(
-            f"{entry.prefix}.scalar: an outer wall has no thickness to conduct in. Draw a [[solid]] around it."
+            f"{entry.prefix}.scalar: an outer wall has no thickness to conduct in. "
+            "Draw a [[solid]] around it."
         )
     whole = {name: k for name, k in walls.items() if not problem.walls[k].members}
     curves = iter(curves_of([entry for entry in entries if entry.name not in whole], scope))

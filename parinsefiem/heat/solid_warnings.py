@@ -17,7 +17,8 @@ def solid_warnings(plan: Plan, scalar: Scalar) -> list[str]:
         return []
     groups, is_wet, _ = groups_of(scalar)
     lines = [
-        f"{scalar.pieces[np.argmax(groups == group)][2].key}: some of it touches neither the fluid nor a solid that does."
+        f"{scalar.pieces[np.argmax(groups == group)][2].key}: "
+        "some of it touches neither the fluid nor a solid that does."
         for group in np.flatnonzero(~is_wet)[:1]
     ]
     return lines + _too_coarse(plan, scalar) + _pinned(plan, scalar)
@@ -29,14 +30,15 @@ def _too_coarse(plan: Plan, scalar: Scalar) -> list[str]:
             taken, needed = spacing_in(plan, scalar, piece, solid)
             if taken > 1.5 * needed:
                 return [
-                    f"{solid.key}: it needs cells of {needed:g}, but is too large for any under {taken:g}, so its "
+                    f"{solid.key}: it needs cells of {needed:g}, "
+                    f"but is too large for any under {taken:g}, so its "
                     "values may miss solver.accuracy. Draw it as several smaller solids."
                 ]
     return []
 
 
 def _pinned(plan: Plan, scalar: Scalar) -> list[str]:
-    """Where a good conductor meets an inlet, the exact solution draws it to the inlet's value at that point."""
+    """Where a good conductor meets an inlet, the exact solution draws it to the inlet's value there."""
     problem, boundary = plan.problem, plan.space.boundary
     passages = Passages(problem, boundary, plan.scales.instants)
     walls = ScalarWalls(problem, scalar, boundary, passages, plan.start)
@@ -48,8 +50,10 @@ def _pinned(plan: Plan, scalar: Scalar) -> list[str]:
         solid = scalar.solids[scalar.conditions[walls.owners[node]].solid]  # type: ignore[index]
         if solid.material.conductivity > PINNING * scalar.fluid.conductivity:
             return [
-                f"{solid.key}: it meets an inlet or a given value at {problem.domain.place(boundary.points[node])}. "
-                "The heat that is conducted out there grows as the panels shrink, by more than the stated errors "
+                f"{solid.key}: it meets an inlet or a given value "
+                f"at {problem.domain.place(boundary.points[node])}. "
+                "The heat that is conducted out there grows as the panels shrink, "
+                "by more than the stated errors "
                 "show. Leave a stretch of insulated wall between the two."
             ]
     return []

@@ -25,7 +25,7 @@ ISOLATED = 1e-9  # on the diagonal in a solid, of which a coarse grid may leave 
 
 
 def _lost_by_solids(equation: ScalarEquation) -> Array:
-    """Return the transfer on all the wet nodes that takes as much as each group of solids does. Collective."""
+    """Return the transfer on the wet nodes that takes as much as each group of solids does. Collective."""
     scalar, solver = equation.scalar, equation.solver
     lost = np.zeros(len(solver.boundary.points))
     if not any(one.sets_level for one in scalar.dry):

@@ -35,7 +35,7 @@ class Substeps(NamedTuple):
 
 
 def steady_substep(problem: Problem, scalar: Scalar, speed: float, length: float, substep: float) -> float:
-    """A steady state does not depend on it. But an open stream's damping was made for the flow's `substep`."""
+    """A steady state does not depend on it. But an open stream's damping is made for the flow's `substep`."""
     if not problem.kind.is_bounded:
         return substep
     reach = min(problem.domain.width / PER_WIDTH, problem.domain.cell.shortest / PER_PERIOD)

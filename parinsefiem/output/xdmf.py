@@ -42,7 +42,7 @@ def add_vectors(path: Path) -> None:
 
 
 def _describe(path: Path) -> str:
-    """Return one field file as an XDMF collection: the grid, a closed line for each boundary, and any solids."""
+    """Return one field file as an XDMF collection: the grid, a line for each boundary, and any solids."""
     frame = Element("Grid", Name="flow", GridType="Collection", CollectionType="Spatial")
     with open_for_reading(path) as file:
         SubElement(frame, "Time", Value=repr(float(file.attrs["time"])))

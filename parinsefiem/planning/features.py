@@ -87,7 +87,7 @@ class PlanFeature(Feature):
     def corner_lengths(
         self, problem: Problem, boundary: Boundary, around: Array, accuracy: float
     ) -> Array | float:
-        """Return how long the panels may be at a corner, by each panel's start, given the lengths `around`."""
+        """Return how long panels may be at a corner, by each panel's start, given the lengths `around`."""
         return np.inf
 
     def errors_last(self, problem: Problem, scales: Scales, start: float) -> bool:

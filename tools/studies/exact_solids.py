@@ -1,4 +1,4 @@
-"""Conduction in solids, and thermally developed flow, with their exact answers by the columns of the series."""
+"""Conduction in solids, and thermally developed flow, with exact answers by the series' columns."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ def _solid(entry: dict[str, Any], conductivity: float, capacity: float = 1, **mo
 
 
 def layered_wall(ratios: tuple[float, float, float] = (200, 0.05, 3), resistance: float = 0.4) -> Problem:
-    """Three layers beside a still gap of unit conductivity. The gap's far side is at 0, and the wall's at 1."""
+    """Three layers beside a still gap of unit conductivity. The gap's far side is at 0, the wall's at 1."""
     edges, names = [1, 1.1, 1.15, 1.45], ("steel", "foam", "brick")
     solids = [
         _solid(box(name, (a, b), (0, 0.8)), k) for name, a, b, k in zip(names, edges, edges[1:], ratios)
@@ -33,7 +33,7 @@ def layered_wall(ratios: tuple[float, float, float] = (200, 0.05, 3), resistance
 
 
 def heated_pipe(ratio: float = 30) -> Problem:
-    """A pipe's wall, from radius 1 to 1.2, makes heat and loses it outside. The still fluid takes its value."""
+    """A pipe's wall, from radius 1 to 1.2, makes heat and loses it outside. The fluid takes its value."""
     outer, transfer = 1.2, 2.0
     wall = _solid(
         circle("wall", outer, patch=[patch("skin", "x < 9", transfer=transfer, outside=0)]), ratio, source=1
@@ -57,7 +57,7 @@ def heated_pipe(ratio: float = 30) -> Problem:
 
 
 def warming_pipe(ratio: float = 30, capacity: float = 3, end: float = 0.3) -> Problem:
-    """The same wall takes a unit flux outside from t = 0, and warms the still fluid. By Laplace's transform."""
+    """The same wall takes a unit flux outside from t = 0, and warms the fluid. By Laplace's transform."""
     outer = 1.2
 
     def transforms(s: np.ndarray) -> np.ndarray:
@@ -85,8 +85,8 @@ def warming_pipe(ratio: float = 30, capacity: float = 3, end: float = 0.3) -> Pr
 def thin_fin(ratio: float = 1e4, biot: float = 4e-4) -> Problem:
     """A fin, 100 times as long as thick, stands on a value of 1 and is cooled on its two sides.
 
-    Its tip touches a small pocket of still fluid whose far side is insulated, and so takes no heat. The series is
-    that of two dimensions, to which the pocket adds only what it conducts across the tip.
+    Its tip touches a small pocket of still fluid whose far side is insulated, and so takes no heat.
+    The series is that of two dimensions, to which the pocket adds only what it conducts across the tip.
     """
     length, half = 1.0, 0.005
     roots = np.array(

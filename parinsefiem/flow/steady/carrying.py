@@ -1,4 +1,4 @@
-"""A steady Stokes flow from the boundary alone, with fields that it carries on the grid and that do not push it."""
+"""A steady Stokes flow from the boundary alone, which carries fields on the grid that do not push it."""
 
 from collections.abc import Callable
 

@@ -60,7 +60,7 @@ def _plain(
     shifts: Array,
     reach: float,
 ) -> Array:
-    """Each row has two `nodes`, and for each four `terms`: its weights on T, ∂T/∂x and ∂T/∂y, and a level's entry.
+    """Each row has two `nodes`, each with four `terms`: weights on T, ∂T/∂x and ∂T/∂y, and a level's entry.
 
     The fluid's sources are summed over the `shifts`. None counts beyond `reach` thicknesses of its layer.
     """
@@ -221,7 +221,7 @@ class ScalarEntries:
             yield near[is_tied], block[is_tied]
 
     def with_proxies(self, in_box: Array, back: bool, center: complex, radius: float, count: int) -> Array:
-        """Each region that reaches out of the circle has proxies of its own, in each image that the box holds."""
+        """Each region that leaves the circle has its own proxies, in each image that the box holds."""
         proxies = center + radius * np.exp(2j * np.pi * np.arange(count) / count)
         nodes = self._nodes[in_box] if back else self._nodes[in_box, :1]
         at, terms = np.nonzero(nodes >= 0)

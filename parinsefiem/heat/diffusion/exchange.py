@@ -1,6 +1,6 @@
 """A Robin condition whose transfer changes from solve to solve, as it does where fluid comes back in.
 
-The boundary equation has a given flux at those nodes. The flux that the condition asks for there is found from
+The boundary equation has a given flux at those nodes. The flux that the condition asks for is found from
 a small dense system, which every rank solves.
 """
 

@@ -22,7 +22,7 @@ class Region:
     """Its T is a particular solution and a single layer. All methods are collective.
 
     A solid that diffusion crosses within a solve also has a *level*: a multiple of I₀(αr) about its centre,
-    which takes the place of the layer's net charge. Else that charge would have to hold its whole temperature,
+    which takes the place of the layer's net charge. Else that charge would hold its whole temperature,
     and the small error of its flux at a corner would count as many times as the solid conducts better.
     """
 

@@ -107,7 +107,7 @@ class Overlay:
                 yield from _joined([self._face(curve, *pair, near) for pair in zip(ends, ends[1:])])
 
     def _cuts(self, number: int, near: Sequence[Image]) -> Array:
-        """Return the parameters at which others meet a curve. A corner or a patch's end stands for any beside it."""
+        """Return the parameters where others meet a curve. A corner or a patch's end stands for any near."""
         own, curve = self._locators[number], self._locators[number].curve
         corners, others, flush = [np.empty(0)], [np.empty(0)], 0.0
         for image in near:

@@ -20,8 +20,8 @@ from .layout import Layout
 from .pieces import Arc, Piece, marks_within
 
 # The flux may go as r^−⅓ from a corner, and as r^−0.6 from a severe one. Gauss's rule then misses a
-# share of it that is a power of the last panel's length. These are the factor on the accuracy, and the power of
-# that, which give the length for a fifth of the accuracy, over the lengths around.
+# share of it that is a power of the last panel's length. These are the factor on the accuracy, and the
+# power of that, which give the length for a fifth of the accuracy, over the lengths around.
 AT_A_CORNER, AT_A_SEVERE_ONE = (33, 1.5), (4, 2.5)
 AT_MOST = 2, 0.75  # the same, so that the panel shrinks on coarse levels too, and they show its error
 LONGEST, SHORTEST = 1 / 16, 1e-9
@@ -38,7 +38,7 @@ class PiecePanels(NamedTuple):
 
 
 def shortest_at(layout: Layout, points: Array, accuracy: float) -> Array:
-    """Return the length of the panels that meet at each point. It is infinite but at the one on each corner."""
+    """Return the length of the panels that meet at each point. It is finite at one point of a corner."""
     corners = layout.corners
     if not len(corners.points):
         return np.full(len(points), np.inf)
@@ -54,7 +54,7 @@ def shortest_at(layout: Layout, points: Array, accuracy: float) -> Array:
 
 
 def passes_corners(layout: Layout, boundary: Boundary, corners: Array) -> Array:
-    """Mark the panels that pass one of these points at under a quarter of their length, and do not end there."""
+    """Mark the panels that pass one of the points at under a quarter of their length, and end at none."""
     marks, nodes = np.zeros(boundary.panels, bool), boundary.points.reshape(-1, ORDER)
     if len(corners):
         nearby = Nearby(corners, layout.cell, boundary.lengths.max())

@@ -161,7 +161,7 @@ class _Chains:
         return whole, arcs, is_hole
 
     def _knots(self, arc: Arc) -> tuple[Array, Array]:
-        """Return parameters of the face's curve, between which it is a cubic; and which of them are breaks."""
+        """Return parameters of the face's curve, between which it is a cubic; and which are breaks."""
         curve = self._curves[self._faces[arc.face].curve]
         count = max(KNOTS, 4 * curve.terms)
         marks = (

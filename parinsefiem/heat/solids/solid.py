@@ -64,7 +64,7 @@ class SolidPiece(ABC):
         spacing: float,
         tolerance: float,
     ) -> None:
-        """`solver` is the flow's. `spacing` is that of the piece's own grid, which is made if it is needed."""
+        """`solver` is the flow's. `spacing` is that of the piece's own grid, which is made if needed."""
         self.piece, self.conductor, self.material, self.spacing = (
             piece,
             conductor,

@@ -80,7 +80,7 @@ def _faces(scalar: Scalar, fluid_names: Array, panels: Sequence[PiecePanels], is
 
 
 class Solids:
-    """A scalar may have none. Making one is collective. Nodes are numbered through the fluid and the pieces."""
+    """A scalar may have none. Making one is collective. Nodes are numbered through fluid and pieces."""
 
     def __init__(
         self, scalar: Scalar, solver: Solver, is_wet: Array, start: float, substeps: Substeps

@@ -1,6 +1,6 @@
 """A piece of a solid in a steady run. It is solved on its faces alone.
 
-Its particular solution is found once. That of a uniform source is a multiple of a quadratic w with Δw = 1, which
+Its particular solution is found once. A uniform source's is a multiple of a quadratic w with Δw = 1, which
 varies across a thin piece and not along it. Only a source that varies needs a grid, for what is left.
 """
 

@@ -46,7 +46,7 @@ class FastOperator:
 
 
 class Entries:
-    """The `skeletons.Blocks` of the matrix, scaled by the square roots of the weights so that norms are those of L²."""
+    """The `skeletons.Blocks` of the matrix. The weights' square roots scale them, so that norms are L²."""
 
     def __init__(self, world: World, boundary: Boundary, kernel: Kernel, tolerance: float) -> None:
         self.kernel, self.cell = kernel, boundary.domain.cell

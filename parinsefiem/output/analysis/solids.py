@@ -33,7 +33,7 @@ class Solids:
         return distinct[counts == 1]
 
     def at(self, points: Array) -> dict[str, Array]:
-        """Return each scalar at some complex points, by linear interpolation. It is NaN outside the solids."""
+        """Return each scalar at complex points, by linear interpolation. It is NaN outside the solids."""
         tree = shapely.STRtree(shapely.polygons(self.points[self.triangles]))
         nearest = self.triangles[tree.nearest(shapely.points(as_pairs(points)))]
         corners = self.points[nearest] @ [1, 1j]

@@ -96,7 +96,7 @@ def _profile(snapshot: Snapshot, line: Sequence[float], count: int) -> dict[str,
 
 
 def _solids(solids: Solids) -> dict[str, Any]:
-    """Return, by solid and by scalar, the least and the greatest value that is drawn, and where the latter is."""
+    """Return, by solid and scalar, the least and greatest values that are drawn, and the latter's place."""
     found: dict[str, Any] = {}
     for k, name in enumerate(solids.names):
         points = solids.points[own := solids.solid == k]
@@ -123,7 +123,8 @@ def _lines(report: Mapping[str, Any]) -> list[str]:
         for eddy in report.get("eddies", [])
     ]
     solids = [
-        f"  {name}: {scalar} is from {one['min']:.5g} to {one['max']:.5g}, at ({one['at'][0]:.4g}, {one['at'][1]:.4g})"
+        f"  {name}: {scalar} is from {one['min']:.5g} to {one['max']:.5g}, "
+        f"at ({one['at'][0]:.4g}, {one['at'][1]:.4g})"
         for name, by_scalar in report.get("solids", {}).items()
         for scalar, one in by_scalar.items()
     ]
