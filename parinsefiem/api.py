@@ -22,6 +22,7 @@ from .flow.walls import check_flux
 from .method.solvers.integrals import ENERGIES
 from .method.solvers.modified_stokes import ModifiedStokes, modified_stokes_boundary
 from .method.solvers.volume_solver import GridOperators
+from .output.analysis.solids import Solids
 from .output.layouts import layouts_of
 from .output.results import Results, Snapshot
 from .output.series import PATCHED
@@ -251,6 +252,7 @@ class Simulation:
         layouts = layouts_of(flow.problem, self._plan.scales.instants)
         names = list(flow.problem.effects.carried)
         extra = {key: fields.pop(key) for name in names for key in (name, f"{name}_mask") if key in fields}
+        solids = solver.world.decide(flow.solids())
         return Snapshot(
             self.time,
             *axes,
@@ -261,6 +263,7 @@ class Simulation:
             layouts=layouts,
             scalars=names,
             sizes=(solver.grid.across.sizes, solver.grid.up.sizes),
+            solids=Solids.of(list(flow.problem.effects.solids), solids, names) if solids else None,
         )
 
     def close(self) -> None:

@@ -58,7 +58,9 @@ def with_scalars(problem: Problem, scales: Scales, duration: float) -> Scales:
         scalar_ranges=[span * scalar.unit for span, scalar in zip(ranges, scalars)],
         scalar_length=min([float(lengths[0]), *patches]),
         scalar_lengths=lengths.tolist(),
-        spot_spacing=min((one.spacing for one in [*spots, *thin_fins(problem)]), default=np.inf),
+        spot_spacing=min(
+            [np.inf, *(spot.spacing for spot in spots), *(fin.spacing for fin in thin_fins(problem))]
+        ),
         scalar_slack=1.0 if duration < np.inf else STEADY_SLACK,
         is_stirred=any(_is_stirred(problem, scalar) for scalar in scalars),
         rayleigh=float(rayleigh),

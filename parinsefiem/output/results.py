@@ -270,9 +270,7 @@ def _time_of(path: Path) -> float:
 def _solids_in(file: Any) -> Solids | None:
     if not isinstance(group := file.get("solids"), h5py.Group):
         return None
-    arrays = (group[name][()] for name in ("points", "triangles", "solid"))
-    scalars = {name: group["scalars"][name][()] for name in scalars_of(file)}
-    return Solids(json.loads(group.attrs["names"]), *arrays, scalars)  # type: ignore[call-arg, arg-type]
+    return Solids.of(json.loads(group.attrs["names"]), group, scalars_of(file))
 
 
 def _read(path: Path) -> Snapshot:

@@ -24,7 +24,7 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
     If the summary has `errors`, each value is given with its own.
     """
     values = dict(zip(columns(plan), row(plan, flow)))
-    errors = summary.get("errors")
+    errors = summary.get("errors") or {}
 
     def shown(column: str) -> str:
         return with_error(values[column], errors[column]) if errors else f"{values[column]:.6g}"

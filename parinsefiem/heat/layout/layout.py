@@ -178,5 +178,5 @@ class Layout:
                     extent(curve.polygon),
                     False,
                     True,
-                    np.pi - side * turn > WIDE,
+                    bool(np.pi - side * turn > WIDE),
                 )

@@ -1,8 +1,9 @@
 """The solids of a snapshot, as triangles with the scalars at their corners."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -24,6 +25,12 @@ class Solids:
     triangles: Array
     solid: Array
     scalars: dict[str, Array]
+
+    @classmethod
+    def of(cls, names: Sequence[str], arrays: Mapping[str, Any], scalars: Sequence[str]) -> "Solids":
+        """Make them from the arrays of a snapshot's group."""
+        points, triangles, solid = (arrays[name][()] for name in ("points", "triangles", "solid"))
+        return cls(names, points, triangles, solid, {name: arrays[f"scalars/{name}"][()] for name in scalars})
 
     @cached_property
     def edges(self) -> Array:

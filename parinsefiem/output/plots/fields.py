@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.tri import Triangulation
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.output.results import Snapshot, outlines_of
@@ -108,13 +109,18 @@ def draw_solids(axes: Axes, snapshot: Snapshot, field: str, limits: Sequence[flo
     ]
     artists: list[Any] = [
         axes.tripcolor(
-            x, y, triangles, np.nan_to_num(values), shading="gouraud", zorder=2.45, rasterized=True, **look
+            Triangulation(x, y, triangles),
+            np.nan_to_num(values),
+            shading="gouraud",
+            zorder=2.45,
+            rasterized=True,
+            **look,
         )
         for triangles, look in looks
         if len(triangles)
     ]
     width = float(np.clip(6 / np.sqrt(len(solids.names) + 1), 0.1, 0.6))
-    lines = LineCollection(solids.points[solids.edges], colors="black", linewidths=width, zorder=2.46)
+    lines = LineCollection(list(solids.points[solids.edges]), colors="black", linewidths=width, zorder=2.46)
     return [*artists, axes.add_collection(lines, autolim=False)]
 
 
