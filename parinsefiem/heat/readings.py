@@ -87,10 +87,21 @@ class WallParts:
         ]
 
 
+def flow_moments(rates: Array, values: Array) -> Array:
+    """Return the sums of the flow rates times 1, T and T²: of the nodes where fluid enters, and the rest."""
+    return np.maximum([rates, -rates], 0) @ np.vander(values, 3, True)
+
+
 def mixed(moments: Array) -> Array:
-    """Return the bulk and the spread, from the sums of some weights times 1, T and T² along the last axis."""
-    mean, square = moments[..., 1] / moments[..., 0], moments[..., 2] / moments[..., 0]
-    return np.stack([mean, np.sqrt(np.maximum(square - mean**2, 0))], -1)
+    """Return the bulk and the spread, from a part's `flow_moments`.
+
+    The bulk is the mixing-cup value, so backflow counts against it. That has no limit where as much comes back
+    as leaves. So from a quarter of the main flow to three quarters, backflow's weight turns from −1 to 1.
+    """
+    back, main = moments[np.argsort(moments[:, 0])]
+    net = main + np.clip(4 * back[0] / main[0] - 2, -1, 1) * back
+    bulk, (_, mean, square) = net[1] / net[0], (main + back) / (main[0] + back[0])
+    return np.array([bulk, np.sqrt(max(square - 2 * bulk * mean + bulk**2, 0))])
 
 
 class Reading(NamedTuple):
@@ -146,9 +157,9 @@ class ScalarReadings:
         equation, scalar, weights = self._equation, self._equation.scalar, self._local.weights
         values, conducted = equation.on_walls(solution)
         fluxes = conducted + scalar.fluid.capacity * entering * (values + scalar.reference)
-        moments = np.zeros((len(self._passages), 2, 3))  # by the flow, and by length
+        moments = np.zeros((len(self._passages), 2, 2, 3))  # by the flow, and by length
         for k, on in enumerate(self._passages):
-            moments[k] = [np.abs(entering[on]) * weights[on], weights[on]] @ np.vander(values[on], 3, True)
+            moments[k] = [flow_moments(speeds * weights[on], values[on]) for speeds in (entering[on], 1)]
         probes = np.zeros(len(self._corners))
         probes[equation.probes.index] = equation.diffusion.traces(solution).probes
         probes[self._corners >= 0] = 0
@@ -156,9 +167,12 @@ class ScalarReadings:
         parts = self._weights @ np.column_stack([values, fluxes])
         sums = self._local.world.sum_in_place(np.concatenate([parts.ravel(), moments.ravel(), probes]))
         parts, moments, probes = np.split(sums, np.cumsum([parts.size, moments.size]))
-        parts, (by_flow, by_length) = parts.reshape(-1, 2), moments.reshape(-1, 2, 3).swapaxes(0, 1)
+        parts = parts.reshape(-1, 2)
         parts[:, 0] /= self._lengths
-        every = np.vstack([parts, mixed(np.where(by_flow[:, :1] > 0, by_flow, by_length))])
+        pairs = moments.reshape(-1, 2, 2, 3)
+        every = np.vstack(
+            [parts, *(mixed(by_flow if by_flow.any() else by_length) for by_flow, by_length in pairs)]
+        )
         return (every + [scalar.reference, 0]).ravel(), probes
 
 

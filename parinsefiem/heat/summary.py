@@ -14,7 +14,7 @@ from .columns import heated
 from .diffusion.solution import ScalarSolution
 from .equations import OnAllWalls, part_of
 from .heated import Heated, gain_name, net_name
-from .readings import bulk_name, mixed, passage_names, trend_name
+from .readings import bulk_name, flow_moments, mixed, passage_names, trend_name
 from .scalar import Scalar
 from .scalar_equation import ScalarEquation
 from .solids.readings import SolidColumns, contact_name, contacts
@@ -89,9 +89,9 @@ def _solids(equation: ScalarEquation, read: Mapping[str, float], time: float) ->
 
 def _mixed(flow: Flow, values: Array, entering: Array, nodes: Array) -> list[float]:
     """Return the bulk and the spread on some nodes that fluid passes."""
-    weights, values = (flow.solver.boundary.weights * np.abs(entering))[nodes], values[nodes]
+    rates, values = (flow.solver.boundary.weights * entering)[nodes], values[nodes]
     size = float(np.ptp(values)) or 1.0
-    bulk, spread = size * mixed(weights @ np.vander((values - values[0]) / size, 3, True))
+    bulk, spread = size * mixed(flow_moments(rates, (values - values[0]) / size))
     return [float(values[0] + bulk), float(spread)]
 
 

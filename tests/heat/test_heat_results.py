@@ -1,9 +1,11 @@
 """What a run says of its scalars: the lengths, the gain, the balance, and pure conduction."""
 
+import numpy as np
 import pytest
 from helpers import planned
 
 import parinsefiem
+from parinsefiem.heat.readings import flow_moments, mixed
 from parinsefiem.heat.scalar_equation import ScalarEquation
 
 HOT, COLD = ({"scalar": {"T": {"value": value}}} for value in (1, 0))
@@ -121,3 +123,10 @@ def test_a_loss_at_the_start_is_warned_of_after_a_restart(tmp_path, capsys, monk
         parinsefiem.run(case, tmp_path, {"time.scheme": "bdf2", "time.step": 0.1, "time.end": 1}, quiet=True)
     parinsefiem.run(case, tmp_path, {"time.scheme": "bdf2", "time.step": 0.1, "time.end": 2}, restart=True)
     assert "Warning: the balance of c is out by" in capsys.readouterr().out
+
+
+def test_backflow_counts_against_the_bulk_value():
+
+    values = np.array([5.0, 0.0])
+    assert mixed(flow_moments(np.array([-1.1, 0.1]), values))[0] == pytest.approx(5.5)
+    assert mixed(flow_moments(np.array([-1.0, 1.0]), values)) == pytest.approx([2.5, 2.5])
