@@ -28,8 +28,8 @@ from .transport import ScalarTransport
 MOST_SOLVES = 300  # a jump on a short step gains a digit in about six, and may need ten digits
 MOST_KEPT = 12
 ROUNDING = {4: 1e-6, 8: 1e-14}  # of a solve, by the bytes of a value
-# What a stage leaves of its defect is heat that is lost for good. So it leaves no more of a large defect,
-# as a jump in the data makes, than of one that is this share of the scalar's range.
+# What a stage leaves of its defect beside a wall is heat that is lost for good. So it leaves no more of a large
+# defect there, as a jump in the data makes, than of one that is this share of the scalar's range.
 SMOOTH = 3e-3
 FLOOR = 0.1  # of the tolerance: a miss that is never reduced. The wall's flux feels it over a cell's width
 
@@ -120,7 +120,8 @@ class ScalarStage:
             transport.keep_stiff(misses[0], everywhere=0 in self._sharpenings)
         inside = [part[:1] * region.volume.fitted for part, region in zip(solution.fields, equation.regions)]
         missed, defect, size = self._products((misses, misses), (defects, defects), (inside, inside))
-        peak = self._world.max(max(float(np.abs(part).max(initial=0)) for part in defects)) if left else 0
+        at_walls = [part.ravel()[region.extend.places] for part, region in zip(defects, equation.regions)]
+        peak = self._world.max(max(float(np.abs(part).max(initial=0)) for part in at_walls)) if left else 0
         left *= min(SMOOTH * equation.scalar.span() / float(peak or 1), 1)
         allowed = max(
             left**2 * defect,

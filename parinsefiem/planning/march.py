@@ -36,7 +36,8 @@ def plan_march(request: Request, data: CaseData) -> MarchPlan:
         march = March(scheme, start, first, stored.changes, *stored.step_scales)
     else:
         inertia = scales.peak_speed**2 / problem.viscosity if problem.convection and scheme.implicit else 0.0
-        rounded = (float(f"{value:.2g}") for value in (scales.given_speed, inertia))
+        carried = scales.peak_speed**2 / min(scales.diffusivities, default=np.inf) if scheme.implicit else 0.0
+        rounded = (float(f"{value:.2g}") for value in (scales.given_speed, inertia, carried))
         march = March(scheme, start, float(settings.time.step), (), *rounded)
         if is_adaptive:
             march = march.changed(0, world.on_root(lambda: _first_level(settings, problem, scales)))

@@ -78,7 +78,10 @@ class Marcher(Driver[MarchPlan, MarchedFlow]):
     def save(self, state: State) -> None:
         super().save(state)
         march, push = self.plan.march, self.plan.push
-        state.notes |= {"step_changes": march.changes, "step_scales": [march.speed, march.inertia]}
+        state.notes |= {
+            "step_changes": march.changes,
+            "step_scales": [march.speed, march.inertia, march.carried],
+        }
         state.notes["push"] = push and asdict(push)
         if self.averages:
             self.averages.save(state)

@@ -20,7 +20,7 @@ HALF = 0.4999
 
 
 class LevelledExtension:
-    """Making one and calling it are collective."""
+    """Making one and calling it are collective. `places` are the slab's points beside the walls, flat."""
 
     def __init__(self, volume: VolumeSolver, boundary: Boundary) -> None:
         self._volume, slabs, domain = volume, volume.slabs, boundary.domain
@@ -43,7 +43,7 @@ class LevelledExtension:
         is_read = (places >= 0) & (places < volume.fitted.size)
         is_read[is_read] = volume.fitted.ravel()[places[is_read]]
         nodes = np.nonzero(is_read)[0]
-        self._places, self._read_for, self._weights = places[is_read], solids[nodes], boundary.weights[nodes]
+        self.places, self._read_for, self._weights = places[is_read], solids[nodes], boundary.weights[nodes]
         self._totals = self._sums(1.0) + 1e-300
 
     def _sums(self, values: Array | float) -> Array:
@@ -51,6 +51,6 @@ class LevelledExtension:
 
     def __call__(self, field: Array) -> None:
         """Overwrite the points outside the region, of a field (1, rows, nx)."""
-        levels = self._sums(field.ravel()[self._places]) / self._totals
+        levels = self._sums(field.ravel()[self.places]) / self._totals
         self._volume.extend(field)
         field.ravel()[self._solid] += (1 - self._kept) * levels[self._owners]

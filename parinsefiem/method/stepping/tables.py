@@ -77,7 +77,7 @@ class March:
 
     Each of the `changes` is a number of steps, and the levels by which the step rose after them.
     The implicit scheme needs the data's `speed`, and the flow's `inertia`: its greatest speed² /
-    viscosity.
+    viscosity. `carried` is the same with the least diffusivity of the fields that it carries.
     """
 
     method: Scheme
@@ -86,10 +86,13 @@ class March:
     changes: tuple[tuple[int, float], ...] = ()
     speed: float = 0.0
     inertia: float = 0.0
+    carried: float = 0.0
 
     @cached_property
     def scheme(self) -> Scheme:
-        return blended_bdf(self.inertia * self.step) if self.method.implicit else self.method
+        return (
+            blended_bdf(max(self.inertia, self.carried) * self.step) if self.method.implicit else self.method
+        )
 
     @cached_property
     def level(self) -> float:
