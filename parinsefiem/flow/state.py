@@ -160,13 +160,18 @@ class Flow(ABC):
         """Return what it carries, for another run to start from."""
         return {name: one for part in self.parts for name, one in part.extended(self.solution).items()}
 
-    def _load_parts(self, state: State) -> None:
-        """Call it once the solution is in place. It works out again what follows from that."""
-        solver, solution = self.equations.grid_solver, self.solution
-        self.equations.stateful.load(state)
+    def _trace_stations(self, solution: Solution) -> None:
+        """Work out its `stations` again, which a checkpoint does not hold."""
+        solver = self.equations.grid_solver
         solution.stations = solver.volume.trace(solver.particular_fields(solution))[
             :, len(solver.local.points) :
         ]
+
+    def _load_parts(self, state: State) -> None:
+        """Call it once the solution is in place. It works out again what follows from that."""
+        solution = self.solution
+        self.equations.stateful.load(state)
+        self._trace_stations(solution)
         self._inside = self.equations.at_stations(solution)
         if self._history and not len(self._history.momenta) and self.steps > 1:  # an older release stored it
             self._note_momenta()

@@ -23,6 +23,7 @@ from parinsefiem.planning.scales import Scales, Timeline
 from .conduction import is_pure_conduction
 from .equations import ScalarStages
 from .layout.panels import AT_A_CORNER, passes_corners, shortest_at
+from .narrow_fluxes import missed_flux
 from .nusselt_length import nusselt_length
 from .scalar import DryScalar, scalars_of
 from .scales import scalar_scales, thin_fins, with_scalars
@@ -147,6 +148,9 @@ class HeatDefaults(PlanFeature):
                 on = np.zeros(boundary.panels, bool)
                 on[problem.nodes_on(boundary, k, part) // ORDER if part else panels] = True
                 errors = np.maximum(errors, END * boundary.beside_ends_of(on))
+                if condition.flux and not condition.flux.uniform:
+                    missed = missed_flux(condition.flux, boundary, on, scales.instants)
+                    errors[on] = np.maximum(errors[on], missed * scales.length / boundary.lengths[on])
                 for field in (field for field in condition.fields if not field.uniform):
                     for time in scales.instants[: 1 if field.steady else None]:
                         values = field(

@@ -95,6 +95,11 @@ class HeatResults(RunFeature):
                     f"Warning: {name} is outside the range of its data, by {results['overshoot']:.1e} of "
                     f"that. {advice}"
                 )
+            lines += [
+                f"Warning: {key} is too narrow or too sheer for its grid, so its total is out by {share:.1e} of "
+                "itself. Make its edges smooth, or draw it as a [[solid]] with a uniform source."
+                for key, share in results["missed_sources"].items()
+            ]
             if results["imbalance"] > 2 * accuracy and not plan.settings.time.steady:
                 share = f"{results['imbalance']:.1e} of its {'total' if results['is_sealed'] else 'flux'}"
                 lines.append(f"Warning: the balance of {name} is out by {share}. {advice}")

@@ -18,7 +18,7 @@ def solid_warnings(plan: Plan, scalar: Scalar) -> list[str]:
     groups, is_wet, _ = groups_of(scalar)
     lines = [
         f"{scalar.pieces[np.argmax(groups == group)][2].key}: "
-        "some of it touches neither the fluid nor a solid that does."
+        "it has a piece that touches neither the fluid nor a solid that does."
         for group in np.flatnonzero(~is_wet)[:1]
     ]
     return lines + _too_coarse(plan, scalar) + _pinned(plan, scalar)

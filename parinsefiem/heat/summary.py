@@ -14,6 +14,7 @@ from .columns import heated
 from .diffusion.solution import ScalarSolution
 from .equations import OnAllWalls, part_of
 from .heated import Heated, gain_name, net_name
+from .narrow_sources import missed_sources
 from .readings import bulk_name, flow_moments, mixed, passage_names, trend_name
 from .scalar import Scalar
 from .scalar_equation import ScalarEquation
@@ -55,6 +56,9 @@ def scalar_summary(
         "jump": plan.problem.domain.place(flow.solver.boundary.points[jumps[0]]) if len(jumps) else None,
         "heated": by_part,
         "outlets": _outlets(flow, values, entering, span),
+        "missed_sources": missed_sources(
+            plan.problem, equation, plan.scales.instants, plan.settings.solver.accuracy
+        ),
         "solids": _solids(equation, read, flow.time),
     }
 

@@ -40,5 +40,7 @@ def phase_lines(summary: dict[str, Any]) -> list[str]:
         f"  {'ms a solve, over ranks':24}{'min':>8}{'mean':>8}{'max':>8}",
     ]
     for name, times in summary["phase_seconds"].items():
-        lines.append(f"  {name:24}" + "".join(f"{1e3 * seconds / solves:8.2f}" for seconds in times.values()))
+        lines.append(
+            f"  {name:24}" + "".join(f" {1e3 * seconds / solves:7.2f}" for seconds in times.values())
+        )
     return lines

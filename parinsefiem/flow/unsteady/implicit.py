@@ -22,6 +22,7 @@ from parinsefiem.parallel.state import State
 
 from .features import SPARSE
 from .flow import MarchedFlow
+from .settled import has_settled, may_settle
 
 SLOW = 0.25  # of the data's speed: a slower flow's local error is measured against that
 
@@ -103,7 +104,7 @@ class ImplicitFlow(MarchedFlow):
     def __init__(self, equations: Equations, march: March, expected: float) -> None:
         super().__init__(equations, march, expected)
         self._set_up_transport(march)
-        self._least_speed = SLOW * march.speed
+        self._least_speed, self._may_settle = SLOW * march.speed, may_settle(self.problem)
         self.stepper = self.stepper_type(march, self, equations.at_rest())
 
     @property
@@ -152,12 +153,22 @@ class ImplicitFlow(MarchedFlow):
     def solve_implicitly(
         self, past: Sequence[Solution], weights: Weights, is_smooth: bool, start: float, time: float
     ) -> Solution:
-        right_side = self._right_side(past, weights, is_smooth, self.conditions.velocity(start))
-        weighted = list(zip(self.equations.stage.substep * weights.ahead, past))
-        solution = self._solve_stage(right_side, {time: 1}, time, weighted)
+        if is_smooth and self._may_settle and has_settled(self.equations, past, self.march.step, time):
+            solution = self._kept(past)
+        else:
+            right_side = self._right_side(past, weights, is_smooth, self.conditions.velocity(start))
+            weighted = list(zip(self.equations.stage.substep * weights.ahead, past))
+            solution = self._solve_stage(right_side, {time: 1}, time, weighted)
         for part in self.stepped:
             walls = self.conditions.solved(time, solution)
             part.solve_implicitly(solution, past, weights, is_smooth, time, solution.fields, walls)
+        return solution
+
+    def _kept(self, past: Sequence[Solution]) -> Solution:
+        """Return the last flow again. Its stations are those that a restart would find."""
+        solution = replace(past[0])
+        if past[0].fields is not past[1].fields:
+            self._trace_stations(solution)
         return solution
 
     def terms_of(self, past: Sequence[Solution], weights: Weights) -> Terms[Solution]:

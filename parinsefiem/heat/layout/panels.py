@@ -23,7 +23,7 @@ from .pieces import Arc, Piece, marks_within
 # share of it that is a power of the last panel's length. These are the factor on the accuracy, and the
 # power of that, which give the length for a fifth of the accuracy, over the lengths around.
 AT_A_CORNER, AT_A_SEVERE_ONE = (33, 1.5), (4, 2.5)
-AT_MOST = 2, 0.75  # the same, so that the panel shrinks on coarse levels too, and they show its error
+AT_MOST = 0.25, 0.75  # the same, so that the panel shrinks on coarse levels too, and they show its error
 LONGEST, SHORTEST = 1 / 16, 1e-9
 RATIO = 6  # of the distances from a corner to a panel's two ends
 BESIDE = 3  # the most that a panel may exceed a wet one nearby, and its distance from that

@@ -11,6 +11,7 @@ from parinsefiem.heat.conditions import Sampled, sampled_conditions
 from parinsefiem.heat.diffusion.entries import Conditions
 from parinsefiem.heat.layout.faces import FLUID, NOTHING
 from parinsefiem.heat.layout.panels import Paneling, PiecePanels, solid_panels
+from parinsefiem.heat.narrow_fluxes import missed_flux
 from parinsefiem.heat.scalar import Scalar
 from parinsefiem.heat.substeps import Substeps
 from parinsefiem.method.discretization import longest_panel
@@ -36,8 +37,11 @@ def _panels(scalar: Scalar, fluid: Boundary, substeps: Substeps) -> tuple[Array,
     assert scalar.layout
 
     def is_rough(boundary: Boundary) -> Array:
-        errors = np.zeros(boundary.panels)
+        errors, every = np.zeros(boundary.panels), np.arange(boundary.panels)
         for condition in scalar.dry:
+            if condition.flux and not condition.flux.uniform:
+                missed = missed_flux(condition.flux, boundary, every, substeps.instants)
+                errors = np.maximum(errors, missed / boundary.lengths)
             for field in (field for field in condition.fields if not field.uniform):
                 for time in substeps.instants[: 1 if field.steady else None]:
                     with np.errstate(all="ignore"):

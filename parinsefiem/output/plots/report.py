@@ -124,7 +124,7 @@ def _lines(report: Mapping[str, Any]) -> list[str]:
     ]
     solids = [
         f"  {name}: {scalar} is from {one['min']:.5g} to {one['max']:.5g}, "
-        f"at ({one['at'][0]:.4g}, {one['at'][1]:.4g})"
+        f"the latter at ({one['at'][0]:.4g}, {one['at'][1]:.4g})"
         for name, by_scalar in report.get("solids", {}).items()
         for scalar, one in by_scalar.items()
     ]
