@@ -36,6 +36,12 @@ def net_name(scalar: str, part: str) -> str:
     return f"{part}_{scalar}_net_flux"
 
 
+def _nodes_by(owners: Array, count: int) -> list[Array]:
+    """Return the nodes of each of so many owners. Those of −1 have none."""
+    order = np.argsort(owners, kind="stable")
+    return np.split(order, np.searchsorted(owners[order], np.arange(count)))[1:]
+
+
 def heated_parts(
     problem: Problem,
     scalar: Scalar,
@@ -61,13 +67,14 @@ def heated_parts(
         losers[on] = walls.owners[
             ends[np.abs(boundary.points[on, None] - boundary.points[ends]).argmin(axis=1)]
         ]
-    parts, by_solid = {}, dict[int, list[int]]()
+    parts, by_solid, every = {}, dict[int, list[int]](), np.arange(len(numbers))
+    owned, lost = (_nodes_by(owners, len(scalar.conditions)) for owners in (walls.owners, losers))
     for k, condition in enumerate(scalar.conditions):
         if condition.solid is not None:
             by_solid.setdefault(condition.solid, []).append(k)
-        elif len(nodes := np.flatnonzero((walls.owners == k) & is_wall)):
+        elif len(nodes := owned[k][is_wall[owned[k]]]):
             wall, part = condition.wall, condition.part
-            of_wall = np.arange(len(numbers))[boundary.nodes_of(wall)]
+            of_wall = every[boundary.nodes_of(wall)]
             if part:
                 named = problem.nodes_on(boundary, wall, part)
             else:
@@ -76,14 +83,14 @@ def heated_parts(
             is_whole = len(nodes) == len(named)
             parts[part.name if part else problem.walls[wall].name] = Heated(
                 nodes,
-                np.flatnonzero(losers == k),
+                lost[k],
                 is_whole,
                 has_net=not (is_whole and is_wall[of_wall].all()),
                 is_bounded=k not in unbounded,
                 is_given=bool(condition.value),
             )
     for solid, own in by_solid.items():
-        if len(nodes := np.flatnonzero(np.isin(walls.owners, own))):
+        if len(nodes := np.sort(np.concatenate([owned[k] for k in own]))):
             conductor, is_all = scalar.solids[solid], not scalar.conditions[own[0]].part
             parts[conductor.name] = Heated(nodes, nodes[:0], conductor.is_body and is_all, False, True)
     return parts

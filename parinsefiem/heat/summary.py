@@ -145,14 +145,14 @@ def _add_nusselt_numbers(
     plan: Plan, scalar: Scalar, stream: float | None, parts: Mapping[str, Any], span: float
 ) -> None:
     """`stream` is any value of the inflow, or the bulk value of a developed state."""
-    is_bounded = plan.problem.kind.is_bounded
+    is_bounded, means = plan.problem.kind.is_bounded, sorted(part["mean"] for part in parts.values())
 
     def reference(mean: float) -> float:
         """Return the stream's value; or in a closed domain, that of the wall that differs most."""
         if stream is not None:
             return stream
         if is_bounded and len(parts) > 1:
-            return max((part["mean"] for part in parts.values()), key=lambda other: abs(other - mean))
+            return max(means[0], means[-1], key=lambda other: abs(other - mean))
         return scalar.ambient * scalar.unit
 
     length, conductivity = plan.settings.output.reference_length, scalar.fluid.conductivity
