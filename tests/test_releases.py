@@ -125,6 +125,19 @@ def test_a_stored_run_on_a_graded_grid_opens_and_goes_on(tmp_path):
 
 
 @pytest.mark.heat
+def test_a_stored_run_with_solids_opens_and_goes_on(tmp_path):
+    folder = Path(shutil.copytree(DATA / "version5-solids", tmp_path / "run"))
+    stored = Results(folder)
+    solids = stored.snapshot().solids
+    assert list(solids.names) == ["plate", "chip"]
+    assert solids.scalars["T"].max() == pytest.approx(stored.series()["chip_T_max"][-1], rel=2e-2)
+    later = {"time.end": 0.08}
+    series = parinsefiem.run(folder / "case.toml", folder, later, restart=True, quiet=True).series()
+    fresh = parinsefiem.run(folder / "case.toml", tmp_path / "fresh", later, quiet=True).series()
+    np.testing.assert_allclose(list(series.values()), list(fresh.values()), rtol=1e-2, atol=1e-2)
+
+
+@pytest.mark.heat
 def test_a_stored_run_with_scalars_opens_and_goes_on(tmp_path, stored_curves):
     folder = Path(shutil.copytree(DATA / "version3-heated", tmp_path / "run"))
     for stored in Results(folder).snapshot(), Results(folder).averages():

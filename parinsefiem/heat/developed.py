@@ -158,19 +158,15 @@ class DevelopedScalar(PassiveScalar):
             solution, right_side, error = self._converged(right_side, target, floor, halt)
             if error is None:
                 return solution, None
-            lack, carried = (
-                scalar_map.target - scalar_map.mean(solution),
-                Carried.of(equation, solution, velocity),
-            )
+            mean, carried = scalar_map.mean(solution), Carried.of(equation, solution, velocity)
+            lack = scalar_map.target - mean
             change = self._balancing(
                 scalar_map.gain * lack * domain.area / equation.substep, rate, way, carried
             )
-            if (
-                before
-                and scalar_map.decays
-                and (before[1] - lack) * (rate - before[0]) * scalar_map.target > 0
-            ):
-                change = lack * (rate - before[0]) / (before[1] - lack)
+            # The lack itself has a pole just past the true decay. Over the mean, it falls steadily through zero.
+            lack /= mean if scalar_map.decays else 1
+            if before and scalar_map.decays and (before[1] - lack) * (rate - before[0]) > 0:
+                change = float(np.clip(lack * (rate - before[0]) / (before[1] - lack), -rate / 2, rate))
             size = rate if scalar_map.decays else max(abs(rate), self._least_rise(solution, abs(volume)))
             change, miss = world.decide((change, abs(change) / (abs(size) or 1e-300)))
             if miss <= 3 * max(target, error):

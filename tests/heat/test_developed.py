@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import planned
 from studies.exact_solids import plates
+from studies.solids import tube_bank
 from suite.problems import circle
 from suite.solid import box, patch
 
@@ -26,6 +27,13 @@ def test_developed_flow_between_plates(floor, roof, nusselt, tmp_path):
         assert found["rise"] == pytest.approx(1 + len(roof), rel=1e-3)
     else:
         assert found["decay"] == pytest.approx(nusselt / 300, rel=1e-3)
+
+
+def test_a_tube_bank_develops_as_a_long_row_does(tmp_path):
+    """The row's decay is from the study `developed`."""
+    found = parinsefiem.run(tube_bank(), tmp_path, quiet=True).summary()["scalars"]
+    assert found["A"]["rise"] == pytest.approx(np.pi / 2, rel=1e-3)
+    assert found["B"]["decay"] == pytest.approx(0.31007, rel=1e-3)
 
 
 def test_a_wall_that_conducts_passes_its_flux_on(tmp_path):

@@ -112,6 +112,39 @@ def test_gmres_gives_the_answer_of_the_direct_solve(tmp_path):
     assert found["wall_T"] == pytest.approx(problem.known["wall_T"], rel=1e-4)
 
 
+def heated_block(**keys):
+    """A unit block beside a still box whose far side is cold."""
+    still = box("still", (0, 1), (0, 1), patch=[patch("cold", "x < 1e-4", value=0)])
+    block = box("block", (1, 2), (0, 1), scalar={"T": {"diffusivity": 2}}) | keys
+    return {
+        "scalar": {"T": {"diffusivity": 1}},
+        "boundary": [still],
+        "solid": [block],
+        "time": {"steady": True},
+    }
+
+
+def test_a_narrow_flux_is_not_lost(tmp_path):
+    strip = patch("back", "x > 1.9999", flux="where(abs(y - 0.43) < 0.004, 100, 0)")
+    assert last(run(heated_block(patch=[strip]), tmp_path))["cold_T_flux"] == pytest.approx(-0.8, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("source", "is_missed"), [("where(abs(x - 1.43) < 0.004, 100, 0)", True), ("x * y", False)]
+)
+def test_a_source_that_the_grid_misses_is_warned_of(source, is_missed, tmp_path):
+    case = heated_block(scalar={"T": {"diffusivity": 2, "source": source}}) | {"time": {"end": 0.1}}
+    run(case, tmp_path)
+    assert ("solid.block.scalar.T.source is too narrow" in (tmp_path / "run.log").read_text()) == is_missed
+
+
+def test_the_stated_error_of_a_fin_s_flux_holds(tmp_path):
+    problem = exact_solids.thin_fin()
+    results = run(problem.case, tmp_path)
+    error = results.summary()["errors"]["root_T_flux"]
+    assert last(results)["root_T_flux"] == pytest.approx(problem.known["root_T_flux"], abs=error)
+
+
 def changed(change):
     case = copy.deepcopy(floor_plate())
     change(case, *case["solid"])
