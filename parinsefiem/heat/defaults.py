@@ -198,13 +198,17 @@ class HeatDefaults(PlanFeature):
     def costs(
         self, problem: Problem, settings: Settings, space: Discretization | None, value_bytes: int
     ) -> Costs:
-        """A scalar has about the flow's fields, and a steady one the sparse factors of its model too."""
+        """A scalar has about the flow's fields, and a steady one the sparse factors of its model too.
+
+        Its solids have about as many panels again.
+        """
+        equations = sum(1 + bool(scalar.solids) for scalar in scalars_of(problem))
         count, steady = len(scalars_of(problem)), settings.time.steady
         solutions = SCHEMES[settings.time.scheme or "euler"].solutions
         return Costs(
             point_bytes=count * (2000 if steady else value_bytes * (12 + 5 * solutions)),
-            panel_share=count / 2,
-            time_share=count * TIME_SHARE,
+            panel_share=equations / 2,
+            time_share=equations * TIME_SHARE,
         )
 
     def reynolds(self, scales: Scales) -> float:

@@ -56,7 +56,6 @@ def _sizes(plan: Plan, level: int) -> memory.Sizes:
         points=sizes.points * 2.0**level,
         panels=sizes.panels * 1.25**level,
         cells=sizes.cells * 2 ** (level / 2),
-        added=sizes.added._replace(pair_bytes=sizes.added.pair_bytes * 1.5**level),
     )
 
 
@@ -66,8 +65,9 @@ def seconds_for(plan: Plan, level: int, solves: float) -> float:
     problem = plan.problem
     points, panels, *_, added = _sizes(plan, level)
     digits = -np.log10(space.options.tolerance)
+    set_up = SET_UP + SET_UP_POINT * points + SET_UP_PANEL_DIGIT * panels * digits
     if plan.solver.is_bed:
-        return float(BED_PANEL_DIGIT * panels * digits)
+        return float(BED_PANEL_DIGIT * panels * digits + added.time_share * set_up)
     free = (
         sum(len(problem.nodes_on(space.boundary, k, patch)) for k, patch in problem.patches if patch.free)
         / ORDER
@@ -79,7 +79,6 @@ def seconds_for(plan: Plan, level: int, solves: float) -> float:
     else:
         on_grid = PER_POINT * points
     on_walls = PER_PANEL_DIGIT * panels * digits * (1 + bool(free) + bool(problem.domain.cell))
-    set_up = SET_UP + SET_UP_POINT * points + SET_UP_PANEL_DIGIT * panels * digits
     return (1 + added.time_share) * float(
         set_up + POLYNOMIALS * free * (SOLVE + on_walls / 2) + solves * (SOLVE + on_grid + on_walls)
     )

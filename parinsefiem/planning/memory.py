@@ -114,14 +114,15 @@ def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_
     """
     solver, scheme = settings.solver, SCHEMES[settings.time.scheme or "euler"]
     points, panels, cells, width, is_bed, added = sizes
-    if is_bed:
-        per_panel = BED_PANEL * -np.log10(solver.tolerance) * (2 - (solver.tolerance >= 1e-5))
-        return float(ranks * (RANK_BYTES + BED_BODY * panels / 4) + panels * per_panel + 400 * points)
-    stored = 4 if solver.tolerance >= MIXED_TOLERANCE else 8
+    stored, digits = 4 if solver.tolerance >= MIXED_TOLERANCE else 8, -np.log10(solver.tolerance)
+    per_panel = 15_000 * stored * digits
+    if is_bed:  # what a feature adds is solved as if it were none
+        per_panel = BED_PANEL * digits * (2 - (solver.tolerance >= 1e-5)) + per_panel * added.panel_share
+        shared = panels * per_panel + points * (400 + added.point_bytes)
+        return float(ranks * (RANK_BYTES + BED_BODY * panels / 4) + shared)
     per_point: float = (
         30 + width * (10 + 6 * scheme.solutions) + 130 * (settings.output.average_from != "never")
     )
-    per_panel = 15_000 * stored * -np.log10(solver.tolerance)
     if settings.time.steady:  # it has GMRES's vectors, and keeps the boundary equation's FMM
         per_point += 3 * width * krylov
         per_panel *= 2
@@ -132,7 +133,7 @@ def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_
     if settings.grid.growth:
         per_point += width * GRADED
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices
-    shared = points * per_point + panels * per_panel + cells * per_cell + added.pair_bytes
+    shared = points * per_point + panels * per_panel + cells * per_cell
     return float(ranks * (RANK_BYTES + 20_000 * panels) + shared)
 
 
