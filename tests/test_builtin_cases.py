@@ -64,10 +64,13 @@ def assert_sound(snapshot, case):
     assert mask.any() and not speed[~mask].any()
     assert 0 < speed.max() < 20 * case["output"]["reference_speed"]
     assert list(snapshot.scalars) == list(case.get("scalar", {}))
-    for name in snapshot.scalars:  # the data of all lie between 0 and 1
-        values = snapshot.scalar(name)[snapshot.mask_of(name)]
+    low, high = (20, 38) if "solid" in case else (0, 1)  # the heat sink's range, or that of the others' data
+    for name in snapshot.scalars:
+        values = (snapshot.scalar(name)[snapshot.mask_of(name)] - low) / (high - low)
         assert -0.2 < values.min() < values.max() < 1.2
-    assert set(snapshot.boundaries) == {wall["name"] for wall in case["boundary"]}
+    assert set(snapshot.boundaries) == {
+        wall["name"] for wall in case["boundary"] if not wall.get("merge_with")
+    }
     for name in [*snapshot.boundaries, *(part for wall in snapshot.layouts.values() for part in wall.parts)]:
         assert_finite(along := snapshot.along_wall(name))
         assert (np.diff(along["s"]) > 0).all()

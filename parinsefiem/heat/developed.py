@@ -163,7 +163,7 @@ class DevelopedScalar(PassiveScalar):
             change = self._balancing(
                 scalar_map.gain * lack * domain.area / equation.substep, rate, way, carried
             )
-            # The lack itself has a pole just past the true decay. Over the mean, it falls steadily through zero.
+            # The lack itself has a pole just past the true decay. Over the mean, it has none.
             lack /= mean if scalar_map.decays else 1
             if before and scalar_map.decays and (before[1] - lack) * (rate - before[0]) > 0:
                 change = float(np.clip(lack * (rate - before[0]) / (before[1] - lack), -rate / 2, rate))

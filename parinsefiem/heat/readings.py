@@ -95,8 +95,8 @@ def flow_moments(rates: Array, values: Array) -> Array:
 def mixed(moments: Array) -> Array:
     """Return the bulk and the spread, from a part's `flow_moments`.
 
-    The bulk is the mixing-cup value, so backflow counts against it. That has no limit where as much comes back
-    as leaves. So from a quarter of the main flow to three quarters, backflow's weight turns from −1 to 1.
+    The bulk is the mixing-cup value, so backflow counts against it. That has no limit where as much comes
+    back as leaves. So from a quarter of the main flow to three quarters, its weight turns from −1 to 1.
     """
     back, main = moments[np.argsort(moments[:, 0])]
     net = main + np.clip(4 * back[0] / main[0] - 2, -1, 1) * back

@@ -96,8 +96,8 @@ class HeatResults(RunFeature):
                     f"that. {advice}"
                 )
             lines += [
-                f"Warning: {key} is too narrow or too sheer for its grid, so its total is out by {share:.1e} of "
-                "itself. Make its edges smooth, or draw it as a [[solid]] with a uniform source."
+                f"Warning: {key} is too narrow or too sheer for its grid, so its total is out by "
+                f"{share:.1e} of itself. Make its edges smooth, or draw a [[solid]] with a uniform source."
                 for key, share in results["missed_sources"].items()
             ]
             if results["imbalance"] > 2 * accuracy and not plan.settings.time.steady:

@@ -28,8 +28,8 @@ from .transport import ScalarTransport
 MOST_SOLVES = 300  # a jump on a short step gains a digit in about six, and may need ten digits
 MOST_KEPT = 12
 ROUNDING = {4: 1e-6, 8: 1e-14}  # of a solve, by the bytes of a value
-# What a stage leaves of its defect beside a wall is heat that is lost for good. So it leaves no more of a large
-# defect there, as a jump in the data makes, than of one that is this share of the scalar's range.
+# What a stage leaves of its defect beside a wall is heat that is lost for good. So it leaves no more of a
+# large defect there, as a jump in the data makes, than of one that is this share of the scalar's range.
 SMOOTH = 3e-3
 FLOOR = 0.1  # of the tolerance: a miss that is never reduced. The wall's flux feels it over a cell's width
 

@@ -28,6 +28,7 @@ class Costs(NamedTuple):
 
     point_bytes: float = 0  # at each point of the grid
     panel_share: float = 0  # of the panels' memory
+    wall_bytes: float = 0  # in all, for what it keeps along the walls
     time_share: float = 0  # of the set-up and of each solve
     solve_seconds: float = 0  # that each solve takes more, on the machine of `forecast.YARDSTICK`
     step_share: float = 0  # by which a march's steps are likely to outnumber those that were planned

@@ -133,7 +133,7 @@ def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_
     if settings.grid.growth:
         per_point += width * GRADED
     per_cell = 12 * stored * (solver.extension_order + 2) ** 3  # the extension's matrices
-    shared = points * per_point + panels * per_panel + cells * per_cell
+    shared = points * per_point + panels * per_panel + cells * per_cell + added.wall_bytes
     return float(ranks * (RANK_BYTES + 20_000 * panels) + shared)
 
 

@@ -11,9 +11,8 @@ from parinsefiem.method.solvers.solution import Solution
 
 from .features import SPARSE
 
-# On the peak speed and the fluid's width. A faster flow may only seem steady, while a disturbance grows unseen.
+# On the peak speed and the fluid's width. A faster flow may seem steady while a disturbance grows.
 MOST_REYNOLDS = 20
-SHARE = 1e-2  # of the accuracy: the most that its present rate of change may add up to, over a viscous time
 
 
 def may_settle(problem: Problem) -> bool:
@@ -27,7 +26,10 @@ def may_settle(problem: Problem) -> bool:
 
 
 def has_settled(equations: Equations, past: Sequence[Solution], step: float, time: float) -> bool:
-    """It goes by the last solutions alone, so a restart decides alike. Collective."""
+    """Return whether its rate of change would stay within the tolerance over a viscous time. Collective.
+
+    It goes by the last solutions alone, so a restart decides alike.
+    """
     problem, solver = equations.problem, equations.grid_solver
     if len(past) < 3 or equations.force.pushes(time - step, np.inf):
         return False
@@ -41,4 +43,4 @@ def has_settled(equations: Equations, past: Sequence[Solution], step: float, tim
     if problem.convection and speed * width > MOST_REYNOLDS * problem.viscosity:
         return False
     viscous_steps = max(width**2 / problem.viscosity / step, 1)
-    return bool(max(changes) * viscous_steps <= SHARE * solver.space.options.accuracy * speed)
+    return bool(max(changes) * viscous_steps <= solver.space.options.tolerance * speed)
