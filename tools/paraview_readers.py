@@ -33,6 +33,10 @@ def check(reader, expected) -> None:
             atol=1e-30,
         )
         close(vtk_to_numpy(grid.GetPointData().GetArray("pressure")), pressure)
+        for solids in [leaf for leaf in walls if leaf.GetPointData().GetArray("solid")]:
+            walls.remove(solids)
+            close(solids.GetNumberOfCells(), expected["triangles"])
+            close(vtk_to_numpy(solids.GetPointData().GetArray("solid")), expected["solid"])
         close(len(walls), expected["walls"])
         for k, wall in enumerate(walls):
             close(

@@ -13,6 +13,7 @@ from .features import SPARSE
 
 # On the peak speed and the fluid's width. A faster flow may seem steady while a disturbance grows.
 MOST_REYNOLDS = 20
+SHARE = 1e-2
 
 
 def may_settle(problem: Problem) -> bool:
@@ -26,9 +27,9 @@ def may_settle(problem: Problem) -> bool:
 
 
 def has_settled(equations: Equations, past: Sequence[Solution], step: float, time: float) -> bool:
-    """Return whether its rate of change would stay within the tolerance over a viscous time. Collective.
+    """Return whether its rate of change adds up to under a `SHARE` of the accuracy in a viscous time.
 
-    It goes by the last solutions alone, so a restart decides alike.
+    It goes by the last solutions alone, so a restart decides alike. Collective.
     """
     problem, solver = equations.problem, equations.grid_solver
     if len(past) < 3 or equations.force.pushes(time - step, np.inf):
@@ -43,4 +44,4 @@ def has_settled(equations: Equations, past: Sequence[Solution], step: float, tim
     if problem.convection and speed * width > MOST_REYNOLDS * problem.viscosity:
         return False
     viscous_steps = max(width**2 / problem.viscosity / step, 1)
-    return bool(max(changes) * viscous_steps <= solver.space.options.tolerance * speed)
+    return bool(max(changes) * viscous_steps <= SHARE * solver.space.options.accuracy * speed)
