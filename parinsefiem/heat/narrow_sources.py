@@ -36,16 +36,22 @@ def missed_sources(
 
 def _missed(source: Field, volume: VolumeSolver, domain: Domain, instants: Sequence[float]) -> float:
     """Return the share of a source by which a bounded region's grid is surely out. Collective."""
-    world, misses, largest = volume.slabs.world, [0.0], 1e-300
-    points = world.on_root(lambda: domain.scattered(SCATTERED))
-    for time in some_times(source, instants):
+    times, means = some_times(source, instants), []
+    for time in times:
         volume.extend(on_grid := sampled(volume, source, time).astype(volume.dtype))
-        found = float(over_fluid(volume, on_grid)[0]) / domain.area
+        means.append(float(over_fluid(volume, on_grid)[0]) / domain.area)
+    return volume.slabs.world.on_root(lambda: _against_scattered(source, domain, times, means))
+
+
+def _against_scattered(
+    source: Field, domain: Domain, times: Sequence[float], means: Sequence[float]
+) -> float:
+    """Return the share by which the grid's `means` at these times miss those of scattered points."""
+    points, miss, largest = domain.scattered(SCATTERED), 0.0, 1e-300
+    for time, mean in zip(times, means):
         with np.errstate(all="ignore"):
             values = np.nan_to_num(source(points, time).real, posinf=0, neginf=0)
-        halves = [
-            half.mean() for half in np.array_split(values, 2)
-        ]  # they differ by about the mean's own error
-        misses.append(abs(found - values.mean()) - np.ptp(halves))
-        largest = max(largest, np.abs(values).mean(), abs(found))
-    return float(world.decide(max(misses) / largest))
+        uncertainty = np.ptp([half.mean() for half in np.array_split(values, 2)])
+        miss = max(miss, abs(mean - values.mean()) - uncertainty)
+        largest = max(largest, np.abs(values).mean(), abs(mean))
+    return float(miss / largest)

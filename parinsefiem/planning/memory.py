@@ -116,7 +116,7 @@ def needed(settings: Settings, ranks: int, sizes: Sizes, krylov: float = FEWEST_
     points, panels, cells, width, is_bed, added = sizes
     stored, digits = 4 if solver.tolerance >= MIXED_TOLERANCE else 8, -np.log10(solver.tolerance)
     per_panel = 15_000 * stored * digits
-    if is_bed:  # what a feature adds is solved as if it were none
+    if is_bed:  # a feature's own boundary equation costs what it does anywhere else
         per_panel = BED_PANEL * digits * (2 - (solver.tolerance >= 1e-5)) + per_panel * added.panel_share
         shared = panels * per_panel + points * (400 + added.point_bytes)
         return float(ranks * (RANK_BYTES + BED_BODY * panels / 4) + shared)

@@ -27,9 +27,7 @@ MODIFIED = SolverKind("modified", uses_grid=True)  # the paper's
 SLOW_FLOW = SolverKind("stokes", uses_grid=True)  # the grid has only what a little inertia adds
 GRIDLESS = SolverKind("stokes", uses_grid=False)
 BED = SolverKind("stokes", uses_grid=False, is_bed=True)
-CARRYING_BED = SolverKind(
-    "stokes", uses_grid=True, is_bed=True
-)  # the grid has only the fields that it carries
+CARRYING_BED = SolverKind("stokes", uses_grid=True, is_bed=True)  # the grid has only what it carries
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ SHARE = 1e-2
 
 
 def may_settle(problem: Problem) -> bool:
-    """Return whether it carries fields that do not push it, between walls at rest, on data that stay."""
+    """Return whether it carries fields that do not push it, between fixed walls, on data that stay."""
     effects, kind = problem.effects, problem.kind
     if not (effects.carried and kind.is_bounded and problem.walls) or effects.stirs or effects.moving:
         return False

@@ -15,7 +15,7 @@ from scipy import sparse, special
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.geometry.local_panels import LocalPanels
-from parinsefiem.geometry.panels import DIFFERENTIATE, NODES, ORDER, Boundary
+from parinsefiem.geometry.panels import DIFFERENTIATE, NODES, ORDER, Boundary, nodes_on
 from parinsefiem.method.boundary.near import near_weights
 from parinsefiem.method.kernels.flow_quantities import PRESSURE, VORTICITY
 from parinsefiem.method.kernels.stokes.kernel import StokesKernel
@@ -52,7 +52,7 @@ def _correction(
     fades = np.zeros((len(panels), ORDER))
     for run, fade in zip(runs, (_FADE[::-1], _FADE)):
         fades[np.searchsorted(panels, run)] += [*np.ones((len(run) - 1, ORDER)), fade]
-    nodes = (ORDER * panels[:, None] + np.arange(ORDER)).ravel()
+    nodes = nodes_on(panels)
     lengths, slopes = boundary.lengths[panels], boundary.slopes[panels]
     turned = slopes / lengths[:, None] * np.exp(-1j * np.angle(boundary.slopes[panel, 0]))
     order = np.searchsorted(panels, [*runs[0], *runs[1]])
