@@ -40,9 +40,10 @@ def _window(axis: Axis) -> tuple[Array, Array]:
 
 
 def window_gradient(solver: Solver, grid: Grid) -> Array:
-    """Return ∇φ times the cells' areas, on the slab."""
+    """Return ∇φ times the cells' volumes, on the slab."""
     (across, slope_x), (up, slope_y) = _window(grid.across), _window(grid.up)
-    return np.outer(up[solver.rows], slope_x) + 1j * np.outer(slope_y[solver.rows], across)
+    spans = solver.space.kind.domain.measure.row_spans(grid.up)[solver.rows, None]
+    return spans * (np.outer(up[solver.rows], slope_x) + 1j * np.outer(slope_y[solver.rows], across))
 
 
 def windowed_integral(solver: Solver, field: Array) -> float:
@@ -66,21 +67,34 @@ def _through_window(flow: Flow, grid: Grid) -> tuple[float, complex, float, floa
     velocity = fields["u"] + 1j * fields["v"]
     crossing = dot(velocity, gradient)
     stress = fields["pressure"] / problem.density - 1j * problem.viscosity * fields["vorticity"]
-    momentum = problem.convection * velocity * crossing + stress * gradient
+    momentum = problem.advection * velocity * crossing + stress * gradient
     sums = solver.world.sum([crossing.sum(), momentum.sum(), np.maximum(crossing, 0).sum()])
-    return sums[0].real, sums[1], sums[2].real, _window(grid.across)[0].sum() * _window(grid.up)[0].sum()
+    section = _window(grid.up)[0] @ problem.domain.measure.row_spans(grid.up)
+    return sums[0].real, sums[1], sums[2].real, _window(grid.across)[0].sum() * section
 
 
-def _body_force(flow: Flow, area: float) -> complex:
-    """Return ∫ φ f, where ∫ φ over the fluid is this area."""
+def _body_force(flow: Flow, volume: float) -> complex:
+    """Return ∫ φ f, where ∫ φ over the fluid is this volume."""
     solver, problem, time = flow.solver, flow.problem, flow.time
     if problem.kind.is_driven and problem.kind.through:
-        return flow.drive * area
+        return flow.drive * volume
     if problem.force.uniform:
-        return complex(problem.force(np.zeros(1, complex), time)[0]) * area
+        return complex(problem.force(np.zeros(1, complex), time)[0]) * volume
     force = np.ascontiguousarray(on_slab(solver, problem.force, time), solver.dtype)
     solver.volume.extend(force)
     return complex(*over_fluid(solver.volume, force))
+
+
+def _friction(flow: Flow, walls: Array) -> complex:
+    """Return the drag of a floor and a roof. With no divergence, ∫ u follows from what crosses the walls."""
+    problem, local = flow.problem, flow.solver.local
+    if not problem.friction:
+        return 0j
+    if problem.kind.is_driven:
+        carried = flow.equations.mean_flow.of_fluid(flow.solution, walls) * problem.domain.gross_volume
+    else:
+        carried = -complex(local.world.sum(local.points * dot(walls, local.normals) @ local.areas))
+    return problem.friction * carried
 
 
 def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, float]:
@@ -93,31 +107,32 @@ def imbalances(flow: Flow, least_flux: float, least_force: float) -> dict[str, f
     loads = flow.loads
     local = flow.solver.local
     velocity = flow.conditions.velocity(flow.time)
-    entering = dot(velocity, local.normals) * local.weights
-    carried = problem.convection * velocity * entering
+    entering = dot(velocity, local.normals) * local.areas
+    carried = problem.advection * velocity * entering
     terms = (
         entering,
         carried,
         np.maximum(entering, 0),
         np.abs(carried) / 2,
-        np.abs(loads.shear) * local.weights,
+        np.abs(loads.shear) * local.areas,
     )
     mass, momentum, *gross = solver.world.sum([term.sum() for term in terms])
     inflow, carried_in, friction = np.real(gross)
-    area = problem.domain.area
+    volume, measure = problem.domain.volume, problem.domain.measure
     if not problem.kind.is_bounded:
-        window_mass, window_momentum, window_inflow, area = _through_window(flow, solver.grid)
+        window_mass, window_momentum, window_inflow, volume = _through_window(flow, solver.grid)
         mass = mass + window_mass
         momentum = momentum + window_momentum
         inflow = inflow + window_inflow
-        area -= sum(body.area for body in problem.domain.bodies)
-    pushed = _body_force(flow, area)
+        volume -= sum(map(measure.enclosed, problem.domain.bodies))
+    drag = _friction(flow, velocity)
+    pushed = _body_force(flow, volume) - drag
     pushed += sum(part.total_force(flow.solution, partial(windowed_integral, solver)) for part in flow.parts)
     forces = loads.forces[:, :2] @ [1, 1j]
     on_parts = np.abs(np.append(forces, loads.patches[:, 2:] @ [1, 1j])).max(initial=0)
-    largest = max(on_parts, abs(forces.sum()), carried_in, friction, least_force / problem.density)
-    missing = abs(forces.sum() - momentum - pushed)
+    largest = max(on_parts, abs(forces.sum()), carried_in, friction, abs(drag), least_force / problem.density)
+    missing = abs(measure.as_resultant(forces.sum() - momentum - pushed))
     speed = solver.world.max(np.abs(velocity).max(initial=0))
     if solver.world.on_root(lambda: problem.velocity_jumps(flow.time)):
-        missing = max(missing - JUMP_LOAD * problem.viscosity * speed, 0)
+        missing = max(missing - JUMP_LOAD * problem.viscosity * speed * problem.domain.span, 0)
     return {"mass": float(abs(mass) / max(inflow, least_flux)), "momentum": float(missing / largest)}

@@ -97,10 +97,15 @@ def _stress(plan: Plan, values: Mapping[str, float], found: float = 0) -> float:
     return problem.density * speed * max(speed * problem.convection, problem.viscosity / plan.scales.length)
 
 
+def _least_area(plan: Plan) -> float:
+    """Return that of the smallest detail."""
+    return plan.problem.domain.measure.frontal_area(plan.scales.length)
+
+
 def balances(plan: Plan, flow: Flow, values: Mapping[str, float]) -> dict[str, float]:
     """Return how far a steady flow with these values is from conserving mass and momentum. Collective."""
-    length = plan.scales.length
-    found = imbalances(flow, _speed(plan, values) * length, SHELTERED * _stress(plan, values) * length)
+    area = _least_area(plan)
+    found = imbalances(flow, _speed(plan, values) * area, SHELTERED * _stress(plan, values) * area)
     for feature in plan.problem.using(ValueFeature):
         found |= feature.imbalances(flow)
     return found
@@ -119,10 +124,11 @@ def _of_loads(plan: Plan, values: Mapping[str, float]) -> dict[str, ErrorScale]:
     forces = np.maximum(np.hypot(loads[:, 0], loads[:, 1]), np.abs(loads[:, 2]) / sizes)
     bodies = {*problem.domain.body_numbers, *range(len(problem.walls), len(sizes))}
     least = max(
-        SHELTERED * forces[problem.leading].max(), NOTHING * _stress(plan, values) * plan.scales.length
+        SHELTERED * forces[problem.leading].max(), NOTHING * _stress(plan, values) * _least_area(plan)
     )
     floating = list(problem.effects.floating)  # the fluid's force on them may well be zero
-    forces[floating] = np.maximum(forces, _stress(plan, values) * np.array(sizes))[floating]
+    areas = np.array([problem.domain.measure.frontal_area(size) for size in sizes])
+    forces[floating] = np.maximum(forces, _stress(plan, values) * areas)[floating]
     return {
         f"{name}_{load}": ErrorScale(max(forces[k], least) * arm, name, k in bodies, forces[k] < least, kind)
         for k, name in enumerate(problem.names)
@@ -146,13 +152,13 @@ def _of_patches(plan: Plan, values: Mapping[str, float]) -> dict[str, ErrorScale
     speed = plan.scales.given_speed
     entries: dict[str, ErrorScale] = {}
     fluxes = np.abs([values[f"{patch.name}_flux"] for patch in patches])
-    flux = max(fluxes.max(initial=0), NOTHING * speed * plan.scales.length)
+    flux = max(fluxes.max(initial=0), NOTHING * speed * _least_area(plan))
     drop = _pressure(plan, values)
-    passing = (fluxes / [patch.length for patch in patches]).max(initial=0)
+    passing = (fluxes / [patch.area for patch in patches]).max(initial=0)
     pressure = max(drop, SHELTERED * _stress(plan, values, passing))
     for patch, crossing in zip(patches, fluxes):
         passes = is_passage(patch, crossing, speed)
-        force = max(np.hypot(values[f"{patch.name}_fx"], values[f"{patch.name}_fy"]), pressure * patch.length)
+        force = max(np.hypot(values[f"{patch.name}_fx"], values[f"{patch.name}_fy"]), pressure * patch.area)
         entries |= {
             f"{patch.name}_flux": ErrorScale(flux, f"{patch.name}\nflux", passes, fluxes.max() < flux),
             f"{patch.name}_pressure": ErrorScale(
@@ -207,5 +213,5 @@ def _of_cell(plan: Plan, values: Mapping[str, float]) -> dict[str, ErrorScale]:
             )
     if FLUX in values:
         mean = entries["mean_u"]
-        entries[FLUX] = mean._replace(size=mean.size * problem.domain.channel[0].height, kind=Kind())
+        entries[FLUX] = mean._replace(size=mean.size * problem.domain.section, kind=Kind())
     return entries

@@ -18,7 +18,10 @@ def inertia_errors(plan: Plan, error_scales: ErrorScales) -> dict[str, Array]:
     if not plan.leaves_out_inertia:
         return {}
     problem, speed = plan.problem, plan.scales.peak_speed
-    head, force = problem.density * speed**2, 2 * problem.density * speed**2 * problem.domain.width
+    head, force = (
+        problem.density * speed**2,
+        2 * problem.density * speed**2 * problem.domain.width * problem.domain.span,
+    )
     bounds = {"pressure": head, "force": force, "torque": force * problem.domain.diameter}
     others = np.array([bounds.get(kind.quantity, 0.0) for kind in error_scales.kinds])
     is_load = np.array([kind.family == FORCE.family for kind in error_scales.kinds])

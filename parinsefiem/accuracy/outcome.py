@@ -41,7 +41,7 @@ class Outcome:
         columns = [name for name in series if name not in ("step", "t")]
         names = [plan.problem.names[k] for k in plan.problem.leading]
         scales = output.reference_length, output.reference_speed, output.reference_angle or 0
-        statistics_of_run = statistics.force_statistics(series, names, *scales, plan.problem.density)
+        statistics_of_run = statistics.force_statistics(series, names, *scales, plan.reference_force)
         if not statistics_of_run["periodic"]:
             kind = "steady" if plan.settings.time.steady else "settled" if summary["steady"] else "transient"
             return cls(kind, last_values(series, summary), series, summary, None)

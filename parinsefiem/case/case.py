@@ -13,10 +13,12 @@ import numpy as np
 from parinsefiem.base.arrays import Array
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.base.features import implementations
+from parinsefiem.base.fields import Mapped
 from parinsefiem.flow.domains.choice import kind_for
 from parinsefiem.flow.domains.data import Period
 from parinsefiem.flow.problem import Problem
 from parinsefiem.geometry.domain import Domain
+from parinsefiem.geometry.revolved import Revolved
 from parinsefiem.geometry.topology import encloses
 from parinsefiem.parallel.world import World
 
@@ -25,6 +27,7 @@ from .data_checks import check_flow_data
 from .features import CaseFeature
 from .fields import Scope
 from .geometry import Source, Stored, Traced, build_geometry, file_reader, source_of
+from .out_of_plane import measure_of, refuse_lopsided
 from .reading import read_settings
 from .renamed import case_meant
 from .settings import Settings
@@ -54,7 +57,7 @@ class Case:
     @cached_property
     def order(self) -> Array:
         """Where each of the settings' boundaries is among the problem's `names`."""
-        numbers = {name: k for k, name in enumerate(self.problem.names)}
+        numbers = {name: k for k, name in reversed(list(enumerate(self.problem.names)))}
         return np.array([numbers[entry.name] for entry in self.settings.boundaries], int)
 
     @property
@@ -114,20 +117,23 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     """Raises CaseError for bad input. One rank does this, and sends the result to the others."""
     flow, entries = settings.flow, settings.boundaries
     tables = {table.name: Measured(table) for table in settings.tables}
-    given = entries, Scope(0j, tables), stored
+    given, measure = (entries, Scope(0j, tables), stored), measure_of(flow)
     if flow.periodic and flow.is_channel:
-        geometry = build_channel(*given, flow.periodic["x"])
+        geometry = build_channel(*given, flow.periodic["x"], measure)
     else:
-        geometry = build_geometry(*given, flow.is_enclosed, flow.periodic)
+        geometry = build_geometry(*given, flow.is_enclosed, flow.periodic, measure)
     domain = geometry.domain
     _refuse_slender(domain)
-    scope = Scope(domain.origin, tables)
+    scope = Scope(domain.origin, tables, domain.measure == Revolved(is_mirrored=True))
     # An outflow that carries the flow out has a history, and sets its own pressure. Else it is an opening.
     convective = (
         False if settings.time.steady or not flow.convection or any(map(frees_a_patch, entries)) else None
     )
     convective = stored.convective if stored else convective
-    walls = [build_wall(shape, domain.side(k), scope, convective) for k, shape in enumerate(geometry.shapes)]
+    walls = [
+        build_wall(shape, domain.side(k), scope, convective, domain.measure)
+        for k, shape in enumerate(geometry.shapes)
+    ]
     initial = flow.initial if isinstance(flow.initial, str) else scope.vector(flow.initial, "flow.initial")
     probes = np.array([complex(*point) for point in settings.output.probes], complex) - domain.origin
     force = scope.vector(flow.force, "flow.force")
@@ -135,11 +141,16 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     for name in ("stream", "mean_velocity"):
         if (value := getattr(flow, name)) is not None:
             through = scope.uniform(value, f"flow.{name}")
-    kind = kind_for(flow.stream is not None, flow.periodic or ())(domain, through)
+    kind = kind_for(measure, flow.stream is not None, flow.periodic or ())(domain, through)
     problem = Problem(
         kind, walls, flow.kinematic_viscosity, force, initial, probes, flow.density, flow.convection
     )
     check_flow_data(problem, settings.time)
+    refuse_lopsided(problem, settings.time)
+    if measure.inertia != 1:
+        problem = replace(
+            problem, density=measure.inertia * flow.density, force=Mapped(force, 1 / measure.inertia)
+        )
     kind.check(problem, Period(settings.time.start, settings.time.stop, settings.time.steady))
     settings = replace(settings, boundaries=geometry.entries)
     for feature in implementations(CaseFeature).values():

@@ -10,9 +10,12 @@ from parinsefiem.base.arrays import Array, as_pairs
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.geometry.channel_walls import ChannelWall, SmoothWall
 from parinsefiem.geometry.domain import Domain
+from parinsefiem.geometry.measure import Measure
+from parinsefiem.geometry.mirroring import is_below, is_clear
 from parinsefiem.geometry.periodic_lines import PeriodicLine
+from parinsefiem.geometry.revolved import Revolved
 from parinsefiem.geometry.topology import SMALLEST_GAP
-from parinsefiem.geometry.tracing import NO_CORNERS, path_of
+from parinsefiem.geometry.tracing import NO_CORNERS, Corners, path_of
 
 from .expressions import Expression
 from .fields import Scope
@@ -22,6 +25,7 @@ from .geometry import (
     Stored,
     WallShape,
     about,
+    below_axis,
     build_geometry,
     file_reader,
     outline_in,
@@ -39,6 +43,7 @@ def build_channel(
     scope: Scope,
     stored: Stored | None,
     ends: Sequence[float],
+    measure: Measure,
 ) -> Geometry:
     """`ends` are those of the period in x."""
     entries = [entry for entry in given if isinstance(entry.form, Graph)]
@@ -51,14 +56,20 @@ def build_channel(
         for e in entries
     }
     entries.sort(key=lambda entry: walls[entry.name].level)
-    floor, roof = (walls[entry.name] for entry in entries)
+    floor, roof = walls[entries[0].name], walls[entries[-1].name]
+    is_pipe, notes = not measure.is_even and _is_pipe(entries, floor, roof), []
+    if is_pipe:
+        notes = [below_axis(entry) for entry in entries[:-1]]
+        entries, floor = [entries[-1]] * 2, roof.reflected()
+    elif not measure.is_even:
+        measure = Revolved(is_mirrored=False)
     height = roof.level - floor.level
     margin = SOLID * height / 2
     periods = {"x": ends, "y": (floor.polygon.imag.min() - margin, roof.polygon.imag.max() + margin)}
     _refuse_contact(entries, floor, roof)
 
     bodies = [entry for entry in given if entry.name not in walls]
-    inner = build_geometry(bodies, scope, stored, False, periods)
+    inner = build_geometry(bodies, scope, stored, False, periods, measure)
     origin = inner.domain.origin
     channel = tuple(replace(wall.placed(-origin, 0), height=height) for wall in (floor, roof))
     domain = replace(inner.domain, channel=channel)
@@ -69,6 +80,12 @@ def build_channel(
         line = lines.get(entry.name)
         corners = line.corners(_gaps(line.breaks - origin, other, domain)) if line else NO_CORNERS
         shapes.append(WallShape([entry], [], [height], wall, corners.moved(1, -origin)))
+    if is_pipe:  # the floor is the roof's image
+        points, reaches, tangents = shapes[1].corners
+        image = replace(
+            shapes[0], corners=Corners(points.conj(), reaches.conj(), tangents.conj()), is_image=True
+        )
+        shapes, entries = [replace(shape, copies=2) for shape in (image, shapes[1])], entries[1:]
     sources = {e.prefix: source_of(forms[e.name].file, read) for e in entries if forms[e.name].path}
     # The walls keep their places in the case's order. A body may have become several.
     places = {entry.name: k for k, entry in enumerate(given)}
@@ -81,7 +98,18 @@ def build_channel(
         shapes=shapes + inner.shapes,
         domain=domain,
         sources=inner.sources | sources,
+        notes=notes + inner.notes,
     )
+
+
+def _is_pipe(entries: Sequence[BoundarySettings], floor: ChannelWall, roof: ChannelWall) -> bool:
+    """Return whether an axisymmetric channel reaches the axis. Else it is an annulus."""
+    for entry, wall in zip(entries[::-1], (roof, floor)):
+        if not (is_clear(wall.polygon) or (entry is not entries[-1] and is_below(wall.polygon))):
+            raise CaseError(
+                f"{entry.prefix}: with flow.axisymmetric y is the radius, so this wall must stay above y = 0"
+            )
+    return len(entries) == 1 or is_below(floor.polygon)
 
 
 def _smooth(form: Graph, prefix: str, scope: Scope, ends: Sequence[float]) -> ChannelWall:

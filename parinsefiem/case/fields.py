@@ -20,6 +20,16 @@ def _variables(points: Array, normals: Any, tangents: Any = 0j) -> dict[str, Any
     return variables | {"tx": tangents.real, "ty": tangents.imag}
 
 
+def _above_axis(points: Array, normals: Any, tangents: Any = 0j) -> tuple[Array, Array, Array]:
+    """Return the mirror images of the places that are below the axis, and the others as they are."""
+    is_below = points.imag < 0
+    return (
+        np.where(is_below, points.conj(), points),
+        np.where(is_below, np.conj(normals), normals),
+        np.where(is_below, -np.conj(tangents), tangents),
+    )
+
+
 class VectorField:
     """A `fields.Field` from two expressions, or from a Python function (x, y, t) → (u, v)."""
 
@@ -28,7 +38,7 @@ class VectorField:
     continued = np.inf, np.inf  # between these times it follows on from the first, where its data end
 
     def __init__(self, source: Any, key: str, scope: "Scope", names: tuple[str, ...]) -> None:
-        self.key, self._origin = key, scope.origin
+        self.key, self._origin, self._is_mirrored = key, scope.origin, scope.is_mirrored
         self._function = source if callable(source) else None
         self._parts = (
             [] if self._function else [Expression(part, names, key, scope.tables) for part in source]
@@ -52,7 +62,9 @@ class VectorField:
         return f"[{', '.join(texts)}]" if len(texts) > 1 else (texts or [self._parts[0].text])[0]
 
     def _given(self, points: Array, time: Any, normals: Any, tangents: Any) -> Array:
-        points = points + self._origin
+        points, is_below = points + self._origin, self._is_mirrored and points.imag < 0
+        if self._is_mirrored:
+            points, normals, tangents = _above_axis(points, normals, tangents)
         if self._function:
             u, v = self._function(points.real, points.imag, time)
         else:
@@ -60,6 +72,8 @@ class VectorField:
             u, v = (part(variables) for part in self._parts)
         values = np.empty(np.broadcast_shapes(points.shape, np.shape(time)), complex)
         values.real, values.imag = u, v
+        if self._is_mirrored:
+            values.imag *= 1 - 2 * is_below
         return values
 
     def _extrapolated(self, points: Array, time: Any, normals: Any, tangents: Any) -> Array:
@@ -147,11 +161,15 @@ class VectorField:
             return np.array([self(points, time) for time in times]).reshape(len(times), len(points))
         return self(points, times[:, None], normals, tangents)
 
+    def _variables_at(self, points: Array, normals: Any, tangents: Any) -> dict[str, Any]:
+        places = points + self._origin, normals, tangents
+        return _variables(*(_above_axis(*places) if self._is_mirrored else places))
+
     def doubts(
         self, points: Array, spans: Array, jumps: bool, normals: Any = 0j, tangents: Any = 0j
     ) -> Array:
         """Return where expressions may be impossible, or may jump, in spans (2, n) of time: (n, points)."""
-        variables = _variables(points + self._origin, normals, tangents)
+        variables = self._variables_at(points, normals, tangents)
         least = -self.rounding if self.is_never_negative else -LARGEST
         times = spans[0, :, None], spans[1, :, None]
         first, second = (part.doubts(variables, jumps, least, t=times) for part in self._parts)
@@ -160,21 +178,25 @@ class VectorField:
     def bounds(self, points: Array, spans: Array, normals: Any = 0j, tangents: Any = 0j) -> Array | None:
         if self._function:
             return None
-        variables = _variables(points + self._origin, normals, tangents)
+        variables = self._variables_at(points, normals, tangents)
         limits = np.empty((2, spans.shape[1], len(points), 2))
         for k, part in enumerate(self._parts):
             limits[0, ..., k], limits[1, ..., k] = part.bounds(
                 variables, t=(spans[0, :, None], spans[1, :, None])
             )
+        if self._is_mirrored:
+            limits[:, :, points.imag < 0, 1] = -limits[::-1, :, points.imag < 0, 1]
         return limits
 
 
 class _Marks:
     def __init__(self, source: str, key: str, scope: "Scope") -> None:
         self._condition = Expression(source, ("x", "y", "nx", "ny"), key, scope.tables)
-        self._origin = scope.origin
+        self._origin, self._is_mirrored = scope.origin, scope.is_mirrored
 
     def __call__(self, points: Array, normals: Array) -> Array:
+        if self._is_mirrored:
+            points, normals, _ = _above_axis(points, normals)
         return np.broadcast_to(self._condition(_variables(points + self._origin, normals)) > 0, points.shape)
 
 
@@ -184,9 +206,13 @@ class Scope:
 
     origin: complex = 0j
     tables: Mapping[str, Measured] = field(default_factory=dict)
+    is_mirrored: bool = False  # whether the data below y = 0 are the mirror image of those above
 
     def vector(self, source: Any, key: str, on_boundary: bool = False) -> VectorField:
-        return VectorField(source, key, self, VARIABLES if on_boundary else VARIABLES[:3])
+        vector = VectorField(source, key, self, VARIABLES if on_boundary else VARIABLES[:3])
+        if self.is_mirrored and on_boundary and vector.uniform and source[1] != 0:
+            vector.uniform = False  # a radial part changes its sign
+        return vector
 
     def uniform(self, source: Any, key: str) -> VectorField:
         """Return a vector that varies in time alone. It may be a function of t."""

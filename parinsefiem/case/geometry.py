@@ -17,7 +17,10 @@ from parinsefiem.geometry.cell import Cell
 from parinsefiem.geometry.curves import Curve
 from parinsefiem.geometry.domain import Domain
 from parinsefiem.geometry.fusing import fused, outline_of
+from parinsefiem.geometry.measure import Measure
+from parinsefiem.geometry.mirroring import is_below, is_clear, is_symmetric, upper_half, with_image
 from parinsefiem.geometry.outline import Outline, area, extent
+from parinsefiem.geometry.revolved import Revolved
 from parinsefiem.geometry.smoothing_v1 import version_1_curve
 from parinsefiem.geometry.topology import outer_index
 from parinsefiem.geometry.tracing import NO_CORNERS, Corners, Tracing, distance_between, path_of, traced
@@ -75,6 +78,12 @@ class WallShape:
     sizes: list[float]
     curve: Curve
     corners: Corners
+    copies: int = 1  # as for a `Wall`
+    is_image: bool = False
+
+    def with_image(self) -> list["WallShape"]:
+        image = replace(self, curve=self.curve.reflected(), corners=self.corners.reflected(), is_image=True)
+        return [replace(shape, copies=2) for shape in (self, image)]
 
 
 @dataclass(frozen=True)
@@ -137,7 +146,9 @@ def build_geometry(
     stored: Stored | None,
     enclosed: bool,
     periods: Table | None,
+    measure: Measure,
 ) -> Geometry:
+    """A mirrored `measure` stays so unless the enclosure is clear of the axis."""
     read = file_reader()
     entries = _one_for_each_curve(given, read)
     blanks = dict[Shape, _Blank]()
@@ -150,11 +161,15 @@ def build_geometry(
     fine = functools.cache(lambda blank: outline_of(blank.exact))
     low, high = np.transpose([(periods or {}).get(axis, (0, 0)) for axis in "xy"]) @ [1, 1j]
     notes: list[str] = []
+    if not measure.is_even:
+        drawn = {name: shape.moved(fine(shape.blank).points) for name, shape in alone.items()}
+        entries, notes = _above_axis(entries, drawn, may_be_empty=bool(periods))
+        alone = {entry.name: alone[entry.name] for entry in entries}
     if any(entry.merge_with and (entry.family or entry.merge_with == EACH_OTHER) for entry in entries):
         largest = max(alone, key=lambda name: area(alone[name].blank.polygon)) if enclosed else None
         closely = {name: shape.moved(fine(shape.blank).points) for name, shape in alone.items()}
-        left, notes = resolved(entries, closely, largest, Cell(low, high - low) if periods else Cell())
-        entries = tuple(left)
+        left, left_out = resolved(entries, closely, largest, Cell(low, high - low) if periods else Cell())
+        entries, notes = tuple(left), notes + left_out
         alone = {entry.name: _placed(entry, blanks[entry.form]) for entry in left}
     groups = _groups(entries)
     outer = alone[max(groups, key=lambda name: area(alone[name].blank.polygon))] if enclosed else None
@@ -164,14 +179,16 @@ def build_geometry(
         if stored
         else _origin(np.array([low, high]) if (high - low).real else np.concatenate(around))
     )
+    origin = origin if measure.is_even else complex(origin.real)
     cell = Cell(complex(low - origin), complex(high - low)) if periods else Cell()
     for shape in alone.values():
         if max(abs(shape.middle - origin), 1e-4 * abs(origin)) > 3e6 * extent(shape.blank.polygon):
             raise CaseError(
                 f"{shape.entries[0].prefix}.center: the curve is lost in rounding so far from the origin"
             )
+    join = _merged if measure.is_even else _revolved
     placed = [
-        _merged([alone[name] for name in names], alone[root] is outer, fine) for root, names in groups.items()
+        join([alone[name] for name in names], alone[root] is outer, fine) for root, names in groups.items()
     ]
 
     notes += [note for shape in placed for note in shape.blank.notes]
@@ -230,11 +247,19 @@ def build_geometry(
                 corners,
             )
         )
+    if not measure.is_even:
+        shapes, measure = _with_images(shapes, outer.entries[0].name if outer else None, measure)
     curves = [s.curve for s in shapes]
     labels = [s.entries[0].label for s in shapes]
     if (first := outer_index(Domain(None, curves, origin, cell), labels, enclosed)) is not None:
         shapes.insert(0, shapes.pop(first))
-    domain = Domain(shapes[0].curve if enclosed else None, [s.curve for s in shapes[enclosed:]], origin, cell)
+    domain = Domain(
+        shapes[0].curve if enclosed else None,
+        [s.curve for s in shapes[enclosed:]],
+        origin,
+        cell,
+        measure=measure,
+    )
     by_name = {
         p.entries[0].name: Traced(made[p.blank], p.blank.pixel)
         for p in placed
@@ -365,6 +390,51 @@ def _merged(parts: list[_Placed], encloses: bool, fine: Callable[[_Blank], Outli
     blank = _of_outline(outline, "auto", rounding, entries[0].prefix)
     blank = replace(blank, notes=notes)
     return _Placed(entries, blank, pivot + blank.middle, 0)
+
+
+def _above_axis(
+    entries: Sequence[BoundarySettings], drawn: Mapping[str, Array], may_be_empty: bool
+) -> tuple[tuple[BoundarySettings, ...], list[str]]:
+    """Return the entries of which something counts in an axisymmetric flow, and warnings of the others."""
+    below = [entry for entry in entries if is_below(drawn[entry.name])]
+    if len(below) == len(entries) and not may_be_empty:
+        raise CaseError(
+            f"{below[0].label}: with flow.axisymmetric only y ≥ 0 counts, and it has nothing there"
+        )
+    return tuple(entry for entry in entries if entry not in below), [below_axis(entry) for entry in below]
+
+
+def below_axis(entry: ShapeSettings) -> str:
+    return f"{entry.label} does not reach above the axis, so it is left out, with its conditions."
+
+
+def _revolved(parts: list[_Placed], encloses: bool, fine: Callable[[_Blank], Outline]) -> _Placed:
+    """Do as `_merged` does with what is above the axis, and join that to its image if it meets the axis."""
+    drawn = [Outline(part.moved(fine(part.blank).points), fine(part.blank).breaks) for part in parts]
+    if all(is_clear(one.points) for one in drawn) or (len(parts) == 1 and is_symmetric(drawn[0].points)):
+        return _merged(parts, encloses, fine)
+    entries, pivot = [part.entries[0] for part in parts], parts[0].middle.real
+    prefixes = [entry.prefix for entry in entries]
+    halves = [upper_half(Outline(one.points - pivot, one.breaks), key) for one, key in zip(drawn, prefixes)]
+    outline, notes = fused(halves, prefixes, encloses) if len(parts) > 1 else (halves[0], [])
+    if not is_clear(outline.points):
+        outline = with_image(upper_half(outline, prefixes[0]), prefixes[0])
+    rounding = min(filter(None, (part.blank.rounding for part in parts)), default=None)
+    blank = replace(_of_outline(outline, "auto", rounding, prefixes[0]), notes=notes)
+    return _Placed(entries, blank, pivot + blank.middle, 0)
+
+
+def _with_images(
+    shapes: list[WallShape], outer: str | None, measure: Measure
+) -> tuple[list[WallShape], Measure]:
+    """Add the image of each ring, unless the fluid is an annulus."""
+    rings = [shape for shape in shapes if is_clear(shape.curve.polygon)]
+    if measure == Revolved(is_mirrored=False) or outer in (ring.entries[0].name for ring in rings):
+        return shapes, Revolved(is_mirrored=False)
+    pairs = {id(ring): ring.with_image() for ring in rings}
+    return [pairs.get(id(shape), [shape])[0] for shape in shapes] + [
+        pair[1] for pair in pairs.values()
+    ], measure
 
 
 def _middle(points: Array) -> complex:

@@ -13,6 +13,7 @@ from .copies import copies_of
 from .expressions import is_taken
 from .features import CaseFeature, of_features
 from .keys import Reader, as_table, choice, keys_of, read, refuse_unknown, text, wrong
+from .out_of_plane import check_keys
 from .settings import (
     SECTIONS,
     BoundarySettings,
@@ -65,6 +66,7 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
     )
     distinctly_named([*boundaries, *shapes])
     sections: dict[str, Any] = {s: read(kind, document[s], s, "") for s, kind in SECTIONS.items()}
+    check_keys(sections["flow"])
     _check_periods(sections["flow"], boundaries)
     settings = Settings(
         name,
@@ -85,7 +87,8 @@ def read_settings(source: CaseSource, changes: Mapping[str, Any] | None = None) 
         raise CaseError("grid.growth: the grid of a flow.stream reaches far away, so it cannot be uniform")
     if settings.solver.trace == "spectral" and (is_open or settings.grid.asks_for_grading):
         raise CaseError('solver.trace: a graded grid has no "spectral" trace')
-    if is_open and settings.time.steady and not (settings.flow.convection or settings.flow.periodic):
+    has_limit = settings.flow.convection or settings.flow.periodic or settings.flow.axisymmetric
+    if is_open and settings.time.steady and not has_limit:
         raise CaseError(
             "flow.convection: Stokes flow has no steady solution in an unbounded plane (Stokes's paradox). "
             "Keep the convection, however small the Reynolds number, or put the bodies in a box."
@@ -123,10 +126,11 @@ def _check_periods(flow: FlowSettings, boundaries: Sequence[BoundarySettings]) -
     walls = [entry for entry in boundaries if isinstance(entry.form, Graph)]
     if walls and not flow.is_channel:
         raise CaseError(f'{walls[0].prefix}.shape: a "wall" needs a flow.periodic with x alone')
-    if flow.is_channel and len(walls) != 2:
+    if flow.is_channel and len(walls) not in (2, 2 - flow.axisymmetric):
         raise CaseError(
             f'flow.periodic: x alone makes a channel, which needs two boundaries of shape = "wall", and not '
-            f"{len(walls)}. For a cell, give flow.periodic.y too."
+            f"{len(walls)}. "
+            + ("A pipe needs only one." if flow.axisymmetric else "For a cell, give flow.periodic.y too.")
         )
     if is_cell and flow.stream is not None:
         raise CaseError(

@@ -45,6 +45,8 @@ class FlowSettings:
     viscosity: float | None = key(POSITIVE, None)
     density: float = key(POSITIVE, 1)
     convection: bool = key(flag, True)
+    axisymmetric: bool = key(flag, False)
+    depth: float | None = key(POSITIVE, None)
     stream: Any = key(vector, None)
     periodic: Table | None = key(periods, None)
     mean_velocity: Any = key(vector, None)

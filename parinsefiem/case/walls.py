@@ -10,8 +10,9 @@ import shapely
 from parinsefiem.base.arrays import Array, as_pairs
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.base.fields import Field
-from parinsefiem.flow.patches import Member, Patch, Patched
+from parinsefiem.flow.patches import Developed, Member, Patch, Patched, area_of
 from parinsefiem.flow.walls import Region, Wall
+from parinsefiem.geometry.measure import Measure
 from parinsefiem.geometry.ruler import Ruler
 
 from .corners import SnappedVelocity, arcs_of_corners, snapped
@@ -27,7 +28,8 @@ ONE_WAY = 0.5
 class _Owners:
     """Which of the shapes that make up a wall is nearest to each point."""
 
-    def __init__(self, polygons: list[Array]) -> None:
+    def __init__(self, polygons: list[Array], is_mirrored: bool) -> None:
+        self._is_mirrored = is_mirrored
         self._of_side = np.repeat(np.arange(len(polygons)), [len(polygon) for polygon in polygons])
         sides = [np.stack([as_pairs(polygon), as_pairs(np.roll(polygon, -1))], 1) for polygon in polygons]
         self._sides = shapely.STRtree(shapely.linestrings(np.concatenate(sides))) if polygons else None
@@ -35,10 +37,11 @@ class _Owners:
     def __call__(self, points: Array) -> Array:
         if self._sides is None or not len(points):
             return np.zeros(len(points), int)
+        points = points.real + 1j * np.abs(points.imag) if self._is_mirrored else points
         return self._of_side[self._sides.nearest(shapely.points(as_pairs(points)))]
 
 
-def build_wall(shape: WallShape, side: int, scope: Scope, convective: bool | None) -> Wall:
+def build_wall(shape: WallShape, side: int, scope: Scope, convective: bool | None, measure: Measure) -> Wall:
     """`convective` says whether an `outflow` is one, or else an opening; None leaves that to its shape."""
     root, *merged = shape.entries
     ruler = Ruler(shape.curve)
@@ -52,6 +55,10 @@ def build_wall(shape: WallShape, side: int, scope: Scope, convective: bool | Non
         ambient,
         ruler,
         shape.corners,
+        seams=measure.seams(shape.curve),
+        measure=measure,
+        copies=shape.copies,
+        is_image=shape.is_image,
     )
     for entry in shape.entries:
         if entry.outflow and (side < 0 or entry is not root):
@@ -74,7 +81,7 @@ def _with_parts(
 ) -> Wall:
     ruler = wall.ruler
     corners = arcs_of_corners(wall)
-    owner_of = _Owners(shape.polygons)
+    owner_of = _Owners(shape.polygons, scope.is_mirrored)
     owned = ruler.labelled(lambda points, _: owner_of(points))
 
     def stretches(owner: int, region: Region | None) -> Array:
@@ -114,12 +121,21 @@ def _with_parts(
         patches = patches[:-1]
     parts = [member.part for member in members] + patches
     parts = off_slip(wall, corners, parts) if wall.fillets else parts
+    parts = [_measured(wall, part) for part in parts]
     members, patches = (
         [replace(member, part=part) for member, part in zip(members, parts)],
         parts[len(members) :],
     )
     whole: Field = Patched(wall.velocity, parts, ruler) if parts else wall.velocity
     return replace(wall, velocity=whole, patches=tuple(patches), members=tuple(members))
+
+
+def _measured(wall: Wall, part: Patch) -> Patch:
+    """Return a part with its area, and with the profile of any flow rate."""
+    given = wall.ruler, wall.measure, part.stretches
+    return replace(
+        part, area=wall.copies * area_of(*given), developed=Developed(*given) if part.flow_rate else None
+    )
 
 
 def _covers(ruler: Ruler, stretches: Array, points: Array, normals: Array) -> Array:

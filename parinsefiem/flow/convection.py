@@ -54,8 +54,9 @@ def _add_terms(out: Array, keep: bool, fields: tuple, forcings: tuple, weights: 
 class RightSide:
     """A stage's right-hand side R, from a scheme's terms."""
 
-    def __init__(self, terms: Terms[Solution], substep: float, convects: bool) -> None:
-        self._terms = list(terms) if convects else [replace(term, explicit=0.0) for term in terms]
+    def __init__(self, terms: Terms[Solution], substep: float, advection: float) -> None:
+        """`advection` is the factor on the convection."""
+        self._terms = [replace(term, explicit=advection * term.explicit) for term in terms]
         self._substep = substep
 
     def in_fluid(self, add_force: Callable[[Array], None], is_forced: bool) -> Array:

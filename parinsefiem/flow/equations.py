@@ -138,6 +138,8 @@ class Equations:
         self.solver = solver = solver_for(
             np.append(stations, shells.points[1:] if shells else []), self.margin
         )
+        for memory in solver.memories:
+            self.stateful.add(memory)
         self.force = BodyForce(solver, problem.force, split, stage.start, stage.substep, push)
         for k, condition in enumerate(kinds):
             condition.prepare(solver, self.force, first.conditions.parts[k] if first else None)

@@ -6,10 +6,48 @@ from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.base.fields import Field
+from parinsefiem.geometry.measure import Measure
 from parinsefiem.geometry.ruler import Ruler
+
+_NODES, _WEIGHTS = legendre.leggauss(64)
+_HALVES = np.append(1 + _NODES, 3 + _NODES) / 4  # of a stretch, whose middle may be on the axis
+
+
+def _areas_along(ruler: Ruler, measure: Measure, stretch: Array) -> Array:
+    """Return the areas that go with the `_HALVES` of a stretch."""
+    start, end = stretch
+    points = ruler.curve(ruler.parameters(start + (end - start) * _HALVES))
+    return measure.span(points) * np.tile(_WEIGHTS, 2) * (end - start) / 4
+
+
+def area_of(ruler: Ruler, measure: Measure, stretches: Array) -> float:
+    return float(sum(_areas_along(ruler, measure, stretch).sum() for stretch in stretches))
+
+
+class Developed:
+    """The developed flow through each of some stretches, with a mean speed of 1."""
+
+    def __init__(self, ruler: Ruler, measure: Measure, stretches: Array) -> None:
+        self._measure, self._stretches = measure, stretches
+        self._ends = ruler.curve(ruler.parameters(stretches.ravel())).reshape(-1, 2)
+        self._means = [
+            np.average(self._shape(k, _HALVES), weights=_areas_along(ruler, measure, stretch))
+            for k, stretch in enumerate(stretches)
+        ]
+
+    def _shape(self, number: int, along: Array) -> Array:
+        return self._measure.developed(along, self._ends[number], float(np.ptp(self._stretches[number])))
+
+    def __call__(self, ruler: Ruler, arcs: Array) -> Array:
+        speeds = np.zeros(len(arcs))
+        for k, mean in enumerate(self._means):
+            along = ruler.fractions(self._stretches[k : k + 1], arcs)
+            speeds[along >= 0] = self._shape(k, along[along >= 0]) / mean
+        return speeds
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +66,8 @@ class Patch:
     pressure: Field | None = None
     slip: bool = False
     beyond: str | None = None  # an opening: "duct" or "ambient", which it is if that was not said
+    area: float = 0.0  # of a patch that the case names, with that of any mirror image
+    developed: Developed | None = None  # the shape of its flow rate
 
     @property
     def free(self) -> bool:
@@ -40,8 +80,10 @@ class Patch:
 
     def profile(self, ruler: Ruler, points: Array, tangents: Array) -> Array:
         """Return the speed into the fluid for a unit flow rate."""
-        along = ruler.fractions(self.stretches, ruler.arcs(points, tangents))
-        return (along >= 0) * (1 if ruler.is_whole(self.stretches) else 6 * along * (1 - along)) / self.length
+        assert self.developed
+        if ruler.is_whole(self.stretches):
+            return np.full(len(points), 1 / self.area)
+        return self.developed(ruler, ruler.arcs(points, tangents)) / self.area
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +111,7 @@ def _value_at(signal: Field, time: float) -> float:
 class Patched:
     """A `Field` that is a wall's own velocity but on some parts, the later over the earlier.
 
-    It is zero on a free patch. A flow rate is a parabola along the normal, or even on a whole curve.
+    It is zero on a free patch. A flow rate is a developed flow along the normal, or even on a whole curve.
     """
 
     def __init__(self, ambient: Field, parts: Sequence[Patch], ruler: Ruler) -> None:

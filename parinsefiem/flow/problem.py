@@ -47,7 +47,10 @@ class Effects:
 
 @dataclass(frozen=True)
 class Problem:
-    """`walls` are in the order of the domain's curves. `initial` is a velocity, "auto" or "rest"."""
+    """`walls` are in the order of the domain's curves. `initial` is a velocity, "auto" or "rest".
+
+    The `density` is the case's times the measure's `inertia`, and the `force` is the case's over that.
+    """
 
     kind: DomainKind
     walls: Sequence[Wall]
@@ -80,6 +83,16 @@ class Problem:
     def domain(self) -> Domain:
         return self.kind.domain
 
+    @property
+    def advection(self) -> float:
+        """The factor on the convection."""
+        return self.convection * self.domain.measure.advection
+
+    @property
+    def friction(self) -> float:
+        """The rate at which walls outside the plane slow the fluid."""
+        return self.viscosity * self.domain.measure.screening**2
+
     def gravity(self, time: float) -> complex:
         """Return the force that acts on the bodies' masses too."""
         if self.force.zero or not self.force.uniform:
@@ -98,7 +111,8 @@ class Problem:
 
     @cached_property
     def named_patches(self) -> list[tuple[int, Patch]]:
-        return [(k, patch) for k, patch in self.patches if patch.name]
+        """Those of mirror images are left out."""
+        return [(k, patch) for k, patch in self.patches if patch.name and not self.walls[k].is_image]
 
     @cached_property
     def members(self) -> list[tuple[int, Member]]:
@@ -109,12 +123,22 @@ class Problem:
         """The names of all that bears a load: the walls, and then what was merged into them."""
         return [wall.name for wall in self.walls] + [member.part.name for _, member in self.members]
 
+    @cached_property
+    def copies(self) -> Array:
+        """For each of the `names`: how many times its part makes up the whole. See `Wall.copies`."""
+        owners = [*range(len(self.walls)), *(k for k, _ in self.members)]
+        return np.array([self.walls[k].copies for k in owners], int)
+
+    def whole_areas(self, boundary: Boundary) -> Array:
+        """Return the nodes' areas with those of any mirror image, for what is reported by name."""
+        return boundary.areas * self.copies[boundary.curve_of]
+
     def velocity_jumps(self, time: float) -> bool:
         return any(wall.velocity_jumps(time) for wall in self.walls)
 
     def dynamic_pressure(self, squared_speed: Any) -> Array:
         """Return what the solver's pressure has in it beside the true one, since its convection is u × ω."""
-        return squared_speed / 2 * self.convection
+        return squared_speed / 2 * self.advection
 
     def nodes_on(self, boundary: Boundary, wall: int, patch: Patch) -> Array:
         """Return the nodes of the panels whose middles are on a patch."""

@@ -190,11 +190,14 @@ class Flow(ABC):
         problem, forces = self.problem, self.loads.forces.copy()
         for part in self.parts if problem.kind.through else ():
             forces[: len(problem.walls)] += part.loads(self.equations.drive(self.loads.stress, self.time))
-        return problem.density * forces
+        return problem.density * problem.copies[:, None] * forces
 
     def patches(self) -> Array:
         """Return the flux out of the fluid, the mean pressure, fx and fy of each named patch."""
-        return self.loads.patches * np.array([1, *[self.problem.density] * 3])
+        problem = self.problem
+        values = self.loads.patches * np.array([1, *[problem.density] * 3])
+        values[:, [0, 2, 3]] *= problem.copies[[k for k, _ in problem.named_patches], None]
+        return values
 
     def surface(self) -> dict[str, Array]:
         """Return the pressure and the wall shear at all the nodes."""
@@ -249,7 +252,7 @@ class Flow(ABC):
         entering[local.nodes.within(self.conditions.crossed)[1]] = 0
         openings = [bool(patch.pressure) for _, patch in self.problem.named_patches]
         return float(
-            local.world.sum(entering @ local.weights) - np.minimum(self.loads.patches[openings, 0], 0).sum()
+            local.world.sum(entering @ local.areas) - np.minimum(self.patches()[openings, 0], 0).sum()
         )
 
     def energies(self) -> list[float]:

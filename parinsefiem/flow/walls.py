@@ -12,6 +12,7 @@ from parinsefiem.base.fields import Field
 from parinsefiem.geometry.curves import Curve
 from parinsefiem.geometry.domain import Domain
 from parinsefiem.geometry.local_panels import FLUX_ROUNDING
+from parinsefiem.geometry.measure import Measure
 from parinsefiem.geometry.ruler import Ruler
 from parinsefiem.geometry.tracing import Corners
 
@@ -44,6 +45,15 @@ class Wall:
     patches: Sequence[Patch] = ()
     members: Sequence[Member] = ()
     seams: Sequence[float] = ()  # further parameters at which panels must end
+    measure: Measure = Measure()
+    # A wall that is clear of the axis has a mirror image, with the same name. Each is half of the whole.
+    copies: int = 1
+    is_image: bool = False
+
+    @property
+    def label(self) -> str:
+        """A name that no other wall has."""
+        return f"{self.name} (image)" if self.is_image else self.name
 
     @property
     def is_body(self) -> bool:
@@ -77,6 +87,11 @@ class Wall:
         slopes = self.curve(s, 1)
         tangents = slopes / np.abs(slopes)
         return self.curve(s), 1j * self.side * tangents, tangents, np.abs(slopes) * weights
+
+    @property
+    def areas(self) -> Array:
+        """Those of its `samples`."""
+        return self.samples[3] * self.measure.span(self.samples[0])
 
     def sampled(self, time: float) -> Array:
         points, normals, tangents, _ = self.samples
@@ -158,11 +173,13 @@ def check_flux(walls: Sequence[Wall], domain: Domain, time: float) -> None:
     moving = [(wall, wall.sampled(time)) for wall in walls if not wall.velocity.zero]
     if not moving or not is_closed(walls, domain):
         return
-    fluxes = [dot(velocity, wall.samples[1]) * wall.samples[3] for wall, velocity in moving]
+    fluxes = [dot(velocity, wall.samples[1]) * wall.areas for wall, velocity in moving]
     net = sum(flux.sum() for flux in fluxes)
-    scale = sum(np.abs(velocity) @ wall.samples[3] for wall, velocity in moving)
+    scale = sum(np.abs(velocity) @ wall.areas for wall, velocity in moving)
     roughness = sum(np.abs(np.diff(np.append(flux, flux[:8]), 8)).sum() for flux in fluxes) / 128
-    allowed = FLUX_ROUNDING * scale + roughness + 1e-14 * max(wall.curve.length for wall in walls)
+    allowed = (
+        FLUX_ROUNDING * scale + roughness + 1e-14 * domain.span * max(wall.curve.length for wall in walls)
+    )
     if abs(net) > allowed and abs(net) > allowed + sum(_lost_at_fillets(*pair) for pair in moving):
         wall = moving[int(np.argmax([abs(flux.sum()) for flux in fluxes]))][0]
         raise CaseError(
@@ -178,4 +195,4 @@ def check_flux(walls: Sequence[Wall], domain: Domain, time: float) -> None:
 
 def is_passage(patch: Patch, flux: float, speed: float) -> bool:
     """Return whether fluid is meant to cross a patch that has this flux, in a flow of this speed."""
-    return bool(patch.flow_rate or patch.pressure or abs(flux) > LEAK * speed * patch.length)
+    return bool(patch.flow_rate or patch.pressure or abs(flux) > LEAK * speed * patch.area)

@@ -6,7 +6,7 @@ one more body, and the cell's sums and transforms serve as they are.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -107,6 +107,9 @@ class SmoothWall(ChannelWall, FourierCurve):
     def __call__(self, s: Array, derivative: int = 0) -> Array:
         return super().__call__(s, derivative) + self._drifted(s, derivative)
 
+    def reflected(self) -> Self:
+        return replace(self, coefficients=self.coefficients[::-1].conj())
+
     def _on_parameters(self, derivative: int) -> Array:
         return super()._on_parameters(derivative) + self._drifted(self.parameters, derivative)
 
@@ -145,6 +148,9 @@ class PiecewiseWall(ChannelWall, PiecewiseCurve):
 
     def __getstate__(self) -> dict[str, object]:
         return super().__getstate__() | {"drift": self.drift, "height": self.height}
+
+    def reflected(self) -> Self:
+        return replace(self, cubics=self.cubics.conj())
 
     @cached_property
     def bump_size(self) -> float:

@@ -27,6 +27,10 @@ class Curve(ABC):
     def _mapped(self, turn: complex, shift: complex) -> Self:
         """Return the curve turn · z + shift."""
 
+    @abstractmethod
+    def reflected(self) -> Self:
+        """Return its mirror image in the line y = 0."""
+
     @property
     @abstractmethod
     def shape(self) -> bytes:

@@ -12,6 +12,7 @@ from parinsefiem.base.arrays import Array, as_pairs
 from .cell import Cell
 from .channel_walls import ChannelWall
 from .curves import Curve
+from .measure import Measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Domain:
     cell: Cell = Cell()  # its bodies lie where they were given, and so perhaps outside it
     channel: tuple[ChannelWall, ...] = ()  # the floor and the roof, if the cell has them
     swept: tuple[complex, complex] | None = None  # the box that moving bodies stay in, in an unbounded fluid
+    measure: Measure = Measure()
 
     @property
     def is_bounded(self) -> bool:
@@ -98,6 +100,30 @@ class Domain:
         if self.channel:
             return self.cell.period.real * self.channel[0].height
         return self.enclosure.area if self.enclosure else self.cell.area or np.inf
+
+    @cached_property
+    def volume(self) -> float:
+        """The volume of the fluid."""
+        return self.gross_volume - sum(map(self.measure.enclosed, self.bodies))
+
+    @cached_property
+    def gross_volume(self) -> float:
+        """The volume of the fluid and the bodies."""
+        if self.channel:
+            return self.measure.between(self.channel[0], self.channel[1], self.gross_area)
+        return self.measure.enclosed(self.enclosure) if self.enclosure else self.gross_area * self.span
+
+    @property
+    def section(self) -> float:
+        """The mean area across a channel."""
+        return self.gross_volume / self.cell.period.real
+
+    @cached_property
+    def span(self) -> float:
+        """A typical span, for the scale of a flux or a load: its mean over the walls' points."""
+        points = np.concatenate([curve.polygon for curve in self.curves] or [np.zeros(1)])
+        spans = self.measure.span(points)
+        return float(spans.mean() if np.ptp(spans) else spans[0])
 
     def between_walls(self, points: Array) -> Array:
         """Return whether each point is in the channel, or within rounding of it. With no channel, all are."""

@@ -70,6 +70,9 @@ class FourierCurve(Curve):
     def _tables(self) -> dict[int, Array]:
         return {}
 
+    def reflected(self) -> Self:
+        return replace(self, coefficients=self.coefficients.conj())
+
     def _mapped(self, turn: complex, shift: complex) -> Self:
         series = self.coefficients * turn
         series[len(series) // 2] += shift

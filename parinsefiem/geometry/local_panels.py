@@ -102,6 +102,7 @@ class LocalPanels(PanelTree):
             self.nodes.own,
             (boundary.points, boundary.normals, boundary.tangents, boundary.weights, boundary.curve_of),
         )
+        self.areas = self.nodes.own(boundary.areas)
         self._speeds = np.abs(boundary.slopes[self.panels])
         self._first = np.searchsorted(self.panels, boundary.first)
         self.outer_weights = (
@@ -132,15 +133,15 @@ class LocalPanels(PanelTree):
         )
 
     def integrals(self, values: Array) -> Array:
-        """Return this rank's part of the integral of nodal values over each curve."""
+        """Return this rank's part of the integral of nodal values over each curve's area."""
         integrals = np.zeros(len(self.boundary.curves), values.dtype)
         held = np.flatnonzero(np.diff(self._first))
-        integrals[held] = np.add.reduceat(values * self.weights, ORDER * self._first[held])
+        integrals[held] = np.add.reduceat(values * self.areas, ORDER * self._first[held])
         return integrals
 
     def flux(self, velocity: Array) -> float:
         """Return the net flux into the fluid. Collective."""
-        return float(self.world.sum(dot(velocity, self.normals) @ self.weights))
+        return float(self.world.sum(dot(velocity, self.normals) @ self.areas))
 
     def totals(self, velocity: Array) -> Totals:
         """Return a velocity's totals.
@@ -149,7 +150,7 @@ class LocalPanels(PanelTree):
         """
         if velocity is not self._totalled:
             mean, rest = self.world.sum_in_place(
-                _totals(velocity, self.normals, self.weights, self.outer_weights)
+                _totals(velocity, self.normals, self.areas, self.outer_weights)
             ).tolist()
             self._totalled = velocity
             self._totals = Totals(mean, rest.real, rest.imag)

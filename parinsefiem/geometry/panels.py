@@ -79,6 +79,8 @@ class Boundary:
         self.series = self.slopes @ INTEGRATE.T  # Legendre series of γ − γ(−1), (panels, 17)
         self.points = (self.starts[:, None] + self.series @ legendre.legvander(NODES, ORDER).T).ravel()
         self.weights = (np.abs(self.slopes) * WEIGHTS).ravel()
+        # The nodes' shares of the wall in space. No motion changes them.
+        self.areas = self.weights * domain.measure.span(self.points)
         self.normals = 1j * (self.slopes / np.abs(self.slopes)).ravel()
         self.curve_of = np.repeat(np.arange(len(counts)), ORDER * counts)  # by node
         self.sides = domain.sides[self.curve_of]  # by node
@@ -203,8 +205,8 @@ class Boundary:
         return slice(ORDER * self.first[curve], ORDER * self.first[curve + 1])
 
     def integrals(self, values: Array) -> Array:
-        """Return the integral of nodal values over each curve."""
-        return np.add.reduceat(values * self.weights, ORDER * self.first[:-1])
+        """Return the integral of nodal values over each curve's area."""
+        return np.add.reduceat(values * self.areas, ORDER * self.first[:-1])
 
     @cached_property
     def outer(self) -> slice:

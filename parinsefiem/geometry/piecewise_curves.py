@@ -55,6 +55,12 @@ class PiecewiseCurve(Curve):
             return ((a * t + b) * t + c) * t + d
         return (3 * a * t + 2 * b) * t + c if derivative == 1 else 6 * a * t + 2 * b
 
+    def reflected(self) -> Self:
+        """Each cubic is taken from its other end, so that it runs counter-clockwise still."""
+        value, slope, bend = (self._on(np.arange(len(self._steps)), self._steps, k) for k in range(3))
+        cubics = np.array([-self.cubics[0], bend / 2, -slope, value])[:, ::-1].conj()
+        return type(self)(2 * np.pi - self.knots[::-1], cubics, np.roll(self.is_break[::-1], 1))
+
     def _mapped(self, turn: complex, shift: complex) -> Self:
         cubics = self.cubics * turn
         cubics[3] += shift

@@ -39,6 +39,13 @@ class Corners(NamedTuple):
     def moved(self, turn: complex, shift: complex) -> "Corners":
         return Corners(turn * self.points + shift, turn * self.ends + shift, turn * self.tangents)
 
+    def reflected(self) -> "Corners":
+        """Return those of a closed curve's mirror image in the line y = 0."""
+        back = slice(None, None, -1)
+        return Corners(
+            self.points[back].conj(), self.ends[back, back].conj(), -self.tangents[back, back].conj()
+        )
+
     def repeated(self, shift: complex) -> "Corners":
         """Return them, and then their images so far on."""
         return Corners.of_rows(np.hstack([np.vstack(self), np.vstack(self.moved(1, shift))]))

@@ -23,7 +23,10 @@ from .kernels.kernel import LayerKernel, Quantities
 from .volume.graded import GradedPotential
 from .volume.partitions import Layout
 from .volume.potential import VolumePotential
+from .volume.revolved import RevolvedPotential
+from .volume.stokes_potential import StokesPotential
 
+Potential = VolumePotential | GradedPotential | StokesPotential | RevolvedPotential
 PointPlan = Callable[[Array], Array]  # takes a density to (quantities, points)
 
 
@@ -42,7 +45,7 @@ class Surroundings(ABC):
     def field_precision(self, tolerance: float, double: bool) -> Precision:
         return self.transform_precision(tolerance, double)
 
-    def potential(self, slabs: Slabs, alpha: float, dtype: Precision) -> VolumePotential | GradedPotential:
+    def potential(self, slabs: Slabs, alpha: float, dtype: Precision) -> Potential:
         return (VolumePotential if slabs.grid.is_uniform else GradedPotential)(slabs, alpha, dtype)
 
     def grid_layer(
@@ -70,4 +73,6 @@ class Surroundings(ABC):
         """Return this slab's part of the fields' integrals over the whole grid, if no wall surrounds the
         fluid.
         """
-        return 0.0
+        if self.domain.enclosure:
+            return 0.0
+        return grid.integrals(fields * self.domain.measure.row_spans(grid.up)[rows, None], rows)

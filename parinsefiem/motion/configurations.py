@@ -13,7 +13,6 @@ from parinsefiem.geometry.clearance import Clearance
 from parinsefiem.geometry.gaps import Gaps
 from parinsefiem.method.boundary.equation import BoundaryEquation
 from parinsefiem.method.solvers.boundary_solver import BoundarySolver
-from parinsefiem.method.solvers.modified_stokes import ModifiedStokes
 from parinsefiem.method.solvers.solver import Solver
 from parinsefiem.method.stepping.tables import March
 from parinsefiem.parallel.state import State
@@ -104,7 +103,9 @@ class Configurations:
 
             def solver_for(stations: Array, margin: Array | None) -> Solver:
                 on_grid = first.solver.volume.on_grid
-                return ModifiedStokes(space, on_grid, boundary_solver, stations, margin=margin, mask=mask)
+                return problem.kind.grid_solver(
+                    space, on_grid, boundary_solver, stations, margin=margin, mask=mask
+                )
 
             given = problem, space, first.split, first.stage._replace(start=time), boundary_solver, solver_for
             equations = Equations(*given, march=self._march, push=self._push, first=first)

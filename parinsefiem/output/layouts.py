@@ -24,12 +24,12 @@ def layouts_of(problem: Problem, times: Sequence[float]) -> dict[str, WallLayout
         parts = [*wall.patches, *(member.part for member in wall.members)]
         passages = [patch.stretches for patch in wall.patches if patch.free or patch.flow_rate]
         layout = WallLayout(
-            {part.name: part.stretches.tolist() for part in parts if part.name},
+            {part.name: part.stretches.tolist() for part in parts if part.name and not wall.is_image},
             np.concatenate([*passages, _crossed(wall, times)]).tolist(),
             _around_corners(wall).tolist(),
         )
         if layout != WallLayout():
-            layouts[wall.name] = layout
+            layouts[wall.label] = layout
     return layouts
 
 

@@ -63,6 +63,7 @@ def write_fields(
     whole = dict(zip("xy", grid.axes(domain.origin))) | {"dx": grid.across.sizes, "dy": grid.up.sizes}
     attributes = {"format_version": FORMAT_VERSION, **attributes}
     attributes |= {"spacing": grid.spacing} | ({"period": period_of(domain)} if domain.cell else {})
+    attributes |= domain.measure.notes()
     if len(names) > MOST_APART and world.rank == 0:
         whole |= {f"walls/{key}": values for key, values in _joined(boundary, surface).items()}
     whole |= {f"solids/{key}": values for key, values in solids.items() if world.rank == 0}

@@ -96,15 +96,14 @@ def force_statistics(
     names: Sequence[str],
     length: float,
     speed: float,
-    angle: float = 0,
-    density: float = 1,
+    angle: float,
+    scale: float,
 ) -> dict[str, Any]:
     """Return the period and the force coefficients, for the summary.
 
-    Coefficients are 2F / (density · speed² · length): along x and y, and along and across the stream.
+    Coefficients are forces over the `scale`: along x and y, and along and across the stream.
     """
     t = series["t"]
-    scale = density * speed**2 * length / 2
     statistics: dict[str, Any] = {"periodic": False, "period": None, "strouhal": None, "coefficients": {}}
     if not len(t):
         return statistics

@@ -16,7 +16,7 @@ from .data import read_data
 from .driven import creeping
 from .features import PlanFeature
 from .march import plan_march
-from .plan import BED, CARRYING_BED, GRIDLESS, MODIFIED, SLOW_FLOW, Plan, SolverKind
+from .plan import BED, CARRYING, CARRYING_BED, GRIDLESS, MODIFIED, SLOW_FLOW, Plan, SolverKind
 from .request import CaseData, Level, Request, Resumed
 from .slow_flow import has_slow_data, slow_scales
 from .steady import plan_steady
@@ -55,10 +55,12 @@ def _steady_solver(request: Request, data: CaseData, surveyed: list[Layers]) -> 
     is_a_bed = not (problem.convection or (needs_grid and problem.effects.moving)) and is_bed(
         problem, data.scales.instants
     )
-    in_a_cell = problem.kind.is_driven and problem.walls and (is_a_bed or not needs_grid)
+    is_a_bed = is_a_bed and not problem.friction
+    in_a_cell = problem.kind.is_driven and problem.walls and (is_a_bed or problem.friction or not needs_grid)
     is_possible = bool(problem.domain.enclosure or in_a_cell) and not (
         data.split.stirs or problem.effects.stirs
     )
+    is_possible &= problem.domain.measure.is_even  # else the layer needs a grid to correct it
     # A spacing that was given for a flow with inertia was chosen for the modified kernel.
     is_doubtful = problem.convection and (settings.grid.spacing or not has_slow_data(problem, data.scales))
     if kernel == "modified" or not is_possible or (is_doubtful and not kernel):
@@ -77,7 +79,10 @@ def _steady_solver(request: Request, data: CaseData, surveyed: list[Layers]) -> 
     else:
         is_left_out = inertia.is_negligible(level.scales if level else data.scales, settings.solver.accuracy)
     if problem.convection and is_left_out:
-        return GRIDLESS, data._replace(case=replace(data.case, problem=replace(problem, convection=False)))
+        problem = replace(problem, convection=False)
+        data, needs_grid = data._replace(case=replace(data.case, problem=problem)), problem.effects.carried
+    if problem.friction and needs_grid:  # any inertia is in the walls' layers, which a coarse grid would miss
+        return MODIFIED if problem.convection else CARRYING, data
     return SLOW_FLOW if needs_grid else GRIDLESS, data
 
 
@@ -85,7 +90,7 @@ def _not_for_stokes() -> CaseError:
     return CaseError(
         'solver.kernel: "stokes" is for a steady flow with a force that is uniform or a gradient, '
         "and no buoyancy: inside a wall, or periodic with no convection, and no scalar unless it is a bed. "
-        "Leave the key out."
+        "It is not for flow.axisymmetric, nor for flow.depth with inertia. Leave the key out."
     )
 
 

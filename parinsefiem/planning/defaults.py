@@ -67,7 +67,9 @@ def wanted_spacing(scales: Scales, viscosity: float, width: float) -> float:
     lengths = scales.length / PER_LENGTH, width / PER_WIDTH, scales.outlet / PER_OUTLET, scales.throat_spacing
     layer = layer if scales.convection else np.inf
     # Data that swing make a layer of their own, of about the same error at the same number of cells.
-    layer = min(layer, PER_LAYER * np.sqrt(2 * viscosity * scales.time))
+    layer = min(
+        layer, PER_LAYER * np.sqrt(2 * viscosity * scales.time), PER_LAYER * 2**0.5 * scales.wall_layer
+    )
     return float(min(layer, *lengths, features_spacing(scales, viscosity)))
 
 

@@ -11,6 +11,7 @@ from parinsefiem.base.fields import Field
 from parinsefiem.flow.problem import Problem
 from parinsefiem.flow.walls import Wall
 from parinsefiem.geometry.domain import Domain
+from parinsefiem.geometry.mirroring import is_clear
 
 from .peaks import peaks_of
 
@@ -20,6 +21,7 @@ CORNERED = 1 / 3  # the share of its size that counts for a thick wall with a sh
 SHARP = 160  # the curvature that a corner counts as, for each radian that it turns, over its curve's size
 STRAIGHT = 0.995  # the length of the mean of its normals, for a stretch of wall that is straight
 THIN = 1 / 6  # and for a thin one
+PER_RADIUS = 5  # cells between the axis and a wall that is clear of it, since the equations have 1 / y
 
 
 class Detail(NamedTuple):
@@ -48,6 +50,9 @@ def of_walls(problem: Problem) -> list[Detail]:
         details.append(
             Detail(wall.curve.polygon, min(size, bumps), min(layer_length(wall, size), bumps), wall=k)
         )
+        if not problem.domain.measure.is_even and is_clear(wall.curve.polygon):
+            radius = float(wall.curve.polygon.imag.min())
+            details[-1] = details[-1]._replace(spacing=radius / PER_RADIUS)
     return details
 
 

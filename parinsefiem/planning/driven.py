@@ -14,7 +14,6 @@ from parinsefiem.flow.problem import Problem
 from parinsefiem.method.discretization import Discretization, grid_for
 from parinsefiem.method.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.method.solvers.boundary_solver import BoundarySolver
-from parinsefiem.method.solvers.modified_stokes import ModifiedStokes
 from parinsefiem.method.solvers.solution import Solution
 from parinsefiem.method.solvers.volume_solver import GridOperators
 from parinsefiem.method.volume.far_field import FarField
@@ -40,6 +39,7 @@ def creeping(problem: Problem, scales: Scales) -> Scales:
     """
     porosity, domain, time = problem.kind.porosity, problem.domain, scales.instants[0]
     mobility = porosity**3 * domain.width**2 / (12 * problem.viscosity)
+    mobility = 1 / (1 / mobility + problem.friction / porosity)
     force = problem.force(problem.force_points, time)
     # A channel's walls bear some of a uniform force, and the drive of a mean velocity takes up the rest.
     force = force - force.mean() + problem.kind.along_ways(problem.kind.unheld(force.mean()))
@@ -73,7 +73,9 @@ def rough_speeds(problem: Problem, scales: Scales) -> Scales:
     ]
     domain = problem.domain
     gradient = np.ptp(pressures) / problem.density / (domain.curves[0].length / 2)
-    speed = max(scales.given_speed, float(gradient * domain.width**2 / (8 * problem.viscosity)))
+    speed = max(
+        scales.given_speed, float(gradient / (8 * problem.viscosity / domain.width**2 + problem.friction))
+    )
     return replace(scales, given_speed=speed, peak_speed=speed)
 
 
@@ -86,7 +88,7 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     radius = domain.smallest_radius
     time = min(lasting, min(2 * domain.width, 10 * radius) ** 2 / viscosity)
     time = lasting if not problem.walls and lasting < np.inf else time
-    alpha = world.decide(float((viscosity * time) ** -0.5))
+    alpha = world.decide(float(np.hypot((viscosity * time) ** -0.5, domain.measure.screening)))
     options = SolverSettings(tolerance=1e-4, extension_order=4)
     spacing = min(scales.length / 8, domain.width / 3, domain.cell.shortest / 12)
     cuts = [wall.cuts for wall in problem.walls]
@@ -96,7 +98,9 @@ def driven(world: World, problem: Problem, scales: Scales, split: Split, lasting
     space = world.on_root(lambda: Discretization.of(problem.kind, grid, options, cuts=cuts))
     kernel = ModifiedStokesKernel(alpha)
     boundary_solver = BoundarySolver.unchecked(world, problem.kind, kernel, space.boundary, 1e-4, space.dtype)
-    solver = ModifiedStokes(space, GridOperators(space, boundary_solver.local, alpha), boundary_solver)
+    solver = problem.kind.grid_solver(
+        space, GridOperators(space, boundary_solver.local, alpha), boundary_solver
+    )
     still = np.zeros(len(solver.local.points), complex)
     force = BodyForce(solver, problem.force, split, scales.instants[0], time)
     free = None

@@ -5,6 +5,8 @@ share of U in proportion to the gap's Reynolds number, where the flow turns or n
 pressure across it, and no convection.
 """
 
+from typing import Any
+
 import numpy as np
 
 from parinsefiem.base.arrays import Array
@@ -19,16 +21,22 @@ ON_STRESS = 12  # that of a vorticity or a body's load, over the velocity's
 ACROSS = np.array([[-0.25], [0.25]])  # of a gap's width from its middle: where its pressure is compared
 
 
+def reynolds_of(problem: Problem, speeds: Any, widths: Any) -> Any:
+    """Return inertia over viscosity in gaps. The friction of a shallow flow counts with the viscosity."""
+    return speeds * widths / (problem.viscosity + problem.friction * widths**2 / 12)
+
+
 def _only_passes(problem: Problem) -> bool:
     """Return whether its results are the flux and the pressure drop from one opening to another."""
     passages = [patch for _, patch in problem.patches if patch.flow_rate or patch.pressure]
-    has_more = problem.domain.bodies or problem.members or len(problem.probes)
+    has_more = problem.domain.bodies or problem.members or len(problem.probes) or problem.features
     return len(passages) == 2 and not has_more
 
 
 def may_be_negligible(problem: Problem, reynolds: float, accuracy: float) -> bool:
     """Return whether it is worth a solve to find out, at about this Reynolds number of the gaps."""
-    if problem.features or not problem.convection:
+    # Only a shallow flow saves much by it if it carries something.
+    if (problem.features and not problem.friction) or not problem.convection:
         return False
     if not _only_passes(problem):
         return MARGIN * ON_STRESS * ON_VELOCITY * reynolds < 2 * accuracy

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from parinsefiem.case.case import Case
 from parinsefiem.case.settings import Settings
 from parinsefiem.flow.forcing import Split
@@ -21,13 +23,15 @@ class SolverKind(NamedTuple):
     kernel: str  # as `solver.kernel` names it
     uses_grid: bool  # in a solve
     is_bed: bool = False  # whether the single layer of `beds` takes the place of the HBS inverse
+    only_carries: bool = False  # whether the grid has only the fields that the flow carries
 
 
 MODIFIED = SolverKind("modified", uses_grid=True)  # the paper's
 SLOW_FLOW = SolverKind("stokes", uses_grid=True)  # the grid has only what a little inertia adds
 GRIDLESS = SolverKind("stokes", uses_grid=False)
 BED = SolverKind("stokes", uses_grid=False, is_bed=True)
-CARRYING_BED = SolverKind("stokes", uses_grid=True, is_bed=True)  # the grid has only what it carries
+CARRYING = SolverKind("stokes", uses_grid=True, only_carries=True)
+CARRYING_BED = CARRYING._replace(is_bed=True)
 
 
 @dataclass(frozen=True)
@@ -52,13 +56,22 @@ class Plan:
         return self.case.problem
 
     @property
+    def reference_area(self) -> float:
+        return self.problem.domain.measure.frontal_area(self.settings.output.reference_length)
+
+    @property
+    def reference_force(self) -> float:
+        """The force whose coefficient is 1."""
+        return self.settings.flow.density * self.settings.output.reference_speed**2 * self.reference_area / 2
+
+    @property
     def uses_grid(self) -> bool:
         return self.solver.uses_grid
 
     @property
     def uses_newton(self) -> bool:
         """Whether a steady flow is found by Newton's method, and not by one solve."""
-        return self.uses_grid and not self.solver.is_bed
+        return self.uses_grid and not self.solver.only_carries
 
     @property
     def leaves_out_inertia(self) -> bool:
@@ -78,7 +91,9 @@ class Plan:
 
     @property
     def alpha(self) -> float:
-        return float((self.problem.viscosity * self.substep) ** -0.5)
+        """With the modified kernel it holds any friction too. A slow flow's substep stands for that."""
+        screening = self.problem.domain.measure.screening * (self.solver == MODIFIED)
+        return float(np.hypot((self.problem.viscosity * self.substep) ** -0.5, screening))
 
 
 @dataclass(frozen=True)

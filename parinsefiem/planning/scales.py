@@ -55,6 +55,7 @@ class Scales:
 
     diffusivities: Sequence[float] = ()  # of the fields that the flow carries
     switches: Sequence[float] = ()  # the times at which any data jump, in order
+    wall_layer: float = np.inf  # the thickness that friction from outside the plane leaves on the walls
     extras: Mapping[str, Any] = dataclasses.field(
         default_factory=dict
     )  # the features' own: numbers, and lists of them
@@ -189,8 +190,10 @@ def data_scales(problem: Problem, timeline: Timeline, start: float, end: float) 
         outlet,
         problem.convection,
         given,
+        throat_spacing=min((detail.spacing for detail in every), default=np.inf),
         pace=pace,
         switches=timeline.switches,
+        wall_layer=1 / domain.measure.screening if domain.measure.screening else np.inf,
     )
     if not streams.any():
         return scales

@@ -30,9 +30,16 @@ from parinsefiem.method.boundary.equation import BoundaryEquation, Use
 from parinsefiem.method.discretization import Discretization
 from parinsefiem.method.solvers.bed_stokes import BedLayers, BedStokes
 from parinsefiem.method.solvers.boundary_solver import BoundarySolver, Layers, Legacy
-from parinsefiem.method.solvers.modified_stokes import ModifiedStokes, modified_stokes_boundary
+from parinsefiem.method.solvers.modified_stokes import modified_stokes_boundary
+from parinsefiem.method.solvers.shallow_stokes import GridlessShallow
 from parinsefiem.method.solvers.solver import Solver
-from parinsefiem.method.solvers.stokes import GridlessStokes, kept_of, stokes_boundary, stokes_kernel
+from parinsefiem.method.solvers.stokes import (
+    GridlessStokes,
+    kept_of,
+    slow_kernel,
+    stokes_boundary,
+    stokes_kernel,
+)
 from parinsefiem.method.solvers.volume_solver import GridOperators
 from parinsefiem.method.volume.stokes_potential import StokesPotential
 from parinsefiem.parallel.memory import recycle_memory
@@ -40,7 +47,7 @@ from parinsefiem.parallel.world import World
 
 from .defaults import stokes_tolerance
 from .features import PlanFeature
-from .plan import GRIDLESS, MODIFIED, SLOW_FLOW, MarchPlan, Plan
+from .plan import CARRYING, GRIDLESS, MODIFIED, SLOW_FLOW, MarchPlan, Plan
 from .scales import Scales
 
 Say = Callable[[str], None]
@@ -70,7 +77,8 @@ def _stage(plan: Plan, alpha: float, instants: Sequence[float] = ()) -> Stage:
     features = implementations(PlanFeature, plan.problem.features)
     of_features = {name: feature.stage(plan) for name, feature in features.items()}
     # With the Stokes kernel the grid carries only the convection, and its error hardly reaches the wall.
-    is_balanced = plan.solver == MODIFIED
+    # That is so in a steady shallow flow too.
+    is_balanced = plan.solver == MODIFIED and not plan.problem.friction
     if isinstance(plan, MarchPlan):
         is_balanced = needs_balance(plan.problem, plan.space, plan.march)
     return Stage(plan.start, plan.substep, alpha, of_features, instants, is_balanced)
@@ -80,18 +88,21 @@ def _solver(plan: Plan, alpha: float, layers: Layers, stations: Array, margin: A
     if plan.solver.is_bed:
         return BedStokes(plan.space, alpha, layers, stations)
     assert isinstance(layers, BoundarySolver)
-    if not plan.uses_grid:
-        return GridlessStokes(plan.space, alpha, layers, stations)
+    if plan.solver in (GRIDLESS, CARRYING):
+        return (GridlessShallow if plan.problem.friction else GridlessStokes)(
+            plan.space, alpha, layers, stations
+        )
     on_grid = GridOperators(
         plan.space, layers.local, alpha, StokesPotential if plan.solver == SLOW_FLOW else None
     )
-    return ModifiedStokes(plan.space, on_grid, layers, stations, margin=margin)
+    return plan.problem.kind.grid_solver(plan.space, on_grid, layers, stations, margin=margin)
 
 
 def marched_flow(world: World, plan: MarchPlan, say: Say) -> MarchedFlow:
     world.agree(number_of_steps=plan.steps)
     march = plan.march
-    stage = world.decide(_stage(plan, march.alpha(plan.problem.viscosity), plan.scales.instants))
+    alpha = float(np.hypot(march.alpha(plan.problem.viscosity), plan.problem.domain.measure.screening))
+    stage = world.decide(_stage(plan, alpha, plan.scales.instants))
 
     def equations_of(problem: Problem) -> Equations:
         layers = modified_stokes_boundary(world, plan.space, stage.alpha, say)
@@ -139,7 +150,7 @@ def _lasting(plan: Plan) -> float:
     """Return a share of the time that the domain's own eddies last. A small body's substep is far shorter."""
     width, scales = plan.problem.domain.width, plan.scales
     passing = width / scales.given_speed if scales.convection else np.inf
-    diffusing = (width / np.pi) ** 2 / plan.problem.viscosity
+    diffusing = 1 / (plan.problem.viscosity * (np.pi / width) ** 2 + plan.problem.friction)
     return EDDY_SHARE * min(diffusing, passing) if plan.problem.kind.is_bounded else 0
 
 
@@ -215,4 +226,4 @@ def permeability_of(world: World, plan: Plan, flow: SteadyFlow) -> Array | None:
 
 def stokes_substep(world: World, problem: Problem, space: Discretization) -> float:
     """Return the substep that goes with the Stokes kernel's vanishing α."""
-    return world.decide(1 / (problem.viscosity * stokes_kernel(space).alpha ** 2))
+    return world.decide(1 / (problem.viscosity * slow_kernel(space).alpha ** 2))

@@ -120,6 +120,7 @@ class Sizer:
             outlet=detail.outlet,
             throat_spacing=detail.spacing,
             time=np.inf if detail.wall is None else scales.time * slack**2,  # swings leave layers on walls
+            wall_layer=np.inf if detail.wall is None else scales.wall_layer * slack,
         )
         for feature in self._features:
             local = feature.apart_from_details(local, axis)

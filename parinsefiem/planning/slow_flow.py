@@ -32,7 +32,8 @@ MOST_POINTS = 1e6  # of a grid that is fine for one gap's sake
 
 
 def has_slow_data(problem: Problem, scales: Scales) -> bool:
-    return scales.given_speed * max(scales.length, problem.domain.width) <= SLOW * problem.viscosity
+    size = max(scales.length, problem.domain.width)
+    return bool(inertia.reynolds_of(problem, scales.given_speed, size) <= SLOW)
 
 
 def slow_scales(world: World, data: CaseData, surveyed: list[Layers]) -> tuple[Scales, bool]:
@@ -54,7 +55,8 @@ def slow_scales(world: World, data: CaseData, surveyed: list[Layers]) -> tuple[S
         return world.decide((scales, True))
     accuracy = data.case.settings.solver.accuracy
     bounded = np.maximum(1.5 * scales.inflow / widths, scales.given_speed)  # by the data
-    roughly = max((bounded * widths).max(initial=0), scales.given_speed * scales.length) / problem.viscosity
+    sizes = np.append(widths, scales.length)
+    roughly = float(inertia.reynolds_of(problem, np.append(bounded, scales.given_speed), sizes).max())
     is_faint = inertia.may_be_negligible(problem, 0 if is_driven else roughly, accuracy)
     pressures = None
     if is_driven or is_faint or widths.min(initial=np.inf) < THROAT * domain.width:
@@ -68,9 +70,8 @@ def slow_scales(world: World, data: CaseData, surveyed: list[Layers]) -> tuple[S
         survey = survey._replace(speeds=bounded, peak=float(bounded.max(initial=0)))
     peak = max(survey.peak, scales.given_speed)
     scales = replace(scales, given_speed=peak if is_driven else scales.given_speed, peak_speed=peak)
-    sizes = np.append(widths, scales.length)
     speeds = np.append(np.maximum(survey.speeds, survey.wall_speeds), scales.given_speed)
-    reynolds = speeds * sizes / problem.viscosity
+    reynolds = inertia.reynolds_of(problem, speeds, sizes)
     if pressures is not None:
         scales = replace(
             scales, inertia=inertia.bound(problem, peak, float(reynolds.max()), widths, pressures)

@@ -22,6 +22,7 @@ from parinsefiem.method.discretization import (
 )
 
 from . import defaults, memory
+from .details import points_on
 from .features import PlanFeature
 from .grading import choose_growth, graded, grading_for
 from .panels import fitted_panels
@@ -149,8 +150,10 @@ def _may_draw_in(problem: Problem, scales: Scales) -> bool:
 def _with_output(settings: Settings, problem: Problem, scales: Scales) -> Settings:
     for feature in problem.using(PlanFeature):
         settings = feature.with_output(settings, problem, scales)
-    sizes = [wall.curve.size for wall in problem.walls] + [member.size for _, member in problem.members]
-    length = sizes[problem.leading[0]] if sizes else problem.domain.diameter
+    shapes = [(wall.curve.polygon, wall.curve.size) for wall in problem.walls]
+    shapes += [(points_on(problem.walls[k], one.part.stretches), one.size) for k, one in problem.members]
+    measure = problem.domain.measure
+    length = measure.reference_length(*shapes[problem.leading[0]]) if shapes else problem.domain.diameter
     return settings.or_else(
         "output",
         energy_every=ENERGY_EVERY * float(settings.time.step),

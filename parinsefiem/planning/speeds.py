@@ -19,6 +19,7 @@ from parinsefiem.method.kernels.modified_stokes.kernel import ModifiedStokesKern
 from parinsefiem.method.solvers.boundary_solver import BoundarySolver
 from parinsefiem.parallel.world import World
 
+from .details import of_walls
 from .driven import driven, pressures_drive
 from .request import CaseData, Request
 from .scales import Scales
@@ -35,6 +36,7 @@ THROAT = 0.9  # or √Re over this, if that is more
 # Beside a body, a gap's cells carry the layer of a stable step, unless that takes too many.
 LAYER_REYNOLDS = 2  # of a cell that carries it
 MOST_GAP_CELLS = 9
+ROUNDER = 4 / 3  # a pipe's peak over its mean speed, over that of a channel
 
 
 def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
@@ -43,7 +45,7 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     if still or not (scales.given_speed and problem.walls):
         return replace(scales, peak_speed=MARGIN * scales.given_speed)
     layer = LAYER * np.sqrt(problem.viscosity * scales.length / scales.given_speed)
-    layer = min(layer, scales.length / 2) if problem.convection else scales.length / 2
+    layer = min(layer if problem.convection else np.inf, scales.length / 2, scales.wall_layer)
     longest = np.array([max(2 * scales.length, wall.curve.length / MOST_PANELS) for wall in problem.walls])
     boundary = world.on_root(
         lambda: discretize(problem.domain, longest, TOLERANCE, cuts=[wall.cuts for wall in problem.walls])
@@ -69,6 +71,8 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     survey = Survey.of(world, problem, boundary, scales.instants, layer * np.array([1.5, 3, 6]))
     survey = survey.with_flow(speeds_at(survey.points))
     solver.close()
+    if not problem.domain.measure.is_even and problem.kind.is_bounded:
+        survey = _in_space(problem, boundary, survey, [velocity for velocity, _ in data])
     gaps, reynolds = survey.gaps, survey.speeds * survey.gaps.widths / problem.viscosity
     cells = np.maximum(
         np.sqrt(reynolds) / THROAT, gaps.apart * np.minimum(reynolds / LAYER_REYNOLDS, MOST_GAP_CELLS)
@@ -79,7 +83,7 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     # What leaves by the openings is shared out evenly, but will have a profile, and may favour one of them.
     openings = [problem.nodes_on(boundary, k, patch) for k, patch in problem.patches if patch.pressure]
     sucked = [dot(velocity, boundary.normals)[on].max(initial=0) for velocity, _ in data for on in openings]
-    peak = MARGIN * max(survey.peak, scales.given_speed)
+    peak = MARGIN * max(survey.peak, scales.given_speed) * problem.domain.measure.advection
     return world.decide(
         replace(
             scales,
@@ -88,10 +92,28 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
             opening_speed=2 * float(max(sucked, default=0)),
             narrowest=gaps.narrowest,
             narrowest_sheared=float(gaps.widths[is_sheared].min(initial=np.inf)),
-            throat_spacing=min((throat.spacing for throat in throats), default=np.inf),
+            throat_spacing=min(one.spacing for one in (*throats, *of_walls(problem))),
             throats=throats,
         )
     )
+
+
+def _in_space(problem: Problem, boundary: Boundary, survey: Survey, data: list[Array]) -> Survey:
+    """Return a planar survey with the speeds that carry its flux through gaps whose span varies."""
+    measure, (first, second) = problem.domain.measure, boundary.points[survey.gaps.ends]
+
+    def mean_span(starts: Array, ends: Array) -> Array:
+        return measure.span(starts + (ends - starts) * np.linspace(0.05, 0.95, 10)[:, None]).mean(axis=0)
+
+    entering = np.maximum(dot(np.array(data), boundary.normals), 0).sum(axis=0)
+    if problem.domain.channel:
+        at_entry = problem.domain.section / problem.domain.channel[0].height
+    elif (entering @ boundary.weights) > 0:
+        at_entry = (entering @ boundary.areas) / (entering @ boundary.weights)
+    else:
+        return survey
+    speeds = survey.speeds * ROUNDER * at_entry / mean_span(first, second)
+    return survey._replace(speeds=speeds, peak=max(survey.peak, float(speeds.max(initial=0))))
 
 
 def _balanced(problem: Problem, boundary: Boundary, time: float) -> Array:

@@ -10,6 +10,9 @@ from .scales import Scales
 from .space import DRIVE_SLACK, Chosen, discretized, with_grid
 from .speeds import first_solves, with_some_speed
 
+# Times the time in which friction stops a shallow flow: its step. The grid then has little but the convection.
+LASTING = 100
+
 
 def plan_steady(request: Request, data: CaseData) -> Plan:
     """Collective."""
@@ -36,6 +39,7 @@ def _choose(request: Request, data: CaseData) -> Chosen:
     problem, scales = data.case.problem, data.scales
     settings, tolerance = with_grid(request, data)
     step = _substep(problem, scales)
+    step /= 1 + step * problem.friction
     convected = step * scales.given_speed / scales.length if scales.convection else 0.0
     driven = step * scales.drive / scales.given_speed / DRIVE_SLACK
     growth = max(convected, driven, scales.length / scales.narrowest / 4, 1)
@@ -46,4 +50,5 @@ def _choose(request: Request, data: CaseData) -> Chosen:
 
 def _substep(problem: Problem, scales: Scales) -> float:
     size = min(2 * problem.domain.smallest_radius, problem.domain.diameter)
-    return defaults.steady_step(scales, problem.viscosity, size, problem.domain.width)
+    step = defaults.steady_step(scales, problem.viscosity, size, problem.domain.width)
+    return max(step, float(f"{LASTING / problem.friction:.2g}")) if problem.friction else step

@@ -59,7 +59,7 @@ def sheds_late(problem: Problem, scales: Scales, duration: float) -> bool:
     if scales.through_speed * width < SHEDS * problem.viscosity or duration < 2 * wake_time(problem, scales):
         return False
 
-    if problem.effects.is_set_going:
+    if problem.effects.is_set_going or not problem.domain.measure.is_lateral:
         return False
     if len(problem.walls) > MOST_MIRRORED or (problem.domain.cell and scales.stream_angle % 90):
         return False

@@ -72,7 +72,7 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
     for name, entry in list(summary["coefficients"].items())[: FEW if count > MOST_BODIES else count]:
         parts = [_coefficient(entry[way]) for way in ("along", "across")]
         if errors:
-            stated = _coefficient_errors(summary, name, plan.problem.density)
+            stated = _coefficient_errors(summary, name, plan.reference_force)
             parts = [with_error(entry[way]["last"], error) for way, error in zip(("along", "across"), stated)]
         lines.append(f"  {name}: drag coefficient {parts[0]}, lift coefficient {parts[1]}")
         if errors:
@@ -97,6 +97,8 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
             f"  These are for a reference length of {summary['reference_length']:g} and a reference speed of "
             f"{summary['reference_speed']:g}, along and across a stream at {summary['reference_angle']:g} "
             "degrees.",
+            *[f"  The reference area is {plan.reference_area:.5g}."]
+            * bool(plan.problem.domain.measure.notes()),
             "  To change those, set output.reference_length, output.reference_speed or "
             "output.reference_angle.",
         ]
@@ -105,14 +107,14 @@ def closing_lines(summary: dict[str, Any], plan: Plan, flow: Flow) -> list[str]:
             f"  {name}: force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')}), "
             f"mean pressure {shown(f'{name}_pressure')}"
         )
-    for name in plan.problem.names if is_empty else []:
+    for name in dict.fromkeys(plan.problem.names) if is_empty else []:
         lines.append(
             f"  {name}, all round: force ({shown(f'{name}_fx')}, {shown(f'{name}_fy')}), "
             f"torque {shown(f'{name}_torque')}"
         )
     lines += of_features
     lines += probe_lines(probed(plan))
-    if summary["inflow"] > 1e-3 * summary["reference_length"] * summary["reference_speed"]:
+    if summary["inflow"] > 1e-3 * plan.reference_area * summary["reference_speed"]:
         entering = f"  A flux of {summary['inflow']:.5g} enters the fluid."
         lines.insert(1 if is_empty and not passages else len(lines), entering)
     return lines + warnings
@@ -152,9 +154,8 @@ def _coefficient(entry: dict[str, float]) -> str:
     return f"{entry['mean']:.6g} +/- {entry['amplitude']:.4g}" if "mean" in entry else f"{entry['last']:.6g}"
 
 
-def _coefficient_errors(summary: dict[str, Any], name: str, density: float) -> list[float]:
+def _coefficient_errors(summary: dict[str, Any], name: str, scale: float) -> list[float]:
     """Return the errors of a body's coefficients along the stream, and across it."""
     errors = np.array([summary["errors"][f"{name}_{load}"] for load in ("fx", "fy")], float)
     turn = np.abs([np.cos(angle := np.radians(summary["reference_angle"])), np.sin(angle)])
-    scale = density * summary["reference_speed"] ** 2 * summary["reference_length"] / 2
     return [float(errors @ weights / scale) for weights in (turn, turn[::-1])]

@@ -260,11 +260,12 @@ class Loop:
         names = [plan.problem.names[k] for k in plan.problem.leading]
         scales = output.reference_length, output.reference_speed, output.reference_angle or 0
         summary |= dict(zip(("reference_length", "reference_speed", "reference_angle"), scales))
+        summary["reference_area"] = plan.reference_area
         series = self._world.together(
             lambda: read_series(self._folder.series) if self._world.rank == 0 else {}
         )
         summary |= self._world.on_root(
-            lambda: statistics.force_statistics(series, names, *scales, plan.problem.density)
+            lambda: statistics.force_statistics(series, names, *scales, plan.reference_force)
         )
         for feature in plan.problem.using(RunFeature):
             summary |= feature.summary(plan, flow, series, summary)

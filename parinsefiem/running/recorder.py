@@ -158,7 +158,7 @@ class Recorder:
         self._world.on_root(self._folder.check_lock)
         if self._layouts is None and self._world.rank == 0:
             self._layouts = layouts_of(self._plan.problem, self._plan.scales.instants)
-        walls = [wall.name for wall in self._plan.problem.walls]
+        walls = [wall.label for wall in self._plan.problem.walls]
         write_fields(
             path,
             solver.slabs,

@@ -123,7 +123,7 @@ def test_statistics_wait_for_a_periodic_flow(growth, periodic):
         "a_fx": 1.1 + 0.02 * swing * np.cos(2.6 * t),
         "a_fy": 0.1 + 0.4 * swing * np.sin(1.3 * t),
     }
-    found = force_statistics(series, ["a"], length=2, speed=0.5)
+    found = force_statistics(series, ["a"], length=2, speed=0.5, angle=0, scale=0.25)
     assert found["periodic"] == periodic
     if periodic:
         assert found["strouhal"] == pytest.approx(4 * 1.3 / (2 * np.pi), rel=1e-6)
@@ -153,7 +153,7 @@ def test_an_unresolved_flow_says_what_to_change(tmp_path):
 def test_the_period_is_the_one_that_all_loads_share(lift):
     t = 0.01 * np.arange(1, 6001)
     series = {"t": t, "a_fx": 1.1 + 0.3 * np.cos(2.6 * t), "a_fy": lift * np.sin(1.3 * t + 0.4)}
-    found = force_statistics(series, ["a"], length=1, speed=1)
+    found = force_statistics(series, ["a"], 1, 1, 0, 0.5)
     assert found["period"] == pytest.approx(2 * np.pi / 1.3, rel=1e-6)
     assert found["coefficients"]["a"]["lift"]["mean"] == pytest.approx(0, abs=1e-8)
 
@@ -161,7 +161,7 @@ def test_the_period_is_the_one_that_all_loads_share(lift):
 def test_loads_that_share_no_period_have_none():
     t = 0.01 * np.arange(1, 6001)
     series = {"t": t, "a_fx": np.cos(2.6 * t), "a_fy": 0.3 * np.sin(2.6 * 0.56 * t)}
-    assert not force_statistics(series, ["a"], length=1, speed=1)["periodic"]
+    assert not force_statistics(series, ["a"], 1, 1, 0, 0.5)["periodic"]
 
 
 def test_coefficients_along_and_across_an_oblique_stream(tmp_path):

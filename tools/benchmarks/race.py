@@ -68,7 +68,9 @@ def theirs(peer: Any, order: int, more: str = "") -> Entrant:
 def cycle_of(entrant: Entrant, duration: float) -> tuple[float, dict[str, float], dict[str, float]]:
     """St, and the statistics of the first body's drag and lift coefficients, in the last cycle."""
     times, forces, _ = timed(entrant, duration)
-    found = force_statistics({"t": times, "_fx": forces[:, 0].real, "_fy": forces[:, 0].imag}, [""], 1, 1)
+    found = force_statistics(
+        {"t": times, "_fx": forces[:, 0].real, "_fy": forces[:, 0].imag}, [""], 1, 1, 0, 0.5
+    )
     return found["strouhal"], found["coefficients"][""]["drag"], found["coefficients"][""]["lift"]
 
 

@@ -86,7 +86,7 @@ class WallVelocity(Condition):
         moving = [k for k, wall in enumerate(walls) if not wall.velocity.zero]
         self.values = self._sampled(np.zeros(len(boundary.points), complex), boundary, moving, time)
         self._check_flux(
-            dot(self.values, boundary.normals) @ boundary.weights, np.abs(self.values) @ boundary.weights
+            dot(self.values, boundary.normals) @ boundary.areas, np.abs(self.values) @ boundary.areas
         )
 
     def deal(self, local: LocalPanels) -> None:

@@ -10,7 +10,7 @@ from .condition import Condition
 
 
 class FlowRate(Condition):
-    """Its parabola is scaled by the nodes' own quadrature, so the rate is met whatever the corners do."""
+    """Its profile is scaled by the nodes' own quadrature, so the rate is met whatever the corners do."""
 
     _last: tuple[Array, float, Array] | None = None
 
@@ -20,7 +20,8 @@ class FlowRate(Condition):
         speeds = patch.profile(
             problem.walls[wall].ruler, boundary.points[self._nodes], boundary.tangents[self._nodes]
         )
-        self._profile = speeds * boundary.normals[self._nodes] / (speeds @ boundary.weights[self._nodes])
+        rate = speeds @ problem.whole_areas(boundary)[self._nodes]
+        self._profile = speeds * boundary.normals[self._nodes] / rate
 
     def deal(self, local: LocalPanels) -> None:
         part, self._nodes = local.nodes.within(self._nodes)

@@ -86,13 +86,13 @@ class Outflow(Condition):
         outlets = [_outlet(boundary, ring[labels == k + 1], corners, grid) for k in range(count)]
         self._blend, corrected, direction = map(np.concatenate, zip(*outlets, [np.empty(0)] * 3))
         facing = np.maximum(-dot(direction, boundary.normals[self.nodes]), 0)
-        self._width = float((self._blend * facing) @ boundary.weights[self.nodes])
-        if self._width < 2 * grid.spacing:
+        self._area = float((self._blend * facing) @ boundary.areas[self.nodes])
+        if (self._blend * facing) @ boundary.weights[self.nodes] < 2 * grid.spacing:
             raise CaseError(f"{condition.key}: the outlet is narrower than two grid spacings")
 
         self._points = boundary.points[self.nodes]
         self._distance = UPWIND * float(grid.depth_at(self._points, boundary.normals[self.nodes]).min())
-        flux = self._blend * (boundary.normals * boundary.weights)[self.nodes]
+        flux = self._blend * (boundary.normals * boundary.areas)[self.nodes]
         shape = corrected * facing * direction
         self._correction = shape / dot(shape, flux).sum()  # which lets in a unit flux
         self._upstream = self._points - self._distance * direction
@@ -107,7 +107,7 @@ class Outflow(Condition):
         self._fed = dealt(fed)
         self._fed_part = Share(local.world, dealt(np.cumsum(fed) - 1)[self._fed], int(fed.sum()))
         self.stations = dealt(self._upstream)[self._fed]
-        self._fixed = local.normals * local.weights
+        self._fixed = local.normals * local.areas
         self._flux = self._blend * self._fixed[self.nodes]
         self._fixed[self.nodes] -= self._flux
         self._inside = np.zeros((3, len(self.stations)))
@@ -139,7 +139,7 @@ class Outflow(Condition):
         """Set the data's course over the next step, from the velocity at the stations."""
         upstream = given[self.nodes]
         upstream[self._fed] = self._inside[0] + 1j * self._inside[1]
-        courant = max(self._entering(given), 0) / self._width * step / self._distance
+        courant = max(self._entering(given), 0) / self._area * step / self._distance
         self._rate = (upstream - self.values) * (courant / max(courant, 1) / step)
         self._time = time
 

@@ -88,8 +88,8 @@ class TractionBoundary(Condition):
         self._open_points = boundary.points[self.open_nodes]
         self._depths = grid.depth_at(self._open_points, boundary.normals[self.open_nodes])
         self.opens = bool(self._openings)
-        self._areas = np.bincount(self._opening_of, boundary.weights[self.open_nodes])
-        on = (by_node == np.arange(len(self._openings))[:, None]) * boundary.weights / self._areas[:, None]
+        self._areas = np.bincount(self._opening_of, boundary.areas[self.open_nodes])
+        on = (by_node == np.arange(len(self._openings))[:, None]) * boundary.areas / self._areas[:, None]
         # The weights of the free nodes in each opening's mean pressure, as the loads take it.
         self._means = (on + on @ extrapolation(problem, boundary))[:, self.nodes]
 
@@ -191,7 +191,7 @@ class TractionBoundary(Condition):
         pressure[self._among] -= push
         traction[self._among] += drag
         tested = (self._tests @ (traction - pressure * normals)).real
-        flux = dot(velocity, local.normals) @ local.weights
+        flux = dot(velocity, local.normals) @ local.areas
         return local.world.sum_in_place(self._with_flux(tested, self._means @ pressure, float(flux)))
 
     def parts(self, free: Array) -> tuple[Array, Array, Array]:
@@ -202,7 +202,7 @@ class TractionBoundary(Condition):
 
     def _by_opening(self, *values: Array) -> Array:
         """Return the values' integrals over each opening."""
-        weights = self._local.weights[self.open_nodes]
+        weights = self._local.areas[self.open_nodes]
         return self._local.world.sum(
             np.array(
                 [
@@ -277,7 +277,7 @@ class TractionBoundary(Condition):
         if not forcing or not self._openings:
             return self.correcting(0, 0, 0, self._coefficients)
         push = forcing.push(lambda solution: self.parts(solution.free)[1:])
-        drag = self.drag(self._last, time)
+        drag = self._problem.advection * self.drag(self._last, time)
         if self._lag:  # the weight must keep up with the buoyancy, which does not lag
             push, drag = self._lag.push(push, self._opening_means), drag + self.pressing(weight)
         else:  # a later stage may take over this one's R, and its push with it

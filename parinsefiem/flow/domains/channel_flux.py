@@ -53,11 +53,34 @@ class ChannelMeanFlow(DrivenMeanFlow):
     def of_fluid(self, solution: Solution, walls: Array | float) -> complex:
         assert isinstance(self._solver, ModifiedStokes)
         particular = channel_integrals(self._solver.volume, self._solver.particular_fields(solution)[:2])
-        return (complex(*particular) + self._of_layer(solution.stress.density)) / self._domain.gross_area
+        layer = self._of_layer(solution.stress.density)
+        return complex(*particular) / self._domain.gross_volume + layer / self._domain.gross_area
 
     def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
         means = super().values(solution, walls, drive)
-        return [means[0] * self._domain.channel[0].height, *means]
+        return [means[0] * self._domain.section, *means]
+
+
+class ShallowChannelFlow(ChannelMeanFlow):
+    """With no grid, the particular solution is a uniform flow."""
+
+    def of_fluid(self, solution: Solution, walls: Array | float) -> complex:
+        uniform = solution.far_forcing.uniform * self._domain.area
+        return (uniform + self._of_layer(solution.stress.density)) / self._domain.gross_area
+
+
+class PipeMeanFlow(ChannelMeanFlow):
+    """By the axisymmetric equation, the integral of u is that of R and of the whole stress on the walls."""
+
+    def of_fluid(self, solution: Solution, walls: Array | float) -> complex:
+        solver, local, stress, domain = self._solver, self._solver.local, solution.stress, self._domain
+        spin, pressure = self._of_layer.on_walls(stress.density).astype(float)
+        pressure += solver.particular_pressure(stress)[: len(pressure)]
+        pull = (pressure * local.normals.real + (spin + stress.vorticity) * local.normals.imag) @ local.areas
+        pull -= self._of_layer.missed(stress.density).real @ domain.measure.span(self._of_layer.corners)
+        forced = channel_integrals(solver.volume, solution.forcing[:1])[0]
+        forced += solution.far_forcing.uniform.real * domain.volume
+        return complex(forced + local.world.sum(pull) / solver.alpha**2) / domain.gross_volume
 
 
 class GridlessChannelFlow(ChannelMeanFlow):

@@ -18,6 +18,8 @@ from parinsefiem.geometry.graded import Far
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.method.solvers.boundary_solver import BoundarySolver
+from parinsefiem.method.solvers.modified_stokes import ModifiedStokes
+from parinsefiem.method.solvers.shallow_stokes import ShallowStokes
 from parinsefiem.method.solvers.solution import Solution, Stress
 from parinsefiem.method.solvers.solver import Solver
 from parinsefiem.method.surroundings import Surroundings
@@ -98,6 +100,10 @@ class DomainKind(Surroundings):
         return None
 
     # The discretization.
+
+    @property
+    def grid_solver(self) -> type[ModifiedStokes]:
+        return ShallowStokes if self.domain.measure.screening else ModifiedStokes
 
     def far(self, wake: Wake, probes: Array) -> Far | None:
         """Return how its grid goes on beyond the bodies, if it does."""

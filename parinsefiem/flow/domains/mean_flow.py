@@ -21,7 +21,7 @@ MEAN_COLUMNS, DRIVE_COLUMNS = ("mean_u", "mean_v"), ("drive_x", "drive_y")
 class MeanFlow:
     """The mean flow of a domain that has none. All methods are collective.
 
-    A mean is an integral over the fluid and the bodies that move, divided by the whole cell's area. `walls`
+    A mean is an integral over the fluid and the bodies that move, divided by the whole cell's volume. `walls`
     are the boundary data.
     """
 
@@ -43,9 +43,9 @@ class MeanFlow:
         """Return the values of the kind's `columns`. `drive` is what holds the mean velocity."""
         return []
 
-    def on_bodies(self, drive: complex, areas: Array) -> Array:
-        """Return the drive's part in the force on bodies of these areas."""
-        return np.zeros(len(areas), complex)
+    def on_bodies(self, drive: complex, volumes: Array) -> Array:
+        """Return the drive's part in the force on bodies of these volumes."""
+        return np.zeros(len(volumes), complex)
 
 
 def body_weights(boundary: Boundary) -> Array:
@@ -54,7 +54,7 @@ def body_weights(boundary: Boundary) -> Array:
     Times the normal velocity inside the bodies, they sum to its part of the cell's mean.
     """
     middles = boundary.integrals(boundary.points) / boundary.integrals(np.ones(1))
-    return (boundary.points - middles[boundary.curve_of]) * boundary.weights / boundary.domain.gross_area
+    return (boundary.points - middles[boundary.curve_of]) * boundary.areas / boundary.domain.gross_volume
 
 
 class DrivenMeanFlow(MeanFlow, ABC):
@@ -63,6 +63,7 @@ class DrivenMeanFlow(MeanFlow, ABC):
     def __init__(self, solver: Solver, moving: Sequence[int]) -> None:
         """`moving` are the numbers of the curves that have a motion."""
         self._solver, boundary = solver, solver.boundary
+        self.inertia = boundary.domain.measure.inertia
         self._weights = solver.local.nodes.own(body_weights(boundary))
         self._carrying = self._weights * np.isin(solver.local.curve_of, moving) if moving else None
 
@@ -73,15 +74,16 @@ class DrivenMeanFlow(MeanFlow, ABC):
         mean, local = self.of_fluid(solution, walls), self._solver.local
         if self._carrying is None:
             return mean
-        return mean + complex(local.world.sum(dot(np.asarray(walls), local.normals) @ self._carrying))
+        carried = complex(local.world.sum(dot(np.asarray(walls), local.normals) @ self._carrying))
+        return mean + complex(local.boundary.domain.measure.as_resultant(carried))
 
     def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
         mean = self.mean(solution, walls)
         return [mean.real, mean.imag]
 
-    def on_bodies(self, drive: complex, areas: Array) -> Array:
+    def on_bodies(self, drive: complex, volumes: Array) -> Array:
         """The drive does to the fluid what a pressure would that also pushed the bodies."""
-        return -drive * areas
+        return -drive * volumes
 
 
 class CellMeanFlow(DrivenMeanFlow):
@@ -89,9 +91,9 @@ class CellMeanFlow(DrivenMeanFlow):
         """Of the data on the walls, only what crosses them counts."""
         solver, grid = self._solver, self._solver.grid
         sums = grid.integrals(solution.forcing, solver.rows) if solution.forcing.size else np.zeros(2)
-        whole = sums @ [1, 1j] / solver.boundary.domain.cell.area
+        whole = solver.share * sums @ [1, 1j] / solver.boundary.domain.cell.area
         inside = dot(np.subtract(walls, solver.jump(solution.stress)), solver.local.normals) @ self._weights
-        return complex(solver.world.sum(whole - inside) + solution.far_forcing.uniform)
+        return complex(solver.world.sum(whole - inside) + solver.share * solution.far_forcing.uniform)
 
 
 class HeldMeanFlow(MeanFlow):
@@ -119,7 +121,8 @@ class HeldMeanFlow(MeanFlow):
         return Solution.combination([1, *amounts], [solution, *self._responses])
 
     def values(self, solution: Solution, walls: Array, drive: complex) -> list[float]:
-        return [*self._free.values(solution, walls, drive), drive.real, drive.imag]
+        stated = self._free.inertia * drive
+        return [*self._free.values(solution, walls, drive), stated.real, stated.imag]
 
-    def on_bodies(self, drive: complex, areas: Array) -> Array:
-        return self._free.on_bodies(drive, areas)
+    def on_bodies(self, drive: complex, volumes: Array) -> Array:
+        return self._free.on_bodies(drive, volumes)

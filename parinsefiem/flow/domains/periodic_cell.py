@@ -40,7 +40,7 @@ class PeriodicCell(DomainKind):
     def check(self, problem: FlowData, period: Period) -> None:
         self.refuse_openings(problem, "with flow.periodic there can be no opening")
         refuse_aperiodic_fields(problem, period)
-        if period.steady and not (problem.walls or self.through):
+        if period.steady and not (problem.walls or self.through or self.domain.measure.screening):
             force = problem.force.checked(self.domain.cell.lattice(256), period.end)
             if abs(force.mean()) > 1e-9 * np.abs(force).max():
                 raise CaseError(
@@ -54,7 +54,7 @@ class PeriodicCell(DomainKind):
 
     @property
     def porosity(self) -> float:
-        return self.domain.area / self.domain.gross_area
+        return self.domain.volume / self.domain.gross_volume
 
     def force_samples(self, force: Field) -> Array:
         if force.uniform:
@@ -118,6 +118,3 @@ class PeriodicCell(DomainKind):
             return 0.0
         width = self.domain.width
         return width**2 / (4 * np.pi * viscosity) * max(np.log(width / self.domain.smallest_radius), 1)
-
-    def plane_integral(self, grid: Grid, rows: slice, fields: Array) -> Array:
-        return grid.integrals(fields, rows)

@@ -9,10 +9,11 @@ import numpy as np
 
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.method.solvers.boundary_solver import BoundarySolver
+from parinsefiem.method.solvers.shallow_stokes import GridlessShallow
 from parinsefiem.method.solvers.solver import Solver
 from parinsefiem.method.solvers.stokes import GridlessSolver
 
-from .channel_flux import ChannelMeanFlow, GridlessChannelFlow, LayerIntegral
+from .channel_flux import ChannelMeanFlow, GridlessChannelFlow, LayerIntegral, ShallowChannelFlow
 from .data import FlowData, Period
 from .mean_flow import DrivenMeanFlow
 from .periodic_cell import PeriodicCell
@@ -37,7 +38,7 @@ class PeriodicChannel(PeriodicCell):
             any(patch.slip and wall.ruler.is_whole(patch.stretches) for patch in wall.patches)
             for wall in problem.walls
         ]
-        if period.steady and not self.through and all(slipping):
+        if period.steady and not self.through and all(slipping) and not self.domain.measure.screening:
             raise CaseError(
                 "flow.mean_velocity: all the walls slip, so they may not hold the flow to a steady speed. "
                 "Give this, or march without time.steady."
@@ -52,6 +53,8 @@ class PeriodicChannel(PeriodicCell):
         return (2 * self.domain.channel[0].height / np.pi) ** 2 / viscosity
 
     def free_mean_flow(self, solver: Solver, moving: Sequence[int] = ()) -> DrivenMeanFlow:
+        if isinstance(solver, GridlessShallow):
+            return ShallowChannelFlow(solver, moving)
         flow_type = GridlessChannelFlow if isinstance(solver, GridlessSolver) else ChannelMeanFlow
         return flow_type(solver, moving)
 

@@ -12,6 +12,7 @@ from parinsefiem.geometry.graded import Grading
 from parinsefiem.geometry.grid import Grid
 from parinsefiem.method.solvers.solver import Solver
 from parinsefiem.method.volume.partitions import Layout
+from parinsefiem.method.volume.revolved import RevolvedStreamPotential
 from parinsefiem.method.volume.stream_potential import StreamPotential
 
 from .data import FlowData, Period
@@ -66,7 +67,7 @@ class Unbounded(DomainKind):
         self, solver: Solver, drift: complex, oseen_length: float
     ) -> Callable[[Array], Array]:
         potential, (low, high) = solver.volume.potential, self.domain.box
-        assert isinstance(potential, StreamPotential)
+        assert isinstance(potential, StreamPotential | RevolvedStreamPotential)
         return potential.oseen_inverse(drift, OSEEN_REACH * max(abs(high - low), oseen_length))
 
     def _upstream_level(self, problem: FlowData, heads: Array, readings: PressureReadings) -> float:
@@ -74,6 +75,3 @@ class Unbounded(DomainKind):
         stream = self.stream_at(readings.time) - readings.frame
         upstream = heads[:2] if stream.real >= 0 else heads[-2:]
         return float(upstream.sum() / 2 - problem.dynamic_pressure(np.square(abs(stream))))
-
-    def plane_integral(self, grid: Grid, rows: slice, fields: Array) -> Array:
-        return grid.integrals(fields, rows)

@@ -29,7 +29,7 @@ def _weights(problem: Problem, boundary: Boundary) -> sparse.csc_array:
     walls.
     """
     owners, centers = owners_of(problem, boundary)
-    weights = boundary.weights
+    weights = boundary.areas
     nodes = np.arange(len(boundary.points))
     arms = boundary.points - centers
     row = 3 * len(problem.names)
@@ -88,6 +88,7 @@ def _at_corners(problem: Problem, boundary: Boundary) -> tuple[sparse.csc_array,
         terms += [(row + 2, within, 1), (row + 3, within, -1j)]
         row += 4
     rows, columns, values = map(np.concatenate, zip(*(np.broadcast_arrays(*term) for term in terms)))
+    values = values * np.tile(problem.domain.measure.span(boundary.starts[panels]), 2)[columns]
     return raw.tocsc(), sparse.csr_array((values, (rows, columns)), shape=(row + 1, 2 * len(panels)))
 
 

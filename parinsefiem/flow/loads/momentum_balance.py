@@ -8,7 +8,8 @@ beyond those cells. With n away from the wall, and c the velocity of the wall or
 
 where the area integrals are between the two. The torque is the same with moments about the wall's middle, and
 with M × V for that point's velocity V. The mean over a shell's contours is the momentum equation, tested with
-a field that is a rigid motion on the wall and fades to zero.
+a field that is a rigid motion on the wall and fades to zero. Every integral is weighted by the span, and f holds any
+friction from outside the plane.
 """
 
 from collections.abc import Sequence
@@ -59,6 +60,8 @@ class MomentumBalance:
         self._stations = slice(len(solver.stations) - len(contours), None)
         self._layer = solver.layers.layer_at(contours, (*FLOW, PRESSURE))
         self._density: Array | None = None
+        spans = problem.domain.measure.span(shells.points)
+        self._volumes, self._steps = spans * shells.areas, spans * shells.steps
         self._arms = shells.points - shells.middles[shells.owners[:feet]]
         centers = [wall.center for wall in problem.walls] + [member.center for _, member in problem.members]
         self._centers = np.array(centers, complex)
@@ -87,7 +90,7 @@ class MomentumBalance:
         return np.vstack([values[self.shells.feet], values[nodes:][self._stations].reshape(3, -1)])
 
     def momenta(self, velocity: Array) -> Array:
-        parts = self.shells.areas * velocity
+        parts = self._volumes * velocity
         return self._totals(parts.sum(axis=0), cross(self._arms, parts).sum(axis=0))
 
     def fluxes(
@@ -100,23 +103,24 @@ class MomentumBalance:
     ) -> Array:
         """Return the loads but for the change of momentum. `force` is the body force at the points."""
         problem, shells, local = self._problem, self.shells, self._solver.local
-        viscosity, normals, flow = problem.viscosity, 1j * shells.steps, velocity[1:]
+        viscosity, normals, flow = problem.viscosity, 1j * self._steps, velocity[1:]
         head = loads.particular[self._stations].reshape(3, -1) + self._of_layer(loads.stress.density)[3]
         pressure = viscosity * head - problem.dynamic_pressure(dot(flow, flow)) - loads.level
-        relative = problem.convection * velocity
+        relative = problem.advection * velocity
         if travel:
             pressure, relative = pressure + dot(flow, travel.lacking), relative - travel.points
-        forces = shells.areas * force + np.append(1, -SHARES)[:, None] * velocity * dot(relative, normals)
+        forces = self._volumes * (force - problem.friction * velocity)
+        forces += np.append(1, -SHARES)[:, None] * velocity * dot(relative, normals)
         forces[1:] += SHARES[:, None] * (1j * viscosity * vorticity - pressure) * normals[1:]
         # The static pressure is exact on the wall. So is the stress −2iν du/ds, but for the circulation.
-        stretching = -2j * viscosity * loads.slopes * local.weights
+        stretching = -2 * viscosity * loads.strains * local.areas
         forces[0] += stretching[shells.feet] - loads.static[shells.feet] * normals[0]
-        circulation = np.append(-1, SHARES) @ dot(velocity, shells.steps)
+        circulation = np.append(-1, SHARES) @ dot(velocity, self._steps)
         moments = cross(self._arms, forces).sum(axis=0) + 2 * viscosity * circulation
 
         bare = shells.bare
         stress = 1j * viscosity * loads.vorticity[bare] - loads.pressure[bare]
-        on_bare = stress * local.normals[bare] * local.weights[bare] + stretching[bare]
+        on_bare = stress * local.normals[bare] * local.areas[bare] + stretching[bare]
         arms = local.points[bare] - shells.middles[shells.owners[len(shells.feet) :]]
         return self._totals(np.append(forces.sum(axis=0), on_bare), np.append(moments, cross(arms, on_bare)))
 
@@ -135,6 +139,7 @@ class MomentumBalance:
         mismatch[:, 2] += cross(self.shells.middles - self._centers[names], balanced[:, :2] @ [1, 1j])
         mismatch[np.isin(names, spinning), 2] = 0
         mismatch[np.isnan(mismatch)] = 0
+        mismatch *= problem.domain.measure.resultant
         loads.forces[names] += mismatch
         loads.mismatch[names] = mismatch[:, :2] @ [1, 1j]
 

@@ -35,7 +35,7 @@ class Loads:
     pressure: Array  # at this rank's nodes
     shear: Array  # there too, along the counter-clockwise tangent
     vorticity: Array  # there too
-    slopes: Array  # there too: the velocity's derivative along the wall
+    strains: Array  # there too: the viscous traction that the wall's own velocity makes, over −2ν
     static: Array  # there too: the part of the pressure that balances the force's potential
     particular: Array  # the particular solution's pressure at the solver's stations, over the viscosity
     probes: Array  # u, v, ω and p + |u|²/2, (4, probes)
@@ -44,7 +44,7 @@ class Loads:
     patches: Array  # the flux out of the fluid, the mean pressure, fx and fy of each named patch
 
 
-@compiled("f8[::1](f8[::1], f8[::1], c16[::1], c16[::1], c16[::1], c16[::1], f8, f8[:, ::1])")
+@compiled("f8[::1](f8[::1], f8[::1], c16[::1], c16[::1], c16[::1], c16[::1], f8[::1], f8, f8[:, ::1])")
 def _on_walls(
     pressure: Array,
     spin: Array,
@@ -52,14 +52,16 @@ def _on_walls(
     slopes: Array,
     normals: Array,
     tangents: Array,
+    hoops: Array,
     viscosity: float,
     values: Array,
 ) -> Array:
     """Fill in the five numbers at each node, and return the shear."""
     shear = np.empty(len(velocity))
     for i, given in enumerate(velocity):
-        # Without divergence, the velocity gradient on a wall follows from ω and the data's own derivative.
-        viscous = 1j * viscosity * (spin[i] * normals[i] - 2 * slopes[i])
+        # Without divergence, the velocity gradient on a wall follows from ω, the data's own derivative, and
+        # their stretching out of the plane.
+        viscous = viscosity * (1j * (spin[i] * normals[i] - 2 * slopes[i]) - 2 * hoops[i] * normals[i])
         traction = viscous - pressure[i] * normals[i]
         shear[i] = (viscous * tangents[i].conjugate()).real
         values[i, 0], values[i, 1], values[i, 2] = traction.real, traction.imag, pressure[i]
@@ -99,7 +101,8 @@ class LoadEvaluator:
         self._points = np.append(local.points, solver.stations[: len(part.index)])
         # The static pressure has no part in the level that the `gauge_points` set.
         self._unfixed = slice(0, len(local.points) + int(np.sum(part.index < len(problem.probes))))
-        self._areas = np.array([curve.area for curve in solver.boundary.curves])
+        self._measure = problem.domain.measure
+        self._volumes = np.array([self._measure.enclosed(curve) for curve in solver.boundary.curves])
         self._names = len(problem.names)
         self._openings = [
             (k, patch.pressure) for k, (_, patch) in enumerate(problem.named_patches) if patch.pressure
@@ -129,6 +132,8 @@ class LoadEvaluator:
         if velocity is not self._velocity:
             self._velocity = velocity
             self._slopes = local.derivative(velocity)
+            self._hoops = self._measure.hoop_strain(local.points, velocity) + np.zeros(nodes)
+            self._strains = 1j * self._slopes + self._hoops * local.normals
         vorticity, head = self._layer(stress.density)
         particular = solver.particular_pressure(stress)
         head = self._viscosity * (head + particular[: len(head)])
@@ -140,11 +145,11 @@ class LoadEvaluator:
             head[self._unfixed] += static[self._unfixed]
             buoyancy = -solver.world.sum(local.integrals(static[:nodes] * local.normals))
         else:
-            buoyancy = self._mean_flow.on_bodies(self._viscosity * stress.far_gradient.uniform, self._areas)
+            buoyancy = self._mean_flow.on_bodies(self._viscosity * stress.far_gradient.uniform, self._volumes)
             static = np.zeros(nodes)
         spin = vorticity[:nodes] + stress.vorticity
         pressure = head[:nodes] - self._problem.dynamic_pressure(velocity.real**2 + velocity.imag**2)
-        walls = velocity, self._slopes, local.normals, local.tangents
+        walls = velocity, self._slopes, local.normals, local.tangents, self._hoops
         if self._mild:
             raw = np.empty_like(values)
             _on_walls(pressure, spin, *walls, self._viscosity, raw)
@@ -177,6 +182,8 @@ class LoadEvaluator:
             forces[self._by_layer] = layer_loads(solver, problem, stress.density, static[:nodes])[
                 self._by_layer
             ]
+        forces *= self._measure.resultant
+        patches[:, 2:] *= self._measure.resultant[:2]
         gauged[3] -= level
         pressure = pressure - level
         mismatch = np.zeros(self._names, complex)
@@ -184,11 +191,11 @@ class LoadEvaluator:
             stress,
             series,
             forces,
-            buoyancy,
+            self._measure.as_resultant(buoyancy),
             pressure,
             shear,
             spin,
-            self._slopes,
+            self._strains,
             static[:nodes],
             particular[nodes:],
             gauged[:, :probes],

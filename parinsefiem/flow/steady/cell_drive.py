@@ -30,7 +30,7 @@ class CellDrive:
 
     @property
     def permeability(self) -> Array:
-        return self._means @ np.linalg.inv(self._drives)
+        return self._means @ np.linalg.inv(self._drives) / self._equations.problem.domain.measure.inertia
 
     def driven(self, solution: Solution, walls: Array, time: float) -> Solution:
         """Add the flow that gives the case's mean velocity where that is held, and else its force."""

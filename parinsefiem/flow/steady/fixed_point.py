@@ -114,7 +114,7 @@ class SteadyMap:
 
         Stokes flow has none, though it may carry other fields.
         """
-        return fraction * self.equations.problem.convection
+        return fraction * self.equations.problem.advection
 
     def opening_terms(self, velocity: Array, fraction: float) -> tuple[Array, Array]:
         """Return the push and the drag on the openings, where the fluid has this velocity."""

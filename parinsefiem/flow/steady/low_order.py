@@ -122,7 +122,7 @@ class LowOrderModel:
         grid, boundary = solver.grid, solver.boundary
         self._world, self.points = solver.world, points
         self._substep = substep
-        self._diffusion = 1 / solver.alpha**2
+        self._diffusion, self._friction = 1 / (solver.share * solver.alpha**2), 1 / solver.share - 1
         self._grid = ModelGrid(solver, points)
         across, up = self._grid.across, self._grid.up
         self._others = coupled(self._grid)
@@ -174,7 +174,8 @@ class LowOrderModel:
         force_y = -diagonal(u) @ model.vorticity - diagonal(vorticity) @ model.u
         self._answer = model.velocity + sparse.vstack([force_x, force_y], "csr")
         self._tests = model.tests @ diagonal(np.tile(self._grid.kept, 2))
-        matrix = self._diffusion * model.viscous + model.tests @ model.velocity - self._tests @ self._answer
+        mass = (1 + self._friction) * model.tests @ model.velocity
+        matrix = self._diffusion * model.viscous + mass - self._tests @ self._answer
         for speed, size, second, filtered in zip((u, v), model.sizes, model.seconds, self._grid.filtered):
             added = (UPWINDING * np.abs(speed) + FILTERING * filtered * size) * size
             matrix -= second.T @ diagonal(added * model.areas) @ model.vorticity

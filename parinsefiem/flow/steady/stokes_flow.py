@@ -18,6 +18,7 @@ from .features import Mobility, mobility_for
 from .flow import SteadyFlow
 
 FEWEST_CELLS = 3  # across the fluid's mean width, for the grid to carry an extension and an integral
+THICK_LAYER = 0.7  # α times a cell on a wall, up to which it also carries a shallow flow's layer
 # The error that rounding leaves on every level, in a duct with corners at its openings: for each width of
 # its length, and for the square of their number.
 ROUNDING = 6e-10, 3e-13
@@ -114,10 +115,14 @@ class StokesFlow(SteadyFlow):
         """The kinetic energy is the grid's, and NaN if that is too coarse.
 
         The enstrophy is exact: by the equations, ν∫ω² is the integral of p u·n + ν ω u × n along the walls,
-        and the work of a cell's drive.
+        and the work of a cell's drive. A shallow flow has both only if the grid resolves its walls' layers.
         """
         if not self.converged:  # it is still at rest
             return [0.0, 0.0]
+        if self._energies is None and (screening := self.problem.domain.measure.screening):
+            self._evaluate()
+            is_resolved = self._grid_resolves and screening * self.solver.space.deepest < THICK_LAYER
+            self._energies = super().energies() if is_resolved else [np.nan, np.nan]
         if self._energies is None:
             self._evaluate()
             local, loads = self.solver.local, self.loads

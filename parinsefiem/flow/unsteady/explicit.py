@@ -27,7 +27,7 @@ class ExplicitFlow(MarchedFlow):
         self.stepper = Stepper(march, self, equations.at_rest())
 
     def solve(self, terms: Terms[Solution], sources: Mapping[float, float], time: float) -> Solution:
-        right_side = RightSide(terms, self.equations.stage.substep, self.problem.convection)
+        right_side = RightSide(terms, self.equations.stage.substep, self.problem.advection)
         solution = self._solve_stage(
             right_side, sources, time, [(term.explicit, term.solution) for term in terms]
         )

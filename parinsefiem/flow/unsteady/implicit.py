@@ -62,7 +62,7 @@ class TransportedRightSide(RightSide):
         self, flow: "ImplicitFlow", terms: Terms[Solution], weights: Weights, is_smooth: bool, walls: Array
     ) -> None:
         """`walls` is the latest velocity at the nodes."""
-        super().__init__(terms, flow.equations.stage.substep, True)
+        super().__init__(terms, flow.equations.stage.substep, 1)
         assert flow.convection
         self._flow, self._convection, self._walls = flow, flow.convection, walls
         self._weights, self._is_smooth = weights, is_smooth
@@ -88,7 +88,8 @@ class TransportedRightSide(RightSide):
         energies = np.array([kinetic(parts(solution)[0]) for solution in self._past])
         c = self._convection.inertia * 2 * energies[0]
         push = self._weights.ahead @ energies
-        return push + np.minimum(2 * np.sqrt(c), 1) * (self._weights.lower @ energies - push)
+        push += np.minimum(2 * np.sqrt(c), 1) * (self._weights.lower @ energies - push)
+        return self._convection.advection * push
 
 
 class ImplicitFlow(MarchedFlow):
@@ -183,7 +184,7 @@ class ImplicitFlow(MarchedFlow):
         terms = self.terms_of(past, weights)
         if self.convection:
             return TransportedRightSide(self, terms, weights, is_smooth, walls)
-        return RightSide(terms, self.equations.stage.substep, False)
+        return RightSide(terms, self.equations.stage.substep, 0)
 
     def started(self, first: Solution, second: Solution, substep: float) -> Solution:
         """The first row has the mean stress over the step, and so holds any impulse that the start needed.

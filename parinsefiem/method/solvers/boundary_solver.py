@@ -151,10 +151,10 @@ class BoundarySolver(Layers):
 
     def meet(
         self, stress: Stress, walls: Array, met: Array | complex, correction: Correction | None, refine: bool
-    ) -> Array:
+    ) -> tuple[Array, Array]:
         """Give a stress the density whose layer adds to what is `met` already, to make the walls' data.
 
-        Returns the `Solution.free` of any correction. With `refine`, the equation's error is removed, and a
+        Returns the data and the `Solution.free` of any correction. With `refine`, the equation's error is removed, and a
         second correction removes that of the first.
         """
         equation, free, defect = self.equation, np.empty(0), None
@@ -173,7 +173,7 @@ class BoundarySolver(Layers):
                 stress.density = equation.estimate(walls - met, defect)
                 if not correction.is_done or correction.is_done(passes, given, walls):
                     break
-        return free
+        return walls, free
 
     def close(self) -> None:
         self.equation.close()

@@ -1,10 +1,11 @@
-"""Integrals over the fluid, to the order of the extension.
+"""Integrals over the fluid's volume, to the order of the extension.
 
 If ∂F/∂x = f, the integral of f is that of F dy around the walls. An extended field is periodic, so F is its
-row's mean times x, and a periodic part that a transform of the row gives.
+row's mean times x, and a periodic part that a transform of the row gives. The span does not vary with x.
 """
 
 import numpy as np
+import scipy
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.method.volume.primitive import periodic_primitive
@@ -34,7 +35,7 @@ def over_fluid(volume: VolumeSolver, fields: Array) -> Array:
         trace(part.astype(volume.dtype, "C"))[:, : len(local.points)] for part in (periodic, means)
     )
     x = local.points.real - sum(volume.kind.domain.box).real / 2
-    integrals = -(inner + slopes * x) @ (local.normals.real * local.weights)
+    integrals = -(inner + slopes * x) @ (local.normals.real * local.areas)
     # Without an outer wall, that took only the bodies' part away from the whole plane's.
     integrals += volume.kind.plane_integral(grid, volume.slabs.rows, fields)
     return volume.slabs.world.sum(integrals)
@@ -50,9 +51,17 @@ def channel_integrals(volume: VolumeSolver, fields: Array) -> Array:
     local, trace = volume.wall_quadrature
     by_row, onward = periodic_primitive(fields, grid.across.sizes)
     mean, upward = periodic_primitive(world.join(by_row.T).T, grid.up.sizes)
-    upward = np.broadcast_to(upward[:, volume.slabs.rows, None], fields.shape)
-    along_walls = 0.0
-    for field, normals in ((onward, local.normals.real), (upward, local.normals.imag)):
-        values = trace(field.astype(volume.dtype, "C"))[:, : len(normals)]
-        along_walls = along_walls - values @ (normals * local.weights)
-    return world.sum(along_walls) + mean * volume.kind.domain.area
+    domain, count = volume.kind.domain, len(local.points)
+
+    def on_walls(field: Array) -> Array:
+        return trace(np.broadcast_to(field, fields.shape).astype(volume.dtype, "C"))[:, :count]
+
+    # Where the span grows with y, integration by parts takes G's own primitive from the axis on.
+    level, second = periodic_primitive(upward, grid.up.sizes)
+    primitive = on_walls((upward - level[:, None])[:, volume.slabs.rows, None])
+    if not domain.measure.is_even:
+        growth = domain.measure.hoop_strain(local.points, np.array(1j))
+        on_axis = scipy.interpolate.make_interp_spline(grid.y, second.T, 7)(np.clip(0, *grid.y[[0, -1]]))
+        primitive = primitive - growth * on_walls((second - on_axis[:, None])[:, volume.slabs.rows, None])
+    along_walls = (on_walls(onward) * local.normals.real + primitive * local.normals.imag) @ local.areas
+    return mean * domain.volume - world.sum(along_walls)

@@ -85,7 +85,6 @@ class ModifiedStokes(Solver):
 
         `refine` is as for `BoundarySolver.meet`. `adjust` may change R once it is extended.
         """
-        volume = self.volume
         phase = self.world.meter.phase
         nodes = len(walls)
         with phase("extension"):
@@ -93,18 +92,34 @@ class ModifiedStokes(Solver):
         if adjust:
             adjust(forcing)
         with phase("FFT"):
-            fields, spectrum = volume.potential(forcing, far_velocity.uniform, far_forcing)
+            fields, spectrum = self._potential(forcing, far_velocity.uniform, far_forcing)
         with phase("trace"):
-            trace = volume.trace(fields)
-        with phase("boundary solve"):
-            particular = trace[0, :nodes] + 1j * trace[1, :nodes]
-            unmet = far_forcing.uniform - far_velocity.uniform
-            far_gradient = FarField(self.alpha**2 * unmet, self.alpha**2 * far_forcing.source)
-            stress = Stress(spectrum, np.empty(0, complex), trace[2, :nodes], far_gradient)
-            free = self._boundary_solver.meet(stress, walls, particular, correction, refine)
-        volume.layer.add(stress.density, FLOW, fields)
+            trace = self.volume.trace(fields)
+        unmet, gain = far_forcing.uniform - far_velocity.uniform, self.share * self.alpha**2
+        far_gradient = FarField(gain * unmet, gain * far_forcing.source)
+        stress = Stress(spectrum, np.empty(0, complex), trace[2, :nodes], far_gradient)
+        free = self._add_layer(fields, trace, stress, walls, correction, refine)
         self.solves += 1
         return Solution(fields, forcing, stress, trace[:, nodes:].copy(), free, far_velocity, far_forcing)
+
+    def _potential(self, forcing: Array, stream: complex, far_forcing: FarField) -> tuple[Array, Array]:
+        return self.volume.potential(forcing, stream, far_forcing)
+
+    def _add_layer(
+        self,
+        fields: Array,
+        trace: Array,
+        stress: Stress,
+        walls: Array,
+        correction: Correction | None,
+        refine: bool,
+    ) -> Array:
+        """Make a particular solution meet the walls' data, in place. Returns the `Solution.free`."""
+        with self.world.meter.phase("boundary solve"):
+            particular = trace[0, : len(walls)] + 1j * trace[1, : len(walls)]
+            free = self._boundary_solver.meet(stress, walls, particular, correction, refine)[1]
+        self.volume.layer.add(stress.density, FLOW, fields)
+        return free
 
     def at_rest(self, free: int = 0) -> Solution:
         nodes = len(self.local.points)
@@ -115,7 +130,7 @@ class ModifiedStokes(Solver):
 
     def particular_fields(self, solution: Solution) -> Array:
         """Return u, v and ω of a solution's volume potential alone."""
-        return self.volume.potential(solution.forcing, solution.far_velocity.uniform, solution.far_forcing)[0]
+        return self._potential(solution.forcing, solution.far_velocity.uniform, solution.far_forcing)[0]
 
     def pressure(self, stress: Stress) -> Array:
         field = self.volume.potential.pressure(stress.spectrum, stress.far_gradient)

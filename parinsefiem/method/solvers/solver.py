@@ -12,6 +12,7 @@ from parinsefiem.method.kernels.flow_quantities import FLOW, PRESSURE
 from parinsefiem.method.kernels.kernel import Quantities
 from parinsefiem.method.volume.extension import Anchor
 from parinsefiem.method.volume.far_field import FarField
+from parinsefiem.parallel.state import HasState
 
 from .boundary_solver import Layers
 from .solution import Correction, Solution, Stress
@@ -49,6 +50,16 @@ class Solver(ABC):
         self.volume = VolumeSolver(on_grid, self.space, layers, groups, self.stations, margin)
         self.slabs, self.rows = on_grid.slabs, on_grid.slabs.rows
         self.solves = 0
+
+    @property
+    def share(self) -> float:
+        """The factor on R. It is below 1 if friction has a part in α."""
+        return 1.0
+
+    @property
+    def memories(self) -> list[HasState]:
+        """What it carries from solve to solve, beside its boundary equation."""
+        return []
 
     @property
     def mask(self) -> Array:

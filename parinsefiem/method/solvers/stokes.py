@@ -18,6 +18,7 @@ from parinsefiem.method.boundary.equation import BoundaryEquation, Use
 from parinsefiem.method.discretization import Discretization
 from parinsefiem.method.kernels.flow_quantities import FLOW, PRESSURE
 from parinsefiem.method.kernels.kernel import Quantities
+from parinsefiem.method.kernels.modified_stokes.kernel import ModifiedStokesKernel
 from parinsefiem.method.kernels.stokes.kernel import StokesKernel
 from parinsefiem.method.volume.far_field import FarField
 from parinsefiem.parallel.world import World
@@ -31,6 +32,15 @@ NOISE = 30  # times the tolerance: a tail of the density that is clear of the in
 ROUNDING = 3e-11  # times the slenderness: one that is clear of the rounding of the nodes
 FEW_POINTS = 2  # of the grid in the fluid, for each node
 LENIENCE = 8  # on the error that is allowed of panels that others will follow
+
+
+def slow_kernel(space: Discretization, slenderness: float = 1) -> StokesKernel | ModifiedStokesKernel:
+    """Return that of a flow with no inertia. A shallow one has friction, and so the modified kernel."""
+    if screening := space.kind.domain.measure.screening:
+        kernel = ModifiedStokesKernel(screening)
+        kernel.magnification = slenderness
+        return kernel
+    return stokes_kernel(space, slenderness)
 
 
 def stokes_kernel(space: Discretization, slenderness: float = 1) -> StokesKernel:
@@ -58,7 +68,7 @@ def stokes_boundary(
     One that `is_lenient` leaves slight faults of its panels for a later one to mend.
     """
     allowed = _allowed(space.options.tolerance, slenderness, is_lenient)
-    kernel = world.decide(stokes_kernel(space, slenderness))
+    kernel = world.decide(slow_kernel(space, slenderness))
     given = kernel, space.boundary, space.counts, space.options, space.dtype
     return BoundarySolver.checked(world, space.kind, *given, say, Use.FEW_SOLVES, allowed, legacy)
 
@@ -86,10 +96,10 @@ def kept_of(
 
 
 class GridlessSolver(Solver):
-    """It solves −Δu + ∇p = 0 by a layer alone. A solution has no fields until `fields` gives them.
+    """It solves for a flow with no inertia by a layer alone. A solution has no fields until `fields` gives them.
 
-    In a cell, the layer is added to a `uniform` flow. Some drive then balances the layer's net force, and is
-    found as the stress's `far_gradient`.
+    In a cell, the layer is added to a `uniform` flow. The drive that this needs is found as the stress's
+    `far_gradient`.
     """
 
     def __init__(self, space: Discretization, alpha: float, layers: Layers, stations: Array | None) -> None:
@@ -113,7 +123,7 @@ class GridlessSolver(Solver):
         """Return about what the layer misses between the nodes, relative to the flow."""
 
 
-class GridlessStokes(GridlessSolver):
+class PanelSolver(GridlessSolver):
     """Its density is on the panels, and comes from a `BoundarySolver`."""
 
     def __init__(
@@ -140,26 +150,19 @@ class GridlessStokes(GridlessSolver):
         solution = self.at_rest()
         stress, solution.far_forcing = solution.stress, FarField(uniform)
         with self.world.meter.phase("boundary solve"):
-            solution.free = self._boundary_solver.meet(stress, walls, uniform, correction, refine=True)
-        if area := self.boundary.domain.cell.area:
-            total = self.world.sum(stress.density @ self.local.weights)
-            stress.far_gradient = FarField(
-                -cast(StokesKernel, self._equation.kernel).eta * complex(total) / area
-            )
+            solution.free = self._boundary_solver.meet(stress, walls, uniform, correction, refine=True)[1]
+        stress.far_gradient = FarField(self._drive(stress.density, uniform))
         solution.stations[:2] = as_pairs(np.array(self.uniform_flow(solution))).T
         self.solves += 1
         return solution
 
-    def uniform_flow(self, solution: Solution) -> complex:
-        return (
-            self._equation.kernel.cell_flow(self.local, solution.stress.density)
-            + solution.far_forcing.uniform
-        )
+    @abstractmethod
+    def _drive(self, density: Array, uniform: complex) -> complex:
+        """Return the uniform force that holds a layer and a uniform flow, over the viscosity."""
 
+    @abstractmethod
     def _periodic_part(self, stress: Stress, points: Array) -> Array:
-        """Return what makes the layer's pressure periodic: it has the drive's gradient, reversed."""
-        cell = self.boundary.domain.cell
-        return dot(cell.wrapped(points) - cell.middle, np.array(stress.far_gradient.uniform))
+        """Return what makes the layer's pressure periodic."""
 
     def particular_pressure(self, stress: Stress) -> Array:
         return self._periodic_part(stress, np.append(self.local.points, self.stations))
@@ -195,3 +198,24 @@ class GridlessStokes(GridlessSolver):
         field = self._periodic_part(stress, self.grid.slab(self.rows))[None].copy()
         self._add_layer(stress.density, (PRESSURE,), field)
         return field[0]
+
+
+class GridlessStokes(PanelSolver):
+    """In a cell, some drive balances the layer's net force."""
+
+    def _drive(self, density: Array, uniform: complex) -> complex:
+        if not (area := self.boundary.domain.cell.area):
+            return 0j
+        total = self.world.sum(density @ self.local.weights)
+        return -cast(StokesKernel, self._equation.kernel).eta * complex(total) / area
+
+    def uniform_flow(self, solution: Solution) -> complex:
+        return (
+            self._equation.kernel.cell_flow(self.local, solution.stress.density)
+            + solution.far_forcing.uniform
+        )
+
+    def _periodic_part(self, stress: Stress, points: Array) -> Array:
+        """It has the drive's gradient, reversed."""
+        cell = self.boundary.domain.cell
+        return dot(cell.wrapped(points) - cell.middle, np.array(stress.far_gradient.uniform))

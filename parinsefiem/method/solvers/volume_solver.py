@@ -12,19 +12,15 @@ from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.method.boundary.grid_layer import FieldLayer, NoLayer
 from parinsefiem.method.discretization import Discretization, longest_panels
 from parinsefiem.method.kernels.kernel import Quantities
+from parinsefiem.method.surroundings import Potential
 from parinsefiem.method.volume.extension import Extension
 from parinsefiem.method.volume.far_field import FarField
-from parinsefiem.method.volume.graded import GradedPotential
 from parinsefiem.method.volume.partitions import place
-from parinsefiem.method.volume.potential import VolumePotential
 from parinsefiem.method.volume.sampling import sampled
-from parinsefiem.method.volume.stokes_potential import StokesPotential
 from parinsefiem.method.volume.trace import LocalTrace, SpectralTrace, Trace
 
 from .boundary_solver import Layers
 from .solution import Stress
-
-Potential = VolumePotential | GradedPotential | StokesPotential
 
 
 class GridOperators:

@@ -250,10 +250,14 @@ class ImplicitConvection:
     """`last` is the convection that the last step used in the `band`, and its rate. It is the only state."""
 
     def __init__(self, solver: ModifiedStokes, viscosity: float, march: March, may_move: Array) -> None:
-        self._solver, self._step, self._substep = solver, march.step, march.substep
-        self.inertia = march.substep / viscosity
-        self._rate = march.substep / solver.grid.spacing
-        self.transport = LocalTransport(solver.slabs, march.substep * viscosity / solver.grid.spacing**2)
+        measure = solver.boundary.domain.measure
+        self.advection = measure.advection
+        self._solver, self._step, self._substep = solver, march.step, self.advection * march.substep
+        # Friction shortens the time for which a disturbance is carried and spread.
+        lasting = solver.share * march.substep
+        self.inertia = self.advection**2 * lasting / viscosity
+        self._rate = self.advection * lasting / solver.grid.spacing
+        self.transport = LocalTransport(solver.slabs, lasting * viscosity / solver.grid.spacing**2)
         self.band = WallBand(solver, may_move, self._rate * (march.inertia * viscosity) ** 0.5)
         across, up = solver.grid.relative_sizes
         self._sizes = across.astype(np.float32), up[solver.rows].astype(np.float32)
@@ -270,7 +274,11 @@ class ImplicitConvection:
             self._walls = self.band.velocities(walls)
             band = self.band
             self._rules = rules_for(
-                self._walls, band.normals, self.inertia, self._substep / band.sizes, band.depth
+                self._walls,
+                band.normals,
+                self.inertia,
+                self._solver.share * self._substep / band.sizes,
+                band.depth,
             )
 
     def add(

@@ -59,14 +59,31 @@ def _stokeslet(forcing: Array, kx: Array, ky: Array, factors: Array, pressure: A
     return flow
 
 
-class GradedPotential:
+class ShortInIndex:
+    """What a potential whose own waves are no sines needs, to tell a field's shortest waves."""
+
+    def __init__(self, slabs: Slabs, dtype: Precision) -> None:
+        self._world, self._slabs, self._grid, self._dtype = slabs.world, slabs, slabs.grid, dtype
+
+    @cached_property
+    def _in_index(self) -> Fourier:
+        return Fourier(self._slabs, self._dtype)
+
+    def short_waves(self, fields: Array, cells: float) -> Array:
+        """Return the part of some fields in waves shorter than so many cells."""
+        fourier = self._in_index
+        spectra = fourier.forward(fields) * fourier.shorter_than(cells)
+        return fourier.backward(spectra) / (self._grid.nx * self._grid.ny)
+
+
+class GradedPotential(ShortInIndex):
     """It does for a graded grid what `VolumePotential` does. `dtype` is the precision of the transforms."""
 
     fringes = NO_FRINGE, NO_FRINGE  # along x and along y
 
     def __init__(self, slabs: Slabs, alpha: float, dtype: Precision) -> None:
-        self._world, self._slabs, self._grid = slabs.world, slabs, slabs.grid
-        self._dtype, self._alpha = dtype, alpha
+        super().__init__(slabs, dtype)
+        self._alpha = alpha
         self.fourier = transform = GradedTransform(slabs, slabs.grid.inertia / alpha**2, self.fringes, dtype)
         self.damping = transform.damping
         self._squares = transform.kx.astype(float) ** 2 + transform.ky.astype(float)[:, None] ** 2
@@ -126,13 +143,3 @@ class GradedPotential:
         spectra = self._less_its_corner(fields)
         turned = np.array([-spectra[1], spectra[0]]) * transform.ky[:, None, None]
         return transform.backward(1j * transform.kx * spectra), transform.backward(turned)
-
-    @cached_property
-    def _in_index(self) -> Fourier:
-        return Fourier(self._slabs, self._dtype)
-
-    def short_waves(self, fields: Array, cells: float) -> Array:
-        """Return the part of some fields in waves shorter than so many cells."""
-        fourier = self._in_index
-        spectra = fourier.forward(fields) * fourier.shorter_than(cells)
-        return fourier.backward(spectra) / (self._grid.nx * self._grid.ny)

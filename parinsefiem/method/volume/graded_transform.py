@@ -121,32 +121,27 @@ class ByFFT:
         )
 
 
-class GradedTransform:
-    """Between fields (n, own rows, nx) and spectra.
+class RowTransform:
+    """Between fields (n, own rows, nx) and their waves in x, (ny, n, own waves).
 
-    `modes`, `columns` and `shape` are those of a pressure's spectrum, which is (own waves in x, those in y).
+    There are so many `modes`, and this rank has the `columns`, whose numbers are `kx`.
     """
 
-    def __init__(self, slabs: Slabs, travel: float, fringes: Sequence[Fringe], dtype: Precision) -> None:
-        world, axes = slabs.world, (slabs.grid.across, slabs.grid.up)
-        self.damping = [Damping.of(axis, travel, fringe) for axis, fringe in zip(axes, fringes)]
-        self.along_x, self.along_y = (
-            ByMatrices(world, axis, damping, dtype, is_x) if len(axis) % 2 else ByFFT(axis, dtype)
-            for axis, damping, is_x in zip(axes, self.damping, (True, False))
-        )
+    def __init__(self, slabs: Slabs, damping: Damping, dtype: Precision) -> None:
+        world = slabs.world
+        self.along_x = _along(world, slabs.grid.across, damping, dtype, is_x=True)
         self.modes = len(self.along_x.k)
         self.dtype = np.result_type(dtype, np.complex64)
         self._real, self._ny = dtype, slabs.grid.ny
         self.columns = world.part_of(self.modes)
-        self.kx, self.ky = self.along_x.k[self.columns], self.along_y.k
-        self.shape = len(self.kx), 2 * len(self.ky)
+        self.kx = self.along_x.k[self.columns]
         self._moves = (
             choose_transposes(world, np.diff(slabs.bounds), self.modes, self.dtype)
             if world.size > 1
             else None
         )
 
-    def forward(self, fields: Array, drain: Array | None = None) -> Array:
+    def columns_of(self, fields: Array, drain: Array | None = None) -> Array:
         """With `drain`, the waves of a bump, as much of it is taken from each row of the first field as
         leaves that row no mean.
         """
@@ -155,17 +150,42 @@ class GradedTransform:
         self.along_x.forward_x(fields, rows)
         if drain is not None:
             rows[:, 0] -= rows[:, 0, :1].real * drain
-        columns = np.ascontiguousarray(moves.to_columns(rows) if moves else rows)
+        return np.ascontiguousarray(moves.to_columns(rows) if moves else rows)
+
+    def fields_of(self, columns: Array) -> Array:
+        if moves := self._moves:
+            (sent := moves.columns(columns.shape[1]))[:] = columns
+            columns = moves.to_rows(sent)
+        return np.ascontiguousarray(self.along_x.backward_x(columns))
+
+
+def _along(world: World, axis: Axis, damping: Damping, dtype: Precision, is_x: bool) -> ByMatrices | ByFFT:
+    return ByMatrices(world, axis, damping, dtype, is_x) if len(axis) % 2 else ByFFT(axis, dtype)
+
+
+class GradedTransform(RowTransform):
+    """Between fields (n, own rows, nx) and spectra.
+
+    `shape` is that of a pressure's spectrum, which is (own waves in x, those in y).
+    """
+
+    def __init__(self, slabs: Slabs, travel: float, fringes: Sequence[Fringe], dtype: Precision) -> None:
+        axes = slabs.grid.across, slabs.grid.up
+        self.damping = [Damping.of(axis, travel, fringe) for axis, fringe in zip(axes, fringes)]
+        super().__init__(slabs, self.damping[0], dtype)
+        self.along_y = _along(slabs.world, axes[1], self.damping[1], dtype, is_x=False)
+        self.ky = self.along_y.k
+        self.shape = len(self.kx), 2 * len(self.ky)
+
+    def forward(self, fields: Array, drain: Array | None = None) -> Array:
+        """`drain` is as for `columns_of`."""
+        count, columns = len(fields), self.columns_of(fields, drain)
         spectra = self.along_y.forward_y(columns.view(self._real).reshape(self._ny, 2 * count * len(self.kx)))
         return spectra.view(self.dtype).reshape(2, len(self.ky), count, len(self.kx))
 
     def backward(self, spectra: Array) -> Array:
-        count, moves = spectra.shape[2], self._moves
+        count = spectra.shape[2]
         lines = self.along_y.backward_y(
             spectra.view(self._real).reshape(2, len(self.ky), 2 * count * len(self.kx))
         )
-        rows = lines.view(self.dtype).reshape(self._ny, count, len(self.kx))
-        if moves:
-            (columns := moves.columns(count))[:] = rows
-            rows = moves.to_rows(columns)
-        return np.ascontiguousarray(self.along_x.backward_x(rows))
+        return self.fields_of(lines.view(self.dtype).reshape(self._ny, count, len(self.kx)))

@@ -38,7 +38,7 @@ class Fringe:
 FRINGE, ROW_FRINGE, NO_FRINGE = Fringe(4, 9, 5), Fringe(2, 24, 20, True), Fringe(0, 0, 1)
 
 
-def _in_index(symbol: Array) -> Array:
+def in_index(symbol: Array) -> Array:
     return linalg.circulant(np.fft.ifft(symbol).real)
 
 
@@ -59,14 +59,14 @@ class Damping(NamedTuple):
         """Eddies that the cells can no longer carry would be reflected, so they are damped at eighth
         order.
         """
-        short = _in_index(np.sin(np.pi * np.fft.fftfreq(len(self.kept))) ** 8)
+        short = in_index(np.sin(np.pi * np.fft.fftfreq(len(self.kept))) ** 8)
         return (np.eye(len(short)) - self.short_waves[:, None] * short) * self.kept[:, None]
 
 
 def _eigenvectors(axis: Axis) -> tuple[Array, Array]:
     """Return the wavenumbers, and the waves times the roots of the cells' sizes."""
     count, roots = len(axis), np.sqrt(axis.sizes)
-    skew = _in_index(2j * np.pi * np.fft.fftfreq(count)) / np.outer(roots, roots)
+    skew = in_index(2j * np.pi * np.fft.fftfreq(count)) / np.outer(roots, roots)
     numbers, vectors = linalg.eigh(-1j * skew, subset_by_index=(count // 2, count - 1))
     vectors = vectors.T * np.exp(-0.5j * np.angle((vectors * vectors[::-1]).sum(axis=0)))[:, None]
     waves = 2**0.5 * np.array([vectors.real, -vectors.imag])

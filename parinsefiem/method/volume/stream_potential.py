@@ -33,6 +33,11 @@ def _shift(fields: Array, stream: complex, relative: Array, back: bool) -> None:
                 part[i] = whole[i] - uniform
 
 
+def oseen_gains(spread: Array, turns: Array, lost: float) -> Array:
+    """Return what Oseen's inverse adds to waves, from how much a solve spreads, turns and damps them."""
+    return (1 + spread) / (spread + lost + 1j * turns + 1e-30) - 1
+
+
 class StreamPotential(GradedPotential):
     """Its fields are in double precision, and both its axes are transformed by matrices."""
 
@@ -133,8 +138,7 @@ class StreamPotential(GradedPotential):
         transform = self.fourier
         spread = self._squares / self._alpha**2
         turns = drift.real * transform.kx + drift.imag * transform.ky[:, None] * np.array([[[1]], [[-1]]])
-        lost = abs(drift) / reach
-        gains = ((1 + spread) / (spread + lost + 1j * turns + 1e-30) - 1)[:, :, None]
+        gains = oseen_gains(spread, turns, abs(drift) / reach)[:, :, None]
         gains[:, 0] *= not self._grid.torus  # a row's mean flow is seen to apart
 
         only_flow = np.array([1 + 0 * spread, self._factors[1], 0 * spread], self._dtype)

@@ -1,0 +1,94 @@
+"""The modified Stokes solver of an axisymmetric flow.
+
+Its volume potential is that of cylindrical coordinates, and its layer is the planar one. With the layer's v
+and ω, a second potential makes up for what that lacks: a source −v / y, and an R of −ω / (α² y) along the axis.
+"""
+
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from parinsefiem.base.arrays import Array
+from parinsefiem.method.kernels.flow_quantities import FLOW
+from parinsefiem.method.volume.revolved import RevolvedPotential
+from parinsefiem.parallel.state import HasState
+
+from .layer_iteration import LayerIteration
+from .modified_stokes import ModifiedStokes
+from .solution import Correction, Solution, Stress
+
+UNREFINED = 1e-4  # the tolerance of a solve that only steers Newton's method
+# Of the solver's tolerance. What a march's solves miss differs from step to step, and the loads feel that
+# divided by the step.
+SHARE = 0.1
+
+
+def _packed(met: Array, density: Array) -> Array:
+    """Return the iteration's vector, from the velocity that a layer is to have on the walls and its density."""
+    return np.array([met.real, met.imag, density.real, density.imag])
+
+
+class RevolvedStokes(ModifiedStokes):
+    @cached_property
+    def iteration(self) -> LayerIteration:
+        weights = np.tile(np.sqrt(self.local.weights), (2, 1))
+        return LayerIteration("flow", self.local.nodes, weights, 4, self.alpha, self.space.transform_dtype)
+
+    @property
+    def memories(self) -> list[HasState]:
+        return [self.iteration]
+
+    def _layer_with_correction(self, density: Array) -> tuple[Array, Array, Array]:
+        """Return a layer's fields, and the fields and the pressure's spectrum of its correction."""
+        volume, phase = self.volume, self.world.meter.phase
+        potential, layer = (
+            cast(RevolvedPotential, volume.potential),
+            np.zeros((3, *self.mask.shape), self.dtype),
+        )
+        volume.layer.add(density, FLOW, layer)
+        with phase("extension"):
+            terms = layer[:0:-1] * -potential.curvatures
+            terms[0] /= self.alpha**2
+            volume.extend(terms)
+        with phase("FFT"):
+            return layer, *potential.with_source(terms)
+
+    def _add_layer(
+        self,
+        fields: Array,
+        trace: Array,
+        stress: Stress,
+        walls: Array,
+        correction: Correction | None,
+        refine: bool,
+    ) -> Array:
+        nodes, phase = len(walls), self.world.meter.phase
+        taken, free = np.zeros((4, nodes)), np.empty(0)
+
+        def missed() -> Array:
+            nonlocal walls, free
+            with phase("boundary solve"):
+                particular = trace[0, :nodes] + 1j * trace[1, :nodes]
+                stress.vorticity = trace[2, :nodes]
+                walls, free = self._boundary_solver.meet(stress, walls, particular, correction, refine)
+                return _packed(walls - particular, stress.density) - taken
+
+        def take(step: Array) -> Array:
+            taken[:] += step
+            layer, added, spectrum = self._layer_with_correction(step[2] + 1j * step[3])
+            fields[:] += added
+            fields[:] += layer
+            stress.spectrum = stress.spectrum + spectrum
+            with phase("trace"):
+                trace[:] += self.volume.trace(added)
+            return missed()
+
+        tolerance = SHARE * self.space.options.tolerance
+        only_steers = self.equation.is_refinable and not refine
+        self.iteration.solve(missed(), take, max(tolerance, UNREFINED * only_steers))
+        stress.density = taken[2] + 1j * taken[3]
+        return free
+
+    def particular_fields(self, solution: Solution) -> Array:
+        return super().particular_fields(solution) + self._layer_with_correction(solution.stress.density)[1]

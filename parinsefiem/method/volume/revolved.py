@@ -1,0 +1,195 @@
+"""The volume potential of an axisymmetric flow: the transform along x, and `radial_modes` across it.
+
+It solves u + (∇ × ω + ∇p) / α² = R and ∇·u = s, with the operators of cylindrical coordinates. On a mirrored
+grid it keeps only what is symmetric, so the two halves cannot come apart.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from parinsefiem.base.arrays import Array, Precision, dot
+from parinsefiem.geometry.slabs import Slabs
+
+from .far_field import FarField
+from .graded import ShortInIndex
+from .graded_transform import RowTransform
+from .local_waves import local_waves
+from .modes import FRINGE, NO_FRINGE, Damping, Fringe
+from .radial_modes import derivative_along, radial_modes
+from .stream_potential import oseen_gains
+from .trace import Trace
+
+C, S = range(2)  # the two kinds of radial wave
+
+
+class RevolvedTransform(RowTransform):
+    """Between fields (n, own rows, nx) and spectra (n, radial waves, own waves in x).
+
+    Each field is in waves of the kind that is given for it. `shape` is that of a pressure's spectrum.
+    """
+
+    def __init__(
+        self, slabs: Slabs, radii: tuple[float, float], travel: float, fringe: Fringe, dtype: Precision
+    ) -> None:
+        grid = slabs.grid
+        self.damping = [Damping.of(axis, travel, fringe) for axis in (grid.across, grid.up)]
+        super().__init__(slabs, self.damping[0], dtype)
+        modes = slabs.world.on_root(lambda: radial_modes(grid.up, *radii))
+        analysis = modes.analysis @ self.damping[1].matrix() if grid.up.cores else modes.analysis
+        self._half = grid.ny // 2 * modes.is_mirrored
+        self._analysis, self._waves = analysis[..., self._half :].astype(dtype), modes.waves.astype(dtype)
+        self.ky, self._drain = modes.numbers.astype(dtype), modes.drain.astype(dtype)
+        self.unit = self.along_x.unit * float(modes.waves[C, 0, 0])
+        self.shape = len(self.kx), len(self.ky)
+        self.has_mean = self.columns.start == 0 < self.columns.stop
+
+    def forward(self, fields: Array, kinds: Sequence[int]) -> Array:
+        columns, half = self.columns_of(fields).view(self._real), self._half
+        spectra = np.empty((len(kinds), len(self.ky), len(self.kx)), self.dtype)
+        for k, kind in enumerate(kinds):
+            lines = columns[half:, k]
+            if half:
+                lines = (np.subtract if kind == S else np.add)(lines, columns[half - 1 :: -1, k])
+            np.matmul(self._analysis[kind], lines, out=spectra[k].view(self._real))
+        return spectra
+
+    def backward(self, spectra: Sequence[Array], kinds: Sequence[int]) -> Array:
+        columns, half = np.empty((self._ny, len(kinds), len(self.kx)), self.dtype), self._half
+        lines = columns.view(self._real)
+        for k, kind in enumerate(kinds):
+            upper = self._waves[kind] @ np.ascontiguousarray(spectra[k], self.dtype).view(self._real)
+            lines[half:, k] = upper
+            if half:
+                lines[half - 1 :: -1, k] = -upper if kind == S else upper
+        return self.fields_of(columns)
+
+    def drain(self, spectrum: Array) -> None:
+        """Take a source's net amount out again on the seam, where there is no fluid."""
+        if self.has_mean:
+            spectrum[:, 0] -= spectrum[0, 0] * self._drain
+
+
+class RevolvedPotential(ShortInIndex):
+    """It does for a bounded axisymmetric flow what `VolumePotential` does for a planar one."""
+
+    fringe = NO_FRINGE
+
+    def __init__(self, slabs: Slabs, alpha: float, dtype: Precision, radii: tuple[float, float]) -> None:
+        """The fluid lies between these values of y."""
+        super().__init__(slabs, dtype)
+        self._alpha = alpha
+        self.fourier = transform = RevolvedTransform(
+            slabs, radii, slabs.grid.inertia / alpha**2, self.fringe, dtype
+        )
+        self.damping = transform.damping
+        self._by_x, self._k = (1j * transform.kx).astype(transform.dtype), transform.ky[:, None]
+        self._squares = transform.kx.astype(float) ** 2 + self._k.astype(float) ** 2
+        self._inverse = (1 / np.where(self._squares > 0, self._squares, np.inf)).astype(dtype)
+        self._gains = (alpha**2 / (alpha**2 + self._squares)).astype(dtype)
+        heights = slabs.grid.y[slabs.rows, None]
+        self.curvatures = (1 / np.where(heights == 0, np.inf, heights)).astype(dtype)  # 1 / y on the slab
+
+    def _turning(self, vorticity: Array) -> list[Array]:
+        """Return the spectra of the flow that has this vorticity and no divergence."""
+        stream = self._inverse * vorticity
+        return [self._k * stream, -self._by_x * stream, vorticity]
+
+    def _solved(self, forcing: Array, uniform: float) -> tuple[Array, Array]:
+        transform = self.fourier
+        along, across = transform.forward(forcing, (C, S))
+        flow = self._turning(self._gains * (self._by_x * across + self._k * along))
+        pressure = -(self._alpha**2) * self._inverse * (self._by_x * along + self._k * across)
+        if transform.has_mean:
+            flow[0][0, 0], flow[1][0, 0] = along[0, 0] + uniform / transform.unit, across[0, 0]
+        return transform.backward(flow, (C, S, S)), np.ascontiguousarray(pressure.T)
+
+    def __call__(self, forcing: Array, stream: complex, far_forcing: FarField) -> tuple[Array, Array]:
+        """Return the fields u, v, ω and the pressure's spectrum, for R of shape (2, rows, nx)."""
+        return self._solved(forcing, far_forcing.uniform.real)
+
+    def with_source(self, terms: Array) -> tuple[Array, Array]:
+        """Return the same for an R along the axis and a source s, which are the two `terms`."""
+        transform = self.fourier
+        along, source = transform.forward(terms.astype(self._dtype, copy=False), (C, C))
+        transform.drain(source)
+        flow, potential = self._turning(self._gains * self._k * along), self._inverse * source
+        flow[0] -= self._by_x * potential
+        flow[1] += self._k * potential
+        pressure = self._alpha**2 * (potential - self._inverse * self._by_x * along)
+        if transform.has_mean:
+            flow[0][0, 0] = along[0, 0]
+        fields = transform.backward(flow, (C, S, S)).astype(terms.dtype, copy=False)
+        return fields, np.ascontiguousarray(pressure.T)
+
+    def scalar_solver(self, alpha: float, window: float, drains: bool = False) -> Callable[[Array], Array]:
+        """Plan the solution of (1 − Δ/α²)T = R for a scalar, with its gradient.
+
+        One that `drains` the net R away stays small as α vanishes.
+        """
+        transform, steps = self.fourier, self._grid.steps
+        kx, square_x = local_waves(transform.kx, steps.real, window)
+        ky, square_y = local_waves(np.minimum(self._k, np.pi / steps.imag), steps.imag, window)
+        gains = (1 / (1 + (square_x + square_y) / alpha**2)).astype(self._dtype)
+        by_x, by_y = (1j * kx).astype(transform.dtype), -ky.astype(self._dtype)
+
+        def solved(forcing: Array) -> Array:
+            (spectrum,) = transform.forward(forcing.astype(self._dtype), (C,))
+            if drains:
+                transform.drain(spectrum)
+            value = gains * spectrum
+            fields = transform.backward([value, by_x * value, by_y * value], (C, C, S))
+            return fields.astype(forcing.dtype, copy=False)
+
+        return solved
+
+    def pressure(self, spectrum: Array, far_gradient: FarField) -> Array:
+        """Return the periodic part of the pressure, (1, rows, nx)."""
+        return self.fourier.backward([spectrum.T], (C,))
+
+    def pressure_at(self, trace: Trace, points: Array) -> Callable[[Array, FarField], Array]:
+        return lambda spectrum, far_gradient: trace(self.pressure(spectrum, far_gradient))[0]
+
+    def gradient(self, fields: Array) -> tuple[Array, Array]:
+        """Return the x and the y derivatives of any periodic fields."""
+        transform = self.fourier
+        columns = transform.columns_of(
+            (fields - self._slabs.corner(fields)[:, None, None]).astype(self._dtype)
+        )
+        by_y = np.tensordot(derivative_along(self._grid.up), columns, 1).astype(transform.dtype)
+        return transform.fields_of(self._by_x * columns), transform.fields_of(by_y)
+
+
+class RevolvedStreamPotential(RevolvedPotential):
+    """The same for a flow that is uniform far away, as `StreamPotential` is."""
+
+    fringe = FRINGE
+
+    def __call__(self, forcing: Array, stream: complex, far_forcing: FarField) -> tuple[Array, Array]:
+        relative = np.array([forcing[0] - far_forcing.uniform.real, forcing[1]], self._dtype)
+        fields, pressure = self._solved(relative, 0)
+        fields = fields.astype(float)
+        fields[0] += stream.real
+        return fields, pressure
+
+    def pressure(self, spectrum: Array, far_gradient: FarField) -> Array:
+        return super().pressure(spectrum, far_gradient) + far_gradient.uniform.real * self._grid.x
+
+    def pressure_at(self, trace: Trace, points: Array) -> Callable[[Array, FarField], Array]:
+        def traced(spectrum: Array, far_gradient: FarField) -> Array:
+            periodic = trace(self.pressure(spectrum, FarField()))[0]
+            return periodic + dot(points, np.array(far_gradient.uniform))
+
+        return traced
+
+    def oseen_inverse(self, drift: complex, reach: float) -> Callable[[Array], Array]:
+        """It is as that of `StreamPotential`."""
+        transform = self.fourier
+        gains = oseen_gains(self._squares / self._alpha**2, drift.real * transform.kx, abs(drift) / reach)
+
+        def inverse(fields: Array) -> Array:
+            along, across = transform.forward(fields[:2], (C, S))
+            flow = self._turning(gains * (self._by_x * across + self._k * along))
+            return fields + transform.backward(flow, (C, S, S))
+
+        return inverse
