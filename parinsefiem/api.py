@@ -244,7 +244,7 @@ class Simulation:
             name: solver.world.join(field) for name, field in ({"mask": solver.mask} | flow.fields()).items()
         }
         walls = {
-            wall.name: boundary_arrays(flow.boundary, k, surface)
+            wall.label: boundary_arrays(flow.boundary, k, surface)
             for k, wall in enumerate(self._plan.problem.walls)
         }
         axes = solver.grid.axes(flow.boundary.domain.origin)
@@ -256,7 +256,7 @@ class Simulation:
         return Snapshot(
             self.time,
             *axes,
-            **fields,
+            *(fields[name] for name in ("mask", "u", "v", "vorticity", "pressure")),
             boundaries=walls,
             extra=extra,
             period=period,
@@ -264,6 +264,8 @@ class Simulation:
             scalars=names,
             sizes=(solver.grid.across.sizes, solver.grid.up.sizes),
             solids=Solids.of(list(flow.problem.effects.solids), solids, names) if solids else None,
+            axisymmetric=self._plan.settings.flow.axisymmetric,
+            depth=self._plan.settings.flow.depth,
         )
 
     def close(self) -> None:

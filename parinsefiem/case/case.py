@@ -117,7 +117,7 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     """Raises CaseError for bad input. One rank does this, and sends the result to the others."""
     flow, entries = settings.flow, settings.boundaries
     tables = {table.name: Measured(table) for table in settings.tables}
-    given, measure = (entries, Scope(0j, tables), stored), measure_of(flow)
+    given, measure = (entries, Scope(0j, tables), stored), measure_of(flow.axisymmetric, flow.depth)
     if flow.periodic and flow.is_channel:
         geometry = build_channel(*given, flow.periodic["x"], measure)
     else:

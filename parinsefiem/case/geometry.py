@@ -294,6 +294,27 @@ def curves_of(entries: Sequence[ShapeSettings], scope: Scope) -> list[Curve]:
     return curves
 
 
+def standing_for(entry: ShapeSettings, curve: Curve, measure: Measure) -> list[Curve]:
+    """Return the curves that a shape of its own stands for. About an axis that may be none, one or two."""
+    outline = outline_of(curve) if not measure.is_even else None
+    if not outline:
+        return [curve]
+    is_mirrored = measure == Revolved(is_mirrored=True)
+    if is_below(outline.points):
+        return []
+    if is_clear(outline.points):
+        return [curve, curve.reflected()] if is_mirrored else [curve]
+    if not is_mirrored:
+        raise CaseError(
+            f"{entry.prefix}: with flow.axisymmetric it can reach the axis only if the fluid does too. Give "
+            "it a bore, or leave some fluid on the axis beyond its end."
+        )
+    if is_symmetric(outline.points):
+        return [curve]
+    path = path_of(with_image(upper_half(outline, entry.prefix), entry.prefix), "auto", trace=False)[0]
+    return [traced(path, path.points, None, np.full(len(path.breaks), np.inf)).curve]
+
+
 def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tuple[BoundarySettings, ...]:
     entries = []
     for entry in given:
@@ -429,7 +450,7 @@ def _with_images(
 ) -> tuple[list[WallShape], Measure]:
     """Add the image of each ring, unless the fluid is an annulus."""
     rings = [shape for shape in shapes if is_clear(shape.curve.polygon)]
-    if measure == Revolved(is_mirrored=False) or outer in (ring.entries[0].name for ring in rings):
+    if measure == Revolved(is_mirrored=False) or any(ring.entries[0].name == outer for ring in rings):
         return shapes, Revolved(is_mirrored=False)
     pairs = {id(ring): ring.with_image() for ring in rings}
     return [pairs.get(id(shape), [shape])[0] for shape in shapes] + [

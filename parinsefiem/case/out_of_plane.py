@@ -33,11 +33,11 @@ def check_keys(flow: FlowSettings) -> None:
         raise CaseError("flow.push: it would break the symmetry of flow.axisymmetric")
 
 
-def measure_of(flow: FlowSettings) -> Measure:
+def measure_of(axisymmetric: bool, depth: float | None) -> Measure:
     """An axisymmetric flow's geometry says whether it is mirrored."""
-    if flow.axisymmetric:
+    if axisymmetric:
         return Revolved(is_mirrored=True)
-    return Shallow(flow.depth) if flow.depth else Measure()
+    return Shallow(depth) if depth else Measure()
 
 
 def across_axis(key: str) -> CaseError:

@@ -21,6 +21,10 @@ POCKET = 0.01  # of the fluid: no more may be shut off from the rest
 
 def outline_of(shape: Curve | Path) -> Outline:
     """Return points so close that a spline through any run of them is the shape."""
+    if isinstance(shape, Curve) and len(shape.breaks):
+        s = np.union1d(shape.breaks, shape.samples(SAMPLES)[0])
+        s = s[np.isin(s, shape.breaks) | (np.abs(shape(s, 2)) > 0)]
+        return Outline(shape(s), np.isin(s, shape.breaks))
     if isinstance(shape, Curve):
         count = int(np.clip(len(shape.parameters), SAMPLES, 8 * SAMPLES))
         return Outline(shape(2 * np.pi * np.arange(count) / count), np.zeros(count, bool))

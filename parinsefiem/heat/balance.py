@@ -23,13 +23,13 @@ def scalar_imbalance(flow: Flow, equation: ScalarEquation, solution: ScalarSolut
     solver, local, entering = flow.solver, flow.solver.local, part_of(flow.equations).entering
     fluid, fields, velocity = equation.scalar.fluid, solution.fields[0], flow.solution.fields
     values, conducted = equation.on_walls(solution)
-    fluxes = (conducted + fluid.capacity * entering * values) * local.weights
+    fluxes = (conducted + fluid.capacity * entering * values) * local.areas
     net, gross = solver.world.sum([fluxes.sum(), np.abs(fluxes).sum() / 2])
     swept = 0.0  # ∫ u·∇T holds what a moving wall sweeps along, though nothing crosses it
     if flow.problem.effects.moving:
         walls = flow.conditions.velocity(flow.time)
         speeds = dot(walls - flow.conditions.relative(flow.time), local.normals)
-        swept = float(solver.world.sum(speeds * values @ local.weights))
+        swept = float(solver.world.sum(speeds * values @ local.areas))
     if elapsed == np.inf:
         source = equation.source(0, flow.time)
         taken = 0.0 if source is None else -windowed_integral(solver, source[0])
@@ -47,7 +47,7 @@ def scalar_imbalance(flow: Flow, equation: ScalarEquation, solution: ScalarSolut
         taken += float(
             solver.world.sum(dot(against, window_gradient(solver, solver.grid))[solver.mask].sum())
         )
-    conduction = fluid.conductivity * equation.size(solution)
+    conduction = fluid.conductivity * equation.size(solution) * flow.problem.domain.span
     jumps = len(equation.walls.jumps(local.nodes.whole(entering) > 0, flow.time)) / 2
     missing = abs(net - fluid.capacity * taken) - conduction * jumps
     rate = abs(taken)
@@ -64,10 +64,10 @@ def _solids_imbalance(
     if not (pieces := equation.solids.pieces):
         return 0.0
     states = equation.in_solids(solution)
-    fluxes = [state.walls[1] * piece.local.weights for piece, state in zip(pieces, states)]
+    fluxes = [state.walls[1] * piece.local.areas for piece, state in zip(pieces, states)]
     net, gross = equation.solver.world.sum([(own.sum(), np.abs(own).sum() / 2) for own in fluxes]).T
     taken = np.array([piece.taken_up(state) for piece, state in zip(pieces, states)])
-    stored = sum(piece.material.capacity * piece.piece.domain.area for piece in pieces) * equation.size(
+    stored = sum(piece.material.capacity * piece.piece.domain.volume for piece in pieces) * equation.size(
         solution
     )
     return float(np.abs(net - taken).sum() / max(gross.sum(), scale, stored / elapsed if elapsed else np.inf))

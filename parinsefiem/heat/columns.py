@@ -40,7 +40,7 @@ def _is_entering(plan: Plan, values: Mapping[str, float]) -> Array:
         nodes = boundary.nodes_of(k)
         places = boundary.points[nodes], boundary.normals[nodes], boundary.tangents[nodes]
         is_entering[nodes] = (wall.inflow(*places, plan.scales.instants) > 0).any(axis=0)
-    for k, patch in problem.named_patches:
+    for k, patch in (pair for pair in problem.patches if pair[1].name):
         if values[f"{patch.name}_flux"] < 0 and (patch.pressure or patch.flow_rate or patch.velocity):
             is_entering[problem.nodes_on(boundary, k, patch)] = True
     return is_entering
@@ -73,7 +73,7 @@ def _of_scalar(
         for level in levels
     }
     fluxes = np.abs([values[f"{part}_{name}_flux"] for part in parts])
-    conduction = scalar.fluid.conductivity * span
+    conduction = scalar.fluid.conductivity * span * problem.domain.span
     nets = {net: part.is_bounded for key, part in heated.items() if (net := net_name(name, key)) in values}
     through = [columns.flux for columns in in_solids] + [f"{one.name}_{name}_flux" for one in scalar.dry]
     through += [flux for pair in contacts(scalar) if (flux := contact_name(scalar, *pair)) in values]
@@ -92,7 +92,7 @@ def _of_scalar(
         size = abs(values[column])
         entries[column] = ErrorScale(max(size, least), f"{column}\nflux", True, size < least)
     if (trend := trend_name(scalar)) in values:
-        floor = least / (scalar.fluid.capacity * plan.scales.given_speed * problem.domain.area)
+        floor = least / (scalar.fluid.capacity * plan.scales.given_speed * problem.domain.volume)
         entries[trend] = ErrorScale(
             max(abs(values[trend]), floor * (scalar.developed != "decay")), trend, True
         )
@@ -112,7 +112,7 @@ def heated(
     parts = heated_parts(
         flow.problem, scalar, boundary, passages, equation.walls, on_walls.entering, flow.time
     )
-    return parts, net_fluxes(scalar, parts, on_walls, boundary.weights)
+    return parts, net_fluxes(scalar, parts, on_walls, boundary.areas)
 
 
 def _values(flow: Flow) -> dict[str, float]:

@@ -59,7 +59,7 @@ def carried_off(equation: ScalarEquation, solution: ScalarSolution, carried: Car
     if equation.scalar.developed != "decay":
         return (trend * np.conj(carried.volume)).real
     on_walls = local.world.sum(
-        equation.on_walls(solution)[0] * dot(local.normals, np.array(trend)) @ local.weights
+        equation.on_walls(solution)[0] * dot(local.normals, np.array(trend)) @ local.areas
     )
     return -(trend * np.conj(carried.heat)).real - diffusivity * (
         abs(trend) ** 2 * carried.content + on_walls
@@ -147,7 +147,7 @@ class DevelopedScalar(PassiveScalar):
         equation, scalar_map, velocity = self._equation, self._map, self._velocity
         world, domain = self._world, equation.solver.boundary.domain
         volume = world.decide(Carried.of(equation, guess, velocity).volume)
-        if abs(volume) <= STILL * domain.area * world.max(
+        if abs(volume) <= STILL * domain.volume * world.max(
             np.abs(velocity[:2, scalar_map.mask]).max(initial=0)
         ):
             raise CaseError(f"{equation.scalar.key}.developed: there is no mean flow for it to develop in")
@@ -161,7 +161,7 @@ class DevelopedScalar(PassiveScalar):
             mean, carried = scalar_map.mean(solution), Carried.of(equation, solution, velocity)
             lack = scalar_map.target - mean
             change = self._balancing(
-                scalar_map.gain * lack * domain.area / equation.substep, rate, way, carried
+                scalar_map.gain * lack * domain.volume / equation.substep, rate, way, carried
             )
             # The lack itself has a pole just past the true decay. Over the mean, it has none.
             lack /= mean if scalar_map.decays else 1
@@ -186,7 +186,7 @@ class DevelopedScalar(PassiveScalar):
     def _least_rise(self, solution: ScalarSolution, volume: float) -> float:
         """Return the rise that a hundredth of what is conducted across the fluid would make."""
         domain, diffusivity = self._equation.solver.boundary.domain, self._equation.scalar.fluid.diffusivity
-        return 0.01 * diffusivity * self._equation.size(solution) * domain.area / domain.width**2 / volume
+        return 0.01 * diffusivity * self._equation.size(solution) * domain.volume / domain.width**2 / volume
 
     def _scaled(self, solution: ScalarSolution, right_side: Array, carried: Carried) -> ScalarSolution:
         """Return the solution whose bulk value is the ambient one."""

@@ -45,7 +45,7 @@ def hydrostatic(boundary: Boundary, nodes: Array, force: Array) -> Array:
     running = (slopes * weights / _RUNNING[-1]) @ _RUNNING.T
     rises = running[:, -1] + bridges
     pressure = running[:, :-1] + (np.cumsum(rises) - rises)[:, None]
-    return (pressure - np.average(pressure, weights=weights)).ravel()
+    return (pressure - np.average(pressure.ravel(), weights=boundary.areas[nodes])).ravel()
 
 
 class Ducts:

@@ -72,6 +72,8 @@ class Scalars(Part):
             ScalarEquation(problem, scalar, *given, substeps, first.equations[k].solids if first else None)
             for k, (scalar, substeps) in enumerate(zip(scalars_of(problem), self.stages.substeps))
         ]
+        for memory in (memory for equation in self.equations for memory in equation.diffusion.memories):
+            flow.stateful.add(memory)
         self.columns = scalar_columns(problem, *scalars_of(problem))
         self._readers = [ScalarReadings(problem, equation, self.parts) for equation in self.equations]
         self._incomplete: list[tuple[ScalarEquation, ScalarSolution, float]] = []

@@ -42,6 +42,15 @@ def _nodes_by(owners: Array, count: int) -> list[Array]:
     return np.split(order, np.searchsorted(owners[order], np.arange(count)))[1:]
 
 
+def _enter(parts: dict[str, Heated], name: str, part: Heated) -> None:
+    """A mirror image joins its original."""
+    if known := parts.get(name):
+        part = part._replace(
+            nodes=np.union1d(known.nodes, part.nodes), inlet=np.union1d(known.inlet, part.inlet)
+        )
+    parts[name] = part
+
+
 def heated_parts(
     problem: Problem,
     scalar: Scalar,
@@ -54,7 +63,7 @@ def heated_parts(
     """Return them by name, for fluid that is `entering` at this speed at each node."""
     numbers, is_wall = passages.numbers, passages.numbers < 0
     inward, outward = (
-        np.bincount(numbers + 1, boundary.weights * np.maximum(way * entering, 0)) for way in (1, -1)
+        np.bincount(numbers + 1, boundary.areas * np.maximum(way * entering, 0)) for way in (1, -1)
     )
     is_inlet = ~is_wall & (outward < ONE_WAY * inward)[numbers + 1]
     pairs = walls.jumps(entering > 0, time).reshape(2, -1)
@@ -67,7 +76,7 @@ def heated_parts(
         losers[on] = walls.owners[
             ends[np.abs(boundary.points[on, None] - boundary.points[ends]).argmin(axis=1)]
         ]
-    parts, by_solid, every = {}, dict[int, list[int]](), np.arange(len(numbers))
+    parts, by_solid, every = dict[str, Heated](), dict[int, list[int]](), np.arange(len(numbers))
     owned, lost = (_nodes_by(owners, len(scalar.conditions)) for owners in (walls.owners, losers))
     for k, condition in enumerate(scalar.conditions):
         if condition.solid is not None:
@@ -81,7 +90,7 @@ def heated_parts(
                 merged = [problem.nodes_on(boundary, wall, m.part) for m in problem.walls[wall].members]
                 named = np.setdiff1d(of_wall, np.concatenate([np.empty(0, int), *merged]))
             is_whole = len(nodes) == len(named)
-            parts[part.name if part else problem.walls[wall].name] = Heated(
+            heated = Heated(
                 nodes,
                 lost[k],
                 is_whole,
@@ -89,10 +98,11 @@ def heated_parts(
                 is_bounded=k not in unbounded,
                 is_given=bool(condition.value),
             )
+            _enter(parts, part.name if part else problem.walls[wall].name, heated)
     for solid, own in by_solid.items():
         if len(nodes := np.sort(np.concatenate([owned[k] for k in own]))):
             conductor, is_all = scalar.solids[solid], not scalar.conditions[own[0]].part
-            parts[conductor.name] = Heated(nodes, nodes[:0], conductor.is_body and is_all, False, True)
+            _enter(parts, conductor.name, Heated(nodes, nodes[:0], conductor.is_body and is_all, False, True))
     return parts
 
 

@@ -15,6 +15,7 @@ from parinsefiem.case.expressions import suggestion
 from parinsefiem.case.features import CaseFeature
 from parinsefiem.case.fields import Scope
 from parinsefiem.case.keys import Table
+from parinsefiem.case.out_of_plane import across_axis
 from parinsefiem.case.settings import Settings, TimeSettings
 from parinsefiem.flow.domains.data import Period
 from parinsefiem.flow.patches import Patch
@@ -73,7 +74,12 @@ def build_scalars(
             for owner, wall, part, table in tables
             if given.name in table and "diffusivity" not in table[given.name]
         ]
-        scalar = Scalar(given.name, fluid, given.ambient, complex(*given.buoyancy), conditions, probes=probes)
+        measure, buoyancy = problem.domain.measure, complex(*given.buoyancy)
+        if buoyancy != measure.as_resultant(buoyancy):
+            raise across_axis(f"{prefix}.buoyancy")
+        scalar = Scalar(
+            given.name, fluid, given.ambient, buoyancy / measure.inertia, conditions, probes=probes
+        )
         scalar = _with_solids(problem, scalar, given, drawn, scope, period)
         _check_data(problem, scalar, settings.time)
         if given.developed:
@@ -88,17 +94,21 @@ def build_scalars(
 
 def _condition_tables(settings: Settings, problem: Problem) -> Iterator[tuple[str, int, Patch | None, Table]]:
     """Yield each `scalar` table with its key, its wall's number, and the part of that wall."""
-    places: dict[str, tuple[int, Patch | None]] = {
-        wall.name: (k, None) for k, wall in enumerate(problem.walls)
-    }
-    places |= {member.part.name: (k, member.part) for k, member in problem.members}
-    places |= {patch.name: (k, patch) for k, patch in problem.named_patches}
+    parts: list[tuple[str, int, Patch | None]] = [
+        (wall.name, k, None) for k, wall in enumerate(problem.walls)
+    ]
+    parts += [(member.part.name, k, member.part) for k, member in problem.members]
+    parts += [(patch.name, k, patch) for k, patch in problem.patches]
+    places: dict[str, list[tuple[int, Patch | None]]] = {}  # a name may have a mirror image too
+    for name, k, part in parts:
+        places.setdefault(name, []).append((k, part))
     for entry in settings.boundaries:
-        if "scalar" in entry.extras:
-            yield entry.prefix, *places[entry.name], entry.extras["scalar"]
-        for patch in entry.patches:
-            if "scalar" in patch.extras:
-                yield f"{entry.prefix}.patch.{patch.name}", *places[patch.name], patch.extras["scalar"]
+        for key, one in [
+            (entry.prefix, entry),
+            *((f"{entry.prefix}.patch.{p.name}", p) for p in entry.patches),
+        ]:
+            for place in places[one.name] if "scalar" in one.extras else ():  # type: ignore[attr-defined]
+                yield key, *place, one.extras["scalar"]  # type: ignore[attr-defined]
 
 
 def _material(keys: Table, fluid: ScalarSettings, prefix: str, scope: Scope) -> Material:
@@ -132,7 +142,9 @@ def _with_solids(
                 raise CaseError(f"{key}: missing; its patch {patch.name} has a condition for this scalar")
             continue
         material = _material({"source": 0} | keys if entry.kind == "solid" else keys, given, key, scope)
-        solids[k] = Conductor(entry.name, key, material, entry.name in walls)
+        solids[k] = Conductor(
+            entry.name, key, material, entry.name in walls, k - (k > 0 and entry is drawn.entries[k - 1])
+        )
         wet += [
             WallScalar(key=key, wall=wall, part=part, solid=k) for wall, part in drawn.wet_parts(problem, k)
         ]

@@ -73,7 +73,7 @@ class ScalarLines:
     def _solids(self) -> list[str]:
         """The hottest come first."""
         name, entries, lines = self._name, self._results["solids"], []
-        for solid in sorted(self._scalar.solids.values(), key=lambda one: -entries[one.name]["max"])[
+        for solid in sorted(self._scalar.named_solids.values(), key=lambda one: -entries[one.name]["max"])[
             :MOST_SHOWN
         ]:
             entry, columns = entries[solid.name], SolidColumns.of(self._scalar, solid)

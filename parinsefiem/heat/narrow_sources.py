@@ -39,7 +39,7 @@ def _missed(source: Field, volume: VolumeSolver, domain: Domain, instants: Seque
     times, means = some_times(source, instants), []
     for time in times:
         volume.extend(on_grid := sampled(volume, source, time).astype(volume.dtype))
-        means.append(float(over_fluid(volume, on_grid)[0]) / domain.area)
+        means.append(float(over_fluid(volume, on_grid)[0]) / domain.volume)
     return volume.slabs.world.on_root(lambda: _against_scattered(source, domain, times, means))
 
 
@@ -48,9 +48,10 @@ def _against_scattered(
 ) -> float:
     """Return the share by which the grid's `means` at these times miss those of scattered points."""
     points, miss, largest = domain.scattered(SCATTERED), 0.0, 1e-300
+    spans = domain.measure.span(points)
     for time, mean in zip(times, means):
         with np.errstate(all="ignore"):
-            values = np.nan_to_num(source(points, time).real, posinf=0, neginf=0)
+            values = np.nan_to_num(source(points, time).real, posinf=0, neginf=0) * spans / spans.mean()
         uncertainty = np.ptp([half.mean() for half in np.array_split(values, 2)])
         miss = max(miss, abs(mean - values.mean()) - uncertainty)
         largest = max(largest, np.abs(values).mean(), abs(mean))

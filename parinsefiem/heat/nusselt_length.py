@@ -18,11 +18,11 @@ APART = 0.1  # of the hydraulic diameter: parts that come nearer than this meet 
 def nusselt_length(problem: Problem, instants: list[float]) -> float:
     """Return the gap that a scalar is conducted across, between the two parts whose values differ most.
 
-    If there is none, or if fluid enters, return the hydraulic diameter: 4 · area / the walls' length.
+    If there is none, or if fluid enters, return the hydraulic diameter: 4 · volume / the walls' area.
     """
     is_open = [wall.is_crossed(*wall.samples[:3], instants) for wall in problem.walls]
-    wetted = sum(float(wall.samples[3][~marks].sum()) for wall, marks in zip(problem.walls, is_open))
-    diameter = 4 * problem.domain.area / wetted if wetted else problem.domain.diameter
+    wetted = sum(float(wall.areas[~marks].sum()) for wall, marks in zip(problem.walls, is_open))
+    diameter = 4 * problem.domain.volume / wetted if wetted else problem.domain.diameter
     if any(marks.any() for marks in is_open) or any(scalar.developed for scalar in scalars_of(problem)):
         return diameter
     gaps = []

@@ -61,7 +61,7 @@ def measured(plan: Plan, flow: Flow) -> list[str]:
     for k, patch in flow.problem.patches:
         if patch.name in openings:
             on = flow.problem.nodes_on(boundary, k, patch)
-            speed = np.average(np.abs(entering[on]), weights=boundary.weights[on])
+            speed = np.average(np.abs(entering[on]), weights=boundary.areas[on])
             lines += [_warning(patch)] * _matters(plan, patch, np.ptp(weights[on]), speed)
     return lines
 

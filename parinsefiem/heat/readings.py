@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from parinsefiem.base.arrays import Array
+from parinsefiem.flow.loads.integrals import owners_of
 from parinsefiem.flow.problem import Problem
 from parinsefiem.geometry.corner_panels import nearest_corners
 from parinsefiem.geometry.panels import ORDER, Boundary
@@ -23,7 +24,8 @@ from .solids.readings import SolidReadings, solid_columns
 
 
 def part_names(problem: Problem) -> list[str]:
-    return [*problem.names, *(patch.name for _, patch in problem.named_patches)]
+    """A mirror image counts with its original."""
+    return [*dict.fromkeys(problem.names), *(patch.name for _, patch in problem.named_patches)]
 
 
 def passage_names(problem: Problem) -> list[str]:
@@ -31,7 +33,9 @@ def passage_names(problem: Problem) -> list[str]:
     walls = [
         wall.name for wall in problem.walls if wall.outflow or not all(patch.name for patch in wall.patches)
     ]
-    return walls + [p.name for _, p in problem.named_patches if p.velocity or p.flow_rate or p.pressure]
+    return [*dict.fromkeys(walls)] + [
+        p.name for _, p in problem.named_patches if p.velocity or p.flow_rate or p.pressure
+    ]
 
 
 def _wall_columns(problem: Problem, scalar: Scalar) -> list[str]:
@@ -69,21 +73,20 @@ class WallParts:
     """
 
     def __init__(self, problem: Problem, boundary: Boundary, is_outflow: Array) -> None:
-        nodes, owners = np.arange(len(boundary.points)), boundary.curve_of.copy()
-        for number, (k, member) in enumerate(problem.members, len(problem.walls)):
-            owners[problem.nodes_on(boundary, k, member.part)] = number
-        patches = [problem.nodes_on(boundary, k, patch) for k, patch in problem.named_patches]
-        rows = np.concatenate(
-            [owners, *(np.full(len(on), k) for k, on in enumerate(patches, len(problem.names)))]
-        )
-        columns, names = np.concatenate([nodes, *patches]), part_names(problem)
-        self.weights = sparse.csr_array(
-            (boundary.weights[columns], (rows, columns)), (len(names), len(nodes))
-        )
+        nodes, names = np.arange(len(boundary.points)), part_names(problem)
+        numbers = {name: k for k, name in enumerate(names)}
+        owners = np.array([numbers[name] for name in problem.names], int)[owners_of(problem, boundary)[0]]
+        patches = [
+            (patch.name, problem.nodes_on(boundary, k, patch)) for k, patch in problem.patches if patch.name
+        ]
+        rows = np.concatenate([owners, *(np.full(len(on), numbers[name]) for name, on in patches)])
+        columns = np.concatenate([nodes, *(on for _, on in patches)])
+        self.weights = sparse.csr_array((boundary.areas[columns], (rows, columns)), (len(names), len(nodes)))
         is_outflow = is_outflow & ~np.isin(nodes, columns[len(nodes) :])
-        numbers = [names.index(name) for name in passage_names(problem)]
+        walls = set(problem.names)
         self.passages = [
-            (on := self.weights[[k]].indices)[is_outflow[on] | (k >= len(problem.names))] for k in numbers
+            (on := self.weights[[numbers[name]]].indices)[is_outflow[on] | (name not in walls)]
+            for name in passage_names(problem)
         ]
 
 
@@ -118,16 +121,14 @@ class ScalarReadings:
         scalar, local, boundary = equation.scalar, equation.solver.local, equation.solver.boundary
         self._problem, self._equation, self._local = problem, equation, local
         self._names = _wall_columns(problem, scalar)
-        self._weights, self._lengths = parts.weights[:, local.nodes.index], parts.weights.sum(axis=1)
+        self._weights, self._areas = parts.weights[:, local.nodes.index], parts.weights.sum(axis=1)
         self._passages = [local.nodes.within(nodes)[1] for nodes in parts.passages]
         # A probe on a corner takes the value at the node beside it.
         self._corners = nearest_corners(boundary, problem.probes)
         self._beside = local.nodes.within(ORDER * self._corners)
         self._solids = None
         if scalar.solids:
-            weights = np.concatenate(
-                [local.weights, *(piece.local.weights for piece in equation.solids.pieces)]
-            )
+            weights = np.concatenate([local.areas, *(piece.local.areas for piece in equation.solids.pieces)])
             self._solids = SolidReadings(scalar, equation.solids, equation.diffusion.system.nodes, weights)
 
     def __call__(self, solution: ScalarSolution, velocity: Array, entering: Array) -> Reading:
@@ -138,7 +139,7 @@ class ScalarReadings:
         mean = scalar.ambient
         if self._problem.kind.is_bounded:
             total = over_fluid(equation.solver.volume, equation.regions[0].extended(solution.fields[0]))[0]
-            mean = scalar.reference + float(total) / self._problem.domain.area
+            mean = scalar.reference + float(total) / self._problem.domain.volume
         values = {f"mean_{scalar.name}": mean * scalar.unit} | values
         states = equation.in_solids(solution)
         if self._solids:
@@ -154,7 +155,7 @@ class ScalarReadings:
 
     def _of_walls(self, solution: ScalarSolution, entering: Array) -> tuple[Array, Array]:
         """Return the values of the walls' columns, and those at the probes less the reference."""
-        equation, scalar, weights = self._equation, self._equation.scalar, self._local.weights
+        equation, scalar, weights = self._equation, self._equation.scalar, self._local.areas
         values, conducted = equation.on_walls(solution)
         fluxes = conducted + scalar.fluid.capacity * entering * (values + scalar.reference)
         moments = np.zeros((len(self._passages), 2, 2, 3))  # by the flow, and by length
@@ -168,7 +169,7 @@ class ScalarReadings:
         sums = self._local.world.sum_in_place(np.concatenate([parts.ravel(), moments.ravel(), probes]))
         parts, moments, probes = np.split(sums, np.cumsum([parts.size, moments.size]))
         parts = parts.reshape(-1, 2)
-        parts[:, 0] /= self._lengths
+        parts[:, 0] /= self._areas
         pairs = moments.reshape(-1, 2, 2, 3)
         every = np.vstack(
             [parts, *(mixed(by_flow if by_flow.any() else by_length) for by_flow, by_length in pairs)]

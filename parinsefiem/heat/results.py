@@ -41,7 +41,7 @@ class HeatResults(RunFeature):
                 f"Péclet number about {scales.given_speed * scales.length / diffusivity:.2g}"
                 + f", data from {low} to {high}" * (low != high)
                 + f", Rayleigh number about {scalar_scales(scales).rayleigh:.2g}" * bool(scalar.buoyancy)
-                + f", {len(scalar.solids)} solid(s)" * bool(scalar.solids)
+                + f", {len(scalar.named_solids)} solid(s)" * bool(scalar.solids)
             )
         return lines
 
@@ -109,7 +109,7 @@ class HeatResults(RunFeature):
                 "that, the loads depend on where it ends."
             )
         speed = (
-            2 * (summary["kinetic_energy"] or 0) / plan.problem.density / plan.problem.domain.area
+            2 * (summary["kinetic_energy"] or 0) / plan.problem.density / plan.problem.domain.volume
         ) ** 0.5
         if (
             plan.settings.time.steady

@@ -38,6 +38,7 @@ class Conductor:
     key: str
     material: Material
     is_body: bool  # whether it is a boundary that is merged with no other
+    original: int  # its own number; or that of the solid whose mirror image it is
     spot_spacing: float = np.inf  # that the smallest spot in its source or its start needs
 
 
@@ -141,6 +142,15 @@ class Scalar:
         """Those of its solids, with their numbers in the layout."""
         every = enumerate(self.layout.pieces if self.layout else ())
         return [(k, piece, self.solids[piece.solid]) for k, piece in every if piece.solid in self.solids]
+
+    @property
+    def named_solids(self) -> dict[int, Conductor]:
+        """The `solids` but for mirror images, which share their originals' names and values."""
+        return {k: solid for k, solid in self.solids.items() if solid.original == k}
+
+    @property
+    def named_dry(self) -> list[DryScalar]:
+        return [one for one in self.dry if self.solids[one.solid].original == one.solid]
 
     def resistance(self, first: int, second: int) -> float:
         return self.resistances.get((min(first, second), max(first, second)), 0.0)

@@ -15,11 +15,11 @@ from parinsefiem.parallel.share import Share
 
 from .diffusion.exchange import RobinData
 from .diffusion.kernel import YukawaKernel
-from .diffusion.region import Adjustment, GridRegion
+from .diffusion.region import Adjustment
 from .diffusion.solution import ScalarSolution
-from .diffusion.solver import Diffusion
 from .diffusion.system import ScalarSystem
 from .scalar import Scalar
+from .solids.choice import solvers_for
 from .solids.marched import MarchedPiece
 from .solids.solid import SolidState, sampled
 from .solids.solids import TIGHTER, Solids
@@ -65,7 +65,8 @@ class ScalarEquation:
         alpha = world.decide((scalar.fluid.diffusivity * self.substep) ** -0.5)
         kernel = YukawaKernel(alpha, boundary.lengths.min(initial=np.inf))
         layers = Layers(problem.kind, solver.local, kernel, tolerance, solver.dtype)
-        fluid = GridRegion(solver.volume, layers, scalar.fluid.conductivity, is_solid=False)
+        solvers = solvers_for(problem.domain.measure)
+        fluid = solvers.region(solver.volume, layers, scalar.fluid.conductivity, is_solid=False)
         self.solids = solids or Solids(scalar, solver, self.walls.is_wet[::ORDER], start, substeps)
         pieces = self.solids.pieces
         self.views = SolidViews(scalar, pieces, solver)
@@ -92,7 +93,9 @@ class ScalarEquation:
             [np.empty((2, 0)), *(one.particular for one in pieces if isinstance(one, SteadyPiece))]
         )
         probes = self.probes.own(off_corners(boundary, problem.probes))
-        self.diffusion = Diffusion(self.regions, system, steady, self.walls.exchanging, probes)
+        self.diffusion = solvers.diffusion(
+            self.regions, system, steady, self.walls.exchanging, probes, scalar.key
+        )
         self._sources: dict[tuple[int, float], Array] = {}
         self.robin = self._data(start, np.zeros(len(solver.local.points)))[1]  # of the last `solve`
 

@@ -10,11 +10,12 @@ from parinsefiem.base.arrays import Array
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.case.expressions import suggestion
 from parinsefiem.case.fields import Scope
-from parinsefiem.case.geometry import curves_of
+from parinsefiem.case.geometry import curves_of, standing_for
 from parinsefiem.case.settings import Settings, ShapeSettings
 from parinsefiem.flow.patches import Patch
 from parinsefiem.flow.problem import Problem
-from parinsefiem.flow.walls import Wall
+from parinsefiem.flow.walls import Region, Wall
+from parinsefiem.geometry.curves import Curve
 
 from .layout.faces import FLUID, NOTHING, Face
 from .layout.layout import Layout, Outline
@@ -23,7 +24,10 @@ from .settings import scalar_settings
 
 
 class DrawnSolids(NamedTuple):
-    """The `entries` are in the order of the layout's solids: the boundaries that conduct, then the rest."""
+    """The `entries` are in the order of the layout's solids: the boundaries that conduct, then the rest.
+
+    One that has a mirror image comes twice in a row.
+    """
 
     entries: Sequence[ShapeSettings]
     layout: Layout | None
@@ -82,21 +86,26 @@ def drawn_solids(settings: Settings, problem: Problem, scope: Scope) -> DrawnSol
             f"{entry.prefix}.scalar: an outer wall has no thickness to conduct in. "
             "Draw a [[solid]] around it."
         )
-    whole = {name: k for name, k in walls.items() if not problem.walls[k].members}
-    curves = iter(curves_of([entry for entry in entries if entry.name not in whole], scope))
+    curves: dict[str, list[Curve | int]] = {}
+    for k, wall in enumerate(problem.walls):
+        curves.setdefault(wall.name, []).extend([k] * (not wall.members))
+    own = [entry for entry in entries if not curves.get(entry.name)]
+    for entry, curve in zip(own, curves_of(own, scope)):
+        curves[entry.name] = [*standing_for(entry, curve, problem.domain.measure)]
     outlines = [
-        Outline(
-            entry.prefix,
-            whole[entry.name] if entry.name in whole else next(curves),
-            [
-                scope.region(p.where, f"{entry.prefix}.patch.{p.name}.where")
-                for p in entry.patches
-                if entry.kind == "solid"
-            ],
-        )
+        (entry, Outline(entry.prefix, curve, _regions(entry, scope)))
         for entry in entries
+        for curve in curves[entry.name]
     ]
-    return DrawnSolids(entries, Layout.of(problem.domain, problem.walls, outlines))
+    if not outlines:
+        return DrawnSolids([], None)
+    layout = Layout.of(problem.domain, problem.walls, [outline for _, outline in outlines])
+    return DrawnSolids([entry for entry, _ in outlines], layout)
+
+
+def _regions(entry: ShapeSettings, scope: Scope) -> list[Region]:
+    patches = entry.patches if entry.kind == "solid" else ()
+    return [scope.region(patch.where, f"{entry.prefix}.patch.{patch.name}.where") for patch in patches]
 
 
 def with_seams(problem: Problem, layout: Layout | None) -> Problem:
@@ -105,7 +114,8 @@ def with_seams(problem: Problem, layout: Layout | None) -> Problem:
     for face in (f for f in (layout.faces if layout else ()) if FLUID in f.owners and not f.is_closed):
         seams.setdefault(face.curve, []).extend([face.start, face.end])
     walls = [
-        replace(wall, seams=tuple(seams[k])) if k in seams else wall for k, wall in enumerate(problem.walls)
+        replace(wall, seams=(*wall.seams, *seams[k])) if k in seams else wall
+        for k, wall in enumerate(problem.walls)
     ]
     return replace(problem, walls=walls)
 

@@ -66,26 +66,28 @@ def scalar_summary(
 def _solids(equation: ScalarEquation, read: Mapping[str, float], time: float) -> dict[str, Any]:
     """Return each solid's values, and where its heat comes from and goes. Collective."""
     scalar, entries = equation.scalar, dict[int, dict[str, Any]]()
-    for k, conductor in scalar.solids.items():
+    for k, conductor in scalar.named_solids.items():
         mean, hottest, flux = (read[column] for column in SolidColumns.of(scalar, conductor))
         entries[k] = {
             "mean": mean,
             "max": hottest,
             "area": 0.0,
+            "volume": 0.0,
             "source": 0.0,
             "flux": flux,
             "to": {},
             "patches": {},
         }
     for piece in equation.solids.pieces:
-        entry = entries[piece.piece.solid]
+        entry = entries[piece.conductor.original]
+        entry["volume"] += piece.piece.domain.volume
         entry["area"] += piece.piece.domain.area
         entry["source"] += 0 if piece.material.source.zero else scalar.unit * piece.made(time)
     for first, second in contacts(scalar):
         for own, other, way in ((first, second, 1), (second, first, -1)):
             entry = entries[own]
             entry["to"][scalar.solids[other].name] = way * read[contact_name(scalar, first, second)]
-    for patch in scalar.dry:
+    for patch in scalar.named_dry:
         entry, column = entries[patch.solid], f"{patch.name}_{scalar.name}"
         entry["patches"][patch.name] = {"mean": read[column], "flux": read[f"{column}_flux"]}
     return {scalar.solids[k].name: entry for k, entry in entries.items()}
@@ -93,7 +95,7 @@ def _solids(equation: ScalarEquation, read: Mapping[str, float], time: float) ->
 
 def _mixed(flow: Flow, values: Array, entering: Array, nodes: Array) -> list[float]:
     """Return the bulk and the spread on some nodes that fluid passes."""
-    rates, values = (flow.solver.boundary.weights * entering)[nodes], values[nodes]
+    rates, values = (flow.solver.boundary.areas * entering)[nodes], values[nodes]
     size = float(np.ptp(values)) or 1.0
     bulk, spread = size * mixed(flow_moments(rates, (values - values[0]) / size))
     return [float(values[0] + bulk), float(spread)]
@@ -120,16 +122,17 @@ def _heated(
     means: CycleMean,
 ) -> dict[str, Any]:
     """Return the results of each boundary or patch that has a condition, on the stretch where that holds."""
-    weights, entries = flow.solver.boundary.weights, {}
+    weights, entries = flow.solver.boundary.areas, {}
     for key, part in parts.items():
-        on, length = part.nodes, float(weights[part.nodes].sum())
+        on = part.nodes
         flux, mean = (means(f"{key}_{name}{ending}") if part.is_whole else None for ending in ("_flux", ""))
         entries[key] = {
             "flux": float(fluxes[on] @ weights[on]) if flux is None else flux,
             "net_flux": nets[net_name(name, key)] if len(part.inlet) else None,
             "has_limit": part.is_bounded,
             "mean": float(np.average(values[on], weights=weights[on])) if mean is None else mean,
-            "length": length,
+            "length": float(flow.solver.boundary.weights[on].sum()),
+            "area": float(weights[on].sum()),
             "is_whole": part.is_whole,
             "is_given": part.is_given,
         }
@@ -163,7 +166,7 @@ def _add_nusselt_numbers(
         excess = part["mean"] - part["reference_value"]
         part["nusselt"] = None
         if abs(excess) > 1e-3 * span:
-            part["nusselt"] = kept_flux(part) / excess * length / (conductivity * part["length"])
+            part["nusselt"] = kept_flux(part) / excess * length / (conductivity * part["area"])
 
 
 def _outlets(flow: Flow, values: Array, entering: Array, span: float) -> dict[str, Any]:
@@ -178,7 +181,7 @@ def _outlets(flow: Flow, values: Array, entering: Array, span: float) -> dict[st
     is_mixing = given > max(0.02 * span, 10 * abs(outflow - inflow))
     outlets = {}
     for name, nodes in zip(passage_names(flow.problem), part_of(flow.equations).parts.passages):
-        if entering[nodes] @ flow.solver.boundary.weights[nodes] < 0:
+        if entering[nodes] @ flow.solver.boundary.areas[nodes] < 0:
             bulk, spread = _mixed(flow, values, entering, nodes)
             outlets[name] = {
                 "bulk": bulk,

@@ -28,9 +28,9 @@ def _with_solids(problem: Problem, equation: ScalarEquation, solution: ScalarSol
     capacities = (
         np.array([scalar.fluid.capacity, *(p.material.capacity for p in pieces)]) / scalar.fluid.capacity
     )
-    areas = np.array([problem.domain.area, *(piece.piece.domain.area for piece in pieces)])
+    volumes = np.array([problem.domain.volume, *(piece.piece.domain.volume for piece in pieces)])
     total = float(capacities @ totals)
-    uneven = float(capacities @ np.abs(totals - areas * total / (capacities @ areas)))
+    uneven = float(capacities @ np.abs(totals - volumes * total / (capacities @ volumes)))
     return [total, max(content(problem, equation, solution), uneven)]
 
 
@@ -39,10 +39,10 @@ def content(problem: Problem, equation: ScalarEquation, solution: ScalarSolution
 
     That is its integral above its least value, or below its greatest if that is less.
     """
-    scalar, area = equation.scalar, problem.domain.area
-    mean = _total(equation, solution) / area
+    scalar, volume = equation.scalar, problem.domain.volume
+    mean = _total(equation, solution) / volume
     low, high = (value - scalar.reference for value in equation.extremes(solution))
-    return area * max(min(mean - low, high - mean), scalar.least_range)
+    return volume * max(min(mean - low, high - mean), scalar.least_range)
 
 
 class SealedTotals:

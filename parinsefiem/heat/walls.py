@@ -141,7 +141,7 @@ class ScalarWalls:
         It is infinite on an inlet. Where fluid comes back in at an opening, it is Danckwerts's: all that
         enters is what that fluid carries.
         """
-        numbers, weights = self._passages.numbers[nodes], self._boundary.weights[nodes]
+        numbers, weights = self._passages.numbers[nodes], self._boundary.areas[nodes]
         inward = np.maximum(speeds, 0)
         entering, leaving = (
             np.bincount(numbers, weights * part)[numbers] for part in (inward, inward - speeds)

@@ -72,7 +72,7 @@ class Motions:
 
     by_wall: dict[int, Motion]
     count: int  # of all the curves
-    density: float
+    density: Array  # the fluid's, times the number of copies of each curve, (curves, 1)
     start: float  # the time at which the problem has its curves
     has_frame: bool
     moved: Array
@@ -194,3 +194,8 @@ class Motions:
 def motions_of(problem: Problem) -> Motions:
     """The problem's curves are where they are at one time."""
     return problem.features[NAME]
+
+
+def named_bodies(problem: Problem) -> list[int]:
+    """Return the numbers of the walls that have a motion, but for mirror images."""
+    return [k for k in problem.effects.moving if not problem.walls[k].is_image]

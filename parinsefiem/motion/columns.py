@@ -10,7 +10,7 @@ from parinsefiem.flow.problem import Problem
 from parinsefiem.flow.state import Flow
 from parinsefiem.planning.plan import Plan
 
-from .bodies import COLUMNS, RADIANS, motions_of
+from .bodies import COLUMNS, RADIANS, motions_of, named_bodies
 from .equations import rigid_of
 from .instants import Instant
 from .march import MovingFlow
@@ -23,12 +23,12 @@ def pose_of(flow: Flow) -> Array:
 def motion_values(flow: Flow) -> Array:
     """Return the values of `COLUMNS` for each body that has a motion. Not collective."""
     every = np.hstack([pose_of(flow) / RADIANS, rigid_of(flow.equations).rates])
-    return every[list(flow.problem.effects.moving)]
+    return every[named_bodies(flow.problem)]
 
 
 class MotionColumns(ValueFeature):
     def columns(self, problem: Problem) -> list[str]:
-        return [f"{problem.walls[k].name}_{column}" for k in problem.effects.moving for column in COLUMNS]
+        return [f"{problem.walls[k].name}_{column}" for k in named_bodies(problem) for column in COLUMNS]
 
     def row(self, flow: Flow) -> list[float]:
         return motion_values(flow).ravel().tolist()

@@ -15,7 +15,7 @@ from parinsefiem.flow.patches import value_at
 from parinsefiem.running.driver import Driver
 
 from . import settings as motion_settings
-from .bodies import AXES, RADIANS, Motions, motions_of
+from .bodies import AXES, RADIANS, Motions, motions_of, named_bodies
 from .columns import pose_of
 from .keys import load_fields, position_of
 
@@ -48,7 +48,7 @@ def _given(driver: Driver, k: int, axis: int, value: Any, key: str) -> Field:
     flow, motions = driver.flow, motions_of(driver.plan.problem)
     if motions.is_free[k, axis] or (isinstance(value, str) and value == motion_settings.FREE):
         raise CaseError(f"{key}: what is free stays free, and what is given stays given")
-    if not _may_change(motions, k, axis):
+    if not (_may_change(motions, k, axis) and flow.problem.domain.measure.resultant[axis]):
         raise CaseError(
             f"{key}: the run was not set up for it to change. Give it a function of t in the case."
         )
@@ -68,7 +68,7 @@ def set_motion(driver: Driver, name: str, values: Mapping[str, Any]) -> None:
     """Raises CaseError, and then changes nothing. Every rank must give the same."""
     problem = driver.plan.problem
     motions, key = motions_of(problem), f"boundary.{name}.motion"
-    numbers = {problem.walls[k].name: k for k in motions.by_wall}
+    numbers = {problem.walls[k].name: k for k in named_bodies(problem)}
     if name not in numbers:
         raise CaseError(f"{key}: no body of this name has one; {suggestion(name, numbers)}")
     if driver.plan.settings.time.steady:
@@ -87,4 +87,5 @@ def set_motion(driver: Driver, name: str, values: Mapping[str, Any]) -> None:
             raise CaseError(f"{key}.load: its value for {part} would do nothing, since {part} is not free")
         for field in load:
             _check_ahead(driver, field, None)
-    motions.change(k, given=given, load=load)
+    for copy in (other for other in motions.by_wall if problem.walls[other].name == name):
+        motions.change(copy, given=given, load=load)

@@ -45,11 +45,22 @@ def _is_round(problem: Problem, k: int) -> bool:
 
 
 def _motion(given: MotionSettings, problem: Problem, k: int, signal: Callable[[Any, str], Field]) -> Motion:
-    wall, density = problem.walls[k], problem.density
-    key = f"boundary.{wall.name}.motion"
+    wall, measure = problem.walls[k], problem.domain.measure
+    key, density = f"boundary.{wall.name}.motion", wall.copies * problem.density  # an image bears half
+    if measure.screening:
+        raise CaseError(
+            f"{key}: with flow.depth no body can move, since it would scrape the floor and the roof"
+        )
+    for name, axis, is_possible in zip(AXES, given.axes, measure.resultant):
+        if axis != 0 and not is_possible:
+            raise CaseError(f"{key}.{name}: with flow.axisymmetric a body can only move along x")
     mass = given.mass
     if mass is None:
-        mass = wall.curve.area * (density if given.density is None else given.density)
+        mass = (
+            wall.copies
+            * measure.enclosed(wall.curve)
+            * (problem.density if given.density is None else given.density)
+        )
     inertia, offset = given.inertia, 0j
     if inertia is None:
         inertia = mass * wall.curve.polar_moment(wall.center) / wall.curve.area
@@ -71,7 +82,7 @@ def _motion(given: MotionSettings, problem: Problem, k: int, signal: Callable[[A
 def is_drifting(settings: Settings, problem: Problem) -> bool:
     """Return whether a march of moving bodies is Stokes flow with no inertia, and so needs no grid."""
     wants = not (problem.convection or problem.effects.carried or settings.solver.kernel == "modified")
-    return wants and problem.kind.is_bounded
+    return wants and problem.kind.is_bounded and problem.domain.measure.is_even
 
 
 def frame_and_moved(problem: Problem, by_wall: dict[int, Motion], steady: bool) -> tuple[bool, Array]:
@@ -144,7 +155,9 @@ def _check_data(problem: Problem, by_wall: dict[int, Motion], time: TimeSettings
 
 def with_motions(settings: Settings, problem: Problem, scope: Scope, stored: Trajectory | None) -> Problem:
     """Return the problem with its motions, and with its bodies where they are at the start."""
-    numbers = {wall.name: k for k, wall in enumerate(problem.walls) if wall.is_body}
+    numbers: dict[str, list[int]] = {}
+    for k in problem.domain.body_numbers:
+        numbers.setdefault(problem.walls[k].name, []).append(k)
     signals: dict[Any, Field] = {}
 
     def signal(source: Any, key: str) -> Field:
@@ -161,8 +174,8 @@ def with_motions(settings: Settings, problem: Problem, scope: Scope, stored: Tra
             )
         if entry.name not in numbers:
             raise CaseError(f"{entry.prefix}.motion: only a body can move. Give this wall a velocity.")
-        k = numbers[entry.name]
-        by_wall[k] = _motion(MotionSettings(**entry.extras[NAME]), problem, k, signal)
+        for k in numbers[entry.name]:
+            by_wall[k] = _motion(MotionSettings(**entry.extras[NAME]), problem, k, signal)
     if not by_wall:
         return problem
     time, by_wall = settings.time, dict(sorted(by_wall.items()))
@@ -180,7 +193,7 @@ def with_motions(settings: Settings, problem: Problem, scope: Scope, stored: Tra
     motions = Motions(
         by_wall,
         len(problem.walls),
-        problem.density,
+        problem.density * problem.copies[: len(problem.walls), None],
         start,
         *frame_and_moved(problem, by_wall, time.steady),
         unknown,

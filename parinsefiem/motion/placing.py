@@ -89,7 +89,9 @@ def pushed(problem: Problem, force: complex) -> Array:
             curve, center = problem.walls[k].curve, problem.walls[k].center
             moment = cross(np.array(curve.centroid - center), np.array(force))
             loads[k] = (
-                curve.area * np.array([force.real, force.imag, moment]) * motions_of(problem).is_free[k]
+                problem.domain.measure.enclosed(curve)
+                * np.array([force.real, force.imag, moment])
+                * motions_of(problem).is_free[k]
             )
     return loads
 

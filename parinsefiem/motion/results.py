@@ -11,7 +11,7 @@ from parinsefiem.planning.plan import Plan
 from parinsefiem.running.driver import Driver
 from parinsefiem.running.features import Concern, RunFeature
 
-from .bodies import AXES, COLUMNS, NAME, motions_of
+from .bodies import AXES, COLUMNS, NAME, motions_of, named_bodies
 from .columns import motion_values
 from .control import set_motion
 from .drift import Drifter
@@ -27,7 +27,8 @@ class MotionResults(RunFeature):
     def description(self, plan: Plan) -> list[str]:
         problem, lines = plan.problem, []
         motions = motions_of(problem)
-        for k, motion in motions.by_wall.items():
+        for k in named_bodies(problem):
+            motion, density = motions.by_wall[k], problem.walls[k].copies * problem.density
             parts = [
                 f"{axis} {'given' if given else 'free'}"
                 for axis, given, varies in zip(AXES, motion.given, motion.varies)
@@ -35,7 +36,7 @@ class MotionResults(RunFeature):
             ]
             line = f"  motion   {problem.walls[k].name}: {', '.join(parts) or 'at rest'}"
             if motions.is_free[k].any():
-                mass, inertia = motion.mass * problem.density, motion.inertia * problem.density
+                mass, inertia = motion.mass * density, motion.inertia * density
                 line += f"; mass {mass:.5g}, inertia {inertia:.5g}"
             gap = motions.path.closest[k]
             lines.append(line + f"; its narrowest known gap is {gap:.2g}" * bool(gap < np.inf))
@@ -64,8 +65,8 @@ class MotionResults(RunFeature):
 
     def closing_lines(self, plan: Plan, summary: Mapping[str, Any], shown: Callable[[str], str]) -> list[str]:
         problem, lines = plan.problem, []
-        for k, motion in list(motions_of(problem).by_wall.items())[:MOST_SHOWN]:
-            name = problem.walls[k].name
+        for k in named_bodies(problem)[:MOST_SHOWN]:
+            name, motion = problem.walls[k].name, motions_of(problem).by_wall[k]
             entry = summary["motion"][name]
             for axis, rate, varies in zip(AXES, COLUMNS[3:], motion.varies):
                 line = f"  {name}: {axis} {shown(f'{name}_{axis}')}, {rate} {shown(f'{name}_{rate}')}"
@@ -91,7 +92,7 @@ class MotionResults(RunFeature):
         ]
 
     def values(self, plan: Plan, flow: Flow) -> dict[str, Any]:
-        names = [plan.problem.walls[k].name for k in plan.problem.effects.moving]
+        names = [plan.problem.walls[k].name for k in named_bodies(plan.problem)]
         return {name: dict(zip(COLUMNS, row)) for name, row in zip(names, motion_values(flow).tolist())}
 
     def change(self, driver: Driver, name: str, values: Mapping[str, Any]) -> None:

@@ -95,17 +95,21 @@ def _free(problem: Problem, motions: Motions, times: list[float]) -> tuple[float
     arms = np.stack([1 + 0 * sizes, 1 + 0 * sizes, sizes / 2], 1)
     units = np.eye(3)[:, None] + 0 * arms
     masses = np.array([motions.inertial(0 * arms, 0 * arms, unit)[:, k] for k, unit in enumerate(units)]).T
+    spans = np.array(
+        [wall.measure.enclosed(wall.curve) / wall.curve.area if wall.is_body else 1 for wall in problem.walls]
+    )[:, None]
+    masses /= spans  # all is for a unit span from here on
     masses += np.stack([areas, areas, areas * sizes**2 / 32], 1)  # about what the fluid adds
     pushes = []
     for time in times:
         gravity = problem.gravity(time)
         lifts = np.outer(areas, [gravity.real, gravity.imag, 0])
-        pushes.append((motions.applied(0 * arms, time, gravity) - lifts) * motions.is_free / arms)
+        pushes.append((motions.applied(0 * arms, time, gravity) / spans - lifts) * motions.is_free / arms)
     push = max(pushes, key=lambda push: np.abs(push).max())
     viscous, inertial = VISCOUS_DRAG * problem.viscosity, DRAG * sizes[:, None] / 2 * problem.convection
     speeds = 2 * np.abs(push) / (viscous + np.sqrt(viscous**2 + 4 * inertial * np.abs(push)))
     with np.errstate(divide="ignore", invalid="ignore"):
-        swings = np.where(motions.is_free, np.sqrt(masses / motions.stiffness), np.inf)
+        swings = np.where(motions.is_free, np.sqrt(masses * spans / motions.stiffness), np.inf)
         speeds = np.fmin(speeds, np.abs(push) * arms**2 * swings / masses)
     rates = np.sign(push) * speeds + motions.first_rates * arms
     fastest = np.maximum(speeds, np.abs(motions.first_rates) * arms)

@@ -15,12 +15,14 @@ from parinsefiem.base.arrays import Array
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.case.expressions import suggestion
 from parinsefiem.case.features import of_features
+from parinsefiem.case.out_of_plane import measure_of
 from parinsefiem.geometry.cell import Cell
+from parinsefiem.geometry.revolved import Revolved
 
 from .analysis import features
 from .analysis.sampling import Sampler, cell_sizes
 from .analysis.solids import Solids
-from .analysis.stream import refuse_sources, stream_function
+from .analysis.stream import refuse_sources, stokes_stream_function, stream_function
 from .analysis.tiling import beyond_wall, images, repeated
 from .analysis.walls import WallLayout, along_wall
 from .checkpoints import numbered_files
@@ -55,12 +57,21 @@ class Snapshot:
     scalars: Sequence[str] = ()  # the names of those in `extra`
     sizes: tuple[Array, Array] | None = field(default=None, repr=False)  # of the cells, if the file has them
     solids: Solids | None = field(default=None, repr=False)  # those that conduct, beyond the grid too
+    axisymmetric: bool = False  # as the keys of `[flow]`
+    depth: float | None = None
 
     @property
     def areas(self) -> Array:
         """The area of each point's cell. They are the weights for a sum or a mean over a field."""
         widths, heights = self.sizes or (cell_sizes(self.x), cell_sizes(self.y))
         return np.outer(heights, widths)
+
+    @property
+    def volumes(self) -> Array:
+        """What each cell stands for in space. Where both halves are there, each has half a turn."""
+        is_mirrored = bool(self.mask[self.y < 0].any())
+        measure = Revolved(is_mirrored) if self.axisymmetric else measure_of(False, self.depth)
+        return self.areas * measure.span(1j * self.y)[:, None]
 
     def scalar(self, name: str) -> Array:
         """Return a scalar's field. It is zero but in the fluid and in the solids."""
@@ -146,16 +157,18 @@ class Snapshot:
         }
 
     def stream_function(self) -> Array:
-        """Return ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x.
+        """Return ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x; or Stokes's, whose derivatives are y u and −y v.
 
-        It is zero at the first boundary's lowest point, NaN outside.
+        It is zero on the axis, or else at the first boundary's lowest point. It is NaN outside.
         """
         wide = _widened(self, 1)
-        sampler = wide._sampler()
-        refuse_sources(sampler, wide.u, wide.v, {name: wide.boundaries[name] for name in self.bodies})
-        psi = stream_function(
-            sampler, wide.u, wide.v, {name: wide.boundaries[name] for name in self.boundaries}
-        )
+        sampler, walls = wide._sampler(), {name: wide.boundaries[name] for name in self.boundaries}
+        bodies = {name: walls[name] for name in self.bodies}
+        if self.axisymmetric:
+            psi = stokes_stream_function(sampler, wide.u, wide.v, walls, bodies)
+        else:
+            refuse_sources(sampler, wide.u, wide.v, bodies)
+            psi = stream_function(sampler, wide.u, wide.v, walls)
         row, column = (int(np.abs(a - b[0]).argmin()) for a, b in ((wide.y, self.y), (wide.x, self.x)))
         return psi[row : row + len(self.y), column : column + len(self.x)]
 
@@ -305,6 +318,8 @@ def _read(path: Path) -> Snapshot:
                 scalars_of(file),
                 sizes,
                 _solids_in(file),
+                bool(file.attrs.get("axisymmetric", False)),
+                float(file.attrs["depth"]) if "depth" in file.attrs else None,
             )  # type: ignore
     except (OSError, KeyError) as error:
         raise CaseError(f"cannot read {path}: {error}") from None

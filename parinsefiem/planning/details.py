@@ -11,6 +11,7 @@ from parinsefiem.base.fields import Field
 from parinsefiem.flow.problem import Problem
 from parinsefiem.flow.walls import Wall
 from parinsefiem.geometry.domain import Domain
+from parinsefiem.geometry.measure import Measure
 from parinsefiem.geometry.mirroring import is_clear
 
 from .peaks import peaks_of
@@ -42,17 +43,20 @@ class Detail(NamedTuple):
         return min(self.length, self.wake)
 
 
+def radial_spacing(measure: Measure, outline: Array) -> float:
+    """Return the spacing that follows 1 / y on an outline that is clear of the axis."""
+    if measure.is_even or not (is_clear(outline) or is_clear(outline.conj())):
+        return np.inf
+    return float(np.abs(outline.imag).min()) / PER_RADIUS
+
+
 def of_walls(problem: Problem) -> list[Detail]:
     details = []
     for k, wall in enumerate(problem.walls):
         size = problem.domain.diameter / 2 if wall.side > 0 else wall.curve.size
         bumps = problem.domain.channel[k].bump_size if k < len(problem.domain.channel) else np.inf
-        details.append(
-            Detail(wall.curve.polygon, min(size, bumps), min(layer_length(wall, size), bumps), wall=k)
-        )
-        if not problem.domain.measure.is_even and is_clear(wall.curve.polygon):
-            radius = float(wall.curve.polygon.imag.min())
-            details[-1] = details[-1]._replace(spacing=radius / PER_RADIUS)
+        lengths, points = (min(size, bumps), min(layer_length(wall, size), bumps)), wall.curve.polygon
+        details.append(Detail(points, *lengths, spacing=radial_spacing(wall.measure, points), wall=k))
     return details
 
 

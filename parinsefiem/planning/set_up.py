@@ -150,8 +150,10 @@ def _lasting(plan: Plan) -> float:
     """Return a share of the time that the domain's own eddies last. A small body's substep is far shorter."""
     width, scales = plan.problem.domain.width, plan.scales
     passing = width / scales.given_speed if scales.convection else np.inf
+    if not plan.problem.kind.is_bounded:
+        return 0
     diffusing = 1 / (plan.problem.viscosity * (np.pi / width) ** 2 + plan.problem.friction)
-    return EDDY_SHARE * min(diffusing, passing) if plan.problem.kind.is_bounded else 0
+    return EDDY_SHARE * min(diffusing, passing)
 
 
 def steady_flow(world: World, plan: Plan, say: Say, kept: Kept = None) -> SteadyFlow:

@@ -4,13 +4,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from parinsefiem.base.arrays import as_pairs
+from parinsefiem.base.arrays import as_pairs, dot
 from parinsefiem.case.walls import faces_one_way
 from parinsefiem.planning.plan import Plan
 from parinsefiem.planning.spots import missed_spot, spots_of
 
 from .choice import driver_type
 from .features import RunFeature
+from .model_limits import model_lines, model_warnings
 
 MOST_LISTED = 10
 FINE = 1.1  # times the least size of a cell
@@ -24,7 +25,7 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
     in_time = driver_type(plan).preview(plan)
     method = "GMRES with Ewald's sum" if plan.solver.is_bed else f"{solver.method} ({solver.placement})"
     lines = [
-        f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(problem.names)} "
+        f"Case {plan.settings.name}: viscosity {problem.viscosity:.6g}, {len(set(problem.names))} "
         f"boundaries{outer}",
         f"  grid     {grid.nx} x {grid.ny} points, spacing {grid.spacing:g}"
         + ("" if plan.uses_grid else ", for the snapshot alone"),
@@ -36,11 +37,20 @@ def describe(plan: Plan, ranks: int, refines: bool = False) -> list[str]:
         *_cost_lines(plan, ranks, refines),
         f"  scales   reference length {output.reference_length:g} and speed {output.reference_speed:g}",
     ]
-    lines += _cell_lines(plan) + problem.kind.grid_description(grid, plan.settings.grid.growth or 0)
+    lines += (
+        model_lines(plan)
+        + _cell_lines(plan)
+        + problem.kind.grid_description(grid, plan.settings.grid.growth or 0)
+    )
     if scales.inflow:
         varies = not all(wall.velocity.steady for wall in problem.walls)
+        entering = (
+            np.maximum(dot(wall.sampled(scales.inflow_time), wall.samples[1]), 0) @ wall.areas
+            for wall in problem.walls
+            if not wall.velocity.zero
+        )
         lines.append(
-            f"  inflow   a flux of {scales.inflow:.4g} enters"
+            f"  inflow   a flux of {sum(entering):.4g} enters"
             + (f" at t = {scales.inflow_time:.4g}" if varies else "")
         )
     lines += in_time.lines
@@ -90,7 +100,7 @@ def _table_lines(plan: Plan) -> list[str]:
 
 def _patch_lines(plan: Plan) -> list[str]:
     lines, domain = [], plan.problem.domain
-    for k, patch in plan.problem.patches:
+    for k, patch in (pair for pair in plan.problem.patches if not plan.problem.walls[pair[0]].is_image):
         wall = plan.problem.walls[k]
         kinds = "velocity", "flow_rate", "pressure", "slip"
         ends = wall.curve(wall.ruler.parameters(patch.stretches.ravel())).reshape(-1, 2)
@@ -148,7 +158,7 @@ def _order_lines(plan: Plan) -> list[str]:
 def warnings(plan: Plan) -> list[str]:
     problem = plan.problem
     lines = list(dict.fromkeys(note for source in plan.case.sources.values() for note in source.notes))
-    lines += plan.case.notes
+    lines += [*plan.case.notes, *model_warnings(plan)]
     for name in plan.settings.guessed_names[:1]:
         lines.append(
             f"the case file is not UTF-8, so the name {name} was read as Windows-1252. "

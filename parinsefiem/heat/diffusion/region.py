@@ -85,8 +85,12 @@ class GridRegion(Region):
         if adjust:
             adjust(forcing)
         fields = self._potential(forcing)
+        return fields, *self.traced(fields)
+
+    def traced(self, fields: Array) -> tuple[Array, Array]:
+        """Return a potential's `value_and_flux`, and its value at the stations."""
         traced, count = self.volume.trace(fields), len(self.local.points)
-        return fields, self.value_and_flux(traced[:, :count]), traced[0, count:]
+        return self.value_and_flux(traced[:, :count]), traced[0, count:]
 
     def add_layer(self, density: Array, level: float, fields: Array) -> None:
         self._layer.add(density, WITH_GRADIENT, fields)

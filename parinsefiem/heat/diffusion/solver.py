@@ -7,6 +7,7 @@ import numpy as np
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.method.surroundings import PointPlan
+from parinsefiem.parallel.state import HasState
 
 from .exchange import Exchange, RobinData
 from .kernel import VALUE
@@ -18,6 +19,8 @@ from .system import ScalarSystem
 class Diffusion:
     """All methods are collective."""
 
+    memories: Sequence[HasState] = ()  # what it carries from solve to solve
+
     def __init__(
         self,
         regions: Sequence[GridRegion],
@@ -25,11 +28,12 @@ class Diffusion:
         steady: Array,
         exchanging: Array,
         probes: Array,
+        name: str,
     ) -> None:
         """The `regions` are the first of the system's, from the fluid on. The others are steady solids.
 
         `steady` has T and q of those solids' particular solutions. This rank's `probes` are the fluid's first
-        stations.
+        stations. The scalar has this `name`.
         """
         self.regions, self.system, self._steady, self._probes = regions, system, steady, probes
         self._exchange = Exchange(regions[0], system, exchanging)
@@ -58,14 +62,25 @@ class Diffusion:
             particular = np.hstack([*walls, share * self._steady])
             if added is not None:
                 particular += added
-            density, levels = self.system(data, particular)
-            if robin.transfer.any():
-                data = self._exchange.with_flux(data, particular, density, robin)
-                density, levels = self.system(data, particular)
-            for region, part, level, of_region in zip(self.regions, self.system.parts, levels, fields):
-                region.add_layer(density[part], level, of_region)
+            density, levels = self._add_layers(fields, particular, stations[0], data, robin)
         traces = Traces(particular, stations[0][: len(self._probes)].astype(float))
         return ScalarSolution(list(fields), forcings, traces, density, levels, share)
+
+    def _meet(self, data: Array, walls: Array, robin: RobinData) -> tuple[Array, Array]:
+        """Return the density and the levels that meet the conditions, given the other parts' T and q."""
+        density, levels = self.system(data, walls)
+        if not robin.transfer.any():
+            return density, levels
+        return self.system(self._exchange.with_flux(data, walls, density, robin), walls)
+
+    def _add_layers(
+        self, fields: Sequence[Array], walls: Array, stations: Array, data: Array, robin: RobinData
+    ) -> tuple[Array, Array]:
+        """Make the particular solutions meet the conditions, in place. Returns the density and the levels."""
+        density, levels = self._meet(data, walls, robin)
+        for region, part, level, of_region in zip(self.regions, self.system.parts, levels, fields):
+            region.add_layer(density[part], level, of_region)
+        return density, levels
 
     def at_rest(self, dtypes: Sequence[type]) -> ScalarSolution:
         """Return the solution that is zero everywhere. Not collective."""

@@ -30,7 +30,7 @@ class ScalarSystem:
     def __init__(
         self, regions: Sequence[Region], conditions: Conditions, tolerance: float, options: SolverOptions
     ) -> None:
-        world, self._regions, self._tolerance = regions[0].local.world, regions, tolerance
+        world, self.regions, self.tolerance = regions[0].local.world, regions, tolerance
         owners = PanelOwners(world, np.concatenate([region.local.owners for region in regions]))
         self.nodes, self._world = owners.nodes, world
         ends = np.cumsum([0, *(len(region.local.points) for region in regions)]).tolist()
@@ -57,7 +57,7 @@ class ScalarSystem:
         self._is_rough = options.method != "hbs"
         try:
             self._inverse = HBSInverse(
-                tree, entries, ROUGH if self._is_rough else self._tolerance, options.placement, budget
+                tree, entries, ROUGH if self._is_rough else self.tolerance, options.placement, budget
             )
         except TooLargeError:
             self._is_rough, self._inverse = True, HBSInverse(tree, entries, ROUGH, options.placement, np.inf)
@@ -75,7 +75,7 @@ class ScalarSystem:
     def _layers(self, unknowns: Array) -> tuple[Array, Array]:
         """Return the density and the regions' levels."""
         density = self._from_tree.start(unknowns.reshape(-1, ORDER)).finish().ravel()[self._returned]
-        levels, spare = np.zeros(len(self._regions)), slice(len(self._own), None, ORDER)
+        levels, spare = np.zeros(len(self.regions)), slice(len(self._own), None, ORDER)
         if self._levelled:
             levels[self._region_of[spare]] = unknowns[spare]
             self._world.sum_in_place(levels)
@@ -83,7 +83,7 @@ class ScalarSystem:
 
     def on_walls(self, density: Array, levels: Array) -> Array:
         """Return T and q of the layers and the levels, (2, nodes)."""
-        each = zip(self._regions, self.parts, levels.tolist())
+        each = zip(self.regions, self.parts, levels.tolist())
         return np.hstack([region.on_walls(density[part], level) for region, part, level in each])
 
     def _product(self, misses: Array) -> Array:
@@ -92,21 +92,21 @@ class ScalarSystem:
         rows = -self._misses(np.zeros(walls.shape[1]), walls)
         rows[count:] = unknowns[count:]
         if self._levelled:
-            charges = np.bincount(self._region_of[:count], unknowns[:count], len(self._regions))
+            charges = np.bincount(self._region_of[:count], unknowns[:count], len(self.regions))
             rows[count::ORDER] = self._world.sum(charges.astype(float))[self._region_of[count::ORDER]]
         return rows
 
     def __call__(self, data: Array, particular: Array) -> tuple[Array, Array]:
         """Return the density and the levels that meet the data, given the particular solutions' T and q."""
         if not self.nodes.total:
-            return np.empty(0), np.zeros(len(self._regions))
+            return np.empty(0), np.zeros(len(self.regions))
         misses = self._misses(data, particular)
         if self._is_rough and 0 < krylov.norm(self._world, misses) < 1e100:
             misses, excess = krylov.gmres(
                 self._world,
                 self._product,
                 misses,
-                max(self._tolerance, 1e-12),
+                max(self.tolerance, 1e-12),
                 MOST_ITERATIONS,
                 lambda: False,
             )

@@ -108,6 +108,7 @@ def _own_edges(
         return is_used(boundary) & (marks | passes_corners(layout, boundary, layout.corners.points))
 
     cuts = np.array([end for face in faces if not face.is_closed for end in (face.start, face.end)])
+    cuts = np.append(cuts, fluid.domain.measure.seams(curve))
     boundary = discretize(Domain(curve, []), curve.length, asked.tolerance, rough=too_long, cuts=[cuts])
     return _graded(layout, boundary, is_used(boundary), asked.accuracy)
 

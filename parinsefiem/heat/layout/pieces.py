@@ -215,7 +215,11 @@ def pieces_of(
         group.append(hole)
     pieces = []
     for (outer, *holes), by_curve, _ in (zip(*group) for group in groups[::-1]):
-        pieces.append(piece := Piece(solid, Domain(outer, holes, fail.domain.origin), by_curve))
+        pieces.append(
+            piece := Piece(
+                solid, Domain(outer, holes, fail.domain.origin, measure=fail.domain.measure), by_curve
+            )
+        )
         if len(piece.arcs) > 1 and not piece.polygon.is_valid:
             raise fail("it touches itself", piece.outline[0])
     return pieces

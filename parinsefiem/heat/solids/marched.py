@@ -11,6 +11,7 @@ from parinsefiem.heat.substeps import resolved_substep
 from parinsefiem.method.solvers.integrals import over_fluid
 from parinsefiem.method.solvers.solver import Solver
 
+from .choice import solvers_for
 from .solid import Sampler, SolidPiece, SolidState, sampled
 
 
@@ -31,7 +32,9 @@ class MarchedPiece(SolidPiece):
         self.substep = resolved_substep(substep, material.diffusivity, spacing)
         alpha = (material.diffusivity * self.substep) ** -0.5
         super().__init__(solver, piece, conductor, boundary, alpha, spacing, tolerance)
-        self.region = GridRegion(self.volume, self.layers, material.conductivity, is_solid=True)
+        self.region = solvers_for(boundary.domain.measure).region(
+            self.volume, self.layers, material.conductivity, is_solid=True
+        )
         self._last = np.empty(0), np.empty(0)  # fields, and their extension
 
     def extended(self, state: SolidState) -> Array:

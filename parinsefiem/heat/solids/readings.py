@@ -32,14 +32,19 @@ class SolidColumns(NamedTuple):
 
 def solid_columns(scalar: Scalar) -> list[str]:
     """Return the columns of the solids and their patches. A boundary has some of these names too."""
-    patches = [f"{one.name}_{scalar.name}{ending}" for one in scalar.dry for ending in ("", "_flux")]
-    return [*(name for one in scalar.solids.values() for name in SolidColumns.of(scalar, one)), *patches]
+    patches = [f"{one.name}_{scalar.name}{ending}" for one in scalar.named_dry for ending in ("", "_flux")]
+    return [
+        *(name for one in scalar.named_solids.values() for name in SolidColumns.of(scalar, one)),
+        *patches,
+    ]
 
 
 def contacts(scalar: Scalar) -> list[tuple[int, int]]:
     """Return the numbers of each two solids that touch, the earlier first."""
     pairs = {(min(face.owners), max(face.owners)) for face in scalar.layout.faces} if scalar.layout else set()
-    return sorted((a, b) for a, b in pairs if a != b and a in scalar.solids and b in scalar.solids)
+    originals = {k: solid.original for k, solid in scalar.solids.items()}
+    touching = {(originals[a], originals[b]) for a, b in pairs if a in originals and b in originals}
+    return sorted((a, b) for a, b in touching if a != b)
 
 
 def contact_name(scalar: Scalar, first: int, second: int) -> str:
@@ -50,13 +55,13 @@ def contact_name(scalar: Scalar, first: int, second: int) -> str:
 class SolidReadings:
     """Making one and calling it are collective."""
 
-    def __init__(self, scalar: Scalar, solids: Solids, nodes: Share, weights: Array) -> None:
-        """`weights` are of this rank's `nodes`."""
+    def __init__(self, scalar: Scalar, solids: Solids, nodes: Share, areas: Array) -> None:
+        """`areas` are of this rank's `nodes`."""
         self._scalar, self._pieces, self._world = scalar, solids.pieces, nodes.world
-        numbers = {solid: k for k, solid in enumerate(scalar.solids)}
-        self._solid_of = np.array([numbers[piece.piece.solid] for piece in solids.pieces])
-        self._areas = np.bincount(self._solid_of, [piece.piece.domain.area for piece in solids.pieces])
-        self._columns = [SolidColumns.of(scalar, one) for one in scalar.solids.values()]
+        numbers = {solid: k for k, solid in enumerate(scalar.named_solids)}
+        self._solid_of = np.array([numbers[piece.conductor.original] for piece in solids.pieces])
+        self._volumes = np.bincount(self._solid_of, [piece.piece.domain.volume for piece in solids.pieces])
+        self._columns = [SolidColumns.of(scalar, one) for one in scalar.named_solids.values()]
         self._contacts = contacts(scalar)
         rows = {(solid, FLUID): k for solid, k in numbers.items()}
         rows |= {pair: k for k, pair in enumerate(self._contacts, len(rows))}
@@ -64,9 +69,9 @@ class SolidReadings:
         at, row, sign = np.repeat(np.reshape(terms, (-1, 3)).T.astype(int), ORDER, axis=1)
         at = ORDER * at + np.tile(np.arange(ORDER), len(terms))
         self._sums = sparse.csr_array(
-            (sign * weights[at], (row, at)), (len(rows) + len(scalar.dry), len(weights))
+            (sign * areas[at], (row, at)), (len(rows) + len(scalar.named_dry), len(areas))
         )
-        self._lengths = self._world.sum(self._sums.sum(axis=1))[len(rows) :]
+        self._areas = self._world.sum(self._sums.sum(axis=1))[len(rows) :]
 
     def _terms(
         self, solids: Solids, panels: Array, rows: dict[tuple[int, int], int]
@@ -77,10 +82,12 @@ class SolidReadings:
         """
         owners, twins, patches = solids.faces
         materials = {solid: (one.material.conductivity, solid) for solid, one in self._scalar.solids.items()}
+        originals = {FLUID: FLUID} | {k: one.original for k, one in self._scalar.solids.items()}
+        dry = {one.name: k for k, one in enumerate(self._scalar.named_dry, len(rows))}
         for k, panel in enumerate(panels.tolist()):
-            own, other = int(owners[panel]), int(owners[twins[panel]])
+            own, other = originals[owners[panel]], originals[owners[twins[panel]]]
             if patches[panel] >= 0:
-                yield k, len(rows) + patches[panel], 1
+                yield k, dry[self._scalar.dry[patches[panel]].name], 1
             elif twins[panel] < 0 or other in (own, FLUID):
                 continue
             elif own == FLUID:
@@ -97,12 +104,12 @@ class SolidReadings:
         np.maximum.at(
             hottest, self._solid_of, [piece.hottest(state) for piece, state in zip(self._pieces, states)]
         )
-        means = np.bincount(self._solid_of, integrals) / self._areas
+        means = np.bincount(self._solid_of, integrals) / self._volumes
         by_solid = np.column_stack(
             [means + scalar.reference, self._world.max(hottest) + scalar.reference, sums[:count, 1]]
         )
         on_patches = sums[count + len(self._contacts) :]
-        on_patches[:, 0] = on_patches[:, 0] / self._lengths + scalar.reference
+        on_patches[:, 0] = on_patches[:, 0] / self._areas + scalar.reference
         values = np.concatenate(
             [by_solid.ravel(), on_patches.ravel(), sums[count : count + len(self._contacts), 1]]
         )

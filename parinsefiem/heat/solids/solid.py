@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.base.fields import Field
-from parinsefiem.flow.domains.enclosure import Enclosure
+from parinsefiem.flow.domains.choice import kind_for
 from parinsefiem.geometry.local_panels import LocalPanels
 from parinsefiem.geometry.panels import ORDER, TO_LEGENDRE, Boundary
 from parinsefiem.heat.diffusion.kernel import YukawaKernel
@@ -72,7 +72,7 @@ class SolidPiece(ABC):
             spacing,
         )
         self.world, self.local, self._outer = solver.world, LocalPanels(solver.world, boundary), solver.space
-        self._kind = Enclosure(boundary.domain)
+        self._kind = kind_for(boundary.domain.measure)(boundary.domain)
         kernel = YukawaKernel(self.world.decide(alpha), boundary.lengths.min())
         self.layers = Layers(self._kind, self.local, kernel, tolerance, np.float64)
 
@@ -96,7 +96,7 @@ class SolidPiece(ABC):
 
     @abstractmethod
     def integral(self, state: SolidState) -> float:
-        """Return that of T over its area."""
+        """Return that of T over its volume."""
 
     @abstractmethod
     def taken_up(self, state: SolidState) -> float:

@@ -18,9 +18,10 @@ from parinsefiem.method.discretization import longest_panel
 from parinsefiem.method.solvers.solver import Solver
 from parinsefiem.planning.panels import interpolation_errors
 
+from .choice import solvers_for
 from .marched import MarchedPiece
 from .solid import SolidPiece
-from .steady import SteadyPiece
+from .spacing import needs_grid
 
 TIGHTER = 10  # than the fluid's, the tolerance of a solid's layer: a fin's flux is a small difference
 
@@ -52,8 +53,8 @@ def _panels(scalar: Scalar, fluid: Boundary, substeps: Substeps) -> tuple[Array,
         return errors * boundary.lengths > substeps.accuracy / 8
 
     longest = [np.inf] * len(scalar.layout.pieces)
-    for (k, _, conductor), spacing in zip(scalar.pieces, substeps.spacings):
-        if not (substeps.is_steady and conductor.material.source.uniform):
+    for (k, piece, conductor), spacing in zip(scalar.pieces, substeps.spacings):
+        if needs_grid(piece, conductor, substeps.is_steady):
             longest[k] = 2 * longest_panel(spacing, substeps.tolerance)
     asked = Paneling(substeps.accuracy, max(substeps.tolerance, 1e-12), longest, is_rough)
     names, every = solid_panels(scalar.layout, fluid, asked)
@@ -97,7 +98,8 @@ class Solids:
         if scalar.solids:
             names, panels = world.on_root(lambda: _panels(scalar, fluid, substeps))
             self.faces = _faces(scalar, names, panels, is_wet)
-            kind, given = (SteadyPiece, start) if substeps.is_steady else (MarchedPiece, substeps.fluid)
+            steady = solvers_for(fluid.domain.measure).steady_piece
+            kind, given = (steady, start) if substeps.is_steady else (MarchedPiece, substeps.fluid)
             for (_, piece, conductor), own, spacing in zip(scalar.pieces, panels, substeps.spacings):
                 world.heed_signals()
                 tolerance = max(substeps.tolerance / TIGHTER, 1e-14)

@@ -7,6 +7,7 @@ import numpy as np
 from parinsefiem.heat.layout.pieces import Piece
 from parinsefiem.heat.scalar import Conductor, Scalar
 from parinsefiem.planning.defaults import choose_spacing
+from parinsefiem.planning.details import radial_spacing
 from parinsefiem.planning.plan import Plan
 
 # The cells across its thin parts, and along it, for an error of 1%.
@@ -22,6 +23,10 @@ class Spacing(NamedTuple):
     needed: float  # which is less, if that would make too many points
 
 
+def needs_grid(piece: Piece, conductor: Conductor, is_steady: bool) -> bool:
+    return not (is_steady and conductor.material.source.uniform and piece.domain.measure.is_even)
+
+
 def spacing_in(plan: Plan, scalar: Scalar, piece: Piece, conductor: Conductor) -> Spacing:
     """It shrinks with the fluid's, so that levels and `verify` show its error too."""
     time, scales, material = plan.settings.time, plan.scales, conductor.material
@@ -31,10 +36,11 @@ def spacing_in(plan: Plan, scalar: Scalar, piece: Piece, conductor: Conductor) -
     usual = choose_spacing(scales, plan.problem.viscosity, 1e-2, plan.problem.domain.width)
     fineness = float(np.clip(plan.settings.grid.spacing / usual, 1 / 8, 1))
     fineness = min(fineness, (plan.aim / 1e-2) ** 0.25)
-    if time.steady and material.source.uniform:  # its grid serves only another run's start
+    if not needs_grid(piece, conductor, time.steady):  # its grid serves only another run's start
         fineness = 1
     low, high = piece.domain.box
     lengths = [piece.thickness / ACROSS, abs(high - low) / ALONG, conductor.spot_spacing]
+    lengths.append(radial_spacing(piece.domain.measure, piece.outline))
     if not time.steady:
         lengths.append(usual * max(ratio, 1 / MOST_FINER))
         lengths.append(PER_DEPTH * (material.diffusivity * min(2 * scales.time, time.duration)) ** 0.5)

@@ -41,6 +41,10 @@ class SteadyPiece(SolidPiece):
     ) -> None:
         alpha = VANISHING / abs(np.subtract(*boundary.domain.box))
         super().__init__(solver, piece, conductor, boundary, alpha, spacing, tolerance)
+        self._set_up(time)
+
+    def _set_up(self, time: float) -> None:
+        boundary = self.local.boundary
         self.region = Region(self.layers, self.material.conductivity, is_solid=True)
         self._center = complex(np.average(boundary.points, weights=boundary.weights))
         arms = boundary.points - self._center
@@ -58,6 +62,10 @@ class SteadyPiece(SolidPiece):
         on_nodes = self._factor * self._quadratic(points)
         on_nodes += 0 if self._rest is None else self.volume.trace(self._rest)
         self.particular = self.region.value_and_flux(on_nodes)
+        self._may_peak = self._rest is not None or self._mean > 0
+        self._made = float(self._mean * self.material.capacity * self.piece.domain.volume)
+        if self._rest is not None:
+            self._made = -float(self.world.sum(self.particular[1] @ self.local.areas))
 
     @cached_property
     def _extend(self) -> LevelledExtension:
@@ -105,23 +113,17 @@ class SteadyPiece(SolidPiece):
         harmonic = (value * of_w - w * flux) / self.material.conductivity
         own = -state.share * self._factor * w * dot(local.points - self._center, local.normals) / 4
         rest = 0.0 if self._rest is None else state.share * over_fluid(self.volume, self._rest[:1])[0]
-        return float(self.world.sum((harmonic + own) @ local.weights) + rest)
+        return float(self.world.sum((harmonic + own) @ local.areas) + rest)
 
     def made(self, time: float) -> float:
         return self._made
-
-    @cached_property
-    def _made(self) -> float:
-        if self._rest is None:
-            return float(self._mean * self.material.capacity * self.piece.domain.area)
-        return -float(self.world.sum(self.particular[1] @ self.local.weights))
 
     def taken_up(self, state: SolidState) -> float:
         return -state.share * self._made
 
     def _hottest_inside(self, state: SolidState) -> float:
         """Only a source can put it there. The search starts from points on the ways across the piece."""
-        if not state.share or (self._rest is None and self._mean <= 0):
+        if not (state.share and self._may_peak):
             return -np.inf
         world, domain, (starts, ways) = self.world, self.piece.domain, self.piece.rays
         tried = (starts + ways * np.array([[0.1], [0.3], [0.5]])).ravel()

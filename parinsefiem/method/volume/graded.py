@@ -72,7 +72,7 @@ class ShortInIndex:
     def short_waves(self, fields: Array, cells: float) -> Array:
         """Return the part of some fields in waves shorter than so many cells."""
         fourier = self._in_index
-        spectra = fourier.forward(fields) * fourier.shorter_than(cells)
+        spectra = fourier.forward(fields.astype(self._dtype)) * fourier.shorter_than(cells)
         return fourier.backward(spectra) / (self._grid.nx * self._grid.ny)
 
 

@@ -92,6 +92,25 @@ def stream_function(sampler: Sampler, u: Array, v: Array, walls: Mapping[str, Ma
     return np.where(mask, psi - np.nan_to_num(level), np.nan)
 
 
+def stokes_stream_function(
+    sampler: Sampler,
+    u: Array,
+    v: Array,
+    walls: Mapping[str, Mapping[str, Array]],
+    bodies: Mapping[str, Mapping[str, Array]],
+) -> Array:
+    """Return that of an axisymmetric flow. Raises CaseError if one of the bodies is a source."""
+    y, far = sampler.y[:, None], float(u[0, 0])
+    reach = max((np.abs(wall["points"][:, 1]).max() for wall in bodies.values()), default=1)
+    spans = np.minimum(np.abs(y) / reach, 2)
+    refuse_sources(sampler, spans * u, spans * v, bodies)
+    psi = stream_function(sampler, (u - far) * y * sampler.mask, v * y, walls) + far * y**2 / 2
+    row = int(np.abs(y).argmin())
+    if not (sampler.mask[sampler.y < 0].any() and sampler.mask[row].any()):
+        return psi
+    return psi - np.nanmedian(psi[row] - u[row] * y[row] ** 2 / 2)
+
+
 def eddies(x: Array, y: Array, psi: Array) -> list[dict[str, float]]:
     """Return the extremes of ψ in the fluid, found between the grid points, the fastest turning first."""
     steps = np.abs(np.diff(psi, axis=0)) / np.diff(y)[:, None], np.abs(np.diff(psi)) / np.diff(x)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.base.features import implementations
 from parinsefiem.case.expressions import suggestion
+from parinsefiem.case.out_of_plane import measure_of
 from parinsefiem.output.folder import RunFolder
 from parinsefiem.output.results import Results, Snapshot
 
@@ -83,7 +84,9 @@ def plot_run(folder: Path, output: Path, choices: Choices, say: Callable[[str], 
             save("mean-flow", histories.mean_figure(series))
         if marched and has_history and names:
             angle = case["output"].get("reference_angle", 0)
-            save("forces", histories.force_figure(series, names, length, speed, angle, density))
+            measure = measure_of(case["flow"].get("axisymmetric", False), case["flow"].get("depth"))
+            scale = density * speed**2 * measure.frontal_area(length) / 2
+            save("forces", histories.force_figure(series, names, length, speed, angle, scale))
         for history in others if has_history else []:
             save(stems.get((history.name, "history"), history.name), history.draw())
         if marched and RunFolder(folder).energy.exists() and len((energy := run.energy())["t"]) > 1:

@@ -25,12 +25,12 @@ def force_figure(
     length: float,
     speed: float,
     angle: float,
-    density: float = 1,
+    scale: float,
 ) -> Figure:
+    """The coefficients are the forces over the `scale`."""
     figure = style.new_figure(3.4)
     axes = figure.subplot_mosaic([["fx", "spectrum"], ["fy", "spectrum"]], width_ratios=[2, 1])
     t = series["t"]
-    scale = density * speed**2 * length / 2
     for k, (load, label) in enumerate((("fx", "$C_D$"), ("fy", "$C_L$"))):
         values = np.array([stream_loads(series, name, angle)[k] for name in names[:MOST_BODIES]]) / scale
         axes[load].plot(t, values.T)

@@ -61,6 +61,8 @@ def report_run(folder: Path, output: Path, request: ReportRequest, say: Callable
             style.save(_profile_figure(profile, snapshot.scalars), output / f"profile-{k}.{request.format}")
         try:
             psi = snapshot.stream_function()
+            if snapshot.axisymmetric:  # the axis is no eye, and each eddy has an image
+                psi[: np.searchsorted(snapshot.y, 0) + 1] = np.nan
         except CaseError as error:
             say(f"Note: {error}.")
         else:
