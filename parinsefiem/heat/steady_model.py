@@ -36,7 +36,7 @@ def _lost_by_solids(equation: ScalarEquation) -> Array:
     group_of = by_panel[twins[twins >= 0] - solver.boundary.panels]
     found = solver.local.nodes.whole(equation.on_walls(equation.response([solver.mask[None].astype(float)])))
     value, flux = (
-        np.bincount(group_of, (part * solver.boundary.weights)[twins >= 0], len(is_held)) for part in found
+        np.bincount(group_of, (part * solver.boundary.areas)[twins >= 0], len(is_held)) for part in found
     )
     lost[twins >= 0] = (is_held * np.abs(flux) / (np.abs(value) + 1e-300))[group_of]
     return lost
@@ -109,6 +109,9 @@ class ScalarModel:
         places = inner, np.searchsorted(used, others[inner])
         link = sparse.csr_array((np.ones(len(inner)), places), (len(used),) * 2) - diagonal(1.0 * (other > 0))
         flux = diagonal(2 * own * other / (own + other) / gaps) @ link - diagonal(drop / gaps)
+        if axis:
+            spans, halfway = line.spans(solver.boundary.domain)
+            flux = diagonal(halfway[index - (way < 0)] / spans[index]) @ flux
         return link - diagonal(drop * (other == 0)), flux, line.sizes[index]
 
     def linearised(self, velocity: Array) -> tuple[sparse.sparray, sparse.sparray]:

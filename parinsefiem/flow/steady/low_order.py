@@ -8,7 +8,8 @@ It returns w + τ(U × ω + w × Ω), which the right-hand side needs beside d i
 a true solve, so the model's errors cost iterations but no accuracy.
 
 The model uses second-order differences of ψ in weak form, and a sparse factorization on one rank. Its grid is
-the flow's own, coarsened to a given size. Each wall is a staircase with one value of ψ.
+the flow's own, coarsened to a given size. Each wall is a staircase with one value of ψ. Where the span
+varies, w is curl ψ over the span.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,6 +20,7 @@ from scipy.sparse import csgraph
 
 from parinsefiem.base.arrays import Array, dot
 from parinsefiem.flow.conditions.traction_basis import SLIP
+from parinsefiem.geometry.domain import Domain
 from parinsefiem.method.solvers.modified_stokes import ModifiedStokes
 
 from .features import FieldModel
@@ -39,7 +41,13 @@ class _Differences:
     """The model's operators, from its unknowns to flat fields. Only rank 0 has them."""
 
     def __init__(
-        self, across: ModelAxis, up: ModelAxis, fluid: Array, nearest: Array, conditions: Array
+        self,
+        across: ModelAxis,
+        up: ModelAxis,
+        domain: Domain,
+        fluid: Array,
+        nearest: Array,
+        conditions: Array,
     ) -> None:
         """`nearest` has the flat index of the point that is nearest to each node of the boundary."""
 
@@ -56,21 +64,23 @@ class _Differences:
         walls = (beside | on_boundary) & ~is_open
         stream = self._stream_function(fluid | beside, _only(walls) @ around @ _only(walls))
 
-        inside = _only(fluid)
-        self.areas = np.outer(up.sizes, across.sizes).ravel()
+        inside, (spans, halfway) = _only(fluid), up.spans(domain)
+        over_span, slope = diagonal(1 / spans), diagonal(1 / halfway) @ up.forward
+        self.areas = np.outer(spans * up.sizes, across.sizes).ravel()
         self.sizes = np.tile(across.sizes, up.count), np.repeat(up.sizes, across.count)
-        self.u = inside @ _product(up.central, across.same) @ stream
-        self.v = -inside @ _product(up.same, across.central) @ stream
+        self.u = inside @ _product(over_span @ up.central, across.same) @ stream
+        self.v = -inside @ _product(over_span, across.central) @ stream
         self.velocity = sparse.vstack([self.u, self.v], "csr")
         self.tests = (self.velocity.T @ diagonal(np.tile(self.areas, 2))).tocsr()
 
         # The viscous form is the integral of ψxx² + 2ψxy² + ψyy².
-        seconds = _product(up.same, across.second), _product(up.second, across.same)
+        second_y = diagonal(1 / up.sizes) @ (up.same - up.next.T) @ slope
+        seconds = _product(over_span, across.second), _product(second_y, across.same)
         self.seconds = [inside @ second @ stream for second in seconds]
         self.vorticity = -self.seconds[0] - self.seconds[1]
         wet_cells = _product(up.next + up.same, across.next + across.same) @ fluid > 0
-        mixed = _only(wet_cells) @ _product(up.forward, across.forward) @ stream
-        self.viscous = mixed.T @ diagonal(2 * np.outer(up.gaps, across.gaps).ravel()) @ mixed
+        mixed = _only(wet_cells) @ _product(slope, across.forward) @ stream
+        self.viscous = mixed.T @ diagonal(2 * np.outer(halfway * up.gaps, across.gaps).ravel()) @ mixed
         for second, in_fluid in zip(seconds, self.seconds):
             # Behind a wall without slip, ψ is mirrored. So its point has twice the difference, on half a
             # cell.
@@ -127,11 +137,13 @@ class LowOrderModel:
         across, up = self._grid.across, self._grid.up
         self._others = coupled(self._grid)
         self._normals = boundary.normals[conditions >= 0]
-        self._weights = boundary.weights[conditions >= 0]
+        self._weights = boundary.areas[conditions >= 0] / boundary.domain.span
         if self._world.rank == 0:
             cells = grid.in_cells(boundary.points)
             nearest = up.nearest(cells.imag) * across.count + across.nearest(cells.real)
-            self._differences = _Differences(across, up, self._grid.fluid, nearest, conditions)
+            self._differences = _Differences(
+                across, up, boundary.domain, self._grid.fluid, nearest, conditions
+            )
 
     def linearise(
         self, fields: Array, on_openings: Array, inertia: float, fraction: float, gradients: Sequence[Array]

@@ -5,18 +5,22 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from parinsefiem.base.arrays import Array, lagrange
+from parinsefiem.geometry.axis import Axis
+from parinsefiem.geometry.domain import Domain
 from parinsefiem.method.solvers.solver import Solver
 
 FILTERING = 0.025  # added diffusivity over cell size² / τ: it stands for the damping of a graded grid
 FEWEST_POINTS = 8  # along an axis
+# In cells: the least radii, with which central and forward differences give a uniform flow along the axis.
+NEAR_AXIS = 5 / 8, 1 / 4
 diagonal = sparse.diags_array
 
 
 class ModelAxis:
     """One direction of the model's grid. It is periodic, as the flow's grid is."""
 
-    def __init__(self, sizes: Array, coarsening: float) -> None:
-        """`sizes` are those of the flow's cells."""
+    def __init__(self, axis: Axis, coarsening: float) -> None:
+        sizes = axis.sizes
         self.count = count = max(round(len(sizes) / coarsening), min(len(sizes), FEWEST_POINTS))
         self.scale = count / len(sizes)
         cell, fraction = np.divmod(np.arange(len(sizes)) * self.scale, 1)
@@ -31,11 +35,22 @@ class ModelAxis:
         self.restrict = sparse.csr_array(diagonal(1 / hats.sum(axis=1)) @ hats)
         self.sizes = self.restrict @ sizes / self.scale
         self.gaps = (self.sizes + np.roll(self.sizes, -1)) / 2  # from each point to the next
+        self.points = np.interp(np.arange(count) / self.scale, np.arange(len(sizes)), axis.points)
         self.same = sparse.eye_array(count)
         self.next = sparse.eye_array(count, k=1) + sparse.eye_array(count, k=1 - count)
         self.forward = diagonal(1 / self.gaps) @ (self.next - self.same)
         self.central = diagonal(0.5 / self.sizes) @ (self.next - self.next.T)
         self.second = diagonal(1 / self.sizes) @ (self.same - self.next.T) @ self.forward
+
+    def spans(self, domain: Domain) -> tuple[Array, Array]:
+        """Return the relative spans along y, at its points and halfway to the next. None is zero."""
+        at_points, halfway = np.abs([self.points, self.points + self.gaps / 2])
+        radii = (
+            np.maximum(at_points, NEAR_AXIS[0] * self.sizes),
+            np.maximum(halfway, NEAR_AXIS[1] * self.gaps),
+        )
+        first, second = (domain.measure.span(1j * part) / domain.span for part in radii)
+        return first, second
 
     def nearest(self, cells: Array) -> Array:
         """Return the model's points that are nearest to some positions on the flow's grid."""
@@ -49,9 +64,7 @@ class ModelGrid:
         """Collective."""
         grid, self._world, self._mask = solver.grid, solver.world, solver.mask
         coarsening = max(float(self._world.sum(solver.mask.sum()) / points) ** 0.5, 1)
-        self.across, self.up = across, up = [
-            ModelAxis(grid.spacing * sizes, coarsening) for sizes in grid.relative_sizes
-        ]
+        self.across, self.up = across, up = [ModelAxis(axis, coarsening) for axis in (grid.across, grid.up)]
         self.shape = up.count, across.count
         self._restrictions = up.restrict[:, solver.rows], across.restrict
         self._prolongations = up.prolong[solver.rows], across.prolong

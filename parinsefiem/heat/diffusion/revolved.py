@@ -13,10 +13,10 @@ from parinsefiem.base.arrays import Array
 from parinsefiem.method.solvers.boundary_solver import Layers
 from parinsefiem.method.solvers.layer_iteration import LayerIteration
 from parinsefiem.method.solvers.volume_solver import VolumeSolver
-from parinsefiem.method.volume.revolved import RevolvedPotential
+from parinsefiem.method.volume.revolved import C, RevolvedPotential, S
 
 from .exchange import RobinData
-from .region import GridRegion
+from .region import Adjustment, GridRegion
 from .solver import Diffusion
 from .system import ScalarSystem
 
@@ -26,7 +26,17 @@ class RevolvedRegion(GridRegion):
         super().__init__(volume, layers, conductivity, is_solid)
         potential = cast(RevolvedPotential, volume.potential)
         self.drained = potential.scalar_solver(self.alpha, volume.window, drains=volume.kind.is_bounded)
+        self._mirror, self._on_both_sides = potential.mirror, potential.mirror.shared(volume.mask)
         self._curvatures = potential.curvatures.astype(volume.dtype) / self.alpha**2
+
+    def particular(self, forcing: Array, adjust: Adjustment = None) -> tuple[Array, Array, Array]:
+        """R is made symmetric in place, as the flow's is."""
+        found = super().particular(forcing, adjust)
+        self._mirror(forcing, (C,))
+        return found
+
+    def make_symmetric(self, fields: Array) -> None:
+        self._mirror(fields, (C, C, S), self._on_both_sides)
 
     def corrected_layer(self, density: Array, level: float) -> tuple[Array, Array]:
         """Return the fields of a layer with its level, and those of their correction."""
@@ -89,4 +99,6 @@ class RevolvedDiffusion(Diffusion):
             return missed()
 
         self._iteration.solve(missed(), take, self.system.tolerance)
+        for region, of_region in zip(self._every, fields):
+            region.make_symmetric(of_region)
         return taken[0], self._levels(taken[1])

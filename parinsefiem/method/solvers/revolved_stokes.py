@@ -11,7 +11,8 @@ import numpy as np
 
 from parinsefiem.base.arrays import Array
 from parinsefiem.method.kernels.flow_quantities import FLOW
-from parinsefiem.method.volume.revolved import RevolvedPotential
+from parinsefiem.method.volume.far_field import FarField
+from parinsefiem.method.volume.revolved import C, RevolvedPotential, S
 from parinsefiem.parallel.state import HasState
 
 from .layer_iteration import LayerIteration
@@ -39,13 +40,23 @@ class RevolvedStokes(ModifiedStokes):
     def memories(self) -> list[HasState]:
         return [self.iteration]
 
+    @property
+    def _revolved(self) -> RevolvedPotential:
+        return cast(RevolvedPotential, self.volume.potential)
+
+    @cached_property
+    def _on_both_sides(self) -> Array:
+        return self._revolved.mirror.shared(self.mask)
+
+    def _potential(self, forcing: Array, stream: complex, far_forcing: FarField) -> tuple[Array, Array]:
+        """R is made symmetric in place. A long step would else let the part that no solve answers grow."""
+        self._revolved.mirror(forcing, (C, S))
+        return super()._potential(forcing, stream, far_forcing)
+
     def _layer_with_correction(self, density: Array) -> tuple[Array, Array, Array]:
         """Return a layer's fields, and the fields and the pressure's spectrum of its correction."""
         volume, phase = self.volume, self.world.meter.phase
-        potential, layer = (
-            cast(RevolvedPotential, volume.potential),
-            np.zeros((3, *self.mask.shape), self.dtype),
-        )
+        potential, layer = self._revolved, np.zeros((3, *self.mask.shape), self.dtype)
         volume.layer.add(density, FLOW, layer)
         with phase("extension"):
             terms = layer[:0:-1] * -potential.curvatures
@@ -88,6 +99,7 @@ class RevolvedStokes(ModifiedStokes):
         only_steers = self.equation.is_refinable and not refine
         self.iteration.solve(missed(), take, max(tolerance, UNREFINED * only_steers))
         stress.density = taken[2] + 1j * taken[3]
+        self._revolved.mirror(fields, (C, S, S), self._on_both_sides)
         return free
 
     def particular_fields(self, solution: Solution) -> Array:

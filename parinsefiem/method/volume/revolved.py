@@ -10,6 +10,7 @@ import numpy as np
 
 from parinsefiem.base.arrays import Array, Precision, dot
 from parinsefiem.geometry.slabs import Slabs
+from parinsefiem.parallel.exchange import Halo
 
 from .far_field import FarField
 from .graded import ShortInIndex
@@ -70,6 +71,29 @@ class RevolvedTransform(RowTransform):
             spectrum[:, 0] -= spectrum[0, 0] * self._drain
 
 
+class Mirror:
+    """Makes fields their own mirror images, if the grid has both halves. It is collective."""
+
+    def __init__(self, slabs: Slabs, is_mirrored: bool) -> None:
+        rows = slabs.grid.ny - 1 - np.arange(slabs.rows.start, slabs.rows.stop)[::-1]
+        self._halo = Halo(slabs.world, slabs.bounds, rows) if is_mirrored else None
+
+    def _image(self, fields: Array) -> Array:
+        assert self._halo
+        count, rows, nx = fields.shape
+        lines = np.ascontiguousarray(fields.swapaxes(0, 1)).reshape(rows, count * nx)
+        return self._halo.start(lines).finish().reshape(rows, count, nx)[::-1].swapaxes(0, 1)
+
+    def shared(self, mask: Array) -> Array:
+        """Mark the points that a mask has on both sides. Rounding may leave one on a wall on one side."""
+        return mask & (self._image(1.0 * mask[None])[0] > 0) if self._halo else mask
+
+    def __call__(self, fields: Array, kinds: Sequence[int], where: Array | bool = True) -> None:
+        """Average in place. Fields of the kind `S` are odd."""
+        for field, image, kind in zip(fields, self._image(fields) if self._halo else (), kinds):
+            np.multiply(field - image if kind == S else field + image, 0.5, out=field, where=where)
+
+
 class RevolvedPotential(ShortInIndex):
     """It does for a bounded axisymmetric flow what `VolumePotential` does for a planar one."""
 
@@ -87,6 +111,7 @@ class RevolvedPotential(ShortInIndex):
         self._squares = transform.kx.astype(float) ** 2 + self._k.astype(float) ** 2
         self._inverse = (1 / np.where(self._squares > 0, self._squares, np.inf)).astype(dtype)
         self._gains = (alpha**2 / (alpha**2 + self._squares)).astype(dtype)
+        self.mirror = Mirror(slabs, radii[0] < 0 < radii[1])
         heights = slabs.grid.y[slabs.rows, None]
         self.curvatures = (1 / np.where(heights == 0, np.inf, heights)).astype(dtype)  # 1 / y on the slab
 
