@@ -17,6 +17,7 @@ from parinsefiem.planning.plan import Plan
 from .columns import ENERGY, PERMEABILITY
 from .conservation import imbalances
 from .features import (
+    CANCELLED,
     FORCE,
     NOTHING,
     PATCH_FORCE,
@@ -129,10 +130,14 @@ def _of_loads(plan: Plan, values: Mapping[str, float]) -> dict[str, ErrorScale]:
     floating = list(problem.effects.floating)  # the fluid's force on them may well be zero
     areas = np.array([problem.domain.measure.frontal_area(size) for size in sizes])
     forces[floating] = np.maximum(forces, _stress(plan, values) * areas)[floating]
+    kinds = [
+        kind if is_left else CANCELLED
+        for kind, is_left in zip((FORCE, FORCE, TORQUE), problem.domain.measure.resultant)
+    ]
     return {
         f"{name}_{load}": ErrorScale(max(forces[k], least) * arm, name, k in bodies, forces[k] < least, kind)
         for k, name in enumerate(problem.names)
-        for load, arm, kind in zip(LOADS, (1, 1, sizes[k] / 2), (FORCE, FORCE, TORQUE))
+        for load, arm, kind in zip(LOADS, (1, 1, sizes[k] / 2), kinds)
     }
 
 
@@ -156,6 +161,7 @@ def _of_patches(plan: Plan, values: Mapping[str, float]) -> dict[str, ErrorScale
     drop = _pressure(plan, values)
     passing = (fluxes / [patch.area for patch in patches]).max(initial=0)
     pressure = max(drop, SHELTERED * _stress(plan, values, passing))
+    across = PATCH_FORCE if plan.problem.domain.measure.is_lateral else CANCELLED
     for patch, crossing in zip(patches, fluxes):
         passes = is_passage(patch, crossing, speed)
         force = max(np.hypot(values[f"{patch.name}_fx"], values[f"{patch.name}_fy"]), pressure * patch.area)
@@ -165,7 +171,7 @@ def _of_patches(plan: Plan, values: Mapping[str, float]) -> dict[str, ErrorScale
                 pressure, f"{patch.name}\npressure", passes, drop < pressure, PATCH_PRESSURE
             ),
             f"{patch.name}_fx": ErrorScale(force, f"{patch.name}\nforce", False, kind=PATCH_FORCE),
-            f"{patch.name}_fy": ErrorScale(force, f"{patch.name}\nforce", False, kind=PATCH_FORCE),
+            f"{patch.name}_fy": ErrorScale(force, f"{patch.name}\nforce", False, kind=across),
         }
     return entries
 

@@ -29,6 +29,7 @@ PATCH_FORCE = Kind(quantity="force")
 PATCH_PRESSURE = Kind(quantity="pressure")
 POINT_PRESSURE = Kind(1.6, quantity="pressure")
 POINT_VORTICITY = Kind(2.2)
+CANCELLED = Kind(0)  # it is zero by symmetry
 UNBOUNDED = Kind(float("inf"))  # so its error is not known
 
 

@@ -21,6 +21,7 @@ GROWTH = 0.12  # and in a bounded fluid, where the stretches hold the wake
 FASTEST = 0.24
 EXTENT = 4000  # in the size of the box around all the bodies: the error falls only as its inverse
 UNKNOWN = 0.6  # with no stream, a wake may go any way: it is taken to have this cosine with each axis
+SLOW_REACH = 4  # the most that slow axisymmetric flow widens that
 PROBE_REACH = 30  # the extent, in the distance of the farthest probe
 # The most that a cell on a wall is deeper than it is long. Deeper ones grow a checkerboard.
 SLIDING_DEPTH, RESTING_DEPTH, CROSSED_DEPTH = 1.5, 8, 20
@@ -68,14 +69,19 @@ def fine_stretches(problem: Problem, grid: GridSettings) -> Stretches:
 def _far(problem: Problem, scales: Scales, growth: float, size: float) -> Far | None:
     """`size` is that of the largest group of bodies."""
     low, high = problem.domain.box
-    # Below a Reynolds number of 1, the stream is disturbed out to Oseen's length.
-    reach = max((high - low).real, (high - low).imag, problem.viscosity / (scales.far_speed or np.inf))
+    # Below a Reynolds number of 1, the stream is disturbed out to Oseen's length. Space forgets sooner.
+    across = max((high - low).real, (high - low).imag)
+    oseen = problem.viscosity / (scales.far_speed or np.inf)
+    if not problem.domain.measure.is_even:
+        oseen = min(oseen if problem.convection else np.inf, SLOW_REACH * across)
     # The extent changes with any growth, however coarse, or levels could not show its error.
-    extent = reach * EXTENT * (WAKE_GROWTH / growth) ** (4 if growth < WAKE_GROWTH else 2)
+    extent = max(across, oseen) * EXTENT * (WAKE_GROWTH / growth) ** (4 if growth < WAKE_GROWTH else 2)
+    extent = min(extent, problem.kind.most_extent * across)
     extent = max(extent, PROBE_REACH * np.abs(problem.probes - (low + high) / 2).max(initial=0))
     cosines = scales.wakes if scales.far_speed else [UNKNOWN] * 4
-    inertia = float(f"{(scales.far_speed or scales.given_speed) / problem.viscosity:.2g}")
-    return problem.kind.far(Wake(growth, size, extent, cosines, inertia), problem.probes)
+    inertia = (scales.far_speed or scales.given_speed) / problem.viscosity
+    inertia *= scales.convects or problem.domain.measure.is_even
+    return problem.kind.far(Wake(growth, size, extent, cosines, float(f"{inertia:.2g}")), problem.probes)
 
 
 def grading_for(problem: Problem, scales: Scales, grid: GridSettings) -> Grading | None:

@@ -9,6 +9,7 @@ from suite.ducts import DUCTS
 from suite.heated import EVERY, HEATED, HEATED_ASIDE
 from suite.polygons import POLYGONS
 from suite.problems import ASIDE, PROBLEMS
+from suite.revolved import REVOLVED
 from suite.solid import SOLID, SOLID_ASIDE
 from suite.unsteady import UNSTEADY
 
@@ -74,6 +75,14 @@ def solid_suite(report: Study) -> None:
     """The suite's problems with solids, steady at two accuracies."""
     _steady(report, "tuned on", [name for name in SOLID if name not in SOLID_ASIDE], ACCURACIES[:2])
     _steady(report, "kept aside", sorted(SOLID_ASIDE), ACCURACIES[:2])
+
+
+@study
+def revolved_suite(report: Study) -> None:
+    """The suite's axisymmetric problems, steady at two accuracies."""
+    aside = list(REVOLVED)[2::3]
+    _steady(report, "tuned on", [name for name in REVOLVED if name not in aside], ACCURACIES[:2])
+    _steady(report, "kept aside", aside, ACCURACIES[:2])
 
 
 def _steady(

@@ -105,7 +105,8 @@ def mesh_of(case: Table, fineness: float, order: int, layers: int = LAYERS) -> n
         for edge in face.edges:
             middle = {"x": edge.center.x, "y": edge.center.y}
             taken = [patch["name"] for patch in entry.get("patch", []) if eval(patch["where"], middle)]
-            edge.name = [*taken, entry["name"]][0]
+            on_axis = case["flow"].get("axisymmetric") and not fluid and edge.center.y == 0
+            edge.name = "axis" if on_axis else [*taken, entry["name"]][0]
             edge.maxh = fineness * (
                 min(0.07, edge.mass / 10) if entry["shape"] == "naca" else size / 6 if fluid else 1e9
             )
@@ -153,7 +154,9 @@ def _turning(entry: Table) -> ng.CoefficientFunction:
     return ng.CF((y - ng.y, ng.x - x))
 
 
-def _newton(terms: Callable, state: ng.GridFunction, viscosity: float, shares: list[float]) -> Any:
+def _newton(
+    terms: Callable, state: ng.GridFunction, viscosity: float, shares: list[float], span: Any = 1
+) -> Any:
     """Returns the residual. `terms` are the form's, for a velocity that carries and one that is carried."""
     space = state.space
     share = ng.Parameter(0)
@@ -162,9 +165,9 @@ def _newton(terms: Callable, state: ng.GridFunction, viscosity: float, shares: l
     linear = terms()
     dx = ng.dx(bonus_intorder=4)
     whole = ng.BilinearForm(space, nonassemble=True)
-    whole += linear + share * (ng.Grad(trial) * trial) * test * dx
+    whole += linear + span * share * (ng.Grad(trial) * trial) * test * dx
     slope = ng.BilinearForm(space, condense=True)
-    slope += linear + (share * (ng.Grad(trial) * u + ng.Grad(u) * trial) * test).Compile() * dx
+    slope += linear + (span * share * (ng.Grad(trial) * u + ng.Grad(u) * trial) * test).Compile() * dx
     residual = state.vec.CreateVector()
     change = np.inf
     for value in shares + 20 * shares[-1:]:

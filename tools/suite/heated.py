@@ -6,6 +6,7 @@ from .disparate import DISPARATE
 from .ducts import DUCTS
 from .polygons import POLYGONS
 from .problems import PROBLEMS, Problem, Table, channel, circle, contact, junction, polygon
+from .revolved import REVOLVED
 from .solid import SOLID
 
 
@@ -74,4 +75,4 @@ HEATED = {
     "hot-drum-2": _enclosure(509, 2e4, 0.1, {"diffusivity": 30, "source": 40}),
 }
 HEATED_ASIDE = set(list(HEATED)[2::3])
-EVERY = PROBLEMS | HEATED | DUCTS | POLYGONS | DISPARATE | SOLID
+EVERY = PROBLEMS | HEATED | DUCTS | POLYGONS | DISPARATE | SOLID | REVOLVED

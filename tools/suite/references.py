@@ -21,11 +21,12 @@ def remake(names: Iterable[str]) -> None:
 
     The uncertainty is their difference from those of two orders less, on a coarser mesh.
     """
-    from . import elements, heat_elements
+    from . import elements, heat_elements, revolved_elements
 
     for name in names:
         if not EVERY[name].known:
             answers = (heat_elements if "scalar" in EVERY[name].case else elements).answers
+            answers = revolved_elements.answers if EVERY[name].case["flow"].get("axisymmetric") else answers
             choices = ((5, 1.3), (7, 1.1)) if "solid" in EVERY[name].case else ((6, 1.0), (8, 0.9))
             rough, fine = (answers(EVERY[name].case, *choice) for choice in choices)
             stored = json.loads(STORE.read_text()) if STORE.exists() else {}

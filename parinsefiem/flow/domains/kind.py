@@ -53,6 +53,7 @@ class DomainKind(Surroundings):
     has_permeability: ClassVar[bool] = False
     solve_error: ClassVar[float] = 0  # in tolerances: what its results owe to one, which levels may all share
     suits_low_order_model: ClassVar[bool] = True
+    most_extent: ClassVar[float] = np.inf  # of an unbounded grid, in the size of the bodies
 
     # The case.
 
@@ -108,6 +109,10 @@ class DomainKind(Surroundings):
     def far(self, wake: Wake, probes: Array) -> Far | None:
         """Return how its grid goes on beyond the bodies, if it does."""
         return None
+
+    def far_error(self, grid: Grid) -> float:
+        """Return any relative error of a steady flow's far field that its levels may all share."""
+        return 0.0
 
     def grid_description(self, grid: Grid, growth: float) -> list[str]:
         """Return any lines about the grid beyond its cells' sizes."""

@@ -15,7 +15,7 @@ from parinsefiem.method.solvers.solver import Solver
 from parinsefiem.method.volume.far_field import FarField
 from parinsefiem.method.volume.modes import FRINGE
 from parinsefiem.method.volume.partitions import Layout
-from parinsefiem.method.volume.revolved import RevolvedPotential, RevolvedStreamPotential
+from parinsefiem.method.volume.revolved import HELD, RevolvedPotential, RevolvedStreamPotential
 
 from .channel_flux import PipeMeanFlow
 from .enclosure import Enclosure
@@ -24,6 +24,7 @@ from .mean_flow import DrivenMeanFlow
 from .open_stream import OpenStream
 from .periodic_channel import PeriodicChannel
 
+FAR_ROUNDING = 2.5e-4  # of the drag in Stokes flow, with the widest grid
 SPARE_ROWS = 3  # more than a planar grid has beyond a wall, so that y is continued gently across the seam
 
 
@@ -55,6 +56,14 @@ class RevolvedEnclosure(Revolving, Enclosure):
 
 
 class RevolvedStream(Revolving, OpenStream):  # type: ignore[misc]
+    suits_low_order_model = False  # Oseen's operator takes fewer solves
+    most_extent = 2e5  # beyond that, the longest radial waves are lost in rounding
+
+    def far_error(self, grid: Grid) -> float:
+        """It is that of the friction which holds the far fluid, or of rounding, as measured on a sphere."""
+        size = abs(np.subtract(*self.domain.box)) / 2**0.5
+        return float(max(HELD * size / grid.y[-1], FAR_ROUNDING) / (1 + grid.inertia * size) ** 2)
+
     def potential(self, slabs: Slabs, alpha: float, dtype: Precision) -> RevolvedStreamPotential:  # type: ignore[override]
         reach = float(slabs.grid.y[-FRINGE.cells])
         return RevolvedStreamPotential(slabs, alpha, dtype, (-reach, reach))

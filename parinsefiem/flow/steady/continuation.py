@@ -68,6 +68,7 @@ class NewtonFlow(SteadyFlow):
     @property
     def leftover(self) -> float:
         of_solves = self.problem.kind.solve_error * self.solver.space.options.tolerance
+        of_solves = max(of_solves, self.problem.kind.far_error(self.solver.grid))
         return max(super().leftover, self._hidden * self.residual, of_solves, self._uncoupled_error)
 
     @property

@@ -222,4 +222,4 @@ class LowOrderModel:
             return self._answer @ unknowns, u + 1j * v
 
         fields, on_openings = self._world.on_root(solved)
-        return self._grid.prolonged(fields), on_openings
+        return self._grid.prolonged(fields, odd=[1]), on_openings

@@ -1,5 +1,7 @@
 """The grid of the low-order models: the flow's own, coarsened to a given size."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
@@ -63,6 +65,7 @@ class ModelGrid:
     def __init__(self, solver: Solver, points: int) -> None:
         """Collective."""
         grid, self._world, self._mask = solver.grid, solver.world, solver.mask
+        self._make_symmetric = solver.make_symmetric
         coarsening = max(float(self._world.sum(solver.mask.sum()) / points) ** 0.5, 1)
         self.across, self.up = across, up = [ModelAxis(axis, coarsening) for axis in (grid.across, grid.up)]
         self.shape = up.count, across.count
@@ -83,10 +86,15 @@ class ModelGrid:
         coarse = [(across @ (up @ (field * mask)).T).T for field in fields]
         return self._world.sum(np.array(coarse, float))
 
-    def prolonged(self, fields: Array) -> Array:
-        """Return flat fields of the model on this rank's slab."""
+    def prolonged(self, fields: Array, odd: Sequence[int] = ()) -> Array:
+        """Return flat fields of the model on this rank's slab. `odd` is as for `Solver.make_symmetric`.
+
+        Collective.
+        """
         up, across = self._prolongations
-        return np.array([up @ (across @ field.T).T for field in fields.reshape(-1, *self.shape)])
+        fine = np.array([up @ (across @ field.T).T for field in fields.reshape(-1, *self.shape)])
+        self._make_symmetric(fine, odd)
+        return fine
 
 
 def factored(matrix: sparse.sparray) -> linalg.SuperLU | None:

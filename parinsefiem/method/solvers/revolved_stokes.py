@@ -4,12 +4,13 @@ Its volume potential is that of cylindrical coordinates, and its layer is the pl
 and ω, a second potential makes up for what that lacks: a source −v / y, and an R of −ω / (α² y) along the axis.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
-from parinsefiem.base.arrays import Array
+from parinsefiem.base.arrays import Array, dot
 from parinsefiem.method.kernels.flow_quantities import FLOW
 from parinsefiem.method.volume.far_field import FarField
 from parinsefiem.method.volume.revolved import C, RevolvedPotential, S
@@ -48,13 +49,19 @@ class RevolvedStokes(ModifiedStokes):
     def _on_both_sides(self) -> Array:
         return self._revolved.mirror.shared(self.mask)
 
+    def make_symmetric(self, fields: Array, odd: Sequence[int] = ()) -> None:
+        self._revolved.mirror(fields, [S if k in odd else C for k in range(len(fields))])
+
     def _potential(self, forcing: Array, stream: complex, far_forcing: FarField) -> tuple[Array, Array]:
         """R is made symmetric in place. A long step would else let the part that no solve answers grow."""
-        self._revolved.mirror(forcing, (C, S))
+        self.make_symmetric(forcing, odd=[1])
         return super()._potential(forcing, stream, far_forcing)
 
-    def _layer_with_correction(self, density: Array) -> tuple[Array, Array, Array]:
-        """Return a layer's fields, and the fields and the pressure's spectrum of its correction."""
+    def _layer_with_correction(self, density: Array, flux: float) -> tuple[Array, Array, Array]:
+        """Return a layer's fields, and the fields and the pressure's spectrum of its correction.
+
+        The layer has this `flux` in the plane.
+        """
         volume, phase = self.volume, self.world.meter.phase
         potential, layer = self._revolved, np.zeros((3, *self.mask.shape), self.dtype)
         volume.layer.add(density, FLOW, layer)
@@ -63,7 +70,13 @@ class RevolvedStokes(ModifiedStokes):
             terms[0] /= self.alpha**2
             volume.extend(terms)
         with phase("FFT"):
-            return layer, *potential.with_source(terms)
+            return layer, *potential.of_layer(terms, flux)
+
+    def _far_flux(self, met: Array) -> float:
+        """Return the planar flux that a layer with this velocity on the walls sends far away."""
+        if self.space.kind.is_bounded:
+            return 0.0
+        return float(self.world.sum(dot(met, self.local.normals) @ self.local.weights))
 
     def _add_layer(
         self,
@@ -87,7 +100,10 @@ class RevolvedStokes(ModifiedStokes):
 
         def take(step: Array) -> Array:
             taken[:] += step
-            layer, added, spectrum = self._layer_with_correction(step[2] + 1j * step[3])
+            flux = self._far_flux(step[0] + 1j * step[1])
+            layer, added, spectrum = self._layer_with_correction(step[2] + 1j * step[3], flux)
+            uniform, source = stress.far_gradient
+            stress.far_gradient = FarField(uniform, source + self.alpha**2 * flux)
             fields[:] += added
             fields[:] += layer
             stress.spectrum = stress.spectrum + spectrum
@@ -103,4 +119,6 @@ class RevolvedStokes(ModifiedStokes):
         return free
 
     def particular_fields(self, solution: Solution) -> Array:
-        return super().particular_fields(solution) + self._layer_with_correction(solution.stress.density)[1]
+        stress = solution.stress
+        added = self._layer_with_correction(stress.density, stress.far_gradient.source / self.alpha**2)[1]
+        return super().particular_fields(solution) + added

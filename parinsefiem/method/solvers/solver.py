@@ -97,5 +97,8 @@ class Solver(ABC):
         mean = self.local.totals(walls).outer_mean
         self.volume.extend(fields, (mean.real, mean.imag), anchor)
 
+    def make_symmetric(self, fields: Array, odd: Sequence[int] = ()) -> None:  # noqa: B027
+        """Give fields on the slab any symmetry that its solutions have, in place. Some of them are `odd`."""
+
     def close(self) -> None:
         self.layers.close()

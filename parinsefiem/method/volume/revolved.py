@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from parinsefiem.base.arrays import Array, Precision, dot
+from parinsefiem.base.arrays import Array, Precision
 from parinsefiem.geometry.slabs import Slabs
 from parinsefiem.parallel.exchange import Halo
 
@@ -17,10 +17,12 @@ from .graded import ShortInIndex
 from .graded_transform import RowTransform
 from .local_waves import local_waves
 from .modes import FRINGE, NO_FRINGE, Damping, Fringe
+from .planar_source import PlanarSource
 from .radial_modes import derivative_along, radial_modes
 from .stream_potential import oseen_gains
 from .trace import Trace
 
+HELD = 30  # the grid's extent, over the distance at which a slow stream's disturbance is stopped
 C, S = range(2)  # the two kinds of radial wave
 
 
@@ -133,8 +135,11 @@ class RevolvedPotential(ShortInIndex):
         """Return the fields u, v, ω and the pressure's spectrum, for R of shape (2, rows, nx)."""
         return self._solved(forcing, far_forcing.uniform.real)
 
-    def with_source(self, terms: Array) -> tuple[Array, Array]:
-        """Return the same for an R along the axis and a source s, which are the two `terms`."""
+    def of_layer(self, terms: Array, flux: float) -> tuple[Array, Array]:
+        """Return the same for an R along the axis and a source s, which are the two `terms`.
+
+        They correct a planar layer that has this net `flux` in the plane.
+        """
         transform = self.fourier
         along, source = transform.forward(terms.astype(self._dtype, copy=False), (C, C))
         transform.drain(source)
@@ -186,31 +191,60 @@ class RevolvedPotential(ShortInIndex):
 
 
 class RevolvedStreamPotential(RevolvedPotential):
-    """The same for a flow that is uniform far away, as `StreamPotential` is."""
+    """The same for a flow that is uniform far away, as `StreamPotential` is.
+
+    Viscosity alone would carry the far cells' errors back to the bodies, many times magnified. So a faint
+    friction holds the fluid to the stream, well short of the grid's ends.
+    """
 
     fringe = FRINGE
 
+    def __init__(self, slabs: Slabs, alpha: float, dtype: Precision, radii: tuple[float, float]) -> None:
+        super().__init__(slabs, alpha, dtype, radii)
+        self._loss = float(alpha * slabs.grid.y[-1] / HELD) ** -2
+        self._source = source = PlanarSource(slabs)
+        self._spread = source.divergence(slabs.grid.slab(slabs.rows)) + source.flow[1] * self.curvatures
+
+    def of_layer(self, terms: Array, flux: float) -> tuple[Array, Array]:
+        """The flux is undone in closed form. Its pressure is that of a `far_gradient` with α² times it."""
+        terms[1] += flux * self._spread
+        fields, pressure = super().of_layer(terms, flux)
+        fields[:2] -= flux * self._source.flow
+        return fields, pressure
+
     def __call__(self, forcing: Array, stream: complex, far_forcing: FarField) -> tuple[Array, Array]:
         relative = np.array([forcing[0] - far_forcing.uniform.real, forcing[1]], self._dtype)
-        fields, pressure = self._solved(relative, 0)
+        fields, pressure = self._solved(relative * (1 - self._loss), 0)
         fields = fields.astype(float)
         fields[0] += stream.real
         return fields, pressure
 
+    def _not_periodic(self, points: Array) -> Array:
+        """Return the pressures that go with the two parts of a `far_gradient`."""
+        return np.array([points.real, self._source.potential(points)])
+
     def pressure(self, spectrum: Array, far_gradient: FarField) -> Array:
-        return super().pressure(spectrum, far_gradient) + far_gradient.uniform.real * self._grid.x
+        along, of_source = self._not_periodic(self._grid.slab(self._slabs.rows))
+        return (
+            super().pressure(spectrum, far_gradient)
+            + far_gradient.uniform.real * along
+            + far_gradient.source * of_source
+        )
 
     def pressure_at(self, trace: Trace, points: Array) -> Callable[[Array, FarField], Array]:
+        beyond = self._not_periodic(points)
+
         def traced(spectrum: Array, far_gradient: FarField) -> Array:
-            periodic = trace(self.pressure(spectrum, FarField()))[0]
-            return periodic + dot(points, np.array(far_gradient.uniform))
+            periodic = trace(self.fourier.backward([spectrum.T], (C,)).astype(float))[0]
+            return periodic + np.array([far_gradient.uniform.real, far_gradient.source]) @ beyond
 
         return traced
 
     def oseen_inverse(self, drift: complex, reach: float) -> Callable[[Array], Array]:
         """It is as that of `StreamPotential`."""
+        lost = max(abs(drift) / reach, self._loss)
         transform = self.fourier
-        gains = oseen_gains(self._squares / self._alpha**2, drift.real * transform.kx, abs(drift) / reach)
+        gains = oseen_gains(self._squares / self._alpha**2, drift.real * transform.kx, lost)
 
         def inverse(fields: Array) -> Array:
             along, across = transform.forward(fields[:2], (C, S))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from parinsefiem.base.arrays import Array, dot
 from parinsefiem.compiled.jit import compiled
@@ -13,10 +12,9 @@ from .far_field import FarField
 from .graded import GradedPotential
 from .graded_transform import ByMatrices
 from .modes import FRINGE
+from .planar_source import PlanarSource
 from .trace import LocalTrace, Trace
 from .transposes import ByMessages
-
-SOURCE_WIDTH = 4  # cells
 
 
 @compiled("void(f8[:, :, ::1], c16, REAL[:, :, ::1], b1)")
@@ -56,7 +54,7 @@ class StreamPotential(GradedPotential):
         """
         transform = self.fourier
         if far_forcing.source:
-            forcing = forcing - far_forcing.source * self._source_flow
+            forcing = forcing - far_forcing.source * self._source.flow
         relative = np.empty(forcing.shape, self._dtype)
         _shift(forcing, far_forcing.uniform, relative, False)
         pressure = np.empty((len(transform.kx), 2, len(transform.ky)), transform.dtype)
@@ -69,32 +67,14 @@ class StreamPotential(GradedPotential):
         return self._flow_of(self.fourier.forward(relative), self._factors, pressure)
 
     @cached_property
-    def _source(self) -> tuple[complex, float]:
-        """The middle of a Gaussian in the first core, over which a net source is spread; and its width."""
-        grid = self._grid
-        x, y = (axis.points[slice(*(axis.cores or [(None,)])[0])].mean() for axis in (grid.across, grid.up))
-        cell = complex(grid.cell_at(np.array(complex(x, y))))
-        return complex(x, y), SOURCE_WIDTH * max(cell.real, cell.imag)
-
-    @cached_property
-    def _source_flow(self) -> Array:
-        """The velocity of a unit source."""
-        middle, width = self._source
-        offsets = self._grid.slab(self._slabs.rows) - middle
-        squares = np.abs(offsets / width) ** 2 + 1e-30
-        flow = -np.expm1(-squares) / squares * offsets / (2 * np.pi * width**2)
-        return np.array([flow.real, flow.imag])
-
-    def _source_potential(self, points: Array) -> Array:
-        middle, width = self._source
-        squares = np.abs((points - middle) / width) ** 2 + 1e-30
-        return (np.log(squares * width**2) + special.exp1(squares)) / (4 * np.pi)
+    def _source(self) -> PlanarSource:
+        return PlanarSource(self._slabs)
 
     def pressure(self, spectrum: Array, far_gradient: FarField) -> Array:
         """Return the pressure on the slab, (1, rows, nx)."""
         field = super().pressure(spectrum, far_gradient).astype(float)
         points = self._grid.slab(self._slabs.rows)
-        of_source = far_gradient.source * self._source_potential(points) if far_gradient.source else 0
+        of_source = far_gradient.source * self._source.potential(points) if far_gradient.source else 0
         field += dot(np.array(far_gradient.uniform), points) + of_source
         return field
 
@@ -114,7 +94,7 @@ class StreamPotential(GradedPotential):
         along_x, along_y = self._matrices()
         down = np.ascontiguousarray(along_y.waves.reshape(-1, self._grid.ny)[:, np.concatenate(every)].T)
         along = along_x.waves[:, columns]
-        beyond = np.array([points.real, points.imag, self._source_potential(points)])
+        beyond = np.array([points.real, points.imag, self._source.potential(points)])
 
         def traced(spectrum: Array, far_gradient: FarField) -> Array:
             lines = moves.columns(1)
