@@ -190,7 +190,7 @@ class Flow(ABC):
         problem, forces = self.problem, self.loads.forces.copy()
         for part in self.parts if problem.kind.through else ():
             forces[: len(problem.walls)] += part.loads(self.equations.drive(self.loads.stress, self.time))
-        return problem.density * problem.copies[:, None] * forces
+        return problem.density * problem.copies[:, None] * forces + 0.0  # a zero has no sign
 
     def patches(self) -> Array:
         """Return the flux out of the fluid, the mean pressure, fx and fy of each named patch."""
