@@ -36,6 +36,7 @@ THROAT = 0.9  # or √Re over this, if that is more
 # Beside a body, a gap's cells carry the layer of a stable step, unless that takes too many.
 LAYER_REYNOLDS = 2  # of a cell that carries it
 MOST_GAP_CELLS = 9
+ROUND_THROAT = 1.5  # on its cells: a jet's head goes as its radius to the power −4, and not −2
 ROUNDER = 4 / 3  # a pipe's peak over its mean speed, over that of a channel
 
 
@@ -77,6 +78,7 @@ def surveyed(world: World, problem: Problem, scales: Scales) -> Scales:
     cells = np.maximum(
         np.sqrt(reynolds) / THROAT, gaps.apart * np.minimum(reynolds / LAYER_REYNOLDS, MOST_GAP_CELLS)
     )
+    cells *= 1 if problem.domain.measure.is_even else ROUND_THROAT
     spacings = gaps.widths / np.maximum(FEWEST_CELLS, cells)
     throats = survey.throats(np.where((reynolds > INERTIAL) & problem.convection, spacings, np.inf))
     is_sheared = gaps.apart & (survey.sliding > SLIDING * scales.given_speed)

@@ -15,7 +15,7 @@ import numpy as np
 from parinsefiem.base.arrays import Array
 from parinsefiem.flow.convection import convection, kinetic
 from parinsefiem.flow.equations import Equations
-from parinsefiem.method.solvers.solution import Solution
+from parinsefiem.method.solvers.solution import Correction, Solution
 from parinsefiem.method.volume.extension import Anchor
 from parinsefiem.parallel import krylov
 
@@ -90,16 +90,24 @@ class SteadyMap:
 
     def response(self, sources: Sources) -> Array:
         """Return the change in G that a change in its sources makes."""
-        solution = self._solve(sources, self._still, 0.0)
+        return self._change(self._solve(sources, self._still, 0.0), sources)
+
+    def rough_response(self, sources: Sources, unmet: Array) -> tuple[Array, Array]:
+        """Return the same more cheaply, and what that leaves unmet, as `ModifiedStokes.solve_roughly` does."""
+        solution, unmet = self.solver.solve_roughly(sources.forcing, *self._conditions(sources, 0.0), unmet)
+        return self._change(solution, sources), unmet
+
+    def _change(self, solution: Solution, sources: Sources) -> Array:
         solution = self._mobility.balanced(self.equations.mean_flow.held(solution, self._still, None), False)
         return self._vector(solution, self.coupling.response(sources.coupled))
 
-    def _solve(self, sources: Sources, walls: Array, pressures: Array | float, **options: Any) -> Solution:
+    def _conditions(self, sources: Sources, pressures: Array | float) -> tuple[Anchor, Correction | None]:
         forcing, push, drag, _ = sources
         correction = self._traction.correcting(push, drag, pressures) if self._traction else None
-        return self.solver.solve(
-            forcing, walls, Anchor(forcing, self._still, self._firmness), correction, **options
-        )
+        return Anchor(forcing, self._still, self._firmness), correction
+
+    def _solve(self, sources: Sources, walls: Array, pressures: Array | float, **options: Any) -> Solution:
+        return self.solver.solve(sources.forcing, walls, *self._conditions(sources, pressures), **options)
 
     def _sources(self, x: Array, fraction: float) -> Sources:
         fields, on_openings, states = self.parts(x)

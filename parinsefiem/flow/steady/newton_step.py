@@ -68,12 +68,18 @@ class StepSolver:
         """Return the step, and its residual over the one that was asked for."""
         precondition = self._preconditioner(derivative.fraction)
 
-        def product(direction: Array) -> Array:
-            change = precondition(direction)
-            return change - self._map.response(derivative.sources(change))
+        count, spare = len(miss), self._solver.unmet_size
 
-        step, excess = krylov.gmres(self._world, product, miss, reduction, most, self.halt)
-        return precondition(step), excess
+        def product(vector: Array) -> Array:
+            change = precondition(vector[:count])
+            response, unmet = self._map.rough_response(derivative.sources(change), vector[count:])
+            return np.append(change - response, vector[count:] - unmet)
+
+        wanted = np.append(miss, np.zeros(spare))
+        step, excess = krylov.gmres(
+            self._world, product, wanted, reduction, most, self.halt, count + spare // 2
+        )
+        return precondition(step[:count]), excess
 
     def _preconditioner(self, fraction: float) -> Callable[[Array], Array]:
         """Return that of the kind of domain, on iterates."""
@@ -96,11 +102,11 @@ class StepSolver:
         """Do as `_plain` does, with the low-order model as a left preconditioner.
 
         The step is the miss, plus the response to some sources. Each of GMRES's vectors holds such a
-        response, and then its sources. So the model's correction rides on the one solve that a product needs.
+        response, anything that its solve left unmet, and then its sources. So the model's correction rides on the one solve that a product needs.
         """
         steady_map = self._map
         solver = self._solver
-        count = len(miss)
+        count, spare = len(miss), solver.unmet_size
         traction, mask = steady_map.equations.traction, solver.mask
         kinds = traction.kinds if traction else np.full(len(solver.boundary.points), FIXED)
         openings, nodes = solver.local.nodes.within(np.flatnonzero(kinds >= 0))
@@ -117,8 +123,9 @@ class StepSolver:
         if not model.linearise(*flow, derivative.fraction, coupling.gradients(derivative.states)):
             return 0 * miss, np.inf
 
-        def corrected(response: Array, its_sources: Array) -> Array:
+        def corrected(vector: Array) -> Array:
             """Return the next vector of the iteration that the model preconditions."""
+            response, unmet, its_sources = np.split(vector, [count, count + spare])
             last_push, last_drag, last_coupled, last_forcing = np.split(
                 its_sources, np.cumsum([len(nodes), 2 * len(nodes), coupling.sources])
             )
@@ -137,7 +144,7 @@ class StepSolver:
                 coupled + coupling.from_fluid(extra[2:]),
             )
             packed = sources.push, sources.drag.view(float), sources.coupled, sources.forcing[:, mask].ravel()
-            return np.concatenate([steady_map.response(sources), *packed])
+            return np.concatenate([*steady_map.rough_response(sources, unmet), *packed])
 
         def shortfall(vector: Array) -> float:
             """The preconditioned residual is near the error, and may be small while the true one is not."""
@@ -145,15 +152,17 @@ class StepSolver:
             return steady_map.norm(residual) / allowed
 
         allowed = reduction * steady_map.norm(miss)
-        first = corrected(miss, np.zeros(3 * len(nodes) + coupling.sources + 2 * mask.sum()))
+        first = corrected(
+            np.append(miss, np.zeros(spare + 3 * len(nodes) + coupling.sources + 2 * mask.sum()))
+        )
         solution, excess = krylov.gmres(
             self._world,
-            lambda vector: vector - corrected(vector[:count], vector[count:]),
+            lambda vector: vector - corrected(vector),
             first,
             min(allowed / steady_map.norm(first[:count]), LOOSEST),
             self._most * 3 // 5,  # its vectors are longer
             self.halt,
-            count,
+            count + spare // 2,
             shortfall,
         )
         return miss + solution[:count], excess

@@ -53,11 +53,6 @@ class DensitySolver(ABC):
         self.local, self.kernel, self.method = local, kernel, method
         self.previous: Array = np.zeros(len(local.points), kernel.density_type)
 
-    @property
-    def is_refinable(self) -> bool:
-        """Whether it was set up for some solves to be refined, and so for the others to be rough."""
-        return False
-
     @abstractmethod
     def _density_for(self, data: Array) -> Array: ...
 
@@ -195,10 +190,6 @@ class BoundaryEquation(DensitySolver):
         else:
             say("petsc4py is not installed: using the built-in GMRES.")
             self.gmres = OwnGMRES(operator, self.inverse, tolerance)
-
-    @property
-    def is_refinable(self) -> bool:
-        return self._operator is not None
 
     @property
     def offer(self) -> list[HBSInverse]:

@@ -72,14 +72,16 @@ class LayerIteration:
         self._extras[old] = self._effects[old] = overlaps[old] = 0
         self._products[old] = self._products[:, old] = 0
 
-    def solve(self, residual: Array, take: Callable[[Array], Array], tolerance: float) -> None:
-        """Call `take` with steps, until the residual that it returns is within a tolerance of this one."""
+    def solve(self, residual: Array, take: Callable[[Array], Array], tolerance: float) -> Array:
+        """Call `take` with steps, until the residual that it returns is within a tolerance of this one.
+
+        Returns the last residual.
+        """
         overlaps = self._overlaps(self._measured(residual))[0]
         size = left = float(np.sqrt(overlaps[-1]))
         target, slow = max(tolerance, NOISE * self._rounding) * size, 0
         if not 0 < size < 1e100:  # nothing drives it, or the flow has overflowed
-            take(residual)
-            return
+            return take(residual)
         for count in range(1, MOST_PASSES + 1):
             step = self._step(residual, overlaps[:-1])
             before, residual = residual, take(step)
@@ -87,7 +89,7 @@ class LayerIteration:
             earlier, left = left, float(np.sqrt(overlaps[-1]))
             slow = (slow + 1) * (left > SLOW * earlier)
             if not left > target or (slow > 2 and left < STALLED * target):
-                return
+                return residual
             if slow:
                 self._forget(count, overlaps)
         raise DivergedError(

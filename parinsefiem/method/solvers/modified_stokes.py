@@ -102,6 +102,21 @@ class ModifiedStokes(Solver):
         self.solves += 1
         return Solution(fields, forcing, stress, trace[:, nodes:].copy(), free, far_velocity, far_forcing)
 
+    @property
+    def unmet_size(self) -> int:
+        """The length of what `solve_roughly` leaves unmet on this rank."""
+        return 0
+
+    def solve_roughly(
+        self, forcing: Array, anchor: Anchor, correction: Correction | None, unmet: Array
+    ) -> tuple[Solution, Array]:
+        """Solve with walls at rest, within an outer iteration that also removes what a solve leaves unmet.
+
+        It makes up for what was `unmet` before, and returns what is now. The first half of that is to be
+        measured as the fields' points are. This solver leaves nothing.
+        """
+        return self.solve(forcing, np.zeros(len(self.local.points), complex), anchor, correction), unmet
+
     def _potential(self, forcing: Array, stream: complex, far_forcing: FarField) -> tuple[Array, Array]:
         return self.volume.potential(forcing, stream, far_forcing)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from parinsefiem.base.arrays import Array, dot
 from parinsefiem.method.kernels.flow_quantities import FLOW
+from parinsefiem.method.volume.extension import Anchor
 from parinsefiem.method.volume.far_field import FarField
 from parinsefiem.method.volume.revolved import C, RevolvedPotential, S
 from parinsefiem.parallel.state import HasState
@@ -20,7 +21,7 @@ from .layer_iteration import LayerIteration
 from .modified_stokes import ModifiedStokes
 from .solution import Correction, Solution, Stress
 
-UNREFINED = 1e-4  # the tolerance of a solve that only steers Newton's method
+ROUGH = 2e-3  # the tolerance of a solve within an outer iteration
 # Of the solver's tolerance. What a march's solves miss differs from step to step, and the loads feel that
 # divided by the step.
 SHARE = 0.1
@@ -32,6 +33,8 @@ def _packed(met: Array, density: Array) -> Array:
 
 
 class RevolvedStokes(ModifiedStokes):
+    _unmet: Array | None = None  # during a rough solve
+
     @cached_property
     def iteration(self) -> LayerIteration:
         weights = np.tile(np.sqrt(self.local.weights), (2, 1))
@@ -72,6 +75,26 @@ class RevolvedStokes(ModifiedStokes):
         with phase("FFT"):
             return layer, *potential.of_layer(terms, flux)
 
+    @property
+    def unmet_size(self) -> int:
+        return 4 * len(self.local.points)
+
+    @cached_property
+    def _unmet_scales(self) -> Array:
+        """What the walls' data miss is missed all over the fluid."""
+        points = self.world.sum(self.mask.sum())
+        return np.sqrt(points * self.local.weights / self.boundary.weights.sum())
+
+    def solve_roughly(
+        self, forcing: Array, anchor: Anchor, correction: Correction | None, unmet: Array
+    ) -> tuple[Solution, Array]:
+        self._unmet = unmet.reshape(4, -1) / self._unmet_scales
+        try:
+            solution = super().solve_roughly(forcing, anchor, correction, unmet)[0]
+            return solution, (self._unmet * self._unmet_scales).ravel()
+        finally:
+            self._unmet = None
+
     def _far_flux(self, met: Array) -> float:
         """Return the planar flux that a layer with this velocity on the walls sends far away."""
         if self.space.kind.is_bounded:
@@ -88,7 +111,8 @@ class RevolvedStokes(ModifiedStokes):
         refine: bool,
     ) -> Array:
         nodes, phase = len(walls), self.world.meter.phase
-        taken, free = np.zeros((4, nodes)), np.empty(0)
+        taken, free, is_rough = np.zeros((4, nodes)), np.empty(0), self._unmet is not None
+        unmet = 0 if self._unmet is None else self._unmet
 
         def missed() -> Array:
             nonlocal walls, free
@@ -96,7 +120,7 @@ class RevolvedStokes(ModifiedStokes):
                 particular = trace[0, :nodes] + 1j * trace[1, :nodes]
                 stress.vorticity = trace[2, :nodes]
                 walls, free = self._boundary_solver.meet(stress, walls, particular, correction, refine)
-                return _packed(walls - particular, stress.density) - taken
+                return _packed(walls - particular, stress.density) - taken + unmet
 
         def take(step: Array) -> Array:
             taken[:] += step
@@ -111,9 +135,9 @@ class RevolvedStokes(ModifiedStokes):
                 trace[:] += self.volume.trace(added)
             return missed()
 
-        tolerance = SHARE * self.space.options.tolerance
-        only_steers = self.equation.is_refinable and not refine
-        self.iteration.solve(missed(), take, max(tolerance, UNREFINED * only_steers))
+        tolerance = ROUGH if is_rough else SHARE * self.space.options.tolerance
+        left = self.iteration.solve(missed(), take, tolerance)
+        self._unmet = left if is_rough else None
         stress.density = taken[2] + 1j * taken[3]
         self._revolved.mirror(fields, (C, S, S), self._on_both_sides)
         return free
