@@ -256,7 +256,11 @@ class Simulation:
         return Snapshot(
             self.time,
             *axes,
-            *(fields[name] for name in ("mask", "u", "v", "vorticity", "pressure")),
+            mask=fields["mask"],
+            u=fields["u"],
+            v=fields["v"],
+            vorticity=fields["vorticity"],
+            pressure=fields["pressure"],
             boundaries=walls,
             extra=extra,
             period=period,

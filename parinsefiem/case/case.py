@@ -22,11 +22,12 @@ from parinsefiem.geometry.revolved import Revolved
 from parinsefiem.geometry.topology import encloses
 from parinsefiem.parallel.world import World
 
+from .blanks import file_reader
 from .channel import build_channel
 from .data_checks import check_flow_data
 from .features import CaseFeature
 from .fields import Scope
-from .geometry import Source, Stored, Traced, build_geometry, file_reader, source_of
+from .geometry import Source, Stored, Traced, build_geometry, source_of
 from .out_of_plane import measure_of, refuse_lopsided
 from .reading import read_settings
 from .renamed import case_meant

@@ -17,21 +17,12 @@ from parinsefiem.geometry.revolved import Revolved
 from parinsefiem.geometry.topology import SMALLEST_GAP
 from parinsefiem.geometry.tracing import NO_CORNERS, Corners, path_of
 
+from .blanks import Reader, about, file_reader, outline_in
 from .expressions import Expression
 from .fields import Scope
-from .geometry import (
-    Geometry,
-    Reader,
-    Stored,
-    WallShape,
-    about,
-    below_axis,
-    build_geometry,
-    file_reader,
-    outline_in,
-    source_of,
-)
+from .geometry import Geometry, Stored, WallShape, build_geometry, source_of
 from .keys import as_table
+from .revolving import below_axis
 from .settings import BoundarySettings
 from .shapes import Graph
 

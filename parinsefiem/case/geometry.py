@@ -1,9 +1,8 @@
 """From a case's boundaries to curves. A file is read once, and each of its curves is traced once."""
 
-import contextlib
 import functools
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,32 +11,30 @@ import shapely
 
 from parinsefiem.base.arrays import Array, as_pairs
 from parinsefiem.base.exceptions import CaseError
-from parinsefiem.geometry import outline as outlines
 from parinsefiem.geometry.cell import Cell
 from parinsefiem.geometry.curves import Curve
 from parinsefiem.geometry.domain import Domain
-from parinsefiem.geometry.fusing import fused, outline_of
+from parinsefiem.geometry.fusing import outline_of
 from parinsefiem.geometry.measure import Measure
-from parinsefiem.geometry.mirroring import is_below, is_clear, is_symmetric, upper_half, with_image
-from parinsefiem.geometry.outline import Outline, area, extent
+from parinsefiem.geometry.mirroring import is_clear
+from parinsefiem.geometry.outline import area, extent
 from parinsefiem.geometry.revolved import Revolved
 from parinsefiem.geometry.smoothing_v1 import version_1_curve
 from parinsefiem.geometry.topology import outer_index
-from parinsefiem.geometry.tracing import NO_CORNERS, Corners, Tracing, distance_between, path_of, traced
+from parinsefiem.geometry.tracing import NO_CORNERS, Corners, Tracing, distance_between, traced
 
+from .blanks import Blank, Reader, about, blank_of, file_reader, merged, middle_of, outline_in, placed_as
 from .expressions import suggestion
 from .families import EACH_OTHER, resolved
 from .fields import Scope
 from .keys import Table
-from .outlines.files import OutlineFile, read_outline_file
 from .reading import distinctly_named
+from .revolving import above_axis, revolved
 from .settings import BoundarySettings, ShapeSettings
-from .shapes import File, Outlined, Shape
+from .shapes import File, Shape
 
 FAR = 100  # sizes from the origin, beyond which a domain gets an origin of its own
 MOST_PERIODS = 30  # that a body may span
-
-Reader = Callable[[File], OutlineFile]
 
 
 @dataclass(frozen=True)
@@ -96,50 +93,6 @@ class Geometry:
     notes: list[str]  # warnings
 
 
-@dataclass(frozen=True, eq=False)
-class _Blank:
-    """A shape before it is traced and placed, about its own `middle`."""
-
-    exact: Curve | outlines.Path
-    polygon: Array
-    middle: complex = 0j
-    pixel: float = 0.0
-    rounding: float | None = None
-    notes: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class _Placed:
-    entries: list[BoundarySettings]
-    blank: _Blank
-    middle: complex
-    angle: float
-
-    def moved(self, points: Array, origin: complex = 0j) -> Array:
-        return points * np.exp(1j * np.radians(self.angle)) + (self.middle - origin)
-
-
-def _placed(entry: BoundarySettings, blank: _Blank) -> _Placed:
-    middle = complex(*entry.center) + np.exp(1j * np.radians(entry.angle)) * blank.middle
-    return _Placed([entry], blank, middle, entry.angle)
-
-
-@contextlib.contextmanager
-def about(prefix: str, row: str = "") -> Iterator[None]:
-    """Put a key in front of any error inside."""
-    try:
-        yield
-    except CaseError as error:
-        message = str(error) if str(error).startswith(prefix) else f"{prefix}: {error}"
-        raise CaseError(message + (f" ({row})" if row else "")) from None
-
-
-def file_reader() -> Reader:
-    """Return a reader that reads each file once."""
-    read_once = functools.cache(read_outline_file)
-    return lambda form: read_once(Path(form.path), form.layers, (form.gap or 0) / form.scale)
-
-
 def build_geometry(
     given: Sequence[BoundarySettings],
     scope: Scope,
@@ -151,26 +104,26 @@ def build_geometry(
     """A mirrored `measure` stays so unless the enclosure is clear of the axis."""
     read = file_reader()
     entries = _one_for_each_curve(given, read)
-    blanks = dict[Shape, _Blank]()
+    blanks = dict[Shape, Blank]()
     alone = {}
     for entry in entries:
         if entry.form not in blanks:
             with about(entry.prefix, entry.row):
-                blanks[entry.form] = _blank(entry, read, scope)
-        alone[entry.name] = _placed(entry, blanks[entry.form])
+                blanks[entry.form] = blank_of(entry, read, scope)
+        alone[entry.name] = placed_as(entry, blanks[entry.form])
     fine = functools.cache(lambda blank: outline_of(blank.exact))
     low, high = np.transpose([(periods or {}).get(axis, (0, 0)) for axis in "xy"]) @ [1, 1j]
     notes: list[str] = []
     if not measure.is_even:
         drawn = {name: shape.moved(fine(shape.blank).points) for name, shape in alone.items()}
-        entries, notes = _above_axis(entries, drawn, may_be_empty=bool(periods))
+        entries, notes = above_axis(entries, drawn, may_be_empty=bool(periods))
         alone = {entry.name: alone[entry.name] for entry in entries}
     if any(entry.merge_with and (entry.family or entry.merge_with == EACH_OTHER) for entry in entries):
         largest = max(alone, key=lambda name: area(alone[name].blank.polygon)) if enclosed else None
         closely = {name: shape.moved(fine(shape.blank).points) for name, shape in alone.items()}
         left, left_out = resolved(entries, closely, largest, Cell(low, high - low) if periods else Cell())
         entries, notes = tuple(left), notes + left_out
-        alone = {entry.name: _placed(entry, blanks[entry.form]) for entry in left}
+        alone = {entry.name: placed_as(entry, blanks[entry.form]) for entry in left}
     groups = _groups(entries)
     outer = alone[max(groups, key=lambda name: area(alone[name].blank.polygon))] if enclosed else None
     around = [shape.moved(shape.blank.polygon) for shape in ([outer] if outer else alone.values())]
@@ -186,7 +139,7 @@ def build_geometry(
             raise CaseError(
                 f"{shape.entries[0].prefix}.center: the curve is lost in rounding so far from the origin"
             )
-    join = _merged if measure.is_even else _revolved
+    join = merged if measure.is_even else revolved
     placed = [
         join([alone[name] for name in names], alone[root] is outer, fine) for root, names in groups.items()
     ]
@@ -206,7 +159,7 @@ def build_geometry(
     rings = shapely.STRtree(
         [shapely.LinearRing(as_pairs(polygons[k] + shift)) for k, shift in zip(owners, shifts)]
     )
-    users: dict[_Blank, list[int]] = {}
+    users: dict[Blank, list[int]] = {}
     for k, shape in enumerate(placed):
         users.setdefault(shape.blank, []).append(k)
     made = {}
@@ -280,7 +233,7 @@ def curves_of(entries: Sequence[ShapeSettings], scope: Scope) -> list[Curve]:
                     raise CaseError(
                         f"{form.path} has {count} closed curve(s). Choose one by `loop`, counted from 0"
                     )
-            blank = _blank(entry, read, scope)
+            blank = blank_of(entry, read, scope)
             if not isinstance(curve := blank.exact, Curve):
                 curve = traced(curve, blank.polygon, blank.rounding, np.full(len(curve.breaks), np.inf)).curve
             if not shapely.LinearRing(as_pairs(curve.polygon)).is_simple:
@@ -292,27 +245,6 @@ def curves_of(entries: Sequence[ShapeSettings], scope: Scope) -> list[Curve]:
         middle = complex(*entry.center) + np.exp(1j * np.radians(entry.angle)) * middle
         curves.append(curve.placed(middle - scope.origin, entry.angle))
     return curves
-
-
-def standing_for(entry: ShapeSettings, curve: Curve, measure: Measure) -> list[Curve]:
-    """Return the curves that a shape of its own stands for. About an axis that may be none, one or two."""
-    outline = outline_of(curve) if not measure.is_even else None
-    if not outline:
-        return [curve]
-    is_mirrored = measure == Revolved(is_mirrored=True)
-    if is_below(outline.points):
-        return []
-    if is_clear(outline.points):
-        return [curve, curve.reflected()] if is_mirrored else [curve]
-    if not is_mirrored:
-        raise CaseError(
-            f"{entry.prefix}: with flow.axisymmetric it can reach the axis only if the fluid does too. Give "
-            "it a bore, or leave some fluid on the axis beyond its end."
-        )
-    if is_symmetric(outline.points):
-        return [curve]
-    path = path_of(with_image(upper_half(outline, entry.prefix), entry.prefix), "auto", trace=False)[0]
-    return [traced(path, path.points, None, np.full(len(path.breaks), np.inf)).curve]
 
 
 def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tuple[BoundarySettings, ...]:
@@ -339,42 +271,12 @@ def _one_for_each_curve(given: Sequence[BoundarySettings], read: Reader) -> tupl
     return distinctly_named(entries)
 
 
-def outline_in(form: File, read: Reader) -> Outline:
-    outline = read(form).outlines[form.loop or 0]
-    return Outline(outline.points * form.scale, outline.breaks)
-
-
 def source_of(form: File, read: Reader) -> Source:
     file = read(form)
     outline = outline_in(form, read)
     # Points on a drawing's arcs depend on the processor's rounding, and its bytes do not.
     content = outline.points.tobytes() if outline.breaks is None else file.data
     return Source(file.path, file.data, hashlib.sha256(content).hexdigest(), file.notes)
-
-
-def _blank(entry: ShapeSettings, read: Reader, scope: Scope) -> _Blank:
-    if not isinstance(form := entry.form, Outlined):
-        curve = form.curve(entry.prefix, scope)
-        return _Blank(curve, curve.polygon[:: len(curve.polygon) // 512])
-    outline, join = (
-        (outline_in(form, read), form.join)
-        if isinstance(form, File)
-        else (form.outline(entry.prefix), "auto")
-    )
-    return _of_outline(outline, join, form.rounding, entry.prefix, isinstance(form, File))
-
-
-def _of_outline(
-    outline: Outline, join: str, rounding: float | None, prefix: str, trace: bool = False
-) -> _Blank:
-    middle, size = _middle(outline.points), extent(outline.points)
-    if rounding and not size / 5000 <= rounding <= size / 4:
-        raise CaseError(
-            f"{prefix}.rounding: expected {size / 5000:.2g} to {size / 4:.2g} for an outline of size "
-            f"{size:.3g}"
-        )
-    path, pixel = path_of(Outline(outline.points - middle, outline.breaks), join, trace)
-    return _Blank(path, outline.points - middle, middle, pixel, rounding)
 
 
 def _groups(entries: Sequence[BoundarySettings]) -> dict[str, list[str]]:
@@ -400,51 +302,6 @@ def _groups(entries: Sequence[BoundarySettings]) -> dict[str, list[str]]:
     return groups
 
 
-def _merged(parts: list[_Placed], encloses: bool, fine: Callable[[_Blank], Outline]) -> _Placed:
-    if len(parts) == 1:
-        return parts[0]
-    entries = [part.entries[0] for part in parts]
-    pivot = parts[0].middle
-    moved = [Outline(part.moved(fine(part.blank).points, pivot), fine(part.blank).breaks) for part in parts]
-    rounding = min(filter(None, (part.blank.rounding for part in parts)), default=None)
-    outline, notes = fused(moved, [entry.prefix for entry in entries], encloses)
-    blank = _of_outline(outline, "auto", rounding, entries[0].prefix)
-    blank = replace(blank, notes=notes)
-    return _Placed(entries, blank, pivot + blank.middle, 0)
-
-
-def _above_axis(
-    entries: Sequence[BoundarySettings], drawn: Mapping[str, Array], may_be_empty: bool
-) -> tuple[tuple[BoundarySettings, ...], list[str]]:
-    """Return the entries of which something counts in an axisymmetric flow, and warnings of the others."""
-    below = [entry for entry in entries if is_below(drawn[entry.name])]
-    if len(below) == len(entries) and not may_be_empty:
-        raise CaseError(
-            f"{below[0].label}: with flow.axisymmetric only y ≥ 0 counts, and it has nothing there"
-        )
-    return tuple(entry for entry in entries if entry not in below), [below_axis(entry) for entry in below]
-
-
-def below_axis(entry: ShapeSettings) -> str:
-    return f"{entry.label} does not reach above the axis, so it is left out, with its conditions."
-
-
-def _revolved(parts: list[_Placed], encloses: bool, fine: Callable[[_Blank], Outline]) -> _Placed:
-    """Do as `_merged` does with what is above the axis, and join that to its image if it meets the axis."""
-    drawn = [Outline(part.moved(fine(part.blank).points), fine(part.blank).breaks) for part in parts]
-    if all(is_clear(one.points) for one in drawn) or (len(parts) == 1 and is_symmetric(drawn[0].points)):
-        return _merged(parts, encloses, fine)
-    entries, pivot = [part.entries[0] for part in parts], parts[0].middle.real
-    prefixes = [entry.prefix for entry in entries]
-    halves = [upper_half(Outline(one.points - pivot, one.breaks), key) for one, key in zip(drawn, prefixes)]
-    outline, notes = fused(halves, prefixes, encloses) if len(parts) > 1 else (halves[0], [])
-    if not is_clear(outline.points):
-        outline = with_image(upper_half(outline, prefixes[0]), prefixes[0])
-    rounding = min(filter(None, (part.blank.rounding for part in parts)), default=None)
-    blank = replace(_of_outline(outline, "auto", rounding, prefixes[0]), notes=notes)
-    return _Placed(entries, blank, pivot + blank.middle, 0)
-
-
 def _with_images(
     shapes: list[WallShape], outer: str | None, measure: Measure
 ) -> tuple[list[WallShape], Measure]:
@@ -458,16 +315,12 @@ def _with_images(
     ], measure
 
 
-def _middle(points: Array) -> complex:
-    return complex(points.real.min() + points.real.max(), points.imag.min() + points.imag.max()) / 2
-
-
 def _origin(polygon: Array) -> complex:
     """Return a round point near a domain that is so far from zero that its coordinates lose digits.
 
     Else zero.
     """
-    middle = _middle(polygon)
+    middle = middle_of(polygon)
     unit = 10 ** np.floor(np.log10(extent(polygon)))
     return complex(unit * np.round(middle / unit)) if abs(middle) > FAR * extent(polygon) else 0j
 

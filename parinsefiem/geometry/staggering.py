@@ -23,8 +23,8 @@ def _staggered(axis: Axis) -> Axis:
     if axis.is_uniform and not axis.cores:
         count += count % 2
         size = axis.period / count or axis.finest
-        return Axis(size * (np.arange(count) - (count - 1) / 2), np.full(count, size), axis.period)
-    # A graded axis has an odd number of rows. A period gets one more, and any other has its rows between these.
+        return Axis.uniform(-size * (count - 1) / 2, size, count, bool(axis.period))
+    # A graded axis has an odd number of rows. A period gets one more. Any other gets rows between these.
     spare = 2 * SPLINE_DEGREE * bool(axis.period)
     index = np.arange(-spare, count + spare)
     position = scipy.interpolate.make_interp_spline(index, axis.at(index), SPLINE_DEGREE)

@@ -10,7 +10,8 @@ from parinsefiem.base.arrays import Array
 from parinsefiem.base.exceptions import CaseError
 from parinsefiem.case.expressions import suggestion
 from parinsefiem.case.fields import Scope
-from parinsefiem.case.geometry import curves_of, standing_for
+from parinsefiem.case.geometry import curves_of
+from parinsefiem.case.revolving import standing_for
 from parinsefiem.case.settings import Settings, ShapeSettings
 from parinsefiem.flow.patches import Patch
 from parinsefiem.flow.problem import Problem

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parinsefiem.case.revolving import below_axis
 from parinsefiem.planning.plan import Plan
 
 from .scalar import Scalar
@@ -14,14 +15,20 @@ PINNING = 3  # times the fluid's conductivity: with more, the flux beside a give
 
 def solid_warnings(plan: Plan, scalar: Scalar) -> list[str]:
     if not scalar.solids:
-        return []
+        return _left_out(plan, scalar)
     groups, is_wet, _ = groups_of(scalar)
     lines = [
         f"{scalar.pieces[np.argmax(groups == group)][2].key}: "
         "it has a piece that touches neither the fluid nor a solid that does."
         for group in np.flatnonzero(~is_wet)[:1]
     ]
-    return lines + _too_coarse(plan, scalar) + _pinned(plan, scalar)
+    return _left_out(plan, scalar) + lines + _too_coarse(plan, scalar) + _pinned(plan, scalar)
+
+
+def _left_out(plan: Plan, scalar: Scalar) -> list[str]:
+    kept = plan.problem.effects.solids
+    its_own = [entry for entry in plan.settings.shapes if scalar.name in entry.extras["scalar"]]
+    return [below_axis(entry) for entry in its_own if entry.name not in kept]
 
 
 def _too_coarse(plan: Plan, scalar: Scalar) -> list[str]:

@@ -10,7 +10,7 @@ from .scales import Scales
 from .space import DRIVE_SLACK, Chosen, discretized, with_grid
 from .speeds import first_solves, with_some_speed
 
-# Times the time in which friction stops a shallow flow: its step. The grid then has little but the convection.
+# A shallow flow's step, over the time in which friction stops it. The grid then has little but convection.
 LASTING = 100
 
 
@@ -42,7 +42,8 @@ def _choose(request: Request, data: CaseData) -> Chosen:
     step /= 1 + step * problem.friction
     convected = step * scales.given_speed / scales.length if scales.convection else 0.0
     driven = step * scales.drive / scales.given_speed / DRIVE_SLACK
-    growth = max(convected, driven, scales.length / scales.narrowest / 4, 1)
+    of_kind = problem.kind.solve_growth((problem.viscosity * step) ** 0.5)
+    growth = max(convected, driven, scales.length / scales.narrowest / 4, of_kind)
     tighter = float(f"{defaults.choose_tolerance(request.aim) / growth:.1g}")
     settings = settings.or_else("solver", tolerance=min(tolerance, max(tighter, 1e-13)))
     return Chosen(settings.or_else("output", fields_every=0))

@@ -7,7 +7,7 @@ import pytest
 from helpers import outline, planned
 
 from parinsefiem import CaseError
-from parinsefiem.case import geometry
+from parinsefiem.case import blanks, geometry
 from parinsefiem.case.case import build_case
 from parinsefiem.case.reading import read_settings
 
@@ -122,9 +122,9 @@ def test_pixels_are_smoothed_away_and_real_stairs_are_not(tmp_path):
 
 def test_a_file_is_read_and_traced_once(tmp_path, monkeypatch):
     calls = []
-    for name in ("read_outline_file", "traced"):
+    for module, name in ((blanks, "read_outline_file"), (geometry, "traced")):
         monkeypatch.setattr(
-            geometry, name, partial(lambda f, *a: calls.append(f) or f(*a), getattr(geometry, name))
+            module, name, partial(lambda f, *a: calls.append(f) or f(*a), getattr(module, name))
         )
     square = outline(tmp_path, SQUARE / 2)
     case = built(TANK, *({**square, "center": [2 * k - 5, 0], "angle": 9 * k} for k in range(6)))

@@ -88,6 +88,10 @@ class DomainKind(Surroundings):
         """Return how long its slowest motion lasts, if no stream carries that out. Else zero."""
         return 0.0
 
+    def solve_growth(self, reach: float) -> float:
+        """Return the factor on its `solve_error`, if a solve's 1 / α is this `reach`."""
+        return 1.0
+
     def along_ways(self, force: complex) -> complex:
         """Return the part of a uniform force that no wall bears."""
         return sum((way * (force / way).real for way in self.ways), 0j)

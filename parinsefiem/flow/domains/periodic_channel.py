@@ -52,6 +52,10 @@ class PeriodicChannel(PeriodicCell):
         """The mean flow diffuses across the channel, and back if one wall slips."""
         return (2 * self.domain.channel[0].height / np.pi) ** 2 / viscosity
 
+    def solve_growth(self, reach: float) -> float:
+        """Its flux comes from the stress on the walls, divided by α²."""
+        return max(1, (8 * reach / self.domain.width) ** 2)
+
     def free_mean_flow(self, solver: Solver, moving: Sequence[int] = ()) -> DrivenMeanFlow:
         if isinstance(solver, GridlessShallow):
             return ShallowChannelFlow(solver, moving)

@@ -8,8 +8,8 @@ beyond those cells. With n away from the wall, and c the velocity of the wall or
 
 where the area integrals are between the two. The torque is the same with moments about the wall's middle, and
 with M × V for that point's velocity V. The mean over a shell's contours is the momentum equation, tested with
-a field that is a rigid motion on the wall and fades to zero. Every integral is weighted by the span, and f holds any
-friction from outside the plane.
+a field that is a rigid motion on the wall and fades to zero. Every integral is weighted by the span, and f
+holds any friction from outside the plane.
 """
 
 from collections.abc import Sequence

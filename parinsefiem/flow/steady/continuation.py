@@ -67,8 +67,9 @@ class NewtonFlow(SteadyFlow):
 
     @property
     def leftover(self) -> float:
-        of_solves = self.problem.kind.solve_error * self.solver.space.options.tolerance
-        of_solves = max(of_solves, self.problem.kind.far_error(self.solver.grid))
+        kind, solver = self.problem.kind, self.solver
+        of_solves = kind.solve_error * kind.solve_growth(1 / solver.alpha) * solver.space.options.tolerance
+        of_solves = max(of_solves, kind.far_error(solver.grid))
         return max(super().leftover, self._hidden * self.residual, of_solves, self._uncoupled_error)
 
     @property
@@ -127,7 +128,12 @@ class NewtonFlow(SteadyFlow):
         newton = self.newton
         with np.errstate(all="ignore"):
             was_solved = self.converged
-            stuck = not was_solved and not self._iterate()
+            try:
+                stuck = not was_solved and not self._iterate()
+            except DivergedError:  # of a solve. The state before it is written out
+                self._observe()
+                self._measure()
+                raise
             self.steps_taken += 1
             stuck |= self.steps % MOST_STEPS == 0 and not self.converged
             if stuck and not (newton.fraction == self._full and newton.residual < STAGE_RESIDUAL):

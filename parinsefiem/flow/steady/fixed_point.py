@@ -93,7 +93,7 @@ class SteadyMap:
         return self._change(self._solve(sources, self._still, 0.0), sources)
 
     def rough_response(self, sources: Sources, unmet: Array) -> tuple[Array, Array]:
-        """Return the same more cheaply, and what that leaves unmet, as `ModifiedStokes.solve_roughly` does."""
+        """Return the same more cheaply, and what that leaves unmet. See `ModifiedStokes.solve_roughly`."""
         solution, unmet = self.solver.solve_roughly(sources.forcing, *self._conditions(sources, 0.0), unmet)
         return self._change(solution, sources), unmet
 

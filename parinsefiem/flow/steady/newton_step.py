@@ -102,7 +102,8 @@ class StepSolver:
         """Do as `_plain` does, with the low-order model as a left preconditioner.
 
         The step is the miss, plus the response to some sources. Each of GMRES's vectors holds such a
-        response, anything that its solve left unmet, and then its sources. So the model's correction rides on the one solve that a product needs.
+        response, anything that its solve left unmet, and then its sources. So the model's correction rides
+        on the one solve that a product needs.
         """
         steady_map = self._map
         solver = self._solver

@@ -154,8 +154,8 @@ class BoundarySolver(Layers):
     ) -> tuple[Array, Array]:
         """Give a stress the density whose layer adds to what is `met` already, to make the walls' data.
 
-        Returns the data and the `Solution.free` of any correction. With `refine`, the equation's error is removed, and a
-        second correction removes that of the first.
+        Returns the data and the `Solution.free` of any correction. With `refine`, the equation's error is
+        removed, and a second correction removes that of the first.
         """
         equation, free, defect = self.equation, np.empty(0), None
         for is_again in range(1 + (refine or equation.is_rough)):

@@ -22,6 +22,7 @@ ROUNDING = {4: 2e-7, 8: 1e-11}  # of a pass, by the bytes of a field's value
 NOISE = 10  # times the rounding: a residual that is never reduced
 SLOW = 0.7  # a pass that leaves more of the residual has gained too little
 STALLED = 30  # times the target: what is left if several passes gain too little, and still serves
+FLOOR = 1e-7  # the same as a share of the first residual. The openings of a long duct magnify rounding so far
 
 
 class LayerIteration:
@@ -79,7 +80,7 @@ class LayerIteration:
         """
         overlaps = self._overlaps(self._measured(residual))[0]
         size = left = float(np.sqrt(overlaps[-1]))
-        target, slow = max(tolerance, NOISE * self._rounding) * size, 0
+        target, least, idle = max(tolerance, NOISE * self._rounding) * size, size, 0
         if not 0 < size < 1e100:  # nothing drives it, or the flow has overflowed
             return take(residual)
         for count in range(1, MOST_PASSES + 1):
@@ -87,14 +88,14 @@ class LayerIteration:
             before, residual = residual, take(step)
             overlaps = self._remember(step, before, residual, size)
             earlier, left = left, float(np.sqrt(overlaps[-1]))
-            slow = (slow + 1) * (left > SLOW * earlier)
-            if not left > target or (slow > 2 and left < STALLED * target):
+            least, idle = min(least, left), (idle + 1) * (left > SLOW * least)
+            if not left > target or (idle > 2 and left < max(STALLED * target, FLOOR * size)):
                 return residual
-            if slow:
+            if left > SLOW * earlier:
                 self._forget(count, overlaps)
         raise DivergedError(
-            f"An axisymmetric solve did not converge in {MOST_PASSES} passes: it still misses the walls' data "
-            f"by {left / size:.1g} of them. The grid may be too coarse for something near the axis."
+            f"An axisymmetric solve did not converge in {MOST_PASSES} passes: it still misses the walls' "
+            f"data by {left / size:.1g} of them. The grid may be too coarse for something near the axis."
         )
 
     def save(self, state: State) -> None:

@@ -1,7 +1,8 @@
 """The modified Stokes solver of an axisymmetric flow.
 
 Its volume potential is that of cylindrical coordinates, and its layer is the planar one. With the layer's v
-and ω, a second potential makes up for what that lacks: a source −v / y, and an R of −ω / (α² y) along the axis.
+and ω, a second potential makes up for what that lacks: a source −v / y, and an R of −ω / (α² y) along the
+axis.
 """
 
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ SHARE = 0.1
 
 
 def _packed(met: Array, density: Array) -> Array:
-    """Return the iteration's vector, from the velocity that a layer is to have on the walls and its density."""
+    """Return the iteration's vector, from a layer's wanted velocity on the walls and its density."""
     return np.array([met.real, met.imag, density.real, density.imag])
 
 

@@ -96,7 +96,7 @@ def kept_of(
 
 
 class GridlessSolver(Solver):
-    """It solves for a flow with no inertia by a layer alone. A solution has no fields until `fields` gives them.
+    """It solves a flow with no inertia by a layer alone. A solution has no fields until `fields` gives them.
 
     In a cell, the layer is added to a `uniform` flow. The drive that this needs is found as the stress's
     `far_gradient`.

@@ -1,6 +1,6 @@
 """A unit source in the plane, spread over a Gaussian among the bodies of a stream.
 
-Its flow dies away too slowly for a periodic grid. So it is taken out in closed form, wherever it is in a field.
+Its flow dies away too slowly for a periodic grid. So it is taken out of every field in closed form.
 """
 
 from functools import cached_property

@@ -95,6 +95,8 @@ def draw_walls(
 def draw_walls_of(axes: Axes, snapshot: Snapshot, field: str, window: Sequence[float]) -> None:
     outer = snapshot.boundaries[snapshot.enclosure]["points"] if snapshot.enclosure else None
     draw_walls(axes, outer, outlines_of(snapshot), window, _conducting(snapshot, field))
+    if snapshot.axisymmetric:
+        axes.axhline(0, color="black", linewidth=0.4, linestyle=(0, (12, 3, 2, 3)), zorder=2.5)
 
 
 def draw_solids(axes: Axes, snapshot: Snapshot, field: str, limits: Sequence[float]) -> list[Any]:
