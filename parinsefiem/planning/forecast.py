@@ -79,6 +79,7 @@ def seconds_for(plan: Plan, level: int, solves: float) -> float:
     else:
         on_grid = PER_POINT * points
     on_walls = PER_PANEL_DIGIT * panels * digits * (1 + bool(free) + bool(problem.domain.cell))
+    solves *= problem.kind.solve_cost
     return (1 + added.time_share) * float(
         set_up + POLYNOMIALS * free * (SOLVE + on_walls / 2) + solves * (SOLVE + on_grid + on_walls)
     )

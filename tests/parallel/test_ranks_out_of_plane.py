@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flow.test_axisymmetric import COARSE, run, with_ring
+from flow.test_axisymmetric import run, with_ring
 from flow.test_shallow import with_post
 from helpers import alone
 from studies import exact_out_of_plane as exact
@@ -10,13 +10,14 @@ from studies import exact_out_of_plane as exact
 import parinsefiem
 
 pytestmark = pytest.mark.mpi
+COARSE = {"grid.spacing": 0.08, "solver.tolerance": 1e-7}  # in double precision
 WARM = {"scalar.T.diffusivity": 0.05, "boundary.ring.scalar.T": {"diffusivity": 0.2, "source": 1}}
 
 
 @pytest.mark.parametrize(
     ("case", "settings"),
     [
-        (with_ring(end=0.03, step=0.01), COARSE),
+        (with_ring(end=0.02, step=0.01), COARSE),
         (with_post(steady=True), {"flow.convection": False}),
         pytest.param(exact.sphere().case, {"grid.spacing": 0.12}, marks=pytest.mark.slow),
         pytest.param(

@@ -52,6 +52,7 @@ class DomainKind(Surroundings):
     ways: ClassVar[tuple[complex, ...]] = ()  # the directions that such a flow can take
     has_permeability: ClassVar[bool] = False
     solve_error: ClassVar[float] = 0  # in tolerances: what its results owe to one, which levels may all share
+    solve_cost: ClassVar[float] = 1  # over that of a planar solve on the same grid
     suits_low_order_model: ClassVar[bool] = True
     most_extent: ClassVar[float] = np.inf  # of an unbounded grid, in the size of the bodies
 

@@ -31,6 +31,8 @@ SPARE_ROWS = 3  # more than a planar grid has beyond a wall, so that y is contin
 class Revolving(DomainKind):
     """What they share. A domain that lies on both sides of the axis is its own mirror image."""
 
+    solve_cost = 2
+
     @property
     def grid_solver(self) -> type[RevolvedStokes]:
         return RevolvedStokes
