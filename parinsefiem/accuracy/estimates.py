@@ -16,6 +16,7 @@ from parinsefiem.planning.plan import MODIFIED, Plan
 
 from .columns import ENERGY, PERMEABILITY
 from .error_scales import ErrorScales
+from .features import PATCH_PRESSURE
 from .inertia import inertia_errors
 
 LEVELS = 3  # that an estimate needs
@@ -158,6 +159,9 @@ def estimated(plan: Plan, levels: Sequence[Reading], now: Reading) -> Estimate:
     differences = np.diff(values, axis=0)
     errors = error_of_levels(error_scales, values[-1], differences, aim, residual)
     errors += np.abs(present - values[-1])
+    # Momentum that is lost in a throat shows in the pressure drop, even where the levels agree by chance.
+    is_drop = np.array([kind == PATCH_PRESSURE for kind in error_scales.kinds])
+    errors = np.maximum(errors, is_drop * now.imbalances.get("momentum", 0) * error_scales.sizes)
     earlier, last = np.abs(differences) / error_scales.sizes
     listed = does_not_settle(earlier, last, aim)
     listed &= errors > plan.settings.solver.accuracy * error_scales.sizes

@@ -45,7 +45,7 @@ COARSE = {"grid.spacing": 0.06, "solver.tolerance": 1e-6}
         (exact.womersley(end=1.2), 1e-3),
         (exact.dying_eddies(end=0.3), 1e-3),
         pytest.param(exact.sphere(0), 1e-3, marks=pytest.mark.slow),
-        pytest.param(exact.settling_sphere(), 1e-2, marks=[pytest.mark.slow, pytest.mark.motion]),
+        pytest.param(exact.settling_sphere(12), 1e-2, marks=[pytest.mark.slow, pytest.mark.motion]),
     ],
 )
 def test_exact_flows(problem, accuracy, tmp_path):

@@ -189,5 +189,5 @@ def test_names_in_chinese_and_japanese_are_drawn(tmp_path):
     with warnings.catch_warnings(), style.styled(names, said.append):
         warnings.filterwarnings("error", "Glyph .* missing")
         for kind in ("png", "pdf"):
-            style.save(histories.force_figure(series, names, 1, 1, 0), tmp_path / f"forces.{kind}")
+            style.save(histories.force_figure(series, names, 1, 1, 0, 0.5), tmp_path / f"forces.{kind}")
         assert not said and style.literal(names[1]) == names[1]

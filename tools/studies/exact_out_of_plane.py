@@ -94,11 +94,11 @@ def sphere_in_closed_tube() -> Problem:
     return Problem(case, 0, {"sphere_fx": -3 * np.pi * 5.9474})
 
 
-def settling_sphere() -> Problem:
-    """Its weight is the drag at Re = 20."""
+def settling_sphere(end: float = 40) -> Problem:
+    """Its weight is the drag at Re = 20. It nears its final speed as 1 / t²."""
     flow = {"reynolds": 20, "stream": [0, 0], "force": [-SPHERE_DRAG[20] * 6 / 8, 0]}
     body = circle("sphere", 0.5, motion={"x": "free", "density": 2})
-    return Problem(_revolved(flow, body, time={"end": 15}), 0, {"sphere_vx": -1})
+    return Problem(_revolved(flow, body, time={"end": end}), 0, {"sphere_vx": -1})
 
 
 def swinging_sphere(end: float = 8) -> Table:

@@ -56,11 +56,11 @@ def revolved_orders(report: Study) -> None:
         series = report.run(f"hill-{scheme}-{step}-{spacing}", problem.case, settings).series()
         return max(abs(series[column][-1] - value) for column, value in problem.known.items())
 
-    for scheme in ("euler", "bdf2", "bdf3", "sisdc3", "implicit"):
+    for scheme in ("euler", "bdf2", "bdf3", "sisdc2", "implicit"):
         long, short = (error(scheme, step, 0.025, 8) for step in (0.0125, 0.00625))
         report.row({"scheme": scheme, "error": short, "order in time": np.log2(long / short)})
-    coarse, fine = (error("bdf3", 0.002, spacing, 8) for spacing in (0.07, 0.05))
-    report.row({"error": fine, "order in space": np.log(coarse / fine) / np.log(1.4)})
+    coarse, fine = (error("bdf3", 0.002, spacing, 8) for spacing in (0.1, 0.07))
+    report.row({"error": fine, "order in space": np.log(coarse / fine) / np.log(0.1 / 0.07)})
 
 
 @study
