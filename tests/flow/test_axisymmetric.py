@@ -43,7 +43,7 @@ COARSE = {"grid.spacing": 0.06, "solver.tolerance": 1e-6}
         (exact.periodic_pipe(0.4), 1e-4),
         (exact.spheres(), 1e-5),
         (exact.womersley(end=1.2), 1e-3),
-        (exact.dying_eddies(end=0.3), 1e-3),
+        (exact.hills_vortex(end=0.3), 1e-3),
         pytest.param(exact.sphere(0), 1e-3, marks=pytest.mark.slow),
         pytest.param(exact.settling_sphere(12), 1e-2, marks=[pytest.mark.slow, pytest.mark.motion]),
     ],

@@ -64,7 +64,7 @@ def womersley(viscosity: float = 0.1, end: float = 14) -> Problem:
     return Problem(case, 0, {"flux": (rate * np.exp(2j * np.pi * end)).real})
 
 
-def dying_eddies(viscosity: float = 0.05, end: float = 0.5) -> Problem:
+def hills_vortex(viscosity: float = 0.05, end: float = 0.5) -> Problem:
     """Hill's vortex in a unit sphere solves the full equations. A force makes it go as cos 3t instead."""
     u, v, swing = "(1 - x**2 - 2*y**2)", "(x*y)", "cos(3*t)"
     velocity = [f"{part} * {swing}" for part in (u, v)]
@@ -72,6 +72,23 @@ def dying_eddies(viscosity: float = 0.05, end: float = 0.5) -> Problem:
     case = _revolved(flow, circle("shell", 1, velocity=velocity), time={"end": end})
     known = {"probe0_u": 0.59 * np.cos(3 * end), "probe0_v": 0.12 * np.cos(3 * end)}
     return Problem(case | {"output": {"probes": [[0.3, 0.4]]}}, 0, known)
+
+
+def ripples(viscosity: float = 0.01, end: float = 0.05) -> Problem:
+    """Spherical waves of Stokes flow about (−2, 0), with ψ = y² g(r), die away in a unit sphere."""
+
+    def velocity(x: Any, y: Any, t: float = 0) -> tuple[Any, Any]:
+        r, size = np.hypot(x + 2, y), np.exp(-viscosity * 12**2 * t)
+        g, slope = (
+            size * special.spherical_jn(1, 12 * r) / r,
+            -12 * size * special.spherical_jn(2, 12 * r) / r**2,
+        )
+        return 2 * g + y**2 * slope, -(x + 2) * y * slope
+
+    flow = {"viscosity": viscosity, "convection": False, "initial": velocity}
+    case = _revolved(flow, circle("shell", 1, velocity=velocity), time={"end": end})
+    known = dict(zip(("probe0_u", "probe0_v"), velocity(-0.5, 0.8, end)))
+    return Problem(case | {"output": {"probes": [[-0.5, 0.8]]}}, 0, known)
 
 
 def sphere(reynolds: int = 20) -> Problem:

@@ -47,20 +47,19 @@ def spheres(report: Study) -> None:
 
 @study
 def revolved_orders(report: Study) -> None:
-    """The orders in time and in space of an axisymmetric march, on Hill's vortex."""
-    problem = exact.dying_eddies()
+    """The orders of an axisymmetric march: in time on Hill's vortex, and in space on spherical waves."""
 
-    def error(scheme: str, step: float, spacing: float, order: int) -> float:
+    def error(problem: Problem, scheme: str, step: float, spacing: float) -> float:
         settings = {"time.scheme": scheme, "time.step": step, "grid.spacing": spacing, "grid.growth": 0}
-        settings |= {"solver.tolerance": 1e-10, "solver.extension_order": order}
-        series = report.run(f"hill-{scheme}-{step}-{spacing}", problem.case, settings).series()
+        settings |= {"solver.tolerance": 1e-10, "solver.extension_order": 8}
+        series = report.run(f"orders-{scheme}-{step}-{spacing}", problem.case, settings).series()
         return max(abs(series[column][-1] - value) for column, value in problem.known.items())
 
-    for scheme in ("euler", "bdf2", "bdf3", "sisdc2", "implicit"):
-        long, short = (error(scheme, step, 0.025, 8) for step in (0.0125, 0.00625))
+    for scheme in ("euler", "sisdc2", "bdf2", "bdf3", "implicit"):
+        long, short = (error(exact.hills_vortex(), scheme, step, 0.025) for step in (0.0125, 0.00625))
         report.row({"scheme": scheme, "error": short, "order in time": np.log2(long / short)})
-    coarse, fine = (error("bdf3", 0.002, spacing, 8) for spacing in (0.1, 0.07))
-    report.row({"error": fine, "order in space": np.log(coarse / fine) / np.log(0.1 / 0.07)})
+    coarse, fine = (error(exact.ripples(), "bdf3", 0.002, spacing) for spacing in (0.06, 0.03))
+    report.row({"error": fine, "order in space": np.log2(coarse / fine)})
 
 
 @study
