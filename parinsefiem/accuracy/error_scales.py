@@ -95,7 +95,9 @@ def _stress(plan: Plan, values: Mapping[str, float], found: float = 0) -> float:
     """Return the stress that the data could cause, or a speed that was `found` in the flow."""
     problem = plan.problem
     speed = max(_speed(plan, values), found)
-    return problem.density * speed * max(speed * problem.convection, problem.viscosity / plan.scales.length)
+    length = plan.scales.length
+    resisting = max(speed * problem.convection, problem.viscosity / length, problem.friction * length)
+    return problem.density * speed * resisting
 
 
 def _least_area(plan: Plan) -> float:

@@ -33,7 +33,8 @@ class Outcome:
     @classmethod
     def of(cls, run: Results, plan: Plan) -> "Outcome":
         series = run.series()
-        if plan.problem.effects.moving:  # a probe has no error if a body has lately covered it
+        effects = plan.problem.effects
+        if effects.moving or effects.solid_probes:  # what a body has lately covered has no error
             late = series["t"] >= series["t"][-1] - LATELY * np.ptp(series["t"])
             series = {name: values for name, values in series.items() if not np.isnan(values[late]).any()}
         summary = run.summary()

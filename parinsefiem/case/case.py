@@ -142,7 +142,7 @@ def build_case(settings: Settings, stored: Stored | None = None) -> Case:
     for name in ("stream", "mean_velocity"):
         if (value := getattr(flow, name)) is not None:
             through = scope.uniform(value, f"flow.{name}")
-    kind = kind_for(measure, flow.stream is not None, flow.periodic or ())(domain, through)
+    kind = kind_for(measure, flow.stream is not None, flow.periodic or ())(domain, through, flow.convection)
     problem = Problem(
         kind, walls, flow.kinematic_viscosity, force, initial, probes, flow.density, flow.convection
     )

@@ -81,7 +81,7 @@ class ScalarLines:
                 self._level(entry["mean"], columns.mean),
                 self._level(entry["max"], columns.hottest),
             )
-            line = f"    {solid.name}: mean {mean} over its area, and at most {hottest}"
+            line = f"    {solid.name}: mean {mean} over its volume, and at most {hottest}"
             lines.append(line + f". Its source gives {entry['source']:.6g}" * bool(entry["source"]))
             for other, flux in list(entry["to"].items())[:MOST_SHOWN]:
                 columns_of = f"{solid.name}_{name}_flux_to_{other}", f"{other}_{name}_flux_to_{solid.name}"

@@ -7,6 +7,8 @@ import pytest
 from helpers import assert_same_run, planned
 from studies import exact_out_of_plane as exact
 from suite.problems import circle
+from suite.references import reference
+from suite.revolved import REVOLVED
 
 import parinsefiem
 from parinsefiem import CaseError
@@ -125,3 +127,11 @@ def test_what_breaks_the_symmetry_is_refused(settings, cause):
 def test_a_wake_that_would_leave_the_axis_is_warned_of():
     assert not model_warnings(planned(exact.sphere(100).case))
     assert "unlikely to stay" in model_warnings(planned(exact.sphere().case, {"flow.reynolds": 400}))[0]
+
+
+@pytest.mark.slow
+def test_a_thin_orifices_pressure_drop_is_within_its_stated_error(tmp_path):
+    """Two of its levels agree by chance."""
+    results, (drop, _) = run(REVOLVED["revolved-4"].case, tmp_path), reference("revolved-4")["inlet_pressure"]
+    error = results.summary()["errors"]["inlet_pressure"]
+    assert abs(results.series()["inlet_pressure"][-1] - drop) < error < 1e-2 * drop

@@ -74,3 +74,12 @@ def test_an_open_stream_is_refused():
 def test_a_body_that_moves_is_refused():
     with pytest.raises(CaseError, match="post.motion.*flow.depth"):
         planned(with_post(end=1), {"boundary.post.motion": {"x": "0.1 * t"}})
+
+
+def test_a_port_that_feels_no_force_meets_its_accuracy(tmp_path):
+    rim = circle("rim", 5, patch=[{"name": "out", "where": "x < 9", "pressure": 0}])
+    port = circle("port", 0.5, patch=[{"name": "in", "where": "x < 9", "flow_rate": 1e-2}])
+    case = {"flow": {"viscosity": 1, "depth": 0.1}, "boundary": [rim, port], "time": exact.STEADY}
+    results = run(case, tmp_path)
+    assert results.summary()["accuracy_met"]
+    assert results.series()["in_pressure"][-1] == pytest.approx(60 / np.pi * np.log(10), rel=1e-2)

@@ -8,6 +8,7 @@ from studies import exact_out_of_plane as exact
 from suite.problems import circle
 from suite.solid import box
 
+from parinsefiem.accuracy.outcome import Outcome
 from parinsefiem.heat.results import scalars_of
 from parinsefiem.heat.solid_warnings import solid_warnings
 
@@ -64,3 +65,18 @@ def test_a_solid_below_the_axis_is_warned_of():
     case["solid"].append(box("lower", (0, 1), (-0.7, -0.5), scalar={"T": {"diffusivity": 2}}))
     plan = planned(case)
     assert "solid.lower does not reach above" in solid_warnings(plan, scalars_of(plan.problem)[0])[0]
+
+
+def test_a_scalar_leaves_a_slow_spheres_drag_alone(tmp_path):
+    """The Nusselt number at a Péclet number of 0.2 is that of Acrivos and Taylor's series."""
+    warm = {"scalar.T.diffusivity": 5, "boundary.sphere.scalar.T.value": 1}
+    results = run(exact.sphere(0).case, tmp_path, warm)
+    assert_known(results, exact.sphere(0), 2e-3)
+    assert results.series()["sphere_T_flux"][-1] == pytest.approx(2.0845 * 5 * np.pi, rel=5e-3)
+
+
+def test_a_marched_outcome_leaves_out_the_flow_at_a_probe_in_a_solid(tmp_path):
+    case = exact.warm_core().case | {"time": {"end": 0.02, "step": 0.005}, "output": {"probes": [[0, 0]]}}
+    outcome = Outcome.of(run(case, tmp_path, COARSE), planned(case, COARSE))
+    assert "probe0_u" not in outcome.values
+    assert outcome.course(list(outcome.values), np.array([0.01])).size == len(outcome.values)

@@ -47,6 +47,7 @@ class DomainKind(Surroundings):
     """`through` is the uniform flow that the case gives: a stream far away, or a cell's mean velocity."""
 
     through: Field | None = None
+    convection: bool = True  # as the case states it
 
     is_driven: ClassVar[bool] = False  # whether a uniform force drives a mean flow through it
     ways: ClassVar[tuple[complex, ...]] = ()  # the directions that such a flow can take

@@ -64,11 +64,12 @@ class RevolvedStream(Revolving, OpenStream):  # type: ignore[misc]
     def far_error(self, grid: Grid) -> float:
         """It is that of the friction which holds the far fluid, or of rounding, as measured on a sphere."""
         size = abs(np.subtract(*self.domain.box)) / 2**0.5
-        return float(max(HELD * size / grid.y[-1], FAR_ROUNDING) / (1 + grid.inertia * size) ** 2)
+        reynolds = grid.inertia * size * self.convection
+        return float(max(HELD * size / grid.y[-1], FAR_ROUNDING) / (1 + reynolds) ** 2)
 
     def potential(self, slabs: Slabs, alpha: float, dtype: Precision) -> RevolvedStreamPotential:  # type: ignore[override]
         reach = float(slabs.grid.y[-FRINGE.cells])
-        return RevolvedStreamPotential(slabs, alpha, dtype, (-reach, reach))
+        return RevolvedStreamPotential(slabs, alpha, dtype, (-reach, reach), self.convection)
 
     def far_velocity(self, time: float, local: LocalPanels, walls: Array) -> FarField:
         """In space, what a body blows dies away fast enough for the grid."""

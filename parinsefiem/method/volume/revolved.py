@@ -108,7 +108,7 @@ class RevolvedPotential(ShortInIndex):
         self.fourier = transform = RevolvedTransform(
             slabs, radii, slabs.grid.inertia / alpha**2, self.fringe, dtype
         )
-        self.damping = transform.damping
+        self._of_scalars, self.damping = transform, transform.damping
         self._by_x, self._k = (1j * transform.kx).astype(transform.dtype), transform.ky[:, None]
         self._squares = transform.kx.astype(float) ** 2 + self._k.astype(float) ** 2
         self._inverse = (1 / np.where(self._squares > 0, self._squares, np.inf)).astype(dtype)
@@ -157,7 +157,7 @@ class RevolvedPotential(ShortInIndex):
 
         One that `drains` the net R away stays small as α vanishes.
         """
-        transform, steps = self.fourier, self._grid.steps
+        transform, steps = self._of_scalars, self._grid.steps
         kx, square_x = local_waves(transform.kx, steps.real, window)
         ky, square_y = local_waves(np.minimum(self._k, np.pi / steps.imag), steps.imag, window)
         gains = (1 / (1 + (square_x + square_y) / alpha**2)).astype(self._dtype)
@@ -199,8 +199,12 @@ class RevolvedStreamPotential(RevolvedPotential):
 
     fringe = FRINGE
 
-    def __init__(self, slabs: Slabs, alpha: float, dtype: Precision, radii: tuple[float, float]) -> None:
+    def __init__(
+        self, slabs: Slabs, alpha: float, dtype: Precision, radii: tuple[float, float], convection: bool
+    ) -> None:
         super().__init__(slabs, alpha, dtype, radii)
+        if slabs.grid.inertia and not convection:  # what damps a scalar's wake would brake Stokes flow
+            self.fourier = RevolvedTransform(slabs, radii, 0, self.fringe, dtype)
         self._loss = float(alpha * slabs.grid.y[-1] / HELD) ** -2
         self._source = source = PlanarSource(slabs)
         self._spread = source.divergence(slabs.grid.slab(slabs.rows)) + source.flow[1] * self.curvatures

@@ -49,8 +49,8 @@ def label_of(field: str) -> str:
 
 
 def _conducting(snapshot: Snapshot, field: str) -> list[bool]:
-    """Mark those of the `outlines_of` a snapshot that have this field inside them."""
-    rows, columns = np.nonzero(snapshot.mask_of(field) & ~snapshot.mask)
+    """Mark those of the `outlines_of` a snapshot that have this field inside them, on the grid alone."""
+    rows, columns = np.nonzero(snapshot.mask_of(field) & ~snapshot.mask & (not snapshot.solids))
     inside = np.stack([snapshot.x[columns], snapshot.y[rows]], 1)
     return [
         bool(len(inside) and Path(solid).contains_points(inside).any()) for solid in outlines_of(snapshot)
