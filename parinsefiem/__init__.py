@@ -10,13 +10,13 @@ from .base.exceptions import CaseError, ContactError, DivergedError, Error
 from .parallel import runtime
 
 if TYPE_CHECKING:
-    from .api import Brinkman, BrinkmanSolution, Force, Simulation, run, verify
+    from .api import Brinkman, BrinkmanSolution, Force, Simulation, run, sweep, verify
     from .output.results import Results, Snapshot
 
 __version__ = "1.3.0"
 __all__ = [
     "Brinkman", "BrinkmanSolution", "CaseError", "ContactError", "DivergedError", "Error", "Force", "Results",
-    "Simulation", "Snapshot", "run", "verify",
+    "Simulation", "Snapshot", "run", "sweep", "verify",
 ]  # fmt: skip
 
 

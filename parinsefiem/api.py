@@ -1,7 +1,7 @@
 """The interface for scripts and notebooks. Under mpirun, all ranks make every call and get its result."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -40,6 +40,8 @@ from .running.start import find_start
 from .running.steady import GridSequence
 from .running.triggers import StopRequest
 from .running.verify import verify_run
+from .sweeping.job import Sweep, SweepRequest
+from .sweeping.values import combinations, rows_of
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 Vector = Sequence[float | str] | Callable[[Array, Array, float], Any]
@@ -62,6 +64,12 @@ def _listening() -> Iterator[StopRequest]:
         stop.release()
 
 
+def _mode(restart: bool, overwrite: bool) -> str:
+    if restart and overwrite:
+        raise CaseError("restart and overwrite exclude each other")
+    return "restart" if restart else "overwrite" if overwrite else "new"
+
+
 def run(
     case: CaseLike,
     output: str | os.PathLike[str],
@@ -78,13 +86,35 @@ def run(
     may be a function (x, y, t) → (u, v) of arrays. `settings` replace values by dotted key. A signal stops
     the run with a checkpoint, and its summary's status is then "stopped".
     """
-    if restart and overwrite:
-        raise CaseError("restart and overwrite exclude each other")
-    world, mode = _world(comm), "restart" if restart else "overwrite" if overwrite else "new"
+    mode, world = _mode(restart, overwrite), _world(comm)
     with _listening() as stop:
         given = agreed_settings(world, case, settings, Path(output) if restart else None)
         run_case(world, given, Path(output), mode, stop, Console(world.rank == 0, quiet))
     return Results(output)
+
+
+def sweep(
+    case: CaseLike,
+    vary: Mapping[str, Iterable[Any]],
+    output: str | os.PathLike[str],
+    settings: Mapping[str, Any] | None = None,
+    *,
+    restart: bool = False,
+    overwrite: bool = False,
+    follow: bool = False,
+    ranks_each: int | None = None,
+    quiet: bool = False,
+    comm: Any = None,
+) -> dict[str, Array]:
+    """Do what `parinsefiem sweep` does, and return the columns of sweep.csv.
+
+    `vary` has the values by dotted key. A member that fails raises nothing: see its `status`.
+    """
+    mode, world, fixed = _mode(restart, overwrite), _world(comm), settings or {}
+    asked = world.on_root(lambda: combinations([rows_of(*pair) for pair in vary.items()], fixed))
+    with _listening() as stop:
+        request = SweepRequest(case, asked, fixed, Path(output), mode, follow, ranks_each, quiet)
+        return Sweep(world, request, stop).run()
 
 
 def verify(

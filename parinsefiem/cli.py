@@ -77,16 +77,35 @@ def _parser() -> argparse.ArgumentParser:
         )
         return added
 
-    run = command("run", "run a case", takes_case=True)
-    run.add_argument("--output", type=Path, metavar="DIR", help="the run's folder (default: runs/NAME)")
-    mode = run.add_mutually_exclusive_group()
-    mode.add_argument(
-        "--restart", action="store_true", help="resume from the newest sound checkpoint, if any"
+    def writing(name: str, summary: str, folder: str) -> argparse.ArgumentParser:
+        added = command(name, summary, takes_case=True)
+        added.add_argument("--output", type=Path, metavar="DIR", help=f"its folder (default: runs/{folder})")
+        mode = added.add_mutually_exclusive_group()
+        mode.add_argument(
+            "--restart", action="store_true", help="resume from the newest sound checkpoint, if any"
+        )
+        mode.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+        added.add_argument(
+            "--walltime", type=_seconds, metavar="HH:MM:SS", help="checkpoint and stop after this long"
+        )
+        return added
+
+    writing("run", "run a case", "NAME")
+    sweep = writing("sweep", "run a case for many values of its keys, and make one table", "NAME-sweep")
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="a TOML array, or FIRST:LAST:COUNT; several keys give every combination",
     )
-    mode.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
-    run.add_argument(
-        "--walltime", type=_seconds, metavar="HH:MM:SS", help="checkpoint and stop after this long"
+    sweep.add_argument(
+        "--from", dest="table", type=Path, metavar="TABLE.csv", help="a row for each member, under its keys"
     )
+    sweep.add_argument(
+        "--follow", action="store_true", help="start each member from the one before it, along the last key"
+    )
+    sweep.add_argument("--ranks-each", type=int, metavar="N", help="give each member so many ranks")
 
     check = command(
         "check", "validate a case, and print its resolution, memory, time and warnings", takes_case=True
@@ -98,9 +117,9 @@ def _parser() -> argparse.ArgumentParser:
 
     command("compile", "compile all the numerical loops now, so that no run waits for them")
 
-    plot = of_a_snapshot("plot", "make pictures and a movie from a run's folder", "plots")
+    plot = of_a_snapshot("plot", "make pictures and a movie from a run's folder, or a sweep's", "plots")
     plot.add_argument(
-        "--field", default=FIELDS[0], help=f"what the movie shows: {', '.join(FIELDS)}, or a scalar"
+        "--field", help=f"what the movie shows: {', '.join(FIELDS)}, or a scalar. Of a sweep: one column"
     )
     plot.add_argument(
         "--window", type=float, nargs=4, metavar=("X0", "X1", "Y0", "Y1"), help="draw only this part"
@@ -141,7 +160,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for word in (sys.argv[1:] if arguments is None else arguments)
     ]
     stop = StopRequest()
-    writes = bool(arguments) and arguments[0] in ("run", "verify")
+    writes = bool(arguments) and arguments[0] in ("run", "sweep", "verify")
     if writes:
         stop.listen()
     tasks, task = runtime.launched_as()
@@ -170,6 +189,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         world = World(comm)
         if options.command == "run":
             return _run(world, _settings(world, options), options, stop)
+        if options.command == "sweep":
+            return _sweep(world, options, stop)
         if options.command == "verify":
             _verify(world, options, stop)
         elif options.command == "check":
@@ -195,15 +216,35 @@ def _settings(world: "World", options: argparse.Namespace) -> "Settings":
     return agreed_settings(world, options.case, dict(map(parse_setting, options.set)), resumed)
 
 
+def _mode(options: argparse.Namespace) -> str:
+    return "restart" if options.restart else "overwrite" if options.overwrite else "new"
+
+
 def _run(world: "World", settings: "Settings", options: argparse.Namespace, stop: StopRequest) -> int:
     with runtime.importing():
         from .running.console import Console
         from .running.job import run_case
 
     stop.walltime = options.walltime
-    mode = "restart" if options.restart else "overwrite" if options.overwrite else "new"
-    summary = run_case(world, settings, options.output, mode, stop, Console(world.rank == 0))
+    summary = run_case(world, settings, options.output, _mode(options), stop, Console(world.rank == 0))
     return STOPPED if summary["status"] == "stopped" else 0
+
+
+def _sweep(world: "World", options: argparse.Namespace, stop: StopRequest) -> int:
+    with runtime.importing():
+        from .case.source import parse_setting
+        from .sweeping.job import Sweep, SweepRequest, exit_status
+        from .sweeping.values import combinations, parse_varied, read_rows
+
+    def combined() -> list[dict[str, object]]:
+        rows = [read_rows(options.table)] if options.table else []
+        return combinations([*rows, *map(parse_varied, options.vary)], fixed)
+
+    stop.walltime, fixed = options.walltime, dict(map(parse_setting, options.set))
+    output = options.output or Path("runs", f"{Path(options.case).stem}-sweep")
+    given = options.case, world.on_root(combined), fixed, output, _mode(options)
+    request = SweepRequest(*given, options.follow, options.ranks_each, quiet=False)
+    return exit_status(Sweep(world, request, stop).run()["status"].tolist())
 
 
 def _verify(world: "World", options: argparse.Namespace, stop: StopRequest) -> None:
@@ -273,9 +314,14 @@ def _cases(options: argparse.Namespace) -> None:
 
 def _plot(options: argparse.Namespace) -> None:
     from .output.plots.gallery import Choices, plot_run
+    from .output.plots.sweeps import plot_sweep
+    from .output.sweeps import SweepFolder
 
+    output = options.output or options.folder / "plots"
+    if (sweep := SweepFolder(options.folder)).listing.exists():
+        return plot_sweep(sweep, output, options.field, options.format, print)
     choices = Choices(
-        options.field,
+        FIELDS[0] if options.field is None else options.field,
         options.time,
         options.window,
         options.format,
@@ -283,7 +329,6 @@ def _plot(options: argparse.Namespace) -> None:
         options.wall,
         options.averages,
     )
-    output = options.output or options.folder / "plots"
     plot_run(options.folder, output, choices, lambda line: print(line, flush=True))
 
 

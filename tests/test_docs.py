@@ -37,7 +37,7 @@ def examples():
 
     One that has not changed since a release is run once.
     """
-    pages = ("case-file", "errors", "heat", "motion", "python", "tutorial")
+    pages = ("case-file", "errors", "heat", "motion", "out-of-plane", "python", "sweeps", "tutorial")
     texts = {f"docs/{page}": (ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in pages}
     texts["README"] = (ROOT / "README.md").read_text(encoding="utf-8")
     for path in sorted(ROOT.glob("tests/data/release*/*.md"), reverse=True):

@@ -12,8 +12,12 @@ from parinsefiem.base.arrays import Array
 
 from .files import replacing
 
-# A spreadsheet would run a heading that starts like a formula, so it gets a quote in front.
+# A spreadsheet would run a text that starts like a formula, so it gets a quote in front.
 _FORMULA = r"'*\s*[-=+@]"
+
+
+def defused(text: str) -> str:
+    return ("'" if re.match(_FORMULA, text) else "") + text
 
 
 def line_of(numbers: Iterable[SupportsFloat]) -> bytes:
@@ -25,9 +29,7 @@ def line_of(numbers: Iterable[SupportsFloat]) -> bytes:
 def write_lines(path: Path, headings: Iterable[str], lines: Iterable[bytes]) -> int:
     """Replace a file by a table whose rows are from `line_of`. Return how many there are."""
     header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(
-        ("'" if re.match(_FORMULA, heading) else "") + heading for heading in headings
-    )
+    csv.writer(header, lineterminator="\n").writerow(map(defused, headings))
     with replacing(path) as partial, open(partial, "wb") as file:
         file.write(header.getvalue().encode())
         return sum(file.write(line) > 0 for line in lines)

@@ -22,6 +22,7 @@ _OWN_FILES = (
     "fields/fields-*.h5", "fields/fields.xdmf", "checkpoints/checkpoint-*.h5",
     "checkpoints/checkpoint-*.damaged",
 )  # fmt: skip
+_STOP_FILES = "STOP", "stop"
 
 
 class RunFolder:
@@ -119,9 +120,12 @@ class RunFolder:
                 vectors_beside(path).unlink(missing_ok=True)
                 path.unlink()
 
+    def has_stop_file(self) -> bool:
+        return any((self.path / name).exists() for name in _STOP_FILES)
+
     def take_stop_file(self) -> bool:
         """Return whether a file asks the run to stop, and remove it, so that a restart goes on."""
-        for name in ("STOP", "stop"):
+        for name in _STOP_FILES:
             with contextlib.suppress(OSError):
                 (self.path / name).unlink()
                 return True

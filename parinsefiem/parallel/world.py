@@ -1,5 +1,6 @@
 """The communicator. Every MPI call of the solver is here, where it is timed and counted."""
 
+import contextlib
 import functools
 import hashlib
 import io
@@ -44,6 +45,13 @@ class World:
         self.rounds = (self.size - 1).bit_length()  # the messages that a collective call counts as
         # With more ranks than cores, a rank that spins in MPI holds up the one that it waits for.
         self._crowded = self.comm.allreduce(_is_crowded(self.node), MPI.LOR)
+
+    @contextlib.contextmanager
+    def in_groups(self, count: int) -> Iterator["World"]:
+        """Split the ranks into so many groups of neighbours, and give each rank its own."""
+        comm = self.comm.Split(self.rank * count // self.size)
+        yield World(comm)
+        comm.Free()  # not after a failure, which the rest of the group may not share
 
     def part_of(self, count: int) -> slice:
         """Return this rank's part of `count` equal items. Not collective."""

@@ -25,6 +25,7 @@ class StopRequest:
         self.walltime = walltime
         self._began = self._last = time.monotonic()
         self._signal, self._signalled = 0, 0.0
+        self.from_outside: Callable[[], bool] = lambda: False  # whether a job that the run is part of asks it
         self._handlers: dict[signal.Signals, Any] = {}
 
     def listen(self) -> None:
@@ -65,6 +66,6 @@ class StopRequest:
             return "the wall time"
         if now - self._last > 0.05:  # a look at a shared file system is slow
             self._last = now
-            if stop_file():
+            if stop_file() or self.from_outside():
                 return "a stop file"
         return None
