@@ -120,11 +120,11 @@ class World:
 
     def all_arrive(self, seconds: float) -> bool:
         """Return whether all ranks call this within a time. If they do not, the job can only be aborted."""
-        request, deadline = self.links.Ibarrier(), time.monotonic() + seconds
+        request, began = self.links.Ibarrier(), time.monotonic()
         while not request.Test():
-            if time.monotonic() > deadline:
+            if (waited := time.monotonic() - began) > seconds:
                 return False
-            time.sleep(1e-3)
+            time.sleep(min(1e-3 + waited / 100, 0.05))
         return True
 
     def join(self, part: Array) -> Array:
@@ -147,8 +147,11 @@ class World:
         else:
             links.ssend(value, dest=0, tag=1)
 
-    def together(self, action: Callable[[], T]) -> T:
-        """Do something local that may fail on some ranks only, and raise the first failure on all."""
+    def together(self, action: Callable[[], T], is_long: bool = False) -> T:
+        """Do something local that may fail on some ranks only, and raise the first failure on all.
+
+        After one that `is_long`, ranks sleep while they wait, and so leave shared cores to the others.
+        """
         result: Any = None
         failure = None
         try:
@@ -157,6 +160,8 @@ class World:
             failure = error
         except OSError as error:
             failure = Error(describe(error))
+        if is_long:
+            self.all_arrive(np.inf)
         for failure in self.collect(failure):  # noqa: B020
             if failure is not None:
                 raise failure

@@ -54,7 +54,7 @@ def check_all(world: World, members: Sequence[Member], read: Reader, stop: StopR
         return found
 
     with world.in_groups(world.size) as alone:
-        shares = world.collect(world.together(own_checks))
+        shares = world.collect(world.together(own_checks, is_long=True))
     checks = {folder: check for share in shares for folder, check in share.items()}
     for member in members:
         if checks[member.folder].refusal and world.size > 1:  # one rank's memory may have been too little

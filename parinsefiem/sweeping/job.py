@@ -189,7 +189,7 @@ class Sweep:
         with world.in_groups(groups) as group:
             stop.from_outside = lambda: group.rank == 0 and (queue.is_closed() or self._lock.has_stop_file())
             # A failure to write waits for the other groups, which are told to stop.
-            world.together(lambda: self._serve(group, queue, tasks, due))
+            world.together(lambda: self._serve(group, queue, tasks, due), is_long=True)
         return not world.on_root(queue.is_closed)
 
     def _serve(self, group: World, queue: Queue, tasks: Sequence[Sequence[Member]], due: set[str]) -> None:
