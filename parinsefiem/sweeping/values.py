@@ -59,17 +59,23 @@ def rows_of(key: str, values: Iterable[Any]) -> list[Values]:
 
 def read_rows(path: Path) -> list[Values]:
     """Read a CSV table whose headings are keys. Each cell is as the VALUE of `--set`."""
+    text = read_text(path).lstrip()
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
     try:
-        lines = list(enumerate(csv.reader(io.StringIO(read_text(path), newline="")), 1))
+        lines = [
+            [cell.strip() for cell in cells]
+            for cells in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+        ]
     except csv.Error as error:
         raise CaseError(f"{path}: {error}") from None
-    filled = [(number, [cell.strip() for cell in cells]) for number, cells in lines if "".join(cells).strip()]
+    used = [column for column in itertools.zip_longest(*lines, fillvalue="") if any(column)]
+    filled = [(number, cells) for number, cells in enumerate(zip(*used), 1) if any(cells)]
     if len(filled) < 2:
         raise CaseError(f"{path}: expected a line of keys, and then a line for each member")
     keys = filled[0][1]
     for number, cells in filled:
         if len(cells) != len(set(keys)) or not all(cells):
-            raise CaseError(f"{path}, line {number}: expected a cell for each key, and each key once")
+            raise CaseError(f"{path}, row {number}: expected a cell for each key, and each key once")
     return [dict(parse_setting(f"{key}={cell}") for key, cell in zip(keys, cells)) for _, cells in filled[1:]]
 
 

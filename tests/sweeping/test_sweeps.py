@@ -44,6 +44,8 @@ def test_values_come_from_ranges_arrays_and_tables(tmp_path):
     assert [row["a.b"] for row in parse_varied("a.b=-0.3:0.3:7")] == [-0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3]
     assert parse_varied('a.b=[[1, 0], ["y", 0]]') == [{"a.b": [1, 0]}, {"a.b": ["y", 0]}]
     (tmp_path / "rows.csv").write_text('c.d, e.f\n1,"[1, 2]"\n\n.5,word\n')
+    (tmp_path / "sheet.csv").write_bytes(b"\xef\xbb\xbfc.d;e.f;\r\n1;[1, 2];\r\n0.5;word;\r\n;;\r\n")
+    assert read_rows(tmp_path / "sheet.csv") == read_rows(tmp_path / "rows.csv")
     rows = combinations([read_rows(tmp_path / "rows.csv"), parse_varied("a.b=1:2:2")], [])
     assert [list(row.values()) for row in rows] == [
         [1, [1, 2], 1],
