@@ -82,7 +82,7 @@ class Sweep:
                 raise CaseError(f"every member is refused. For {first}: {self._checks[first.folder].refusal}")
             for line in world.on_root(self._claim):
                 self._say(line)
-            while (tasks := world.on_root(self._tasks)) and self._work(tasks):
+            while self._work(world.on_root(self._tasks)):
                 if request.follow or not world.on_root(self._try_neighbours):
                     break
             columns, lines = world.on_root(self._conclude)
@@ -177,6 +177,8 @@ class Sweep:
 
     def _work(self, tasks: Sequence[Sequence[Member]]) -> bool:
         """Returns whether all the tasks came to their ends."""
+        if not tasks:
+            return True
         world, stop = self._world, self._stop
         due = world.on_root(lambda: {m.folder for task in tasks for m in task if self._is_due(m)})
         if each := self._request.ranks_each:
