@@ -3,6 +3,7 @@
 A member's own group writes its record, so no two ranks write one file. The table follows from the records.
 """
 
+import contextlib
 import csv
 import json
 from collections.abc import Sequence
@@ -38,7 +39,7 @@ class Record:
     """What became of a member."""
 
     status: str = "waiting"
-    digest: str = ""  # of the case that it was given
+    given: dict[str, Any] = field(default_factory=dict)  # its case in brief, to tell what a restart changes
     starts: list[str] = field(default_factory=list)  # members whose flows it began from; the last counts
     regime: str = ""
     notes: list[str] = field(default_factory=list)  # why it failed, or else its warnings
@@ -102,7 +103,10 @@ class SweepFolder:
     def clear(self, member: Member) -> None:
         """Remove what a member wrote, and nothing else."""
         self._record_path(member).unlink(missing_ok=True)
-        RunFolder(self.path / member.folder).clear()
+        (run := RunFolder(self.path / member.folder)).clear()
+        for empty in (run.fields, run.checkpoints):
+            with contextlib.suppress(OSError):
+                empty.rmdir()
 
     def columns(self) -> dict[str, Array]:
         members = self.members()

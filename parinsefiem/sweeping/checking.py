@@ -1,9 +1,7 @@
 """Checking every member before any runs, and finding what each needs."""
 
-import hashlib
-import json
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from parinsefiem.base.exceptions import CaseError, StoppedError
 from parinsefiem.case.settings import Settings
@@ -15,12 +13,14 @@ from parinsefiem.running.checkpointing import source_digests
 from parinsefiem.running.choice import driver_type
 from parinsefiem.running.triggers import StopRequest
 
+from .changes import in_brief
+
 Reader = Callable[[World, Member], Settings]
 
 
 class Check(NamedTuple):
     refusal: str = ""
-    digest: str = ""  # of its settings, and of the files that they name
+    given: dict[str, Any] = {}  # noqa: RUF012
     is_steady: bool = False
     seconds: float = 0  # on one rank
     ranks: int = 1  # whose memory it needs
@@ -32,14 +32,12 @@ def _checked(world: World, member: Member, read: Reader, most_ranks: int) -> Che
         plan = make_plan(world, settings)
     except CaseError as error:
         return Check(refusal=str(error))
-    stated = [(key, value) for key, value in settings.values() if not key.endswith(".path")]
-    text = json.dumps([stated, source_digests(plan.case)], default=lambda value: type(value).__name__)
     forecast, refines = driver_type(plan).forecast, not settings.grid.spacing
     room, ranks = memory_per_rank(world), 1
     while ranks < most_ranks and forecast(plan, ranks, refines).memory[1] > ranks * room:
         ranks = min(2 * ranks, most_ranks)
-    digest, seconds = hashlib.sha256(text.encode()).hexdigest(), forecast(plan, 1, refines).seconds[0]
-    return world.decide(Check("", digest, settings.time.steady, seconds, ranks))
+    given, seconds = in_brief(settings, source_digests(plan.case)), forecast(plan, 1, refines).seconds[0]
+    return world.decide(Check("", given, settings.time.steady, seconds, ranks))
 
 
 def check_all(world: World, members: Sequence[Member], read: Reader, stop: StopRequest) -> dict[str, Check]:

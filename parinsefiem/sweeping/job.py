@@ -21,6 +21,7 @@ from parinsefiem.running.job import run_case
 from parinsefiem.running.triggers import StopRequest
 
 from . import outcomes
+from .changes import forbidden_change
 from .checking import Check, check_all
 from .groups import Queue, group_count
 from .members import enlisted, lines_along, neighbours
@@ -119,7 +120,9 @@ class Sweep:
         self._lock.lock()
         if self._enlisted() != self._members:
             raise CaseError(f"{folder.path} was changed by another sweep meanwhile")
-        if self._request.mode == "overwrite":
+        if self._request.mode == "restart":
+            self._refuse_changes()
+        elif self._request.mode == "overwrite":
             for member in (*folder.members(), *self._members):
                 folder.clear(member)
         folder.list_members(self._members, self._request.follow)
@@ -128,10 +131,21 @@ class Sweep:
             if check.refusal:
                 folder.keep(member, Record("refused", starts=record.starts, notes=[check.refusal]))
                 lines.append(f"{member} is refused: {check.refusal}")
-            elif record.digest and not (record.digest == check.digest and record.status in FINAL):
-                folder.keep(member, Record(starts=record.starts))  # its values may be another case's
+            elif record.given != check.given or record.status not in FINAL:
+                folder.keep(member, Record(given=check.given, starts=record.starts))
         folder.write_table()
         return lines
+
+    def _refuse_changes(self) -> None:
+        for member in self._members:
+            then, check = self._folder.record(member).given, self._checks[member.folder]
+            if then and check.refusal:
+                raise CaseError(f"{member} was sound, and is now refused: {check.refusal}")
+            if then and (key := forbidden_change(then, check.given, self._request.follow)):
+                raise CaseError(
+                    f"a sweep's restart cannot change {key}, as this one would for {member}. Give the case "
+                    "and the settings that the sweep last had, or begin another in a new folder."
+                )
 
     def _is_due(self, member: Member) -> bool:
         return not self._checks[member.folder].refusal and self._folder.record(member).status not in FINAL
@@ -159,7 +173,7 @@ class Sweep:
             untried = [other for other in beside[member.folder] if other.folder not in record.starts]
             if start := next((other for other in untried if folder.record(other).status == "finished"), None):
                 RunFolder(folder.path / member.folder).clear()
-                folder.keep(member, Record(starts=[*record.starts, start.folder]))
+                folder.keep(member, Record(given=record.given, starts=[*record.starts, start.folder]))
                 again = True
         return again
 
@@ -223,7 +237,7 @@ class Sweep:
         folder = self._folder
         finished = (other.folder for other in reversed(before) if folder.record(other).status == "finished")
         starts = folder.record(member).starts or [start for start in [next(finished, "")] if start]
-        return Record(digest=self._checks[member.folder].digest, starts=starts)
+        return Record(given=self._checks[member.folder].given, starts=starts)
 
     def _run_member(self, group: World, member: Member, before: Sequence[Member]) -> str:
         """Run it, record it, and return its status."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from parinsefiem.accuracy.columns import ENERGY
+from parinsefiem.accuracy.columns import ENERGY, PERMEABILITY
 from parinsefiem.accuracy.outcome import STROUHAL, last_values
 from parinsefiem.base.arrays import Array
 from parinsefiem.output import statistics
@@ -56,7 +56,10 @@ def finished(record: Record, folder: Path, is_steady: bool) -> Record:
         regime = "steady" if is_steady else "settled" if summary["steady"] else "transient"
         values = last_values(series, summary)
         values.pop(ENERGY, None)  # in an open stream it depends on the grid's extent
-    errors = {name: error for name, error in (summary.get("errors") or {}).items() if error is not None}
+    stated = (summary.get("errors") or {}) | dict(
+        zip(PERMEABILITY, sum(summary.get("permeability_errors", []), []))
+    )
+    errors = {name: error for name, error in stated.items() if error is not None}
     return replace(
         record, status="finished", regime=regime, values=values, errors=errors, notes=_warnings(folder)
     )

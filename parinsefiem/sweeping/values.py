@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from parinsefiem.base.exceptions import CaseError
-from parinsefiem.case.source import parse_setting
+from parinsefiem.case.source import PATCH_KINDS, parse_setting
 from parinsefiem.case.text import read_text
 
 MOST_MEMBERS = 100_000
+RIVALS = ("reynolds", "viscosity"), PATCH_KINDS  # to set one is to drop the others
 
 Values = dict[str, Any]  # one member's, by dotted key
 
@@ -87,6 +88,10 @@ def combinations(factors: Sequence[Sequence[Values]], fixed: Iterable[str]) -> l
     every = [*keys, *fixed]
     for key in (key for key in keys if every.count(key) > 1):
         raise CaseError(f"{key}: it is varied, so it cannot be set or varied a second time")
+    for first, second in itertools.combinations(keys, 2):
+        (owner, one), (other_owner, other) = (key.rpartition(".")[::2] for key in (first, second))
+        if owner == other_owner and any({one, other} <= set(rivals) for rivals in RIVALS):
+            raise CaseError(f"{second}: it takes the place of {first}, so only one of them can be varied")
     if (count := math.prod(map(len, factors))) > MOST_MEMBERS:
         raise CaseError(f"the sweep has {count} members, and may have at most {MOST_MEMBERS}")
     return [

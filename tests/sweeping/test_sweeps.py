@@ -17,6 +17,7 @@ from parinsefiem.cli import main
 from parinsefiem.output.plots.sweeps import curves, value_map
 from parinsefiem.output.sweeps import SweepFolder
 from parinsefiem.sweeping import job
+from parinsefiem.sweeping.changes import forbidden_change
 from parinsefiem.sweeping.groups import group_count
 from parinsefiem.sweeping.values import combinations, parse_varied, read_rows
 
@@ -65,6 +66,7 @@ def test_values_come_from_ranges_arrays_and_tables(tmp_path):
         (["--vary", "flow.reynolds=[]"], "no values"),
         (["--vary", "flow.reynolds=[1]", "--set", "flow.reynolds=2"], "cannot be set"),
         (["--vary", "flow.reynolds=1:2:1000", "--vary", "time.end=1:2:1000"], "at most"),
+        (["--vary", "flow.reynolds=[1]", "--vary", "flow.viscosity=[2]"], "takes the place"),
         (["--vary", "flow.renolds=[1, 2]"], "every member is refused"),
         (["--vary", "flow.reynolds=[1]", "--ranks-each", "2"], "--ranks-each"),
         (["--from", "nowhere.csv"], "nowhere.csv"),
@@ -114,13 +116,23 @@ def test_a_restart_adds_values_and_keeps_no_stale_ones(tmp_path):
     assert contents(tmp_path / "member-001") == first
     assert_couette(table)
 
-    changed = sweep(tmp_path, {RADIUS: [0.6]}, {VISCOSITY: 2}, restart=True)
-    assert changed["status"].tolist() == ["refused"] * 3 + ["finished"]
-    assert_couette(changed | {VISCOSITY: 2})
-    again = sweep(tmp_path, {RADIUS: [0.3]}, restart=True)
-    np.testing.assert_array_equal(again["rod_torque"][:3], table["rod_torque"])
+    before = contents(tmp_path)
+    for key, value in ((VISCOSITY, 2), ("flow.initial", ["y", 0]), ("boundary.shell.radius", 1.1)):
+        with pytest.raises(CaseError, match=f"cannot change {key[:8]}"):
+            sweep(tmp_path, {RADIUS: [0.6]}, {key: value}, restart=True)
+    assert contents(tmp_path) == before
+    finer = sweep(tmp_path, {RADIUS: [0.6]}, {"solver.accuracy": 1e-7}, restart=True)
+    assert finer["status"].tolist() == ["finished"] * 4 and finer["rod_torque_error"].max() < 1e-6
     assert_couette(fresh := sweep(tmp_path, {RADIUS: [0.7]}, overwrite=True))
     assert len(fresh["status"]) == len(list(tmp_path.glob("*/series.csv"))) == 1
+
+
+def test_a_march_may_only_go_on_for_longer_and_not_if_it_was_followed():
+    then = {"time.end": 1}
+    assert forbidden_change(then, {"time.end": 2, "output.fields_every": 1}, False) is None
+    assert forbidden_change(then, {"time.end": 2}, True) == "time.end"
+    assert forbidden_change(then, {"time.end": 0.5}, False) == "time.end"
+    assert forbidden_change(then, then | {"solver.accuracy": 1e-3}, False) == "solver.accuracy"
 
 
 def test_a_member_that_diverges_is_tried_from_its_neighbours(tmp_path, monkeypatch, capsys):
