@@ -35,7 +35,7 @@ from .running import description
 from .running.choice import driver_type
 from .running.console import Console
 from .running.features import RunFeature
-from .running.job import run_case
+from .running.job import mode_of, run_case
 from .running.start import find_start
 from .running.steady import GridSequence
 from .running.triggers import StopRequest
@@ -64,12 +64,6 @@ def _listening() -> Iterator[StopRequest]:
         stop.release()
 
 
-def _mode(restart: bool, overwrite: bool) -> str:
-    if restart and overwrite:
-        raise CaseError("restart and overwrite exclude each other")
-    return "restart" if restart else "overwrite" if overwrite else "new"
-
-
 def run(
     case: CaseLike,
     output: str | os.PathLike[str],
@@ -86,7 +80,7 @@ def run(
     may be a function (x, y, t) → (u, v) of arrays. `settings` replace values by dotted key. A signal stops
     the run with a checkpoint, and its summary's status is then "stopped".
     """
-    mode, world = _mode(restart, overwrite), _world(comm)
+    mode, world = mode_of(restart, overwrite), _world(comm)
     with _listening() as stop:
         given = agreed_settings(world, case, settings, Path(output) if restart else None)
         run_case(world, given, Path(output), mode, stop, Console(world.rank == 0, quiet))
@@ -110,7 +104,7 @@ def sweep(
 
     `vary` has the values by dotted key. A member that fails raises nothing: see its `status`.
     """
-    mode, world, fixed = _mode(restart, overwrite), _world(comm), settings or {}
+    mode, world, fixed = mode_of(restart, overwrite), _world(comm), settings or {}
     asked = world.on_root(lambda: combinations([rows_of(*pair) for pair in vary.items()], fixed))
     with _listening() as stop:
         request = SweepRequest(case, asked, fixed, Path(output), mode, follow, ranks_each, quiet)

@@ -216,23 +216,21 @@ def _settings(world: "World", options: argparse.Namespace) -> "Settings":
     return agreed_settings(world, options.case, dict(map(parse_setting, options.set)), resumed)
 
 
-def _mode(options: argparse.Namespace) -> str:
-    return "restart" if options.restart else "overwrite" if options.overwrite else "new"
-
-
 def _run(world: "World", settings: "Settings", options: argparse.Namespace, stop: StopRequest) -> int:
     with runtime.importing():
         from .running.console import Console
-        from .running.job import run_case
+        from .running.job import mode_of, run_case
 
     stop.walltime = options.walltime
-    summary = run_case(world, settings, options.output, _mode(options), stop, Console(world.rank == 0))
+    mode = mode_of(options.restart, options.overwrite)
+    summary = run_case(world, settings, options.output, mode, stop, Console(world.rank == 0))
     return STOPPED if summary["status"] == "stopped" else 0
 
 
 def _sweep(world: "World", options: argparse.Namespace, stop: StopRequest) -> int:
     with runtime.importing():
         from .case.source import parse_setting
+        from .running.job import mode_of
         from .sweeping.job import Sweep, SweepRequest, exit_status
         from .sweeping.values import combinations, parse_varied, read_rows
 
@@ -242,7 +240,7 @@ def _sweep(world: "World", options: argparse.Namespace, stop: StopRequest) -> in
 
     stop.walltime, fixed = options.walltime, dict(map(parse_setting, options.set))
     output = options.output or Path("runs", f"{Path(options.case).stem}-sweep")
-    given = options.case, world.on_root(combined), fixed, output, _mode(options)
+    given = options.case, world.on_root(combined), fixed, output, mode_of(options.restart, options.overwrite)
     request = SweepRequest(*given, options.follow, options.ranks_each, quiet=False)
     return exit_status(Sweep(world, request, stop).run()["status"].tolist())
 

@@ -47,12 +47,10 @@ class Outcome:
             kind = "steady" if plan.settings.time.steady else "settled" if summary["steady"] else "transient"
             return cls(kind, last_values(series, summary), series, summary, None)
         values = {}
-        first = max(int(np.searchsorted(series["t"], statistics_of_run["cycle"][0])) - 8, 0)
         for name in columns:  # a probe that a restart added has no values before it
-            spline = scipy.interpolate.CubicSpline(series["t"][first:], _without_gaps(series[name][first:]))
-            low, high = statistics.extremes(spline, *statistics_of_run["cycle"])
-            values[name] = float(spline.integrate(*statistics_of_run["cycle"])) / statistics_of_run["period"]
-            values[name + AMPLITUDE] = (high - low) / 2
+            values[name], values[name + AMPLITUDE] = statistics.mean_and_amplitude(
+                series["t"], _without_gaps(series[name]), *statistics_of_run["cycle"]
+            )
         return cls(
             "periodic",
             values | {STROUHAL: statistics_of_run["strouhal"]},

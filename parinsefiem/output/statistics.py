@@ -27,6 +27,12 @@ def extremes(spline: "scipy.interpolate.CubicSpline", start: float, end: float) 
     return float(values.min()), float(values.max())
 
 
+def mean_and_amplitude(t: Array, values: Array, start: float, end: float) -> tuple[float, float]:
+    spline = spline_from(start, t, values)
+    low, high = extremes(spline, start, end)
+    return float(spline.integrate(start, end)) / (end - start), (high - low) / 2
+
+
 def _swing(signal: Array) -> float:
     return float(np.ptp(signal[-len(signal) // 4 :]))
 

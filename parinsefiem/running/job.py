@@ -28,6 +28,12 @@ from .start import find_start
 from .triggers import StopRequest
 
 
+def mode_of(restart: bool, overwrite: bool) -> str:
+    if restart and overwrite:
+        raise CaseError("restart and overwrite exclude each other")
+    return "restart" if restart else "overwrite" if overwrite else "new"
+
+
 def run_case(
     world: World,
     settings: Settings,

@@ -30,10 +30,9 @@ def _of_cycle(series: dict[str, Array], summary: dict[str, Any]) -> dict[str, fl
     values = {STROUHAL: summary["strouhal"]}
     for name, column in series.items():
         if name not in ("step", "t") and np.isfinite(column[late]).all():
-            spline = statistics.spline_from(start, series["t"][late], column[late])
-            low, high = statistics.extremes(spline, start, end)
-            values[name] = float(spline.integrate(start, end)) / (end - start)
-            values[f"{name}_amplitude"] = (high - low) / 2
+            values[name], values[f"{name}_amplitude"] = statistics.mean_and_amplitude(
+                series["t"], column, start, end
+            )
     return values
 
 
